@@ -1,0 +1,1 @@
+"""The air and the clock: links, noise, sources, the roster and the rounds."""

@@ -1,0 +1,59 @@
+"""The air of one round: pilots down, the sum of the sensors' samples up."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from channel_server.links import Links
+from channel_server.sources import Draw
+from cophase_core.arrays import Samples
+from cophase_core.randomness import complex_normal
+from cophase_core.rounds import Burst, Plan, Reception, Truth
+
+
+class Air:
+    """Moves samples as the plan's frame says. It knows no scheme."""
+
+    def __init__(self, plan: Plan, draw: Draw) -> None:
+        self.plan = plan
+        self.draw = draw
+        self.ranks = {sensor: rank for rank, sensor in enumerate(plan.senders)}
+        self._links = Links(plan)
+
+    def pilots(self) -> Samples:
+        """(senders, blocks, antennas, pilot samples), as each sender hears them."""
+        heard = self._links.downlink()
+        if heard.size:
+            senders = list(self.plan.senders)
+            heard += complex_normal(self.plan.clock.rng("pilot noise"), (senders[-1] + 1, *heard.shape[1:]))[senders]
+        return heard
+
+    def receive(self, active: tuple[int, ...], bursts: Iterable[Burst]) -> Reception:
+        """Superimpose one burst for each active sensor, in sensor order so that rounding repeats."""
+        clock, frame = self.plan.clock, self.plan.settings.frame
+        shared = frame.access == "shared"
+        samples = self._noise(active)
+        gain = np.zeros((clock.blocks, samples.shape[1], frame.streams), np.complex64)
+        phasors, energy = np.zeros(len(active), np.complex64), np.zeros(len(active))
+        for row, (sensor, burst) in enumerate(zip(active, bursts, strict=True)):
+            rank, rows = self.ranks[sensor], slice(None) if shared else slice(row, row + 1)
+            if frame.access == "ideal":
+                arriving, link = burst.samples[:, None], np.ones((clock.blocks, 1), np.complex64)
+            else:
+                arriving, link = self._links.uplink(rank, burst.samples)
+                energy[row] = np.vdot(burst.samples, burst.samples).real * self._links.data_amplitude[rank] ** 2
+            samples[:, rows] += arriving
+            phasors[row] = link[0, 0]
+            if burst.weights is not None:
+                gain[:, rows] += link[:, :, None] * burst.weights[:, None]
+                phasors[row] *= burst.weights[0, 0]
+        return Reception(self.plan, active, samples, Truth(self.draw.message, gain, phasors, energy, self.draw.facts))
+
+    def _noise(self, active: tuple[int, ...]) -> Samples:
+        clock, frame = self.plan.clock, self.plan.settings.frame
+        if frame.access == "shared":
+            return complex_normal(clock.rng("noise"), (clock.blocks, frame.antennas, frame.samples_up))
+        if frame.access == "ideal":
+            return np.zeros((clock.blocks, len(active), frame.samples_up), np.complex64)
+        slots = complex_normal(clock.rng("noise"), (max(active, default=-1) + 1, clock.blocks, frame.samples_up))
+        return np.ascontiguousarray(slots[list(active)].swapaxes(0, 1))

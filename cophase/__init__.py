@@ -1,0 +1,31 @@
+"""cophase: an emulator for wireless sensor networks that cooperate at the physical layer.
+
+The names in `__all__` and in `cophase.plugin` are the public API; docs/python.md describes them.
+They load on first use, so that the command line starts without numerical libraries.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from cophase.loading import load_scenario
+    from cophase.simulation import simulate
+    from cophase_core.errors import BadInput, RunFailed
+
+_HOMES = {
+    "BadInput": "cophase_core.errors",
+    "RunFailed": "cophase_core.errors",
+    "load_scenario": "cophase.loading",
+    "simulate": "cophase.simulation",
+}
+__all__ = ["BadInput", "RunFailed", "load_scenario", "simulate"]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'cophase' has no attribute '{name}'")
+    return getattr(import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,3 @@
+from cophase.cli import main
+
+main()

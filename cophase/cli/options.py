@@ -1,0 +1,44 @@
+"""Options that several commands share."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+if TYPE_CHECKING:
+    from cophase_core.scenario import Scenario
+
+scenario = click.argument("source", metavar="[SCENARIO]", required=False)
+assignments = click.option(
+    "--set", "assignments", multiple=True, metavar="KEY=VALUE", help="Change a scenario key. Repeatable."
+)
+out = click.option("--out", type=click.Path(path_type=Path), metavar="DIR", help="Folder for the results.")
+as_json = click.option("--json", "as_json", is_flag=True, help="Print the result alone, as JSON.")
+network = click.option(
+    "--network",
+    default="default",
+    envvar="COPHASE_NETWORK",
+    metavar="NAME",
+    help="The network's name in topics.",
+)
+broker = click.option(
+    "--broker",
+    envvar="COPHASE_BROKER",
+    metavar="URL",
+    help="mqtt[s]://[user:password@]host[:port], or set COPHASE_BROKER.",
+)
+payload = click.option("--payload", type=click.Path(path_type=Path), metavar="FILE", help="Send this file.")
+
+
+def chosen_scenario(source: str | None, assignments: tuple[str, ...], payload: Path | None = None) -> "Scenario":
+    """The scenario named; else the demo, or the default settings if `--set` or `--payload` asks for more."""
+    from cophase.loading import load_scenario, parse_assignments
+
+    fallback: str | dict[str, object] = {} if payload else "default" if assignments else "demo"
+    return load_scenario(source or fallback, parse_assignments(assignments))
+
+
+def default_folder(parent: str) -> Path:
+    from cophase_core.header import new_id
+
+    return Path(parent) / new_id()

@@ -1,0 +1,124 @@
+"""From a file, a bundled name or a mapping to a scenario that is known to run."""
+
+import os
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from channel_server.director import Director
+from channel_server.sources import Sources
+from cophase.yaml_files import Document, parse_yaml, read_yaml
+from cophase_core.errors import BadInput, BadKey, shown, suggest
+from cophase_core.inputs import Inputs
+from cophase_core.model import Location, dotted, problems
+from cophase_core.packets import Payload
+from cophase_core.scenario import Scenario
+from cophase_core.settings import assign, flatten
+
+BUNDLED = Path(__file__).parent / "scenarios"
+
+ScenarioLike = Scenario | Mapping[str, Any] | str | os.PathLike[str]
+
+
+def bundled() -> dict[str, Path]:
+    return {path.stem: path for path in sorted(BUNDLED.glob("*.yaml"))}
+
+
+def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:
+    """`a.b=value` texts as a mapping; values are read as YAML."""
+    values = {}
+    for assignment in assignments:
+        key, equals, text = assignment.partition("=")
+        if not equals or not key.strip():
+            raise BadInput(f"{shown(assignment)} is not KEY=VALUE; write for example channel.data_snr_db=5")
+        values[key.strip()] = parse_yaml(text, key).data
+    return values
+
+
+def open_scenario(source: ScenarioLike) -> tuple[Document, Inputs]:
+    """A scenario's raw data, and where its files are looked for."""
+    if isinstance(source, Scenario):
+        inputs = Inputs()
+        inputs.files.update(source.inputs.files)
+        return Document("scenario", source.data()), inputs
+    if isinstance(source, Mapping):
+        return Document("scenario", dict(source)), Inputs()
+    path = Path(source)
+    if not os.path.isfile(path):  # noqa: PTH113 - unlike Path.is_file, it never raises
+        if str(source) in bundled():
+            path = bundled()[str(source)]
+        elif not os.path.lexists(path):
+            raise BadInput(f"{source} is neither a file nor a bundled scenario; {suggest(path.stem, bundled())}")
+    document = read_yaml(path)
+    document.data = {} if document.data is None else document.data
+    if not isinstance(document.data, dict):
+        raise BadInput(f"{path}:1: a scenario is a mapping such as `sensors: 10`; `cophase init` writes one")
+    return document, Inputs(path.resolve().parent)
+
+
+def load_scenario(source: ScenarioLike, values: Mapping[str, Any] | None = None) -> Scenario:
+    """Load and check a scenario: a file, the name of a bundled one, or a mapping.
+
+    `values` changes dotted keys, as `--set` does. Raises `BadInput`, naming file, line and key.
+    """
+    if isinstance(source, Scenario) and not values:
+        return source
+    document, inputs = open_scenario(source)
+    values = flatten(values or {})
+
+    def located(place: Location, problem: str) -> str:
+        key = dotted(place)
+        overridden = any(key == given or key.startswith(f"{given}.") for given in values)
+        return ": ".join(filter(None, ["--set" if overridden else document.where(place), key, problem]))
+
+    data = assign(document.data, values)
+    if isinstance(data.get("version"), int) and data["version"] > 1:
+        raise BadInput(located(("version",), "this scenario needs a newer cophase, which reads version 1; upgrade"))
+    # A section with nothing under it, as when its keys are commented out, is an empty one.
+    data = {k: v for k, v in data.items() if v is not None or k not in ("scheme", "channel", "events", "expect")}
+    try:
+        scenario = Scenario.model_validate(data, context=inputs)
+        _rehearse(scenario)
+    except ValidationError as error:
+        raise BadInput("\n".join([located(*found) for found in problems(error, data)][:10])) from None
+    except BadKey as error:
+        place = tuple(int(part) if part.isdecimal() else part for part in error.key.split("."))
+        raise BadInput(located(place, error.problem)) from None
+    return scenario
+
+
+def load_payload(scenario: Scenario, path: str | os.PathLike[str] | None) -> Payload | None:
+    """Read a payload, and check that the scenario can carry it."""
+    if path is None:
+        return None
+    payload = Payload.read(Path(path))
+    _rehearse(scenario, payload)
+    return payload
+
+
+def _rehearse(scenario: Scenario, payload: Payload | None = None) -> None:
+    """Apply every event in order, so that one that would be refused is found before the run."""
+    director = Director(scenario, Sources(scenario.inputs, payload))
+    director.checked(scenario.settings)
+    director.join(range(scenario.sensors))
+    metrics = dict.fromkeys(scenario.scheme.metrics)
+    for index, event in sorted(enumerate(scenario.events), key=lambda pair: pair[1].at_round or 0):
+        if event.at_round is None:
+            raise BadKey(f"events.{index}.at_round", "is required in a scenario; add the round")
+        if scenario.rounds is not None and event.at_round >= scenario.rounds:
+            continue
+        try:
+            director.apply(event)
+        except BadKey as error:
+            within = "" if error.key in type(event).model_fields else "values."
+            raise BadKey(f"events.{index}.{within}{error.key}", error.problem) from None
+        except BadInput as error:
+            raise BadKey(f"events.{index}", str(error)) from None
+        director.join(director.expected)
+        metrics |= dict.fromkeys(director.settings.scheme.metrics)
+    for index, expectation in enumerate(scenario.expect):
+        if expectation.metric not in metrics:
+            problem = f"{shown(expectation.metric)} is not measured here; {suggest(expectation.metric, metrics)}"
+            raise BadKey(f"expect.{index}.metric", problem)

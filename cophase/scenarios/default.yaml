@@ -1,0 +1,2 @@
+description: The default settings for 100 rounds, with no events.
+rounds: 100

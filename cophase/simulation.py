@@ -1,0 +1,112 @@
+"""Runs in one process: a scenario from its start, or a logged run over again."""
+
+import os
+import signal
+import threading
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from channel_server.sources import Sources
+from cophase.engine import Engine, scripted_rounds
+from cophase.loading import ScenarioLike, load_payload, load_scenario
+from cophase.theories import predict
+from cophase_core.errors import BadInput, RunFailed
+from cophase_core.header import Header, input_paths
+from cophase_core.inputs import Inputs
+from cophase_core.packets import Manifest, Payload
+from fusion_center.center import Center
+from fusion_center.folder import RunFolder, RunWriter
+from fusion_center.records import Record
+
+Summary = dict[str, Any]
+PathLike = str | os.PathLike[str]
+Watcher = Callable[[Center, Record], None]
+
+
+def simulate(
+    scenario: ScenarioLike,
+    values: Mapping[str, Any] | None = None,
+    *,
+    out: PathLike | None = None,
+    payload: PathLike | None = None,
+) -> Summary:
+    """Run a scenario in this process and return its summary; `ok` says whether it met its aims.
+
+    `values` changes dotted keys. With `out`, the run is logged to that folder. Ctrl-C ends the
+    run after the round under way.
+    """
+    return simulate_watched(load_scenario(scenario, values), out=out, payload=payload)
+
+
+def simulate_watched(
+    source: ScenarioLike, *, out: PathLike | None, payload: PathLike | None, watch: Watcher | None = None
+) -> Summary:
+    scenario = load_scenario(source)
+    carried = load_payload(scenario, payload)
+    header = Header.new(scenario, carried)
+    folder = RunWriter(Path(out)) if out is not None else None
+    if folder:
+        folder.create(header)
+        for name, path in input_paths(scenario, carried).items():
+            folder.write(f"inputs/{name}", path.read_bytes())
+    center = Center(header, predict, folder)
+    try:
+        with threadpool_limits(1), _interruption() as interrupted:
+            for reception in scripted_rounds(scenario, Sources(scenario.inputs, carried)):
+                record = center.take(reception)
+                if watch:
+                    watch(center, record)
+                if center.done or interrupted.is_set():
+                    break
+    except RunFailed as error:
+        return center.close(finished=True, failure=str(error))
+    return center.close(finished=True)
+
+
+def replay(run: PathLike, watch: Watcher | None = None) -> Summary:
+    """Recompute a logged run. `ok` says whether every round reached the logged digest."""
+    folder = RunFolder(Path(run))
+    header = folder.header()
+    for manifest in header.files:
+        path = folder.input_path(manifest)
+        if not path.is_file() or Manifest.of(path) != manifest:
+            raise BadInput(f"{path} is missing or changed; put the run's own copy back")
+    inputs = Inputs()
+    inputs.files = {manifest.name: folder.input_path(manifest) for manifest in header.inputs}
+    engine = Engine(Sources(inputs, Payload.read(folder.input_path(header.payload)) if header.payload else None))
+    center = Center(header, predict)
+    failures: list[str] = []
+    with threadpool_limits(1):
+        for logged in folder.records():
+            record = center.take(replace(engine.play(logged.plan, logged.active), events=logged.events))
+            if not failures and (record.digest, _counts(record)) != (logged.digest, _counts(logged)):
+                failures.append(f"the replay differs from the log from round {logged.plan.clock.round} on")
+            if watch:
+                watch(center, record)
+    summary, stored = center.close(finished=True), folder.summary()
+    if not failures and stored and stored.get("digest") != summary["digest"]:
+        failures.append("the replay matches rounds.jsonl, but summary.json has another digest")
+    return summary | {"ok": not failures, "failures": failures}
+
+
+def _counts(record: Record) -> dict[str, tuple[float, int]]:
+    return {name: (t.errors, t.trials) for name, t in record.tallies.items() if t.trials and t.is_rate}
+
+
+@contextmanager
+def _interruption() -> Iterator[threading.Event]:
+    """Turn Ctrl-C and SIGTERM into a flag, so that the log and the summary end on a whole round."""
+    flag = threading.Event()
+    in_main = threading.current_thread() is threading.main_thread()
+    numbers = (signal.SIGINT, signal.SIGTERM) if in_main else ()
+    before = {number: signal.signal(number, lambda *_: flag.set()) for number in numbers}
+    try:
+        yield flag
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)

@@ -1,0 +1,16 @@
+"""Closed forms, one module for each scheme.
+
+Each has `predict(settings, sensors)`, which returns a flat object keyed by metric. It is empty
+where no formula covers the settings in use, and quick enough to call for every segment of a run.
+"""
+
+from cophase_core import registry
+from cophase_core.settings import Settings
+
+
+def predict(settings: Settings, sensors: tuple[int, ...]) -> dict[str, float]:
+    """The closed forms for these settings with these sensors active."""
+    kind = settings.scheme.kind
+    if kind not in registry.names("theories"):
+        return {}
+    return {name: float(value) for name, value in registry.load("theories", kind)(settings, sensors).items()}

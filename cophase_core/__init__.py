@@ -1,0 +1,1 @@
+"""What the three roles agree on: settings, messages, randomness and constellations."""

@@ -1,0 +1,17 @@
+"""The stated limits on input. docs/scenario.md lists them."""
+
+SENSORS = 10_000
+SAMPLES_PER_SENSOR = 2**21
+"""Samples that one sensor hears or sends in a round."""
+SAMPLES_PER_ROUND = 2**26
+"""The same, over all sensors."""
+SCENARIO_BYTES = 2**20
+SCENARIO_VALUES = 100_000
+"""Values in a scenario once its YAML aliases are expanded."""
+NESTING = 20
+PAYLOAD_BYTES = 64 * 2**20
+INPUT_BYTES = 256 * 2**20
+"""A table of readings or a recording."""
+MESSAGE_BYTES = 64 * 2**20
+COMMAND_BYTES = 2**18
+PENDING_COMMANDS = 1000

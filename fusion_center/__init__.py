@@ -1,0 +1,1 @@
+"""The receiver: blind estimation, detection, fusion, scoring and the run log."""

@@ -1,0 +1,54 @@
+"""From a finished round to its decisions and their score."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from cophase_core import registry
+from cophase_core.rounds import Reception
+from fusion_center.receiver import Decisions, Receiver, Signal
+from fusion_center.tally import Tallies
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    reception: Reception
+    signal: Signal[Any]
+    decisions: Decisions
+    tallies: Tallies
+
+
+class Detector:
+    """Holds the receiver of the scheme in force, and keeps the truth from it until it has decided."""
+
+    def __init__(self) -> None:
+        self._kind = ""
+        self.receiver: Receiver[Any] = Receiver()
+
+    def detect(self, reception: Reception) -> Outcome:
+        plan, scheme = reception.plan, reception.plan.settings.scheme
+        self._choose(scheme.kind)
+        signal = Signal(
+            scheme=scheme,
+            radio=plan.settings.radio,
+            clock=plan.clock,
+            samples=reception.samples,
+            senders=plan.senders,
+            active=reception.active,
+            truth=reception.truth if scheme.needs_truth else None,
+        )
+        if not reception.active:
+            return Outcome(reception, signal, Decisions(np.zeros((plan.clock.blocks, 0), np.uint8)), {})
+        decisions = self.receiver.receive(signal)
+        return Outcome(reception, signal, decisions, self.receiver.score(signal, decisions, reception.truth))
+
+    def restore(self, kind: str, state: Any) -> None:
+        self._choose(kind)
+        if state is not None:
+            self.receiver.restore(state)
+
+    def _choose(self, kind: str) -> None:
+        if kind != self._kind:
+            self.receiver = registry.load("receivers", kind)()
+            self._kind = kind

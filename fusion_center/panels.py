@@ -1,0 +1,58 @@
+"""What a receiver wants shown on the dashboard, in three shapes that the page can draw."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cophase_core.arrays import Samples
+
+Panel = dict[str, Any]
+MOST_POINTS = 1024
+
+
+def scatter(title: str, samples: Samples, marks: Mapping[str, Samples] | None = None) -> Panel:
+    """A cloud in the IQ plane, with named sets of points on top."""
+    points = {name: pairs(values) for name, values in (marks or {}).items()}
+    return {
+        "kind": "scatter",
+        "title": title,
+        "samples": pairs(samples.ravel()[:MOST_POINTS]),
+        "marks": points,
+    }
+
+
+def lines(
+    title: str,
+    series: Mapping[str, ArrayLike],
+    *,
+    x_label: str,
+    y_label: str,
+    marks: Mapping[str, Sequence[int]] | None = None,
+) -> Panel:
+    """Curves over 0, 1, 2, …, with named positions on that axis."""
+    curves = {name: _numbers(np.ravel(values)[: 4 * MOST_POINTS]) for name, values in series.items()}
+    positions = {name: [int(x) for x in values] for name, values in (marks or {}).items()}
+    labels = {"x_label": x_label, "y_label": y_label}
+    return {"kind": "lines", "title": title, "series": curves, "marks": positions, **labels}
+
+
+def bars(title: str, labels: Sequence[object], series: Mapping[str, ArrayLike], *, x_label: str) -> Panel:
+    """One bar for each label and series."""
+    heights = {name: _numbers(values) for name, values in series.items()}
+    return {
+        "kind": "bars",
+        "title": title,
+        "labels": [str(x) for x in labels],
+        "series": heights,
+        "x_label": x_label,
+    }
+
+
+def pairs(samples: Samples) -> list[list[float]]:
+    return [_numbers(part) for part in (samples.real, samples.imag)]
+
+
+def _numbers(values: ArrayLike) -> list[float]:
+    return [float(f"{value:.4g}") for value in np.nan_to_num(np.asarray(values, float).ravel())]

@@ -1,0 +1,1 @@
+"""One receiver for each scheme."""

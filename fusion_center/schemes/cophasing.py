@@ -1,0 +1,39 @@
+"""Estimate the one complex gain of each block, then take the nearest points."""
+
+import numpy as np
+
+from cophase_core import registry
+from cophase_core.constellations import constellation
+from cophase_core.rounds import Truth
+from cophase_core.schemes.cophasing import Cophasing
+from fusion_center import panels
+from fusion_center.estimators import Estimate
+from fusion_center.receiver import Decisions, Receiver, Signal
+from fusion_center.slicer import nearest
+from fusion_center.tally import Tallies, Tally, symbol_errors
+
+
+class CophasingReceiver(Receiver[Cophasing]):
+    def receive(self, signal: Signal[Cophasing]) -> Decisions:
+        samples, points = signal.samples[:, 0], constellation(signal.scheme.constellation)
+        if signal.scheme.receiver == "genie":
+            estimate = Estimate(signal.oracle.gain[:, 0, 0])
+        else:
+            estimate = registry.load("estimators", signal.scheme.receiver)(samples, points)
+        labels = nearest(samples, points, estimate.gain) if estimate.labels is None else estimate.labels
+        return Decisions(labels, {"estimate": estimate})
+
+    def score(self, signal: Signal[Cophasing], decisions: Decisions, truth: Truth) -> Tallies:
+        """A block is corrupted when the sum arrives nearer to a rotation of the constellation than to itself."""
+        points, estimate = constellation(signal.scheme.constellation), decisions.details["estimate"]
+        tallies = symbol_errors(decisions.message, truth.message, points.size)
+        turned = np.abs(np.angle(truth.gain[:, 0, 0])) > np.pi / points.symmetry + 1e-6
+        tallies["corruption_rate"] = Tally.of(turned)
+        if estimate.iterations is not None:
+            tallies["iterations"] = Tally.mean(estimate.iterations)
+        return tallies
+
+    def view(self, signal: Signal[Cophasing], decisions: Decisions, truth: Truth) -> list[panels.Panel]:
+        points = constellation(signal.scheme.constellation).points
+        marks = {"estimate": points * decisions.details["estimate"].gain[0]}
+        return [panels.scatter("Received constellation", signal.samples[0], marks)]

@@ -1,0 +1,125 @@
+"""Adding up the records of a run: totals, segments and expectations."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from cophase_core.arrays import Reals
+from cophase_core.rounds import Event
+from cophase_core.scenario import Expectation
+from cophase_core.settings import Settings
+from fusion_center.records import NO_DECISIONS, Record, faults_data
+from fusion_center.tally import Tallies, pool, report
+
+FORMAT = 1
+Theory = Callable[[Settings, tuple[int, ...]], dict[str, float]]
+"""Closed forms for some settings and active sensors; empty where none applies."""
+
+_PHYSICAL_FAULTS = ("stuck_phase", "random_phase", "invert")
+
+
+def energy_report(tallies: Tallies, per_sensor: dict[int, float]) -> dict[str, Any]:
+    """Transmit energy in units of N0. A delivered bit is a message bit or a decision that was right."""
+    total = sum(per_sensor.values())
+    delivered = sum(tallies[name].trials - tallies[name].errors for name in ("ber", "risk") if name in tallies)
+    return {
+        "total": total,
+        "per_sensor": {str(sensor): energy for sensor, energy in sorted(per_sensor.items())},
+        "per_delivered_bit": total / delivered if delivered else None,
+    }
+
+
+@dataclass
+class _Segment:
+    """A stretch with one roster and one set of settings."""
+
+    first: Record
+    last: Record
+    energy: Reals
+    tallies: Tallies = field(default_factory=dict)
+
+    def continues(self, record: Record) -> bool:
+        own, other = self.first.plan, record.plan
+        same_settings = own.settings is other.settings or own.settings.data == other.settings.data
+        return same_settings and self.first.active == record.active and own.faults == other.faults
+
+    def per_sensor(self) -> dict[int, float]:
+        return dict(zip(self.first.active, self.energy.tolist(), strict=True))
+
+    def report(self, theory: Theory) -> dict[str, Any]:
+        plan, active = self.first.plan, self.first.active
+        faulty = any(plan.faults[s].fault in _PHYSICAL_FAULTS for s in plan.faults.keys() & active)
+        return {
+            "from_round": plan.clock.round,
+            "to_round": self.last.plan.clock.round,
+            "active": len(active),
+            "sensors": list(active),
+            "settings": plan.settings.data,
+            "faults": faults_data(plan),
+            "metrics": report(self.tallies),
+            "theory": theory(plan.settings, active) if active and not faulty else {},
+            "energy": energy_report(self.tallies, self.per_sensor()),
+            **({"learnt": self.last.learnt} if self.last.learnt else {}),
+        }
+
+
+class Summarizer:
+    def __init__(self, expectations: Sequence[Expectation], theory: Theory) -> None:
+        self._theory = theory
+        self._expected: list[tuple[Expectation, Tallies]] = [(expectation, {}) for expectation in expectations]
+        self._segments: list[_Segment] = []
+        self._events: list[Event] = []
+        self.last: Record | None = None
+
+    @property
+    def rounds(self) -> int:
+        return self.last.plan.clock.round + 1 if self.last else 0
+
+    @property
+    def digest(self) -> str:
+        return self.last.digest if self.last else NO_DECISIONS
+
+    def add(self, record: Record) -> None:
+        if not self._segments or not self._segments[-1].continues(record):
+            self._segments.append(_Segment(record, record, np.zeros(len(record.active))))
+        segment = self._segments[-1]
+        segment.last = self.last = record
+        segment.energy += record.energy
+        pool(segment.tallies, record.tallies)
+        for expectation, tallies in self._expected:
+            if expectation.covers(record.plan.clock.round):
+                pool(tallies, record.tallies)
+        self._events += record.events
+
+    def summary(self) -> dict[str, Any]:
+        totals: Tallies = {}
+        energy: dict[int, float] = {}
+        for segment in self._segments:
+            pool(totals, segment.tallies)
+            for sensor, spent in segment.per_sensor().items():
+                energy[sensor] = energy.get(sensor, 0) + spent
+        return {
+            "format": FORMAT,
+            "rounds": self.rounds,
+            "blocks": self.last.plan.clock.first_block + self.last.plan.clock.blocks if self.last else 0,
+            "digest": self.digest,
+            "metrics": report(totals),
+            "energy": energy_report(totals, energy),
+            "segments": [segment.report(self._theory) for segment in self._segments],
+            "events": self._events,
+            "expectations": [_verdict(expectation, tallies) for expectation, tallies in self._expected],
+        }
+
+
+def _verdict(expectation: Expectation, tallies: Tallies) -> dict[str, Any]:
+    """An expectation with no data to go by is missed."""
+    tally = tallies.get(expectation.metric)
+    value = tally.value if tally and tally.trials else None
+    met = (
+        value is not None
+        and (expectation.below is None or value < expectation.below)
+        and (expectation.above is None or value > expectation.above)
+    )
+    return {**expectation.model_dump(exclude_none=True), "value": value, "met": met}

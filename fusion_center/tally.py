@@ -1,0 +1,124 @@
+"""Counts and their uncertainty. Errors cluster within a block, so the block is the unit of evidence."""
+
+import math
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import betaincinv, stdtrit
+
+from cophase_core.arrays import Labels
+
+
+class Tally(NamedTuple):
+    """Sums over blocks from which a ratio and its interval follow. `a + b` pools two tallies."""
+
+    errors: float = 0
+    """The events counted: errors for an error rate, successes for a success rate, or a sum to average."""
+    trials: int = 0
+    blocks: int = 0
+    """Blocks with at least one trial."""
+    hit_blocks: int = 0
+    """Blocks with at least one event."""
+    errors_squared: float = 0
+    errors_by_trials: float = 0
+    trials_squared: int = 0
+    is_rate: bool = True
+
+    @classmethod
+    def of(cls, errors: ArrayLike, trials: ArrayLike = 1, *, is_rate: bool = True) -> "Tally":
+        """From each block's events and trials; `trials` may be one number for all blocks."""
+        hits = np.asarray(errors, float).ravel()
+        tries = np.asarray(trials, float).ravel()
+        if tries.size != hits.size:
+            tries = np.full(hits.size, tries.item())
+        return cls(
+            errors=_plain(hits.sum()),
+            trials=int(tries.sum()),
+            blocks=int(np.count_nonzero(tries)),
+            hit_blocks=int(np.count_nonzero(hits)),
+            errors_squared=_plain(hits @ hits),
+            errors_by_trials=_plain(hits @ tries),
+            trials_squared=int(tries @ tries),
+            is_rate=is_rate,
+        )
+
+    @classmethod
+    def mean(cls, values: ArrayLike) -> "Tally":
+        """For the mean of one number a block, such as a count of iterations."""
+        return cls.of(values, is_rate=False)
+
+    def __add__(self, other: "Tally") -> "Tally":  # type: ignore[override]
+        sums: list[Any] = [a + b for a, b in zip(self[:-1], other[:-1], strict=True)]
+        return Tally._make([*sums, self.is_rate and other.is_rate])
+
+    @property
+    def value(self) -> float:
+        return self.errors / self.trials
+
+    @property
+    def stderr(self) -> float:
+        """Standard error of the ratio estimator over independent blocks."""
+        if self.blocks < 2:
+            return 0.0
+        ratio = self.value
+        scatter = self.errors_squared - 2 * ratio * self.errors_by_trials + ratio**2 * self.trials_squared
+        return math.sqrt(max(scatter, 0) * self.blocks / (self.blocks - 1)) / self.trials
+
+    def interval(self) -> tuple[float, float]:
+        """The 95% interval.
+
+        For a rate it is Clopper and Pearson's, on the number of independent trials that would give
+        the observed standard error (Korn and Graubard 1998). With no scatter to go by, as with no
+        errors, every block counts as one trial, since a whole block can fail at once.
+        """
+        value, stderr = self.value, self.stderr
+        widening = float(stdtrit(self.blocks - 1, 0.975)) if self.blocks > 1 else 0.0
+        if not self.is_rate:
+            return value - widening * stderr, value + widening * stderr
+        size = float(self.blocks)
+        if stderr > 0:
+            size = min(value * (1 - value) / stderr**2 * (1.96 / widening) ** 2, self.trials)
+        hits = value * size
+        low = float(betaincinv(hits, size - hits + 1, 0.025)) if value > 0 else 0.0
+        high = float(betaincinv(hits + 1, size - hits, 0.975)) if value < 1 else 1.0
+        return low, high
+
+    def report(self) -> dict[str, float]:
+        low, high = self.interval()
+        counts = {"errors": self.errors, "trials": self.trials}
+        return {"value": self.value, "stderr": self.stderr, "low": low, "high": high, **counts}
+
+
+Tallies = dict[str, Tally]
+
+
+def pool(total: Tallies, more: Mapping[str, Tally]) -> None:
+    """Add `more` into `total`."""
+    for name, tally in more.items():
+        total[name] = total[name] + tally if name in total else tally
+
+
+def report(tallies: Mapping[str, Tally]) -> dict[str, dict[str, float]]:
+    """The `metrics` object of a summary. A metric with no trials is left out."""
+    return {name: tally.report() for name, tally in tallies.items() if tally.trials}
+
+
+def symbol_errors(decided: Labels, sent: Labels, alphabet: int) -> Tallies:
+    """`ser`, and `ber` if the alphabet is a power of two, from (blocks, symbols) labels."""
+    wrong_bits = np.bitwise_count(decided.astype(sent.dtype, copy=False) ^ sent)
+    symbols = sent.shape[1]
+    tallies = {"ser": Tally.of(_row_sums((wrong_bits > 0).view(np.uint8)), symbols)}
+    if alphabet.bit_count() == 1:
+        tallies["ber"] = Tally.of(_row_sums(wrong_bits), symbols * (alphabet.bit_length() - 1))
+    return tallies
+
+
+def _row_sums(counts: Labels) -> Labels:
+    sums: Labels = counts.sum(axis=1, dtype=np.uint16 if counts.shape[1] < 4096 else np.uint32)
+    return sums
+
+
+def _plain(number: float) -> float:
+    return int(number) if float(number).is_integer() else float(number)

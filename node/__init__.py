@@ -1,0 +1,1 @@
+"""A sensor: it hears pilots, estimates, and transmits."""
