@@ -8,17 +8,22 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from cophase.client import Client
+    from cophase.launch.network import Network, run
     from cophase.loading import load_scenario
     from cophase.simulation import simulate
     from cophase_core.errors import BadInput, RunFailed
 
 _HOMES = {
     "BadInput": "cophase_core.errors",
+    "Client": "cophase.client",
+    "Network": "cophase.launch.network",
+    "run": "cophase.launch.network",
     "RunFailed": "cophase_core.errors",
     "load_scenario": "cophase.loading",
     "simulate": "cophase.simulation",
 }
-__all__ = ["BadInput", "RunFailed", "load_scenario", "simulate"]
+__all__ = ["BadInput", "Client", "Network", "RunFailed", "load_scenario", "run", "simulate"]
 
 
 def __getattr__(name: str) -> Any:

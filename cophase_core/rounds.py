@@ -11,6 +11,9 @@ from cophase_core.commands import Misbehaviour
 from cophase_core.randomness import keyed
 from cophase_core.settings import Settings
 
+ROUNDS_IN_FLIGHT = 4
+"""The most rounds that are planned but not yet acknowledged by the fusion center."""
+
 Event = dict[str, Any]
 """A join, loss, timeout or command, as JSON values with `event` and `round`."""
 

@@ -22,6 +22,7 @@ LOG = "rounds.jsonl"
 SUMMARY = "summary.json"
 TABLE = "decisions.csv"
 PACKETS = "state/packets"
+_STATE_SLOTS = 4
 
 
 def write_whole(path: Path, content: bytes) -> None:
@@ -131,7 +132,7 @@ class RunWriter(RunFolder):
         return state
 
     def _saved_state(self, round: int) -> dict[str, Any] | None:
-        for slot in range(2):
+        for slot in range(_STATE_SLOTS):
             with contextlib.suppress(OSError, ValueError):
                 state: dict[str, Any] = json.loads((self.path / f"state/{slot}.json").read_bytes())
                 if state["round"] == round:
@@ -139,12 +140,12 @@ class RunWriter(RunFolder):
         raise RunFailed(f"{self.path} has lost the state of its last round, so it cannot be continued")
 
     def append(self, line: dict[str, Any], state: dict[str, Any]) -> None:
-        """Log a round. Its state goes first, into the slot that the round before does not use."""
+        """Log a round. Its state goes first, into a slot that the last few rounds do not use."""
         with self._writing():
             sizes = {
                 name: os.fstat(self._open[name].fileno()).st_size for name in (TABLE, PACKETS) if name in self._open
             }
-            slot = self._file(f"state/{line['round'] % 2}.json")
+            slot = self._file(f"state/{line['round'] % _STATE_SLOTS}.json")
             slot.truncate(0)
             _write_all(slot, json.dumps({**state, "round": line["round"], "sizes": sizes}).encode())
             log = self._file(LOG)

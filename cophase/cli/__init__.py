@@ -11,8 +11,13 @@ from cophase_core.errors import BadInput, RunFailed
 from cophase_core.phrases import printable
 
 _COMMANDS = {
+    "run": "runs",
     "simulate": "runs",
     "replay": "runs",
+    "ctl": "ctl",
+    "node": "services",
+    "channel-server": "services",
+    "fusion-center": "services",
 }
 """Each command's module in this package. Its function is the command's name with `_` for `-`."""
 

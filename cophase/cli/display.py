@@ -40,6 +40,7 @@ class Progress:
         )
         self._task = self._bar.add_task("starting", total=rounds)
         self._shown_at = time.monotonic()
+        self._standing = ""
 
     def __enter__(self) -> Self:
         if self._console.is_terminal:
@@ -71,10 +72,23 @@ class Progress:
         else:
             self._bar.update(self._task, description=text, completed=result["round"] + 1)
 
+    def hear(self, topic: str, message: Mapping[str, Any]) -> None:
+        """Show a message of the network."""
+        if topic == "results":
+            self.result(message)
+        elif topic == "events" and (message["event"] != "join" or message["round"]):
+            self.say(describe(message))
+        elif topic == "status":
+            standing = f"waiting for {message['waiting_for']}" if message.get("waiting_for") else message["state"]
+            if standing != "running" and not message["round"]:
+                self._bar.update(self._task, description=printable(standing))
+            if standing != self._standing and message["round"] and message["state"] in ("waiting", "paused"):
+                self.say(f"round {message['round']}: {standing}")
+            self._standing = standing
+
     def watch(self, center: "Center", record: "Record") -> None:
         for event in record.events:
-            if event["event"] != "join" or event["round"]:
-                self.say(describe(event))
+            self.hear("events", event)
         if self._due():
             self.result(center.result(record))
 

@@ -1,10 +1,43 @@
 """Commands that play a scenario."""
 
+import signal
 from pathlib import Path
+from typing import Any
 
 import click
 
 from cophase.cli import options
+
+
+@click.command()
+@options.scenario
+@options.assignments
+@options.out
+@options.payload
+@options.broker
+@click.option("--port", type=click.IntRange(1, 65535), help="Port for the run's own broker; a free one by default.")
+@options.network
+@click.option("--sensors-per-process", type=int, default=1, metavar="K", help="Host K sensors in each process.")
+@options.as_json
+def run(source: str | None, assignments: tuple[str, ...], payload: Path | None, as_json: bool, **where: Any) -> None:
+    """Play a scenario in real processes over MQTT.
+
+    Starts a broker, the channel server, the fusion center and a process for each sensor.
+    SCENARIO is a file or a bundled name. Without one the demo plays, or with --set or
+    --payload, the default settings. Ctrl-C ends the run and keeps its results.
+    """
+    scenario = options.chosen_scenario(source, assignments, payload)
+    from cophase.cli.display import Progress, conclude
+    from cophase.client import listener_of
+    from cophase.launch.network import Network, wait_or_stop
+
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    with Progress(scenario.rounds) as progress, Network(scenario, payload=payload, **where) as network:
+        listener_of(network.client).watchers.append(progress.hear)
+        progress.say(f"broker: {network.broker}")
+        summary = wait_or_stop(network, lambda: progress.say("stopping"))
+    conclude(summary, network.out, as_json)
 
 
 @click.command()

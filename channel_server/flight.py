@@ -1,0 +1,180 @@
+"""The rounds in flight: sent to the sensors, and waiting for their answers."""
+
+import secrets
+from collections import deque
+from collections.abc import Callable, Collection, Iterator
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from channel_server.air import Air
+from channel_server.roster import Roster
+from channel_server.sources import Sources
+from cophase_core.messages import Downlink, Invitation, Uplink
+from cophase_core.rounds import Burst, Plan, Reception
+from cophase_core.wire import Malformed, Repeated, expect_array
+
+_SAMPLES_PER_MESSAGE = 2**17
+_MOST_POWER = 1e6
+"""A burst this far above nominal power is garbage, and could overflow the sum."""
+
+
+class OpenRound:
+    def __init__(self, air: Air, lives: dict[int, tuple[str, int]], state: dict[str, Any]) -> None:
+        self.air = air
+        self.plan = air.plan
+        self.state = state
+        """The director's, just after it planned this round."""
+        self.ticket = secrets.token_hex(6)
+        self.missing = set(self.plan.senders)
+        self.answers: dict[int, Burst] = {}
+        self.resent = False
+        self.bereft = False
+        """Whether one of its senders has left the roster."""
+        self._lives = lives
+        self._pilots = air.pilots()
+
+    def downlinks(self, roster: Roster) -> Iterator[tuple[str, Downlink]]:
+        """A message for each node with sensors that have yet to answer; several if it has many."""
+        by_node: dict[str, list[int]] = {}
+        for sensor in sorted(self.missing):
+            by_node.setdefault(roster.owner(sensor) or "", []).append(sensor)
+        step = max(1, _SAMPLES_PER_MESSAGE // (self.plan.clock.blocks * self.plan.settings.frame.size))
+        common, observe = self._common(), self.air.draw.observe
+        for node, sensors in by_node.items():
+            for start in range(0, len(sensors), step):
+                group = sensors[start : start + step]
+                yield (
+                    node,
+                    Downlink.model_construct(
+                        **common,
+                        sensors=[self._invitation(sensor) for sensor in group],
+                        pilots=self._pilots[[self.air.ranks[sensor] for sensor in group]],
+                        observations=np.stack([observe(sensor) for sensor in group]) if observe else None,
+                    ),
+                )
+
+    def _common(self) -> dict[str, Any]:
+        settings = self.plan.settings
+        return {
+            **asdict(self.plan.clock),
+            "ticket": self.ticket,
+            "scheme": settings.data["scheme"],
+            "radio": settings.radio.model_dump(mode="json"),
+            "senders": len(self.plan.senders),
+            "samples_up": settings.frame.samples_up,
+            "message": self.air.draw.message,
+        }
+
+    def _invitation(self, sensor: int) -> Invitation:
+        own = self.plan.settings.of(sensor) if sensor in self.plan.settings.overrides else None
+        fault = self.plan.faults.get(sensor)
+        return Invitation(
+            index=sensor,
+            rank=self.air.ranks[sensor],
+            life=self._lives[sensor][0],
+            since=self._lives[sensor][1],
+            fault=fault.model_dump() if fault else None,
+            scheme=own.data["scheme"] if own else None,
+            radio=own.radio.model_dump(mode="json") if own else None,
+        )
+
+    def accept(self, uplink: Uplink) -> None:
+        frame, rows = self.plan.settings.frame, (len(uplink.sensors), self.plan.clock.blocks)
+        expect_array("samples", uplink.samples, "<c8", (*rows, frame.samples_up))
+        if uplink.weights is not None:
+            expect_array("weights", uplink.weights, "<c8", (*rows, frame.streams))
+        for values in (uplink.samples, uplink.weights):
+            if values is not None and not np.vdot(values, values).real <= _MOST_POWER * values.size:
+                raise Malformed("more than 60 dB above nominal power")
+        if self.missing.isdisjoint(uplink.sensors):
+            raise Repeated("an answer that was not awaited")
+        for row, sensor in enumerate(uplink.sensors):
+            if sensor in self.missing:
+                self.missing.remove(sensor)
+                self.answers[sensor] = Burst(
+                    uplink.samples[row], None if uplink.weights is None else uplink.weights[row]
+                )
+
+
+class Flight:
+    """Rounds close in order. The deadline runs for the oldest, from the last answer it got."""
+
+    def __init__(self, sources: Sources, roster: Roster, send: Callable[[str, Downlink], None]) -> None:
+        self._sources = sources
+        self._roster = roster
+        self._send = send
+        self.rounds: deque[OpenRound] = deque()
+        self._lives: dict[int, tuple[str, int]] = {}
+        self._progress_at = self._resent_at = 0.0
+        self._usual_gap_s = float("inf")
+
+    def open(self, plan: Plan, state: dict[str, Any], now: float) -> None:
+        if plan.fresh:
+            self._lives = self._lives | dict.fromkeys(plan.fresh, (secrets.token_hex(6), plan.clock.round))
+        if not self.rounds:
+            self.restart_clock(now)
+        self.rounds.append(OpenRound(Air(plan, self._sources.of(plan.settings).draw(plan)), self._lives, state))
+        for node, downlink in self.rounds[-1].downlinks(self._roster):
+            self._send(node, downlink)
+
+    def reissue(self, replan: Callable[[list[Plan]], list[Plan]], now: float) -> None:
+        before, self.rounds = self.rounds, deque()
+        for plan, old in zip(replan([round.plan for round in before]), before, strict=True):
+            self.open(plan, old.state, now)
+
+    def accept(self, node: str, uplink: Uplink, now: float) -> None:
+        round = next((r for r in self.rounds if (r.ticket, r.plan.clock.round) == (uplink.ticket, uplink.round)), None)
+        if round is None:
+            raise Repeated("an answer to a round that is not open")
+        if any(self._roster.owner(sensor) != node for sensor in uplink.sensors):
+            raise Repeated("an answer for a sensor that the node does not host")
+        round.accept(uplink)
+        if round is self.rounds[0]:
+            if not round.resent:
+                gap = max(now - self._progress_at, 0)
+                self._usual_gap_s = gap if self._usual_gap_s == float("inf") else max(gap, 0.98 * self._usual_gap_s)
+            self._progress_at = max(now, self._progress_at)
+
+    def excuse(self, sensors: Collection[int], *, lost: bool) -> None:
+        """Stop waiting for sensors: lost ones in every open round, others in the oldest."""
+        for round in self.rounds if lost else [self.rounds[0]]:
+            round.missing.difference_update(sensors)
+            for sensor in sensors:
+                round.answers.pop(sensor, None)
+            round.bereft |= lost and not set(sensors).isdisjoint(round.plan.senders)
+
+    @property
+    def stalled(self) -> bool:
+        """Whether the oldest round has lost every sensor, and so must be given to others."""
+        return bool(self.rounds) and self.rounds[0].bereft and not (self.rounds[0].missing or self.rounds[0].answers)
+
+    def close(self, now: float) -> tuple[Reception, dict[str, Any]] | None:
+        """The oldest round and the director's state after it, if no answer is missing."""
+        if not self.rounds or self.rounds[0].missing or self.stalled:
+            return None
+        round = self.rounds.popleft()
+        self._progress_at = max(now, self._progress_at)
+        active = tuple(sorted(round.answers))
+        return round.air.receive(active, (round.answers[sensor] for sensor in active)), round.state
+
+    def restart_clock(self, moment: float) -> None:
+        self._progress_at = max(moment, self._progress_at)
+
+    def overdue(self, deadline_s: float, now: float) -> set[int]:
+        """Who has missed the deadline. Before it, unanswered rounds are sent again now and then."""
+        if not self.rounds:
+            return set()
+        if now - self._progress_at >= deadline_s:
+            return set(self.rounds[0].missing)
+        if now - max(self._progress_at, self._resent_at) >= min(max(0.1, 3 * self._usual_gap_s), deadline_s / 3):
+            self.resend(now)
+        return set()
+
+    def resend(self, now: float) -> None:
+        self._resent_at = now
+        for round in self.rounds:
+            round.resent = True
+            for node, downlink in round.downlinks(self._roster):
+                self._send(node, downlink)

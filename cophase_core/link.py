@@ -1,0 +1,240 @@
+"""Putting a service on MQTT: connecting, reconnecting, and passing messages in and out."""
+
+import asyncio
+import logging
+import os
+import secrets
+import signal
+import socket
+import time
+from collections import deque
+from collections.abc import Callable
+from pathlib import Path
+
+import aiomqtt
+from aiomqtt.exceptions import MqttConnectError
+
+from cophase_core.address import BrokerAddress
+from cophase_core.errors import BadInput, RunFailed
+from cophase_core.phrases import printable
+from cophase_core.wire import Malformed, Repeated
+
+log = logging.getLogger("cophase")
+_quiet = logging.Logger("mqtt", logging.CRITICAL)
+
+BROKER_WAIT_S = 600.0
+_KEEPALIVE_S = 10
+_OUTBOX = 65_536
+_REMINDER_S = 30
+
+
+class Service:
+    """A synchronous state machine that `serve` connects to a broker.
+
+    Everything is sent at QoS 0. The protocol repeats what matters, so any message may be lost.
+    """
+
+    tick_s = 0.05
+
+    def __init__(self) -> None:
+        self.subscriptions: list[str] = []
+        self.will: aiomqtt.Will | None = None
+        self.outbox: deque[tuple[str, bytes, bool]] = deque(maxlen=_OUTBOX)
+        self.wake: Callable[[], object] = lambda: None
+        self.done = False
+        """Set to end the service once its outbox is empty."""
+        self.dropped = 0
+        self._complained_at = -float("inf")
+        self._waiting: tuple[str | None, float] = (None, 0)
+
+    def send(self, topic: str, payload: bytes, *, retain: bool = False) -> None:
+        self.outbox.append((topic, payload, retain))
+        self.wake()
+
+    def connected(self, now: float) -> None:
+        """Called after each connection, once the subscriptions hold."""
+
+    def receive(self, topic: str, payload: bytes, retained: bool, now: float) -> None:
+        """Handle a message. Raise `Malformed` to have it counted and dropped."""
+
+    def tick(self, now: float) -> None:
+        """Called every `tick_s` while connected."""
+
+    def stop(self) -> None:
+        """Called on Ctrl-C and SIGTERM."""
+        self.done = True
+
+    @property
+    def ready(self) -> bool:
+        """Whether the service does its job, as far as a health check is concerned."""
+        return True
+
+    def drop(self, topic: str, reason: object, now: float) -> None:
+        self.dropped += 1
+        if not isinstance(reason, Repeated) and now - self._complained_at > _REMINDER_S:
+            self._complained_at = now
+            log.warning("dropped a message on %s (%d so far): %s", topic, self.dropped, printable(str(reason)[:300]))
+
+    def wait_for(self, whom: str | None, now: float) -> None:
+        """Say whom the service waits for: once, and again now and then."""
+        before, said_at = self._waiting
+        if whom is None:
+            self._waiting = (None, said_at)
+        elif now - said_at > (_REMINDER_S if whom == before else 1):
+            log.info("waiting for %s", whom)
+            self._waiting = (whom, now)
+
+
+def run_service(service: Service, broker: BrokerAddress, wait_s: float = BROKER_WAIT_S) -> None:
+    """Serve in the main thread until the service is done, or stopped by Ctrl-C or SIGTERM."""
+
+    async def main() -> None:
+        loop = asyncio.get_running_loop()
+
+        def stop() -> None:
+            service.stop()
+            service.wake()
+
+        for number in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(number, lambda *_: loop.is_closed() or loop.call_soon_threadsafe(stop))
+        await serve(service, broker, wait_s)
+
+    asyncio.run(main())
+
+
+async def serve(
+    service: Service, broker: BrokerAddress, wait_s: float = BROKER_WAIT_S, first_wait_s: float | None = None
+) -> None:
+    """Keep a service connected until it is done.
+
+    Raises `RunFailed` if the broker stays away for `wait_s`, or before the first connection for
+    `first_wait_s`, and `BadInput` if it refuses the credentials or fails the TLS check.
+    """
+    identifier = f"cophase{secrets.token_hex(8)}"
+    deadline = time.monotonic() + (wait_s if first_wait_s is None else first_wait_s)
+    was_connected = False
+    while not service.done:
+        connection, error = _Connection(service), None
+        try:
+            await connection.run(broker, identifier)
+        except aiomqtt.MqttError as lost:
+            error = lost
+        if connection.failure:
+            raise connection.failure
+        if error is None or service.done:
+            return
+        now = time.monotonic()
+        if connection.established:
+            was_connected, deadline = True, now + wait_s
+            log.info("lost the broker at %s; reconnecting", broker)
+        elif not was_connected and (remedy := _refusal(error)):
+            raise BadInput(f"the broker at {broker} cannot be used ({error}); {remedy}")
+        elif now >= deadline:
+            raise RunFailed(f"cannot reach the broker at {broker} ({error}); start it, or check --broker")
+        else:
+            service.wait_for(f"the broker at {broker} ({error})", now)
+        await asyncio.sleep(0.2)
+
+
+def _refusal(error: aiomqtt.MqttError) -> str | None:
+    """The remedy, if trying again cannot help."""
+    if isinstance(error, MqttConnectError) and any(word in str(error).lower() for word in ("authorized", "password")):
+        return "give the right user and password in the URL, or in COPHASE_USERNAME and COPHASE_PASSWORD"
+    if "CERTIFICATE_VERIFY_FAILED" in str(error):
+        return "set COPHASE_CA_FILE to the certificate that signed the broker's, and use the host name in it"
+    return None
+
+
+class _Connection:
+    def __init__(self, service: Service) -> None:
+        self._service = service
+        self._stirred = asyncio.Event()
+        self.failure: Exception | None = None
+        """What the service itself raised. It outranks whatever then goes wrong with the connection."""
+        self.established = False
+
+    async def run(self, broker: BrokerAddress, identifier: str) -> None:
+        service, deliver = self._service, self._deliver
+
+        class Direct(asyncio.Queue[aiomqtt.Message]):
+            """Handles each message as it is read, so a busy service leaves its backlog with the broker."""
+
+            def put_nowait(self, item: aiomqtt.Message) -> None:
+                deliver(item)
+
+        client = aiomqtt.Client(
+            broker.host,
+            broker.port,
+            username=broker.username,
+            password=broker.password,
+            tls_context=broker.tls_context(),
+            identifier=identifier,
+            will=service.will,
+            keepalive=_KEEPALIVE_S,
+            timeout=5,
+            queue_type=Direct,
+            logger=_quiet,
+            socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
+        )
+        service.wake = self._stirred.set
+        service.outbox.clear()
+        async with client:
+            for topic in service.subscriptions:
+                await client.subscribe(topic)
+            self.established = True
+            service.wait_for(None, time.monotonic())
+            service.connected(time.monotonic())
+            tasks = [asyncio.create_task(job) for job in (self._watch(client), self._write(client), self._tick())]
+            try:
+                await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+            finally:
+                for task in tasks:
+                    task.cancel()
+                outcomes = await asyncio.gather(*tasks, return_exceptions=True)
+            errors = [outcome for outcome in outcomes if isinstance(outcome, Exception)]
+            self.failure = self.failure or next((e for e in errors if not isinstance(e, aiomqtt.MqttError)), None)
+            if self.failure and service.will:
+                # A clean disconnection cancels the will, but the others must hear of a crash.
+                await client.publish(service.will.topic, service.will.payload, retain=service.will.retain)
+            if errors:
+                raise errors[0]
+
+    def _deliver(self, message: aiomqtt.Message) -> None:
+        if self.failure or self._service.done:
+            return
+        topic, now = message.topic.value, time.monotonic()
+        try:
+            self._service.receive(topic, message.payload, message.retain, now)
+        except Malformed as error:
+            self._service.drop(topic, error, now)
+        except Exception as error:
+            self.failure = error
+        if self.failure or self._service.done:
+            self._stirred.set()
+
+    async def _watch(self, client: aiomqtt.Client) -> None:
+        """Ends with `MqttError` when the connection does; `Direct` leaves it no message to yield."""
+        await anext(client.messages)
+
+    async def _write(self, client: aiomqtt.Client) -> None:
+        service = self._service
+        while self.failure is None:
+            self._stirred.clear()
+            while service.outbox:
+                topic, payload, retain = service.outbox.popleft()
+                await client.publish(topic, payload, retain=retain, timeout=2 if service.done else 60)
+            if service.done:
+                return
+            await self._stirred.wait()
+
+    async def _tick(self) -> None:
+        service, ready_file, touched_at = self._service, os.environ.get("COPHASE_READY_FILE"), 0.0
+        while not service.done:
+            now = time.monotonic()
+            service.tick(now)
+            if ready_file and service.ready and now - touched_at >= 1:
+                touched_at = now
+                Path(ready_file).touch()
+            await asyncio.sleep(service.tick_s)
+        self._stirred.set()
+        await asyncio.sleep(2)  # the time that the last messages get to leave

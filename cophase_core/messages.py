@@ -1,0 +1,172 @@
+"""The messages between the three roles. docs/protocol.md describes them for other languages."""
+
+from typing import Annotated, Any
+
+from pydantic import Field
+
+from cophase_core import limits
+from cophase_core.rounds import Clock
+from cophase_core.topics import NAME
+from cophase_core.wire import Message, Part, WireArray
+
+Name = Annotated[str, Field(pattern=f"^{NAME}$")]
+Count = Annotated[int, Field(ge=0, lt=2**63)]
+Index = Annotated[int, Field(ge=0, lt=limits.SENSORS)]
+Size = Annotated[int, Field(ge=0, le=limits.SENSORS)]
+
+
+class Timed(Message):
+    """A message that belongs to one round."""
+
+    seed: Count
+    round: Count
+    first_block: Count
+    blocks: Annotated[int, Field(ge=1, le=limits.SAMPLES_PER_SENSOR)]
+
+    @property
+    def clock(self) -> Clock:
+        return Clock(self.seed, self.round, self.first_block, self.blocks)
+
+
+# Between nodes and the channel server.
+
+
+class Hello(Message):
+    """A node's request to join and its heartbeat, once a second."""
+
+    type: str = "hello"
+    node: Name
+    count: Annotated[Size, Field(ge=1)] = 1
+    held: list[Index] = Field(default_factory=list)
+    """The indices of its last assignment, which it gets again if they are free."""
+    host: Annotated[str, Field(max_length=255)] = ""
+    pid: Count = 0
+
+
+class Leave(Message):
+    """A node's farewell and last will."""
+
+    type: str = "leave"
+    node: Name
+
+
+class Assignment(Message):
+    """The sensors that a node hosts. Fewer than it offered means that the rest are killed."""
+
+    type: str = "assignment"
+    sensors: list[Index]
+
+
+class Invitation(Part):
+    """One sensor's part in a round."""
+
+    index: Index
+    rank: Index
+    life: Name
+    """Changes whenever the sensor must start afresh."""
+    since: Count
+    """The first round of this life. The rounds of a life follow each other without gaps."""
+    fault: dict[str, Any] | None = None
+    scheme: dict[str, Any] | None = None
+    radio: dict[str, Any] | None = None
+    """These two replace the message's own if `set` changed them for this sensor alone."""
+
+
+class Downlink(Timed):
+    type: str = "downlink"
+    ticket: Name
+    scheme: dict[str, Any]
+    radio: dict[str, Any]
+    senders: Size
+    samples_up: Count
+    sensors: Annotated[list[Invitation], Field(min_length=1)]
+    message: WireArray
+    pilots: WireArray
+    observations: WireArray | None = None
+
+
+class Uplink(Message):
+    type: str = "uplink"
+    ticket: Name
+    round: Count
+    sensors: Annotated[list[Index], Field(min_length=1)]
+    samples: WireArray
+    weights: WireArray | None = None
+
+
+# Between the channel server and the fusion center. Fields of type `bytes` named *_json hold JSON text.
+
+
+class Linked(Message):
+    epoch: Name
+    """Names one life of the channel server."""
+
+
+class Opening(Linked):
+    """The server introduces its run, to a fusion center that is new or has lost touch."""
+
+    type: str = "opening"
+    header_json: bytes
+    under_way: bool
+    """False while the server could still take up a run that the fusion center has begun."""
+
+
+class Chunk(Linked):
+    """A piece of a file that the run's folder keeps for replay."""
+
+    type: str = "chunk"
+    name: str
+    offset: Count
+    data: bytes
+
+
+class Delivery(Timed, Linked):
+    """A finished round."""
+
+    type: str = "delivery"
+    settings_json: bytes
+    senders: list[Index]
+    fresh: list[Index]
+    active: list[Index]
+    faults_json: bytes
+    payload_offset: Count
+    events_json: bytes
+    memo_json: bytes
+    samples: WireArray
+    message: WireArray
+    gain: WireArray
+    phasors: WireArray
+    energy: WireArray
+    facts: dict[str, WireArray]
+
+
+class End(Linked):
+    type: str = "end"
+    rounds: Count
+
+
+class Position(Message):
+    """Where the fusion center stands: its acknowledgement, and its heartbeat when idle."""
+
+    type: str = "position"
+    epoch: Name | None
+    next_round: Count = 0
+    idle: bool = False
+    """It has heard nothing for a while, so whatever is due should be sent again."""
+    wanted: str | None = None
+    offset: Count = 0
+    """The file, and the place in it, whose next chunk it needs."""
+    resume_json: bytes | None = None
+    """In answer to an opening: the run's header, and the server's state after the last logged round."""
+    finished: bool = False
+    error: Annotated[str, Field(max_length=10_000)] | None = None
+
+
+class Claim(Message):
+    """A channel server's claim to its network."""
+
+    type: str = "claim"
+    epoch: Name
+    established: bool
+    started: float
+    objects_to: Name | None = None

@@ -1,0 +1,202 @@
+"""The fusion center on MQTT."""
+
+from collections.abc import Callable
+from typing import Any
+
+from cophase_core.delivery import unpack
+from cophase_core.errors import BadInput, RunFailed
+from cophase_core.header import Header
+from cophase_core.link import Service, log
+from cophase_core.messages import Chunk, Delivery, End, Opening, Position
+from cophase_core.packets import Manifest
+from cophase_core.topics import Topics
+from cophase_core.wire import Malformed, Repeated, decode, from_json, to_json
+from fusion_center.archive import Archive
+from fusion_center.center import Center
+from fusion_center.detector import Outcome
+from fusion_center.feed import snapshot
+from fusion_center.tally import Tallies, pool
+
+_IDLE_S = 0.5
+_FEED_S = 0.2
+_LOG_LINE_S = 5
+_LINGER_S = 2
+"""After the last round, the time for the channel server to hear that the run is logged."""
+
+
+class FusionService(Service):
+    def __init__(
+        self,
+        topics: Topics,
+        archive: Archive,
+        *,
+        only_run: str | None = None,
+        prepare: Callable[[Center], None] | None = None,
+    ) -> None:
+        """`only_run` is the id of the one run to serve. `prepare` sees each run before its next round."""
+        super().__init__()
+        archive.check()
+        self._topics = topics
+        self._archive = archive
+        self._only_run = only_run
+        self._prepare = prepare
+        self.center: Center | None = None
+        self.summary: dict[str, Any] | None = None
+        self._epoch: str | None = None
+        self.error: str | None = None
+        self._unseen: Outcome | None = None
+        self._recent: Tallies = {}
+        self._busy_at = self._heard_at = self._fed_at = self._logged_at = 0.0
+        self._closed_at: float | None = None
+        self.subscriptions = [topics.air, topics.status]
+
+    def connected(self, now: float) -> None:
+        self._heard_at = now
+        self._report(now, idle=True)
+
+    def stop(self) -> None:
+        """Write a summary of what is logged, and leave the run open to be continued."""
+        if self.center and self.summary is None:
+            self.summary = self.center.close(finished=False)
+        self.done = True
+
+    def receive(self, topic: str, payload: bytes, retained: bool, now: float) -> None:
+        if topic == self._topics.status:
+            self._on_status(from_json(payload), now)
+            return
+        message = decode(payload, Opening, Chunk, Delivery, End)
+        try:
+            if isinstance(message, Opening):
+                self._on_opening(message, now)
+            elif self.center is None or message.epoch != self._epoch:
+                raise Repeated("a message of another channel server")
+            elif self.summary is not None:
+                self._report(now)
+            elif isinstance(message, Delivery):
+                self._on_delivery(self.center, message, now)
+            elif isinstance(message, Chunk):
+                self._on_chunk(self.center, message, now)
+            elif message.rounds == self.center.summarizer.rounds:
+                self._close(self.center, now)
+        except RunFailed as error:
+            if self.center is None:
+                raise
+            self._close(self.center, now, str(error))
+
+    def tick(self, now: float) -> None:
+        if self._closed_at is not None and now - self._closed_at > _LINGER_S:
+            self.done = True
+        if now - self._busy_at >= _IDLE_S:
+            self._report(now, idle=True)
+        if self.center and self._unseen and now - self._fed_at >= _FEED_S:
+            feed = snapshot(self.center, self._unseen) | {"dropped": self.dropped}
+            self.send(self._topics.feed, to_json(feed), retain=True)
+            self._unseen, self._fed_at = None, now
+        lonely = now - self._heard_at > (5 if self._epoch else 0.5)
+        self.wait_for(f"a channel server on network '{self._topics.network}'" if lonely else None, now)
+
+    def _on_status(self, status: Any, now: float) -> None:
+        if not isinstance(status, dict):
+            raise Malformed("not a status")
+        if self._epoch and status.get("server") == self._epoch:
+            self._heard_at = now
+            self.done = self.summary is not None and status.get("state") == "finished"
+
+    def _on_opening(self, opening: Opening, now: float) -> None:
+        try:
+            header = Header.model_validate(from_json(opening.header_json))
+            _ = header.parsed
+        except ValueError as error:
+            raise Malformed(f"a run that cannot be served here: {error}") from None
+        if self._only_run not in (None, header.id):
+            raise Repeated("another run's opening")
+        center = self.center
+        continues = center and (
+            center.header.id == header.id or (not opening.under_way and center.header.same_job(header))
+        )
+        if center and not continues and (opening.under_way or not self._archive.many or self.summary):
+            error = f"it is logging run {center.header.id}, of another scenario; restart it with another --out"
+            self.send(self._topics.ack, Position(epoch=opening.epoch, error=error).encode())
+            return
+        if center is None or not continues:
+            center = self._begin(header, opening.under_way)
+        self._epoch, self._heard_at = opening.epoch, now
+        if center.done and self.summary is None:
+            self._close(center, now)
+        self._report(now, idle=True, resume=True)
+
+    def _begin(self, header: Header, under_way: bool) -> Center:
+        if self.center:
+            self.center.close(finished=False)
+        self.center = center = self._archive.open(header, under_way=under_way)
+        center.observers.append(self._observe)
+        if self._prepare:
+            self._prepare(center)
+        rounds, where = center.summarizer.rounds, center.folder.path if center.folder else None
+        log.info("continuing %s from round %d" if rounds else "logging to %s from round %d", where, rounds)
+        return center
+
+    def _observe(self, outcome: Outcome) -> None:
+        self._unseen = outcome
+
+    def _on_delivery(self, center: Center, delivery: Delivery, now: float) -> None:
+        if delivery.round != center.summarizer.rounds:
+            raise Repeated("a round out of turn")
+        record = center.take(*unpack(delivery))
+        self.send(self._topics.results, to_json(center.result(record)))
+        if center.done:
+            self._close(center, now)
+        else:
+            self._report(now)
+        pool(self._recent, record.tallies)
+        if now - self._logged_at >= _LOG_LINE_S:
+            rates = [f"{name} {tally.value:.3g}" for name, tally in self._recent.items() if tally.trials]
+            log.info("%s", ", ".join([f"round {delivery.round}: {len(record.active)} sensors", *rates[:1]]))
+            self._recent, self._logged_at = {}, now
+
+    def _on_chunk(self, center: Center, chunk: Chunk, now: float) -> None:
+        manifest, offset = self._wanted()
+        if manifest is None or center.folder is None or (chunk.name, chunk.offset) != (manifest.name, offset):
+            raise Repeated("a chunk out of turn")
+        center.folder.append_input(manifest, chunk.data[: manifest.size - offset])
+        if not chunk.data and offset < manifest.size:
+            raise BadInput(f"{manifest.name} changed while the run was starting; start again")
+        self._report(now, resume=True)
+
+    def _wanted(self) -> tuple[Manifest | None, int]:
+        """The first file of which the folder lacks a part, and how much of it there is."""
+        if self.center and self.center.folder and self.summary is None and not self.center.summarizer.rounds:
+            for manifest in self.center.header.files:
+                path = self.center.folder.input_path(manifest)
+                if not path.exists() or path.stat().st_size < manifest.size:
+                    return manifest, path.stat().st_size if path.exists() else 0
+        return None, 0
+
+    def _close(self, center: Center, now: float, error: str | None = None) -> None:
+        try:
+            self.summary = center.close(finished=error is None, failure=error)
+        except RunFailed as failure:
+            error = str(failure)
+            self.summary = center.close(finished=False, failure=error)
+        self.error, self._closed_at = error, now
+        self._report(now)
+
+    def _report(self, now: float, *, idle: bool = False, resume: bool = False) -> None:
+        center, (manifest, offset) = self.center, self._wanted()
+        state = None
+        if center and resume:
+            last = center.summarizer.last
+            settings = last.plan.settings.data if last else None
+            state = to_json({"header": center.header.model_dump(), "memo": center.memo, "settings": settings})
+        position = Position(
+            epoch=self._epoch,
+            next_round=center.summarizer.rounds if center else 0,
+            idle=idle,
+            wanted=manifest.name if manifest else None,
+            offset=offset,
+            resume_json=state,
+            finished=self.summary is not None,
+            error=self.error,
+        )
+        self._busy_at = now
+        self.send(self._topics.ack, position.encode())

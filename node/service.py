@@ -1,0 +1,110 @@
+"""A node process on MQTT. It needs nothing but the broker's address."""
+
+import os
+import secrets
+import socket
+from collections import deque
+
+import aiomqtt
+import numpy as np
+
+from cophase_core.link import Service, log
+from cophase_core.messages import Assignment, Downlink, Hello, Leave, Uplink
+from cophase_core.phrases import named
+from cophase_core.randomness import keyed
+from cophase_core.rounds import Burst
+from cophase_core.topics import Topics
+from cophase_core.wire import decode
+from node.host import Host
+
+_HEARTBEAT_S = 1.0
+_IDLE_TICK_S = 0.25
+_LONELY_S = 10
+
+
+class NodeService(Service):
+    tick_s = _IDLE_TICK_S
+
+    def __init__(self, topics: Topics, count: int = 1) -> None:
+        super().__init__()
+        self._topics = topics
+        self._name = secrets.token_hex(6)
+        self._count = count
+        self._held: list[int] = []
+        self._host = Host(count)
+        self._hello_at = self._heard_at = 0.0
+        self._delayed: deque[tuple[float, bytes]] = deque(maxlen=16 + count)
+        self._replies = 0
+        self.subscriptions = [topics.down(self._name)]
+        self._farewell = Leave(node=self._name).encode()
+        self.will = aiomqtt.Will(topics.join, self._farewell)
+
+    @property
+    def ready(self) -> bool:
+        return bool(self._held)
+
+    def connected(self, now: float) -> None:
+        self._heard_at = now
+        self._hello(now)
+
+    def tick(self, now: float) -> None:
+        if now - self._hello_at >= _HEARTBEAT_S:
+            self._hello(now)
+        for reply in [reply for reply in self._delayed if reply[0] <= now]:
+            self._delayed.remove(reply)
+            self.send(self._topics.up(self._name), reply[1])
+        if now - self._heard_at > (_LONELY_S if self._held else 0.5):
+            whom = "the channel server's next round" if self._held else "a channel server"
+            self.wait_for(f"{whom} on network '{self._topics.network}'", now)
+            self._heard_at = now + (3600 if self._held else 0)
+
+    def stop(self) -> None:
+        self.send(self._topics.join, self._farewell)
+        self.done = True
+
+    def receive(self, topic: str, payload: bytes, retained: bool, now: float) -> None:
+        message = decode(payload, Downlink, Assignment)
+        self._heard_at = now
+        if isinstance(message, Downlink):
+            self._answer(message, now)
+        elif not message.sensors:
+            log.info("dismissed by the channel server")
+            self.stop()
+        elif message.sensors != self._held:
+            self._held, self._count = message.sensors, min(self._count, len(message.sensors))
+            log.info("running as %s", named(self._held))
+
+    def _hello(self, now: float) -> None:
+        self._hello_at = now
+        hello = Hello(node=self._name, count=self._count, held=self._held, host=socket.gethostname(), pid=os.getpid())
+        self.send(self._topics.join, hello.encode())
+
+    def _answer(self, downlink: Downlink, now: float) -> None:
+        """Reply, in one message for each delay that the sensors' faults call for."""
+        by_delay: dict[float, dict[int, Burst]] = {}
+        for index, burst, fault in self._host.answer(downlink):
+            self._replies += 1
+            if (
+                fault.fault != "drop"
+                or keyed(downlink.seed, "drop", index, self._replies).random() >= fault.probability
+            ):
+                by_delay.setdefault(fault.delay_s if fault.fault == "late" else 0, {})[index] = burst
+        for delay, bursts in by_delay.items():
+            uplink = _uplink(downlink, bursts).encode()
+            if delay:
+                self._delayed.append((now + delay, uplink))
+            else:
+                self.send(self._topics.up(self._name), uplink)
+        self.tick_s = 0.01 if self._delayed else _IDLE_TICK_S
+
+
+def _uplink(downlink: Downlink, bursts: dict[int, Burst]) -> Uplink:
+    samples = [burst.samples for burst in bursts.values()]
+    weights = [burst.weights for burst in bursts.values() if burst.weights is not None]
+    return Uplink(
+        ticket=downlink.ticket,
+        round=downlink.round,
+        sensors=list(bursts),
+        samples=np.stack(samples) if len(samples) > 1 else samples[0][None],
+        weights=np.stack(weights) if len(weights) == len(samples) else None,
+    )
