@@ -115,8 +115,8 @@ class FusionService(Service):
             center.header.id == header.id or (not opening.under_way and center.header.same_job(header))
         )
         if center and not continues and (opening.under_way or not self._archive.many or self.summary):
-            error = f"it is logging run {center.header.id}, of another scenario; restart it with another --out"
-            self.send(self._topics.ack, Position(epoch=opening.epoch, error=error).encode())
+            reason = f"it is logging run {center.header.id}, of another scenario; restart it with another --out"
+            self.send(self._topics.ack, Position(epoch=opening.epoch, error=reason).encode())
             return
         if center is None or not continues:
             center = self._begin(header, opening.under_way)

@@ -179,7 +179,8 @@ class Network:
             self._stop_children()
 
     def _follow_the_run(self) -> None:
-        listener, restarts = listener_of(self.client), []
+        listener = listener_of(self.client)
+        restarts: list[float] = []
         nodes_started, waiting_since = False, time.monotonic()
         stop_deadline = None
         while not self._abandoned.wait(0.02):
