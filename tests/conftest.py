@@ -1,0 +1,33 @@
+import os
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from cophase.launch.broker import find_mosquitto
+
+from support.processes import Rig
+
+settings.register_profile(
+    "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=[HealthCheck.too_slow]
+)
+settings.load_profile("seeded")
+
+# A developer's own broker and credentials must never reach a test.
+for name in ("BROKER", "NETWORK", "USERNAME", "PASSWORD", "CA_FILE", "WAIT", "READY_FILE"):
+    os.environ.pop(f"COPHASE_{name}", None)
+
+
+@pytest.fixture(params=["mosquitto", "embedded"])
+def each_broker(request, monkeypatch):
+    """Runs a test twice: private brokers are Mosquitto the first time, and embedded the second."""
+    if request.param == "embedded":
+        monkeypatch.setenv("COPHASE_MOSQUITTO", "none")
+    elif find_mosquitto() is None:
+        pytest.skip("Mosquitto is not installed")
+    return request.param
+
+
+@pytest.fixture
+def rig(tmp_path):
+    with Rig(tmp_path) as started:
+        yield started
