@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from cophase.client import Client
     from cophase.launch.network import Network, run
     from cophase.loading import load_scenario
-    from cophase.simulation import simulate
+    from cophase.simulation import replay, simulate
     from cophase_core.errors import BadInput, RunFailed
 
 _HOMES = {
@@ -21,9 +21,10 @@ _HOMES = {
     "run": "cophase.launch.network",
     "RunFailed": "cophase_core.errors",
     "load_scenario": "cophase.loading",
+    "replay": "cophase.simulation",
     "simulate": "cophase.simulation",
 }
-__all__ = ["BadInput", "Client", "Network", "RunFailed", "load_scenario", "run", "simulate"]
+__all__ = ["BadInput", "Client", "Network", "RunFailed", "load_scenario", "replay", "run", "simulate"]
 
 
 def __getattr__(name: str) -> Any:

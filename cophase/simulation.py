@@ -68,8 +68,12 @@ def simulate_watched(
     return center.close(finished=True)
 
 
-def replay(run: PathLike, watch: Watcher | None = None) -> Summary:
-    """Recompute a logged run. `ok` says whether every round reached the logged digest."""
+def replay(run: PathLike) -> Summary:
+    """Recompute the run in a folder. `ok` says whether every round reached the logged digest."""
+    return replay_watched(run)
+
+
+def replay_watched(run: PathLike, watch: Watcher | None = None) -> Summary:
     folder = RunFolder(Path(run))
     header = folder.header()
     for manifest in header.files:

@@ -80,7 +80,7 @@ def replay(run_dir: Path, as_json: bool) -> None:
     from cophase.cli.display import Progress, conclude
 
     with Progress(None) as progress:
-        summary = simulation.replay(run_dir, progress.watch)
+        summary = simulation.replay_watched(run_dir, progress.watch)
     if summary["ok"]:
         click.echo(f"the replay matches all {summary['rounds']} logged rounds", err=True)
     conclude(summary, None, as_json)

@@ -12,7 +12,6 @@ import psutil
 
 import cophase
 from cophase.launch.broker import PrivateBroker, find_mosquitto
-from cophase.simulation import replay
 
 COMMAND = str(Path(sys.executable).with_name("cophase"))
 PATIENCE_S = 90
@@ -99,7 +98,7 @@ def assert_whole(folder):
     """Every round is logged once, and a replay reaches the same digest. Returns the summary."""
     summary = json.loads((Path(folder) / "summary.json").read_text())
     assert [line["round"] for line in logged(folder)] == list(range(summary["rounds"]))
-    replayed = replay(folder)
+    replayed = cophase.replay(folder)
     assert (replayed["failures"], replayed["digest"]) == ([], summary["digest"])
     assert summary["rounds"] > 0
     return summary
@@ -143,11 +142,12 @@ class Rig(contextlib.ExitStack):
         super().__init__()
         self.folder = folder
         self.out = folder / "run"
+        self.port = None
         self._started = 0
 
     @cached_property
     def broker(self):
-        broker = PrivateBroker(find_mosquitto())
+        broker = PrivateBroker(find_mosquitto(), self.port)
         self.callback(broker.stop)
         return broker
 
