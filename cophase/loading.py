@@ -65,8 +65,11 @@ def load_scenario(source: ScenarioLike, values: Mapping[str, Any] | None = None)
     """
     if isinstance(source, Scenario) and not values:
         return source
-    document, inputs = open_scenario(source)
-    values = flatten(values or {})
+    return check_scenario(*open_scenario(source), flatten(values or {}))
+
+
+def check_scenario(document: Document, inputs: Inputs, values: Mapping[str, Any]) -> Scenario:
+    """The scenario of an opened document, with dotted keys changed."""
 
     def located(place: Location, problem: str) -> str:
         key = dotted(place)

@@ -56,7 +56,7 @@ def simulate_watched(
             folder.write(f"inputs/{name}", path.read_bytes())
     center = Center(header, predict, folder)
     try:
-        with threadpool_limits(1), _interruption() as interrupted:
+        with threadpool_limits(1), interruption() as interrupted:
             for reception in scripted_rounds(scenario, Sources(scenario.inputs, carried)):
                 record = center.take(reception)
                 if watch:
@@ -103,7 +103,7 @@ def _counts(record: Record) -> dict[str, tuple[float, int]]:
 
 
 @contextmanager
-def _interruption() -> Iterator[threading.Event]:
+def interruption() -> Iterator[threading.Event]:
     """Turn Ctrl-C and SIGTERM into a flag, so that the log and the summary end on a whole round."""
     flag = threading.Event()
     in_main = threading.current_thread() is threading.main_thread()

@@ -12,6 +12,7 @@ from cophase_core.errors import BadKey
 from cophase_core.inputs import Inputs
 from cophase_core.model import Model
 from cophase_core.settings import AnyScheme, Settings, default_scheme
+from cophase_core.sweep import Sweep
 
 
 class Expectation(Model):
@@ -54,6 +55,7 @@ class Scenario(Model):
     channel: Channel = Field(default_factory=Channel, description="The links and the oscillators.")
     events: tuple[AnyCommand, ...] = Field((), description="Commands, each with its `at_round`.")
     expect: tuple[Expectation, ...] = Field((), description="Bounds that the results must meet.")
+    sweep: Sweep | None = Field(None, exclude=True, description="The grid of `cophase sweep`. Runs ignore it.")
 
     _inputs: Inputs = PrivateAttr(default_factory=Inputs)
 
