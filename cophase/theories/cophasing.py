@@ -1,5 +1,127 @@
+"""Error rates of distributed co-phasing over equal Rayleigh links.
+
+The approximations are those of Manesh, Murthy and Annavajjala (2015), with the corrections that
+docs/cophasing.md lists. The exact values rest on the law of the gain that `Gain` states.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from scipy.special import ndtr, owens_t
+
+from cophase.theories import rayleigh_sum
+from cophase.theories.craig import error_rules, phase_beyond
+from cophase_core.arrays import Reals
+from cophase_core.constellations import Constellation, constellation
+from cophase_core.schemes.cophasing import Cophased
 from cophase_core.settings import Settings
 
 
+@dataclass(frozen=True)
+class Gain:
+    """The co-phased sum H = √ρ·S + CN(0, N·(1−ρ)), where S is a sum of N Rayleigh amplitudes.
+
+    ρ = γp/(1+γp) is the squared correlation between a link and the sum of its pilots.
+    """
+
+    sensors: int
+    pilot_snr: float
+    """γp, of all the pilots of one antenna together."""
+    data_snr: float
+    """Of one sensor and one stream."""
+
+    @property
+    def rho(self) -> float:
+        return self.pilot_snr / (1 + self.pilot_snr)
+
+    @property
+    def scatter(self) -> float:
+        """The power of the part of H that the pilots did not reveal."""
+        return self.sensors / (1 + self.pilot_snr)
+
+    def nakagami(self, rates: Reals) -> Reals:
+        """E exp(−t·SNR) if |H| were Nakagami with its own two moments and a whole m (eqs. 16 to 22)."""
+        _, second, fourth = rayleigh_sum.moments(self.sensors)
+        power = self.rho * second + self.scatter
+        variance = self.rho**2 * (fourth - second**2) + 2 * self.rho * second * self.scatter + self.scatter**2
+        m = max(round(power**2 / variance), 1)
+        return np.exp(-m * np.log1p(rates * self.data_snr * power / m))
+
+    def exact(self, rates: Reals) -> Reals:
+        """E exp(−t·SNR), with SNR = |H|²·E_S/N0."""
+        widening = 1 + rates * self.data_snr * self.scatter
+        return rayleigh_sum.laplace(self.sensors, rates * self.data_snr * self.rho / widening) / widening
+
+    def exact_unaided(self, rates: Reals) -> Reals:
+        """The same for a receiver that takes the phase of H for 0, to which the scatter is more noise."""
+        return rayleigh_sum.laplace(self.sensors, rates * self.rho / (self.scatter + 1 / self.data_snr))
+
+    def corruption(self, symmetry: int) -> float:
+        """P(|arg H| > π/L) if H were Gaussian (eqs. 27 and 38, for any L)."""
+        if symmetry == 1:
+            return 0.0
+        mean, second, _ = rayleigh_sum.moments(self.sensors)
+        across = math.sqrt(self.scatter / 2)
+        along = math.sqrt(self.rho * (second - mean**2) + across**2)
+        slope = 1 / math.tan(math.pi / symmetry)
+        margin = math.sqrt(self.rho) * mean / math.hypot(along, across * slope)
+        return float(ndtr(-margin) + 2 * owens_t(margin, slope * across / along))
+
+    def exact_corruption(self, symmetry: int) -> float:
+        """P(|arg H| > π/L): the symbol error rate of L-PSK at an SNR of γp·S²/N."""
+        if symmetry == 1:
+            return 0.0
+        scale = self.pilot_snr / self.sensors
+        return phase_beyond(math.pi / symmetry).mean(lambda rates: rayleigh_sum.laplace(self.sensors, rates * scale))
+
+
+def gain_of(settings: Settings, sensors: tuple[int, ...]) -> Gain | None:
+    """The law of each stream's gain, if the links are the plain ones that it is derived for."""
+    scheme, channel = settings.scheme, settings.channel
+    assert isinstance(scheme, Cophased)
+    if channel.effects() or settings.overrides or scheme.cfo_tracking or not sensors:
+        return None
+    pilot_snr = scheme.pilot_symbols * 10 ** (channel.pilot_snr_db / 10)
+    return Gain(len(sensors), pilot_snr, 10 ** (channel.data_snr_db / 10) / settings.frame.streams)
+
+
+def approximate_rates(gain: Gain, points: Constellation, blind: bool) -> dict[str, float]:
+    """Nakagami error rates. A blind receiver also loses the corrupted blocks, and nothing else (eq. 14)."""
+    rates = {name: rule.mean(gain.nakagami) for name, rule in error_rules(points).items()}
+    corrupted = gain.corruption(points.symmetry) if blind else 0.0
+    lost = {"ser": 1.0, "ber": _bits_lost_to_a_turn(points) if "ber" in rates else 0.0}
+    return {name: corrupted * lost[name] + (1 - corrupted) * rate for name, rate in rates.items()}
+
+
+def exact_rates(gain: Gain, points: Constellation, receiver: str) -> dict[str, float]:
+    """`<metric>_exact` where the receiver has an exact result, else the genie's, which bounds it."""
+    rules = error_rules(points)
+    if receiver == "genie":
+        return {f"{name}_exact": rule.mean(gain.exact) for name, rule in rules.items()}
+    rates = {f"genie_{name}_exact": rule.mean(gain.exact) for name, rule in rules.items()}
+    if receiver == "power" and points.symmetry == points.size:
+        rates |= {f"{name}_exact": rule.mean(gain.exact_unaided) for name, rule in rules.items()}
+    return rates
+
+
+@lru_cache(maxsize=64)
+def _bits_lost_to_a_turn(points: Constellation) -> float:
+    turned = points.points * np.exp(2j * np.pi / points.symmetry)
+    taken_for = np.abs(turned[:, None] - points.points).argmin(axis=1)
+    return float(np.bitwise_count(taken_for ^ np.arange(points.size)).mean() / math.log2(points.size))
+
+
 def predict(settings: Settings, sensors: tuple[int, ...]) -> dict[str, float]:
-    return {}
+    scheme, gain = settings.scheme, gain_of(settings, sensors)
+    assert isinstance(scheme, Cophased)
+    if gain is None:
+        return {}
+    points = constellation(scheme.constellation)
+    return {
+        **approximate_rates(gain, points, blind=scheme.receiver != "genie"),
+        **exact_rates(gain, points, scheme.receiver),
+        "corruption_rate": gain.corruption(points.symmetry),
+        "corruption_rate_exact": gain.exact_corruption(points.symmetry),
+    }
