@@ -1,0 +1,1 @@
+"""The parts of the OFDM receiver: finding the pilots, and equalising."""

@@ -1,0 +1,19 @@
+"""Encode the common message and send it on QAM, if asked turned against the estimated channel phase."""
+
+from cophase_core.arrays import Labels, Samples, unit_phasor
+from cophase_core.rounds import Burst
+from cophase_core.schemes.reed_solomon import ReedSolomon
+from node.phase import estimate_phase
+from node.transmitter import Heard, Transmitter
+
+
+class ReedSolomonTransmitter(Transmitter[ReedSolomon]):
+    @staticmethod
+    def modulate(scheme: ReedSolomon, message: Labels) -> Samples:
+        return scheme.qam.map(scheme.field.encode(message))
+
+    def transmit(self, heard: Heard[ReedSolomon]) -> Burst:
+        if not heard.scheme.cophased:
+            return Burst(heard.waveform)
+        weights = unit_phasor(-estimate_phase(heard.pilots))
+        return Burst(heard.waveform * weights, weights)
