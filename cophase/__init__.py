@@ -4,14 +4,17 @@ The names in `__all__` and in `cophase.plugin` are the public API; docs/python.m
 They load on first use, so that the command line starts without numerical libraries.
 """
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from cophase.lazy import loader
 
 if TYPE_CHECKING:
     from cophase.client import Client
     from cophase.launch.network import Network, run
     from cophase.loading import load_scenario
+    from cophase.run_table import read_run
     from cophase.simulation import replay, simulate
+    from cophase.sweeps.running import sweep
     from cophase_core.errors import BadInput, RunFailed
 
 _HOMES = {
@@ -21,16 +24,24 @@ _HOMES = {
     "run": "cophase.launch.network",
     "RunFailed": "cophase_core.errors",
     "load_scenario": "cophase.loading",
+    "read_run": "cophase.run_table",
     "replay": "cophase.simulation",
     "simulate": "cophase.simulation",
+    "sweep": "cophase.sweeps.running",
 }
-__all__ = ["BadInput", "Client", "Network", "RunFailed", "load_scenario", "replay", "run", "simulate"]
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'cophase' has no attribute '{name}'")
-    return getattr(import_module(_HOMES[name]), name)
+__all__ = [
+    "BadInput",
+    "Client",
+    "Network",
+    "RunFailed",
+    "load_scenario",
+    "read_run",
+    "replay",
+    "run",
+    "simulate",
+    "sweep",
+]
+__getattr__ = loader(__name__, _HOMES)
 
 
 def __dir__() -> list[str]:

@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import betaincinv, stdtrit
 
 from cophase_core.arrays import Labels
 
@@ -73,6 +72,8 @@ class Tally(NamedTuple):
         the observed standard error (Korn and Graubard 1998). With no scatter to go by, as with no
         errors, every block counts as one trial, since a whole block can fail at once.
         """
+        from scipy.special import betaincinv, stdtrit  # here, as a sensor with a plug-in imports this module
+
         value, stderr = self.value, self.stderr
         widening = float(stdtrit(self.blocks - 1, 0.975)) if self.blocks > 1 else 0.0
         if not self.is_rate:

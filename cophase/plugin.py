@@ -1,0 +1,87 @@
+"""What a plug-in builds on, and the calls that register one. docs/plugins.md describes them.
+
+Names load on first use, so a sensor that imports a plug-in does not load our receivers.
+"""
+
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any
+
+from cophase.lazy import loader
+from cophase_core import registry
+from cophase_core.arrays import Samples, amplitude
+from cophase_core.constellations import Constellation, ConstellationSpec, constellation
+from cophase_core.errors import BadInput, BadKey
+from cophase_core.rounds import Burst, Truth
+from cophase_core.scheme import Frame, Scheme
+from cophase_core.schemes.cophasing import Cophasing
+from cophase_core.settings import Settings
+from fusion_center.receiver import Decisions, Receiver, Signal
+from fusion_center.tally import Tally
+from node.schemes.cophasing import CophasingTransmitter
+from node.transmitter import Heard, Transmitter
+
+if TYPE_CHECKING:
+    from fusion_center.estimators import Estimate
+    from fusion_center.schemes.cophasing import CophasingReceiver
+
+__all__ = [
+    "BadKey",
+    "Burst",
+    "Constellation",
+    "ConstellationSpec",
+    "Cophasing",
+    "CophasingReceiver",
+    "CophasingTransmitter",
+    "Decisions",
+    "Estimate",
+    "Frame",
+    "Heard",
+    "Receiver",
+    "Scheme",
+    "Settings",
+    "Signal",
+    "Tally",
+    "Transmitter",
+    "Truth",
+    "amplitude",
+    "constellation",
+    "register_estimator",
+    "register_fusion_rule",
+    "register_scheme",
+]
+__getattr__ = loader(
+    __name__, {"CophasingReceiver": "fusion_center.schemes.cophasing", "Estimate": "fusion_center.estimators"}
+)
+
+
+def register_scheme(
+    name: str,
+    settings: type[Scheme],
+    transmitter: type[Transmitter[Any]],
+    receiver: type[Receiver[Any]],
+    theory: Callable[[Settings, tuple[int, ...]], Mapping[str, float]] | None = None,
+) -> None:
+    """Make `scheme.kind: name` usable in this process, and in the runs and sweeps that it starts."""
+    for given, base in ((settings, Scheme), (transmitter, Transmitter), (receiver, Receiver)):
+        _check_subclass(given, base)
+    registry.register("schemes", name, settings)
+    registry.register("transmitters", name, transmitter)
+    registry.register("receivers", name, receiver)
+    registry.registered.pop(("theories", name), None)
+    if theory:
+        registry.register("theories", name, theory)
+
+
+def register_estimator(name: str, estimator: "Callable[[Samples, Constellation], Estimate]") -> None:
+    """Make `scheme.receiver: name` usable with the `cophasing` scheme."""
+    registry.register("estimators", name, estimator)
+
+
+def register_fusion_rule(name: str, rule: type[Any]) -> None:
+    """Make `scheme.fusion: name` usable with the `sensing` scheme."""
+    registry.register("fusion_rules", name, rule)
+
+
+def _check_subclass(given: object, base: type) -> None:
+    if not (isinstance(given, type) and issubclass(given, base)):
+        raise BadInput(f"{given!r} should be a subclass of cophase.plugin.{base.__name__}")

@@ -1,0 +1,38 @@
+"""Co-phasing with truncated channel inversion, as a cophase plug-in.
+
+A sensor divides by its estimated channel, so that all arrive equally strong as well as in phase.
+In a fade deeper than `cutoff_db` it stays silent, since inverting that would cost too much power.
+"""
+
+from functools import cache
+
+import numpy as np
+from pydantic import Field
+
+from cophase.plugin import Burst, Cophasing, CophasingTransmitter, Heard, amplitude
+
+
+class Inversion(Cophasing):
+    """The keys of `cophasing`, and one more."""
+
+    kind: str = "inversion"
+    cutoff_db: float = Field(-6, ge=-30, le=10, description="A sensor is silent while its channel is weaker.")
+
+
+@cache
+def mean_inverse_power(cutoff: float) -> float:
+    """E[1/g; g > cutoff] for an exponential g of unit mean: the exponential integral E1(cutoff)."""
+    log_gain = np.linspace(np.log(cutoff), np.log(cutoff + 40), 2000)
+    return float(np.trapezoid(np.exp(-np.exp(log_gain)), log_gain))
+
+
+class InversionTransmitter(CophasingTransmitter):
+    def transmit(self, heard: Heard) -> Burst:
+        """The weights have unit mean power in Rayleigh fading, so the comparison with `cophasing` is fair."""
+        pilot_amplitude, cutoff = amplitude(heard.radio.pilot_snr_db), amplitude(heard.scheme.cutoff_db) ** 2
+        estimate_power = 1 + 1 / (heard.scheme.pilot_symbols * pilot_amplitude**2)
+        channel = heard.pilots.mean(axis=-1) / (pilot_amplitude * np.sqrt(estimate_power))  # (blocks, 1)
+        gain = np.abs(channel) ** 2
+        weights = np.where(gain > cutoff, channel.conj() / np.maximum(gain, cutoff), 0)
+        weights /= np.sqrt(mean_inverse_power(cutoff))
+        return Burst(heard.waveform * weights, weights)
