@@ -14,7 +14,7 @@ import cloudpickle
 
 from cophase_core import registry
 
-_ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
 class Child:
@@ -32,7 +32,7 @@ class Child:
             [sys.executable, "-P", "-m", "cophase.launch.entry", self.title, module],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            env={key: value for key, value in os.environ.items() if key != "COPHASE_READY_FILE"} | _ONE_THREAD,
+            env={key: value for key, value in os.environ.items() if key != "COPHASE_READY_FILE"} | ONE_THREAD,
             start_new_session=True,  # Ctrl-C goes to the launcher alone, which stops the run in order
         )
         self.process = process

@@ -1,0 +1,1 @@
+"""Monte Carlo grids: `running.sweep` measures one, `folder.read_sweep` reads it back, `plots` draws it."""

@@ -1,0 +1,154 @@
+"""A sweep's folder. Whenever its writer is killed, what it holds can be read and continued."""
+
+import contextlib
+import json
+import os
+import sys
+from collections import defaultdict
+from collections.abc import Iterator
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any, BinaryIO
+
+from pydantic import TypeAdapter
+
+from cophase.sweeps.grid import Grid
+from cophase.sweeps.results import FORMAT, Result, points_csv
+from cophase.sweeps.stopping import Standing, looser
+from cophase_core.errors import BadInput, RunFailed
+from cophase_core.sweep import Sweep
+from fusion_center.folder import RunFolder, make_writable, write_whole
+from fusion_center.tally import Tally
+
+HEADER = "sweep.json"
+LOG = "progress.jsonl"
+RESULT = "points.json"
+TABLE = "points.csv"
+
+_STANDING = TypeAdapter(Standing)
+
+
+def holds_sweep(path: Path) -> bool:
+    return os.path.isfile(path / HEADER)  # noqa: PTH113 - unlike Path.is_file, it never raises
+
+
+def read_sweep(path: Path) -> Result:
+    """The result in a folder, as `--json` prints it. That of a sweep under way is a few seconds old."""
+    return _read(path / RESULT, {"points": list, "keys": list, "scenario": dict, "finished": bool})
+
+
+def read_header(path: Path) -> dict[str, Any]:
+    return _read(path / HEADER, {"version": str, "fingerprint": str, "base": str, "scenario": dict})
+
+
+def _read(file: Path, fields: dict[str, type]) -> dict[str, Any]:
+    try:
+        data = json.loads(file.read_bytes())
+    except OSError as error:
+        raise BadInput(f"cannot read {file}: {error.strerror}; name the folder of a sweep") from None
+    except (ValueError, RecursionError):
+        data = None
+    if isinstance(data, dict) and data.get("format", FORMAT) != FORMAT:
+        raise BadInput(f"{file} has format {data['format']}, which needs a newer cophase; upgrade")
+    if not isinstance(data, dict) or not all(isinstance(data.get(key), kind) for key, kind in fields.items()):
+        raise BadInput(f"{file} is damaged; run the sweep again in another folder")
+    return data
+
+
+class SweepWriter:
+    """Claims a folder for a grid: a new one, or one in which the same grid was begun."""
+
+    def __init__(self, path: Path, grid: Grid) -> None:
+        self.path = path
+        self.saved: dict[int, list[Standing]] = defaultdict(list)
+        """Each point's checkpoints, oldest first."""
+        make_writable(path)
+        self._check(grid)
+        with self._writing():
+            self._log: BinaryIO = (path / LOG).open("a+b", buffering=0)
+        try:
+            self._lock()
+            self._check(grid)  # another sweep may have come and gone before the lock was ours
+            self._load()
+            header = {"format": FORMAT, "version": version("cophase"), "fingerprint": grid.fingerprint}
+            self.write(HEADER, _json(header | {"base": str(grid.inputs.base), "scenario": grid.data}))
+        except BaseException:
+            self.close()
+            raise
+
+    def save(self, point: int, standing: Standing) -> None:
+        line = json.dumps({"point": point, **vars(standing)}, separators=(",", ":")).encode() + b"\n"
+        with self._writing():
+            if self._log.write(line) < len(line):
+                raise OSError(0, "the disk is full")
+
+    def publish(self, result: Result) -> None:
+        self.write(RESULT, _json(result))
+        self.write(TABLE, points_csv(result))
+
+    def write(self, name: str, content: bytes) -> None:
+        with self._writing():
+            write_whole(self.path / name, content)
+
+    def close(self) -> None:
+        self._log.close()
+
+    def _check(self, grid: Grid) -> None:
+        if not holds_sweep(self.path):
+            plots = {f"{point.metric}.{kind}" for point in grid.points for kind in ("png", "pdf")}
+            taken = [name for name in (HEADER, RESULT, TABLE, *sorted(plots)) if os.path.lexists(self.path / name)]
+            taken += [LOG] if (self.path / LOG).exists() and (self.path / LOG).stat().st_size else []
+            if taken or RunFolder(self.path).holds_run:
+                raise BadInput(f"{self.path} holds {taken[0] if taken else 'a run'} already; choose another --out")
+            return
+        header = read_header(self.path)
+        if header["version"] != version("cophase"):
+            raise BadInput(f"{self.path} was begun by cophase {header['version']}; use that, or choose another --out")
+        if header["fingerprint"] != grid.fingerprint:
+            raise BadInput(f"{self.path} holds a different sweep; choose another --out, or remove it")
+        try:
+            before = Sweep.model_validate(header["scenario"].get("sweep"))
+        except ValueError:
+            raise BadInput(f"{self.path / HEADER} is damaged; choose another --out") from None
+        if names := looser(grid.rules, before):
+            raise BadInput(
+                f"{self.path} holds this sweep with a stricter {names[0]}; keep that, or choose another --out"
+            )
+
+    def _lock(self) -> None:
+        if sys.platform != "win32":
+            import fcntl
+
+            try:
+                fcntl.flock(self._log, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                raise BadInput(f"another sweep is writing to {self.path}; wait, or choose another --out") from None
+
+    def _load(self) -> None:
+        """Read the checkpoints, and drop a last line that was cut short."""
+        with self._writing():
+            self._log.seek(0)
+            *lines, rest = self._log.read().split(b"\n")
+            for number, line in enumerate(lines, 1):
+                try:
+                    data = json.loads(line)
+                    standing = _STANDING.validate_python(data)
+                    # Validation makes floats of whole counts, which would then print otherwise.
+                    standing.tallies = {name: Tally(*sums) for name, sums in data["tallies"].items()}
+                    self.saved[data["point"]].append(standing)
+                except (ValueError, KeyError, TypeError):
+                    raise BadInput(f"{self.path / LOG}:{number}: this line is damaged; delete it") from None
+            self._log.truncate(self._log.tell() - len(rest))
+            for draft in self.path.glob(".[0-9]*.part"):
+                draft.unlink()
+
+    @contextlib.contextmanager
+    def _writing(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            raise RunFailed(f"cannot write to {self.path}: {error.strerror}; the sweep can be resumed") from None
+
+
+def _json(data: dict[str, Any]) -> bytes:
+    return json.dumps(data, indent=1).encode()
