@@ -4,9 +4,11 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from channel_server.interference import interference
 from channel_server.links import Links
 from channel_server.sources import Draw
 from cophase_core.arrays import Samples
+from cophase_core.inputs import Inputs
 from cophase_core.randomness import complex_normal
 from cophase_core.rounds import Burst, Plan, Reception, Truth
 
@@ -14,11 +16,11 @@ from cophase_core.rounds import Burst, Plan, Reception, Truth
 class Air:
     """Moves samples as the plan's frame says. It knows no scheme."""
 
-    def __init__(self, plan: Plan, draw: Draw) -> None:
+    def __init__(self, plan: Plan, draw: Draw, inputs: Inputs | None = None) -> None:
         self.plan = plan
         self.draw = draw
         self.ranks = {sensor: rank for rank, sensor in enumerate(plan.senders)}
-        self._links = Links(plan)
+        self._links = Links(plan, inputs)
 
     def pilots(self) -> Samples:
         """(senders, blocks, antennas, pilot samples), as each sender hears them."""
@@ -33,6 +35,8 @@ class Air:
         clock, frame = self.plan.clock, self.plan.settings.frame
         shared = frame.access == "shared"
         samples = self._noise(active)
+        if self.plan.settings.channel.interferer != "none" and frame.access != "ideal":
+            samples += interference(self.plan, active)
         gain = np.zeros((clock.blocks, samples.shape[1], frame.streams), np.complex64)
         phasors, energy = np.zeros(len(active), np.complex64), np.zeros(len(active))
         for row, (sensor, burst) in enumerate(zip(active, bursts, strict=True)):

@@ -9,6 +9,7 @@ from dataclasses import replace
 from itertools import count, islice
 from typing import Any
 
+from channel_server.links import check_links
 from channel_server.sources import Sources
 from cophase_core import limits
 from cophase_core.commands import Command, Fault, Misbehaviour, Set, Start, Step, Targeted
@@ -115,6 +116,7 @@ class Director:
         settings.blocks_per_round(max(self.scenario.sensors, len(self.present)), self.scenario.blocks_per_round)
         if self._sources.payload and settings.frame.source != "symbols":
             raise BadKey("scheme.kind", f"'{settings.scheme.kind}' sends no message, so it cannot carry a payload")
+        check_links(settings, self._sources.inputs, self.scenario.sensors)
         self._sources.of(settings).check(settings, self.scenario.sensors)
         return settings
 

@@ -115,7 +115,8 @@ class Flight:
             self._lives = self._lives | dict.fromkeys(plan.fresh, (secrets.token_hex(6), plan.clock.round))
         if not self.rounds:
             self.restart_clock(now)
-        self.rounds.append(OpenRound(Air(plan, self._sources.of(plan.settings).draw(plan)), self._lives, state))
+        air = Air(plan, self._sources.of(plan.settings).draw(plan), self._sources.inputs)
+        self.rounds.append(OpenRound(air, self._lives, state))
         for node, downlink in self.rounds[-1].downlinks(self._roster):
             self._send(node, downlink)
 

@@ -1,35 +1,63 @@
 """The links of one round: what a sample goes through between a sensor and an antenna."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
-from channel_server.fading import draw_taps
+from channel_server.fading import MOST_DOPPLER_CYCLES, Fading
+from channel_server.oscillators import Oscillators
 from cophase_core.arrays import Reals, Samples, unit_phasor
+from cophase_core.errors import BadInput, BadKey
+from cophase_core.inputs import Inputs
+from cophase_core.positions import locate, path_gain_db
 from cophase_core.randomness import keyed
 from cophase_core.rounds import Plan
+from cophase_core.settings import Settings
+
+_OSCILLATOR_EFFECTS = frozenset({"cfo", "drift", "phase_noise"})
+_GAIN_RANGE_DB = (-300, 100)
+"""Within this, no received power overflows single precision."""
 
 
 class Links:
-    """Fading and oscillators for the senders of a plan, which `rank` indexes.
+    """Fading, gains and oscillators for the senders of a plan, which `rank` indexes.
 
     Draws cover every index up to the highest sender, so a sensor's link does not depend on who
     else is alive. Time starts at the first pilot of each block, where all oscillators are aligned.
     """
 
-    def __init__(self, plan: Plan) -> None:
-        settings, self._frame = plan.settings, plan.settings.frame
-        senders, highest = list(plan.senders), max(plan.senders, default=-1) + 1
-        self._taps = draw_taps(settings.channel, plan.clock, highest, self._frame.antennas)[senders]
-        self._pilot_amplitude = (10 ** (settings.each("channel.pilot_snr_db", senders) / 20)).astype(np.float32)
-        self.data_amplitude = (10 ** (settings.each("channel.data_snr_db", senders) / 20)).astype(np.float32)
-        self._offsets = _draw_offsets(plan, highest)
+    def __init__(self, plan: Plan, inputs: Inputs | None = None) -> None:
+        settings, frame, senders = plan.settings, plan.settings.frame, plan.senders
+        self._frame, self._shape = frame, (len(senders), plan.clock.blocks, frame.antennas, len(frame.pilots))
+        effects = settings.channel.effects().union(*(settings.of(s).channel.effects() for s in settings.overrides))
+        length = frame.samples_down + frame.samples_up
+        self._fading = Fading(settings.channel, plan.clock, senders, frame.antennas, length)
+        self._taps = self._fading.at_start()
+        self._oscillators = Oscillators(plan) if effects & _OSCILLATOR_EFFECTS else None
+        self.data_amplitude = _amplitudes(settings.each("channel.data_snr_db", senders))
+        """(senders,) as transmitted, before any gain of the link."""
+        self._down = _amplitudes(settings.each("channel.pilot_snr_db", senders))
+        self._up: Reals | Samples = self.data_amplitude
+        if "gains" in effects:
+            gains = _amplitudes(_mean_gains_db(plan, inputs or Inputs()))
+            self._down, self._up = self._down * gains, self._up * gains
+        if "calibration" in effects:
+            self._up = self._up * _calibration_errors(plan)
 
     def downlink(self) -> Samples:
         """(senders, blocks, antennas, pilot samples) without noise."""
-        frame = self._frame
-        heard = _convolve(self._taps * self._pilot_amplitude[:, None, None, None], frame.pilots)
-        if self._offsets is not None:
-            times = np.arange(frame.samples_down).reshape(frame.antennas, -1)
-            heard *= _turn(-self._offsets[:, :, None, None] * times)
+        frame, heard = self._frame, np.empty(self._shape, np.complex64)
+        if not heard.size:
+            return heard
+        times = np.arange(frame.samples_down).reshape(frame.antennas, -1)
+        if self._fading.ages:
+            for rank, amplitude in enumerate(self._down):
+                heard[rank] = _convolve(self._fading.over_time(rank, times), frame.pilots * amplitude)
+        else:
+            heard = _convolve(_held(self._taps * self._down[:, None, None, None]), frame.pilots)
+        if self._oscillators:
+            for rank in range(len(heard)):
+                heard[rank] *= self._oscillators.turn(rank, times).conj()
         return heard
 
     def uplink(self, rank: int, samples: Samples) -> tuple[Samples, Samples]:
@@ -37,37 +65,70 @@ class Links:
 
         Returns (blocks, antennas, samples), and the (blocks, antennas) gain of the first sample.
         """
-        taps = self._taps[rank] * self.data_amplitude[rank]
-        arriving, gain = _convolve(taps, samples[:, None]), taps[..., 0]
-        if self._offsets is not None:
-            times = self._frame.samples_down + np.arange(samples.shape[-1])
-            turn = _turn(self._offsets[rank][:, None, None] * times)
+        start, length = self._frame.samples_down, samples.shape[-1]
+        if self._fading.ages:
+            times = start + np.arange(length)[None]
+            arriving = _convolve(self._fading.over_time(rank, times), samples[:, None] * self._up[rank])
+            gain = next(self._fading.over_time(rank, times[:, :1]))[..., 0] * self._up[rank]
+        else:
+            taps = self._taps[rank] * self._up[rank]
+            arriving, gain = _convolve(_held(taps), samples[:, None]), taps[..., 0]
+        if self._oscillators:
+            turn = self._oscillators.turn(rank, start + np.arange(length)[None])
             arriving *= turn
             gain = gain * turn[..., 0]
         return arriving, gain
 
 
-def _draw_offsets(plan: Plan, highest: int) -> Reals | None:
-    """(senders, blocks or 1) frequency offsets in cycles a sample; none if all oscillators are perfect."""
-    spread = np.array([plan.settings.of(sensor).channel.offset_spread for sensor in plan.senders])
-    if not spread.any():
-        return None
-    if plan.settings.channel.cfo_redraw == "block":
-        draws = plan.clock.rng("offsets").standard_normal((highest, plan.clock.blocks))
-    else:
-        draws = keyed(plan.clock.seed, "offsets").standard_normal((highest, 1))
-    offsets: Reals = draws[list(plan.senders)] * spread[:, None]
-    return offsets
+def check_links(settings: Settings, inputs: Inputs, sensors: int) -> None:
+    """Raise `BadKey` if the air cannot carry these settings, before they take effect."""
+    channel, frame = settings.channel, settings.frame
+    block_s = channel.symbol_period_s * (frame.samples_down + frame.samples_up)
+    if channel.doppler_hz * block_s > MOST_DOPPLER_CYCLES:
+        remedy = f"use at most {MOST_DOPPLER_CYCLES / block_s:g}, or shorter blocks"
+        raise BadKey("channel.doppler_hz", f"makes over {MOST_DOPPLER_CYCLES} Doppler cycles in a block; {remedy}")
+    if channel.positions is not None:
+        try:
+            locate(channel.positions, inputs, sensors)
+        except BadInput as error:
+            raise BadKey("channel.positions", str(error)) from None
 
 
-def _turn(cycles: Reals) -> Samples:
-    return unit_phasor(2 * np.pi * (cycles - np.rint(cycles)))
+def _amplitudes(levels_db: Reals) -> Reals:
+    return (10 ** (levels_db / 20)).astype(np.float32)
 
 
-def _convolve(taps: Samples, samples: Samples) -> Samples:
-    """Linear convolution along the last axis, cut to the length of `samples`."""
-    length = samples.shape[-1]
-    result = taps[..., :1] * samples
-    for delay in range(1, min(taps.shape[-1], length)):
-        result[..., delay:] += taps[..., delay : delay + 1] * samples[..., : length - delay]
+def _mean_gains_db(plan: Plan, inputs: Inputs) -> Reals:
+    """(senders,). Sensors that join beyond the last position take the positions from the first again."""
+    channel = plan.settings.channel
+    gains = plan.settings.each("channel.gain_db", plan.senders)
+    if channel.positions is not None:
+        points = locate(channel.positions, inputs).take(np.array(plan.senders, int), axis=0, mode="wrap")
+        gains += path_gain_db(points, channel.center_position, channel.path_loss_exponent, channel.reference_distance_m)
+    return gains.clip(*_GAIN_RANGE_DB)
+
+
+def _calibration_errors(plan: Plan) -> Samples:
+    """(senders,) uplink over downlink gain. It belongs to the hardware, so it holds for the whole run."""
+    senders = list(plan.senders)
+    phase, gain = keyed(plan.clock.seed, "calibration").standard_normal((max(senders, default=-1) + 1, 2))[senders].T
+    turned = unit_phasor(phase * np.radians(plan.settings.each("channel.calibration_error_deg", senders)))
+    errors: Samples = turned * _amplitudes(gain * plan.settings.each("channel.calibration_error_db", senders))
+    return errors
+
+
+def _held(taps: Samples) -> Iterable[Samples]:
+    """(..., taps) that hold for a whole block, as `_convolve` takes them."""
+    return (taps[..., delay : delay + 1] for delay in range(taps.shape[-1]))
+
+
+def _convolve(taps: Iterable[Samples], samples: Samples) -> Samples:
+    """Linear convolution along the last axis, cut to the length of `samples`.
+
+    Each tap has one value on that axis, or one for every output sample.
+    """
+    length, each = samples.shape[-1], iter(taps)
+    result = next(each) * samples
+    for delay, tap in zip(range(1, length), each, strict=False):
+        result[..., delay:] += tap[..., delay - length :] * samples[..., : length - delay]
     return result

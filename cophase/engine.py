@@ -20,7 +20,7 @@ class Engine:
         self._sensors: dict[int, Sensor] = {}
 
     def play(self, plan: Plan, active: tuple[int, ...]) -> Reception:
-        air = Air(plan, self._sources.of(plan.settings).draw(plan))
+        air = Air(plan, self._sources.of(plan.settings).draw(plan), self._sources.inputs)
         fresh = set(plan.fresh)
         kept = {index: sensor for index, sensor in self._sensors.items() if index not in fresh}
         self._sensors = {index: kept.get(index) or Sensor(index) for index in active}

@@ -249,4 +249,4 @@ def _pointing_at_inputs(header: Header) -> Any:
             return {key: moved(inner) for key, inner in value.items()}
         return f"inputs/{value}" if isinstance(value, str) and value in names else value
 
-    return {**header.scenario, "scheme": moved(header.scenario["scheme"])}
+    return header.scenario | {section: moved(header.scenario[section]) for section in ("scheme", "channel")}

@@ -45,12 +45,12 @@ class Sources:
     """The sources of one run, each made when first needed."""
 
     def __init__(self, inputs: Inputs, payload: Payload | None = None) -> None:
-        self._inputs = inputs
+        self.inputs = inputs
         self.payload = payload
         self._made: dict[str, Source] = {}
 
     def of(self, settings: Settings) -> Source:
         name = settings.frame.source
         if name not in self._made:
-            self._made[name] = registry.load("sources", name)(self._inputs, self.payload)
+            self._made[name] = registry.load("sources", name)(self.inputs, self.payload)
         return self._made[name]
