@@ -32,7 +32,7 @@ def lines(
     marks: Mapping[str, Sequence[int]] | None = None,
 ) -> Panel:
     """Curves over 0, 1, 2, …, with named positions on that axis."""
-    curves = {name: _numbers(np.ravel(values)[: 4 * MOST_POINTS]) for name, values in series.items()}
+    curves = {name: rounded(np.ravel(values)[: 4 * MOST_POINTS]) for name, values in series.items()}
     positions = {name: [int(x) for x in values] for name, values in (marks or {}).items()}
     labels = {"x_label": x_label, "y_label": y_label}
     return {"kind": "lines", "title": title, "series": curves, "marks": positions, **labels}
@@ -40,7 +40,7 @@ def lines(
 
 def bars(title: str, labels: Sequence[object], series: Mapping[str, ArrayLike], *, x_label: str) -> Panel:
     """One bar for each label and series."""
-    heights = {name: _numbers(values) for name, values in series.items()}
+    heights = {name: rounded(values) for name, values in series.items()}
     return {
         "kind": "bars",
         "title": title,
@@ -51,8 +51,9 @@ def bars(title: str, labels: Sequence[object], series: Mapping[str, ArrayLike], 
 
 
 def pairs(samples: Samples) -> list[list[float]]:
-    return [_numbers(part) for part in (samples.real, samples.imag)]
+    return [rounded(part) for part in (samples.real, samples.imag)]
 
 
-def _numbers(values: ArrayLike) -> list[float]:
+def rounded(values: ArrayLike) -> list[float]:
+    """To four digits, which is all that a picture shows."""
     return [float(f"{value:.4g}") for value in np.nan_to_num(np.asarray(values, float).ravel())]

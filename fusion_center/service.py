@@ -13,8 +13,7 @@ from cophase_core.topics import Topics
 from cophase_core.wire import Malformed, Repeated, decode, from_json, to_json
 from fusion_center.archive import Archive
 from fusion_center.center import Center
-from fusion_center.detector import Outcome
-from fusion_center.feed import snapshot
+from fusion_center.feed import Feed
 from fusion_center.tally import Tallies, pool
 
 _IDLE_S = 0.5
@@ -44,7 +43,7 @@ class FusionService(Service):
         self.summary: dict[str, Any] | None = None
         self._epoch: str | None = None
         self.error: str | None = None
-        self._unseen: Outcome | None = None
+        self._feed: Feed | None = None
         self._recent: Tallies = {}
         self._busy_at = self._heard_at = self._fed_at = self._logged_at = 0.0
         self._closed_at: float | None = None
@@ -88,10 +87,8 @@ class FusionService(Service):
             self.done = True
         if now - self._busy_at >= _IDLE_S:
             self._report(now, idle=True)
-        if self.center and self._unseen and now - self._fed_at >= _FEED_S:
-            feed = snapshot(self.center, self._unseen) | {"dropped": self.dropped}
-            self.send(self._topics.feed, to_json(feed), retain=True)
-            self._unseen, self._fed_at = None, now
+        if now - self._fed_at >= _FEED_S:
+            self._publish_feed(now)
         lonely = now - self._heard_at > (5 if self._epoch else 0.5)
         self.wait_for(f"a channel server on network '{self._topics.network}'" if lonely else None, now)
 
@@ -129,15 +126,17 @@ class FusionService(Service):
         if self.center:
             self.center.close(finished=False)
         self.center = center = self._archive.open(header, under_way=under_way)
-        center.observers.append(self._observe)
+        self._feed = Feed(center)
         if self._prepare:
             self._prepare(center)
         rounds, where = center.summarizer.rounds, center.folder.path if center.folder else None
         log.info("continuing %s from round %d" if rounds else "logging to %s from round %d", where, rounds)
         return center
 
-    def _observe(self, outcome: Outcome) -> None:
-        self._unseen = outcome
+    def _publish_feed(self, now: float) -> None:
+        if self._feed and self._feed.unseen:
+            self.send(self._topics.feed, to_json(self._feed.message() | {"dropped": self.dropped}), retain=True)
+            self._fed_at = now
 
     def _on_delivery(self, center: Center, delivery: Delivery, now: float) -> None:
         if delivery.round != center.summarizer.rounds:
@@ -179,6 +178,7 @@ class FusionService(Service):
             error = str(failure)
             self.summary = center.close(finished=False, failure=error)
         self.error, self._closed_at = error, now
+        self._publish_feed(now)
         self._report(now)
 
     def _report(self, now: float, *, idle: bool = False, resume: bool = False) -> None:

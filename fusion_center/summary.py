@@ -32,7 +32,7 @@ def energy_report(tallies: Tallies, per_sensor: dict[int, float]) -> dict[str, A
 
 
 @dataclass
-class _Segment:
+class Segment:
     """A stretch with one roster and one set of settings."""
 
     first: Record
@@ -45,12 +45,17 @@ class _Segment:
         same_settings = own.settings is other.settings or own.settings.data == other.settings.data
         return same_settings and self.first.active == record.active and own.faults == other.faults
 
+    @property
+    def predictable(self) -> bool:
+        """Whether theory can apply: someone transmits, and no one's signal is spoilt by a fault."""
+        faults, active = self.first.plan.faults, self.first.active
+        return bool(active) and not any(faults[s].fault in _PHYSICAL_FAULTS for s in faults.keys() & active)
+
     def per_sensor(self) -> dict[int, float]:
         return dict(zip(self.first.active, self.energy.tolist(), strict=True))
 
     def report(self, theory: Theory) -> dict[str, Any]:
         plan, active = self.first.plan, self.first.active
-        faulty = any(plan.faults[s].fault in _PHYSICAL_FAULTS for s in plan.faults.keys() & active)
         return {
             "from_round": plan.clock.round,
             "to_round": self.last.plan.clock.round,
@@ -59,7 +64,7 @@ class _Segment:
             "settings": plan.settings.data,
             "faults": faults_data(plan),
             "metrics": report(self.tallies),
-            "theory": theory(plan.settings, active) if active and not faulty else {},
+            "theory": theory(plan.settings, active) if self.predictable else {},
             "energy": energy_report(self.tallies, self.per_sensor()),
             **({"learnt": self.last.learnt} if self.last.learnt else {}),
         }
@@ -69,8 +74,8 @@ class Summarizer:
     def __init__(self, expectations: Sequence[Expectation], theory: Theory) -> None:
         self._theory = theory
         self._expected: list[tuple[Expectation, Tallies]] = [(expectation, {}) for expectation in expectations]
-        self._segments: list[_Segment] = []
-        self._events: list[Event] = []
+        self.segments: list[Segment] = []
+        self.events: list[Event] = []
         self.last: Record | None = None
 
     @property
@@ -82,21 +87,21 @@ class Summarizer:
         return self.last.digest if self.last else NO_DECISIONS
 
     def add(self, record: Record) -> None:
-        if not self._segments or not self._segments[-1].continues(record):
-            self._segments.append(_Segment(record, record, np.zeros(len(record.active))))
-        segment = self._segments[-1]
+        if not self.segments or not self.segments[-1].continues(record):
+            self.segments.append(Segment(record, record, np.zeros(len(record.active))))
+        segment = self.segments[-1]
         segment.last = self.last = record
         segment.energy += record.energy
         pool(segment.tallies, record.tallies)
         for expectation, tallies in self._expected:
             if expectation.covers(record.plan.clock.round):
                 pool(tallies, record.tallies)
-        self._events += record.events
+        self.events += record.events
 
     def summary(self) -> dict[str, Any]:
         totals: Tallies = {}
         energy: dict[int, float] = {}
-        for segment in self._segments:
+        for segment in self.segments:
             pool(totals, segment.tallies)
             for sensor, spent in segment.per_sensor().items():
                 energy[sensor] = energy.get(sensor, 0) + spent
@@ -107,8 +112,8 @@ class Summarizer:
             "digest": self.digest,
             "metrics": report(totals),
             "energy": energy_report(totals, energy),
-            "segments": [segment.report(self._theory) for segment in self._segments],
-            "events": self._events,
+            "segments": [segment.report(self._theory) for segment in self.segments],
+            "events": self.events,
             "expectations": [_verdict(expectation, tallies) for expectation, tallies in self._expected],
         }
 
