@@ -1,0 +1,69 @@
+"""Error rates of the zero-feedback detectors on the true channel, and the chance that the carriers align."""
+
+import math
+from fractions import Fraction
+from functools import lru_cache
+
+import numpy as np
+
+from cophase_core.schemes.zero_feedback import ZeroFeedback
+from cophase_core.settings import Settings
+from fusion_center.noncoherent import Crowd, Quadratic, detector
+from fusion_center.quadratic_forms import log_tail
+
+_FEWEST_CASES = 64
+_TOLERANCE = 0.02
+
+
+def predict(settings: Settings, sensors: tuple[int, ...]) -> dict[str, float]:
+    """`ber`, `alignment_probability` for one slot, and `aligned_slots` to expect in a block.
+
+    `ber` is a mean over the offsets, so it needs them drawn for every block.
+    """
+    scheme, channel = settings.scheme, settings.channel
+    assert isinstance(scheme, ZeroFeedback)
+    if settings.overrides or channel.effects() - {"cfo"}:
+        return {}
+    aligned = alignment_probability(len(sensors), scheme.alignment_deg)
+    alignment = {"alignment_probability": aligned, "aligned_slots": aligned * scheme.repetitions}
+    if channel.cfo_ppm and channel.cfo_redraw != "block":
+        return alignment
+    ber = error_rate(scheme.receiver, Crowd.of(scheme, channel, len(sensors)), scheme.energy_k)
+    return alignment if ber is None else {"ber": ber, **alignment}
+
+
+@lru_cache(maxsize=256)
+def error_rate(receiver: str, crowd: Crowd, energy_k: float | None = None) -> float | None:
+    """The exact error rate given the offsets, averaged over them; None if that cannot be trusted.
+
+    Without offsets `ml` gives the paper's (exp(−t) + 1 − exp(−t/(1 + a)))/2, with a = M·L·E1 and
+    t = (1 + 1/a)·ln(1 + a). With them the mean is over Sobol points, and is given only if its four
+    quarters put its standard error under 2%. `mixture` has no such form unless it is `ml`.
+    """
+    cases = crowd.cases(4096)
+    if (receiver == "mixture" and cases > 1) or 1 < cases < _FEWEST_CASES:
+        return None
+    test = detector("ml" if receiver == "mixture" else receiver, crowd, energy_k)
+    assert isinstance(test, Quadratic)
+    off, on = test.means(crowd.modes(cases))
+    false_alarm = np.exp(log_tail(off[None], test.threshold, upper=True))
+    rates = (false_alarm + np.exp(log_tail(on, test.threshold, upper=False))) / 2
+    if cases > 1 and rates.reshape(4, -1).mean(axis=1).std(ddof=1) / 2 > _TOLERANCE * rates.mean():
+        return None
+    return float(rates.mean())
+
+
+def alignment_probability(sensors: int, arc_deg: float) -> float:
+    """The chance that independent uniform phases all fit in some arc: M·(arc/360°)^(M − 1) up to 180°.
+
+    Wider arcs need all the terms of Stevens's Σ (−1)^(k+1)·C(M, k)·(1 − k·gap)^(M − 1), where gap is
+    the share of the circle that must stay empty. Its terms cancel, so they are summed as fractions.
+    """
+    gap = 1 - Fraction(arc_deg).limit_denominator(10**4) / 360
+    if arc_deg <= 180:
+        return sensors * (arc_deg / 360) ** (sensors - 1)
+    # The gaps are negatively associated, so no gap is wide enough with a chance under exp(−first term).
+    if sensors * float(1 - gap) ** (sensors - 1) > 40:
+        return 1.0
+    terms = [k for k in range(1, min(sensors, 200) + 1) if k * gap < 1]
+    return float(sum((-1) ** (k + 1) * math.comb(sensors, k) * (1 - k * gap) ** (sensors - 1) for k in terms))

@@ -1,0 +1,156 @@
+"""Detectors for one on-off keyed bit that several free-running carriers repeat together.
+
+Under a one, slot l holds √E1·Σ_m h_m·exp(j2πν_m·l) in unit noise, with Rayleigh h and Gaussian
+offsets ν. Given the offsets the slots are Gaussian with covariance I + E1·A·Aᴴ, A[l, m] = exp(j2πν_m·l).
+Equation numbers are those of Alexandris, Sklivanitis and Bletsas.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from cophase_core.arrays import Reals, Samples
+from cophase_core.channel import Radio
+from cophase_core.randomness import keyed
+from cophase_core.schemes.zero_feedback import ZeroFeedback, on_energy
+from fusion_center.quadratic_forms import log_error_rate
+
+_VALUES_AT_ONCE = 2**18
+
+
+class Crowd(NamedTuple):
+    """What a receiver knows of those who send."""
+
+    sensors: int
+    slots: int
+    energy: float
+    """E1, over N0."""
+    spread: float
+    """Standard deviation of the offsets, in cycles a slot."""
+
+    @classmethod
+    def of(cls, scheme: ZeroFeedback, radio: Radio, sensors: int) -> "Crowd":
+        return cls(sensors, scheme.repetitions, on_energy(radio.data_snr_db), radio.offset_spread)
+
+    def cases(self, most: int) -> int:
+        """How many draws of the offsets can be worked through in a fraction of a second: a power of two."""
+        cost = self.slots * (self.sensors + 16) + self.slots**2 * min(self.sensors, self.slots) // 16
+        return 2 ** min(most, max(4, 2**21 // cost)).bit_length() // 2 if self.spread and self.slots > 1 else 1
+
+    def modes(self, cases: int) -> Samples:
+        """(cases, slots, rank): B with B·Bᴴ = E1·A·Aᴴ, for equally likely draws of the offsets."""
+        if cases == 1:
+            return np.full((1, self.slots, 1), math.sqrt(self.sensors * self.energy), complex)
+        offsets = _wrapped_normal(_evenly_spread(cases, self.sensors), self.spread)
+        steering = np.exp(2j * np.pi * offsets[:, None] * np.arange(self.slots)[:, None])
+        if self.sensors > self.slots:
+            steering = np.linalg.qr(steering.mT, mode="r").mT
+        modes: Samples = math.sqrt(self.energy) * steering
+        return modes
+
+
+@dataclass(frozen=True, eq=False)
+class Quadratic:
+    """Decides 1 when ‖F·y‖² reaches the threshold. The rows of F are orthogonal."""
+
+    factor: Reals
+    threshold: float
+
+    def statistic(self, samples: Samples) -> Reals:
+        """(blocks,) from (blocks, slots)."""
+        power: Reals = (np.abs(samples @ self.factor.T) ** 2).sum(axis=1)
+        return power
+
+    def means(self, modes: Samples) -> tuple[Reals, Reals]:
+        """The statistic as a sum of exponentials: their means under a zero, and in each case under a one."""
+        off, seen = (self.factor**2).sum(axis=1), self.factor @ modes
+        return off, np.maximum(np.linalg.eigvalsh(np.diag(off) + seen @ seen.mT.conj()), off.min())
+
+
+class Mixture:
+    """The likelihood ratio itself: the mean over offsets ν of exp(yᴴ(I − S_ν⁻¹)y) / det S_ν."""
+
+    threshold = 0.0
+
+    def __init__(self, crowd: Crowd) -> None:
+        vectors, singular, _ = np.linalg.svd(crowd.modes(crowd.cases(1024)), full_matrices=False)
+        gains = singular**2
+        self._cases = len(gains)
+        self._penalty = (np.log1p(gains).sum(axis=1) + math.log(self._cases)).astype(np.float32)
+        filters = (vectors.conj() * np.sqrt(gains / (1 + gains))[:, None]).transpose(1, 2, 0).reshape(crowd.slots, -1)
+        # As one real matrix, which takes interleaved I and Q to all the real parts, then all the imaginary ones.
+        real, imaginary = np.hstack([filters.real, filters.imag]), np.hstack([-filters.imag, filters.real])
+        self._filters = np.stack([real, imaginary], axis=1).reshape(2 * crowd.slots, -1).astype(np.float32)
+
+    def statistic(self, samples: Samples) -> Reals:
+        """(blocks,) log-likelihood ratios from (blocks, slots)."""
+        parts = np.ascontiguousarray(samples, np.complex64).view(np.float32)
+        step = max(16, _VALUES_AT_ONCE // self._filters.shape[1])
+        return np.concatenate([self._log_ratio(parts[first : first + step]) for first in range(0, len(parts), step)])
+
+    def _log_ratio(self, parts: Reals) -> Reals:
+        filtered = (parts @ self._filters).reshape(len(parts), -1, self._cases)
+        terms = np.einsum("brc,brc->bc", filtered, filtered) - self._penalty
+        peak = terms.max(axis=1)
+        # The floor keeps the exponential clear of subnormal numbers, which are slow.
+        ratio: Reals = peak + np.log(np.exp(np.maximum(terms - peak[:, None], -60)).sum(axis=1))
+        return ratio
+
+
+@lru_cache(maxsize=8)
+def detector(receiver: str, crowd: Crowd, energy_k: float | None) -> Quadratic | Mixture:
+    if receiver == "mixture":
+        return Mixture(crowd)
+    if receiver == "energy":
+        k = best_energy_k(crowd) if energy_k is None else energy_k
+        return Quadratic(np.eye(crowd.slots), crowd.slots + k * math.sqrt(crowd.slots))
+    return _gaussian(crowd._replace(spread=0) if receiver == "ml" else crowd)
+
+
+def best_energy_k(crowd: Crowd) -> float:
+    """The k of eq. 13 with the least error rate, averaged over the offsets."""
+    from scipy.optimize import minimize_scalar  # the other receivers start faster without it
+
+    root = math.sqrt(crowd.slots)
+    off, on = Quadratic(np.eye(crowd.slots), 0).means(crowd.modes(crowd.cases(512)))
+    highest = root * (2 + math.log1p(crowd.sensors * crowd.slots * crowd.energy))
+    best = minimize_scalar(
+        lambda k: log_error_rate(off, on, crowd.slots + k * root), bounds=(0, highest), options={"xatol": 0.002}
+    )
+    return float(best.x)
+
+
+def _gaussian(crowd: Crowd) -> Quadratic:
+    """Eq. 27, yᴴ(I − S⁻¹)y ≥ ln det S, which takes the slots for Gaussian with S = I + M·E1·C.
+
+    C[k, l] = exp(−2(π(k − l)·spread)²) is nearly singular, so only its eigenvalues are used. With no
+    spread one is left, and this is eq. 24: the likelihood test for fully correlated slots.
+    """
+    lags = np.subtract.outer(np.arange(crowd.slots), np.arange(crowd.slots))
+    values, vectors = np.linalg.eigh(np.exp(-2 * (np.pi * lags * crowd.spread) ** 2))
+    kept = values > 1e-12 * values[-1]
+    gains = crowd.sensors * crowd.energy * values[kept]
+    return Quadratic((vectors[:, kept] * np.sqrt(gains / (1 + gains))).T, float(np.log1p(gains).sum()))
+
+
+def _evenly_spread(count: int, dimensions: int) -> Reals:
+    """Sobol points in the open unit cube, with a fixed digital shift that takes them off its diagonal."""
+    from scipy.stats import qmc  # slow to import, and needed only with offsets
+
+    digits = (qmc.Sobol(dimensions, scramble=False, bits=30).random(count) * 2**30).astype(np.int64)
+    points: Reals = ((digits ^ keyed("sobol shift").integers(2**30, size=dimensions)) + 0.5) / 2**30
+    return points
+
+
+def _wrapped_normal(shares: Reals, spread: float) -> Reals:
+    """Quantiles of a Gaussian offset, given that whole cycles a slot leave no trace. Beyond 1 it is uniform."""
+    if spread < 0.1:
+        offsets: Reals = spread * ndtri(shares)
+        return offsets
+    grid = np.linspace(-0.5, 0.5, 2049)
+    below = ndtr((grid[:, None] + np.arange(-7, 8)) / min(spread, 1)).sum(axis=1)
+    return np.interp(shares, below - below[0], grid)

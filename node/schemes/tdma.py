@@ -1,0 +1,16 @@
+"""Key the carrier with the common bit in the sensor's own slots, and keep silent in the others."""
+
+from cophase_core.arrays import Labels, Samples
+from cophase_core.rounds import Burst
+from cophase_core.schemes.tdma import Tdma
+from node.schemes.zero_feedback import keyed_carrier
+from node.transmitter import Heard, Transmitter
+
+
+class TdmaTransmitter(Transmitter[Tdma]):
+    @staticmethod
+    def modulate(scheme: Tdma, message: Labels) -> Samples:
+        return keyed_carrier(message, scheme.repetitions)
+
+    def transmit(self, heard: Heard[Tdma]) -> Burst:
+        return Burst(heard.waveform * (heard.scheme.schedule(heard.clock, heard.senders) == heard.rank))
