@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from cophase.launch.network import Network, run
     from cophase.loading import load_scenario
     from cophase.run_table import read_run
+    from cophase.prediction import theory
     from cophase.simulation import replay, simulate
     from cophase.sweeps.running import sweep
     from cophase_core.errors import BadInput, RunFailed
@@ -28,6 +29,7 @@ _HOMES = {
     "replay": "cophase.simulation",
     "simulate": "cophase.simulation",
     "sweep": "cophase.sweeps.running",
+    "theory": "cophase.prediction",
 }
 __all__ = [
     "BadInput",
@@ -40,6 +42,7 @@ __all__ = [
     "run",
     "simulate",
     "sweep",
+    "theory",
 ]
 __getattr__ = loader(__name__, _HOMES)
 

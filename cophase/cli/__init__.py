@@ -13,9 +13,11 @@ from cophase_core.phrases import printable
 _COMMANDS = {
     "run": "runs",
     "simulate": "runs",
+    "theory": "theory",
     "replay": "runs",
     "sweep": "sweeps",
     "ctl": "ctl",
+    "dashboard": "dashboard",
     "init": "files",
     "scenarios": "files",
     "validate": "files",

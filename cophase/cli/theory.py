@@ -1,0 +1,34 @@
+"""The command that gives closed forms."""
+
+import json
+
+import click
+
+from cophase.cli import options
+from cophase_core.phrases import printable
+
+
+@click.command()
+@options.scenario
+@options.assignments
+@click.option("--mi", is_flag=True, help="Add the mutual information with and without channel knowledge, in bits.")
+@options.as_json
+def theory(source: str | None, assignments: tuple[str, ...], mi: bool, as_json: bool) -> None:
+    """Give the closed forms for a scenario.
+
+    They hold for its first round, before any event. A name that ends in _exact is an exact value
+    beside an approximation. Where no formula applies, the result is empty and the reason is given.
+    """
+    scenario = options.chosen_scenario(source, assignments)
+    from cophase import prediction
+
+    values = prediction.theory(scenario, mi=mi)
+    if as_json:
+        click.echo(json.dumps(values))
+    else:
+        for name, value in values.items():
+            click.echo(printable(f"{name:{max(map(len, values))}}  {value:.6g}"))
+    if not values:
+        click.echo(printable(f"{prediction.why_silent(scenario)}; measure it with `cophase simulate`"), err=True)
+    elif "mi_nocsi" in values and scenario.settings.frame.streams > 1:
+        click.echo("with several antennas, mi_nocsi is a lower bound", err=True)
