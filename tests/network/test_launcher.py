@@ -79,7 +79,9 @@ def test_an_unreachable_broker_and_a_taken_port_get_plain_messages(tmp_path):
     with socket.socket() as taken:
         taken.bind(("127.0.0.1", 0))
         port = taken.getsockname()[1]
-        assert "cannot reach the broker" in command("run", "--broker", f"127.0.0.1:{port}", status=1, cwd=tmp_path).stderr
+        assert (
+            "cannot reach the broker" in command("run", "--broker", f"127.0.0.1:{port}", status=1, cwd=tmp_path).stderr
+        )
         taken.listen()
         assert f"cannot listen on port {port}" in command("run", "--port", port, status=2, cwd=tmp_path).stderr
     assert not list(tmp_path.iterdir())

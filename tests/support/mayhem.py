@@ -6,7 +6,9 @@ import psutil
 
 from support.processes import PATIENCE_S, advance, sensor_process, service_process
 
-FAULTS = [(blow, role) for blow in ("kill", "freeze") for role in ("sensor", "broker", "fusion-center", "channel-server")]
+FAULTS = [
+    (blow, role) for blow in ("kill", "freeze") for role in ("sensor", "broker", "fusion-center", "channel-server")
+]
 
 
 def strike(client, blow, role, rng, sensors):

@@ -1,0 +1,40 @@
+"""The 95% interval holds the true rate in about 95% of seeds, though errors come in bursts."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import cophase
+from fusion_center.tally import Tally
+
+
+@pytest.mark.parametrize(("snr_db", "blocks"), [(0, 64), (10, 256), (20, 1024)])
+def test_coverage_in_rayleigh_block_fading(snr_db, blocks):
+    snr = 10 ** (snr_db / 10)
+    true_rate = (1 - np.sqrt(snr / (1 + snr))) / 2  # coherent BPSK in Rayleigh fading
+    link = {
+        "sensors": 1,
+        "rounds": 1,
+        "blocks_per_round": blocks,
+        "scheme": {"constellation": "bpsk", "receiver": "genie", "data_symbols": 50},
+        "channel": {"data_snr_db": snr_db, "pilot_snr_db": 100},
+    }
+    found = [cophase.simulate(link, {"seed": seed})["metrics"]["ber"] for seed in range(200)]
+    covered = sum(metric["low"] <= true_rate <= metric["high"] for metric in found)
+    # Of 200 seeds, exact 95% intervals cover from 180 to 198 with a probability of 99.8%.
+    assert 180 <= covered <= 198
+
+
+def test_one_trial_a_block_gives_about_the_binomial_interval():
+    exact = stats.binomtest(30, 1000).proportion_ci(method="exact")
+    assert Tally.of(np.arange(1000) < 30).interval() == pytest.approx((exact.low, exact.high), rel=0.01)
+
+
+def test_no_errors_give_the_bound_for_blocks_not_for_symbols():
+    assert Tally.of(np.zeros(1000), 200).interval() == pytest.approx((0, 1 - 0.025 ** (1 / 1000)))
+
+
+def test_pooling_tallies_equals_counting_at_once():
+    errors = np.random.default_rng(1).integers(0, 9, 100)
+    assert Tally.of(errors[:30], 8) + Tally.of(errors[30:], 8) == Tally.of(errors, 8)
+    assert Tally.of(errors, 8).stderr == pytest.approx(stats.sem(errors / 8))
