@@ -25,12 +25,16 @@ wait = click.option(
 )
 
 
+def log_to_terminal() -> None:
+    logging.basicConfig(format="%(asctime)s %(message)s", datefmt="%H:%M:%S")
+    logging.getLogger("cophase").setLevel(logging.INFO)
+
+
 def _serve(service: "Service", broker: str | None, wait_s: float) -> None:
     from cophase_core.address import BrokerAddress
     from cophase_core.link import run_service
 
-    logging.basicConfig(format="%(asctime)s %(message)s", datefmt="%H:%M:%S")
-    logging.getLogger("cophase").setLevel(logging.INFO)
+    log_to_terminal()
     run_service(service, BrokerAddress.parse(broker), wait_s)
 
 

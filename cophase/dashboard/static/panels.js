@@ -1,0 +1,160 @@
+// The pictures of one block: what the receiver asks to have shown, and the sensors' phasors.
+
+import { axis, colours, faint, nth, plain, plot } from "./charts.js";
+import { find, fixed, make, write } from "./words.js";
+
+const MARKERS = [["cross-thin", "+"], ["circle-open", "○"], ["x-thin", "×"], ["square-open", "□"]];
+const MOST_ARROWHEADS = 40;
+const reaches = new Map();
+
+/** The extent of a picture. It grows at once and shrinks slowly, so that fading shows as motion. */
+function reach(name, values) {
+  const needed = 1.08 * values.reduce((most, value) => Math.max(most, Math.abs(value)), 1e-9);
+  const before = reaches.get(name) ?? 0;
+  reaches.set(name, before > needed && before < 2.5 * needed ? 0.9 * before + 0.1 * needed : needed);
+  return reaches.get(name);
+}
+
+/** Axes of equal scale that cover these ranges and fill the chart. */
+function plane(chart, [left, right], top) {
+  const [width, height] = [chart.clientWidth - 62, chart.clientHeight - 46];
+  const unit = Math.max((right - left) / width, (2 * top) / height);
+  const around = (middle, pixels) => [middle - (unit * pixels) / 2, middle + (unit * pixels) / 2];
+  return {
+    xaxis: axis("In-phase", { range: around((left + right) / 2, width) }),
+    yaxis: axis("Quadrature", { range: around(0, height) }),
+  };
+}
+
+function scatter({ title, samples, marks }, chart) {
+  const sets = Object.entries(marks);
+  const extent = reach(title, [samples, ...Object.values(marks)].flat(2));
+  const dots = { size: samples[0].length < 100 ? 7 : 5, color: faint(colours.blue, 0.55) };
+  const marked = sets.map(([, [x, y]], n) => {
+    const line = { color: nth(n + 1), width: 1.8 };
+    const marker = { symbol: MARKERS[n % 4][0], size: x.length > 64 ? 5 : 10, color: nth(n + 1), line };
+    return { x, y, mode: "markers", marker };
+  });
+  return {
+    traces: [{ x: samples[0], y: samples[1], mode: "markers", marker: dots }, ...marked],
+    layout: plane(chart, [-extent, extent], extent),
+    keys: [["●", colours.blue, "samples"], ...sets.map(([name], n) => [MARKERS[n % 4][1], nth(n + 1), name])],
+  };
+}
+
+function lines({ series, marks, x_label, y_label }) {
+  const [curves, places] = [Object.entries(series), Object.entries(marks)];
+  const drawn = curves.map(([, y], n) => ({
+    y,
+    mode: y.length < 20 ? "lines+markers" : "lines",
+    line: { color: nth(n), width: 1.8, dash: n % 2 ? "4px,3px" : "solid" },
+  }));
+  const ticks = places.map(([, x], n) => ({
+    x,
+    y: x.map(() => 0.04 + 0.06 * n),
+    yaxis: "y2",
+    mode: "markers",
+    marker: { symbol: n % 2 ? "triangle-down" : "triangle-up", size: 9, color: nth(curves.length + n) },
+  }));
+  const room = 1 - Math.min(0.5, places.length && 0.03 + 0.06 * places.length);
+  return {
+    traces: [...drawn, ...ticks],
+    layout: {
+      xaxis: axis(x_label, { zeroline: false, anchor: "free", position: 0 }),
+      yaxis: axis(y_label, { domain: [1 - room, 1] }),
+      yaxis2: { range: [0, 1], domain: [0, 1], visible: false, fixedrange: true },
+      plot_bgcolor: "rgba(0, 0, 0, 0)",
+    },
+    keys: [
+      ...curves.map(([name], n) => [n % 2 ? "╍" : "━", nth(n), name]),
+      ...places.map(([name], n) => [n % 2 ? "▼" : "▲", nth(curves.length + n), name]),
+    ],
+  };
+}
+
+function bars({ labels, series, x_label }) {
+  const sets = Object.entries(series);
+  const crowded = labels.length * sets.length > 120;
+  const x = labels.map((_, n) => n);
+  const tickvals = x.filter((n) => n % Math.ceil(labels.length / (labels.length > 12 ? 8 : 12)) === 0);
+  return {
+    traces: sets.map(([, y], n) => ({
+      x,
+      y,
+      ...(crowded ? { mode: "markers" } : { type: "bar" }),
+      marker: crowded ? { size: 4, color: faint(nth(n), 0.7) } : { color: nth(n), line: { width: 0 } },
+    })),
+    layout: {
+      xaxis: axis(x_label, {
+        tickvals,
+        ticktext: tickvals.map((n) => plain(labels[n])),
+        showgrid: false,
+        zeroline: false,
+        automargin: true,
+      }),
+      yaxis: axis(sets.length === 1 ? sets[0][0] : "", { rangemode: "tozero" }),
+      bargap: 0.3,
+    },
+    keys: sets.length > 1 ? sets.map(([name], n) => [crowded ? "●" : "■", nth(n), name]) : [],
+  };
+}
+
+function arrows(x, y, colour, width, heads) {
+  const marker = { symbol: "arrow", angleref: "previous", size: heads, color: colour, line: { width: 0 } };
+  return { x, y, mode: heads ? "lines+markers" : "lines", line: { color: colour, width }, marker };
+}
+
+/** Phasors that add in the air stand head to tail; those with slots of their own all start at zero. */
+function phasors({ phasors: [re, im], access }, chart) {
+  const few = re.length <= MOST_ARROWHEADS;
+  if (access !== "shared") {
+    const spokes = (part) => part.flatMap((value) => [0, value, null]);
+    const extent = reach("spokes", [...re, ...im]);
+    const dots = { x: re, y: im, mode: "markers", marker: { size: few ? 7 : 4, color: faint(colours.blue, 0.8) } };
+    return {
+      traces: few ? [arrows(spokes(re), spokes(im), colours.blue, 1.5, 0), dots] : [dots],
+      layout: plane(chart, [-extent, extent], extent),
+      keys: [["●", colours.blue, "each sensor, in its own slot"]],
+    };
+  }
+  const running = (part, sum = 0) => [0, ...part.map((value) => (sum += value))];
+  const [x, y] = [running(re), running(im)];
+  const best = re.reduce((sum, value, n) => sum + Math.hypot(value, im[n]), 0);
+  const length = Math.hypot(x.at(-1), y.at(-1));
+  const extent = reach("chain", [...x, ...y]);
+  const left = Math.min(...x) < -0.08 * extent ? -extent : -0.08 * extent;
+  return {
+    traces: [
+      arrows([0, x.at(-1)], [0, y.at(-1)], colours.orange, 2.5, [0, 14]),
+      arrows(x, y, colours.blue, 1.8, few ? x.map((_, n) => (n ? 9 : 0)) : 0),
+    ],
+    layout: plane(chart, [left, extent], Math.max(0.25 * extent, ...y.map((value) => 1.08 * Math.abs(value)))),
+    keys: [
+      ["→", colours.blue, "each sensor"],
+      ["→", colours.orange, `sum, ${fixed(best ? (100 * length) / best : 0, 0)}% of aligned`],
+    ],
+  };
+}
+
+const DRAWERS = { scatter, lines, bars, phasors };
+
+export async function drawPanels(view) {
+  const panels = [...(view?.panels ?? [])];
+  if (view?.sensors.length && view.access !== "ideal") panels.push({ ...view, kind: "phasors", title: "Arriving phasors" });
+  const holder = find("#panels");
+  while (holder.children.length > panels.length) {
+    Plotly.purge(holder.lastChild.querySelector(".chart"));
+    holder.lastChild.remove();
+  }
+  while (holder.children.length < panels.length) {
+    const heading = make("div", { className: "heading" }, make("h2"), make("span", { className: "legend" }));
+    holder.append(make("section", { className: "card" }, heading, make("div", { className: "chart", role: "img" })));
+  }
+  for (const [n, panel] of panels.entries()) {
+    const card = holder.children[n];
+    const chart = card.querySelector(".chart");
+    write(card.querySelector("h2"), panel.title);
+    chart.ariaLabel = panel.title;
+    await plot(card, DRAWERS[panel.kind](panel, chart));
+  }
+}
