@@ -12,7 +12,8 @@ test: $(VENV)/.test ## Every test that needs no Docker engine
 	$(BIN)/python -m pytest -n 2
 
 test-containers: $(VENV)/.test ## Build the image and test compose.yaml
-	$(BIN)/python -m pytest -m containers
+	VENV=$(VENV) bash .ci/containers prepare
+	$(BIN)/python -m pytest -m containers tests/containers
 
 lint: $(VENV)/.lint
 	$(BIN)/ruff check .

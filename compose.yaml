@@ -1,0 +1,72 @@
+# A broker, the channel server, the fusion center and a container for each sensor.
+# docs/docker.md describes the variables: SENSORS, SCENARIO, RUNS, BROKER_PORT, DASHBOARD_PORT, BASE_IMAGE.
+
+x-confined: &confined
+  pull_policy: never
+  cap_drop: [ALL]
+  security_opt: ["no-new-privileges:true"]
+  # No outside names: while the broker is down, `broker` must not lead to some other machine.
+  dns: 127.0.0.1
+  dns_search: .
+  logging: {driver: json-file, options: {max-size: 5m, max-file: "2"}}
+  stop_grace_period: 3s
+
+x-service: &service
+  <<: *confined
+  image: ${COMPOSE_PROJECT_NAME}-cophase
+  environment: {COPHASE_BROKER: "mqtt://broker"}
+  depends_on: [broker]
+
+# These touch the user's files. They start as root only to become the user who owns them.
+x-as-owner: &as-owner
+  user: "0"
+  cap_add: [CHOWN, SETGID, SETUID]
+  healthcheck: {interval: 3s}
+
+services:
+  broker:
+    <<: *confined
+    image: ${COMPOSE_PROJECT_NAME}-broker
+    build: {context: ., target: broker, args: [BASE_IMAGE]}
+    labels: {cophase.role: broker}
+    ports: ["127.0.0.1:${BROKER_PORT:-1883}:1883"]
+
+  node:
+    <<: *service
+    build: {context: ., target: cophase, args: [BASE_IMAGE]}
+    labels: {cophase.role: node}
+    command: [node]
+    deploy:
+      replicas: ${SENSORS:-10}
+
+  channel-server:
+    <<: [*as-owner, *service]
+    labels: {cophase.role: channel-server}
+    entrypoint: [as-owner, read, /scenario, sh, -c, 'cd /scenario && exec cophase channel-server "$${0##*/}" "$$@"']
+    command: ["${SCENARIO:-live}", --set, "sensors=${SENSORS:-10}"]
+    volumes:
+      # The scenario's folder, with the files that it names. For a bundled name, this is the project's.
+      - {type: bind, source: "${SCENARIO:-live}/..", target: /scenario, read_only: true}
+    # Last up and first down, so that the log does not end with the sensors leaving one by one.
+    depends_on: [broker, fusion-center, node]
+
+  fusion-center:
+    <<: [*as-owner, *service]
+    labels: {cophase.role: fusion-center}
+    entrypoint: [as-owner, write, /runs, cophase]
+    command: [fusion-center, --runs, runs]
+    working_dir: /
+    volumes:
+      - {type: bind, source: "${RUNS:-runs}", target: /runs, bind: {create_host_path: true}}
+      - ./compose.yaml:/compose.yaml:ro
+    stop_grace_period: 30s
+
+  dashboard:
+    <<: *service
+    labels: {cophase.role: dashboard}
+    command: [dashboard, --host, 0.0.0.0, --url, "http://127.0.0.1:${DASHBOARD_PORT:-8050}"]
+    environment:
+      COPHASE_BROKER: mqtt://broker
+      COPHASE_DASHBOARD_TOKEN:
+    healthcheck: {interval: 3s}
+    ports: ["127.0.0.1:${DASHBOARD_PORT:-8050}:8050"]
