@@ -11,7 +11,7 @@ from cophase_core.errors import BadInput, RunFailed, shown
 from cophase_core.limits import SENSORS
 from cophase_core.phrases import printable, ranges
 
-_SENSORS = re.compile(r"\d{1,6}(-\d{1,6})?(,\d{1,6}(-\d{1,6})?)*,?")
+SENSOR_LIST = re.compile(r"\d{1,6}(-\d{1,6})?(,\d{1,6}(-\d{1,6})?)*,?")
 
 
 @click.command()
@@ -53,7 +53,7 @@ def ctl(
     from cophase.client import Client
     from cophase_core.commands import parse_command
 
-    if sensors is not None and not _SENSORS.fullmatch(sensors):
+    if sensors is not None and not SENSOR_LIST.fullmatch(sensors):
         raise BadInput(f"--sensors: {shown(sensors)} is not a list of indices; write for example 3,5-7")
     data = _command(command, [*words, *filter(None, [sensors])])
     data |= {key: value for key, value in (("at_round", at_round), ("id", id)) if value is not None}
@@ -86,8 +86,8 @@ def _command(name: str, words: list[str]) -> dict[str, Any]:
             (data.setdefault("values", {}) if name == "set" else data).update(parse_assignments([word]))
         elif name == "step" and word.isdecimal():
             data["rounds"] = int(word)
-        elif _SENSORS.fullmatch(word):
-            data["sensors"] = [*data.get("sensors", []), *_indices(word)]
+        elif SENSOR_LIST.fullmatch(word):
+            data["sensors"] = [*data.get("sensors", []), *indices(word)]
         elif name == "fault":
             data["fault"] = word
         else:
@@ -95,7 +95,7 @@ def _command(name: str, words: list[str]) -> dict[str, Any]:
     return data
 
 
-def _indices(text: str) -> list[int]:
+def indices(text: str) -> list[int]:
     spans = [[int(end) for end in span.split("-")] for span in text.split(",") if span]
     return sorted(
         {index for span in spans for index in range(min(span), min(max(span), SENSORS) + 1)} | {s[0] for s in spans}

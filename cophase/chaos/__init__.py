@@ -1,0 +1,1 @@
+"""Breaking the containers of a Compose project from the host."""
