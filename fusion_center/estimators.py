@@ -3,15 +3,20 @@
 Each takes (blocks, symbols) samples in noise of unit power and the constellation.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from cophase_core.arrays import Labels, Reals, Samples
+from cophase_core.arrays import Labels, Reals, Samples, label_type
 from cophase_core.constellations import Constellation
-from fusion_center.slicer import Grid, grid_of, kernel, prepared, slice_block, split
+from fusion_center.slicer import Grid, grid_of, kernel, prepared, search_block, slice_block, soften_block, split
 
 MOST_UPDATES = 100
+_MOST_EM_UPDATES = 30
+_EM_TOLERANCE = 1e-3
+_START_SCALES = (1, 0.9, 1.12, 0.8, 1.25)
+_START_PHASES = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +55,37 @@ def kmeans(samples: Samples, constellation: Constellation) -> Estimate:
     return Estimate(gain, iterations)
 
 
+def conventional_kmeans(samples: Samples, constellation: Constellation) -> Estimate:
+    """K-means with one free centroid for each point, started at β·s. A cluster keeps the label it starts with."""
+    gain, points = starting_gain(samples, constellation), constellation.points
+    centroids = (gain[:, None] * points).astype(np.complex64)
+    labels, iterations = np.empty(samples.shape, label_type(constellation.size)), np.empty(len(samples), np.int32)
+    _free_centroids(prepared(samples), centroids, labels, iterations)
+    return Estimate((centroids * points.conj()).mean(axis=1), iterations, labels)
+
+
+def em(samples: Samples, constellation: Constellation) -> Estimate:
+    """Expectation-maximisation: β = Σ (E x)*·r / Σ E|x|² under the weights exp(−|r − βs|²), until β settles."""
+    gain = starting_gain(samples, constellation)
+    iterations = np.empty(len(samples), np.int32)
+    _em(prepared(samples), gain, grid_of(constellation), iterations)
+    return Estimate(gain, iterations)
+
+
+def multistart(samples: Samples, constellation: Constellation) -> Estimate:
+    """Modified K-means from 40 starts, of which the likeliest end wins. Its updates are those of all starts.
+
+    Rotations that map the constellation onto itself are equally likely, so the one nearest to a
+    phase of 0 is taken.
+    """
+    sector = 2 * np.pi / constellation.symmetry
+    starts = np.outer(_START_SCALES, np.exp(1j * sector * np.fft.fftfreq(_START_PHASES))).ravel()
+    gain = starting_gain(samples, constellation)
+    iterations = np.zeros(len(samples), np.int32)
+    _multistart(prepared(samples), gain, starts, grid_of(constellation), iterations)
+    return Estimate(gain * np.exp(-1j * sector * np.rint(np.angle(gain) / sector)), iterations)
+
+
 @kernel
 def refine_block(
     re: Reals, im: Reals, gain: complex, grid: Grid, cells: Labels, x_re: Reals, x_im: Reals
@@ -78,3 +114,57 @@ def _kmeans(samples: Samples, gains: Samples, grid: Grid, iterations: Labels) ->
     for block in range(len(samples)):
         split(samples[block], re, im)
         gains[block], iterations[block] = refine_block(re, im, gains[block], grid, cells, x_re, x_im)
+
+
+@kernel
+def _multistart(samples: Samples, gains: Samples, starts: Samples, grid: Grid, iterations: Labels) -> None:
+    work, cells = np.empty((4, samples.shape[1]), np.float32), np.empty(samples.shape[1], np.int32)
+    re, im, ends = work[0], work[1], np.empty_like(starts)
+    for block in range(len(samples)):
+        split(samples[block], re, im)
+        first, best = gains[block], -math.inf
+        for n in range(len(starts)):
+            ends[n], updates = refine_block(re, im, first * starts[n], grid, cells, work[2], work[3])
+            iterations[block] += updates
+            if not (ends[:n] == ends[n]).any():
+                likelihood = soften_block(re, im, ends[n], grid)[0]
+                if likelihood > best:
+                    gains[block], best = ends[n], likelihood
+
+
+@kernel
+def _em(samples: Samples, gains: Samples, grid: Grid, iterations: Labels) -> None:
+    re, im = np.empty(samples.shape[1], np.float32), np.empty(samples.shape[1], np.float32)
+    for block in range(len(samples)):
+        split(samples[block], re, im)
+        for update in range(1, _MOST_EM_UPDATES + 1):
+            before = gains[block]
+            _, correlation, energy = soften_block(re, im, before, grid)
+            if energy > 0:
+                gains[block] = correlation / energy
+            iterations[block] = update
+            if abs(gains[block] - before) <= _EM_TOLERANCE * abs(before):
+                break
+
+
+@kernel
+def _free_centroids(samples: Samples, centroids: Samples, labels: Labels, iterations: Labels) -> None:
+    length, size = samples.shape[1], centroids.shape[1]
+    parts, work = np.empty((2, length), np.float32), np.empty((2, length), np.float32)
+    cells, before = np.empty(length, np.int32), np.empty(length, np.int32)
+    for block in range(len(samples)):
+        split(samples[block], parts[0], parts[1])
+        before[:] = -1
+        for update in range(MOST_UPDATES + 1):
+            search_block(parts, centroids[block].view(np.float32).reshape(size, 2), cells, work)
+            if update == MOST_UPDATES or (cells == before).all():
+                break
+            before[:] = cells
+            sums, counts = np.zeros(size, np.complex128), np.zeros(size, np.int64)
+            for n in range(length):
+                sums[cells[n]] += samples[block, n]
+                counts[cells[n]] += 1
+            for m in range(size):
+                if counts[m]:
+                    centroids[block, m] = sums[m] / counts[m]
+        labels[block], iterations[block] = cells, update

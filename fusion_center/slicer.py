@@ -1,5 +1,6 @@
 """Nearest-point decisions, compiled. Each kernel works on one block, which then stays in the cache."""
 
+import math
 from collections.abc import Callable
 from functools import lru_cache
 from typing import Any, NamedTuple, ParamSpec, TypeVar, cast
@@ -12,6 +13,9 @@ from cophase_core.constellations import Constellation
 
 P = ParamSpec("P")
 R = TypeVar("R")
+
+_NEGLIGIBLE = 16.0
+"""A weight this many nepers under the largest is lost in the rounding of the samples."""
 
 
 def kernel(function: Callable[P, R]) -> Callable[P, R]:
@@ -84,6 +88,64 @@ def slice_block(re: Reals, im: Reals, gain: complex, grid: Grid, cells: Labels, 
         cells[n] = best
         out_re[n], out_im[n] = grid.re[best], grid.im[best]
     return int(changed)
+
+
+@kernel
+def search_block(parts: Reals, candidates: Reals, best: Labels, work: Reals) -> None:
+    """Find the nearest of (count, dimensions) candidates to each column of (dimensions, samples) `parts`.
+
+    `best` is int32, and `work` is (2, samples) of scratch space.
+    """
+    least, distance = work[0], work[1]
+    least[:] = np.inf
+    best[:] = 0
+    for m in range(len(candidates)):
+        distance[:] = 0
+        for axis in range(0, len(parts), 2):
+            re, im, x, y = parts[axis], parts[axis + 1], candidates[m, axis], candidates[m, axis + 1]
+            for n in range(len(best)):
+                distance[n] += (re[n] - x) * (re[n] - x) + (im[n] - y) * (im[n] - y)
+        for n in range(len(best)):
+            nearer = distance[n] < least[n]
+            best[n] = np.int32(m) if nearer else best[n]
+            least[n] = distance[n] if nearer else least[n]
+
+
+@kernel
+def soften_block(re: Reals, im: Reals, gain: complex, grid: Grid) -> tuple[float, complex, float]:
+    """Weigh each point s by exp(−|r − gain·s|²).
+
+    Returns the block's log-likelihood up to a term that is the same for all gains, Σ (E x)*·r and Σ E|x|².
+    """
+    if not grid.columns:
+        return _soften(re, im, gain, grid.re.astype(np.float64) + 1j * grid.im)
+    # The weights of a grid are a product over its two axes.
+    along = _soften(re, im, gain, grid.re[:: grid.rows].astype(np.complex128))
+    across = _soften(re, im, gain, 1j * grid.im[: grid.rows].astype(np.complex128))
+    return along[0] + across[0], along[1] + across[1], along[2] + across[2]
+
+
+@kernel
+def _soften(re: Reals, im: Reals, gain: complex, points: Samples) -> tuple[float, complex, float]:
+    energies = points.real**2 + points.imag**2
+    scaled, costs, exponents = 2 * gain * points, abs(gain) ** 2 * energies, np.empty(len(points))
+    likelihood, correlation, energy = 0.0, 0j, 0.0
+    for n in range(len(re)):
+        top = -math.inf
+        for m in range(len(points)):
+            exponents[m] = scaled[m].real * re[n] + scaled[m].imag * im[n] - costs[m]
+            top = max(top, exponents[m])
+        total, mean, square = 0.0, 0j, 0.0
+        for m in range(len(points)):
+            if exponents[m] - top > -_NEGLIGIBLE:
+                weight = math.exp(exponents[m] - top)
+                total += weight
+                mean += weight * points[m]
+                square += weight * energies[m]
+        likelihood += top + math.log(total)
+        correlation += mean.conjugate() * complex(re[n], im[n]) * (1 / total)
+        energy += square / total
+    return likelihood, correlation, energy
 
 
 @kernel

@@ -11,7 +11,7 @@ import numpy as np
 
 from cophase.theories import rayleigh_sum
 from cophase.theories.cophasing import Gain, gain_of
-from cophase_core.arrays import Labels, Reals, Samples
+from cophase_core.arrays import Labels, Reals, Samples, unit_phasor
 from cophase_core.constellations import constellation
 from cophase_core.errors import BadInput
 from cophase_core.randomness import complex_normal, keyed
@@ -63,7 +63,7 @@ def _draw_gains(gain: Gain, streams: int, draws: int, rng: np.random.Generator) 
     for _ in range(terms):
         links = complex_normal(rng, (draws, streams))
         heard = math.sqrt(gain.rho) * links + math.sqrt(1 - gain.rho) * complex_normal(rng, links.shape)
-        total += links[:, :, None] * np.exp(-1j * np.angle(heard))[:, None]
+        total += links[:, :, None] * unit_phasor(-np.angle(heard))[:, None]
     mean = math.sqrt(math.pi * gain.rho) / 2 * np.eye(streams)
     total = gain.sensors * mean + math.sqrt(gain.sensors / terms) * (total - terms * mean)
     return total * math.sqrt(gain.data_snr)

@@ -1,18 +1,52 @@
-"""Send the common symbols, turned against the estimated channel phase."""
+"""Send the common symbols, turned against the estimated channel phase and frequency offset."""
 
-from cophase_core.arrays import Labels, Samples, unit_phasor
+from typing import TypeVar
+
+import numpy as np
+
+from cophase_core.arrays import Labels, Reals, Samples, unit_phasor
 from cophase_core.constellations import constellation
 from cophase_core.rounds import Burst
-from cophase_core.schemes.cophasing import Cophasing
+from cophase_core.schemes.cophasing import Cophased, Cophasing
+from node.frequency import FrequencyTracker
 from node.phase import estimate_phase
 from node.transmitter import Heard, Transmitter
 
+S = TypeVar("S", bound=Cophased)
 
-class CophasingTransmitter(Transmitter[Cophasing]):
+
+class CophasedTransmitter(Transmitter[S]):
+    """Finds a phase for each antenna; a subclass says how its streams use them."""
+
+    def __init__(self) -> None:
+        self._tracker: FrequencyTracker | None = None
+
+    def precode(self, waveform: Samples, weights: Samples) -> Burst:
+        """The burst for (blocks, antennas) weights of unit size."""
+        raise NotImplementedError
+
+    def transmit(self, heard: Heard[S]) -> Burst:
+        if not heard.scheme.cfo_tracking:
+            self._tracker = None
+            return self.precode(heard.waveform, unit_phasor(-estimate_phase(heard.pilots)))
+        _, antennas, length = heard.pilots.shape
+        if self._tracker is None or self._tracker.pilot_symbols != length:
+            self._tracker = FrequencyTracker(length)
+        offsets = self._tracker.follow(heard.pilots)[:, None]
+        steadied = heard.pilots * _turn(offsets * np.arange(antennas * length)).reshape(heard.pilots.shape)
+        burst = self.precode(heard.waveform, _turn(-estimate_phase(steadied) - offsets * antennas * length))
+        return Burst(burst.samples * _turn(-offsets * np.arange(heard.scheme.data_symbols)), burst.weights)
+
+
+def _turn(angles: Reals) -> Samples:
+    """exp(j·angles) for angles too large for single precision."""
+    return unit_phasor(angles - 2 * np.pi * np.rint(angles / (2 * np.pi)))
+
+
+class CophasingTransmitter(CophasedTransmitter[Cophasing]):
     @staticmethod
     def modulate(scheme: Cophasing, message: Labels) -> Samples:
         return constellation(scheme.constellation).map(message)
 
-    def transmit(self, heard: Heard[Cophasing]) -> Burst:
-        weights = unit_phasor(-estimate_phase(heard.pilots))
-        return Burst(heard.waveform * weights, weights)
+    def precode(self, waveform: Samples, weights: Samples) -> Burst:
+        return Burst(waveform * weights, weights)
