@@ -21,6 +21,7 @@ from cophase_core.inputs import Inputs
 from cophase_core.packets import Manifest, Payload
 from fusion_center.center import Center
 from fusion_center.folder import RunFolder, RunWriter
+from fusion_center.recording import limit_bytes
 from fusion_center.records import Record
 
 Summary = dict[str, Any]
@@ -34,18 +35,27 @@ def simulate(
     *,
     out: PathLike | None = None,
     payload: PathLike | None = None,
+    record_mb: float | None = None,
 ) -> Summary:
     """Run a scenario in this process and return its summary; `ok` says whether it met its aims.
 
-    `values` changes dotted keys. With `out`, the run is logged to that folder. Ctrl-C ends the
-    run after the round under way.
+    `values` changes dotted keys. With `out`, the run is logged to that folder, and with `record_mb`
+    so are that many megabytes of received samples. Ctrl-C ends the run after the round under way.
     """
-    return simulate_watched(load_scenario(scenario, values), out=out, payload=payload)
+    return simulate_watched(load_scenario(scenario, values), out=out, payload=payload, record_mb=record_mb)
 
 
 def simulate_watched(
-    source: ScenarioLike, *, out: PathLike | None, payload: PathLike | None, watch: Watcher | None = None
+    source: ScenarioLike,
+    *,
+    out: PathLike | None,
+    payload: PathLike | None,
+    record_mb: float | None = None,
+    watch: Watcher | None = None,
 ) -> Summary:
+    record_bytes = limit_bytes(record_mb)
+    if record_bytes and out is None:
+        raise BadInput("a recording needs a folder; give `out`")
     scenario = load_scenario(source)
     carried = load_payload(scenario, payload)
     header = Header.new(scenario, carried)
@@ -54,7 +64,7 @@ def simulate_watched(
         folder.create(header)
         for name, path in input_paths(scenario, carried).items():
             folder.write(f"inputs/{name}", path.read_bytes())
-    center = Center(header, predict, folder)
+    center = Center(header, predict, folder, record_bytes)
     try:
         with threadpool_limits(1), interruption() as interrupted:
             for reception in scripted_rounds(scenario, Sources(scenario.inputs, carried)):

@@ -16,6 +16,8 @@ class Archive:
     theory: Theory
     many: bool = False
     """Whether `path` holds a folder for each run, named by its id, instead of one run."""
+    record_bytes: int | None = None
+    """If given, received samples are recorded up to this size."""
 
     def check(self) -> None:
         """Refuse at the start what would be refused once a channel server speaks."""
@@ -34,11 +36,11 @@ class Archive:
             if under_way:
                 raise BadInput(f"run {header.id} is under way, and {folder.path} is not its folder; give its own")
             folder.create(header)
-            return Center(header, self.theory, folder)
+            return Center(header, self.theory, folder, self.record_bytes)
         stored, finished = folder.header(), (folder.summary() or {}).get("finished")
         if stored.id != header.id and (under_way or finished or not stored.same_job(header)):
             raise BadInput(f"{folder.path} holds another run; choose another --out, or remove it")
-        center = Center.resume(folder, self.theory)
+        center = Center.resume(folder, self.theory, self.record_bytes)
         if center.summarizer.rounds and center.memo is None:
             raise BadInput(f"{folder.path} holds a run of `simulate`, which cannot be continued; choose another --out")
         return center

@@ -12,15 +12,19 @@ from cophase_core.scenario import Scenario
 from fusion_center.assembler import HOPELESS_LOSS, Assembler
 from fusion_center.detector import Detector, Outcome
 from fusion_center.folder import SUMMARY, RunWriter
+from fusion_center.recording import Recorder
 from fusion_center.records import Record, chained
 from fusion_center.summary import Summarizer, Theory
 from fusion_center.tally import report
 
 
 class Center:
-    def __init__(self, header: Header, theory: Theory, folder: RunWriter | None = None) -> None:
+    def __init__(
+        self, header: Header, theory: Theory, folder: RunWriter | None = None, record_bytes: int | None = None
+    ) -> None:
         self.header = header
         self.folder = folder
+        self._recorder = Recorder(folder, header, record_bytes) if folder and record_bytes else None
         self.detector = Detector()
         self.summarizer = Summarizer(header.parsed.expect, theory)
         self.assembler = Assembler(header.payload, _last_hope(header.parsed)) if header.payload else None
@@ -30,12 +34,16 @@ class Center:
         """Called with every round, once it is logged."""
 
     @classmethod
-    def resume(cls, folder: RunWriter, theory: Theory) -> "Center":
+    def resume(cls, folder: RunWriter, theory: Theory, record_bytes: int | None = None) -> "Center":
         """Continue the run in a folder after its last whole round."""
-        center = cls(folder.header(), theory, folder)
+        center = cls(folder.header(), theory, folder, record_bytes)
         for record in folder.records():
             center.summarizer.add(record)
+            if center._recorder:
+                center._recorder.place(record)
         state, last = folder.reopen(center.summarizer.rounds), center.summarizer.last
+        if center._recorder:
+            center._recorder.reopen()
         if state and last:
             center.memo = state["server"]
             center.detector.restore(last.plan.settings.scheme.kind, state["receiver"])
@@ -67,6 +75,8 @@ class Center:
 
     def _log(self, folder: RunWriter, record: Record, outcome: Outcome, packets: bytes, memo: Any) -> None:
         receiver = self.detector.receiver
+        if self._recorder:
+            self._recorder.add(record, outcome.reception.samples)
         if packets:
             folder.append_packets(packets)
         if record.active and (rows := receiver.rows(outcome.signal, outcome.decisions, outcome.reception.truth)):
@@ -102,6 +112,8 @@ class Center:
             summary["payload"] = self.assembler.report()
             if self.assembler.content is None:
                 failures.append(_undelivered(summary["payload"], self.assembler.hopeless))
+        if self._recorder:
+            summary["recording"] = self._recorder.report()
         failures += [_missed(verdict) for verdict in summary["expectations"] if not verdict["met"]]
         summary |= {"finished": finished, "ok": not failures, "failures": failures}
         if self.folder:
@@ -109,6 +121,8 @@ class Center:
             with contextlib.closing(self.folder), contextlib.suppress(*([RunFailed] if failure else [])):
                 if self.assembler and self.assembler.content is not None:
                     self.folder.write(f"received/{self.assembler.manifest.name}", self.assembler.content)
+                if self._recorder:
+                    self._recorder.describe()
                 self.folder.write(SUMMARY, json.dumps(summary, indent=1).encode())
         return summary
 

@@ -22,6 +22,7 @@ LOG = "rounds.jsonl"
 SUMMARY = "summary.json"
 TABLE = "decisions.csv"
 PACKETS = "state/packets"
+RECORDINGS = ("samples.sigmf-*", "samples-[0-9]*.sigmf-*")
 _STATE_SLOTS = 4
 
 
@@ -180,6 +181,12 @@ class RunWriter(RunFolder):
             (self.path / name).parent.mkdir(exist_ok=True)
             write_whole(self.path / name, content)
 
+    def write_at(self, name: str, offset: int, content: bytes) -> None:
+        """Replace whatever a file holds from `offset` on."""
+        with self._writing(), (self.path / name).open("ab", buffering=0) as file:
+            file.truncate(offset)
+            _write_all(file, content)
+
     def close(self) -> None:
         while self._open:
             self._open.popitem()[1].close()
@@ -216,7 +223,8 @@ def claim_folder(path: Path) -> None:
     try:
         if RunFolder(path).holds_run:
             raise BadInput(f"{path} holds a run already; choose another --out, or remove it")
-        for name in ("scenario.yaml", TABLE, "inputs", "received", "state"):
+        recordings = [file.name for pattern in RECORDINGS for file in path.glob(pattern)]
+        for name in ("scenario.yaml", TABLE, "inputs", "received", "state", *recordings):
             if (path / name).exists():
                 raise BadInput(f"{path} has a {name} that this run would overwrite; choose another --out")
     except OSError as error:

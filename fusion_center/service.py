@@ -1,6 +1,5 @@
 """The fusion center on MQTT."""
 
-from collections.abc import Callable
 from typing import Any
 
 from cophase_core.delivery import unpack
@@ -24,21 +23,13 @@ _LINGER_S = 2
 
 
 class FusionService(Service):
-    def __init__(
-        self,
-        topics: Topics,
-        archive: Archive,
-        *,
-        only_run: str | None = None,
-        prepare: Callable[[Center], None] | None = None,
-    ) -> None:
-        """`only_run` is the id of the one run to serve. `prepare` sees each run before its next round."""
+    def __init__(self, topics: Topics, archive: Archive, *, only_run: str | None = None) -> None:
+        """`only_run` is the id of the one run to serve."""
         super().__init__()
         archive.check()
         self._topics = topics
         self._archive = archive
         self._only_run = only_run
-        self._prepare = prepare
         self.center: Center | None = None
         self.summary: dict[str, Any] | None = None
         self._epoch: str | None = None
@@ -127,8 +118,6 @@ class FusionService(Service):
             self.center.close(finished=False)
         self.center = center = self._archive.open(header, under_way=under_way)
         self._feed = Feed(center)
-        if self._prepare:
-            self._prepare(center)
         rounds, where = center.summarizer.rounds, center.folder.path if center.folder else None
         log.info("continuing %s from round %d" if rounds else "logging to %s from round %d", where, rounds)
         return center

@@ -152,6 +152,11 @@ def _closing_lines(summary: dict[str, Any]) -> Iterator[str]:
             f"delivered {payload['name']}: {payload['size']:,} bytes in {payload['passes']} passes, packet error "
             f"rate {payload['packet_error_rate']:.3g}, goodput {payload['goodput_bps'] / 1e3:,.1f} kbit/s of air time"
         )
+    if recording := summary.get("recording"):
+        files, cut = recording["files"], "" if recording["complete"] else "; --record-limit left out the rest"
+        more = f" and {len(files) - 1} more" if len(files) > 1 else ""
+        where = f" up to round {recording['to_round']} in {files[0]}{more}" if files else ""
+        yield f"recorded {recording['bytes'] / 1e6:,.2f} MB{where}{cut}"
     if verdicts := summary["expectations"]:
         yield f"expectations met: {sum(verdict['met'] for verdict in verdicts)} of {len(verdicts)}"
     yield f"{summary['rounds']} rounds, {summary['blocks']} blocks, digest {summary['digest']}"

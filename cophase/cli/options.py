@@ -28,6 +28,15 @@ broker = click.option(
     help="mqtt[s]://[user:password@]host[:port], or set COPHASE_BROKER.",
 )
 payload = click.option("--payload", type=click.Path(path_type=Path), metavar="FILE", help="Send this file.")
+record = click.option("--record", is_flag=True, help="Save the received samples as SigMF in the run's folder.")
+_RECORD_MB = 250
+record_limit = click.option(
+    "--record-limit", type=float, metavar="MB", help=f"Record, up to this many megabytes.  [default: {_RECORD_MB}]"
+)
+
+
+def record_mb(record: bool, limit: float | None) -> float | None:
+    return _RECORD_MB if record and limit is None else limit
 
 
 def chosen_scenario(source: str | None, assignments: tuple[str, ...], payload: Path | None = None) -> "Scenario":

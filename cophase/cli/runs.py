@@ -18,26 +18,53 @@ from cophase.cli import options
 @click.option("--port", type=click.IntRange(1, 65535), help="Port for the run's own broker; a free one by default.")
 @options.network
 @click.option("--sensors-per-process", type=int, default=1, metavar="K", help="Host K sensors in each process.")
+@click.option("--dashboard", is_flag=True, help="Serve the live page on this machine, and print its address.")
+@options.record
+@options.record_limit
 @options.as_json
-def run(source: str | None, assignments: tuple[str, ...], payload: Path | None, as_json: bool, **where: Any) -> None:
+def run(
+    source: str | None,
+    assignments: tuple[str, ...],
+    payload: Path | None,
+    dashboard: bool,
+    record: bool,
+    record_limit: float | None,
+    as_json: bool,
+    **where: Any,
+) -> None:
     """Play a scenario in real processes over MQTT.
 
     Starts a broker, the channel server, the fusion center and a process for each sensor.
     SCENARIO is a file or a bundled name. Without one the demo plays, or with --set or
     --payload, the default settings. Ctrl-C ends the run and keeps its results.
+    In a terminal, --dashboard with no scenario plays `live`, which goes on until Ctrl-C.
     """
+    from cophase.dashboard.companion import Companion, attended
+
+    if dashboard and attended() and not (source or assignments or payload):
+        source = "live"
     scenario = options.chosen_scenario(source, assignments, payload)
     from cophase.cli.display import Progress, conclude
     from cophase.client import listener_of
     from cophase.launch.network import Network, wait_or_stop
+    from cophase_core.address import BrokerAddress
 
     signal.signal(signal.SIGINT, signal.default_int_handler)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    with Progress(scenario.rounds) as progress, Network(scenario, payload=payload, **where) as network:
-        listener_of(network.client).watchers.append(progress.hear)
-        progress.say(f"broker: {network.broker}")
-        summary = wait_or_stop(network, lambda: progress.say("stopping"))
-    conclude(summary, network.out, as_json)
+    network = Network(scenario, payload=payload, record_mb=options.record_mb(record, record_limit), **where)
+    with Companion() as companion:
+        with Progress(scenario.rounds) as progress, network:
+            listener_of(network.client).watchers.append(progress.hear)
+            progress.say(f"broker: {network.broker}")
+            if dashboard:
+                progress.say(companion.start(BrokerAddress.parse(where["broker"] or network.broker), where["network"]))
+
+            def interrupted() -> None:
+                companion.dismissed = True
+                progress.say("stopping")
+
+            summary = wait_or_stop(network, interrupted)
+        conclude(summary, network.out, as_json)
 
 
 @click.command()
@@ -46,6 +73,8 @@ def run(source: str | None, assignments: tuple[str, ...], payload: Path | None, 
 @options.out
 @options.payload
 @options.network
+@options.record
+@options.record_limit
 @options.as_json
 def simulate(
     source: str | None,
@@ -53,21 +82,24 @@ def simulate(
     out: Path | None,
     payload: Path | None,
     network: str,
+    record: bool,
+    record_limit: float | None,
     as_json: bool,
 ) -> None:
     """Play a scenario in one process.
 
     SCENARIO is a file or a bundled name; without one, the demo plays. The run is logged only
-    if it has a folder, which --payload implies. --network has no effect here.
+    if it has a folder, which --payload and --record imply. --network has no effect here.
     """
     scenario = options.chosen_scenario(source, assignments, payload)
     from cophase.cli.display import Progress, conclude
     from cophase.simulation import simulate_watched
 
-    if out is None and (payload or scenario.inputs.files):
+    record_mb = options.record_mb(record, record_limit)
+    if out is None and (payload or record_mb or scenario.inputs.files):
         out = options.default_folder("runs")
     with Progress(scenario.rounds) as progress:
-        summary = simulate_watched(scenario, out=out, payload=payload, watch=progress.watch)
+        summary = simulate_watched(scenario, out=out, payload=payload, record_mb=record_mb, watch=progress.watch)
     conclude(summary, out, as_json)
 
 

@@ -12,9 +12,9 @@ from fusion_center.archive import Archive
 from fusion_center.service import FusionService
 
 
-def main(broker: BrokerAddress, network: str, out: Path, run: str) -> None:
+def main(broker: BrokerAddress, network: str, out: Path, run: str, record_bytes: int | None) -> None:
     when_orphaned(terminate)
-    service = FusionService(Topics(network), Archive(out, predict), only_run=run)
+    service = FusionService(Topics(network), Archive(out, predict, record_bytes=record_bytes), only_run=run)
     run_service(service, broker)
     if service.error:
         raise RunFailed(service.error)

@@ -21,6 +21,7 @@ from cophase_core.header import Header
 from cophase_core.link import log
 from cophase_core.topics import Topics
 from fusion_center.folder import RunFolder, claim_folder
+from fusion_center.recording import limit_bytes
 
 PathLike = str | os.PathLike[str]
 MOST_PROCESSES = 1000
@@ -48,7 +49,9 @@ class Network:
         port: int | None = None,
         network: str = "default",
         sensors_per_process: int = 1,
+        record_mb: float | None = None,
     ) -> None:
+        self._record_bytes = limit_bytes(record_mb)
         self._scenario = load_scenario(scenario, values)
         self._payload = load_payload(self._scenario, payload)
         self._header = Header.new(self._scenario, self._payload)
@@ -129,7 +132,8 @@ class Network:
         listener_of(self.client).starter = self._ask_for_nodes
         self._cleanup.callback(self._stop_children)
         common = {"broker": self._address, "network": self._topics.network}
-        self._fusion = Child("fusion-center", "fusion_process", **common, out=self.out.resolve(), run=self._header.id)
+        logging = {"out": self.out.resolve(), "run": self._header.id, "record_bytes": self._record_bytes}
+        self._fusion = Child("fusion-center", "fusion_process", **common, **logging)
         self._services.append(self._fusion)
         self._server = Child(
             "channel-server",
@@ -238,10 +242,11 @@ def run(
     broker: str | None = None,
     network: str = "default",
     sensors_per_process: int = 1,
+    record_mb: float | None = None,
 ) -> dict[str, Any]:
     """Run a scenario in real processes over MQTT and return its summary. Ctrl-C ends it early."""
     options: dict[str, Any] = {"broker": broker, "network": network, "sensors_per_process": sensors_per_process}
-    with Network(scenario, values, out=out, payload=payload, **options) as running:
+    with Network(scenario, values, out=out, payload=payload, record_mb=record_mb, **options) as running:
         return wait_or_stop(running)
 
 
