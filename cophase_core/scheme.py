@@ -6,6 +6,7 @@ from typing import ClassVar, Literal
 import numpy as np
 
 from cophase_core.arrays import Samples
+from cophase_core.channel import Channel
 from cophase_core.model import Model
 
 
@@ -66,3 +67,7 @@ class Scheme(Model):
 
     def check(self, sensors: int) -> None:
         """Raise `BadKey` if these settings cannot serve a scenario with that many sensors."""
+
+    def cautions(self, channel: Channel) -> list[str]:
+        """Why these settings, though valid, will not do what they promise on that channel."""
+        return []

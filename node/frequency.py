@@ -6,13 +6,16 @@ offset is the peak of the summed periodograms, for which the summed autocorrelat
 
 import numpy as np
 
-from cophase_core.arrays import Reals, Samples, unit_phasor
+from cophase_core.arrays import Labels, Reals, Samples, unit_phasor
 
 _MEMORIES = 4.0 ** np.arange(1, 9)
 """The time constants, in blocks, of the sums that are kept side by side."""
 _DECAYS = (1 - 1 / _MEMORIES)[:, None, None]
-_DOUBT = 2.5
+_SHORTER = np.triu(np.ones((len(_MEMORIES),) * 2, bool), 1)[..., None]
+_DOUBT = 3.5
 """The standard deviations by which a shorter memory must contradict a longer one to overrule it."""
+_STRIDE = 4
+"""Blocks between two estimates."""
 _PADDING = 4
 _NEWTON_STEPS = 2
 _CHUNK = 2**13
@@ -29,6 +32,7 @@ class FrequencyTracker:
         self.pilot_symbols = pilot_symbols
         self._sums = np.zeros((len(_MEMORIES), pilot_symbols), complex)
         self._blocks = 0
+        self._offset = 0.0
 
     def follow(self, pilots: Samples) -> Reals:
         """For (blocks, antennas, pilots) as heard, each block's offset in radians a sample.
@@ -39,23 +43,13 @@ class FrequencyTracker:
         return np.concatenate([self._follow(pilots[start : start + step]) for start in range(0, len(pilots), step)])
 
     def _follow(self, pilots: Samples) -> Reals:
-        sums = self._accumulate(pilots)
-        offsets = _peaks(sums)
-        # heights[a, b] is the periodogram of memory a at the peak of memory b.
-        turns = unit_phasor(-offsets[..., None] * np.arange(self.pilot_symbols))
-        heights = np.einsum("anp,bnp->abn", sums.view(float), turns.view(np.float32).astype(float))
-        peaks = np.einsum("aan->an", heights)
-
-        ages = self._blocks - np.arange(len(pilots))[::-1]
-        weights = (1 - _DECAYS[:, 0] ** ages) / (1 - _DECAYS[:, 0])
-        squares = (1 - _DECAYS[:, 0] ** (2 * ages)) / (1 - _DECAYS[:, 0] ** 2)
-        # The peak stands on a floor of noise, and the weaker the pilots the more that noise scatters it.
-        signal_share = np.maximum(1 - pilots.shape[1] * weights / peaks.clip(1e-30), 1e-6)[-1]
-        allowed = _DOUBT**2 / 2 * squares / weights / signal_share
-        shorter = np.triu(np.ones((len(_MEMORIES),) * 2, bool), 1)[..., None]
-        contradicted = (shorter & (peaks[:, None] - heights > allowed[:, None])).any(axis=0)
-        longest = len(_MEMORIES) - 1 - contradicted[::-1].argmin(axis=0)
-        return offsets[longest, np.arange(len(pilots))]
+        before = self._blocks + np.arange(len(pilots))
+        due = before % _STRIDE == 0
+        sums = np.ascontiguousarray(self._accumulate(pilots)[:, due], np.complex64)
+        known = np.r_[self._offset, _choose(sums, before[due] + 1, pilots.shape[1])]
+        self._offset = known[-1]
+        offsets: Reals = known[np.cumsum(due)]
+        return offsets
 
     def _accumulate(self, pilots: Samples) -> Samples:
         """(memories, blocks, lags) running sums c, scaled so that a periodogram is Re Σ c[k]·exp(jωk)."""
@@ -64,23 +58,43 @@ class FrequencyTracker:
         lags[:, 0] /= 2
         sums = np.repeat(lags[None] * (2 / self.pilot_symbols), len(_MEMORIES), axis=0)
         sums[:, 0] += _DECAYS[:, 0] * self._sums
-        shift = 1
+        parts, shift = sums.view(float), 1
         while shift < len(pilots):
-            sums[:, shift:] += _DECAYS**shift * sums[:, :-shift]
+            parts[:, shift:] += _DECAYS**shift * parts[:, :-shift]
             shift *= 2
         self._sums = sums[:, -1].copy()
         self._blocks += len(pilots)
         return sums
 
 
+def _choose(sums: Samples, ages: Labels, antennas: int) -> Reals:
+    """One offset for each column of (memories, moments, lags) sums, which hold `ages` blocks."""
+    offsets = _peaks(sums)
+    # heights[a, b] is the periodogram of memory a at the peak of memory b.
+    turns = unit_phasor(-offsets[..., None] * np.arange(sums.shape[-1]))
+    heights = np.einsum("anp,bnp->abn", sums.view(np.float32), turns.view(np.float32))
+    peaks = np.einsum("aan->an", heights)
+
+    decays = _DECAYS[:, 0]
+    weights, squares = (1 - decays**ages) / (1 - decays), (1 - decays ** (2 * ages)) / (1 - decays**2)
+    # The peak stands on a floor of noise, and the weaker the pilots the more that noise scatters it.
+    signal_share = np.maximum(1 - antennas * weights[-1] / peaks[-1].clip(1e-6), 1e-6)
+    allowed = _DOUBT**2 / 2 * squares / weights / signal_share
+    contradicted = (_SHORTER & (peaks[:, None] - heights > allowed[:, None])).any(axis=0)
+    longest = len(_MEMORIES) - 1 - contradicted[::-1].argmin(axis=0)
+    # Where the offset moves, the longest memory that passes already lags, so the one before it is taken.
+    chosen = np.maximum(longest - contradicted[-1], 0)
+    return offsets[chosen, np.arange(len(ages))]
+
+
 def _peaks(sums: Samples) -> Reals:
     """Where each periodogram is highest: the best bin of a padded transform, refined by Newton's method."""
-    single, lags = sums.astype(np.complex64), np.arange(sums.shape[-1], dtype=np.float32)
+    lags = np.arange(sums.shape[-1], dtype=np.float32)
     bins = _PADDING * len(lags)
     width = 2 * np.pi / bins
-    offsets: Reals = ((np.fft.irfft(single, bins).argmax(axis=-1) + bins // 2) % bins - bins // 2) * width
+    offsets: Reals = ((np.fft.irfft(sums, bins).argmax(axis=-1) + bins // 2) % bins - bins // 2) * width
     for _ in range(_NEWTON_STEPS):
-        terms = single * unit_phasor(offsets[..., None] * lags)
+        terms = sums * unit_phasor(offsets[..., None] * lags)
         slope, bend = np.einsum("abk,k", terms.imag, -lags), np.einsum("abk,k", terms.real, lags**2)
         offsets += np.divide(slope, bend, out=np.zeros_like(slope), where=bend > 0).clip(-width, width)
     return offsets

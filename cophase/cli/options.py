@@ -44,7 +44,10 @@ def chosen_scenario(source: str | None, assignments: tuple[str, ...], payload: P
     from cophase.loading import load_scenario, parse_assignments
 
     fallback: str | dict[str, object] = {} if payload else "default" if assignments else "demo"
-    return load_scenario(source or fallback, parse_assignments(assignments))
+    loaded = load_scenario(source or fallback, parse_assignments(assignments))
+    for caution in loaded.scheme.cautions(loaded.channel):
+        click.echo(f"warning: {caution}", err=True)
+    return loaded
 
 
 def default_folder(parent: str) -> Path:

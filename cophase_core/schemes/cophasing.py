@@ -6,9 +6,13 @@ import numpy as np
 from pydantic import Field, field_validator, model_validator
 
 from cophase_core import registry
+from cophase_core.channel import Channel
 from cophase_core.constellations import ConstellationSpec, constellation
 from cophase_core.errors import BadKey
 from cophase_core.scheme import Frame, Scheme
+
+_SETTLED_RAD = 0.3
+_PATIENCE_BLOCKS = 2000
 
 
 class Cophased(Scheme):
@@ -51,6 +55,32 @@ class Cophased(Scheme):
     @property
     def learns(self) -> bool:
         return self.cfo_tracking
+
+    def cautions(self, channel: Channel) -> list[str]:
+        if not self.cfo_tracking:
+            return []
+        if channel.cfo_redraw == "block" and channel.cfo_ppm:
+            return ["scheme.cfo_tracking cannot follow offsets that are new in every block (channel.cfo_redraw)"]
+        snr = 10 ** (channel.pilot_snr_db / 10)
+        blocks = self._blocks_to_settle(self.pilot_symbols, snr)
+        if blocks <= _PATIENCE_BLOCKS:
+            return []
+        enough = [2**n for n in range(2, 17) if self._blocks_to_settle(2**n, snr) <= _PATIENCE_BLOCKS]
+        remedy = f"set scheme.pilot_symbols to {enough[0]} or more, " if enough else ""
+        return [
+            f"{self.pilot_symbols} pilots at {channel.pilot_snr_db:g} dB are too few for scheme.cfo_tracking: it "
+            f"needs about {float(f'{blocks:.2g}'):,.12g} blocks to settle; {remedy}raise channel.pilot_snr_db "
+            "or lower scheme.data_symbols"
+        ]
+
+    def _blocks_to_settle(self, pilots: int, snr: float) -> float:
+        """Blocks until a steady offset is known well enough to hold the phase to the end of a block.
+
+        One burst of pilots gives the offset with a variance of 6/(snr·P·(P²−1)), the Cramér-Rao
+        bound, and more where the burst is too weak to reveal its own phase.
+        """
+        variance = 6 / (snr * pilots * (pilots**2 - 1)) * (1 + 1 / (snr * pilots)) / self.streams
+        return variance * ((1.5 * self.streams * pilots + self.data_symbols) / _SETTLED_RAD) ** 2
 
 
 class Cophasing(Cophased):
