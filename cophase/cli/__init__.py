@@ -20,6 +20,7 @@ _COMMANDS = {
     "ctl": "ctl",
     "chaos": "chaos",
     "dashboard": "dashboard",
+    "report": "report",
     "init": "files",
     "scenarios": "files",
     "validate": "files",
