@@ -96,7 +96,7 @@ def turn(cycles: Reals) -> Samples:
 
 def _paths_needed(radians: float) -> int:
     """With n paths the correlation errs by 2·J_2n(2πfτ); this keeps that under 1e-6 for a whole block."""
-    return math.ceil(radians / 2 + 3 * radians ** (1 / 3)) + 2
+    return math.ceil(radians / 2 + 3 * math.cbrt(radians)) + 2
 
 
 @lru_cache(maxsize=8)

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from cophase_core.arrays import Reals, Samples
+from cophase_core.arrays import Array, Reals, Samples
 from cophase_core.channel import Radio
 from cophase_core.randomness import keyed
 from cophase_core.schemes.zero_feedback import ZeroFeedback, on_energy
@@ -46,9 +46,9 @@ class Crowd(NamedTuple):
         if cases == 1:
             return np.full((1, self.slots, 1), math.sqrt(self.sensors * self.energy), complex)
         offsets = _wrapped_normal(_evenly_spread(cases, self.sensors), self.spread)
-        steering = np.exp(2j * np.pi * offsets[:, None] * np.arange(self.slots)[:, None])
+        steering: Array = np.exp(2j * np.pi * offsets[:, None] * np.arange(self.slots)[:, None])
         if self.sensors > self.slots:
-            steering = np.linalg.qr(steering.mT, mode="r").mT
+            steering = np.asarray(np.linalg.qr(steering.mT, mode="r")).mT
         modes: Samples = math.sqrt(self.energy) * steering
         return modes
 
@@ -116,7 +116,7 @@ def best_energy_k(crowd: Crowd) -> float:
     from scipy.optimize import minimize_scalar  # the other receivers start faster without it
 
     root = math.sqrt(crowd.slots)
-    off, on = Quadratic(np.eye(crowd.slots), 0).means(crowd.modes(crowd.cases(512)))
+    off, on = Quadratic(np.eye(crowd.slots), 0).means(crowd.modes(crowd.cases(4096 // max(crowd.slots, 8))))
     highest = root * (2 + math.log1p(crowd.sensors * crowd.slots * crowd.energy))
     best = minimize_scalar(
         lambda k: log_error_rate(off, on, crowd.slots + k * root), bounds=(0, highest), options={"xatol": 0.002}
@@ -138,11 +138,15 @@ def _gaussian(crowd: Crowd) -> Quadratic:
 
 
 def _evenly_spread(count: int, dimensions: int) -> Reals:
-    """Sobol points in the open unit cube, with a fixed digital shift that takes them off its diagonal."""
-    from scipy.stats import qmc  # slow to import, and needed only with offsets
+    """Points in the unit cube that step by the powers of 1/g, where g^(dimensions + 1) = g + 1.
 
-    digits = (qmc.Sobol(dimensions, scramble=False, bits=30).random(count) * 2**30).astype(np.int64)
-    points: Reals = ((digits ^ keyed("sobol shift").integers(2**30, size=dimensions)) + 0.5) / 2**30
+    An offset acts periodically, which suits such a sequence: it errs far less here than Sobol's.
+    """
+    golden = 2.0
+    for _ in range(60):
+        golden = (1 + golden) ** (1 / (dimensions + 1))
+    steps = golden ** -np.arange(1.0, dimensions + 1)
+    points: Reals = (keyed("offset cases").random(dimensions) + np.arange(count)[:, None] * steps) % 1
     return points
 
 

@@ -11,8 +11,8 @@ from cophase_core.settings import Settings
 from fusion_center.noncoherent import Crowd, Quadratic, detector
 from fusion_center.quadratic_forms import log_tail
 
-_FEWEST_CASES = 64
-_TOLERANCE = 0.02
+_FEWEST_CASES = 32
+_TOLERANCE = 0.01
 
 
 def predict(settings: Settings, sensors: tuple[int, ...]) -> dict[str, float]:
@@ -37,10 +37,10 @@ def error_rate(receiver: str, crowd: Crowd, energy_k: float | None = None) -> fl
     """The exact error rate given the offsets, averaged over them; None if that cannot be trusted.
 
     Without offsets `ml` gives the paper's (exp(−t) + 1 − exp(−t/(1 + a)))/2, with a = M·L·E1 and
-    t = (1 + 1/a)·ln(1 + a). With them the mean is over Sobol points, and is given only if its four
-    quarters put its standard error under 2%. `mixture` has no such form unless it is `ml`.
+    t = (1 + 1/a)·ln(1 + a). With them the mean is over evenly spread draws, and is given only if
+    its four quarters put its standard error under 1%. `mixture` has no such form unless it is `ml`.
     """
-    cases = crowd.cases(4096)
+    cases = crowd.cases(2**14 // max(crowd.slots, 4))
     if (receiver == "mixture" and cases > 1) or 1 < cases < _FEWEST_CASES:
         return None
     test = detector("ml" if receiver == "mixture" else receiver, crowd, energy_k)
