@@ -8,7 +8,7 @@ from typing import Any
 from channel_server.director import Director
 from cophase_core import limits
 from cophase_core.commands import Command, parse_command
-from cophase_core.wire import from_json
+from cophase_core.wire import Malformed, Part, from_json
 
 _REMEMBERED_IDS = 10_000
 _IDS_IN_MEMO = 32
@@ -22,6 +22,8 @@ class Control:
         self._status = status
         self._replies: OrderedDict[str | int, Reply] = OrderedDict()
         self._journal: list[Command] = []
+        self.accepted = 0
+        """Commands accepted over the whole run. Of two memos, the one with more is the later."""
 
     def handle(self, payload: bytes) -> Reply:
         """The reply to whatever arrived on the control topic."""
@@ -39,6 +41,7 @@ class Control:
         except (ValueError, RecursionError) as error:
             return {"id": id, "ok": False, "error": str(error)[:2000]}
         self._journal.append(command.model_copy(update={"at_round": round}))
+        self.accepted += 1
         del self._journal[: -2 * limits.PENDING_COMMANDS]
         reply = {"id": id, "ok": True, "round": round}
         if id is not None:
@@ -48,17 +51,45 @@ class Control:
         return reply
 
     def memo(self, round: int) -> dict[str, Any]:
-        """What a restarted server needs if this round is the last one logged."""
-        self._journal = [command for command in self._journal if (command.at_round or 0) > round]
+        """What a restarted server needs if it continues from this round."""
+        commands = [command.data() for command in self._journal if (command.at_round or 0) >= round]
         recent = list(islice(reversed(self._replies.values()), _IDS_IN_MEMO))
-        return {"commands": [command.data() for command in self._journal], "replies": recent}
+        return {"accepted": self.accepted, "commands": commands, "replies": recent}
+
+    def forget(self, logged: int) -> None:
+        self._journal = [command for command in self._journal if (command.at_round or 0) >= logged]
 
     def restore(self, memo: dict[str, Any]) -> None:
         """Queue the commands that the last server had accepted, then those that this one has."""
-        undone = [command for command in self._journal if not command.at_round and command.command != "kill"]
-        remembered = [parse_command(data) for data in memo["commands"]]
+        round = self._director.round
+        undone = [c for c in self._journal if round and not c.at_round and c.command != "kill"]
+        remembered = [c for c in map(parse_command, memo["commands"]) if (c.at_round or 0) >= round]
         for command in remembered + undone:
             self._director.queue(command)
-        self._journal += remembered
+        self._journal = remembered + [
+            command.model_copy(update={"at_round": round}) if command in undone else command
+            for command in self._journal
+        ]
+        self.accepted += memo["accepted"]
         for reply in reversed(memo["replies"]):
             self._replies.setdefault(reply["id"], reply)
+
+
+class _Note(Part):
+    run: str
+    accepted: int
+    commands: list[dict[str, Any]]
+    replies: list[Reply]
+
+
+def read_note(payload: bytes) -> dict[str, Any]:
+    """A memo that an earlier server left with the broker, with the id of its `run`. Raises `Malformed`."""
+    try:
+        note = _Note.model_validate(from_json(payload))
+        for command in note.commands:
+            parse_command(command)
+        if not all(isinstance(reply.get("id"), str | int) for reply in note.replies):
+            raise ValueError("a reply with no id")
+    except ValueError as error:
+        raise Malformed(f"not a journal of commands: {error}") from None
+    return note.model_dump()

@@ -8,7 +8,7 @@ from typing import Any
 import aiomqtt
 
 from channel_server.claim import Claimant
-from channel_server.control import Control
+from channel_server.control import Control, read_note
 from channel_server.courier import Courier
 from channel_server.director import Director
 from channel_server.flight import Flight
@@ -66,9 +66,11 @@ class ChannelService(Service):
         self._stopped_at: float | None = None
         self._shown: tuple[Any, ...] = ()
         self._last_state: str | None = None
+        self._note: dict[str, Any] | None = None
         self.error: str | None = None
         """Why the run ended early, if it did."""
         self.subscriptions = [topics.claims, topics.up("+"), topics.ack, topics.launcher, topics.control, topics.join]
+        self.subscriptions.insert(0, topics.journal)
         self.will = aiomqtt.Will(
             topics.status, to_json({"state": "offline", "round": None, "sensors": []}), retain=True
         )
@@ -80,6 +82,7 @@ class ChannelService(Service):
     def connected(self, now: float) -> None:
         self._members.doubt_silence(now + _RECONNECTION_S)
         self._heard_at, self._shown = now, ()
+        self._leave_note()
 
     def stop(self) -> None:
         """Leave without ending the run, so that another server can continue it."""
@@ -92,6 +95,9 @@ class ChannelService(Service):
         topics = self._topics
         self._check_hearing(now)
         self._heard_at = now
+        if topic == topics.journal:
+            self._note = None if self._courier.linked else read_note(payload)
+            return
         if retained:
             raise Repeated("a retained message")
         if topic == topics.claims:
@@ -103,8 +109,10 @@ class ChannelService(Service):
         elif topic == topics.ack:
             self._on_position(decode(payload, Position), now)
         elif topic == topics.control:
-            reply = self._control.handle(payload)
+            accepted, reply = self._control.accepted, self._control.handle(payload)
             self.dropped += not reply["ok"]
+            if self._control.accepted > accepted:
+                self._leave_note()
             self.send(topics.reply, to_json(reply))
         elif topic == topics.launcher:
             if from_json(payload, 1000) != {"launcher": True}:
@@ -130,6 +138,12 @@ class ChannelService(Service):
             self.wait_for(self._waiting_for(now), now)
             self._publish_status(now)
 
+    def _leave_note(self) -> None:
+        """Have the broker retain the commands that no logged round holds yet, in case this server dies."""
+        if self._courier.linked and self._control.accepted:
+            note = self._control.memo(self._courier.acknowledged) | {"run": self._courier.header.id}
+            self.send(self._topics.journal, to_json(note), retain=True)
+
     def _check_hearing(self, now: float) -> None:
         if now - self._heard_at > _DEAF_S:
             self._members.doubt_silence(now)
@@ -152,6 +166,7 @@ class ChannelService(Service):
                 return
             self._link(from_json(position.resume_json), now)
         courier.acknowledge(position, now)
+        self._control.forget(courier.acknowledged)
         if position.finished:
             self._finish(position.error, now)
 
@@ -160,10 +175,13 @@ class ChannelService(Service):
         director = self._director
         try:
             header, memo = Header.model_validate(resume["header"]), resume["memo"]
+            journals = [self._note] if self._note and self._note["run"] == header.id else []
             if memo:
                 director.restore(memo["director"], Settings.model_validate(resume["settings"]))
-                self._control.restore(memo["control"])
                 self._members.gather_again(int(memo["sensors"]), now)
+                journals.append(memo["control"])
+            if journals:
+                self._control.restore(max(journals, key=lambda journal: journal["accepted"]))
         except (KeyError, TypeError, ValueError, AttributeError) as error:
             raise Malformed(f"cannot continue from this state: {error!r}") from None
         if memo:
@@ -173,6 +191,7 @@ class ChannelService(Service):
                 director.join(director.present)
         self._courier.link(header, director.round)
         self._shown = ()
+        self._leave_note()
 
     def _advance(self, now: float) -> None:
         """Do all that has become possible: close rounds, apply commands, open rounds, end the run."""
@@ -187,7 +206,7 @@ class ChannelService(Service):
             for _ in range(len(self._unlogged)):
                 event = self._unlogged.popleft()
                 events.append(event) if event["round"] <= round else self._unlogged.append(event)
-            memo = {"director": state, "control": self._control.memo(round), "sensors": len(director.present)}
+            memo = {"director": state, "control": self._control.memo(round + 1), "sensors": len(director.present)}
             courier.deliver(replace(reception, events=tuple(events)), memo)
         while courier.linked and not self._members.awaited(now):
             for command, error in director.apply_due():

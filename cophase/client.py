@@ -37,6 +37,8 @@ class Listener(Service):
         self.loop = asyncio.new_event_loop()
         self.changed = threading.Condition()
         self.online = False
+        self.failure: Exception | None = None
+        """Why nothing more will be heard. Whoever waits gets this raised."""
         self.status: Json | None = None
         self.results: OrderedDict[int, Json] = OrderedDict()
         self.events: deque[Json] = deque(maxlen=_KEPT)
@@ -51,6 +53,11 @@ class Listener(Service):
     def connected(self, now: float) -> None:
         with self.changed:
             self.online = True
+            self.changed.notify_all()
+
+    def fail(self, error: Exception) -> None:
+        with self.changed:
+            self.failure = self.failure or error
             self.changed.notify_all()
 
     def post(self, command: Json) -> None:
@@ -102,7 +109,6 @@ class Client:
         self._address = BrokerAddress.parse(broker)
         self._timeout_s = timeout_s
         self._listener = Listener(Topics(network))
-        self._failure: Exception | None = None
         self._thread = threading.Thread(target=self._serve, name="cophase-client", daemon=True)
         self._thread.start()
         try:
@@ -196,20 +202,18 @@ class Client:
         )
 
     def _check(self) -> bool:
-        if self._failure:
-            raise self._failure
+        if self._listener.failure:
+            raise self._listener.failure
         return False
 
     def _serve(self) -> None:
         try:
             self._listener.loop.run_until_complete(serve(self._listener, self._address, BROKER_WAIT_S, first_wait_s=1))
-            self._failure = RunFailed("the client is closed")
+            self._listener.fail(RunFailed("the client is closed"))
         except Exception as error:
-            self._failure = error
+            self._listener.fail(error)
         finally:
             self._listener.loop.close()
-            with self._listener.changed:
-                self._listener.changed.notify_all()
 
 
 def listener_of(client: Client) -> Listener:

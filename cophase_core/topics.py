@@ -27,6 +27,7 @@ class Topics:
         self.air = prefix + "air"
         self.ack = prefix + "ack"
         self.claims = prefix + "claims"
+        self.journal = prefix + "journal"
 
     def down(self, node: str) -> str:
         return f"{self._prefix}down/{node}"

@@ -179,6 +179,7 @@ class Network:
             self._follow_the_run()
         except Exception as error:
             self._failure = error
+            listener_of(self.client).fail(error)
         finally:
             self._stop_children()
 

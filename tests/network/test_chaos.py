@@ -18,4 +18,4 @@ def test_every_kind_of_process_is_killed_and_frozen_and_the_run_replays(each_bro
     summary = assert_whole(tmp_path)
     assert summary["finished"]
     assert happenings(summary, "loss")
-    assert len(happenings(summary, "command")) == len(faults) + 2  # and one `start`, and the `stop`
+    assert len(happenings(summary, "command")) == len(faults) + 1  # each `set`, and one `start`

@@ -49,7 +49,7 @@ def test_no_message_kills_a_service_or_changes_a_result(each_broker, tmp_path):
             until(lambda: {PREFIX + "feed", PREFIX + "join"} <= set(tap.latest) and len(tap.heard) > 100)
             traffic, latest = list(tap.heard), dict(tap.latest)
         samples = {topic: payload for topic, payload in latest.items() if topic.split("/")[2] in ("up", "down", "air")}
-        topics = {*latest, *(PREFIX + name for name in ("control", "reply", "events", "launch", "up/stranger"))}
+        topics = {*latest, *(PREFIX + name for name in ("control", "reply", "events", "launch", "journal", "up/x"))}
 
         with Tap(network.broker, PREFIX + "feed") as tap:
             for topic in sorted(topics):

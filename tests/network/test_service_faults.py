@@ -53,18 +53,27 @@ def test_a_restarted_server_continues_with_the_settings_in_force(rig):
     advance(rig.client)
     changed_at = rig.client.send("set", values={"channel.data_snr_db": -8})
     advance(rig.client)
+    paused_at = rig.client.send("pause")
+    rig.client.wait_until(lambda status: status["state"] == "paused")
+    unlogged = {"command": "mute", "sensors": [3], "id": "answered, and in no round yet"}
+    reply = rig.client.request(unlogged)
     server.kill()
     rig.client.wait_until(lambda status: status["state"] == "offline")
 
     server = rig.start("channel-server", rig.folder / "scenario.yaml")
     server.says("continuing run")
-    assert advance(rig.client, sensors=4)["settings"]["channel"]["data_snr_db"] == -8
+    status = rig.client.wait_until(lambda status: status["state"] == "paused")
+    assert (status["round"], status["muted"], status["settings"]["channel"]["data_snr_db"]) == (paused_at, [3], -8)
+    assert rig.client.request(unlogged) == reply
+    rig.client.send("resume")
+    advance(rig.client, sensors=4)
     rig.client.send("stop")
     center.ends()
 
     summary = assert_whole(rig.out)
-    event = {"at_round": changed_at, "command": "set", "values": {"channel.data_snr_db": -8}}
-    assert summary["digest"] == cophase.simulate(LIGHT, {"rounds": summary["rounds"], "events": [event]})["digest"]
+    change = {"at_round": changed_at, "command": "set", "values": {"channel.data_snr_db": -8}}
+    events = [change, unlogged | {"at_round": paused_at}]
+    assert summary["digest"] == cophase.simulate(LIGHT, {"rounds": summary["rounds"], "events": events})["digest"]
 
 
 def test_the_network_waits_for_a_slow_center_and_a_second_server_is_refused(rig):
