@@ -7,10 +7,11 @@ import numpy as np
 from pydantic import BeforeValidator, Field, TypeAdapter, ValidationInfo, field_validator, model_validator
 
 from cophase_core import limits, registry
-from cophase_core.arrays import amplitude
+from cophase_core.arrays import Reals, amplitude
 from cophase_core.errors import BadKey, shown, suggest
 from cophase_core.inputs import InputName
 from cophase_core.model import Decibels, Model, Probability, canonical
+from cophase_core.positions import Point
 from cophase_core.scheme import Frame, Scheme
 
 MICROPHONES = {"mic_silent": (32e3, 5e3), "mic_soft": (3.9e3, 15e3), "mic_loud": (13.4e3, 32.6e3)}
@@ -60,6 +61,13 @@ class Readings(Model):
                 raise BadKey("below", f"{shown(name)} is not a key of `thresholds`; {remedy}")
         return self
 
+    def margins(self, sensor: int, values: Reals) -> Reals:
+        """How far a sensor's values are past its threshold: it votes present where this is above 0."""
+        if not isinstance(self.thresholds, dict):
+            return values - self.thresholds
+        name, threshold = list(self.thresholds.items())[sensor % len(self.thresholds)]
+        return threshold - values if name in self.below else values - threshold
+
 
 class StepChange(Model):
     """A sudden change in a probability that is being estimated with a discount factor."""
@@ -80,8 +88,8 @@ class Sensing(Scheme):
     primary_snr_db: Decibels | Annotated[tuple[Decibels, ...], _EACH] = Field(
         -20, description="Primary power over noise power in the whole band: one value, or one for each sensor."
     )
-    primary_position: tuple[Level, Level] | None = Field(
-        None, description="In metres. With it, path loss to `channel.positions` is taken off `primary_snr_db`."
+    primary_position: Point | None = Field(
+        None, description="In metres. With it, `primary_snr_db` holds at `channel.reference_distance_m` from there."
     )
     primary_fading: Literal["none", "rayleigh"] = Field("none", description="Block fading of the primary signal.")
     noise_uncertainty_db: float = Field(0, ge=0, le=20, description="Each block's noise level is uniform in ±this.")

@@ -1,0 +1,26 @@
+"""Sensors that err with given probabilities, independently of each other."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from channel_server.sources.sensing import Local, SensingSource, draw_presence, sensing_of
+from cophase_core.arrays import Array
+from cophase_core.rounds import Plan
+from cophase_core.settings import Settings
+
+
+class BernoulliSource(SensingSource):
+    def observations(self, plan: Plan) -> tuple[Callable[[int], Array], dict[str, Array]]:
+        present = draw_presence(plan)
+
+        def observe(sensor: int) -> Array:
+            _, pd, pf, _ = self.local(plan.settings, [sensor])
+            alarms = plan.clock.rng("observation", sensor).random(len(present)) < np.where(present, pd, pf)
+            return alarms.view(np.uint8)[:, None]
+
+        return observe, {"present": present.view(np.int8)}
+
+    def local(self, settings: Settings, sensors: Sequence[int]) -> Local:
+        p_miss, p_false = (settings.each(f"scheme.{key}", sensors) for key in ("p_miss", "p_false"))
+        return Local(sensing_of(settings).prior, 1 - p_miss, p_false)

@@ -1,0 +1,86 @@
+"""How well each sensor's link carries a co-phased vote, on average over the fading."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple, cast
+
+import numpy as np
+from scipy.special import ndtr
+
+from channel_server.air import Air
+from channel_server.sources import Draw
+from cophase_core.arrays import Reals, unit_phasor
+from cophase_core.inputs import Inputs
+from cophase_core.rounds import Burst, Clock, Plan
+from cophase_core.schemes.sensing import Sensing
+from cophase_core.settings import Settings
+
+_SOUNDING_BLOCKS = 2**14
+_SOUNDING_SAMPLES = 2**22
+
+
+class ReportingLinks(NamedTuple):
+    """Each (sensors,); `Reliability` describes them."""
+
+    right: Reals
+    wrong: Reals
+    idle: Reals
+    mean: Reals
+    variance: Reals
+    noise: Reals
+
+
+def reporting_links(plan: Plan, inputs: Inputs) -> ReportingLinks:
+    """The links of a plan's senders: in closed form where there is one, or else measured."""
+    links = exact_links(plan.settings, plan.senders) or _sounded_links(plan, inputs)
+    ideal = plan.settings.frame.access == "ideal"
+    scrambling = ("random_phase",) if ideal else ("random_phase", "stuck_phase")
+    lost = np.array([s in plan.faults and plan.faults[s].fault in scrambling for s in plan.senders])
+    either = (links.right + links.wrong) / 2
+    return links._replace(
+        right=np.where(lost, either, links.right),
+        wrong=np.where(lost, either, links.wrong),
+        mean=np.where(lost, 0, links.mean),
+        variance=np.where(lost, (links.variance + links.mean**2) / 2, links.variance),
+    )
+
+
+def exact_links(settings: Settings, sensors: Sequence[int]) -> ReportingLinks | None:
+    """For ideal reporting and plain Rayleigh links.
+
+    A vote arrives with in-phase amplitude √γ (√ρ R + √(1 − ρ) n), where R is Rayleigh of unit power,
+    n is normal of variance ½, and ρ = γp / (1 + γp) for the total pilot SNR γp. Its sign is wrong
+    with probability (1 − √(ρ γ / (1 + γ))) / 2.
+    """
+    scheme, zero = cast(Sensing, settings.scheme), np.zeros(len(sensors))
+    if scheme.reporting == "ideal":
+        return ReportingLinks(zero + 1, zero, zero, zero + 1, zero, zero)
+    erasing = scheme.reporting == "slots" and scheme.silence(settings.radio.data_snr_db) > 0
+    if erasing or any(settings.of(sensor).channel.effects() for sensor in sensors):
+        return None
+    snr, quality = rayleigh_terms(settings, sensors)
+    wrong = (1 - np.sqrt(quality * snr / (1 + snr))) / 2
+    mean = np.sqrt(np.pi * quality * snr) / 2
+    return ReportingLinks(1 - wrong, wrong, zero + 0.5, mean, snr * (1 + quality) / 2 - mean**2, zero + 0.5)
+
+
+def rayleigh_terms(settings: Settings, sensors: Sequence[int]) -> tuple[Reals, Reals]:
+    """γ and ρ of `exact_links` for each sensor."""
+    pilots = len(settings.frame.pilots) * 10 ** (settings.each("channel.pilot_snr_db", sensors) / 10)
+    return 10 ** (settings.each("channel.data_snr_db", sensors) / 10), pilots / (1 + pilots)
+
+
+def _sounded_links(plan: Plan, inputs: Inputs) -> ReportingLinks:
+    """Send co-phased ones through the air, in blocks that no round uses."""
+    silence = cast(Sensing, plan.settings.scheme).silence(plan.settings.radio.data_snr_db)
+    slotted = plan.settings.changed({"scheme.reporting": "slots"})
+    size = (plan.senders[-1] + 1) * (len(slotted.frame.pilots) + slotted.channel.taps)
+    blocks = min(max(_SOUNDING_SAMPLES // size, 16), _SOUNDING_BLOCKS)
+    sounding = replace(plan, settings=slotted, clock=Clock(plan.clock.seed, -1, 0, blocks))
+    air = Air(sounding, Draw(np.zeros((blocks, 0), np.uint8)), inputs)
+    turns = unit_phasor(-np.angle(air.pilots().sum(axis=-1)))
+    reception = air.receive(plan.senders, (Burst(turn, turn) for turn in turns))
+    gains = reception.truth.gain[:, :, 0].real.astype(float)
+    noise = max(0.5, float((reception.samples[:, :, 0].real - gains).var()))
+    right, wrong, idle = (ndtr((sent * gains - silence) / np.sqrt(noise)).mean(axis=0) for sent in (1, -1, 0))
+    return ReportingLinks(right, wrong, idle, gains.mean(axis=0), gains.var(axis=0), np.full(len(idle), noise))

@@ -1,0 +1,31 @@
+"""Decide locally, and send the vote as one symbol, turned against the channel's phase."""
+
+import numpy as np
+
+from cophase_core.arrays import Array, Flags, unit_phasor
+from cophase_core.detectors import detect
+from cophase_core.errors import RunFailed
+from cophase_core.rounds import Burst
+from cophase_core.schemes.sensing import Sensing
+from node.phase import estimate_phase
+from node.transmitter import Heard, Transmitter
+
+
+class SensingTransmitter(Transmitter[Sensing]):
+    def transmit(self, heard: Heard[Sensing]) -> Burst:
+        if heard.observation is None:
+            raise RunFailed("a sensing round came without an observation")
+        present, voting = _decide(heard.scheme, heard.sensor, heard.observation)
+        for_absent, for_present = heard.scheme.symbols
+        symbols = np.where(present != heard.inverted, for_present, for_absent) * voting
+        weights = unit_phasor(-estimate_phase(heard.pilots))  # 1 with ideal reporting, which has no pilots
+        return Burst(weights * symbols[:, None].astype(np.float32), weights)
+
+
+def _decide(scheme: Sensing, sensor: int, observation: Array) -> tuple[Flags, Flags | bool]:
+    """Each block's local decision, and whether the sensor has one."""
+    if scheme.readings:
+        return scheme.readings.margins(sensor, observation[:, 0]) > 0, observation[:, 1] > 0
+    if scheme.detector == "bernoulli":
+        return observation[:, 0] > 0, True
+    return detect(scheme, observation), True
