@@ -3,7 +3,6 @@
 from functools import cache
 
 import numpy as np
-from scipy.special import softmax
 
 from cophase_core.arrays import Labels, Reals, Samples
 from cophase_core.constellations import Constellation
@@ -18,7 +17,9 @@ _LEAST_PROBABILITY = 1e-12
 def symbol_posteriors(samples: Samples, fit: Fit, qam: Constellation) -> Reals:
     """(words, n, q): the probability of each field element at each place."""
     distances = energy(samples[..., None] - fit.gain[:, None, None] * qam.points)
-    posteriors: Reals = softmax(-distances / fit.noise[:, None, None], axis=-1)
+    exponents = (distances - distances.min(axis=-1, keepdims=True)) / fit.noise[:, None, None]
+    weights = np.exp(-np.minimum(exponents, 70))  # subnormal numbers would slow what follows tenfold
+    posteriors: Reals = weights / weights.sum(axis=-1, keepdims=True)
     return posteriors
 
 
@@ -32,7 +33,7 @@ def row_distributions(field: GaloisField, posteriors: Reals, rows: Labels) -> Re
     transforms = characters @ np.ascontiguousarray(posteriors.transpose(1, 2, 0))
     products = np.ones((len(rows), field.n, len(posteriors)))
     for place, transform in enumerate(transforms):
-        products *= transform.take((exponents - place * rows[:, None]) % field.n, axis=0)
+        products *= transform.take(exponents - (place * rows % field.n)[:, None], axis=0)
     distributions: Reals = (1 + characters.T @ products).transpose(2, 0, 1) / field.size
     return distributions
 

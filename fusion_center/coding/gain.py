@@ -38,7 +38,7 @@ def _lattice(qam: Constellation) -> _Lattice:
 
 
 def fit_gain(samples: Samples, qam: Constellation) -> Fit:
-    """Fit r = a·x + noise to each of (words, n) samples (Zhang 2014, section 4.2.2).
+    """Fit r = a·x + noise to each of (words, n) samples (Zhang 2014, section 4.1.3).
 
     With p(x) ∝ exp(−|r − a·x|²/N0), a step sets a = Σ r·E[x]* / Σ E|x|² and N0 = mean|r|² − |a|²·mean E|x|².
     """
