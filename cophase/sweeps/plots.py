@@ -23,7 +23,7 @@ _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#
 _MARKERS = "osD^PXh*"
 _MOST_CURVES = 24
 _SUCCESS_RATES = ("pd", "pilot_detection_rate", "identification_rate")
-_NAMES = {
+NAMES = {
     "channel.data_snr_db": "Data SNR of one sensor (dB)",
     "channel.pilot_snr_db": "Pilot SNR (dB)",
     "sensors": "Sensors",
@@ -76,7 +76,7 @@ def sweep_chart(result: Mapping[str, Any], metric: str, x: str | None = None) ->
     curves: dict[tuple[str, ...], Curve] = {}
     for point in sorted(points, key=lambda point: point["values"][x] if x in numeric else 0):
         values = tuple(cell(point["values"][key]) for key in others)
-        curve = curves.setdefault(values, Curve(", ".join(map(_named, others, values))))
+        curve = curves.setdefault(values, Curve(", ".join(map(named, others, values))))
         at = point["values"][x] if x in numeric else _text(cell(point["values"][x]), 24)
         if found := point["metrics"].get(metric):
             curve.measured.append((at, found["value"], found["low"], found["high"]))
@@ -92,7 +92,7 @@ def sweep_chart(result: Mapping[str, Any], metric: str, x: str | None = None) ->
         and spread[-1] >= 16 * spread[0]
         and spread[(len(spread) - 1) // 2] < spread[-1] / 3.9
     )
-    return Chart(_NAMES.get(x, x), _NAMES.get(metric, metric), shown, is_error_rate, log_x and not x.endswith("_db"))
+    return Chart(NAMES.get(x, x), NAMES.get(metric, metric), shown, is_error_rate, log_x and not x.endswith("_db"))
 
 
 def draw(charts: Sequence[Chart], title: str = "") -> Figure:
@@ -188,7 +188,7 @@ def _key(chart: Chart) -> list[Line2D]:
     ]
 
 
-def _named(key: str, value: str) -> str:
+def named(key: str, value: str) -> str:
     return value if key == CASE else f"{key.removeprefix('scheme.').removeprefix('channel.')} = {value}"
 
 

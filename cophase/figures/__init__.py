@@ -1,0 +1,1 @@
+"""The numerical studies of the five sources, redrawn from the sweep files in `studies`."""

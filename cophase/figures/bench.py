@@ -1,0 +1,42 @@
+"""What a study is given to make its charts."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from cophase.sweeps.grid import Grid, Point, cell
+from cophase.sweeps.plots import Chart, named
+from cophase.sweeps.pools import Pool, gather
+from cophase.sweeps.results import Result
+from cophase.sweeps.running import run_grid
+from cophase.sweeps.schedule import Outlook
+from cophase_core.errors import RunFailed
+
+
+@dataclass(frozen=True)
+class Bench:
+    grid: Grid
+    pool: Pool
+    folder: Path
+    watch: Callable[[Outlook], None] | None = None
+
+    def sweep(self) -> Result:
+        """Measure the grid, or as much of it as its folder lacks."""
+        result = run_grid(self.grid, self.pool, self.folder, self.watch, plot=False)
+        if not result["finished"]:
+            raise RunFailed("interrupted; the same command resumes the figures")
+        return result
+
+    def each(self, work: Callable[..., Any], *arguments: Any) -> list[tuple[Point, Any]]:
+        """Every point with `work(its scenario's data, *arguments)`, for what is not a metric of a run."""
+        points = self.grid.points
+        calls = [lambda data=point.scenario.data(): work(data, *arguments) for point in points]
+        return list(zip(points, gather(self.pool, calls), strict=True))
+
+
+Charts = Callable[[Bench], list[Chart]]
+
+
+def label(values: Mapping[str, Any], keys: Iterable[str]) -> str:
+    return ", ".join(named(key, cell(values[key])) for key in keys)

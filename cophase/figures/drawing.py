@@ -1,0 +1,43 @@
+"""A study from its sweep file to its plot and its table."""
+
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+from cophase.figures.bench import Bench
+from cophase.figures.catalog import Study
+from cophase.sweeps.plots import Chart, draw, rendered
+from cophase.sweeps.pools import Pool
+from cophase.sweeps.results import csv_table
+from cophase.sweeps.schedule import Outlook
+from cophase_core.errors import RunFailed
+from fusion_center.folder import make_writable, write_whole
+
+
+def redraw(
+    study: Study, pool: Pool, out: Path, *, quick: bool, watch: Callable[[Outlook], None] | None = None
+) -> list[Path]:
+    """Write a study's PNG, PDF and CSV, and return their paths. Its sweep is kept under `sweeps`."""
+    make_writable(out)
+    charts = study.charts(Bench(study.grid(quick), pool, out / "sweeps" / study.name, watch))
+    figure = draw(charts, f"{study.name}: {study.description}")
+    contents = {kind: rendered(figure, kind) for kind in ("png", "pdf")} | {"csv": csv_table(list(_rows(charts)))}
+    files = {out / f"{study.name}.{kind}": content for kind, content in contents.items()}
+    try:
+        for path, content in files.items():
+            write_whole(path, content)
+    except OSError as error:
+        raise RunFailed(f"cannot write to {out}: {error.strerror}; free some space or choose another --out") from None
+    return list(files)
+
+
+def _rows(charts: Sequence[Chart]) -> Iterator[dict[str, Any]]:
+    """Every plotted number."""
+    for chart in charts:
+        for curve in chart.curves:
+            lines: list[tuple[str, Sequence[tuple[Any, ...]]]] = [("simulated", curve.measured)]
+            for kind, points in lines + list(zip(chart.line_names, (curve.theory, curve.exact), strict=True)):
+                for x, y, *interval in points:
+                    low, high = interval or ("", "")
+                    place = {"chart": chart.title, "curve": curve.label, "kind": kind}
+                    yield place | {"x": x, "y": y, "low": low, "high": high}

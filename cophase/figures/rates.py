@@ -1,0 +1,65 @@
+"""Charts of the rates that a sweep measures."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+from cophase.figures.bench import Bench, Charts, label
+from cophase.sweeps.plots import NAMES, Chart, Curve, sweep_chart
+from cophase_core.scenario import Scenario
+from cophase_core.schemes.reed_solomon import ReedSolomon
+
+Shift = tuple[str, Callable[[Scenario], float]]
+"""The source's measure of SNR: its name, and by how many decibels it exceeds `data_snr_db`."""
+
+
+def _per_message_symbol(scenario: Scenario) -> float:
+    assert isinstance(scenario.scheme, ReedSolomon)
+    return 10 * math.log10(scenario.scheme.n / scenario.scheme.dimension)
+
+
+def _per_message_bit(scenario: Scenario) -> float:
+    return _per_message_symbol(scenario) - 10 * math.log10(math.log2(scenario.settings.frame.alphabet))
+
+
+PER_MESSAGE_SYMBOL: Shift = ("SNR per message symbol, ζ (dB)", _per_message_symbol)
+PER_MESSAGE_BIT: Shift = ("SNR per message bit, ξ (dB)", _per_message_bit)
+ALL_SENSORS: Shift = ("Total received SNR (dB)", lambda scenario: 10 * math.log10(scenario.sensors))
+
+
+def rates(by: str | None = None, *, shift: Shift | None = None, bound: tuple[str, str] | None = None) -> Charts:
+    """The sweep's metric against its last key, with a chart for each value of the key `by`.
+
+    `bound` is a key of the theory, with its name, to draw where the metric has no closed form.
+    """
+
+    def charts(bench: Bench) -> list[Chart]:
+        result, metric = bench.sweep(), bench.grid.points[0].metric
+        x = result["keys"][-1]
+        groups: dict[str, list[object]] = {}
+        for point, found in zip(bench.grid.points, result["points"], strict=True):
+            if shift:
+                found["values"] = point.values | {x: point.values[x] + shift[1](point.scenario)}
+            if bound:
+                found["theory"] = {metric: found["theory"][bound[0]]} if bound[0] in found["theory"] else {}
+            groups.setdefault(label(point.values, [by] if by else []), []).append(found)
+        made = [replace(sweep_chart(result | {"points": own}, metric, x), title=name) for name, own in groups.items()]
+        for chart in made:
+            chart.x_label = shift[0] if shift else chart.x_label
+            chart.line_names = (bound[1], "") if bound else chart.line_names
+        return made
+
+    return charts
+
+
+def against_false_alarms(bench: Bench) -> list[Chart]:
+    """The sweep's metric against the fused false-alarm rate, which the sweep's last key moves."""
+    result, metric = bench.sweep(), bench.grid.points[0].metric
+    curves: dict[str, Curve] = {}
+    for point in result["points"]:
+        name, found, theory = label(point["values"], result["keys"][:-1]), point["metrics"], point["theory"]
+        curve = curves.setdefault(name, Curve(name))
+        curve.measured.append((found["pf"]["value"], *(found[metric][part] for part in ("value", "low", "high"))))
+        if {"pf", metric} <= theory.keys():
+            curve.theory.append((theory["pf"], theory[metric]))
+    return [Chart("Probability of a fused false alarm", NAMES[metric], list(curves.values()), log_y=False)]

@@ -1,0 +1,9 @@
+description: Mutual information with 10 sensors and 10 pilots at 10 dB. Without channel knowledge it is a lower bound.
+sensors: 10
+scheme: {kind: multistream, pilot_symbols: 10}
+channel: {pilot_snr_db: 10}
+sweep:
+  vary:
+    scheme.constellation: [bpsk, qpsk]
+    scheme.antennas: [1, 2, 4]
+    channel.data_snr_db: -30:10:5
