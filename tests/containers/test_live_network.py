@@ -1,0 +1,196 @@
+"""A plain `docker compose up`, broken in every way while it runs, then taken down. The tests share that one run."""
+
+import json
+import re
+import shutil
+import signal
+import subprocess
+import urllib.request
+from http.cookiejar import CookieJar
+
+import pytest
+
+from support.compose import OWNER, docker
+from support.processes import Rig, advance, assert_whole, command
+
+pytestmark = [pytest.mark.containers, pytest.mark.timeout(1500)]
+
+
+@pytest.fixture(scope="module")
+def client(project):
+    try:
+        project.compose("up", "--detach", "--wait")
+        with project.client() as connected:
+            advance(connected, 1, sensors=10)
+            yield connected
+    finally:
+        print(project.compose("logs", "--tail", "30"))
+        project.compose("down")
+
+
+def container_of(client, sensor):
+    return next(node["host"] for node in client.status()["nodes"] if sensor in node["sensors"])
+
+
+def inspect(container, field):
+    return json.loads(docker("inspect", "--format", f"{{{{json .{field}}}}}", container))
+
+
+def without(client, *sensors):
+    """Wait until rounds go by without those sensors."""
+    client.wait_until(lambda status: status["state"] == "running" and set(sensors).isdisjoint(status["sensors"]))
+    advance(client, 2, sensors=10 - len(sensors))
+
+
+def chaos(project, *arguments, **options):
+    return command("chaos", *arguments, cwd=project.folder, env=project.environment, **options)
+
+
+def test_containers_are_healthy_unprivileged_and_on_loopback(project, client):
+    containers = project.containers()
+    assert len(containers) == 14
+    assert len({container["Image"] for container in containers}) == 2
+    for container in containers:
+        assert container["State"]["Health"]["Status"] == "healthy"
+        users = docker("top", container["Id"], "-o", "pid,uid").split()
+        assert users[users.index(str(container["State"]["Pid"])) + 1] != "0"
+        assert not any("docker.sock" in mount["Source"] for mount in container["Mounts"])
+    published = [b for c in containers for bindings in c["NetworkSettings"]["Ports"].values() for b in bindings or []]
+    assert [binding["HostIp"] for binding in published] == ["127.0.0.1"] * 2
+
+
+def test_the_log_shows_progress_and_a_working_dashboard_address(project, client):
+    assert re.search(r"round \d+: 10 sensors, ser \d", project.compose("logs", "fusion-center"))
+    address = re.search(r"http://\S+", project.compose("logs", "dashboard"))[0]
+    browser = urllib.request.build_opener(
+        urllib.request.ProxyHandler({}), urllib.request.HTTPCookieProcessor(CookieJar())
+    )
+    with browser.open(address, timeout=30) as page:
+        assert (page.status, page.headers.get_content_type()) == (200, "text/html")
+
+
+@pytest.mark.skipif(not shutil.which("mosquitto_pub"), reason="mosquitto_pub is not installed")
+def test_the_host_sends_commands(project, client):
+    port, mute = str(project.ports["BROKER_PORT"]), '{"command": "mute", "sensors": [2]}'
+    subprocess.run(
+        ["mosquitto_pub", "-h", "127.0.0.1", "-p", port, "-t", "cophase/default/control", "-m", mute], check=True
+    )
+    client.wait_until(lambda status: status["muted"] == [2])
+    command("ctl", "unmute", 2, "--broker", project.broker)
+    client.wait_until(lambda status: status["muted"] == [])
+
+
+def test_a_killed_sensor_stays_dead_until_asked_for(client):
+    victim = container_of(client, 3)
+    docker("kill", victim)
+    without(client, 3)
+    assert inspect(victim, "State.Status") == "exited"
+    docker("start", victim)
+    advance(client, 2, sensors=10)
+
+
+def test_paused_and_partitioned_sensors_are_dropped_and_rejoin(project, client):
+    paused, cut_off, network = container_of(client, 4), container_of(client, 5), f"{project.name}_default"
+    pids = [inspect(container, "State.Pid") for container in (paused, cut_off)]
+    docker("pause", paused)
+    docker("network", "disconnect", network, cut_off)
+    without(client, 4, 5)
+    docker("unpause", paused)
+    docker("network", "connect", network, cut_off)
+    advance(client, 2, sensors=10)
+    assert [inspect(container, "State.Pid") for container in (paused, cut_off)] == pids
+    timed_out = [sensor for event in client.events() if event["event"] == "timeout" for sensor in event["sensors"]]
+    assert (timed_out.count(4), timed_out.count(5)) == (1, 1)
+
+
+def test_a_restarted_sensor_rejoins(client):
+    before = {node["node"] for node in client.status()["nodes"]}
+    docker("restart", container_of(client, 6))
+    client.wait_until(lambda status: {node["node"] for node in status["nodes"]} - before)
+    advance(client, 2, sensors=10)
+
+
+@pytest.mark.parametrize("service", ["broker", "fusion-center", "channel-server"])
+def test_a_restarted_service_continues_the_run(project, client, service):
+    snr_db = -len(service) / 10
+    round = client.send("set", values={"channel.data_snr_db": snr_db})
+    before = client.wait_until(lambda status: status["round"] > round)
+    docker("restart", project.container(service))
+    after = advance(client, 6, sensors=10)
+    assert (after["run"], after["settings"]["channel"]["data_snr_db"]) == (before["run"], snr_db)
+
+
+def test_scaling_restarts_nothing_else(project, client):
+    before = client.status()
+    project.compose("up", "--detach", "--scale", "node=12")
+    grown = advance(client, 2, sensors=12)
+    assert grown["server"] == before["server"]
+    assert {node["node"] for node in before["nodes"]} < {node["node"] for node in grown["nodes"]}
+    project.compose("up", "--detach", "--scale", "node=10")
+    assert advance(client, 2, sensors=10)["server"] == before["server"]
+
+
+def test_chaos_hits_sensors_by_index_and_no_other_project(project, client):
+    labels = ["--label", "com.docker.compose.project=bystander", "--label", "cophase.role=node"]
+    image = f"{project.name}-cophase"
+    bystander = docker("run", "--detach", "--network", "none", *labels, "--entrypoint", "sleep", image, "600")
+    try:
+        docker("pause", bystander)
+        first, second = client.status()["sensors"][:2]
+        victims = container_of(client, first), container_of(client, second)
+        chaos(project, "pause", first)
+        chaos(project, "partition", second)
+        assert (inspect(victims[0], "State.Status"), inspect(victims[1], "NetworkSettings.Networks")) == ("paused", {})
+        without(client, first, second)
+        assert "is not live" in chaos(project, "kill", first, status=2).stderr
+        chaos(project, "heal")
+        advance(client, 2, sensors=10)
+        assert inspect(bystander, "State.Status") == "paused"
+    finally:
+        docker("rm", "--force", bystander)
+
+
+def test_chaos_does_not_guess_the_project(project, client, tmp_path):
+    refusal = command("chaos", "kill", 0, cwd=tmp_path, env=project.environment, status=2).stderr
+    assert "--project" in refusal
+    assert project.name in refusal
+
+
+def test_chaos_serves_start(project, client, tmp_path):
+    with Rig(tmp_path) as rig:
+        launcher = rig.spawn("chaos", "serve", "--project", project.name)
+        status = client.wait_until(lambda status: status["launcher"])
+        sensor = status["sensors"][0]
+        victim = container_of(client, sensor)
+        client.send("kill", sensors=[sensor])
+        assert docker("wait", victim) == "0"
+        client.send("start", count=2)
+        hosts = {node["host"] for node in advance(client, 2, sensors=11)["nodes"]}
+        assert victim in hosts
+        launcher.process.send_signal(signal.SIGINT)
+        launcher.ends()
+    project.compose("scale", "node=10")
+    advance(client, 2, sensors=10)
+
+
+def test_random_chaos_follows_its_seed(project, client):
+    def faults():
+        output = chaos(project, "random", "--seed", 1, "--count", 2, "--for", 0.5).stdout
+        assert len(re.findall(r"^running at round \d+ with 10 sensors$", output, re.MULTILINE)) == 2
+        return re.findall(r"^(?:killed|paused|partitioned|restarted) [^(]+", output, re.MULTILINE)
+
+    dealt = faults()
+    assert len(dealt) == 2
+    assert faults() == dealt
+
+
+def test_down_leaves_a_whole_run_and_nothing_else(project, client):
+    [folder] = [run for run in project.runs() if run.name == client.status()["run"]]
+    last = advance(client, 1, sensors=10)["round"]
+    project.compose("down")
+    assert project.listed("ps", "--all") == project.listed("network", "ls") == project.listed("volume", "ls") == []
+    summary = assert_whole(folder)
+    assert summary["ok"]
+    assert summary["rounds"] >= last
+    assert summary["segments"][-1]["active"] == 10
+    assert {path.stat().st_uid for path in [folder.parent, folder, *folder.rglob("*")]} == {OWNER}

@@ -1,0 +1,182 @@
+"""The page in real Chromium, against live networks."""
+
+import json
+from urllib.parse import urlsplit
+
+import pytest
+
+import cophase
+from cophase_core import registry
+
+from support.pages import opened, start_dashboard
+from support.processes import LIGHT, alive, sensor_process, until
+from support.tap import Tap
+
+MARKUP = '<img src="/x" onerror="console.error(1)"><a href="/x">link</a>'
+
+
+@pytest.fixture
+def live(rig):
+    """Starts a network and its dashboard, and returns the network and the page's address."""
+
+    def start(scenario, **options):
+        network = rig.enter_context(cophase.Network(scenario, out=rig.out, **options))
+        return network, start_dashboard(rig, network.broker)[1]
+
+    return start
+
+
+def shows(page, selector, text):
+    page.locator(selector).filter(has_text=text).first.wait_for()
+
+
+def headline(page, from_round, width):
+    """The first tile's value and interval, once it is of that segment and the interval is that narrow."""
+
+    def read():
+        title, text = page.locator("#metrics button").first.evaluate("tile => [tile.title, tile.innerText]")
+        _, value, interval, *_ = text.splitlines()
+        low, high = map(float, interval.split(" to "))
+        return title.startswith(f"Rounds {from_round:,} ") and high - low < width and (low, float(value), high)
+
+    return until(read, "the error rate")
+
+
+def test_a_click_kills_a_sensor_and_the_error_rate_rises(live, browser):
+    network, address = live(LIGHT | {"sensors": 3, "blocks_per_round": 64})
+    victim = sensor_process(network.client, 2)
+    with opened(browser, address) as page:
+        shows(page, "#census", "3 live")
+        _, _, before_high = headline(page, 0, 0.02)
+
+        page.get_by_role("button", name="Kill sensor 2").click()
+
+        shows(page, "#census", "2 live, 1 dead")
+        shows(page, "#log li", "kill sensor 2")
+        killed_at = next(event["round"] for event in network.client.events() if event["event"] == "command")
+        after_low, _, _ = headline(page, killed_at, 0.02)
+        assert after_low > before_high
+        until(lambda: not alive(victim), "the end of the sensor's process")
+        shows(page, "#course .annotation", "kill")
+        shows(page, "#course .legend", "theory")
+        assert page.locator("#panels h2").all_inner_texts() == ["Received constellation", "Arriving phasors"]
+        assert page.locator("#panels .trace").first.locator(".point").count() == LIGHT["scheme"]["data_symbols"]
+
+
+def test_what_is_done_by_keyboard_is_saved_as_a_scenario_that_repeats_it(live, browser, tmp_path):
+    network, address = live(LIGHT, sensors_per_process=4)
+    with opened(browser, address) as page:
+        for role, name, key, event in [
+            ("slider", "Data SNR", "ArrowRight", "channel.data_snr_db=-4"),
+            ("slider", "Offset", "ArrowRight", "channel.cfo_ppm=0.02"),
+            ("combobox", "Constellation", "ArrowUp", "scheme.constellation="),
+            ("combobox", "Receiver", "Home", "scheme.receiver=genie"),
+            ("button", "Mute sensor 0", "Space", "mute sensor 0"),
+            ("button", "Kill sensor 1", "Enter", "kill sensor 1"),
+            ("button", "Start sensor 1", "Enter", "sensor 1 joined"),
+            ("button", "Pause", "Enter", "pause"),
+        ]:
+            page.get_by_role(role, name=name).press(key)
+            shows(page, "#log li", event)
+            assert page.evaluate("document.activeElement !== document.body")
+        shows(page, "#state", "Paused")
+        paused_at = network.client.wait_until(lambda status: status["state"] == "paused")["round"]
+        page.get_by_role("button", name="Step").press("Enter")
+        shows(page, "#place", f"round {paused_at + 1:,}")
+
+        page.get_by_label("Sensors to act on").fill("40-42")
+        page.locator("#several").get_by_role("button", name="Kill").press("Enter")
+        shows(page, "#answer.refusal", "sensors 40-42 are not in the network")
+
+        summary = network.stop()
+        shows(page, "#state", "Finished")
+        with page.expect_download() as download:
+            page.get_by_role("button", name="Save scenario").press("Enter")
+        download.value.save_as(tmp_path / "saved.yaml")
+    assert summary["digest"] in (tmp_path / "saved.yaml").read_text()
+    assert cophase.simulate(tmp_path / "saved.yaml")["digest"] == summary["digest"]
+
+
+def test_every_scheme_is_drawn_at_phone_width_in_the_dark(live, browser):
+    _, address = live({"sensors": 4, "blocks_per_round": 8, "rounds_per_s": 5}, sensors_per_process=4)
+    titles = {
+        "cophasing": "Received constellation",
+        "multistream": "Stream 1",
+        "zero_feedback": "Envelope",
+        "ustm": "Energy in each",
+        "tdma": "Envelope",
+        "ofdm": "Channel response",
+        "reed_solomon": "Identified code",
+        "sensing": "decisions",
+    }
+    assert sorted(titles) == registry.names("schemes")
+    with opened(browser, address, viewport={"width": 360, "height": 700}, color_scheme="dark") as page:
+        for kind, title in titles.items():
+            page.get_by_role("combobox", name="Scheme").select_option(kind)
+            page.locator("#panels section").filter(has_text=title).locator(".trace").first.wait_for(state="attached")
+            assert page.evaluate("document.documentElement.scrollWidth") <= 360, kind
+
+        def brightness():
+            colour = page.locator("#course .main-svg").first.evaluate("chart => chart.style.backgroundColor")
+            return int(colour.removeprefix("rgb(").split(",")[0])
+
+        assert brightness() < 50
+        page.get_by_role("button", name="light and dark").click()
+        until(lambda: brightness() == 255, "light charts")
+
+
+def test_any_of_a_thousand_sensors_is_within_reach(live, browser):
+    scenario = LIGHT | {"sensors": 1000, "blocks_per_round": 1, "rounds_per_s": 2, "deadline_s": 60}
+    _, address = live(scenario, sensors_per_process=1000)
+    with opened(browser, address) as page:
+        shows(page, "#census", "1,000 live")
+        assert page.locator("#roster tbody tr").count() == 10
+        page.get_by_label("From").fill("737")
+        page.get_by_role("button", name="Kill sensor 741").click()
+        shows(page, "#census", "999 live, 1 dead")
+        page.get_by_label("Order of the sensors").select_option("trouble")
+        assert page.locator("#roster tbody th").first.inner_text() == "741"
+        page.locator("#map").click(position={"x": 2, "y": 2})
+        assert page.locator("#roster tbody th").first.inner_text() == "0"
+
+
+def test_the_page_says_what_is_missing_shows_text_as_text_and_recovers(rig, browser):
+    dashboard, address = start_dashboard(rig, rig.broker.url, "--token", "open-sesame")
+    with opened(browser, address, server_stays=False) as page:
+        shows(page, "#notice", "No channel server has spoken")
+        server = rig.start("channel-server", rig.scenario(LIGHT))
+        shows(page, "#notice", "waiting for the fusion center and 4 more sensors")
+        server.kill()
+        shows(page, "#notice", "The channel server is gone")
+        assert page.get_by_role("button", name="Pause").is_disabled()
+
+        with Tap(rig.broker.url) as tap:
+            for topic, message in _marked_up().items():
+                tap.publish(f"cophase/default/{topic}", json.dumps(message))
+        for place in ("#notice", "#log li", "#metrics", "#panels h2", "#panels .xtitle", "#panels .xtick", ".state"):
+            shows(page, place, MARKUP)
+        assert page.locator("main img, main a, #notice *").count() == 0
+
+        dashboard.kill()
+        shows(page, "#state", "Disconnected")
+        start_dashboard(rig, rig.broker.url, "--token", "open-sesame", "--port", urlsplit(address).port)
+        shows(page, "#state", "Gone")
+        rig.broker.stop()
+        shows(page, "#state", "No broker")
+
+
+def _marked_up():
+    """A status and a feed with markup wherever they have text."""
+    settings = {"scheme": {"kind": MARKUP, MARKUP: MARKUP}, "channel": {"data_snr_db": MARKUP}}
+    common, span = {"run": MARKUP, "round": 1, "sensors": [0]}, {"from_round": 0, "to_round": 1}
+    bars = {"kind": "bars", "title": MARKUP, "labels": [MARKUP], "series": {MARKUP: [1]}, "x_label": MARKUP}
+    metrics = {MARKUP: {"value": 0.5, "low": 0.4, "high": 0.6}}
+    return {
+        "status": common
+        | {"state": "offline", "error": MARKUP, "settings": settings, "faults": {"0": {"fault": MARKUP}}},
+        "feed": common
+        | {"format": 1, "digest": "0" * 64, "access": "shared", "piloted": True, "phasors": [[1], [0]]}
+        | {"panels": [bars], "stretches": [span | {"metrics": {MARKUP: [0.5, 0.4, 0.6]}}]}
+        | {"segments": [span | {"sensors": [0], "settings": settings, "predictable": True, "metrics": metrics}]}
+        | {"first_event": 0, "events": [{"event": MARKUP, "round": 1, "sensors": [0]}]},
+    }
