@@ -8,7 +8,8 @@ from typing import Any
 from cophase.figures.alignment import alignment
 from cophase.figures.bench import Charts
 from cophase.figures.information import information
-from cophase.figures.rates import ALL_SENSORS, PER_MESSAGE_BIT, PER_MESSAGE_SYMBOL, rates
+from cophase.figures.learning import discount_error, learnt_detection
+from cophase.figures.rates import ALL_SENSORS, PER_MESSAGE_BIT, PER_MESSAGE_SYMBOL, against_false_alarms, rates
 from cophase.sweeps.grid import Grid
 from cophase.sweeps.running import load_grid
 from cophase.sweeps.stopping import DEFAULT_ERRORS
@@ -65,6 +66,11 @@ STUDIES = (
     Study("zero-feedback-10", rates("scheme.receiver")),
     Study("zero-feedback-11", rates()),
     Study("alignment", alignment),
+    *(Study(f"sensing-2.{n}", against_false_alarms) for n in range(2, 7)),
+    *(Study(f"sensing-2.{n}", discount_error) for n in (7, 8)),
+    Study("sensing-2.9", against_false_alarms),
+    *(Study(f"sensing-2.{n}", learnt_detection) for n in (10, 11)),
+    *(Study(f"sensing-2.{n}", against_false_alarms) for n in (12, 13)),
     Study("ofdm-3.3", rates()),
     Study("ofdm-3.4", rates()),
     Study("ofdm-3.5", rates("scheme.iterations", bound=_FLOOR)),

@@ -62,4 +62,4 @@ def against_false_alarms(bench: Bench) -> list[Chart]:
         curve.measured.append((found["pf"]["value"], *(found[metric][part] for part in ("value", "low", "high"))))
         if {"pf", metric} <= theory.keys():
             curve.theory.append((theory["pf"], theory[metric]))
-    return [Chart("Probability of a fused false alarm", NAMES[metric], list(curves.values()), log_y=False)]
+    return [Chart(NAMES["pf"], NAMES[metric], list(curves.values()), log_y=False)]

@@ -20,6 +20,8 @@ absent, and equal ones give no weights and often learn the inverted rule."""
 FLOOR = 0.1
 """Added to every count when it is read, so that no estimate reaches 0 or 1."""
 _START_VARIANCE = 0.1
+_START_KEPT = 0.1
+"""The share of the start that is never forgotten. It leads a class that has died out back to life."""
 TIE = 1e-9
 """Log odds up to this are a tie, which decides absent; rounding must not break it."""
 
@@ -41,6 +43,13 @@ class Forgetting(NamedTuple):
     """Whether a block counts for each class by its posterior probability, not for the likelier alone."""
 
 
+class Label(NamedTuple):
+    """How much of a block is counted as present."""
+
+    for_columns: float
+    for_prior: float
+
+
 @kernel
 def moments(memory: Memory, state: int, column: int) -> tuple[float, float, float]:
     """A column's count, mean and variance in one class."""
@@ -52,8 +61,8 @@ def moments(memory: Memory, state: int, column: int) -> tuple[float, float, floa
 
 
 @kernel
-def _log_odds(memory: Memory, row: Reals, analogue: bool, fixed_pf: Reals) -> float:
-    odds = math.log(moments(memory, 1, len(row))[0] / moments(memory, 0, len(row))[0])
+def _evidence(memory: Memory, row: Reals, analogue: bool, fixed_pf: Reals) -> float:
+    odds = 0.0
     for column in range(len(row)):
         count_0, mean_0, variance_0 = moments(memory, 0, column)
         count_1, mean_1, variance_1 = moments(memory, 1, column)
@@ -67,22 +76,34 @@ def _log_odds(memory: Memory, row: Reals, analogue: bool, fixed_pf: Reals) -> fl
 
 
 @kernel
-def count(memory: Memory, row: Reals, analogue: bool, present: float, sign: float, forgetting: Forgetting) -> None:
-    """Add a block that is present with this probability, or with `sign` −1 take it out again.
+def count(memory: Memory, row: Reals, analogue: bool, label: Label, sign: float, forgetting: Forgetting) -> None:
+    """Add a block, or with `sign` −1 take it out again.
 
-    With hard decisions a sensor's counts age only in the decided class, so a rare class is not
-    forgotten. The prior's counts age in both; otherwise they would both tend to 1/(1 − ζ), and it to ½.
+    Both classes age in every block. If only the decided one did, as in the source, both totals
+    would tend to 1/(1 − ζ), and the prior to ½ whatever the truth.
     """
+    keep, fading = forgetting.discount, 1 / forgetting.window if forgetting.window and sign > 0 else 0.0
     for column in range(len(row) + 1):
-        is_prior = column == len(row)
-        value = 1.0 if is_prior else row[column]
+        value, present = (1.0, label.for_prior) if column == len(row) else (row[column], label.for_columns)
         for state in range(2 if analogue or value else 0):
             share = present if state else 1 - present
-            keep = forgetting.discount if share or forgetting.soft or is_prior else 1.0
             for power, term in enumerate((1.0, value, value * value)):
                 memory.sums[state, column, power] = keep * memory.sums[state, column, power] + sign * share * term
-            fading = 1 / forgetting.window if forgetting.window and sign > 0 else 0.0
-            memory.start[state, column] = max(keep * memory.start[state, column] - fading, 0.0)
+            memory.start[state, column] = max(keep * memory.start[state, column] - fading, _START_KEPT)
+
+
+@kernel
+def _label(evidence: float, prior_odds: float, forgetting: Forgetting) -> Label:
+    """A prior that is counted from hard decisions confirms itself once it forgets quickly: a spell of
+    misses lowers it, which brings more misses. So it counts posteriors, and has half its say in the label.
+    """
+    posterior = 1 / (1 + math.exp(-max(evidence + prior_odds, -700.0)))
+    if forgetting.soft:
+        return Label(posterior, posterior)
+    if forgetting.discount < 1:
+        return Label(1.0 * (evidence + prior_odds / 2 > TIE), posterior)
+    decided = 1.0 * (evidence + prior_odds > TIE)
+    return Label(decided, decided)
 
 
 @kernel
@@ -91,12 +112,14 @@ def track(memory: Memory, rows: Reals, past: Reals, analogue: bool, fixed_pf: Re
 
     Those first rows were counted before, with `past` for their decisions, and are there to leave the window.
     """
-    odds = np.concatenate((past, np.empty(len(rows) - len(past))))
+    odds, prior = np.concatenate((past, np.empty(len(rows) - len(past)))), rows.shape[1]
     for block in range(len(past), len(rows)):
-        odds[block] = _log_odds(memory, rows[block], analogue, fixed_pf)
-        present = 1 / (1 + math.exp(-max(odds[block], -700.0))) if forgetting.soft else 1.0 * (odds[block] > TIE)
-        count(memory, rows[block], analogue, present, 1.0, forgetting)
+        prior_odds = math.log(moments(memory, 1, prior)[0] / moments(memory, 0, prior)[0])
+        evidence = _evidence(memory, rows[block], analogue, fixed_pf)
+        odds[block] = evidence + prior_odds
+        count(memory, rows[block], analogue, _label(evidence, prior_odds, forgetting), 1.0, forgetting)
         if 0 < forgetting.window <= block:
             old = block - forgetting.window
-            count(memory, rows[old], analogue, 1.0 * (odds[old] > TIE), -1.0, forgetting)
+            decided = 1.0 * (odds[old] > TIE)
+            count(memory, rows[old], analogue, Label(decided, decided), -1.0, forgetting)
     return odds[len(past) :]

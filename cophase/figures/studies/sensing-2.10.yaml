@@ -1,0 +1,11 @@
+description: The learnt Pd of one sensor among ten, which falls from 0.99 to 0.59, by discount factor.
+sensors: 10
+rounds: 100
+blocks_per_round: 100
+scheme: {kind: sensing, p_miss: [0.01, 0.2, 0.2, 0.2, 0.2, 0.2, 0.2, 0.2, 0.2, 0.2], p_false: 0.1, fusion: discount}
+events:
+  - {at_round: 20, command: set, sensors: [0], values: {scheme.p_miss: 0.41}}
+sweep:
+  vary:
+    scheme.discount: [0.9985, 0.999, 0.9995, 1]
+  max_blocks: 400000
