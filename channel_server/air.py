@@ -8,6 +8,7 @@ from channel_server.interference import interference
 from channel_server.links import Links
 from channel_server.sources import Draw
 from cophase_core.arrays import Samples
+from cophase_core.errors import RunFailed
 from cophase_core.inputs import Inputs
 from cophase_core.randomness import complex_normal
 from cophase_core.rounds import Burst, Plan, Reception, Truth
@@ -51,6 +52,8 @@ class Air:
             if burst.weights is not None:
                 gain[:, rows] += link[:, :, None] * burst.weights[:, None]
                 phasors[row] *= burst.weights[0, 0]
+        if not np.isfinite(energy).all():
+            raise RunFailed(f"the {self.plan.settings.scheme.kind} transmitter gave NaN or infinity")
         return Reception(self.plan, active, samples, Truth(self.draw.message, gain, phasors, energy, self.draw.facts))
 
     def _noise(self, active: tuple[int, ...]) -> Samples:

@@ -12,8 +12,8 @@ if TYPE_CHECKING:
     from cophase.client import Client
     from cophase.launch.network import Network, run
     from cophase.loading import load_scenario
-    from cophase.run_table import read_run
     from cophase.prediction import theory
+    from cophase.run_table import read_run
     from cophase.simulation import replay, simulate
     from cophase.sweeps.running import sweep
     from cophase_core.errors import BadInput, RunFailed

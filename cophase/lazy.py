@@ -1,8 +1,11 @@
-"""Public names that are imported when first used."""
+"""Quick starts: public names that are imported when first used."""
 
 from collections.abc import Callable, Mapping
 from importlib import import_module
 from typing import Any
+
+GC_THRESHOLD = 50_000
+"""For our own processes. At Python's default, a fifth of the time spent on imports goes to the garbage collector."""
 
 
 def loader(module: str, homes: Mapping[str, str]) -> Callable[[str], Any]:

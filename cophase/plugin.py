@@ -16,6 +16,7 @@ from cophase_core.scheme import Frame, Scheme
 from cophase_core.schemes.cophasing import Cophasing
 from cophase_core.settings import Settings
 from fusion_center.receiver import Decisions, Receiver, Signal
+from fusion_center.rules import AirSum, Ballot, FusionRule
 from fusion_center.tally import Tally
 from node.schemes.cophasing import CophasingTransmitter
 from node.transmitter import Heard, Transmitter
@@ -25,7 +26,9 @@ if TYPE_CHECKING:
     from fusion_center.schemes.cophasing import CophasingReceiver
 
 __all__ = [
+    "AirSum",
     "BadKey",
+    "Ballot",
     "Burst",
     "Constellation",
     "ConstellationSpec",
@@ -35,6 +38,7 @@ __all__ = [
     "Decisions",
     "Estimate",
     "Frame",
+    "FusionRule",
     "Heard",
     "Receiver",
     "Scheme",
@@ -77,8 +81,9 @@ def register_estimator(name: str, estimator: "Callable[[Samples, Constellation],
     registry.register("estimators", name, estimator)
 
 
-def register_fusion_rule(name: str, rule: type[Any]) -> None:
+def register_fusion_rule(name: str, rule: type[FusionRule]) -> None:
     """Make `scheme.fusion: name` usable with the `sensing` scheme."""
+    _check_subclass(rule, FusionRule)
     registry.register("fusion_rules", name, rule)
 
 

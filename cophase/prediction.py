@@ -44,7 +44,7 @@ def why_silent(scenario: Scenario) -> str:
 
 def _covered_start(settings: Settings, sensors: tuple[int, ...]) -> Settings | None:
     """The same scheme on the default channel, or failing that the scheme's defaults, if theory covers it."""
-    starts = (Settings(scheme=settings.scheme), Settings(scheme=type(settings.scheme)()))
+    starts = (Settings(scheme=settings.scheme), Settings(scheme=type(settings.scheme)(kind=settings.scheme.kind)))
     return next((start for start in starts if predict(start, sensors)), None)
 
 

@@ -22,7 +22,8 @@ class _Generator(GenerateJsonSchema):
 
 def scenario_schema() -> Json:
     schemes: dict[str, type[Model]] = {kind: registry.load("schemes", kind) for kind in registry.names("schemes")}
-    models = dict.fromkeys([Scenario, *schemes.values(), *COMMANDS.values()])
+    models: list[type[Model]] = [Scenario, *schemes.values(), *COMMANDS.values()]
+    models = list(dict.fromkeys(models))
     references, whole = models_json_schema([(model, "validation") for model in models], schema_generator=_Generator)
 
     def chosen_by(key: str, choices: Mapping[str, type[Model]], default: str | None) -> Json:

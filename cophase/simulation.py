@@ -65,17 +65,17 @@ def simulate_watched(
         for name, path in input_paths(scenario, carried).items():
             folder.write(f"inputs/{name}", path.read_bytes())
     center = Center(header, predict, folder, record_bytes)
-    try:
-        with threadpool_limits(1), interruption() as interrupted:
+    with threadpool_limits(1), interruption() as interrupted:
+        try:
             for reception in scripted_rounds(scenario, Sources(scenario.inputs, carried)):
                 record = center.take(reception)
                 if watch:
                     watch(center, record)
                 if center.done or interrupted.is_set():
                     break
-    except RunFailed as error:
-        return center.close(finished=True, failure=str(error))
-    return center.close(finished=True)
+        except RunFailed as error:
+            return center.close(finished=True, failure=str(error))
+        return center.close(finished=True)
 
 
 def replay(run: PathLike) -> Summary:
@@ -102,7 +102,7 @@ def replay_watched(run: PathLike, watch: Watcher | None = None) -> Summary:
                 failures.append(f"the replay differs from the log from round {logged.plan.clock.round} on")
             if watch:
                 watch(center, record)
-    summary, stored = center.close(finished=True), folder.summary()
+        summary, stored = center.close(finished=True), folder.summary()
     if not failures and stored and stored.get("digest") != summary["digest"]:
         failures.append("the replay matches rounds.jsonl, but summary.json has another digest")
     return summary | {"ok": not failures, "failures": failures}

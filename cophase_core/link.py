@@ -1,6 +1,7 @@
 """Putting a service on MQTT: connecting, reconnecting, and passing messages in and out."""
 
 import asyncio
+import errno
 import logging
 import os
 import secrets
@@ -10,6 +11,7 @@ import time
 from collections import deque
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import aiomqtt
 from aiomqtt.exceptions import MqttConnectError
@@ -110,6 +112,7 @@ async def serve(
     Raises `RunFailed` if the broker stays away for `wait_s`, or before the first connection for
     `first_wait_s`, and `BadInput` if it refuses the credentials or fails the TLS check.
     """
+    asyncio.get_running_loop().set_exception_handler(_unless_closed_socket)
     identifier = f"cophase{secrets.token_hex(8)}"
     deadline = time.monotonic() + (wait_s if first_wait_s is None else first_wait_s)
     was_connected = False
@@ -134,6 +137,13 @@ async def serve(
         else:
             service.wait_for(f"the broker at {broker} ({error})", now)
         await asyncio.sleep(0.2)
+
+
+def _unless_closed_socket(loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
+    """aiomqtt may register a socket with the loop just after the broker's death closed it. That is no news."""
+    error = context.get("exception")
+    if not (isinstance(error, OSError) and error.errno == errno.EBADF):
+        loop.default_exception_handler(context)
 
 
 def _refusal(error: aiomqtt.MqttError) -> str | None:

@@ -25,7 +25,8 @@ def hadamard(values: Samples) -> Samples:
     # The matrix is a Kronecker product of two small ones, which real and imaginary parts go through alike.
     parts = np.ascontiguousarray(values, complex).view(float).reshape(symbols, rows, -1)
     parts = (_sylvester(rows, 1) @ parts).reshape(symbols * rows, -1) @ _sylvester(size // rows, 2)
-    return parts.view(complex).reshape(symbols, size)
+    transformed: Samples = parts.view(complex).reshape(symbols, size)
+    return transformed
 
 
 @cache

@@ -76,7 +76,8 @@ def find_header(rows: Sequence[Row], expected: Collection[str]) -> tuple[int | N
         return sum(_is_word(row[column]) for column in numeric if column < len(row))
 
     wanted = {folded(name) for name in expected if not is_number(name)}
-    hits = [len(wanted.intersection(map(folded, row))) for row in rows]
+    # In a long table the names of sensors stand among the data, where they must not pass for a header.
+    hits = [0 if numbers(row) > words(row) else len(wanted.intersection(map(folded, row))) for row in rows]
     body = next((i for i, row in enumerate(rows) if 2 * numbers(row) > len(numeric) > 0), len(rows))
     above = [i for i in range(body) if len(rows[i]) >= width - 1 and 2 * words(rows[i]) >= len(numeric)]
     above = [i for i in above if not numbers(rows[i]) or 2 * words(rows[i]) > len(numeric)]

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from cophase_core import registry
+from cophase_core.errors import RunFailed
 from cophase_core.rounds import Reception
 from fusion_center.receiver import Decisions, Receiver, Signal
 from fusion_center.tally import Tallies
@@ -41,6 +42,7 @@ class Detector:
         if not reception.active:
             return Outcome(reception, signal, Decisions(np.zeros((plan.clock.blocks, 0), np.uint8)), {})
         decisions = self.receiver.receive(signal)
+        _check(decisions, signal)
         return Outcome(reception, signal, decisions, self.receiver.score(signal, decisions, reception.truth))
 
     def restore(self, kind: str, state: Any) -> None:
@@ -52,3 +54,13 @@ class Detector:
         if kind != self._kind:
             self.receiver = registry.load("receivers", kind)()
             self._kind = kind
+
+
+def _check(decisions: object, signal: Signal[Any]) -> None:
+    """A plug-in's slip must not reach the digest or the score."""
+    message, blocks = decisions.message if isinstance(decisions, Decisions) else None, signal.clock.blocks
+    if not isinstance(message, np.ndarray):
+        raise RunFailed(f"the {signal.scheme.kind} receiver must return Decisions that hold a NumPy array")
+    if message.ndim != 2 or len(message) != blocks or message.dtype.kind not in "iu":
+        given = f"{message.dtype} values of shape {message.shape}"
+        raise RunFailed(f"the {signal.scheme.kind} receiver gave {given}, not a row of integers for {blocks} blocks")

@@ -79,7 +79,7 @@ def multistart(samples: Samples, constellation: Constellation) -> Estimate:
     phase of 0 is taken.
     """
     sector = 2 * np.pi / constellation.symmetry
-    starts = np.outer(_START_SCALES, np.exp(1j * sector * np.fft.fftfreq(_START_PHASES))).ravel()
+    starts = np.outer(_START_SCALES, np.exp(1j * sector * np.fft.fftfreq(_START_PHASES))).ravel().astype(complex)
     gain = starting_gain(samples, constellation)
     iterations = np.zeros(len(samples), np.int32)
     _multistart(prepared(samples), gain, starts, grid_of(constellation), iterations)

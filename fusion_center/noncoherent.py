@@ -49,7 +49,7 @@ class Crowd(NamedTuple):
         steering: Array = np.exp(2j * np.pi * offsets[:, None] * np.arange(self.slots)[:, None])
         if self.sensors > self.slots:
             steering = np.asarray(np.linalg.qr(steering.mT, mode="r")).mT
-        modes: Samples = math.sqrt(self.energy) * steering
+        modes: Samples = np.multiply(math.sqrt(self.energy), steering)
         return modes
 
 

@@ -84,7 +84,8 @@ def _choose(sums: Samples, ages: Labels, antennas: int) -> Reals:
     longest = len(_MEMORIES) - 1 - contradicted[::-1].argmin(axis=0)
     # Where the offset moves, the longest memory that passes already lags, so the one before it is taken.
     chosen = np.maximum(longest - contradicted[-1], 0)
-    return offsets[chosen, np.arange(len(ages))]
+    best: Reals = offsets[chosen, np.arange(len(ages))]
+    return best
 
 
 def _peaks(sums: Samples) -> Reals:

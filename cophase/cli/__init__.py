@@ -1,5 +1,7 @@
 """The `cophase` command. Commands import what they need when they run, so `--help` is instant."""
 
+import atexit
+import gc
 import os
 import sys
 from importlib import import_module
@@ -7,6 +9,7 @@ from typing import Any
 
 import click
 
+from cophase.lazy import GC_THRESHOLD
 from cophase_core.errors import BadInput, RunFailed
 from cophase_core.phrases import printable
 
@@ -59,5 +62,7 @@ def main() -> None:
 
     Exit status: 0 done, 1 the run failed or missed an expectation, 2 bad input.
     """
+    gc.set_threshold(GC_THRESHOLD)
+    atexit.register(gc.freeze)  # spares the exit its last collections
     for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(name, "1")

@@ -68,6 +68,7 @@ def validate(sources: tuple[str, ...], assignments: tuple[str, ...], as_json: bo
         except BadInput as error:
             faults.append(str(error))
             continue
+        options.warn_of(scenario)
         length = f"{scenario.rounds} rounds" if scenario.rounds else "no set number of rounds"
         verdict = f"{source}: valid ({scenario.scheme.kind}, {scenario.sensors} sensors, {length})"
         click.echo(json.dumps(scenario.data()) if as_json else printable(verdict))

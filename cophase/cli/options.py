@@ -45,9 +45,13 @@ def chosen_scenario(source: str | None, assignments: tuple[str, ...], payload: P
 
     fallback: str | dict[str, object] = {} if payload else "default" if assignments else "demo"
     loaded = load_scenario(source or fallback, parse_assignments(assignments))
-    for caution in loaded.scheme.cautions(loaded.channel):
-        click.echo(f"warning: {caution}", err=True)
+    warn_of(loaded)
     return loaded
+
+
+def warn_of(scenario: "Scenario") -> None:
+    for caution in scenario.scheme.cautions(scenario.channel):
+        click.echo(f"warning: {caution}", err=True)
 
 
 def default_folder(parent: str) -> Path:

@@ -48,13 +48,14 @@ def serve_dashboard(
         board, loop = Board(topics), asyncio.get_running_loop()
         runner = web.AppRunner(_Site(board, gate).application(), access_log=None, shutdown_timeout=0.2)
         await runner.setup()
-        tasks = [asyncio.create_task(serve(board, broker, float("inf"))), asyncio.create_task(board.keep_predicting())]
         for number in (signal.SIGINT, signal.SIGTERM):
             signal.signal(number, lambda *_: loop.is_closed() or loop.call_soon_threadsafe(board.stop))
         try:
             await _listen(runner, gate.host, port)
             listening(gate.address(runner.addresses[0][1]))
-            await tasks[0]
+            predicting = asyncio.create_task(board.keep_predicting())
+            await serve(board, broker, float("inf"))
+            predicting.cancel()
         finally:
             await runner.cleanup()
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from channel_server.links import Links
 from channel_server.sources import Sources
-from cophase.figures.bench import Bench, label
+from cophase.figures.bench import Bench, label, measurement
 from cophase.prediction import theory
 from cophase.sweeps.grid import CASE
 from cophase.sweeps.playing import opening
@@ -22,7 +22,7 @@ def alignment(bench: Bench) -> list[Chart]:
     for point, tallies in bench.each(_aligned_slots, bench.grid.rules.max_blocks):
         case, steady = point.values[CASE], theory({"sensors": point.scenario.sensors, "scheme": point.scenario.scheme})
         blank = Chart("Slot", "Probability of alignment", [], title=case, line_names=("uniform phases", ""))
-        measured = [(slot, tally.value, *tally.interval()) for slot, tally in enumerate(tallies)]
+        measured = [measurement(slot, tally) for slot, tally in enumerate(tallies)]
         line = [(slot, steady["alignment_probability"]) for slot in range(len(tallies))]
         charts.setdefault(case, blank).curves.append(Curve(label(point.values, ["sensors"]), measured, line))
     return list(charts.values())

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,7 @@ from cophase.sweeps.results import Result
 from cophase.sweeps.running import run_grid
 from cophase.sweeps.schedule import Outlook
 from cophase_core.errors import RunFailed
+from fusion_center.tally import Tally
 
 
 @dataclass(frozen=True)
@@ -31,11 +33,16 @@ class Bench:
     def each(self, work: Callable[..., Any], *arguments: Any) -> list[tuple[Point, Any]]:
         """Every point with `work(its scenario's data, *arguments)`, for what is not a metric of a run."""
         points = self.grid.points
-        calls = [lambda data=point.scenario.data(): work(data, *arguments) for point in points]
+        calls = [partial(work, point.scenario.data(), *arguments) for point in points]
         return list(zip(points, gather(self.pool, calls), strict=True))
 
 
 Charts = Callable[[Bench], list[Chart]]
+
+
+def measurement(x: float, tally: Tally) -> tuple[float, float, float, float]:
+    low, high = tally.interval()
+    return x, tally.value, low, high
 
 
 def label(values: Mapping[str, Any], keys: Iterable[str]) -> str:

@@ -1,9 +1,8 @@
 """Which sweep file makes each figure of the sources, and how it is drawn."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 from cophase.figures.alignment import alignment
 from cophase.figures.bench import Charts

@@ -6,7 +6,7 @@ import numpy as np
 
 from channel_server.sources import Sources
 from cophase.engine import scripted_rounds
-from cophase.figures.bench import Bench, label
+from cophase.figures.bench import Bench, label, measurement
 from cophase.prediction import theory
 from cophase.sweeps.playing import repetition
 from cophase.sweeps.plots import Chart, Curve
@@ -25,7 +25,7 @@ def discount_error(bench: Bench) -> list[Chart]:
     for point, tally in bench.each(_square_errors, bench.grid.rules.max_blocks):
         name, forgotten = label(point.values, keys), 1 - point.values["scheme.discount"]
         curve, predicted = curves.setdefault(name, Curve(name)), theory(point.scenario)
-        curve.measured.append((forgotten, tally.value, *tally.interval()))
+        curve.measured.append(measurement(forgotten, tally))
         curve.theory.append((forgotten, predicted["discount_mse"]))
         curve.exact.append((forgotten, predicted["discount_mse_exact"]))
     lines = ("the source's formula", "exact")
@@ -36,7 +36,7 @@ def learnt_detection(bench: Bench) -> list[Chart]:
     """The first sensor's learnt Pd after each round, on average over independent runs."""
     curves = []
     for point, course in bench.each(_learnt_by_round, bench.grid.rules.max_blocks):
-        measured = [(block, tally.value, *tally.interval()) for block, _, tally in course]
+        measured = [measurement(block, tally) for block, _, tally in course]
         curves.append(Curve(label(point.values, point.values), measured))
     curves.append(Curve("true value", theory=[(block, true) for block, true, _ in course]))
     return [Chart("Block", "Learnt probability of detection", curves, log_y=False, band=True, line_names=("", ""))]

@@ -1,5 +1,6 @@
 """Where every child of the launcher starts: `python -m cophase.launch.entry TITLE MODULE`."""
 
+import gc
 import logging
 import os
 import pickle
@@ -13,6 +14,7 @@ from importlib import import_module
 
 from setproctitle import setproctitle
 
+from cophase.lazy import GC_THRESHOLD
 from cophase_core.errors import BadInput, RunFailed
 
 _GRACE_S = 5
@@ -44,6 +46,7 @@ def terminate() -> None:
 def main() -> int:
     title, module = sys.argv[1:]
     setproctitle(f"cophase {title}")
+    gc.set_threshold(GC_THRESHOLD)
     logging.basicConfig(format=f"{title}: %(message)s", level=logging.WARNING)
     # The launcher reads why a child failed from its standard output; plug-ins' prints go elsewhere.
     with os.fdopen(os.dup(1), "w") as last_words:
@@ -64,4 +67,7 @@ def main() -> int:
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    status = main()
+    sys.stdout.flush()
+    sys.stderr.flush()
+    os._exit(status)  # its files are closed, and taking the numerical libraries apart costs a third of a second

@@ -47,11 +47,12 @@ class Gain:
         power = self.rho * second + self.scatter
         variance = self.rho**2 * (fourth - second**2) + 2 * self.rho * second * self.scatter + self.scatter**2
         m = max(round(power**2 / variance), 1)
-        return np.exp(-m * np.log1p(rates * self.data_snr * power / m))
+        means: Reals = np.exp(-m * np.log1p(rates * self.data_snr * power / m))
+        return means
 
     def exact(self, rates: Reals) -> Reals:
         """E exp(−t·SNR), with SNR = |H|²·E_S/N0."""
-        widening = 1 + rates * self.data_snr * self.scatter
+        widening: Reals = 1 + rates * self.data_snr * self.scatter
         return rayleigh_sum.laplace(self.sensors, rates * self.data_snr * self.rho / widening) / widening
 
     def exact_unaided(self, rates: Reals) -> Reals:

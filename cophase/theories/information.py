@@ -66,7 +66,7 @@ def _draw_gains(gain: Gain, streams: int, draws: int, rng: np.random.Generator) 
         total += links[:, :, None] * unit_phasor(-np.angle(heard))[:, None]
     mean = math.sqrt(math.pi * gain.rho) / 2 * np.eye(streams)
     total = gain.sensors * mean + math.sqrt(gain.sensors / terms) * (total - terms * mean)
-    return total * math.sqrt(gain.data_snr)
+    return np.asarray(total * math.sqrt(gain.data_snr), complex)
 
 
 def _information(scores: Scores, sent: Labels, count: int, exact: bool) -> float:

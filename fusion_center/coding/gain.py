@@ -72,9 +72,9 @@ def _search(samples: Samples, power: Reals, lattice: _Lattice) -> Fit:
         far, near = np.maximum(re, im), np.minimum(re, im)
         for column, size in enumerate(sizes.tolist()):
             misfits[row, column] = (_misfit(far / size, outer) + _misfit(near / size, inner)) * size**2
-    misfits = misfits.reshape(-1, words)
-    gain = np.outer(turns, sizes).ravel()[misfits.argmin(axis=0)] * np.sqrt(power)
-    return Fit(gain, misfits.min(axis=0) * power * step**2 / n)
+    by_start = misfits.reshape(-1, words)
+    gain = np.outer(turns, sizes).ravel()[by_start.argmin(axis=0)] * np.sqrt(power)
+    return Fit(gain, by_start.min(axis=0) * power * step**2 / n)
 
 
 def _misfit(values: Reals, highest: float) -> Reals:

@@ -126,7 +126,7 @@ class EmRule(AverageRule):
     """Online expectation-maximisation: a block counts for both classes, by their posterior probabilities."""
 
     def forgetting(self, scheme: Sensing) -> Forgetting:
-        return Forgetting(discount=scheme.discount, soft=True)
+        return Forgetting(discount=scheme.discount, soft=True, kept=0.1)
 
 
 def _set_false_alarms(scheme: Sensing, sensors: tuple[int, ...]) -> Reals:

@@ -20,8 +20,6 @@ absent, and equal ones give no weights and often learn the inverted rule."""
 FLOOR = 0.1
 """Added to every count when it is read, so that no estimate reaches 0 or 1."""
 _START_VARIANCE = 0.1
-_START_KEPT = 0.1
-"""The share of the start that is never forgotten. It leads a class that has died out back to life."""
 TIE = 1e-9
 """Log odds up to this are a tie, which decides absent; rounding must not break it."""
 
@@ -41,6 +39,8 @@ class Forgetting(NamedTuple):
     """0 for none."""
     soft: bool = False
     """Whether a block counts for each class by its posterior probability, not for the likelier alone."""
+    kept: float = 0.2
+    """The share of the start that is never forgotten. It leads a class that has died out back to life."""
 
 
 class Label(NamedTuple):
@@ -89,19 +89,19 @@ def count(memory: Memory, row: Reals, analogue: bool, label: Label, sign: float,
             share = present if state else 1 - present
             for power, term in enumerate((1.0, value, value * value)):
                 memory.sums[state, column, power] = keep * memory.sums[state, column, power] + sign * share * term
-            memory.start[state, column] = max(keep * memory.start[state, column] - fading, _START_KEPT)
+            memory.start[state, column] = max(keep * memory.start[state, column] - fading, forgetting.kept)
 
 
 @kernel
 def _label(evidence: float, prior_odds: float, forgetting: Forgetting) -> Label:
     """A prior that is counted from hard decisions confirms itself once it forgets quickly: a spell of
-    misses lowers it, which brings more misses. So it counts posteriors, and has half its say in the label.
+    misses lowers it, which brings more misses. So it counts posteriors, and has a third of its say in the label.
     """
     posterior = 1 / (1 + math.exp(-max(evidence + prior_odds, -700.0)))
     if forgetting.soft:
         return Label(posterior, posterior)
     if forgetting.discount < 1:
-        return Label(1.0 * (evidence + prior_odds / 2 > TIE), posterior)
+        return Label(1.0 * (evidence + prior_odds / 3 > TIE), posterior)
     decided = 1.0 * (evidence + prior_odds > TIE)
     return Label(decided, decided)
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from cophase_core import registry
 from cophase_core.constellations import constellation
+from cophase_core.errors import RunFailed
 from cophase_core.rounds import Truth
 from cophase_core.schemes.cophasing import Cophasing
 from fusion_center import panels
@@ -20,6 +21,8 @@ class CophasingReceiver(Receiver[Cophasing]):
             estimate = Estimate(signal.oracle.gain[:, 0, 0])
         else:
             estimate = registry.load("estimators", signal.scheme.receiver)(samples, points)
+            if np.shape(estimate.gain) != (len(samples),) or not np.isfinite(estimate.gain).all():
+                raise RunFailed(f"the estimator '{signal.scheme.receiver}' must give one finite gain for each block")
         labels = nearest(samples, points, estimate.gain) if estimate.labels is None else estimate.labels
         return Decisions(labels, {"estimate": estimate})
 

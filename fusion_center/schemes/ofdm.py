@@ -54,6 +54,6 @@ class OfdmReceiver(Receiver[Ofdm]):
             ),
         ]
         if details["scores"] is not None:
-            scores, marks = {scheme.detector: details["scores"][0]}, {"found": [found], "sent": [sent]}
+            scores, marks = {str(scheme.detector): details["scores"][0]}, {"found": [found], "sent": [sent]}
             shown.insert(1, panels.lines("Pilot position", scores, x_label="comb", y_label="score", marks=marks))
         return shown

@@ -13,7 +13,5 @@ class ReedSolomonTransmitter(Transmitter[ReedSolomon]):
         return scheme.qam.map(scheme.field.encode(message))
 
     def transmit(self, heard: Heard[ReedSolomon]) -> Burst:
-        if not heard.scheme.cophased:
-            return Burst(heard.waveform)
-        weights = unit_phasor(-estimate_phase(heard.pilots))
+        weights = unit_phasor(-estimate_phase(heard.pilots))  # 1 unless `cophased`, as there are no pilots
         return Burst(heard.waveform * weights, weights)

@@ -30,5 +30,7 @@ def test_the_wheel_holds_every_file_and_runs_outside_the_checkout(tmp_path):
 
     short = {"rounds": 64, "rounds_per_s": 1000}
     options = [f"--set={key}={value}" for key, value in short.items()]
-    summary = json.loads(subprocess.check_output([home / "bin/cophase", "run", "demo", *options, "--json"], cwd=tmp_path))
+    summary = json.loads(
+        subprocess.check_output([home / "bin/cophase", "run", "demo", *options, "--json"], cwd=tmp_path)
+    )
     assert summary["digest"] == cophase.simulate("demo", short)["digest"]

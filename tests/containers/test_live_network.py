@@ -175,7 +175,7 @@ def test_chaos_serves_start(project, client, tmp_path):
 
 def test_random_chaos_follows_its_seed(project, client):
     def faults():
-        output = chaos(project, "random", "--seed", 1, "--count", 2, "--for", 0.5).stdout
+        output = chaos(project, "random", "--seed", 1, "--count", 2, "--target", "node", "--for", 0.5).stdout
         assert len(re.findall(r"^running at round \d+ with 10 sensors$", output, re.MULTILINE)) == 2
         return re.findall(r"^(?:killed|paused|partitioned|restarted) [^(]+", output, re.MULTILINE)
 

@@ -14,7 +14,19 @@ from cophase_core.wire import Malformed, decode, from_json
 
 KINDS = [
     getattr(messages, name)
-    for name in ["Hello", "Leave", "Assignment", "Downlink", "Uplink", "Opening", "Chunk", "Delivery", "End", "Position", "Claim"]
+    for name in [
+        "Hello",
+        "Leave",
+        "Assignment",
+        "Downlink",
+        "Uplink",
+        "Opening",
+        "Chunk",
+        "Delivery",
+        "End",
+        "Position",
+        "Claim",
+    ]
 ]
 UPLINK = messages.Uplink(ticket="t", round=3, sensors=[1], samples=np.ones((1, 2, 3), np.complex64)).encode()
 SCALARS = st.none() | st.booleans() | st.integers(-(2**63), 2**64 - 1) | st.floats()

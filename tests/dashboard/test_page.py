@@ -154,7 +154,7 @@ def test_the_page_says_what_is_missing_shows_text_as_text_and_recovers(rig, brow
             for topic, message in _marked_up().items():
                 tap.publish(f"cophase/default/{topic}", json.dumps(message))
         for place in ("#notice", "#log li", "#metrics", "#panels h2", "#panels .xtitle", "#panels .xtick", ".state"):
-            shows(page, place, MARKUP)
+            page.locator(place).filter(has_text=MARKUP).first.wait_for(state="attached")
         assert page.locator("main img, main a, #notice *").count() == 0
 
         dashboard.kill()

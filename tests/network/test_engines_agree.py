@@ -1,32 +1,52 @@
-import pytest
-
 import cophase
-from cophase.loading import bundled
 
 from support.processes import LIGHT, assert_whole
 
+SCHEMES = [
+    ({"kind": "cophasing", "receiver": "multistart", "data_symbols": 20}, {"fading": "rician", "doppler_hz": 300}),
+    ({"receiver": "em", "pilot_symbols": 8, "cfo_tracking": True}, {"cfo_ppm": 2, "drift_ppm": 0.1}),
+    ({"kind": "multistream", "receiver": "iterative"}, {"positions": [[3, 4], [9, 1]] * 3, "interferer": "tone"}),
+    ({"kind": "zero_feedback", "receiver": "mixture"}, {"cfo_redraw": "block", "positions": None}),
+    ({"kind": "tdma"}, {"fading": "nakagami", "doppler_hz": 0, "phase_noise_hz": 100}),
+    ({"kind": "ustm"}, {"fading": "rayleigh", "cfo_ppm": 0, "drift_ppm": 0, "phase_noise_hz": 0, "interferer": "none"}),
+    ({"kind": "ofdm", "cophased": True}, {"taps": 4}),
+    ({"kind": "reed_solomon"}, {"taps": 1, "data_snr_db": 4}),
+    ({"kind": "sensing", "detector": "jb", "samples": 256, "primary_snr_db": -12, "fusion": "em"}, {}),
+    ({"detector": "energy", "reporting": "slots", "fusion": "optimal"}, {"data_snr_db": -3}),
+    ({"detector": "bernoulli", "reporting": "over_the_air", "fusion": "window"}, {}),
+]
 
-def shortened(name):
-    """The scenario with its events drawn together, so that it takes few rounds."""
-    scenario = cophase.load_scenario(name)
-    moments = sorted({event.at_round for event in scenario.events})
-    events = [event.data() | {"at_round": 2 + 2 * moments.index(event.at_round)} for event in scenario.events]
-    return cophase.load_scenario(
-        scenario,
-        {"events": events, "rounds": 2 * len(moments) + 3, "rounds_per_s": None, "expect": [], "deadline_s": 60},
-    )
 
-
-@pytest.mark.parametrize("name", sorted(bundled().keys() - {"default", "live"}))
-def test_a_bundled_scenario_gives_the_same_results_in_processes_as_in_one(name, tmp_path):
-    scenario = shortened(name)
-    networked, simulated = cophase.run(scenario, out=tmp_path), cophase.simulate(scenario)
+def assert_alike(scenario, out, **options):
+    networked, simulated = cophase.run(scenario, out=out, **options), cophase.simulate(scenario)
     for key in ("digest", "metrics", "segments"):
         assert networked[key] == simulated[key]
-    assert_whole(tmp_path)
+    return assert_whole(out)
+
+
+def test_every_scheme_gives_the_same_results_in_processes_as_in_one_while_sensors_leave_and_join(tmp_path):
+    events = []
+    for number, (scheme, channel) in enumerate(SCHEMES):
+        values = {f"scheme.{key}": value for key, value in scheme.items()}
+        values |= {f"channel.{key}": value for key, value in channel.items()}
+        events += [
+            {"at_round": 5 * number, "command": "set", "values": values},
+            {"at_round": 5 * number + 2, "command": "kill", "sensors": [number % 4]},
+            {"at_round": 5 * number + 3, "command": "start", "count": 1},
+        ]
+    scenario = LIGHT | {"rounds": 5 * len(SCHEMES), "deadline_s": 60, "events": events}
+    summary = assert_alike(scenario, tmp_path)
+    assert [segment["active"] for segment in summary["segments"]] == [4, 3, 4] * len(SCHEMES)
+    assert summary["digest"] != cophase.simulate(scenario, {"seed": 2})["digest"]
+
+
+def test_a_table_of_readings_gives_the_same_decisions(tmp_path):
+    scenario = cophase.load_scenario("readings", {"blocks_per_round": 50})
+    assert_alike(scenario, tmp_path / "networked")
+    cophase.simulate(scenario, out=tmp_path / "simulated")
+    assert (tmp_path / "networked/decisions.csv").read_text() == (tmp_path / "simulated/decisions.csv").read_text()
 
 
 def test_sensors_that_share_processes_give_the_same_digest(tmp_path):
     events = [{"at_round": 3, "command": "kill", "sensors": [1, 6]}, {"at_round": 6, "command": "start", "count": 3}]
-    scenario = LIGHT | {"sensors": 7, "rounds": 10, "events": events}
-    assert cophase.run(scenario, out=tmp_path, sensors_per_process=3)["digest"] == cophase.simulate(scenario)["digest"]
+    assert_alike(LIGHT | {"sensors": 7, "rounds": 10, "events": events}, tmp_path, sensors_per_process=3)

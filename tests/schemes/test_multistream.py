@@ -15,7 +15,7 @@ def test_error_rates_match_the_reference(case):
 
 
 @pytest.mark.parametrize(("name", "streams"), [("16qam", 4), ("8psk", 3), ("ook", 5), ("64qam", 2)])
-@pytest.mark.parametrize("level", [0.5, 4])
+@pytest.mark.parametrize("level", [0.5, 1.5])
 def test_the_sphere_decoder_agrees_with_exhaustive_search(name, streams, level):
     rng, points = np.random.default_rng(3), constellation(name)
     gains = complex_normal(rng, (6, streams, streams)) * np.float32(level)

@@ -65,7 +65,7 @@ class Sealed(ReedSolomon):
 @pytest.mark.parametrize("rule", ["decode", "llr"])
 @pytest.mark.parametrize("k", [5, 7, 9, 11])
 def test_the_receiver_never_reads_k(k, rule):
-    sealed, reception = Sealed(rule=rule, cophased=False), first_round(link(40, k=k, rule=rule), 32)
+    sealed, reception = Sealed.model_construct(rule=rule, cophased=False), first_round(link(40, k=k, rule=rule), 32)
     with pytest.raises(AssertionError, match="read k"):
         sealed.frame()
     signal = replace(Detector().detect(reception).signal, scheme=sealed)

@@ -56,7 +56,7 @@ def test_a_file_arrives_whole_while_the_code_rate_changes_twice(file, tmp_path):
 
 def test_a_round_taken_for_a_shorter_code_costs_only_itself(file, tmp_path):
     """With one word a round, each message that ends in a zero makes a round of the wrong length."""
-    file.write_bytes(file.read_bytes()[:90])
+    file.write_bytes(file.read_bytes()[:400])
     values = {"blocks_per_round": 1, "scheme.candidates": [10, 11], "events": []}
     summary = cophase.simulate(ADAPTIVE, values, payload=file, out=tmp_path / "run")
     assert {line["learnt"]["identified_k"] for line in logged(tmp_path / "run")} == {10, 11}

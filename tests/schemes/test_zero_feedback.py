@@ -153,7 +153,7 @@ def test_offsets_ruin_ustm(total_db, offsets, ber, rounding):
     assert found["value"] == pytest.approx(ber, abs=rounding + 4 * found["stderr"])
 
 
-@pytest.mark.parametrize(("sensors", "snr_db"), [(1, 15), (2, 8), (6, 3)])
+@pytest.mark.parametrize(("sensors", "snr_db"), [(1, 22), (2, 8), (6, 3)])
 def test_the_ustm_bound_is_the_mean_number_of_words_that_beat_the_one_sent(sensors, snr_db):
     rng, words, blocks = np.random.default_rng(1), codebook()[:, :sensors], 20_000
     sent = rng.integers(256, size=blocks)

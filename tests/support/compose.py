@@ -47,13 +47,14 @@ def hand_over(path):
 
 
 class Stack:
-    """A project with a name and ports of its own."""
+    """A project with a name and ports of its own, and the example plug-in."""
 
     def __init__(self, parent):
         self.name = f"cophase-test-{secrets.token_hex(3)}"
         self.folder = parent / self.name
         left_out = shutil.ignore_patterns(".git", ".venv", ".env", ".*_cache", "__pycache__", "runs", "tls", "tests")
         shutil.copytree(ROOT, self.folder, ignore=left_out)
+        shutil.copytree(ROOT / "examples/plugin", self.folder / "docker/plugins/inversion")
         hand_over(self.folder)
         self.ports = {name: free_port() for name in ("BROKER_PORT", "DASHBOARD_PORT", "TLS_PORT")}
         self.broker = f"mqtt://127.0.0.1:{self.ports['BROKER_PORT']}"

@@ -77,8 +77,8 @@ def test_the_time_limit_ends_a_point(pool):
 def test_a_source_that_runs_out_ends_a_point(pool, tmp_path):
     rows = [f"{n % 7},{n % 5},{int(n % 7 > 3)}" for n in range(70)]
     (tmp_path / "table.csv").write_text("\n".join(["a,b,label", *rows]))
-    scheme = {"kind": "sensing", "detector": "threshold", "threshold": 3, "fusion": "or"}
-    readings = {"path": str(tmp_path / "table.csv"), "columns": ["a", "b"], "truth": "label"}
+    scheme = {"kind": "sensing", "detector": "threshold", "fusion": "or"}
+    readings = {"path": str(tmp_path / "table.csv"), "thresholds": {"a": 3, "b": 3}, "truth": "label"}
     scenario = {"sensors": 2, "blocks_per_round": 16, "scheme": scheme | {"readings": readings}}
     (point,) = measure(pool, scenario, {"seed": [1]})["points"]
     assert (point["stopped"], point["blocks"]) == ("source_ended", 70)

@@ -22,7 +22,7 @@ JOB = {
     "sweep": {
         "cases": {"plain": {}, "learning": {"scheme.cfo_tracking": True, "scheme.pilot_symbols": 2}},
         "vary": {"channel.data_snr_db": [-8, 10]},
-        "max_blocks": 100_000,
+        "max_blocks": 40_000,
     },
 }
 

@@ -1,0 +1,74 @@
+"""The user's own scenario and plug-in, and a broker with passwords and TLS."""
+
+import json
+import shutil
+import subprocess
+
+import pytest
+
+import cophase
+
+from support.compose import hand_over
+from support.processes import PATIENCE_S, Rig, advance, assert_whole, command, until
+
+pytestmark = [pytest.mark.containers, pytest.mark.timeout(1500)]
+
+ROLES = ("channel-server", "fusion-center", "node")
+
+
+def finished_run(stack, **variables):
+    """Bring up a finite scenario, wait for its end, and return its folder."""
+    before = set(stack.runs())
+    stack.compose("up", "--detach", *ROLES, **variables)
+
+    def finished():
+        summaries = (run / "summary.json" for run in set(stack.runs()) - before)
+        return [path.parent for path in summaries if path.exists() and json.loads(path.read_text())["finished"]]
+
+    return until(finished, "the end of the run")[0]
+
+
+def test_finite_scenarios_match_simulate_and_a_second_up_spares_the_first(stack, tmp_path):
+    scenario = tmp_path / "mes essais" / "short.yaml"
+    scenario.parent.mkdir()
+    (scenario.parent / "places.txt").write_text("3 4\n9 1\n5 5\n")
+    events = [{"at_round": 5, "command": "kill", "sensors": [1]}]
+    scenario.write_text(
+        json.dumps({"sensors": 3, "rounds": 10, "channel": {"positions": "places.txt"}, "events": events})
+    )
+    hand_over(scenario.parent)
+    first = finished_run(stack, SCENARIO=scenario, SENSORS=3)
+    assert assert_whole(first)["digest"] == cophase.simulate(scenario)["digest"]
+    kept = {path: path.read_bytes() for path in first.rglob("*") if path.is_file()}
+
+    second = finished_run(stack, SCENARIO="./examples/plugin/inversion.yaml", SENSORS=3)
+    segments = json.loads((second / "summary.json").read_text())["segments"]
+    assert [(s["settings"]["scheme"]["kind"], s["active"]) for s in segments] == [("inversion", 3), ("cophasing", 3)]
+    assert kept == {path: path.read_bytes() for path in first.rglob("*") if path.is_file()}
+
+
+@pytest.mark.skipif(not shutil.which("openssl"), reason="openssl is not installed")
+def test_with_passwords_and_tls_only_a_sensor_with_credentials_joins(stack, tmp_path, monkeypatch):
+    tls = stack.folder / "tls"
+    tls.mkdir()
+    request = "req -x509 -newkey rsa:2048 -nodes -subj /CN=cophase -addext subjectAltName=IP:127.0.0.1"
+    subprocess.run(["openssl", *request.split(), "-keyout", tls / "broker.key", "-out", tls / "broker.crt"], check=True)
+    hand_over(tls)
+    secure = {"COMPOSE_FILE": "compose.yaml:compose.secure.yaml", "COPHASE_PASSWORD": "two words", "SENSORS": 2}
+    stack.compose("up", "--detach", "--wait", *ROLES, **secure)
+    outside = f"mqtts://127.0.0.1:{stack.ports['TLS_PORT']}"
+
+    assert "set COPHASE_CA_FILE" in command("node", "--broker", outside, status=2).stderr
+    monkeypatch.setenv("COPHASE_CA_FILE", str(tls / "broker.crt"))
+    for broker in (outside, stack.broker, outside.replace("//", "//cophase:guess@")):
+        assert "right user and password" in command("node", "--broker", broker, status=2).stderr
+
+    monkeypatch.setenv("COPHASE_USERNAME", "cophase")
+    monkeypatch.setenv("COPHASE_PASSWORD", "two words")
+    with cophase.Client(outside, timeout_s=PATIENCE_S) as client, Rig(tmp_path) as rig:
+        advance(client, 2, sensors=2)
+        rig.spawn("node", "--broker", outside)
+        advance(client, 2, sensors=3)
+    own = {"sensors": 2, "rounds": 3}
+    summary = cophase.run(own, out=tmp_path / "own", broker=outside, network="own")
+    assert summary["digest"] == cophase.simulate(own)["digest"]

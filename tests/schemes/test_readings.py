@@ -1,0 +1,87 @@
+"""Tables of readings, as people save them."""
+
+import csv
+import re
+
+import pytest
+
+import cophase
+
+HEADER = ["time", "Température", "Light", "Occupied"]
+ROWS = [
+    ["1", "20.5", "100", "0"],
+    ["2", "22.5", "1400.5", "1"],
+    ["3", "22.0", "", "1"],
+    ["4", "20.0", "350", "1"],
+    ["5", "", "", "0"],
+    ["6", "23.25", "10", "0"],
+]
+TABLE = [HEADER, *ROWS]
+CLEAN = "".join(",".join(row) + "\n" for row in TABLE)
+LONG = "time,sensor,value,occupied\n" + "".join(
+    f"{row[0]},{HEADER[column]},{row[column]},{row[3]}\n" for column in (2, 1) for row in reversed(ROWS)
+)
+SAVED = {
+    "byte-order mark and Windows line ends": ("\ufeff" + CLEAN.replace("\n", "\r\n")).encode(),
+    "UTF-16 with tabs": CLEAN.replace(",", "\t").encode("utf-16"),
+    "Windows-1252 with decimal commas": CLEAN.replace(",", ";").replace(".", ",").encode("cp1252"),
+    "title rows": f"Room 12, west wing\nexported on Monday\n\n{CLEAN}\n".encode(),
+    "R's row names": "\n".join([",".join(HEADER), *(f'"{n}",' + ",".join(r) for n, r in enumerate(ROWS))]).encode(),
+    "letter case and spaces": CLEAN.upper().replace(",", " , ").encode(),
+    "quotes and NA": "".join(",".join(f'"{cell or "NA"}"' for cell in row) + "\n" for row in TABLE).encode(),
+    "long": LONG.encode(),
+}
+
+
+def decide(content, folder, fusion="or", **keys):
+    folder.mkdir(exist_ok=True)
+    (folder / "table.csv").write_bytes(content)
+    thresholds = {"Température": 21.5, "Light": 300}
+    readings = {"path": str(folder / "table.csv"), "truth": "Occupied", "thresholds": thresholds} | keys
+    scenario = {"sensors": 2, "scheme": {"kind": "sensing", "readings": readings, "fusion": fusion}}
+    summary = cophase.simulate(scenario, out=folder / "run")
+    with (folder / "run/decisions.csv").open(encoding="utf-8-sig") as file:
+        return summary, list(csv.DictReader(file))
+
+
+@pytest.mark.parametrize(
+    ("fusion", "decisions", "errors"), [("or", "011101", 1), ("and", "011000", 1), ("majority", "011000", 1)]
+)
+def test_rows_are_fused_and_an_empty_cell_abstains(fusion, decisions, errors, tmp_path):
+    summary, rows = decide(CLEAN.encode(), tmp_path, fusion)
+    assert "".join(row["decision"] for row in rows) == decisions
+    assert [row["vote_Light"] for row in rows] == ["0", "1", "", "1", "", "0"]
+    assert (summary["metrics"]["risk"]["errors"], summary["metrics"]["risk"]["trials"]) == (errors, 6)
+
+
+def test_optimal_takes_its_probabilities_from_the_truth_column(tmp_path):
+    summary, rows = decide(CLEAN.encode(), tmp_path, "optimal")
+    learnt = summary["segments"][0]["learnt"]
+    assert (learnt["pd"], learnt["pf"]) == (pytest.approx([2 / 3, 1], abs=1e-5), [0.5, 0])
+    assert [row["decision"] for row in rows] == [row["truth"] for row in rows]
+
+
+@pytest.mark.parametrize("how", SAVED)
+def test_a_table_reads_the_same_however_it_was_saved(how, tmp_path):
+    assert decide(SAVED[how], tmp_path / "saved")[1] == decide(CLEAN.encode(), tmp_path / "clean")[1]
+
+
+def test_a_time_that_looks_like_a_formula_stays_text(tmp_path):
+    assert decide(CLEAN.replace("\n1,", "\n=1+1,").encode(), tmp_path)[1][0]["time"] == "'=1+1"
+
+
+@pytest.mark.parametrize(
+    ("content", "keys", "words"),
+    [
+        (CLEAN.replace("350", "dark"), {}, "table.csv:5"),
+        (CLEAN.replace("10,0", "10,maybe"), {}, "write 1 for present"),
+        (CLEAN, {"truth": "Ocupied"}, "did you mean 'Occupied'"),
+        (CLEAN, {"thresholds": {"Light": 1}}, "set `sensors: 1`"),
+        (LONG + "2,Light,7,1\n", {}, "one of several readings"),
+        ("", {}, "is empty"),
+    ],
+)
+def test_a_faulty_table_is_refused_with_its_cause(content, keys, words, tmp_path):
+    with pytest.raises(cophase.BadInput, match=re.escape(words)):
+        decide(content.encode(), tmp_path, **keys)
+    assert not (tmp_path / "run").exists()
