@@ -1,0 +1,146 @@
+"""Each speed target beside its baseline: `make bench`, or `python benchmarks/speed.py [JOB...]`. Use an idle machine."""
+
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+
+import komm
+import numpy as np
+import psutil
+import relay
+from threadpoolctl import threadpool_limits
+
+import cophase
+
+SENSORS, BLOCKS, SYMBOLS = 10, 256, 200
+LINK = {
+    "sensors": SENSORS,
+    "blocks_per_round": BLOCKS,
+    "scheme": {"constellation": "16qam", "receiver": "kmeans", "pilot_symbols": 1, "data_symbols": SYMBOLS},
+    "channel": {"data_snr_db": -5, "pilot_snr_db": 10},
+}
+PATIENCE_S = 300
+
+
+def seconds(work):
+    began = time.perf_counter()
+    work()
+    return time.perf_counter() - began
+
+
+def medians(*measures, times=5):
+    """The measures take turns, so that a slow spell of the machine falls on all alike."""
+    return [statistics.median(row) for row in zip(*([m() for m in measures] for _ in range(times)), strict=True)]
+
+
+def show(job, figures, target, met):
+    print(f"{job}\n  {figures}\n  target: {target}: {'met' if met else 'MISSED'}", flush=True)
+
+
+def komm_link(rounds):
+    """The same link with the true gain given. The sensors' sum is one gain a block, so it is applied once."""
+    rng, qam = np.random.default_rng(1), komm.QAMConstellation(16)
+    noisy, errors = komm.GaussianChannel(noise_power=1, rng=rng), 0
+    for _ in range(rounds):
+        links = noisy.transmit(np.zeros((BLOCKS, SENSORS), complex))
+        heard = noisy.transmit(10**0.5 * links)
+        gain = (links * np.exp(-1j * np.angle(heard))).sum(axis=1, keepdims=True) * (
+            10**-0.5 / qam.mean_energy()
+        ) ** 0.5
+        sent = rng.integers(16, size=(BLOCKS, SYMBOLS))
+        errors += np.count_nonzero(
+            qam.closest_indices(noisy.transmit(gain * qam.indices_to_symbols(sent)) / gain) != sent
+        )
+    return errors / (rounds * BLOCKS * SYMBOLS)
+
+
+def simulate():
+    rounds = 400
+    with threadpool_limits(1):
+        blind, told = cophase.simulate(LINK, {"rounds": 100})["metrics"]["ser"]["value"], komm_link(100)
+        times = medians(
+            lambda: seconds(lambda: cophase.simulate(LINK, {"rounds": rounds})),
+            lambda: seconds(lambda: komm_link(rounds)),
+        )
+    ours, theirs = (rounds * BLOCKS * SYMBOLS / 1e6 / taken for taken in times)
+    figures = f"{ours:.1f} M symbols/s (SER {blind:.3f}); komm {theirs:.1f} (SER {told:.3f}); {ours / theirs:.2f} times"
+    show("simulate, one core", figures, "3 times", ours >= 3 * theirs)
+
+
+def sweep():
+    def on(workers):
+        grid = {"channel.data_snr_db": "-8:-1:1"}
+        return seconds(lambda: cophase.sweep(LINK, grid, min_errors=0, max_blocks=1_000_000, workers=workers))
+
+    one, two = medians(lambda: on(1), lambda: on(2), times=1)
+    show(
+        "sweep, start-up included",
+        f"two cores {two:.1f} s; one {one:.1f} s; {one / two:.2f} times",
+        "1.8",
+        one >= 1.8 * two,
+    )
+
+
+def networked(scenario, rounds, warm, **options):
+    """Seconds until every sensor is up, rounds a second after that, and each process's PSS in MB by its title."""
+    began = time.perf_counter()
+    with tempfile.TemporaryDirectory() as out, cophase.Network(scenario, out=out, **options) as network:
+        client = network.client
+        client.wait_until(lambda status: len(status["sensors"]) == scenario["sensors"], PATIENCE_S)
+        up_s = time.perf_counter() - began
+        first = client.wait_for_round(warm, PATIENCE_S)["round"]
+        rate = rounds / seconds(lambda: client.wait_for_round(first + rounds, PATIENCE_S))
+        memory = {}
+        for process in psutil.Process().children(recursive=True):
+            memory.setdefault(" ".join(process.cmdline()).strip(), []).append(process.memory_full_info().pss / 1e6)
+        summary = network.stop()
+    assert len(summary["segments"]) == 1, "a sensor was lost"
+    return up_s, rate, memory
+
+
+def run():
+    rates = medians(
+        lambda: networked(LINK, 500, relay.WARM_ROUNDS)[1],
+        lambda: relay.rounds_per_s(SENSORS, BLOCKS, SYMBOLS, 500),
+        times=3,
+    )
+    ours, bare = (rate * BLOCKS * SYMBOLS / 1e6 for rate in rates)
+    figures = f"{ours:.2f} M symbols/s; bare relay {bare:.2f}; {ours / bare:.0%}"
+    show("run, 10 sensor processes", figures, "70%", ours >= 0.7 * bare)
+
+
+def processes():
+    up_s, rate, memory = networked(LINK | {"sensors": 200, "blocks_per_round": 16}, 50, 5)
+    each = max(memory["cophase node"])
+    figures = f"up in {up_s:.1f} s; at most {each:.1f} MB each; {rate:.1f} rounds/s"
+    show("200 sensor processes", figures, "20 s and 25 MB", up_s <= 20 and each <= 25)
+
+
+def crowd():
+    def cost(sensors):
+        scenario = LINK | {"sensors": sensors, "blocks_per_round": 1, "deadline_s": 60}
+        _, rate, memory = networked(scenario, 100_000 // sensors, 5, sensors_per_process=sensors // 10)
+        return 1000 / rate, sum(map(sum, memory.values()))
+
+    (few_ms, few_mb), (many_ms, many_mb) = cost(500), cost(5000)
+    figures = f"{many_ms:.0f} ms a round and {many_mb:.0f} MB; with 500, {few_ms:.0f} ms and {few_mb:.0f} MB"
+    show("5,000 sensors in 10 processes", figures, "10 times at most", max(many_ms / few_ms, many_mb / few_mb) <= 10)
+
+
+def usage():
+    command = [sys.executable, "-X", "importtime", "-m", "cophase", "--help"]
+    imported = subprocess.run(command, capture_output=True, text=True, check=True).stderr
+    heavy = [name for name in ("numpy", "scipy", "numba", "matplotlib") if f" {name}\n" in imported]
+    (taken,) = medians(lambda: seconds(lambda: subprocess.run(command, capture_output=True, check=True)))
+    show("cophase --help", f"{taken:.2f} s; numerical libraries: {', '.join(heavy) or 'none'}", "none", not heavy)
+
+
+JOBS = {job.__name__: job for job in (simulate, sweep, run, processes, crowd, usage)}
+
+if __name__ == "__main__":
+    if unknown := set(sys.argv[1:]) - JOBS.keys():
+        sys.exit(f"no such job: {', '.join(unknown)}; choose from {', '.join(JOBS)}")
+    for name in sys.argv[1:] or JOBS:
+        JOBS[name]()
