@@ -72,4 +72,5 @@ def rounds_per_s(sensors, blocks, symbols, rounds):
     finally:
         for process in processes:
             process.kill()
+            process.join()
         broker.stop()

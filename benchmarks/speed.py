@@ -94,7 +94,8 @@ def networked(scenario, rounds, warm, **options):
         rate = rounds / seconds(lambda: client.wait_for_round(first + rounds, PATIENCE_S))
         memory = {}
         for process in psutil.Process().children(recursive=True):
-            memory.setdefault(" ".join(process.cmdline()).strip(), []).append(process.memory_full_info().pss / 1e6)
+            if process.name().startswith(("cophase", "mosquitto")):
+                memory.setdefault(process.name(), []).append(process.memory_full_info().pss / 1e6)
         summary = network.stop()
     assert len(summary["segments"]) == 1, "a sensor was lost"
     return up_s, rate, memory

@@ -44,6 +44,11 @@ class Links:
         if "calibration" in effects:
             self._up = self._up * _calibration_errors(plan)
 
+    @property
+    def are_steady(self) -> bool:
+        """Whether every link is one complex gain for a whole block."""
+        return self._taps.shape[-1] == 1 and not self._fading.ages and self._oscillators is None
+
     def downlink(self) -> Samples:
         """(senders, blocks, antennas, pilot samples) without noise."""
         frame, heard = self._frame, np.empty(self._shape, np.complex64)

@@ -3,9 +3,12 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
+import numpy as np
+
 from channel_server.air import Air
 from channel_server.director import Director
 from channel_server.sources import Sources
+from cophase_core import registry
 from cophase_core.errors import RunFailed
 from cophase_core.rounds import Burst, Plan, Reception
 from cophase_core.scenario import Scenario
@@ -24,11 +27,15 @@ class Engine:
         fresh = set(plan.fresh)
         kept = {index: sensor for index, sensor in self._sensors.items() if index not in fresh}
         self._sensors = {index: kept.get(index) or Sensor(index) for index in active}
-        return air.receive(active, self._bursts(air))
+        frame, message, by_label = plan.settings.frame, air.draw.message, _plays_by_label(air)
+        if by_label:
+            message = np.tile(np.arange(frame.alphabet, dtype=message.dtype), (plan.clock.blocks, 1))
+            frame = replace(frame, samples_up=frame.alphabet, message_symbols=frame.alphabet)
+        broadcast = Broadcast(plan.clock, frame, len(plan.senders), message)
+        return air.receive(active, self._bursts(air, broadcast), by_label=by_label)
 
-    def _bursts(self, air: Air) -> Iterator[Burst]:
+    def _bursts(self, air: Air, broadcast: Broadcast) -> Iterator[Burst]:
         plan, observe, pilots = air.plan, air.draw.observe, air.pilots()
-        broadcast = Broadcast(plan.clock, plan.settings.frame, len(plan.senders), air.draw.message)
         for index, sensor in self._sensors.items():
             settings, rank = plan.settings.of(index), air.ranks[index]
             yield sensor.answer(
@@ -40,6 +47,15 @@ class Engine:
                 observation=observe(index) if observe else None,
                 fault=plan.faults[index].fault if index in plan.faults else "none",
             )
+
+
+def _plays_by_label(air: Air) -> bool:
+    """Whether it is enough, and less work, for the sensors to send each label once a block."""
+    settings = air.plan.settings
+    if settings.frame.samples_up < 2 * settings.frame.alphabet or not air.is_symbolwise:
+        return False
+    transmitter = registry.load("transmitters", settings.scheme.kind)
+    return all(transmitter.is_symbolwise(own.scheme) for own in (settings, *map(settings.of, settings.overrides)))
 
 
 def scripted_rounds(scenario: Scenario, sources: Sources) -> Iterator[Reception]:

@@ -35,3 +35,8 @@ def unit_phasor(angles: Reals) -> Samples:
     phasors.real = np.cos(single)
     phasors.imag = np.sin(single)
     return phasors
+
+
+# Once glibc has freed a block this large, it keeps smaller ones for reuse. Otherwise it hands each
+# round's arrays back to the system, and the page faults can cost more than the arithmetic.
+np.empty(2**24, np.uint8)

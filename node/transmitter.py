@@ -40,6 +40,11 @@ class Transmitter(Generic[S]):
     Other settings may change between any two rounds, so it reads them from what it is given.
     """
 
+    @classmethod
+    def is_symbolwise(cls, scheme: S) -> bool:
+        """Whether each sample is a function of its own label, the same one throughout a block."""
+        return False
+
     @staticmethod
     def modulate(scheme: S, message: Labels) -> Samples:
         """The part of the work that is the same for all sensors; a process does it once a round."""

@@ -44,6 +44,10 @@ def _turn(angles: Reals) -> Samples:
 
 
 class CophasingTransmitter(CophasedTransmitter[Cophasing]):
+    @classmethod
+    def is_symbolwise(cls, scheme: Cophasing) -> bool:
+        return cls is CophasingTransmitter and not scheme.cfo_tracking  # a subclass may do anything
+
     @staticmethod
     def modulate(scheme: Cophasing, message: Labels) -> Samples:
         return constellation(scheme.constellation).map(message)
