@@ -1,6 +1,6 @@
 """The baseline for `run`: messages of the same sizes on the same paths, with no signal processing.
 
-Each role is a process that uses aiomqtt in the plain way, with as many rounds in flight as cophase has.
+Each role is a process that uses aiomqtt in the plain way.
 """
 
 import asyncio
@@ -11,7 +11,6 @@ import time
 import aiomqtt
 
 from cophase.launch.broker import PrivateBroker, find_mosquitto
-from cophase_core.rounds import ROUNDS_IN_FLIGHT
 
 WARM_ROUNDS = 50
 
@@ -32,7 +31,7 @@ def echo(port, hears, answers, size):
     asyncio.run(main())
 
 
-async def serve(port, sensors, rounds, down, air):
+async def serve(port, sensors, rounds, in_flight, down, air):
     async with connect(port) as client:
 
         async def open_round():
@@ -43,7 +42,7 @@ async def serve(port, sensors, rounds, down, air):
             await client.subscribe(topic)
         for _ in range(sensors + 1):
             await anext(client.messages)
-        for _ in range(ROUNDS_IN_FLIGHT):
+        for _ in range(in_flight):
             await open_round()
         answers, acknowledged = 0, []
         async for message in client.messages:
@@ -59,7 +58,7 @@ async def serve(port, sensors, rounds, down, air):
         return rounds / (acknowledged[-1] - acknowledged[WARM_ROUNDS])
 
 
-def rounds_per_s(sensors, blocks, symbols, rounds):
+def rounds_per_s(sensors, blocks, symbols, rounds, in_flight):
     """Down go the labels and a pilot, up the samples and a weight, and on the sum with the labels and the gain."""
     down, up, air = blocks * (symbols + 8), blocks * 8 * (symbols + 1), blocks * (9 * symbols + 8)
     broker, spawn = PrivateBroker(find_mosquitto()), multiprocessing.get_context("spawn")
@@ -68,7 +67,9 @@ def rounds_per_s(sensors, blocks, symbols, rounds):
     try:
         for process in processes:
             process.start()
-        return asyncio.run(asyncio.wait_for(serve(broker.port, sensors, rounds, bytes(down), bytes(air)), 300))
+        return asyncio.run(
+            asyncio.wait_for(serve(broker.port, sensors, rounds, in_flight, bytes(down), bytes(air)), 300)
+        )
     finally:
         for process in processes:
             process.kill()

@@ -13,6 +13,7 @@ import relay
 from threadpoolctl import threadpool_limits
 
 import cophase
+from cophase_core.rounds import ROUNDS_IN_FLIGHT
 
 SENSORS, BLOCKS, SYMBOLS = 10, 256, 200
 LINK = {
@@ -103,12 +104,14 @@ def networked(scenario, rounds, warm, **options):
 
 def run():
     rates = medians(
-        lambda: networked(LINK, 500, relay.WARM_ROUNDS)[1],
-        lambda: relay.rounds_per_s(SENSORS, BLOCKS, SYMBOLS, 500),
+        lambda: networked(LINK, 200, relay.WARM_ROUNDS)[1],
+        lambda: relay.rounds_per_s(SENSORS, BLOCKS, SYMBOLS, 200, ROUNDS_IN_FLIGHT),
+        lambda: relay.rounds_per_s(SENSORS, BLOCKS, SYMBOLS, 200, 1),
         times=3,
     )
-    ours, bare = (rate * BLOCKS * SYMBOLS / 1e6 for rate in rates)
-    figures = f"{ours:.2f} M symbols/s; bare relay {bare:.2f}; {ours / bare:.0%}"
+    ours, bare, in_turn = (rate * BLOCKS * SYMBOLS / 1e6 for rate in rates)
+    figures = f"{ours:.2f} M symbols/s; bare relay {bare:.2f} ({ours / bare:.0%})"
+    figures += f"; with one round in flight {in_turn:.2f} ({ours / in_turn:.0%})"
     show("run, 10 sensor processes", figures, "70%", ours >= 0.7 * bare)
 
 

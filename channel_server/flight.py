@@ -16,6 +16,8 @@ from cophase_core.rounds import Burst, Plan, Reception
 from cophase_core.wire import Malformed, Repeated, expect_array
 
 _SAMPLES_PER_MESSAGE = 2**17
+_COPY_S = 0.01
+"""Several times what it costs to send a round to one node again and to read its answer."""
 _MOST_POWER = 1e6
 """A burst this far above nominal power is garbage, and could overflow the sum."""
 
@@ -35,11 +37,12 @@ class OpenRound:
         self._lives = lives
         self._pilots = air.pilots()
 
-    def downlinks(self, roster: Roster) -> Iterator[tuple[str, Downlink]]:
-        """A message for each node with sensors that have yet to answer; several if it has many."""
+    def downlinks(self, roster: Roster, only: Collection[str | None] | None = None) -> Iterator[tuple[str, Downlink]]:
+        """A message for each node, or `only` some, with sensors that have yet to answer; several if it has many."""
         by_node: dict[str, list[int]] = {}
         for sensor in sorted(self.missing):
-            by_node.setdefault(roster.owner(sensor) or "", []).append(sensor)
+            if only is None or roster.owner(sensor) in only:
+                by_node.setdefault(roster.owner(sensor) or "", []).append(sensor)
         step = max(1, _SAMPLES_PER_MESSAGE // (self.plan.clock.blocks * self.plan.settings.frame.size))
         common, observe = self._common(), self.air.draw.observe
         for node, sensors in by_node.items():
@@ -169,13 +172,19 @@ class Flight:
             return set()
         if now - self._progress_at >= deadline_s:
             return set(self.rounds[0].missing)
-        if now - max(self._progress_at, self._resent_at) >= min(max(0.1, 3 * self._usual_gap_s), deadline_s / 3):
+        # Copies add to the load that may be the cause of the silence, so many wait longer than a few.
+        patience_s = max(0.1, 3 * self._usual_gap_s, _COPY_S * self._unanswered_nodes())
+        if now - max(self._progress_at, self._resent_at) >= min(patience_s, deadline_s / 3):
             self.resend(now)
         return set()
 
+    def _unanswered_nodes(self) -> int:
+        return len(self.rounds) * len({self._roster.owner(sensor) for sensor in self.rounds[0].missing})
+
     def resend(self, now: float) -> None:
         self._resent_at = now
+        holding_up = {self._roster.owner(sensor) for sensor in self.rounds[0].missing} if self.rounds else set()
         for round in self.rounds:
             round.resent = True
-            for node, downlink in round.downlinks(self._roster):
+            for node, downlink in round.downlinks(self._roster, holding_up):
                 self._send(node, downlink)

@@ -3,6 +3,7 @@
 import asyncio
 import errno
 import logging
+import math
 import os
 import secrets
 import signal
@@ -27,6 +28,7 @@ _quiet = logging.Logger("mqtt", logging.CRITICAL)
 BROKER_WAIT_S = 600.0
 _KEEPALIVE_S = 10
 _OUTBOX = 65_536
+_BATCH = 256
 _REMINDER_S = 30
 
 
@@ -231,8 +233,14 @@ class _Connection:
         while self.failure is None:
             self._stirred.clear()
             while service.outbox:
-                topic, payload, retain = service.outbox.popleft()
-                await client.publish(topic, payload, retain=retain, timeout=2 if service.done else 60)
+                # Awaited one by one, messages would leave more slowly than a busy service reads its answers.
+                batch = [service.outbox.popleft() for _ in range(min(len(service.outbox), _BATCH))]
+                sends = [client.publish(topic, data, retain=keep, timeout=math.inf) for topic, data, keep in batch]
+                try:
+                    async with asyncio.timeout(2 if service.done else 60):
+                        await (sends[0] if len(sends) == 1 else asyncio.gather(*sends))
+                except TimeoutError:
+                    raise aiomqtt.MqttError("the broker takes no more messages") from None
             if service.done:
                 return
             await self._stirred.wait()

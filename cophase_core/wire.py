@@ -37,9 +37,15 @@ def _array(given: Any) -> Array:
     if math.prod(shape) * np.dtype(dtype).itemsize != len(data):
         raise ValueError("the data does not fill the shape")
     values = np.frombuffer(data, dtype)
-    if values.dtype.kind in "fc" and not np.isfinite(values.view(values.real.dtype)).all():
+    if values.dtype.kind in "fc" and not _all_finite(values.view(values.real.dtype)):
         raise ValueError("NaN or infinity")
     return values.reshape(shape)
+
+
+def _all_finite(values: Array) -> bool:
+    """A finite sum of squares proves it in a fraction of the time."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        return math.isfinite(values @ values) or bool(np.isfinite(values).all())
 
 
 WireArray = Annotated[Array, PlainValidator(_array)]
