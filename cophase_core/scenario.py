@@ -18,10 +18,10 @@ from cophase_core.sweep import Sweep
 class Expectation(Model):
     """A bound on a metric over a stretch of rounds. A miss makes the exit status 1."""
 
-    metric: str
+    metric: str = Field(description="One of the scheme's metrics.")
     below: float | None = Field(None, description="The metric must be less than this.")
     above: float | None = Field(None, description="The metric must be greater than this.")
-    from_round: int = Field(0, ge=0, le=2**53)
+    from_round: int = Field(0, ge=0, le=2**53, description="The first round that counts.")
     to_round: int | None = Field(None, ge=0, le=2**53, description="The last round that counts.")
 
     @model_validator(mode="after")

@@ -43,7 +43,7 @@ def headline(page, from_round, width):
 
 
 def test_a_click_kills_a_sensor_and_the_error_rate_rises(live, browser):
-    network, address = live(LIGHT | {"sensors": 3, "blocks_per_round": 64})
+    network, address = live(LIGHT | {"sensors": 3, "blocks_per_round": 256, "rounds_per_s": 4})
     victim = sensor_process(network.client, 2)
     with opened(browser, address) as page:
         shows(page, "#census", "3 live")
@@ -64,7 +64,7 @@ def test_a_click_kills_a_sensor_and_the_error_rate_rises(live, browser):
 
 
 def test_what_is_done_by_keyboard_is_saved_as_a_scenario_that_repeats_it(live, browser, tmp_path):
-    network, address = live(LIGHT, sensors_per_process=4)
+    network, address = live(LIGHT | {"rounds_per_s": 3}, sensors_per_process=4)
     with opened(browser, address) as page:
         for role, name, key, event in [
             ("slider", "Data SNR", "ArrowRight", "channel.data_snr_db=-4"),
@@ -98,7 +98,7 @@ def test_what_is_done_by_keyboard_is_saved_as_a_scenario_that_repeats_it(live, b
 
 
 def test_every_scheme_is_drawn_at_phone_width_in_the_dark(live, browser):
-    _, address = live({"sensors": 4, "blocks_per_round": 8, "rounds_per_s": 5}, sensors_per_process=4)
+    _, address = live({"sensors": 4, "blocks_per_round": 8, "rounds_per_s": 2}, sensors_per_process=4)
     titles = {
         "cophasing": "Received constellation",
         "multistream": "Stream 1",
@@ -126,7 +126,7 @@ def test_every_scheme_is_drawn_at_phone_width_in_the_dark(live, browser):
 
 
 def test_any_of_a_thousand_sensors_is_within_reach(live, browser):
-    scenario = LIGHT | {"sensors": 1000, "blocks_per_round": 1, "rounds_per_s": 2, "deadline_s": 60}
+    scenario = LIGHT | {"sensors": 1000, "blocks_per_round": 1, "rounds_per_s": 0.5, "deadline_s": 60}
     _, address = live(scenario, sensors_per_process=1000)
     with opened(browser, address) as page:
         shows(page, "#census", "1,000 live")

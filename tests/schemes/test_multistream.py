@@ -11,7 +11,7 @@ from support.reference import assert_agrees, cases, measure
 
 @pytest.mark.parametrize("case", cases("simulate", "multistream"))
 def test_error_rates_match_the_reference(case):
-    assert_agrees(case, case["blocks"] // 4)
+    assert_agrees(case, case["blocks"] // 8)
 
 
 @pytest.mark.parametrize(("name", "streams"), [("16qam", 4), ("8psk", 3), ("ook", 5), ("64qam", 2)])

@@ -48,5 +48,5 @@ def opened(browser, address, *, server_stays=True, **options):
         yield page
     # Chromium abandons requests whenever this machine gains a network interface, as when a container starts.
     excused = "net::ERR_NETWORK_CHANGED" if server_stays else "net::ERR_"
-    assert [error for error in errors if excused not in error] == []
+    assert all(excused in error for error in errors), errors
     assert {urlsplit(url)[:2] for url in requests if not url.startswith("data:")} == {urlsplit(address)[:2]}

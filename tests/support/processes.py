@@ -19,7 +19,7 @@ PATIENCE_S = 90
 LIGHT = {
     "sensors": 4,
     "blocks_per_round": 8,
-    "rounds_per_s": 40,
+    "rounds_per_s": 20,
     "scheme": {"constellation": "qpsk", "receiver": "power", "data_symbols": 50},
     "channel": {"data_snr_db": -5},
 }

@@ -1,0 +1,79 @@
+"""The manual's examples run as written, its links lead somewhere, and its reference follows the models."""
+
+import os
+import re
+import runpy
+import shutil
+import subprocess
+import sys
+import textwrap
+from pathlib import Path
+
+import pytest
+
+import cophase
+import cophase.plugin
+
+from support.processes import advance
+
+ROOT = Path(__file__).parents[2]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r"(?:`([\w.-]+)`:\n\n)?```(\w*)\n(.*?)```", re.DOTALL)
+AS_A_CELL = "import asyncio\nasync def cell():\n{}\nasyncio.run(cell())"
+
+
+def play(page, folder, **variables):
+    """Save the blocks that follow a file's name, and run the others. Python runs in an event loop, as in Jupyter."""
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    for name, language, text in BLOCK.findall(page.read_text("utf-8")):
+        programs = {"sh": ["sh", "-e", "-c", text], "python": [sys.executable, "-c", in_a_loop(text)]}
+        if name and language == "yaml":
+            (folder / name).write_text(text)
+        elif language in programs:
+            environment = os.environ | variables | {"PATH": path}
+            done = subprocess.run(programs[language], cwd=folder, env=environment, capture_output=True, text=True)
+            assert done.returncode == 0, text + done.stderr
+
+
+def in_a_loop(code):
+    return AS_A_CELL.format(textwrap.indent(code, "    "))
+
+
+@pytest.mark.parametrize(
+    "page",
+    [page for page in PAGES if re.search("```(sh|python)\n", page.read_text("utf-8")) and page.stem != "scripting"],
+    ids=lambda page: page.stem,
+)
+def test_examples(page, tmp_path):
+    play(page, tmp_path)
+
+
+@pytest.mark.skipif(not shutil.which("mosquitto_pub"), reason="mosquitto_pub is not installed")
+def test_the_scripting_examples_on_a_live_network(tmp_path):
+    with cophase.Network("live", out=tmp_path / "live") as network:
+        advance(network.client, 1, sensors=10)
+        for program in ("mosquitto_pub", "mosquitto_sub"):
+            (tmp_path / program).write_text(f"-h 127.0.0.1\n-p {network.broker.rpartition(':')[2]}\n")
+        play(ROOT / "docs/scripting.md", tmp_path, COPHASE_BROKER=network.broker, XDG_CONFIG_HOME=str(tmp_path))
+        assert advance(network.client, 1, sensors=10)["muted"] == [0]
+
+
+def test_the_reference_and_the_schema_follow_the_models():
+    for path, text in runpy.run_path(str(ROOT / "tools/reference.py"))["files"]().items():
+        assert path.read_text("utf-8") == text, "run `python tools/reference.py`"
+
+
+def test_every_public_name_is_described():
+    for module, page in ((cophase, "python"), (cophase.plugin, "plugins")):
+        text = (ROOT / f"docs/{page}.md").read_text("utf-8")
+        assert [name for name in module.__all__ if not re.search(rf"`{name}\b", text)] == []
+
+
+def test_links_lead_somewhere():
+    for page in PAGES:
+        for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+            target = page.parent / file if file else page
+            assert target.exists(), f"{page.name}: {file}"
+            if anchor:
+                headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
+                assert anchor in [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]

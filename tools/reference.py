@@ -1,0 +1,78 @@
+"""Write docs/scenario.schema.json, and the tables of docs/scenario.md, from the models. A test keeps them in step."""
+
+import json
+from pathlib import Path
+
+from cophase.schema import scenario_schema
+from cophase_core import limits, registry
+from cophase_core.channel import Channel
+from cophase_core.scenario import Expectation, Scenario
+from cophase_core.schemes.sensing import Readings, StepChange
+from cophase_core.sweep import Sweep
+
+DOCS = Path(__file__).parents[1] / "docs"
+MARK = "<!-- tools/reference.py writes everything below. -->"
+BOUNDS = {"minimum": "≥", "exclusiveMinimum": ">", "maximum": "≤", "exclusiveMaximum": "<", "ge": "≥", "le": "≤"}
+MIB = 2**20
+LIMITS = {
+    "Sensors": f"{limits.SENSORS:,}",
+    "Samples that one sensor hears or sends in a round": f"{limits.SAMPLES_PER_SENSOR:,}",
+    "Samples in a round, over all sensors": f"{limits.SAMPLES_PER_ROUND:,}",
+    "A scenario file": f"{limits.SCENARIO_BYTES // MIB} MiB",
+    "Values in it, with YAML aliases expanded": f"{limits.SCENARIO_VALUES:,}",
+    "Its nesting": f"{limits.NESTING} levels",
+    "A payload": f"{limits.PAYLOAD_BYTES // MIB} MiB",
+    "A table of readings, or a recording": f"{limits.INPUT_BYTES // MIB} MiB",
+    "A message": f"{limits.MESSAGE_BYTES // MIB} MiB",
+    "A command": f"{limits.COMMAND_BYTES // 1024} KiB",
+    "Commands that wait for their round": f"{limits.PENDING_COMMANDS:,}",
+    "Points in a sweep": f"{limits.SWEEP_POINTS:,}",
+}
+
+
+def allowed(schema):
+    """The choices of a key, or the bounds of its first kind of number."""
+    for branch in schema.get("anyOf", [schema]):
+        if choices := schema.get("examples") or branch.get("enum"):
+            return " ".join(f"`{choice}`" for choice in choices)
+        if bounds := [f"{sign} {branch[key]:g}" for key, sign in BOUNDS.items() if abs(branch.get(key, 2**53)) < 2**53]:
+            return ", ".join(bounds)
+    return ""
+
+
+def table(title, model, schema):
+    rows = [f"### {title}", "", "| Key | Default | Allowed | Meaning |", "|---|---|---|---|"]
+    for key, field in model.model_fields.items():
+        if key == "kind":
+            continue
+        default = "required" if field.is_required() else ""
+        if not (default or field.default_factory or field.default in (None, (), "")):
+            default = f"`{json.dumps(field.default).strip(chr(34)).replace('2400000000.0', '2.4e9')}`"
+        mark = " †" if key in getattr(model, "per_sensor", ()) else ""
+        rows.append(f"| `{key}`{mark} | {default} | {allowed(schema['properties'][key])} | {field.description} |")
+    metrics = ", ".join(f"`{name}`" for name in getattr(model, "metrics", ()))
+    return "\n".join(rows) + (f"\n\nMetrics: {metrics}." if metrics else "")
+
+
+def files():
+    schema = scenario_schema()
+    schemes = [(f"`scheme.kind: {kind}`", registry.load("schemes", kind)) for kind in registry.names("schemes")]
+    sections = [("Top level", Scenario), ("`channel`", Channel), *schemes]
+    sections += [("`scheme.readings`", Readings), ("`scheme.step_change`", StepChange)]
+    sections += [("An entry of `expect`", Expectation), ("`sweep`", Sweep)]
+    parts = [
+        "## Limits",
+        "\n".join(["| What | At most |", "|---|---|", *(f"| {k} | {v} |" for k, v in LIMITS.items())]),
+    ]
+    parts += ["## Keys", "A `set` command may change a key marked † for some sensors only."]
+    parts += [table(title, model, schema["$defs"].get(model.__name__, schema)) for title, model in sections]
+    head = (DOCS / "scenario.md").read_text("utf-8").partition(MARK)[0]
+    return {
+        DOCS / "scenario.md": head + "\n\n".join([MARK, *parts]) + "\n",
+        DOCS / "scenario.schema.json": json.dumps(schema, ensure_ascii=False, separators=(",", ":")) + "\n",
+    }
+
+
+if __name__ == "__main__":
+    for path, text in files().items():
+        path.write_text(text, "utf-8")
