@@ -13,7 +13,7 @@ test: $(VENV)/.test ## Every test that needs no Docker engine
 	$(BIN)/python -m pytest -n 2 --dist worksteal
 
 test-containers: $(VENV)/.test ## Build the image and test compose.yaml
-	VENV=$(VENV) bash .ci/containers prepare
+	VENV=$(VENV) bash .ci/containers
 	$(BIN)/python -m pytest -m containers tests/containers
 
 lint: $(VENV)/.lint

@@ -3,7 +3,7 @@
     python tools/jarque_bera_table.py > cophase_core/jarque_bera.csv
 
 The statistic depends on four power sums, and sums add. Up to 1,024 samples they are simulated in
-full; larger counts add up randomly paired smaller ones. It takes a minute or two and about 1 GB.
+full; larger counts add up randomly paired smaller ones. It takes a few minutes and about 1 GB.
 """
 
 import math

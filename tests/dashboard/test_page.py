@@ -153,8 +153,9 @@ def test_the_page_says_what_is_missing_shows_text_as_text_and_recovers(rig, brow
         with Tap(rig.broker.url) as tap:
             for topic, message in _marked_up().items():
                 tap.publish(f"cophase/default/{topic}", json.dumps(message))
-        for place in ("#notice", "#log li", "#metrics", "#panels h2", "#panels .xtitle", "#panels .xtick", ".state"):
-            page.locator(place).filter(has_text=MARKUP).first.wait_for(state="attached")
+        for place in ("#notice", "#log li", "#metrics", "#panels h2", "#panels .xtitle", ".state"):
+            shows(page, place, MARKUP)
+        shows(page, "#panels .xtick", MARKUP[:15])
         assert page.locator("main img, main a, #notice *").count() == 0
 
         dashboard.kill()

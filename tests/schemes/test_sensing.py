@@ -5,6 +5,7 @@ import pytest
 import sigmf
 
 import cophase
+from cophase_core.detectors import jarque_bera_threshold
 
 from support.processes import advance, assert_whole, logged
 from support.reference import assert_agrees, cases, measure
@@ -43,6 +44,15 @@ def test_a_detector_holds_its_false_alarm_rate(detector, samples, false_alarm, u
     pf = measure(one_sensor(detector=detector, prior=0, **keys), 3_000_000 // samples)["pf"]
     assert pf["value"] == pytest.approx(false_alarm, abs=4 * pf["stderr"])
     assert pf["stderr"] < false_alarm / 20
+
+
+@pytest.mark.parametrize(
+    ("samples", "at_one_in_ten", "at_one_in_a_hundred"),
+    [(2048, 187.3, 247.3), (4096, 345.2, 416.1), (16384, 1248.4, 1363.4), (32768, 2425, 2576)],
+)
+def test_jb_thresholds_of_long_records_match_an_independent_simulation(samples, at_one_in_ten, at_one_in_a_hundred):
+    assert jarque_bera_threshold(samples, 0.1) == pytest.approx(at_one_in_ten, rel=0.003)
+    assert jarque_bera_threshold(samples, 0.01) == pytest.approx(at_one_in_a_hundred, rel=0.006)
 
 
 @pytest.mark.parametrize("fusion", ["or", "and", "majority", "optimal"])

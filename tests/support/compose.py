@@ -5,6 +5,7 @@ import os
 import secrets
 import shutil
 import subprocess
+import tempfile
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -97,3 +98,11 @@ class Stack:
 
     def remove(self):
         self.compose("down", "--rmi", "all", "--remove-orphans")
+
+
+def warm():
+    """Build the images and remove them, which leaves their layers in the engine's cache."""
+    with tempfile.TemporaryDirectory() as folder:
+        stack = Stack(Path(folder))
+        stack.compose("build")
+        stack.remove()

@@ -87,7 +87,7 @@ function bars({ labels, series, x_label }) {
     layout: {
       xaxis: axis(x_label, {
         tickvals,
-        ticktext: tickvals.map((n) => plain(labels[n])),
+        ticktext: tickvals.map((n) => plain(labels[n].length > 16 ? `${labels[n].slice(0, 15)}…` : labels[n])),
         showgrid: false,
         zeroline: false,
         automargin: true,

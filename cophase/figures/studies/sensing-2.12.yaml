@@ -6,7 +6,7 @@ rounds: 8
 blocks_per_round: 250
 scheme: {kind: sensing, p_miss: 0.001, p_false: 0.1, fusion: discount}
 events:
-  - {at_round: 4, command: set, values: {scheme.p_miss: [0.81, 0.48, 0.59]}}
+  - {at_round: 4, command: set, values: {scheme.p_miss: [0.81, 0.5, 0.6]}}
 sweep:
   repeat: true
   from_round: 6
@@ -15,7 +15,7 @@ sweep:
     12 dB, discount 0.991: {scheme.fusion: discount}
     10 dB, average:
       scheme.fusion: average
-      events: &drop_10_db [{at_round: 4, command: set, values: {scheme.p_miss: [0.63, 0.16, 0.25]}}]
+      events: &drop_10_db [{at_round: 4, command: set, values: {scheme.p_miss: [0.64, 0.17, 0.27]}}]
     10 dB, discount 0.991: {events: *drop_10_db}
   vary:
     scheme.cost_false: [0.03, 0.1, 0.3, 1, 3, 10, 30]

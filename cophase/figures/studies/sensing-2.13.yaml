@@ -6,7 +6,7 @@ rounds: 8
 blocks_per_round: 250
 scheme: {kind: sensing, p_miss: 0.001, p_false: 0.1, fusion: discount}
 events:
-  - {at_round: 4, command: set, values: {scheme.p_miss: [0.81, 0.48, 0.59]}}
+  - {at_round: 4, command: set, values: {scheme.p_miss: [0.81, 0.5, 0.6]}}
 sweep:
   repeat: true
   from_round: 6
