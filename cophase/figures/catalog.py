@@ -16,9 +16,9 @@ from cophase.yaml_files import read_yaml
 from cophase_core.errors import BadInput, shown, suggest
 
 FILES = Path(__file__).parent / "studies"
-QUICK_BLOCKS = 20
+QUICK_BLOCKS = 40
 QUICK_ERRORS = 8
-"""`--quick` divides `max_blocks` and `min_errors` by these."""
+"""`--quick` divides `max_blocks` and `min_errors` by these, and takes every other value of a long last axis."""
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,8 @@ class Study:
             return grid
         errors = DEFAULT_ERRORS if grid.rules.min_errors is None else grid.rules.min_errors
         options = {"max_blocks": grid.rules.max_blocks // QUICK_BLOCKS, "min_errors": errors // QUICK_ERRORS}
-        return load_grid(self.path, {}, {}, options)
+        key, values = list(grid.rules.vary.items())[-1]
+        return load_grid(self.path, {key: values[::2]} if len(values) > 6 else {}, {}, options)
 
 
 _CEILING = ("identification_ceiling", "ceiling from nested codes")

@@ -14,12 +14,14 @@ from cophase_core.errors import RunFailed
 from fusion_center.folder import make_writable, write_whole
 
 
-def redraw(
-    study: Study, pool: Pool, out: Path, *, quick: bool, watch: Callable[[Outlook], None] | None = None
-) -> list[Path]:
-    """Write a study's PNG, PDF and CSV, and return their paths. Its sweep is kept under `sweeps`."""
+def measure(study: Study, pool: Pool, out: Path, *, quick: bool, watch: Callable[[Outlook], None]) -> list[Chart]:
+    """A study's charts. Its sweep is kept under `sweeps`."""
     make_writable(out)
-    charts = study.charts(Bench(study.grid(quick), pool, out / "sweeps" / study.name, watch))
+    return study.charts(Bench(study.grid(quick), pool, out / "sweeps" / study.name, watch))
+
+
+def publish(study: Study, charts: list[Chart], out: Path) -> list[Path]:
+    """Write a study's PNG, PDF and CSV, and return their paths."""
     figure = draw(charts, f"{study.name}: {study.description}")
     contents = {kind: rendered(figure, kind) for kind in ("png", "pdf")} | {"csv": csv_table(list(_rows(charts)))}
     files = {out / f"{study.name}.{kind}": content for kind, content in contents.items()}

@@ -6,6 +6,7 @@ scheme: {kind: sensing, p_miss: [0.01, 0.2, 0.2, 0.2, 0.2, 0.2, 0.2, 0.2, 0.2, 0
 events:
   - {at_round: 20, command: set, sensors: [0], values: {scheme.p_miss: 0.41}}
 sweep:
+  repeat: true
   vary:
     scheme.discount: [0.9985, 0.999, 0.9995, 1]
-  max_blocks: 400000
+  max_blocks: 800000

@@ -6,6 +6,7 @@ scheme: {kind: sensing, p_miss: [0.01, 0.2, 0.2, 0.2, 0.2, 0.2, 0.2, 0.2, 0.2, 0
 events:
   - {at_round: 20, command: set, sensors: [0], values: {scheme.p_miss: 0.41}}
 sweep:
+  repeat: true
   vary:
     scheme.window: [400, 600, 800, 1000]
-  max_blocks: 400000
+  max_blocks: 800000

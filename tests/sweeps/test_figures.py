@@ -1,0 +1,34 @@
+import csv
+import json
+
+import pytest
+
+from cophase.figures.catalog import FILES, STUDIES
+
+from support.processes import command
+
+
+def test_every_study_is_a_valid_sweep_file():
+    assert sorted(path.stem for path in FILES.glob("*.yaml")) == sorted(study.name for study in STUDIES)
+    assert all(len(study.grid(quick=True).points) > 1 for study in STUDIES)
+
+
+def test_figures_come_as_plots_and_tables_that_agree_with_their_theory(tmp_path):
+    names = ["cophasing-5", "sensing-2.8", "sensing-2.11"]
+    drawn = json.loads(command("figures", *names, "--quick", "--workers", 1, "--json", cwd=tmp_path).stdout)["figures"]
+    assert [figure["name"] for figure in drawn] == names
+    for figure in drawn:
+        png, pdf, _ = ((tmp_path / file).read_bytes() for file in figure["files"])
+        assert (png[:4], pdf[:4]) == (b"\x89PNG", b"%PDF")
+
+    def heights(name, kind):
+        with (tmp_path / f"figures-quick/{name}.csv").open(encoding="utf-8") as table:
+            return [float(row["y"]) for row in csv.DictReader(table) if row["kind"] == kind]
+
+    assert heights("sensing-2.8", "simulated") == pytest.approx(heights("sensing-2.8", "exact"), rel=0.25)
+    learnt = heights("sensing-2.11", "simulated")
+    assert (max(learnt), learnt[-1]) == pytest.approx((0.99, 0.59), abs=0.04)
+
+
+def test_an_unknown_figure_gets_the_nearest_name(tmp_path):
+    assert "did you mean 'ofdm-3.3'" in command("figures", "ofdm3.3", status=2, cwd=tmp_path).stderr
