@@ -17,6 +17,11 @@ def canonical(name: object) -> object:
     return name.strip().lower().replace("-", "_").replace(" ", "_") if isinstance(name, str) else name
 
 
+def _choice(value: object) -> object:
+    """Some choices are numbers, which a file may have in quotes."""
+    return int(value) if isinstance(value, str) and len(value) < 10 and value.isdecimal() else canonical(value)
+
+
 def _not_a_flag(value: object) -> object:
     if isinstance(value, bool):
         raise ValueError(f"should be a number, not {str(value).lower()}")
@@ -46,7 +51,9 @@ class Model(BaseModel):
             annotation = fields[key].annotation
             if isinstance(value, bool) and bool not in (annotation, *get_args(annotation)):
                 raise BadKey(key, f"is not a switch, so it cannot be {str(value).lower()}")
-            checked[key] = canonical(value) if get_origin(annotation) is Literal else value
+            if value is None and annotation is str and fields[key].default == "":
+                continue
+            checked[key] = _choice(value) if get_origin(annotation) is Literal else value
         return checked
 
 

@@ -38,8 +38,9 @@ def learnt_detection(bench: Bench) -> list[Chart]:
     for point, course in bench.each(_learnt_by_round, bench.grid.rules.max_blocks):
         measured = [measurement(block, tally) for block, _, tally in course]
         curves.append(Curve(label(point.values, point.values), measured))
-    curves.append(Curve("true value", theory=[(block, true) for block, true, _ in course]))
-    return [Chart("Block", "Learnt probability of detection", curves, log_y=False, band=True, line_names=("", ""))]
+    curves.append(Curve("", theory=[(block, true) for block, true, _ in course]))
+    lines = ("true value", "")
+    return [Chart("Block", "Learnt probability of detection", curves, log_y=False, band=True, line_names=lines)]
 
 
 def _square_errors(data: dict[str, Any], runs: int) -> Tally:

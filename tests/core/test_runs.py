@@ -6,6 +6,7 @@ import random
 import pytest
 
 import cophase
+from cophase.loading import bundled
 from cophase_core import limits
 
 from support.processes import LIGHT, logged
@@ -83,3 +84,8 @@ def test_a_payload_over_the_limit_is_refused_unread(tmp_path):
         file.truncate(limits.PAYLOAD_BYTES + 1)
     with pytest.raises(cophase.BadInput, match="the limit is 67,108,864"):
         cophase.simulate({}, payload=tmp_path / "huge")
+
+
+@pytest.mark.parametrize("name", sorted(bundled().keys() - {"live"}))
+def test_a_bundled_scenario_meets_its_own_expectations(name):
+    assert cophase.simulate(name)["failures"] == []

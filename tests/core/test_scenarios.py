@@ -40,6 +40,7 @@ def load(tmp_path, content):
         CLEAN.replace("0.000002", "2e-6"),
         CLEAN.replace("16qam", "16-QAM"),
         CLEAN.replace("16qam", "16QAM"),
+        'version: "1"\n' + CLEAN,
         CLEAN.replace("-5", "\u22125"),
         f"---\n{CLEAN}events:\n...\n",
     ],

@@ -9,4 +9,4 @@ sweep:
   repeat: true
   vary:
     scheme.discount: [0.9985, 0.999, 0.9995, 1]
-  max_blocks: 800000
+  max_blocks: 2400000

@@ -9,4 +9,4 @@ sweep:
   repeat: true
   vary:
     scheme.window: [400, 600, 800, 1000]
-  max_blocks: 800000
+  max_blocks: 2400000

@@ -18,7 +18,7 @@ sweep:
       events: &drop_10_db [{at_round: 4, command: set, values: {scheme.p_miss: [0.64, 0.17, 0.27]}}]
     10 dB, discount 0.991: {events: *drop_10_db}
   vary:
-    scheme.cost_false: [0.03, 0.1, 0.3, 1, 3, 10, 30]
+    scheme.cost_false: [0.2, 0.4, 1, 2, 4, 10]
   metric: pd
   min_errors: 0
-  max_blocks: 100000
+  max_blocks: 200000

@@ -19,7 +19,7 @@ sweep:
     window 1000: {scheme.fusion: window, scheme.window: 1000}
     true probabilities: {scheme.fusion: optimal}
   vary:
-    scheme.cost_false: [0.03, 0.1, 0.3, 1, 3, 10, 30]
+    scheme.cost_false: [0.2, 0.4, 1, 2, 4, 10]
   metric: pd
   min_errors: 0
-  max_blocks: 100000
+  max_blocks: 200000

@@ -11,4 +11,4 @@ sweep:
     scheme.false_alarm: [0.01, 0.05, 0.1, 0.2, 0.4, 0.6, 0.8]
   metric: pd
   min_errors: 0
-  max_blocks: 4000
+  max_blocks: 8000

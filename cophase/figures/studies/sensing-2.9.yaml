@@ -6,4 +6,4 @@ sweep:
     scheme.fusion: [or, and, optimal]
     scheme.false_alarm: [0.01, 0.05, 0.1, 0.2, 0.3, 0.5, 0.7, 0.9]
   min_errors: 0
-  max_blocks: 4000
+  max_blocks: 8000
