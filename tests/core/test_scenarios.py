@@ -40,7 +40,6 @@ def load(tmp_path, content):
         CLEAN.replace("0.000002", "2e-6"),
         CLEAN.replace("16qam", "16-QAM"),
         CLEAN.replace("16qam", "16QAM"),
-        'version: "1"\n' + CLEAN,
         CLEAN.replace("-5", "\u22125"),
         f"---\n{CLEAN}events:\n...\n",
     ],
@@ -48,6 +47,10 @@ def load(tmp_path, content):
 )
 def test_a_file_reads_the_same_however_it_was_saved(content, tmp_path):
     assert load(tmp_path, content).data() == load(tmp_path, CLEAN).data()
+
+
+def test_a_quoted_version_and_an_empty_description_are_taken(tmp_path):
+    assert load(tmp_path, 'version: "1"\ndescription:\n').data() == cophase.load_scenario({}).data()
 
 
 @pytest.mark.parametrize(
