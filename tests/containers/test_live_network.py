@@ -95,12 +95,13 @@ def test_paused_and_partitioned_sensors_are_dropped_and_rejoin(project, client):
     docker("pause", paused)
     docker("network", "disconnect", network, cut_off)
     without(client, 4, 5)
+    # Counted now: a healed connection may deliver a stale hello before it carries rounds again.
+    timed_out = [sensor for event in client.events() if event["event"] == "timeout" for sensor in event["sensors"]]
+    assert (timed_out.count(4), timed_out.count(5)) == (1, 1)
     docker("unpause", paused)
     docker("network", "connect", network, cut_off)
     advance(client, 2, sensors=10)
     assert [inspect(container, "State.Pid") for container in (paused, cut_off)] == pids
-    timed_out = [sensor for event in client.events() if event["event"] == "timeout" for sensor in event["sensors"]]
-    assert (timed_out.count(4), timed_out.count(5)) == (1, 1)
 
 
 def test_a_restarted_sensor_rejoins(client):

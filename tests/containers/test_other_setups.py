@@ -25,7 +25,9 @@ def finished_run(stack, **variables):
         summaries = (run / "summary.json" for run in set(stack.runs()) - before)
         return [path.parent for path in summaries if path.exists() and json.loads(path.read_text())["finished"]]
 
-    return until(finished, "the end of the run")[0]
+    folder = until(finished, "the end of the run")[0]
+    until(lambda: len(stack.listed("ps")) == 1, "all but the broker to exit")  # `up` restarts only what has
+    return folder
 
 
 def test_finite_scenarios_match_simulate_and_a_second_up_spares_the_first(stack, tmp_path):
