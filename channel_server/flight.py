@@ -172,19 +172,16 @@ class Flight:
             return set()
         if now - self._progress_at >= deadline_s:
             return set(self.rounds[0].missing)
+        holding_up = {self._roster.owner(sensor) for sensor in self.rounds[0].missing}
         # Copies add to the load that may be the cause of the silence, so many wait longer than a few.
-        patience_s = max(0.1, 3 * self._usual_gap_s, _COPY_S * self._unanswered_nodes())
+        patience_s = max(0.1, 3 * self._usual_gap_s, _COPY_S * len(self.rounds) * len(holding_up))
         if now - max(self._progress_at, self._resent_at) >= min(patience_s, deadline_s / 3):
-            self.resend(now)
+            self._resend(holding_up, now)
         return set()
 
-    def _unanswered_nodes(self) -> int:
-        return len(self.rounds) * len({self._roster.owner(sensor) for sensor in self.rounds[0].missing})
-
-    def resend(self, now: float) -> None:
+    def _resend(self, nodes: Collection[str | None], now: float) -> None:
         self._resent_at = now
-        holding_up = {self._roster.owner(sensor) for sensor in self.rounds[0].missing} if self.rounds else set()
         for round in self.rounds:
             round.resent = True
-            for node, downlink in round.downlinks(self._roster, holding_up):
+            for node, downlink in round.downlinks(self._roster, nodes):
                 self._send(node, downlink)

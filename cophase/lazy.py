@@ -5,7 +5,7 @@ from importlib import import_module
 from typing import Any
 
 GC_THRESHOLD = 50_000
-"""For our own processes. At Python's default, a fifth of the time spent on imports goes to the garbage collector."""
+"""For our own processes. At Python's default, the garbage collector runs again and again during imports."""
 
 
 def loader(module: str, homes: Mapping[str, str]) -> Callable[[str], Any]:

@@ -28,6 +28,12 @@ def amplitude(snr_db: float) -> float:
     return float(10 ** (snr_db / 20))
 
 
+def energy(values: Samples) -> Reals:
+    """|x|² of each value."""
+    energies: Reals = values.real**2 + values.imag**2
+    return energies
+
+
 def unit_phasor(angles: Reals) -> Samples:
     """exp(j·angles) as complex64; several times faster than the complex exponential."""
     single = np.asarray(angles, np.float32)

@@ -12,7 +12,7 @@ from statistics import NormalDist
 
 import numpy as np
 
-from cophase_core.arrays import Flags, Reals, Samples
+from cophase_core.arrays import Flags, Reals, Samples, energy
 from cophase_core.schemes.sensing import Sensing
 
 _RAYLEIGH_SKEW = 2 * math.sqrt(math.pi) * (math.pi - 3) / (4 - math.pi) ** 1.5
@@ -21,7 +21,7 @@ _RAYLEIGH_EXCESS = (32 - 3 * math.pi**2) / (4 - math.pi) ** 2 - 3
 
 def detect(scheme: Sensing, observed: Samples) -> Flags:
     """(blocks,): whether each row of (blocks, samples) holds more than noise of nominal power 1."""
-    return detect_in_power(scheme, power_of(transformed(scheme, observed)))
+    return detect_in_power(scheme, energy(transformed(scheme, observed)))
 
 
 def transformed(scheme: Sensing, observed: Samples) -> Samples:
@@ -29,19 +29,14 @@ def transformed(scheme: Sensing, observed: Samples) -> Samples:
     return observed if scheme.detector == "energy" else np.fft.fft(observed, norm="ortho")
 
 
-def power_of(samples: Samples) -> Reals:
-    power: Reals = samples.real**2 + samples.imag**2
-    return power
-
-
 def detect_in_power(scheme: Sensing, power: Reals) -> Flags:
     """The rest of `detect`, from the squared magnitudes of what `transformed` gave."""
     samples, false_alarm = scheme.samples, scheme.false_alarm
-    energy = power.sum(axis=-1).astype(float)
+    total = power.sum(axis=-1).astype(float)
     if scheme.detector == "energy":
-        present = energy > energy_threshold(samples, false_alarm, scheme.noise_uncertainty_db)
+        present = total > energy_threshold(samples, false_alarm, scheme.noise_uncertainty_db)
     elif scheme.detector == "peak":
-        present = power.max(axis=-1) > energy * peak_threshold(samples, false_alarm)
+        present = power.max(axis=-1) > total * peak_threshold(samples, false_alarm)
     else:
         present = jarque_bera(np.sqrt(power)) > jarque_bera_threshold(samples, false_alarm)
     return np.asarray(present)

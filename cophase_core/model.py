@@ -28,6 +28,7 @@ def _not_a_flag(value: object) -> object:
     return value
 
 
+Number = Annotated[float, BeforeValidator(_not_a_flag)]
 Decibels = Annotated[float, Field(ge=-150, le=150), BeforeValidator(_not_a_flag)]
 Probability = Annotated[float, Field(ge=0, le=1), BeforeValidator(_not_a_flag)]
 SensorIndex = Annotated[int, Field(ge=0, lt=limits.SENSORS), BeforeValidator(_not_a_flag)]

@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from cophase_core.arrays import Labels, Reals, Samples
+from cophase_core.arrays import Labels, Reals, Samples, energy
 from cophase_core.randomness import keyed
 
 WEAK_TAP = 3
@@ -86,8 +86,3 @@ def without_weak_taps(taps: Samples, delays: Labels, prefix: int) -> Samples:
     energies = energy(taps)
     bar = np.where(np.abs(delays) <= prefix, WEAK_TAP, WEAK_LATE_TAP)
     return np.where(energies >= np.minimum(bar, energies.max(axis=-1, keepdims=True)), taps, 0)
-
-
-def energy(values: Samples) -> Reals:
-    energies: Reals = values.real**2 + values.imag**2
-    return energies

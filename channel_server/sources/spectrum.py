@@ -9,8 +9,8 @@ from scipy.special import ndtr, ndtri
 
 from channel_server.sources.energy import energy_detection
 from channel_server.sources.sensing import Local, SensingSource, draw_presence, sensing_of
-from cophase_core.arrays import Array, Reals, Samples, amplitude, unit_phasor
-from cophase_core.detectors import detect_in_power, power_of, transformed
+from cophase_core.arrays import Array, Reals, Samples, amplitude, energy, unit_phasor
+from cophase_core.detectors import detect_in_power, transformed
 from cophase_core.errors import BadInput, BadKey
 from cophase_core.inputs import Inputs
 from cophase_core.packets import Payload
@@ -127,7 +127,7 @@ class SpectrumSource(SensingSource):
         for _ in range(chunks):
             noise, gains = _noise_and_gains(scheme, rng, blocks)
             signal = transformed(scheme, self._primary(scheme, rng, blocks) * gains)
-            hits += [detect_in_power(scheme, power_of(noise + level * signal)).sum() for level in amplitudes]
+            hits += [detect_in_power(scheme, energy(noise + level * signal)).sum() for level in amplitudes]
         rates: Reals = hits / (chunks * blocks + 1)
         return rates
 

@@ -70,4 +70,4 @@ if __name__ == "__main__":
     status = main()
     sys.stdout.flush()
     sys.stderr.flush()
-    os._exit(status)  # its files are closed, and taking the numerical libraries apart costs a third of a second
+    os._exit(status)  # its files are closed, and taking the numerical libraries apart is slow

@@ -10,7 +10,7 @@ from cophase_core import limits, registry
 from cophase_core.arrays import Reals, amplitude
 from cophase_core.errors import BadKey, shown, suggest
 from cophase_core.inputs import InputName
-from cophase_core.model import Decibels, Model, Probability, canonical
+from cophase_core.model import Decibels, Model, Number, Probability, canonical
 from cophase_core.positions import Point
 from cophase_core.scheme import Frame, Scheme
 
@@ -28,14 +28,7 @@ def _as_text(name: object) -> object:
     return str(name) if type(name) in (int, float) else name
 
 
-def _not_a_switch(value: object) -> object:
-    if isinstance(value, bool):
-        raise ValueError(f"should be a number, not {str(value).lower()}")
-    return value
-
-
 Name = Annotated[str, BeforeValidator(_as_text)]
-Level = Annotated[float, BeforeValidator(_not_a_switch)]
 _EACH = Field(min_length=1, max_length=limits.SENSORS)
 
 
@@ -43,7 +36,7 @@ class Readings(Model):
     """A table of measurements. It is wide, with a column for each sensor, unless it has a `sensor` column."""
 
     path: InputName = Field(description="A CSV or similar text file.")
-    thresholds: Level | Annotated[dict[Name, Level], _EACH] = Field(
+    thresholds: Number | Annotated[dict[Name, Number], _EACH] = Field(
         description="Each sensor's name with its threshold, in the order of the sensors; or one number for all."
     )
     below: tuple[Name, ...] = Field((), description="Sensors that vote present below their threshold, not above.")

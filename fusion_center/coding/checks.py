@@ -4,10 +4,9 @@ from functools import cache
 
 import numpy as np
 
-from cophase_core.arrays import Labels, Reals, Samples
+from cophase_core.arrays import Labels, Reals, Samples, energy
 from cophase_core.constellations import Constellation
 from cophase_core.galois import GaloisField
-from cophase_core.multicarrier import energy
 from fusion_center.coding.gain import Fit
 
 _LEAST_PROBABILITY = 1e-12

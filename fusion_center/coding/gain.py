@@ -5,9 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cophase_core.arrays import Reals, Samples
+from cophase_core.arrays import Reals, Samples, energy
 from cophase_core.constellations import Constellation
-from cophase_core.multicarrier import energy
 
 EM_STEPS = 10
 _LEAST_NOISE = 1e-10

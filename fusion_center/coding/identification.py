@@ -5,10 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cophase_core.arrays import Flags, Labels, Samples
+from cophase_core.arrays import Flags, Labels, Samples, energy
 from cophase_core.constellations import Constellation
 from cophase_core.galois import GaloisField
-from cophase_core.multicarrier import energy
 from fusion_center.coding.checks import check_llrs, symbol_posteriors
 from fusion_center.coding.decoder import decode
 from fusion_center.coding.gain import Fit

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from cophase_core.arrays import energy
 from cophase_core.constellations import constellation
-from cophase_core.multicarrier import energy, to_subcarriers
+from cophase_core.multicarrier import to_subcarriers
 from cophase_core.rounds import Truth
 from cophase_core.schemes.ofdm import Ofdm
 from fusion_center import panels

@@ -8,8 +8,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from cophase_core.arrays import Labels, Reals, Samples
-from cophase_core.multicarrier import chu, combs, energy
+from cophase_core.arrays import Labels, Reals, Samples, energy
+from cophase_core.multicarrier import chu, combs
 from cophase_core.schemes.ofdm import Ofdm
 
 

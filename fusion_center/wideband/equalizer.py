@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from cophase_core.arrays import Labels, Samples
+from cophase_core.arrays import Labels, Samples, energy
 from cophase_core.constellations import constellation
-from cophase_core.multicarrier import combs, despread, energy, spread, without_weak_taps
+from cophase_core.multicarrier import combs, despread, spread, without_weak_taps
 from cophase_core.schemes.ofdm import Ofdm
 from fusion_center.slicer import nearest
 from fusion_center.wideband.detectors import tap_delays
