@@ -6,12 +6,14 @@ import numpy as np
 
 from channel_server.interference import interference
 from channel_server.links import Links
+from channel_server.noise import complex_normal
 from channel_server.sources import Draw
+from channel_server.superposition import add_by_label, count_labels, energies, superimpose
 from cophase_core.arrays import Reals, Samples
 from cophase_core.errors import RunFailed
 from cophase_core.inputs import Inputs
-from cophase_core.randomness import complex_normal
-from cophase_core.rounds import Burst, Plan, Reception, Truth
+from cophase_core.rounds import Burst, Clock, Plan, Reception, Truth
+from cophase_core.settings import Settings
 
 
 class Air:
@@ -39,34 +41,60 @@ class Air:
     def receive(self, active: tuple[int, ...], bursts: Iterable[Burst], *, by_label: bool = False) -> Reception:
         """Superimpose one burst for each active sensor, in sensor order so that rounding repeats.
 
-        With `by_label` the bursts hold one sample for each label of the alphabet, and the message
-        picks from their sum. Where all is symbolwise that gives the same bits with far less work.
+        Where the air `is_symbolwise`, two short cuts give the same bits with far less work. A burst may
+        hold the blocks of several sensors, one after the other. And with `by_label` the bursts hold one
+        sample for each label of the alphabet, and the message picks from their sum.
         """
-        clock, frame = self.plan.clock, self.plan.settings.frame
-        shared, samples = frame.access == "shared", self._noise(active)
+        blocks, frame = self.plan.clock.blocks, self.plan.settings.frame
+        ranks, samples = [self.ranks[sensor] for sensor in active], self._noise(active)
         if self.plan.settings.channel.interferer != "none" and frame.access != "ideal":
             samples += interference(self.plan, active)
         total = np.zeros((*samples.shape[:2], frame.alphabet if by_label else frame.samples_up), np.complex64)
-        picks = self.draw.message + frame.alphabet * np.arange(clock.blocks)[:, None] if by_label else None
-        uses = None if picks is None else np.bincount(picks.ravel(), minlength=total.size).repeat(2).astype(float)
-        gain = np.zeros((clock.blocks, samples.shape[1], frame.streams), np.complex64)
+        gain = np.zeros((blocks, samples.shape[1], frame.streams), np.complex64)
         phasors, energy = np.zeros(len(active), np.complex64), np.zeros(len(active))
-        for row, (sensor, burst) in enumerate(zip(active, bursts, strict=True)):
-            rank, rows = self.ranks[sensor], slice(None) if shared else slice(row, row + 1)
-            if frame.access == "ideal":
-                arriving, link = burst.samples[:, None], np.ones((clock.blocks, 1), np.complex64)
-            else:
-                arriving, link = self._links.uplink(rank, burst.samples)
-                energy[row] = _energy(burst.samples, uses) * self._links.data_amplitude[rank] ** 2
-            total[:, rows] += arriving
-            phasors[row] = link[0, 0]
-            if burst.weights is not None:
-                gain[:, rows] += link[:, :, None] * burst.weights[:, None]
-                phasors[row] *= burst.weights[0, 0]
+        truth = Truth(self.draw.message, gain, phasors, energy, self.draw.facts)
+        if self.is_symbolwise:
+            uses = count_labels(self.draw.message, frame.alphabet) if by_label else None
+            self._add_steady(ranks, bursts, uses, total, truth)
+        else:
+            self._add_each(ranks, bursts, total, truth)
+        energy *= self._links.data_amplitude[ranks] ** 2
         if not np.isfinite(energy).all():
             raise RunFailed(f"the {self.plan.settings.scheme.kind} transmitter gave NaN or infinity")
-        samples += total if picks is None else total.take(picks, mode="clip")[:, None]
-        return Reception(self.plan, active, samples, Truth(self.draw.message, gain, phasors, energy, self.draw.facts))
+        if by_label:
+            add_by_label(samples, total, self.draw.message)
+        else:
+            samples += total
+        return Reception(self.plan, active, samples, truth)
+
+    def _add_steady(
+        self, ranks: list[int], bursts: Iterable[Burst], uses: Reals | None, total: Samples, truth: Truth
+    ) -> None:
+        blocks, links, rows = len(total), self._links.steady_gains(ranks), slice(0)
+        truth.phasors[:] = links[:, 0, 0]
+        for burst in bursts:
+            sent = burst.samples.reshape(-1, blocks, total.shape[-1])
+            rows = slice(rows.stop, rows.stop + len(sent))
+            truth.energy[rows] = energies(sent, uses)
+            superimpose(total, links[rows], sent)
+            if burst.weights is not None:
+                superimpose(truth.gain, links[rows], burst.weights.reshape(len(sent), blocks, -1))
+                truth.phasors[rows] *= burst.weights[::blocks, 0]
+
+    def _add_each(self, ranks: list[int], bursts: Iterable[Burst], total: Samples, truth: Truth) -> None:
+        access = self.plan.settings.frame.access
+        for row, (rank, burst) in enumerate(zip(ranks, bursts, strict=True)):
+            rows = slice(None) if access == "shared" else slice(row, row + 1)
+            if access == "ideal":
+                arriving, link = burst.samples[:, None], np.ones((len(total), 1), np.complex64)
+            else:
+                arriving, link = self._links.uplink(rank, burst.samples)
+                truth.energy[row] = energies(burst.samples[None])[0]
+            total[:, rows] += arriving
+            truth.phasors[row] = link[0, 0]
+            if burst.weights is not None:
+                truth.gain[:, rows] += link[:, :, None] * burst.weights[:, None]
+                truth.phasors[row] *= burst.weights[0, 0]
 
     def _noise(self, active: tuple[int, ...]) -> Samples:
         clock, frame = self.plan.clock, self.plan.settings.frame
@@ -78,7 +106,8 @@ class Air:
         return np.ascontiguousarray(slots[list(active)].swapaxes(0, 1))
 
 
-def _energy(samples: Samples, uses: Reals | None) -> np.float64:
-    """Σ|x|², each real part counted `uses` times if given. In double precision, so that both ways agree."""
-    parts = samples.reshape(-1).view(np.float32).astype(float)
-    return np.float64(parts @ (parts if uses is None else parts * uses))
+def compile_kernels() -> None:
+    """Play a round of one block, so that no later round waits for the compiler while a deadline runs."""
+    plan = Plan(Clock(0, 0, 0, 1), Settings(), (0,))
+    silence = Burst(np.zeros((1, plan.settings.frame.samples_up), np.complex64))
+    Air(plan, Draw(np.zeros((1, 0), np.uint8))).receive(plan.senders, [silence])

@@ -5,11 +5,10 @@ Both engines use it, so a scripted run unfolds the same way in each.
 
 from bisect import insort
 from collections.abc import Collection, Iterable
-from dataclasses import replace
 from itertools import count, islice
 from typing import Any
 
-from channel_server.links import check_links
+from channel_server.checks import check_links
 from channel_server.sources import Sources
 from cophase_core import limits
 from cophase_core.commands import Command, Fault, Misbehaviour, Set, Start, Step, Targeted
@@ -198,7 +197,7 @@ class Director:
         """Fix the next round."""
         frame = self.settings.frame
         clock = Clock(self.scenario.seed, self.round, self._first_block, self._blocks())
-        plan = self._with_senders(Plan(clock, self.settings, (), payload_offset=self._payload_offset))
+        plan = self._with_senders(clock, self.settings, self._payload_offset)
         self.round += 1
         self._first_block += clock.blocks
         if self._sources.payload:
@@ -208,17 +207,17 @@ class Director:
     def reissue(self, plans: Iterable[Plan]) -> list[Plan]:
         """Rounds in flight that lost all their sensors, given to those who can transmit now."""
         self._last_senders = set()
-        return [self._with_senders(plan) for plan in plans]
+        return [self._with_senders(plan.clock, plan.settings, plan.payload_offset) for plan in plans]
 
     def doomed(self, plan: Plan) -> set[int]:
         """The senders whose fault will make them miss this round's deadline."""
         return {sensor for sensor, fault in plan.faults.items() if fault.misses(self.scenario.deadline_s)}
 
-    def _with_senders(self, plan: Plan) -> Plan:
+    def _with_senders(self, clock: Clock, settings: Settings, payload_offset: int) -> Plan:
         senders = self.senders
         fresh = tuple(sensor for sensor in senders if sensor not in self._last_senders)
         faults = {sensor: self.faults[sensor] for sensor in senders if sensor in self.faults}
-        plan = replace(plan, senders=senders, fresh=fresh, faults=faults)
+        plan = Plan(clock, settings, senders, fresh, faults, payload_offset)
         self._benched |= self.doomed(plan)
         self._last_senders = set(senders) - self._benched
         return plan

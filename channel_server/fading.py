@@ -6,13 +6,11 @@ from functools import lru_cache
 
 import numpy as np
 
+from channel_server.noise import complex_normal
 from cophase_core.arrays import Labels, Reals, Samples, unit_phasor
 from cophase_core.channel import Channel
-from cophase_core.randomness import complex_normal
 from cophase_core.rounds import Clock
 
-MOST_DOPPLER_CYCLES = 100
-"""In one block. The work grows with this number."""
 _TIMES_AT_ONCE = 4096
 
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from channel_server.fading import turn
+from channel_server.noise import complex_normal
 from cophase_core.arrays import Samples, amplitude
-from cophase_core.randomness import complex_normal
 from cophase_core.rounds import Plan
 
 

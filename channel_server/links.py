@@ -4,15 +4,13 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from channel_server.fading import MOST_DOPPLER_CYCLES, Fading
+from channel_server.fading import Fading
 from channel_server.oscillators import Oscillators
 from cophase_core.arrays import Reals, Samples, unit_phasor
-from cophase_core.errors import BadInput, BadKey
 from cophase_core.inputs import Inputs
 from cophase_core.positions import locate, path_gain_db
 from cophase_core.randomness import keyed
 from cophase_core.rounds import Plan
-from cophase_core.settings import Settings
 
 _OSCILLATOR_EFFECTS = frozenset({"cfo", "drift", "phase_noise"})
 _GAIN_RANGE_DB = (-300, 100)
@@ -49,6 +47,11 @@ class Links:
         """Whether every link is one complex gain for a whole block."""
         return self._taps.shape[-1] == 1 and not self._fading.ages and self._oscillators is None
 
+    def steady_gains(self, ranks: list[int]) -> Samples:
+        """(ranks, blocks, antennas): all that the uplink does to a sample where the links `are_steady`."""
+        gains: Samples = self._taps[ranks, ..., 0] * self._up[ranks, None, None]
+        return gains
+
     def downlink(self) -> Samples:
         """(senders, blocks, antennas, pilot samples) without noise."""
         frame, heard = self._frame, np.empty(self._shape, np.complex64)
@@ -83,20 +86,6 @@ class Links:
             arriving *= turn
             gain = gain * turn[..., 0]
         return arriving, gain
-
-
-def check_links(settings: Settings, inputs: Inputs, sensors: int) -> None:
-    """Raise `BadKey` if the air cannot carry these settings, before they take effect."""
-    channel, frame = settings.channel, settings.frame
-    block_s = channel.symbol_period_s * (frame.samples_down + frame.samples_up)
-    if channel.doppler_hz * block_s > MOST_DOPPLER_CYCLES:
-        remedy = f"use at most {MOST_DOPPLER_CYCLES / block_s:g}, or shorter blocks"
-        raise BadKey("channel.doppler_hz", f"makes over {MOST_DOPPLER_CYCLES} Doppler cycles in a block; {remedy}")
-    if channel.positions is not None:
-        try:
-            locate(channel.positions, inputs, sensors)
-        except BadInput as error:
-            raise BadKey("channel.positions", str(error)) from None
 
 
 def _amplitudes(levels_db: Reals) -> Reals:

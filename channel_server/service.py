@@ -7,6 +7,7 @@ from typing import Any
 
 import aiomqtt
 
+from channel_server.air import compile_kernels
 from channel_server.claim import Claimant
 from channel_server.control import Control, read_note
 from channel_server.courier import Courier
@@ -49,6 +50,7 @@ class ChannelService(Service):
         own_broker: bool = False,
     ) -> None:
         super().__init__()
+        compile_kernels()
         self._topics = topics
         self._epoch = secrets.token_hex(6)
         sources = Sources(scenario.inputs, payload)

@@ -1,7 +1,9 @@
 """The in-process engine: the three roles' cores called in turn, with no broker between them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from functools import lru_cache
+from itertools import groupby, islice
 
 import numpy as np
 
@@ -9,10 +11,15 @@ from channel_server.air import Air
 from channel_server.director import Director
 from channel_server.sources import Sources
 from cophase_core import registry
+from cophase_core.arrays import Samples, label_type
 from cophase_core.errors import RunFailed
-from cophase_core.rounds import Burst, Plan, Reception
+from cophase_core.rounds import Burst, Clock, Plan, Reception
 from cophase_core.scenario import Scenario
+from cophase_core.scheme import Frame
 from node.sensor import Broadcast, Sensor
+
+_CACHED_SAMPLES = 2**16
+"""Sent in one call, so that they are still in the processor's cache when the air adds them."""
 
 
 class Engine:
@@ -27,26 +34,49 @@ class Engine:
         fresh = set(plan.fresh)
         kept = {index: sensor for index, sensor in self._sensors.items() if index not in fresh}
         self._sensors = {index: kept.get(index) or Sensor(index) for index in active}
-        frame, message, by_label = plan.settings.frame, air.draw.message, _plays_by_label(air)
-        if by_label:
-            message = np.tile(np.arange(frame.alphabet, dtype=message.dtype), (plan.clock.blocks, 1))
-            frame = replace(frame, samples_up=frame.alphabet, message_symbols=frame.alphabet)
-        broadcast = Broadcast(plan.clock, frame, len(plan.senders), message)
-        return air.receive(active, self._bursts(air, broadcast), by_label=by_label)
+        if _plays_by_label(air):
+            return air.receive(active, self._tables(air), by_label=True)
+        broadcast = Broadcast(plan.clock, plan.settings.frame, len(plan.senders), air.draw.message)
+        pilots = air.pilots()
+        return air.receive(active, (self._answer(air, broadcast, s, pilots[air.ranks[s]]) for s in active))
 
-    def _bursts(self, air: Air, broadcast: Broadcast) -> Iterator[Burst]:
-        plan, observe, pilots = air.plan, air.draw.observe, air.pilots()
-        for index, sensor in self._sensors.items():
-            settings, rank = plan.settings.of(index), air.ranks[index]
-            yield sensor.answer(
-                broadcast,
-                scheme=settings.scheme,
-                radio=settings.radio,
-                rank=rank,
-                pilots=pilots[rank],
-                observation=observe(index) if observe else None,
-                fault=plan.faults[index].fault if index in plan.faults else "none",
-            )
+    def _tables(self, air: Air) -> Iterator[Burst]:
+        """What the sensors send for each label. Of those that are alike, one answers for the blocks of all."""
+        plan, pilots = air.plan, air.pilots()
+        frame, blocks = plan.settings.frame, plan.clock.blocks
+        most = max(1, _CACHED_SAMPLES // (blocks * frame.alphabet))
+        for group in _alike(plan, self._sensors, most):
+            heard = pilots[[air.ranks[sensor] for sensor in group]].reshape(-1, *pilots.shape[2:])
+            broadcast = _each_label(frame, len(heard)).again(replace(plan.clock, blocks=len(heard)), len(plan.senders))
+            yield self._answer(air, broadcast, group[0], heard)
+
+    def _answer(self, air: Air, broadcast: Broadcast, index: int, pilots: Samples) -> Burst:
+        plan, observe = air.plan, air.draw.observe
+        settings = plan.settings.of(index)
+        return self._sensors[index].answer(
+            broadcast,
+            scheme=settings.scheme,
+            radio=settings.radio,
+            rank=air.ranks[index],
+            pilots=pilots,
+            observation=observe(index) if observe else None,
+            fault=plan.faults[index].fault if index in plan.faults else "none",
+        )
+
+
+def _alike(plan: Plan, sensors: Iterable[int], most: int) -> Iterator[list[int]]:
+    """The sensors in order, in groups of at most `most`. One with a fault or settings of its own stands alone."""
+    for _, run in groupby(sensors, lambda s: s if s in plan.faults or s in plan.settings.overrides else None):
+        while group := list(islice(run, most)):
+            yield group
+
+
+@lru_cache(maxsize=4)
+def _each_label(frame: Frame, blocks: int) -> Broadcast:
+    """A message that holds each label once a block. It is kept, and with it the waveform made of it."""
+    message = np.tile(np.arange(frame.alphabet, dtype=label_type(frame.alphabet)), (blocks, 1))
+    short = replace(frame, samples_up=frame.alphabet, message_symbols=frame.alphabet)
+    return Broadcast(Clock(0, 0, 0, blocks), short, 0, message)
 
 
 def _plays_by_label(air: Air) -> bool:
@@ -75,4 +105,4 @@ def scripted_rounds(scenario: Scenario, sources: Sources) -> Iterator[Reception]
             director.note("timeout", plan.clock.round, sensors=sorted(doomed))
         reception = engine.play(plan, tuple(sensor for sensor in plan.senders if sensor not in doomed))
         events, director.events = tuple(director.events), []
-        yield replace(reception, events=events)
+        yield replace(reception, events=events) if events else reception

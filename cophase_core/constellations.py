@@ -39,6 +39,10 @@ class Constellation:
         return self.size.bit_length() - 1 if self.size.bit_count() == 1 else None
 
     @cached_property
+    def mean(self) -> complex:
+        return complex(self.points.mean())
+
+    @cached_property
     def symmetry(self) -> int:
         """The number of rotations that map the constellation onto itself: what no blind receiver resolves."""
         away = np.count_nonzero(np.abs(self.points) > 1e-6)

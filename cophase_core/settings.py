@@ -63,6 +63,9 @@ class Settings(Model):
     def each(self, key: str, sensors: Sequence[int]) -> Reals:
         """The value of a numeric dotted key for each sensor. A list holds one a sensor, and repeats."""
         section, name = key.split(".")
+        common = getattr(getattr(self, section), name)
+        if not self.overrides and not isinstance(common, tuple):
+            return np.full(len(sensors), common, float)
         values = (getattr(getattr(self.of(sensor), section), name) for sensor in sensors)
         return np.array(
             [v[s % len(v)] if isinstance(v, tuple) else v for s, v in zip(sensors, values, strict=True)],

@@ -9,8 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from cophase_core.arrays import Labels, Reals, Samples, label_type
+from cophase_core.compiled import block_kernel, kernel
 from cophase_core.constellations import Constellation
-from fusion_center.slicer import Grid, grid_of, kernel, prepared, search_block, slice_block, soften_block, split
+from fusion_center.slicer import Grid, grid_of, label_block, prepared, search_block, slice_block, soften_block, split
 
 MOST_UPDATES = 100
 _MOST_EM_UPDATES = 30
@@ -28,20 +29,17 @@ class Estimate:
     iterations: Labels | None = None
     """(blocks,) updates made, if it iterates."""
     labels: Labels | None = None
-    """(blocks, symbols) decisions, if they are not simply the nearest points under `gain`."""
+    """(blocks, symbols) decisions. Without them, the nearest points under `gain` are taken."""
 
 
 def power(samples: Samples, constellation: Constellation) -> Estimate:
     """β = √(mean|r|² − N0), real and positive (eq. 10, with the root's argument floored)."""
-    parts = prepared(samples).view(np.float32)
-    mean_power = np.vecdot(parts, parts).astype(float) / samples.shape[1]
-    return Estimate(np.sqrt(np.maximum(mean_power - 1, 1e-12)).astype(complex))
+    return Estimate(_power(prepared(samples).view(np.float32)))
 
 
 def starting_gain(samples: Samples, constellation: Constellation) -> Samples:
     """The power estimate. A constellation with a mean, such as OOK, also reveals the phase."""
-    gain = power(samples, constellation).gain
-    mean = constellation.points.mean()
+    gain, mean = power(samples, constellation).gain, constellation.mean
     if abs(mean) > 0.1:
         gain = gain * np.exp(1j * np.angle(samples.sum(axis=1) * mean.conjugate()))
     return gain
@@ -50,9 +48,9 @@ def starting_gain(samples: Samples, constellation: Constellation) -> Samples:
 def kmeans(samples: Samples, constellation: Constellation) -> Estimate:
     """Modified K-means (table I): alternate nearest points x̂ and β = Σ x̂*·r / Σ|x̂|² until x̂ repeats."""
     gain = starting_gain(samples, constellation)
-    iterations = np.empty(len(samples), np.int32)
-    _kmeans(prepared(samples), gain, grid_of(constellation), iterations)
-    return Estimate(gain, iterations)
+    labels, iterations = np.empty(samples.shape, label_type(constellation.size)), np.empty(len(samples), np.int32)
+    _kmeans(prepared(samples), gain, grid_of(constellation), labels, iterations)
+    return Estimate(gain, iterations, labels)
 
 
 def conventional_kmeans(samples: Samples, constellation: Constellation) -> Estimate:
@@ -87,44 +85,47 @@ def multistart(samples: Samples, constellation: Constellation) -> Estimate:
 
 
 @kernel
-def refine_block(
-    re: Reals, im: Reals, gain: complex, grid: Grid, cells: Labels, x_re: Reals, x_im: Reals
-) -> tuple[complex, int]:
-    """Modified K-means on one block from one start: the gain, and the updates made."""
+def _power(parts: Reals) -> Samples:
+    gains = np.empty(len(parts), np.complex128)
+    for block in range(len(parts)):
+        total = np.float32(0)
+        for n in range(parts.shape[1]):
+            total += parts[block, n] * parts[block, n]
+        gains[block] = math.sqrt(max(total / (parts.shape[1] // 2) - 1, 1e-12))
+    return gains
+
+
+@block_kernel
+def refine_block(re: Reals, im: Reals, gain: complex, grid: Grid, cells: Labels) -> tuple[complex, int]:
+    """Modified K-means on one block from one start: the gain, and the updates made. It leaves x̂ in `cells`."""
     cells[:] = -1
-    updates = 0
-    while slice_block(re, im, gain, grid, cells, x_re, x_im) and updates < MOST_UPDATES:
-        real = imag = energy = np.float32(0)
-        for n in range(len(re)):
-            real += x_re[n] * re[n] + x_im[n] * im[n]
-            imag += x_re[n] * im[n] - x_im[n] * re[n]
-            energy += x_re[n] * x_re[n] + x_im[n] * x_im[n]
-        if energy > 0:
-            gain = complex(real / energy, imag / energy)
-        updates += 1
+    for updates in range(MOST_UPDATES + 1):
+        changed, fitted = slice_block(re, im, gain, grid, cells)
+        if not changed or updates == MOST_UPDATES:
+            break
+        gain = fitted
     return gain, updates
 
 
 @kernel
-def _kmeans(samples: Samples, gains: Samples, grid: Grid, iterations: Labels) -> None:
+def _kmeans(samples: Samples, gains: Samples, grid: Grid, labels: Labels, iterations: Labels) -> None:
     length = samples.shape[1]
-    re, im = np.empty(length, np.float32), np.empty(length, np.float32)
-    x_re, x_im = np.empty(length, np.float32), np.empty(length, np.float32)
-    cells = np.empty(length, np.int32)
+    re, im, cells = np.empty(length, np.float32), np.empty(length, np.float32), np.empty(length, np.int32)
     for block in range(len(samples)):
         split(samples[block], re, im)
-        gains[block], iterations[block] = refine_block(re, im, gains[block], grid, cells, x_re, x_im)
+        gains[block], iterations[block] = refine_block(re, im, gains[block], grid, cells)
+        label_block(cells, grid, labels[block])
 
 
 @kernel
 def _multistart(samples: Samples, gains: Samples, starts: Samples, grid: Grid, iterations: Labels) -> None:
-    work, cells = np.empty((4, samples.shape[1]), np.float32), np.empty(samples.shape[1], np.int32)
+    work, cells = np.empty((2, samples.shape[1]), np.float32), np.empty(samples.shape[1], np.int32)
     re, im, ends = work[0], work[1], np.empty_like(starts)
     for block in range(len(samples)):
         split(samples[block], re, im)
         first, best = gains[block], -math.inf
         for n in range(len(starts)):
-            ends[n], updates = refine_block(re, im, first * starts[n], grid, cells, work[2], work[3])
+            ends[n], updates = refine_block(re, im, first * starts[n], grid, cells)
             iterations[block] += updates
             if not (ends[:n] == ends[n]).any():
                 likelihood = soften_block(re, im, ends[n], grid)[0]

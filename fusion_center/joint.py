@@ -11,8 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from cophase_core.arrays import Flags, Labels, Reals, Samples, label_type
+from cophase_core.compiled import kernel
 from cophase_core.constellations import Constellation
-from fusion_center.slicer import kernel, prepared, search_block, split
+from fusion_center.slicer import prepared, search_block, split
 
 MOST_EXHAUSTIVE = 4096
 """The most symbol vectors that are all tried."""

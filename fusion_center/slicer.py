@@ -1,30 +1,17 @@
 """Nearest-point decisions, compiled. Each kernel works on one block, which then stays in the cache."""
 
 import math
-from collections.abc import Callable
 from functools import lru_cache
-from typing import Any, NamedTuple, ParamSpec, TypeVar, cast
+from typing import NamedTuple
 
-import numba
 import numpy as np
 
 from cophase_core.arrays import Labels, Reals, Samples, label_type
+from cophase_core.compiled import block_kernel, kernel
 from cophase_core.constellations import Constellation
-
-P = ParamSpec("P")
-R = TypeVar("R")
 
 _NEGLIGIBLE = 16.0
 """A weight this many nepers under the largest is lost in the rounding of the samples."""
-
-
-def kernel(function: Callable[P, R]) -> Callable[P, R]:
-    """Compile with numba on first use, and keep the machine code on disk."""
-    options: dict[str, Any] = {"fastmath": {"contract", "reassoc", "nsz"}, "error_model": "numpy"}
-    try:
-        return cast(Callable[P, R], numba.njit(cache=True, **options)(function))
-    except RuntimeError:  # no folder that numba may write to
-        return cast(Callable[P, R], numba.njit(**options)(function))
 
 
 class Grid(NamedTuple):
@@ -39,6 +26,7 @@ class Grid(NamedTuple):
     rows: int
     """Levels on the I and Q axes; 0 if the points form no grid."""
     step: np.float32
+    """Between levels; 1 if the points form no grid."""
 
 
 @lru_cache(maxsize=64)
@@ -54,43 +42,52 @@ def grid_of(constellation: Constellation) -> Grid:
     return Grid(points.real[order], points.imag[order], labels, columns, rows, np.float32(step))
 
 
-@kernel
-def slice_block(re: Reals, im: Reals, gain: complex, grid: Grid, cells: Labels, out_re: Reals, out_im: Reals) -> int:
-    """Find the nearest point to each sample over `gain`: its int32 cell and its coordinates.
+@block_kernel
+def slice_block(re: Reals, im: Reals, gain: complex, grid: Grid, cells: Labels) -> tuple[bool, complex]:
+    """Put in int32 `cells` the nearest point x̂ to each sample r over `gain`.
 
-    Returns how many cells differ from what `cells` held before.
+    Returns whether any cell has changed, and the gain that fits these points best, Σ x̂*·r / Σ|x̂|².
     """
-    inverse = gain.conjugate() / max(gain.real**2 + gain.imag**2, 1e-30)
-    changed = np.int32(0)
+    inverse = gain.conjugate() * (1 / (grid.step * max(gain.real**2 + gain.imag**2, 1e-30)))
+    a, b, changed = np.float32(inverse.real), np.float32(inverse.imag), np.int32(0)
+    real = imag = energy = zero = np.float32(0)
     if grid.columns:
-        a, b = np.float32(inverse.real / grid.step), np.float32(inverse.imag / grid.step)
-        zero, half = np.float32(0), np.float32(0.5)
         last_i, last_q = np.float32(grid.columns - 1), np.float32(grid.rows - 1)
+        middle_i, middle_q = np.float32(last_i / 2), np.float32(last_q / 2)
         for n in range(len(re)):
-            i = np.rint(min(max(a * re[n] - b * im[n] + half * last_i, zero), last_i))
-            q = np.rint(min(max(a * im[n] + b * re[n] + half * last_q, zero), last_q))
-            cell = np.int32(i * np.float32(grid.rows) + q)
-            changed = np.int32(changed + np.int32(cell != cells[n]))
-            cells[n] = cell
-            out_re[n] = (i - half * last_i) * grid.step
-            out_im[n] = (q - half * last_q) * grid.step
-        return int(changed)
-    a, b = np.float32(inverse.real), np.float32(inverse.imag)
-    for n in range(len(re)):
-        x, y = a * re[n] - b * im[n], a * im[n] + b * re[n]
-        best, least = 0, np.float32(np.inf)
-        for m in range(len(grid.re)):
-            # The squared distance less |x + jy|², which would swamp it when the gain is tiny.
-            distance = grid.re[m] * (grid.re[m] - x - x) + grid.im[m] * (grid.im[m] - y - y)
-            if distance < least:
-                best, least = m, distance
-        changed = np.int32(changed + np.int32(best != cells[n]))
-        cells[n] = best
-        out_re[n], out_im[n] = grid.re[best], grid.im[best]
-    return int(changed)
+            i = np.rint(min(max(a * re[n] - b * im[n] + middle_i, zero), last_i))
+            q = np.rint(min(max(a * im[n] + b * re[n] + middle_q, zero), last_q))
+            cell, x, y = np.int32(i * np.float32(grid.rows) + q), i - middle_i, q - middle_q
+            real, imag, energy = real + x * re[n] + y * im[n], imag + x * im[n] - y * re[n], energy + x * x + y * y
+            changed, cells[n] = np.int32(changed | (cell ^ cells[n])), cell
+    else:
+        for n in range(len(re)):
+            cell = _search(a * re[n] - b * im[n], a * im[n] + b * re[n], grid)
+            x, y = grid.re[cell], grid.im[cell]
+            real, imag, energy = real + x * re[n] + y * im[n], imag + x * im[n] - y * re[n], energy + x * x + y * y
+            changed, cells[n] = np.int32(changed | (cell ^ cells[n])), cell
+    return bool(changed), complex(real, imag) * (1 / float(energy * grid.step)) if energy > 0 else gain
 
 
-@kernel
+@block_kernel
+def _search(x: np.float32, y: np.float32, grid: Grid) -> np.int32:
+    best, least = 0, np.float32(np.inf)
+    for m in range(len(grid.re)):
+        # The squared distance less |x + jy|², which would swamp it when the gain is tiny.
+        distance = grid.re[m] * (grid.re[m] - x - x) + grid.im[m] * (grid.im[m] - y - y)
+        if distance < least:
+            best, least = m, distance
+    return np.int32(best)
+
+
+@block_kernel
+def label_block(cells: Labels, grid: Grid, labels: Labels) -> None:
+    last = np.uint32(len(grid.labels) - 1)  # a sample that has overflowed may have any cell
+    for n in range(len(cells)):
+        labels[n] = grid.labels[min(np.uint32(cells[n]), last)]
+
+
+@block_kernel
 def search_block(parts: Reals, candidates: Reals, best: Labels, work: Reals) -> None:
     """Find the nearest of (count, dimensions) candidates to each column of (dimensions, samples) `parts`.
 
@@ -148,7 +145,7 @@ def _soften(re: Reals, im: Reals, gain: complex, points: Samples) -> tuple[float
     return likelihood, correlation, energy
 
 
-@kernel
+@block_kernel
 def split(block: Samples, re: Reals, im: Reals) -> None:
     for n in range(len(block)):
         re[n], im[n] = block[n].real, block[n].imag
@@ -158,18 +155,17 @@ def split(block: Samples, re: Reals, im: Reals) -> None:
 def _nearest(samples: Samples, gains: Samples, grid: Grid, labels: Labels) -> None:
     length = samples.shape[1]
     re, im = np.empty(length, np.float32), np.empty(length, np.float32)
-    out_re, out_im = np.empty(length, np.float32), np.empty(length, np.float32)
     cells = np.zeros(length, np.int32)
     for block in range(len(samples)):
         split(samples[block], re, im)
-        slice_block(re, im, gains[block], grid, cells, out_re, out_im)
-        for n in range(length):
-            labels[block, n] = grid.labels[np.uint32(cells[n])]
+        slice_block(re, im, gains[block], grid, cells)
+        label_block(cells, grid, labels[block])
 
 
 def prepared(samples: Samples) -> Samples:
     """Samples in the one array type that the kernels are compiled for."""
-    return np.require(samples, np.complex64, ["C", "W", "A"])
+    samples = np.ascontiguousarray(samples, np.complex64)
+    return samples if samples.flags.behaved else samples.copy()
 
 
 def nearest(samples: Samples, constellation: Constellation, gains: Samples | None = None) -> Labels:

@@ -1,8 +1,9 @@
 """Counts and their uncertainty. Errors cluster within a block, so the block is the unit of evidence."""
 
 import math
+import operator
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -29,17 +30,21 @@ class Tally(NamedTuple):
     def of(cls, errors: ArrayLike, trials: ArrayLike = 1, *, is_rate: bool = True) -> "Tally":
         """From each block's events and trials; `trials` may be one number for all blocks."""
         hits = np.asarray(errors, float).ravel()
-        tries = np.asarray(trials, float).ravel()
-        if tries.size != hits.size:
-            tries = np.full(hits.size, tries.item())
+        total = float(np.add.reduce(hits))
+        if isinstance(trials, int) or np.size(trials) != hits.size:
+            each = trials if isinstance(trials, int) else np.asarray(trials).item()
+            tried, blocks, mixed, squared = each * hits.size, hits.size * bool(each), each * total, each**2 * hits.size
+        else:
+            tries = np.asarray(trials, float).ravel()
+            tried, blocks, mixed, squared = tries.sum(), np.count_nonzero(tries), hits @ tries, tries @ tries
         return cls(
-            errors=_plain(hits.sum()),
-            trials=int(tries.sum()),
-            blocks=int(np.count_nonzero(tries)),
+            errors=_plain(total),
+            trials=int(tried),
+            blocks=int(blocks),
             hit_blocks=int(np.count_nonzero(hits)),
-            errors_squared=_plain(hits @ hits),
-            errors_by_trials=_plain(hits @ tries),
-            trials_squared=int(tries @ tries),
+            errors_squared=_plain(hits.dot(hits)),
+            errors_by_trials=_plain(mixed),
+            trials_squared=int(squared),
             is_rate=is_rate,
         )
 
@@ -49,8 +54,7 @@ class Tally(NamedTuple):
         return cls.of(values, is_rate=False)
 
     def __add__(self, other: "Tally") -> "Tally":  # type: ignore[override]
-        sums: list[Any] = [a + b for a, b in zip(self[:-1], other[:-1], strict=True)]
-        return Tally._make([*sums, self.is_rate and other.is_rate])
+        return Tally._make([*map(operator.add, self[:-1], other), self.is_rate and other.is_rate])
 
     @property
     def value(self) -> float:
@@ -108,17 +112,13 @@ def report(tallies: Mapping[str, Tally]) -> dict[str, dict[str, float]]:
 
 def symbol_errors(decided: Labels, sent: Labels, alphabet: int) -> Tallies:
     """`ser`, and `ber` if the alphabet is a power of two, from (blocks, symbols) labels."""
-    wrong_bits = np.bitwise_count(decided.astype(sent.dtype, copy=False) ^ sent)
-    symbols = sent.shape[1]
-    tallies = {"ser": Tally.of(_row_sums((wrong_bits > 0).view(np.uint8)), symbols)}
+    from fusion_center.comparison import count_errors  # here, as a sensor with a plug-in imports this module
+
+    symbols, bits = count_errors(np.bitwise_count(decided.astype(sent.dtype, copy=False) ^ sent, order="C"))
+    tallies = {"ser": Tally.of(symbols, sent.shape[1])}
     if alphabet.bit_count() == 1:
-        tallies["ber"] = Tally.of(_row_sums(wrong_bits), symbols * (alphabet.bit_length() - 1))
+        tallies["ber"] = Tally.of(bits, sent.shape[1] * (alphabet.bit_length() - 1))
     return tallies
-
-
-def _row_sums(counts: Labels) -> Labels:
-    sums: Labels = counts.sum(axis=1, dtype=np.uint16 if counts.shape[1] < 4096 else np.uint32)
-    return sums
 
 
 def _plain(number: float) -> float:

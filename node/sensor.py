@@ -25,6 +25,10 @@ class Broadcast:
     message: Labels
     _waveforms: dict[bool, Samples] = field(default_factory=dict)
 
+    def again(self, clock: Clock, senders: int) -> "Broadcast":
+        """The same message in another round, not to be modulated anew."""
+        return Broadcast(clock, self.frame, senders, self.message, self._waveforms)
+
     def waveform(self, transmitter: Transmitter[Any], scheme: Scheme, inverted: bool) -> Samples:
         if inverted not in self._waveforms:
             message = self.frame.alphabet - 1 - self.message if inverted else self.message

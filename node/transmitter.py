@@ -42,7 +42,7 @@ class Transmitter(Generic[S]):
 
     @classmethod
     def is_symbolwise(cls, scheme: S) -> bool:
-        """Whether each sample is a function of its own label, the same one throughout a block."""
+        """Whether each sample is one function, for all sensors and times, of its label and its block's pilots."""
         return False
 
     @staticmethod

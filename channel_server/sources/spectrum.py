@@ -7,6 +7,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.special import ndtr, ndtri
 
+from channel_server.noise import complex_normal
 from channel_server.sources.energy import energy_detection
 from channel_server.sources.sensing import Local, SensingSource, draw_presence, sensing_of
 from cophase_core.arrays import Array, Reals, Samples, amplitude, energy, unit_phasor
@@ -15,7 +16,7 @@ from cophase_core.errors import BadInput, BadKey
 from cophase_core.inputs import Inputs
 from cophase_core.packets import Payload
 from cophase_core.positions import locate, path_gain_db
-from cophase_core.randomness import complex_normal, keyed
+from cophase_core.randomness import keyed
 from cophase_core.rounds import Plan
 from cophase_core.schemes.sensing import MICROPHONES, Sensing
 from cophase_core.settings import Settings

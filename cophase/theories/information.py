@@ -9,12 +9,13 @@ from collections.abc import Callable
 
 import numpy as np
 
+from channel_server.noise import complex_normal
 from cophase.theories import rayleigh_sum
 from cophase.theories.cophasing import Gain, gain_of
 from cophase_core.arrays import Labels, Reals, Samples, unit_phasor
 from cophase_core.constellations import constellation
 from cophase_core.errors import BadInput
-from cophase_core.randomness import complex_normal, keyed
+from cophase_core.randomness import keyed
 from cophase_core.schemes.cophasing import Cophased
 from cophase_core.settings import Settings
 

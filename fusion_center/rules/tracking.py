@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cophase_core.arrays import Reals
-from fusion_center.slicer import kernel
+from cophase_core.compiled import kernel
 
 START_COUNT = 10.0
 START_MEAN = 0.6

@@ -53,4 +53,6 @@ class CophasingTransmitter(CophasedTransmitter[Cophasing]):
         return constellation(scheme.constellation).map(message)
 
     def precode(self, waveform: Samples, weights: Samples) -> Burst:
-        return Burst(waveform * weights, weights)
+        samples = weights.repeat(waveform.shape[1], axis=1)  # broadcasting is slow for short blocks
+        samples *= waveform
+        return Burst(samples, weights)

@@ -8,9 +8,9 @@ from scipy import stats
 
 import cophase
 from channel_server.air import Air
+from channel_server.noise import complex_normal
 from channel_server.sources import Draw
 from cophase_core.channel import Channel
-from cophase_core.randomness import complex_normal
 from cophase_core.rounds import Burst
 
 EFFECTS = {
