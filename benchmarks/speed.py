@@ -60,7 +60,7 @@ def komm_link(rounds):
 
 def simulate():
     """With the default size of a round, and with one that spreads Python's costs over more symbols."""
-    blocks, sizes = 2**15, (BLOCKS, 8 * BLOCKS)
+    blocks, sizes = 2**17, (BLOCKS, 8 * BLOCKS)
 
     def ours(size):
         return cophase.simulate(LINK, {"rounds": blocks // size, "blocks_per_round": size})["metrics"]["ser"]["value"]

@@ -49,8 +49,7 @@ class Links:
 
     def steady_gains(self, ranks: list[int]) -> Samples:
         """(ranks, blocks, antennas): all that the uplink does to a sample where the links `are_steady`."""
-        gains: Samples = self._taps[ranks, ..., 0] * self._up[ranks, None, None]
-        return gains
+        return _scaled(self._taps, self._up).take(ranks, axis=0)[..., 0]
 
     def downlink(self) -> Samples:
         """(senders, blocks, antennas, pilot samples) without noise."""
@@ -62,7 +61,7 @@ class Links:
             for rank, amplitude in enumerate(self._down):
                 heard[rank] = _convolve(self._fading.over_time(rank, times), frame.pilots * amplitude)
         else:
-            heard = _convolve(_held(self._taps * self._down[:, None, None, None]), frame.pilots)
+            heard = _convolve(_held(_scaled(self._taps, self._down)), frame.pilots)
         if self._oscillators:
             for rank in range(len(heard)):
                 heard[rank] *= self._oscillators.turn(rank, times).conj()
@@ -109,6 +108,11 @@ def _calibration_errors(plan: Plan) -> Samples:
     turned = unit_phasor(phase * np.radians(plan.settings.each("channel.calibration_error_deg", senders)))
     errors: Samples = turned * _amplitudes(gain * plan.settings.each("channel.calibration_error_db", senders))
     return errors
+
+
+def _scaled(taps: Samples, factors: Reals | Samples) -> Samples:
+    """(senders, ...) taps times a factor for each sender. NumPy is several times slower with mixed types."""
+    return taps * factors.astype(np.complex64).reshape(-1, 1, 1, 1)
 
 
 def _held(taps: Samples) -> Iterable[Samples]:

@@ -8,7 +8,8 @@ from numpy import float32, int32, uint64
 from cophase_core.arrays import Labels, Reals, Samples
 from cophase_core.compiled import fused_kernel
 
-_CACHED_WORDS = 1024
+LANES = 64
+_CACHED_STEPS = 16
 _BITS_OF_ROOT_HALF = int(float32(math.sqrt(0.5)).view(int32))
 # Power series in the square of the argument, highest term first. Each is cut off below the rounding of float32.
 _TWICE_ARTANH = tuple(float32(2 / n) for n in (9, 7, 5, 3, 1))
@@ -17,32 +18,38 @@ _COSINE = tuple(float32((-1) ** (n // 2) / math.factorial(n)) for n in (12, 10, 
 
 
 def complex_normal(rng: np.random.Generator, shape: tuple[int, ...]) -> Samples:
-    """Circular Gaussian samples of unit power, as complex64, from a generator that `keyed` made.
+    """Circular Gaussian samples of unit power, as complex64.
 
     Each sample takes one 64-bit word, so a longer first axis extends a draw and leaves its start
     as it was: with sensors on that axis, no sensor's values depend on how many follow.
     """
-    if not isinstance(rng.bit_generator, np.random.SFC64):
-        raise TypeError("complex_normal takes a generator that `keyed` made")
-    samples, state = np.empty(shape, np.complex64), rng.bit_generator.state
-    _fill(state["state"]["state"], samples.reshape(-1).view(float32))
-    rng.bit_generator.state = state
+    samples = np.empty(shape, np.complex64)
+    _fill(rng.bit_generator.random_raw((3, LANES)), samples.reshape(-1).view(float32))
     return samples
 
 
 @fused_kernel
-def _fill(state: Labels, parts: Reals) -> None:
-    """Advance the four words of NumPy's SFC64 in place. Asking NumPy for each word would take three times as long."""
-    a, b, c, counter = state[0], state[1], state[2], state[3]
-    words = np.empty(_CACHED_WORDS, uint64)
-    for start in range(0, len(parts), 2 * _CACHED_WORDS):
-        count = min(_CACHED_WORDS, (len(parts) - start) // 2)
-        for n in range(count):
-            word = words[n] = a + b + counter
-            a, b, c = b ^ (b >> uint64(11)), c + (c << uint64(3)), ((c << uint64(24)) | (c >> uint64(40))) + word
-            counter += uint64(1)
-        box_muller(words[:count], parts[start:])
-    state[0], state[1], state[2], state[3] = a, b, c, counter
+def _fill(states: Labels, parts: Reals) -> None:
+    words = np.empty((_CACHED_STEPS, LANES), uint64)
+    for first in range(0, len(parts) // 2, words.size):
+        count = min(words.size, len(parts) // 2 - first)
+        step_lanes(states, first // LANES, words[: -(-count // LANES)])
+        box_muller(words.ravel()[:count], parts[2 * first :])
+
+
+@fused_kernel
+def step_lanes(states: Labels, counter: int, words: Labels) -> None:
+    """Fill (steps, lanes) words from the SFC64 generators whose (3, lanes) states are given.
+
+    It is NumPy's generator, run side by side: asking NumPy for each word would take ten times as long.
+    """
+    for step in range(len(words)):
+        for lane in range(LANES):
+            a, b, c = states[0, lane], states[1, lane], states[2, lane]
+            word = words[step, lane] = a + b + uint64(counter + step)
+            states[0, lane] = b ^ (b >> uint64(11))
+            states[1, lane] = c + (c << uint64(3))
+            states[2, lane] = ((c << uint64(24)) | (c >> uint64(40))) + word
 
 
 @fused_kernel

@@ -46,7 +46,9 @@ class Engine:
         frame, blocks = plan.settings.frame, plan.clock.blocks
         most = max(1, _CACHED_SAMPLES // (blocks * frame.alphabet))
         for group in _alike(plan, self._sensors, most):
-            heard = pilots[[air.ranks[sensor] for sensor in group]].reshape(-1, *pilots.shape[2:])
+            heard = pilots.take([air.ranks[sensor] for sensor in group], axis=0).reshape(
+                len(group) * blocks, *pilots.shape[2:]
+            )
             broadcast = _each_label(frame, len(heard)).again(replace(plan.clock, blocks=len(heard)), len(plan.senders))
             yield self._answer(air, broadcast, group[0], heard)
 

@@ -4,7 +4,6 @@ import pytest
 import cophase
 from channel_server.noise import complex_normal
 from cophase_core.constellations import constellation
-from cophase_core.randomness import keyed
 from fusion_center import joint
 
 from support.reference import assert_agrees, cases, measure
@@ -18,7 +17,7 @@ def test_error_rates_match_the_reference(case):
 @pytest.mark.parametrize(("name", "streams"), [("16qam", 4), ("8psk", 3), ("ook", 5), ("64qam", 2)])
 @pytest.mark.parametrize("level", [0.5, 1.5])
 def test_the_sphere_decoder_agrees_with_exhaustive_search(name, streams, level):
-    rng, points = keyed(3), constellation(name)
+    rng, points = np.random.default_rng(3), constellation(name)
     gains = complex_normal(rng, (6, streams, streams)) * np.float32(level)
     sent = rng.integers(points.size, size=(6, streams, 40))
     samples = gains @ points.map(sent) + complex_normal(rng, sent.shape)
