@@ -4,6 +4,7 @@ Each role is a process that uses aiomqtt in the plain way.
 """
 
 import asyncio
+import contextlib
 import multiprocessing
 import socket
 import time
@@ -12,7 +13,8 @@ import aiomqtt
 
 from cophase.launch.broker import PrivateBroker, find_mosquitto
 
-WARM_ROUNDS = 50
+EDGE_ROUNDS = 10
+"""Played but not timed at each end of a measurement, while the pipeline fills and empties."""
 
 
 def connect(port):
@@ -31,7 +33,8 @@ def echo(port, hears, answers, size):
     asyncio.run(main())
 
 
-async def serve(port, sensors, rounds, in_flight, down, air):
+async def serve(port, sensors, down, air, rounds, in_flight):
+    """Play some rounds, and give the rate of those between the first and the last few."""
     async with connect(port) as client:
 
         async def open_round():
@@ -44,7 +47,7 @@ async def serve(port, sensors, rounds, in_flight, down, air):
             await anext(client.messages)
         for _ in range(in_flight):
             await open_round()
-        answers, acknowledged = 0, []
+        answers, acknowledged, total = 0, [], rounds + 2 * EDGE_ROUNDS
         async for message in client.messages:
             if message.topic.value == "up":
                 answers += 1
@@ -52,14 +55,19 @@ async def serve(port, sensors, rounds, in_flight, down, air):
                     await client.publish("air", air)
                 continue
             acknowledged.append(time.perf_counter())
-            if len(acknowledged) > WARM_ROUNDS + rounds:
+            if len(acknowledged) == total:
                 break
-            await open_round()
-        return rounds / (acknowledged[-1] - acknowledged[WARM_ROUNDS])
+            if len(acknowledged) + in_flight <= total:
+                await open_round()
+        return rounds / (acknowledged[EDGE_ROUNDS + rounds] - acknowledged[EDGE_ROUNDS])
 
 
-def rounds_per_s(sensors, blocks, symbols, rounds, in_flight):
-    """Down go the labels and a pilot, up the samples and a weight, and on the sum with the labels and the gain."""
+@contextlib.contextmanager
+def running(sensors, blocks, symbols):
+    """Start the relay, and give a function of (rounds, in_flight) that plays them and returns rounds a second.
+
+    Down go the labels and a pilot, up the samples and a weight, and on the sum with the labels and the gain.
+    """
     down, up, air = blocks * (symbols + 8), blocks * 8 * (symbols + 1), blocks * (9 * symbols + 8)
     broker, spawn = PrivateBroker(find_mosquitto()), multiprocessing.get_context("spawn")
     jobs = [(f"down/{sensor}", "up", up) for sensor in range(sensors)] + [("air", "ack", 100)]
@@ -67,8 +75,8 @@ def rounds_per_s(sensors, blocks, symbols, rounds, in_flight):
     try:
         for process in processes:
             process.start()
-        return asyncio.run(
-            asyncio.wait_for(serve(broker.port, sensors, rounds, in_flight, bytes(down), bytes(air)), 300)
+        yield lambda *size: asyncio.run(
+            asyncio.wait_for(serve(broker.port, sensors, bytes(down), bytes(air), *size), 300)
         )
     finally:
         for process in processes:

@@ -74,7 +74,7 @@ def simulate():
         for size, rate in zip(sizes, rates, strict=True)
     ]
     figures = f"M symbols/s: komm {theirs:.1f} (SER {told:.3f}); cophase (SER {blind:.3f}) with {', '.join(each)}"
-    show("simulate, one core", figures, "3 times", max(rates) >= 3 * theirs)
+    show("simulate, one core", figures, "3 times", rates[0] >= 3 * theirs)
 
 
 def sweep():
@@ -109,13 +109,25 @@ def networked(scenario, rounds, warm, **options):
     return up_s, rate, memory
 
 
+def stepped(client, rounds):
+    """Rounds a second of a paused network that is told to play some."""
+    first = client.send("step", rounds=rounds + 2 * relay.EDGE_ROUNDS) + relay.EDGE_ROUNDS
+    client.wait_for_round(first, PATIENCE_S)
+    rate = rounds / seconds(lambda: client.wait_for_round(first + rounds, PATIENCE_S))
+    assert client.wait_for_round(first + rounds + relay.EDGE_ROUNDS - 1, PATIENCE_S)["active"] == SENSORS
+    return rate
+
+
 def run():
-    rates = medians(
-        lambda: networked(LINK, 200, relay.WARM_ROUNDS)[1],
-        lambda: relay.rounds_per_s(SENSORS, BLOCKS, SYMBOLS, 200, ROUNDS_IN_FLIGHT),
-        lambda: relay.rounds_per_s(SENSORS, BLOCKS, SYMBOLS, 200, 1),
-        times=3,
-    )
+    paused = LINK | {"events": [{"at_round": 1, "command": "pause"}]}
+    with (
+        tempfile.TemporaryDirectory() as out,
+        cophase.Network(paused, out=out) as network,
+        relay.running(SENSORS, BLOCKS, SYMBOLS) as relayed,
+    ):
+        network.client.wait_for_round(0, PATIENCE_S)
+        jobs = partial(stepped, network.client, 100), partial(relayed, 100, ROUNDS_IN_FLIGHT), partial(relayed, 100, 1)
+        rates = medians(*jobs, times=15)
     ours, bare, in_turn = (rate * BLOCKS * SYMBOLS / 1e6 for rate in rates)
     figures = f"{ours:.2f} M symbols/s; bare relay {bare:.2f} ({ours / bare:.0%})"
     figures += f"; with one round in flight {in_turn:.2f} ({ours / in_turn:.0%})"

@@ -45,7 +45,7 @@ class Courier:
             self._post(Opening(epoch=self._epoch, header_json=header, under_way=self.closed > 0))
 
     def deliver(self, reception: Reception, memo: dict[str, Any]) -> None:
-        message = pack(reception, self._epoch, memo).encode()
+        message = pack(reception, self._epoch, memo)
         self._kept.append((self.closed, message))
         self.closed += 1
         self._send(message)

@@ -3,7 +3,6 @@
 import secrets
 from collections import deque
 from collections.abc import Callable, Collection, Iterator
-from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -11,7 +10,7 @@ import numpy as np
 from channel_server.air import Air
 from channel_server.roster import Roster
 from channel_server.sources import Sources
-from cophase_core.messages import Downlink, Invitation, Uplink
+from cophase_core.messages import Downlink, Uplink
 from cophase_core.rounds import Burst, Plan, Reception
 from cophase_core.wire import Malformed, Repeated, expect_array
 
@@ -37,7 +36,7 @@ class OpenRound:
         self._lives = lives
         self._pilots = air.pilots()
 
-    def downlinks(self, roster: Roster, only: Collection[str | None] | None = None) -> Iterator[tuple[str, Downlink]]:
+    def downlinks(self, roster: Roster, only: Collection[str | None] | None = None) -> Iterator[tuple[str, bytes]]:
         """A message for each node, or `only` some, with sensors that have yet to answer; several if it has many."""
         by_node: dict[str, list[int]] = {}
         for sensor in sorted(self.missing):
@@ -48,20 +47,18 @@ class OpenRound:
         for node, sensors in by_node.items():
             for start in range(0, len(sensors), step):
                 group = sensors[start : start + step]
-                yield (
-                    node,
-                    Downlink.model_construct(
-                        **common,
-                        sensors=[self._invitation(sensor) for sensor in group],
-                        pilots=self._pilots[[self.air.ranks[sensor] for sensor in group]],
-                        observations=np.stack([observe(sensor) for sensor in group]) if observe else None,
-                    ),
-                )
+                ranks = [self.air.ranks[sensor] for sensor in group]
+                own = {
+                    "sensors": [self._invitation(sensor) for sensor in group],
+                    "pilots": self._pilots.take(ranks, axis=0),
+                    "observations": np.stack([observe(sensor) for sensor in group]) if observe else None,
+                }
+                yield node, Downlink.encoded(**common, **own)
 
     def _common(self) -> dict[str, Any]:
         settings = self.plan.settings
         return {
-            **asdict(self.plan.clock),
+            **vars(self.plan.clock),
             "ticket": self.ticket,
             "scheme": settings.data["scheme"],
             "radio": settings.radio.model_dump(mode="json"),
@@ -70,18 +67,19 @@ class OpenRound:
             "message": self.air.draw.message,
         }
 
-    def _invitation(self, sensor: int) -> Invitation:
+    def _invitation(self, sensor: int) -> dict[str, Any]:
+        """The fields of an `Invitation`."""
         own = self.plan.settings.of(sensor) if sensor in self.plan.settings.overrides else None
         fault = self.plan.faults.get(sensor)
-        return Invitation(
-            index=sensor,
-            rank=self.air.ranks[sensor],
-            life=self._lives[sensor][0],
-            since=self._lives[sensor][1],
-            fault=fault.model_dump() if fault else None,
-            scheme=own.data["scheme"] if own else None,
-            radio=own.radio.model_dump(mode="json") if own else None,
-        )
+        return {
+            "index": sensor,
+            "rank": self.air.ranks[sensor],
+            "life": self._lives[sensor][0],
+            "since": self._lives[sensor][1],
+            "fault": fault.model_dump() if fault else None,
+            "scheme": own.data["scheme"] if own else None,
+            "radio": own.radio.model_dump(mode="json") if own else None,
+        }
 
     def accept(self, uplink: Uplink) -> None:
         frame, rows = self.plan.settings.frame, (len(uplink.sensors), self.plan.clock.blocks)
@@ -104,7 +102,7 @@ class OpenRound:
 class Flight:
     """Rounds close in order. The deadline runs for the oldest, from the last answer it got."""
 
-    def __init__(self, sources: Sources, roster: Roster, send: Callable[[str, Downlink], None]) -> None:
+    def __init__(self, sources: Sources, roster: Roster, send: Callable[[str, bytes], None]) -> None:
         self._sources = sources
         self._roster = roster
         self._send = send
@@ -154,9 +152,14 @@ class Flight:
         """Whether the oldest round has lost every sensor, and so must be given to others."""
         return bool(self.rounds) and self.rounds[0].bereft and not (self.rounds[0].missing or self.rounds[0].answers)
 
+    @property
+    def answered(self) -> bool:
+        """Whether there is an oldest round, and it misses no answer."""
+        return bool(self.rounds) and not self.rounds[0].missing
+
     def close(self, now: float) -> tuple[Reception, dict[str, Any]] | None:
         """The oldest round and the director's state after it, if no answer is missing."""
-        if not self.rounds or self.rounds[0].missing or self.stalled:
+        if not self.answered or self.stalled:
             return None
         round = self.rounds.popleft()
         self._progress_at = max(now, self._progress_at)

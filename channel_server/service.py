@@ -56,7 +56,7 @@ class ChannelService(Service):
         sources = Sources(scenario.inputs, payload)
         self._director = director = Director(scenario, sources)
         self._roster = Roster()
-        self._flight = Flight(sources, self._roster, lambda node, down: self.send(topics.down(node), down.encode()))
+        self._flight = Flight(sources, self._roster, lambda node, down: self.send(topics.down(node), down))
         self._members = Membership(director, self._roster, self._flight, topics, self.send)
         self._control = Control(director, lambda: self._status(self._heard_at))
         self._claimant = Claimant(self._epoch, topics.network, lambda m: self.send(topics.claims, m), alone=own_broker)
@@ -124,6 +124,8 @@ class ChannelService(Service):
             node = topic.rpartition("/")[2]
             self._flight.accept(node, decode(payload, Uplink), now)
             self._roster.heard(node, now)
+            if not self._flight.answered:
+                return
         if self.ready and not self.done:
             self._advance(now)
 

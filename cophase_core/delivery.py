@@ -1,6 +1,5 @@
 """A finished round on the wire, and back."""
 
-from dataclasses import asdict
 from functools import lru_cache
 from typing import Any
 
@@ -16,10 +15,10 @@ _FAULTS = TypeAdapter(dict[int, Misbehaviour])
 _EVENTS = TypeAdapter(tuple[Event, ...])
 
 
-def pack(reception: Reception, epoch: str, memo: dict[str, Any]) -> Delivery:
+def pack(reception: Reception, epoch: str, memo: dict[str, Any]) -> bytes:
     plan, truth = reception.plan, reception.truth
-    return Delivery(
-        **asdict(plan.clock),
+    return Delivery.encoded(
+        **vars(plan.clock),
         epoch=epoch,
         settings_json=to_json(plan.settings.data),
         senders=list(plan.senders),

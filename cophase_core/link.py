@@ -3,7 +3,6 @@
 import asyncio
 import errno
 import logging
-import math
 import os
 import secrets
 import signal
@@ -20,6 +19,7 @@ from aiomqtt.exceptions import MqttConnectError
 from cophase_core.address import BrokerAddress
 from cophase_core.errors import BadInput, RunFailed
 from cophase_core.phrases import printable
+from cophase_core.sender import Outbox, Sender
 from cophase_core.wire import Malformed, Repeated
 
 log = logging.getLogger("cophase")
@@ -28,7 +28,6 @@ _quiet = logging.Logger("mqtt", logging.CRITICAL)
 BROKER_WAIT_S = 600.0
 _KEEPALIVE_S = 10
 _OUTBOX = 65_536
-_BATCH = 256
 _REMINDER_S = 30
 
 
@@ -43,7 +42,7 @@ class Service:
     def __init__(self) -> None:
         self.subscriptions: list[str] = []
         self.will: aiomqtt.Will | None = None
-        self.outbox: deque[tuple[str, bytes, bool]] = deque(maxlen=_OUTBOX)
+        self.outbox: Outbox = deque(maxlen=_OUTBOX)
         self.wake: Callable[[], object] = lambda: None
         self.done = False
         """Set to end the service once its outbox is empty."""
@@ -160,7 +159,7 @@ def _refusal(error: aiomqtt.MqttError) -> str | None:
 class _Connection:
     def __init__(self, service: Service) -> None:
         self._service = service
-        self._stirred = asyncio.Event()
+        self._ended = asyncio.Event()
         self.failure: Exception | None = None
         """What the service itself raised. It outranks whatever then goes wrong with the connection."""
         self.established = False
@@ -188,15 +187,18 @@ class _Connection:
             logger=_quiet,
             socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
         )
-        service.wake = self._stirred.set
+        service.wake = lambda: None
         service.outbox.clear()
         async with client:
+            sender = Sender(client, service.outbox, self._emptied)
+            service.wake = sender.wake
             for topic in service.subscriptions:
                 await client.subscribe(topic)
             self.established = True
             service.wait_for(None, time.monotonic())
             service.connected(time.monotonic())
-            tasks = [asyncio.create_task(job) for job in (self._watch(client), self._write(client), self._tick())]
+            jobs = (self._watch(client), self._ended.wait(), self._tick())
+            tasks = [asyncio.create_task(job) for job in jobs]
             try:
                 await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
             finally:
@@ -205,9 +207,9 @@ class _Connection:
                 outcomes = await asyncio.gather(*tasks, return_exceptions=True)
             errors = [outcome for outcome in outcomes if isinstance(outcome, Exception)]
             self.failure = self.failure or next((e for e in errors if not isinstance(e, aiomqtt.MqttError)), None)
-            if self.failure and service.will:
+            if self.failure and (will := service.will):
                 # A clean disconnection cancels the will, but the others must hear of a crash.
-                await client.publish(service.will.topic, service.will.payload, retain=service.will.retain)
+                sender.say_last(will)
             if errors:
                 raise errors[0]
 
@@ -222,28 +224,22 @@ class _Connection:
         except Exception as error:
             self.failure = error
         if self.failure or self._service.done:
-            self._stirred.set()
+            self._stir()
 
     async def _watch(self, client: aiomqtt.Client) -> None:
         """Ends with `MqttError` when the connection does; `Direct` leaves it no message to yield."""
         await anext(client.messages)
 
-    async def _write(self, client: aiomqtt.Client) -> None:
-        service = self._service
-        while self.failure is None:
-            self._stirred.clear()
-            while service.outbox:
-                # Awaited one by one, messages would leave more slowly than a busy service reads its answers.
-                batch = [service.outbox.popleft() for _ in range(min(len(service.outbox), _BATCH))]
-                sends = [client.publish(topic, data, retain=keep, timeout=math.inf) for topic, data, keep in batch]
-                try:
-                    async with asyncio.timeout(2 if service.done else 60):
-                        await (sends[0] if len(sends) == 1 else asyncio.gather(*sends))
-                except TimeoutError:
-                    raise aiomqtt.MqttError("the broker takes no more messages") from None
-            if service.done:
-                return
-            await self._stirred.wait()
+    def _emptied(self) -> None:
+        if self._service.done:
+            self._ended.set()
+
+    def _stir(self) -> None:
+        """End at once after a failure, and else once the last messages have left."""
+        if self.failure:
+            self._ended.set()
+        else:
+            self._service.wake()
 
     async def _tick(self) -> None:
         service, ready_file, touched_at = self._service, os.environ.get("COPHASE_READY_FILE"), 0.0
@@ -254,5 +250,5 @@ class _Connection:
                 touched_at = now
                 Path(ready_file).touch()
             await asyncio.sleep(service.tick_s)
-        self._stirred.set()
+        self._stir()
         await asyncio.sleep(2)  # the time that the last messages get to leave

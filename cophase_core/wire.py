@@ -2,6 +2,7 @@
 
 import json
 import math
+from functools import cache, lru_cache
 from typing import Annotated, Any
 
 import msgpack
@@ -12,8 +13,12 @@ from cophase_core import limits
 from cophase_core.arrays import Array
 
 VERSION = 1
-_DTYPES = frozenset({"<c8", "<c16", "<f4", "<f8", "|u1", "<u2", "<u4", "<u8", "|i1", "<i2", "<i4", "<i8", "|b1"})
+_NAMES = ("<c8", "<c16", "<f4", "<f8", "|u1", "<u2", "<u4", "<u8", "|i1", "<i2", "<i4", "<i8", "|b1")
+_DTYPES = {name: np.dtype(name) for name in _NAMES}
 _MOST_VALUES = 500_000
+_MAP_16, _BIN_32 = b"\xde", b"\xc6"
+"""The first bytes of these two msgpack formats."""
+_ENCODER = json.JSONEncoder(separators=(",", ":"))
 
 
 class Malformed(ValueError):
@@ -34,18 +39,13 @@ def _array(given: Any) -> Array:
         raise ValueError("unknown dtype")
     if not isinstance(shape, list) or len(shape) > 4 or not all(type(n) is int and 0 <= n < 2**27 for n in shape):
         raise ValueError("bad shape")
-    if math.prod(shape) * np.dtype(dtype).itemsize != len(data):
+    if math.prod(shape) * _DTYPES[dtype].itemsize != len(data):
         raise ValueError("the data does not fill the shape")
-    values = np.frombuffer(data, dtype)
-    if values.dtype.kind in "fc" and not _all_finite(values.view(values.real.dtype)):
+    values = np.ndarray(shape, _DTYPES[dtype], data)
+    # A finite sum of squares proves it in a fraction of the time.
+    if dtype[1] in "fc" and not (math.isfinite(np.vdot(values, values).real) or np.isfinite(values).all()):
         raise ValueError("NaN or infinity")
-    return values.reshape(shape)
-
-
-def _all_finite(values: Array) -> bool:
-    """A finite sum of squares proves it in a fraction of the time."""
-    with np.errstate(over="ignore", invalid="ignore"):
-        return math.isfinite(values @ values) or bool(np.isfinite(values).all())
+    return values
 
 
 WireArray = Annotated[Array, PlainValidator(_array)]
@@ -63,8 +63,38 @@ class Message(Part):
     type: str
 
     def encode(self) -> bytes:
-        packed: bytes = msgpack.packb({"v": VERSION, **self.__dict__}, default=_packable)
-        return packed
+        return self.encoded(**self.__dict__)
+
+    @classmethod
+    def encoded(cls, **fields: Any) -> bytes:
+        """The message with these fields, unchecked: for what is sent to every node in every round.
+
+        Arrays go last and around the packer, which would copy them twice more.
+        """
+        plain: dict[str, Any] = {"v": VERSION, "type": _type_of(cls)}
+        pieces: list[Any] = []
+        for name, value in fields.items():
+            if isinstance(value, np.ndarray):
+                head, dtype = _array_head(name, value.dtype, value.shape)
+                pieces += head, np.ascontiguousarray(value, dtype)
+            else:
+                plain[name] = value
+        packed = msgpack.Packer(default=_packable, buf_size=1024).pack(plain)
+        count = len(plain) + len(pieces) // 2
+        return b"".join((_MAP_16, count.to_bytes(2), packed[1 if len(plain) < 16 else 3 :], *pieces))
+
+
+@cache
+def _type_of(kind: type[Message]) -> str:
+    return str(kind.model_fields["type"].default)
+
+
+@lru_cache(maxsize=64)
+def _array_head(name: str, dtype: np.dtype[Any], shape: tuple[int, ...]) -> tuple[bytes, np.dtype[Any]]:
+    """A key and its array as msgpack, up to where the array's bytes begin, and the type to give those in."""
+    little = dtype.newbyteorder("<")
+    empty = msgpack.packb({name: {"dtype": little.str, "shape": shape, "data": b""}})
+    return empty[1:-2] + _BIN_32 + (math.prod(shape) * dtype.itemsize).to_bytes(4), little
 
 
 def _packable(value: Any) -> Any:
@@ -89,16 +119,17 @@ def decode(payload: bytes, *kinds: type[Message]) -> Any:
             raise ValueError("too many values")
         return container
 
+    hook = counted if len(payload) > _MOST_VALUES else None  # each value takes a byte at least
     try:
         data = msgpack.unpackb(
-            payload, list_hook=counted, object_hook=counted, max_array_len=limits.SENSORS, max_map_len=limits.SENSORS
+            payload, list_hook=hook, object_hook=hook, max_array_len=limits.SENSORS, max_map_len=limits.SENSORS
         )
     except (ValueError, TypeError, OverflowError, msgpack.UnpackException) as error:
         raise Malformed(f"not msgpack ({type(error).__name__})") from None
     if not isinstance(data, dict) or data.get("v") != VERSION:
         raise Malformed(f"not a message of protocol version {VERSION}")
     for kind in kinds:
-        if data.get("type") == kind.model_fields["type"].default:
+        if data.get("type") == _type_of(kind):
             try:
                 return kind.model_validate(data)
             except ValidationError as error:
@@ -109,12 +140,17 @@ def decode(payload: bytes, *kinds: type[Message]) -> Any:
 
 def expect_array(name: str, array: Array, kinds: str, shape: tuple[int, ...]) -> None:
     """Raise `Malformed` unless the array has this shape and one of these dtype strings."""
-    if array.shape != shape or array.dtype.str not in kinds.split():
+    if array.shape != shape or array.dtype not in _dtypes(kinds):
         raise Malformed(f"{name} should be {kinds} of shape {shape}, not {array.dtype.str} of shape {array.shape}")
 
 
+@cache
+def _dtypes(kinds: str) -> list[np.dtype[Any]]:
+    return [_DTYPES[name] for name in kinds.split()]
+
+
 def to_json(value: Any) -> bytes:
-    return json.dumps(value, separators=(",", ":")).encode()
+    return _ENCODER.encode(value).encode()
 
 
 def from_json(payload: bytes, limit: int = 8 * 2**20) -> Any:

@@ -8,6 +8,7 @@ from collections import deque
 import aiomqtt
 import numpy as np
 
+from cophase_core.arrays import Samples
 from cophase_core.link import Service, log
 from cophase_core.messages import Assignment, Downlink, Hello, Leave, Uplink
 from cophase_core.phrases import named
@@ -90,7 +91,7 @@ class NodeService(Service):
             ):
                 by_delay.setdefault(fault.delay_s if fault.fault == "late" else 0, {})[index] = burst
         for delay, bursts in by_delay.items():
-            uplink = _uplink(downlink, bursts).encode()
+            uplink = _uplink(downlink, bursts)
             if delay:
                 self._delayed.append((now + delay, uplink))
             else:
@@ -98,13 +99,17 @@ class NodeService(Service):
         self.tick_s = 0.01 if self._delayed else _IDLE_TICK_S
 
 
-def _uplink(downlink: Downlink, bursts: dict[int, Burst]) -> Uplink:
+def _uplink(downlink: Downlink, bursts: dict[int, Burst]) -> bytes:
     samples = [burst.samples for burst in bursts.values()]
     weights = [burst.weights for burst in bursts.values() if burst.weights is not None]
-    return Uplink(
+    return Uplink.encoded(
         ticket=downlink.ticket,
         round=downlink.round,
         sensors=list(bursts),
-        samples=np.stack(samples) if len(samples) > 1 else samples[0][None],
-        weights=np.stack(weights) if len(weights) == len(samples) else None,
+        samples=_stacked(samples),
+        weights=_stacked(weights) if len(weights) == len(samples) else None,
     )
+
+
+def _stacked(arrays: list[Samples]) -> Samples:
+    return np.stack(arrays) if len(arrays) > 1 else arrays[0][None]
