@@ -1,5 +1,6 @@
 """The air of one round: pilots down, the sum of the sensors' samples up."""
 
+import math
 from collections.abc import Iterable
 
 import numpy as np
@@ -59,7 +60,7 @@ class Air:
         else:
             self._add_each(ranks, bursts, total, truth)
         energy *= self._links.data_amplitude[ranks] ** 2
-        if not np.isfinite(energy).all():
+        if not math.isfinite(energy.sum() + abs(gain.sum())):
             raise RunFailed(f"the {self.plan.settings.scheme.kind} transmitter gave NaN or infinity")
         if by_label:
             add_by_label(samples, total, self.draw.message)

@@ -79,7 +79,7 @@ class Message(Part):
                 pieces += head, np.ascontiguousarray(value, dtype)
             else:
                 plain[name] = value
-        packed = msgpack.Packer(default=_packable, buf_size=1024).pack(plain)
+        packed = msgpack.Packer(default=_packable, buf_size=1024).pack(plain)  # type: ignore[call-arg]
         count = len(plain) + len(pieces) // 2
         return b"".join((_MAP_16, count.to_bytes(2), packed[1 if len(plain) < 16 else 3 :], *pieces))
 

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cophase_core.arrays import Labels
+from cophase_core.errors import RunFailed
 
 
 class Tally(NamedTuple):
@@ -36,11 +37,11 @@ class Tally(NamedTuple):
             tried, blocks, mixed, squared = each * hits.size, hits.size * bool(each), each * total, each**2 * hits.size
         else:
             tries = np.asarray(trials, float).ravel()
-            tried, blocks, mixed, squared = tries.sum(), np.count_nonzero(tries), hits @ tries, tries @ tries
+            tried, blocks, mixed, squared = tries.sum(), int(np.count_nonzero(tries)), hits @ tries, tries @ tries
         return cls(
             errors=_plain(total),
             trials=int(tried),
-            blocks=int(blocks),
+            blocks=blocks,
             hit_blocks=int(np.count_nonzero(hits)),
             errors_squared=_plain(hits.dot(hits)),
             errors_by_trials=_plain(mixed),
@@ -114,6 +115,10 @@ def symbol_errors(decided: Labels, sent: Labels, alphabet: int) -> Tallies:
     """`ser`, and `ber` if the alphabet is a power of two, from (blocks, symbols) labels."""
     from fusion_center.comparison import count_errors  # here, as a sensor with a plug-in imports this module
 
+    if decided.shape != sent.shape:
+        raise RunFailed(f"the receiver decided {decided.shape[1]} symbols a block, and {sent.shape[1]} were sent")
+    if decided.max(initial=0) >= alphabet or (decided.dtype.kind == "i" and decided.min(initial=0) < 0):
+        raise RunFailed(f"the receiver must decide on labels from 0 to {alphabet - 1}, or bring a `score` of its own")
     symbols, bits = count_errors(np.bitwise_count(decided.astype(sent.dtype, copy=False) ^ sent, order="C"))
     tallies = {"ser": Tally.of(symbols, sent.shape[1])}
     if alphabet.bit_count() == 1:

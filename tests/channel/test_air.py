@@ -1,5 +1,7 @@
 """The interferer, transmit energy, and what holds for every effect at once."""
 
+import subprocess
+import sys
 from dataclasses import replace
 
 import numpy as np
@@ -8,6 +10,7 @@ from scipy import stats
 
 import cophase
 from channel_server.air import Air
+from channel_server.links import Links
 from channel_server.noise import complex_normal
 from channel_server.sources import Draw
 from cophase_core.channel import Channel
@@ -117,3 +120,42 @@ def test_energy_is_the_snr_times_the_slots_in_use_whatever_the_link(kind, slots)
     energy, ber = summary["energy"], summary["metrics"]["ber"]
     assert list(energy["per_sensor"].values()) == pytest.approx([10 * slots * summary["blocks"]] * 3, rel=0.025)
     assert energy["per_delivered_bit"] == pytest.approx(energy["total"] / (ber["trials"] - ber["errors"]))
+
+
+def test_the_compiled_sum_of_steady_links_is_the_sum_of_their_convolutions(plan_of):
+    scheme = {"kind": "multistream", "antennas": 3, "data_symbols": 37}
+    plan = plan_of(EFFECTS["calibration"] | EFFECTS["gains"], senders=(0, 2, 3), blocks=9, scheme=scheme)
+    air, links, rng = Air(plan, Draw(np.zeros(0))), Links(plan), np.random.default_rng(1)
+    bursts = [Burst(complex_normal(rng, (9, 37)), complex_normal(rng, (9, 3))) for _ in range(2)]
+    reception = air.receive((0, 3), bursts)
+    each = [(*links.uplink(rank, burst.samples), burst) for rank, burst in zip((0, 2), bursts, strict=True)]
+    assert air.is_symbolwise
+    signal = reception.samples - air.receive((), []).samples
+    np.testing.assert_allclose(signal, sum(arriving for arriving, *_ in each), atol=1e-6)
+    gains = [link[:, :, None] * burst.weights[:, None] for _, link, burst in each]
+    np.testing.assert_allclose(reception.truth.gain, sum(gains), atol=1e-6)
+    np.testing.assert_allclose(reception.truth.phasors, [gain[0, 0, 0] for gain in gains], atol=1e-6)
+    assert reception.truth.energy == pytest.approx([np.sum(np.abs(burst.samples) ** 2) for burst in bursts])
+
+
+def test_a_channel_server_has_compiled_all_it_needs_before_its_first_round():
+    """A compiler that starts in the middle of a run would make the sensors miss their deadline."""
+    script = """
+import cophase
+from channel_server import air, noise, superposition
+from channel_server.sources import Sources
+from cophase import engine
+
+def compiled():
+    values = (vars(noise) | vars(superposition)).values()
+    return [len(value.signatures) for value in values if hasattr(value, "py_func")]
+
+air.compile_kernels()
+before, engine._plays_by_label = compiled(), lambda _: False
+for kind in ("cophasing", "multistream", "tdma", "ofdm", "sensing"):
+    for channel in ({}, {"cfo_ppm": 1, "doppler_hz": 10, "interferer": "noise"}):
+        scenario = cophase.load_scenario({"rounds": 1, "channel": channel}, {"scheme.kind": kind})
+        list(engine.scripted_rounds(scenario, Sources(scenario.inputs)))
+assert compiled() == before and any(before)
+"""
+    subprocess.run([sys.executable, "-c", script], check=True)

@@ -1,4 +1,4 @@
-"""The in-process engine's short cut must change no bit."""
+"""The in-process engine's short cuts must change no bit."""
 
 import numpy as np
 import pytest
@@ -7,9 +7,14 @@ import cophase
 from channel_server.sources import Sources
 from cophase import engine
 
-FAULTS = [
-    {"at_round": 1, "command": "fault", "sensors": [sensor], "fault": fault}
-    for sensor, fault in enumerate(["invert", "stuck_phase", "random_phase"])
+EVENTS = [
+    {"at_round": 1, "command": "fault", "sensors": [0], "fault": "invert"},
+    {"at_round": 1, "command": "fault", "sensors": [3, 4], "fault": "random_phase"},
+    {"at_round": 1, "command": "fault", "sensors": [5], "fault": "stuck_phase"},
+    {"at_round": 2, "command": "fault", "sensors": [7], "fault": "drop", "probability": 1},
+    {"at_round": 2, "command": "mute", "sensors": [1]},
+    {"at_round": 2, "command": "set", "sensors": [2], "values": {"channel.pilot_snr_db": 0}},
+    {"at_round": 3, "command": "set", "values": {"scheme.constellation": "ook"}},
 ]
 
 
@@ -20,11 +25,12 @@ FAULTS = [
         {"scheme.constellation": [1, 2, -1.5], "channel.interferer": "tone", "channel.fading": "rician"},
         {"scheme.constellation": "8psk", "channel.calibration_error_deg": 9, "channel.gain_db": [0, -7]},
         {"scheme.constellation": "1024qam", "scheme.data_symbols": 2051, "blocks_per_round": 33},
+        {"sensors": 40, "scheme.pilot_symbols": 19, "scheme.data_symbols": 33, "blocks_per_round": 257},
         {},
     ],
 )
-def test_sending_each_label_once_equals_sending_every_symbol(values, monkeypatch):
-    scenario = cophase.load_scenario({"rounds": 2, "sensors": 5, "events": FAULTS}, values)
+def test_one_answer_for_many_sensors_with_each_label_once_equals_sending_every_symbol(values, monkeypatch):
+    scenario = cophase.load_scenario({"rounds": 4, "sensors": 9, "events": EVENTS}, values)
 
     def play(by_label):
         def choose(air):
@@ -38,4 +44,5 @@ def test_sending_each_label_once_equals_sending_every_symbol(values, monkeypatch
     for short, full in zip(play(True), play(False), strict=True):
         assert np.array_equal(short.samples, full.samples)
         assert np.array_equal(short.truth.gain, full.truth.gain)
+        assert short.truth.phasors == pytest.approx(full.truth.phasors, rel=1e-6)
         assert short.truth.energy == pytest.approx(full.truth.energy, rel=1e-12)

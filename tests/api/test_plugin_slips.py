@@ -1,0 +1,64 @@
+"""A plug-in's bad output ends the run with a plain message, and reaches no count."""
+
+import numpy as np
+import pytest
+
+import cophase
+from cophase import plugin
+from cophase_core import registry
+
+
+@pytest.fixture(autouse=True)
+def own_registry(monkeypatch):
+    monkeypatch.setattr(registry, "registered", {})
+
+
+def failure(scheme, **channel):
+    summary = cophase.simulate({"rounds": 2, "blocks_per_round": 3, "scheme": scheme, "channel": channel})
+    assert (summary["ok"], summary["rounds"], summary["metrics"]) == (False, 0, {})
+    return summary["failures"][0]
+
+
+@pytest.mark.parametrize("cfo_ppm", [0, 1])
+@pytest.mark.parametrize(
+    ("burst", "words"),
+    [
+        (plugin.Burst(np.full((3, 200), np.nan)), "gave NaN or infinity"),
+        (plugin.Burst(np.ones((3, 200)), np.full((3, 1), np.nan)), "gave NaN or infinity"),
+        (plugin.Burst(np.ones((3, 199))), "gave samples of shape (3, 199), not (3, 200)"),
+        (plugin.Burst(np.ones((3, 200)), np.ones(3)), "gave weights of shape (3,), not (3, 1)"),
+    ],
+)
+def test_a_transmitter(burst, words, cfo_ppm):
+    class Slipping(plugin.CophasingTransmitter):
+        def transmit(self, heard):
+            return burst
+
+    plugin.register_scheme("mine", plugin.Cophasing, Slipping, plugin.CophasingReceiver)
+    assert failure({"kind": "mine"}, cfo_ppm=cfo_ppm) == f"the mine transmitter {words}"
+
+
+@pytest.mark.parametrize(
+    ("decisions", "words"),
+    [
+        (np.zeros((3, 200), int), "must return Decisions"),
+        (plugin.Decisions(np.zeros((3, 200))), "gave float64 values"),
+        (plugin.Decisions(np.zeros(600, int)), "of shape (600,)"),
+        (plugin.Decisions(np.zeros((3, 1), int)), "decided 1 symbols a block, and 200 were sent"),
+        (plugin.Decisions(np.full((3, 200), 256)), "labels from 0 to 15"),
+        (plugin.Decisions(np.full((3, 200), -1)), "labels from 0 to 15"),
+    ],
+)
+def test_a_receiver(decisions, words):
+    class Slipping(plugin.Receiver):
+        def receive(self, signal):
+            return decisions
+
+    plugin.register_scheme("mine", plugin.Cophasing, plugin.CophasingTransmitter, Slipping)
+    assert words in failure({"kind": "mine"})
+
+
+@pytest.mark.parametrize("gain", [np.ones(2), np.full(3, np.inf), 1.0])
+def test_an_estimator(gain):
+    plugin.register_estimator("mine", lambda *_: plugin.Estimate(gain))
+    assert failure({"receiver": "mine"}) == "the estimator 'mine' must give one finite gain for each block"
