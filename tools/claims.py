@@ -30,7 +30,11 @@ def crossing(title, scenario, metric, blocks, target, snrs, shift_db=0):
     logs = np.log([max(point["metrics"][metric]["value"], 1e-9) / target for point in found])
     at, grid = np.flatnonzero(logs[:-1] * logs[1:] <= 0)[0], [point["values"]["channel.data_snr_db"] for point in found]
     share = logs[at] / (logs[at] - logs[at + 1])
-    print(title, f"{grid[at] + share * (grid[at + 1] - grid[at]) + shift_db:.1f} dB", flush=True)
+    step, ends = grid[at + 1] - grid[at], [point["metrics"][metric] for point in found[at : at + 2]]
+    # The two points share their draws, so their relative errors add.
+    spread = np.dot([1 - share, share], [end["stderr"] / end["value"] for end in ends])
+    stderr = spread * step / abs(logs[at] - logs[at + 1])
+    print(title, f"{grid[at] + share * step + shift_db:.1f} ± {stderr:.1g} dB", flush=True)
 
 
 def cophasing():
@@ -43,6 +47,9 @@ def cophasing():
     rates(
         f"weak pilots, theory {cophase.theory(weak)['ser']:.3g}", weak, "ser", 20_000, receiver=["kmeans", "multistart"]
     )
+    for name, snrs in (("16qam", [-10, -5, 0]), ("64qam", [0, 8])):
+        soft = {"data_snr_db": snrs, "data_symbols": [20, 200], "receiver": ["kmeans", "em"]}
+        rates(f"soft {name}", link(10, constellation=name), "ser", 50_000, **soft)
     rates("short 4-PAM", link(10, constellation="4pam", data_snr_db=-5), "ser", 100_000, data_symbols=[20, 200])
     rates("short 16-QAM", link(10, data_snr_db=-10, data_symbols=20), "ser", 20_000, receiver=blind)
     both = {"constellation": ["4pam", "16qam"], "data_snr_db": [-10, 10], "receiver": ["kmeans", "conventional_kmeans"]}
@@ -52,7 +59,8 @@ def cophasing():
         bits = cophase.theory(link(5, constellation=name, data_snr_db=snr, pilot_snr_db=pilot), mi=True)
         print("information", name, snr, pilot, f"{bits['mi_csi']:.2f} {bits['mi_nocsi']:.2f}")
     tracked = link(10, constellation="qpsk", receiver="power", pilot_symbols=16, data_snr_db=-10)
-    rates("tracking", tracked, "ser", 40_000, cfo_ppm=[0, 2, 20], cfo_tracking=[False, True])
+    runs = tracked | {"rounds": 8, "blocks_per_round": 256, "sweep": {"repeat": True, "from_round": 4}}
+    rates("tracking", runs, "ser", 200 * 1024, cfo_ppm=[0, 2, 20], cfo_tracking=[False, True])
 
 
 def multistream():
@@ -63,8 +71,13 @@ def multistream():
         print("information", count, f"{cophase.theory(streams(10, count, data_snr_db=-10), mi=True)['mi_csi']:.2f}")
     for receiver in ("genie", "iterative", "covariance"):
         crossing(f"K = 4, {receiver}", streams(10, 4, receiver=receiver), "vector_ser", 5000, 1e-3, "-6:2:2")
-    for sensors, snrs in ((5, "0:6:2"), (20, "-14:-10:2")):
-        crossing(f"K = 3, N = {sensors}", streams(sensors, 3), "vector_ser", 10_000, 1e-3, snrs)
+    for sensors, snrs in ((5, "2:6:2"), (20, "-14:-10:2")):
+        crossing(f"K = 3, N = {sensors}", streams(sensors, 3), "vector_ser", 1_000_000 // sensors, 1e-3, snrs)
+    for sensors, count, snrs in ((5, 2, [-10, 0]), (10, 2, [-15, -10]), (10, 4, [-15, -10, -5]), (20, 4, [-20, -12])):
+        for point in points(streams(sensors, count, receiver="genie"), "ser", 10_000, data_snr_db=snrs):
+            ser, theory = point["metrics"]["ser"], point["theory"]["ser"]
+            ratio = f"{ser['value'] / theory:.2f} ± {ser['stderr'] / theory:.1g}"
+            print(f"over the diagonal model, N = {sensors}, K = {count}", *point["values"].values(), ratio, flush=True)
 
 
 def zero_feedback():
