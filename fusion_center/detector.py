@@ -43,7 +43,10 @@ class Detector:
             return Outcome(reception, signal, Decisions(np.zeros((plan.clock.blocks, 0), np.uint8)), {})
         decisions = self.receiver.receive(signal)
         _check(decisions, signal)
-        return Outcome(reception, signal, decisions, self.receiver.score(signal, decisions, reception.truth))
+        tallies = self.receiver.score(signal, decisions, reception.truth)
+        if scheme.needs_truth:  # a genie has no estimate that could go astray
+            tallies = {name: tally._replace(at_stake=0) for name, tally in tallies.items()}
+        return Outcome(reception, signal, decisions, tallies)
 
     def restore(self, kind: str, state: Any) -> None:
         self._choose(kind)

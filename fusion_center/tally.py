@@ -26,6 +26,8 @@ class Tally(NamedTuple):
     errors_by_trials: float = 0
     trials_squared: int = 0
     is_rate: bool = True
+    at_stake: int = 0
+    """The trials that can fail together in a block unlike any that was met."""
 
     @classmethod
     def of(cls, errors: ArrayLike, trials: ArrayLike = 1, *, is_rate: bool = True) -> "Tally":
@@ -37,6 +39,7 @@ class Tally(NamedTuple):
             tried, blocks, mixed, squared = each * hits.size, hits.size * bool(each), each * total, each**2 * hits.size
         else:
             tries = np.asarray(trials, float).ravel()
+            each = tries.max(initial=0)
             tried, blocks, mixed, squared = tries.sum(), int(np.count_nonzero(tries)), hits @ tries, tries @ tries
         return cls(
             errors=_plain(total),
@@ -47,6 +50,7 @@ class Tally(NamedTuple):
             errors_by_trials=_plain(mixed),
             trials_squared=int(squared),
             is_rate=is_rate,
+            at_stake=int(each),
         )
 
     @classmethod
@@ -55,7 +59,8 @@ class Tally(NamedTuple):
         return cls.of(values, is_rate=False)
 
     def __add__(self, other: "Tally") -> "Tally":  # type: ignore[override]
-        return Tally._make([*map(operator.add, self[:-1], other), self.is_rate and other.is_rate])
+        sums = map(operator.add, self[:-2], other)
+        return Tally._make([*sums, self.is_rate and other.is_rate, max(self.at_stake, other.at_stake)])
 
     @property
     def value(self) -> float:
@@ -76,6 +81,9 @@ class Tally(NamedTuple):
         For a rate it is Clopper and Pearson's, on the number of independent trials that would give
         the observed standard error (Korn and Graubard 1998). With no scatter to go by, as with no
         errors, every block counts as one trial, since a whole block can fail at once.
+
+        A blind receiver loses a whole block so rarely that the scatter often shows no sign of it. So the
+        ends also reach as far as they would with one more block, all of it missed or all of it hit.
         """
         from scipy.special import betaincinv, stdtrit  # here, as a sensor with a plug-in imports this module
 
@@ -89,7 +97,20 @@ class Tally(NamedTuple):
         hits = value * size
         low = float(betaincinv(hits, size - hits + 1, 0.025)) if value > 0 else 0.0
         high = float(betaincinv(hits + 1, size - hits, 0.975)) if value < 1 else 1.0
+        if self.at_stake > 1:
+            low = min(low, (self + Tally.of(0, self.at_stake))._quantile(0.025))
+            high = max(high, (self + Tally.of(self.at_stake, self.at_stake))._quantile(0.975))
         return low, high
+
+    def _quantile(self, level: float) -> float:
+        """Of the beta law with this value as its mean and this standard error as its spread."""
+        from scipy.special import betaincinv
+
+        value, stderr = self.value, self.stderr
+        if not stderr:
+            return value
+        size = value * (1 - value) / stderr**2 + 1
+        return float(betaincinv(value * size, (1 - value) * size, level))
 
     def report(self) -> dict[str, float]:
         low, high = self.interval()

@@ -134,7 +134,10 @@ def _run(scenario: Scenario, sources: Sources, number: int, from_round: int) -> 
             pool(totals, tallies)
     if not blocks:
         raise RunFailed(f"a run ends before round {from_round}, so nothing counts; lower sweep.from_round")
-    return blocks, {name: Tally.of([t.errors], t.trials, is_rate=t.is_rate) for name, t in totals.items()}
+    return blocks, {
+        name: Tally.of([t.errors], t.trials, is_rate=t.is_rate)._replace(at_stake=t.at_stake)
+        for name, t in totals.items()
+    }
 
 
 def _theory(director: Director) -> dict[str, float]:

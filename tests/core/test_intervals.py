@@ -25,6 +25,26 @@ def test_coverage_in_rayleigh_block_fading(snr_db, blocks):
     assert 180 <= covered <= 198
 
 
+def test_coverage_when_a_rare_block_fails_whole():
+    """As with a blind receiver: a third of the runs meet no such block, and those blocks hold most of the errors."""
+    rng, blocks, symbols, mild, rare = np.random.default_rng(1), 1000, 200, 2e-4, 1e-3
+    runs = np.where(rng.random((200, blocks)) < rare, symbols, rng.binomial(symbols, mild, (200, blocks)))
+    true_rate = rare + (1 - rare) * mild
+
+    def covered(tallies):
+        return sum(low <= true_rate <= high for low, high in map(Tally.interval, tallies))
+
+    tallies = [Tally.of(errors, symbols) for errors in runs]
+    assert covered(tallies) >= 180
+    assert covered(tally._replace(at_stake=0) for tally in tallies) < 160
+
+
+def test_only_a_blind_receiver_gets_room_for_a_lost_block():
+    link = {"rounds": 2, "channel": {"fading": "none", "data_snr_db": -2}}
+    blind, told = (cophase.simulate(link, {"scheme.receiver": name}) for name in ("kmeans", "genie"))
+    assert blind["metrics"]["ser"]["high"] > 1 - 0.025 ** (1 / 513) > 3 * told["metrics"]["ser"]["high"]
+
+
 def test_one_trial_a_block_gives_about_the_binomial_interval():
     exact = stats.binomtest(30, 1000).proportion_ci(method="exact")
     assert Tally.of(np.arange(1000) < 30).interval() == pytest.approx((exact.low, exact.high), rel=0.01)
