@@ -10,12 +10,12 @@ import numpy as np
 from channel_server.air import Air
 from channel_server.director import Director
 from channel_server.sources import Sources
-from cophase_core import registry
 from cophase_core.arrays import Samples, label_type
 from cophase_core.errors import RunFailed
 from cophase_core.rounds import Burst, Clock, Plan, Reception
 from cophase_core.scenario import Scenario
-from cophase_core.scheme import Frame
+from cophase_core.scheme import Frame, Scheme
+from cophase_core.schemes.cophasing import Cophasing
 from node.sensor import Broadcast, Sensor
 
 _CACHED_SAMPLES = 2**16
@@ -86,8 +86,15 @@ def _plays_by_label(air: Air) -> bool:
     settings = air.plan.settings
     if settings.frame.samples_up < 2 * settings.frame.alphabet or not air.is_symbolwise:
         return False
-    transmitter = registry.load("transmitters", settings.scheme.kind)
-    return all(transmitter.is_symbolwise(own.scheme) for own in (settings, *map(settings.of, settings.overrides)))
+    return all(_is_symbolwise(own.scheme) for own in (settings, *map(settings.of, settings.overrides)))
+
+
+def _is_symbolwise(scheme: Scheme) -> bool:
+    """Whether each sample is one function, for all sensors and times, of its label and its block's pilots.
+
+    A plug-in is never taken to be so, whatever it subclasses.
+    """
+    return isinstance(scheme, Cophasing) and scheme.kind == "cophasing" and not scheme.cfo_tracking
 
 
 def scripted_rounds(scenario: Scenario, sources: Sources) -> Iterator[Reception]:

@@ -190,7 +190,7 @@ class _Connection:
         service.wake = lambda: None
         service.outbox.clear()
         async with client:
-            sender = Sender(client, service.outbox, self._emptied)
+            sender = Sender(client, service.outbox, self._emptied, self._fail)
             service.wake = sender.wake
             for topic in service.subscriptions:
                 await client.subscribe(topic)
@@ -233,6 +233,10 @@ class _Connection:
     def _emptied(self) -> None:
         if self._service.done:
             self._ended.set()
+
+    def _fail(self, error: Exception) -> None:
+        self.failure = self.failure or error
+        self._stir()
 
     def _stir(self) -> None:
         """End at once after a failure, and else once the last messages have left."""

@@ -18,9 +18,11 @@ class Sender:
     is handed over only once the last has left, so a slow broker fills the bounded outbox and nothing else.
     """
 
-    def __init__(self, client: aiomqtt.Client, outbox: Outbox, emptied: Callable[[], object]) -> None:
+    def __init__(
+        self, client: aiomqtt.Client, outbox: Outbox, emptied: Callable[[], object], fail: Callable[[Exception], object]
+    ) -> None:
         self._paho = paho = client._client
-        self._outbox, self._emptied = outbox, emptied
+        self._outbox, self._emptied, self._fail = outbox, emptied, fail
         self._loop = asyncio.get_running_loop()
         self._due = False
         self._blocked_on: int | None = None
@@ -49,6 +51,9 @@ class Sender:
                 topic, payload, retain = outbox.popleft()
                 paho.publish(topic, payload, retain=retain)
                 paho.loop_write()
+        except Exception as error:  # the loop would only log it, and the message would be lost
+            self._fail(error)
+            return
         finally:
             self._due = False
         if (socket := paho.socket()) is None:

@@ -40,11 +40,6 @@ class Transmitter(Generic[S]):
     Other settings may change between any two rounds, so it reads them from what it is given.
     """
 
-    @classmethod
-    def is_symbolwise(cls, scheme: S) -> bool:
-        """Whether each sample is one function, for all sensors and times, of its label and its block's pilots."""
-        return False
-
     @staticmethod
     def modulate(scheme: S, message: Labels) -> Samples:
         """The part of the work that is the same for all sensors; a process does it once a round."""

@@ -44,15 +44,12 @@ def _turn(angles: Reals) -> Samples:
 
 
 class CophasingTransmitter(CophasedTransmitter[Cophasing]):
-    @classmethod
-    def is_symbolwise(cls, scheme: Cophasing) -> bool:
-        return cls is CophasingTransmitter and not scheme.cfo_tracking  # a subclass may do anything
-
     @staticmethod
     def modulate(scheme: Cophasing, message: Labels) -> Samples:
         return constellation(scheme.constellation).map(message)
 
     def precode(self, waveform: Samples, weights: Samples) -> Burst:
-        samples = weights.repeat(waveform.shape[1], axis=1)  # broadcasting is slow for short blocks
+        # Broadcasting is slow for short blocks. A subclass may give real weights.
+        samples = weights.astype(np.complex64, copy=False).repeat(waveform.shape[1], axis=1)
         samples *= waveform
         return Burst(samples, weights)

@@ -4,6 +4,7 @@ import asyncio
 import threading
 
 import psutil
+import pytest
 
 from cophase_core.address import BrokerAddress
 from cophase_core.link import Service, serve
@@ -45,3 +46,10 @@ def test_messages_wait_in_the_outbox_for_a_frozen_broker_and_then_all_leave_in_o
             thread.join()
             loop.close()
     assert [payload for _, payload in tap.heard] == payloads
+
+
+def test_a_message_that_cannot_be_sent_fails_the_service(rig):
+    service = Service()
+    service.connected = lambda now: service.send("cophase/#", b"")
+    with pytest.raises(ValueError, match="wildcards"):
+        asyncio.run(serve(service, BrokerAddress.parse(rig.broker.url)))
