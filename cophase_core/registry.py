@@ -43,6 +43,11 @@ def load(group: Group, name: str) -> Any:
     return _imported(group, name)
 
 
+def origin(group: Group, name: str) -> str | None:
+    """The module of an installed algorithm, which need not be imported for this."""
+    return _installed(group)[name].module if name in _installed(group) else None
+
+
 @cache
 def _imported(group: Group, name: str) -> Any:
     if name not in _installed(group):

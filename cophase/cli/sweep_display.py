@@ -38,6 +38,12 @@ class SweepProgress:
         if self._bar:
             self._bar.stop()
 
+    def note(self, text: str) -> None:
+        if self._bar:
+            self._bar.console.out(f"note: {text}", highlight=False)
+        else:
+            click.echo(f"note: {text}", err=True)
+
     def show(self, outlook: Outlook) -> None:
         text = f"{self._prefix}{outlook.finished}/{outlook.points} points"
         if outlook.seconds_left is not None:

@@ -19,7 +19,9 @@ scheduler = click.option("--scheduler", metavar="ADDRESS", help="Run on the Dask
 @options.assignments
 @click.option("--metric", metavar="NAME", help="What is plotted and stopped on; the scheme's first by default.")
 @click.option("--min-errors", type=float, metavar="N", help="Stop a point at N independent errors (100); 0: never.")
-@click.option("--precision", type=float, metavar="SHARE", help="Stop a point when its 95% interval is ±SHARE of it.")
+@click.option(
+    "--precision", type=float, metavar="SHARE", help="Stop at a 95% interval of ±SHARE, in place of 100 errors."
+)
 @click.option("--max-blocks", type=float, metavar="N", help="Stop a point after N blocks (1e6).")
 @click.option("--max-seconds", type=float, metavar="S", help="Stop a point after S seconds of work.")
 @click.option("--repeat", is_flag=True, default=None, help="Measure independent whole runs, events included.")
@@ -53,10 +55,10 @@ def sweep(
     with open_pool(workers, scheduler) as pool:
         grid = load_grid(source, parse_axes(vary), parse_assignments(assignments), rules)
         out = out or own_folder(source) or Path("sweeps") / f"{Path(source).stem}-{grid.fingerprint[:8]}"
-        for note in grid.notes:
-            click.echo(f"note: {note}", err=True)
         with SweepProgress() as progress:
-            result = run_grid(grid, pool, out, progress.show)
+            for note in grid.notes:
+                progress.note(note)
+            result = run_grid(grid, pool, out, progress.show, note=progress.note)
     if as_json:
         click.echo(json.dumps(result))
     else:

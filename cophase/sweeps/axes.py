@@ -59,7 +59,9 @@ def plain(value: Any) -> Any:
 
 def _steps(text: str, start: Decimal, stop: Decimal, step: Decimal) -> list[float]:
     """A range with both ends. Decimal arithmetic makes 0:1:0.1 hold 0.3, not 0.30000000000000004."""
-    if text.count(":") == 2 and step != start and _lands(start, step, stop) and not _lands(start, stop, step):
+    overshoots = 0 < abs(stop - start) < abs(step)
+    swapped = _lands(start, step, stop) or (overshoots and bool(stop) and (step - start) / stop > 0)
+    if text.count(":") == 2 and step != start and swapped and not _lands(start, stop, step):
         raise BadInput(f"{shown(text)} looks like START:STEP:STOP; write START:STOP:STEP, here {start}:{step}:{stop}")
     if not step or (stop - start) / step < 0:
         raise BadInput(f"{shown(text)} never gets from {start} to {stop}; write START:STOP:STEP")

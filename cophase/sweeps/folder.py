@@ -105,14 +105,18 @@ class SweepWriter:
         if header["version"] != version("cophase"):
             raise BadInput(f"{self.path} was begun by cophase {header['version']}; use that, or choose another --out")
         if header["fingerprint"] != grid.fingerprint:
-            raise BadInput(f"{self.path} holds a different sweep; choose another --out, or remove it")
+            raise BadInput(
+                f"{self.path} holds a different sweep: its settings, files or plug-ins are not these; "
+                "choose another --out, or remove it"
+            )
         try:
             before = Sweep.model_validate(header["scenario"].get("sweep"))
         except ValueError:
             raise BadInput(f"{self.path / HEADER} is damaged; choose another --out") from None
         if names := looser(grid.rules, before):
             raise BadInput(
-                f"{self.path} holds this sweep with a stricter {names[0]}; keep that, or choose another --out"
+                f"{self.path} holds this sweep, and the new {names[0]} could end a point short of what is stored; "
+                "extend it with a higher --min-errors or --max-blocks, or choose another --out"
             )
 
     def _lock(self) -> None:

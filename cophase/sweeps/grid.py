@@ -16,6 +16,7 @@ from channel_server.sources import Sources
 from cophase.loading import check_scenario
 from cophase.sweeps.axes import expand, plain
 from cophase.sweeps.playing import opening
+from cophase.sweeps.plugin_code import plugin_digests
 from cophase.yaml_files import Document
 from cophase_core import limits
 from cophase_core.errors import BadInput, BadKey, shown, suggest
@@ -58,7 +59,8 @@ class Grid:
         """Of all that decides the counts, but for when to stop."""
         points = [(p.values, p.metric, p.scenario.data() | {"description": ""}) for p in self.points]
         files = {name: digest for name, (_, digest) in self.files.items()}
-        whole = json.dumps([points, files, self.rules.repeat, self.rules.from_round], sort_keys=True)
+        plugins = plugin_digests(data for _, _, data in points)
+        whole = json.dumps([points, files, plugins, self.rules.repeat, self.rules.from_round], sort_keys=True)
         return hashlib.sha256(whole.encode()).hexdigest()
 
 

@@ -165,7 +165,8 @@ def _draw_curve(axes: Axes, chart: Chart, curve: Curve, index: int) -> Line2D:
             axes.plot(x, y, color=colour, marker=marker, markersize=4.5, fillstyle="none", ls=joined, linewidth=0.8)
             axes.vlines(x, low, high, color=colour, linewidth=0.9)
     if bounds := [(m[0], m[3]) for m in curve.measured if m[1] == 0 and chart.log_y]:
-        axes.plot(*zip(*bounds, strict=True), color=colour, marker="v", markersize=6, linestyle="")
+        size = 5 + 2 * (index % 5)  # the bounds of different curves often coincide
+        axes.plot(*zip(*bounds, strict=True), color=colour, marker="v", markersize=size, fillstyle="none", ls="")
     as_line = chart.band or not curve.measured
     look: dict[str, Any] = {} if as_line else {"marker": marker, "fillstyle": "none", "linestyle": ""}
     return Line2D([], [], color=colour, label=_text(curve.label, 90), **look)
@@ -182,7 +183,7 @@ def _key(chart: Chart) -> list[Line2D]:
         (chart.log_y and any(m[1] == 0 for m in measured), "no errors: upper bound", "", "v"),
     ]
     return [
-        Line2D([], [], color="grey", label=name, ls=line, marker=mark, fillstyle="full" if mark == "v" else "none")
+        Line2D([], [], color="grey", label=name, ls=line, marker=mark, fillstyle="none")
         for present, name, line, mark in kinds
         if present
     ]

@@ -77,7 +77,13 @@ def load_grid(
 
 
 def run_grid(
-    grid: Grid, pool: Pool, out: Path | None, watch: Callable[[Outlook], None] | None = None, *, plot: bool = True
+    grid: Grid,
+    pool: Pool,
+    out: Path | None,
+    watch: Callable[[Outlook], None] | None = None,
+    *,
+    plot: bool = True,
+    note: Callable[[str], None] = lambda _: None,
 ) -> Result:
     with contextlib.ExitStack() as stack:
         folder = stack.enter_context(contextlib.closing(SweepWriter(out, grid))) if out else None
@@ -87,6 +93,8 @@ def run_grid(
             else Course(grid, index, [], lambda *_: None)
             for index in range(len(grid.points))
         ]
+        if kept := sum(bool(course.standing.blocks) for course in courses):
+            note(f"the counts of {kept} of {len(courses)} points are taken up from {out}")
         watch_at = publish_at = time.monotonic()
 
         def tick() -> None:

@@ -55,6 +55,7 @@ def shares(rules: Sweep, metric: str, standing: Standing) -> dict[str, float]:
         "precision": precision,
         "max_blocks": standing.blocks / rules.max_blocks,
         "source_ended": float(standing.ended),
+        "not_measured": float(bool(standing.tallies) and metric not in standing.tallies),
         "max_seconds": standing.seconds / (rules.max_seconds or math.inf),
     }
 

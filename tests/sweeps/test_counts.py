@@ -74,6 +74,11 @@ def test_the_time_limit_ends_a_point(pool):
     assert point["stopped"] == "max_seconds"
 
 
+def test_a_point_that_lacks_the_metric_ends_at_once(pool):
+    blind, told = measure(pool, LIGHT, {"scheme.receiver": ["kmeans", "genie"]}, metric="iterations")["points"]
+    assert (blind["stopped"], told["stopped"], told["blocks"]) == ("min_errors", "not_measured", 8)
+
+
 def test_a_source_that_runs_out_ends_a_point(pool, tmp_path):
     rows = [f"{n % 7},{n % 5},{int(n % 7 > 3)}" for n in range(70)]
     (tmp_path / "table.csv").write_text("\n".join(["a,b,label", *rows]))
@@ -122,7 +127,8 @@ def test_a_folder_is_never_given_to_another_sweep(pool, tmp_path):
         ({SNR: [-7]}, {}, {}, "a different sweep"),
         ({SNR: [-8]}, {"seed": 2}, {}, "a different sweep"),
         ({SNR: [-8]}, {}, {"metric": "ber"}, "a different sweep"),
-        ({SNR: [-8]}, {}, {"min_errors": 10}, "a stricter min_errors"),
+        ({SNR: [-8]}, {}, {"min_errors": 10}, "the new min_errors could end a point short"),
+        ({SNR: [-8]}, {}, {"precision": 0.01}, "the new precision could end a point short"),
     ]:
         with pytest.raises(cophase.BadInput, match=words):
             measure(pool, LIGHT, vary, values, tmp_path, **options)

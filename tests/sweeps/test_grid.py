@@ -43,6 +43,7 @@ def test_python_gives_any_iterable():
         ({}, {}, "nothing to sweep"),
         ({SNR: []}, {}, "has no values"),
         ({SNR: "-10:2:10"}, {}, "write START:STOP:STEP, here -10:10:2"),
+        ({SNR: "0:2:9"}, {}, "write START:STOP:STEP, here 0:9:2"),
         ({SNR: "0:10:0"}, {}, "never gets from 0 to 10"),
         ({SNR: "0:1e12:1"}, {}, "more than 10,000 values"),
         ({"seed": range(10**15)}, {}, "more than 10,000 values"),

@@ -1,0 +1,76 @@
+"""An edit of a plug-in makes another sweep, and an edit beside it does not."""
+
+import subprocess
+import sys
+
+import pytest
+
+SCRIPT = """
+import numpy as np
+import cophase
+from cophase.plugin import Estimate, FusionRule, register_estimator, register_fusion_rule
+from cophase.sweeps.running import load_grid
+from beside import imported
+
+SCALE = {"of": [1.0]}
+
+def size(samples):
+    return np.abs(samples).mean(axis=1)
+
+def make(bias):
+    return lambda samples, constellation, floor=0.0: Estimate(SCALE["of"][0] * size(samples) + bias + floor)
+
+class Votes(FusionRule):
+    needed = 2
+
+    def decide(self, ballot):
+        return (ballot.votes > 0).sum(axis=1) >= self.needed
+
+register_estimator("mine", make(0.5))
+register_estimator("imported", imported)
+register_estimator("unused", lambda *_: 1)
+register_fusion_rule("votes", Votes)
+cases = {
+    "a": {"scheme.receiver": "mine"},
+    "b": {"scheme.receiver": "imported"},
+    "c": {"scheme.kind": "sensing", "scheme.fusion": "votes"},
+}
+print(load_grid({"sweep": {"cases": cases}}, {}, {}, {"min_errors": 100}).fingerprint)
+"""
+BESIDE = "def imported(samples, constellation):\n    return 'theirs'\n"
+
+
+def fingerprint(folder, *edits):
+    script, beside = SCRIPT, BESIDE
+    for old, new in edits:
+        assert old in script + beside
+        script, beside = script.replace(old, new), beside.replace(old, new)
+    (folder / "beside.py").write_text(beside)
+    (folder / "script.py").write_text(script)
+    return subprocess.run([sys.executable, folder / "script.py"], stdout=subprocess.PIPE, check=True).stdout
+
+
+@pytest.fixture(scope="module")
+def original(tmp_path_factory):
+    return fingerprint(tmp_path_factory.mktemp("original"))
+
+
+@pytest.mark.parametrize(
+    "edit",
+    [
+        ("[1.0]", "[1.1]"),
+        (".mean(", ".max("),
+        ("make(0.5)", "make(0.6)"),
+        ("floor=0.0", "floor=0.1"),
+        ("needed = 2", "needed = 3"),
+        (">= self", "> self"),
+        ("'theirs'", "'changed'"),
+    ],
+)
+def test_an_edit_of_a_plug_in_is_noticed(tmp_path, original, edit):
+    assert fingerprint(tmp_path, edit) != original
+
+
+def test_other_edits_and_another_folder_are_not(tmp_path, original):
+    edits = ("lambda *_: 1", "lambda *_: 2"), ('"min_errors": 100', '"min_errors": 200'), ("SCALE =", "# more\nSCALE =")
+    assert fingerprint(tmp_path, *edits) == original
