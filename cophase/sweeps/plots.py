@@ -125,8 +125,10 @@ def _draw_chart(axes: Axes, chart: Chart) -> None:
     if chart.log_y and heights:
         axes.set_yscale("log")
         bottom, top = axes.get_ylim()
-        # Theory may fall far below anything measured.
-        axes.set_ylim(max(bottom, min(heights) / 30), min(top, max(1.2, 2 * max(heights))))
+        # Theory may fall far below anything measured. A line that lies wholly below, as a floor does, gets more room.
+        tops = [max(y for _, y in line) for curve in curves for line in (curve.theory, curve.exact) if line]
+        lowest = min([min(heights) / 30, *(y / 2 for y in tops if y > min(heights) / 1e4)])
+        axes.set_ylim(max(bottom, lowest), min(top, max(1.2, 2 * max(heights))))
     places = [m[0] for curve in curves for m in curve.measured]
     if chart.log_x:
         axes.set_xscale("log")
