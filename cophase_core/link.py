@@ -197,7 +197,7 @@ class _Connection:
             self.established = True
             service.wait_for(None, time.monotonic())
             service.connected(time.monotonic())
-            jobs = (self._watch(client), self._ended.wait(), self._tick())
+            jobs = (self._watch(client), self._leave(client), self._tick())
             tasks = [asyncio.create_task(job) for job in jobs]
             try:
                 await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
@@ -229,6 +229,15 @@ class _Connection:
     async def _watch(self, client: aiomqtt.Client) -> None:
         """Ends with `MqttError` when the connection does; `Direct` leaves it no message to yield."""
         await anext(client.messages)
+
+    async def _leave(self, client: aiomqtt.Client) -> None:
+        """Ends with the service, once the broker has read its last messages and has no more for it.
+
+        A broker that fails to write to a closed socket discards what it has not read yet, and publishes the will.
+        """
+        await self._ended.wait()
+        if self._service.subscriptions and not self.failure:
+            await client.unsubscribe(self._service.subscriptions)
 
     def _emptied(self) -> None:
         if self._service.done:

@@ -1,8 +1,9 @@
-"""A service's messages on their way to a broker that does not keep up."""
+"""A service's messages on their way to a broker that does not keep up, or that has more to say."""
 
 import asyncio
 import threading
 
+import aiomqtt
 import psutil
 import pytest
 
@@ -13,9 +14,13 @@ from support.processes import until
 from support.tap import Tap
 
 
+def broker_process(rig):
+    keeper = psutil.Process(rig.broker.process.pid)
+    return next(iter(keeper.children()), keeper)
+
+
 def test_messages_wait_in_the_outbox_for_a_frozen_broker_and_then_all_leave_in_order(rig):
     payloads = [bytes([number]) * 2**20 for number in range(40)]
-    keeper = psutil.Process(rig.broker.process.pid)
     service, loop = Service(), asyncio.new_event_loop()
     connected = threading.Event()
     service.connected = lambda now: connected.set()
@@ -32,7 +37,7 @@ def test_messages_wait_in_the_outbox_for_a_frozen_broker_and_then_all_leave_in_o
 
     with Tap(rig.broker.url) as tap:
         thread.start()
-        broker = next(iter(keeper.children()), keeper)
+        broker = broker_process(rig)
         try:
             assert connected.wait(30)
             broker.suspend()
@@ -53,3 +58,25 @@ def test_a_message_that_cannot_be_sent_fails_the_service(rig):
     service.connected = lambda now: service.send("cophase/#", b"")
     with pytest.raises(ValueError, match="wildcards"):
         asyncio.run(serve(service, BrokerAddress.parse(rig.broker.url)))
+
+
+def test_a_service_that_ends_in_the_midst_of_traffic_has_the_last_word_over_its_will(each_broker, rig):
+    status, echo = "cophase/default/status", "cophase/echo"
+    service, broker = Service(), broker_process(rig)
+    service.subscriptions, service.will = [echo, "cophase/other"], aiomqtt.Will(status, b"offline")
+
+    def say_much_and_end(now):
+        broker.suspend()
+        for _ in range(150):  # 200 may bring the embedded broker down
+            service.send(echo, b"traffic")
+        service.send(status, b"finished")
+        service.stop()
+        asyncio.get_running_loop().call_soon(broker.resume)  # with all of that still to read
+
+    service.connected = say_much_and_end
+    with Tap(rig.broker.url) as tap:
+        asyncio.run(serve(service, BrokerAddress.parse(rig.broker.url)))
+        until(lambda: tap.heard, "a status")
+        tap.publish(status, b"later")
+        until(lambda: tap.latest[status] == b"later")
+    assert [payload for _, payload in tap.heard] == [b"finished", b"later"]
