@@ -107,7 +107,26 @@ def _run_embedded(config: Path) -> None:
 
     logging.getLogger("rumqttd").setLevel(logging.CRITICAL)
     when_orphaned(terminate)
+    _exit_with_the_router()
     IotCoreBroker(config_path=str(config)).run_forever()
+
+
+def _exit_with_the_router() -> None:
+    """So that the launcher restarts a broker that would listen on and deliver nothing.
+
+    The routing thread of rumqttd 0.20 can panic when a client leaves with a backlog. It tells only standard error.
+    """
+    sys.stderr = os.fdopen(os.dup(2), "w", buffering=1)
+    reading, writing = os.pipe()
+    os.dup2(writing, 2)
+
+    def watch() -> None:
+        for line in os.fdopen(reading, errors="replace"):
+            if line.startswith("thread 'router") and "panicked" in line:
+                os._exit(0)
+            sys.stderr.write(line.lstrip("\n"))
+
+    threading.Thread(target=watch, daemon=True).start()
 
 
 def _raise_file_limit() -> None:
