@@ -60,14 +60,14 @@ def box_muller(words: Labels, parts: Reals) -> None:
     high half θ. The functions are power series, as the processor can work those for many words at
     once: u = m·2^e with m near 1, so −ln u = 2·artanh((1 − m)/(1 + m)) − e·ln 2, and θ is halved.
     """
-    one = float32(1)
+    one, halves = float32(1), words.view(np.uint32)  # read as halves, twice as many fit in a register
     for n in range(len(words)):
-        bits = float32((float32(np.uint32(words[n])) + float32(0.5)) * float32(2.0**-32)).view(int32)
+        bits = float32((float32(halves[2 * n]) + float32(0.5)) * float32(2.0**-32)).view(int32)
         exponent = int32(int32(bits - _BITS_OF_ROOT_HALF) >> 23)
         mantissa = int32(bits - (exponent << 23)).view(float32)
         ratio = (one - mantissa) / (one + mantissa)
         radius = np.sqrt(ratio * _series(_TWICE_ARTANH, ratio) - float32(exponent) * float32(math.log(2)))
-        half = float32(int32(words[n] >> uint64(32))) * float32(math.pi * 2.0**-32)
+        half = float32(int32(halves[2 * n + 1])) * float32(math.pi * 2.0**-32)
         sine = half * _series(_SINE, half)
         chord = (radius + radius) * sine
         parts[2 * n] = radius - chord * sine

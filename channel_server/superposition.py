@@ -34,6 +34,10 @@ def _read_only(values: Samples) -> Samples:
 def _superimpose(total: Samples, gains: Samples, sent: Samples) -> None:
     for sender in range(len(sent)):
         for antenna in range(total.shape[1]):
+            if total.shape[2] == 1:  # the loop below costs more to set up than one value does
+                for block in range(len(total)):
+                    total[block, antenna, 0] += gains[sender, block, antenna] * sent[sender, block, 0]
+                continue
             for block in range(len(total)):
                 gain = gains[sender, block, antenna]
                 for n in range(total.shape[2]):
@@ -68,6 +72,10 @@ def count_labels(message: Labels, alphabet: int) -> Reals:
 @exact_kernel
 def add_by_label(samples: Samples, table: Samples, message: Labels) -> None:
     """Add to (blocks, 1, n) samples what a (blocks, 1, alphabet) table holds for each label of the message."""
+    picked = np.empty(message.shape[1], np.uint64)  # a sample is fetched as one word, and many are added at once
+    words, parts, sums = table.view(np.uint64), picked.view(np.float32), samples.view(np.float32)
     for block in range(len(message)):
-        for n in range(message.shape[1]):
-            samples[block, 0, n] += table[block, 0, message[block, n]]
+        for n in range(len(picked)):
+            picked[n] = words[block, 0, message[block, n]]
+        for n in range(len(parts)):
+            sums[block, 0, n] += parts[n]

@@ -9,7 +9,7 @@ from cophase_core.constellations import constellation
 from cophase_core.rounds import Burst
 from cophase_core.schemes.cophasing import Cophased, Cophasing
 from node.frequency import FrequencyTracker
-from node.phase import estimate_phase
+from node.phase import against_phase
 from node.transmitter import Heard, Transmitter
 
 S = TypeVar("S", bound=Cophased)
@@ -28,13 +28,13 @@ class CophasedTransmitter(Transmitter[S]):
     def transmit(self, heard: Heard[S]) -> Burst:
         if not heard.scheme.cfo_tracking:
             self._tracker = None
-            return self.precode(heard.waveform, unit_phasor(-estimate_phase(heard.pilots)))
+            return self.precode(heard.waveform, against_phase(heard.pilots))
         _, antennas, length = heard.pilots.shape
         if self._tracker is None or self._tracker.pilot_symbols != length:
             self._tracker = FrequencyTracker(length)
         offsets = self._tracker.follow(heard.pilots)[:, None]
         steadied = heard.pilots * _turn(offsets * np.arange(antennas * length)).reshape(heard.pilots.shape)
-        burst = self.precode(heard.waveform, _turn(-estimate_phase(steadied) - offsets * antennas * length))
+        burst = self.precode(heard.waveform, against_phase(steadied) * _turn(-offsets * antennas * length))
         return Burst(burst.samples * _turn(-offsets * np.arange(heard.scheme.data_symbols)), burst.weights)
 
 

@@ -1,9 +1,9 @@
 """Encode the common message and send it on QAM, if asked turned against the estimated channel phase."""
 
-from cophase_core.arrays import Labels, Samples, unit_phasor
+from cophase_core.arrays import Labels, Samples
 from cophase_core.rounds import Burst
 from cophase_core.schemes.reed_solomon import ReedSolomon
-from node.phase import estimate_phase
+from node.phase import against_phase
 from node.transmitter import Heard, Transmitter
 
 
@@ -13,5 +13,5 @@ class ReedSolomonTransmitter(Transmitter[ReedSolomon]):
         return scheme.qam.map(scheme.field.encode(message))
 
     def transmit(self, heard: Heard[ReedSolomon]) -> Burst:
-        weights = unit_phasor(-estimate_phase(heard.pilots))  # 1 unless `cophased`, as there are no pilots
+        weights = against_phase(heard.pilots)  # 1 unless `cophased`, as there are no pilots
         return Burst(heard.waveform * weights, weights)

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from cophase_core.arrays import Array, Flags, unit_phasor
+from cophase_core.arrays import Array, Flags
 from cophase_core.detectors import detect
 from cophase_core.errors import RunFailed
 from cophase_core.rounds import Burst
 from cophase_core.schemes.sensing import Sensing
-from node.phase import estimate_phase
+from node.phase import against_phase
 from node.transmitter import Heard, Transmitter
 
 
@@ -18,7 +18,7 @@ class SensingTransmitter(Transmitter[Sensing]):
         present, voting = _decide(heard.scheme, heard.sensor, heard.observation)
         for_absent, for_present = heard.scheme.symbols
         symbols = np.where(present != heard.inverted, for_present, for_absent) * voting
-        weights = unit_phasor(-estimate_phase(heard.pilots))  # 1 with ideal reporting, which has no pilots
+        weights = against_phase(heard.pilots)  # 1 with ideal reporting, which has no pilots
         return Burst(weights * symbols[:, None].astype(np.float32), weights)
 
 
