@@ -68,7 +68,8 @@ def simulate():
     with threadpool_limits(1):
         blind, told = ours(BLOCKS), komm_link(blocks // BLOCKS)
         jobs = [*(partial(ours, size) for size in sizes), partial(komm_link, blocks // BLOCKS)]
-        *rates, theirs = (blocks * SYMBOLS / 1e6 / taken for taken in medians(*(partial(seconds, j) for j in jobs)))
+        taken = medians(*(partial(seconds, job) for job in jobs), times=21)
+    *rates, theirs = (blocks * SYMBOLS / 1e6 / each for each in taken)
     each = [
         f"{size} blocks a round: {rate:.1f} ({rate / theirs:.1f} times)"
         for size, rate in zip(sizes, rates, strict=True)
@@ -78,17 +79,15 @@ def simulate():
 
 
 def sweep():
-    def on(workers):
-        grid = {"channel.data_snr_db": "-8:-1:1"}
-        return seconds(lambda: cophase.sweep(LINK, grid, min_errors=0, max_blocks=250_000, workers=workers))
+    """Eight points of the default million blocks each. With one block each, it is all start-up."""
 
-    one, two = medians(lambda: on(1), lambda: on(2), times=1)
-    show(
-        "sweep, start-up included",
-        f"two cores {two:.1f} s; one {one:.1f} s; {one / two:.2f} times",
-        "1.8",
-        one >= 1.8 * two,
-    )
+    def on(workers, blocks=None):
+        grid = {"channel.data_snr_db": "-8:-1:1"}
+        return seconds(lambda: cophase.sweep(LINK, grid, min_errors=0, max_blocks=blocks, workers=workers))
+
+    start, one, two = medians(partial(on, 2, 1), partial(on, 1), partial(on, 2), times=3)
+    figures = f"two cores {two:.1f} s; one {one:.1f} s; {one / two:.2f} times; each with {start:.1f} s of start-up"
+    show("sweep", figures, "1.8 times", one >= 1.8 * two)
 
 
 def networked(scenario, rounds, warm, **options):

@@ -5,16 +5,13 @@ from collections.abc import Iterable
 import numpy as np
 
 from channel_server.fading import Fading
+from channel_server.levels import Levels
 from channel_server.oscillators import Oscillators
-from cophase_core.arrays import Reals, Samples, unit_phasor
+from cophase_core.arrays import Reals, Samples
 from cophase_core.inputs import Inputs
-from cophase_core.positions import locate, path_gain_db
-from cophase_core.randomness import keyed
 from cophase_core.rounds import Plan
 
 _OSCILLATOR_EFFECTS = frozenset({"cfo", "drift", "phase_noise"})
-_GAIN_RANGE_DB = (-300, 100)
-"""Within this, no received power overflows single precision."""
 
 
 class Links:
@@ -27,20 +24,11 @@ class Links:
     def __init__(self, plan: Plan, inputs: Inputs | None = None) -> None:
         settings, frame, senders = plan.settings, plan.settings.frame, plan.senders
         self._frame, self._shape = frame, (len(senders), plan.clock.blocks, frame.antennas, len(frame.pilots))
-        effects = settings.channel.effects().union(*(settings.of(s).channel.effects() for s in settings.overrides))
-        length = frame.samples_down + frame.samples_up
+        levels, length = Levels.of(plan, inputs), frame.samples_down + frame.samples_up
         self._fading = Fading(settings.channel, plan.clock, senders, frame.antennas, length)
         self._taps = self._fading.at_start()
-        self._oscillators = Oscillators(plan) if effects & _OSCILLATOR_EFFECTS else None
-        self.data_amplitude = _amplitudes(settings.each("channel.data_snr_db", senders))
-        """(senders,) as transmitted, before any gain of the link."""
-        self._down = _amplitudes(settings.each("channel.pilot_snr_db", senders))
-        self._up: Reals | Samples = self.data_amplitude
-        if "gains" in effects:
-            gains = _amplitudes(_mean_gains_db(plan, inputs or Inputs()))
-            self._down, self._up = self._down * gains, self._up * gains
-        if "calibration" in effects:
-            self._up = self._up * _calibration_errors(plan)
+        self._oscillators = Oscillators(plan) if levels.effects & _OSCILLATOR_EFFECTS else None
+        self.data_amplitude, self._down, self._up = levels.data_amplitude, levels.down, levels.up
 
     @property
     def are_steady(self) -> bool:
@@ -85,29 +73,6 @@ class Links:
             arriving *= turn
             gain = gain * turn[..., 0]
         return arriving, gain
-
-
-def _amplitudes(levels_db: Reals) -> Reals:
-    return (10 ** (levels_db / 20)).astype(np.float32)
-
-
-def _mean_gains_db(plan: Plan, inputs: Inputs) -> Reals:
-    """(senders,). Sensors that join beyond the last position take the positions from the first again."""
-    channel = plan.settings.channel
-    gains = plan.settings.each("channel.gain_db", plan.senders)
-    if channel.positions is not None:
-        points = locate(channel.positions, inputs).take(np.array(plan.senders, int), axis=0, mode="wrap")
-        gains += path_gain_db(points, channel.center_position, channel.path_loss_exponent, channel.reference_distance_m)
-    return gains.clip(*_GAIN_RANGE_DB)
-
-
-def _calibration_errors(plan: Plan) -> Samples:
-    """(senders,) uplink over downlink gain. It belongs to the hardware, so it holds for the whole run."""
-    senders = list(plan.senders)
-    phase, gain = keyed(plan.clock.seed, "calibration").standard_normal((max(senders, default=-1) + 1, 2))[senders].T
-    turned = unit_phasor(phase * np.radians(plan.settings.each("channel.calibration_error_deg", senders)))
-    errors: Samples = turned * _amplitudes(gain * plan.settings.each("channel.calibration_error_db", senders))
-    return errors
 
 
 def _scaled(taps: Samples, factors: Reals | Samples) -> Samples:

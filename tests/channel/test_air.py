@@ -159,3 +159,17 @@ for kind in ("cophasing", "multistream", "tdma", "ofdm", "sensing"):
 assert compiled() == before and any(before)
 """
     subprocess.run([sys.executable, "-c", script], check=True)
+
+
+@pytest.mark.parametrize("change", ["seed", "senders", "settings"])
+def test_links_keep_nothing_from_a_round_that_was_planned_otherwise(plan_of, change):
+    plan = plan_of({"calibration_error_deg": 20, "gain_db": [0, -3, -6]}, senders=(0, 1), blocks=4)
+    other = {
+        "seed": replace(plan, clock=replace(plan.clock, seed=plan.clock.seed + 1)),
+        "senders": replace(plan, senders=(1, 2)),
+        "settings": replace(plan, settings=plan.settings.changed({"channel.data_snr_db": 7})),
+    }[change]
+    Links(plan)
+    after = Links(other).steady_gains([0, 1])
+    alone = Links(replace(other, settings=other.settings.changed({}))).steady_gains([0, 1])
+    assert np.array_equal(after, alone)
