@@ -151,6 +151,23 @@ def crowd():
     show("5,000 sensors in 10 processes", figures, "10 times at most", max(many_ms / few_ms, many_mb / few_mb) <= 10)
 
 
+def server():
+    """What bounds a network on many machines: the processor time that its one channel server takes."""
+
+    def per_sensor_and_round(sensors, blocks, rounds):
+        scenario = LINK | {"sensors": sensors, "blocks_per_round": blocks}
+        with tempfile.TemporaryDirectory() as out, cophase.Network(scenario, out=out) as network:
+            first = network.client.wait_for_round(20, PATIENCE_S)["round"]
+            (process,) = [p for p in psutil.Process().children() if p.cmdline()[0] == "cophase channel-server"]
+            before = sum(process.cpu_times()[:2])
+            last = network.client.wait_for_round(first + rounds, PATIENCE_S)["round"]
+            return (sum(process.cpu_times()[:2]) - before) / (last - first) / sensors
+
+    message, both = per_sensor_and_round(50, 1, 400), per_sensor_and_round(SENSORS, BLOCKS, 600)
+    each = f"{message * 1e3:.2f} ms a node and round; {(both - message) / (BLOCKS * SYMBOLS) * 1e9:.0f} ns"
+    print(f"the channel server's costs\n  {each} a sensor and symbol", flush=True)
+
+
 def usage():
     command = [sys.executable, "-X", "importtime", "-m", "cophase", "--help"]
     imported = subprocess.run(command, capture_output=True, text=True, check=True).stderr
@@ -159,7 +176,7 @@ def usage():
     show("cophase --help", f"{taken:.2f} s; numerical libraries: {', '.join(heavy) or 'none'}", "none", not heavy)
 
 
-JOBS = {job.__name__: job for job in (simulate, sweep, run, processes, crowd, usage)}
+JOBS = {job.__name__: job for job in (simulate, sweep, run, processes, crowd, server, usage)}
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - JOBS.keys():
