@@ -16,10 +16,11 @@ from threadpoolctl import threadpool_limits
 import cophase
 from cophase_core.rounds import ROUNDS_IN_FLIGHT
 
-SENSORS, BLOCKS, SYMBOLS = 10, 256, 200
+SENSORS, SYMBOLS = 10, 200
+BLOCKS = 512  # a round, as by default
+KOMM_BLOCKS = 256  # a call, at which komm is fastest
 LINK = {
     "sensors": SENSORS,
-    "blocks_per_round": BLOCKS,
     "scheme": {"constellation": "16qam", "receiver": "kmeans", "pilot_symbols": 1, "data_symbols": SYMBOLS},
     "channel": {"data_snr_db": -5, "pilot_snr_db": 10},
 }
@@ -46,28 +47,30 @@ def komm_link(rounds):
     rng, qam = np.random.default_rng(1), komm.QAMConstellation(16)
     noisy, errors = komm.GaussianChannel(noise_power=1, rng=rng), 0
     for _ in range(rounds):
-        links = noisy.transmit(np.zeros((BLOCKS, SENSORS), complex))
+        links = noisy.transmit(np.zeros((KOMM_BLOCKS, SENSORS), complex))
         heard = noisy.transmit(10**0.5 * links)
         gain = (links * np.exp(-1j * np.angle(heard))).sum(axis=1, keepdims=True) * (
             10**-0.5 / qam.mean_energy()
         ) ** 0.5
-        sent = rng.integers(16, size=(BLOCKS, SYMBOLS))
+        sent = rng.integers(16, size=(KOMM_BLOCKS, SYMBOLS))
         errors += np.count_nonzero(
             qam.closest_indices(noisy.transmit(gain * qam.indices_to_symbols(sent)) / gain) != sent
         )
-    return errors / (rounds * BLOCKS * SYMBOLS)
+    return errors / (rounds * KOMM_BLOCKS * SYMBOLS)
 
 
 def simulate():
-    """With the default size of a round, and with one that spreads Python's costs over more symbols."""
-    blocks, sizes = 2**17, (BLOCKS, 8 * BLOCKS)
+    """With the default size of a round, and with two that spread Python's costs over fewer and more symbols."""
+    scenario = cophase.load_scenario(LINK)
+    assert scenario.settings.blocks_per_round(SENSORS, None) == BLOCKS
+    blocks, sizes = 2**17, (BLOCKS, BLOCKS // 2, 4 * BLOCKS)
 
     def ours(size):
         return cophase.simulate(LINK, {"rounds": blocks // size, "blocks_per_round": size})["metrics"]["ser"]["value"]
 
     with threadpool_limits(1):
-        blind, told = ours(BLOCKS), komm_link(blocks // BLOCKS)
-        jobs = [*(partial(ours, size) for size in sizes), partial(komm_link, blocks // BLOCKS)]
+        blind, told = ours(BLOCKS), komm_link(blocks // KOMM_BLOCKS)
+        jobs = [*(partial(ours, size) for size in sizes), partial(komm_link, blocks // KOMM_BLOCKS)]
         taken = medians(*(partial(seconds, job) for job in jobs), times=21)
     *rates, theirs = (blocks * SYMBOLS / 1e6 / each for each in taken)
     each = [
@@ -118,14 +121,14 @@ def stepped(client, rounds):
 
 
 def run():
-    paused = LINK | {"events": [{"at_round": 1, "command": "pause"}]}
+    paused = LINK | {"blocks_per_round": BLOCKS, "events": [{"at_round": 1, "command": "pause"}]}
     with (
         tempfile.TemporaryDirectory() as out,
         cophase.Network(paused, out=out) as network,
         relay.running(SENSORS, BLOCKS, SYMBOLS) as relayed,
     ):
         network.client.wait_for_round(0, PATIENCE_S)
-        jobs = partial(stepped, network.client, 100), partial(relayed, 100, ROUNDS_IN_FLIGHT), partial(relayed, 100, 1)
+        jobs = partial(stepped, network.client, 60), partial(relayed, 60, ROUNDS_IN_FLIGHT), partial(relayed, 60, 1)
         rates = medians(*jobs, times=15)
     ours, bare, in_turn = (rate * BLOCKS * SYMBOLS / 1e6 for rate in rates)
     figures = f"{ours:.2f} M symbols/s; bare relay {bare:.2f} ({ours / bare:.0%})"
@@ -163,7 +166,7 @@ def server():
             last = network.client.wait_for_round(first + rounds, PATIENCE_S)["round"]
             return (sum(process.cpu_times()[:2]) - before) / (last - first) / sensors
 
-    message, both = per_sensor_and_round(50, 1, 400), per_sensor_and_round(SENSORS, BLOCKS, 600)
+    message, both = per_sensor_and_round(50, 1, 400), per_sensor_and_round(SENSORS, BLOCKS, 300)
     each = f"{message * 1e3:.2f} ms a node and round; {(both - message) / (BLOCKS * SYMBOLS) * 1e9:.0f} ns"
     print(f"the channel server's costs\n  {each} a sensor and symbol", flush=True)
 

@@ -103,7 +103,7 @@ class Settings(Model):
     def blocks_per_round(self, sensors: int, chosen: int | None) -> int:
         """The chosen number of blocks, if a round may be that large, or a power of two that suits."""
         size = self.frame.size + self.frame.antennas * self.channel.taps
-        blocks = chosen or 2 ** max(0, min(2**16 // size, 2**20 // (size * sensors), 4096).bit_length() - 1)
+        blocks = chosen or 2 ** max(0, min(2**17 // size, 2**20 // (size * sensors), 4096).bit_length() - 1)
         for samples, limit, whose in (
             (blocks * size, limits.SAMPLES_PER_SENSOR, "each sensor"),
             (blocks * size * sensors, limits.SAMPLES_PER_ROUND, f"{sensors} sensors"),

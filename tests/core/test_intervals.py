@@ -40,7 +40,7 @@ def test_coverage_when_a_rare_block_fails_whole():
 
 
 def test_only_a_blind_receiver_gets_room_for_a_lost_block():
-    link = {"rounds": 2, "channel": {"fading": "none", "data_snr_db": -2}}
+    link = {"rounds": 2, "blocks_per_round": 256, "channel": {"fading": "none", "data_snr_db": -2}}
     blind, told = (cophase.simulate(link, {"scheme.receiver": name}) for name in ("kmeans", "genie"))
     assert blind["metrics"]["ser"]["high"] > 1 - 0.025 ** (1 / 513) > 3 * told["metrics"]["ser"]["high"]
 

@@ -100,7 +100,7 @@ def test_a_payload_arrives_whole_though_a_sensor_and_the_center_are_killed(each_
     payload = tmp_path / "relevés 1.csv"
     payload.write_text("".join(f"{n},{n % 4},21.{n % 97},45.{n % 89}\n" for n in range(4_000)))
     pause = [{"at_round": 8, "command": "pause"}]
-    with cophase.Network({"events": pause}, payload=payload, out=tmp_path / "run") as network:
+    with cophase.Network({"blocks_per_round": 256, "events": pause}, payload=payload, out=tmp_path / "run") as network:
         status = network.client.wait_until(lambda status: status["state"] == "paused", 90)
         psutil.Process(status["nodes"][3]["pid"]).kill()
         service_process("fusion-center").kill()
