@@ -18,7 +18,7 @@ from cophase_core.scheme import Frame, Scheme
 from cophase_core.schemes.cophasing import Cophasing
 from node.sensor import Broadcast, Sensor
 
-_CACHED_SAMPLES = 2**16
+_CACHED_SAMPLES = 2**17
 """Sent in one call, so that they are still in the processor's cache when the air adds them."""
 
 
