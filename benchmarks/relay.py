@@ -16,6 +16,9 @@ from cophase.launch.broker import PrivateBroker, find_mosquitto
 EDGE_ROUNDS = 10
 """Played but not timed at each end of a measurement, while the pipeline fills and empties."""
 
+UP, AIR = "cophase/relay/up", "cophase/relay/air"
+"""Named as a network's are: the embedded broker has room for samples under these topics only."""
+
 
 def connect(port):
     return aiomqtt.Client("127.0.0.1", port, socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)])
@@ -41,7 +44,7 @@ async def serve(port, sensors, down, air, rounds, in_flight):
             for sensor in range(sensors):
                 await client.publish(f"down/{sensor}", down)
 
-        for topic in ("ready/#", "up", "ack"):
+        for topic in ("ready/#", f"{UP}/+", "ack"):
             await client.subscribe(topic)
         for _ in range(sensors + 1):
             await anext(client.messages)
@@ -49,10 +52,10 @@ async def serve(port, sensors, down, air, rounds, in_flight):
             await open_round()
         answers, acknowledged, total = 0, [], rounds + 2 * EDGE_ROUNDS
         async for message in client.messages:
-            if message.topic.value == "up":
+            if message.topic.value != "ack":
                 answers += 1
                 if answers % sensors == 0:
-                    await client.publish("air", air)
+                    await client.publish(AIR, air)
                 continue
             acknowledged.append(time.perf_counter())
             if len(acknowledged) == total:
@@ -69,8 +72,8 @@ def running(sensors, blocks, symbols):
     Down go the labels and a pilot, up the samples and a weight, and on the sum with the labels and the gain.
     """
     down, up, air = blocks * (symbols + 8), blocks * 8 * (symbols + 1), blocks * (9 * symbols + 8)
-    broker, spawn = PrivateBroker(find_mosquitto()), multiprocessing.get_context("spawn")
-    jobs = [(f"down/{sensor}", "up", up) for sensor in range(sensors)] + [("air", "ack", 100)]
+    broker, spawn = PrivateBroker(find_mosquitto(), downlink_bytes=down), multiprocessing.get_context("spawn")
+    jobs = [(f"down/{sensor}", f"{UP}/{sensor}", up) for sensor in range(sensors)] + [(AIR, "ack", 100)]
     processes = [spawn.Process(target=echo, args=(broker.port, *job), daemon=True) for job in jobs]
     try:
         for process in processes:

@@ -14,6 +14,7 @@ import relay
 from threadpoolctl import threadpool_limits
 
 import cophase
+from cophase.launch.broker import find_mosquitto
 from cophase_core.rounds import ROUNDS_IN_FLIGHT
 
 SENSORS, SYMBOLS = 10, 200
@@ -184,5 +185,6 @@ JOBS = {job.__name__: job for job in (simulate, sweep, run, processes, crowd, se
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - JOBS.keys():
         sys.exit(f"no such job: {', '.join(unknown)}; choose from {', '.join(JOBS)}")
+    print(f"broker: {'Mosquitto' if find_mosquitto() else 'embedded'}")
     for name in sys.argv[1:] or JOBS:
         JOBS[name]()
