@@ -12,12 +12,13 @@ import time
 import aiomqtt
 
 from cophase.launch.broker import PrivateBroker, find_mosquitto
+from cophase_core.topics import Topics
 
 EDGE_ROUNDS = 10
 """Played but not timed at each end of a measurement, while the pipeline fills and empties."""
 
-UP, AIR = "cophase/relay/up", "cophase/relay/air"
-"""Named as a network's are: the embedded broker has room for samples under these topics only."""
+TOPICS = Topics("relay")
+"""A network's own: the embedded broker has room for samples under these topics only."""
 
 
 def connect(port):
@@ -42,9 +43,9 @@ async def serve(port, sensors, down, air, rounds, in_flight):
 
         async def open_round():
             for sensor in range(sensors):
-                await client.publish(f"down/{sensor}", down)
+                await client.publish(TOPICS.down(sensor), down)
 
-        for topic in ("ready/#", f"{UP}/+", "ack"):
+        for topic in ("ready/#", TOPICS.up("+"), TOPICS.ack):
             await client.subscribe(topic)
         for _ in range(sensors + 1):
             await anext(client.messages)
@@ -52,10 +53,10 @@ async def serve(port, sensors, down, air, rounds, in_flight):
             await open_round()
         answers, acknowledged, total = 0, [], rounds + 2 * EDGE_ROUNDS
         async for message in client.messages:
-            if message.topic.value != "ack":
+            if message.topic.value != TOPICS.ack:
                 answers += 1
                 if answers % sensors == 0:
-                    await client.publish(AIR, air)
+                    await client.publish(TOPICS.air, air)
                 continue
             acknowledged.append(time.perf_counter())
             if len(acknowledged) == total:
@@ -73,7 +74,7 @@ def running(sensors, blocks, symbols):
     """
     down, up, air = blocks * (symbols + 8), blocks * 8 * (symbols + 1), blocks * (9 * symbols + 8)
     broker, spawn = PrivateBroker(find_mosquitto(), downlink_bytes=down), multiprocessing.get_context("spawn")
-    jobs = [(f"down/{sensor}", f"{UP}/{sensor}", up) for sensor in range(sensors)] + [(AIR, "ack", 100)]
+    jobs = [(TOPICS.down(n), TOPICS.up(n), up) for n in range(sensors)] + [(TOPICS.air, TOPICS.ack, 100)]
     processes = [spawn.Process(target=echo, args=(broker.port, *job), daemon=True) for job in jobs]
     try:
         for process in processes:
