@@ -2,9 +2,11 @@
 
 import math
 from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 
+from channel_server.fading import turn
 from channel_server.interference import interference
 from channel_server.links import Links
 from channel_server.noise import complex_normal
@@ -56,9 +58,13 @@ class Air:
         truth = Truth(self.draw.message, gain, phasors, energy, self.draw.facts)
         if self.is_symbolwise:
             uses = count_labels(self.draw.message, frame.alphabet) if by_label else None
-            self._add_steady(ranks, bursts, uses, total, truth)
+            change = self._add_steady(ranks, bursts, uses, total, truth)
         else:
-            self._add_each(ranks, bursts, total, truth)
+            change = self._add_each(ranks, bursts, total, truth)
+        if change is not None:
+            truth = replace(truth, gain_by_sample=gain[..., None] + change)
+        elif frame.reveals == "offsets":
+            truth = replace(truth, offsets=self._links.offsets(ranks))
         energy *= self._links.data_amplitude[ranks] ** 2
         if not math.isfinite(energy.sum() + abs(gain.sum())):
             raise RunFailed(f"the {self.plan.settings.scheme.kind} transmitter gave NaN or infinity")
@@ -66,12 +72,13 @@ class Air:
             add_by_label(samples, total, self.draw.message)
         else:
             samples += total
-        return Reception(self.plan, active, samples, truth)
+        return Reception(self.plan, active, samples, truth, self._links.budget.among(ranks))
 
     def _add_steady(
         self, ranks: list[int], bursts: Iterable[Burst], uses: Reals | None, total: Samples, truth: Truth
-    ) -> None:
-        blocks, links, rows = len(total), self._links.steady_gains(ranks), slice(0)
+    ) -> Samples | None:
+        """Add the bursts to `total` and to the truth. Returns the `_gain_change` of them all."""
+        blocks, links, rows, change = len(total), self._links.steady_gains(ranks), slice(0), None
         truth.phasors[:] = links[:, 0, 0]
         for burst in bursts:
             sent = burst.samples.reshape(-1, blocks, total.shape[-1])
@@ -81,21 +88,39 @@ class Air:
             if burst.weights is not None:
                 superimpose(truth.gain, links[rows], burst.weights.reshape(len(sent), blocks, -1))
                 truth.phasors[rows] *= burst.weights[::blocks, 0]
+            change = self._gain_change(change, links[rows.start, ..., None], burst)
+        return change
 
-    def _add_each(self, ranks: list[int], bursts: Iterable[Burst], total: Samples, truth: Truth) -> None:
-        access = self.plan.settings.frame.access
+    def _add_each(self, ranks: list[int], bursts: Iterable[Burst], total: Samples, truth: Truth) -> Samples | None:
+        """The same, sample by sample."""
+        access, change = self.plan.settings.frame.access, None
         for row, (rank, burst) in enumerate(zip(ranks, bursts, strict=True)):
             rows = slice(None) if access == "shared" else slice(row, row + 1)
             if access == "ideal":
-                arriving, link = burst.samples[:, None], np.ones((len(total), 1), np.complex64)
+                arriving, link = burst.samples[:, None], np.ones((len(total), 1, 1), np.complex64)
             else:
                 arriving, link = self._links.uplink(rank, burst.samples)
                 truth.energy[row] = energies(burst.samples[None])[0]
             total[:, rows] += arriving
-            truth.phasors[row] = link[0, 0]
+            truth.phasors[row] = link[0, 0, 0]
             if burst.weights is not None:
-                truth.gain[:, rows] += link[:, :, None] * burst.weights[:, None]
+                truth.gain[:, rows] += link[:, :, :1] * burst.weights[:, None]
                 truth.phasors[row] *= burst.weights[0, 0]
+            change = self._gain_change(change, link, burst)
+        return change
+
+    def _gain_change(self, so_far: Samples | None, link: Samples, burst: Burst) -> Samples | None:
+        """How far the true gain has moved since the first sample, with one more sensor; None while it stands still.
+
+        It is (blocks, antennas, streams, samples), from a link of (blocks, antennas, samples or 1).
+        """
+        frame, still = self.plan.settings.frame, link.shape[-1] == 1 and burst.frequency is None
+        if still or burst.weights is None or frame.reveals != "gain_by_sample" or frame.access != "shared":
+            return so_far
+        if burst.frequency is not None:
+            link = link * turn(burst.frequency[:, None, None] * np.arange(frame.samples_up))
+        change: Samples = (link - link[..., :1])[:, :, None] * burst.weights[:, None, :, None]
+        return change if so_far is None else np.add(so_far, change, out=so_far)
 
     def _noise(self, active: tuple[int, ...]) -> Samples:
         clock, frame = self.plan.clock, self.plan.settings.frame

@@ -96,7 +96,8 @@ class Director:
     def apply(self, command: Command) -> None:
         """Apply a command to the next round. A refused one raises `BadInput` and changes nothing."""
         if isinstance(command, Set):
-            self.settings = self.checked(self.settings.changed(command.values, command.sensors))
+            changed = self.settings.changed(command.values, command.sensors)
+            self.settings = self.checked(changed.following(self.settings, self._first_block))
         elif isinstance(command, Start):
             command = self._start(command)
         elif isinstance(command, Targeted):

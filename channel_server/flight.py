@@ -86,6 +86,10 @@ class OpenRound:
         expect_array("samples", uplink.samples, "<c8", (*rows, frame.samples_up))
         if uplink.weights is not None:
             expect_array("weights", uplink.weights, "<c8", (*rows, frame.streams))
+        if uplink.frequency is not None:
+            expect_array("frequency", uplink.frequency, "<f8", rows)
+            if np.abs(uplink.frequency).max() > 1:
+                raise Malformed("a frequency of more than a cycle a sample")
         for values in (uplink.samples, uplink.weights):
             if values is not None and not np.vdot(values, values).real <= _MOST_POWER * values.size:
                 raise Malformed("more than 60 dB above nominal power")
@@ -94,9 +98,8 @@ class OpenRound:
         for row, sensor in enumerate(uplink.sensors):
             if sensor in self.missing:
                 self.missing.remove(sensor)
-                self.answers[sensor] = Burst(
-                    uplink.samples[row], None if uplink.weights is None else uplink.weights[row]
-                )
+                weights, frequency = (None if a is None else a[row] for a in (uplink.weights, uplink.frequency))
+                self.answers[sensor] = Burst(uplink.samples[row], weights, frequency)
 
 
 class Flight:

@@ -4,12 +4,9 @@ import numpy as np
 
 from cophase_core.arrays import Reals, Samples, unit_phasor
 from cophase_core.inputs import Inputs
-from cophase_core.positions import locate, path_gain_db
+from cophase_core.link_budget import LinkBudget, mean_gains_db
 from cophase_core.randomness import keyed
 from cophase_core.rounds import Plan
-
-_GAIN_RANGE_DB = (-300, 100)
-"""Within this, no received power overflows single precision."""
 
 
 class Levels:
@@ -20,13 +17,14 @@ class Levels:
     def __init__(self, plan: Plan, inputs: Inputs | None) -> None:
         self._plan, self._inputs = plan, inputs
         settings, senders = plan.settings, plan.senders
-        self.effects = settings.channel.effects().union(*(settings.of(s).channel.effects() for s in settings.overrides))
+        self.effects = settings.effects()
+        self.budget = LinkBudget.of(settings, senders, inputs or Inputs())
         self.data_amplitude = _amplitudes(settings.each("channel.data_snr_db", senders))
         """As transmitted, before any gain of the link."""
         self.down = _amplitudes(settings.each("channel.pilot_snr_db", senders))
         self.up: Reals | Samples = self.data_amplitude
         if "gains" in self.effects:
-            gains = _amplitudes(_mean_gains_db(plan, inputs or Inputs()))
+            gains = _amplitudes(mean_gains_db(settings, senders, inputs or Inputs()))
             self.down, self.up = self.down * gains, self.up * gains
         if "calibration" in self.effects:
             self.up = self.up * _calibration_errors(plan)
@@ -40,23 +38,11 @@ class Levels:
         return levels
 
     def _hold_for(self, plan: Plan, inputs: Inputs | None) -> bool:
-        own = self._plan
-        same_run = inputs is self._inputs and plan.clock.seed == own.clock.seed
-        return same_run and plan.settings is own.settings and plan.senders == own.senders
+        return inputs is self._inputs and plan.same_conditions(self._plan)
 
 
 def _amplitudes(levels_db: Reals) -> Reals:
     return (10 ** (levels_db / 20)).astype(np.float32)
-
-
-def _mean_gains_db(plan: Plan, inputs: Inputs) -> Reals:
-    """(senders,). Sensors that join beyond the last position take the positions from the first again."""
-    channel = plan.settings.channel
-    gains = plan.settings.each("channel.gain_db", plan.senders)
-    if channel.positions is not None:
-        points = locate(channel.positions, inputs).take(np.array(plan.senders, int), axis=0, mode="wrap")
-        gains += path_gain_db(points, channel.center_position, channel.path_loss_exponent, channel.reference_distance_m)
-    return gains.clip(*_GAIN_RANGE_DB)
 
 
 def _calibration_errors(plan: Plan) -> Samples:

@@ -1,6 +1,7 @@
 """The links of one round: what a sample goes through between a sensor and an antenna."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from itertools import chain
 
 import numpy as np
 
@@ -29,6 +30,7 @@ class Links:
         self._taps = self._fading.at_start()
         self._oscillators = Oscillators(plan) if levels.effects & _OSCILLATOR_EFFECTS else None
         self.data_amplitude, self._down, self._up = levels.data_amplitude, levels.down, levels.up
+        self.budget = levels.budget
 
     @property
     def are_steady(self) -> bool:
@@ -38,6 +40,13 @@ class Links:
     def steady_gains(self, ranks: list[int]) -> Samples:
         """(ranks, blocks, antennas): all that the uplink does to a sample where the links `are_steady`."""
         return _scaled(self._taps, self._up).take(ranks, axis=0)[..., 0]
+
+    def offsets(self, ranks: list[int]) -> Reals | None:
+        """(ranks, blocks) frequency offsets in cycles a sample, without whole cycles; None for perfect oscillators."""
+        if self._oscillators is None:
+            return None
+        cycles = self._oscillators.offsets[ranks]
+        return np.broadcast_to((cycles - np.rint(cycles)).astype(np.float32), (len(ranks), self._shape[1]))
 
     def downlink(self) -> Samples:
         """(senders, blocks, antennas, pilot samples) without noise."""
@@ -58,20 +67,23 @@ class Links:
     def uplink(self, rank: int, samples: Samples) -> tuple[Samples, Samples]:
         """One sender's (blocks, samples) as they reach the antennas, without noise.
 
-        Returns (blocks, antennas, samples), and the (blocks, antennas) gain of the first sample.
+        Returns (blocks, antennas, samples), and the first tap's gain as (blocks, antennas, n). That is for
+        every sample if the frame `reveals` it and it changes, and otherwise for the first sample alone.
         """
-        start, length = self._frame.samples_down, samples.shape[-1]
+        frame, times = self._frame, self._frame.samples_down + np.arange(samples.shape[-1])[None]
+        known = slice(None if frame.reveals == "gain_by_sample" else 1)
         if self._fading.ages:
-            times = start + np.arange(length)[None]
-            arriving = _convolve(self._fading.over_time(rank, times), samples[:, None] * self._up[rank])
-            gain = next(self._fading.over_time(rank, times[:, :1]))[..., 0] * self._up[rank]
+            taps, samples = self._fading.over_time(rank, times), samples * self._up[rank]
+            first = next(taps)
+            gain = first[..., known] * self._up[rank]
         else:
-            taps = self._taps[rank] * self._up[rank]
-            arriving, gain = _convolve(_held(taps), samples[:, None]), taps[..., 0]
+            taps = _held(self._taps[rank] * self._up[rank])
+            gain = first = next(taps)
+        arriving = _convolve(chain([first], taps), samples[:, None], continuous=frame.continuous)
         if self._oscillators:
-            turn = self._oscillators.turn(rank, start + np.arange(length)[None])
+            turn = self._oscillators.turn(rank, times)
             arriving *= turn
-            gain = gain * turn[..., 0]
+            gain = gain * turn[..., known]
         return arriving, gain
 
 
@@ -80,18 +92,23 @@ def _scaled(taps: Samples, factors: Reals | Samples) -> Samples:
     return taps * factors.astype(np.complex64).reshape(-1, 1, 1, 1)
 
 
-def _held(taps: Samples) -> Iterable[Samples]:
+def _held(taps: Samples) -> Iterator[Samples]:
     """(..., taps) that hold for a whole block, as `_convolve` takes them."""
     return (taps[..., delay : delay + 1] for delay in range(taps.shape[-1]))
 
 
-def _convolve(taps: Iterable[Samples], samples: Samples) -> Samples:
+def _convolve(taps: Iterable[Samples], samples: Samples, *, continuous: bool = False) -> Samples:
     """Linear convolution along the last axis, cut to the length of `samples`.
 
-    Each tap has one value on that axis, or one for every output sample.
+    Each tap has one value on that axis, or one for every output sample. What went before a block is
+    silence, or if `continuous` the block before it on the first axis. A round's first block has its own
+    mirror image instead, conjugated, which has the power and spectrum of other data and needs no other round.
     """
     length, each = samples.shape[-1], iter(taps)
     result = next(each) * samples
     for delay, tap in zip(range(1, length), each, strict=False):
         result[..., delay:] += tap[..., delay - length :] * samples[..., : length - delay]
+        if continuous:
+            before = np.concatenate([samples[:1, ..., delay - 1 :: -1].conj(), samples[:-1, ..., -delay:]])
+            result[..., :delay] += tap[..., :delay] * before
     return result

@@ -1,10 +1,12 @@
 """The sensors' oscillators: frequency offsets, their drift, and phase noise."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
 from channel_server.fading import turn
+from cophase_core import limits
 from cophase_core.arrays import Labels, Reals, Samples
 from cophase_core.channel import DRIFT_BLOCKS
 from cophase_core.randomness import keyed
@@ -19,14 +21,15 @@ class Oscillators:
 
     def __init__(self, plan: Plan) -> None:
         self._plan, settings = plan, plan.settings
-        self._offsets = _offsets(plan)
+        self.offsets = _offsets(plan)
+        """(senders, blocks or 1) in cycles a sample."""
         linewidths = settings.each("channel.phase_noise_hz", plan.senders)
         self._jitter = np.sqrt(linewidths * settings.channel.symbol_period_s / (2 * np.pi))
         """Standard deviation of the phase's step, in cycles a sample: its variance is 2π·linewidth·Ts rad²."""
 
     def turn(self, rank: int, times: Labels) -> Samples:
         """exp(j·phase) as (blocks or 1, *times.shape), at rising sample times in two dimensions."""
-        cycles = self._offsets[rank][:, None, None] * times
+        cycles = self.offsets[rank][:, None, None] * times
         if self._jitter[rank]:
             clock = self._plan.clock
             # Time is the first axis, so the uplink's longer draw continues the downlink's.
@@ -50,8 +53,26 @@ def _offsets(plan: Plan) -> Reals:
     if drift.any():
         walk = random_walk(clock.seed, highest, clock.first_block, clock.first_block + clock.blocks - 1)
         ppm = ppm + walk[senders] * drift[:, None] / math.sqrt(DRIFT_BLOCKS)
+    if plan.settings.earlier_drift:
+        ppm = ppm + _earlier_drift_ppm(plan, drift)[:, None]
     offsets: Reals = ppm * (1e-6 * channel.carrier_hz * channel.symbol_period_s)
     return offsets
+
+
+def _earlier_drift_ppm(plan: Plan, drift: Reals) -> Reals:
+    """(senders,): what keeps each offset from jumping where its walk changed speed, given its speed now."""
+    senders = list(plan.senders)
+    total = np.zeros(len(senders))
+    for past in reversed(plan.settings.earlier_drift):
+        before = np.array([past.overrides.get(sensor, past.ppm) for sensor in senders])
+        total += (before - drift) * _walk_at(plan.clock.seed, max(senders, default=-1) + 1, past.until_block)[senders]
+        drift = before
+    return total / math.sqrt(DRIFT_BLOCKS)
+
+
+@lru_cache(maxsize=limits.DRIFT_CHANGES)
+def _walk_at(seed: int, sensors: int, block: int) -> Reals:
+    return random_walk(seed, sensors, block, block)[:, 0].copy()
 
 
 def random_walk(seed: int, sensors: int, first: int, last: int, level: int = 0) -> Reals:

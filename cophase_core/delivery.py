@@ -1,11 +1,14 @@
 """A finished round on the wire, and back."""
 
+from dataclasses import fields
 from functools import lru_cache
 from typing import Any
 
+import numpy as np
 from pydantic import TypeAdapter
 
 from cophase_core.commands import Misbehaviour
+from cophase_core.link_budget import LinkBudget
 from cophase_core.messages import Delivery
 from cophase_core.rounds import Event, Plan, Reception, Truth
 from cophase_core.settings import Settings
@@ -34,6 +37,9 @@ def pack(reception: Reception, epoch: str, memo: dict[str, Any]) -> bytes:
         phasors=truth.phasors,
         energy=truth.energy,
         facts=dict(truth.facts),
+        gain_by_sample=truth.gain_by_sample,
+        offsets=truth.offsets,
+        link_budget=np.array(reception.link_budget),
     )
 
 
@@ -56,9 +62,14 @@ def unpack(delivery: Delivery) -> tuple[Reception, dict[str, Any]]:
     expect_array("gain", delivery.gain, "<c8", (blocks, rows, frame.streams))
     expect_array("phasors", delivery.phasors, "<c8", (len(active),))
     expect_array("energy", delivery.energy, "<f8", (len(active),))
+    expect_array("link_budget", delivery.link_budget, "<f8", (len(LinkBudget._fields), len(active)))
+    if delivery.gain_by_sample is not None:
+        expect_array("gain_by_sample", delivery.gain_by_sample, "<c8", (*delivery.gain.shape, frame.samples_up))
+    if delivery.offsets is not None:
+        expect_array("offsets", delivery.offsets, "<f4", (len(active), blocks))
     plan = Plan(delivery.clock, settings, senders, tuple(delivery.fresh), faults, delivery.payload_offset)
-    truth = Truth(delivery.message, delivery.gain, delivery.phasors, delivery.energy, delivery.facts)
-    return Reception(plan, active, delivery.samples, truth, events), memo
+    truth = Truth(**{field.name: getattr(delivery, field.name) for field in fields(Truth)})
+    return Reception(plan, active, delivery.samples, truth, LinkBudget._make(delivery.link_budget), events), memo
 
 
 @lru_cache(maxsize=4)

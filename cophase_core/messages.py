@@ -92,6 +92,7 @@ class Uplink(Message):
     sensors: Annotated[list[Index], Field(min_length=1)]
     samples: WireArray
     weights: WireArray | None = None
+    frequency: WireArray | None = None
 
 
 # Between the channel server and the fusion center. Fields of type `bytes` named *_json hold JSON text.
@@ -138,6 +139,9 @@ class Delivery(Timed, Linked):
     phasors: WireArray
     energy: WireArray
     facts: dict[str, WireArray]
+    gain_by_sample: WireArray | None
+    offsets: WireArray | None
+    link_budget: WireArray
 
 
 class End(Linked):

@@ -11,6 +11,9 @@ from cophase_core.errors import BadKey, shown, suggest
 
 Location = tuple[str | int, ...]
 
+ADDED = "added after release 0.1.0"
+"""Marks a key as `Annotated[..., ADDED]`, so that a sweep that was stored without it is still recognised."""
+
 
 def canonical(name: object) -> object:
     """A choice as we spell it: `Zero-Feedback` is `zero_feedback`."""

@@ -8,6 +8,7 @@ import numpy as np
 
 from cophase_core.arrays import Array, Labels, Reals, Samples
 from cophase_core.commands import Misbehaviour
+from cophase_core.link_budget import LinkBudget
 from cophase_core.randomness import keyed
 from cophase_core.settings import Settings
 
@@ -46,6 +47,12 @@ class Plan:
     payload_offset: int = 0
     """Bits of the packet stream sent before this round."""
 
+    def same_conditions(self, other: "Plan") -> bool:
+        """Whether two rounds differ in their time alone. It is the key of whatever is kept from round to round."""
+        same_settings = self.settings is other.settings or self.settings.data == other.settings.data
+        same_roster = self.senders == other.senders and self.faults == other.faults
+        return self.clock.seed == other.clock.seed and same_settings and same_roster
+
 
 @dataclass(frozen=True, eq=False)
 class Burst:
@@ -58,6 +65,8 @@ class Burst:
 
     It does not cross the air. It goes into the true gain, for scoring and `genie` receivers.
     """
+    frequency: Reals | None = None
+    """(blocks,): the cycles a sample by which the weights turn after the first sample, if they do."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,6 +83,10 @@ class Truth:
     """(active,): transmit energy over the round, in units of N0."""
     facts: Mapping[str, Array] = field(default_factory=dict)
     """What the source knows, such as whether the primary user was present."""
+    gain_by_sample: Samples | None = None
+    """(blocks, rows, streams, samples_up), if the frame `reveals` it and `gain` changes within a block."""
+    offsets: Reals | None = None
+    """(active, blocks) frequency offsets in cycles a sample, if the frame `reveals` them and there are any."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,4 +99,6 @@ class Reception:
     samples: Samples
     """(blocks, rows, samples_up) in noise of unit power. Rows are antennas, or with slots, `active`."""
     truth: Truth
+    link_budget: LinkBudget
+    """Of the `active` sensors."""
     events: tuple[Event, ...] = ()

@@ -30,6 +30,10 @@ class Frame:
     """The registered source of what the sensors have to say."""
     observed: int = 0
     """Values that each sensor observes for itself."""
+    reveals: Literal["gain_by_sample", "offsets"] | None = None
+    """A further field of `Truth` that the air works out, for a receiver that `needs_truth`."""
+    continuous: bool = False
+    """Whether the uplink is part of a longer transmission, so that echoes of earlier samples reach its start."""
 
     @property
     def samples_down(self) -> int:
@@ -65,9 +69,20 @@ class Scheme(Model):
         """Whether sensors or receiver carry state from round to round, so rounds must run in order."""
         return False
 
+    def settling_blocks(self, channel: Channel) -> int:
+        """If it `learns`, the blocks after which its results no longer show how it started. Sweeps skip them."""
+        return 4096
+
+    def share_on_air(self, sensors: int) -> float | None:
+        """The share of the sensors that transmit at any one time, or None if that depends on what they observe."""
+        return 1 / sensors if self.frame().access == "slots" else 1.0
+
     def check(self, sensors: int) -> None:
         """Raise `BadKey` if these settings cannot serve a scenario with that many sensors."""
 
     def cautions(self, channel: Channel) -> list[str]:
-        """Why these settings, though valid, will not do what they promise on that channel."""
+        """Why these settings, though valid, will not do what they promise on that channel.
+
+        Here and in `settling_blocks`, the channel's SNRs are those of a typical link with its gains included.
+        """
         return []

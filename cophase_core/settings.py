@@ -37,11 +37,24 @@ def default_scheme() -> Scheme:
     return scheme
 
 
+class EarlierDrift(Model):
+    """The `channel.drift_ppm` that held until a `set` changed it."""
+
+    until_block: int = Field(ge=1, lt=2**63)
+    ppm: float = Field(ge=0)
+    overrides: dict[SensorIndex, float] = Field(default_factory=dict)
+    """For the sensors that had a value of their own."""
+
+
 class Settings(Model):
+    """The scheme and the channel that are in force during a round."""
+
     scheme: AnyScheme = Field(default_factory=default_scheme)
     channel: Channel = Field(default_factory=Channel)
     overrides: dict[SensorIndex, dict[str, Any]] = Field(default_factory=dict)
     """Dotted keys that `set` changed for single sensors."""
+    earlier_drift: tuple[EarlierDrift, ...] = ()
+    """Oldest first. The offsets have walked at these speeds, so they stand where they do."""
 
     @cached_property
     def frame(self) -> Frame:
@@ -54,7 +67,13 @@ class Settings(Model):
     @cached_property
     def data(self) -> dict[str, Any]:
         """The settings as JSON values. Do not change them."""
-        return self.model_dump(mode="json")
+        return self.model_dump(mode="json", exclude=None if self.earlier_drift else {"earlier_drift"})
+
+    def effects(self, sensors: Sequence[int] | None = None) -> frozenset[str]:
+        """The `Channel.effects` that any sensor, or any of some, has. Drift counts even if it has stopped."""
+        left = {"drift"} if any(past.ppm or any(past.overrides.values()) for past in self.earlier_drift) else set()
+        variants = [self, *self._overridden.values()] if sensors is None else map(self.of, sensors)
+        return frozenset(left).union(*(own.channel.effects() for own in {id(v): v for v in variants}.values()))
 
     def of(self, sensor: int) -> "Settings":
         """The settings as they hold for one sensor."""
@@ -99,6 +118,21 @@ class Settings(Model):
         result = _validated({**data, "overrides": {s: own for s, own in overrides.items() if own}})
         result.of(0)  # validates the overrides
         return result
+
+    def following(self, before: "Settings", block: int) -> "Settings":
+        """These settings as they take over from others at a block: the offsets walk on from where they are."""
+        past, last = before.earlier_drift, max((past.until_block for past in before.earlier_drift), default=0)
+        if block == last or before._drift() == self._drift():
+            return self
+        if len(past) >= limits.DRIFT_CHANGES:
+            raise BadKey("channel.drift_ppm", f"can change {limits.DRIFT_CHANGES:,} times in a run; start a new run")
+        ended = {"until_block": block, **before._drift()}
+        return _validated(self.data | {"earlier_drift": [*past, ended]})
+
+    def _drift(self) -> dict[str, Any]:
+        own = {sensor: self.of(sensor).channel.drift_ppm for sensor in self.overrides}
+        common = self.channel.drift_ppm
+        return {"ppm": common, "overrides": {sensor: ppm for sensor, ppm in own.items() if ppm != common}}
 
     def blocks_per_round(self, sensors: int, chosen: int | None) -> int:
         """The chosen number of blocks, if a round may be that large, or a power of two that suits."""

@@ -38,6 +38,8 @@ class Detector:
             senders=plan.senders,
             active=reception.active,
             truth=reception.truth if scheme.needs_truth else None,
+            known_budget=reception.link_budget,
+            own_schemes={sensor: plan.settings.of(sensor).scheme for sensor in plan.settings.overrides},
         )
         if not reception.active:
             return Outcome(reception, signal, Decisions(np.zeros((plan.clock.blocks, 0), np.uint8)), {})

@@ -1,7 +1,7 @@
 """Detectors for one on-off keyed bit that several free-running carriers repeat together.
 
-Under a one, slot l holds √E1·Σ_m h_m·exp(j2πν_m·l) in unit noise, with Rayleigh h and Gaussian
-offsets ν. Given the offsets the slots are Gaussian with covariance I + E1·A·Aᴴ, A[l, m] = exp(j2πν_m·l).
+Under a one, slot l holds Σ_m √E1_m·h_m·exp(j2πν_m·l) in unit noise, with Rayleigh h and Gaussian
+offsets ν. Given the offsets the slots are Gaussian with covariance I + A·Aᴴ, A[l, m] = √E1_m·exp(j2πν_m·l).
 Equation numbers are those of Alexandris, Sklivanitis and Bletsas.
 """
 
@@ -14,7 +14,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from cophase_core.arrays import Array, Reals, Samples
-from cophase_core.channel import Radio
+from cophase_core.link_budget import LinkBudget
 from cophase_core.randomness import keyed
 from cophase_core.schemes.zero_feedback import ZeroFeedback, on_energy
 from fusion_center.quadratic_forms import log_error_rate
@@ -25,32 +25,39 @@ _VALUES_AT_ONCE = 2**18
 class Crowd(NamedTuple):
     """What a receiver knows of those who send."""
 
-    sensors: int
     slots: int
-    energy: float
-    """E1, over N0."""
-    spread: float
-    """Standard deviation of the offsets, in cycles a slot."""
+    energies: tuple[float, ...]
+    """Each sensor's E1 as received, over N0."""
+    spreads: tuple[float, ...]
+    """The standard deviation of each sensor's offset, in cycles a slot."""
 
     @classmethod
-    def of(cls, scheme: ZeroFeedback, radio: Radio, sensors: int) -> "Crowd":
-        return cls(sensors, scheme.repetitions, on_energy(radio.data_snr_db), radio.offset_spread)
+    def of(cls, scheme: ZeroFeedback, budget: LinkBudget) -> "Crowd":
+        energies, spreads = on_energy(budget.data_snr_db).tolist(), budget.offset_spread.tolist()
+        return cls(scheme.repetitions, tuple(energies), tuple(spreads))
+
+    @property
+    def sensors(self) -> int:
+        return len(self.energies)
 
     def cases(self, most: int) -> int:
         """How many draws of the offsets can be worked through in a fraction of a second: a power of two."""
         cost = self.slots * (self.sensors + 16) + self.slots**2 * min(self.sensors, self.slots) // 16
-        return 2 ** min(most, max(4, 2**21 // cost)).bit_length() // 2 if self.spread and self.slots > 1 else 1
+        return 2 ** min(most, max(4, 2**21 // cost)).bit_length() // 2 if any(self.spreads) and self.slots > 1 else 1
 
     def modes(self, cases: int) -> Samples:
-        """(cases, slots, rank): B with B·Bᴴ = E1·A·Aᴴ, for equally likely draws of the offsets."""
+        """(cases, slots, rank): B with B·Bᴴ = A·Aᴴ, for equally likely draws of the offsets."""
         if cases == 1:
-            return np.full((1, self.slots, 1), math.sqrt(self.sensors * self.energy), complex)
-        offsets = _wrapped_normal(_evenly_spread(cases, self.sensors), self.spread)
-        steering: Array = np.exp(2j * np.pi * offsets[:, None] * np.arange(self.slots)[:, None])
+            return np.full((1, self.slots, 1), math.sqrt(sum(self.energies)), complex)
+        offsets, spreads = _evenly_spread(cases, self.sensors), np.array(self.spreads)
+        for spread in set(self.spreads):
+            offsets[:, spreads == spread] = _wrapped_normal(offsets[:, spreads == spread], spread)
+        steering: Array = np.exp(2j * np.pi * offsets[:, None] * np.arange(self.slots)[:, None]) * np.sqrt(
+            self.energies
+        )
         if self.sensors > self.slots:
             steering = np.asarray(np.linalg.qr(steering.mT, mode="r")).mT
-        modes: Samples = np.multiply(math.sqrt(self.energy), steering)
-        return modes
+        return steering
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,7 +115,7 @@ def detector(receiver: str, crowd: Crowd, energy_k: float | None) -> Quadratic |
     if receiver == "energy":
         k = best_energy_k(crowd) if energy_k is None else energy_k
         return Quadratic(np.eye(crowd.slots), crowd.slots + k * math.sqrt(crowd.slots))
-    return _gaussian(crowd._replace(spread=0) if receiver == "ml" else crowd)
+    return _gaussian(crowd._replace(spreads=(0.0,) * crowd.sensors) if receiver == "ml" else crowd)
 
 
 def best_energy_k(crowd: Crowd) -> float:
@@ -117,7 +124,7 @@ def best_energy_k(crowd: Crowd) -> float:
 
     root = math.sqrt(crowd.slots)
     off, on = Quadratic(np.eye(crowd.slots), 0).means(crowd.modes(crowd.cases(4096 // max(crowd.slots, 8))))
-    highest = root * (2 + math.log1p(crowd.sensors * crowd.slots * crowd.energy))
+    highest = root * (2 + math.log1p(crowd.slots * sum(crowd.energies)))
     best = minimize_scalar(
         lambda k: log_error_rate(off, on, crowd.slots + k * root), bounds=(0, highest), options={"xatol": 0.002}
     )
@@ -125,15 +132,18 @@ def best_energy_k(crowd: Crowd) -> float:
 
 
 def _gaussian(crowd: Crowd) -> Quadratic:
-    """Eq. 27, yᴴ(I − S⁻¹)y ≥ ln det S, which takes the slots for Gaussian with S = I + M·E1·C.
+    """Eq. 27, yᴴ(I − S⁻¹)y ≥ ln det S, which takes the slots for Gaussian with S = I + Σ E1_m·C_m.
 
-    C[k, l] = exp(−2(π(k − l)·spread)²) is nearly singular, so only its eigenvalues are used. With no
+    C_m[k, l] = exp(−2(π(k − l)·spread_m)²) is nearly singular, so only eigenvalues are used. With no
     spread one is left, and this is eq. 24: the likelihood test for fully correlated slots.
     """
     lags = np.subtract.outer(np.arange(crowd.slots), np.arange(crowd.slots))
-    values, vectors = np.linalg.eigh(np.exp(-2 * (np.pi * lags * crowd.spread) ** 2))
+    spreads, kinds = np.unique(crowd.spreads, return_inverse=True)
+    energies = np.bincount(kinds, crowd.energies)
+    correlation = np.exp(-2 * (np.pi * np.arange(crowd.slots)[:, None] * spreads) ** 2) @ (energies / energies.sum())
+    values, vectors = np.linalg.eigh(correlation[np.abs(lags)])
     kept = values > 1e-12 * values[-1]
-    gains = crowd.sensors * crowd.energy * values[kept]
+    gains = energies.sum() * values[kept]
     return Quadratic((vectors[:, kept] * np.sqrt(gains / (1 + gains))).T, float(np.log1p(gains).sum()))
 
 

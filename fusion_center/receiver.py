@@ -6,6 +6,7 @@ from typing import Any, Generic, TypeVar
 
 from cophase_core.arrays import Labels, Samples
 from cophase_core.channel import Radio
+from cophase_core.link_budget import LinkBudget
 from cophase_core.rounds import Clock, Truth
 from cophase_core.scheme import Scheme
 from fusion_center import panels
@@ -20,6 +21,7 @@ class Signal(Generic[S]):
 
     scheme: S
     radio: Radio
+    """The settings common to all sensors, at unit gain. The SNRs at which they arrive are in `link_budget`."""
     clock: Clock
     samples: Samples
     """(blocks, rows, samples) in noise of unit power. Rows are antennas, or with slots, `active`."""
@@ -29,6 +31,15 @@ class Signal(Generic[S]):
     """Those that did. Never empty."""
     truth: Truth | None
     """None unless the scheme `needs_truth`."""
+    known_budget: LinkBudget | None = None
+    """See `link_budget`."""
+    own_schemes: Mapping[int, S] = field(default_factory=dict)
+    """The scheme as it holds for each sensor for which `set` changed a key."""
+
+    @property
+    def link_budget(self) -> LinkBudget:
+        """The mean SNRs of the `active` sensors, with their gains, positions and own settings."""
+        return self.known_budget or LinkBudget.at_unit_gain(self.radio, len(self.active))
 
     @property
     def oracle(self) -> Truth:

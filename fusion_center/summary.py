@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 
 from cophase_core.arrays import Reals
+from cophase_core.draws import drawn_once, own_draw_only
 from cophase_core.rounds import Event
 from cophase_core.scenario import Expectation
 from cophase_core.settings import Settings
+from fusion_center.energy import energy_report
 from fusion_center.records import NO_DECISIONS, Record, faults_data
 from fusion_center.tally import Tallies, pool, report
 
@@ -18,17 +20,6 @@ Theory = Callable[[Settings, tuple[int, ...]], dict[str, float]]
 """Closed forms for some settings and active sensors; empty where none applies."""
 
 _PHYSICAL_FAULTS = ("stuck_phase", "random_phase", "invert")
-
-
-def energy_report(tallies: Tallies, per_sensor: dict[int, float]) -> dict[str, Any]:
-    """Transmit energy in units of N0. A delivered bit is a message bit or a decision that was right."""
-    total = sum(per_sensor.values())
-    delivered = sum(tallies[name].trials - tallies[name].errors for name in ("ber", "risk") if name in tallies)
-    return {
-        "total": total,
-        "per_sensor": {str(sensor): energy for sensor, energy in sorted(per_sensor.items())},
-        "per_delivered_bit": total / delivered if delivered else None,
-    }
 
 
 @dataclass
@@ -65,7 +56,7 @@ class Segment:
             "faults": faults_data(plan),
             "metrics": report(self.tallies),
             "theory": theory(plan.settings, active) if self.predictable else {},
-            "energy": energy_report(self.tallies, self.per_sensor()),
+            "energy": energy_report([self.tallies], self.per_sensor()),
             **({"learnt": self.last.learnt} if self.last.learnt else {}),
         }
 
@@ -111,11 +102,18 @@ class Summarizer:
             "blocks": self.last.plan.clock.first_block + self.last.plan.clock.blocks if self.last else 0,
             "digest": self.digest,
             "metrics": report(totals),
-            "energy": energy_report(totals, energy),
+            "energy": energy_report([segment.tallies for segment in self.segments], energy),
+            "notes": _notes(self.segments),
             "segments": [segment.report(self._theory) for segment in self.segments],
             "events": self.events,
             "expectations": [_verdict(expectation, tallies) for expectation, tallies in self._expected],
         }
+
+
+def _notes(segments: Sequence[Segment]) -> list[str]:
+    """What a reader of the intervals must know."""
+    draws = dict.fromkeys(name for s in segments for name in drawn_once(s.first.plan.settings, s.first.active))
+    return [f"{own_draw_only(list(draws))}; `cophase sweep` gives the settled mean over many runs"] if draws else []
 
 
 def _verdict(expectation: Expectation, tallies: Tallies) -> dict[str, Any]:

@@ -11,6 +11,8 @@ from numpy.typing import ArrayLike
 from cophase_core.arrays import Labels
 from cophase_core.errors import RunFailed
 
+_HANDFUL = 30
+
 
 class Tally(NamedTuple):
     """Sums over blocks from which a ratio and its interval follow. `a + b` pools two tallies."""
@@ -28,6 +30,8 @@ class Tally(NamedTuple):
     is_rate: bool = True
     at_stake: int = 0
     """The trials that can fail together in a block unlike any that was met."""
+    ceiling: float = 0
+    """For a mean of costs, which is no rate: the most that one trial can cost. Otherwise 0."""
 
     @classmethod
     def of(cls, errors: ArrayLike, trials: ArrayLike = 1, *, is_rate: bool = True) -> "Tally":
@@ -59,8 +63,16 @@ class Tally(NamedTuple):
         return cls.of(values, is_rate=False)
 
     def __add__(self, other: "Tally") -> "Tally":  # type: ignore[override]
-        sums = map(operator.add, self[:-2], other)
-        return Tally._make([*sums, self.is_rate and other.is_rate, max(self.at_stake, other.at_stake)])
+        sums, is_rate = map(operator.add, self[:-3], other), self.is_rate and other.is_rate
+        ceiling = max(self.ceiling, other.ceiling)
+        if ceiling and any(part.is_rate and part.trials for part in (self, other)):
+            ceiling = max(ceiling, 1)
+        return Tally._make([*sums, is_rate, max(self.at_stake, other.at_stake), ceiling])
+
+    @property
+    def is_bounded(self) -> bool:
+        """Whether a trial counts from 0 to a known most, so that even a count of 0 has an interval."""
+        return self.is_rate or self.ceiling > 0
 
     @property
     def value(self) -> float:
@@ -84,23 +96,50 @@ class Tally(NamedTuple):
 
         A blind receiver loses a whole block so rarely that the scatter often shows no sign of it. So the
         ends also reach as far as they would with one more block, all of it missed or all of it hit.
-        """
-        from scipy.special import betaincinv, stdtrit  # here, as a sensor with a plug-in imports this module
 
-        value, stderr = self.value, self.stderr
-        widening = float(stdtrit(self.blocks - 1, 0.975)) if self.blocks > 1 else 0.0
-        if not self.is_rate:
-            return value - widening * stderr, value + widening * stderr
-        size = float(self.blocks)
+        A mean cost is taken as a share of its `ceiling`, with room for one more trial of that cost.
+        """
+        if self.is_rate:
+            return self._rate_interval(self.trials)
+        if self.ceiling:
+            return self._cost_interval()
+        reach = self._student() * self.stderr
+        return self.value - reach, self.value + reach
+
+    def _student(self) -> float:
+        from scipy.special import stdtrit  # here, as a sensor with a plug-in imports this module
+
+        return float(stdtrit(self.blocks - 1, 0.975)) if self.blocks > 1 else 0.0
+
+    def _rate_interval(self, most_trials: float) -> tuple[float, float]:
+        from scipy.special import betaincinv
+
+        value, stderr, size = self.value, self.stderr, float(self.blocks)
         if stderr > 0:
-            size = min(value * (1 - value) / stderr**2 * (1.96 / widening) ** 2, self.trials)
+            size = value * (1 - value) / stderr**2 * (1.96 / self._student()) ** 2
+            # Student's factor would leave a handful of blocks worth far less than the one trial that each is at least.
+            size = max(min(size, most_trials), min(self.blocks, _HANDFUL))
         hits = value * size
         low = float(betaincinv(hits, size - hits + 1, 0.025)) if value > 0 else 0.0
         high = float(betaincinv(hits + 1, size - hits, 0.975)) if value < 1 else 1.0
         if self.at_stake > 1:
             low = min(low, (self + Tally.of(0, self.at_stake))._quantile(0.025))
             high = max(high, (self + Tally.of(self.at_stake, self.at_stake))._quantile(0.975))
-        return low, high
+        # Markov's inequality holds for any law, so no end needs to lie further out than it says.
+        return max(low, 0.025 * value), min(high, 1 - 0.025 * (1 - value))
+
+    def _cost_interval(self) -> tuple[float, float]:
+        top = self.ceiling
+        shares = self._replace(
+            errors=min(self.errors / top, self.trials),
+            errors_squared=self.errors_squared / top**2,
+            errors_by_trials=self.errors_by_trials / top,
+            is_rate=True,
+            ceiling=0,
+        )
+        # Cheap errors scatter less than a rate of this size would, so the trials set no limit to the evidence.
+        low, high = shares._rate_interval(math.inf)
+        return top * low, top * max(high, (shares + Tally.of(1))._quantile(0.975))
 
     def _quantile(self, level: float) -> float:
         """Of the beta law with this value as its mean and this standard error as its spread."""

@@ -6,13 +6,16 @@ from typing import Any
 import numpy as np
 
 from cophase_core import registry
-from cophase_core.arrays import Array, Labels, Samples, unit_phasor
+from cophase_core.arrays import Array, Labels, Reals, Samples, unit_phasor
 from cophase_core.channel import Radio
 from cophase_core.commands import FaultKind
 from cophase_core.errors import RunFailed
 from cophase_core.rounds import Burst, Clock
 from cophase_core.scheme import Frame, Scheme
 from node.transmitter import Heard, Transmitter
+
+_ROUNDING_CYCLES = 1e-7
+"""Single precision makes a constant weight seem to turn by less than this a sample."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,13 +81,29 @@ class Sensor:
             )
         )
         samples = self._checked("samples", burst.samples, (clock.blocks, frame.samples_up))
-        weights = burst.weights
+        weights, frequency = burst.weights, None
         if weights is not None:
             weights = self._checked("weights", weights, (clock.blocks, frame.streams))
+            if frame.reveals == "gain_by_sample":
+                frequency = self._frequency(burst, waveform, len(frame.pilots))
         if fault == "random_phase":
             turn = unit_phasor(clock.rng("fault", self.index).uniform(-np.pi, np.pi, (clock.blocks, 1)))
-            return Burst(samples * turn, None if weights is None else weights * turn)
-        return Burst(samples, weights)
+            return Burst(samples * turn, None if weights is None else weights * turn, frequency)
+        return Burst(samples, weights, frequency)
+
+    def _frequency(self, burst: Burst, waveform: Samples, pilots: int) -> Reals | None:
+        """How fast the weights turn, without whole cycles: as the transmitter says, or else as its samples show."""
+        if burst.frequency is not None:
+            cycles: Reals = np.asarray(burst.frequency, float)
+            if cycles.shape != burst.samples.shape[:1] or not np.isfinite(cycles).all():
+                raise RunFailed(f"the {self._kind} transmitter must give one finite frequency for each block")
+            return cycles - np.rint(cycles)
+        if pilots < 2 or waveform.shape != burst.samples.shape:  # one pilot shows no frequency to undo
+            return None
+        factors = burst.samples * waveform.conj()
+        steps = np.vecdot(factors[:, :-1], factors[:, 1:]).astype(complex)
+        cycles = np.angle(steps + 0j) / (2 * np.pi)
+        return cycles if np.abs(cycles).max() > _ROUNDING_CYCLES else None
 
     def _checked(self, name: str, values: Samples, shape: tuple[int, int]) -> Samples:
         if values.shape != shape:

@@ -102,12 +102,18 @@ class NodeService(Service):
 def _uplink(downlink: Downlink, bursts: dict[int, Burst]) -> bytes:
     samples = [burst.samples for burst in bursts.values()]
     weights = [burst.weights for burst in bursts.values() if burst.weights is not None]
+    frequency = None
+    if any(burst.frequency is not None for burst in bursts.values()):
+        frequency = np.stack(
+            [np.zeros(downlink.blocks) if b.frequency is None else b.frequency for b in bursts.values()]
+        )
     return Uplink.encoded(
         ticket=downlink.ticket,
         round=downlink.round,
         sensors=list(bursts),
         samples=_stacked(samples),
         weights=_stacked(weights) if len(weights) == len(samples) else None,
+        frequency=frequency,
     )
 
 

@@ -55,8 +55,7 @@ def exact_links(settings: Settings, sensors: Sequence[int]) -> ReportingLinks | 
     scheme, zero = cast(Sensing, settings.scheme), np.zeros(len(sensors))
     if scheme.reporting == "ideal":
         return ReportingLinks(zero + 1, zero, zero, zero + 1, zero, zero)
-    erasing = scheme.reporting == "slots" and scheme.silence(settings.radio.data_snr_db) > 0
-    if erasing or any(settings.of(sensor).channel.effects() for sensor in sensors):
+    if (scheme.reporting == "slots" and scheme.has_empty_slots) or settings.effects(sensors):
         return None
     snr, quality = rayleigh_terms(settings, sensors)
     wrong = (1 - np.sqrt(quality * snr / (1 + snr))) / 2
@@ -72,15 +71,16 @@ def rayleigh_terms(settings: Settings, sensors: Sequence[int]) -> tuple[Reals, R
 
 def _sounded_links(plan: Plan, inputs: Inputs) -> ReportingLinks:
     """Send co-phased ones through the air, in blocks that no round uses."""
-    silence = cast(Sensing, plan.settings.scheme).silence(plan.settings.radio.data_snr_db)
-    slotted = plan.settings.changed({"scheme.reporting": "slots"})
+    scheme, slotted = cast(Sensing, plan.settings.scheme), plan.settings.changed({"scheme.reporting": "slots"})
     size = (plan.senders[-1] + 1) * (len(slotted.frame.pilots) + slotted.channel.taps)
     blocks = min(max(_SOUNDING_SAMPLES // size, 16), _SOUNDING_BLOCKS)
-    sounding = replace(plan, settings=slotted, clock=Clock(plan.clock.seed, -1, 0, blocks))
+    first_block = max((past.until_block for past in slotted.earlier_drift), default=0)
+    sounding = replace(plan, settings=slotted, clock=Clock(plan.clock.seed, -1, first_block, blocks))
     air = Air(sounding, Draw(np.zeros((blocks, 0), np.uint8)), inputs)
     turns = unit_phasor(-np.angle(air.pilots().sum(axis=-1)))
     reception = air.receive(plan.senders, (Burst(turn, turn) for turn in turns))
     gains = reception.truth.gain[:, :, 0].real.astype(float)
     noise = max(0.5, float((reception.samples[:, :, 0].real - gains).var()))
+    silence = np.array([scheme.silence(snr_db) for snr_db in reception.link_budget.data_snr_db.tolist()])
     right, wrong, idle = (ndtr((sent * gains - silence) / np.sqrt(noise)).mean(axis=0) for sent in (1, -1, 0))
     return ReportingLinks(right, wrong, idle, gains.mean(axis=0), gains.var(axis=0), np.full(len(idle), noise))

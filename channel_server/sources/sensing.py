@@ -38,7 +38,7 @@ def draw_presence(plan: Plan) -> Flags:
 class SensingSource(Source):
     def __init__(self, inputs: Inputs, payload: Payload | None) -> None:
         super().__init__(inputs, payload)
-        self._known_for: object = None
+        self._known_for: Plan | None = None
         self._known: dict[str, Array] = {}
 
     def check(self, settings: Settings, sensors: int) -> None:
@@ -61,11 +61,10 @@ class SensingSource(Source):
         return Draw(np.zeros((plan.clock.blocks, 0), np.uint8), observe, facts)
 
     def _probabilities(self, plan: Plan) -> dict[str, Array]:
-        situation = (plan.settings.data, plan.senders, plan.faults)
-        if situation != self._known_for:
+        if self._known_for is None or not plan.same_conditions(self._known_for):
             prior, pd, pf, voting = self.local(plan.settings, plan.senders)
             lying = np.array([s in plan.faults and plan.faults[s].fault == "invert" for s in plan.senders])
             pd, pf = np.where(lying, 1 - pd, pd), np.where(lying, 1 - pf, pf)
             known = Reliability(pd, pf, voting * np.ones_like(pd), *reporting_links(plan, self.inputs))
-            self._known_for, self._known = situation, {"prior": np.array([prior]), **known._asdict()}
+            self._known_for, self._known = plan, {"prior": np.array([prior]), **known._asdict()}
         return self._known

@@ -102,6 +102,8 @@ def conclude(summary: dict[str, Any], folder: Path | None, as_json: bool) -> Non
         click.echo(json.dumps(summary))
     else:
         _print_summary(summary)
+    for note in summary.get("notes", ()):
+        click.echo(f"note: {printable(note)}", err=True)
     if folder:
         click.echo(f"results are in {folder}", err=True)
     for failure in summary["failures"]:
@@ -147,6 +149,8 @@ def _closing_lines(summary: dict[str, Any]) -> Iterator[str]:
     energy, payload = summary["energy"], summary.get("payload")
     if energy["total"] and energy["per_delivered_bit"]:
         yield f"transmit energy: {energy['total']:.4g} N0 in all, {energy['per_delivered_bit']:.4g} N0 a delivered bit"
+        useful = energy.get("per_information_bit")
+        yield f"allowing for errors: {useful:.4g} N0 an information bit" if useful else "no information got through"
     if payload and payload["delivered"]:
         yield (
             f"delivered {payload['name']}: {payload['size']:,} bytes in {payload['passes']} passes, packet error "

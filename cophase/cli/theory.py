@@ -5,24 +5,38 @@ import json
 import click
 
 from cophase.cli import options
+from cophase_core.errors import BadInput
 from cophase_core.phrases import printable
 
 
 @click.command()
 @options.scenario
 @options.assignments
-@click.option("--mi", is_flag=True, help="Add the mutual information with and without channel knowledge, in bits.")
+@click.option("--mi", is_flag=True, help="Add the mutual information with a known, estimated and unknown channel.")
+@click.option(
+    "--training-symbols",
+    type=int,
+    metavar="N",
+    help="With --mi: the known symbol times from which the channel is estimated (one for each stream).",
+)
 @options.as_json
-def theory(source: str | None, assignments: tuple[str, ...], mi: bool, as_json: bool) -> None:
+def theory(
+    source: str | None, assignments: tuple[str, ...], mi: bool, training_symbols: int | None, as_json: bool
+) -> None:
     """Give the closed forms for a scenario.
 
     They hold for its first round, before any event. A name that ends in _exact is an exact value
     beside an approximation. Where no formula applies, the result is empty and the reason is given.
     """
+    if training_symbols is not None and not mi:
+        raise BadInput("--training-symbols applies to the mutual information only; add --mi")
     scenario = options.chosen_scenario(source, assignments)
     from cophase import prediction
+    from cophase.theories.information import mutual_information
 
-    values = prediction.theory(scenario, mi=mi)
+    values = prediction.theory(scenario)
+    if mi:
+        values |= mutual_information(scenario.settings, tuple(range(scenario.sensors)), training_symbols)
     if as_json:
         click.echo(json.dumps(values))
     else:
@@ -31,4 +45,4 @@ def theory(source: str | None, assignments: tuple[str, ...], mi: bool, as_json: 
     if not values:
         click.echo(printable(f"{prediction.why_silent(scenario)}; measure it with `cophase simulate`"), err=True)
     elif "mi_nocsi" in values and scenario.settings.frame.streams > 1:
-        click.echo("with several antennas, mi_nocsi is a lower bound", err=True)
+        click.echo("with several antennas, mi_estcsi and mi_nocsi are lower bounds", err=True)

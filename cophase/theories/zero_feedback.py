@@ -6,6 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from cophase_core.link_budget import LinkBudget
 from cophase_core.schemes.zero_feedback import ZeroFeedback
 from cophase_core.settings import Settings
 from fusion_center.noncoherent import Crowd, Quadratic, detector
@@ -28,7 +29,7 @@ def predict(settings: Settings, sensors: tuple[int, ...]) -> dict[str, float]:
     alignment = {"alignment_probability": aligned, "aligned_slots": aligned * scheme.repetitions}
     if channel.cfo_ppm and channel.cfo_redraw != "block":
         return alignment
-    ber = error_rate(scheme.receiver, Crowd.of(scheme, channel, len(sensors)), scheme.energy_k)
+    ber = error_rate(scheme.receiver, Crowd.of(scheme, LinkBudget.at_unit_gain(channel, len(sensors))), scheme.energy_k)
     return alignment if ber is None else {"ber": ber, **alignment}
 
 

@@ -46,6 +46,7 @@ class Cophased(Scheme):
             pilots=np.ones(self.pilot_symbols, np.complex64),
             antennas=self.streams,
             streams=self.streams,
+            reveals="gain_by_sample" if self.needs_truth else None,
         )
 
     @property

@@ -66,6 +66,7 @@ class Ofdm(Scheme):
             message_symbols=self.symbols_per_block * self.subcarriers,
             alphabet=constellation(self.constellation).size,
             pilots=pilots if self.cophased else pilots[:0],
+            continuous=True,
         )
 
     @property

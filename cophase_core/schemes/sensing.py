@@ -8,6 +8,7 @@ from pydantic import BeforeValidator, Field, TypeAdapter, ValidationInfo, field_
 
 from cophase_core import limits, registry
 from cophase_core.arrays import Reals, amplitude
+from cophase_core.channel import Channel
 from cophase_core.errors import BadKey, shown, suggest
 from cophase_core.inputs import InputName
 from cophase_core.model import Decibels, Model, Number, Probability, canonical
@@ -185,6 +186,15 @@ class Sensing(Scheme):
     def learns(self) -> bool:
         return self.fusion not in ("or", "and", "majority", "optimal")
 
+    def settling_blocks(self, channel: Channel) -> int:
+        """Several memories, and at least the time in which a rule that can lock on one sensor mostly does."""
+        memory = {"window": self.window, "average": 0}.get(self.fusion, 1 / max(1 - self.discount, 1e-4))
+        return max(3000, math.ceil(6 * memory))
+
+    def share_on_air(self, sensors: int) -> float | None:
+        always = self.reporting != "ideal" and self.readings is None and not self.has_empty_slots
+        return super().share_on_air(sensors) if always else None
+
     @property
     def calibrated(self) -> bool:
         """Whether the probability of detection has no closed form, and must be measured."""
@@ -201,11 +211,20 @@ class Sensing(Scheme):
         return one_sided.get(self.fusion, (-1, 1))
 
     def silence(self, data_snr_db: float) -> float:
-        """The received level below which the center takes a slot for empty; 0 where none can be.
+        """The level below which the center takes a slot for empty, given a vote's received SNR; 0 where none can be.
 
         It is half a symbol's amplitude, or at high SNR γ the level √ln(1 + γ) at which a faded
         symbol becomes likelier than noise alone.
         """
-        expected = 0 in self.symbols or (self.reporting == "slots" and self.readings is not None)
         level = amplitude(data_snr_db)
-        return min(level / 2, math.sqrt(math.log1p(level**2))) if expected else 0.0
+        return min(level / 2, math.sqrt(math.log1p(level**2))) if self.has_empty_slots else 0.0
+
+    @property
+    def has_empty_slots(self) -> bool:
+        """Whether a sensor may send nothing over a noisy link, so that the center must tell silence from a vote."""
+        return 0 in self.symbols or (self.reporting == "slots" and self.readings is not None)
+
+    def false_alarm_of(self, sensor: int) -> float:
+        """The local false-alarm rate that a sensor was set to. It means nothing with `readings`."""
+        rates = self.p_false if self.detector == "bernoulli" else self.false_alarm
+        return rates[sensor % len(rates)] if isinstance(rates, tuple) else rates

@@ -1,11 +1,12 @@
 """Time division: the baseline of the zero-feedback paper (Alexandris, Sklivanitis and Bletsas, section IV)."""
 
-from typing import ClassVar
+from typing import Annotated, ClassVar
 
 import numpy as np
 from pydantic import Field
 
 from cophase_core.arrays import Labels
+from cophase_core.model import ADDED
 from cophase_core.rounds import Clock
 from cophase_core.scheme import Frame, Scheme
 from cophase_core.schemes.zero_feedback import Repetitions
@@ -16,11 +17,21 @@ class Tdma(Scheme):
 
     kind: str = "tdma"
     repetitions: Repetitions = Field(4, description="Slots for each bit, shared among the sensors.")
+    cfo_correction: Annotated[bool, ADDED] = Field(
+        True, description="The receiver is told each sensor's frequency offset and undoes it, as the paper assumes."
+    )
 
     metrics: ClassVar[tuple[str, ...]] = ("ber",)
 
     def frame(self) -> Frame:
-        return Frame(samples_up=self.repetitions, message_symbols=1)
+        return Frame(samples_up=self.repetitions, message_symbols=1, reveals="offsets" if self.needs_truth else None)
+
+    @property
+    def needs_truth(self) -> bool:
+        return self.cfo_correction
+
+    def share_on_air(self, sensors: int) -> float:
+        return 1 / sensors
 
     def schedule(self, clock: Clock, senders: int) -> Labels:
         """(blocks, repetitions): the rank of the sender that owns each slot.

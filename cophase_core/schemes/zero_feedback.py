@@ -1,22 +1,24 @@
 """Zero-feedback distributed beamforming (Alexandris, Sklivanitis and Bletsas)."""
 
 import math
-from typing import Annotated, ClassVar, Literal
+from typing import Annotated, ClassVar, Literal, TypeVar
 
 from pydantic import Field
 
-from cophase_core.arrays import amplitude
+from cophase_core.arrays import Reals
 from cophase_core.scheme import Frame, Scheme
 
 ON_AMPLITUDE = math.sqrt(2)
 """Of a one in on-off keying, so that the mean energy of a slot is 1."""
 
 Repetitions = Annotated[int, Field(ge=1, le=256)]
+Snr = TypeVar("Snr", float, Reals)
 
 
-def on_energy(data_snr_db: float) -> float:
+def on_energy(data_snr_db: Snr) -> Snr:
     """E1: the energy over N0 of one slot in which one sensor sends a one."""
-    return (ON_AMPLITUDE * amplitude(data_snr_db)) ** 2
+    energy: Snr = (ON_AMPLITUDE * 10 ** (data_snr_db / 20)) ** 2
+    return energy
 
 
 class ZeroFeedback(Scheme):

@@ -6,6 +6,7 @@ from typing import Any
 
 from cophase_core.arrays import Flags, Labels, Reals
 from cophase_core.errors import RunFailed
+from cophase_core.link_budget import LinkBudget
 from cophase_core.schemes.sensing import Sensing
 
 
@@ -19,6 +20,10 @@ class Ballot:
     """The sensors that answered; never empty. Any may leave or join between two rounds."""
     votes: Labels
     """(blocks, sensors) in order of time: +1 for present, −1 for absent, 0 for an abstention."""
+    link_budget: LinkBudget | None = None
+    """Of these sensors. The center always gives this and the next."""
+    false_alarms: Reals | None = None
+    """(sensors,): the local false-alarm rates as they are set, a sensor's own settings included."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +35,10 @@ class AirSum:
     levels: Reals
     """(blocks,): the in-phase part of the one slot, in noise of variance ½."""
     data_snr_db: float
-    """Of one sensor, at unit channel gain."""
+    """Of one sensor as it is received. For unequal sensors, that of equal ones with the same summed amplitude."""
+    link_budget: LinkBudget | None = None
+    false_alarms: Reals | None = None
+    """These two are as in `Ballot`."""
 
 
 class FusionRule:

@@ -35,7 +35,7 @@ class AverageRule(FusionRule):
 
     def decide(self, ballot: Ballot) -> Flags:
         scheme, sensors = ballot.scheme, ballot.sensors
-        fixed = _set_false_alarms(scheme, sensors) if scheme.fixed_false_alarm else np.zeros(0)
+        fixed = _set_false_alarms(ballot) if scheme.fixed_false_alarm else np.zeros(0)
         decisions = self._decide(scheme, sensors, ballot.votes.astype(float), fixed)
         prior, means = self._estimates()
         pf, pd = (1 + means) / 2
@@ -129,6 +129,6 @@ class EmRule(AverageRule):
         return Forgetting(discount=scheme.discount, soft=True, kept=0.1)
 
 
-def _set_false_alarms(scheme: Sensing, sensors: tuple[int, ...]) -> Reals:
-    rates = np.ravel(scheme.p_false if scheme.detector == "bernoulli" else scheme.false_alarm)
-    return np.asarray(rates.take(sensors, mode="wrap"), float).clip(1e-9, 1 - 1e-9)
+def _set_false_alarms(ballot: Ballot) -> Reals:
+    assert ballot.false_alarms is not None
+    return ballot.false_alarms.clip(1e-9, 1 - 1e-9)

@@ -3,7 +3,8 @@
 import numpy as np
 
 from cophase_core import registry
-from cophase_core.constellations import constellation
+from cophase_core.arrays import Samples
+from cophase_core.constellations import Constellation, constellation
 from cophase_core.errors import RunFailed
 from cophase_core.rounds import Truth
 from cophase_core.schemes.cophasing import Cophasing
@@ -18,7 +19,7 @@ class CophasingReceiver(Receiver[Cophasing]):
     def receive(self, signal: Signal[Cophasing]) -> Decisions:
         samples, points = signal.samples[:, 0], constellation(signal.scheme.constellation)
         if signal.scheme.receiver == "genie":
-            estimate = Estimate(signal.oracle.gain[:, 0, 0])
+            estimate = _told(samples, points, signal.oracle)
         else:
             estimate = registry.load("estimators", signal.scheme.receiver)(samples, points)
             if np.shape(estimate.gain) != (len(samples),) or not np.isfinite(estimate.gain).all():
@@ -40,3 +41,11 @@ class CophasingReceiver(Receiver[Cophasing]):
         points = constellation(signal.scheme.constellation).points
         marks = {"estimate": points * decisions.details["estimate"].gain[0]}
         return [panels.scatter("Received constellation", signal.samples[0], marks)]
+
+
+def _told(samples: Samples, points: Constellation, truth: Truth) -> Estimate:
+    """The `genie` receiver. Where the gain changes within a block, it knows that of every sample."""
+    if truth.gain_by_sample is None:
+        return Estimate(truth.gain[:, 0, 0])
+    labels = nearest(samples.reshape(-1, 1), points, truth.gain_by_sample.ravel())
+    return Estimate(truth.gain[:, 0, 0], labels=labels.reshape(samples.shape))

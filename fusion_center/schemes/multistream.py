@@ -49,6 +49,14 @@ def refine(samples: Samples, gains: Samples, points: Constellation) -> tuple[Det
     return found, updates
 
 
+def _detect_each(samples: Samples, gains: Samples, points: Constellation) -> Detection:
+    """Joint detection with (blocks, antennas, streams, symbols) gains: each symbol time is a block of its own."""
+    blocks, antennas, symbols = samples.shape
+    each = samples.swapaxes(1, 2).reshape(-1, antennas, 1)
+    labels, cut = detect(each, np.moveaxis(gains, 3, 1).reshape(len(each), antennas, -1), points)
+    return Detection(labels.reshape(blocks, symbols, -1), None if cut is None else cut.reshape(blocks, symbols))
+
+
 def _adjoint(matrices: Samples) -> Samples:
     return matrices.conj().swapaxes(-1, -2)
 
@@ -64,9 +72,12 @@ class MultistreamReceiver(Receiver[Multistream]):
         samples, receiver = signal.samples, signal.scheme.receiver
         points = constellation(signal.scheme.constellation)
         gains = signal.oracle.gain if receiver == "genie" else covariance_gains(samples, points)
-        found, updates = (
-            refine(samples, gains, points) if receiver == "iterative" else (detect(samples, gains, points), None)
-        )
+        if receiver == "iterative":
+            found, updates = refine(samples, gains, points)
+        elif receiver == "genie" and signal.oracle.gain_by_sample is not None:
+            found, updates = _detect_each(samples, signal.oracle.gain_by_sample, points), None
+        else:
+            found, updates = detect(samples, gains, points), None
         details = {"gains": gains, "updates": updates, "cut": found.cut}
         return Decisions(found.labels.reshape(len(samples), -1), details)
 

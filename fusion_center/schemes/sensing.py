@@ -7,6 +7,7 @@ import numpy as np
 
 from cophase_core import registry
 from cophase_core.errors import RunFailed
+from cophase_core.link_budget import equivalent_snr_db
 from cophase_core.rounds import Truth
 from cophase_core.schemes.sensing import Sensing
 from cophase_core.votes import UNKNOWN, Reliability, unpack_texts
@@ -26,17 +27,19 @@ class SensingReceiver(Receiver[Sensing]):
         self._rule = FusionRule()
 
     def receive(self, signal: Signal[Sensing]) -> Decisions:
-        scheme, levels, snr_db = signal.scheme, signal.samples[:, :, 0].real, signal.radio.data_snr_db
+        scheme, levels, budget = signal.scheme, signal.samples[:, :, 0].real, signal.link_budget
+        false_alarms = np.array([signal.own_schemes.get(s, scheme).false_alarm_of(s) for s in signal.active], float)
         rule, details = self._choose(scheme.fusion), {}
         if isinstance(rule, OptimalRule) and scheme.needs_truth:
             facts, rows = signal.oracle.facts, np.searchsorted(signal.senders, signal.active)
             rule.inform(float(facts["prior"][0]), Reliability.among(facts, rows))
         if scheme.reporting == "over_the_air":
-            present = rule.decide_sum(AirSum(scheme, signal.active, levels[:, 0], snr_db))
+            snr_db = equivalent_snr_db(budget.data_snr_db)
+            present = rule.decide_sum(AirSum(scheme, signal.active, levels[:, 0], snr_db, budget, false_alarms))
         else:
-            silence = scheme.silence(snr_db)
+            silence = np.array([scheme.silence(snr_db) for snr_db in budget.data_snr_db.tolist()], levels.dtype)
             votes = details["votes"] = (levels > silence).astype(np.int8) - (levels < -silence)
-            present = rule.decide(Ballot(scheme, signal.active, votes.copy()))
+            present = rule.decide(Ballot(scheme, signal.active, votes.copy(), budget, false_alarms))
         present = np.asarray(present)
         if present.shape != (len(levels),) or present.dtype != bool:
             given = f"{present.dtype} values of shape {present.shape}"
@@ -48,8 +51,10 @@ class SensingReceiver(Receiver[Sensing]):
         scheme, alarms = signal.scheme, decisions.message[:, 0] > 0
         present, absent = (truth.facts["present"] == state for state in (1, 0))
         costs = scheme.cost_miss * (present & ~alarms) + scheme.cost_false * (absent & alarms)
+        unit_costs = scheme.cost_miss == scheme.cost_false == 1
+        risk = Tally.of(costs, present | absent, is_rate=unit_costs)
         return {
-            "risk": Tally.of(costs, present | absent, is_rate=scheme.cost_miss == scheme.cost_false == 1),
+            "risk": risk if unit_costs else risk._replace(ceiling=max(scheme.cost_miss, scheme.cost_false)),
             "pd": Tally.of(alarms & present, present),
             "pf": Tally.of(alarms & absent, absent),
             "alarm_rate": Tally.of(alarms),

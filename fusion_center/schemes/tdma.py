@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cophase_core.arrays import Reals
+from cophase_core.arrays import Labels, Reals, Samples
 from cophase_core.schemes.tdma import Tdma
 from cophase_core.schemes.zero_feedback import on_energy
 from fusion_center.receiver import Signal
@@ -15,19 +15,33 @@ class TdmaReceiver(OnOffReceiver[Tdma]):
 
         A sensor's n slots sum to z. The slots of one that did not answer hold only noise, and are left out.
         """
-        samples, energy, senders = signal.samples[:, 0], on_energy(signal.radio.data_snr_db), len(signal.senders)
-        blocks, share = len(samples), signal.scheme.repetitions // senders
-        answered = np.isin(signal.senders, signal.active)
-
-        def evidence(sums: Reals, slots: int) -> Reals:
-            ratio: Reals = np.abs(sums) ** 2 * (energy / (1 + slots * energy)) - np.log1p(slots * energy)
-            return ratio
-
-        spare, lucky = samples[:, share * senders :], signal.scheme.schedule(signal.clock, senders)[:, -1]
+        senders, ranks = len(signal.senders), np.searchsorted(signal.senders, signal.active)
+        owners, share = signal.scheme.schedule(signal.clock, senders), signal.scheme.repetitions // senders
+        samples = _without_offsets(signal, ranks, owners) if signal.scheme.cfo_correction else signal.samples[:, 0]
+        blocks, energies = len(samples), np.zeros(senders)
+        energies[ranks] = on_energy(signal.link_budget.data_snr_db)
+        spare, lucky = samples[:, share * senders :], owners[:, -1]
         if not share:
-            return evidence(spare.sum(axis=1), spare.shape[1]) * answered[lucky]
+            return _log_ratio(spare.sum(axis=1), spare.shape[1], energies[lucky])
         sums = samples[:, : share * senders].reshape(blocks, senders, share).sum(axis=2, dtype=complex)
-        ratios, favoured = evidence(sums, share), (np.arange(blocks), lucky)
-        ratios[favoured] = evidence(sums[favoured] + spare.sum(axis=1), share + spare.shape[1])
-        margins: Reals = ratios[:, answered].sum(axis=1)
+        ratios, favoured = _log_ratio(sums, share, energies), (np.arange(blocks), lucky)
+        ratios[favoured] = _log_ratio(sums[favoured] + spare.sum(axis=1), share + spare.shape[1], energies[lucky])
+        margins: Reals = ratios.sum(axis=1)
         return margins
+
+
+def _log_ratio(sums: Samples, slots: int, energies: Reals) -> Reals:
+    ratio: Reals = np.abs(sums) ** 2 * (energies / (1 + slots * energies)) - np.log1p(slots * energies)
+    return ratio
+
+
+def _without_offsets(signal: Signal[Tdma], ranks: Labels, owners: Labels) -> Samples:
+    """(blocks, slots), each turned back by its owner's true offset: the correction that eq. 30 assumes."""
+    samples, known = signal.samples[:, 0], signal.oracle.offsets
+    if known is None:
+        return samples
+    offsets = np.zeros((len(samples), len(signal.senders)))
+    offsets[:, ranks] = known.T
+    cycles = np.take_along_axis(offsets, owners, axis=1) * np.arange(owners.shape[1])
+    corrected: Samples = samples * np.exp(-2j * np.pi * cycles)
+    return corrected

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from cophase_core.arrays import amplitude
 from cophase_core.rounds import Truth
 from cophase_core.schemes.ustm import COLUMNS, SLOTS, WORDS, Ustm, codebook
 from fusion_center import panels
@@ -15,10 +14,10 @@ class UstmReceiver(Receiver[Ustm]):
     def receive(self, signal: Signal[Ustm]) -> Decisions:
         """Maximum likelihood without offsets: argmax Σ a/(1 + a)·|φᴴy|² over a word's columns φ.
 
-        A column's SNR a counts the live sensors that send it. With as many on each, this is argmax ‖Φᴴy‖².
+        A column's SNR a sums over the live sensors that send it. With equal columns, this is argmax ‖Φᴴy‖².
         """
         ranks = np.searchsorted(signal.senders, signal.active)
-        snr = np.bincount(ranks % COLUMNS, minlength=COLUMNS) * SLOTS * amplitude(signal.radio.data_snr_db) ** 2
+        snr = np.bincount(ranks % COLUMNS, 10 ** (signal.link_budget.data_snr_db / 10), COLUMNS) * SLOTS
         worth = snr / (1 + snr)
         matched = codebook().conj() * np.sqrt(worth / worth.max() / SLOTS).astype(np.float32)[:, None]
         filters, samples = matched.transpose(2, 1, 0).reshape(SLOTS, -1), signal.samples[:, 0]

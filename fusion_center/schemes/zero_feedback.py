@@ -49,5 +49,5 @@ class OnOffReceiver(Receiver[S]):
 class ZeroFeedbackReceiver(OnOffReceiver[ZeroFeedback]):
     def margins(self, signal: Signal[ZeroFeedback]) -> Reals:
         scheme = signal.scheme
-        test = detector(scheme.receiver, Crowd.of(scheme, signal.radio, len(signal.active)), scheme.energy_k)
+        test = detector(scheme.receiver, Crowd.of(scheme, signal.link_budget), scheme.energy_k)
         return test.statistic(signal.samples[:, 0]) - test.threshold

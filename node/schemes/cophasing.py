@@ -1,5 +1,6 @@
 """Send the common symbols, turned against the estimated channel phase and frequency offset."""
 
+from dataclasses import replace
 from typing import TypeVar
 
 import numpy as np
@@ -26,6 +27,14 @@ class CophasedTransmitter(Transmitter[S]):
         raise NotImplementedError
 
     def transmit(self, heard: Heard[S]) -> Burst:
+        burst = self._cophased(heard)
+        if heard.inverted and heard.scheme.needs_truth and burst.weights is not None:
+            # A genie's gain is for the true symbols, and this sensor sends others.
+            points = constellation(heard.scheme.constellation).points
+            return replace(burst, weights=burst.weights * complex(np.vdot(points, points[::-1]) / len(points)))
+        return burst
+
+    def _cophased(self, heard: Heard[S]) -> Burst:
         if not heard.scheme.cfo_tracking:
             self._tracker = None
             return self.precode(heard.waveform, against_phase(heard.pilots))
@@ -35,7 +44,8 @@ class CophasedTransmitter(Transmitter[S]):
         offsets = self._tracker.follow(heard.pilots)[:, None]
         steadied = heard.pilots * _turn(offsets * np.arange(antennas * length)).reshape(heard.pilots.shape)
         burst = self.precode(heard.waveform, against_phase(steadied) * _turn(-offsets * antennas * length))
-        return Burst(burst.samples * _turn(-offsets * np.arange(heard.scheme.data_symbols)), burst.weights)
+        samples = burst.samples * _turn(-offsets * np.arange(heard.scheme.data_symbols))
+        return Burst(samples, burst.weights, -offsets[:, 0] / (2 * np.pi))
 
 
 def _turn(angles: Reals) -> Samples:

@@ -132,7 +132,7 @@ def test_the_compiled_sum_of_steady_links_is_the_sum_of_their_convolutions(plan_
     assert air.is_symbolwise
     signal = reception.samples - air.receive((), []).samples
     np.testing.assert_allclose(signal, sum(arriving for arriving, *_ in each), atol=1e-6)
-    gains = [link[:, :, None] * burst.weights[:, None] for _, link, burst in each]
+    gains = [link * burst.weights[:, None] for _, link, burst in each]
     np.testing.assert_allclose(reception.truth.gain, sum(gains), atol=1e-6)
     np.testing.assert_allclose(reception.truth.phasors, [gain[0, 0, 0] for gain in gains], atol=1e-6)
     assert reception.truth.energy == pytest.approx([np.sum(np.abs(burst.samples) ** 2) for burst in bursts])

@@ -61,7 +61,7 @@ def test_the_mixture_statistic_is_the_likelihood_ratio(spread):
 
     offsets = np.linspace(-6 * spread, 6 * spread, 1001)
     expected = np.log(integrate.trapezoid([weighted(offset) for offset in offsets], offsets, axis=0))
-    np.testing.assert_allclose(Mixture(Crowd(1, 4, energy, spread)).statistic(samples), expected, atol=0.05)
+    np.testing.assert_allclose(Mixture(Crowd(4, (energy,), (spread,))).statistic(samples), expected, atol=0.05)
 
 
 def test_without_offsets_three_receivers_are_one():
@@ -72,7 +72,7 @@ def test_without_offsets_three_receivers_are_one():
 
 @pytest.mark.parametrize(("spread", "best"), [(0.0048, [0.96, 1.64, 2.40, 3.17]), (1.92, [0.94, 1.76, 2.78, 3.88])])
 def test_the_default_energy_threshold_is_the_best(spread, best):
-    found = [best_energy_k(Crowd(2, 4, 2 * 10 ** (snr_db / 10), spread)) for snr_db in (-5, 0, 5, 10)]
+    found = [best_energy_k(Crowd(4, (2 * 10 ** (snr_db / 10),) * 2, (spread,) * 2)) for snr_db in (-5, 0, 5, 10)]
     assert found == pytest.approx(best, abs=0.01)
 
 
