@@ -14,3 +14,15 @@ def predict(settings: Settings, sensors: tuple[int, ...]) -> dict[str, float]:
     if kind not in registry.names("theories"):
         return {}
     return {name: float(value) for name, value in registry.load("theories", kind)(settings, sensors).items()}
+
+
+_APPROXIMATE = {
+    "cophasing": frozenset({"ser", "ber", "corruption_rate"}),
+    "multistream": frozenset({"ser", "ber", "vector_ser"}),
+    "sensing": frozenset({"discount_mse"}),
+}
+
+
+def approximate(kind: str) -> frozenset[str]:
+    """The names in a scheme's theory that are approximations. The others are exact, or bounds by their names."""
+    return _APPROXIMATE.get(kind, frozenset())
