@@ -194,10 +194,14 @@ class Director:
         """Whether no sensor can transmit and no queued command could change that."""
         return not self.senders and not any(c.command in ("start", "unmute", "fault") for c in self._pending)
 
-    def plan(self) -> Plan:
-        """Fix the next round."""
-        frame = self.settings.frame
-        clock = Clock(self.scenario.seed, self.round, self._first_block, self._blocks())
+    def seek(self, round: int, first_block: int) -> None:
+        """Go on from a later round, as if nothing had happened in between."""
+        self.round, self._first_block = round, first_block
+
+    def plan(self, most_blocks: int | None = None) -> Plan:
+        """Fix the next round, cut short if it would have more than `most_blocks`."""
+        frame, blocks = self.settings.frame, self._blocks()
+        clock = Clock(self.scenario.seed, self.round, self._first_block, min(blocks, most_blocks or blocks))
         plan = self._with_senders(clock, self.settings, self._payload_offset)
         self.round += 1
         self._first_block += clock.blocks

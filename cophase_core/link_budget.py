@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cophase_core.arrays import Reals
-from cophase_core.channel import Radio
+from cophase_core.channel import Channel, Radio
 from cophase_core.inputs import Inputs
 from cophase_core.positions import locate, path_gain_db
 from cophase_core.settings import Settings
@@ -48,6 +48,13 @@ def equivalent_snr_db(snrs_db: Reals) -> float:
     """The SNR at which as many equal sensors would add up to the same co-phased amplitude."""
     strongest = float(snrs_db.max())
     return strongest + 20 * math.log10(np.mean(10 ** ((snrs_db - strongest) / 20)))
+
+
+def typical_channel(settings: Settings, sensors: Sequence[int], inputs: Inputs) -> Channel:
+    """The channel with the sensors' gains and own SNRs moved into its common SNRs, for rules of thumb."""
+    budget = LinkBudget.of(settings, sensors, inputs)
+    snrs = {key: equivalent_snr_db(getattr(budget, key)) for key in ("data_snr_db", "pilot_snr_db")}
+    return settings.channel.model_copy(update={**snrs, "gain_db": 0, "positions": None})
 
 
 def mean_gains_db(settings: Settings, sensors: Sequence[int], inputs: Inputs) -> Reals:

@@ -61,6 +61,18 @@ class Model(BaseModel):
         return checked
 
 
+def without_added_defaults(model: BaseModel, data: dict[str, Any]) -> dict[str, Any]:
+    """A model's data without the `ADDED` keys that are at their defaults: as a release without them wrote it."""
+    kept = dict(data)
+    for key, field in type(model).model_fields.items():
+        value = getattr(model, key)
+        if ADDED in field.metadata and value == field.get_default(call_default_factory=True):
+            kept.pop(key, None)
+        elif isinstance(value, BaseModel) and key in kept:
+            kept[key] = without_added_defaults(value, kept[key])
+    return kept
+
+
 def problems(error: ValidationError, data: object) -> Iterator[tuple[Location, str]]:
     """Where in `data` each fault lies and what is wrong there, once for each place."""
     found: dict[Location, str] = {}

@@ -31,9 +31,25 @@ class Sweep(Model):
     max_seconds: float | None = Field(None, gt=0, le=1e9, description="Stop after this much work on a point.")
     repeat: bool = Field(False, description="Measure independent runs of the whole scenario, events included.")
     from_round: int = Field(0, ge=0, le=2**53, description="With `repeat`: the first round of a run that counts.")
+    one_draw: bool = Field(
+        False, description="Keep the seed's own draw of what is drawn once a run, in place of the mean over many runs."
+    )
+    settle_blocks: int | None = Field(
+        None,
+        ge=0,
+        le=10**9,
+        description="Blocks left out at the start of a run that learns or drifts. Leave out for enough to settle.",
+    )
+    axis: str | None = Field(
+        None, description="The plot's x axis: a varied key, `ebn0_db` or `total_snr_db`. Leave out for a varied key."
+    )
 
     @model_validator(mode="after")
     def _counts_from_a_run(self) -> "Sweep":
         if self.from_round and not self.repeat:
             raise BadKey("from_round", "applies to repeated runs only; add `repeat: true`")
+        if self.repeat and self.one_draw:
+            raise BadKey("one_draw", "cannot go with `repeat`, which measures many draws; keep one of them")
+        if self.repeat and self.settle_blocks is not None:
+            raise BadKey("settle_blocks", "does not apply to repeated runs; use `sweep.from_round`")
         return self

@@ -50,7 +50,9 @@ def chosen_scenario(source: str | None, assignments: tuple[str, ...], payload: P
 
 
 def warn_of(scenario: "Scenario") -> None:
-    for caution in scenario.scheme.cautions(scenario.channel):
+    from cophase.cautions import cautions
+
+    for caution in cautions(scenario):
         click.echo(f"warning: {caution}", err=True)
 
 

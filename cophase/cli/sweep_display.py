@@ -10,6 +10,7 @@ from rich import progress
 from rich.console import Console
 
 from cophase.sweeps.grid import cell
+from cophase.sweeps.power_axes import POWER_AXES
 from cophase.sweeps.schedule import Outlook
 from cophase_core.phrases import printable
 
@@ -58,8 +59,9 @@ class SweepProgress:
 def print_points(result: Mapping[str, Any]) -> None:
     points = result["points"]
     metric = "/".join(dict.fromkeys(point["metric"] for point in points))
-    heading = [*result["keys"], metric, "95% interval", "theory", "exact", "blocks", "stopped"]
-    rows = [_cells(point) for point in points[:_MOST_ROWS]]
+    axes = [name for name in POWER_AXES if name == result.get("axis")]
+    heading = [*result["keys"], *axes, metric, "95% interval", "theory", "exact", "blocks", "runs", "stopped"]
+    rows = [_cells(point, axes) for point in points[:_MOST_ROWS]]
     columns = [column for column in zip(heading, *rows, strict=True) if any(column[1:])]
     widths = [max(map(len, column)) for column in columns]
     for row in zip(*columns, strict=True):
@@ -68,11 +70,13 @@ def print_points(result: Mapping[str, Any]) -> None:
         click.echo(f"and {len(points) - len(rows):,} more in points.csv")
 
 
-def _cells(point: Mapping[str, Any]) -> list[str]:
+def _cells(point: Mapping[str, Any], axes: list[str]) -> list[str]:
     name, measured = point["metric"], ["", ""]
     if found := point["metrics"].get(name):
         value = f"< {found['high']:.3g}" if point["upper_bound"] else f"{found['value']:.3g}"
         measured = [value, f"{found['low']:.3g} to {found['high']:.3g}"]
     theory = [f"{point['theory'][key]:.3g}" if key in point["theory"] else "" for key in (name, f"{name}_exact")]
     values = [printable(cell(value))[:40] for value in point["values"].values()]
-    return [*values, *measured, *theory, str(point["blocks"]), point["stopped"]]
+    values += [f"{point['axes'][axis]:.2f}" for axis in axes]
+    theory[0] = ("≈" if name in point["approximate"] else "") + theory[0]
+    return [*values, *measured, *theory, str(point["blocks"]), str(point.get("runs", "")), point["stopped"]]

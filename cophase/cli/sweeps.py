@@ -25,6 +25,9 @@ scheduler = click.option("--scheduler", metavar="ADDRESS", help="Run on the Dask
 @click.option("--max-blocks", type=float, metavar="N", help="Stop a point after N blocks (1e6).")
 @click.option("--max-seconds", type=float, metavar="S", help="Stop a point after S seconds of work.")
 @click.option("--repeat", is_flag=True, default=None, help="Measure independent whole runs, events included.")
+@click.option("--one-draw", is_flag=True, default=None, help="Keep the seed's own offsets, calibration and learning.")
+@click.option("--settle-blocks", type=float, metavar="N", help="Leave out N blocks of a run that learns or drifts.")
+@click.option("--axis", metavar="NAME", help="Plot against a varied key, ebn0_db or total_snr_db.")
 @workers
 @scheduler
 @options.out
@@ -55,9 +58,9 @@ def sweep(
     with open_pool(workers, scheduler) as pool:
         grid = load_grid(source, parse_axes(vary), parse_assignments(assignments), rules)
         out = out or own_folder(source) or Path("sweeps") / f"{Path(source).stem}-{grid.fingerprint[:8]}"
+        for warning in grid.warnings:
+            click.echo(f"warning: {warning}", err=True)
         with SweepProgress() as progress:
-            for note in grid.notes:
-                progress.note(note)
             result = run_grid(grid, pool, out, progress.show, note=progress.note)
     if as_json:
         click.echo(json.dumps(result))

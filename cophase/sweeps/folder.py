@@ -6,15 +6,20 @@ import os
 import sys
 from collections import defaultdict
 from collections.abc import Iterator
+from dataclasses import replace
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any, BinaryIO
 
 from pydantic import TypeAdapter
 
+from channel_server.sources import Sources
 from cophase.sweeps.grid import Grid
+from cophase.sweeps.playing import opening, theory_of
 from cophase.sweeps.results import FORMAT, Result, points_csv
 from cophase.sweeps.stopping import Standing, looser
+from cophase.sweeps.upgrade import as_begun, corrections_of
+from cophase_core.corrections import REVISION
 from cophase_core.errors import BadInput, RunFailed
 from cophase_core.sweep import Sweep
 from fusion_center.folder import RunFolder, make_writable, write_whole
@@ -38,7 +43,16 @@ def read_sweep(path: Path) -> Result:
 
 
 def read_header(path: Path) -> dict[str, Any]:
-    return _read(path / HEADER, {"version": str, "fingerprint": str, "base": str, "scenario": dict})
+    """`revision` is that of the cophase which began the sweep."""
+    header = {"revision": 0} | _read(path / HEADER, {"version": str, "fingerprint": str, "base": str, "scenario": dict})
+    if header["revision"] not in range(REVISION + 1):
+        raise BadInput(f"{path} was begun by cophase {header['version']}, which is newer; upgrade")
+    return header
+
+
+def grid_in(path: Path | None, grid: Grid) -> Grid:
+    """The grid as it goes on in a folder, which may hold the same sweep from an earlier cophase."""
+    return as_begun(grid, read_header(path)["revision"]) if path and holds_sweep(path) else grid
 
 
 def _read(file: Path, fields: dict[str, type]) -> dict[str, Any]:
@@ -62,6 +76,9 @@ class SweepWriter:
         self.path = path
         self.saved: dict[int, list[Standing]] = defaultdict(list)
         """Each point's checkpoints, oldest first."""
+        self.corrected: dict[int, list[str]] = {}
+        """The points whose stored counts cannot be kept, with the names of the corrections since."""
+        self._revision = REVISION
         make_writable(path)
         self._check(grid)
         with self._writing():
@@ -69,15 +86,17 @@ class SweepWriter:
         try:
             self._lock()
             self._check(grid)  # another sweep may have come and gone before the lock was ours
-            self._load()
+            self._load(grid)
             header = {"format": FORMAT, "version": version("cophase"), "fingerprint": grid.fingerprint}
-            self.write(HEADER, _json(header | {"base": str(grid.inputs.base), "scenario": grid.data}))
+            header |= {"revision": self._revision, "base": str(grid.inputs.base), "scenario": grid.data}
+            self.write(HEADER, _json(header))
         except BaseException:
             self.close()
             raise
 
     def save(self, point: int, standing: Standing) -> None:
-        line = json.dumps({"point": point, **vars(standing)}, separators=(",", ":")).encode() + b"\n"
+        data = {"point": point, "revision": REVISION, **vars(standing)}
+        line = json.dumps(data, separators=(",", ":")).encode() + b"\n"
         with self._writing():
             if self._log.write(line) < len(line):
                 raise OSError(0, "the disk is full")
@@ -102,8 +121,7 @@ class SweepWriter:
                 raise BadInput(f"{self.path} holds {taken[0] if taken else 'a run'} already; choose another --out")
             return
         header = read_header(self.path)
-        if header["version"] != version("cophase"):
-            raise BadInput(f"{self.path} was begun by cophase {header['version']}; use that, or choose another --out")
+        self._revision = header["revision"]
         if header["fingerprint"] != grid.fingerprint:
             raise BadInput(
                 f"{self.path} holds a different sweep: its settings, files or plug-ins are not these; "
@@ -128,23 +146,40 @@ class SweepWriter:
             except BlockingIOError:
                 raise BadInput(f"another sweep is writing to {self.path}; wait, or choose another --out") from None
 
-    def _load(self) -> None:
+    def _load(self, grid: Grid) -> None:
         """Read the checkpoints, and drop a last line that was cut short."""
         with self._writing():
             self._log.seek(0)
             *lines, rest = self._log.read().split(b"\n")
+            stored: dict[tuple[int, int], list[Standing]] = defaultdict(list)
             for number, line in enumerate(lines, 1):
                 try:
                     data = json.loads(line)
                     standing = _STANDING.validate_python(data)
                     # Validation makes floats of whole counts, which would then print otherwise.
                     standing.tallies = {name: Tally(*sums) for name, sums in data["tallies"].items()}
-                    self.saved[data["point"]].append(standing)
+                    stored[range(len(grid.points)).index(data["point"]), int(data.get("revision", 0))].append(standing)
                 except (ValueError, KeyError, TypeError):
                     raise BadInput(f"{self.path / LOG}:{number}: this line is damaged; delete it") from None
             self._log.truncate(self._log.tell() - len(rest))
             for draft in self.path.glob(".[0-9]*.part"):
                 draft.unlink()
+        for (index, revision), standings in stored.items():
+            self._take_up(grid, index, revision, standings)
+
+    def _take_up(self, grid: Grid, index: int, revision: int, standings: list[Standing]) -> None:
+        """Keep an earlier revision's counts unless they have been corrected since, with today's theory."""
+        point = grid.points[index]
+        if revision > REVISION:
+            raise BadInput(f"{self.path / LOG} has counts from a newer cophase; upgrade")
+        if revision < REVISION:
+            if corrections := corrections_of(grid, point, revision):
+                self.corrected[index] = corrections
+                return
+            theory = theory_of(opening(point.scenario, Sources(grid.inputs)))
+            standings = [replace(standing, theory=theory) for standing in standings]
+        self.corrected.pop(index, None)
+        self.saved[index] += standings
 
     @contextlib.contextmanager
     def _writing(self) -> Iterator[None]:

@@ -4,7 +4,7 @@ import hashlib
 import json
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import astuple, dataclass, field, replace
 from functools import cached_property
 from itertools import product
 from pathlib import Path
@@ -13,31 +13,50 @@ from typing import Any
 from pydantic import ValidationError
 
 from channel_server.sources import Sources
+from cophase.cautions import cautions
 from cophase.loading import check_scenario
 from cophase.sweeps.axes import expand, plain
 from cophase.sweeps.playing import opening
 from cophase.sweeps.plugin_code import plugin_digests
+from cophase.sweeps.power_axes import POWER_AXES, power_axes
+from cophase.sweeps.sampling import Sampling, sampling_notes, sampling_of
 from cophase.yaml_files import Document
 from cophase_core import limits
 from cophase_core.errors import BadInput, BadKey, shown, suggest
 from cophase_core.inputs import Inputs
-from cophase_core.model import Location, dotted, problems
+from cophase_core.model import Location, dotted, problems, without_added_defaults
 from cophase_core.packets import Manifest
 from cophase_core.scenario import Scenario
-from cophase_core.settings import assign, flatten
+from cophase_core.settings import Settings, assign, flatten
 from cophase_core.sweep import Sweep
 
 CASE = "case"
 """Stands among the varied keys for the name of a point's case."""
 
 _WITHOUT_EFFECT = ("version", "description", "rounds_per_s", "expect", "sweep")
+_MOST_WARNINGS = 10
 
 
 @dataclass(frozen=True)
 class Point:
+    """One scenario of a grid."""
+
     values: dict[str, Any]
     scenario: Scenario
     metric: str
+    settings: Settings
+    sensors: tuple[int, ...]
+    """These two are as the events of round 0 leave them."""
+    sampling: Sampling
+
+    @property
+    def changes(self) -> bool:
+        """Whether it has events after round 0, as a repeated run may."""
+        return any(event.at_round for event in self.scenario.events)
+
+    @cached_property
+    def axes(self) -> dict[str, float]:
+        return {} if self.changes else power_axes(self.settings, self.sensors)
 
 
 @dataclass(frozen=True)
@@ -47,7 +66,28 @@ class Grid:
     rules: Sweep
     points: list[Point]
     inputs: Inputs
-    notes: list[str]
+    remarks: list[str]
+    """The `notes` that do not follow from how the points are sampled."""
+
+    @cached_property
+    def notes(self) -> list[str]:
+        seeds = {point.scenario.seed for point in self.points}
+        return [*self.remarks, *sampling_notes([point.sampling for point in self.points], len(seeds) > 1)]
+
+    @cached_property
+    def warnings(self) -> list[str]:
+        """Those that `validate` gives for any of the points."""
+        found = list(dict.fromkeys(caution for point in self.points for caution in cautions(point.scenario)))
+        more = len(found) - _MOST_WARNINGS
+        return found[:_MOST_WARNINGS] + ([f"other points have {more} more warnings"] if more > 0 else [])
+
+    def sampled(self, rules: Sweep) -> "Grid":
+        """The same points, on the blocks that other rules choose."""
+        sources = Sources(self.inputs)
+        points = [
+            replace(p, sampling=sampling_of(p.scenario, p.settings, p.sensors, sources, rules)) for p in self.points
+        ]
+        return replace(self, points=points)
 
     @cached_property
     def files(self) -> dict[str, tuple[Path, str]]:
@@ -57,11 +97,17 @@ class Grid:
     @cached_property
     def fingerprint(self) -> str:
         """Of all that decides the counts, but for when to stop."""
-        points = [(p.values, p.metric, p.scenario.data() | {"description": ""}) for p in self.points]
+        points = [
+            (p.values, p.metric, without_added_defaults(p.scenario, p.scenario.data()) | {"description": ""})
+            for p in self.points
+        ]
         files = {name: digest for name, (_, digest) in self.files.items()}
         plugins = plugin_digests(data for _, _, data in points)
-        whole = json.dumps([points, files, plugins, self.rules.repeat, self.rules.from_round], sort_keys=True)
-        return hashlib.sha256(whole.encode()).hexdigest()
+        whole = [points, files, plugins, self.rules.repeat, self.rules.from_round]
+        samplings = [point.sampling for point in self.points]
+        if any(s.settle_blocks or (s.draws and s.many_runs) for s in samplings):
+            whole.append([astuple(sampling)[1:] for sampling in samplings])
+        return hashlib.sha256(json.dumps(whole, sort_keys=True).encode()).hexdigest()
 
 
 @dataclass
@@ -91,10 +137,16 @@ def make_grid(
     base = _Amended(document.name, assign(plain(document.data), values | options), document.lines, origins)
     rules = _rules(base, values, vary)
     found = [_point(base, inputs, rules, case, row) for case in rules.cases or [None] for row in _rows(rules)]
-    metrics = _metrics(base, rules, [scenario for _, scenario in found])
-    points = [Point(*pair, metric) for pair, metric in zip(found, metrics, strict=True)]
+    sources = Sources(inputs)
+    directors = [opening(scenario, sources) for _, scenario in found]
+    metrics = _metrics(base, rules, [director.settings.scheme.metrics for director in directors])
+    points = [
+        Point(*pair, metric, director.settings, director.senders, Sampling())
+        for pair, metric, director in zip(found, metrics, directors, strict=True)
+    ]
+    _check_axis(base, rules, points)
     data = base.data | {"sweep": rules.model_dump(exclude_defaults=True)}
-    return Grid(data, rules, points, inputs, _notes(base.data, rules))
+    return Grid(data, rules, points, inputs, _notes(base.data, rules)).sampled(rules)
 
 
 def describe(values: Mapping[str, Any]) -> str:
@@ -169,16 +221,23 @@ def _point(
     return values, scenario
 
 
-def _metrics(base: _Amended, rules: Sweep, scenarios: list[Scenario]) -> list[str]:
+def _metrics(base: _Amended, rules: Sweep, offered: list[tuple[str, ...]]) -> list[str]:
     """Each point's metric: the one asked for, else the first that all have, else its scheme's first."""
-    offered = [
-        opening(s, Sources(s.inputs)).settings.scheme.metrics if s.events else s.scheme.metrics for s in scenarios
-    ]
     common = [name for name in offered[0] if all(name in own for own in offered)]
     if rules.metric is not None and rules.metric not in common:
         remedy = suggest(rules.metric, common) if common else "leave it out"
         raise base.fault(("sweep", "metric"), f"{shown(rules.metric)} is not measured at every point; {remedy}")
     return [rules.metric or (common or own)[0] for own in offered]
+
+
+def _check_axis(base: _Amended, rules: Sweep, points: list[Point]) -> None:
+    choices = [*points[0].values, *POWER_AXES]
+    if rules.axis is not None and rules.axis not in choices:
+        raise base.fault(("sweep", "axis"), f"{shown(rules.axis)} is not an axis here; {suggest(rules.axis, choices)}")
+    for point in points if rules.axis in POWER_AXES else ():
+        if not point.axes:
+            cause = "events change the power" if point.changes else "the sensors have no fixed transmit power"
+            raise base.fault(("sweep", "axis"), f"{cause} at the point {describe(point.values)}; use a varied key")
 
 
 def _notes(data: Mapping[str, Any], rules: Sweep) -> list[str]:

@@ -4,8 +4,9 @@ import io
 import pickle
 import threading
 import time
-from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from collections import deque
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -15,6 +16,7 @@ import cloudpickle
 from channel_server.director import Director
 from channel_server.sources import Sources
 from cophase.engine import Engine, scripted_rounds
+from cophase.sweeps.sampling import Sampling
 from cophase.theories import predict
 from cophase_core import registry
 from cophase_core.errors import RunFailed
@@ -27,7 +29,7 @@ from fusion_center.detector import Detector
 from fusion_center.tally import Tallies, Tally, pool
 
 Step = tuple[int, Tallies]
-"""The blocks and the counts of a round, or of a whole run if runs are repeated."""
+"""The blocks and the counts of a round, or of a run if the point has many."""
 
 _last = threading.local()
 
@@ -74,6 +76,7 @@ class Stretch:
     kit: Kit
     scenario: dict[str, Any]
     rules: Sweep
+    sampling: Sampling
     steps: range
     learnt: bytes | None = None
 
@@ -81,31 +84,57 @@ class Stretch:
         sources = self.kit.unpack()
         scenario = Scenario.model_validate(self.scenario)
         director = opening(scenario, sources)
-        theory = None if self.steps.start else _theory(director)
+        theory = None if self.steps.start else theory_of(director)
         began = time.perf_counter()
-        if self.rules.repeat:
-            steps = [_run(scenario, sources, number, self.rules.from_round) for number in self.steps]
+        if self.sampling.many_runs:
+            steps = [self._run(repetition(scenario, number), sources, number) for number in self.steps]
             return Played(steps, time.perf_counter() - began, False, theory, None)
         cores = _Unpickler(self.learnt, sources).load() if self.learnt else (Engine(sources), Detector())
         steps = list(self._rounds(director, *cores))
         learnt = _pickled(cores) if director.settings.scheme.learns else None
         return Played(steps, time.perf_counter() - began, director.ended, theory, learnt)
 
+    def _room(self, step: int) -> int:
+        """The blocks of a step, of which the last may be cut short by `max_blocks`."""
+        return min(self.sampling.blocks_in(step), self.rules.max_blocks - self.sampling.blocks_before(step))
+
     def _rounds(self, director: Director, engine: Engine, detector: Detector) -> Iterator[Step]:
-        if first := self.steps.start:
-            # Round 0 settles who sits out. Every later round is planned alike.
-            blocks = director.plan().clock.blocks
-            director.restore(director.state() | {"round": first, "first_block": first * blocks}, director.settings)
-        for _ in self.steps:
-            if director.ended:
-                return
-            plan = director.plan()
-            room = self.rules.max_blocks - plan.clock.first_block
-            if room < plan.clock.blocks:
-                plan = replace(plan, clock=replace(plan.clock, blocks=room))
-            doomed = director.doomed(plan)
-            reception = engine.play(plan, tuple(sensor for sensor in plan.senders if sensor not in doomed))
-            yield plan.clock.blocks, detector.detect(reception).tallies
+        settle, round = self.sampling.settle_blocks, self.sampling.first_blocks
+        if director.settings.scheme.learns and not self.steps.start:
+            _skip(_play(director, engine, detector, settle))
+        elif first := self.steps.start + settle // round:
+            _seek(director, first, first * round)
+        for step in self.steps:
+            yield from _play(director, engine, detector, self._room(step))
+
+    def _run(self, scenario: Scenario, sources: Sources, number: int) -> Step:
+        if not self.sampling.first_blocks:
+            return _as_one(_whole_run(scenario, sources, self.rules.from_round))
+        director, cores = opening(scenario, sources), (Engine(sources), Detector())
+        if director.settings.scheme.learns:
+            _skip(_play(director, *cores, self.sampling.settle_blocks))
+        else:
+            _seek(director, 1, self.sampling.settle_blocks)
+        return _as_one(_play(director, *cores, self._room(number)))
+
+
+def _play(director: Director, engine: Engine, detector: Detector, blocks: int) -> Iterator[Step]:
+    """The rounds that hold the next blocks, or as many as the source has."""
+    while blocks and not director.ended:
+        plan = director.plan(blocks)
+        doomed = director.doomed(plan)
+        reception = engine.play(plan, tuple(sensor for sensor in plan.senders if sensor not in doomed))
+        blocks -= plan.clock.blocks
+        yield plan.clock.blocks, detector.detect(reception).tallies
+
+
+def _skip(rounds: Iterable[Step]) -> None:
+    deque(rounds, maxlen=0)
+
+
+def _seek(director: Director, round: int, first_block: int) -> None:
+    director.plan()  # round 0 settles who sits out, and every later round is planned alike
+    director.seek(round, first_block)
 
 
 def opening(scenario: Scenario, sources: Sources) -> Director:
@@ -123,24 +152,32 @@ def repetition(scenario: Scenario, number: int) -> Scenario:
     return scenario.model_copy(update={"seed": seed})
 
 
-def _run(scenario: Scenario, sources: Sources, number: int, from_round: int) -> Step:
-    """One whole run. Its blocks need not be independent, so it enters the tallies as a single one."""
-    detector, blocks = Detector(), 0
-    totals: Tallies = {}
-    for reception in scripted_rounds(repetition(scenario, number), sources):
+def _whole_run(scenario: Scenario, sources: Sources, from_round: int) -> Iterator[Step]:
+    """The rounds of a run with all its events, from one round on."""
+    detector, counted = Detector(), False
+    for reception in scripted_rounds(scenario, sources):
         tallies = detector.detect(reception).tallies
-        if reception.plan.clock.round >= from_round:
-            blocks += reception.plan.clock.blocks
-            pool(totals, tallies)
-    if not blocks:
+        if counted := reception.plan.clock.round >= from_round:
+            yield reception.plan.clock.blocks, tallies
+    if not counted:
         raise RunFailed(f"a run ends before round {from_round}, so nothing counts; lower sweep.from_round")
+
+
+def _as_one(rounds: Iterable[Step]) -> Step:
+    """The blocks of a run need not be independent, so they enter the tallies as a single one."""
+    blocks = 0
+    totals: Tallies = {}
+    for more, tallies in rounds:
+        blocks += more
+        pool(totals, tallies)
     return blocks, {
-        name: Tally.of([t.errors], t.trials, is_rate=t.is_rate)._replace(at_stake=t.at_stake)
+        name: Tally.of([t.errors], t.trials, is_rate=t.is_rate)._replace(at_stake=t.at_stake, ceiling=t.ceiling)
         for name, t in totals.items()
     }
 
 
-def _theory(director: Director) -> dict[str, float]:
+def theory_of(director: Director) -> dict[str, float]:
+    """The closed forms for a point, given its `opening`."""
     changes = any(event.at_round for event in director.scenario.events)
     return {} if changes or director.faults else predict(director.settings, director.senders)
 

@@ -6,7 +6,9 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from cophase.sweeps.grid import Grid, cell
+from cophase.sweeps.power_axes import POWER_AXES
 from cophase.sweeps.schedule import Course
+from cophase.theories import approximate
 from fusion_center.folder import csv_cell
 from fusion_center.tally import report
 
@@ -23,20 +25,27 @@ def result_of(grid: Grid, courses: Sequence[Course]) -> Result:
         "keys": list(grid.points[0].values),
         "scenario": grid.data,
         "notes": grid.notes,
+        "warnings": grid.warnings,
+        **({"axis": grid.rules.axis} if grid.rules.axis else {}),
         "points": [_point(course) for course in courses],
     }
 
 
 def _point(course: Course) -> dict[str, Any]:
-    tally = course.standing.tallies.get(course.point.metric)
+    point, standing = course.point, course.standing
+    tally = standing.tallies.get(point.metric)
     return {
-        "values": course.point.values,
-        "blocks": course.standing.blocks,
+        "values": point.values,
+        "axes": point.axes,
+        "blocks": standing.blocks,
+        **({"runs": standing.steps} if point.sampling.many_runs else {}),
+        "settle_blocks": point.sampling.settle_blocks,
         "stopped": course.stopped or "unfinished",
-        "metric": course.point.metric,
-        "upper_bound": bool(tally and tally.trials and tally.is_rate and not tally.errors),
-        "metrics": report(course.standing.tallies),
-        "theory": course.standing.theory,
+        "metric": point.metric,
+        "upper_bound": bool(tally and tally.trials and tally.is_bounded and not tally.errors),
+        "metrics": report(standing.tallies),
+        "theory": standing.theory,
+        "approximate": sorted(approximate(point.settings.scheme.kind) & standing.theory.keys()),
     }
 
 
@@ -57,7 +66,9 @@ def _row(point: Mapping[str, Any], metrics: Iterable[str]) -> dict[str, Any]:
             f"{name}_theory": point["theory"].get(name, ""),
             f"{name}_exact": point["theory"].get(f"{name}_exact", ""),
         }
-    return row
+    row |= {name: point["axes"].get(name, "") for name in POWER_AXES}
+    row |= {"runs": point.get("runs", 1), "settle_blocks": point["settle_blocks"]}
+    return row | {"approximate": " ".join(f"{name}_theory" for name in point["approximate"])}
 
 
 def csv_table(rows: Sequence[Mapping[str, Any]]) -> bytes:

@@ -9,7 +9,7 @@ from typing import Any
 
 from cophase.loading import ScenarioLike, open_scenario
 from cophase.simulation import PathLike, interruption
-from cophase.sweeps.folder import HEADER, SweepWriter, holds_sweep, read_header
+from cophase.sweeps.folder import HEADER, SweepWriter, grid_in, holds_sweep, read_header
 from cophase.sweeps.grid import Grid, make_grid
 from cophase.sweeps.pools import Pool, open_pool
 from cophase.sweeps.results import Result, result_of
@@ -36,13 +36,17 @@ def sweep(
     repeat: bool | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
+    one_draw: bool | None = None,
+    settle_blocks: int | None = None,
+    axis: str | None = None,
 ) -> Result:
     """Measure a scenario over a grid and return the points, as `cophase sweep --json` prints them.
 
     `vary` gives dotted keys their values, as any iterable or as `"START:STOP:STEP"`, and `values`
     changes keys for all points. Options left out come from the scenario's `sweep` section. With
     `out`, the sweep is kept in that folder and resumes from it. Ctrl-C ends it early, with
-    `finished` false.
+    `finished` false. Where something is drawn once a run or learnt, a point is the settled mean
+    over many runs, unless `one_draw` is set; the result's `notes` say so.
     """
     options = {
         "metric": metric,
@@ -51,6 +55,9 @@ def sweep(
         "max_blocks": max_blocks,
         "max_seconds": max_seconds,
         "repeat": repeat,
+        "one_draw": one_draw,
+        "settle_blocks": settle_blocks,
+        "axis": axis,
     }
     with open_pool(workers, scheduler) as pool:
         grid = load_grid(scenario, vary or {}, values or {}, options)
@@ -85,8 +92,14 @@ def run_grid(
     plot: bool = True,
     note: Callable[[str], None] = lambda _: None,
 ) -> Result:
+    grid = grid_in(out, grid)
     with contextlib.ExitStack() as stack:
         folder = stack.enter_context(contextlib.closing(SweepWriter(out, grid))) if out else None
+        for text in grid.notes:
+            note(text)
+        if folder and folder.corrected:
+            names = ", ".join(dict.fromkeys(name for names in folder.corrected.values() for name in names))
+            note(f"{len(folder.corrected)} points are measured again, for these corrections: {names}")
         courses = [
             Course(grid, index, folder.saved[index], folder.save)
             if folder

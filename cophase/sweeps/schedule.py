@@ -2,15 +2,15 @@
 
 import math
 import threading
+from bisect import bisect_left
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
-from channel_server.sources import Sources
 from cophase.sweeps import stopping
 from cophase.sweeps.grid import Grid, describe
-from cophase.sweeps.playing import Kit, Played, Stretch, opening
+from cophase.sweeps.playing import Kit, Played, Stretch
 from cophase.sweeps.pools import Call, Pool
 from cophase.sweeps.stopping import Standing
 from cophase.sweeps.worker import Failure
@@ -39,10 +39,8 @@ class Course:
     def __init__(self, grid: Grid, index: int, saved: list[Standing], save: Save) -> None:
         self.point, self._rules = grid.points[index], grid.rules
         self._save = partial(save, index)
-        scenario = self.point.scenario
-        settings = opening(scenario, Sources(grid.inputs)).settings if scenario.events else scenario.settings
-        self._in_order = settings.scheme.learns and not grid.rules.repeat
-        self._round = 0 if grid.rules.repeat else settings.blocks_per_round(scenario.sensors, scenario.blocks_per_round)
+        self._sampling = self.point.sampling
+        self._in_order = self.point.settings.scheme.learns and not self._sampling.many_runs
         self.standing = next(filter(self._can_resume, reversed(saved)), Standing())
         self.stopped = self._reason(self.standing)
         self._planned = self.standing.steps
@@ -62,14 +60,14 @@ class Course:
         if self.step_seconds:
             seconds = min(max(0.7 * wanted * self.step_seconds, _SHORTEST_S), call_seconds)
             count = math.ceil(seconds / self.step_seconds)
-        if self._round:
-            count = min(count, -(-self._rules.max_blocks // self._round) - self._planned)
+        coming = range(self._planned, self._planned + count)
+        count = bisect_left(coming, self._rules.max_blocks, key=self._sampling.blocks_before)
         if count <= 0:
             return None
         steps = range(self._planned, self._planned + count)
         self._planned = steps.stop
         rules = self._rules.model_copy(update={"vary": {}, "cases": {}})
-        return Stretch(kit, self.point.scenario.data(), rules, steps, self._learnt)
+        return Stretch(kit, self.point.scenario.data(), rules, self._sampling, steps, self._learnt)
 
     def take(self, stretch: Stretch, played: Played) -> None:
         self._early[stretch.steps.start] = played
@@ -93,8 +91,8 @@ class Course:
         self._learnt = played.learnt
         self.step_seconds = played.seconds / max(len(played.steps), 1)
         for blocks, tallies in played.steps:
-            if blocks < self._round:
-                self.checkpoint()  # a higher `max_blocks` goes on from the last whole round
+            if blocks < self._sampling.blocks_in(self.standing.steps):
+                self.checkpoint()  # a higher `max_blocks` goes on from the last whole step
             before, totals = self.standing, dict(self.standing.tallies)
             tally.pool(totals, tallies)
             theory = before.theory if played.theory is None else played.theory
@@ -112,7 +110,7 @@ class Course:
 
     def _can_resume(self, saved: Standing) -> bool:
         """What was learnt is not stored, so such a point is kept only if it is finished."""
-        whole = saved.blocks >= saved.steps * self._round
+        whole = saved.blocks >= self._sampling.blocks_before(saved.steps)
         if self._reason(saved):
             return whole or saved.ended or saved.blocks == self._rules.max_blocks
         return whole and not self._in_order

@@ -13,6 +13,10 @@ from cophase_core.scheme import Frame, Scheme
 
 _SETTLED_RAD = 0.3
 _PATIENCE_BLOCKS = 2000
+_UNNOTICED_RAD = 0.1
+"""A phase error at the end of a block that adds only a few percent to the errors of up to 16 points."""
+_SETTLING_BLOCKS = (2048, 4**8)
+"""The fewest, for the first false peaks to be forgotten, and the tracker's longest memory."""
 
 
 class Cophased(Scheme):
@@ -56,6 +60,13 @@ class Cophased(Scheme):
     @property
     def learns(self) -> bool:
         return self.cfo_tracking
+
+    def settling_blocks(self, channel: Channel) -> int:
+        if not self.cfo_tracking:
+            return super().settling_blocks(channel)
+        allowed = _UNNOTICED_RAD * min(1, 4 / constellation(self.constellation).size ** 0.5)
+        usable = self._blocks_to_settle(self.pilot_symbols, 10 ** (channel.pilot_snr_db / 10))
+        return int(np.clip(usable * (_SETTLED_RAD / allowed) ** 2, *_SETTLING_BLOCKS))
 
     def cautions(self, channel: Channel) -> list[str]:
         if not self.cfo_tracking:

@@ -54,7 +54,8 @@ def simulated(scenario, point, values=None):
     ids=["stateless", "sensors learn", "the center learns", "a fault from round 0"],
 )
 def test_points_equal_one_unbroken_run(pool, scenario, values):
-    for point in measure(pool, scenario, {"sensors": [3, 5]}, values, min_errors=150, max_blocks=800)["points"]:
+    options = {"min_errors": 150, "max_blocks": 800, "one_draw": True, "settle_blocks": 0}
+    for point in measure(pool, scenario, {"sensors": [3, 5]}, values, **options)["points"]:
         summary = simulated(scenario, point, values)
         assert point["metrics"] == summary["metrics"]
         assert point["theory"] == summary["segments"][0]["theory"]

@@ -1,0 +1,40 @@
+"""Settings that are valid, but will not do what a user expects of them."""
+
+from collections.abc import Iterator
+
+from cophase_core.commands import Set
+from cophase_core.link_budget import typical_channel
+from cophase_core.scenario import Scenario
+from cophase_core.settings import Settings
+
+
+def cautions(scenario: Scenario) -> list[str]:
+    """The warnings for a scenario as it starts, and as its events change it."""
+    found: list[str] = []
+    for settings in scripted_settings(scenario):
+        found += settings.scheme.cautions(typical_channel(settings, range(scenario.sensors), scenario.inputs))
+        found += _repeated_pilots(settings)
+    return list(dict.fromkeys(found))
+
+
+def scripted_settings(scenario: Scenario) -> Iterator[Settings]:
+    """Each set of settings that the scenario's own events put in force for at least a round."""
+    settings, since = scenario.settings, 0
+    for event in sorted(scenario.events, key=lambda event: event.at_round or 0):
+        round = event.at_round or 0
+        if isinstance(event, Set) and (scenario.rounds is None or round < scenario.rounds):
+            if round > since:
+                yield settings
+            settings, since = settings.changed(event.values, event.sensors), round
+    yield settings
+
+
+def _repeated_pilots(settings: Settings) -> list[str]:
+    pilots, taps = settings.frame.pilots, settings.channel.taps
+    if taps == 1 or len(pilots) < 2 or (pilots != pilots[0]).any():
+        return []
+    return [
+        "with channel.taps above 1, repeated pilots show the phase of all the taps together, not that of the first, "
+        "so more pilots can make co-phasing worse; use one pilot at a higher channel.pilot_snr_db, or `ofdm` "
+        "with `cophased`"
+    ]
