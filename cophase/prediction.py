@@ -5,10 +5,12 @@ from typing import Any
 
 from cophase.loading import ScenarioLike, load_scenario
 from cophase.theories import predict
+from cophase.theories.coverage import Theory
 from cophase.theories.information import mutual_information
-from cophase_core.errors import BadInput, shown
+from cophase_core import registry
+from cophase_core.errors import shown
 from cophase_core.scenario import Scenario
-from cophase_core.settings import Settings
+from cophase_core.settings import flatten
 
 
 def theory(scenario: ScenarioLike, values: Mapping[str, Any] | None = None, *, mi: bool = False) -> dict[str, float]:
@@ -24,32 +26,12 @@ def theory(scenario: ScenarioLike, values: Mapping[str, Any] | None = None, *, m
 
 
 def why_silent(scenario: Scenario) -> str:
-    """Name the settings that no closed form covers, by putting them one by one into settings that have one."""
-    settings, sensors = scenario.settings, tuple(range(scenario.sensors))
-    kind = settings.scheme.kind
-    covered = _covered_start(settings, sensors)
-    culprits = []
-    for section in ("scheme", "channel") if covered else ():
-        for name, value in settings.data[section].items():
-            if covered and value != covered.data[section][name]:
-                trial = _with(covered, settings, section, name)
-                if trial and predict(trial, sensors):
-                    covered = trial
-                else:
-                    culprits.append(f"{section}.{name}={shown(value)}")
-    if not culprits:
+    """Name the settings that the nearest closed form is not declared to cover."""
+    settings, sensors, kind = scenario.settings, tuple(range(scenario.sensors)), scenario.scheme.kind
+    found = registry.load("theories", kind) if kind in registry.names("theories") else None
+    forms = found.forms if isinstance(found, Theory) else ()
+    keys = min(filter(None, (form.uncovered(settings, sensors) for form in forms)), key=len, default=[])
+    if not keys:
         return f"{kind} has no closed form for these settings"
-    return f"no closed form of {kind} covers {', '.join(culprits)}"
-
-
-def _covered_start(settings: Settings, sensors: tuple[int, ...]) -> Settings | None:
-    """The same scheme on the default channel, or failing that the scheme's defaults, if theory covers it."""
-    starts = (Settings(scheme=settings.scheme), Settings(scheme=type(settings.scheme)(kind=settings.scheme.kind)))
-    return next((start for start in starts if predict(start, sensors)), None)
-
-
-def _with(settings: Settings, source: Settings, section: str, name: str) -> Settings | None:
-    try:
-        return settings.changed({f"{section}.{name}": getattr(getattr(source, section), name)})
-    except BadInput:
-        return None
+    values = flatten(settings.data)
+    return f"no closed form of {kind} covers {', '.join(f'{key}={shown(values.get(key))}' for key in keys)}"

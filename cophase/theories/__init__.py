@@ -1,7 +1,8 @@
 """Closed forms, one module for each scheme.
 
-Each has `predict(settings, sensors)`, which returns a flat object keyed by metric. It is empty
-where no formula covers the settings in use, and quick enough to call for every segment of a run.
+Each has `predict(settings, sensors)`, which returns a flat object keyed by metric, and is quick
+enough to call for every segment of a run. It holds only the formulas that are declared to cover
+the settings in use; see `coverage`.
 """
 
 from cophase_core import registry

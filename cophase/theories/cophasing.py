@@ -12,11 +12,18 @@ import numpy as np
 from scipy.special import ndtr, owens_t
 
 from cophase.theories import rayleigh_sum
+from cophase.theories.coverage import PLAIN_CHANNEL, ClosedForm, Keys, Theory, any_value, uncovered
 from cophase.theories.craig import error_rules, phase_beyond
 from cophase_core.arrays import Reals
 from cophase_core.constellations import Constellation, constellation
 from cophase_core.schemes.cophasing import Cophased
 from cophase_core.settings import Settings
+
+GAIN_COVERS: Keys = {
+    **PLAIN_CHANNEL,
+    **any_value("scheme", "constellation", "receiver", "pilot_symbols", "data_symbols", "antennas"),
+}
+"""Where the law of `Gain` holds. It is of what arrives, so no receiver changes it."""
 
 
 @dataclass(frozen=True)
@@ -79,30 +86,48 @@ class Gain:
 
 
 def gain_of(settings: Settings, sensors: tuple[int, ...]) -> Gain | None:
-    """The law of each stream's gain, if the links are the plain ones that it is derived for."""
+    """The law of each stream's gain where it holds. A plug-in's subclass may transmit otherwise, and gets none."""
+    built_in = settings.scheme.kind in ("cophasing", "multistream")
+    holds = built_in and sensors and not uncovered(settings, sensors, GAIN_COVERS)
+    return plain_gain(settings, sensors) if holds else None
+
+
+def plain_gain(settings: Settings, sensors: tuple[int, ...]) -> Gain:
+    """The same for settings that are known to lie within `GAIN_COVERS`."""
     scheme, channel = settings.scheme, settings.channel
     assert isinstance(scheme, Cophased)
-    if channel.effects() or settings.overrides or scheme.cfo_tracking or not sensors:
-        return None
     pilot_snr = scheme.pilot_symbols * 10 ** (channel.pilot_snr_db / 10)
     return Gain(len(sensors), pilot_snr, 10 ** (channel.data_snr_db / 10) / settings.frame.streams)
 
 
-def approximate_rates(gain: Gain, points: Constellation, blind: bool) -> dict[str, float]:
+def link_of(settings: Settings) -> tuple[str, Constellation]:
+    """The receiver's name and the constellation."""
+    scheme = settings.scheme
+    assert isinstance(scheme, Cophased)
+    return scheme.receiver, constellation(scheme.constellation)
+
+
+def approximate_rates(settings: Settings, sensors: tuple[int, ...]) -> dict[str, float]:
     """Nakagami error rates. A blind receiver also loses the corrupted blocks, and nothing else (eq. 14)."""
+    gain, (receiver, points) = plain_gain(settings, sensors), link_of(settings)
     rates = {name: rule.mean(gain.nakagami) for name, rule in error_rules(points).items()}
-    corrupted = gain.corruption(points.symmetry) if blind else 0.0
+    corrupted = gain.corruption(points.symmetry) if receiver != "genie" else 0.0
     lost = {"ser": 1.0, "ber": _bits_lost_to_a_turn(points) if "ber" in rates else 0.0}
     return {name: corrupted * lost[name] + (1 - corrupted) * rate for name, rate in rates.items()}
 
 
-def exact_rates(gain: Gain, points: Constellation, receiver: str) -> dict[str, float]:
-    """`<metric>_exact` where the receiver has an exact result, else the genie's, which bounds it."""
+def exact_rates(settings: Settings, sensors: tuple[int, ...]) -> dict[str, float]:
+    """`<metric>_exact` where the receiver has an exact result, and for a blind one the genie's, which bounds it.
+
+    With one antenna, `covariance` of multi-stream co-phasing is the `power` receiver.
+    """
+    gain, (receiver, points) = plain_gain(settings, sensors), link_of(settings)
+    unaided = receiver == ("covariance" if settings.scheme.kind == "multistream" else "power")
     rules = error_rules(points)
     if receiver == "genie":
         return {f"{name}_exact": rule.mean(gain.exact) for name, rule in rules.items()}
     rates = {f"genie_{name}_exact": rule.mean(gain.exact) for name, rule in rules.items()}
-    if receiver == "power" and points.symmetry == points.size:
+    if unaided and points.symmetry == points.size:
         rates |= {f"{name}_exact": rule.mean(gain.exact_unaided) for name, rule in rules.items()}
     return rates
 
@@ -114,15 +139,31 @@ def _bits_lost_to_a_turn(points: Constellation) -> float:
     return float(np.bitwise_count(taken_for ^ np.arange(points.size)).mean() / math.log2(points.size))
 
 
-def predict(settings: Settings, sensors: tuple[int, ...]) -> dict[str, float]:
-    scheme, gain = settings.scheme, gain_of(settings, sensors)
-    assert isinstance(scheme, Cophased)
-    if gain is None:
-        return {}
-    points = constellation(scheme.constellation)
+def _corruption(settings: Settings, sensors: tuple[int, ...]) -> dict[str, float]:
+    gain, symmetry = plain_gain(settings, sensors), link_of(settings)[1].symmetry
+    return {"corruption_rate": gain.corruption(symmetry), "corruption_rate_exact": gain.exact_corruption(symmetry)}
+
+
+def _finds_the_gain(settings: Settings) -> bool:
+    """Whether the receiver finds H up to a rotation, as eq. 14 assumes, or is `kmeans`, for which the paper gives it.
+
+    `power` leaves the phase of H in the samples, which only BPSK hardly feels. A single start meets
+    local minima unless the points are PSK or OOK. The 40 starts of `multistart` do up to 8 levels an axis.
+    """
+    receiver, points = link_of(settings)
+    one_minimum = points.symmetry == points.size or points.family == "ook"
     return {
-        **approximate_rates(gain, points, blind=scheme.receiver != "genie"),
-        **exact_rates(gain, points, scheme.receiver),
-        "corruption_rate": gain.corruption(points.symmetry),
-        "corruption_rate_exact": gain.exact_corruption(points.symmetry),
-    }
+        "genie": True,
+        "kmeans": True,
+        "power": points.symmetry == points.size == 2,
+        "conventional_kmeans": one_minimum,
+        "em": one_minimum,
+        "multistart": one_minimum or points.size <= {"pam": 8, "qam": 64, "cross": 32}.get(points.family, 0),
+    }.get(receiver, False)
+
+
+predict = Theory(
+    ClosedForm(approximate_rates, {**GAIN_COVERS, "scheme.receiver": _finds_the_gain}),
+    ClosedForm(exact_rates, GAIN_COVERS),
+    ClosedForm(_corruption, GAIN_COVERS),
+)

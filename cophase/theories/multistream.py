@@ -6,21 +6,26 @@ streams leak into each other's antennas, so it is a rough guide, and exact value
 
 import math
 
-from cophase.theories.cophasing import approximate_rates, exact_rates, gain_of
-from cophase_core.constellations import constellation
-from cophase_core.schemes.multistream import Multistream
+from cophase.theories.cophasing import GAIN_COVERS, approximate_rates, exact_rates, link_of
+from cophase.theories.coverage import ClosedForm, Theory, one_of
 from cophase_core.settings import Settings
 
 
-def predict(settings: Settings, sensors: tuple[int, ...]) -> dict[str, float]:
-    scheme, gain = settings.scheme, gain_of(settings, sensors)
-    assert isinstance(scheme, Multistream)
-    if gain is None:
-        return {}
-    points = constellation(scheme.constellation)
-    rates = approximate_rates(gain, points, blind=scheme.receiver != "genie")
+def _diagonal_model(settings: Settings, sensors: tuple[int, ...]) -> dict[str, float]:
+    rates, streams = approximate_rates(settings, sensors), settings.frame.streams
     if "ser" in rates:
-        rates["vector_ser"] = -math.expm1(scheme.antennas * math.log1p(-rates["ser"])) if rates["ser"] < 1 else 1.0
-    if scheme.antennas == 1:
-        rates |= exact_rates(gain, points, "power" if scheme.receiver == "covariance" else scheme.receiver)
+        rates["vector_ser"] = -math.expm1(streams * math.log1p(-rates["ser"])) if rates["ser"] < 1 else 1.0
     return rates
+
+
+def _finds_the_gains(settings: Settings) -> bool:
+    """`covariance` is biased, and has a floor that the model lacks, but for one stream of BPSK."""
+    receiver, points = link_of(settings)
+    one_of_bpsk = settings.frame.streams == 1 and points.symmetry == points.size == 2
+    return receiver in ("genie", "iterative") or (receiver == "covariance" and one_of_bpsk)
+
+
+predict = Theory(
+    ClosedForm(_diagonal_model, {**GAIN_COVERS, "scheme.receiver": _finds_the_gains}),
+    ClosedForm(exact_rates, {**GAIN_COVERS, **one_of("scheme.antennas", 1)}),
+)

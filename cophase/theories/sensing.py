@@ -9,9 +9,11 @@ from channel_server.sources.bernoulli import BernoulliSource
 from channel_server.sources.reporting import exact_links, rayleigh_terms
 from channel_server.sources.sensing import sensing_of
 from channel_server.sources.spectrum import SpectrumSource
+from cophase.theories.coverage import ANY_CHANNEL, PLAIN_CHANNEL, ClosedForm, Keys, Theory, any_value, either, one_of
 from cophase.theories.discounting import discount_errors
 from cophase_core.arrays import Reals
 from cophase_core.inputs import Inputs
+from cophase_core.link_budget import equivalent_snr_db
 from cophase_core.schemes.sensing import Sensing
 from cophase_core.settings import Settings
 from cophase_core.votes import Reliability
@@ -20,42 +22,44 @@ from fusion_center.rules.optimal import bar, best_level, evidence
 _MOST_OUTCOMES = 2**16
 """Of each half of the sensors: enough for 32 that all differ, and for any number of a few kinds."""
 _MOST_TERMS = 2**21
-_ADAPTIVE = ("average", "window", "discount", "em")
+_COUNTING = ("or", "and", "majority")
+_ADAPTIVE = ("average", "window", "discount", "em", "cfar_em")
 
 
-def predict(settings: Settings, sensors: tuple[int, ...]) -> dict[str, float]:
+def _fused_rates(settings: Settings, sensors: tuple[int, ...]) -> dict[str, float]:
     """The adaptive rules have no closed form; they get `optimal_risk`, which they can at best approach."""
-    scheme = sensing_of(settings)
-    results = discount_errors(scheme.step_change, scheme.discount) if scheme.step_change else {}
+    scheme, known = sensing_of(settings), _reliability(settings, sensors)
     rule = "optimal" if scheme.fusion in _ADAPTIVE else scheme.fusion
-    known = _reliability(settings, sensors)
-    if known is None or rule not in ("or", "and", "majority", "optimal") or (scheme.calibrated and rule == "optimal"):
-        return results
+    if known is None:
+        return {}
     if scheme.reporting == "over_the_air":
         rates = _over_the_air(settings, sensors, rule, known)
     else:
         rates = _weighted(scheme, *known.as_heard()) if rule == "optimal" else _counted(rule, *known.as_heard())
     if rates is None:
-        return results
+        return {}
     (pd, pf), prior = np.clip(rates, 0, 1), scheme.prior
     risk = scheme.cost_miss * prior * (1 - pd) + scheme.cost_false * (1 - prior) * pf
     if scheme.fusion in _ADAPTIVE:
-        return {"optimal_risk": risk, **results}
+        return {"optimal_risk": risk}
     if scheme.calibrated:
-        return {"pf": pf, **results}
-    return {"risk": risk, "pd": pd, "pf": pf, "alarm_rate": prior * pd + (1 - prior) * pf, **results}
+        return {"pf": pf}
+    return {"risk": risk, "pd": pd, "pf": pf, "alarm_rate": prior * pd + (1 - prior) * pf}
+
+
+def _discount_errors(settings: Settings, _: tuple[int, ...]) -> dict[str, float]:
+    scheme = sensing_of(settings)
+    return discount_errors(scheme.step_change, scheme.discount) if scheme.step_change else {}
 
 
 def _reliability(settings: Settings, sensors: tuple[int, ...]) -> Reliability | None:
-    """None where it would take a file or a measurement. A detector without a closed form has only its Pf."""
+    """A detector without a closed form has only its Pf."""
     scheme, links = sensing_of(settings), exact_links(settings, sensors)
     source = BernoulliSource if scheme.detector == "bernoulli" else SpectrumSource
-    if links is None or scheme.readings:
+    if links is None:
         return None
     if scheme.calibrated:
         pd = pf = settings.each("scheme.false_alarm", sensors)
-    elif source is SpectrumSource and scheme.primary_position and isinstance(settings.channel.positions, str):
-        return None
     else:
         _, pd, pf, _ = source(Inputs(), None).local(settings, sensors)
     return Reliability(pd, pf, np.ones(len(sensors)), *links)
@@ -106,7 +110,7 @@ def _over_the_air(settings: Settings, sensors: tuple[int, ...], rule: str, known
     characteristic function 1 + j√π (t/2) w(t/2), with Faddeeva's w.
     """
     scheme = sensing_of(settings)
-    silence = scheme.silence(settings.radio.data_snr_db)
+    silence = scheme.silence(equivalent_snr_db(settings.each("channel.data_snr_db", sensors)))
     fixed = {"or": (1, silence), "and": (1, -silence), "majority": (1, 0.0)}
     side, level = fixed.get(rule) or best_level(scheme, scheme.prior, known)
     columns = np.column_stack([known.pd, known.pf, *rayleigh_terms(settings, sensors)])
@@ -124,3 +128,43 @@ def _over_the_air(settings: Settings, sensors: tuple[int, ...], rule: str, known
         spectrum *= (chance * present + (1 - chance) * absent) ** count
     beyond: Reals = 0.5 + side * step / np.pi * (spectrum.imag / rates).sum(axis=1)
     return beyond
+
+
+def _rule_has_a_form(settings: Settings) -> bool:
+    """The weighted rules need each sensor's Pd, which a calibrated detector has only by measurement."""
+    scheme = sensing_of(settings)
+    return scheme.fusion in _COUNTING or (scheme.fusion in ("optimal", *_ADAPTIVE) and not scheme.calibrated)
+
+
+def _needs_no_file(settings: Settings) -> bool:
+    scheme = sensing_of(settings)
+    uses_positions = scheme.primary_position and scheme.detector != "bernoulli" and not scheme.calibrated
+    return not (uses_positions and isinstance(settings.channel.positions, str))
+
+
+_SENSORS: Keys = any_value("scheme", "primary_snr_db", "false_alarm", "p_miss", "p_false")
+_SCHEME: Keys = {
+    **_SENSORS,
+    **any_value("scheme", "prior", "primary", "primary_channel", "noise_uncertainty_db", "samples", "sample_rate_hz"),
+    **any_value("scheme", "pilot_symbols", "cost_miss", "cost_false", "window", "discount", "fixed_false_alarm"),
+    **any_value("scheme", "fusion_options", "step_change"),
+    **one_of("scheme.primary_fading", "none", "rayleigh"),
+    **one_of("scheme.reporting", "ideal", "slots", "over_the_air"),
+}
+_RATES_COVER: Keys = {
+    **either(PLAIN_CHANNEL, lambda settings: sensing_of(settings).reporting == "ideal"),
+    **_SCHEME,
+    **one_of("scheme.detector", "energy", "jb", "peak", "bernoulli"),
+    "scheme.fusion": _rule_has_a_form,
+    "scheme.primary_position": _needs_no_file,
+}
+_DISCOUNT_COVERS: Keys = {
+    **ANY_CHANNEL,
+    **_SCHEME,
+    **any_value("scheme", "detector", "readings", "fusion", "primary_position"),
+}
+_PER_SENSOR = frozenset({*_SENSORS, *PLAIN_CHANNEL})
+
+predict = Theory(
+    ClosedForm(_fused_rates, _RATES_COVER, _PER_SENSOR), ClosedForm(_discount_errors, _DISCOUNT_COVERS, _PER_SENSOR)
+)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from cophase.theories.coverage import PLAIN_CHANNEL, ClosedForm, Theory
 from cophase_core.arrays import amplitude
 from cophase_core.schemes.ustm import COLUMNS, SLOTS, WORDS, codebook
 from cophase_core.settings import Settings
@@ -9,7 +10,7 @@ from cophase_core.settings import Settings
 _ANGLES = np.pi / 2 * (np.arange(256) + 0.5) / 256
 
 
-def predict(settings: Settings, sensors: tuple[int, ...]) -> dict[str, float]:
+def _union_bounds(settings: Settings, sensors: tuple[int, ...]) -> dict[str, float]:
     """`ber_bound` and `ser_bound`, where the columns in use have equal power and the bounds say anything.
 
     Two words whose planes meet at angles with cosines d are confused with the probability
@@ -17,7 +18,7 @@ def predict(settings: Settings, sensors: tuple[int, ...]) -> dict[str, float]:
     over the block. In this cyclic code d depends only on the distance between the words' numbers.
     """
     columns = min(len(sensors), COLUMNS)
-    if settings.overrides or settings.channel.effects() or len(sensors) % columns:
+    if len(sensors) % columns:
         return {}
     snr = len(sensors) / columns * SLOTS * amplitude(settings.channel.data_snr_db) ** 2
     words = codebook()[:, :columns].astype(complex)
@@ -28,3 +29,6 @@ def predict(settings: Settings, sensors: tuple[int, ...]) -> dict[str, float]:
     pairs = 2 * confusion[high - low - 1] / WORDS
     bounds = {"ber_bound": pairs @ np.bitwise_count(low ^ high) / np.log2(WORDS), "ser_bound": pairs.sum()}
     return {name: float(bound) for name, bound in bounds.items() if bound < 1}
+
+
+predict = Theory(ClosedForm(_union_bounds, PLAIN_CHANNEL))

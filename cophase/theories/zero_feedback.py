@@ -6,6 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from cophase.theories.coverage import PLAIN_CHANNEL, ClosedForm, Keys, Theory, any_value, one_of
 from cophase_core.link_budget import LinkBudget
 from cophase_core.schemes.zero_feedback import ZeroFeedback
 from cophase_core.settings import Settings
@@ -16,21 +17,32 @@ _FEWEST_CASES = 32
 _TOLERANCE = 0.01
 
 
-def predict(settings: Settings, sensors: tuple[int, ...]) -> dict[str, float]:
-    """`ber`, `alignment_probability` for one slot, and `aligned_slots` to expect in a block.
-
-    `ber` is a mean over the offsets, so it needs them drawn for every block.
-    """
-    scheme, channel = settings.scheme, settings.channel
+def _bit_errors(settings: Settings, sensors: tuple[int, ...]) -> dict[str, float]:
+    scheme = settings.scheme
     assert isinstance(scheme, ZeroFeedback)
-    if settings.overrides or channel.effects() - {"cfo"}:
-        return {}
+    crowd = Crowd.of(scheme, LinkBudget.at_unit_gain(settings.channel, len(sensors)))
+    ber = error_rate(scheme.receiver, crowd, scheme.energy_k)
+    return {} if ber is None else {"ber": ber}
+
+
+def _alignment(settings: Settings, sensors: tuple[int, ...]) -> dict[str, float]:
+    """`alignment_probability` for one slot, and `aligned_slots` to expect in a block."""
+    scheme = settings.scheme
+    assert isinstance(scheme, ZeroFeedback)
     aligned = alignment_probability(len(sensors), scheme.alignment_deg)
-    alignment = {"alignment_probability": aligned, "aligned_slots": aligned * scheme.repetitions}
-    if channel.cfo_ppm and channel.cfo_redraw != "block":
-        return alignment
-    ber = error_rate(scheme.receiver, Crowd.of(scheme, LinkBudget.at_unit_gain(channel, len(sensors))), scheme.energy_k)
-    return alignment if ber is None else {"ber": ber, **alignment}
+    return {"alignment_probability": aligned, "aligned_slots": aligned * scheme.repetitions}
+
+
+_COVERS: Keys = {
+    **PLAIN_CHANNEL,
+    **any_value("channel", "cfo_ppm"),
+    **any_value("scheme", "repetitions", "energy_k", "alignment_deg"),
+    **one_of("scheme.receiver", "ml", "covariance", "energy", "mixture"),
+}
+_NEW_OFFSETS: Keys = {"channel.cfo_redraw": lambda s: s.channel.cfo_redraw == "block" or not s.channel.cfo_ppm}
+"""`ber` is a mean over the offsets, so it needs them drawn for every block."""
+
+predict = Theory(ClosedForm(_bit_errors, {**_COVERS, **_NEW_OFFSETS}), ClosedForm(_alignment, _COVERS))
 
 
 @lru_cache(maxsize=256)
