@@ -1,5 +1,6 @@
 """How often free-running carriers line up, measured on the links that every run uses."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -7,10 +8,10 @@ import numpy as np
 from channel_server.links import Links
 from channel_server.sources import Sources
 from cophase.figures.bench import Bench, label, measurement
-from cophase.prediction import theory
 from cophase.sweeps.grid import CASE
 from cophase.sweeps.playing import opening
 from cophase.sweeps.plots import Chart, Curve
+from cophase.theories.alignment import Alignment, alignment_chances
 from cophase_core.arrays import Array, Reals
 from cophase_core.scenario import Scenario
 from cophase_core.schemes.zero_feedback import ZeroFeedback
@@ -18,14 +19,18 @@ from fusion_center.tally import Tally
 
 
 def alignment(bench: Bench) -> list[Chart]:
-    charts: dict[str, Chart] = {}
+    """For each case, the probability of alignment; and below it, that of the event which gives the lower bound."""
+    upper: dict[str, Chart] = {}
+    lower: dict[str, Chart] = {}
     for point, tallies in bench.each(_aligned_slots, bench.grid.rules.max_blocks):
-        case, steady = point.values[CASE], theory({"sensors": point.scenario.sensors, "scheme": point.scenario.scheme})
-        blank = Chart("Slot", "Probability of alignment", [], title=case, line_names=("uniform phases", ""))
-        measured = [measurement(slot, tally) for slot, tally in enumerate(tallies)]
-        line = [(slot, steady["alignment_probability"]) for slot in range(len(tallies))]
-        charts.setdefault(case, blank).curves.append(Curve(label(point.values, ["sensors"]), measured, line))
-    return list(charts.values())
+        case, name, chances = point.values[CASE], label(point.values, ["sensors"]), _chances(point.scenario)
+        aligned, bounding = ([measurement(slot, tally) for slot, tally in enumerate(own)] for own in tallies)
+        exact, bound = (list(enumerate(line)) for line in zip(*chances, strict=True))
+        blank = Chart("Slot", "Probability of alignment", [], title=case, line_names=("lower bound", "exact"))
+        upper.setdefault(case, blank).curves.append(Curve(name, aligned, bound, exact))
+        blank = replace(blank, y_label="Probability that max − min fits", curves=[], title=f"the lower bound, {case}")
+        lower.setdefault(case, blank).curves.append(Curve(name, bounding, bound))
+    return [*upper.values(), *lower.values()]
 
 
 def within_arc(phases: Reals, arc: float) -> Array:
@@ -36,15 +41,29 @@ def within_arc(phases: Reals, arc: float) -> Array:
     return fits
 
 
-def _aligned_slots(data: dict[str, Any], blocks: int) -> list[Tally]:
+def _chances(scenario: Scenario) -> list[Alignment]:
+    """For each slot. Rayleigh links start with uniform phases, and the study's other links with equal ones."""
+    scheme, channel = scenario.scheme, scenario.channel
+    assert isinstance(scheme, ZeroFeedback) and (channel.fading == "rayleigh" or channel.phase_spread_deg == 0)
+    if channel.fading == "rayleigh":
+        return [alignment_chances(scenario.sensors, scheme.alignment_deg)] * scheme.repetitions
+    step_rad = 2 * np.pi * channel.carrier_hz * channel.cfo_ppm * 1e-6 * channel.symbol_period_s
+    return [alignment_chances(scenario.sensors, scheme.alignment_deg, step_rad * n) for n in range(scheme.repetitions)]
+
+
+def _aligned_slots(data: dict[str, Any], blocks: int) -> list[list[Tally]]:
+    """For each slot, how often the phases fit in the arc; and how often they do so without crossing ±180°."""
     scenario = Scenario.model_validate(data)
     scheme, director = scenario.scheme, opening(scenario, Sources(scenario.inputs))
     assert isinstance(scheme, ZeroFeedback)
-    tallies = [Tally()] * scheme.repetitions
-    while tallies[0].blocks < blocks:
+    tallies, arc = [[Tally()] * scheme.repetitions] * 2, np.radians(scheme.alignment_deg)
+    while tallies[0][0].blocks < blocks:
         plan = director.plan()
         links, carrier = Links(plan), np.ones((plan.clock.blocks, scheme.repetitions), np.complex64)
-        phases = np.stack([np.angle(links.uplink(rank, carrier)[0][:, 0]) for rank in plan.senders], axis=-1)
-        aligned = within_arc(phases, np.radians(scheme.alignment_deg))
-        tallies = [tally + Tally.of(slot) for tally, slot in zip(tallies, aligned.T, strict=True)]
+        phases = np.stack([np.angle(links.uplink(rank, carrier)[0][:, 0]) for rank in plan.senders])
+        events = within_arc(np.moveaxis(phases, 0, -1), arc), np.ptp(phases, axis=0) <= arc
+        tallies = [
+            [tally + Tally.of(slot) for tally, slot in zip(own, event.T, strict=True)]
+            for own, event in zip(tallies, events, strict=True)
+        ]
     return tallies

@@ -13,6 +13,7 @@ from cophase.sweeps.results import Result
 from cophase.sweeps.running import run_grid
 from cophase.sweeps.schedule import Outlook
 from cophase_core.errors import RunFailed
+from fusion_center.folder import write_whole
 from fusion_center.tally import Tally
 
 
@@ -38,6 +39,14 @@ class Bench:
 
 
 Charts = Callable[[Bench], list[Chart]]
+
+
+def save(path: Path, content: bytes) -> None:
+    try:
+        write_whole(path, content)
+    except OSError as error:
+        remedy = "free some space or choose another --out"
+        raise RunFailed(f"cannot write to {path.parent}: {error.strerror}; {remedy}") from None
 
 
 def measurement(x: float, tally: Tally) -> tuple[float, float, float, float]:

@@ -7,7 +7,7 @@ from pathlib import Path
 from cophase.figures.alignment import alignment
 from cophase.figures.bench import Charts
 from cophase.figures.information import information
-from cophase.figures.learning import discount_error, learnt_detection
+from cophase.figures.learning import discount_error, learnt_detection, operating_points
 from cophase.figures.rates import ALL_SENSORS, PER_MESSAGE_BIT, PER_MESSAGE_SYMBOL, against_false_alarms, rates
 from cophase.sweeps.grid import Grid
 from cophase.sweeps.running import load_grid
@@ -25,6 +25,8 @@ QUICK_ERRORS = 8
 class Study:
     name: str
     charts: Charts
+    quick_blocks: int = QUICK_BLOCKS
+    """What `--quick` divides `max_blocks` by."""
 
     @property
     def path(self) -> Path:
@@ -39,7 +41,7 @@ class Study:
         if not quick:
             return grid
         errors = DEFAULT_ERRORS if grid.rules.min_errors is None else grid.rules.min_errors
-        options = {"max_blocks": grid.rules.max_blocks // QUICK_BLOCKS, "min_errors": errors // QUICK_ERRORS}
+        options = {"max_blocks": grid.rules.max_blocks // self.quick_blocks, "min_errors": errors // QUICK_ERRORS}
         key, values = list(grid.rules.vary.items())[-1]
         return load_grid(self.path, {key: values[::2]} if len(values) > 6 else {}, {}, options)
 
@@ -55,7 +57,7 @@ STUDIES = (
     Study("cophasing-6", rates("sensors")),
     Study("cophasing-7", rates()),
     Study("cophasing-8", rates("scheme.constellation")),
-    Study("multistream-1", information("scheme.constellation")),
+    Study("multistream-1", information("scheme.constellation", estimated=True)),
     Study("multistream-2", rates("scheme.antennas")),
     Study("multistream-3", rates("scheme.receiver")),
     Study("multistream-4", rates()),
@@ -69,8 +71,8 @@ STUDIES = (
     *(Study(f"sensing-2.{n}", against_false_alarms) for n in range(2, 7)),
     *(Study(f"sensing-2.{n}", discount_error) for n in (7, 8)),
     Study("sensing-2.9", against_false_alarms),
-    *(Study(f"sensing-2.{n}", learnt_detection) for n in (10, 11)),
-    *(Study(f"sensing-2.{n}", against_false_alarms) for n in (12, 13)),
+    *(Study(f"sensing-2.{n}", learnt_detection, quick_blocks=10) for n in (10, 11)),
+    *(Study(f"sensing-2.{n}", operating_points, quick_blocks=10) for n in (12, 13)),
     Study("ofdm-3.3", rates()),
     Study("ofdm-3.4", rates()),
     Study("ofdm-3.5", rates("scheme.iterations", bound=_FLOOR)),

@@ -4,14 +4,13 @@ from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from cophase.figures.bench import Bench
+from cophase.figures.bench import Bench, save
 from cophase.figures.catalog import Study
 from cophase.sweeps.plots import Chart, draw, rendered
 from cophase.sweeps.pools import Pool
 from cophase.sweeps.results import csv_table
 from cophase.sweeps.schedule import Outlook
-from cophase_core.errors import RunFailed
-from fusion_center.folder import make_writable, write_whole
+from fusion_center.folder import make_writable
 
 
 def measure(study: Study, pool: Pool, out: Path, *, quick: bool, watch: Callable[[Outlook], None]) -> list[Chart]:
@@ -25,11 +24,8 @@ def publish(study: Study, charts: list[Chart], out: Path) -> list[Path]:
     figure = draw(charts, f"{study.name}: {study.description}")
     contents = {kind: rendered(figure, kind) for kind in ("png", "pdf")} | {"csv": csv_table(list(_rows(charts)))}
     files = {out / f"{study.name}.{kind}": content for kind, content in contents.items()}
-    try:
-        for path, content in files.items():
-            write_whole(path, content)
-    except OSError as error:
-        raise RunFailed(f"cannot write to {out}: {error.strerror}; free some space or choose another --out") from None
+    for path, content in files.items():
+        save(path, content)
     return list(files)
 
 

@@ -1,5 +1,6 @@
 """Charts of mutual information."""
 
+from itertools import product
 from typing import Any
 
 from cophase.figures.bench import Bench, Charts, label
@@ -7,21 +8,34 @@ from cophase.prediction import theory
 from cophase.sweeps.plots import NAMES, Chart, Curve
 
 
-def information(by: str | None = None) -> Charts:
-    """With and without channel knowledge against the grid's last key, with a chart for each value of `by`."""
+def information(*by: str, estimated: bool = False) -> Charts:
+    """With and without channel knowledge against the grid's last key, with a chart for each value of the keys `by`.
+
+    With `estimated`, a second row of charts has the estimated channel in place of the unknown one.
+    """
 
     def charts(bench: Bench) -> list[Chart]:
-        *keys, x = (key for key in bench.grid.points[0].values if key != by)
-        groups: dict[str, dict[str, Curve]] = {}
-        for point, bits in bench.each(_bits):
+        found = bench.each(_bits)
+        *keys, x = (key for key in bench.grid.points[0].values if key not in by)
+        several = any(point.scenario.settings.frame.streams > 1 for point, _ in found)
+        bound = " (a lower bound with several antennas)" if several else ""
+        kinds = {"mi_nocsi": "channel unknown"} | ({"mi_estcsi": "channel estimated"} if estimated else {})
+        made: dict[tuple[str, str], dict[str, Curve]] = {}
+        for kind, (point, bits) in product(kinds, found):
             name = label(point.values, keys)
-            curve = groups.setdefault(label(point.values, [by] if by else []), {}).setdefault(name, Curve(name))
-            curve.theory.append((point.values[x], bits["mi_nocsi"]))
+            curve = made.setdefault((kind, label(point.values, by)), {}).setdefault(name, Curve(name))
+            curve.theory.append((point.values[x], bits[kind]))
             curve.exact.append((point.values[x], bits["mi_csi"]))
-        lines = ("channel unknown", "channel known")
         return [
-            Chart(NAMES[x], "Bits a symbol time", list(curves.values()), log_y=False, title=title, line_names=lines)
-            for title, curves in groups.items()
+            Chart(
+                NAMES[x],
+                "Bits a symbol time",
+                list(curves.values()),
+                log_y=False,
+                title=", ".join(filter(None, [title, kinds[kind] if estimated else ""])),
+                line_names=(kinds[kind] + bound, "channel known"),
+            )
+            for (kind, title), curves in made.items()
         ]
 
     return charts

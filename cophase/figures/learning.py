@@ -1,19 +1,18 @@
 """Charts of what the adaptive fusion rules learn after a sudden change."""
 
+from functools import partial
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
-from channel_server.sources import Sources
-from cophase.engine import scripted_rounds
 from cophase.figures.bench import Bench, label, measurement
+from cophase.figures.votes import Recording, each_fusion, fuse
 from cophase.prediction import theory
-from cophase.sweeps.playing import repetition
-from cophase.sweeps.plots import Chart, Curve
+from cophase.sweeps.plots import NAMES, Chart, Curve
 from cophase_core.randomness import keyed
 from cophase_core.scenario import Scenario
 from cophase_core.schemes.sensing import Sensing
-from fusion_center.detector import Detector
 from fusion_center.rules.tracking import Forgetting, Label, Memory, count
 from fusion_center.tally import Tally
 
@@ -33,14 +32,31 @@ def discount_error(bench: Bench) -> list[Chart]:
 
 
 def learnt_detection(bench: Bench) -> list[Chart]:
-    """The first sensor's learnt Pd after each round, on average over independent runs."""
-    curves = []
-    for point, course in bench.each(_learnt_by_round, bench.grid.rules.max_blocks):
-        measured = [measurement(block, tally) for block, _, tally in course]
+    """The first sensor's learnt Pd after each round, on average over independent runs, beside its measured Pd."""
+    found, curves = each_fusion(bench, _learnt_by_round), []
+    first, (_, detected) = found[0]
+    blocks = first.scenario.blocks_per_round or 0
+    for point, (learnt, _) in found:
+        measured = [measurement(blocks * number, tally) for number, tally in enumerate(learnt, 1)]
         curves.append(Curve(label(point.values, point.values), measured))
-    curves.append(Curve("", theory=[(block, true) for block, true, _ in course]))
-    lines = ("true value", "")
+    changes = [0, *(event.at_round or 0 for event in first.scenario.events), len(detected)]
+    true = [(start, end, sum(detected[start:end], Tally()).value) for start, end in pairwise(changes)]
+    curves.append(Curve("", theory=[(blocks * number, pd) for *ends, pd in true for number in ends]))
+    lines = ("true value: the detector's measured Pd", "")
     return [Chart("Block", "Learnt probability of detection", curves, log_y=False, band=True, line_names=lines)]
+
+
+def operating_points(bench: Bench) -> list[Chart]:
+    """The fused Pd against the fused Pf in the rounds from `from_round` on. The sweep's last key moves them.
+
+    The learnt rules stay at a small Pf, so that axis is logarithmic. A point with no false alarm is in the table only.
+    """
+    *keys, _ = bench.grid.points[0].values
+    curves: dict[str, Curve] = {}
+    for point, (pf, pd) in each_fusion(bench, partial(_fused_rates, bench.grid.rules.from_round)):
+        name = label(point.values, keys)
+        curves.setdefault(name, Curve(name)).measured.append(measurement(pf.value, pd))
+    return [Chart(NAMES["pf"], NAMES["pd"], list(curves.values()), log_y=False, log_x=True)]
 
 
 def _square_errors(data: dict[str, Any], runs: int) -> Tally:
@@ -57,16 +73,17 @@ def _square_errors(data: dict[str, Any], runs: int) -> Tally:
     return Tally.mean(((1 + votes / weight) / 2 - change.after) ** 2)
 
 
-def _learnt_by_round(data: dict[str, Any], blocks: int) -> list[tuple[int, float, Tally]]:
-    """For each round: the blocks so far, the true Pd, and the learnt ones."""
-    scenario, played = Scenario.model_validate(data), 0
-    runs: list[list[float]] = []
-    while played < blocks:
-        detector, truths = Detector(), []
-        runs.append([])
-        for reception in scripted_rounds(repetition(scenario, len(runs)), Sources(scenario.inputs)):
-            clock, missed = reception.plan.clock, reception.plan.settings.each("scheme.p_miss", [0])
-            runs[-1].append(detector.detect(reception).decisions.learnt["pd"][0])
-            truths.append((clock.first_block + clock.blocks, 1 - float(missed[0])))
-        played += truths[-1][0]
-    return [(*truth, Tally.mean(learnt)) for truth, learnt in zip(truths, np.array(runs).T, strict=True)]
+def _learnt_by_round(scheme: Sensing, runs: list[Recording]) -> tuple[list[Tally], list[Tally]]:
+    """For each round, over all runs: the first sensor's learnt Pd, and its detections of a primary that is present."""
+    learnt = np.array([[values["pd"][0] for _, values in fuse(scheme, run)] for run in runs])
+    present = np.stack([run["present"] == 1 for run in runs], axis=1)
+    voted = np.stack([run["votes"][..., 0] > 0 for run in runs], axis=1)
+    return list(map(Tally.mean, learnt.T)), list(map(Tally.of, voted & present, present))
+
+
+def _fused_rates(from_round: int, scheme: Sensing, runs: list[Recording]) -> tuple[Tally, Tally]:
+    """Pf and Pd. A run's blocks are not independent, so each run enters the tallies as a single one."""
+    alarms = np.array([[decided for decided, _ in fuse(scheme, run)] for run in runs])[:, from_round:]
+    present = np.array([run["present"] == 1 for run in runs])[:, from_round:]
+    pf, pd = (Tally.of((alarms & truth).sum(axis=(1, 2)), truth.sum(axis=(1, 2))) for truth in (~present, present))
+    return pf._replace(at_stake=0), pd._replace(at_stake=0)

@@ -62,4 +62,7 @@ def against_false_alarms(bench: Bench) -> list[Chart]:
         curve.measured.append((found["pf"]["value"], *(found[metric][part] for part in ("value", "low", "high"))))
         if {"pf", metric} <= theory.keys():
             curve.theory.append((theory["pf"], theory[metric]))
+    for curve in curves.values():  # the fused rate of `optimal` does not rise steadily with the key
+        curve.measured.sort()
+        curve.theory.sort()
     return [Chart(NAMES["pf"], NAMES[metric], list(curves.values()), log_y=False)]

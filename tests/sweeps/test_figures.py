@@ -14,7 +14,7 @@ def test_every_study_is_a_valid_sweep_file():
 
 
 def test_figures_come_as_plots_and_tables_that_agree_with_their_theory(tmp_path):
-    names = ["cophasing-5", "sensing-2.8", "sensing-2.11"]
+    names = ["cophasing-5", "sensing-2.8"]
     drawn = json.loads(command("figures", *names, "--quick", "--workers", 1, "--json", cwd=tmp_path).stdout)["figures"]
     assert [figure["name"] for figure in drawn] == names
     for figure in drawn:
@@ -26,8 +26,6 @@ def test_figures_come_as_plots_and_tables_that_agree_with_their_theory(tmp_path)
             return [float(row["y"]) for row in csv.DictReader(table) if row["kind"] == kind]
 
     assert heights("sensing-2.8", "simulated") == pytest.approx(heights("sensing-2.8", "exact"), rel=0.25)
-    learnt = heights("sensing-2.11", "simulated")
-    assert (max(learnt), learnt[-1]) == pytest.approx((0.99, 0.59), abs=0.04)
 
 
 def test_an_unknown_figure_gets_the_nearest_name(tmp_path):

@@ -1,4 +1,5 @@
-description: The chance that all carriers lie within 45°, with 20 ppm oscillators at 2.4 GHz and 1 µs slots.
+# Figure 2.2 of the zero-feedback thesis. It prints no formula for its lower bound; cophase/theories/alignment.py has ours.
+description: The chance that all carriers lie within 45°, and its lower bound, with 20 ppm oscillators at 2.4 GHz and 1 µs slots.
 blocks_per_round: 2000
 scheme: {kind: zero_feedback, repetitions: 40, alignment_deg: 45}
 channel: {cfo_ppm: 20, cfo_redraw: block}

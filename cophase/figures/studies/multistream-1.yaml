@@ -1,4 +1,5 @@
-description: Mutual information with 10 sensors and 10 pilots at 10 dB. Without channel knowledge it is a lower bound.
+# The source leaves the estimate's error open. Ours comes from one known symbol time for each stream, at the data's power.
+description: Mutual information with 10 sensors and 10 pilots at 10 dB, with a known, unknown and estimated channel.
 sensors: 10
 scheme: {kind: multistream, pilot_symbols: 10}
 channel: {pilot_snr_db: 10}

@@ -1,24 +1,33 @@
-# The sensors stand in for Jarque-Bera detectors of the silent microphone (16,384 samples, Pf 0.1) at -20, -17 and
-# -17.67 dB. Their miss rates after each drop were measured with that detector. The cost ratio traces the curve.
-description: Three sensors, 500 to 1,000 blocks after their SNR fell by 10 or 12 dB, with and without discounting.
+# The source's positions give -20, -16.99 and -17.67 dB before the fall. It gives no sample count: with 8,192 all three
+# sensors would be near chance after it, and more than 16,384 would take too long. The cost ratio traces the curve.
+# This is 40 runs.
+description: Three Jarque-Bera detectors, 500 to 1,000 blocks after their SNR fell by 10 or 12 dB, with and without discounting.
 sensors: 3
-rounds: 8
-blocks_per_round: 250
-scheme: {kind: sensing, p_miss: 0.001, p_false: 0.1, fusion: discount}
+rounds: 40
+blocks_per_round: 50
+scheme:
+  kind: sensing
+  detector: jb
+  primary: mic_silent
+  primary_position: [0, 0]
+  primary_snr_db: -20
+  samples: 16384
+  fusion: discount
+channel: {positions: [[10, 10], [6, 8], [6, 9]], reference_distance_m: 14.142136}
 events:
-  - {at_round: 4, command: set, values: {scheme.p_miss: [0.81, 0.5, 0.6]}}
+  - {at_round: 20, command: set, values: {scheme.primary_snr_db: -32}}
 sweep:
   repeat: true
-  from_round: 6
+  from_round: 30
   cases:
     12 dB, average: {scheme.fusion: average}
     12 dB, discount 0.991: {scheme.fusion: discount}
     10 dB, average:
       scheme.fusion: average
-      events: &drop_10_db [{at_round: 4, command: set, values: {scheme.p_miss: [0.64, 0.17, 0.27]}}]
+      events: &drop_10_db [{at_round: 20, command: set, values: {scheme.primary_snr_db: -30}}]
     10 dB, discount 0.991: {events: *drop_10_db}
   vary:
     scheme.cost_false: [0.2, 0.4, 1, 2, 4, 10]
   metric: pd
   min_errors: 0
-  max_blocks: 200000
+  max_blocks: 20000
