@@ -117,7 +117,7 @@ def _print_summary(summary: dict[str, Any]) -> None:
     for segment in summary["segments"]:
         scheme = segment["settings"]["scheme"]["kind"]
         title = f"rounds {segment['from_round']}-{segment['to_round']}: {segment['active']} sensors, {scheme}"
-        rows = list(_rows(segment))
+        rows = list(_rows(segment, "≈{}" if console.is_terminal else "{} (approximate)"))
         if console.is_terminal:
             used = [n for n in range(len(_COLUMNS)) if any(row[n] for row in rows)]
             table = Table(*(_COLUMNS[n] for n in used), box=box.SIMPLE_HEAD, show_edge=False)
@@ -133,15 +133,20 @@ def _print_summary(summary: dict[str, Any]) -> None:
         click.echo(printable(line))
 
 
-def _rows(segment: dict[str, Any]) -> Iterator[tuple[str, ...]]:
+def _rows(segment: dict[str, Any], marked: str) -> Iterator[tuple[str, ...]]:
+    """`marked` is the format of an approximation."""
+    from cophase.theories import approximate  # `--help` starts faster without the settings' models
+
+    rough = approximate(segment["settings"]["scheme"]["kind"])
+    theory = {key: (marked if key in rough else "{}").format(f"{v:.3g}") for key, v in segment["theory"].items()}
     for name, metric in segment["metrics"].items():
-        predicted = (segment["theory"].get(key) for key in (name, f"{name}_exact"))
         yield (
             name,
             f"{metric['value']:.3g}",
             f"{metric['low']:.3g} to {metric['high']:.3g}",
             f"{metric['errors']:.0f}/{metric['trials']}",
-            *("" if value is None else f"{value:.3g}" for value in predicted),
+            theory.get(name, ""),
+            theory.get(f"{name}_exact", ""),
         )
 
 

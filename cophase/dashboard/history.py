@@ -4,6 +4,7 @@ from collections import deque
 from typing import Any
 
 from cophase.dashboard.shapes import Event, Feed, Segment, Stretch
+from cophase.theories import approximate
 
 _STRETCHES = 300
 _EVENTS = 100_000
@@ -11,6 +12,8 @@ _EVENTS_SHOWN = 200
 
 
 class History:
+    """The latest rounds, segments and events of one run."""
+
     def __init__(self, run: str | None = None) -> None:
         self.run = run
         self.feed: Feed | None = None
@@ -49,7 +52,8 @@ class History:
             "view": self.feed and self.feed.model_dump(exclude={"stretches", "segments", "events"}),
             "stretches": [stretch.model_dump() for stretch in self._stretches.values()],
             "segments": [
-                segment.model_dump(include={"from_round", "to_round", "metrics"}) | {"theory": self.theories.get(r)}
+                segment.model_dump(include={"from_round", "to_round", "metrics"})
+                | {"theory": self.theories.get(r), "approximate": _approximate(segment)}
                 for r, segment in self.segments.items()
             ],
             "events": [
@@ -58,3 +62,8 @@ class History:
                 if event.round or event.event != "join"
             ],
         }
+
+
+def _approximate(segment: Segment) -> list[str]:
+    scheme = segment.settings.get("scheme")
+    return sorted(approximate(str(scheme.get("kind")))) if isinstance(scheme, dict) else []

@@ -1,7 +1,7 @@
 """The parts of a report. Pages are built as trees, so text can never become markup."""
 
 import base64
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import Element, tostring
@@ -69,24 +69,29 @@ def table(headings: Sequence[str], rows: Iterable[Sequence[Content]], first_numb
     return tag("div", whole, look="wide", tabindex="0")
 
 
-def measurement(name: str, metrics: Mapping[str, Any], theory: Mapping[str, float]) -> list[Content]:
-    """The cells under `MEASUREMENT`."""
+def measurement(
+    name: str, metrics: Mapping[str, Any], theory: Mapping[str, float], approximate: Collection[str] = ()
+) -> list[Content]:
+    """The cells under `MEASUREMENT`. `approximate` names the approximations in `theory`."""
     metric = metrics.get(name)
-    if metric is None:
-        return ["", "", "", *(f"{theory[key]:.3g}" if key in theory else "" for key in (name, f"{name}_exact"))]
 
-    def judged(value: float | None) -> Content:
-        if value is None:
+    def judged(key: str) -> Content:
+        if key not in theory:
             return ""
-        inside = metric["low"] <= value <= metric["high"]
-        return tag("span", f"{value:.3g} {'✓' if inside else '≠'}", look="good" if inside else "apart")
+        number = f"{'≈' * (key in approximate)}{theory[key]:.3g}"
+        if metric is None:
+            return number
+        inside = metric["low"] <= theory[key] <= metric["high"]
+        return tag("span", f"{number} {'✓' if inside else '≠'}", look="good" if inside else "apart")
 
+    if metric is None:
+        return ["", "", "", judged(name), judged(f"{name}_exact")]
     return [
         tag("b", f"{metric['value']:.3g}"),
         f"{metric['low']:.3g} to {metric['high']:.3g}",
         f"{metric['errors']:,.0f} / {metric['trials']:,}",
-        judged(theory.get(name)),
-        judged(theory.get(f"{name}_exact")),
+        judged(name),
+        judged(f"{name}_exact"),
     ]
 
 
@@ -94,7 +99,7 @@ def key_to_marks() -> Element | None:
     return note(
         "✓ marks a prediction inside the measured interval, and ≠ one outside it. One right prediction in twenty "
         "falls outside by chance. So does an approximation that is coarser than the measurement, and a formula "
-        "for a receiver that knows the channel when a blind one does worse."
+        "for a receiver that knows the channel when a blind one does worse. ≈ marks an approximation."
     )
 
 

@@ -10,6 +10,8 @@ from cophase.reports.markup import note, section, table, tag
 from cophase.sweeps.folder import TABLE, read_header, read_sweep
 from cophase.sweeps.grid import cell
 from cophase.sweeps.plots import NAMES, draw, sweep_chart
+from cophase.sweeps.power_axes import POWER_AXES
+from cophase.sweeps.stored_points import approximations
 from cophase_core.scenario import Scenario
 
 _MOST_POINTS = 1000
@@ -30,11 +32,12 @@ def sweep_page(path: Path) -> bytes:
         "Seed": ", ".join(dict.fromkeys(str(point["values"].get("seed", seed)) for point in points)),
         "Version": f"cophase {header['version']}",
     }
+    remarks = [*map(note, result["notes"]), *(note(f"Warning: {text}", "apart") for text in result.get("warnings", ()))]
     return markup.page(
         f"Sweep over {', '.join(result['keys'])}",
         result["description"],
         note("" if result["finished"] else "This sweep has not finished. These are its points so far.", "apart"),
-        section("What was run", markup.facts(facts), *(note(text) for text in result["notes"])),
+        section("What was run", markup.facts(facts), *remarks),
         *(_metric(result, name, leading=name in leading) for name in metrics),
         markup.scenario_section(scenario),
     )
@@ -44,11 +47,15 @@ def _metric(result: Mapping[str, Any], name: str, *, leading: bool) -> Element:
     """The curves and their points. Only a metric that the sweep stopped on has its table open."""
     title, keys = NAMES.get(name, name), result["keys"]
     points = [point for point in result["points"] if name in point["metrics"]]
+    axes = [axis for axis in POWER_AXES if axis == result.get("axis")]
+    headings = (*keys, *(NAMES[axis] for axis in axes), *markup.MEASUREMENT, "Blocks", "Runs", "Stopped by")
     rows = [
         [
             *(cell(point["values"][key]) for key in keys),
-            *markup.measurement(name, point["metrics"], point["theory"]),
+            *(f"{point['axes'][axis]:.2f}" for axis in axes),
+            *markup.measurement(name, point["metrics"], point["theory"], approximations(result, point)),
             f"{point['blocks']:,}",
+            f"{point['runs']:,}" if "runs" in point else "",
             point["stopped"] if leading else "",
         ]
         for point in points[:_MOST_POINTS]
@@ -56,7 +63,7 @@ def _metric(result: Mapping[str, Any], name: str, *, leading: bool) -> Element:
     numbers = tag(
         "details",
         tag("summary", "Points"),
-        table((*keys, *markup.MEASUREMENT, "Blocks", "Stopped by"), rows, first_number=len(keys)),
+        table(headings, rows, first_number=len(keys)),
         note(f"These are the first {_MOST_POINTS:,}; {TABLE} has them all." if len(points) > _MOST_POINTS else ""),
         markup.key_to_marks() if any(key.startswith(name) for point in points for key in point["theory"]) else None,
     )

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from cophase.sweeps.plots import NAMES
+from cophase.theories import approximate
 from fusion_center.records import Record
 from fusion_center.tally import Tallies, pool
 
@@ -66,7 +67,7 @@ def draw_timeline(stretches: Sequence[Stretch], summary: Mapping[str, Any]) -> F
         axes.grid(alpha=0.2)
     _mark_events(list(rows), summary["events"], edges[-1])
     keys = {label: handle for axes in rows for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)}
-    figure.legend(keys.values(), keys.keys(), loc="outside lower center", ncols=5, fontsize=9, frameon=False)
+    figure.legend(keys.values(), keys.keys(), loc="outside lower center", ncols=6, fontsize=9, frameon=False)
     return figure
 
 
@@ -82,10 +83,16 @@ def _draw_metric(
     bounds = np.repeat([low, high], 2, axis=1)
     axes.fill_between(np.repeat(edges, 2)[1:-1], *bounds, color=_BLUE, alpha=0.16, linewidth=0, label="95% interval")
     levels = [*value[value > 0], *high[high > 0]]
-    for key, colour, label in ((name, _ORANGE, "theory"), (f"{name}_exact", _GREEN, "exact")):
-        if lines := [(s["theory"][key], s["from_round"], s["to_round"] + 1) for s in segments if key in s["theory"]]:
+    rough = [s for s in segments if name in approximate(s["settings"]["scheme"]["kind"])]
+    others = [s for s in segments if name not in approximate(s["settings"]["scheme"]["kind"])]
+    for key, among, colour, dashes, label in (
+        (name, rough, _ORANGE, "--", "theory (approximation)"),
+        (name, others, _ORANGE, "-", "theory"),
+        (f"{name}_exact", segments, _GREEN, "-", "exact"),
+    ):
+        if lines := [(s["theory"][key], s["from_round"], s["to_round"] + 1) for s in among if key in s["theory"]]:
             level, start, end = zip(*lines, strict=True)
-            axes.hlines(level, start, end, color=colour, linewidth=1.5, label=label, zorder=3)
+            axes.hlines(level, start, end, color=colour, linestyle=dashes, linewidth=1.5, label=label, zorder=3)
             levels += [predicted for predicted in level if predicted > min(levels, default=0) / 100]
     if logarithmic:
         bottom = 10.0 ** math.floor(math.log10(min(levels)) - 0.15)

@@ -4,9 +4,9 @@ import io
 import math
 import textwrap
 import warnings
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Sequence
+from itertools import groupby
+from typing import Any, NamedTuple
 
 from matplotlib import rc_context
 from matplotlib.axes import Axes
@@ -14,97 +14,33 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from cophase.sweeps.grid import CASE, cell
-from cophase_core.phrases import printable
+from cophase.sweeps.charts import MOST_CURVES, NAMES, Chart, Curve, Pair, named, plain_text, sweep_chart
 
-Pair = tuple[Any, float]
+__all__ = ["NAMES", "Chart", "Curve", "draw", "named", "rendered", "sweep_chart"]
 
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#222222", "#8c6d31", "#7b3294")
 _MARKERS = "osD^PXh*"
-_MOST_CURVES = 24
-_SUCCESS_RATES = ("pd", "pilot_detection_rate", "identification_rate")
-NAMES = {
-    "channel.data_snr_db": "Data SNR of one sensor (dB)",
-    "channel.pilot_snr_db": "Pilot SNR (dB)",
-    "sensors": "Sensors",
-    "ser": "Symbol error rate",
-    "vector_ser": "Vector error rate",
-    "ber": "Bit error rate",
-    "corruption_rate": "Share of corrupted blocks",
-    "word_error_rate": "Word error rate",
-    "iterations": "Mean iterations",
-    "pd": "Probability of detection",
-    "pf": "Probability of false alarm",
-    "risk": "Risk",
-    "pilot_detection_rate": "Pilot detection rate",
-    "identification_rate": "Identification rate",
-}
 
 
-@dataclass
-class Curve:
-    label: str
-    measured: list[tuple[Any, float, float, float]] = field(default_factory=list)
-    """x, the value, and the ends of its 95% interval."""
-    theory: list[Pair] = field(default_factory=list)
-    exact: list[Pair] = field(default_factory=list)
+class _LineKind(NamedTuple):
+    """How one kind of theory is named and drawn."""
 
-
-@dataclass
-class Chart:
-    x_label: str
-    y_label: str
-    curves: list[Curve]
-    log_y: bool = True
-    log_x: bool = False
-    title: str = ""
-    band: bool = False
-    """Whether measurements are dense, and so drawn as a line in a band."""
-    line_names: tuple[str, str] = ("theory", "exact")
-
-
-def sweep_chart(result: Mapping[str, Any], metric: str, x: str | None = None) -> Chart:
-    """One metric of a sweep against the key `x`, with a curve for each combination of the other keys.
-
-    By default `x` is the numeric key with the most values.
-    """
-    points = result["points"]
-    axes = {key: {cell(p["values"][key]): p["values"][key] for p in points} for key in result["keys"]}
-    numeric = [key for key, values in axes.items() if all(type(v) in (int, float) for v in values.values())]
-    x = x or max([key for key in numeric if len(axes[key]) > 1] or axes, key=lambda key: len(axes[key]))
-    others = [key for key in axes if key != x and len(axes[key]) > 1]
-    curves: dict[tuple[str, ...], Curve] = {}
-    for point in sorted(points, key=lambda point: point["values"][x] if x in numeric else 0):
-        values = tuple(cell(point["values"][key]) for key in others)
-        curve = curves.setdefault(values, Curve(", ".join(map(named, others, values))))
-        at = point["values"][x] if x in numeric else _text(cell(point["values"][x]), 24)
-        if found := point["metrics"].get(metric):
-            curve.measured.append((at, found["value"], found["low"], found["high"]))
-        for line, key in ((curve.theory, metric), (curve.exact, f"{metric}_exact")):
-            if key in point["theory"]:
-                line.append((at, point["theory"][key]))
-    shown = [curve for curve in curves.values() if curve.measured or curve.theory or curve.exact]
-    is_error_rate = metric not in _SUCCESS_RATES and all(0 <= m[1] <= 1 for c in shown for m in c.measured)
-    spread = sorted(axes[x].values()) if x in numeric else []
-    log_x = (
-        len(spread) > 2
-        and spread[0] > 0
-        and spread[-1] >= 16 * spread[0]
-        and spread[(len(spread) - 1) // 2] < spread[-1] / 3.9
-    )
-    return Chart(NAMES.get(x, x), NAMES.get(metric, metric), shown, is_error_rate, log_x and not x.endswith("_db"))
+    name: str
+    dashes: str
+    marker: str
+    """For a value that stands alone."""
 
 
 def draw(charts: Sequence[Chart], title: str = "") -> Figure:
     """Charts two abreast, each with its legend below it."""
     columns = min(len(charts), 2)
     rows = math.ceil(len(charts) / columns)
-    legend_rows = max(min(len(chart.curves), _MOST_CURVES) + 4 for chart in charts) // 2
+    legend_rows = max(min(len(chart.curves), MOST_CURVES) + 4 for chart in charts) // 2
     figure = Figure(figsize=(6.4 * columns, (4.2 + 0.19 * legend_rows) * rows), layout="constrained")
     for index, chart in enumerate(charts, 1):
         _draw_chart(figure.add_subplot(rows, columns, index), chart)
     if title:
-        figure.suptitle(textwrap.fill(_text(" ".join(title.split()), 220), 76 * columns), fontsize=10)
+        figure.suptitle(textwrap.fill(plain_text(" ".join(title.split()), 220), 76 * columns), fontsize=10)
     return figure
 
 
@@ -119,7 +55,7 @@ def rendered(figure: Figure, kind: str, dpi: int = 150) -> bytes:
 
 
 def _draw_chart(axes: Axes, chart: Chart) -> None:
-    curves = chart.curves[:_MOST_CURVES]
+    curves = chart.curves[:MOST_CURVES]
     handles = [_draw_curve(axes, chart, curve, index) for index, curve in enumerate(curves)]
     heights = [m[1] or m[3] for curve in curves for m in curve.measured if m[3] > 0]
     if chart.log_y and heights:
@@ -135,8 +71,8 @@ def _draw_chart(axes: Axes, chart: Chart) -> None:
     elif places and all(isinstance(place, int) for place in places):
         axes.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True))
     left_out = f"the first {len(curves)} of {len(chart.curves)} curves" if len(curves) < len(chart.curves) else ""
-    axes.set(xlabel=_text(chart.x_label, 80), ylabel=_text(chart.y_label, 60))
-    axes.set_title(_text(chart.title or left_out, 80), fontsize=10)
+    axes.set(xlabel=plain_text(chart.x_label, 80), ylabel=plain_text(chart.y_label, 60))
+    axes.set_title(plain_text(chart.title or left_out, 80), fontsize=10)
     axes.grid(alpha=0.3)
     handles = [handle for handle, curve in zip(handles, curves, strict=True) if curve.label] + _key(chart)
     if handles:
@@ -150,12 +86,12 @@ def _draw_curve(axes: Axes, chart: Chart, curve: Curve, index: int) -> Line2D:
     """Returns its entry for the legend."""
     colour, marker = _COLOURS[index % len(_COLOURS)], _MARKERS[index % len(_MARKERS)]
     ordered = not any(isinstance(m[0], str) for m in curve.measured)
-    for line, dashes in ((curve.theory, "--"), (curve.exact, "-")):
-        if pairs := [pair for pair in line if pair[1] > 0 or not chart.log_y]:
-            style: dict[str, Any] = {"linestyle": dashes}
-            if not ordered or len(pairs) == 1:
-                style = {"linestyle": "", "marker": "_" if dashes == "-" else "x", "markersize": 12}
-            axes.plot(*zip(*pairs, strict=True), color=colour, linewidth=1.2, **style)
+    for kind, line in _theory_lines(chart, curve).items():
+        for stretch in line:
+            style: dict[str, Any] = {"linestyle": kind.dashes}
+            if len(stretch) == 1:
+                style = {"linestyle": "", "marker": kind.marker, "markersize": 12}
+            axes.plot(*zip(*stretch, strict=True), color=colour, linewidth=1.2, **style)
     seen = [m for m in curve.measured if m[1] > 0 or not chart.log_y]
     if seen:
         x, y, low, high = zip(*seen, strict=True)
@@ -171,17 +107,40 @@ def _draw_curve(axes: Axes, chart: Chart, curve: Curve, index: int) -> Line2D:
         axes.plot(*zip(*bounds, strict=True), color=colour, marker="v", markersize=size, fillstyle="none", ls="")
     as_line = chart.band or not curve.measured
     look: dict[str, Any] = {} if as_line else {"marker": marker, "fillstyle": "none", "linestyle": ""}
-    return Line2D([], [], color=colour, label=_text(curve.label, 90), **look)
+    return Line2D([], [], color=colour, label=plain_text(curve.label, 90), **look)
+
+
+def _theory_lines(chart: Chart, curve: Curve) -> dict[_LineKind, list[list[Pair]]]:
+    """The unbroken stretches of each kind of line. Along named values, each stands alone."""
+    mixed = any(other.approximate_at for other in chart.curves)
+    approximation = _LineKind(f"{chart.line_names[0]} (approximation)", "--", "x")
+    theory = _LineKind(chart.line_names[0], *(("-.", "+") if mixed else ("--", "x")))
+    exact = _LineKind(chart.line_names[1], "-", "_")
+    rough, known = set(curve.approximate_at), {x for x, _ in curve.theory}
+    lines: dict[_LineKind, list[list[Pair]]] = {}
+    for line, kind in ((curve.theory_line or curve.theory, theory), (curve.exact_line or curve.exact, exact)):
+        kinds, own = [], kind
+        for x, y in line:
+            if kind is theory and x in known:  # values between two points are of the kind of the first
+                own = approximation if x in rough else theory
+            kinds.append(own if y > 0 or not (chart.log_y or math.isnan(y)) else None)
+        for found, run in groupby(zip(kinds, line, strict=True), key=lambda pair: pair[0]):
+            if found:
+                stretch = [pair for _, pair in run]
+                lines.setdefault(found, []).extend([[p] for p in stretch] if isinstance(line[0][0], str) else [stretch])
+    return lines
 
 
 def _key(chart: Chart) -> list[Line2D]:
     """What the kinds of line and mark mean."""
     measured = [m for curve in chart.curves for m in curve.measured]
-    ordered = not any(isinstance(m[0], str) for m in measured)
+    joined: dict[_LineKind, bool] = {}
+    for curve in chart.curves[:MOST_CURVES]:
+        for kind, line in _theory_lines(chart, curve).items():
+            joined[kind] = joined.get(kind, False) or any(len(stretch) > 1 for stretch in line)
     kinds: list[tuple[object, str, str, str]] = [
         (measured and not chart.band, "simulated, with 95% interval", "", "o"),
-        (any(curve.theory for curve in chart.curves), chart.line_names[0], *(("--", "") if ordered else ("", "x"))),
-        (any(curve.exact for curve in chart.curves), chart.line_names[1], "-", ""),
+        *((True, kind.name, *((kind.dashes, "") if line else ("", kind.marker))) for kind, line in joined.items()),
         (chart.log_y and any(m[1] == 0 for m in measured), "no errors: upper bound", "", "v"),
     ]
     return [
@@ -189,13 +148,3 @@ def _key(chart: Chart) -> list[Line2D]:
         for present, name, line, mark in kinds
         if present
     ]
-
-
-def named(key: str, value: str) -> str:
-    return value if key == CASE else f"{key.removeprefix('scheme.').removeprefix('channel.')} = {value}"
-
-
-def _text(text: str, most: int) -> str:
-    """Users' text, cut short and kept from being read as TeX."""
-    text = printable(text)
-    return (text if len(text) <= most else text[: most - 1] + "…").replace("$", r"\$")

@@ -147,7 +147,7 @@ _SCHEME: Keys = {
     **_SENSORS,
     **any_value("scheme", "prior", "primary", "primary_channel", "noise_uncertainty_db", "samples", "sample_rate_hz"),
     **any_value("scheme", "pilot_symbols", "cost_miss", "cost_false", "window", "discount", "fixed_false_alarm"),
-    **any_value("scheme", "fusion_options", "step_change"),
+    **any_value("scheme", "memory_blocks", "fusion_options", "step_change"),
     **one_of("scheme.primary_fading", "none", "rayleigh"),
     **one_of("scheme.reporting", "ideal", "slots", "over_the_air"),
 }

@@ -25,7 +25,8 @@ function drawTiles(segment, shown, redraw) {
   for (const tile of holder.children) {
     const { value, low, high } = segment.metrics[tile.value];
     const [theory, exact] = [tile.value, `${tile.value}_exact`].map((key) => own(segment.theory, key));
-    const predictions = [theory !== null && `theory ${figure(theory)}`, exact !== null && `exact ${figure(exact)}`];
+    const mark = segment.approximate.includes(tile.value) ? "≈" : "";
+    const predictions = [theory !== null && `theory ${mark}${figure(theory)}`, exact !== null && `exact ${figure(exact)}`];
     tile.ariaPressed = String(tile.value === shown);
     tile.title = `Rounds ${whole(segment.from_round)} to ${whole(segment.to_round)}, with the 95% interval`;
     write(tile.children[1], figure(value));
@@ -81,8 +82,13 @@ function course({ stretches: all, segments, events }, name) {
   const stretches = all.filter((stretch) => own(stretch.metrics, name));
   const span = [all[0]?.from_round ?? 0, (all.at(-1)?.to_round ?? 0) + 1];
   const part = (n) => (stretch) => stretch.metrics[name][n];
-  const theories = [[name, "theory", colours.orange], [`${name}_exact`, "exact", colours.green]]
-    .map(([key, ...look]) => [segments.filter((s) => own(s.theory, key) !== null), (s) => s.theory[key], ...look])
+  const rough = (segment) => segment.approximate.includes(name);
+  const theories = [
+    [segments.filter(rough), name, "theory (approximation)", colours.orange, "dash"],
+    [segments.filter((segment) => !rough(segment)), name, "theory", colours.orange, "solid"],
+    [segments, `${name}_exact`, "exact", colours.green, "solid"],
+  ]
+    .map(([among, key, ...look]) => [among.filter((s) => own(s.theory, key) !== null), (s) => s.theory[key], ...look])
     .filter(([covered]) => covered.length);
   let yaxis = axis("", { rangemode: "tozero" });
   let seen = (level) => level;
@@ -110,7 +116,10 @@ function course({ stretches: all, segments, events }, name) {
     traces: [
       band(stretches, seen(part(1)), seen(part(2))),
       measured,
-      ...theories.map(([covered, level, , color]) => ({ ...steps(covered, seen(level)), line: { color, width: 2 } })),
+      ...theories.map(([covered, level, , color, dash]) => ({
+        ...steps(covered, seen(level)),
+        line: { color, dash, width: 2 },
+      })),
     ],
     layout: {
       xaxis: axis("Round", { range: [span[0], Math.max(span[1], span[0] + 10)], zeroline: false, tickformat: ",d" }),
@@ -122,7 +131,7 @@ function course({ stretches: all, segments, events }, name) {
     keys: [
       ["●", colours.blue, "measured"],
       ["■", faint(colours.blue, 0.3), "95% interval"],
-      ...theories.map(([, , label, colour]) => ["━", colour, label]),
+      ...theories.map(([, , label, colour, dash]) => [dash === "dash" ? "╍" : "━", colour, label]),
     ],
   };
 }
