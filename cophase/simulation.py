@@ -15,12 +15,15 @@ from channel_server.sources import Sources
 from cophase.engine import Engine, scripted_rounds
 from cophase.loading import ScenarioLike, load_payload, load_scenario
 from cophase.theories import predict
+from cophase_core.corrections import Correction
 from cophase_core.errors import BadInput, RunFailed
 from cophase_core.header import Header, input_paths
 from cophase_core.inputs import Inputs
+from cophase_core.numerics import local_numerics
 from cophase_core.packets import Manifest, Payload
 from fusion_center.center import Center
 from fusion_center.folder import RunFolder, RunWriter
+from fusion_center.outdated import correction_report, missed_corrections
 from fusion_center.recording import limit_bytes
 from fusion_center.records import Record
 
@@ -79,7 +82,10 @@ def simulate_watched(
 
 
 def replay(run: PathLike) -> Summary:
-    """Recompute the run in a folder. `ok` says whether every round reached the logged digest."""
+    """Recompute the run in a folder. `ok` says whether every round reached the logged digest.
+
+    `corrections` lists those that came after the run was made and apply to it, whether or not it matches.
+    """
     return replay_watched(run)
 
 
@@ -94,18 +100,39 @@ def replay_watched(run: PathLike, watch: Watcher | None = None) -> Summary:
     inputs.files = {manifest.name: folder.input_path(manifest) for manifest in header.inputs}
     engine = Engine(Sources(inputs, Payload.read(folder.input_path(header.payload)) if header.payload else None))
     center = Center(header, predict)
-    failures: list[str] = []
+    differs_from: int | None = None
     with threadpool_limits(1):
         for logged in folder.records():
             record = center.take(replace(engine.play(logged.plan, logged.active), events=logged.events))
-            if not failures and (record.digest, _counts(record)) != (logged.digest, _counts(logged)):
-                failures.append(f"the replay differs from the log from round {logged.plan.clock.round} on")
+            if differs_from is None and not _repeats(record, logged):
+                differs_from = logged.plan.clock.round
             if watch:
                 watch(center, record)
         summary, stored = center.close(finished=True), folder.summary()
+    missed = missed_corrections(header, (segment.first.plan for segment in center.summarizer.segments))
+    failures = [] if differs_from is None else [_difference(header, differs_from, missed)]
     if not failures and stored and stored.get("digest") != summary["digest"]:
         failures.append("the replay matches rounds.jsonl, but summary.json has another digest")
-    return summary | {"ok": not failures, "failures": failures}
+    return summary | {"ok": not failures, "failures": failures, "corrections": correction_report(missed)}
+
+
+def _repeats(record: Record, logged: Record) -> bool:
+    """Whether the digest and every logged count are the same. A later version may score further metrics."""
+    return record.digest == logged.digest and _counts(logged).items() <= _counts(record).items()
+
+
+def _difference(header: Header, round: int, missed: Mapping[Correction, int]) -> str:
+    """That a replay differs from a round on, and what is known to have changed since the run."""
+    causes = [
+        f"the run was made before the correction '{correction.name}': {correction.text}"
+        for correction, first in missed.items()
+        if first <= round
+    ]
+    if header.numerics and (changes := header.numerics.differences(local_numerics())):
+        causes.append(f"{', '.join(changes)}, so the rounding may differ")
+    elif not causes and not header.numerics:
+        causes.append("the run does not record its NumPy, Numba and processor, and others may round differently")
+    return "; ".join([f"the replay differs from the log from round {round} on", *causes])
 
 
 def _counts(record: Record) -> dict[str, tuple[float, int]]:

@@ -9,18 +9,26 @@ from typing import Any, Literal
 
 from pydantic import Field
 
+from cophase_core.corrections import REVISION
 from cophase_core.model import Model
+from cophase_core.numerics import Numerics, local_numerics
 from cophase_core.packets import Manifest, Payload
 from cophase_core.scenario import Scenario
 
 
 class Header(Model):
+    """A run's identity: its scenario, its files, and what computed it."""
+
     format: Literal[1] = 1
     """Version of the run folder: of this file, `rounds.jsonl` and the state files."""
     id: str = Field(pattern=r"^[0-9]{8}-[0-9]{6}-[0-9a-f]{6}$")
     """When the run began, in UTC, and a random suffix."""
     version: str = Field(max_length=100)
     """Of cophase."""
+    revision: int = Field(0, ge=0, le=REVISION)
+    """Of the models and the receivers when the run began; see `corrections`."""
+    numerics: Numerics | None = None
+    """Where the channel server began the run. Release 0.1.0 did not record it."""
     scenario: dict[str, Any]
     inputs: tuple[Manifest, ...] = ()
     """The files that the scenario names."""
@@ -31,6 +39,8 @@ class Header(Model):
         return cls(
             id=new_id(),
             version=version("cophase"),
+            revision=REVISION,
+            numerics=local_numerics(),
             scenario=scenario.data(),
             inputs=tuple(
                 Manifest.of(path).model_copy(update={"name": name}) for name, path in scenario.inputs.files.items()
@@ -49,7 +59,22 @@ class Header(Model):
         return (*self.inputs, self.payload) if self.payload else self.inputs
 
     def same_job(self, other: "Header") -> bool:
-        return (self.scenario, self.files) == (other.scenario, other.files)
+        """Both scenarios are parsed, so a key that a later version added counts as being at its default."""
+        return self._job() == other._job()
+
+    def _job(self) -> tuple[Any, ...]:
+        return self.parsed.data(), {manifest.name: manifest for manifest in self.inputs}, self.payload
+
+
+def too_new(data: object) -> str | None:
+    """Why this cophase cannot take up a header with these JSON values, if a later one wrote it."""
+    if not isinstance(data, dict):
+        return None
+    if data.get("format", 1) != 1:
+        return f"has format {data['format']!s:.20}, which needs a newer cophase; upgrade"
+    if isinstance(revision := data.get("revision"), int) and revision > REVISION:
+        return f"has revision {revision} of the models, and this cophase has revision {REVISION}; upgrade"
+    return None
 
 
 def new_id() -> str:

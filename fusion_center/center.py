@@ -12,6 +12,7 @@ from cophase_core.scenario import Scenario
 from fusion_center.assembler import HOPELESS_LOSS, Assembler
 from fusion_center.detector import Detector, Outcome
 from fusion_center.folder import SUMMARY, RunWriter
+from fusion_center.outdated import correction_report, describe_correction, missed_corrections
 from fusion_center.recording import Recorder
 from fusion_center.records import Record, chained
 from fusion_center.summary import Summarizer, Theory
@@ -19,6 +20,8 @@ from fusion_center.tally import report
 
 
 class Center:
+    """Takes the rounds of one run in order, and logs them if it has a folder."""
+
     def __init__(
         self, header: Header, theory: Theory, folder: RunWriter | None = None, record_bytes: int | None = None
     ) -> None:
@@ -32,6 +35,8 @@ class Center:
         """The channel server's state after the last round, kept for it in case it restarts."""
         self.observers: list[Callable[[Outcome], None]] = []
         """Called with every round, once it is logged."""
+        self._missed: list[dict[str, str | int]] = []
+        """The corrections that the rounds of a continued run may lack."""
 
     @classmethod
     def resume(cls, folder: RunWriter, theory: Theory, record_bytes: int | None = None) -> "Center":
@@ -41,6 +46,8 @@ class Center:
             center.summarizer.add(record)
             if center._recorder:
                 center._recorder.place(record)
+        plans = (segment.first.plan for segment in center.summarizer.segments)
+        center._missed = correction_report(missed_corrections(center.header, plans))
         state, last = folder.reopen(center.summarizer.rounds), center.summarizer.last
         if center._recorder:
             center._recorder.reopen()
@@ -108,6 +115,9 @@ class Center:
         """Write the received file and the summary. An unfinished run can be continued later."""
         summary = self.summarizer.summary()
         failures = [failure] if failure else []
+        if self._missed:
+            summary["corrections"] = self._missed
+            summary["notes"] = [*summary["notes"], *(describe_correction(**missed) for missed in self._missed)]
         if self.assembler:
             summary["payload"] = self.assembler.report()
             if self.assembler.content is None:

@@ -14,7 +14,7 @@ from pydantic import ValidationError
 from ruamel.yaml import YAML
 
 from cophase_core.errors import BadInput, RunFailed
-from cophase_core.header import Header
+from cophase_core.header import Header, too_new
 from cophase_core.packets import Manifest
 from fusion_center.records import Record, parse_lines
 
@@ -69,8 +69,8 @@ class RunFolder:
         file = self.path / "run.json"
         try:
             data = json.loads(file.read_bytes())
-            if isinstance(data, dict) and data.get("format", 1) != 1:
-                raise BadInput(f"{file} has format {data['format']}, which needs a newer cophase; upgrade")
+            if reason := too_new(data):
+                raise BadInput(f"{file} {reason}")
             header = Header.model_validate(data)
             _ = header.parsed
         except OSError as error:

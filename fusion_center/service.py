@@ -4,7 +4,7 @@ from typing import Any
 
 from cophase_core.delivery import unpack
 from cophase_core.errors import BadInput, RunFailed
-from cophase_core.header import Header
+from cophase_core.header import Header, too_new
 from cophase_core.link import Service, log
 from cophase_core.messages import Chunk, Delivery, End, Opening, Position
 from cophase_core.packets import Manifest
@@ -91,8 +91,12 @@ class FusionService(Service):
             self.done = self.summary is not None and status.get("state") == "finished"
 
     def _on_opening(self, opening: Opening, now: float) -> None:
+        data = from_json(opening.header_json)
+        if reason := too_new(data):
+            self.send(self._topics.ack, Position(epoch=opening.epoch, error=f"the run {reason} the center").encode())
+            return
         try:
-            header = Header.model_validate(from_json(opening.header_json))
+            header = Header.model_validate(data)
             _ = header.parsed
         except ValueError as error:
             raise Malformed(f"a run that cannot be served here: {error}") from None

@@ -110,9 +110,12 @@ def replay(run_dir: Path, as_json: bool) -> None:
     """Recompute a logged run; exit 1 if its digest differs."""
     from cophase import simulation
     from cophase.cli.display import Progress, conclude
+    from fusion_center.outdated import describe_correction
 
     with Progress(None) as progress:
         summary = simulation.replay_watched(run_dir, progress.watch)
     if summary["ok"]:
         click.echo(f"the replay matches all {summary['rounds']} logged rounds", err=True)
+    for correction in summary["corrections"]:
+        click.echo(f"note: {describe_correction(**correction)}", err=True)
     conclude(summary, None, as_json)

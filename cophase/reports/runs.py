@@ -17,6 +17,7 @@ from cophase_core.header import Header
 from cophase_core.phrases import describe, ranges
 from cophase_core.settings import flatten
 from fusion_center.folder import SUMMARY, RunFolder
+from fusion_center.outdated import correction_report, describe_correction, missed_corrections
 from fusion_center.summary import FORMAT, Summarizer
 
 Json = Mapping[str, Any]
@@ -32,6 +33,7 @@ def run_page(path: Path) -> bytes:
         header.parsed.description,
         note("" if summary["finished"] else "This run has not finished. These are its rounds so far.", "apart"),
         *(note(f"Failed: {failure}", "bad") for failure in summary["failures"]),
+        *_notes(folder, header, summary),
         section("What was run", markup.facts(_facts(header, summary))),
         _expectations(summary["expectations"]),
         _timeline(folder, summary),
@@ -53,10 +55,21 @@ def _summary(folder: RunFolder) -> Json:
     return summarizer.summary() | {"finished": False, "failures": []}
 
 
+def _notes(folder: RunFolder, header: Header, summary: Json) -> list[Content]:
+    """The corrections that the run lacks, then what its summary says of its intervals."""
+    missed = correction_report(missed_corrections(header, (record.plan for record in folder.records())))
+    warnings = [describe_correction(**correction) for correction in missed]
+    remarks = [text for text in summary.get("notes", []) if text not in warnings]
+    return [
+        *(note(f"Outdated: {text}. Run its scenario again for today's result.", "bad") for text in warnings),
+        *(note(f"Note: {text}.", "apart") for text in remarks),
+    ]
+
+
 def _facts(header: Header, summary: Json) -> dict[str, Content]:
     scenario, payload, recording = header.parsed, summary.get("payload"), summary.get("recording")
     kinds = [scenario.scheme.kind, *(segment["settings"]["scheme"]["kind"] for segment in summary["segments"])]
-    energy = summary["energy"]["per_delivered_bit"]
+    energy, informative = summary["energy"]["per_delivered_bit"], summary["energy"].get("per_information_bit")
     arrival = "delivered" if payload and payload["delivered"] else "not delivered"
     return {
         "Scheme": ", ".join(dict.fromkeys(kinds)),
@@ -67,6 +80,7 @@ def _facts(header: Header, summary: Json) -> dict[str, Content]:
         "Version": f"cophase {header.version}",
         "Began": f"{datetime.strptime(header.id[:15], '%Y%m%d-%H%M%S')} UTC",
         "Energy a delivered bit": f"{energy:.4g} N0" if energy else None,
+        "Energy an information bit": f"{informative:.4g} N0" if informative else None,
         "Payload": f"{header.payload.name}, {header.payload.size:,} bytes, {arrival}" if header.payload else None,
         "Input files": ", ".join(manifest.name for manifest in header.inputs) or None,
         "Recording": f"{recording['bytes'] / 1e6:,.2f} MB of SigMF" if recording else None,
@@ -128,6 +142,7 @@ def _changes(before: Json | None, segment: Json) -> Iterator[str]:
     """How a segment differs from the one before."""
     if before:
         old, new = (flatten(part["settings"]) for part in (before, segment))
+        new.pop("earlier_drift", None)
         yield from (f"{key} = {cell(value):.120}" for key, value in new.items() if old.get(key) != value)
         for word, more, fewer in (("without", before, segment), ("with", segment, before)):
             if sensors := set(more["sensors"]) - set(fewer["sensors"]):

@@ -1,0 +1,154 @@
+"""A run that was made before a correction says so, and a replay that differs says what has changed."""
+
+import json
+
+import numba
+import numpy as np
+import pytest
+
+import cophase
+from cophase_core.corrections import REVISION
+
+from support.interface import visible_text
+from support.processes import LIGHT, command, logged
+from support.released import RELEASE, copy_of, invoke, lost_lines, names, printed
+
+CHANGED_DECISIONS = {
+    "tdma_gain": ("link budget", 0),
+    "zero_feedback_gain": ("link budget", 1),
+    "over_the_air_gain": ("link budget", 0),
+    "genie_doppler": ("genie", 0),
+    "tdma_offsets": ("TDMA offsets", 0),
+    "short_prefix": ("OFDM echoes", 0),
+}
+SAME_DECISIONS = {"drift_set": ("drift", 2), "costs": ("costs", 0)}
+
+
+def listed(summary):
+    return [(correction["name"], correction["from_round"]) for correction in summary["corrections"]]
+
+
+def rewrite(file, change):
+    """Change each JSON value of a file that holds one, or one a line."""
+    texts = file.read_text().splitlines() if file.suffix == ".jsonl" else [file.read_text()]
+    values = [json.loads(text) for text in texts]
+    for value in values:
+        change(value)
+    file.write_text("".join(json.dumps(value) + "\n" for value in values))
+
+
+def spoil(folder, round):
+    rewrite(folder / "rounds.jsonl", lambda line: line["round"] == round and line.update(digest="0" * 64))
+
+
+@pytest.fixture
+def new_run(tmp_path):
+    cophase.simulate(LIGHT, {"rounds": 3, "channel.gain_db": 3, "scheme.kind": "tdma"}, out=tmp_path / "run")
+    return tmp_path / "run"
+
+
+@pytest.mark.parametrize("name", CHANGED_DECISIONS)
+def test_a_replay_that_differs_names_the_correction(name):
+    correction, round = CHANGED_DECISIONS[name]
+    summary = cophase.replay(RELEASE / "corrected" / name)
+    (failure,) = summary["failures"]
+    assert f"from round {round} on; the run was made before the correction '{correction}'" in failure
+    assert "NumPy" not in failure
+    assert listed(summary) == [(correction, round)]
+
+
+@pytest.mark.parametrize("name", SAME_DECISIONS)
+def test_a_replay_that_matches_still_names_it(name):
+    correction, round = SAME_DECISIONS[name]
+    done = invoke("replay", RELEASE / "corrected" / name, "--json")
+    assert listed(json.loads(done.stdout)) == [(correction, round)]
+    assert "the replay matches" in done.stderr
+    assert f"correction '{correction}', which applies from round {round} on" in done.stderr
+
+
+def test_other_runs_name_none(new_run):
+    for folder in (new_run, *(RELEASE / "runs" / name for name in names("runs"))):
+        assert cophase.replay(folder)["corrections"] == [], folder.name
+
+
+def test_theory_that_did_not_describe_the_receiver_is_gone_from_a_replay():
+    (segment,) = cophase.replay(RELEASE / "corrected/power_64qam")["segments"]
+    assert "count 53/512, theory 5.99e-07" in printed("power_64qam.txt")
+    assert segment["metrics"]["ser"]["errors"] == 53
+    assert "ser" not in segment["theory"]
+
+
+@pytest.mark.parametrize("name", [*CHANGED_DECISIONS, *SAME_DECISIONS])
+def test_running_the_scenario_again_changes_the_result_and_keeps_the_energy(name):
+    released, today = printed(f"{name}.txt"), invoke("simulate", RELEASE / "corrected" / name / "scenario.yaml").stdout
+    assert lost_lines(released, today) != []
+    assert lost_lines(released[released.index("transmit energy") : released.index(" in all")], today) == []
+
+
+def test_a_correction_of_later_rounds_is_not_blamed(tmp_path):
+    folder = copy_of("corrected/zero_feedback_gain", tmp_path)
+    spoil(folder, 0)
+    summary = cophase.replay(folder)
+    assert "correction" not in summary["failures"][0]
+    assert "from round 0 on; the run does not record its NumPy" in summary["failures"][0]
+    assert listed(summary) == [("link budget", 1)]
+
+
+def test_a_run_records_what_computed_it(new_run):
+    header = json.loads((new_run / "run.json").read_text())
+    assert header["revision"] == REVISION
+    assert (header["numerics"]["numpy"], header["numerics"]["numba"]) == (np.__version__, numba.__version__)
+    assert header["numerics"]["processor"]
+
+
+@pytest.mark.parametrize("key", ["numpy", "numba", "processor"])
+def test_a_replay_that_differs_names_what_else_has_changed(key, new_run):
+    titles = {"numpy": "NumPy was", "numba": "Numba was", "processor": "the processor was"}
+    rewrite(new_run / "run.json", lambda header: header["numerics"].update({key: "other"}))
+    assert cophase.replay(new_run)["ok"]
+    spoil(new_run, 1)
+    (failure,) = cophase.replay(new_run)["failures"]
+    assert [name for name, title in titles.items() if title in failure] == [key]
+    assert f"from round 1 on; {titles[key]} other and is" in failure
+
+
+def test_a_replay_may_add_a_metric_but_not_lose_one(tmp_path):
+    folder = copy_of("runs/cophasing", tmp_path)
+    rewrite(folder / "rounds.jsonl", lambda line: line["metrics"].pop("ber"))
+    assert cophase.replay(folder)["ok"]
+    rewrite(folder / "rounds.jsonl", lambda line: line["metrics"].update(other=line["metrics"]["ser"]))
+    assert not cophase.replay(folder)["ok"]
+
+
+def test_a_run_of_a_later_revision_is_refused(new_run):
+    rewrite(new_run / "run.json", lambda header: header.update(revision=REVISION + 1, later_key=1))
+    assert "upgrade" in command("replay", new_run, status=2).stderr
+    with pytest.raises(cophase.BadInput, match="upgrade"):
+        cophase.read_run(new_run)
+
+
+def test_a_report_says_that_its_run_is_outdated(tmp_path):
+    invoke("report", RELEASE / "corrected/drift_set", "--out", tmp_path / "old")
+    assert "correction 'drift', which applies from round 2 on" in visible_text(tmp_path / "old/report.html")
+
+    summary = cophase.simulate(RELEASE / "corrected/drift_set/scenario.yaml", out=tmp_path / "new")
+    invoke("report", tmp_path / "new")
+    text = visible_text(tmp_path / "new/report.html")
+    assert f"Energy an information bit {summary['energy']['per_information_bit']:.4g} N0" in text
+    assert summary["notes"][0] in text
+    assert "channel.drift_ppm = 20" in text
+    assert "correction" not in text
+    assert "earlier_drift" not in text
+
+
+def test_a_continued_run_says_that_its_first_rounds_lack_a_correction(rig):
+    folder = copy_of("unfinished/killed", rig.folder)
+    rewrite(folder / "run.json", lambda header: header["scenario"]["channel"].update(gain_db=3.0))
+    rewrite(folder / "rounds.jsonl", lambda line: line.get("settings", {"channel": {}})["channel"].update(gain_db=3.0))
+    rig.start("channel-server", folder / "scenario.yaml", "--set", "channel.gain_db=3")
+    center = rig.start("fusion-center", "--out", folder, "--json")
+    rig.start("node", "--sensors", 2)
+    center.ends()
+    assert len(logged(folder)) == 6
+    assert listed(json.loads(center.output)) == [("link budget", 0)]
+    assert "note: this run began before the correction 'link budget'" in center.log
