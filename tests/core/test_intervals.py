@@ -58,3 +58,40 @@ def test_pooling_tallies_equals_counting_at_once():
     errors = np.random.default_rng(1).integers(0, 9, 100)
     assert Tally.of(errors[:30], 8) + Tally.of(errors[30:], 8) == Tally.of(errors, 8)
     assert Tally.of(errors, 8).stderr == pytest.approx(stats.sem(errors / 8))
+
+
+@pytest.mark.parametrize(("hits", "blocks"), [(1, 2), (2, 3), (2, 4), (3, 10)])
+def test_a_handful_of_trials_give_the_binomial_interval(hits, blocks):
+    exact = stats.binomtest(hits, blocks).proportion_ci(method="exact")
+    assert Tally.of(np.arange(blocks) < hits).interval() == pytest.approx((exact.low, exact.high))
+
+
+def test_one_error_in_two_long_blocks_has_the_lower_end_that_markov_allows():
+    low, high = Tally.of([1, 0], 200).interval()
+    assert low == pytest.approx(0.025 / 400)
+    assert 0.5 < high < 0.99
+
+
+def test_a_risk_with_no_errors_may_still_hide_the_dearest_one():
+    scheme = {"kind": "sensing", "p_miss": 0, "p_false": 0, "cost_miss": 2}
+    risk = cophase.simulate({"rounds": 1, "blocks_per_round": 1000, "scheme": scheme})["metrics"]["risk"]
+    assert (risk["value"], risk["low"], risk["high"]) == pytest.approx((0, 0, 2 * (1 - 0.025 ** (1 / 1000))))
+
+
+@pytest.mark.parametrize(("p_miss", "cost", "most"), [(0.1, 10, 198), (0.004, 100, 200), (0.1, 0.1, 198)])
+def test_coverage_of_a_risk_with_costs(p_miss, cost, most):
+    """With the rare, dear miss, over a third of the runs meet none, though misses make most of the risk."""
+    scheme = {"kind": "sensing", "p_miss": p_miss, "p_false": 0.1, "fusion": "or", "cost_miss": cost}
+    link = {"sensors": 1, "rounds": 1, "blocks_per_round": 500, "scheme": scheme}
+    found = [cophase.simulate(link, {"seed": seed})["metrics"]["risk"] for seed in range(200)]
+    assert 180 <= sum(risk["low"] <= (cost * p_miss + 0.1) / 2 <= risk["high"] for risk in found) <= most
+    assert all(0 < risk["low"] < risk["value"] < risk["high"] < risk["value"] + 0.1 + cost / 50 for risk in found)
+
+
+def test_a_run_says_when_its_intervals_hold_for_its_own_draw_only():
+    def notes(**channel):
+        return cophase.simulate({"rounds": 1, "blocks_per_round": 4, "channel": channel})["notes"]
+
+    (note,) = notes(calibration_error_deg=25, cfo_ppm=1)
+    assert "only for this seed's draw of calibration errors and frequency offsets" in note
+    assert notes(cfo_ppm=1, cfo_redraw="block", doppler_hz=10, gain_db=3) == []

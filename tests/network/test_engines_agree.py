@@ -5,8 +5,9 @@ from support.processes import LIGHT, assert_whole
 SCHEMES = [
     ({"kind": "cophasing", "receiver": "multistart", "data_symbols": 20}, {"fading": "rician", "doppler_hz": 300}),
     ({"receiver": "em", "pilot_symbols": 8, "cfo_tracking": True}, {"cfo_ppm": 2, "drift_ppm": 0.1}),
+    ({"receiver": "genie"}, {"drift_ppm": 0.5}),
     ({"kind": "multistream", "receiver": "iterative"}, {"positions": [[3, 4], [9, 1]] * 3, "interferer": "tone"}),
-    ({"kind": "zero_feedback", "receiver": "mixture"}, {"cfo_redraw": "block", "positions": None}),
+    ({"kind": "zero_feedback", "receiver": "mixture"}, {"cfo_redraw": "block", "positions": None, "gain_db": [9, -4]}),
     ({"kind": "tdma"}, {"fading": "nakagami", "doppler_hz": 0, "phase_noise_hz": 100}),
     ({"kind": "ustm"}, {"fading": "rayleigh", "cfo_ppm": 0, "drift_ppm": 0, "phase_noise_hz": 0, "interferer": "none"}),
     ({"kind": "ofdm", "cophased": True}, {"taps": 4}),

@@ -6,6 +6,8 @@ import scipy.linalg
 import scipy.stats
 
 import cophase
+from channel_server.sources import Sources
+from cophase.engine import scripted_rounds
 from cophase.theories import predict
 from cophase_core.errors import BadInput
 from cophase_core.multicarrier import despread, hadamard, spread, without_weak_taps
@@ -101,7 +103,8 @@ def test_a_channel_longer_than_the_prefix_interferes_within_a_symbol_and_between
     assert ser(32, 70, 26, cyclic_prefix=25, symbols_per_block=4, **keys)["errors"] == 0
     alone = ser(256, 70, 26, cyclic_prefix=8, **keys)
     assert alone["low"] > 0.01
-    assert ser(128, 70, 26, cyclic_prefix=8, symbols_per_block=4, **keys)["low"] > alone["high"]
+    four = ser(128, 70, 26, cyclic_prefix=8, symbols_per_block=4, **keys)
+    assert four["value"] == pytest.approx(alone["value"], abs=4 * math.hypot(four["stderr"], alone["stderr"]))
 
 
 def test_frequency_offsets_leak_between_subcarriers():
@@ -144,3 +147,21 @@ def test_every_detector_follows_a_two_sided_response(detector, snr_db):
 def test_bad_settings_are_refused(keys, words):
     with pytest.raises(BadInput, match=words):
         cophase.load_scenario(link(0, 1, **keys))
+
+
+@pytest.mark.parametrize("blocks", [1, 256])
+def test_echoes_of_earlier_samples_reach_a_blocks_first_symbol(blocks):
+    """A stream of unit power keeps that power through taps of unit power, from its very first sample."""
+    scheme = {"kind": "ofdm", "subcarriers": 64, "pilots": 4, "cyclic_prefix": 0}
+    link = {"sensors": 1, "rounds": 1024 // blocks, "blocks_per_round": blocks, "scheme": scheme}
+    scenario = cophase.load_scenario(link | {"channel": {"taps": 32, "data_snr_db": 40}})
+    samples = np.concatenate([r.samples[:, 0] for r in scripted_rounds(scenario, Sources(scenario.inputs))])
+    powers = np.mean(np.abs(samples) ** 2, axis=0) / 1e4
+    assert powers[:4].mean() == pytest.approx(powers[32:].mean(), rel=0.12)
+
+
+def test_a_short_prefix_costs_the_same_however_many_symbols_a_block_has():
+    scheme = {"kind": "ofdm", "subcarriers": 64, "pilots": 16, "cyclic_prefix": 0, "detector": "genie"}
+    link = {"sensors": 1, "scheme": scheme, "channel": {"taps": 12, "data_snr_db": 30}}
+    one, many = (measure(link, 2048, {"scheme.symbols_per_block": n})["ser"] for n in (1, 8))
+    assert abs(one["value"] - many["value"]) < 4 * np.hypot(one["stderr"], many["stderr"]) < 0.1 * many["value"]

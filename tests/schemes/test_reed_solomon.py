@@ -129,3 +129,13 @@ def test_the_word_error_bound_is_what_a_known_gain_gives(sensors, channel):
 def test_bad_settings_are_refused(keys, words):
     with pytest.raises(BadInput, match=words):
         cophase.load_scenario(link(0, **keys))
+
+
+@pytest.mark.parametrize("rule", ["decode", "llr"])
+def test_ser_counts_the_symbols_that_were_handed_out_also_after_a_failed_identification(rule):
+    link = {"rounds": 1, "blocks_per_round": 512, "scheme": {"kind": "reed_solomon", "rule": rule}}
+    scenario = cophase.load_scenario(link | {"channel": {"data_snr_db": -5}})
+    (reception,) = scripted_rounds(scenario, Sources(scenario.inputs))
+    outcome = Detector().detect(reception)
+    assert 0.5 < outcome.tallies["identification_rate"].value < 0.95
+    assert outcome.tallies["ser"].errors == np.count_nonzero(outcome.decisions.message != reception.truth.message)
