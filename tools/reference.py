@@ -26,6 +26,7 @@ LIMITS = {
     "A message": f"{limits.MESSAGE_BYTES // MIB} MiB",
     "A command": f"{limits.COMMAND_BYTES // 1024} KiB",
     "Commands that wait for their round": f"{limits.PENDING_COMMANDS:,}",
+    "Changes of `channel.drift_ppm` in a run": f"{limits.DRIFT_CHANGES:,}",
     "Points in a sweep": f"{limits.SWEEP_POINTS:,}",
 }
 
