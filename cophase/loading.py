@@ -10,7 +10,9 @@ from pydantic import ValidationError
 from channel_server.director import Director
 from channel_server.sources import Sources
 from cophase.yaml_files import Document, parse_yaml, read_yaml
+from cophase_core.commands import Command, Set
 from cophase_core.errors import BadInput, BadKey, shown, suggest
+from cophase_core.file_keys import file_texts, is_reached, renamed, renamed_throughout
 from cophase_core.inputs import Inputs
 from cophase_core.model import Location, dotted, problems
 from cophase_core.packets import Payload
@@ -40,9 +42,8 @@ def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:
 def open_scenario(source: ScenarioLike) -> tuple[Document, Inputs]:
     """A scenario's raw data, and where its files are looked for."""
     if isinstance(source, Scenario):
-        inputs = Inputs()
-        inputs.files.update(source.inputs.files)
-        return Document("scenario", source.data()), inputs
+        inputs = source.inputs.reopened()
+        return Document("scenario", renamed_throughout(source.data(), lambda _, name: inputs.spelling(name))), inputs
     if isinstance(source, Mapping):
         return Document("scenario", dict(source)), Inputs()
     path = Path(source)
@@ -82,7 +83,8 @@ def check_scenario(document: Document, inputs: Inputs, values: Mapping[str, Any]
     # A section with nothing under it, as when its keys are commented out, is an empty one.
     data = {k: v for k, v in data.items() if v is not None or k not in ("scheme", "channel", "events", "expect")}
     try:
-        scenario = Scenario.model_validate(data, context=inputs)
+        inputs.reserve(file_texts(data))
+        scenario = _with_events_by_name(Scenario.model_validate(data, context=inputs))
         _rehearse(scenario)
     except ValidationError as error:
         raise BadInput("\n".join([located(*found) for found in problems(error, data)][:10])) from None
@@ -90,6 +92,24 @@ def check_scenario(document: Document, inputs: Inputs, values: Mapping[str, Any]
         place = tuple(int(part) if part.isdecimal() else part for part in error.key.split("."))
         raise BadInput(located(place, error.problem)) from None
     return scenario
+
+
+def _with_events_by_name(scenario: Scenario) -> Scenario:
+    """The scenario with each path in its `set` events replaced by that file's name, as in its settings."""
+    inputs, own = scenario.inputs, file_texts(scenario.settings.data)
+
+    def by_name(index: int, event: Command) -> Command:
+        def name_for(key: str, written: str) -> str:
+            name = inputs.name_for(written, own)
+            if name is None and written in inputs.files:  # the name belongs to another file than this one
+                raise BadKey(f"events.{index}.values.{key}", str(inputs.refusal(written)))
+            return name or written
+
+        if isinstance(event, Set) and is_reached(event.at_round, scenario.rounds):
+            return event.model_copy(update={"values": renamed(event.values, name_for)})
+        return event
+
+    return scenario.model_copy(update={"events": tuple(by_name(*pair) for pair in enumerate(scenario.events))})
 
 
 def load_payload(scenario: Scenario, path: str | os.PathLike[str] | None) -> Payload | None:
@@ -110,7 +130,7 @@ def _rehearse(scenario: Scenario, payload: Payload | None = None) -> None:
     for index, event in sorted(enumerate(scenario.events), key=lambda pair: pair[1].at_round or 0):
         if event.at_round is None:
             raise BadKey(f"events.{index}.at_round", "is required in a scenario; add the round")
-        if scenario.rounds is not None and event.at_round >= scenario.rounds:
+        if not is_reached(event.at_round, scenario.rounds):
             continue
         try:
             director.apply(event)

@@ -92,13 +92,14 @@ def replay(run: PathLike) -> Summary:
 def replay_watched(run: PathLike, watch: Watcher | None = None) -> Summary:
     folder = RunFolder(Path(run))
     header = folder.header()
-    for manifest in header.files:
-        path = folder.input_path(manifest)
+    for copy, manifest in header.files.items():
+        path = folder.input_path(copy)
         if not path.is_file() or Manifest.of(path) != manifest:
             raise BadInput(f"{path} is missing or changed; put the run's own copy back")
     inputs = Inputs()
-    inputs.files = {manifest.name: folder.input_path(manifest) for manifest in header.inputs}
-    engine = Engine(Sources(inputs, Payload.read(folder.input_path(header.payload)) if header.payload else None))
+    inputs.files = {manifest.name: folder.input_path(manifest.name) for manifest in header.inputs}
+    payload = Payload.read(folder.input_path(header.payload_copy)) if header.payload_copy else None
+    engine = Engine(Sources(inputs, payload))
     center = Center(header, predict)
     differs_from: int | None = None
     with threadpool_limits(1):

@@ -10,9 +10,10 @@ from typing import Any, Literal
 from pydantic import Field
 
 from cophase_core.corrections import REVISION
+from cophase_core.inputs import unused_name
 from cophase_core.model import Model
 from cophase_core.numerics import Numerics, local_numerics
-from cophase_core.packets import Manifest, Payload
+from cophase_core.packets import FileName, Manifest, Payload
 from cophase_core.scenario import Scenario
 
 
@@ -33,6 +34,8 @@ class Header(Model):
     inputs: tuple[Manifest, ...] = ()
     """The files that the scenario names."""
     payload: Manifest | None = None
+    payload_folder: FileName | None = None
+    """The folder within `inputs` for the payload's copy, if one of the scenario's files has its name."""
 
     @classmethod
     def new(cls, scenario: Scenario, payload: Payload | None) -> "Header":
@@ -46,6 +49,7 @@ class Header(Model):
                 Manifest.of(path).model_copy(update={"name": name}) for name, path in scenario.inputs.files.items()
             ),
             payload=payload.manifest if payload else None,
+            payload_folder=_payload_folder(scenario, payload) if payload else None,
         )
 
     @cached_property
@@ -54,9 +58,15 @@ class Header(Model):
         return Scenario.model_validate(self.scenario)
 
     @property
-    def files(self) -> tuple[Manifest, ...]:
-        """Everything that a replay has to read."""
-        return (*self.inputs, self.payload) if self.payload else self.inputs
+    def payload_copy(self) -> str | None:
+        """Where the payload's copy lies within `inputs`."""
+        return _within(self.payload_folder, self.payload) if self.payload else None
+
+    @property
+    def files(self) -> dict[str, Manifest]:
+        """Everything that a replay has to read, by where its copy lies within `inputs`."""
+        carried = {_within(self.payload_folder, self.payload): self.payload} if self.payload else {}
+        return {manifest.name: manifest for manifest in self.inputs} | carried
 
     def same_job(self, other: "Header") -> bool:
         """Both scenarios are parsed, so a key that a later version added counts as being at its default."""
@@ -83,4 +93,15 @@ def new_id() -> str:
 
 def input_paths(scenario: Scenario, payload: Payload | None) -> dict[str, Path]:
     """Where each of a header's `files` lies on this machine."""
-    return scenario.inputs.files | ({payload.manifest.name: payload.path} if payload else {})
+    carried = {_within(_payload_folder(scenario, payload), payload.manifest): payload.path} if payload else {}
+    return scenario.inputs.files | carried
+
+
+def _payload_folder(scenario: Scenario, payload: Payload) -> str | None:
+    files, name = scenario.inputs.files, payload.manifest.name
+    alone = unused_name(name, files) == name or files.get(name) == payload.path.resolve()
+    return None if alone else unused_name("payload", files)
+
+
+def _within(folder: str | None, manifest: Manifest) -> str:
+    return f"{folder}/{manifest.name}" if folder else manifest.name

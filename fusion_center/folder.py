@@ -14,8 +14,8 @@ from pydantic import ValidationError
 from ruamel.yaml import YAML
 
 from cophase_core.errors import BadInput, RunFailed
+from cophase_core.file_keys import renamed_throughout
 from cophase_core.header import Header, too_new
-from cophase_core.packets import Manifest
 from fusion_center.records import Record, parse_lines
 
 LOG = "rounds.jsonl"
@@ -100,8 +100,9 @@ class RunFolder:
             return None
         return summary
 
-    def input_path(self, manifest: Manifest) -> Path:
-        return self.path / "inputs" / manifest.name
+    def input_path(self, copy: str) -> Path:
+        """`copy` is a key of the header's `files`."""
+        return self.path / "inputs" / copy
 
 
 class RunWriter(RunFolder):
@@ -172,13 +173,13 @@ class RunWriter(RunFolder):
             csv.writer(text, lineterminator="\n").writerows(map(csv_cell, row) for row in heading + rows)
             _write_all(table, text.getvalue().encode())
 
-    def append_input(self, manifest: Manifest, chunk: bytes) -> None:
+    def append_input(self, copy: str, chunk: bytes) -> None:
         with self._writing():
-            _write_all(self._file(f"inputs/{manifest.name}"), chunk)
+            _write_all(self._file(f"inputs/{copy}"), chunk)
 
     def write(self, name: str, content: bytes) -> None:
         with self._writing():
-            (self.path / name).parent.mkdir(exist_ok=True)
+            (self.path / name).parent.mkdir(parents=True, exist_ok=True)
             write_whole(self.path / name, content)
 
     def write_at(self, name: str, offset: int, content: bytes) -> None:
@@ -193,7 +194,7 @@ class RunWriter(RunFolder):
 
     def _file(self, name: str) -> BinaryIO:
         if name not in self._open:
-            (self.path / name).parent.mkdir(exist_ok=True)
+            (self.path / name).parent.mkdir(parents=True, exist_ok=True)
             self._open[name] = (self.path / name).open("ab", buffering=0)
         return self._open[name]
 
@@ -251,10 +252,4 @@ def _write_all(file: BinaryIO, content: bytes) -> None:
 def _pointing_at_inputs(header: Header) -> Any:
     """The scenario with its file names leading to the folder's own copies."""
     names = {manifest.name for manifest in header.inputs}
-
-    def moved(value: Any) -> Any:
-        if isinstance(value, dict):
-            return {key: moved(inner) for key, inner in value.items()}
-        return f"inputs/{value}" if isinstance(value, str) and value in names else value
-
-    return header.scenario | {section: moved(header.scenario[section]) for section in ("scheme", "channel")}
+    return renamed_throughout(header.scenario, lambda _, name: f"inputs/{name}" if name in names else name)

@@ -7,7 +7,6 @@ from cophase_core.errors import BadInput, RunFailed
 from cophase_core.header import Header, too_new
 from cophase_core.link import Service, log
 from cophase_core.messages import Chunk, Delivery, End, Opening, Position
-from cophase_core.packets import Manifest
 from cophase_core.topics import Topics
 from cophase_core.wire import Malformed, Repeated, decode, from_json, to_json
 from fusion_center.archive import Archive
@@ -147,21 +146,22 @@ class FusionService(Service):
             self._recent, self._logged_at = {}, now
 
     def _on_chunk(self, center: Center, chunk: Chunk, now: float) -> None:
-        manifest, offset = self._wanted()
-        if manifest is None or center.folder is None or (chunk.name, chunk.offset) != (manifest.name, offset):
+        copy, offset = self._wanted()
+        if copy is None or center.folder is None or (chunk.name, chunk.offset) != (copy, offset):
             raise Repeated("a chunk out of turn")
-        center.folder.append_input(manifest, chunk.data[: manifest.size - offset])
+        manifest = center.header.files[copy]
+        center.folder.append_input(copy, chunk.data[: manifest.size - offset])
         if not chunk.data and offset < manifest.size:
             raise BadInput(f"{manifest.name} changed while the run was starting; start again")
         self._report(now, resume=True)
 
-    def _wanted(self) -> tuple[Manifest | None, int]:
+    def _wanted(self) -> tuple[str | None, int]:
         """The first file of which the folder lacks a part, and how much of it there is."""
         if self.center and self.center.folder and self.summary is None and not self.center.summarizer.rounds:
-            for manifest in self.center.header.files:
-                path = self.center.folder.input_path(manifest)
+            for copy, manifest in self.center.header.files.items():
+                path = self.center.folder.input_path(copy)
                 if not path.exists() or path.stat().st_size < manifest.size:
-                    return manifest, path.stat().st_size if path.exists() else 0
+                    return copy, path.stat().st_size if path.exists() else 0
         return None, 0
 
     def _close(self, center: Center, now: float, error: str | None = None) -> None:
@@ -175,7 +175,7 @@ class FusionService(Service):
         self._report(now)
 
     def _report(self, now: float, *, idle: bool = False, resume: bool = False) -> None:
-        center, (manifest, offset) = self.center, self._wanted()
+        center, (copy, offset) = self.center, self._wanted()
         state = None
         if center and resume:
             last = center.summarizer.last
@@ -185,7 +185,7 @@ class FusionService(Service):
             epoch=self._epoch,
             next_round=center.summarizer.rounds if center else 0,
             idle=idle,
-            wanted=manifest.name if manifest else None,
+            wanted=copy,
             offset=offset,
             resume_json=state,
             finished=self.summary is not None,

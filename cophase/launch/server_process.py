@@ -18,6 +18,7 @@ def main(
 ) -> None:
     when_orphaned(terminate)
     run = Header.model_validate_json(header)
+    inputs.closed = True
     service = ChannelService(
         Topics(network),
         Scenario.model_validate(run.scenario, context=inputs),

@@ -7,7 +7,13 @@ import numpy as np
 import pytest
 
 import cophase
+from cophase.theories import predict
 from cophase_core.corrections import REVISION
+from cophase_core.messages import Opening, Position
+from cophase_core.topics import Topics
+from cophase_core.wire import decode
+from fusion_center.archive import Archive
+from fusion_center.service import FusionService
 
 from support.interface import visible_text
 from support.processes import LIGHT, command, logged
@@ -125,6 +131,17 @@ def test_a_run_of_a_later_revision_is_refused(new_run):
     assert "upgrade" in command("replay", new_run, status=2).stderr
     with pytest.raises(cophase.BadInput, match="upgrade"):
         cophase.read_run(new_run)
+
+
+def test_a_fusion_center_tells_a_server_of_a_later_revision_why_it_refuses(new_run, tmp_path):
+    header = json.loads((new_run / "run.json").read_text()) | {"revision": REVISION + 1}
+    topics, sent = Topics(), []
+    center = FusionService(topics, Archive(tmp_path / "other", predict))
+    center.send = lambda _, payload: sent.append(decode(payload, Position))
+    opening = Opening(epoch="0123456789ab", header_json=json.dumps(header).encode(), under_way=False)
+    center.receive(topics.air, opening.encode(), False, 0)
+    assert [position.error.endswith("upgrade the center") for position in sent] == [True]
+    assert center.center is None
 
 
 def test_a_report_says_that_its_run_is_outdated(tmp_path):
