@@ -48,7 +48,7 @@ def _metric(result: Mapping[str, Any], name: str, *, leading: bool) -> Element:
     title, keys = NAMES.get(name, name), result["keys"]
     points = [point for point in result["points"] if name in point["metrics"]]
     axes = [axis for axis in POWER_AXES if axis == result.get("axis")]
-    headings = (*keys, *(NAMES[axis] for axis in axes), *markup.MEASUREMENT, "Blocks", "Runs", "Stopped by")
+    headings = (*keys, *axes, *markup.MEASUREMENT, "Blocks", "Runs", "Stopped by")
     rows = [
         [
             *(cell(point["values"][key]) for key in keys),

@@ -147,15 +147,16 @@ def _corruption(settings: Settings, sensors: tuple[int, ...]) -> dict[str, float
 def _finds_the_gain(settings: Settings) -> bool:
     """Whether the receiver finds H up to a rotation, as eq. 14 assumes, or is `kmeans`, for which the paper gives it.
 
-    `power` leaves the phase of H in the samples, which only BPSK hardly feels. A single start meets
-    local minima unless the points are PSK or OOK. The 40 starts of `multistart` do up to 8 levels an axis.
+    `power` leaves the phase of H in the samples, so only with PSK is its floor that of the corrupted blocks.
+    A single start meets local minima unless the points are PSK or OOK. The 40 starts of `multistart`
+    escape them up to 8 levels an axis.
     """
     receiver, points = link_of(settings)
     one_minimum = points.symmetry == points.size or points.family == "ook"
     return {
         "genie": True,
         "kmeans": True,
-        "power": points.symmetry == points.size == 2,
+        "power": points.symmetry == points.size,
         "conventional_kmeans": one_minimum,
         "em": one_minimum,
         "multistart": one_minimum or points.size <= {"pam": 8, "qam": 64, "cross": 32}.get(points.family, 0),

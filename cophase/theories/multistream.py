@@ -19,10 +19,10 @@ def _diagonal_model(settings: Settings, sensors: tuple[int, ...]) -> dict[str, f
 
 
 def _finds_the_gains(settings: Settings) -> bool:
-    """`covariance` is biased, and has a floor that the model lacks, but for one stream of BPSK."""
+    """`covariance` is biased, and has a floor that the model lacks, but for one stream of PSK."""
     receiver, points = link_of(settings)
-    one_of_bpsk = settings.frame.streams == 1 and points.symmetry == points.size == 2
-    return receiver in ("genie", "iterative") or (receiver == "covariance" and one_of_bpsk)
+    one_of_psk = settings.frame.streams == 1 and points.symmetry == points.size
+    return receiver in ("genie", "iterative") or (receiver == "covariance" and one_of_psk)
 
 
 predict = Theory(

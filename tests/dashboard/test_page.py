@@ -58,7 +58,8 @@ def test_a_click_kills_a_sensor_and_the_error_rate_rises(live, browser):
         assert after_low > before_high
         until(lambda: not alive(victim), "the end of the sensor's process")
         shows(page, "#course .annotation", "kill")
-        shows(page, "#course .legend", "theory")
+        shows(page, "#course .legend", "theory (approximation)")
+        shows(page, "#metrics .theory", "theory ≈")
         assert page.locator("#panels h2").all_inner_texts() == ["Received constellation", "Arriving phasors"]
         assert page.locator("#panels .trace").first.locator(".point").count() == LIGHT["scheme"]["data_symbols"]
 

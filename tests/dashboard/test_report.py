@@ -1,10 +1,14 @@
 import json
+import re
 import shutil
+from xml.etree.ElementTree import fromstring
 
 import pytest
 
 import cophase
 from cophase.reports import write_report
+from cophase.reports.timeline import draw_timeline, stretches_of
+from fusion_center.folder import RunFolder
 
 from support.pages import opened
 from support.processes import LIGHT, command
@@ -55,6 +59,28 @@ def test_a_sweep_has_its_curves_and_points(browser, tmp_path):
     assert [row[:2] for row in rows] == [
         [snr, f"{point['metrics']['ber']['value']:.3g}"] for snr, point in zip(("-6", "0"), points, strict=True)
     ]
+
+
+def test_a_sweep_shows_its_approximations_and_its_runs(tmp_path):
+    vary = {"scheme.kind": ["cophasing", "tdma"], "channel.calibration_error_deg": [0, 20]}
+    points = cophase.sweep({"sensors": 2}, vary, out=tmp_path, max_blocks=256, workers=1)["points"]
+    table = re.search("<table>.*?</table>", write_report(tmp_path).read_text("utf-8"))[0]
+    heading, *rows = (["".join(cell.itertext()) for cell in row] for row in fromstring(table).iter("tr"))
+    theory, runs = ([row[heading.index(name)].rstrip(" ✓≠") for row in rows] for name in ("Theory", "Runs"))
+    assert theory == [f"≈{points[0]['theory']['ber']:.3g}", "", f"{points[2]['theory']['ber']:.3g}", ""]
+    assert runs == ["", str(points[1]["runs"]), "", str(points[3]["runs"])]
+
+
+def test_a_runs_table_and_timeline_mark_only_approximations(tmp_path):
+    events = [{"at_round": 1, "command": "set", "values": {"scheme.kind": "tdma"}}]
+    (tmp_path / "both.yaml").write_text(json.dumps({"rounds": 2, "blocks_per_round": 8, "events": events}))
+    printed = command("simulate", tmp_path / "both.yaml", "--out", tmp_path / "run").stdout
+    assert re.findall(r"  ber .*theory [^ \n]+(.*)", printed) == [" (approximate)", ""]
+    folder = RunFolder(tmp_path / "run")
+    figure = draw_timeline(stretches_of(folder.records(), folder.summary()), folder.summary())
+    (axes,) = (axes for axes in figure.axes if axes.get_title("left") == "Bit error rate")
+    starts = {lines.get_label(): lines.get_segments()[0][0, 0] for lines in axes.collections[1:3]}
+    assert starts == {"theory (approximation)": 0, "theory": 1}
 
 
 @pytest.mark.parametrize(("lines", "words"), [(12, "Rounds 10 to 11"), (0, "No round is logged")])
