@@ -32,6 +32,7 @@ def theory(
         raise BadInput("--training-symbols applies to the mutual information only; add --mi")
     scenario = options.chosen_scenario(source, assignments)
     from cophase import prediction
+    from cophase.theories import approximate
     from cophase.theories.information import mutual_information
 
     values = prediction.theory(scenario)
@@ -42,6 +43,8 @@ def theory(
     else:
         for name, value in values.items():
             click.echo(printable(f"{name:{max(map(len, values))}}  {value:.6g}"))
+    if rough := [name for name in values if name in approximate(scenario.scheme.kind)]:
+        click.echo(f"approximations: {', '.join(rough)}", err=True)
     if not values:
         click.echo(printable(f"{prediction.why_silent(scenario)}; measure it with `cophase simulate`"), err=True)
     elif "mi_nocsi" in values and scenario.settings.frame.streams > 1:

@@ -26,6 +26,7 @@ MOST_VECTORS = 4096
 MOST_TRAINING_SYMBOLS = 10**9
 _MOST_TERMS = 48
 _GRID = 512
+_CACHED_NUMBERS = 2**17
 
 Scores = Callable[[slice], Reals]
 """For a range of draws, (draws, vectors) log-likelihoods, up to a constant in each row."""
@@ -119,6 +120,11 @@ def _parts(values: Samples) -> Reals:
     return np.concatenate([values.real, values.imag], axis=-1)
 
 
+def _columns(gains: Samples) -> Reals:
+    """(draws, 2·streams, 2·antennas). Real-valued, Hs = Σ_a s_a·columns[a] over the real and imaginary parts of s."""
+    return _parts(np.concatenate([gains, 1j * gains], axis=2).swapaxes(1, 2))
+
+
 def _products(values: Samples) -> Samples:
     return (values[:, :, None] * values[:, None].conj()).reshape(len(values), -1)
 
@@ -182,8 +188,7 @@ def _estimated_scores(gain: Gain, estimates: Samples, error: float, received: Sa
 def _gaussian_scores(gains: Samples, received: Samples, vectors: Samples) -> Scores:
     """log p(y|s) if y were Gaussian with its true mean and covariance. Any such stand-in gives a lower bound."""
     streams = gains.shape[1]
-    # Real-valued, y = Σ_a s_a·columns[a] + noise, where a runs over the real and imaginary parts of s.
-    columns = _parts(np.concatenate([gains, 1j * gains], axis=2).swapaxes(1, 2))
+    columns = _columns(gains)
     moments = np.cov(columns.reshape(len(gains), -1), rowvar=False).reshape([2 * streams] * 4)
     symbols = _parts(vectors)
     means = symbols @ columns.mean(axis=0)
@@ -216,20 +221,24 @@ def _gaussian_estimated_scores(
     variances = variances.clip(0)
     shrinking = (axes * (variances / (variances + error / 2))) @ axes.T
     fitted = mean + (_parts(estimates.reshape(draws, -1)) - mean) @ shrinking
-    # Real-valued, y = maps[s]·entries + noise.
-    rows = np.einsum("ij,vk->vijk", np.eye(streams), vectors).reshape(len(vectors), streams, -1)
-    maps = np.concatenate([_parts(rows.conj()), _parts(1j * rows.conj())], axis=1)
-    covariances = maps @ (shrinking * error / 2) @ maps.swapaxes(1, 2) + np.eye(2 * streams) / 2
+    # The residual y − Ms is (1, s)·terms. `moments` is the covariance of the `_columns` of H − M.
+    symbols = _parts(vectors)
+    means = _columns((fitted[:, : streams**2] + 1j * fitted[:, streams**2 :]).reshape(gains.shape))
+    terms = np.concatenate([_parts(received)[:, None], -means], axis=1).transpose(1, 2, 0)
+    units = np.eye(streams**2).reshape(-1, streams, streams)
+    unknown = _columns(np.concatenate([units, 1j * units])).reshape(len(shrinking), -1)
+    moments = (unknown.T @ (shrinking * error / 2) @ unknown).reshape([2 * streams] * 4)
+    covariances = np.einsum("va,aibj,vb->vij", symbols, moments, symbols, optimize=True) + np.eye(2 * streams) / 2
     whitening = np.linalg.inv(np.linalg.cholesky(covariances))
-    constant = np.linalg.slogdet(whitening)[1]
-    # One product of matrices gives the whitened y − Ms for all s.
-    candidates = np.concatenate([whitening, -whitening @ maps], axis=2).reshape(len(vectors) * 2 * streams, -1).T
-    features = np.hstack([_parts(received), fitted])
+    constant, factors = np.linalg.slogdet(whitening)[1], np.hstack([np.ones((len(vectors), 1)), symbols])
 
     def scores(part: slice) -> Reals:
-        pieces = np.array_split(features[part], 2 * streams)
-        residuals = ((piece @ candidates).reshape(len(piece), len(vectors), 2 * streams) for piece in pieces)
-        logs: Reals = constant - np.concatenate([np.einsum("dvi,dvi->dv", r, r) for r in residuals]) / 2
+        own = terms[..., part].reshape(len(terms), -1)
+        step, distances = max(1, _CACHED_NUMBERS // own.shape[1]), []
+        for some in (slice(start, start + step) for start in range(0, len(vectors), step)):
+            white = whitening[some] @ (factors[some] @ own).reshape(len(factors[some]), 2 * streams, -1)
+            distances.append(np.einsum("vid,vid->vd", white, white))
+        logs: Reals = constant - np.concatenate(distances).T / 2
         return logs
 
     return scores

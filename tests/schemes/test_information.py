@@ -13,7 +13,7 @@ from cophase.theories.information import mutual_information
 
 from support.processes import command
 
-POINTS = {"bpsk": [1, -1], "4pam": np.array([-3, -1, 1, 3]) / 5**0.5, "qpsk": [1, 1j, -1, -1j]}
+POINTS = {"bpsk": [1, -1], "4pam": np.array([-3, -1, 1, 3]) / 5**0.5, "qpsk": [1, 1j, -1, -1j], "ook": [0, 2**0.5]}
 SENSORS = 2
 
 
@@ -56,7 +56,8 @@ def brute_force(antennas, constellation, data_snr_db, training, draws, channels)
 
 
 @pytest.mark.parametrize(
-    ("link", "training"), [((1, "4pam", 3), 1), ((1, "qpsk", 0), 3), ((2, "bpsk", 0), 2), ((2, "bpsk", -3), 4)]
+    ("link", "training"),
+    [((1, "4pam", 3), 1), ((1, "ook", 0), 1), ((1, "qpsk", 0), 3), ((2, "bpsk", 0), 2), ((2, "bpsk", -3), 4)],
 )
 def test_an_estimated_channel_gives_what_brute_force_gives(link, training):
     found, expected = bits(*link, training_symbols=training), brute_force(*link, training, 10_000, 2000)
