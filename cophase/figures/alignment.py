@@ -8,9 +8,9 @@ import numpy as np
 from channel_server.links import Links
 from channel_server.sources import Sources
 from cophase.figures.bench import Bench, label, measurement
+from cophase.sweeps.charts import Chart, Curve
 from cophase.sweeps.grid import CASE
 from cophase.sweeps.playing import opening
-from cophase.sweeps.plots import Chart, Curve
 from cophase.theories.alignment import Alignment, alignment_chances
 from cophase_core.arrays import Array, Reals
 from cophase_core.scenario import Scenario

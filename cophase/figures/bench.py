@@ -6,8 +6,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from cophase.sweeps.charts import Chart, named
 from cophase.sweeps.grid import Grid, Point, cell
-from cophase.sweeps.plots import Chart, named
 from cophase.sweeps.pools import Pool, gather
 from cophase.sweeps.results import Result
 from cophase.sweeps.running import run_grid

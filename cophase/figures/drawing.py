@@ -30,12 +30,13 @@ def publish(study: Study, charts: list[Chart], out: Path) -> list[Path]:
 
 
 def _rows(charts: Sequence[Chart]) -> Iterator[dict[str, Any]]:
-    """Every plotted number."""
+    """Every measurement, and the theory at the same places."""
     for chart in charts:
         for curve in chart.curves:
             lines: list[tuple[str, Sequence[tuple[Any, ...]]]] = [("simulated", curve.measured)]
             for kind, points in lines + list(zip(chart.line_names, (curve.theory, curve.exact), strict=True)):
                 for x, y, *interval in points:
                     low, high = interval or ("", "")
-                    place = {"chart": chart.title, "curve": curve.label, "kind": kind}
+                    rough = " (approximation)" if points is curve.theory and x in curve.approximate_at else ""
+                    place = {"chart": chart.title, "curve": curve.label, "kind": kind + rough}
                     yield place | {"x": x, "y": y, "low": low, "high": high}

@@ -5,7 +5,7 @@ from typing import Any
 
 from cophase.figures.bench import Bench, Charts, label
 from cophase.prediction import theory
-from cophase.sweeps.plots import NAMES, Chart, Curve
+from cophase.sweeps.charts import NAMES, Chart, Curve
 
 
 def information(*by: str, estimated: bool = False) -> Charts:

@@ -8,25 +8,32 @@ import numpy as np
 
 from cophase.figures.bench import Bench, label, measurement
 from cophase.figures.votes import Recording, each_fusion, fuse
-from cophase.prediction import theory
-from cophase.sweeps.plots import NAMES, Chart, Curve
+from cophase.sweeps.charts import NAMES, Chart, Curve, Pair
+from cophase.theories.discounting import mean_square_error
 from cophase_core.randomness import keyed
 from cophase_core.scenario import Scenario
-from cophase_core.schemes.sensing import Sensing
+from cophase_core.schemes.sensing import Sensing, StepChange
 from fusion_center.rules.tracking import Forgetting, Label, Memory, count
 from fusion_center.tally import Tally
+
+_LINE_POINTS = 60
 
 
 def discount_error(bench: Bench) -> list[Chart]:
     """The mean square error of a discounted estimate against 1 − ζ, the sweep's last key."""
     *keys, _ = bench.grid.points[0].values
     curves: dict[str, Curve] = {}
+    changes: dict[str, StepChange] = {}
     for point, tally in bench.each(_square_errors, bench.grid.rules.max_blocks):
-        name, forgotten = label(point.values, keys), 1 - point.values["scheme.discount"]
-        curve, predicted = curves.setdefault(name, Curve(name)), theory(point.scenario)
-        curve.measured.append(measurement(forgotten, tally))
-        curve.theory.append((forgotten, predicted["discount_mse"]))
-        curve.exact.append((forgotten, predicted["discount_mse_exact"]))
+        name, scheme = label(point.values, keys), point.scenario.scheme
+        assert isinstance(scheme, Sensing) and scheme.step_change
+        curves.setdefault(name, Curve(name)).measured.append(measurement(1 - scheme.discount, tally))
+        changes[name] = scheme.step_change
+    for name, curve in curves.items():
+        places = curve.approximate_at = [x for x, *_ in curve.measured]
+        curve.theory, curve.exact = _discount_lines(changes[name], places)
+        between = np.geomspace(places[0], places[-1], _LINE_POINTS).tolist()
+        curve.theory_line, curve.exact_line = _discount_lines(changes[name], between)
     lines = ("the source's formula", "exact")
     return [Chart("1 − ζ", "Mean square error", list(curves.values()), log_x=True, line_names=lines)]
 
@@ -57,6 +64,12 @@ def operating_points(bench: Bench) -> list[Chart]:
         name = label(point.values, keys)
         curves.setdefault(name, Curve(name)).measured.append(measurement(pf.value, pd))
     return [Chart(NAMES["pf"], NAMES["pd"], list(curves.values()), log_y=False, log_x=True)]
+
+
+def _discount_lines(change: StepChange, places: list[float]) -> tuple[list[Pair], list[Pair]]:
+    """The source's formula and the exact error, at these values of 1 − ζ."""
+    formula, exact = ([(x, mean_square_error(change, 1 - x, fixed_counts=f)) for x in places] for f in (True, False))
+    return formula, exact
 
 
 def _square_errors(data: dict[str, Any], runs: int) -> Tally:

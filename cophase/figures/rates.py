@@ -2,10 +2,10 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
 
 from cophase.figures.bench import Bench, Charts, label
-from cophase.sweeps.plots import NAMES, Chart, Curve, sweep_chart
+from cophase.sweeps.charts import NAMES, Chart, Curve, sweep_chart
+from cophase.sweeps.theory_lines import Knot, Smoother
 from cophase_core.scenario import Scenario
 from cophase_core.schemes.reed_solomon import ReedSolomon
 
@@ -35,18 +35,18 @@ def rates(by: str | None = None, *, shift: Shift | None = None, bound: tuple[str
 
     def charts(bench: Bench) -> list[Chart]:
         result, metric = bench.sweep(), bench.grid.points[0].metric
-        x = result["keys"][-1]
-        groups: dict[str, list[object]] = {}
+        groups: dict[str, list[tuple[object, float]]] = {}
         for point, found in zip(bench.grid.points, result["points"], strict=True):
-            if shift:
-                found["values"] = point.values | {x: point.values[x] + shift[1](point.scenario)}
-            if bound:
-                found["theory"] = {metric: found["theory"][bound[0]]} if bound[0] in found["theory"] else {}
-            groups.setdefault(label(point.values, [by] if by else []), []).append(found)
-        made = [replace(sweep_chart(result | {"points": own}, metric, x), title=name) for name, own in groups.items()]
-        for chart in made:
-            chart.x_label = shift[0] if shift else chart.x_label
+            moved = shift[1](point.scenario) if shift else 0
+            groups.setdefault(label(point.values, [by] if by else []), []).append((found, moved))
+        made = []
+        for name, own in groups.items():
+            points, shifts = zip(*own, strict=True)
+            x, key = result["keys"][-1], bound[0] if bound else None
+            chart = sweep_chart(result | {"points": list(points)}, metric, x, shifts=shifts, theory_key=key)
+            chart.title, chart.x_label = name, shift[0] if shift else chart.x_label
             chart.line_names = (bound[1], "") if bound else chart.line_names
+            made.append(chart)
         return made
 
     return charts
@@ -55,14 +55,18 @@ def rates(by: str | None = None, *, shift: Shift | None = None, bound: tuple[str
 def against_false_alarms(bench: Bench) -> list[Chart]:
     """The sweep's metric against the fused false-alarm rate, which the sweep's last key moves."""
     result, metric = bench.sweep(), bench.grid.points[0].metric
+    *keys, last = result["keys"]
     curves: dict[str, Curve] = {}
+    knots: dict[str, list[Knot]] = {}
     for point in result["points"]:
-        name, found, theory = label(point["values"], result["keys"][:-1]), point["metrics"], point["theory"]
+        name, found, theory = label(point["values"], keys), point["metrics"], point["theory"]
         curve = curves.setdefault(name, Curve(name))
         curve.measured.append((found["pf"]["value"], *(found[metric][part] for part in ("value", "low", "high"))))
+        curve.measured.sort()  # the fused rate of `optimal` does not rise steadily with the key
         if {"pf", metric} <= theory.keys():
             curve.theory.append((theory["pf"], theory[metric]))
-    for curve in curves.values():  # the fused rate of `optimal` does not rise steadily with the key
-        curve.measured.sort()
-        curve.theory.sort()
+            knots.setdefault(name, []).append(Knot(point["values"], point["values"][last], theory))
+    lines = Smoother(result, last, ("pf", metric), last, log_x=False).filled(list(knots.values()))
+    for name, line in zip(knots, lines, strict=True):
+        curves[name].theory_line = [(knot.theory["pf"], knot.theory[metric]) for knot in line if metric in knot.theory]
     return [Chart(NAMES["pf"], NAMES[metric], list(curves.values()), log_y=False)]

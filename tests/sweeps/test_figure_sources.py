@@ -66,10 +66,11 @@ def test_a_data_snr_of_10_db_lies_where_the_source_puts_it(name, vary, places, c
     assert [[m[0] for m in curve.measured] for curve in curves] == [
         pytest.approx([place, place + 2], abs=0.001) for place in places
     ]
-    lines = [(curve.theory, place) for curve, place in zip(curves, places, strict=True) if curve.theory]
+    lines = [(curve.theory_line, place) for curve, place in zip(curves, places, strict=True) if curve.theory]
     assert lines
     for line, place in lines:
-        assert (line[0][0], line[-1][0]) == pytest.approx((place, place + 2), abs=0.001)
+        assert len(line) > 8
+        assert [x for x, _ in line] == pytest.approx(np.linspace(place, place + 2, len(line)), abs=0.001)
 
 
 @pytest.mark.parametrize("number", [9, 10, 11, 12, 13])

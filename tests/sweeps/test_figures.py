@@ -26,6 +26,8 @@ def test_figures_come_as_plots_and_tables_that_agree_with_their_theory(tmp_path)
             return [float(row["y"]) for row in csv.DictReader(table) if row["kind"] == kind]
 
     assert heights("sensing-2.8", "simulated") == pytest.approx(heights("sensing-2.8", "exact"), rel=0.25)
+    assert len(heights("sensing-2.8", "the source's formula (approximation)")) == 5
+    assert len(heights("cophasing-5", "theory (approximation)")) == len(heights("cophasing-5", "simulated"))
 
 
 def test_an_unknown_figure_gets_the_nearest_name(tmp_path):

@@ -4,4 +4,4 @@ channel: {pilot_snr_db: 100}
 sweep:
   vary:
     scheme.constellation: [bpsk, qpsk, 16qam, 64qam]
-    channel.data_snr_db: -25:20:5
+    channel.data_snr_db: -25:20:2.5

@@ -7,4 +7,4 @@ sweep:
   vary:
     scheme.constellation: [bpsk, qpsk]
     scheme.antennas: [1, 2, 4]
-    channel.data_snr_db: -30:10:5
+    channel.data_snr_db: -30:10:2.5

@@ -10,7 +10,7 @@ sweep:
     partial, energy: {scheme.receiver: energy, channel.cfo_ppm: 20}
     uncorrelated, covariance: {scheme.receiver: covariance, channel.symbol_period_s: 0.0004}
     uncorrelated, energy: {scheme.receiver: energy, channel.symbol_period_s: 0.0004}
-    TDMA: {scheme.kind: tdma, channel.cfo_ppm: 0}
+    TDMA: {scheme.kind: tdma}
   vary:
     channel.data_snr_db: -10:20:2.5
   min_errors: 4000

@@ -6,7 +6,7 @@ sweep:
   cases:
     zero feedback, ML: {scheme.receiver: ml}
     zero feedback, energy: {scheme.receiver: energy}
-    TDMA: {scheme.kind: tdma, channel.cfo_ppm: 0}
+    TDMA: {scheme.kind: tdma}
     zero feedback, one slot: {scheme.repetitions: 1}
   vary:
     channel.data_snr_db: -10:20:2.5
