@@ -5,6 +5,7 @@ import sys
 import numpy as np
 
 import cophase
+from cophase.theories.alignment import alignment_chances
 
 CHANNEL_KEYS = set(cophase.load_scenario({}).data()["channel"])
 
@@ -68,7 +69,8 @@ def multistream():
         return link(sensors, kind="multistream", antennas=antennas, data_symbols=1000, **keys)
 
     for count in (1, 2, 4):
-        print("information", count, f"{cophase.theory(streams(10, count, data_snr_db=-10), mi=True)['mi_csi']:.2f}")
+        bits = cophase.theory(streams(10, count, data_snr_db=-10), mi=True)
+        print("information", count, *(f"{key} {bits[key]:.2f}" for key in ("mi_csi", "mi_estcsi", "mi_nocsi")))
     for receiver in ("genie", "iterative", "covariance"):
         crossing(f"K = 4, {receiver}", streams(10, 4, receiver=receiver), "vector_ser", 5000, 1e-3, "-6:2:2")
     for sensors, snrs in ((5, "2:6:2"), (20, "-14:-10:2")):
@@ -86,14 +88,17 @@ def zero_feedback():
 
     grid = {"repetitions": [3, 4], "data_snr_db": [4, 5, 6, 7]}
     rates("zero feedback", pair(), "ber", 2_000_000, **grid)
-    rates("TDMA", pair("tdma", cfo_ppm=0), "ber", 2_000_000, **grid)
+    rates("TDMA", pair("tdma"), "ber", 2_000_000, **grid)
     for slots in (3, 4):
-        crossing(f"TDMA, L = {slots}", pair("tdma", cfo_ppm=0, repetitions=slots), "ber", 1_000_000, 1e-2, "6:14:2")
+        crossing(f"TDMA, L = {slots}", pair("tdma", repetitions=slots), "ber", 1_000_000, 1e-2, "6:14:2")
     receivers = ["ml", "covariance", "energy"]
     for name, keys in (("full", {}), ("partial", {"cfo_ppm": 20}), ("uncorrelated", {"symbol_period_s": 4e-4})):
         rates(name, pair(**keys), "ber", 1_000_000, data_snr_db=[-5, 5], receiver=receivers)
     rates("L = 8", pair(symbol_period_s=4e-4, repetitions=8), "ber", 300_000, receiver=[*receivers[1:], "mixture"])
     rates("offsets", pair(data_snr_db=0), "ber", 1_000_000, cfo_ppm=[0, 2])
+    for count in range(3, 7):
+        exact, bound = alignment_chances(count, 45)
+        print(f"alignment of {count}: {exact:.3g}, lower bound {bound:.3g}, ratio {bound / exact:.2f}")
     rates("USTM", pair("ustm", data_snr_db=17), "ber", 200_000, cfo_ppm=[0, 2, 20])
 
 
