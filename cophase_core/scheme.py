@@ -55,6 +55,8 @@ class Scheme(Model):
     """What its receiver can score, the headline metric first."""
     per_sensor: ClassVar[frozenset[str]] = frozenset()
     """Keys that `set` may change for some sensors only. None of them may change the frame."""
+    uses_ranks: ClassVar[bool] = False
+    """Whether a sensor's part depends on its rank, so that one that fails to answer leaves its part empty."""
 
     def frame(self) -> Frame:
         raise NotImplementedError

@@ -38,7 +38,9 @@ class Segment:
 
     @property
     def predictable(self) -> bool:
-        """Whether theory can apply: someone transmits, and no one's signal is spoilt by a fault."""
+        """Whether theory can apply: someone transmits, no one's part stays empty, and no fault spoils a signal."""
+        if self.last.plan.settings.scheme.uses_ranks and self.last.active != self.last.plan.senders:
+            return False
         faults, active = self.first.plan.faults, self.first.active
         return bool(active) and not any(faults[s].fault in _PHYSICAL_FAULTS for s in faults.keys() & active)
 

@@ -11,7 +11,7 @@ from cophase.reports.markup import Content, note, section, table, tag
 from cophase.reports.timeline import draw_timeline, stretches_of
 from cophase.sweeps.grid import cell
 from cophase.sweeps.plots import NAMES
-from cophase.theories import predict
+from cophase.theories import approximate, predict
 from cophase_core.errors import BadInput
 from cophase_core.header import Header
 from cophase_core.phrases import describe, ranges
@@ -127,7 +127,8 @@ def _segments(segments: Sequence[Json]) -> Element | None:
     for before, segment in zip([None, *segments], segments[:_MOST_SEGMENTS], strict=False):
         count, metrics, theory = segment["active"], segment["metrics"], segment["theory"]
         title = f"Rounds {segment['from_round']:,} to {segment['to_round']:,}: {count:,} sensor{'s' * (count != 1)}"
-        rows = [[NAMES.get(name, name), *markup.measurement(name, metrics, theory)] for name in metrics]
+        approximations = approximate(segment["settings"]["scheme"]["kind"])
+        rows = [[NAMES.get(name, name), *markup.measurement(name, metrics, theory, approximations)] for name in metrics]
         remarks = [*_changes(before, segment), *([] if theory else ["no closed form covers this segment"])]
         numbers = table(("Metric", *markup.MEASUREMENT), rows)
         parts.append(tag("div", tag("h3", title), note("; ".join(remarks)), numbers, look="segment"))

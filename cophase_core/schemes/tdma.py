@@ -22,6 +22,7 @@ class Tdma(Scheme):
     )
 
     metrics: ClassVar[tuple[str, ...]] = ("ber",)
+    uses_ranks: ClassVar[bool] = True
 
     def frame(self) -> Frame:
         return Frame(samples_up=self.repetitions, message_symbols=1, reveals="offsets" if self.needs_truth else None)

@@ -25,6 +25,7 @@ class Ustm(Scheme):
     kind: str = "ustm"
 
     metrics: ClassVar[tuple[str, ...]] = ("ber", "ser")
+    uses_ranks: ClassVar[bool] = True
 
     def frame(self) -> Frame:
         return Frame(samples_up=SLOTS, message_symbols=1, alphabet=WORDS)

@@ -96,8 +96,8 @@ def test_every_effect_is_named_so_that_theory_declines(name):
     assert Channel().effects() == set()
     for key, value in EFFECTS[name].items():
         assert Channel(**{key: value}).effects() == {name}
-    for kind in ("zero_feedback", "tdma", "ustm"):
-        scenario = {"sensors": 4, "rounds": 1, "blocks_per_round": 4, "scheme": {"kind": kind}}
+    for scheme in ({"kind": "zero_feedback"}, {"kind": "tdma", "cfo_correction": False}, {"kind": "ustm"}):
+        scenario = {"sensors": 4, "rounds": 1, "blocks_per_round": 4, "scheme": scheme}
         theory = cophase.simulate({**scenario, "channel": EFFECTS[name]})["segments"][0]["theory"]
         assert not any(key.startswith("ber") for key in theory)
 

@@ -81,3 +81,11 @@ def test_the_warning_of_too_few_pilots_goes_by_the_received_snr():
     link = {"scheme": {"cfo_tracking": True, "pilot_symbols": 8}}
     assert not cautions(cophase.load_scenario(link, {"channel.pilot_snr_db": -10, "channel.gain_db": 30}))
     assert "too few" in cautions(cophase.load_scenario(link, {"channel.pilot_snr_db": 20, "channel.gain_db": -30}))[0]
+
+
+def test_tdma_has_no_theory_for_a_round_in_which_slots_stay_empty():
+    events = [{"at_round": 1, "command": "fault", "fault": "drop", "sensors": [0, 1]}]
+    link = {"sensors": 4, "rounds": 3, "blocks_per_round": 8, "scheme": {"kind": "tdma"}, "events": events}
+    _, missed, rescheduled = cophase.simulate(link)["segments"]
+    assert (missed["active"], missed["theory"]) == (2, {})
+    assert rescheduled["theory"]["ber"] == pytest.approx(tdma_ber(0, 0))
