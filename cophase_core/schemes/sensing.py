@@ -11,7 +11,7 @@ from cophase_core.arrays import Reals, amplitude
 from cophase_core.channel import Channel
 from cophase_core.errors import BadKey, shown, suggest
 from cophase_core.inputs import InputName
-from cophase_core.model import Decibels, Model, Number, Probability, canonical
+from cophase_core.model import ADDED, Decibels, Model, Number, Probability, canonical
 from cophase_core.positions import Point
 from cophase_core.scheme import Frame, Scheme
 
@@ -22,6 +22,19 @@ _RECORDINGS = (".sigmf-meta", ".sigmf-data", ".sigmf")
 _FEWEST_SAMPLES = {"energy": 1, "peak": 2, "jb": 8}
 _MOST_CALIBRATED_SAMPLES = 2**16
 _MOST_REMEMBERED_VOTES = 2**24
+_UNNOTICED_CYCLES = 0.01
+"""A spread of phase, from the first pilot to the vote, that costs the vote under 0.2% of its amplitude."""
+_BEYOND_THE_LINK_BUDGET = {
+    "fading": "fading",
+    "taps": "taps",
+    "doppler": "doppler_hz",
+    "cfo": "cfo_ppm",
+    "drift": "drift_ppm",
+    "phase_noise": "phase_noise_hz",
+    "calibration": "calibration_error_*",
+    "interference": "interferer",
+}
+"""The channel's effects that change the law of a received vote, each with its key."""
 
 
 def _as_text(name: object) -> object:
@@ -107,6 +120,9 @@ class Sensing(Scheme):
     cost_false: float = Field(1, ge=1e-6, le=1e6, description="Cost of a false alarm.")
     window: int = Field(400, ge=1, le=2**16, description="`window`: the blocks that are remembered.")
     discount: float = Field(0.991, gt=0, le=1, description="`discount`, `em`: the factor ζ on old counts.")
+    memory_blocks: Annotated[int, ADDED] = Field(
+        6000, ge=100, le=10**6, description="`cfar_em`: the blocks over which old reports fade, unless a change shows."
+    )
     fixed_false_alarm: bool = Field(False, description="Adaptive rules take the false-alarm rates as set.")
     fusion_options: dict[str, float] = Field(default_factory=dict, description="Parameters of a plug-in rule.")
     step_change: StepChange | None = Field(None, description="`theory` gives the discount factor's error for this.")
@@ -146,6 +162,8 @@ class Sensing(Scheme):
             raise BadKey("detector", f"`{self.detector}` cannot use `readings`; choose `threshold`, or remove them")
         if self.readings and self.readings.truth is None and self.needs_truth:
             raise BadKey("fusion", "`optimal` needs the truth; name its column in `readings.truth`, or use `em`")
+        if self.readings and self.fusion == "cfar_em":
+            raise BadKey("fusion", "`cfar_em` needs set false-alarm rates, and `readings` have none; use `em`")
         if self.samples < (fewest := _FEWEST_SAMPLES.get(self.detector, 1)):
             raise BadKey("samples", f"`{self.detector}` needs at least {fewest}")
         if self.detector == "jb" and self.false_alarm < 1e-4:
@@ -153,7 +171,7 @@ class Sensing(Scheme):
         if self.needs_truth and self.calibrated and self.samples > _MOST_CALIBRATED_SAMPLES:
             problem = f"`optimal` can measure this detector up to {_MOST_CALIBRATED_SAMPLES:,} samples"
             raise BadKey("samples", f"{problem}; use fewer, or another `fusion`")
-        if self.fixed_false_alarm and (self.readings or self.reporting != "ideal"):
+        if self.fixed_false_alarm and self.fusion != "cfar_em" and (self.readings or self.reporting != "ideal"):
             raise BadKey("fixed_false_alarm", "the rates are known only with `ideal` reporting and no `readings`")
         return self
 
@@ -188,8 +206,25 @@ class Sensing(Scheme):
 
     def settling_blocks(self, channel: Channel) -> int:
         """Several memories, and at least the time in which a rule that can lock on one sensor mostly does."""
+        if self.fusion == "cfar_em":  # after two memories its standard errors are within 15% of their last
+            return max(3000, 2 * self.memory_blocks)
         memory = {"window": self.window, "average": 0}.get(self.fusion, 1 / max(1 - self.discount, 1e-4))
         return max(3000, math.ceil(6 * memory))
+
+    def cautions(self, channel: Channel) -> list[str]:
+        if self.fusion != "cfar_em" or self.reporting == "ideal":
+            return []
+        effects = channel.effects()
+        if channel.offset_spread * (self.pilot_symbols + 1) < _UNNOTICED_CYCLES:
+            effects -= {"cfo"}
+        keys = [f"channel.{key}" for effect, key in _BEYOND_THE_LINK_BUDGET.items() if effect in effects]
+        if not keys:
+            return []
+        return [
+            f"cfar_em expects votes to arrive as over plain Rayleigh links, and is misled by {', '.join(keys)}: unless "
+            "the sensors are strong it learns a wrong prior, and can do far worse than `majority`; compare it with "
+            "`majority` and `discount`"
+        ]
 
     def share_on_air(self, sensors: int) -> float | None:
         always = self.reporting != "ideal" and self.readings is None and not self.has_empty_slots
