@@ -8,21 +8,30 @@ from cophase.theories import predict
 from cophase.theories.coverage import Theory
 from cophase.theories.information import mutual_information
 from cophase_core import registry
-from cophase_core.errors import shown
+from cophase_core.errors import BadInput, shown
 from cophase_core.scenario import Scenario
 from cophase_core.settings import flatten
 
 
-def theory(scenario: ScenarioLike, values: Mapping[str, Any] | None = None, *, mi: bool = False) -> dict[str, float]:
+def theory(
+    scenario: ScenarioLike,
+    values: Mapping[str, Any] | None = None,
+    *,
+    mi: bool = False,
+    training_symbols: int | None = None,
+) -> dict[str, float]:
     """The closed forms for a scenario as it starts, before any event, keyed by metric.
 
     `<metric>_exact` is an exact value beside an approximation. The result is empty if no formula
     covers the settings. `values` changes dotted keys, and `mi` adds the mutual information of
-    co-phasing with and without channel knowledge, `mi_csi` and `mi_nocsi`, in bits a symbol time.
+    co-phasing in bits a symbol time: `mi_csi` with the channel known, `mi_estcsi` with it estimated
+    from `training_symbols`, and `mi_nocsi` with no knowledge of it.
     """
+    if training_symbols is not None and not mi:
+        raise BadInput("--training-symbols applies to the mutual information only; add --mi")
     loaded = load_scenario(scenario, values)
     settings, sensors = loaded.settings, tuple(range(loaded.sensors))
-    return predict(settings, sensors) | (mutual_information(settings, sensors) if mi else {})
+    return predict(settings, sensors) | (mutual_information(settings, sensors, training_symbols) if mi else {})
 
 
 def why_silent(scenario: Scenario) -> str:

@@ -5,7 +5,6 @@ import json
 import click
 
 from cophase.cli import options
-from cophase_core.errors import BadInput
 from cophase_core.phrases import printable
 
 
@@ -28,16 +27,11 @@ def theory(
     They hold for its first round, before any event. A name that ends in _exact is an exact value
     beside an approximation. Where no formula applies, the result is empty and the reason is given.
     """
-    if training_symbols is not None and not mi:
-        raise BadInput("--training-symbols applies to the mutual information only; add --mi")
     scenario = options.chosen_scenario(source, assignments)
     from cophase import prediction
     from cophase.theories import approximate
-    from cophase.theories.information import mutual_information
 
-    values = prediction.theory(scenario)
-    if mi:
-        values |= mutual_information(scenario.settings, tuple(range(scenario.sensors)), training_symbols)
+    values = prediction.theory(scenario, mi=mi, training_symbols=training_symbols)
     if as_json:
         click.echo(json.dumps(values))
     else:

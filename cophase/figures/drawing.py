@@ -6,6 +6,7 @@ from typing import Any
 
 from cophase.figures.bench import Bench, save
 from cophase.figures.catalog import Study
+from cophase.sweeps.folder import holds_sweep, read_header
 from cophase.sweeps.plots import Chart, draw, rendered
 from cophase.sweeps.pools import Pool
 from cophase.sweeps.results import csv_table
@@ -14,9 +15,12 @@ from fusion_center.folder import make_writable
 
 
 def measure(study: Study, pool: Pool, out: Path, *, quick: bool, watch: Callable[[Outlook], None]) -> list[Chart]:
-    """A study's charts. Its sweep is kept under `sweeps`."""
+    """A study's charts. Its sweep is kept under `sweeps`, beside that of an earlier form of the study."""
     make_writable(out)
-    return study.charts(Bench(study.grid(quick), pool, out / "sweeps" / study.name, watch))
+    grid, folder = study.grid(quick), out / "sweeps" / study.name
+    if holds_sweep(folder) and read_header(folder)["fingerprint"] != grid.fingerprint:
+        folder = folder.with_name(f"{study.name}-{grid.fingerprint[:8]}")
+    return study.charts(Bench(grid, pool, folder, watch))
 
 
 def publish(study: Study, charts: list[Chart], out: Path) -> list[Path]:

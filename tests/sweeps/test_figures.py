@@ -1,11 +1,13 @@
 import csv
 import json
+import shutil
 
 import pytest
 
 from cophase.figures.catalog import FILES, STUDIES
 
 from support.processes import command
+from support.released import RELEASE
 
 
 def test_every_study_is_a_valid_sweep_file():
@@ -32,3 +34,12 @@ def test_figures_come_as_plots_and_tables_that_agree_with_their_theory(tmp_path)
 
 def test_an_unknown_figure_gets_the_nearest_name(tmp_path):
     assert "did you mean 'ofdm-3.3'" in command("figures", "ofdm3.3", status=2, cwd=tmp_path).stderr
+
+
+def test_a_study_that_has_changed_is_measured_beside_its_earlier_sweep(tmp_path):
+    earlier = tmp_path / "sweeps/zero-feedback-7"
+    shutil.copytree(RELEASE / "sweeps/finished", earlier)
+    before = {path: path.read_bytes() for path in earlier.iterdir()}
+    command("figures", "zero-feedback-7", "--quick", "--workers", 1, "--out", tmp_path)
+    assert (tmp_path / "zero-feedback-7.png").exists()
+    assert {path: path.read_bytes() for path in earlier.iterdir()} == before
