@@ -209,7 +209,8 @@ class Sensing(Scheme):
         if self.fusion == "cfar_em":  # after two memories its standard errors are within 15% of their last
             return max(3000, 2 * self.memory_blocks)
         memory = {"window": self.window, "average": 0}.get(self.fusion, 1 / max(1 - self.discount, 1e-4))
-        return max(3000, math.ceil(6 * memory))
+        least = 12_000 if self.fusion == "em" else 3000  # with weak or few sensors, EM leaves its start slowly
+        return max(least, math.ceil(6 * memory))
 
     def cautions(self, channel: Channel) -> list[str]:
         if self.fusion != "cfar_em" or self.reporting == "ideal":
