@@ -2,9 +2,10 @@
 
 from collections.abc import Iterator
 
-from cophase_core.commands import Set
+from cophase_core.commands import Fault, Set
 from cophase_core.link_budget import typical_channel
 from cophase_core.scenario import Scenario
+from cophase_core.schemes.sensing import Sensing
 from cophase_core.settings import Settings
 
 
@@ -13,7 +14,7 @@ def cautions(scenario: Scenario) -> list[str]:
     found: list[str] = []
     for settings in scripted_settings(scenario):
         found += settings.scheme.cautions(typical_channel(settings, range(scenario.sensors), scenario.inputs))
-        found += _repeated_pilots(settings)
+        found += _repeated_pilots(settings) + _unheard_faults(settings, scenario)
     return list(dict.fromkeys(found))
 
 
@@ -27,6 +28,18 @@ def scripted_settings(scenario: Scenario) -> Iterator[Settings]:
                 yield settings
             settings, since = settings.changed(event.values, event.sensors), round
     yield settings
+
+
+def _unheard_faults(settings: Settings, scenario: Scenario) -> list[str]:
+    scheme = settings.scheme
+    if not isinstance(scheme, Sensing) or (scheme.fusion, scheme.reporting) != ("cfar_em", "over_the_air"):
+        return []
+    if not any(isinstance(event, Fault) and event.spoils_signal for event in scenario.events):
+        return []
+    return [
+        "over the air, `cfar_em` cannot tell a faulty sensor from a sound one, and may then do worse than "
+        "`majority`; use `slots`, or `em`"
+    ]
 
 
 def _repeated_pilots(settings: Settings) -> list[str]:

@@ -24,6 +24,11 @@ class Misbehaviour(Model):
     delay_s: float = Field(0.5, gt=0, le=3600, description="`late`: how long each reply is held back.")
     probability: float = Field(1, gt=0, le=1, description="`drop`: the share of replies that is lost.")
 
+    @property
+    def spoils_signal(self) -> bool:
+        """Whether it changes what the sensor sends, and not only when."""
+        return self.fault in ("stuck_phase", "random_phase", "invert")
+
     def misses(self, deadline_s: float) -> bool:
         """Whether a sensor with this fault cannot meet any deadline."""
         too_late = self.fault == "late" and self.delay_s >= deadline_s

@@ -19,8 +19,6 @@ FORMAT = 1
 Theory = Callable[[Settings, tuple[int, ...]], dict[str, float]]
 """Closed forms for some settings and active sensors; empty where none applies."""
 
-_PHYSICAL_FAULTS = ("stuck_phase", "random_phase", "invert")
-
 
 @dataclass
 class Segment:
@@ -42,7 +40,7 @@ class Segment:
         if self.last.plan.settings.scheme.uses_ranks and self.last.active != self.last.plan.senders:
             return False
         faults, active = self.first.plan.faults, self.first.active
-        return bool(active) and not any(faults[s].fault in _PHYSICAL_FAULTS for s in faults.keys() & active)
+        return bool(active) and not any(faults[s].spoils_signal for s in faults.keys() & active)
 
     def per_sensor(self) -> dict[int, float]:
         return dict(zip(self.first.active, self.energy.tolist(), strict=True))

@@ -89,3 +89,10 @@ def test_tdma_has_no_theory_for_a_round_in_which_slots_stay_empty():
     _, missed, rescheduled = cophase.simulate(link)["segments"]
     assert (missed["active"], missed["theory"]) == (2, {})
     assert rescheduled["theory"]["ber"] == pytest.approx(tdma_ber(0, 0))
+
+
+@pytest.mark.parametrize(("fault", "warnings"), [("invert", 1), ("late", 0)])
+def test_cfar_em_over_the_air_warns_of_faults_that_it_cannot_hear(fault, warnings):
+    events = [{"at_round": 1, "command": "fault", "fault": fault, "sensors": [0]}]
+    scheme = {"kind": "sensing", "fusion": "cfar_em", "reporting": "over_the_air"}
+    assert len(cautions(cophase.load_scenario({"scheme": scheme, "events": events}))) == warnings
