@@ -1,0 +1,63 @@
+"""Runs seen round by round, the comparison of two that share their random draws, and what any metric must meet."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from channel_server.sources import Sources
+from cophase.engine import scripted_rounds
+from fusion_center.detector import Detector
+from fusion_center.tally import pool, report
+
+_FALSE_ALARM = 1e-4
+"""The chance that two runs of equal merit are told apart."""
+_COUNTS = ("iterations",)
+"""Metrics that are means with no upper limit. Every other one is a rate, or a mean of costs."""
+
+
+def measure_roughly(patch, links=False):
+    """Let `optimal` measure its detectors, and if asked its links, on fewer trials than the seconds' worth it takes."""
+    patch.setattr("channel_server.sources.spectrum._MEASURED_SAMPLES", 2**17)
+    if links:
+        patch.setattr("channel_server.sources.reporting._SOUNDING_BLOCKS", 2**9)
+
+
+def play(scenario, sources=None):
+    """The outcome of each round. Runs that share `sources` read their files and measure their detectors once."""
+    detector = Detector()
+    return [detector.detect(reception) for reception in scripted_rounds(scenario, sources or Sources(scenario.inputs))]
+
+
+def metrics(outcomes):
+    totals = {}
+    for outcome in outcomes:
+        pool(totals, outcome.tallies)
+    return report(totals)
+
+
+def paired_difference(first, second, metric):
+    """By how much a metric is higher in the first run, and how much of that chance can explain.
+
+    The error comes from the scatter of the rounds' differences, not from the intervals under test.
+    """
+    pairs = [(a.tallies[metric], b.tallies[metric]) for a, b in zip(first, second, strict=True) if a.tallies]
+    differences = np.array([a.errors - b.errors for a, b in pairs], float) / np.mean([a.trials for a, _ in pairs])
+    return differences.mean(), stats.sem(differences) * stats.t.isf(_FALSE_ALARM, len(differences) - 1)
+
+
+def assert_sane(found, scheme):
+    """Every metric is finite, lies within its range, and has an interval that says something."""
+    assert found, "nothing was measured"
+    for name, metric in found.items():
+        value, low, high, about = metric["value"], metric["low"], metric["high"], f"{name}: {metric}"
+        assert name in scheme.metrics, about
+        assert np.isfinite(list(metric.values())).all(), about
+        assert min(metric.values()) >= 0, about
+        assert low <= value <= high, about
+        assert value == pytest.approx(metric["errors"] / metric["trials"]), about
+        if name not in _COUNTS:
+            costs = [cost for key, cost in scheme if key.startswith("cost_")] if name == "risk" else []
+            assert high <= max(costs, default=1) * (1 + 1e-12), about
+            assert low < high, about
+            assert high >= 1e-3 * max(costs, default=1) / metric["trials"], about
+            assert low >= value / 1000, about
