@@ -66,6 +66,14 @@ def _own_false_alarms(settings: Settings, _: Faults) -> bool:
     return fixed and _has_own(settings, "scheme.false_alarm", "scheme.p_false")
 
 
+def _optimal_links(settings: Settings, _: Faults) -> bool:
+    scheme, channel = settings.scheme, settings.channel
+    if not isinstance(scheme, Sensing) or not scheme.needs_truth or scheme.reporting == "ideal":
+        return False
+    bursts = scheme.reporting == "slots" and channel.interferer != "none" and channel.interferer_duty < 1
+    return bursts or "drift" in settings.effects()
+
+
 def _drift(settings: Settings, _: Faults) -> bool:
     """Revision 0 kept no earlier drift, so its settings show this only through `Settings.following`."""
     return bool(settings.earlier_drift)
@@ -82,5 +90,8 @@ _CORRECTIONS = (
     Correction(1, "OFDM echoes", "echoes longer than the prefix now reach a block's first OFDM symbol", _ofdm_echoes),
     Correction(1, "own false alarms", "fixed_false_alarm now takes each sensor's own rate", _own_false_alarms),
     Correction(1, "costs", "costs no longer count as errors in the energy a bit and the risk's interval", _costs),
+    Correction(
+        1, "optimal links", "`optimal` now follows drift, and allows for bursts of interference", _optimal_links
+    ),
     Correction(1, "drift", "offsets no longer jump when `set` changes channel.drift_ppm", _drift),
 )

@@ -126,8 +126,20 @@ class Settings(Model):
             return self
         if len(past) >= limits.DRIFT_CHANGES:
             raise BadKey("channel.drift_ppm", f"can change {limits.DRIFT_CHANGES:,} times in a run; start a new run")
+        return self._after_drift_of(before, block)
+
+    @property
+    def drifts(self) -> bool:
+        """Whether any sensor's offset is still walking."""
+        return bool(self.channel.drift_ppm or self._drift()["overrides"])
+
+    def with_drift_stopped(self, block: int) -> "Settings":
+        """These settings with every offset staying where it has walked to by a block."""
+        return self.changed({"channel.drift_ppm": 0})._after_drift_of(self, block)
+
+    def _after_drift_of(self, before: "Settings", block: int) -> "Settings":
         ended = {"until_block": block, **before._drift()}
-        return _validated(self.data | {"earlier_drift": [*past, ended]})
+        return _validated(self.data | {"earlier_drift": [*before.earlier_drift, ended]})
 
     def _drift(self) -> dict[str, Any]:
         own = {sensor: self.of(sensor).channel.drift_ppm for sensor in self.overrides}

@@ -32,6 +32,8 @@ class Tally(NamedTuple):
     """The trials that can fail together in a block unlike any that was met."""
     ceiling: float = 0
     """For a mean of costs, which is no rate: the most that one trial can cost. Otherwise 0."""
+    is_count: bool = False
+    """For a mean: whether it is of counts, so that it cannot be negative."""
 
     @classmethod
     def of(cls, errors: ArrayLike, trials: ArrayLike = 1, *, is_rate: bool = True) -> "Tally":
@@ -60,14 +62,21 @@ class Tally(NamedTuple):
     @classmethod
     def mean(cls, values: ArrayLike) -> "Tally":
         """For the mean of one number a block, such as a count of iterations."""
-        return cls.of(values, is_rate=False)
+        given = np.asarray(values)
+        return cls.of(given, is_rate=False)._replace(is_count=given.dtype.kind in "iu" and bool((given >= 0).all()))
 
     def __add__(self, other: "Tally") -> "Tally":  # type: ignore[override]
-        sums, is_rate = map(operator.add, self[:-3], other), self.is_rate and other.is_rate
+        sums, is_rate = map(operator.add, self[:-4], other), self.is_rate and other.is_rate
         ceiling = max(self.ceiling, other.ceiling)
         if ceiling and any(part.is_rate and part.trials for part in (self, other)):
             ceiling = max(ceiling, 1)
-        return Tally._make([*sums, is_rate, max(self.at_stake, other.at_stake), ceiling])
+        is_count = all(part.is_count for part in (self, other) if part.trials) and not is_rate
+        return Tally._make([*sums, is_rate, max(self.at_stake, other.at_stake), ceiling, is_count])
+
+    def as_one_block(self) -> "Tally":
+        """The same counts as a single unit of evidence, for blocks that are not independent."""
+        one = Tally.of([self.errors], self.trials, is_rate=self.is_rate)
+        return one._replace(at_stake=self.at_stake, ceiling=self.ceiling, is_count=self.is_count)
 
     @property
     def is_bounded(self) -> bool:
@@ -104,7 +113,7 @@ class Tally(NamedTuple):
         if self.ceiling:
             return self._cost_interval()
         reach = self._student() * self.stderr
-        return self.value - reach, self.value + reach
+        return max(self.value - reach, 0.0 if self.is_count else -math.inf), self.value + reach
 
     def _student(self) -> float:
         from scipy.special import stdtrit  # here, as a sensor with a plug-in imports this module

@@ -70,17 +70,26 @@ def rayleigh_terms(settings: Settings, sensors: Sequence[int]) -> tuple[Reals, R
 
 
 def _sounded_links(plan: Plan, inputs: Inputs) -> ReportingLinks:
-    """Send co-phased ones through the air, in blocks that no round uses."""
+    """Send co-phased ones through the air, in blocks that no round uses, with the offsets of the round's middle."""
     scheme, slotted = cast(Sensing, plan.settings.scheme), plan.settings.changed({"scheme.reporting": "slots"})
     size = (plan.senders[-1] + 1) * (len(slotted.frame.pilots) + slotted.channel.taps)
     blocks = min(max(_SOUNDING_SAMPLES // size, 16), _SOUNDING_BLOCKS)
-    first_block = max((past.until_block for past in slotted.earlier_drift), default=0)
-    sounding = replace(plan, settings=slotted, clock=Clock(plan.clock.seed, -1, first_block, blocks))
+    if slotted.drifts:
+        slotted = slotted.with_drift_stopped(plan.clock.first_block + (plan.clock.blocks + 1) // 2)
+    sounding = replace(plan, settings=slotted, clock=Clock(plan.clock.seed, -1, 0, blocks))
     air = Air(sounding, Draw(np.zeros((blocks, 0), np.uint8)), inputs)
     turns = unit_phasor(-np.angle(air.pilots().sum(axis=-1)))
     reception = air.receive(plan.senders, (Burst(turn, turn) for turn in turns))
     gains = reception.truth.gain[:, :, 0].real.astype(float)
     noise = max(0.5, float((reception.samples[:, :, 0].real - gains).var()))
     silence = np.array([scheme.silence(snr_db) for snr_db in reception.link_budget.data_snr_db.tolist()])
-    right, wrong, idle = (ndtr((sent * gains - silence) / np.sqrt(noise)).mean(axis=0) for sent in (1, -1, 0))
+    # An interferer that comes and goes puts all its power into some blocks, and leaves the others clean.
+    duty = 1.0 if slotted.channel.interferer == "none" else slotted.channel.interferer_duty
+    blocks_by_noise = [(duty, noise)] if duty == 1 else [(duty, 0.5 + (noise - 0.5) / duty), (1 - duty, 0.5)]
+    right, wrong, idle = (
+        np.sum(
+            [share * ndtr((sent * gains - silence) / np.sqrt(own)).mean(axis=0) for share, own in blocks_by_noise], 0
+        )
+        for sent in (1, -1, 0)
+    )
     return ReportingLinks(right, wrong, idle, gains.mean(axis=0), gains.var(axis=0), np.full(len(idle), noise))

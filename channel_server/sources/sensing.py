@@ -61,7 +61,8 @@ class SensingSource(Source):
         return Draw(np.zeros((plan.clock.blocks, 0), np.uint8), observe, facts)
 
     def _probabilities(self, plan: Plan) -> dict[str, Array]:
-        if self._known_for is None or not plan.same_conditions(self._known_for):
+        moving = plan.settings.drifts and plan.settings.frame.access != "ideal"
+        if moving or self._known_for is None or not plan.same_conditions(self._known_for):
             prior, pd, pf, voting = self.local(plan.settings, plan.senders)
             lying = np.array([s in plan.faults and plan.faults[s].fault == "invert" for s in plan.senders])
             pd, pf = np.where(lying, 1 - pd, pd), np.where(lying, 1 - pf, pf)

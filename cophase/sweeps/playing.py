@@ -26,7 +26,7 @@ from cophase_core.randomness import keyed
 from cophase_core.scenario import Scenario
 from cophase_core.sweep import Sweep
 from fusion_center.detector import Detector
-from fusion_center.tally import Tallies, Tally, pool
+from fusion_center.tally import Tallies, pool
 
 Step = tuple[int, Tallies]
 """The blocks and the counts of a round, or of a run if the point has many."""
@@ -170,10 +170,7 @@ def _as_one(rounds: Iterable[Step]) -> Step:
     for more, tallies in rounds:
         blocks += more
         pool(totals, tallies)
-    return blocks, {
-        name: Tally.of([t.errors], t.trials, is_rate=t.is_rate)._replace(at_stake=t.at_stake, ceiling=t.ceiling)
-        for name, t in totals.items()
-    }
+    return blocks, {name: total.as_one_block() for name, total in totals.items()}
 
 
 def theory_of(director: Director) -> dict[str, float]:

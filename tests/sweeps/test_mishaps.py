@@ -21,6 +21,7 @@ JOB = {
     "blocks_per_round": 64,
     "sweep": {
         "cases": {"plain": {}, "learning": {"scheme.cfo_tracking": True, "scheme.pilot_symbols": 2}},
+        "settle_blocks": 64,
         "vary": {"channel.data_snr_db": [-8, 10]},
         "max_blocks": 40_000,
     },
