@@ -9,12 +9,12 @@ run: $(VENV)/.run ## Play the demo
 	$(BIN)/cophase run
 
 test: $(VENV)/.test ## Every test that needs no Docker engine
-	$(BIN)/python -m compileall -q cophase cophase_core channel_server fusion_center node
+	$(BIN)/python -m compileall -q app core channel_server fusion_center node
 	$(BIN)/python -m pytest -n 2 --dist worksteal
 
 test-containers: $(VENV)/.test ## Build the image and test compose.yaml
 	VENV=$(VENV) bash .ci/containers
-	$(BIN)/python -m pytest -m containers tests/containers
+	$(BIN)/python -m pytest -m containers tests/system/containers
 
 lint: $(VENV)/.lint
 	$(BIN)/ruff check .

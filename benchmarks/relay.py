@@ -12,7 +12,7 @@ import time
 import aiomqtt
 
 from cophase.launch.broker import PrivateBroker, find_mosquitto
-from cophase_core.topics import Topics
+from cophase_core.protocol.topics import Topics
 
 EDGE_ROUNDS = 10
 """Played but not timed at each end of a measurement, while the pipeline fills and empties."""

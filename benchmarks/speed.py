@@ -144,7 +144,7 @@ def processes():
     show("200 sensor processes", figures, "20 s and 25 MB", up_s <= 20 and each <= 25)
 
 
-def crowd():
+def model():
     def cost(sensors):
         scenario = LINK | {"sensors": sensors, "blocks_per_round": 1, "deadline_s": 60}
         _, rate, memory = networked(scenario, 100_000 // sensors, 5, sensors_per_process=sensors // 10)
@@ -180,7 +180,7 @@ def usage():
     show("cophase --help", f"{taken:.2f} s; numerical libraries: {', '.join(heavy) or 'none'}", "none", not heavy)
 
 
-JOBS = {job.__name__: job for job in (simulate, sweep, run, processes, crowd, server, usage)}
+JOBS = {job.__name__: job for job in (simulate, sweep, run, processes, model, server, usage)}
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - JOBS.keys():

@@ -1,6 +1,6 @@
-"""Write cophase_core/jarque_bera.csv: quantiles of the Jarque-Bera statistic of Rayleigh samples.
+"""Write core/cophase_core/sensing/jarque_bera.csv: quantiles of the Jarque-Bera statistic of Rayleigh samples.
 
-    python tools/jarque_bera_table.py > cophase_core/jarque_bera.csv
+    python tools/jarque_bera_table.py > core/cophase_core/sensing/jarque_bera.csv
 
 The statistic depends on four power sums, and sums add. Up to 1,024 samples they are simulated in
 full; larger counts add up randomly paired smaller ones. It takes a few minutes and about 1 GB.
@@ -11,7 +11,7 @@ import math
 import numpy as np
 from scipy.special import ndtr
 
-from cophase_core.detectors import jarque_bera_of_moments
+from cophase_core.sensing.local_detectors import jarque_bera_of_moments
 
 TRIALS = 2**22
 SIMULATED = sorted({*range(8, 32), *(round(32 * 2 ** (step / 4)) for step in range(21))})

@@ -5,10 +5,10 @@ from pathlib import Path
 
 from cophase.schema import scenario_schema
 from cophase_core import limits, registry
-from cophase_core.channel import Channel
-from cophase_core.scenario import Expectation, Scenario
+from cophase_core.config.channel import Channel
+from cophase_core.config.scenario import Expectation, Scenario
+from cophase_core.config.sweep import Sweep
 from cophase_core.schemes.sensing import Readings, StepChange
-from cophase_core.sweep import Sweep
 
 DOCS = Path(__file__).parents[1] / "docs"
 MARK = "<!-- tools/reference.py writes everything below. -->"

@@ -9,8 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 
-from cophase_core import messages
-from cophase_core.wire import Malformed, decode, from_json
+from cophase_core.protocol import messages
+from cophase_core.protocol.codec import Malformed, decode, from_json
 
 KINDS = [
     getattr(messages, name)
@@ -20,11 +20,11 @@ KINDS = [
         "Assignment",
         "Downlink",
         "Uplink",
-        "Opening",
+        "RunOffer",
         "Chunk",
-        "Delivery",
+        "RoundSamples",
         "End",
-        "Position",
+        "Ack",
         "Claim",
     ]
 ]

@@ -9,11 +9,11 @@ import pytest
 import cophase
 from cophase.theories import predict
 from cophase_core.corrections import REVISION
-from cophase_core.messages import Opening, Position
-from cophase_core.topics import Topics
-from cophase_core.wire import decode
-from fusion_center.archive import Archive
-from fusion_center.service import FusionService
+from cophase_core.protocol.codec import decode
+from cophase_core.protocol.messages import Ack, RunOffer
+from cophase_core.protocol.topics import Topics
+from cophase_fusion.run_locator import RunLocator
+from cophase_fusion.service import FusionService
 
 from support.interface import visible_text
 from support.processes import LIGHT, command, logged
@@ -136,9 +136,9 @@ def test_a_run_of_a_later_revision_is_refused(new_run):
 def test_a_fusion_center_tells_a_server_of_a_later_revision_why_it_refuses(new_run, tmp_path):
     header = json.loads((new_run / "run.json").read_text()) | {"revision": REVISION + 1}
     topics, sent = Topics(), []
-    center = FusionService(topics, Archive(tmp_path / "other", predict))
-    center.send = lambda _, payload: sent.append(decode(payload, Position))
-    opening = Opening(epoch="0123456789ab", header_json=json.dumps(header).encode(), under_way=False)
+    center = FusionService(topics, RunLocator(tmp_path / "other", predict))
+    center.send = lambda _, payload: sent.append(decode(payload, Ack))
+    opening = RunOffer(epoch="0123456789ab", header_json=json.dumps(header).encode(), under_way=False)
     center.receive(topics.air, opening.encode(), False, 0)
     assert [position.error.endswith("upgrade the center") for position in sent] == [True]
     assert center.center is None

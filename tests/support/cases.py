@@ -21,12 +21,12 @@ from hypothesis import HealthCheck, Phase, example, given, seed, settings
 from hypothesis import strategies as st
 
 import cophase
-from channel_server.sources import Sources
+from cophase_channel.sources import Sources
 from cophase_core import registry
-from cophase_core.channel import Channel
-from cophase_core.commands import FaultKind
-from cophase_core.scenario import Scenario
-from cophase_core.scheme import Scheme
+from cophase_core.config.channel import Channel
+from cophase_core.config.commands import FaultKind
+from cophase_core.config.scenario import Scenario
+from cophase_core.config.scheme import Scheme
 
 from support.key_values import MOST_SENSORS, choices_of, is_size, values_of
 

@@ -11,13 +11,13 @@ from cophase.cli import main
 from cophase.dashboard import server
 from cophase.loading import bundled
 from cophase_core import registry
-from cophase_core.commands import COMMANDS
-from cophase_core.topics import Topics
+from cophase_core.config.commands import COMMANDS
+from cophase_core.protocol.topics import Topics
 
 
 def interface():
     topics = Topics("lab")
-    project = tomllib.loads((Path(cophase.__file__).parents[1] / "pyproject.toml").read_text("utf-8"))["project"]
+    project = tomllib.loads((Path(__file__).parents[2] / "pyproject.toml").read_text("utf-8"))["project"]
     return {
         "commands": {name: _parameters(main.get_command(None, name)) for name in main.list_commands(None)},
         "control": {name: dict.fromkeys(model.model_fields, True) for name, model in COMMANDS.items()},

@@ -11,7 +11,8 @@ from typing import Annotated, Literal, Union, get_args, get_origin
 import numpy as np
 from pydantic import BaseModel, TypeAdapter, ValidationError
 
-from cophase_core import constellations, registry
+from cophase_core import registry
+from cophase_core.dsp import constellations
 from cophase_core.schemes.sensing import Readings
 
 MOST_SENSORS = 5

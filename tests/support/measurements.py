@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from channel_server.sources import Sources
 from cophase.engine import scripted_rounds
-from fusion_center.detector import Detector
-from fusion_center.tally import pool, report
+from cophase_channel.sources import Sources
+from cophase_fusion.pipeline import ReceiverPipeline
+from cophase_fusion.scoring.tally import pool, report
 
 _FALSE_ALARM = 1e-4
 """The chance that two runs of equal merit are told apart."""
@@ -17,14 +17,14 @@ _COUNTS = ("iterations",)
 
 def measure_roughly(patch, links=False):
     """Let `optimal` measure its detectors, and if asked its links, on fewer trials than the seconds' worth it takes."""
-    patch.setattr("channel_server.sources.spectrum._MEASURED_SAMPLES", 2**17)
+    patch.setattr("cophase_channel.sources.sensing.spectrum._MEASURED_SAMPLES", 2**17)
     if links:
-        patch.setattr("channel_server.sources.reporting._SOUNDING_BLOCKS", 2**9)
+        patch.setattr("cophase_channel.sources.sensing.reporting._SOUNDING_BLOCKS", 2**9)
 
 
 def play(scenario, sources=None):
     """The outcome of each round. Runs that share `sources` read their files and measure their detectors once."""
-    detector = Detector()
+    detector = ReceiverPipeline()
     return [detector.detect(reception) for reception in scripted_rounds(scenario, sources or Sources(scenario.inputs))]
 
 

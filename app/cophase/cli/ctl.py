@@ -1,0 +1,110 @@
+"""Sending one control command."""
+
+import json
+import re
+from typing import Any
+
+import click
+
+from cophase.cli import options
+from cophase_core.errors import BadInput, RunFailed, short_repr
+from cophase_core.limits import SENSORS
+from cophase_core.text import printable, ranges
+
+SENSOR_LIST = re.compile(r"\d{1,6}(-\d{1,6})?(,\d{1,6}(-\d{1,6})?)*,?")
+
+
+@click.command()
+@click.argument("command")
+@click.argument("words", nargs=-1)
+@click.option("--sensors", metavar="LIST", help="The sensors meant, such as 3,5-7.")
+@click.option("--at-round", type=int, metavar="N", help="The round from which it holds; the next one by default.")
+@click.option("--id", "id", metavar="ID", help="A command with an id seen before is not applied again.")
+@click.option(
+    "--timeout", type=click.FloatRange(0.1), default=5, metavar="SECONDS", help="How long to wait for a reply."
+)
+@options.broker
+@options.network
+@options.as_json
+def ctl(
+    command: str,
+    words: tuple[str, ...],
+    sensors: str | None,
+    at_round: int | None,
+    id: str | None,
+    timeout: float,
+    broker: str | None,
+    network: str,
+    as_json: bool,
+) -> None:
+    """Send a command to a running network.
+
+    \b
+    cophase ctl set channel.data_snr_db=-5 [SENSORS]
+    cophase ctl kill|mute|unmute 3 5-7
+    cophase ctl start [SENSORS | count=N]
+    cophase ctl fault stuck_phase|random_phase|invert|late|drop|none SENSORS [delay_s=S] [probability=P]
+    cophase ctl pause|resume|stop|status
+    cophase ctl step [ROUNDS]
+    cophase ctl '{"command": "kill", "sensors": [3]}'
+
+    A refusal exits with 2, and no answer with 1.
+    """
+    from cophase.client import Client
+    from cophase_core.config.commands import parse_command
+
+    if sensors is not None and not SENSOR_LIST.fullmatch(sensors):
+        raise BadInput(f"--sensors: {short_repr(sensors)} is not a list of indices; write for example 3,5-7")
+    data = _command(command, [*words, *filter(None, [sensors])])
+    data |= {key: value for key, value in (("at_round", at_round), ("id", id)) if value is not None}
+    checked = parse_command(data).data()
+    try:
+        with Client(broker, network, timeout_s=timeout) as client:
+            reply = client.request(checked)
+    except TimeoutError as error:
+        raise RunFailed(f"{error}; check --broker and --network") from None
+    if as_json:
+        click.echo(json.dumps(reply))
+    if not reply["ok"]:
+        raise BadInput(f"refused: {reply.get('error')}")
+    if not as_json:
+        click.echo(printable(_status(reply["status"]) if "status" in reply else f"ok: from round {reply['round']}"))
+
+
+def _command(name: str, words: list[str]) -> dict[str, Any]:
+    from cophase.loading import parse_assignments
+    from cophase_core.protocol.codec import Malformed, from_json
+
+    try:
+        data: dict[str, Any] = (
+            from_json(name.encode(errors="replace")) if name.lstrip().startswith("{") else {"command": name}
+        )
+    except Malformed as error:
+        raise BadInput(str(error)) from None
+    for word in words:
+        if "=" in word:
+            (data.setdefault("values", {}) if name == "set" else data).update(parse_assignments([word]))
+        elif name == "step" and word.isdecimal():
+            data["rounds"] = int(word)
+        elif SENSOR_LIST.fullmatch(word):
+            data["sensors"] = [*data.get("sensors", []), *indices(word)]
+        elif name == "fault":
+            data["fault"] = word
+        else:
+            raise BadInput(f"{short_repr(word)} is neither KEY=VALUE nor a list of sensors; see `cophase ctl --help`")
+    return data
+
+
+def indices(text: str) -> list[int]:
+    spans = [[int(end) for end in span.split("-")] for span in text.split(",") if span]
+    return sorted(
+        {index for span in spans for index in range(min(span), min(max(span), SENSORS) + 1)} | {s[0] for s in spans}
+    )
+
+
+def _status(status: dict[str, Any]) -> str:
+    waiting = f" for {status['waiting_for']}" if status["waiting_for"] else ""
+    lines = [f"{status['state']}{waiting} at round {status['round']}", f"sensors: {ranges(status['sensors'])}"]
+    lines += [f"muted: {ranges(status['muted'])}"] if status["muted"] else []
+    lines += [f"sensor {sensor} has the fault {fault['fault']}" for sensor, fault in status["faults"].items()]
+    return "\n".join([*lines, f"scheme: {status['settings']['scheme']['kind']}"])

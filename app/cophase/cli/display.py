@@ -1,0 +1,171 @@
+"""What a run shows: live progress and tables in a terminal, plain lines in a pipe."""
+
+import json
+import sys
+import time
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
+
+import click
+from rich import box, progress
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from cophase_core.text import describe, printable
+
+if TYPE_CHECKING:
+    from cophase_fusion.center import Center
+    from cophase_fusion.runlog.records import Record
+
+_PLAIN_LINE_EVERY_S = 5
+_COLUMNS = ("metric", "measured", "95% interval", "count", "theory", "exact")
+
+
+class Progress:
+    """Progress and events on standard error."""
+
+    def __init__(self, rounds: int | None) -> None:
+        self._rounds = rounds
+        self._console = Console(stderr=True, highlight=False, markup=False, soft_wrap=True)
+        self._bar = progress.Progress(
+            progress.SpinnerColumn(),
+            progress.BarColumn(20),
+            progress.TextColumn("{task.description}", markup=False),
+            progress.TimeElapsedColumn(),
+            console=self._console,
+            transient=True,
+            disable=not self._console.is_terminal,
+        )
+        self._task = self._bar.add_task("starting", total=rounds)
+        self._shown_at = time.monotonic()
+        self._standing = ""
+
+    def __enter__(self) -> Self:
+        if self._console.is_terminal:
+            self._bar.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._console.is_terminal:
+            self._bar.stop()
+
+    def say(self, text: str) -> None:
+        self._console.print(printable(text))
+
+    def result(self, result: Mapping[str, Any]) -> None:
+        """Show a message of the `results` topic, if it is time for one."""
+        if not self._due():
+            return
+        self._shown_at = time.monotonic()
+        words = [f"round {result['round'] + 1}" + (f"/{self._rounds}" if self._rounds else "")]
+        words.append(f"{result['active']} sensors")
+        words += [f"{name} {metric['value']:.3g}" for name, metric in result["metrics"].items()][:1]
+        if payload := result.get("payload"):
+            words.append(f"{payload['packets_held']}/{payload['packets']} packets")
+        text = printable(", ".join(words))
+        if not self._console.is_terminal:
+            self.say(text)
+        elif payload:
+            self._bar.update(self._task, description=text, total=payload["packets"], completed=payload["packets_held"])
+        else:
+            self._bar.update(self._task, description=text, completed=result["round"] + 1)
+
+    def hear(self, topic: str, message: Mapping[str, Any]) -> None:
+        """Show a message of the network."""
+        if topic == "results":
+            self.result(message)
+        elif topic == "events" and (message["event"] != "join" or message["round"]):
+            self.say(describe(message))
+        elif topic == "status":
+            standing = f"waiting for {message['waiting_for']}" if message.get("waiting_for") else message["state"]
+            if standing != "running" and not message["round"]:
+                self._bar.update(self._task, description=printable(standing))
+            if standing != self._standing and message["round"] and message["state"] in ("waiting", "paused"):
+                self.say(f"round {message['round']}: {standing}")
+            self._standing = standing
+
+    def watch(self, center: "Center", record: "Record") -> None:
+        for event in record.events:
+            self.hear("events", event)
+        if self._due():
+            self.result(center.result(record))
+
+    def _due(self) -> bool:
+        return time.monotonic() - self._shown_at >= (0.1 if self._console.is_terminal else _PLAIN_LINE_EVERY_S)
+
+
+def conclude(summary: dict[str, Any], folder: Path | None, as_json: bool) -> None:
+    """Print a run's summary, and exit with 1 if the run failed."""
+    if as_json:
+        click.echo(json.dumps(summary))
+    else:
+        _print_summary(summary)
+    for note in summary.get("notes", ()):
+        click.echo(f"note: {printable(note)}", err=True)
+    if folder:
+        click.echo(f"results are in {folder}", err=True)
+    for failure in summary["failures"]:
+        click.echo(f"error: {printable(failure)}", err=True)
+    if not summary["ok"]:
+        sys.exit(1)
+
+
+def _print_summary(summary: dict[str, Any]) -> None:
+    console = Console(highlight=False, markup=False)
+    for segment in summary["segments"]:
+        scheme = segment["settings"]["scheme"]["kind"]
+        title = f"rounds {segment['from_round']}-{segment['to_round']}: {segment['active']} sensors, {scheme}"
+        rows = list(_rows(segment, "≈{}" if console.is_terminal else "{} (approximate)"))
+        if console.is_terminal:
+            used = [n for n in range(len(_COLUMNS)) if any(row[n] for row in rows)]
+            table = Table(*(_COLUMNS[n] for n in used), box=box.SIMPLE_HEAD, show_edge=False)
+            for row in rows:
+                table.add_row(*(Text(row[n]) for n in used))
+            console.print(Text(title, "bold"), table, "")
+        else:
+            click.echo(title)
+            for name, value, *rest in rows:
+                cells = [f"{column} {cell}" for column, cell in zip(_COLUMNS[2:], rest, strict=True) if cell]
+                click.echo(f"  {name} {value}, {', '.join(cells)}")
+    for line in _closing_lines(summary):
+        click.echo(printable(line))
+
+
+def _rows(segment: dict[str, Any], marked: str) -> Iterator[tuple[str, ...]]:
+    """`marked` is the format of an approximation."""
+    from cophase.theories import approximate  # `--help` starts faster without the settings' models
+
+    rough = approximate(segment["settings"]["scheme"]["kind"])
+    theory = {key: (marked if key in rough else "{}").format(f"{v:.3g}") for key, v in segment["theory"].items()}
+    for name, metric in segment["metrics"].items():
+        yield (
+            name,
+            f"{metric['value']:.3g}",
+            f"{metric['low']:.3g} to {metric['high']:.3g}",
+            f"{metric['errors']:.0f}/{metric['trials']}",
+            theory.get(name, ""),
+            theory.get(f"{name}_exact", ""),
+        )
+
+
+def _closing_lines(summary: dict[str, Any]) -> Iterator[str]:
+    energy, payload = summary["energy"], summary.get("payload")
+    if energy["total"] and energy["per_delivered_bit"]:
+        yield f"transmit energy: {energy['total']:.4g} N0 in all, {energy['per_delivered_bit']:.4g} N0 a delivered bit"
+        useful = energy.get("per_information_bit")
+        yield f"allowing for errors: {useful:.4g} N0 an information bit" if useful else "no information got through"
+    if payload and payload["delivered"]:
+        yield (
+            f"delivered {payload['name']}: {payload['size']:,} bytes in {payload['passes']} passes, packet error "
+            f"rate {payload['packet_error_rate']:.3g}, goodput {payload['goodput_bps'] / 1e3:,.1f} kbit/s of air time"
+        )
+    if recording := summary.get("recording"):
+        files, cut = recording["files"], "" if recording["complete"] else "; --record-limit left out the rest"
+        more = f" and {len(files) - 1} more" if len(files) > 1 else ""
+        where = f" up to round {recording['to_round']} in {files[0]}{more}" if files else ""
+        yield f"recorded {recording['bytes'] / 1e6:,.2f} MB{where}{cut}"
+    if verdicts := summary["expectations"]:
+        yield f"expectations met: {sum(verdict['met'] for verdict in verdicts)} of {len(verdicts)}"
+    yield f"{summary['rounds']} rounds, {summary['blocks']} blocks, digest {summary['digest']}"

@@ -1,0 +1,84 @@
+"""Commands for writing scenario files."""
+
+import json
+import textwrap
+from pathlib import Path
+
+import click
+
+from cophase.cli import options
+from cophase_core.errors import BadInput, suggest
+from cophase_core.text import printable
+
+_STARTER = Path(__file__).parents[1] / "starter.yaml"
+
+
+@click.command()
+@click.argument("file", type=click.Path(path_type=Path), default="scenario.yaml")
+def init(file: Path) -> None:
+    """Write a commented starter scenario to FILE [scenario.yaml]."""
+    try:
+        with file.open("xb") as new:
+            new.write(_STARTER.read_bytes())
+    except FileExistsError:
+        raise BadInput(f"{file} exists already; give another name") from None
+    except OSError as error:
+        raise BadInput(f"cannot write {file}: {error.strerror}; give another path") from None
+    click.echo(f"wrote {file}")
+
+
+@click.command()
+@click.argument("name", required=False)
+@options.as_json
+def scenarios(name: str | None, as_json: bool) -> None:
+    """List the bundled scenarios, or print the one called NAME."""
+    from cophase.loading import bundled
+    from cophase.yaml_files import read_yaml
+
+    files = bundled()
+    if name is not None:
+        if name not in files:
+            raise BadInput(f"no bundled scenario is called {name}; {suggest(name, files)}")
+        click.echo(json.dumps(read_yaml(files[name]).data) if as_json else files[name].read_text("utf-8").rstrip())
+        return
+    descriptions = {name: read_yaml(path).data["description"].strip() for name, path in files.items()}
+    if as_json:
+        click.echo(json.dumps(descriptions))
+        return
+    width = max(map(len, files)) + 2
+    for name, description in descriptions.items():
+        click.echo(textwrap.fill(description, 100, initial_indent=name.ljust(width), subsequent_indent=" " * width))
+
+
+@click.command()
+@click.argument("sources", metavar="SCENARIO...", nargs=-1, required=True)
+@options.assignments
+@options.as_json
+def validate(sources: tuple[str, ...], assignments: tuple[str, ...], as_json: bool) -> None:
+    """Check scenarios, with their events and files, without playing them.
+
+    --json prints each valid one on a line, with every default written out.
+    """
+    from cophase.loading import load_scenario, parse_assignments
+
+    values, problems = parse_assignments(assignments), []
+    for source in sources:
+        try:
+            scenario = load_scenario(source, values)
+        except BadInput as error:
+            problems.append(str(error))
+            continue
+        options.warn_of(scenario)
+        length = f"{scenario.rounds} rounds" if scenario.rounds else "no set number of rounds"
+        verdict = f"{source}: valid ({scenario.scheme.kind}, {scenario.sensors} sensors, {length})"
+        click.echo(json.dumps(scenario.data()) if as_json else printable(verdict))
+    if problems:
+        raise BadInput("\n".join(problems))
+
+
+@click.command()
+def schema() -> None:
+    """Print the JSON Schema of scenarios, for an editor."""
+    from cophase.schema import scenario_schema
+
+    click.echo(json.dumps(scenario_schema(), indent=1))

@@ -1,0 +1,62 @@
+"""Options that several commands share."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+if TYPE_CHECKING:
+    from cophase_core.config.scenario import Scenario
+
+scenario = click.argument("source", metavar="[SCENARIO]", required=False)
+assignments = click.option(
+    "--set", "assignments", multiple=True, metavar="KEY=VALUE", help="Change a scenario key. Repeatable."
+)
+out = click.option("--out", type=click.Path(path_type=Path), metavar="DIR", help="Folder for the results.")
+as_json = click.option("--json", "as_json", is_flag=True, help="Print the result alone, as JSON.")
+network = click.option(
+    "--network",
+    default="default",
+    envvar="COPHASE_NETWORK",
+    metavar="NAME",
+    help="The network's name in topics.",
+)
+broker = click.option(
+    "--broker",
+    envvar="COPHASE_BROKER",
+    metavar="URL",
+    help="mqtt[s]://[user:password@]host[:port], or set COPHASE_BROKER.",
+)
+payload = click.option("--payload", type=click.Path(path_type=Path), metavar="FILE", help="Send this file.")
+record = click.option("--record", is_flag=True, help="Save the received samples as SigMF in the run's folder.")
+_RECORD_MB = 250
+record_limit = click.option(
+    "--record-limit", type=float, metavar="MB", help=f"Record, up to this many megabytes.  [default: {_RECORD_MB}]"
+)
+
+
+def record_mb(record: bool, limit: float | None) -> float | None:
+    return _RECORD_MB if record and limit is None else limit
+
+
+def chosen_scenario(source: str | None, assignments: tuple[str, ...], payload: Path | None = None) -> "Scenario":
+    """The scenario named; else the demo, or the default settings if `--set` or `--payload` asks for more."""
+    from cophase.loading import load_scenario, parse_assignments
+
+    fallback: str | dict[str, object] = {} if payload else "default" if assignments else "demo"
+    loaded = load_scenario(source or fallback, parse_assignments(assignments))
+    warn_of(loaded)
+    return loaded
+
+
+def warn_of(scenario: "Scenario") -> None:
+    from cophase.cautions import cautions
+
+    for caution in cautions(scenario):
+        click.echo(f"warning: {caution}", err=True)
+
+
+def default_folder(parent: str) -> Path:
+    from cophase_core.protocol.header import new_id
+
+    return Path(parent) / new_id()

@@ -1,0 +1,123 @@
+"""Commands that play a scenario."""
+
+import signal
+from pathlib import Path
+from typing import Any
+
+import click
+
+from cophase.cli import options
+
+
+@click.command()
+@options.scenario
+@options.assignments
+@options.out
+@options.payload
+@options.broker
+@click.option("--port", type=click.IntRange(1, 65535), help="Port for the run's own broker; a free one by default.")
+@options.network
+@click.option("--sensors-per-process", type=int, default=1, metavar="K", help="Host K sensors in each process.")
+@click.option("--dashboard", is_flag=True, help="Serve the live page on this machine, and print its address.")
+@options.record
+@options.record_limit
+@options.as_json
+def run(
+    source: str | None,
+    assignments: tuple[str, ...],
+    payload: Path | None,
+    dashboard: bool,
+    record: bool,
+    record_limit: float | None,
+    as_json: bool,
+    **where: Any,
+) -> None:
+    """Play a scenario in real processes over MQTT.
+
+    Starts a broker, the channel server, the fusion center and a process for each sensor.
+    SCENARIO is a file or a bundled name. Without one the demo plays, or with --set or
+    --payload, the default settings. Ctrl-C ends the run and keeps its results.
+    In a terminal, --dashboard with no scenario plays `live`, which goes on until Ctrl-C.
+    """
+    from cophase.dashboard.process import DashboardProcess, attended
+
+    if dashboard and attended() and not (source or assignments or payload):
+        source = "live"
+    scenario = options.chosen_scenario(source, assignments, payload)
+    from cophase.cli.display import Progress, conclude
+    from cophase.client import listener_of
+    from cophase.launch.network import Network, wait_or_stop
+    from cophase_core.mqtt.address import BrokerAddress
+
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    network = Network(scenario, payload=payload, record_mb=options.record_mb(record, record_limit), **where)
+    with DashboardProcess() as dashboard_process:
+        with Progress(scenario.rounds) as progress, network:
+            listener_of(network.client).watchers.append(progress.hear)
+            progress.say(f"broker: {network.broker}")
+            if dashboard:
+                progress.say(
+                    dashboard_process.start(BrokerAddress.parse(where["broker"] or network.broker), where["network"])
+                )
+
+            def interrupted() -> None:
+                dashboard_process.dismissed = True
+                progress.say("stopping")
+
+            summary = wait_or_stop(network, interrupted)
+        conclude(summary, network.out, as_json)
+
+
+@click.command()
+@options.scenario
+@options.assignments
+@options.out
+@options.payload
+@options.network
+@options.record
+@options.record_limit
+@options.as_json
+def simulate(
+    source: str | None,
+    assignments: tuple[str, ...],
+    out: Path | None,
+    payload: Path | None,
+    network: str,
+    record: bool,
+    record_limit: float | None,
+    as_json: bool,
+) -> None:
+    """Play a scenario in one process.
+
+    SCENARIO is a file or a bundled name; without one, the demo plays. The run is logged only
+    if it has a folder, which --payload and --record imply. --network has no effect here.
+    """
+    scenario = options.chosen_scenario(source, assignments, payload)
+    from cophase.cli.display import Progress, conclude
+    from cophase.simulation import simulate_watched
+
+    record_mb = options.record_mb(record, record_limit)
+    if out is None and (payload or record_mb or scenario.inputs.files):
+        out = options.default_folder("runs")
+    with Progress(scenario.rounds) as progress:
+        summary = simulate_watched(scenario, out=out, payload=payload, record_mb=record_mb, watch=progress.watch)
+    conclude(summary, out, as_json)
+
+
+@click.command()
+@click.argument("run_dir", type=click.Path(path_type=Path))
+@options.as_json
+def replay(run_dir: Path, as_json: bool) -> None:
+    """Recompute a logged run; exit 1 if its digest differs."""
+    from cophase import simulation
+    from cophase.cli.display import Progress, conclude
+    from cophase_fusion.runlog.outdated import describe_correction
+
+    with Progress(None) as progress:
+        summary = simulation.replay_watched(run_dir, progress.watch)
+    if summary["ok"]:
+        click.echo(f"the replay matches all {summary['rounds']} logged rounds", err=True)
+    for correction in summary["corrections"]:
+        click.echo(f"note: {describe_correction(**correction)}", err=True)
+    conclude(summary, None, as_json)

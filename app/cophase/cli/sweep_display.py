@@ -1,0 +1,82 @@
+"""What a sweep shows: a bar with a time estimate in a terminal, plain lines in a pipe, and its points."""
+
+import time
+from collections.abc import Mapping
+from datetime import timedelta
+from typing import Any, Self
+
+import click
+from rich import progress
+from rich.console import Console
+
+from cophase.sweeps.grid import cell
+from cophase.sweeps.power_axes import POWER_AXES
+from cophase.sweeps.progress import Eta
+from cophase_core.text import printable
+
+_PLAIN_LINE_EVERY_S = 5
+_MOST_ROWS = 200
+_LONGEST_S = 1e9
+
+
+class SweepProgress:
+    """On standard error."""
+
+    def __init__(self, prefix: str = "") -> None:
+        self._prefix = prefix
+        console = Console(stderr=True)
+        columns = (progress.BarColumn(20), progress.TaskProgressColumn(), progress.TextColumn("{task.description}"))
+        self._bar = progress.Progress(*columns, console=console, transient=True) if console.is_terminal else None
+        self._line_at = 0.0
+
+    def __enter__(self) -> Self:
+        if self._bar:
+            self._bar.add_task(self._prefix, total=1)
+            self._bar.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._bar:
+            self._bar.stop()
+
+    def note(self, text: str) -> None:
+        if self._bar:
+            self._bar.console.out(f"note: {text}", highlight=False)
+        else:
+            click.echo(f"note: {text}", err=True)
+
+    def show(self, eta: Eta) -> None:
+        text = f"{self._prefix}{eta.finished}/{eta.points} points"
+        if eta.seconds_left is not None:
+            text += f", about {timedelta(seconds=round(min(eta.seconds_left, _LONGEST_S)))} left"
+        if self._bar:
+            self._bar.update(self._bar.task_ids[0], description=text, completed=eta.share)
+        elif time.monotonic() >= self._line_at:
+            click.echo(text, err=True)
+            self._line_at = time.monotonic() + _PLAIN_LINE_EVERY_S
+
+
+def print_points(result: Mapping[str, Any]) -> None:
+    points = result["points"]
+    metric = "/".join(dict.fromkeys(point["metric"] for point in points))
+    axes = [name for name in POWER_AXES if name == result.get("axis")]
+    heading = [*result["keys"], *axes, metric, "95% interval", "theory", "exact", "blocks", "runs", "stopped"]
+    rows = [_cells(point, axes) for point in points[:_MOST_ROWS]]
+    columns = [column for column in zip(heading, *rows, strict=True) if any(column[1:])]
+    widths = [max(map(len, column)) for column in columns]
+    for row in zip(*columns, strict=True):
+        click.echo("  ".join(map(str.ljust, row, widths)).rstrip())
+    if len(points) > len(rows):
+        click.echo(f"and {len(points) - len(rows):,} more in points.csv")
+
+
+def _cells(point: Mapping[str, Any], axes: list[str]) -> list[str]:
+    name, measured = point["metric"], ["", ""]
+    if found := point["metrics"].get(name):
+        value = f"< {found['high']:.3g}" if point["upper_bound"] else f"{found['value']:.3g}"
+        measured = [value, f"{found['low']:.3g} to {found['high']:.3g}"]
+    theory = [f"{point['theory'][key]:.3g}" if key in point["theory"] else "" for key in (name, f"{name}_exact")]
+    values = [printable(cell(value))[:40] for value in point["values"].values()]
+    values += [f"{point['axes'][axis]:.2f}" for axis in axes]
+    theory[0] = ("≈" if name in point["approximate"] else "") + theory[0]
+    return [*values, *measured, *theory, str(point["blocks"]), str(point.get("runs", "")), point["stopped"]]

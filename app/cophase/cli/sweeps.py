@@ -1,0 +1,72 @@
+"""The command that measures a grid."""
+
+import json
+import sys
+from pathlib import Path
+from typing import Any
+
+import click
+
+from cophase.cli import options
+
+workers = click.option("--workers", type=int, metavar="N", help="Local processes; one for each core by default.")
+scheduler = click.option("--scheduler", metavar="ADDRESS", help="Run on the Dask cluster at tcp://HOST:PORT.")
+
+
+@click.command()
+@options.scenario
+@click.option("--vary", multiple=True, metavar="KEY=VALUES", help="V1,V2,... or START:STOP:STEP. Repeatable.")
+@options.assignments
+@click.option("--metric", metavar="NAME", help="What is plotted and stopped on; the scheme's first by default.")
+@click.option("--min-errors", type=float, metavar="N", help="Stop a point at N independent errors (100); 0: never.")
+@click.option(
+    "--precision", type=float, metavar="SHARE", help="Stop at a 95% interval of ±SHARE, in place of 100 errors."
+)
+@click.option("--max-blocks", type=float, metavar="N", help="Stop a point after N blocks (1e6).")
+@click.option("--max-seconds", type=float, metavar="S", help="Stop a point after S seconds of work.")
+@click.option("--repeat", is_flag=True, default=None, help="Measure independent whole runs, events included.")
+@click.option("--one-draw", is_flag=True, default=None, help="Keep the seed's own offsets, calibration and learning.")
+@click.option("--settle-blocks", type=float, metavar="N", help="Leave out N blocks of a run that learns or drifts.")
+@click.option("--axis", metavar="NAME", help="Plot against a varied key, ebn0_db or total_snr_db.")
+@workers
+@scheduler
+@options.out
+@options.as_json
+def sweep(
+    source: str | None,
+    vary: tuple[str, ...],
+    assignments: tuple[str, ...],
+    workers: int | None,
+    scheduler: str | None,
+    out: Path | None,
+    as_json: bool,
+    **rules: Any,
+) -> None:
+    """Measure a scenario over a grid of settings.
+
+    SCENARIO is a file, a bundled name, or the folder of a sweep to resume; without one, the
+    default settings are used. Writes points.csv and a plot. After a kill, the same command
+    goes on where it stopped.
+    """
+    from cophase.cli.sweep_display import SweepProgress, print_points
+    from cophase.loading import parse_assignments
+    from cophase.sweeps.axes import parse_axes
+    from cophase.sweeps.choose_pool import open_pool
+    from cophase.sweeps.running import load_grid, own_folder, run_grid
+
+    source = source or "default"
+    with open_pool(workers, scheduler) as pool:
+        grid = load_grid(source, parse_axes(vary), parse_assignments(assignments), rules)
+        out = out or own_folder(source) or Path("sweeps") / f"{Path(source).stem}-{grid.fingerprint[:8]}"
+        for warning in grid.warnings:
+            click.echo(f"warning: {warning}", err=True)
+        with SweepProgress() as progress:
+            result = run_grid(grid, pool, out, progress.show, note=progress.note)
+    if as_json:
+        click.echo(json.dumps(result))
+    else:
+        print_points(result)
+    click.echo(f"results are in {out}", err=True)
+    if not result["finished"]:
+        click.echo("error: interrupted; the same command resumes the sweep", err=True)
+        sys.exit(1)

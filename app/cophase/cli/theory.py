@@ -1,0 +1,45 @@
+"""The command that gives closed forms."""
+
+import json
+
+import click
+
+from cophase.cli import options
+from cophase_core.text import printable
+
+
+@click.command()
+@options.scenario
+@options.assignments
+@click.option("--mi", is_flag=True, help="Add the mutual information with a known, estimated and unknown channel.")
+@click.option(
+    "--training-symbols",
+    type=int,
+    metavar="N",
+    help="With --mi: the known symbol times from which the channel is estimated (one for each stream).",
+)
+@options.as_json
+def theory(
+    source: str | None, assignments: tuple[str, ...], mi: bool, training_symbols: int | None, as_json: bool
+) -> None:
+    """Give the closed forms for a scenario.
+
+    They hold for its first round, before any event. A name that ends in _exact is an exact value
+    beside an approximation. Where no formula applies, the result is empty and the reason is given.
+    """
+    scenario = options.chosen_scenario(source, assignments)
+    from cophase import prediction
+    from cophase.theories import approximate
+
+    values = prediction.theory(scenario, mi=mi, training_symbols=training_symbols)
+    if as_json:
+        click.echo(json.dumps(values))
+    else:
+        for name, value in values.items():
+            click.echo(printable(f"{name:{max(map(len, values))}}  {value:.6g}"))
+    if rough := [name for name in values if name in approximate(scenario.scheme.kind)]:
+        click.echo(f"approximations: {', '.join(rough)}", err=True)
+    if not values:
+        click.echo(printable(f"{prediction.why_silent(scenario)}; measure it with `cophase simulate`"), err=True)
+    elif "mi_nocsi" in values and scenario.settings.frame.streams > 1:
+        click.echo("with several antennas, mi_estcsi and mi_nocsi are lower bounds", err=True)

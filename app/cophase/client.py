@@ -1,0 +1,222 @@
+"""Scripting a live network from ordinary Python: a script, a test or a notebook."""
+
+import asyncio
+import contextlib
+import secrets
+import threading
+import time
+from collections import OrderedDict, deque
+from collections.abc import Callable
+from typing import Any, Self
+
+from cophase_core.errors import BadInput, RunFailed
+from cophase_core.mqtt.address import BrokerAddress
+from cophase_core.mqtt.connection import BROKER_WAIT_S, serve
+from cophase_core.protocol.codec import Malformed, from_json, to_json
+from cophase_core.protocol.service import Service
+from cophase_core.protocol.topics import Topics
+
+Json = dict[str, Any]
+_KEPT = 10_000
+_SHAPES: dict[str, dict[str, type | tuple[type, ...]]] = {
+    "status": {"state": str, "round": (int, type(None)), "sensors": list},
+    "results": {"round": int, "active": int, "metrics": dict},
+    "events": {"round": int, "event": str},
+    "reply": {"ok": bool},
+    "launch": {"id": str, "sensors": list},
+}
+"""The keys, with their types, without which a message on each topic is dropped."""
+
+
+class Listener(Service):
+    """Keeps what a network says, for threads that wait on `changed`."""
+
+    def __init__(self, topics: Topics) -> None:
+        super().__init__()
+        self.topics = topics
+        self.subscriptions = [topics.reply, topics.results, topics.events, topics.launch, topics.status]
+        self.loop = asyncio.new_event_loop()
+        self.changed = threading.Condition()
+        self.online = False
+        self.failure: Exception | None = None
+        """Why nothing more will be heard. Whoever waits gets this raised."""
+        self.status: Json | None = None
+        self.results: OrderedDict[int, Json] = OrderedDict()
+        self.events: deque[Json] = deque(maxlen=_KEPT)
+        self.replies: dict[str | int, Json | None] = {}
+        self.watchers: list[Callable[[str, Json], None]] = []
+        """Called in the listener's thread with each topic's last word and its message."""
+        self.starter: Callable[[list[int]], None] | None = None
+        """If set, the listener announces itself as a launcher and calls this for every `start`."""
+        self._launched: deque[str] = deque(maxlen=_KEPT)
+        self._announced_at = 0.0
+
+    def connected(self, now: float) -> None:
+        with self.changed:
+            self.online = True
+            self.changed.notify_all()
+
+    def fail(self, error: Exception) -> None:
+        with self.changed:
+            self.failure = self.failure or error
+            self.changed.notify_all()
+
+    def post(self, command: Json) -> None:
+        """Send a command from any thread, without waiting for its reply."""
+        payload = to_json(command)
+        with contextlib.suppress(RuntimeError):  # the loop has ended
+            self.loop.call_soon_threadsafe(self.send, self.topics.control, payload)
+
+    def tick(self, now: float) -> None:
+        if self.starter and now - self._announced_at >= 0.5:
+            self._announced_at = now
+            self.send(self.topics.launcher, to_json({"launcher": True}))
+
+    def receive(self, topic: str, payload: bytes, retained: bool, now: float) -> None:
+        name, data = topic.rpartition("/")[2], from_json(payload)
+        if not isinstance(data, dict) or not all(isinstance(data.get(k), t) for k, t in _SHAPES[name].items()):
+            raise Malformed(f"not a message of the {name} topic")
+        with self.changed:
+            if name == "status":
+                if self.status and "run" in data and self.status.get("run") not in (None, data["run"]):
+                    self.results.clear()
+                self.status = data
+            elif name == "results":
+                self.results.setdefault(data["round"], data)
+                if len(self.results) > _KEPT:
+                    self.results.popitem(last=False)
+            elif name == "events":
+                self.events.append(data)
+            elif name == "reply" and isinstance(data.get("id"), str | int) and data["id"] in self.replies:
+                self.replies[data["id"]] = data
+            self.changed.notify_all()
+        if name == "launch" and self.starter and not retained and data["id"] not in self._launched:
+            self._launched.append(data["id"])
+            self.starter([sensor for sensor in data["sensors"] if type(sensor) is int])
+        for watcher in self.watchers:
+            try:
+                watcher(name, data)
+            except (KeyError, TypeError, ValueError, AttributeError) as error:
+                raise Malformed(f"not a message of the {name} topic: {error!r}") from None
+
+
+class Client:
+    """A connection to a running network. Every wait has a deadline, after which it raises `TimeoutError`.
+
+    `broker` is a URL; it defaults to `COPHASE_BROKER`, then to mqtt://127.0.0.1:1883.
+    """
+
+    def __init__(self, broker: str | None = None, network: str = "default", *, timeout_s: float = 30) -> None:
+        self._address = BrokerAddress.parse(broker)
+        self._timeout_s = timeout_s
+        self._listener = Listener(Topics(network))
+        self._thread = threading.Thread(target=self._serve, name="cophase-client", daemon=True)
+        self._thread.start()
+        try:
+            self._wait(lambda: self._listener.online, f"the broker at {self._address}", 30)
+        except BaseException:
+            self.close()
+            raise
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._listener.done = True
+        self._thread.join(10)
+
+    def send(self, command: str, **fields: Any) -> int:
+        """Send a command, and return the round from which it holds. A refusal raises `BadInput`."""
+        reply = self.request({"command": command, **fields})
+        if not reply["ok"]:
+            raise BadInput(str(reply.get("error")))
+        return int(reply["round"])
+
+    def request(self, command: Json) -> Json:
+        """Send a command object and return the reply. It is repeated, under one id, until answered."""
+        listener, id = self._listener, command.get("id", secrets.token_hex(8))
+        deadline = time.monotonic() + self._timeout_s
+        listener.replies[id] = None
+        try:
+            while time.monotonic() < deadline:
+                self._check()
+                listener.post({**command, "id": id})
+                with listener.changed:
+                    if reply := listener.changed.wait_for(lambda: listener.replies[id], min(1, self._timeout_s)):
+                        return reply
+        finally:
+            del listener.replies[id]
+        raise TimeoutError(
+            f"no channel server answered on network '{listener.topics.network}' at {self._address} "
+            f"within {self._timeout_s:g} s"
+        )
+
+    def status(self) -> Json:
+        """The latest message of the `status` topic."""
+        return self.wait_until(lambda _: True)
+
+    def wait_until(self, condition: Callable[[Json], object], timeout_s: float | None = None) -> Json:
+        """Wait for a status that meets the condition, and return it."""
+        listener = self._listener
+        status: Json = self._wait(
+            lambda: listener.status and condition(listener.status) and listener.status, "that status", timeout_s
+        )
+        return status
+
+    def wait_for_round(self, round: int, timeout_s: float | None = None) -> Json:
+        """Wait for a round's result and return it; if that one was missed, the next one heard."""
+        results = self._listener.results
+
+        def heard() -> Json | None:
+            if results and next(reversed(results)) >= round:
+                return results.get(round) or results[min(r for r in results if r >= round)]
+            if (self._listener.status or {}).get("state") == "finished" and results:
+                raise RunFailed(f"the run finished before round {round}")
+            return None
+
+        result: Json = self._wait(heard, f"round {round}", timeout_s)
+        return result
+
+    def results(self, from_round: int = 0, to_round: int | None = None) -> list[Json]:
+        """The results heard so far, up to the last 10,000."""
+        with self._listener.changed:
+            heard = self._listener.results
+            return [heard[r] for r in sorted(heard) if from_round <= r and (to_round is None or r <= to_round)]
+
+    def events(self) -> list[Json]:
+        """The events heard so far, up to the last 10,000."""
+        with self._listener.changed:
+            return list(self._listener.events)
+
+    def _wait(self, found: Callable[[], Any], what: str, timeout_s: float | None) -> Any:
+        listener, timeout_s = self._listener, self._timeout_s if timeout_s is None else timeout_s
+        with listener.changed:
+            if result := listener.changed.wait_for(lambda: found() or self._check(), timeout_s):
+                return result
+            status = listener.status or {"state": "silent", "round": None}
+        missing = f", waiting for {status['waiting_for']}" if status.get("waiting_for") else ""
+        raise TimeoutError(
+            f"waited {timeout_s:g} s for {what}; the network is {status['state']} at round {status['round']}{missing}"
+        )
+
+    def _check(self) -> bool:
+        if self._listener.failure:
+            raise self._listener.failure
+        return False
+
+    def _serve(self) -> None:
+        try:
+            self._listener.loop.run_until_complete(serve(self._listener, self._address, BROKER_WAIT_S, first_wait_s=1))
+            self._listener.fail(RunFailed("the client is closed"))
+        except Exception as error:
+            self._listener.fail(error)
+        finally:
+            self._listener.loop.close()
+
+
+def listener_of(client: Client) -> Listener:
+    """For launchers, which hear more than the public client tells."""
+    return client._listener

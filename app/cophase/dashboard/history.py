@@ -1,0 +1,69 @@
+"""What the dashboard remembers of one run, put together from the feed's overlapping messages."""
+
+from collections import deque
+from typing import Any
+
+from cophase.dashboard.messages import Event, Feed, PooledRounds, Segment
+from cophase.theories import approximate
+
+_STRETCHES = 300
+_EVENTS = 100_000
+_EVENTS_SHOWN = 200
+
+
+class History:
+    """The latest rounds, segments and events of one run."""
+
+    def __init__(self, run: str | None = None) -> None:
+        self.run = run
+        self.feed: Feed | None = None
+        self.segments: dict[int, Segment] = {}
+        self.theories: dict[int, dict[str, float]] = {}
+        """By each segment's first round, as `segments` is."""
+        self.announced: deque[Event] = deque(maxlen=_EVENTS_SHOWN)
+        """Heard on the `events` topic. They stand in until their round is logged, as during a pause."""
+        self._stretches: dict[int, PooledRounds] = {}
+        self._logged: list[Event] = []
+        self._first_event = 0
+
+    def take(self, feed: Feed) -> None:
+        self.feed = feed
+        stretches = self._stretches | {stretch.from_round: stretch for stretch in feed.stretches}
+        self._stretches = {r: stretches[r] for r in sorted(r for r in stretches if r <= feed.round)[-_STRETCHES:]}
+        oldest = next(iter(self._stretches), 0)
+        recent = {r: s for r, s in self.segments.items() if s.to_round >= oldest and r <= feed.round}
+        self.segments = dict(sorted((recent | {s.from_round: s for s in feed.segments}).items())[-_STRETCHES:])
+        self.theories = {r: theory for r, theory in self.theories.items() if r in self.segments}
+        kept = feed.first_event - self._first_event
+        if not 0 <= kept <= min(len(self._logged), _EVENTS):
+            self._first_event, kept = feed.first_event, 0
+        self._logged[kept:] = feed.events
+
+    @property
+    def all_events(self) -> list[Event] | None:
+        """Every event of the logged rounds, or None if some went by unseen."""
+        return None if self._first_event else self._logged
+
+    def data(self) -> dict[str, Any]:
+        """For the page."""
+        logged_round = self.feed.round if self.feed else -1
+        events = self._logged[-_EVENTS_SHOWN:] + [event for event in self.announced if event.round > logged_round]
+        return {
+            "view": self.feed and self.feed.model_dump(exclude={"stretches", "segments", "events"}),
+            "stretches": [stretch.model_dump() for stretch in self._stretches.values()],
+            "segments": [
+                segment.model_dump(include={"from_round", "to_round", "metrics"})
+                | {"theory": self.theories.get(r), "approximate": _approximate(segment)}
+                for r, segment in self.segments.items()
+            ],
+            "events": [
+                {"round": event.round, "name": str(event.command.get("command", event.event)), "words": event.words}
+                for event in events
+                if event.round or event.event != "join"
+            ],
+        }
+
+
+def _approximate(segment: Segment) -> list[str]:
+    scheme = segment.settings.get("scheme")
+    return sorted(approximate(str(scheme.get("kind")))) if isinstance(scheme, dict) else []

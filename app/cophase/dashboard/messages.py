@@ -1,0 +1,136 @@
+"""What the dashboard accepts from the network. Anyone on the broker can publish, so the page trusts only this."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, Field, model_validator
+
+from cophase_core.protocol.messages import Count, Index
+from cophase_core.text import describe
+
+Pairs = tuple[list[float], list[float]]
+
+
+class Event(BaseModel):
+    """A join, loss, timeout or command, as the `events` topic gives it."""
+
+    event: str
+    round: Count
+    sensors: list[Index] = []
+    command: dict[str, Any] = {}
+    error: str = ""
+
+    @model_validator(mode="after")
+    def _has_words(self) -> "Event":
+        try:
+            _ = self.words
+        except (KeyError, TypeError, AttributeError):
+            raise ValueError("not a command") from None
+        return self
+
+    @property
+    def words(self) -> str:
+        return describe(self.model_dump()).partition(": ")[2][:500]
+
+
+class Fault(BaseModel):
+    """A sensor's misbehaviour, by name."""
+
+    fault: str
+
+
+class Sections(BaseModel):
+    """The settings in force, as the status gives them."""
+
+    scheme: dict[str, Any]
+    channel: dict[str, Any]
+
+
+class Status(BaseModel):
+    """The channel server's message on the `status` topic."""
+
+    state: Literal["waiting", "running", "paused", "finished", "offline"]
+    round: Count | None
+    sensors: list[Index]
+    muted: list[Index] = []
+    faults: dict[str, Fault] = {}
+    waiting_for: str | None = None
+    error: str | None = None
+    run: str | None = None
+    settings: Sections | None = None
+
+
+class Scatter(BaseModel):
+    """A panel of points in the IQ plane."""
+
+    kind: Literal["scatter"]
+    title: str
+    samples: Pairs
+    marks: dict[str, Pairs]
+
+
+class Lines(BaseModel):
+    """A panel of curves."""
+
+    kind: Literal["lines"]
+    title: str
+    series: dict[str, list[float]]
+    marks: dict[str, list[int]]
+    x_label: str
+    y_label: str
+
+
+class Bars(BaseModel):
+    """A panel of bars."""
+
+    kind: Literal["bars"]
+    title: str
+    labels: list[str]
+    series: dict[str, list[float]]
+    x_label: str
+
+
+class PooledRounds(BaseModel):
+    """The metrics of the rounds between two messages of the feed."""
+
+    from_round: Count
+    to_round: Count
+    metrics: dict[str, tuple[float, float, float]]
+    """Each value, and the two ends of its interval."""
+
+
+class Metric(BaseModel):
+    """A measured value with its 95% interval."""
+
+    value: float
+    low: float
+    high: float
+
+
+class Segment(BaseModel):
+    """A run of rounds with one roster and one set of settings."""
+
+    from_round: Count
+    to_round: Count
+    sensors: list[Index]
+    settings: dict[str, Any]
+    predictable: bool
+    metrics: dict[str, Metric]
+
+
+class Feed(BaseModel):
+    """The fusion center's message on the `feed` topic."""
+
+    format: Literal[1]
+    run: str
+    round: Count
+    digest: str = Field(pattern="^[0-9a-f]{64}$")
+    access: str
+    piloted: bool
+    sensors: list[Index]
+    phasors: Pairs
+    panels: list[Annotated[Scatter | Lines | Bars, Field(discriminator="kind")]] = Field(max_length=32)
+    view_error: str | None = None
+    stretches: list[PooledRounds]
+    segments: list[Segment] = Field(min_length=1, max_length=16)
+    first_event: Count
+    events: list[Event]

@@ -1,0 +1,104 @@
+"""The in-process engine: the three roles' cores called in turn, with no broker between them."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from functools import lru_cache
+from itertools import groupby, islice
+
+import numpy as np
+
+from cophase_channel.air.medium import Air
+from cophase_channel.rounds.scheduler import RoundScheduler
+from cophase_channel.sources import Sources
+from cophase_core.arrays import Samples, label_type
+from cophase_core.config.scenario import Scenario
+from cophase_core.config.scheme import Frame
+from cophase_core.errors import RunFailed
+from cophase_core.rounds import Burst, Clock, Plan, Reception
+from cophase_node.sensor import Broadcast, Sensor
+
+_CACHED_SAMPLES = 2**17
+"""Sent in one call, so that they are still in the processor's cache when the air adds them."""
+
+
+class Engine:
+    """Plays planned rounds, in any order unless the scheme `learns`."""
+
+    def __init__(self, sources: Sources) -> None:
+        self._sources = sources
+        self._sensors: dict[int, Sensor] = {}
+
+    def rounds(self, scheduler: RoundScheduler, blocks: int | None = None) -> Iterator[Reception]:
+        """Play the scheduler's rounds to the end of the run, or those that hold the next `blocks`."""
+        for plan in scheduler.plans(blocks=blocks):
+            if late := scheduler.will_time_out(plan):
+                scheduler.note("timeout", plan.clock.round, sensors=sorted(late))
+            reception = self.play(plan, tuple(sensor for sensor in plan.senders if sensor not in late))
+            events, scheduler.events = tuple(scheduler.events), []
+            yield replace(reception, events=events) if events else reception
+        if scheduler.no_senders and not scheduler.ended:
+            raise RunFailed(f"no sensor can transmit from round {scheduler.round} on; add a `start` or `unmute` event")
+
+    def play(self, plan: Plan, active: tuple[int, ...]) -> Reception:
+        air = Air(plan, self._sources.of(plan.settings).draw(plan), self._sources.inputs)
+        fresh = set(plan.fresh)
+        kept = {index: sensor for index, sensor in self._sensors.items() if index not in fresh}
+        self._sensors = {index: kept.get(index) or Sensor(index) for index in active}
+        if _plays_by_label(air):
+            return air.receive(active, self._tables(air), by_label=True)
+        broadcast = Broadcast(plan.clock, plan.settings.frame, len(plan.senders), air.draw.message)
+        pilots = air.pilots()
+        return air.receive(active, (self._answer(air, broadcast, s, pilots[air.ranks[s]]) for s in active))
+
+    def _tables(self, air: Air) -> Iterator[Burst]:
+        """What the sensors send for each label. Of those that are alike, one answers for the blocks of all."""
+        plan, pilots = air.plan, air.pilots()
+        frame, blocks = plan.settings.frame, plan.clock.blocks
+        most = max(1, _CACHED_SAMPLES // (blocks * frame.alphabet))
+        for group in _alike(plan, self._sensors, most):
+            heard = pilots.take([air.ranks[sensor] for sensor in group], axis=0).reshape(
+                len(group) * blocks, *pilots.shape[2:]
+            )
+            broadcast = _each_label(frame, len(heard)).again(replace(plan.clock, blocks=len(heard)), len(plan.senders))
+            yield self._answer(air, broadcast, group[0], heard)
+
+    def _answer(self, air: Air, broadcast: Broadcast, index: int, pilots: Samples) -> Burst:
+        plan, observe = air.plan, air.draw.observe
+        settings = plan.settings.of(index)
+        return self._sensors[index].answer(
+            broadcast,
+            scheme=settings.scheme,
+            radio=settings.radio,
+            rank=air.ranks[index],
+            pilots=pilots,
+            observation=observe(index) if observe else None,
+            fault=plan.faults[index].fault if index in plan.faults else "none",
+        )
+
+
+def _alike(plan: Plan, sensors: Iterable[int], most: int) -> Iterator[list[int]]:
+    """The sensors in order, in groups of at most `most`. One with a fault or settings of its own stands alone."""
+    for _, run in groupby(sensors, lambda s: s if s in plan.faults or s in plan.settings.overrides else None):
+        while group := list(islice(run, most)):
+            yield group
+
+
+@lru_cache(maxsize=4)
+def _each_label(frame: Frame, blocks: int) -> Broadcast:
+    """A message that holds each label once a block. It is kept, and with it the waveform made of it."""
+    message = np.tile(np.arange(frame.alphabet, dtype=label_type(frame.alphabet)), (blocks, 1))
+    short = replace(frame, samples_up=frame.alphabet, message_symbols=frame.alphabet)
+    return Broadcast(Clock(0, 0, 0, blocks), short, 0, message)
+
+
+def _plays_by_label(air: Air) -> bool:
+    """Whether it is enough, and less work, for the sensors to send each label once a block."""
+    settings = air.plan.settings
+    if settings.frame.samples_up < 2 * settings.frame.alphabet or not air.is_symbolwise:
+        return False
+    return all(own.scheme.sends_by_label for own in (settings, *map(settings.of, settings.overrides)))
+
+
+def scripted_rounds(scenario: Scenario, sources: Sources) -> Iterator[Reception]:
+    """The rounds of a scenario with no mishap but its own events. Pauses have no effect here."""
+    return Engine(sources).rounds(RoundScheduler.at_start(scenario, sources))

@@ -1,0 +1,46 @@
+"""A study from its sweep file to its plot and its table."""
+
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+from cophase.figures.catalog import Study
+from cophase.figures.context import StudyContext, save
+from cophase.sweeps.folder import holds_sweep, read_header
+from cophase.sweeps.plots import Chart, draw, rendered
+from cophase.sweeps.pool import Pool
+from cophase.sweeps.progress import Eta
+from cophase.sweeps.results import csv_table
+from cophase_core.files.writing import make_writable
+
+
+def measure(study: Study, pool: Pool, out: Path, *, quick: bool, watch: Callable[[Eta], None]) -> list[Chart]:
+    """A study's charts. Its sweep is kept under `sweeps`, beside that of an earlier form of the study."""
+    make_writable(out)
+    grid, folder = study.grid(quick), out / "sweeps" / study.name
+    if holds_sweep(folder) and read_header(folder)["fingerprint"] != grid.fingerprint:
+        folder = folder.with_name(f"{study.name}-{grid.fingerprint[:8]}")
+    return study.charts(StudyContext(grid, pool, folder, watch))
+
+
+def publish(study: Study, charts: list[Chart], out: Path) -> list[Path]:
+    """Write a study's PNG, PDF and CSV, and return their paths."""
+    figure = draw(charts, f"{study.name}: {study.description}")
+    contents = {kind: rendered(figure, kind) for kind in ("png", "pdf")} | {"csv": csv_table(list(_rows(charts)))}
+    files = {out / f"{study.name}.{kind}": content for kind, content in contents.items()}
+    for path, content in files.items():
+        save(path, content)
+    return list(files)
+
+
+def _rows(charts: Sequence[Chart]) -> Iterator[dict[str, Any]]:
+    """Every measurement, and the theory at the same places."""
+    for chart in charts:
+        for curve in chart.curves:
+            lines: list[tuple[str, Sequence[tuple[Any, ...]]]] = [("simulated", curve.measured)]
+            for kind, points in lines + list(zip(chart.line_names, (curve.theory, curve.exact), strict=True)):
+                for x, y, *interval in points:
+                    low, high = interval or ("", "")
+                    rough = " (approximation)" if points is curve.theory and x in curve.approximate_at else ""
+                    place = {"chart": chart.title, "curve": curve.label, "kind": kind + rough}
+                    yield place | {"x": x, "y": y, "low": low, "high": high}

@@ -1,0 +1,45 @@
+"""Charts of mutual information."""
+
+from itertools import product
+from typing import Any
+
+from cophase.figures.context import Charts, StudyContext, label
+from cophase.prediction import theory
+from cophase.sweeps.charts import NAMES, Chart, Curve
+
+
+def information(*by: str, estimated: bool = False) -> Charts:
+    """With and without channel knowledge against the grid's last key, with a chart for each value of the keys `by`.
+
+    With `estimated`, a second row of charts has the estimated channel in place of the unknown one.
+    """
+
+    def charts(context: StudyContext) -> list[Chart]:
+        found = context.each(_bits)
+        *keys, x = (key for key in context.grid.points[0].values if key not in by)
+        several = any(point.scenario.settings.frame.streams > 1 for point, _ in found)
+        bound = " (a lower bound with several antennas)" if several else ""
+        kinds = {"mi_nocsi": "channel unknown"} | ({"mi_estcsi": "channel estimated"} if estimated else {})
+        made: dict[tuple[str, str], dict[str, Curve]] = {}
+        for kind, (point, bits) in product(kinds, found):
+            name = label(point.values, keys)
+            curve = made.setdefault((kind, label(point.values, by)), {}).setdefault(name, Curve(name))
+            curve.theory.append((point.values[x], bits[kind]))
+            curve.exact.append((point.values[x], bits["mi_csi"]))
+        return [
+            Chart(
+                NAMES[x],
+                "Bits a symbol time",
+                list(curves.values()),
+                log_y=False,
+                title=", ".join(filter(None, [title, kinds[kind] if estimated else ""])),
+                line_names=(kinds[kind] + bound, "channel known"),
+            )
+            for (kind, title), curves in made.items()
+        ]
+
+    return charts
+
+
+def _bits(scenario: dict[str, Any]) -> dict[str, float]:
+    return theory(scenario, mi=True)

@@ -1,0 +1,81 @@
+"""Starts node processes on request. On Linux it forks them, so they start at once and share its memory."""
+
+import contextlib
+import gc
+import os
+import pickle
+import signal
+import sys
+import traceback
+
+from setproctitle import setproctitle
+
+from cophase.launch.entry import terminate, when_orphaned
+from cophase_core import registry
+from cophase_core.config.settings import Settings
+from cophase_core.errors import BadInput, RunFailed
+from cophase_core.mqtt.address import BrokerAddress
+from cophase_core.mqtt.connection import run_service
+from cophase_core.protocol.topics import Topics
+from cophase_node.service import NodeService
+
+FORKS = sys.platform == "linux"
+
+
+def main(broker: BrokerAddress, network: str, settings: dict[str, object], count: int | None = None) -> None:
+    """With `count`, be one node of that many sensors. Without, fork one for each count that arrives."""
+    if count is not None:
+        _be_a_node(broker, network, count)
+        return
+    registry.load("transmitters", Settings.model_validate(settings).scheme.kind)
+    gc.freeze()
+    nodes: set[int] = set()
+
+    def reap(*_: object) -> None:
+        for pid in list(nodes):
+            with contextlib.suppress(ChildProcessError):
+                ended, status = os.waitpid(pid, os.WNOHANG)
+                if ended:
+                    nodes.discard(pid)
+                    if os.waitstatus_to_exitcode(status) > 0:
+                        raise RunFailed("a sensor's process failed; its error is above")
+
+    signal.signal(signal.SIGCHLD, reap)
+    try:
+        while True:
+            count = pickle.load(sys.stdin.buffer)
+            if pid := os.fork():
+                nodes.add(pid)
+            else:
+                _be_forked(broker, network, count)
+    except EOFError:
+        pass
+    finally:
+        signal.signal(signal.SIGCHLD, signal.SIG_DFL)
+        for pid in nodes:
+            with contextlib.suppress(ProcessLookupError):
+                os.kill(pid, signal.SIGKILL)
+        for pid in nodes:
+            with contextlib.suppress(ChildProcessError):
+                os.waitpid(pid, 0)
+
+
+def _be_forked(broker: BrokerAddress, network: str, count: int) -> None:
+    status = 1
+    try:
+        signal.signal(signal.SIGCHLD, signal.SIG_DFL)
+        _be_a_node(broker, network, count)
+        status = 0
+    except (BadInput, RunFailed) as error:
+        print(f"node: {error}", file=sys.stderr)
+    except BaseException:
+        traceback.print_exc()
+    finally:
+        sys.stderr.flush()
+        os._exit(status)
+
+
+def _be_a_node(broker: BrokerAddress, network: str, count: int) -> None:
+    setproctitle("cophase node")
+    when_orphaned(terminate)
+    run_service(NodeService(Topics(network), count), broker)

@@ -1,0 +1,20 @@
+"""The fusion center as a child of the launcher."""
+
+from pathlib import Path
+
+from cophase.launch.entry import terminate, when_orphaned
+from cophase.theories import predict
+from cophase_core.errors import RunFailed
+from cophase_core.mqtt.address import BrokerAddress
+from cophase_core.mqtt.connection import run_service
+from cophase_core.protocol.topics import Topics
+from cophase_fusion.run_locator import RunLocator
+from cophase_fusion.service import FusionService
+
+
+def main(broker: BrokerAddress, network: str, out: Path, run: str, record_bytes: int | None) -> None:
+    when_orphaned(terminate)
+    service = FusionService(Topics(network), RunLocator(out, predict, record_bytes=record_bytes), only_run=run)
+    run_service(service, broker)
+    if service.error:
+        raise RunFailed(service.error)

@@ -1,0 +1,264 @@
+"""A whole network of processes on this machine, started, supervised and stopped as one."""
+
+import contextlib
+import os
+import queue
+import threading
+import time
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any, Self
+
+from cophase.client import Client, listener_of
+from cophase.launch.broker import PrivateBroker, find_mosquitto
+from cophase.launch.children import Child
+from cophase.launch.fork_server import FORKS
+from cophase.loading import ScenarioLike, load_payload, load_scenario
+from cophase_core import limits
+from cophase_core.errors import BadInput, RunFailed
+from cophase_core.mqtt.address import BrokerAddress
+from cophase_core.protocol.header import Header
+from cophase_core.protocol.service import log
+from cophase_core.protocol.topics import Topics
+from cophase_fusion.runlog.folder import RunFolder, claim_folder
+from cophase_fusion.runlog.sigmf_writer import limit_bytes
+
+PathLike = str | os.PathLike[str]
+MOST_PROCESSES = 1000
+_WAITING_S = 300
+"""A network that has been waiting this long for someone is stopped, and its run fails."""
+_STOPPING_S = 20
+_MOST_RESTARTS_A_MINUTE = 30
+
+
+class Network:
+    """A running network: a broker, the channel server, the fusion center and the sensors' processes.
+
+    Use it in a `with` block; leaving the block stops the run. `client` scripts it meanwhile. A
+    broker, server or center that is killed is restarted. A sensor stays dead until a `start`.
+    """
+
+    def __init__(
+        self,
+        scenario: ScenarioLike,
+        values: Mapping[str, Any] | None = None,
+        *,
+        out: PathLike | None = None,
+        payload: PathLike | None = None,
+        broker: str | None = None,
+        port: int | None = None,
+        network: str = "default",
+        sensors_per_process: int = 1,
+        record_mb: float | None = None,
+    ) -> None:
+        self._record_bytes = limit_bytes(record_mb)
+        self._scenario = load_scenario(scenario, values)
+        self._payload = load_payload(self._scenario, payload)
+        self._header = Header.new(self._scenario, self._payload)
+        self._topics = Topics(network)
+        if not 1 <= sensors_per_process <= limits.SENSORS:
+            raise BadInput(f"--sensors-per-process must be from 1 to {limits.SENSORS:,}")
+        if self._scenario.sensors > MOST_PROCESSES * sensors_per_process:
+            least = -(-self._scenario.sensors // MOST_PROCESSES)
+            raise BadInput(
+                f"a run starts at most {MOST_PROCESSES:,} processes; use --sensors-per-process {least} or more"
+            )
+        if broker and port:
+            raise BadInput("--port is for the run's own broker; leave out either it or --broker")
+        self._per_process = sensors_per_process
+        self._port = port
+        self._external = broker
+        self.out = Path(out) if out is not None else Path("runs") / self._header.id
+        """The run's folder."""
+        self.broker = ""
+        """The broker's URL, without credentials."""
+        self._cleanup = contextlib.ExitStack()
+        self._services: list[Child] = []
+        self._fork_servers: list[Child] = []
+        self._starts: queue.Queue[int] = queue.Queue(limits.PENDING_COMMANDS)
+        self._stop_asked = threading.Event()
+        self._abandoned = threading.Event()
+        self._failure: Exception | None = None
+        self._supervisor = threading.Thread(target=self._supervise, name="cophase-supervisor", daemon=True)
+
+    def __enter__(self) -> Self:
+        try:
+            self._start()
+        except BaseException:
+            self._cleanup.close()
+            raise
+        self._supervisor.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        try:
+            self._stop_asked.set()
+            self._supervisor.join()
+        finally:
+            self._abandoned.set()
+            self._supervisor.join()
+            self._cleanup.close()
+
+    def wait(self, timeout_s: float | None = None) -> dict[str, Any]:
+        """Wait for the run to end, and return its summary."""
+        deadline = time.monotonic() + (float("inf") if timeout_s is None else timeout_s)
+        while self._supervisor.is_alive():
+            if time.monotonic() > deadline:
+                raise TimeoutError(f"the run did not end within {timeout_s:g} s")
+            time.sleep(0.01)
+        if self._failure:
+            raise self._failure
+        summary = RunFolder(self.out).summary()
+        if summary is None:
+            raise RunFailed("the run was stopped before it began")
+        return summary
+
+    def stop(self) -> dict[str, Any]:
+        """End the run after the rounds in flight, and return its summary."""
+        self._stop_asked.set()
+        return self.wait()
+
+    def _start(self) -> None:
+        url = self._external
+        if url is None:
+            own = PrivateBroker(find_mosquitto(), self._port, self._downlink_bytes())
+            self._cleanup.callback(own.stop)
+            self._services.append(own)
+            url = own.url
+        self._address = BrokerAddress.parse(url)
+        self.broker = str(self._address)
+        self.client = self._cleanup.enter_context(Client(url, self._topics.network))
+        claim_folder(self.out)
+        listener_of(self.client).starter = self._ask_for_nodes
+        self._cleanup.callback(self._stop_children)
+        common = {"broker": self._address, "network": self._topics.network}
+        logging = {"out": self.out.resolve(), "run": self._header.id, "record_bytes": self._record_bytes}
+        self._fusion = Child("fusion-center", "launch.fusion_process", **common, **logging)
+        self._services.append(self._fusion)
+        self._server = Child(
+            "channel-server",
+            "launch.server_process",
+            **common,
+            header=self._header.model_dump_json(),
+            inputs=self._scenario.inputs,
+            payload=self._payload and self._payload.path.resolve(),
+            own_broker=self._external is None,
+        )
+        self._services.append(self._server)
+        if FORKS:
+            self._fork_servers.append(self._fork_server())
+
+    def _downlink_bytes(self) -> int:
+        scenario, frame = self._scenario, self._scenario.settings.frame
+        blocks = scenario.settings.blocks_per_round(scenario.sensors, scenario.blocks_per_round)
+        sensors = min(self._per_process, scenario.sensors)
+        return sensors * (100 + blocks * (8 * (frame.samples_down + frame.observed) + frame.message_symbols))
+
+    def _fork_server(self, count: int | None = None) -> Child:
+        settings = self._scenario.settings.data
+        return Child(
+            "fork-server",
+            "launch.fork_server",
+            broker=self._address,
+            network=self._topics.network,
+            settings=settings,
+            count=count,
+        )
+
+    def _ask_for_nodes(self, sensors: list[int]) -> None:
+        with contextlib.suppress(queue.Full):
+            self._starts.put_nowait(min(len(sensors), MOST_PROCESSES * self._per_process))
+
+    def _start_nodes(self, sensors: int) -> None:
+        for first in range(0, sensors, self._per_process):
+            count = min(self._per_process, sensors - first)
+            if not FORKS:
+                self._fork_servers.append(self._fork_server(count))
+                continue
+            if self._fork_servers[-1].process.poll() is not None:
+                self._fork_servers.append(self._fork_server())
+            self._fork_servers[-1].tell(count)
+
+    def _supervise(self) -> None:
+        try:
+            self._follow_the_run()
+        except Exception as error:
+            self._failure = error
+            listener_of(self.client).fail(error)
+        finally:
+            self._stop_children()
+
+    def _follow_the_run(self) -> None:
+        listener = listener_of(self.client)
+        restarts: list[float] = []
+        nodes_started, waiting_since = False, time.monotonic()
+        stop_deadline = None
+        while not self._abandoned.wait(0.02):
+            now, status = time.monotonic(), listener.status or {}
+            ours = status.get("run") == self._header.id
+            if ours and not nodes_started:
+                nodes_started = True
+                self._start_nodes(self._scenario.sensors)
+            while not self._starts.empty():
+                self._start_nodes(self._starts.get())
+            for child in (*self._services, *self._fork_servers):
+                if child.process.poll() is not None and not child.killed:
+                    raise (BadInput if child.process.returncode == 2 else RunFailed)(child.last_words())
+            ended = ours and status["state"] == "finished"
+            if self._fusion.killed and (RunFolder(self.out).summary() or {}).get("finished"):
+                return
+            if ended and self._server.killed and not RunFolder(self.out).holds_run:
+                return
+            for child in self._services:
+                if child.killed and not (child is self._server and self._run_is_logged(ended)):
+                    restarts = [moment for moment in restarts if now - moment < 60] + [now]
+                    if len(restarts) > _MOST_RESTARTS_A_MINUTE:
+                        raise RunFailed(f"the {child.title} keeps dying; see whether the machine has memory enough")
+                    log.warning("the %s died; restarting it", child.title)
+                    child.restart()
+            if ours and status["state"] in ("running", "paused"):
+                waiting_since = now
+            elif now - waiting_since > _WAITING_S and not self._failure:
+                missing = status.get("waiting_for") or "the channel server"
+                self._failure = RunFailed(f"waited {_WAITING_S} s for {missing}; the rounds so far are in {self.out}")
+                self._stop_asked.set()
+            if self._stop_asked.is_set():
+                if not nodes_started or now > (stop_deadline := stop_deadline or now + _STOPPING_S):
+                    return
+                listener.post({"command": "stop", "id": f"stop-{self._header.id}"})
+
+    def _run_is_logged(self, ended: bool) -> bool:
+        return ended or bool((RunFolder(self.out).summary() or {}).get("finished"))
+
+    def _stop_children(self) -> None:
+        """All but the broker, which the client still needs. Sensors go last, so none is logged as lost."""
+        for group in ([c for c in self._services if not isinstance(c, PrivateBroker)], self._fork_servers):
+            for child in group:
+                child.release()
+            for child in group:
+                child.stop()
+
+
+def run(
+    scenario: ScenarioLike,
+    values: Mapping[str, Any] | None = None,
+    *,
+    out: PathLike | None = None,
+    payload: PathLike | None = None,
+    broker: str | None = None,
+    network: str = "default",
+    sensors_per_process: int = 1,
+    record_mb: float | None = None,
+) -> dict[str, Any]:
+    """Run a scenario in real processes over MQTT and return its summary. Ctrl-C ends it early."""
+    options: dict[str, Any] = {"broker": broker, "network": network, "sensors_per_process": sensors_per_process}
+    with Network(scenario, values, out=out, payload=payload, record_mb=record_mb, **options) as running:
+        return wait_or_stop(running)
+
+
+def wait_or_stop(network: Network, interrupted: Callable[[], None] = lambda: None) -> dict[str, Any]:
+    try:
+        return network.wait()
+    except KeyboardInterrupt:
+        interrupted()
+        return network.stop()

@@ -1,0 +1,46 @@
+"""What theory expects of a scenario, and why it is silent when it is."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from cophase.loading import ScenarioLike, load_scenario
+from cophase.theories import predict
+from cophase.theories.coverage import Theory
+from cophase.theories.information import mutual_information
+from cophase_core import registry
+from cophase_core.config.scenario import Scenario
+from cophase_core.config.settings import flatten
+from cophase_core.errors import BadInput, short_repr
+
+
+def theory(
+    scenario: ScenarioLike,
+    values: Mapping[str, Any] | None = None,
+    *,
+    mi: bool = False,
+    training_symbols: int | None = None,
+) -> dict[str, float]:
+    """The closed forms for a scenario as it starts, before any event, keyed by metric.
+
+    `<metric>_exact` is an exact value beside an approximation. The result is empty if no formula
+    covers the settings. `values` changes dotted keys, and `mi` adds the mutual information of
+    co-phasing in bits a symbol time: `mi_csi` with the channel known, `mi_estcsi` with it estimated
+    from `training_symbols`, and `mi_nocsi` with no knowledge of it.
+    """
+    if training_symbols is not None and not mi:
+        raise BadInput("--training-symbols applies to the mutual information only; add --mi")
+    loaded = load_scenario(scenario, values)
+    settings, sensors = loaded.settings, tuple(range(loaded.sensors))
+    return predict(settings, sensors) | (mutual_information(settings, sensors, training_symbols) if mi else {})
+
+
+def why_silent(scenario: Scenario) -> str:
+    """Name the settings that the nearest closed form is not declared to cover."""
+    settings, sensors, kind = scenario.settings, tuple(range(scenario.sensors)), scenario.scheme.kind
+    found = registry.load("theories", kind) if kind in registry.names("theories") else None
+    forms = found.forms if isinstance(found, Theory) else ()
+    keys = min(filter(None, (form.uncovered(settings, sensors) for form in forms)), key=len, default=[])
+    if not keys:
+        return f"{kind} has no closed form for these settings"
+    values = flatten(settings.data)
+    return f"no closed form of {kind} covers {', '.join(f'{key}={short_repr(values.get(key))}' for key in keys)}"

@@ -1,0 +1,112 @@
+"""The parts of a report. Pages are built as trees, so text can never become markup."""
+
+import base64
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+from xml.etree.ElementTree import Element, tostring
+
+from matplotlib.figure import Figure
+
+from cophase.sweeps.plots import rendered
+from cophase_core.files.export import yaml_text
+
+Content = Element | str | None
+MEASUREMENT = ("Measured", "95% interval", "Count", "Theory", "Exact")
+_STYLES = (Path(__file__).parents[1] / "dashboard/static/theme.css", Path(__file__).with_name("report.css"))
+_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+
+
+def tag(name: str, /, *contents: Content, look: str = "", **attributes: str) -> Element:
+    """`look` is the class. Contents that are None are left out."""
+    element = Element(name, attributes | ({"class": look} if look else {}))
+    for content in contents:
+        if isinstance(content, Element):
+            element.append(content)
+        elif content and len(element):
+            element[-1].tail = (element[-1].tail or "") + content
+        elif content:
+            element.text = (element.text or "") + content
+    return element
+
+
+def page(title: str, description: str, *parts: Content) -> bytes:
+    head = tag(
+        "head",
+        tag("meta", charset="utf-8"),
+        Element("meta", {"http-equiv": "Content-Security-Policy", "content": _POLICY}),
+        tag("meta", name="viewport", content="width=device-width, initial-scale=1"),
+        tag("title", f"cophase: {title}"),
+        tag("link", rel="icon", href="data:,"),
+        tag("style", *(path.read_text("utf-8") for path in _STYLES)),
+    )
+    header = tag("header", tag("p", "cophase report", look="quiet"), tag("h1", title), note(description, ""))
+    html = tag("html", head, tag("body", header, tag("main", *parts)), lang="en")
+    return f"<!doctype html>\n{tostring(html, 'unicode', method='html')}\n".encode(errors="replace")
+
+
+def section(title: str, *contents: Content) -> Element:
+    return tag("section", tag("h2", title), *contents, look="card")
+
+
+def note(text: str, look: str = "quiet") -> Element | None:
+    return tag("p", text, look=look) if text else None
+
+
+def facts(values: Mapping[str, Content]) -> Element:
+    return tag("dl", *(tag("div", tag("dt", k), tag("dd", v)) for k, v in values.items() if v is not None))
+
+
+def table(headings: Sequence[str], rows: Iterable[Sequence[Content]], first_number: int = 1) -> Element:
+    """Columns from `first_number` on hold numbers. Empty columns are left out."""
+    cells = list(rows)
+    used = [n for n in range(len(headings)) if any(row[n] not in (None, "") for row in cells)]
+
+    def line(kind: str, row: Sequence[Content]) -> Element:
+        return tag("tr", *(tag(kind, row[n], look="number" if n >= first_number else "") for n in used))
+
+    whole = tag("table", tag("thead", line("th", headings)), tag("tbody", *(line("td", row) for row in cells)))
+    return tag("div", whole, look="wide", tabindex="0")
+
+
+def measurement(
+    name: str, metrics: Mapping[str, Any], theory: Mapping[str, float], approximate: Collection[str] = ()
+) -> list[Content]:
+    """The cells under `MEASUREMENT`. `approximate` names the approximations in `theory`."""
+    metric = metrics.get(name)
+
+    def judged(key: str) -> Content:
+        if key not in theory:
+            return ""
+        number = f"{'≈' * (key in approximate)}{theory[key]:.3g}"
+        if metric is None:
+            return number
+        inside = metric["low"] <= theory[key] <= metric["high"]
+        return tag("span", f"{number} {'✓' if inside else '≠'}", look="good" if inside else "apart")
+
+    if metric is None:
+        return ["", "", "", judged(name), judged(f"{name}_exact")]
+    return [
+        tag("b", f"{metric['value']:.3g}"),
+        f"{metric['low']:.3g} to {metric['high']:.3g}",
+        f"{metric['errors']:,.0f} / {metric['trials']:,}",
+        judged(name),
+        judged(f"{name}_exact"),
+    ]
+
+
+def key_to_marks() -> Element | None:
+    return note(
+        "✓ marks a prediction inside the measured interval, and ≠ one outside it. One right prediction in twenty "
+        "falls outside by chance. So does an approximation that is coarser than the measurement, and a formula "
+        "for a receiver that knows the channel when a blind one does worse. ≈ marks an approximation."
+    )
+
+
+def picture(figure: Figure, words: str) -> Element:
+    source = f"data:image/svg+xml;base64,{base64.b64encode(rendered(figure, 'svg')).decode()}"
+    return tag("div", tag("img", src=source, alt=words), look="wide", tabindex="0")
+
+
+def scenario_section(data: Mapping[str, Any]) -> Element:
+    return section("Scenario", tag("pre", yaml_text(data)))

@@ -1,0 +1,117 @@
+"""A run's metrics and roster over its rounds, with the theory and the events."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from cophase.sweeps.plots import NAMES
+from cophase.theories import approximate
+from cophase_fusion.runlog.records import Record
+from cophase_fusion.scoring.tally import Tallies, pool
+
+_POINTS = 240
+_MOST_METRICS = 8
+_MOST_MARKS = 200
+_LABELS = 14
+_BLUE, _ORANGE, _GREEN, _GREY = "#2563eb", "#c8500a", "#0b7f5b", "#5b6778"
+
+
+@dataclass
+class TimelineBin:
+    """Rounds that share one point of the timeline."""
+
+    first: int
+    rounds: int = 0
+    sensor_rounds: int = 0
+    tallies: Tallies = field(default_factory=dict)
+
+
+def bins_of(records: Iterable[Record], summary: Mapping[str, Any]) -> list[TimelineBin]:
+    """A bin ends where its segment does, unless there are more segments than points."""
+    width, segments = math.ceil(summary["rounds"] / _POINTS), summary["segments"]
+    starts = {segment["from_round"] for segment in segments} if len(segments) <= _POINTS else set()
+    bins: list[TimelineBin] = []
+    for round, record in zip(range(summary["rounds"]), records, strict=False):
+        if not bins or bins[-1].rounds == width or round in starts:
+            bins.append(TimelineBin(round))
+        bins[-1].rounds += 1
+        bins[-1].sensor_rounds += len(record.active)
+        pool(bins[-1].tallies, record.tallies)
+    return bins
+
+
+def draw_timeline(bins: Sequence[TimelineBin], summary: Mapping[str, Any]) -> Figure:
+    names = list(summary["metrics"])[:_MOST_METRICS]
+    heights = [2.2 if index == 0 else 1.3 for index in range(len(names))] + [0.9]
+    figure = Figure(figsize=(10, sum(heights) + 0.8), layout="constrained")
+    rows = figure.subplots(len(heights), sharex=True, squeeze=False, height_ratios=heights)[:, 0]
+    edges = [bin_.first for bin_ in bins] + [bins[-1].first + bins[-1].rounds]
+    for axes, name in zip(rows, names, strict=False):
+        _draw_metric(axes, name, bins, edges, summary["segments"])
+    sensors = [bin_.sensor_rounds / bin_.rounds for bin_ in bins]
+    rows[-1].stairs(sensors, edges, color=_GREY, baseline=None, linewidth=1.4)
+    rows[-1].set(xlabel="Round", xlim=(0, edges[-1]), ylim=(0, 1.15 * max(*sensors, 1)))
+    rows[-1].xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
+    rows[-1].yaxis.set_major_locator(MaxNLocator(3, integer=True, steps=[1, 2, 5, 10]))
+    for axes, name in zip(rows, [*names, "Sensors transmitting"], strict=True):
+        axes.set_title(NAMES.get(name, name.replace("_", " ").capitalize()), loc="left", fontsize=10, parse_math=False)
+        axes.spines[["top", "right"]].set_visible(False)
+        axes.minorticks_off()
+        axes.tick_params(labelsize=9)
+        axes.grid(alpha=0.2)
+    _mark_events(list(rows), summary["events"], edges[-1])
+    keys = {label: handle for axes in rows for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)}
+    figure.legend(keys.values(), keys.keys(), loc="outside lower center", ncols=6, fontsize=9, frameon=False)
+    return figure
+
+
+def _draw_metric(
+    axes: Axes, name: str, bins: Sequence[TimelineBin], edges: list[int], segments: Sequence[Mapping[str, Any]]
+) -> None:
+    tallies = [bin_.tallies.get(name) for bin_ in bins]
+    value, low, high = np.array([(t.value, *t.interval()) if t and t.trials else (np.nan,) * 3 for t in tallies]).T
+    middles = (np.array(edges[:-1]) + edges[1:]) / 2
+    logarithmic = name.endswith(("ser", "ber", "error_rate", "corruption_rate")) and bool((high > 0).any())
+    shown = value > 0 if logarithmic else np.isfinite(value)
+    axes.plot(middles[shown], value[shown], "o", color=_BLUE, markersize=2.5, label="measured")
+    bounds = np.repeat([low, high], 2, axis=1)
+    axes.fill_between(np.repeat(edges, 2)[1:-1], *bounds, color=_BLUE, alpha=0.16, linewidth=0, label="95% interval")
+    levels = [*value[value > 0], *high[high > 0]]
+    rough = [s for s in segments if name in approximate(s["settings"]["scheme"]["kind"])]
+    others = [s for s in segments if name not in approximate(s["settings"]["scheme"]["kind"])]
+    for key, among, colour, dashes, label in (
+        (name, rough, _ORANGE, "--", "theory (approximation)"),
+        (name, others, _ORANGE, "-", "theory"),
+        (f"{name}_exact", segments, _GREEN, "-", "exact"),
+    ):
+        if lines := [(s["theory"][key], s["from_round"], s["to_round"] + 1) for s in among if key in s["theory"]]:
+            level, start, end = zip(*lines, strict=True)
+            axes.hlines(level, start, end, color=colour, linestyle=dashes, linewidth=1.5, label=label, zorder=3)
+            levels += [predicted for predicted in level if predicted > min(levels, default=0) / 100]
+    if logarithmic:
+        bottom = 10.0 ** math.floor(math.log10(min(levels)) - 0.15)
+        axes.set(yscale="log", ylim=(bottom, max(min(2 * max(levels), 1.2), 10 * bottom)))
+        if (clean := value == 0).any():
+            floor = np.full(clean.sum(), bottom)
+            axes.plot(middles[clean], floor, "v", color=_BLUE, markersize=2.5, clip_on=False, label="none counted")
+
+
+def _mark_events(rows: Sequence[Axes], events: Sequence[Mapping[str, Any]], rounds: int) -> None:
+    names: dict[int, str] = {}
+    for event in events:
+        if 0 < event["round"] < rounds:
+            names.setdefault(event["round"], event["command"]["command"] if "command" in event else event["event"])
+    marked = sorted(names)[:_MOST_MARKS]
+    for axes in rows:
+        axes.vlines(marked, 0, 1, transform=axes.get_xaxis_transform(), color=_GREY, linewidth=0.7, linestyles=":")
+    labelled = -math.inf
+    for round in marked:
+        if round - labelled > rounds / _LABELS:
+            labelled, where = round, rows[0].get_xaxis_transform()
+            rows[0].text(round, 1, f" {names[round]:.12}", transform=where, va="top", size=9, parse_math=False)

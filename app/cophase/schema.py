@@ -1,0 +1,65 @@
+"""The JSON Schema of scenario files, made from the models and the installed plug-ins."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from pydantic.json_schema import GenerateJsonSchema, models_json_schema
+
+from cophase_core import registry
+from cophase_core.config.commands import COMMANDS
+from cophase_core.config.scenario import Scenario
+from cophase_core.config.settings import DEFAULT_KIND
+from cophase_core.dsp.constellations import NAMES
+from cophase_core.model import Model
+
+Json = dict[str, Any]
+
+
+class _Generator(GenerateJsonSchema):
+    """Pydantic's schema generator, without a title on every key."""
+
+    def field_title_should_be_set(self, schema: Any) -> bool:
+        return False
+
+
+def scenario_schema() -> Json:
+    schemes: dict[str, type[Model]] = {kind: registry.load("schemes", kind) for kind in registry.names("schemes")}
+    models: list[type[Model]] = [Scenario, *schemes.values(), *COMMANDS.values()]
+    models = list(dict.fromkeys(models))
+    references, whole = models_json_schema([(model, "validation") for model in models], schema_generator=_Generator)
+
+    def chosen_by(key: str, choices: Mapping[str, type[Model]], default: str | None) -> Json:
+        """An object whose `key` says which model it follows."""
+        branches = [
+            {
+                "if": {"properties": {key: {"const": name}}, "required": [] if name == default else [key]},
+                "then": references[model, "validation"],
+            }
+            for name, model in choices.items()
+        ]
+        required = [] if default else [key]
+        return {"type": "object", "properties": {key: {"enum": list(choices)}}, "required": required, "allOf": branches}
+
+    definitions = whole["$defs"]
+    for definition in definitions.values():
+        _offer_names(definition.get("properties", {}))
+        definition["required"] = [key for key in definition.get("required", []) if key != "kind"]
+    definitions.pop("Scheme", None)
+    root = definitions.pop("Scenario")
+    root["properties"]["scheme"] = chosen_by("kind", schemes, DEFAULT_KIND) | {
+        "description": Scenario.model_fields["scheme"].description
+    }
+    root["properties"]["events"]["items"] = chosen_by("command", COMMANDS, None) | {"required": ["command", "at_round"]}
+    return {"$schema": _Generator.schema_dialect, **root, "title": "cophase scenario", "$defs": definitions}
+
+
+def _offer_names(properties: Json) -> None:
+    """Give an editor the choices of keys that the models check against a registry or a list of spellings."""
+    offers = {
+        "constellation": list(NAMES),
+        "receiver": ["genie", *registry.names("estimators")],
+        "fusion": registry.names("fusion_rules"),
+    }
+    for key, names in offers.items():
+        if key in properties and "enum" not in properties[key]:
+            properties[key]["examples"] = names

@@ -1,0 +1,154 @@
+"""Runs in one process: a scenario from its start, or a logged run over again."""
+
+import os
+import signal
+import threading
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from cophase.engine import Engine, scripted_rounds
+from cophase.loading import ScenarioLike, load_payload, load_scenario
+from cophase.theories import predict
+from cophase_channel.sources import Sources
+from cophase_core.corrections import Correction
+from cophase_core.errors import BadInput, RunFailed
+from cophase_core.files.inputs import Inputs
+from cophase_core.protocol.header import Header, input_paths
+from cophase_core.protocol.numerics import local_numerics
+from cophase_core.protocol.packets import Manifest, Payload
+from cophase_fusion.center import Center
+from cophase_fusion.runlog.folder import RunFolder, RunWriter
+from cophase_fusion.runlog.outdated import correction_report, missed_corrections
+from cophase_fusion.runlog.records import Record
+from cophase_fusion.runlog.sigmf_writer import limit_bytes
+
+Summary = dict[str, Any]
+PathLike = str | os.PathLike[str]
+Watcher = Callable[[Center, Record], None]
+
+
+def simulate(
+    scenario: ScenarioLike,
+    values: Mapping[str, Any] | None = None,
+    *,
+    out: PathLike | None = None,
+    payload: PathLike | None = None,
+    record_mb: float | None = None,
+) -> Summary:
+    """Run a scenario in this process and return its summary; `ok` says whether it met its aims.
+
+    `values` changes dotted keys. With `out`, the run is logged to that folder, and with `record_mb`
+    so are that many megabytes of received samples. Ctrl-C ends the run after the round under way.
+    """
+    return simulate_watched(load_scenario(scenario, values), out=out, payload=payload, record_mb=record_mb)
+
+
+def simulate_watched(
+    source: ScenarioLike,
+    *,
+    out: PathLike | None,
+    payload: PathLike | None,
+    record_mb: float | None = None,
+    watch: Watcher | None = None,
+) -> Summary:
+    record_bytes = limit_bytes(record_mb)
+    if record_bytes and out is None:
+        raise BadInput("a recording needs a folder; give `out`")
+    scenario = load_scenario(source)
+    carried = load_payload(scenario, payload)
+    header = Header.new(scenario, carried)
+    folder = RunWriter(Path(out)) if out is not None else None
+    if folder:
+        folder.create(header)
+        for name, path in input_paths(scenario, carried).items():
+            folder.write(f"inputs/{name}", path.read_bytes())
+    center = Center(header, predict, folder, record_bytes)
+    with threadpool_limits(1), interruption() as interrupted:
+        try:
+            for reception in scripted_rounds(scenario, Sources(scenario.inputs, carried)):
+                record = center.take(reception)
+                if watch:
+                    watch(center, record)
+                if center.done or interrupted.is_set():
+                    break
+        except RunFailed as error:
+            return center.close(finished=True, failure=str(error))
+        return center.close(finished=True)
+
+
+def replay(run: PathLike) -> Summary:
+    """Recompute the run in a folder. `ok` says whether every round reached the logged digest.
+
+    `corrections` lists those that came after the run was made and apply to it, whether or not it matches.
+    """
+    return replay_watched(run)
+
+
+def replay_watched(run: PathLike, watch: Watcher | None = None) -> Summary:
+    folder = RunFolder(Path(run))
+    header = folder.header()
+    for copy, manifest in header.files.items():
+        path = folder.input_path(copy)
+        if not path.is_file() or Manifest.of(path) != manifest:
+            raise BadInput(f"{path} is missing or changed; put the run's own copy back")
+    inputs = Inputs()
+    inputs.files = {manifest.name: folder.input_path(manifest.name) for manifest in header.inputs}
+    payload = Payload.read(folder.input_path(header.payload_copy)) if header.payload_copy else None
+    engine = Engine(Sources(inputs, payload))
+    center = Center(header, predict)
+    differs_from: int | None = None
+    with threadpool_limits(1):
+        for logged in folder.records():
+            record = center.take(replace(engine.play(logged.plan, logged.active), events=logged.events))
+            if differs_from is None and not _repeats(record, logged):
+                differs_from = logged.plan.clock.round
+            if watch:
+                watch(center, record)
+        summary, stored = center.close(finished=True), folder.summary()
+    missed = missed_corrections(header, (segment.first.plan for segment in center.summarizer.segments))
+    failures = [] if differs_from is None else [_difference(header, differs_from, missed)]
+    if not failures and stored and stored.get("digest") != summary["digest"]:
+        failures.append("the replay matches rounds.jsonl, but summary.json has another digest")
+    return summary | {"ok": not failures, "failures": failures, "corrections": correction_report(missed)}
+
+
+def _repeats(record: Record, logged: Record) -> bool:
+    """Whether the digest and every logged count are the same. A later version may score further metrics."""
+    return record.digest == logged.digest and _counts(logged).items() <= _counts(record).items()
+
+
+def _difference(header: Header, round: int, missed: Mapping[Correction, int]) -> str:
+    """That a replay differs from a round on, and what is known to have changed since the run."""
+    causes = [
+        f"the run was made before the correction '{correction.name}': {correction.text}"
+        for correction, first in missed.items()
+        if first <= round
+    ]
+    if header.numerics and (changes := header.numerics.differences(local_numerics())):
+        causes.append(f"{', '.join(changes)}, so the rounding may differ")
+    elif not causes and not header.numerics:
+        causes.append("the run does not record its NumPy, Numba and processor, and others may round differently")
+    return "; ".join([f"the replay differs from the log from round {round} on", *causes])
+
+
+def _counts(record: Record) -> dict[str, tuple[float, int]]:
+    return {name: (t.errors, t.trials) for name, t in record.tallies.items() if t.trials and t.is_rate}
+
+
+@contextmanager
+def interruption() -> Iterator[threading.Event]:
+    """Turn Ctrl-C and SIGTERM into a flag, so that the log and the summary end on a whole round."""
+    flag = threading.Event()
+    in_main = threading.current_thread() is threading.main_thread()
+    numbers = (signal.SIGINT, signal.SIGTERM) if in_main else ()
+    before = {number: signal.signal(number, lambda *_: flag.set()) for number in numbers}
+    try:
+        yield flag
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)

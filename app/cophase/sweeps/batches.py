@@ -1,0 +1,194 @@
+"""What a worker does: play a batch of one point's steps, with the engine and the receiver that `simulate` uses."""
+
+import io
+import pickle
+import threading
+import time
+from collections import deque
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import cloudpickle
+
+from cophase.engine import Engine, scripted_rounds
+from cophase.sweeps.sampling import Sampling
+from cophase.theories import predict
+from cophase_channel.rounds.scheduler import RoundScheduler
+from cophase_channel.sources import Sources
+from cophase_core import registry
+from cophase_core.config.scenario import Scenario
+from cophase_core.config.sweep import Sweep
+from cophase_core.errors import RunFailed
+from cophase_core.files.inputs import Inputs
+from cophase_core.protocol.packets import Manifest
+from cophase_core.randomness import keyed_rng
+from cophase_fusion.pipeline import ReceiverPipeline
+from cophase_fusion.scoring.tally import Tallies, pool
+
+Step = tuple[int, Tallies]
+"""The blocks and the counts of a round, or of a run if the point has many."""
+
+_last = threading.local()
+
+
+@dataclass(frozen=True)
+class WorkerContext:
+    """What a process needs before it can play the points of a sweep."""
+
+    files: dict[str, tuple[Path, str]]
+    plugins: bytes = field(default_factory=lambda: _plugins())
+    version: str = field(default_factory=lambda: version("cophase"))
+
+    def unpack(self) -> Sources:
+        if getattr(_last, "context", None) != self:
+            if version("cophase") != self.version:
+                raise RunFailed(f"a worker has cophase {version('cophase')}; install {self.version} on every worker")
+            inputs = Inputs()
+            for name, (path, digest) in self.files.items():
+                if not path.is_file() or Manifest.of(path).sha256 != digest:
+                    raise RunFailed(f"{path} is missing or differs on a worker; every worker needs it at this path")
+                inputs.files[name] = path
+            registry.registered.update(pickle.loads(self.plugins))
+            _last.context, _last.sources = self, Sources(inputs)
+        sources: Sources = _last.sources
+        return sources
+
+
+@dataclass(frozen=True)
+class BatchResult:
+    """What a worker returns for a `Batch`."""
+
+    steps: list[Step]
+    seconds: float
+    ended: bool
+    """Whether the source has run out."""
+    theory: dict[str, float] | None
+    """Given with a point's first step."""
+    learnt: bytes | None
+    """The sensors and the receiver as the last step left them, if they learn."""
+
+
+@dataclass(frozen=True, eq=False)
+class Batch:
+    """Steps of one point. A step's counts do not depend on which batch holds it."""
+
+    context: WorkerContext
+    scenario: dict[str, Any]
+    rules: Sweep
+    sampling: Sampling
+    steps: range
+    learnt: bytes | None = None
+
+    def __call__(self) -> BatchResult:
+        sources = self.context.unpack()
+        scenario = Scenario.model_validate(self.scenario)
+        scheduler = RoundScheduler.at_start(scenario, sources)
+        theory = None if self.steps.start else theory_of(scheduler)
+        began = time.perf_counter()
+        if self.sampling.many_runs:
+            steps = [self._run(repetition(scenario, number), sources, number) for number in self.steps]
+            return BatchResult(steps, time.perf_counter() - began, False, theory, None)
+        cores = _Unpickler(self.learnt, sources).load() if self.learnt else (Engine(sources), ReceiverPipeline())
+        steps = list(self._rounds(scheduler, *cores))
+        learnt = _pickled(cores) if scheduler.settings.scheme.learns else None
+        return BatchResult(steps, time.perf_counter() - began, scheduler.ended, theory, learnt)
+
+    def _room(self, step: int) -> int:
+        """The blocks of a step, of which the last may be cut short by `max_blocks`."""
+        return min(self.sampling.blocks_in(step), self.rules.max_blocks - self.sampling.blocks_before(step))
+
+    def _rounds(self, scheduler: RoundScheduler, engine: Engine, pipeline: ReceiverPipeline) -> Iterator[Step]:
+        settle, round = self.sampling.settle_blocks, self.sampling.first_blocks
+        if scheduler.settings.scheme.learns and not self.steps.start:
+            _skip(_play(scheduler, engine, pipeline, settle))
+        elif first := self.steps.start + settle // round:
+            scheduler.seek(first, first * round)
+        for step in self.steps:
+            yield from _play(scheduler, engine, pipeline, self._room(step))
+
+    def _run(self, scenario: Scenario, sources: Sources, number: int) -> Step:
+        if not self.sampling.first_blocks:
+            return _as_one(_whole_run(scenario, sources, self.rules.from_round))
+        scheduler, cores = RoundScheduler.at_start(scenario, sources), (Engine(sources), ReceiverPipeline())
+        if scheduler.settings.scheme.learns:
+            _skip(_play(scheduler, *cores, self.sampling.settle_blocks))
+        else:
+            scheduler.seek(1, self.sampling.settle_blocks)
+        return _as_one(_play(scheduler, *cores, self._room(number)))
+
+
+def _play(scheduler: RoundScheduler, engine: Engine, pipeline: ReceiverPipeline, blocks: int) -> Iterator[Step]:
+    """The rounds that hold the next blocks, or as many as the source has."""
+    for reception in engine.rounds(scheduler, blocks):
+        yield reception.plan.clock.blocks, pipeline.detect(reception).tallies
+
+
+def _skip(rounds: Iterable[Step]) -> None:
+    deque(rounds, maxlen=0)
+
+
+def repetition(scenario: Scenario, number: int) -> Scenario:
+    """The scenario with the seed of one of its independent runs. Run 0 keeps the scenario's own."""
+    seed = int(keyed_rng(scenario.seed, "repetition", number).integers(2**63)) if number else scenario.seed
+    return scenario.model_copy(update={"seed": seed})
+
+
+def _whole_run(scenario: Scenario, sources: Sources, from_round: int) -> Iterator[Step]:
+    """The rounds of a run with all its events, from one round on."""
+    pipeline, counted = ReceiverPipeline(), False
+    for reception in scripted_rounds(scenario, sources):
+        tallies = pipeline.detect(reception).tallies
+        if counted := reception.plan.clock.round >= from_round:
+            yield reception.plan.clock.blocks, tallies
+    if not counted:
+        raise RunFailed(f"a run ends before round {from_round}, so nothing counts; lower sweep.from_round")
+
+
+def _as_one(rounds: Iterable[Step]) -> Step:
+    """The blocks of a run need not be independent, so they enter the tallies as a single one."""
+    blocks = 0
+    totals: Tallies = {}
+    for more, tallies in rounds:
+        blocks += more
+        pool(totals, tallies)
+    return blocks, {name: total.as_one_block() for name, total in totals.items()}
+
+
+def theory_of(scheduler: RoundScheduler) -> dict[str, float]:
+    """The closed forms for a point, given its scheduler at the start."""
+    changes = any(event.at_round for event in scheduler.scenario.events)
+    return {} if changes or scheduler.sensors.faults else predict(scheduler.settings, scheduler.senders)
+
+
+def _plugins() -> bytes:
+    try:
+        return bytes(cloudpickle.dumps(registry.registered))
+    except (pickle.PicklingError, TypeError) as error:
+        raise RunFailed(f"a registered plug-in cannot be sent to the workers: {error}") from None
+
+
+def _pickled(cores: tuple[Engine, ReceiverPipeline]) -> bytes:
+    """The cores without their sources, which are stateless, may be large, and exist on every worker."""
+
+    class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
+        """Leaves the sources out."""
+
+        def persistent_id(self, value: object) -> str | None:
+            return "sources" if isinstance(value, Sources) else None
+
+    Pickler(file := io.BytesIO()).dump(cores)
+    return file.getvalue()
+
+
+class _Unpickler(pickle.Unpickler):
+    """Loads what `_pickled` stored, with this worker's own sources."""
+
+    def __init__(self, learnt: bytes, sources: Sources) -> None:
+        super().__init__(io.BytesIO(learnt))
+        self._sources = sources
+
+    def persistent_load(self, _: object) -> Sources:
+        return self._sources

@@ -1,0 +1,185 @@
+"""A sweep's folder. Whenever its writer is killed, what it holds can be read and continued."""
+
+import contextlib
+import json
+import os
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import replace
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any, BinaryIO
+
+from pydantic import TypeAdapter
+
+from cophase.sweeps.batches import theory_of
+from cophase.sweeps.grid import Grid
+from cophase.sweeps.results import FORMAT, Result, points_csv
+from cophase.sweeps.stopping import PointCounts, looser
+from cophase.sweeps.upgrade import as_begun, corrections_of
+from cophase_channel.rounds.scheduler import RoundScheduler
+from cophase_channel.sources import Sources
+from cophase_core.config.sweep import Sweep
+from cophase_core.corrections import REVISION
+from cophase_core.errors import BadInput, RunFailed
+from cophase_core.files.writing import lock, make_writable, write_whole
+from cophase_fusion.runlog.folder import RunFolder
+from cophase_fusion.scoring.tally import Tally
+
+HEADER = "sweep.json"
+LOG = "progress.jsonl"
+RESULT = "points.json"
+TABLE = "points.csv"
+
+_COUNTS = TypeAdapter(PointCounts)
+
+
+def holds_sweep(path: Path) -> bool:
+    return os.path.isfile(path / HEADER)  # noqa: PTH113 - unlike Path.is_file, it never raises
+
+
+def read_sweep(path: Path) -> Result:
+    """The result in a folder, as `--json` prints it. That of a sweep under way is a few seconds old."""
+    return _read(path / RESULT, {"points": list, "keys": list, "scenario": dict, "finished": bool})
+
+
+def read_header(path: Path) -> dict[str, Any]:
+    """`revision` is that of the cophase which began the sweep."""
+    header = {"revision": 0} | _read(path / HEADER, {"version": str, "fingerprint": str, "base": str, "scenario": dict})
+    if header["revision"] not in range(REVISION + 1):
+        raise BadInput(f"{path} was begun by cophase {header['version']}, which is newer; upgrade")
+    return header
+
+
+def grid_in(path: Path | None, grid: Grid) -> Grid:
+    """The grid as it goes on in a folder, which may hold the same sweep from an earlier cophase."""
+    return as_begun(grid, read_header(path)["revision"]) if path and holds_sweep(path) else grid
+
+
+def _read(file: Path, fields: dict[str, type]) -> dict[str, Any]:
+    try:
+        data = json.loads(file.read_bytes())
+    except OSError as error:
+        raise BadInput(f"cannot read {file}: {error.strerror}; name the folder of a sweep") from None
+    except (ValueError, RecursionError):
+        data = None
+    if isinstance(data, dict) and data.get("format", FORMAT) != FORMAT:
+        raise BadInput(f"{file} has format {data['format']}, which needs a newer cophase; upgrade")
+    if not isinstance(data, dict) or not all(isinstance(data.get(key), kind) for key, kind in fields.items()):
+        raise BadInput(f"{file} is damaged; run the sweep again in another folder")
+    return data
+
+
+class SweepWriter:
+    """Claims a folder for a grid: a new one, or one in which the same grid was begun."""
+
+    def __init__(self, path: Path, grid: Grid) -> None:
+        self.path = path
+        self.saved: dict[int, list[PointCounts]] = defaultdict(list)
+        """Each point's checkpoints, oldest first."""
+        self.corrected: dict[int, list[str]] = {}
+        """The points whose stored counts cannot be kept, with the names of the corrections since."""
+        self._revision = REVISION
+        make_writable(path)
+        self._check(grid)
+        with self._writing():
+            self._log: BinaryIO = (path / LOG).open("a+b", buffering=0)
+        try:
+            lock(self._log, f"another sweep is writing to {path}; wait, or choose another --out")
+            self._check(grid)  # another sweep may have come and gone before the lock was ours
+            self._load(grid)
+            header = {"format": FORMAT, "version": version("cophase"), "fingerprint": grid.fingerprint}
+            header |= {"revision": self._revision, "base": str(grid.inputs.base), "scenario": grid.data}
+            self.write(HEADER, _json(header))
+        except BaseException:
+            self.close()
+            raise
+
+    def save(self, point: int, counts: PointCounts) -> None:
+        data = {"point": point, "revision": REVISION, **vars(counts)}
+        line = json.dumps(data, separators=(",", ":")).encode() + b"\n"
+        with self._writing():
+            if self._log.write(line) < len(line):
+                raise OSError(0, "the disk is full")
+
+    def publish(self, result: Result) -> None:
+        self.write(RESULT, _json(result))
+        self.write(TABLE, points_csv(result))
+
+    def write(self, name: str, content: bytes) -> None:
+        with self._writing():
+            write_whole(self.path / name, content)
+
+    def close(self) -> None:
+        self._log.close()
+
+    def _check(self, grid: Grid) -> None:
+        if not holds_sweep(self.path):
+            plots = {f"{point.metric}.{kind}" for point in grid.points for kind in ("png", "pdf")}
+            taken = [name for name in (HEADER, RESULT, TABLE, *sorted(plots)) if os.path.lexists(self.path / name)]
+            taken += [LOG] if (self.path / LOG).exists() and (self.path / LOG).stat().st_size else []
+            if taken or RunFolder(self.path).holds_run:
+                raise BadInput(f"{self.path} holds {taken[0] if taken else 'a run'} already; choose another --out")
+            return
+        header = read_header(self.path)
+        self._revision = header["revision"]
+        if header["fingerprint"] != grid.fingerprint:
+            raise BadInput(
+                f"{self.path} holds a different sweep: its settings, files or plug-ins are not these; "
+                "choose another --out, or remove it"
+            )
+        try:
+            before = Sweep.model_validate(header["scenario"].get("sweep"))
+        except ValueError:
+            raise BadInput(f"{self.path / HEADER} is damaged; choose another --out") from None
+        if names := looser(grid.rules, before):
+            raise BadInput(
+                f"{self.path} holds this sweep, and the new {names[0]} could end a point short of what is stored; "
+                "extend it with a higher --min-errors or --max-blocks, or choose another --out"
+            )
+
+    def _load(self, grid: Grid) -> None:
+        """Read the checkpoints, and drop a last line that was cut short."""
+        with self._writing():
+            self._log.seek(0)
+            *lines, rest = self._log.read().split(b"\n")
+            stored: dict[tuple[int, int], list[PointCounts]] = defaultdict(list)
+            for number, line in enumerate(lines, 1):
+                try:
+                    data = json.loads(line)
+                    counts = _COUNTS.validate_python(data)
+                    # Validation makes floats of whole counts, which would then print otherwise.
+                    counts.tallies = {name: Tally(*sums) for name, sums in data["tallies"].items()}
+                    stored[range(len(grid.points)).index(data["point"]), int(data.get("revision", 0))].append(counts)
+                except (ValueError, KeyError, TypeError):
+                    raise BadInput(f"{self.path / LOG}:{number}: this line is damaged; delete it") from None
+            self._log.truncate(self._log.tell() - len(rest))
+            for draft in self.path.glob(".[0-9]*.part"):
+                draft.unlink()
+        for (index, revision), checkpoints in stored.items():
+            self._take_up(grid, index, revision, checkpoints)
+
+    def _take_up(self, grid: Grid, index: int, revision: int, checkpoints: list[PointCounts]) -> None:
+        """Keep an earlier revision's counts unless they have been corrected since, with today's theory."""
+        point = grid.points[index]
+        if revision > REVISION:
+            raise BadInput(f"{self.path / LOG} has counts from a newer cophase; upgrade")
+        if revision < REVISION:
+            if corrections := corrections_of(grid, point, revision):
+                self.corrected[index] = corrections
+                return
+            theory = theory_of(RoundScheduler.at_start(point.scenario, Sources(grid.inputs)))
+            checkpoints = [replace(counts, theory=theory) for counts in checkpoints]
+        self.corrected.pop(index, None)
+        self.saved[index] += checkpoints
+
+    @contextlib.contextmanager
+    def _writing(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            raise RunFailed(f"cannot write to {self.path}: {error.strerror}; the sweep can be resumed") from None
+
+
+def _json(data: dict[str, Any]) -> bytes:
+    return json.dumps(data, indent=1).encode()

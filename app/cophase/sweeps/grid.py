@@ -1,0 +1,251 @@
+"""From a scenario and its options to a list of points, each known to run."""
+
+import hashlib
+import json
+import math
+from collections.abc import Mapping
+from dataclasses import astuple, dataclass, field, replace
+from functools import cached_property
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from cophase.cautions import cautions
+from cophase.loading import check_scenario
+from cophase.sweeps.axes import expand, plain
+from cophase.sweeps.plugin_code import plugin_digests
+from cophase.sweeps.power_axes import POWER_AXES, power_axes
+from cophase.sweeps.sampling import Sampling, sampling_notes, sampling_of
+from cophase.yaml_files import Document
+from cophase_channel.rounds.scheduler import RoundScheduler
+from cophase_channel.sources import Sources
+from cophase_core import limits
+from cophase_core.config.scenario import Scenario
+from cophase_core.config.settings import Settings, assign, flatten
+from cophase_core.config.sweep import Sweep
+from cophase_core.errors import BadInput, BadKey, short_repr, suggest
+from cophase_core.files.inputs import Inputs
+from cophase_core.model import Location, dotted, problems, without_added_defaults
+from cophase_core.protocol.packets import Manifest
+
+CASE = "case"
+"""Stands among the varied keys for the name of a point's case."""
+
+_WITHOUT_EFFECT = ("version", "description", "rounds_per_s", "expect", "sweep")
+_MOST_WARNINGS = 10
+
+
+@dataclass(frozen=True)
+class Point:
+    """One scenario of a grid."""
+
+    values: dict[str, Any]
+    scenario: Scenario
+    metric: str
+    settings: Settings
+    sensors: tuple[int, ...]
+    """These two are as the events of round 0 leave them."""
+    sampling: Sampling
+
+    @property
+    def changes(self) -> bool:
+        """Whether it has events after round 0, as a repeated run may."""
+        return any(event.at_round for event in self.scenario.events)
+
+    @cached_property
+    def axes(self) -> dict[str, float]:
+        return {} if self.changes else power_axes(self.settings, self.sensors)
+
+
+@dataclass(frozen=True)
+class Grid:
+    """All the points of a sweep, with its rules and its files."""
+
+    data: dict[str, Any]
+    """The scenario as written, with every option put in. It gives this grid again."""
+    rules: Sweep
+    points: list[Point]
+    inputs: Inputs
+    remarks: list[str]
+    """The `notes` that do not follow from how the points are sampled."""
+
+    @cached_property
+    def notes(self) -> list[str]:
+        seeds = {point.scenario.seed for point in self.points}
+        return [*self.remarks, *sampling_notes([point.sampling for point in self.points], len(seeds) > 1)]
+
+    @cached_property
+    def warnings(self) -> list[str]:
+        """Those that `validate` gives for any of the points."""
+        found = list(dict.fromkeys(caution for point in self.points for caution in cautions(point.scenario)))
+        more = len(found) - _MOST_WARNINGS
+        return found[:_MOST_WARNINGS] + ([f"other points have {more} more warnings"] if more > 0 else [])
+
+    def sampled(self, rules: Sweep) -> "Grid":
+        """The same points, on the blocks that other rules choose."""
+        sources = Sources(self.inputs)
+        points = [
+            replace(p, sampling=sampling_of(p.scenario, p.settings, p.sensors, sources, rules)) for p in self.points
+        ]
+        return replace(self, points=points)
+
+    @cached_property
+    def files(self) -> dict[str, tuple[Path, str]]:
+        """Each file that a point reads, with its SHA-256."""
+        return {name: (path, Manifest.of(path).sha256) for name, path in self.inputs.files.items()}
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """Of all that decides the counts, but for when to stop."""
+        points = [
+            (p.values, p.metric, without_added_defaults(p.scenario, p.scenario.data()) | {"description": ""})
+            for p in self.points
+        ]
+        files = {name: digest for name, (_, digest) in self.files.items()}
+        plugins = plugin_digests(data for _, _, data in points)
+        whole = [points, files, plugins, self.rules.repeat, self.rules.from_round]
+        samplings = [point.sampling for point in self.points]
+        if any(s.settle_blocks or (s.draws and s.many_runs) for s in samplings):
+            whole.append([astuple(sampling)[1:] for sampling in samplings])
+        return hashlib.sha256(json.dumps(whole, sort_keys=True).encode()).hexdigest()
+
+
+@dataclass
+class _Amended(Document):
+    """A document in which some dotted keys came from elsewhere."""
+
+    origins: dict[str, str] = field(default_factory=dict)
+
+    def where(self, place: Location) -> str:
+        key = dotted(place)
+        given = (origin for name, origin in reversed(self.origins.items()) if f"{key}.".startswith(f"{name}."))
+        return next(given, None) or super().where(place)
+
+    def error(self, place: Location, problem: str) -> BadInput:
+        origin = self.where(place)
+        key = dotted(place[2:] if origin.startswith("--") and origin != "--set" else place)
+        return BadInput(": ".join(filter(None, [origin, key, problem])))
+
+
+def make_grid(
+    document: Document, inputs: Inputs, values: Mapping[str, Any], vary: Mapping[str, Any], options: Mapping[str, Any]
+) -> Grid:
+    """`values` is `--set`, `vary` is `--vary`, and `options` holds the other keys of `Sweep` that were given."""
+    values, options = flatten(plain(values)), {f"sweep.{key}": plain(value) for key, value in options.items()}
+    origins = dict.fromkeys(values, "--set") | {key: "--" + key[6:].replace("_", "-") for key in options}
+    origins |= {f"sweep.vary.{key}": "--vary" for key in vary}
+    base = _Amended(document.name, assign(plain(document.data), values | options), document.lines, origins)
+    rules = _rules(base, values, vary)
+    found = [_point(base, inputs, rules, case, row) for case in rules.cases or [None] for row in _rows(rules)]
+    sources = Sources(inputs)
+    schedulers = [RoundScheduler.at_start(scenario, sources) for _, scenario in found]
+    metrics = _metrics(base, rules, [scheduler.settings.scheme.metrics for scheduler in schedulers])
+    points = [
+        Point(*pair, metric, scheduler.settings, scheduler.senders, Sampling())
+        for pair, metric, scheduler in zip(found, metrics, schedulers, strict=True)
+    ]
+    _check_axis(base, rules, points)
+    data = base.data | {"sweep": rules.model_dump(exclude_defaults=True)}
+    return Grid(data, rules, points, inputs, _notes(base.data, rules)).sampled(rules)
+
+
+def describe(values: Mapping[str, Any]) -> str:
+    return ", ".join(f"{key}={cell(value)[:60]}" for key, value in values.items())
+
+
+def cell(value: Any) -> str:
+    """A setting's value as it would be typed."""
+    return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+
+
+def _rules(base: _Amended, values: Mapping[str, Any], vary: Mapping[str, Any]) -> Sweep:
+    """The `sweep` section with its axes written out. `--vary` replaces an axis, and `--set` pins it."""
+    section = {} if base.data.get("sweep") is None else base.data["sweep"]
+    try:
+        rules = Sweep.model_validate(section)
+    except ValidationError as error:
+        place, problem = next(problems(error, section))
+        raise base.error(("sweep", *place), problem) from None
+    for key in values.keys() & vary.keys():
+        raise BadInput(f"{key} is both in --set and in --vary; keep one")
+    axes = {}
+    for key, given in ({k: v for k, v in flatten(rules.vary).items() if k not in values} | dict(vary)).items():
+        try:
+            if key.split(".")[0] in _WITHOUT_EFFECT or (key in ("rounds", "events") and not rules.repeat):
+                raise BadInput("has no effect on a point; vary another key")
+            axes[key] = expand(given)
+        except BadInput as error:
+            raise base.error(("sweep", "vary", key), str(error)) from None
+    for name, case in rules.cases.items():
+        for key in flatten(case).keys() & (axes.keys() | values.keys()):
+            raise base.error(("sweep", "cases", name, key), "is also varied or set; give it in one place")
+    if not axes and not rules.cases:
+        raise BadInput(f"{base.name} has nothing to sweep; add --vary channel.data_snr_db=0:10:2, or a `sweep` section")
+    size = math.prod(map(len, axes.values())) * max(len(rules.cases), 1)
+    if size > limits.SWEEP_POINTS:
+        raise BadInput(f"the grid has {size:,} points, and the limit is {limits.SWEEP_POINTS:,}; use fewer values")
+    return rules.model_copy(update={"vary": axes})
+
+
+def _rows(rules: Sweep) -> list[dict[str, Any]]:
+    return [dict(zip(rules.vary, row, strict=True)) for row in product(*rules.vary.values())]
+
+
+def _point(
+    base: _Amended, inputs: Inputs, rules: Sweep, case: str | None, row: dict[str, Any]
+) -> tuple[dict[str, Any], Scenario]:
+    values, changes = (row, row) if case is None else ({CASE: case} | row, flatten(rules.cases[case]) | row)
+    origins = {
+        key: base.where(("sweep", "vary", key) if key in row else ("sweep", "cases", case or "", key))
+        for key in changes
+    }
+    # One round is rehearsed, since later events are no part of a point unless runs are repeated.
+    unused: dict[str, Any] = {"sweep": None, "expect": [], "rounds_per_s": None}
+    unused |= {} if rules.repeat else {"rounds": 1}
+    try:
+        document = _Amended(base.name, assign(base.data | unused, changes), base.lines, base.origins | origins)
+        scenario = check_scenario(document, inputs, {})
+        if not rules.repeat:
+            events = tuple(event for event in scenario.events if event.at_round == 0)
+            scenario = scenario.model_copy(update={"rounds": None, "events": events})
+        elif scenario.rounds is None or scenario.rounds <= rules.from_round:
+            raise base.error(("rounds",), f"must be above {rules.from_round}, so that each repeated run counts; set it")
+        if scenario.events:
+            scheduler = RoundScheduler.at_start(scenario, Sources(inputs))
+            if scheduler.ended or not scheduler.senders:
+                raise base.error(("events",), "leave no sensor to transmit in round 0; remove one")
+    except BadKey as error:
+        raise BadInput(f"{origins.get(error.key, base.name)}: {error}") from None
+    except BadInput as error:
+        raise BadInput(f"{error} (at the point {describe(values)})") from None
+    return values, scenario
+
+
+def _metrics(base: _Amended, rules: Sweep, offered: list[tuple[str, ...]]) -> list[str]:
+    """Each point's metric: the one asked for, else the first that all have, else its scheme's first."""
+    common = [name for name in offered[0] if all(name in own for own in offered)]
+    if rules.metric is not None and rules.metric not in common:
+        remedy = suggest(rules.metric, common) if common else "leave it out"
+        raise base.error(("sweep", "metric"), f"{short_repr(rules.metric)} is not measured at every point; {remedy}")
+    return [rules.metric or (common or own)[0] for own in offered]
+
+
+def _check_axis(base: _Amended, rules: Sweep, points: list[Point]) -> None:
+    choices = [*points[0].values, *POWER_AXES]
+    if rules.axis is not None and rules.axis not in choices:
+        raise base.error(
+            ("sweep", "axis"), f"{short_repr(rules.axis)} is not an axis here; {suggest(rules.axis, choices)}"
+        )
+    for point in points if rules.axis in POWER_AXES else ():
+        if not point.axes:
+            cause = "events change the power" if point.changes else "the sensors have no fixed transmit power"
+            raise base.error(("sweep", "axis"), f"{cause} at the point {describe(point.values)}; use a varied key")
+
+
+def _notes(data: Mapping[str, Any], rules: Sweep) -> list[str]:
+    later = sum(bool(event.get("at_round")) for event in data.get("events") or () if isinstance(event, dict))
+    if rules.repeat or not later:
+        return []
+    return [f"events after round 0 are left out ({later} here); --repeat measures whole runs with their events"]

@@ -1,0 +1,161 @@
+"""Splitting points into batches for a pool, and adding up what comes back in the order of its steps."""
+
+import math
+import threading
+from bisect import bisect_left
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+
+from cophase.sweeps import stopping
+from cophase.sweeps.batches import Batch, BatchResult, WorkerContext
+from cophase.sweeps.grid import Grid, describe
+from cophase.sweeps.pool import Call, Pool
+from cophase.sweeps.stopping import PointCounts
+from cophase.sweeps.worker import Failure
+from cophase_core.errors import RunFailed
+from cophase_fusion.scoring import tally
+
+_SHORTEST_S = 0.02
+_GROWTH = 8
+"""Work is planned up to this many times what is known, since early estimates are poor."""
+
+Save = Callable[[int, PointCounts], None]
+
+
+@dataclass(frozen=True)
+class Eta:
+    """How far a sweep has come, and the time that it probably still needs."""
+
+    points: int
+    finished: int
+    share: float
+    """Of the work, as now estimated."""
+    seconds_left: float | None
+
+
+class PointProgress:
+    """One point on its way to a stop."""
+
+    def __init__(self, grid: Grid, index: int, saved: list[PointCounts], save: Save) -> None:
+        self.point, self._rules = grid.points[index], grid.rules
+        self._save = partial(save, index)
+        self._sampling = self.point.sampling
+        self._in_order = self.point.settings.scheme.learns and not self._sampling.many_runs
+        self.counts = next(filter(self._can_resume, reversed(saved)), PointCounts())
+        self.stopped = self._reason(self.counts)
+        self._planned = self.counts.steps
+        self._saved_at_s = self.counts.seconds
+        self._early: dict[int, BatchResult] = {}
+        self._learnt: bytes | None = None
+        self.step_seconds = 0.0
+        self.steps_left = 0.0
+
+    def next_batch(self, context: WorkerContext, call_seconds: float) -> Batch | None:
+        """The next steps, unless those under way will probably do."""
+        ahead = self._planned - self.counts.steps
+        wanted = min(self.steps_left, _GROWTH * self.counts.steps) - ahead
+        if self.stopped or (ahead and (self._in_order or wanted <= 0)):
+            return None
+        count = 1
+        if self.step_seconds:
+            seconds = min(max(0.7 * wanted * self.step_seconds, _SHORTEST_S), call_seconds)
+            count = math.ceil(seconds / self.step_seconds)
+        coming = range(self._planned, self._planned + count)
+        count = bisect_left(coming, self._rules.max_blocks, key=self._sampling.blocks_before)
+        if count <= 0:
+            return None
+        steps = range(self._planned, self._planned + count)
+        self._planned = steps.stop
+        rules = self._rules.model_copy(update={"vary": {}, "cases": {}})
+        return Batch(context, self.point.scenario.data(), rules, self._sampling, steps, self._learnt)
+
+    def take(self, batch: Batch, result: BatchResult) -> None:
+        self._early[batch.steps.start] = result
+        while not self.stopped and self.counts.steps in self._early:
+            self._add(self._early.pop(self.counts.steps))
+        if self.stopped:
+            self._early, self._learnt = {}, None
+        elif self.counts.steps:
+            share = max(stopping.shares(self._rules, self.point.metric, self.counts).values())
+            self.steps_left = self.counts.steps * (1 / share - 1)
+        # Ever rarer checkpoints keep the log short, and a kill still costs little of a point's work.
+        if self.stopped or self.counts.seconds - self._saved_at_s > max(0.5, 0.01 * self._saved_at_s):
+            self.checkpoint()
+
+    def checkpoint(self) -> None:
+        if self.counts.seconds > self._saved_at_s and (self.stopped or not self._in_order):
+            self._save(self.counts)
+            self._saved_at_s = self.counts.seconds
+
+    def _add(self, result: BatchResult) -> None:
+        self._learnt = result.learnt
+        self.step_seconds = result.seconds / max(len(result.steps), 1)
+        for blocks, tallies in result.steps:
+            if blocks < self._sampling.blocks_in(self.counts.steps):
+                self.checkpoint()  # a higher `max_blocks` goes on from the last whole step
+            before, totals = self.counts, dict(self.counts.tallies)
+            tally.pool(totals, tallies)
+            theory = before.theory if result.theory is None else result.theory
+            seconds = before.seconds + self.step_seconds
+            self.counts = PointCounts(before.steps + 1, before.blocks + blocks, seconds, totals, theory)
+            self.stopped = self._reason(self.counts)
+            if self.stopped:
+                return
+        if result.ended:
+            self.counts = replace(self.counts, ended=True)
+            self.stopped = self._reason(self.counts)
+
+    def _reason(self, counts: PointCounts) -> str | None:
+        return stopping.reason(self._rules, self.point.metric, counts)
+
+    def _can_resume(self, saved: PointCounts) -> bool:
+        """What was learnt is not stored, so such a point is kept only if it is finished."""
+        whole = saved.blocks >= self._sampling.blocks_before(saved.steps)
+        if self._reason(saved):
+            return whole or saved.ended or saved.blocks == self._rules.max_blocks
+        return whole and not self._in_order
+
+
+def measure(
+    grid: Grid, progresses: list[PointProgress], pool: Pool, tick: Callable[[], None], halt: threading.Event
+) -> None:
+    """Advance all points in turn until each has stopped, or `halt` is set."""
+    context = WorkerContext(grid.files)
+    turns = deque(progress for progress in progresses if not progress.stopped)
+    waiting, unfinished = set(turns), set(turns)
+    running: dict[Call, PointProgress] = {}
+    while unfinished and not halt.is_set():
+        while turns and len(running) < 2 * pool.size:
+            progress = turns.popleft()
+            if batch := progress.next_batch(context, pool.call_seconds):
+                running[batch] = progress
+                pool.submit(batch)
+                turns.append(progress)
+            else:
+                waiting.remove(progress)
+        call, result = pool.collect(0.2) or (None, None)
+        if isinstance(call, Batch) and call in running and not (progress := running.pop(call)).stopped:
+            if isinstance(result, Failure):
+                raise RunFailed(f"{result.message} (at the point {describe(progress.point.values)})")
+            assert isinstance(result, BatchResult)
+            progress.take(call, result)
+            if progress.stopped:
+                unfinished.remove(progress)
+            elif progress not in waiting:
+                waiting.add(progress)
+                turns.append(progress)
+        tick()
+
+
+def eta(progresses: list[PointProgress], workers: int) -> Eta:
+    """Points not yet tried are taken to be like the others."""
+    unfinished = [progress for progress in progresses if not progress.stopped]
+    known = [progress.steps_left * progress.step_seconds for progress in unfinished if progress.step_seconds]
+    finished = len(progresses) - len(unfinished)
+    if not known:
+        return Eta(len(progresses), finished, finished / len(progresses), None)
+    left = sum(known) * len(unfinished) / len(known)
+    spent = sum(progress.counts.seconds for progress in progresses)
+    return Eta(len(progresses), finished, spent / (spent + left), left / workers)

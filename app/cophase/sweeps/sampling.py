@@ -1,0 +1,90 @@
+"""Which blocks a point is measured on: one run's, or those of many runs once each has settled."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+from cophase_channel.sources import Sources
+from cophase_core.config.channel import DRIFT_BLOCKS
+from cophase_core.config.draws import DRIFT, drawn_once, in_words, own_draw_only
+from cophase_core.config.link_budget import typical_channel
+from cophase_core.config.scenario import Scenario
+from cophase_core.config.settings import Settings
+from cophase_core.config.sweep import Sweep
+
+_SHORT_RUNS = (16, 256)
+_SETTLED_RUNS = (256, 64)
+"""The blocks that count in each of the first runs, and the runs after which that number doubles.
+
+Short runs meet the most draws, and long ones waste less on starting. A run that must settle first starts longer.
+"""
+_LONGEST_DRIFTING_RUN = 64
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """How a point is measured, in steps. A step is a round of one run, or if `many_runs` a run of its own."""
+
+    draws: tuple[str, ...] = ()
+    """In words, what is drawn once a run."""
+    many_runs: bool = False
+    settle_blocks: int = 0
+    """Left out at the start of a run."""
+    first_blocks: int = 0
+    """The blocks that count in the first step; 0 if every step is a whole run that ends by itself."""
+    most_blocks: int = 0
+    doubling_steps: int = 1
+
+    def blocks_in(self, step: int) -> int:
+        return min(self.first_blocks << min(step // self.doubling_steps, 64), self.most_blocks)
+
+    def blocks_before(self, step: int) -> int:
+        """The blocks that count in all earlier steps."""
+        first = total = 0
+        while first + self.doubling_steps < step and self.blocks_in(first) < self.most_blocks:
+            first, total = first + self.doubling_steps, total + self.doubling_steps * self.blocks_in(first)
+        return total + (step - first) * self.blocks_in(first)
+
+
+def sampling_of(
+    scenario: Scenario, settings: Settings, sensors: Sequence[int], sources: Sources, rules: Sweep
+) -> Sampling:
+    """For a point whose events of round 0 have left these settings and sensors."""
+    if rules.repeat:
+        return Sampling(many_runs=True)
+    draws, learns = tuple(drawn_once(settings, sensors)), settings.scheme.learns
+    round = settings.blocks_per_round(scenario.sensors, scenario.blocks_per_round)
+    if sources.of(settings).length(settings) is not None:
+        # A table is measured whole. Over perfect links every run of it is the same.
+        if draws and not rules.one_draw and settings.frame.access != "ideal":
+            return Sampling(draws, many_runs=True)
+        return Sampling(draws if settings.frame.access != "ideal" else (), first_blocks=round, most_blocks=round)
+    settle = DRIFT_BLOCKS if DRIFT in draws else 0
+    if learns:
+        settle = max(settle, settings.scheme.settling_blocks(typical_channel(settings, sensors, sources.inputs)))
+    if rules.settle_blocks is not None and (learns or DRIFT in draws):
+        settle = rules.settle_blocks
+    if rules.one_draw or not draws:
+        return Sampling(draws, False, -(-settle // round) * round, round, round)
+    first, doubling = _SETTLED_RUNS if learns else _SHORT_RUNS
+    most = 2 * settle if learns else _LONGEST_DRIFTING_RUN if DRIFT in draws else round
+    return Sampling(draws, True, settle, first, max(first, most), doubling)
+
+
+def sampling_notes(samplings: Sequence[Sampling], seeds_vary: bool) -> Iterator[str]:
+    """What a reader must know of how the points were measured."""
+    averaged, single = ([s for s in samplings if s.draws and s.many_runs == many] for many in (True, False))
+    if averaged:
+        whose = "each seed's" if seeds_vary else "the seed's"
+        which = "points are means" if len(averaged) == len(samplings) else f"{len(averaged)} points are means"
+        yield f"{which} over runs that differ in {in_words(_draws(averaged))}; --one-draw keeps {whose} own run"
+    if single:
+        yield own_draw_only(_draws(single))
+    if settling := sorted({s.settle_blocks for s in samplings} - {0}):
+        blocks = f"{settling[0]:,}" + (f" to {settling[-1]:,}" if len(settling) > 1 else "")
+        yield f"a run that learns or drifts is measured after its first {blocks} blocks; --settle-blocks changes that"
+    if DRIFT in _draws(samplings):
+        yield "offsets drift ever further, so unless they are tracked the result depends on the blocks left out"
+
+
+def _draws(samplings: Sequence[Sampling]) -> list[str]:
+    return list(dict.fromkeys(name for sampling in samplings for name in sampling.draws))

@@ -1,0 +1,75 @@
+"""When a point has been measured well enough. It is asked after every step, so splitting cannot change it."""
+
+import math
+from dataclasses import dataclass, field
+
+from cophase_core.config.sweep import Sweep
+from cophase_fusion.scoring.tally import Tallies, Tally
+
+DEFAULT_ERRORS = 100
+_FEWEST_FOR_PRECISION = 30
+"""Blocks needed before their scatter is trusted to give an interval."""
+
+
+@dataclass
+class PointCounts:
+    """A point after its first `steps` steps."""
+
+    steps: int = 0
+    blocks: int = 0
+    seconds: float = 0
+    tallies: Tallies = field(default_factory=dict)
+    theory: dict[str, float] = field(default_factory=dict)
+    ended: bool = False
+
+
+def independent_errors(tally: Tally) -> float:
+    """(Σe)² / Σe² over the blocks' error counts e: Kish's effective sample size.
+
+    Blocks with equal counts give one each, and one bad block among mild ones lowers the figure.
+    Reaching N holds the relative standard error under 1/√N. For a rate near 1, such as a detection
+    rate, the misses are the rare events, so the smaller of the two figures counts.
+    """
+    hits = tally.errors**2 / tally.errors_squared if tally.errors_squared else 0.0
+    if not tally.is_rate:
+        return hits
+    misses_squared = tally.trials_squared - 2 * tally.errors_by_trials + tally.errors_squared
+    return min(hits, (tally.trials - tally.errors) ** 2 / misses_squared if misses_squared > 0 else 0.0)
+
+
+def errors_wanted(rules: Sweep) -> float:
+    default = 0 if rules.precision else DEFAULT_ERRORS
+    return (default if rules.min_errors is None else rules.min_errors) or math.inf
+
+
+def shares(rules: Sweep, metric: str, counts: PointCounts) -> dict[str, float]:
+    """The estimated share of the way to each rule, which is met at 1. The first met gives the reason."""
+    tally = counts.tallies.get(metric, Tally())
+    precision = 0.0
+    if rules.precision and tally.errors and tally.blocks > 1:
+        low, high = tally.interval()
+        closeness = (2 * rules.precision * tally.value / (high - low)) ** 2 if high > low else math.inf
+        precision = min(closeness, tally.blocks / _FEWEST_FOR_PRECISION)
+    return {
+        "min_errors": independent_errors(tally) / errors_wanted(rules),
+        "precision": precision,
+        "max_blocks": counts.blocks / rules.max_blocks,
+        "source_ended": float(counts.ended),
+        "not_measured": float(bool(counts.tallies) and metric not in counts.tallies),
+        "max_seconds": counts.seconds / (rules.max_seconds or math.inf),
+    }
+
+
+def reason(rules: Sweep, metric: str, counts: PointCounts) -> str | None:
+    """Why the point stops here, if it does."""
+    return next((name for name, share in shares(rules, metric, counts).items() if share >= 1), None)
+
+
+def looser(new: Sweep, old: Sweep) -> list[str]:
+    """The rules under which `new` could have stopped a point sooner than `old` did, time aside."""
+    sooner = {
+        "min_errors": errors_wanted(new) < errors_wanted(old),
+        "precision": (new.precision or 0) > (old.precision or 0),
+        "max_blocks": new.max_blocks < old.max_blocks,
+    }
+    return [name for name, is_so in sooner.items() if is_so]

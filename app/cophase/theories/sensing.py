@@ -1,0 +1,170 @@
+"""Exact detection and false-alarm rates and risks of the fusion rules (Zhang 2014, section 2.2)."""
+
+import math
+
+import numpy as np
+from scipy.special import gammaln, wofz, xlog1py, xlogy
+
+from cophase.theories.coverage import ANY_CHANNEL, PLAIN_CHANNEL, ClosedForm, Keys, Theory, any_value, either, one_of
+from cophase.theories.discounting import discount_errors
+from cophase_channel.sources.sensing.bernoulli import BernoulliSource
+from cophase_channel.sources.sensing.reporting import exact_links, rayleigh_terms
+from cophase_channel.sources.sensing.source import sensing_of
+from cophase_channel.sources.sensing.spectrum import SpectrumSource
+from cophase_core.arrays import Reals
+from cophase_core.config.link_budget import equivalent_snr_db
+from cophase_core.config.settings import Settings
+from cophase_core.files.inputs import Inputs
+from cophase_core.schemes.sensing import Sensing
+from cophase_core.sensing.votes import Reliability
+from cophase_fusion.schemes.sensing.rules.optimal import best_level, llr_threshold, vote_llrs
+
+_MOST_OUTCOMES = 2**16
+"""Of each half of the sensors: enough for 32 that all differ, and for any number of a few kinds."""
+_MOST_TERMS = 2**21
+_COUNTING = ("or", "and", "majority")
+_ADAPTIVE = ("average", "window", "discount", "em", "cfar_em")
+
+
+def _fused_rates(settings: Settings, sensors: tuple[int, ...]) -> dict[str, float]:
+    """The adaptive rules have no closed form; they get `optimal_risk`, which they can at best approach."""
+    scheme, known = sensing_of(settings), _reliability(settings, sensors)
+    rule = "optimal" if scheme.fusion in _ADAPTIVE else scheme.fusion
+    if known is None:
+        return {}
+    if scheme.reporting == "over_the_air":
+        rates = _over_the_air(settings, sensors, rule, known)
+    else:
+        rates = _weighted(scheme, *known.as_heard()) if rule == "optimal" else _counted(rule, *known.as_heard())
+    if rates is None:
+        return {}
+    (pd, pf), prior = np.clip(rates, 0, 1), scheme.prior
+    risk = scheme.cost_miss * prior * (1 - pd) + scheme.cost_false * (1 - prior) * pf
+    if scheme.fusion in _ADAPTIVE:
+        return {"optimal_risk": risk}
+    if scheme.calibrated:
+        return {"pf": pf}
+    return {"risk": risk, "pd": pd, "pf": pf, "alarm_rate": prior * pd + (1 - prior) * pf}
+
+
+def _discount_errors(settings: Settings, _: tuple[int, ...]) -> dict[str, float]:
+    scheme = sensing_of(settings)
+    return discount_errors(scheme.step_change, scheme.discount) if scheme.step_change else {}
+
+
+def _reliability(settings: Settings, sensors: tuple[int, ...]) -> Reliability | None:
+    """A detector without a closed form has only its Pf."""
+    scheme, links = sensing_of(settings), exact_links(settings, sensors)
+    source = BernoulliSource if scheme.detector == "bernoulli" else SpectrumSource
+    if links is None:
+        return None
+    if scheme.calibrated:
+        pd = pf = settings.each("scheme.false_alarm", sensors)
+    else:
+        _, pd, pf, _ = source(Inputs(), None).local(settings, sensors)
+    return Reliability(pd, pf, np.ones(len(sensors)), *links)
+
+
+def _counted(rule: str, pd: Reals, pf: Reals) -> Reals:
+    """The tail of the Poisson binomial law of the number of votes for present."""
+    least = {"or": 1, "and": len(pd), "majority": len(pd) // 2 + 1}[rule]
+    tails = []
+    for rates in (pd, pf):
+        law = np.ones(1)
+        for rate, count in zip(*np.unique(rates, return_counts=True), strict=True):
+            law = np.convolve(law, _binomial(count, rate))
+        tails.append(law[least:].sum())
+    return np.array(tails)
+
+
+def _weighted(scheme: Sensing, pd: Reals, pf: Reals) -> Reals | None:
+    """All 2ⁿ reports, by listing the evidence of two halves of the sensors and pairing the sorted lists."""
+    halves = [(np.zeros(1), np.ones((2, 1))) for _ in range(2)]
+    for rates, count in zip(*np.unique(np.column_stack([pd, pf]), axis=0, return_counts=True), strict=True):
+        halves.sort(key=lambda half: len(half[0]))
+        (sums, chances), (for_absent, for_present), votes = halves[0], vote_llrs(*rates), np.arange(count + 1)
+        if len(sums) * len(votes) > _MOST_OUTCOMES:
+            return None
+        laws = np.array([_binomial(count, rate) for rate in rates])
+        added = votes * for_present + (count - votes) * for_absent
+        halves[0] = (sums[:, None] + added).ravel(), (chances[:, :, None] * laws[:, None]).reshape(2, -1)
+    (first, first_chances), (second, second_chances) = halves
+    order = np.argsort(-second)
+    above = np.pad(np.cumsum(second_chances[:, order], axis=1), ((0, 0), (1, 0)))
+    enough = np.searchsorted(-second[order], first - llr_threshold(scheme, scheme.prior))
+    totals: Reals = (first_chances * above[:, enough]).sum(axis=1)
+    return totals
+
+
+def _binomial(count: int, rate: float) -> Reals:
+    hits = np.arange(count + 1)
+    ways = gammaln(count + 1) - gammaln(hits + 1) - gammaln(count - hits + 1)
+    law: Reals = np.exp(ways + xlogy(hits, rate) + xlog1py(count - hits, -rate))
+    return law
+
+
+def _over_the_air(settings: Settings, sensors: tuple[int, ...], rule: str, known: Reliability) -> Reals | None:
+    """P(sum > level) = ½ + (1/π) ∫ Im(e^(−jt·level) φ(t)) / t dt (Gil-Pelaez 1951), by the midpoint rule.
+
+    A vote's amplitude is that of `exact_links`, and a Rayleigh variable of unit power has the
+    characteristic function 1 + j√π (t/2) w(t/2), with Faddeeva's w.
+    """
+    scheme = sensing_of(settings)
+    silence = scheme.silence(equivalent_snr_db(settings.each("channel.data_snr_db", sensors)))
+    fixed = {"or": (1, silence), "and": (1, -silence), "majority": (1, 0.0)}
+    side, level = fixed.get(rule) or best_level(scheme, scheme.prior, known)
+    columns = np.column_stack([known.pd, known.pf, *rayleigh_terms(settings, sensors)])
+    kinds, counts = np.unique(columns, axis=0, return_counts=True)
+    step = np.pi / (abs(level) + known.mean.sum() + 12 * math.sqrt(known.variance.sum() + 0.5))
+    if len(kinds) * 12 / step > _MOST_TERMS:
+        return None
+    rates = step * (np.arange(math.ceil(12 / step)) + 0.5)
+    spectrum = np.tile(np.exp(-1j * rates * level - rates**2 / 4), (2, 1))
+    for (pd, pf, snr, quality), count in zip(kinds, counts, strict=True):
+        half = math.sqrt(snr * quality) * rates / 2
+        arriving = (1 + 1j * math.sqrt(math.pi) * half * wofz(half)) * np.exp(-snr * (1 - quality) * rates**2 / 4)
+        absent, present = ({1: arriving, 0: 1, -1: arriving.conj()}[symbol] for symbol in scheme.symbols)
+        chance = np.array([[pd], [pf]])
+        spectrum *= (chance * present + (1 - chance) * absent) ** count
+    beyond: Reals = 0.5 + side * step / np.pi * (spectrum.imag / rates).sum(axis=1)
+    return beyond
+
+
+def _rule_has_a_form(settings: Settings) -> bool:
+    """The weighted rules need each sensor's Pd, which a calibrated detector has only by measurement."""
+    scheme = sensing_of(settings)
+    return scheme.fusion in _COUNTING or (scheme.fusion in ("optimal", *_ADAPTIVE) and not scheme.calibrated)
+
+
+def _needs_no_file(settings: Settings) -> bool:
+    scheme = sensing_of(settings)
+    uses_positions = scheme.primary_position and scheme.detector != "bernoulli" and not scheme.calibrated
+    return not (uses_positions and isinstance(settings.channel.positions, str))
+
+
+_SENSORS: Keys = any_value("scheme", "primary_snr_db", "false_alarm", "p_miss", "p_false")
+_SCHEME: Keys = {
+    **_SENSORS,
+    **any_value("scheme", "prior", "primary", "primary_channel", "noise_uncertainty_db", "samples", "sample_rate_hz"),
+    **any_value("scheme", "pilot_symbols", "cost_miss", "cost_false", "window", "discount", "fixed_false_alarm"),
+    **any_value("scheme", "memory_blocks", "fusion_options", "step_change"),
+    **one_of("scheme.primary_fading", "none", "rayleigh"),
+    **one_of("scheme.reporting", "ideal", "slots", "over_the_air"),
+}
+_RATES_COVER: Keys = {
+    **either(PLAIN_CHANNEL, lambda settings: sensing_of(settings).reporting == "ideal"),
+    **_SCHEME,
+    **one_of("scheme.detector", "energy", "jb", "peak", "bernoulli"),
+    "scheme.fusion": _rule_has_a_form,
+    "scheme.primary_position": _needs_no_file,
+}
+_DISCOUNT_COVERS: Keys = {
+    **ANY_CHANNEL,
+    **_SCHEME,
+    **any_value("scheme", "detector", "readings", "fusion", "primary_position"),
+}
+_PER_SENSOR = frozenset({*_SENSORS, *PLAIN_CHANNEL})
+
+predict = Theory(
+    ClosedForm(_fused_rates, _RATES_COVER, _PER_SENSOR), ClosedForm(_discount_errors, _DISCOUNT_COVERS, _PER_SENSOR)
+)

@@ -1,0 +1,82 @@
+"""Complex Gaussian draws, compiled: every received sample needs one."""
+
+import math
+
+import numpy as np
+from numpy import float32, int32, uint64
+
+from cophase_core.arrays import Labels, Reals, Samples
+from cophase_core.jit import fused_kernel
+
+LANES = 64
+_CACHED_STEPS = 16
+_BITS_OF_ROOT_HALF = int(float32(math.sqrt(0.5)).view(int32))
+# Power series in the square of the argument, highest term first. Each is cut off below the rounding of float32.
+_TWICE_ARTANH = tuple(float32(2 / n) for n in (9, 7, 5, 3, 1))
+_SINE = tuple(float32((-1) ** (n // 2) / math.factorial(n)) for n in (11, 9, 7, 5, 3, 1))
+_COSINE = tuple(float32((-1) ** (n // 2) / math.factorial(n)) for n in (12, 10, 8, 6, 4, 2, 0))
+
+
+def complex_normal(rng: np.random.Generator, shape: tuple[int, ...]) -> Samples:
+    """Circular Gaussian samples of unit power, as complex64.
+
+    Each sample takes one 64-bit word, so a longer first axis extends a draw and leaves its start
+    as it was: with sensors on that axis, no sensor's values depend on how many follow.
+    """
+    samples = np.empty(shape, np.complex64)
+    _fill(rng.bit_generator.random_raw((3, LANES)), samples.reshape(-1).view(float32))
+    return samples
+
+
+@fused_kernel
+def _fill(states: Labels, parts: Reals) -> None:
+    words = np.empty((_CACHED_STEPS, LANES), uint64)
+    for first in range(0, len(parts) // 2, words.size):
+        count = min(words.size, len(parts) // 2 - first)
+        step_lanes(states, first // LANES, words[: -(-count // LANES)])
+        box_muller(words.ravel()[:count], parts[2 * first :])
+
+
+@fused_kernel
+def step_lanes(states: Labels, counter: int, words: Labels) -> None:
+    """Fill (steps, lanes) words from the SFC64 generators whose (3, lanes) states are given.
+
+    It is NumPy's generator, run side by side: asking NumPy for each word would take ten times as long.
+    """
+    for step in range(len(words)):
+        for lane in range(LANES):
+            a, b, c = states[0, lane], states[1, lane], states[2, lane]
+            word = words[step, lane] = a + b + uint64(counter + step)
+            states[0, lane] = b ^ (b >> uint64(11))
+            states[1, lane] = c + (c << uint64(3))
+            states[2, lane] = ((c << uint64(24)) | (c >> uint64(40))) + word
+
+
+@fused_kernel
+def box_muller(words: Labels, parts: Reals) -> None:
+    """Turn each word into the real and imaginary part of √(−ln u)·exp(jθ) (Box and Muller 1958).
+
+    The low half of the word gives u, which keeps the tail down to a probability of 1e-10, and the
+    high half θ. The functions are power series, as the processor can work those for many words at
+    once: u = m·2^e with m near 1, so −ln u = 2·artanh((1 − m)/(1 + m)) − e·ln 2, and θ is halved.
+    """
+    one, halves = float32(1), words.view(np.uint32)  # read as halves, twice as many fit in a register
+    for n in range(len(words)):
+        bits = float32((float32(halves[2 * n]) + float32(0.5)) * float32(2.0**-32)).view(int32)
+        exponent = int32(int32(bits - _BITS_OF_ROOT_HALF) >> 23)
+        mantissa = int32(bits - (exponent << 23)).view(float32)
+        ratio = (one - mantissa) / (one + mantissa)
+        radius = np.sqrt(ratio * _series(_TWICE_ARTANH, ratio) - float32(exponent) * float32(math.log(2)))
+        half = float32(int32(halves[2 * n + 1])) * float32(math.pi * 2.0**-32)
+        sine = half * _series(_SINE, half)
+        chord = (radius + radius) * sine
+        parts[2 * n] = radius - chord * sine
+        parts[2 * n + 1] = chord * _series(_COSINE, half)
+
+
+@fused_kernel
+def _series(terms: tuple[float32, ...], x: float32) -> float32:
+    total = terms[0]
+    for term in terms[1:]:
+        total = total * (x * x) + term
+    return total

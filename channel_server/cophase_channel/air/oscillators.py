@@ -1,0 +1,92 @@
+"""The sensors' oscillators: frequency offsets, their drift, and phase noise."""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+
+from cophase_core import limits
+from cophase_core.arrays import Labels, Reals, Samples
+from cophase_core.config.channel import DRIFT_BLOCKS
+from cophase_core.dsp.phasors import phasor_from_cycles
+from cophase_core.randomness import keyed_rng
+from cophase_core.rounds import Plan
+
+_BRANCHES = 32
+_LEVELS = 8
+
+
+class Oscillators:
+    """How far each sender's carrier has turned against the fusion center's since the block began."""
+
+    def __init__(self, plan: Plan) -> None:
+        self._plan, settings = plan, plan.settings
+        self.offsets = _offsets(plan)
+        """(senders, blocks or 1) in cycles a sample."""
+        linewidths = settings.each("channel.phase_noise_hz", plan.senders)
+        self._jitter = np.sqrt(linewidths * settings.channel.symbol_period_s / (2 * np.pi))
+        """Standard deviation of the phase's step, in cycles a sample: its variance is 2π·linewidth·Ts rad²."""
+
+    def phasors(self, rank: int, times: Labels) -> Samples:
+        """exp(j·phase) as (blocks or 1, *times.shape), at rising sample times in two dimensions."""
+        cycles = self.offsets[rank][:, None, None] * times
+        if self._jitter[rank]:
+            clock = self._plan.clock
+            # Time is the first axis, so the uplink's longer draw continues the downlink's.
+            rng = clock.rng("phase noise", self._plan.senders[rank])
+            steps = rng.standard_normal((times[-1, -1] + 1, clock.blocks))
+            steps[0] = 0
+            cycles = cycles + self._jitter[rank] * steps.cumsum(axis=0).T[:, times]
+        return phasor_from_cycles(cycles)
+
+
+def _offsets(plan: Plan) -> Reals:
+    """(senders, blocks or 1) frequency offsets in cycles a sample."""
+    channel, clock, senders = plan.settings.channel, plan.clock, list(plan.senders)
+    highest = max(senders, default=-1) + 1
+    if channel.cfo_redraw == "block":
+        draws = clock.rng("offsets").standard_normal((highest, clock.blocks))
+    else:
+        draws = keyed_rng(clock.seed, "offsets").standard_normal((highest, 1))
+    ppm = draws[senders] * plan.settings.each("channel.cfo_ppm", senders)[:, None]
+    drift = plan.settings.each("channel.drift_ppm", senders)
+    if drift.any():
+        walk = random_walk(clock.seed, highest, clock.first_block, clock.first_block + clock.blocks - 1)
+        ppm = ppm + walk[senders] * drift[:, None] / math.sqrt(DRIFT_BLOCKS)
+    if plan.settings.earlier_drift:
+        ppm = ppm + _earlier_drift_ppm(plan, drift)[:, None]
+    offsets: Reals = ppm * (1e-6 * channel.carrier_hz * channel.symbol_period_s)
+    return offsets
+
+
+def _earlier_drift_ppm(plan: Plan, drift: Reals) -> Reals:
+    """(senders,): what keeps each offset from jumping where its walk changed speed, given its speed now."""
+    senders = list(plan.senders)
+    total = np.zeros(len(senders))
+    for past in reversed(plan.settings.earlier_drift):
+        before = np.array([past.overrides.get(sensor, past.ppm) for sensor in senders])
+        total += (before - drift) * _walk_at(plan.clock.seed, max(senders, default=-1) + 1, past.until_block)[senders]
+        drift = before
+    return total / math.sqrt(DRIFT_BLOCKS)
+
+
+@lru_cache(maxsize=limits.DRIFT_CHANGES)
+def _walk_at(seed: int, sensors: int, block: int) -> Reals:
+    return random_walk(seed, sensors, block, block)[:, 0].copy()
+
+
+def random_walk(seed: int, sensors: int, first: int, last: int, level: int = 0) -> Reals:
+    """(sensors, last − first + 1) values of walks from 0 with unit Gaussian steps, without their past.
+
+    A level holds every 32^level-th value, and fills the gaps of the level above with Brownian
+    bridges. The top level ties each walk to 0 every 10^12 steps, which no run comes near.
+    """
+    if level == _LEVELS:
+        return np.zeros((sensors, last - first + 1))
+    low, high = first // _BRANCHES, last // _BRANCHES + 1
+    ends = random_walk(seed, sensors, low, high, level + 1)
+    gaps = [keyed_rng(seed, "drift", level, gap).standard_normal((sensors, _BRANCHES)) for gap in range(low, high)]
+    steps = np.stack(gaps, axis=1) * _BRANCHES ** (level / 2)
+    steps += (np.diff(ends) - steps.sum(axis=-1))[..., None] / _BRANCHES
+    values: Reals = (ends[:, :-1, None] + (steps.cumsum(axis=-1) - steps)).reshape(sensors, -1)
+    return values[:, first - low * _BRANCHES : last - low * _BRANCHES + 1]

@@ -1,0 +1,81 @@
+"""The arithmetic that the air does for every sample of every sensor, compiled."""
+
+import numpy as np
+
+from cophase_core.arrays import Labels, Reals, Samples
+from cophase_core.jit import exact_kernel, kernel
+
+
+def superimpose(total: Samples, gains: Samples, sent: Samples) -> None:
+    """Add (senders, blocks, n) values through (senders, blocks, antennas) gains to (blocks, antennas, n) `total`.
+
+    The senders go in turn and nothing is fused, so a sum has the same bits however it is cut into calls.
+    """
+    _superimpose(total, _read_only(gains), _read_only(sent))
+
+
+def energies(sent: Samples, uses: Reals | None = None) -> Reals:
+    """Σ|x|² of each of (senders, blocks, n), with (blocks, n) `uses` of each value if given.
+
+    In double precision, so that counting a sample many times agrees with sending it many times.
+    """
+    parts = _read_only(sent).reshape(len(sent), -1).view(np.float32)
+    return _energies(parts, np.empty(0, np.float32) if uses is None else uses.reshape(-1))
+
+
+def _read_only(values: Samples) -> Samples:
+    """One array type for values from the wire and from this process, so that a kernel is compiled once."""
+    view = np.ascontiguousarray(values, np.complex64).view()
+    view.flags.writeable = False
+    return view
+
+
+@exact_kernel
+def _superimpose(total: Samples, gains: Samples, sent: Samples) -> None:
+    for sender in range(len(sent)):
+        for antenna in range(total.shape[1]):
+            if total.shape[2] == 1:  # the loop below costs more to set up than one value does
+                for block in range(len(total)):
+                    total[block, antenna, 0] += gains[sender, block, antenna] * sent[sender, block, 0]
+                continue
+            for block in range(len(total)):
+                gain = gains[sender, block, antenna]
+                for n in range(total.shape[2]):
+                    total[block, antenna, n] += gain * sent[sender, block, n]
+
+
+@kernel
+def _energies(parts: Reals, uses: Reals) -> Reals:
+    sums = np.empty(len(parts))
+    for sender in range(len(parts)):
+        total = 0.0
+        if len(uses):
+            for n in range(len(uses)):
+                total += (np.float64(parts[sender, 2 * n]) ** 2 + np.float64(parts[sender, 2 * n + 1]) ** 2) * uses[n]
+        else:
+            for n in range(parts.shape[1]):
+                total += np.float64(parts[sender, n]) ** 2
+        sums[sender] = total
+    return sums
+
+
+@exact_kernel
+def count_labels(message: Labels, alphabet: int) -> Reals:
+    """(blocks, alphabet): how often each label occurs in each block of a message."""
+    uses = np.zeros((len(message), alphabet), np.int32)
+    for block in range(len(message)):
+        for n in range(message.shape[1]):
+            uses[block, message[block, n]] += 1
+    return uses.astype(np.float32)
+
+
+@exact_kernel
+def add_by_label(samples: Samples, table: Samples, message: Labels) -> None:
+    """Add to (blocks, 1, n) samples what a (blocks, 1, alphabet) table holds for each label of the message."""
+    picked = np.empty(message.shape[1], np.uint64)  # a sample is fetched as one word, and many are added at once
+    words, parts, sums = table.view(np.uint64), picked.view(np.float32), samples.view(np.float32)
+    for block in range(len(message)):
+        for n in range(len(picked)):
+            picked[n] = words[block, 0, message[block, n]]
+        for n in range(len(parts)):
+            sums[block, 0, n] += parts[n]

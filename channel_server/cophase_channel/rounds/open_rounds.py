@@ -1,0 +1,203 @@
+"""The rounds in flight: sent to the sensors, and waiting for their answers."""
+
+import secrets
+from collections import deque
+from collections.abc import Callable, Collection, Iterator
+from typing import Any
+
+import numpy as np
+
+from cophase_channel.air.medium import Air
+from cophase_channel.rounds.roster import Roster
+from cophase_channel.sources import Sources
+from cophase_core.protocol.checkpoint import SchedulerState
+from cophase_core.protocol.codec import Malformed, Repeated, expect_array
+from cophase_core.protocol.messages import Downlink, Uplink
+from cophase_core.rounds import Burst, Plan, Reception
+
+_SAMPLES_PER_MESSAGE = 2**17
+_COPY_S = 0.01
+"""Several times what it costs to send a round to one node again and to read its answer."""
+_MOST_POWER = 1e6
+"""A burst this far above nominal power is garbage, and could overflow the sum."""
+
+
+class OpenRound:
+    """One round that was sent to its sensors, with the answers so far."""
+
+    def __init__(self, air: Air, lives: dict[int, tuple[str, int]], state: SchedulerState) -> None:
+        self.air = air
+        self.plan = air.plan
+        self.state = state
+        """The scheduler's, just after it planned this round."""
+        self.ticket = secrets.token_hex(6)
+        self.missing = set(self.plan.senders)
+        self.answers: dict[int, Burst] = {}
+        self.resent = False
+        self.lost_a_sender = False
+        """Whether one of its senders has left the roster."""
+        self._lives = lives
+        self._pilots = air.pilots()
+
+    def downlinks(self, roster: Roster, only: Collection[str | None] | None = None) -> Iterator[tuple[str, bytes]]:
+        """A message for each node, or `only` some, with sensors that have yet to answer; several if it has many."""
+        by_node: dict[str, list[int]] = {}
+        for sensor in sorted(self.missing):
+            if only is None or roster.owner(sensor) in only:
+                by_node.setdefault(roster.owner(sensor) or "", []).append(sensor)
+        step = max(1, _SAMPLES_PER_MESSAGE // (self.plan.clock.blocks * self.plan.settings.frame.size))
+        common, observe = self._common(), self.air.draw.observe
+        for node, sensors in by_node.items():
+            for start in range(0, len(sensors), step):
+                group = sensors[start : start + step]
+                ranks = [self.air.ranks[sensor] for sensor in group]
+                own = {
+                    "sensors": [self._grant(sensor) for sensor in group],
+                    "pilots": self._pilots.take(ranks, axis=0),
+                    "observations": np.stack([observe(sensor) for sensor in group]) if observe else None,
+                }
+                yield node, Downlink.encoded(**common, **own)
+
+    def _common(self) -> dict[str, Any]:
+        settings = self.plan.settings
+        return {
+            **vars(self.plan.clock),
+            "ticket": self.ticket,
+            "scheme": settings.data["scheme"],
+            "radio": settings.radio.model_dump(mode="json"),
+            "senders": len(self.plan.senders),
+            "samples_up": settings.frame.samples_up,
+            "message": self.air.draw.message,
+        }
+
+    def _grant(self, sensor: int) -> dict[str, Any]:
+        """The fields of an `Grant`."""
+        own = self.plan.settings.of(sensor) if sensor in self.plan.settings.overrides else None
+        fault = self.plan.faults.get(sensor)
+        return {
+            "index": sensor,
+            "rank": self.air.ranks[sensor],
+            "life": self._lives[sensor][0],
+            "since": self._lives[sensor][1],
+            "fault": fault.model_dump() if fault else None,
+            "scheme": own.data["scheme"] if own else None,
+            "radio": own.radio.model_dump(mode="json") if own else None,
+        }
+
+    def accept(self, uplink: Uplink) -> None:
+        frame, rows = self.plan.settings.frame, (len(uplink.sensors), self.plan.clock.blocks)
+        expect_array("samples", uplink.samples, "<c8", (*rows, frame.samples_up))
+        if uplink.weights is not None:
+            expect_array("weights", uplink.weights, "<c8", (*rows, frame.streams))
+        if uplink.frequency is not None:
+            expect_array("frequency", uplink.frequency, "<f8", rows)
+            if np.abs(uplink.frequency).max() > 1:
+                raise Malformed("a frequency of more than a cycle a sample")
+        for values in (uplink.samples, uplink.weights):
+            if values is not None and not np.vdot(values, values).real <= _MOST_POWER * values.size:
+                raise Malformed("more than 60 dB above nominal power")
+        if self.missing.isdisjoint(uplink.sensors):
+            raise Repeated("an answer that was not awaited")
+        for row, sensor in enumerate(uplink.sensors):
+            if sensor in self.missing:
+                self.missing.remove(sensor)
+                weights, frequency = (None if a is None else a[row] for a in (uplink.weights, uplink.frequency))
+                self.answers[sensor] = Burst(uplink.samples[row], weights, frequency)
+
+
+class OpenRounds:
+    """The rounds that wait for answers, which close in order.
+
+    The deadline runs for the oldest, from the last answer it got.
+    """
+
+    def __init__(self, sources: Sources, roster: Roster, send: Callable[[str, bytes], None]) -> None:
+        self._sources = sources
+        self._roster = roster
+        self._send = send
+        self.rounds: deque[OpenRound] = deque()
+        self._lives: dict[int, tuple[str, int]] = {}
+        self._progress_at = self._resent_at = 0.0
+        self._usual_gap_s = float("inf")
+
+    def open(self, plan: Plan, state: SchedulerState, now: float) -> None:
+        if plan.fresh:
+            self._lives = self._lives | dict.fromkeys(plan.fresh, (secrets.token_hex(6), plan.clock.round))
+        if not self.rounds:
+            self.restart_clock(now)
+        air = Air(plan, self._sources.of(plan.settings).draw(plan), self._sources.inputs)
+        self.rounds.append(OpenRound(air, self._lives, state))
+        for node, downlink in self.rounds[-1].downlinks(self._roster):
+            self._send(node, downlink)
+
+    def reissue(self, replan: Callable[[list[Plan]], list[Plan]], now: float) -> None:
+        before, self.rounds = self.rounds, deque()
+        for plan, old in zip(replan([round.plan for round in before]), before, strict=True):
+            self.open(plan, old.state, now)
+
+    def accept(self, node: str, uplink: Uplink, now: float) -> None:
+        round = next((r for r in self.rounds if (r.ticket, r.plan.clock.round) == (uplink.ticket, uplink.round)), None)
+        if round is None:
+            raise Repeated("an answer to a round that is not open")
+        if any(self._roster.owner(sensor) != node for sensor in uplink.sensors):
+            raise Repeated("an answer for a sensor that the node does not host")
+        round.accept(uplink)
+        if round is self.rounds[0]:
+            if not round.resent:
+                gap = max(now - self._progress_at, 0)
+                self._usual_gap_s = gap if self._usual_gap_s == float("inf") else max(gap, 0.98 * self._usual_gap_s)
+            self._progress_at = max(now, self._progress_at)
+
+    def stop_waiting_for(self, sensors: Collection[int], *, lost: bool) -> None:
+        """Stop waiting for sensors: lost ones in every open round, others in the oldest."""
+        for round in self.rounds if lost else [self.rounds[0]]:
+            round.missing.difference_update(sensors)
+            for sensor in sensors:
+                round.answers.pop(sensor, None)
+            round.lost_a_sender |= lost and not set(sensors).isdisjoint(round.plan.senders)
+
+    @property
+    def stalled(self) -> bool:
+        """Whether the oldest round has lost every sensor, and so must be given to others."""
+        return (
+            bool(self.rounds)
+            and self.rounds[0].lost_a_sender
+            and not (self.rounds[0].missing or self.rounds[0].answers)
+        )
+
+    @property
+    def answered(self) -> bool:
+        """Whether there is an oldest round, and it misses no answer."""
+        return bool(self.rounds) and not self.rounds[0].missing
+
+    def close(self, now: float) -> tuple[Reception, SchedulerState] | None:
+        """The oldest round and the scheduler's state after it, if no answer is missing."""
+        if not self.answered or self.stalled:
+            return None
+        round = self.rounds.popleft()
+        self._progress_at = max(now, self._progress_at)
+        active = tuple(sorted(round.answers))
+        return round.air.receive(active, (round.answers[sensor] for sensor in active)), round.state
+
+    def restart_clock(self, moment: float) -> None:
+        self._progress_at = max(moment, self._progress_at)
+
+    def overdue(self, deadline_s: float, now: float) -> set[int]:
+        """Who has missed the deadline. Before it, unanswered rounds are sent again now and then."""
+        if not self.rounds:
+            return set()
+        if now - self._progress_at >= deadline_s:
+            return set(self.rounds[0].missing)
+        holding_up = {self._roster.owner(sensor) for sensor in self.rounds[0].missing}
+        # Copies add to the load that may be the cause of the silence, so many wait longer than a few.
+        patience_s = max(0.1, 3 * self._usual_gap_s, _COPY_S * len(self.rounds) * len(holding_up))
+        if now - max(self._progress_at, self._resent_at) >= min(patience_s, deadline_s / 3):
+            self._resend(holding_up, now)
+        return set()
+
+    def _resend(self, nodes: Collection[str | None], now: float) -> None:
+        self._resent_at = now
+        for round in self.rounds:
+            round.resent = True
+            for node, downlink in round.downlinks(self._roster, nodes):
+                self._send(node, downlink)

@@ -1,0 +1,88 @@
+"""Which process hosts which sensors."""
+
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass
+from itertools import chain, islice
+from typing import Any
+
+from cophase_core import limits
+from cophase_core.protocol.messages import Hello
+
+_REMEMBERED_DEAD = 1000
+
+
+@dataclass
+class _Node:
+    """A process that hosts sensors, and when it was last heard."""
+
+    sensors: list[int]
+    host: str
+    pid: int
+    heard_at: float
+
+
+class Roster:
+    """Every index has at most one node. A joining sensor gets the lowest free one."""
+
+    def __init__(self) -> None:
+        self._nodes: dict[str, _Node] = {}
+        self._owners: dict[int, str] = {}
+        self._dead: dict[str, None] = {}
+        """Nodes whose sensors were all killed. One that speaks again is told so again."""
+
+    def __contains__(self, node: str) -> bool:
+        return node in self._nodes or node in self._dead
+
+    def __len__(self) -> int:
+        return len(self._owners)
+
+    def admit(self, hello: Hello, wanted: Collection[int], now: float) -> list[int]:
+        """Give a new node its indices: those it held before, then the `wanted` ones, then the lowest free."""
+        candidates = chain(hello.held, sorted(wanted), range(min(len(self) + hello.count, limits.SENSORS)))
+        free = dict.fromkeys(index for index in candidates if index not in self._owners)
+        sensors = sorted(islice(free, hello.count))
+        self._nodes[hello.node] = _Node(sensors, hello.host, hello.pid, now)
+        self._owners |= dict.fromkeys(sensors, hello.node)
+        return sensors
+
+    def heard(self, node: str, now: float) -> None:
+        if node in self._nodes:
+            self._nodes[node].heard_at = now
+
+    def sensors_of(self, node: str) -> list[int]:
+        return self._nodes[node].sensors if node in self._nodes else []
+
+    def owner(self, sensor: int) -> str | None:
+        return self._owners.get(sensor)
+
+    def remove(self, node: str) -> list[int]:
+        """Forget a node that left or timed out, so that it may join again. Returns its sensors."""
+        sensors = self._nodes.pop(node).sensors if node in self._nodes else []
+        for sensor in sensors:
+            del self._owners[sensor]
+        return sensors
+
+    def dismiss(self, sensors: Iterable[int]) -> set[str]:
+        """Take killed sensors from their nodes for good. Returns those nodes."""
+        nodes = {self._owners.pop(sensor) for sensor in sensors if sensor in self._owners}
+        for name in nodes:
+            node = self._nodes[name]
+            node.sensors = [sensor for sensor in node.sensors if sensor in self._owners]
+            if not node.sensors:
+                del self._nodes[name]
+                self._dead[name] = None
+        while len(self._dead) > _REMEMBERED_DEAD:
+            del self._dead[next(iter(self._dead))]
+        return nodes
+
+    def sensors(self) -> list[int]:
+        return sorted(self._owners)
+
+    def silent_since(self, moment: float) -> list[str]:
+        return [name for name, node in self._nodes.items() if node.heard_at < moment]
+
+    def describe(self) -> list[dict[str, Any]]:
+        return [
+            {"node": name, "host": node.host, "pid": node.pid, "sensors": node.sensors}
+            for name, node in self._nodes.items()
+        ]

@@ -1,0 +1,260 @@
+"""The round scheduler: it applies commands, and fixes the settings and the senders of each round.
+
+Both engines take their rounds from `RoundScheduler.plans`, so a scripted run unfolds the same way in each.
+"""
+
+from bisect import insort
+from collections.abc import Callable, Collection, Iterable, Iterator
+from itertools import count, islice
+from typing import Any
+
+from cophase_channel.air.checks import check_links
+from cophase_channel.rounds.sensor_states import SensorStates, Trigger
+from cophase_channel.sources import Sources
+from cophase_core import limits
+from cophase_core.config.commands import Command, Set, Start, Step, Targeted
+from cophase_core.config.scenario import Scenario
+from cophase_core.config.settings import Settings
+from cophase_core.errors import BadInput, BadKey
+from cophase_core.protocol.checkpoint import SchedulerState
+from cophase_core.protocol.packets import bits_per_symbol
+from cophase_core.rounds import Clock, Event, Plan
+from cophase_core.text import listed, ranges
+
+
+class RoundScheduler:
+    """Decides what each round is, from the scenario, the commands and the sensors that come and go."""
+
+    def __init__(self, scenario: Scenario, sources: Sources, *, in_process: bool = False) -> None:
+        """`in_process` sensors have no processes: all are there at once, start and end at once, and never pause."""
+        self.scenario = scenario
+        self._sources = sources
+        self._in_process = in_process
+        self.settings = scenario.settings
+        self.round = 0
+        """The next round to be planned. Commands take effect here at the earliest."""
+        self._first_block = 0
+        self._payload_offset = 0
+        self.sensors = SensorStates()
+        self._pause_at: int | None = None
+        self.stopped = False
+        self.can_start = True
+        """Whether a launcher is there to start sensors."""
+        self.events: list[Event] = []
+        """What happened, until the engine takes it."""
+        self._pending = sorted(scenario.events, key=_when)
+        if in_process:
+            self.join(range(scenario.sensors))
+
+    @classmethod
+    def at_start(cls, scenario: Scenario, sources: Sources) -> "RoundScheduler":
+        """For a run in this process, as the events of round 0 leave it."""
+        scheduler = cls(scenario, sources, in_process=True)
+        scheduler._apply_due()
+        return scheduler
+
+    def plans(self, has_room: Callable[[], bool] = lambda: True, blocks: int | None = None) -> Iterator[Plan]:
+        """Apply the commands that are due and plan a round, again and again, for as long as that is possible.
+
+        `has_room` says whether the engine can take another round now. With `blocks`, the rounds hold
+        that many in all, the last cut short.
+        """
+        while blocks != 0:
+            self._apply_due()
+            if self.ended or self.paused or self.sensors.expected or not has_room() or self.no_senders:
+                return
+            plan = self._plan(blocks)
+            blocks = blocks and blocks - plan.clock.blocks
+            yield plan
+
+    def join(self, sensors: Iterable[int]) -> None:
+        joined = sorted(sensors)
+        self.sensors.trigger(Trigger.JOIN, joined)
+        self.note("join", self.round, sensors=joined)
+
+    def lose(self, sensors: Collection[int], event: str, round: int) -> None:
+        """Take sensors out of the network, as a `loss` or a `timeout`."""
+        if lost := self.sensors.present.intersection(sensors):
+            self.note(event, round, sensors=sorted(lost))
+        self.sensors.trigger(Trigger.LOSE, sensors)
+
+    def note(self, event: str, round: int, **details: Any) -> None:
+        self.events.append({"event": event, "round": round, **details})
+
+    def submit(self, command: Command) -> int:
+        """Apply a live command, or queue it for its round, which is returned. Raises `BadInput`."""
+        if command.at_round is None or command.at_round == self.round:
+            self.apply(command)
+            return self.round
+        if command.at_round < self.round:
+            raise BadKey("at_round", f"round {command.at_round} has begun; the earliest is {self.round}")
+        if self.scenario.rounds is not None and command.at_round >= self.scenario.rounds:
+            raise BadKey("at_round", f"the run ends with round {self.scenario.rounds - 1}")
+        if len(self._pending) >= len(self.scenario.events) + limits.PENDING_COMMANDS:
+            raise BadInput(f"{limits.PENDING_COMMANDS} commands are waiting already; send it later")
+        self._check_ahead(command)
+        self.queue(command)
+        return command.at_round
+
+    def queue(self, command: Command) -> None:
+        insort(self._pending, command, key=_when)
+
+    def _apply_due(self) -> None:
+        """Apply the commands whose round has come. One that is refused becomes an event."""
+        while self._pending and _when(self._pending[0]) <= self.round and not (self.sensors.expected or self.ended):
+            command = self._pending.pop(0)
+            try:
+                self.apply(command)
+            except BadInput as error:
+                self.note("refused", self.round, command=command.data(), error=str(error))
+
+    def apply(self, command: Command) -> None:
+        """Apply a command to the next round. A refused one raises `BadInput` and changes nothing."""
+        if isinstance(command, Set):
+            changed = self.settings.changed(command.values, command.sensors)
+            self.settings = self.checked(changed.following(self.settings, self._first_block))
+        elif isinstance(command, Start):
+            command = self._start(command)
+        elif isinstance(command, Targeted):
+            self._target(command)
+        elif isinstance(command, Step):
+            self._pause_at = max(self.round, self._pause_at or 0) + command.rounds
+        elif command.command in ("pause", "resume"):
+            self._pause_at = self.round if command.command == "pause" else None
+        elif command.command == "stop":
+            self.stopped = True
+        if command.command != "status":
+            self.note("command", self.round, command=command.data())
+        if self._in_process:
+            self.sensors.trigger(Trigger.DISMISS, self.sensors.killed_by())
+            if started := self.sensors.expected:
+                self.join(started)
+
+    def checked(self, settings: Settings) -> Settings:
+        """The settings, if this run can be played with them."""
+        settings.blocks_per_round(max(self.scenario.sensors, len(self.sensors.present)), self.scenario.blocks_per_round)
+        if self._sources.payload and settings.frame.source != "symbols":
+            raise BadKey("scheme.kind", f"'{settings.scheme.kind}' sends no message, so it cannot carry a payload")
+        check_links(settings, self._sources.inputs, self.scenario.sensors)
+        self._sources.of(settings).check(settings, self.scenario.sensors)
+        return settings
+
+    def _check_ahead(self, command: Command) -> None:
+        """Refuse now what will be refused when its round comes, as far as that can be known."""
+        earlier = [other for other in self._pending if _when(other) <= _when(command)]
+        if isinstance(command, Set):
+            settings = self.settings
+            for other in earlier:
+                if isinstance(other, Set):
+                    settings = settings.changed(other.values, other.sensors)
+            self.checked(settings.changed(command.values, command.sensors))
+        elif isinstance(command, Start):
+            self._need_launcher()
+        elif isinstance(command, Targeted) and not any(isinstance(other, Start) for other in earlier):
+            states = self.sensors
+            self._need_live(command.sensors, states.present | states.expected | states.muted | states.faults.keys())
+
+    def _start(self, command: Start) -> Start:
+        self._need_launcher()
+        taken = self.sensors.present | self.sensors.expected
+        if running := taken.intersection(command.sensors or ()):
+            raise BadKey("sensors", f"{listed(running)} running already")
+        sensors = command.sensors or tuple(islice((s for s in count() if s not in taken), command.count or 1))
+        if sensors[-1] >= limits.SENSORS:
+            raise BadKey("count", f"a network has at most {limits.SENSORS:,} sensors")
+        self.settings.blocks_per_round(max(sensors[-1], *taken, 0) + 1, self.scenario.blocks_per_round)
+        self.sensors.trigger(Trigger.START, sensors)
+        return command.model_copy(update={"sensors": sensors, "count": None})
+
+    def _need_launcher(self) -> None:
+        if not self.can_start:
+            raise BadInput(
+                "no launcher is present to start sensors: use `cophase run`, run `cophase chaos` "
+                "beside Compose, or start `cophase node` yourself"
+            )
+
+    def _need_live(self, sensors: Iterable[int], known: Collection[int]) -> None:
+        if unknown := set(sensors).difference(known):
+            raise BadKey("sensors", f"{listed(unknown)} not in the network; live: {ranges(self.sensors.present)}")
+
+    def _target(self, command: Targeted) -> None:
+        states = self.sensors
+        flagged = set() if command.command == "kill" else states.muted | states.faults.keys()
+        self._need_live(command.sensors, states.present | flagged)
+        states.apply(command, self.round)
+
+    @property
+    def senders(self) -> tuple[int, ...]:
+        return tuple(sorted(self.sensors.able_to_send))
+
+    @property
+    def paused(self) -> bool:
+        return self._pause_at is not None and self.round >= self._pause_at and not self._in_process
+
+    @property
+    def ended(self) -> bool:
+        out_of_rounds = self.scenario.rounds is not None and self.round >= self.scenario.rounds
+        return self.stopped or out_of_rounds or self._blocks() <= 0
+
+    @property
+    def no_senders(self) -> bool:
+        """Whether no sensor can transmit and no queued command could change that."""
+        helpful = (c.command in ("start", "unmute", "fault") for c in self._pending)
+        return not self.sensors.able_to_send and not any(helpful)
+
+    def seek(self, round: int, first_block: int) -> None:
+        """Go on from a later round, as if the rounds before it had been played with no further event."""
+        self.sensors.take_part(self.scenario.deadline_s)
+        self.round, self._first_block = round, first_block
+
+    def _plan(self, most_blocks: int | None) -> Plan:
+        frame, blocks = self.settings.frame, self._blocks()
+        clock = Clock(self.scenario.seed, self.round, self._first_block, min(blocks, most_blocks or blocks))
+        plan = self._with_senders(clock, self.settings, self._payload_offset)
+        self.round += 1
+        self._first_block += clock.blocks
+        if self._sources.payload:
+            self._payload_offset += clock.blocks * frame.message_symbols * bits_per_symbol(frame.alphabet)
+        return plan
+
+    def reissue(self, plans: Iterable[Plan]) -> list[Plan]:
+        """Rounds in flight that lost all their sensors, given to those who can transmit now."""
+        self.sensors.trigger(Trigger.SIT_OUT, self.sensors.present)
+        return [self._with_senders(plan.clock, plan.settings, plan.payload_offset) for plan in plans]
+
+    def will_time_out(self, plan: Plan) -> set[int]:
+        """The senders whose fault will make them miss this round's deadline."""
+        return {sensor for sensor, fault in plan.faults.items() if fault.misses(self.scenario.deadline_s)}
+
+    def _with_senders(self, clock: Clock, settings: Settings, payload_offset: int) -> Plan:
+        senders, fresh = self.sensors.take_part(self.scenario.deadline_s)
+        faults = self.sensors.faults
+        own = {sensor: faults[sensor] for sensor in senders if sensor in faults} if faults else {}
+        return Plan(clock, settings, senders, fresh, own, payload_offset)
+
+    def _blocks(self) -> int:
+        blocks = self.settings.blocks_per_round(self.scenario.sensors, self.scenario.blocks_per_round)
+        length = self._sources.of(self.settings).length(self.settings)
+        return blocks if length is None else min(blocks, length - self._first_block)
+
+    def state(self) -> SchedulerState:
+        return SchedulerState(
+            round=self.round,
+            first_block=self._first_block,
+            payload_offset=self._payload_offset,
+            muted=sorted(self.sensors.muted),
+            faults=self.sensors.faults,
+            pause_at=self._pause_at,
+        )
+
+    def restore(self, state: SchedulerState, settings: Settings) -> None:
+        """Continue where an earlier server's scheduler stood. Raises `BadInput` if the settings cannot be played."""
+        self.settings = self.checked(settings)
+        self.round, self._first_block, self._payload_offset = state.round, state.first_block, state.payload_offset
+        self.sensors.muted, self.sensors.faults = set(state.muted), dict(state.faults)
+        self._pause_at = state.pause_at
+        self._pending = [command for command in self._pending if _when(command) >= self.round]
+
+
+def _when(command: Command) -> int:
+    return command.at_round or 0

@@ -1,0 +1,325 @@
+"""The channel server on MQTT."""
+
+import secrets
+from collections import deque
+from dataclasses import replace
+from typing import Any
+
+from cophase_channel.air.medium import compile_kernels
+from cophase_channel.rounds.command_log import CommandLog
+from cophase_channel.rounds.fusion_client import FusionClient
+from cophase_channel.rounds.membership import Membership
+from cophase_channel.rounds.open_rounds import OpenRounds
+from cophase_channel.rounds.roster import Roster
+from cophase_channel.rounds.run_phase import Phase, RunPhase
+from cophase_channel.rounds.scheduler import RoundScheduler
+from cophase_channel.rounds.server_lock import ServerLock
+from cophase_channel.rounds.status import StatusPublisher
+from cophase_channel.sources import Sources
+from cophase_core.config.scenario import Scenario
+from cophase_core.config.settings import Settings
+from cophase_core.errors import BadInput
+from cophase_core.protocol.checkpoint import Checkpoint, CommandJournal, Resumption, RetainedJournal, SchedulerState
+from cophase_core.protocol.codec import Malformed, Repeated, decode, from_json, to_json
+from cophase_core.protocol.header import Header, input_paths
+from cophase_core.protocol.messages import Ack, Claim, Hello, Leave, Uplink
+from cophase_core.protocol.packets import Payload
+from cophase_core.protocol.service import Service, Will, log
+from cophase_core.protocol.topics import Topics
+from cophase_core.rounds import ROUNDS_IN_FLIGHT, Event, Reception
+from cophase_core.text import describe, format_sensors
+
+_SAMPLES_IN_FLIGHT = 2**23
+_DEAF_S = 1.5
+"""The server hears its own claims. When it has heard nothing for this long, the sensors are not to blame."""
+_RECONNECTION_S = 2.0
+_LAUNCHER_SILENCE_S = 5
+_LAST_WAIT_S = 10
+
+
+class ChannelService(Service):
+    """Takes a run through the phases of `run_phase`, and passes each message to the part that it concerns."""
+
+    tick_s = 0.02
+
+    def __init__(
+        self,
+        topics: Topics,
+        scenario: Scenario,
+        payload: Payload | None = None,
+        *,
+        header: Header | None = None,
+        own_launcher: bool = False,
+        own_broker: bool = False,
+    ) -> None:
+        super().__init__()
+        compile_kernels()
+        self._topics = topics
+        self._epoch = secrets.token_hex(6)
+        sources = Sources(scenario.inputs, payload)
+        self._scheduler = scheduler = RoundScheduler(scenario, sources)
+        self._roster = Roster()
+        self._open_rounds = OpenRounds(sources, self._roster, lambda node, down: self.send(topics.down(node), down))
+        self._members = Membership(scheduler, self._roster, self._open_rounds, topics, self.send)
+        self._commands = CommandLog(scheduler, lambda: self._status(self._heard_at))
+        self._lock = ServerLock(self._epoch, topics.network, lambda m: self.send(topics.claims, m), alone=own_broker)
+        header = header or Header.new(scenario, payload)
+        self._fusion = FusionClient(
+            self._epoch, header, input_paths(scenario, payload), lambda m: self.send(topics.air, m)
+        )
+        self._phase = RunPhase(Phase.CONNECTING if own_broker else Phase.CLAIMING)
+        self._publisher = StatusPublisher(topics, lambda topic, payload: self.send(topic, payload, retain=True))
+        self._unlogged: deque[Event] = deque(maxlen=20_000)
+        self._launcher_at = float("inf") if own_launcher else -float("inf")
+        self._heard_at = self._next_round_at = 0.0
+        self._retained: RetainedJournal | None = None
+        """What an earlier server left with the broker."""
+        self.error: str | None = None
+        """Why the run ended early, if it did."""
+        self.subscriptions = [topics.claims, topics.up("+"), topics.ack, topics.launcher, topics.control, topics.join]
+        self.subscriptions.insert(0, topics.journal)
+        self.will = Will(topics.status, to_json({"state": "offline", "round": None, "sensors": []}), retain=True)
+
+    @property
+    def ready(self) -> bool:
+        return not self._phase.is_(Phase.CLAIMING)
+
+    def connected(self, now: float) -> None:
+        self._members.reset_timeouts(now + _RECONNECTION_S)
+        self._heard_at = now
+        self._publisher.start_over()
+        self._retain_journal()
+
+    def stop(self) -> None:
+        """Leave without ending the run, so that another server can continue it."""
+        if not self._phase.is_over:
+            had_network = self.ready
+            self._phase.enter(Phase.OFFLINE, self._heard_at)
+            if had_network:
+                self._publish_status(self._heard_at)
+        self.done = True
+
+    def receive(self, topic: str, payload: bytes, retained: bool, now: float) -> None:
+        topics = self._topics
+        self._check_hearing(now)
+        self._heard_at = now
+        if topic == topics.journal:
+            self._retained = None if self._phase.has_center else _checked_journal(payload)
+            return
+        if retained:
+            raise Repeated("a retained message")
+        if topic == topics.claims:
+            self._lock.hear(decode(payload, Claim))
+        elif not self.ready:
+            return
+        elif topic == topics.join:
+            self._on_join(decode(payload, Hello, Leave), now)
+        elif topic == topics.ack:
+            self._on_ack(decode(payload, Ack), now)
+        elif topic == topics.control:
+            accepted, reply = self._commands.accepted, self._commands.handle(payload)
+            self.dropped += not reply["ok"]
+            if self._commands.accepted > accepted:
+                self._retain_journal()
+            self.send(topics.reply, to_json(reply))
+        elif topic == topics.launcher:
+            if from_json(payload, 1000) != {"launcher": True}:
+                raise Malformed("not a launcher's heartbeat")
+            self._launcher_at = max(now, self._launcher_at)
+        else:
+            node = topic.rpartition("/")[2]
+            self._open_rounds.accept(node, decode(payload, Uplink), now)
+            self._roster.heard(node, now)
+            if not self._open_rounds.answered:
+                return
+        if self.ready and not self.done:
+            self._advance(now)
+
+    def tick(self, now: float) -> None:
+        self._lock.tick(now)
+        if self._phase.is_(Phase.CLAIMING):
+            if not self._lock.established:
+                return
+            self._phase.enter(Phase.CONNECTING, now)
+        self._check_hearing(now)
+        self._members.enforce_deadlines(now)
+        if self._lacks_center(now):
+            self._fusion.offer_run(now)
+        self._advance(now)
+        if not self.done:
+            self.wait_for(self._waiting_for(now), now)
+            if self._publisher.is_due(now):
+                self._publish_status(now)
+
+    def _retain_journal(self) -> None:
+        """Have the broker retain the commands that no logged round holds yet, in case this server dies."""
+        if self._phase.has_center and self._commands.accepted:
+            journal = self._commands.journal(self._fusion.acknowledged)
+            retained = RetainedJournal(run=self._fusion.header.id, **dict(journal))
+            self.send(self._topics.journal, retained.encode(), retain=True)
+
+    def _lacks_center(self, now: float) -> bool:
+        return not self._phase.has_center or self._fusion.is_silent(now)
+
+    def _check_hearing(self, now: float) -> None:
+        if now - self._heard_at > _DEAF_S:
+            self._members.reset_timeouts(now)
+
+    def _on_join(self, message: Hello | Leave, now: float) -> None:
+        if isinstance(message, Hello):
+            self._members.hello(message, now)
+        else:
+            self._members.lose(message.node, "loss")
+
+    def _on_ack(self, ack: Ack, now: float) -> None:
+        if not self._fusion.check(ack, now):
+            return
+        if self._phase.is_(Phase.CONNECTING):
+            if ack.error:
+                raise BadInput(f"the fusion center refuses this server: {ack.error}")
+            if ack.resume_json is None:
+                self._fusion.offer_run(now, 0.1)
+                return
+            self._begin(Resumption.decode(ack.resume_json), now)
+        self._fusion.acknowledge(ack, now)
+        self._commands.forget(self._fusion.acknowledged)
+        if ack.finished:
+            self._finish(ack.error, now)
+
+    def _begin(self, resumption: Resumption, now: float) -> None:
+        """Begin the run, or continue it after the last round that the fusion center has logged."""
+        scheduler, header, checkpoint = self._scheduler, resumption.header, resumption.checkpoint
+        journals: list[CommandJournal] = [self._retained] if self._retained and self._retained.run == header.id else []
+        if checkpoint:
+            self._restore(checkpoint, resumption.settings, now)
+            journals.append(checkpoint.journal)
+        if journals:
+            self._commands.restore(max(journals, key=lambda journal: journal.accepted))
+        if checkpoint:
+            log.info("continuing run %s from round %d", header.id, scheduler.round)
+            self._unlogged.clear()
+            if present := scheduler.sensors.present:
+                scheduler.join(present)
+        self._fusion.begin(header, scheduler.round)
+        self._phase.enter(Phase.GATHERING, now)
+        self._publisher.start_over()
+        self._retain_journal()
+
+    def _restore(self, checkpoint: Checkpoint, settings: Settings | None, now: float) -> None:
+        if settings is None:
+            raise Malformed("a checkpoint without its settings")
+        try:
+            self._scheduler.restore(checkpoint.scheduler, settings)
+        except BadInput as error:
+            raise Malformed(f"cannot continue from this state: {error}") from None
+        self._members.gather_again(checkpoint.sensors, now)
+
+    def _advance(self, now: float) -> None:
+        """Do all that has become possible: close rounds, apply commands, open rounds, end the run."""
+        scheduler, rounds = self._scheduler, self._open_rounds
+        scheduler.can_start = now - self._launcher_at < _LAUNCHER_SILENCE_S
+        if rounds.stalled and scheduler.senders:
+            rounds.reissue(scheduler.reissue, now)
+        self._announce()
+        while closed := rounds.close(now):
+            self._hand_over(*closed)
+        if self._phase.is_(Phase.GATHERING) and not self._members.awaited(now):
+            self._phase.enter(Phase.RUNNING, now)
+        if self._phase.is_(Phase.RUNNING, Phase.ENDING):
+            for plan in scheduler.plans(lambda: self._has_room(now)):
+                rounds.open(plan, scheduler.state(), now)
+                if rate := scheduler.scenario.rounds_per_s:
+                    self._next_round_at = max(self._next_round_at + 1 / rate, now + 1 / rate - 2 * self.tick_s)
+        self._members.dismiss_and_launch(self._fusion.acknowledged, now)
+        self._announce()
+        if scheduler.ended and (not rounds.rounds or (scheduler.stopped and rounds.stalled)):
+            self._end(now)
+
+    def _hand_over(self, reception: Reception, state: SchedulerState) -> None:
+        """Send a closed round to the fusion center, with the events up to it and the checkpoint after it."""
+        round = reception.plan.clock.round
+        events = tuple(event for event in self._unlogged if event["round"] <= round)
+        if events:
+            self._unlogged = deque((e for e in self._unlogged if e["round"] > round), self._unlogged.maxlen)
+        sensors = len(self._scheduler.sensors.present)
+        checkpoint = Checkpoint(scheduler=state, journal=self._commands.journal(round + 1), sensors=sensors)
+        self._fusion.deliver(replace(reception, events=events), checkpoint)
+
+    def _has_room(self, now: float) -> bool:
+        in_flight = self._scheduler.round - self._fusion.acknowledged
+        if in_flight >= ROUNDS_IN_FLIGHT or now < self._next_round_at or self._open_rounds.stalled:
+            return False
+        plans = (round.plan for round in self._open_rounds.rounds)
+        return sum(p.clock.blocks * p.settings.frame.size * len(p.senders) for p in plans) < _SAMPLES_IN_FLIGHT
+
+    def _announce(self) -> None:
+        for event in self._scheduler.events:
+            if event["event"] == "refused" and "id" in event["command"]:
+                refusal = {"id": event["command"]["id"], "ok": False, "error": event["error"]}
+                self.send(self._topics.reply, to_json(refusal))
+            self.send(self._topics.events, to_json(event))
+            if event["event"] != "join" or event["round"]:
+                log.info("%s", describe(event))
+        self._unlogged += self._scheduler.events
+        self._scheduler.events.clear()
+
+    def _end(self, now: float) -> None:
+        if self._phase.is_(Phase.CONNECTING):
+            self._finish(None, now)
+            return
+        if not self._phase.is_(Phase.ENDING):
+            self._phase.enter(Phase.ENDING, now)
+        if self._scheduler.stopped and self._fusion.is_silent(now) and now - self._phase.since > _LAST_WAIT_S:
+            self._finish("the fusion center is gone, so the last rounds are not logged", now)
+        else:
+            self._fusion.end(now)
+
+    def _finish(self, error: str | None, now: float) -> None:
+        log.info("finished after %d rounds", self._fusion.acknowledged)
+        self.error = error
+        self._phase.enter(Phase.FINISHED, now)
+        self._publish_status(now)
+        self._members.dismiss_all()
+        self.done = True
+
+    def _waiting_for(self, now: float) -> str | None:
+        scheduler, missing = self._scheduler, []
+        if self._lacks_center(now):
+            missing.append("the fusion center")
+        if self._phase.is_(Phase.CONNECTING, Phase.GATHERING) and (count := self._members.awaited(now)):
+            missing.append(f"{count} more sensor{'s' if count > 1 else ''}")
+        elif expected := scheduler.sensors.expected:
+            missing.append(f"the launcher to start {format_sensors(expected)}")
+        elif (scheduler.no_senders and not scheduler.ended) or self._open_rounds.stalled:
+            missing.append("a sensor that can transmit")
+        return " and ".join(missing) or None
+
+    def _status(self, now: float) -> dict[str, Any]:
+        scheduler, is_over = self._scheduler, self._phase.is_over
+        waiting_for = None if is_over else self._waiting_for(now)
+        paused = scheduler.paused and self._fusion.acknowledged == scheduler.round
+        state = "waiting" if waiting_for else "paused" if paused else "running"
+        return {
+            "state": self._phase.current.value if is_over else state,
+            "round": self._fusion.acknowledged,
+            "sensors": sorted(scheduler.sensors.present),
+            "muted": sorted(scheduler.sensors.muted),
+            "faults": {str(sensor): fault.model_dump() for sensor, fault in scheduler.sensors.faults.items()},
+            "waiting_for": waiting_for,
+            "error": self.error,
+            "run": self._fusion.header.id,
+            "server": self._epoch,
+            "launcher": scheduler.can_start,
+            "dropped": self.dropped,
+            "settings": scheduler.settings.data,
+            "nodes": self._roster.describe(),
+        }
+
+    def _publish_status(self, now: float) -> None:
+        self._publisher.publish(self._status(now), self._fusion.header, now)
+
+
+def _checked_journal(payload: bytes) -> RetainedJournal:
+    journal = RetainedJournal.decode(payload)
+    journal.parsed()
+    return journal

@@ -1,0 +1,40 @@
+"""Sources: what the sensors have to say. A frame names its source."""
+
+from cophase_core import registry
+from cophase_core.config.settings import Settings
+from cophase_core.files.inputs import Inputs
+from cophase_core.protocol.packets import Payload
+from cophase_core.rounds import Plan, SourceOutput
+
+
+class Source:
+    """A round's draw depends on its plan alone, so any round can be played again or elsewhere."""
+
+    def __init__(self, inputs: Inputs, payload: Payload | None) -> None:
+        self.inputs = inputs
+        self.payload = payload
+
+    def check(self, settings: Settings, sensors: int) -> None:
+        """Raise `BadInput` if the settings cannot be served, before they take effect."""
+
+    def length(self, settings: Settings) -> int | None:
+        """The number of blocks after which the run ends, if the source runs out."""
+        return None
+
+    def draw(self, plan: Plan) -> SourceOutput:
+        raise NotImplementedError
+
+
+class Sources:
+    """The sources of one run, each made when first needed."""
+
+    def __init__(self, inputs: Inputs, payload: Payload | None = None) -> None:
+        self.inputs = inputs
+        self.payload = payload
+        self._made: dict[str, Source] = {}
+
+    def of(self, settings: Settings) -> Source:
+        name = settings.frame.source
+        if name not in self._made:
+            self._made[name] = registry.load("sources", name)(self.inputs, self.payload)
+        return self._made[name]

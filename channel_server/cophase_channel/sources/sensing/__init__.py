@@ -1,0 +1,1 @@
+"""What the sensors of the `sensing` scheme observe: a spectrum, chance, or a table of readings."""

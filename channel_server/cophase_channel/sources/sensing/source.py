@@ -1,0 +1,73 @@
+"""What the three sensing sources share: the truth of each block, and what `optimal` may know."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, cast
+
+import numpy as np
+
+from cophase_channel.sources import Source
+from cophase_channel.sources.sensing.reporting import reporting_links
+from cophase_core.arrays import Array, Flags, Reals
+from cophase_core.config.settings import Settings
+from cophase_core.errors import BadKey
+from cophase_core.files.inputs import Inputs
+from cophase_core.protocol.packets import Payload
+from cophase_core.rounds import Plan, SourceOutput
+from cophase_core.schemes.sensing import Sensing
+from cophase_core.sensing.votes import Reliability
+
+
+class LocalRates(NamedTuple):
+    """The true probabilities of sound sensors, before any link; see `Reliability`."""
+
+    prior: float
+    pd: Reals
+    pf: Reals
+    voting: Reals | float = 1.0
+
+
+def sensing_of(settings: Settings) -> Sensing:
+    return cast(Sensing, settings.scheme)
+
+
+def draw_presence(plan: Plan) -> Flags:
+    """(blocks,): whether the primary user is there, independently in each block."""
+    return plan.clock.rng("presence").random(plan.clock.blocks) < sensing_of(plan.settings).prior
+
+
+class SensingSource(Source):
+    """The base of the sources of `sensing`. It adds the true probabilities where `optimal` needs them."""
+
+    def __init__(self, inputs: Inputs, payload: Payload | None) -> None:
+        super().__init__(inputs, payload)
+        self._known_for: Plan | None = None
+        self._known: dict[str, Array] = {}
+
+    def check(self, settings: Settings, sensors: int) -> None:
+        try:
+            settings.scheme.check(sensors)
+        except BadKey as error:
+            raise BadKey(f"scheme.{error.key}", error.problem) from None
+
+    def observations(self, plan: Plan) -> tuple[Callable[[int], Array], dict[str, Array]]:
+        """What each sensor observes, and the round's facts, with `present` for the truth."""
+        raise NotImplementedError
+
+    def local(self, settings: Settings, sensors: Sequence[int]) -> LocalRates:
+        raise NotImplementedError
+
+    def draw(self, plan: Plan) -> SourceOutput:
+        observe, facts = self.observations(plan)
+        if plan.settings.scheme.needs_truth and plan.senders:
+            facts |= self._probabilities(plan)
+        return SourceOutput(np.zeros((plan.clock.blocks, 0), np.uint8), observe, facts)
+
+    def _probabilities(self, plan: Plan) -> dict[str, Array]:
+        moving = plan.settings.drifts and plan.settings.frame.access != "ideal"
+        if moving or self._known_for is None or not plan.same_conditions(self._known_for):
+            prior, pd, pf, voting = self.local(plan.settings, plan.senders)
+            lying = np.array([s in plan.faults and plan.faults[s].fault == "invert" for s in plan.senders])
+            pd, pf = np.where(lying, 1 - pd, pd), np.where(lying, 1 - pf, pf)
+            known = Reliability(pd, pf, voting * np.ones_like(pd), *reporting_links(plan, self.inputs))
+            self._known_for, self._known = plan, {"prior": np.array([prior]), **known._asdict()}
+        return self._known

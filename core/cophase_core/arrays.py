@@ -1,0 +1,29 @@
+"""Names for the arrays that pass between the roles."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Samples = NDArray[np.complexfloating[Any, Any]]
+"""Complex baseband samples; complex64 wherever they cross the air."""
+
+Reals = NDArray[np.floating[Any]]
+
+Labels = NDArray[np.integer[Any]]
+"""Indices into an alphabet."""
+
+Flags = NDArray[np.bool_]
+
+Array = NDArray[Any]
+
+
+def label_type(alphabet: int) -> type[np.unsignedinteger[Any]]:
+    """The smallest type that holds every label of an alphabet."""
+    return np.uint8 if alphabet <= 256 else np.uint16
+
+
+def energy(values: Samples) -> Reals:
+    """|x|² of each value."""
+    energies: Reals = values.real**2 + values.imag**2
+    return energies

@@ -1,0 +1,130 @@
+"""Control commands: the same objects in a scenario's `events` and on the `control` topic."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, BeforeValidator, Field, SerializeAsAny, ValidationError, model_validator
+
+from cophase_core import limits
+from cophase_core.errors import BadInput, BadKey, short_repr, suggest
+from cophase_core.model import Model, SensorIndex, canonical, explain
+
+Sensors = Annotated[
+    tuple[SensorIndex, ...],
+    Field(min_length=1, max_length=limits.SENSORS),
+    BeforeValidator(lambda given: [given] if type(given) is int else given),
+    AfterValidator(lambda sensors: tuple(sorted(set(sensors)))),
+]
+FaultKind = Literal["stuck_phase", "random_phase", "invert", "late", "drop", "none"]
+
+
+class Misbehaviour(Model):
+    """What is wrong with one sensor."""
+
+    fault: FaultKind = Field(description="The misbehaviour; `none` clears it.")
+    delay_s: float = Field(0.5, gt=0, le=3600, description="`late`: how long each reply is held back.")
+    probability: float = Field(1, gt=0, le=1, description="`drop`: the share of replies that is lost.")
+
+    @property
+    def spoils_signal(self) -> bool:
+        """Whether it changes what the sensor sends, and not only when."""
+        return self.fault in ("stuck_phase", "random_phase", "invert")
+
+    def misses(self, deadline_s: float) -> bool:
+        """Whether a sensor with this fault cannot meet any deadline."""
+        too_late = self.fault == "late" and self.delay_s >= deadline_s
+        return too_late or (self.fault == "drop" and self.probability == 1)
+
+
+class Command(Model):
+    """What all commands have in common, and the whole of those that take no keys."""
+
+    command: str
+    at_round: int | None = Field(None, ge=0, le=2**53, description="The first round it holds for.")
+    id: Annotated[str, Field(max_length=200)] | Annotated[int, Field(ge=-(2**63), lt=2**63)] | None = Field(
+        None, description="Echoed in the reply. A repeated id is applied once."
+    )
+
+    def data(self) -> dict[str, Any]:
+        return self.model_dump(mode="json", exclude_none=True, exclude={"values"}) | (
+            {"values": self.values} if isinstance(self, Set) else {}
+        )
+
+
+class Set(Command):
+    """Change channel or scheme settings."""
+
+    values: dict[str, Any] = Field(min_length=1, description="Dotted keys and their new values.")
+    sensors: Sensors | None = Field(None, description="Change them for these sensors only.")
+
+
+class Targeted(Command):
+    """`kill`, `mute` or `unmute` some sensors."""
+
+    sensors: Sensors
+
+
+class Start(Command):
+    """Bring sensors back, or add new ones at the lowest free indices."""
+
+    sensors: Sensors | None = None
+    count: int | None = Field(None, ge=1, le=limits.SENSORS)
+
+    @model_validator(mode="after")
+    def _one_way(self) -> "Start":
+        if self.sensors and self.count:
+            raise BadKey("count", "give either `sensors` or `count`, not both")
+        return self
+
+
+class Fault(Targeted, Misbehaviour):
+    """Give sensors a misbehaviour, or clear it."""
+
+    def misbehaviour(self) -> Misbehaviour:
+        return Misbehaviour(fault=self.fault, delay_s=self.delay_s, probability=self.probability)
+
+
+class Step(Command):
+    """Play some rounds, then pause."""
+
+    rounds: int = Field(1, ge=1, le=10**9)
+
+
+COMMANDS: dict[str, type[Command]] = {
+    "set": Set,
+    "kill": Targeted,
+    "start": Start,
+    "mute": Targeted,
+    "unmute": Targeted,
+    "fault": Fault,
+    "pause": Command,
+    "resume": Command,
+    "step": Step,
+    "stop": Command,
+    "status": Command,
+}
+
+
+def _of_its_kind(data: Any) -> Any:
+    if isinstance(data, Command):
+        return data
+    if not isinstance(data, dict):
+        raise ValueError(f'a command is a mapping such as {{"command": "status"}}, not {short_repr(data)}')
+    name = canonical(data.get("command"))
+    if not isinstance(name, str) or name not in COMMANDS:
+        wrong = "is required" if name is None else f"{short_repr(data['command'])} is not valid"
+        raise BadKey("command", f"{wrong}; {suggest(name, COMMANDS)}")
+    return COMMANDS[name].model_validate({**data, "command": name})
+
+
+AnyCommand = Annotated[SerializeAsAny[Command], BeforeValidator(_of_its_kind)]
+
+
+def parse_command(data: Any) -> Command:
+    """A command from JSON values. Raises `BadInput`."""
+    try:
+        command: Command = _of_its_kind(data)
+    except ValidationError as error:
+        raise BadInput(explain(error, data)) from None
+    except ValueError as error:
+        raise BadInput(str(error)) from None
+    return command

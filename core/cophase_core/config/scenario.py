@@ -1,0 +1,84 @@
+"""A scenario: everything that decides a run's numbers."""
+
+from functools import cached_property
+from typing import Any, Literal
+
+from pydantic import Field, PrivateAttr, ValidationInfo, model_validator
+
+from cophase_core import limits
+from cophase_core.config.channel import Channel
+from cophase_core.config.commands import AnyCommand
+from cophase_core.config.settings import AnyScheme, Settings, default_scheme
+from cophase_core.config.sweep import Sweep
+from cophase_core.errors import BadKey
+from cophase_core.files.inputs import Inputs
+from cophase_core.model import Model
+
+
+class Expectation(Model):
+    """A bound on a metric over a stretch of rounds. A miss makes the exit status 1."""
+
+    metric: str = Field(description="One of the scheme's metrics.")
+    below: float | None = Field(None, description="The metric must be less than this.")
+    above: float | None = Field(None, description="The metric must be greater than this.")
+    from_round: int = Field(0, ge=0, le=2**53, description="The first round that counts.")
+    to_round: int | None = Field(None, ge=0, le=2**53, description="The last round that counts.")
+
+    @model_validator(mode="after")
+    def _can_be_met(self) -> "Expectation":
+        if self.below is None and self.above is None:
+            raise BadKey("metric", "has no bound; add `below` or `above`")
+        if self.below is not None and self.above is not None and self.above >= self.below:
+            raise BadKey("above", "must be less than `below`")
+        if self.to_round is not None and self.to_round < self.from_round:
+            raise BadKey("to_round", "comes before `from_round`; swap them")
+        return self
+
+    def covers(self, round: int) -> bool:
+        return self.from_round <= round and (self.to_round is None or round <= self.to_round)
+
+
+class Scenario(Model):
+    """A network, its channel, and what happens to it."""
+
+    version: Literal[1] = Field(1, description="Version of the scenario format.")
+    description: str = Field("", max_length=2000, description="Free text, shown in lists and reports.")
+    seed: int = Field(1, ge=0, lt=2**63, description="Keys every random draw.")
+    sensors: int = Field(10, ge=1, le=limits.SENSORS, description="Sensors at the start.")
+    rounds: int | None = Field(None, ge=1, le=2**53, description="Leave out to run until stopped.")
+    blocks_per_round: int | None = Field(
+        None, ge=1, description="Fading blocks a round. Leave out for a size that keeps messages small."
+    )
+    rounds_per_s: float | None = Field(None, ge=1e-3, description="Pacing, for watching. `simulate` ignores it.")
+    deadline_s: float = Field(3, ge=0.05, le=3600, description="How long a silent sensor is waited for.")
+    scheme: AnyScheme = Field(default_factory=default_scheme, description="How the sensors cooperate.")
+    channel: Channel = Field(default_factory=Channel, description="The links and the oscillators.")
+    events: tuple[AnyCommand, ...] = Field((), description="Commands, each with its `at_round`.")
+    expect: tuple[Expectation, ...] = Field((), description="Bounds that the results must meet.")
+    sweep: Sweep | None = Field(None, exclude=True, description="The grid of `cophase sweep`. Runs ignore it.")
+
+    _inputs: Inputs = PrivateAttr(default_factory=Inputs)
+
+    @model_validator(mode="after")
+    def _fits(self, info: ValidationInfo) -> "Scenario":
+        if isinstance(info.context, Inputs):
+            self._inputs = info.context
+        try:
+            self.scheme.check(self.sensors)
+        except BadKey as error:
+            raise BadKey(f"scheme.{error.key}", error.problem) from None
+        self.settings.blocks_per_round(self.sensors, self.blocks_per_round)
+        return self
+
+    @cached_property
+    def settings(self) -> Settings:
+        """The settings of round 0, before any event."""
+        return Settings(scheme=self.scheme, channel=self.channel)
+
+    @property
+    def inputs(self) -> Inputs:
+        return self._inputs
+
+    def data(self) -> dict[str, Any]:
+        """The scenario as JSON values with every default written out, and files by name."""
+        return self.model_dump(mode="json", exclude={"events"}) | {"events": [e.data() for e in self.events]}

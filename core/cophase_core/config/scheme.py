@@ -1,0 +1,102 @@
+"""What every scheme states: its settings, and the frame that the air carries for it."""
+
+from dataclasses import dataclass, field
+from typing import ClassVar, Literal
+
+import numpy as np
+
+from cophase_core.arrays import Samples
+from cophase_core.config.channel import Channel
+from cophase_core.model import Model
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """One block on the air, as data. This is all that the channel server knows of a scheme."""
+
+    samples_up: int
+    """Samples that each sensor sends."""
+    message_symbols: int = 0
+    """Length of the common message, which is uniform over the alphabet."""
+    alphabet: int = 2
+    pilots: Samples = field(default_factory=lambda: np.zeros(0, np.complex64))
+    """The downlink waveform, of unit power. Each antenna sends it in turn; the uplink follows."""
+    antennas: int = 1
+    streams: int = 1
+    """Columns of the weights that a sensor reports, and so of the true gain."""
+    access: Literal["shared", "slots", "ideal"] = "shared"
+    """`shared` sums the sensors; `slots` gives each a noisy link of its own, `ideal` a perfect one."""
+    source: str = "symbols"
+    """The registered source of what the sensors have to say."""
+    observed: int = 0
+    """Values that each sensor observes for itself."""
+    reveals: Literal["gain_by_sample", "offsets"] | None = None
+    """A further field of `Truth` that the air works out, for a receiver that `needs_truth`."""
+    continuous: bool = False
+    """Whether the uplink is part of a longer transmission, so that echoes of earlier samples reach its start."""
+
+    @property
+    def samples_down(self) -> int:
+        return self.antennas * len(self.pilots)
+
+    @property
+    def size(self) -> int:
+        """The larger of what one sensor hears and sends, for sizing rounds."""
+        heard = self.samples_down + self.observed + self.message_symbols // 4
+        return max(heard, self.samples_up * self.antennas, self.antennas * self.streams)
+
+
+class Scheme(Model):
+    """The `scheme` section of a scenario. A subclass gives `kind` its name as the default."""
+
+    kind: str
+
+    metrics: ClassVar[tuple[str, ...]] = ("ser", "ber")
+    """What its receiver can score, the headline metric first."""
+    bit_error_metrics: ClassVar[tuple[str, ...]] = ("ber", "risk")
+    """The rates, where it scores them, whose trials are the bits that the energy is spent on."""
+    detection_metrics: ClassVar[tuple[str, str] | None] = None
+    """If it decides between absent and present: its detection and false-alarm rates, which count instead."""
+    per_sensor: ClassVar[frozenset[str]] = frozenset()
+    """Keys that `set` may change for some sensors only. None of them may change the frame."""
+    uses_ranks: ClassVar[bool] = False
+    """Whether a sensor's part depends on its rank, so that one that fails to answer leaves its part empty."""
+
+    def frame(self) -> Frame:
+        raise NotImplementedError
+
+    @property
+    def needs_truth(self) -> bool:
+        """Whether the receiver is a benchmark that is defined by the truth, as `genie` is."""
+        return False
+
+    @property
+    def learns(self) -> bool:
+        """Whether sensors or receiver carry state from round to round, so rounds must run in order."""
+        return False
+
+    @property
+    def sends_by_label(self) -> bool:
+        """Whether each sample is one function, for all sensors and times, of its label and its block's pilots.
+
+        The in-process engine then works out each label once a block.
+        """
+        return False
+
+    def settling_blocks(self, channel: Channel) -> int:
+        """If it `learns`, the blocks after which its results no longer show how it started. Sweeps skip them."""
+        return 4096
+
+    def share_on_air(self, sensors: int) -> float | None:
+        """The share of the sensors that transmit at any one time, or None if that depends on what they observe."""
+        return 1 / sensors if self.frame().access == "slots" else 1.0
+
+    def check(self, sensors: int) -> None:
+        """Raise `BadKey` if these settings cannot serve a scenario with that many sensors."""
+
+    def cautions(self, channel: Channel) -> list[str]:
+        """Why these settings, though valid, will not do what they promise on that channel.
+
+        Here and in `settling_blocks`, the channel's SNRs are those of a typical link with its gains included.
+        """
+        return []

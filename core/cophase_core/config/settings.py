@@ -1,0 +1,230 @@
+"""The settings in force during a round, and how `set` changes them."""
+
+import copy
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import BeforeValidator, Field, SerializeAsAny, ValidationError, ValidationInfo
+
+from cophase_core import limits, registry
+from cophase_core.arrays import Reals
+from cophase_core.config.channel import Channel, Radio
+from cophase_core.config.scheme import Frame, Scheme
+from cophase_core.errors import BadInput, BadKey, suggest
+from cophase_core.model import Model, SensorIndex, canonical, explain, problems
+
+DEFAULT_KIND = "cophasing"
+
+
+def _scheme_of_its_kind(data: Any, info: ValidationInfo) -> Any:
+    if not isinstance(data, dict):
+        return data
+    try:
+        kind = registry.checked_name("schemes", data.get("kind", DEFAULT_KIND))
+        model = registry.load("schemes", kind)
+    except BadInput as error:
+        raise BadKey("kind", str(error)) from None
+    return model.model_validate({**data, "kind": kind}, context=info.context)
+
+
+AnyScheme = Annotated[SerializeAsAny[Scheme], BeforeValidator(_scheme_of_its_kind)]
+
+
+def default_scheme() -> Scheme:
+    scheme: Scheme = registry.load("schemes", DEFAULT_KIND)()
+    return scheme
+
+
+class EarlierDrift(Model):
+    """The `channel.drift_ppm` that held until a `set` changed it."""
+
+    until_block: int = Field(ge=1, lt=2**63)
+    ppm: float = Field(ge=0)
+    overrides: dict[SensorIndex, float] = Field(default_factory=dict)
+    """For the sensors that had a value of their own."""
+
+
+class Settings(Model):
+    """The scheme and the channel that are in force during a round."""
+
+    scheme: AnyScheme = Field(default_factory=default_scheme)
+    channel: Channel = Field(default_factory=Channel)
+    overrides: dict[SensorIndex, dict[str, Any]] = Field(default_factory=dict)
+    """Dotted keys that `set` changed for single sensors."""
+    earlier_drift: tuple[EarlierDrift, ...] = ()
+    """Oldest first. The offsets have walked at these speeds, so they stand where they do."""
+
+    @cached_property
+    def frame(self) -> Frame:
+        return self.scheme.frame()
+
+    @cached_property
+    def radio(self) -> Radio:
+        return Radio(**{key: getattr(self.channel, key) for key in Radio.model_fields})
+
+    @cached_property
+    def data(self) -> dict[str, Any]:
+        """The settings as JSON values. Do not change them."""
+        return self.model_dump(mode="json", exclude=None if self.earlier_drift else {"earlier_drift"})
+
+    def effects(self, sensors: Sequence[int] | None = None) -> frozenset[str]:
+        """The `Channel.effects` that any sensor, or any of some, has. Drift counts even if it has stopped."""
+        left = {"drift"} if any(past.ppm or any(past.overrides.values()) for past in self.earlier_drift) else set()
+        variants = [self, *self._overridden.values()] if sensors is None else map(self.of, sensors)
+        return frozenset(left).union(*(own.channel.effects() for own in {id(v): v for v in variants}.values()))
+
+    def of(self, sensor: int) -> "Settings":
+        """The settings as they hold for one sensor."""
+        return self._overridden.get(sensor, self)
+
+    def each(self, key: str, sensors: Sequence[int]) -> Reals:
+        """The value of a numeric dotted key for each sensor. A list holds one a sensor, and repeats."""
+        section, name = key.split(".")
+        common = getattr(getattr(self, section), name)
+        if not self.overrides and not isinstance(common, tuple):
+            return np.full(len(sensors), common, float)
+        values = (getattr(getattr(self.of(sensor), section), name) for sensor in sensors)
+        return np.array(
+            [v[s % len(v)] if isinstance(v, tuple) else v for s, v in zip(sensors, values, strict=True)],
+            float,
+        )
+
+    @cached_property
+    def _overridden(self) -> dict[int, "Settings"]:
+        variants: dict[str, Settings] = {}
+        for values in self.overrides.values():
+            if repr(values) not in variants:
+                variants[repr(values)] = _validated(assign({**self.data, "overrides": {}}, values))
+        return {sensor: variants[repr(values)] for sensor, values in self.overrides.items()}
+
+    def changed(self, values: Mapping[str, Any], sensors: Sequence[int] | None = None) -> "Settings":
+        """These settings with dotted keys changed, for all sensors or some. Raises `BadInput`."""
+        values = flatten(values)
+        for key in values:
+            if key.split(".")[0] not in ("scheme", "channel") or "." not in key:
+                raise BadKey(key, f"not a setting that can change in a run; {suggest(key, self._keys())}")
+        if sensors is None:
+            data = assign({**self.data, "overrides": {}}, values)
+            kept = _validated(data)._per_sensor_keys() - values.keys()
+            overrides = {s: {k: v for k, v in own.items() if k in kept} for s, own in self.overrides.items()}
+        else:
+            for key in values.keys() - self._per_sensor_keys():
+                remedy = suggest(key, sorted(self._per_sensor_keys()))
+                raise BadKey(key, f"cannot differ between sensors; leave out `sensors`, or {remedy}")
+            data = self.data
+            overrides = self.overrides | {s: self.overrides.get(s, {}) | values for s in sensors}
+        result = _validated({**data, "overrides": {s: own for s, own in overrides.items() if own}})
+        result.of(0)  # validates the overrides
+        return result
+
+    def following(self, before: "Settings", block: int) -> "Settings":
+        """These settings as they take over from others at a block: the offsets walk on from where they are."""
+        past, last = before.earlier_drift, max((past.until_block for past in before.earlier_drift), default=0)
+        if block == last or before._drift() == self._drift():
+            return self
+        if len(past) >= limits.DRIFT_CHANGES:
+            raise BadKey("channel.drift_ppm", f"can change {limits.DRIFT_CHANGES:,} times in a run; start a new run")
+        return self._after_drift_of(before, block)
+
+    @property
+    def drifts(self) -> bool:
+        """Whether any sensor's offset is still walking."""
+        return bool(self.channel.drift_ppm or self._drift()["overrides"])
+
+    def with_drift_stopped(self, block: int) -> "Settings":
+        """These settings with every offset staying where it has walked to by a block."""
+        return self.changed({"channel.drift_ppm": 0})._after_drift_of(self, block)
+
+    def _after_drift_of(self, before: "Settings", block: int) -> "Settings":
+        ended = {"until_block": block, **before._drift()}
+        return _validated(self.data | {"earlier_drift": [*before.earlier_drift, ended]})
+
+    def _drift(self) -> dict[str, Any]:
+        own = {sensor: self.of(sensor).channel.drift_ppm for sensor in self.overrides}
+        common = self.channel.drift_ppm
+        return {"ppm": common, "overrides": {sensor: ppm for sensor, ppm in own.items() if ppm != common}}
+
+    def blocks_per_round(self, sensors: int, chosen: int | None) -> int:
+        """The chosen number of blocks, if a round may be that large, or a power of two that suits."""
+        size = self.frame.size + self.frame.antennas * self.channel.taps
+        blocks = chosen or 2 ** max(0, min(2**17 // size, 2**20 // (size * sensors), 4096).bit_length() - 1)
+        for samples, limit, whose in (
+            (blocks * size, limits.SAMPLES_PER_SENSOR, "each sensor"),
+            (blocks * size * sensors, limits.SAMPLES_PER_ROUND, f"{sensors} sensors"),
+        ):
+            if samples > limit:
+                raise BadKey(
+                    "blocks_per_round" if chosen else "scheme",
+                    f"a round would take {samples:,} samples for {whose}, and the limit is {limit:,}; "
+                    "use fewer or shorter blocks",
+                )
+        return blocks
+
+    def _keys(self) -> list[str]:
+        return [f"{section}.{key}" for section in ("scheme", "channel") for key in self.data[section]]
+
+    def _per_sensor_keys(self) -> set[str]:
+        return {f"scheme.{key}" for key in self.scheme.per_sensor} | {
+            f"channel.{key}" for key in self.channel.per_sensor
+        }
+
+
+def _validated(data: dict[str, Any]) -> Settings:
+    try:
+        return Settings.model_validate(data)
+    except ValidationError as error:
+        raise BadInput(explain(error, data)) from None
+
+
+def flatten(values: Mapping[str, Any]) -> dict[str, Any]:
+    """`{channel: {taps: 2}}` as `{channel.taps: 2}`; keys that are dotted already stay."""
+    flat: dict[str, Any] = {}
+    for key, value in values.items():
+        if key in ("scheme", "channel") and isinstance(value, Mapping):
+            flat |= {f"{key}.{name}": inner for name, inner in value.items()}
+        else:
+            flat[key] = value
+    return flat
+
+
+def assign(data: Mapping[str, Any], values: Mapping[str, Any]) -> dict[str, Any]:
+    """A copy of scenario data with dotted keys set.
+
+    When `scheme.kind` changes, a key carries over if the new scheme has it and accepts its value.
+    """
+    result = copy.deepcopy(dict(data))
+    values = flatten(values)
+    scheme = result.get("scheme")
+    kind = canonical(values.get("scheme.kind"))
+    if kind and isinstance(scheme, dict) and kind != canonical(scheme.get("kind", DEFAULT_KIND)):
+        result["scheme"] = _carried_over(scheme, kind)
+    for key, value in values.items():
+        *path, name = key.split(".")
+        section = result
+        for part in path:
+            if section.get(part) is None:
+                section[part] = {}
+            section = section[part]
+            if not isinstance(section, dict):
+                raise BadKey(key, f"'{part}' holds a value, not keys; set it whole")
+        section[name] = value
+    return result
+
+
+def _carried_over(scheme: dict[str, Any], kind: object) -> dict[str, Any]:
+    if kind not in registry.names("schemes"):
+        return {}
+    model = registry.load("schemes", str(kind))
+    kept = {key: value for key, value in scheme.items() if key in model.model_fields and key != "kind"}
+    while True:
+        try:
+            model.model_validate(kept)
+        except ValidationError as error:
+            refused = {place[0] for place, _ in problems(error, kept) if place} & kept.keys()
+            if not refused:
+                return {}
+            kept = {key: value for key, value in kept.items() if key not in refused}
+        else:
+            return kept

@@ -1,0 +1,97 @@
+"""Results that an earlier cophase got wrong, so that what it stored can be told from what today's gives."""
+
+from collections.abc import Callable, Mapping
+from typing import NamedTuple
+
+from cophase_core.config.commands import Misbehaviour
+from cophase_core.config.settings import Settings
+from cophase_core.schemes.cophasing import Cophased
+from cophase_core.schemes.ofdm import Ofdm
+from cophase_core.schemes.sensing import Sensing
+
+REVISION = 1
+"""Of the models and the receivers. It rises with each release that corrects a result; 0.1.0 had revision 0."""
+
+Faults = Mapping[int, Misbehaviour]
+
+
+class Correction(NamedTuple):
+    """One kind of wrong result that was mended."""
+
+    revision: int
+    """The first that has it."""
+    name: str
+    text: str
+    applies: Callable[[Settings, Faults], bool]
+
+
+def corrections_since(revision: int, settings: Settings, faults: Faults) -> list[Correction]:
+    """Those that a revision lacked and that can change a result with these settings and faults."""
+    return [c for c in _CORRECTIONS if c.revision > revision and c.applies(settings, faults)]
+
+
+def _has_own(settings: Settings, *keys: str) -> bool:
+    return any(key in own for own in settings.overrides.values() for key in keys)
+
+
+def _link_budget(settings: Settings, _: Faults) -> bool:
+    scheme = settings.scheme
+    unequal = "gains" in settings.effects() or _has_own(settings, "channel.data_snr_db")
+    if isinstance(scheme, Sensing):
+        by_level = scheme.reporting == "over_the_air" and scheme.fusion not in ("majority", "optimal")
+        return unequal and (by_level or scheme.has_empty_slots)
+    if scheme.kind == "zero_feedback":
+        return unequal or _has_own(settings, "channel.cfo_ppm")
+    return unequal and scheme.kind in ("tdma", "ustm")
+
+
+def _genie(settings: Settings, faults: Faults) -> bool:
+    scheme = settings.scheme
+    if not (isinstance(scheme, Cophased) and scheme.needs_truth):
+        return False
+    changing = scheme.cfo_tracking or bool(settings.effects() & {"doppler", "cfo", "drift", "phase_noise"})
+    return changing or any(fault.fault == "invert" for fault in faults.values())
+
+
+def _tdma_offsets(settings: Settings, _: Faults) -> bool:
+    return settings.frame.reveals == "offsets" and bool(settings.effects() & {"cfo", "drift"})
+
+
+def _ofdm_echoes(settings: Settings, _: Faults) -> bool:
+    return isinstance(settings.scheme, Ofdm) and settings.channel.taps > settings.scheme.cyclic_prefix + 1
+
+
+def _own_false_alarms(settings: Settings, _: Faults) -> bool:
+    fixed = isinstance(settings.scheme, Sensing) and settings.scheme.fixed_false_alarm and settings.scheme.learns
+    return fixed and _has_own(settings, "scheme.false_alarm", "scheme.p_false")
+
+
+def _optimal_links(settings: Settings, _: Faults) -> bool:
+    scheme, channel = settings.scheme, settings.channel
+    if not isinstance(scheme, Sensing) or not scheme.needs_truth or scheme.reporting == "ideal":
+        return False
+    bursts = scheme.reporting == "slots" and channel.interferer != "none" and channel.interferer_duty < 1
+    return bursts or "drift" in settings.effects()
+
+
+def _drift(settings: Settings, _: Faults) -> bool:
+    """Revision 0 kept no earlier drift, so its settings show this only through `Settings.following`."""
+    return bool(settings.earlier_drift)
+
+
+def _costs(settings: Settings, _: Faults) -> bool:
+    return isinstance(settings.scheme, Sensing) and not settings.scheme.cost_miss == settings.scheme.cost_false == 1
+
+
+_CORRECTIONS = (
+    Correction(1, "link budget", "receivers now allow for gains, positions and each sensor's own SNR", _link_budget),
+    Correction(1, "genie", "the genie receiver now knows the true gain of every sample, not only the first", _genie),
+    Correction(1, "TDMA offsets", "the TDMA receiver now corrects frequency offsets, as its paper does", _tdma_offsets),
+    Correction(1, "OFDM echoes", "echoes longer than the prefix now reach a block's first OFDM symbol", _ofdm_echoes),
+    Correction(1, "own false alarms", "fixed_false_alarm now takes each sensor's own rate", _own_false_alarms),
+    Correction(1, "costs", "costs no longer count as errors in the energy a bit and the risk's interval", _costs),
+    Correction(
+        1, "optimal links", "`optimal` now follows drift, and allows for bursts of interference", _optimal_links
+    ),
+    Correction(1, "drift", "offsets no longer jump when `set` changes channel.drift_ppm", _drift),
+)

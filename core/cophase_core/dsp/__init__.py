@@ -1,0 +1,1 @@
+"""Signal processing that both ends of a link use."""

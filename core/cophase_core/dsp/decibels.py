@@ -1,0 +1,31 @@
+"""Decibels to plain ratios, and back."""
+
+import math
+from typing import TypeVar
+
+import numpy as np
+
+from cophase_core.arrays import Reals
+
+Level = TypeVar("Level", float, Reals)
+
+
+def amplitude(snr_db: float) -> float:
+    """The amplitude that gives a unit-energy symbol this SNR in noise of unit power."""
+    return float(amplitude_ratio(snr_db))
+
+
+def amplitude_ratio(level_db: Level) -> Level:
+    ratio: Level = 10 ** (level_db / 20)
+    return ratio
+
+
+def power_ratio(level_db: Level) -> Level:
+    ratio: Level = 10 ** (level_db / 10)
+    return ratio
+
+
+def decibels(power: Level) -> Level:
+    """Of a ratio of powers."""
+    level_db: Level = 10 * (np.log10(power) if isinstance(power, np.ndarray) else math.log10(power))
+    return level_db

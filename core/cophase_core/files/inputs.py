@@ -1,0 +1,225 @@
+"""The files that a scenario names. Settings and messages hold only names; paths stay in here."""
+
+import codecs
+import unicodedata
+from collections.abc import Collection, Iterable, Iterator
+from itertools import count
+from pathlib import Path
+from typing import Annotated
+
+from pydantic import AfterValidator, ValidationInfo
+
+from cophase_core import limits
+from cophase_core.errors import BadInput, short_repr
+
+_SIGMF_PAIR = (".sigmf-meta", ".sigmf-data")
+_LONGEST_STEM, _LONGEST_SUFFIX = 48, 12
+"""In characters. They leave room for a number within the 255 bytes of a file's name."""
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+class Inputs:
+    """Files by name. Only loading a scenario adds to them, so no message can name a file to read.
+
+    A file's name is its base name. Where that would not tell two files apart, even on a disk that
+    ignores case, it has a number: `d-1.csv`.
+    """
+
+    def __init__(self, base: Path | None = None) -> None:
+        self.base = base or Path.cwd()
+        self.files: dict[str, Path] = {}
+        self.closed = False
+        """Whether `admit` is given the names of a scenario that is loaded already, instead of paths."""
+        self._names: dict[str, str] = {}
+        """The name for each path as it was written."""
+        self._by_identity: dict[tuple[Path, ...], str] = {}
+        """The name for each `_identity`."""
+        self._found: dict[str, Path] = {}
+        """Where each named file was found, before links were followed."""
+        self._reserved: dict[str, Path | None] = {}
+        """The one file that may have a folded name, or None if no file may."""
+
+    def locate(self, written: str) -> Path:
+        """The file that a scenario means: relative paths start at the scenario's folder."""
+        path = self.base / Path(written).expanduser()
+        if not path.exists() and "\\" in written:
+            path = self.base / written.replace("\\", "/")
+        return path
+
+    def reserve(self, paths: Iterable[str]) -> None:
+        """Settle who gets a base name that several of these files have: the one written with no folder, or none.
+
+        So a command that gives a name cannot reach another file than the scenario means by the same text.
+        """
+        rivals: dict[str, dict[Path, bool]] = {}
+        for written in filter(self.finds, paths):
+            path = self.locate(written)
+            for part in _parts(path):
+                files = rivals.setdefault(_folded(part.name), {})
+                files[part.resolve()] = files.get(part.resolve(), False) or Path(written) == Path(path.name)
+        for name, files in rivals.items():
+            entitled = [file for file, bare in files.items() if bare or len(files) == 1]
+            self._reserved.setdefault(name, entitled[0] if entitled else None)
+
+    def finds(self, written: str) -> bool:
+        """Whether there is anything at that path."""
+        try:
+            return self.locate(written).exists()
+        except (OSError, RuntimeError, ValueError):
+            return False
+
+    def admit(self, written: str) -> str:
+        """Add the file at a path, with the other half of a SigMF pair, and return its name."""
+        if self.closed:
+            self.path(written)
+            return written
+        if written not in self._names:
+            path = self.locate(written)
+            for part in _parts(path):
+                check_file(part, limits.INPUT_BYTES)
+            self._names[written] = self._by_identity.get(_identity(path)) or self._add(path)
+        return self._names[written]
+
+    def name_for(self, written: str, among: Collection[str]) -> str | None:
+        """The name of the admitted file that a scripted command means, if there is one.
+
+        It gives the path. If nothing lies there, it may give the name of one of the files `among`.
+        """
+        if written in self._names:
+            return self._names[written]
+        if self.finds(written):
+            path = self.locate(written)
+            same = (name for name, file in self.files.items() if file == path.resolve())
+            return self._by_identity.get(_identity(path)) or next(same, None)
+        return next((part.name for name in among for part in _parts(Path(name)) if part.name == written), None)
+
+    def reopened(self) -> "Inputs":
+        """A copy to which further files can be added, with relative paths that start at the working folder."""
+        inputs = Inputs()
+        inputs.files, inputs._by_identity = dict(self.files), dict(self._by_identity)
+        inputs._found, inputs._reserved = dict(self._found), dict(self._reserved)
+        # A name may stand for its file, unless it is also the path of another.
+        for name, file in self.files.items():
+            if all(own.locate(name).resolve() == file for own in (self, inputs) if own.finds(name)):
+                inputs._names[name] = name
+        inputs._names |= self._names
+        return inputs
+
+    def spelling(self, name: str) -> str:
+        """A path that leads to a named file from here: as it was written if that does, or else in full."""
+        if name not in self.files:
+            return name
+        for written, own in self._names.items():
+            if own == name and self.finds(written) and self.locate(written).resolve() == self.files[name]:
+                return written
+        full = str(self._found.get(name, self.files[name]))
+        self._names[full] = name
+        return full
+
+    def path(self, name: str) -> Path:
+        if name in self.files:
+            return self.files[name]
+        if name in self._names:
+            raise BadInput(f"{short_repr(name)} is called {self._names[name]} in this run; give that name")
+        raise self.refusal(name)
+
+    def refusal(self, written: str) -> BadInput:
+        known = f"; it has {', '.join(self.files):.200}" if self.files else ""
+        return BadInput(
+            f"{short_repr(written)} is not a file of this run's scenario, and a command cannot add one{known}"
+        )
+
+    def _add(self, path: Path) -> str:
+        """Give a new file, and the other half of its pair, the first name that is free."""
+        parts, taken = _parts(path), set(map(_folded, self.files))
+
+        def is_free(name: str) -> bool:
+            return _folded(name) not in taken and all(
+                _folded(own.name) not in taken and self._reserved.get(_folded(own.name), file) == file
+                for own, file in zip(_parts(Path(name)), map(Path.resolve, parts), strict=True)
+            )
+
+        name = next(filter(is_free, _numbered(path.name)))
+        for own, part in zip(_parts(Path(name)), parts, strict=True):
+            self.files[own.name], self._found[own.name] = part.resolve(), part.absolute()
+            self._by_identity[_identity(part)] = own.name
+        return name
+
+
+def unused_name(name: str, taken: Iterable[str]) -> str:
+    """The name, with a number if a disk that ignores case could not tell it from one of those taken."""
+    folded = set(map(_folded, taken))
+    return next(own for own in _numbered(name) if _folded(own) not in folded)
+
+
+def _numbered(name: str) -> Iterator[str]:
+    yield name
+    stem, suffix = Path(name).stem[:_LONGEST_STEM], Path(name).suffix[:_LONGEST_SUFFIX]
+    yield from (f"{stem}-{number}{suffix}" for number in count(1))
+
+
+def _folded(name: str) -> str:
+    return unicodedata.normalize("NFD", name).casefold()
+
+
+def _identity(path: Path) -> tuple[Path, ...]:
+    """Equal for two paths if they have one base name and lead to the same file, or the same pair."""
+    return Path(path.name), *(part.resolve() for part in _parts(path))
+
+
+def _parts(path: Path) -> list[Path]:
+    """The file, or both halves of its SigMF pair."""
+    return [path.with_suffix(suffix) for suffix in _SIGMF_PAIR] if path.suffix in _SIGMF_PAIR else [path]
+
+
+def _admitted(written: str, info: ValidationInfo) -> str:
+    return info.context.admit(written) if isinstance(info.context, Inputs) else written
+
+
+InputName = Annotated[str, AfterValidator(_admitted)]
+"""The type of a key that names a file. `Inputs.path` turns the validated name back into a path."""
+
+
+def check_file(path: Path, limit: int) -> None:
+    """Refuse what is not a regular file within the size limit, without reading it."""
+    try:
+        size = path.stat().st_size
+    except (OSError, ValueError) as error:
+        raise BadInput(f"cannot read {path}: {getattr(error, 'strerror', error)}; check the path") from None
+    if not path.is_file():
+        raise BadInput(f"{path} is not a regular file; name a file")
+    if size > limit:
+        raise BadInput(f"{path} has {size:,} bytes, and the limit is {limit:,}; use a smaller file")
+
+
+def read_bytes(path: Path, limit: int) -> bytes:
+    check_file(path, limit)
+    try:
+        return path.read_bytes()
+    except OSError as error:
+        raise BadInput(f"cannot read {path}: {error.strerror}") from None
+
+
+def read_text(path: Path, limit: int) -> str:
+    """A text file as any editor saves it, with plain line ends.
+
+    UTF-8, UTF-16 and UTF-32 are told by their marks or zero bytes. Anything else is read as
+    Windows-1252; a wrong guess there can change a name or a comment, but never a number.
+    """
+    raw = read_bytes(path, limit)
+    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and b"\0" in raw[:2]:
+        encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
+    try:
+        text = raw.decode(encoding)
+    except UnicodeDecodeError:
+        text = raw.decode("cp1252", errors="replace")
+    if "\0" in text:
+        raise BadInput(f"{path} is not a text file; save it as UTF-8 text")
+    return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")

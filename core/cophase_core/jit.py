@@ -1,0 +1,71 @@
+"""Compiling with numba, for the channel server and the fusion center. A sensor never imports this.
+
+A kernel is compiled on first use, and its machine code is kept on disk until any file with kernels in its
+package changes. Numba itself looks at the kernel's own file alone, though the code of every kernel that it
+calls is compiled into it.
+"""
+
+import contextlib
+import hashlib
+import sys
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, ParamSpec, TypeVar, cast
+
+import numba
+from numba.core.caching import FunctionCache, IndexDataCacheFile
+
+P = ParamSpec("P")
+R = TypeVar("R")
+
+
+def kernel(function: Callable[P, R]) -> Callable[P, R]:
+    """A kernel that may reorder its sums, so a value's last bit may depend on the length of its array."""
+    return _compiled(function, fastmath={"contract", "reassoc", "nsz"})
+
+
+def block_kernel(function: Callable[P, R]) -> Callable[P, R]:
+    """Like `kernel`, for one that others call for each block. It takes finite values and cannot make arrays.
+
+    In return it counts no references, which would cost as much as the arithmetic of a short block.
+    """
+    return _compiled(function, fastmath={"contract", "reassoc", "nsz", "nnan"}, _nrt=False)
+
+
+def fused_kernel(function: Callable[P, R]) -> Callable[P, R]:
+    """A kernel that keeps the order of its operations, but may round a product and a sum as one."""
+    return _compiled(function, fastmath={"contract"})
+
+
+def exact_kernel(function: Callable[P, R]) -> Callable[P, R]:
+    """A kernel that rounds each operation as written."""
+    return _compiled(function)
+
+
+def _compiled(function: Callable[P, R], **options: Any) -> Callable[P, R]:
+    compiled = numba.njit(error_model="numpy", **options)(function)
+    with contextlib.suppress(RuntimeError):  # no folder that numba may write to
+        compiled._cache = _KernelCache(function)
+    return cast(Callable[P, R], compiled)
+
+
+class _KernelCache(FunctionCache):  # type: ignore[misc]
+    """Numba's cache of one kernel, which goes stale with any kernel source of the same package."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        stamp = _digest(function.__module__.partition(".")[0])
+        self._cache_file = IndexDataCacheFile(self._cache_path, self._impl.filename_base, stamp)
+
+
+def kernel_sources(package: str) -> list[Path]:
+    """The files of a package that hold kernels. A kernel may call, and take constants from, these alone."""
+    files = sorted(path for folder in sys.modules[package].__path__ for path in Path(folder).rglob("*.py"))
+    return [path for path in files if __name__.encode() in path.read_bytes()]
+
+
+@cache
+def _digest(package: str) -> str:
+    sources = (Path(__file__), *kernel_sources(package))
+    return hashlib.sha256(b"\0".join(path.read_bytes() for path in sources)).hexdigest()

@@ -1,0 +1,123 @@
+"""The base of every settings model, and plain words for what it refuses."""
+
+from collections.abc import Iterator
+from typing import Annotated, Any, Literal, get_args, get_origin
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+from pydantic_core import ErrorDetails
+
+from cophase_core import limits
+from cophase_core.errors import BadKey, short_repr, suggest
+
+Location = tuple[str | int, ...]
+
+ADDED = "added after release 0.1.0"
+"""Marks a key as `Annotated[..., ADDED]`, so that a sweep that was stored without it is still recognised."""
+
+
+def canonical(name: object) -> object:
+    """A choice as we spell it: `Zero-Feedback` is `zero_feedback`."""
+    return name.strip().lower().replace("-", "_").replace(" ", "_") if isinstance(name, str) else name
+
+
+def _choice(value: object) -> object:
+    """Some choices are numbers, which a file may have in quotes."""
+    return int(value) if isinstance(value, str) and len(value) < 10 and value.isdecimal() else canonical(value)
+
+
+def _not_a_flag(value: object) -> object:
+    if isinstance(value, bool):
+        raise ValueError(f"should be a number, not {str(value).lower()}")
+    return value
+
+
+Number = Annotated[float, BeforeValidator(_not_a_flag)]
+Decibels = Annotated[float, Field(ge=-150, le=150), BeforeValidator(_not_a_flag)]
+Probability = Annotated[float, Field(ge=0, le=1), BeforeValidator(_not_a_flag)]
+SensorIndex = Annotated[int, Field(ge=0, lt=limits.SENSORS), BeforeValidator(_not_a_flag)]
+
+
+class Model(BaseModel):
+    """Immutable settings in which an unknown key, NaN and infinity are errors."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _check_keys(cls, data: Any) -> Any:
+        if not isinstance(data, dict):
+            return data
+        fields = cls.model_fields
+        checked = {}
+        for key, value in data.items():
+            if key not in fields:
+                raise BadKey(str(key), f"unknown key; {suggest(key, fields)}")
+            annotation = fields[key].annotation
+            if isinstance(value, bool) and bool not in (annotation, *get_args(annotation)):
+                raise BadKey(key, f"is not a switch, so it cannot be {str(value).lower()}")
+            if value is None and annotation is str and fields[key].default == "":
+                continue
+            checked[key] = _choice(value) if get_origin(annotation) is Literal else value
+        return checked
+
+
+def without_added_defaults(model: BaseModel, data: dict[str, Any]) -> dict[str, Any]:
+    """A model's data without the `ADDED` keys that are at their defaults: as a release without them wrote it."""
+    kept = dict(data)
+    for key, field in type(model).model_fields.items():
+        value = getattr(model, key)
+        if ADDED in field.metadata and value == field.get_default(call_default_factory=True):
+            kept.pop(key, None)
+        elif isinstance(value, BaseModel) and key in kept:
+            kept[key] = without_added_defaults(value, kept[key])
+    return kept
+
+
+def problems(error: ValidationError, data: object) -> Iterator[tuple[Location, str]]:
+    """Where in `data` each problem lies and what is wrong there, once for each place."""
+    found: dict[Location, str] = {}
+    for detail in error.errors(include_url=False):
+        place = _within(detail["loc"], data)
+        cause = detail.get("ctx", {}).get("error")
+        if isinstance(cause, BadKey):
+            place += tuple(int(part) if part.isdecimal() else part for part in cause.key.split("."))
+            found.setdefault(place, cause.problem)
+        elif detail["type"] == "missing":
+            found.setdefault((*place, detail["loc"][-1]), "is required; add it")
+        else:
+            found.setdefault(place, str(cause) if cause else _wording(detail))
+    # A union reports once for each of its branches; the deepest report is the useful one.
+    parents = {place[:depth] for place in found for depth in range(len(place))}
+    return ((place, problem) for place, problem in found.items() if place not in parents)
+
+
+def explain(error: ValidationError, data: object) -> str:
+    """The first problems of `data` as one line."""
+    lines = [f"{dotted(place)}: {problem}" if place else problem for place, problem in problems(error, data)]
+    return "; ".join(lines[:3])
+
+
+def dotted(place: Location) -> str:
+    return ".".join(str(part) for part in place)
+
+
+def _within(location: Location, data: Any) -> Location:
+    """The location without the names that pydantic gives to the branches of a union."""
+    place: list[str | int] = []
+    for part in location:
+        in_list = isinstance(data, list | tuple) and isinstance(part, int) and part < len(data)
+        if in_list or (isinstance(data, dict) and part in data):
+            place.append(part)
+            data = data[part]
+    return tuple(place)
+
+
+def _wording(detail: ErrorDetails) -> str:
+    given = detail["input"]
+    if detail["type"] == "literal_error":
+        choices = [word.strip("' ") for word in detail["ctx"]["expected"].replace(" or ", ",").split(",")]
+        return f"{short_repr(given)} is not valid; {suggest(given, choices)}"
+    if detail["type"] in ("model_type", "dict_type", "model_attributes_type"):
+        return f"should be a mapping of keys to values, not {short_repr(given)}"
+    text = detail["msg"].removeprefix("Input ").removeprefix("Tuple ").replace("valid tuple", "list")
+    return f"{text.split(', unable to')[0].split(', got a')[0]}; got {short_repr(given)}"

@@ -1,0 +1,1 @@
+"""Connecting a service to a real broker."""

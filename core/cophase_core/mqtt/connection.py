@@ -1,0 +1,203 @@
+"""Putting a service on MQTT: connecting, reconnecting, and passing messages in and out."""
+
+import asyncio
+import errno
+import logging
+import os
+import secrets
+import signal
+import socket
+import time
+from pathlib import Path
+from typing import Any
+
+import aiomqtt
+from aiomqtt.exceptions import MqttConnectError
+
+from cophase_core.errors import BadInput, RunFailed
+from cophase_core.mqtt.address import BrokerAddress
+from cophase_core.mqtt.writer import MessageWriter
+from cophase_core.protocol.service import Service, log
+
+_quiet = logging.Logger("mqtt", logging.CRITICAL)
+
+BROKER_WAIT_S = 600.0
+_KEEPALIVE_S = 10
+
+
+def run_service(service: Service, broker: BrokerAddress, wait_s: float = BROKER_WAIT_S) -> None:
+    """Serve in the main thread until the service is done, or stopped by Ctrl-C or SIGTERM."""
+
+    async def main() -> None:
+        loop = asyncio.get_running_loop()
+
+        def stop() -> None:
+            service.stop()
+            service.wake()
+
+        for number in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(number, lambda *_: loop.is_closed() or loop.call_soon_threadsafe(stop))
+        await serve(service, broker, wait_s)
+
+    asyncio.run(main())
+
+
+async def serve(
+    service: Service, broker: BrokerAddress, wait_s: float = BROKER_WAIT_S, first_wait_s: float | None = None
+) -> None:
+    """Keep a service connected until it is done.
+
+    Raises `RunFailed` if the broker stays away for `wait_s`, or before the first connection for
+    `first_wait_s`, and `BadInput` if it refuses the credentials or fails the TLS check.
+    """
+    asyncio.get_running_loop().set_exception_handler(_unless_closed_socket)
+    identifier = f"cophase{secrets.token_hex(8)}"
+    deadline = time.monotonic() + (wait_s if first_wait_s is None else first_wait_s)
+    was_connected = False
+    while not service.done:
+        connection, error = _Connection(service), None
+        try:
+            await connection.run(broker, identifier)
+        except aiomqtt.MqttError as lost:
+            error = lost
+        if connection.failure:
+            raise connection.failure
+        if error is None or service.done:
+            return
+        now = time.monotonic()
+        if connection.established:
+            was_connected, deadline = True, now + wait_s
+            log.info("lost the broker at %s; reconnecting", broker)
+        elif not was_connected and (remedy := _refusal(error)):
+            raise BadInput(f"the broker at {broker} cannot be used ({error}); {remedy}")
+        elif now >= deadline:
+            raise RunFailed(f"cannot reach the broker at {broker} ({error}); start it, or check --broker")
+        else:
+            service.wait_for(f"the broker at {broker} ({error})", now)
+        await asyncio.sleep(0.2)
+
+
+def _unless_closed_socket(loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
+    """aiomqtt may register a socket with the loop just after the broker's death closed it. That is no news."""
+    error = context.get("exception")
+    if not (isinstance(error, OSError) and error.errno == errno.EBADF):
+        loop.default_exception_handler(context)
+
+
+def _refusal(error: aiomqtt.MqttError) -> str | None:
+    """The remedy, if trying again cannot help."""
+    if isinstance(error, MqttConnectError) and any(word in str(error).lower() for word in ("authorized", "password")):
+        return "give the right user and password in the URL, or in COPHASE_USERNAME and COPHASE_PASSWORD"
+    if "CERTIFICATE_VERIFY_FAILED" in str(error):
+        return "set COPHASE_CA_FILE to the certificate that signed the broker's, and use the host name in it"
+    return None
+
+
+class _Connection:
+    """One connection of a service to the broker, from connecting until it ends or is lost."""
+
+    def __init__(self, service: Service) -> None:
+        self._service = service
+        self._ended = asyncio.Event()
+        self.failure: Exception | None = None
+        """What the service itself raised. It outranks whatever then goes wrong with the connection."""
+        self.established = False
+
+    async def run(self, broker: BrokerAddress, identifier: str) -> None:
+        service, deliver = self._service, self._deliver
+
+        class Direct(asyncio.Queue[aiomqtt.Message]):
+            """Handles each message as it is read, so a busy service leaves its backlog with the broker."""
+
+            def put_nowait(self, item: aiomqtt.Message) -> None:
+                deliver(item)
+
+        client = aiomqtt.Client(
+            broker.host,
+            broker.port,
+            username=broker.username,
+            password=broker.password,
+            tls_context=broker.tls_context(),
+            identifier=identifier,
+            will=service.will and aiomqtt.Will(service.will.topic, service.will.payload, retain=service.will.retain),
+            keepalive=_KEEPALIVE_S,
+            timeout=5,
+            queue_type=Direct,
+            logger=_quiet,
+            socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
+        )
+        service.wake = lambda: None
+        service.outbox.clear()
+        async with client:
+            sender = MessageWriter(client, service.outbox, self._emptied, self._fail)
+            service.wake = sender.wake
+            for topic in service.subscriptions:
+                await client.subscribe(topic)
+            self.established = True
+            service.wait_for(None, time.monotonic())
+            service.connected(time.monotonic())
+            jobs = (self._watch(client), self._leave(client), self._tick())
+            tasks = [asyncio.create_task(job) for job in jobs]
+            try:
+                await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+            finally:
+                for task in tasks:
+                    task.cancel()
+                outcomes = await asyncio.gather(*tasks, return_exceptions=True)
+            errors = [outcome for outcome in outcomes if isinstance(outcome, Exception)]
+            self.failure = self.failure or next((e for e in errors if not isinstance(e, aiomqtt.MqttError)), None)
+            if self.failure and (will := service.will):
+                # A clean disconnection cancels the will, but the others must hear of a crash.
+                sender.say_last(will)
+            if errors:
+                raise errors[0]
+
+    def _deliver(self, message: aiomqtt.Message) -> None:
+        if self.failure or self._service.done:
+            return
+        try:
+            self._service.deliver(message.topic.value, message.payload, message.retain, time.monotonic())
+        except Exception as error:
+            self.failure = error
+        if self.failure or self._service.done:
+            self._stir()
+
+    async def _watch(self, client: aiomqtt.Client) -> None:
+        """Ends with `MqttError` when the connection does; `Direct` leaves it no message to yield."""
+        await anext(client.messages)
+
+    async def _leave(self, client: aiomqtt.Client) -> None:
+        """Ends with the service, once the broker has read its last messages and has no more for it.
+
+        A broker that fails to write to a closed socket discards what it has not read yet, and publishes the will.
+        """
+        await self._ended.wait()
+        if self._service.subscriptions and not self.failure:
+            await client.unsubscribe(self._service.subscriptions)
+
+    def _emptied(self) -> None:
+        if self._service.done:
+            self._ended.set()
+
+    def _fail(self, error: Exception) -> None:
+        self.failure = self.failure or error
+        self._stir()
+
+    def _stir(self) -> None:
+        """End at once after a failure, and else once the last messages have left."""
+        if self.failure:
+            self._ended.set()
+        else:
+            self._service.wake()
+
+    async def _tick(self) -> None:
+        service, ready_file, touched_at = self._service, os.environ.get("COPHASE_READY_FILE"), 0.0
+        while not service.done:
+            now = time.monotonic()
+            service.tick(now)
+            if ready_file and service.ready and now - touched_at >= 1:
+                touched_at = now
+                Path(ready_file).touch()
+            await asyncio.sleep(service.tick_s)
+        self._stir()
+        await asyncio.sleep(2)  # the time that the last messages get to leave

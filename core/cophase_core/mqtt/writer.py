@@ -1,0 +1,68 @@
+"""Writing a service's messages to the broker."""
+
+import asyncio
+from collections.abc import Callable
+
+import aiomqtt
+
+from cophase_core.protocol.service import Outbox, Will
+
+
+class MessageWriter:
+    """Takes over the writing side of a connected client, and empties an outbox into it at QoS 0.
+
+    aiomqtt's own `publish` takes five turns of the event loop for each message. This takes one for all
+    that are waiting, by driving the paho client inside it as paho documents for an external loop. A message
+    is handed over only once the last has left, so a slow broker fills the bounded outbox and nothing else.
+    """
+
+    def __init__(
+        self, client: aiomqtt.Client, outbox: Outbox, emptied: Callable[[], object], fail: Callable[[Exception], object]
+    ) -> None:
+        self._paho = paho = client._client
+        self._outbox, self._emptied, self._fail = outbox, emptied, fail
+        self._loop = asyncio.get_running_loop()
+        self._due = False
+        self._blocked_on: int | None = None
+        paho.on_publish = None
+        paho.on_socket_register_write = lambda *_: self.wake()
+        paho.on_socket_unregister_write = lambda *_: self._unblock()
+
+    def wake(self) -> None:
+        """Write in the loop's next turn. paho may be in the middle of reading now."""
+        if not self._due:
+            self._due = True
+            self._loop.call_soon(self._write)
+
+    def say_last(self, will: Will) -> None:
+        """Send this in place of all that still waits."""
+        self._outbox.clear()
+        self._paho.publish(will.topic, will.payload, retain=will.retain)
+
+    def _write(self) -> None:
+        paho, outbox = self._paho, self._outbox
+        self._due = True
+        try:
+            if paho.want_write():
+                paho.loop_write()
+            while outbox and not paho.want_write() and paho.socket():
+                topic, payload, retain = outbox.popleft()
+                paho.publish(topic, payload, retain=retain)
+                paho.loop_write()
+        except Exception as error:  # the loop would only log it, and the message would be lost
+            self._fail(error)
+            return
+        finally:
+            self._due = False
+        if (socket := paho.socket()) is None:
+            return
+        if not paho.want_write():
+            self._emptied()
+        elif self._blocked_on is None:
+            self._blocked_on = socket.fileno()
+            self._loop.add_writer(self._blocked_on, self._write)
+
+    def _unblock(self) -> None:
+        if self._blocked_on is not None:
+            self._loop.remove_writer(self._blocked_on)
+            self._blocked_on = None

@@ -1,0 +1,77 @@
+"""A finished round on the wire, and back."""
+
+from dataclasses import fields
+from functools import lru_cache
+
+import numpy as np
+from pydantic import TypeAdapter
+
+from cophase_core.config.commands import Misbehaviour
+from cophase_core.config.link_budget import LinkBudget
+from cophase_core.config.settings import Settings
+from cophase_core.protocol.checkpoint import Checkpoint
+from cophase_core.protocol.codec import Malformed, expect_array, from_json, to_json
+from cophase_core.protocol.messages import RoundSamples
+from cophase_core.rounds import Event, Plan, Reception, Truth
+
+_FAULTS = TypeAdapter(dict[int, Misbehaviour])
+_EVENTS = TypeAdapter(tuple[Event, ...])
+
+
+def pack(reception: Reception, epoch: str, checkpoint: Checkpoint) -> bytes:
+    plan, truth = reception.plan, reception.truth
+    return RoundSamples.encoded(
+        **vars(plan.clock),
+        epoch=epoch,
+        settings_json=to_json(plan.settings.data),
+        senders=list(plan.senders),
+        fresh=list(plan.fresh),
+        active=list(reception.active),
+        faults_json=_FAULTS.dump_json(dict(plan.faults)),
+        payload_offset=plan.payload_offset,
+        events_json=to_json(reception.events),
+        checkpoint_json=checkpoint.encode(),
+        samples=reception.samples,
+        message=truth.message,
+        gain=truth.gain,
+        phasors=truth.phasors,
+        energy=truth.energy,
+        facts=dict(truth.facts),
+        gain_by_sample=truth.gain_by_sample,
+        offsets=truth.offsets,
+        link_budget=np.array(reception.link_budget),
+    )
+
+
+def unpack(message: RoundSamples) -> tuple[Reception, Checkpoint]:
+    """The round and the server's checkpoint. Raises `Malformed` unless every part fits the others."""
+    try:
+        settings = _settings(message.settings_json)
+        faults = _FAULTS.validate_json(message.faults_json)
+        events = _EVENTS.validate_python(from_json(message.events_json))
+        checkpoint = Checkpoint.decode(message.checkpoint_json)
+    except (ValueError, TypeError) as error:
+        raise Malformed(f"unusable settings, faults or events: {error}") from None
+    senders, active = tuple(message.senders), tuple(message.active)
+    if any(list(sensors) != sorted(set(sensors)) for sensors in (senders, active)) or set(active) - set(senders):
+        raise Malformed("the roster is out of order")
+    frame, blocks = settings.frame, message.blocks
+    rows = frame.antennas if frame.access == "shared" else len(active)
+    expect_array("samples", message.samples, "<c8", (blocks, rows, frame.samples_up))
+    expect_array("message", message.message, "|u1 <u2", (blocks, frame.message_symbols))
+    expect_array("gain", message.gain, "<c8", (blocks, rows, frame.streams))
+    expect_array("phasors", message.phasors, "<c8", (len(active),))
+    expect_array("energy", message.energy, "<f8", (len(active),))
+    expect_array("link_budget", message.link_budget, "<f8", (len(LinkBudget._fields), len(active)))
+    if message.gain_by_sample is not None:
+        expect_array("gain_by_sample", message.gain_by_sample, "<c8", (*message.gain.shape, frame.samples_up))
+    if message.offsets is not None:
+        expect_array("offsets", message.offsets, "<f4", (len(active), blocks))
+    plan = Plan(message.clock, settings, senders, tuple(message.fresh), faults, message.payload_offset)
+    truth = Truth(**{field.name: getattr(message, field.name) for field in fields(Truth)})
+    return Reception(plan, active, message.samples, truth, LinkBudget._make(message.link_budget), events), checkpoint
+
+
+@lru_cache(maxsize=4)
+def _settings(text: bytes) -> Settings:
+    return Settings.model_validate(from_json(text))

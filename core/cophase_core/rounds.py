@@ -1,0 +1,116 @@
+"""What passes between the roles in one round, in either engine."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from cophase_core.arrays import Array, Labels, Reals, Samples
+from cophase_core.config.commands import Misbehaviour
+from cophase_core.config.link_budget import LinkBudget
+from cophase_core.config.settings import Settings
+from cophase_core.randomness import keyed_rng
+
+ROUNDS_IN_FLIGHT = 4
+"""The most rounds that are planned but not yet acknowledged by the fusion center."""
+
+Event = dict[str, Any]
+"""A join, loss, timeout or command, as JSON values with `event` and `round`."""
+
+
+@dataclass(frozen=True)
+class Clock:
+    """Where in the run a round lies. Every role may know this."""
+
+    seed: int
+    round: int
+    first_block: int
+    blocks: int
+
+    def rng(self, *purpose: int | str) -> np.random.Generator:
+        """This round's generator for a purpose. Roles that name the same purpose get the same draw."""
+        return keyed_rng(self.seed, self.round, *purpose)
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A round as the channel server fixes it. With who answered, it decides the round's result."""
+
+    clock: Clock
+    settings: Settings
+    senders: tuple[int, ...]
+    """The sensors asked to transmit, in rising order."""
+    fresh: tuple[int, ...] = ()
+    """The senders that start this round with no state."""
+    faults: Mapping[int, Misbehaviour] = field(default_factory=dict)
+    payload_offset: int = 0
+    """Bits of the packet stream sent before this round."""
+
+    def same_conditions(self, other: "Plan") -> bool:
+        """Whether two rounds differ in their time alone. It is the key of whatever is kept from round to round."""
+        same_settings = self.settings is other.settings or self.settings.data == other.settings.data
+        same_roster = self.senders == other.senders and self.faults == other.faults
+        return self.clock.seed == other.clock.seed and same_settings and same_roster
+
+
+@dataclass(frozen=True, eq=False)
+class SourceOutput:
+    """A source's output for one round."""
+
+    message: Labels
+    """(blocks, message_symbols), known to all sensors."""
+    observe: Callable[[int], Array] | None = None
+    """Gives a sensor's own (blocks, observed) values; the same on every call."""
+    facts: Mapping[str, Array] = field(default_factory=dict)
+    """Numeric arrays for `Truth.facts`."""
+
+
+@dataclass(frozen=True, eq=False)
+class Burst:
+    """What one sensor sends in a round."""
+
+    samples: Samples
+    """(blocks, samples_up), of unit mean energy at nominal power; the air applies the SNR."""
+    weights: Samples | None = None
+    """(blocks, streams): the factor on each stream at the first sample, if the scheme is linear.
+
+    It does not cross the air. It goes into the true gain, for scoring and `genie` receivers.
+    """
+    frequency: Reals | None = None
+    """(blocks,): the cycles a sample by which the weights turn after the first sample, if they do."""
+
+
+@dataclass(frozen=True, eq=False)
+class Truth:
+    """What really happened. It reaches scoring, and receivers whose scheme `needs_truth`."""
+
+    message: Labels
+    """(blocks, message_symbols)."""
+    gain: Samples
+    """(blocks, rows, streams): from the streams to the received rows, with SNR, at the first sample."""
+    phasors: Samples
+    """(active,): each sensor's share of gain[0, 0, 0], or its bare link if it reports no weights."""
+    energy: Reals
+    """(active,): transmit energy over the round, in units of N0."""
+    facts: Mapping[str, Array] = field(default_factory=dict)
+    """What the source knows, such as whether the primary user was present."""
+    gain_by_sample: Samples | None = None
+    """(blocks, rows, streams, samples_up), if the frame `reveals` it and `gain` changes within a block."""
+    offsets: Reals | None = None
+    """(active, blocks) frequency offsets in cycles a sample, if the frame `reveals` them and there are any."""
+
+
+@dataclass(frozen=True, eq=False)
+class Reception:
+    """A finished round on its way to the fusion center."""
+
+    plan: Plan
+    active: tuple[int, ...]
+    """The senders that answered, and so are in the samples."""
+    samples: Samples
+    """(blocks, rows, samples_up) in noise of unit power. Rows are antennas, or with slots, `active`."""
+    truth: Truth
+    link_budget: LinkBudget
+    """Of the `active` sensors."""
+    events: tuple[Event, ...] = ()

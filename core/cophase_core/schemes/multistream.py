@@ -1,0 +1,26 @@
+"""Multi-stream distributed co-phasing (Chopra, Murthy and Annavajjala 2016)."""
+
+from typing import ClassVar, Literal
+
+from pydantic import Field
+
+from cophase_core.dsp.constellations import ConstellationSpec
+from cophase_core.schemes.cophasing import Cophased
+
+
+class Multistream(Cophased):
+    """One stream for each antenna of the fusion center, each co-phased towards its own antenna."""
+
+    kind: str = "multistream"
+    constellation: ConstellationSpec = Field("bpsk", description="A name, or a list of points.")
+    receiver: Literal["genie", "covariance", "iterative"] = Field(
+        "iterative", description="How the matrix of gains is found."
+    )
+    pilot_symbols: int = Field(10, ge=1, le=2**16, description="Downlink pilots a block, from each antenna.")
+    antennas: int = Field(2, ge=1, le=16, description="Antennas at the fusion center, and so streams.")
+
+    metrics: ClassVar[tuple[str, ...]] = ("ser", "vector_ser", "ber", "iterations", "cut_search_rate")
+
+    @property
+    def streams(self) -> int:
+        return self.antennas

@@ -1,0 +1,80 @@
+"""Precoded OFDM with a pilot comb that moves and is found blindly (Zhang 2014, chapter 3)."""
+
+from typing import ClassVar, Literal
+
+import numpy as np
+from pydantic import Field, field_validator, model_validator
+
+from cophase_core.arrays import Labels, Samples
+from cophase_core.config.scheme import Frame, Scheme
+from cophase_core.dsp.constellations import ConstellationSpec, constellation
+from cophase_core.dsp.ofdm import spread, to_time, weakest_comb, zadoff_chu
+from cophase_core.errors import BadKey
+
+
+class Ofdm(Scheme):
+    """All sensors spread the same symbols over all subcarriers, then overwrite one comb with pilots."""
+
+    kind: str = "ofdm"
+    subcarriers: int = Field(512, ge=8, le=2**15, description="Subcarriers, a power of two.")
+    pilots: int = Field(32, ge=4, le=2**14, description="Subcarriers in the pilot comb, a smaller power of two.")
+    cyclic_prefix: int = Field(26, ge=0, le=2**15, description="Samples of prefix, at most `subcarriers`.")
+    symbols_per_block: int = Field(1, ge=1, le=2**12, description="OFDM symbols in a row, each with its own comb.")
+    constellation: ConstellationSpec = Field("qpsk", description="A name, or a list of points.")
+    placement: Literal["dynamic", "fixed"] = Field(
+        "dynamic", description="The pilots replace the comb of least energy, or always the first."
+    )
+    detector: Literal["centroid", "variance", "subspace", "jb", "tap0", "genie"] = Field(
+        "centroid", description="How the receiver finds the pilots. `genie` is told; `tap0` needs `cophased`."
+    )
+    iterations: int = Field(1, ge=0, le=32, description="Passes that rebuild what the pilots replaced.")
+    cophased: bool = Field(False, description="Whether each sensor co-phases every subcarrier, from a downlink pilot.")
+    refine: bool = Field(
+        True, description="Permute the subcarriers, drop weak taps and equalise without bias; off in the dissertation."
+    )
+
+    metrics: ClassVar[tuple[str, ...]] = ("ser", "ber", "pilot_detection_rate")
+
+    @field_validator("subcarriers", "pilots")
+    @classmethod
+    def _power_of_two(cls, count: int) -> int:
+        if count.bit_count() != 1:
+            below = 1 << (count.bit_length() - 1)
+            raise ValueError(f"{count} is not a power of two; use {below} or {2 * below}")
+        return count
+
+    @model_validator(mode="after")
+    def _fits(self) -> "Ofdm":
+        if self.pilots >= self.subcarriers:
+            raise BadKey("pilots", f"{self.pilots} leave no subcarrier for data; use at most {self.subcarriers // 2}")
+        if self.cyclic_prefix > self.subcarriers:
+            raise BadKey("cyclic_prefix", f"is longer than the symbol it repeats; use at most {self.subcarriers}")
+        if self.detector == "subspace" and self.cyclic_prefix >= self.pilots:
+            raise BadKey(
+                "detector",
+                f"`subspace` needs more pilots ({self.pilots}) than samples of prefix ({self.cyclic_prefix}); "
+                "raise `pilots`, lower `cyclic_prefix` or use `centroid`",
+            )
+        if self.detector == "tap0" and not self.cophased:
+            raise BadKey("detector", "`tap0` needs a channel of phase zero; set `cophased` or use `centroid`")
+        return self
+
+    def frame(self) -> Frame:
+        pilots = to_time(zadoff_chu(self.subcarriers), self.cyclic_prefix)
+        return Frame(
+            samples_up=self.symbols_per_block * len(pilots),
+            message_symbols=self.symbols_per_block * self.subcarriers,
+            alphabet=constellation(self.constellation).size,
+            pilots=pilots if self.cophased else pilots[:0],
+            continuous=True,
+        )
+
+    @property
+    def needs_truth(self) -> bool:
+        return self.detector == "genie"
+
+    def precode(self, message: Labels) -> tuple[Samples, Labels]:
+        """The (symbols, subcarriers) values of a message, and the comb that each symbol gives to the pilots."""
+        points = constellation(self.constellation).map(message.reshape(-1, self.subcarriers))
+        values = spread(points, self.refine)
+        return values, weakest_comb(values, self.pilots) if self.placement == "dynamic" else np.zeros(len(values), int)

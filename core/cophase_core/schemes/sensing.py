@@ -1,0 +1,268 @@
+"""Cooperative sensing: one decision out of many unreliable ones (Zhang 2014, chapter 2)."""
+
+import math
+from typing import Annotated, Any, ClassVar, Literal
+
+import numpy as np
+from pydantic import BeforeValidator, Field, TypeAdapter, ValidationInfo, field_validator, model_validator
+
+from cophase_core import limits, registry
+from cophase_core.arrays import Reals
+from cophase_core.config.channel import Channel
+from cophase_core.config.scheme import Frame, Scheme
+from cophase_core.dsp.decibels import amplitude
+from cophase_core.errors import BadKey, short_repr, suggest
+from cophase_core.files.inputs import InputName
+from cophase_core.files.positions import Point
+from cophase_core.model import ADDED, Decibels, Model, Number, Probability, canonical
+
+MICROPHONES = {"mic_silent": (32e3, 5e3), "mic_soft": (3.9e3, 15e3), "mic_loud": (13.4e3, 32.6e3)}
+"""The modulating tone and the deviation, in hertz, of the three FM wireless microphones."""
+
+_RECORDINGS = (".sigmf-meta", ".sigmf-data", ".sigmf")
+_FEWEST_SAMPLES = {"energy": 1, "peak": 2, "jb": 8}
+_MOST_CALIBRATED_SAMPLES = 2**16
+_MOST_REMEMBERED_VOTES = 2**24
+_UNNOTICED_CYCLES = 0.01
+"""A spread of phase, from the first pilot to the vote, that costs the vote under 0.2% of its amplitude."""
+_BEYOND_THE_LINK_BUDGET = {
+    "fading": "fading",
+    "taps": "taps",
+    "doppler": "doppler_hz",
+    "cfo": "cfo_ppm",
+    "drift": "drift_ppm",
+    "phase_noise": "phase_noise_hz",
+    "calibration": "calibration_error_*",
+    "interference": "interferer",
+}
+"""The channel's effects that change the law of a received vote, each with its key."""
+
+
+def _as_text(name: object) -> object:
+    """YAML reads the name of a column or a sensor as a number if it can."""
+    return str(name) if type(name) in (int, float) else name
+
+
+Name = Annotated[str, BeforeValidator(_as_text)]
+_EACH = Field(min_length=1, max_length=limits.SENSORS)
+
+
+class Readings(Model):
+    """A table of measurements. It is wide, with a column for each sensor, unless it has a `sensor` column."""
+
+    path: InputName = Field(description="A CSV or similar text file.")
+    thresholds: Number | Annotated[dict[Name, Number], _EACH] = Field(
+        description="Each sensor's name with its threshold, in the order of the sensors; or one number for all."
+    )
+    below: tuple[Name, ...] = Field((), description="Sensors that vote present below their threshold, not above.")
+    truth: Name | None = Field(None, description="The column that holds 1 for present and 0 for absent.")
+    time: Name | None = Field(None, description="The column of times. Default: one called time, timestamp or date.")
+    sensor: Name | None = Field(None, description="Long tables: the column that names the sensor. Default: sensor.")
+    value: Name | None = Field(None, description="Long tables: the column of measurements. Default: value.")
+
+    @model_validator(mode="after")
+    def _below_has_thresholds(self) -> "Readings":
+        named = self.thresholds if isinstance(self.thresholds, dict) else {}
+        for name in self.below:
+            if name not in named:
+                remedy = suggest(name, named) if named else "give each sensor's threshold by name"
+                raise BadKey("below", f"{short_repr(name)} is not a key of `thresholds`; {remedy}")
+        return self
+
+    def margins(self, sensor: int, values: Reals) -> Reals:
+        """How far a sensor's values are past its threshold: it votes present where this is above 0."""
+        if not isinstance(self.thresholds, dict):
+            return values - self.thresholds
+        name, threshold = list(self.thresholds.items())[sensor % len(self.thresholds)]
+        return threshold - values if name in self.below else values - threshold
+
+
+class StepChange(Model):
+    """A sudden change in a probability that is being estimated with a discount factor."""
+
+    before: Probability = Field(0.1, description="The probability before the change.")
+    after: Probability = Field(0.4, description="The probability after it.")
+    intervals_before: int = Field(1000, ge=2, le=10**9, description="Intervals counted before the change.")
+    intervals_after: int = Field(1000, ge=2, le=10**9, description="Intervals counted since.")
+
+
+class Sensing(Scheme):
+    """Each sensor decides whether something is present and reports its vote; the center fuses the votes."""
+
+    kind: str = "sensing"
+    prior: Probability = Field(0.5, description="Probability that the primary user is present in a block.")
+    primary: str = Field("mic_soft", description="`mic_silent`, `mic_soft`, `mic_loud`, or a SigMF recording.")
+    primary_channel: int = Field(0, ge=0, le=2**16, description="The channel of a recording that has several.")
+    primary_snr_db: Decibels | Annotated[tuple[Decibels, ...], _EACH] = Field(
+        -20, description="Primary power over noise power in the whole band: one value, or one for each sensor."
+    )
+    primary_position: Point | None = Field(
+        None, description="In metres. With it, `primary_snr_db` holds at `channel.reference_distance_m` from there."
+    )
+    primary_fading: Literal["none", "rayleigh"] = Field("none", description="Block fading of the primary signal.")
+    noise_uncertainty_db: float = Field(0, ge=0, le=20, description="Each block's noise level is uniform in ±this.")
+    samples: int = Field(4096, ge=1, le=2**20, description="Complex samples that a sensor observes in a block.")
+    sample_rate_hz: float = Field(6e6, ge=2e5, le=1e11, description="Sample rate of the microphone signals.")
+    detector: Literal["energy", "jb", "peak", "threshold", "bernoulli"] = Field(
+        "energy", description="The local detector. Default: `threshold` with `readings`, `bernoulli` with `p_miss`."
+    )
+    false_alarm: float = Field(0.1, ge=1e-9, le=0.9999, description="`energy`, `jb`, `peak`: local false-alarm rate.")
+    p_miss: Probability | Annotated[tuple[Probability, ...], _EACH] = Field(
+        0.3, description="`bernoulli`: probability of a miss; one value, or one for each sensor."
+    )
+    p_false: Probability | Annotated[tuple[Probability, ...], _EACH] = Field(
+        0.1, description="`bernoulli`: probability of a false alarm; one value, or one for each sensor."
+    )
+    readings: Readings | None = Field(None, description="`threshold`: the table of measurements.")
+    reporting: Literal["ideal", "slots", "over_the_air"] = Field("ideal", description="How votes reach the center.")
+    pilot_symbols: int = Field(1, ge=1, le=2**16, description="`slots`, `over_the_air`: downlink pilots a block.")
+    fusion: str = Field("optimal", description="The fusion rule. Default: `majority` with `readings`.")
+    cost_miss: float = Field(1, ge=1e-6, le=1e6, description="Cost of a miss, in `risk` and in the weighted rules.")
+    cost_false: float = Field(1, ge=1e-6, le=1e6, description="Cost of a false alarm.")
+    window: int = Field(400, ge=1, le=2**16, description="`window`: the blocks that are remembered.")
+    discount: float = Field(0.991, gt=0, le=1, description="`discount`, `em`: the factor ζ on old counts.")
+    memory_blocks: Annotated[int, ADDED] = Field(
+        6000, ge=100, le=10**6, description="`cfar_em`: the blocks over which old reports fade, unless a change shows."
+    )
+    fixed_false_alarm: bool = Field(False, description="Adaptive rules take the false-alarm rates as set.")
+    fusion_options: dict[str, float] = Field(default_factory=dict, description="Parameters of a plug-in rule.")
+    step_change: StepChange | None = Field(None, description="`theory` gives the discount factor's error for this.")
+
+    metrics: ClassVar[tuple[str, ...]] = ("risk", "pd", "pf", "alarm_rate")
+    detection_metrics: ClassVar[tuple[str, str] | None] = ("pd", "pf")
+    per_sensor: ClassVar[frozenset[str]] = frozenset({"primary_snr_db", "false_alarm", "p_miss", "p_false"})
+
+    @model_validator(mode="before")
+    @classmethod
+    def _defaults_that_follow(cls, data: Any) -> Any:
+        if isinstance(data, dict) and data.get("readings") is not None:
+            return {"detector": "threshold", "fusion": "majority", **data}
+        if isinstance(data, dict) and data.keys() & {"p_miss", "p_false"}:
+            return {"detector": "bernoulli", **data}
+        return data
+
+    @field_validator("primary")
+    @classmethod
+    def _known_primary(cls, name: str, info: ValidationInfo) -> str:
+        if canonical(name) in MICROPHONES:
+            return str(canonical(name))
+        if not name.endswith(_RECORDINGS):
+            remedy = f"name a SigMF file ({', '.join(_RECORDINGS)}), or {suggest(name, MICROPHONES)}"
+            raise ValueError(f"{short_repr(name)} is not valid; {remedy}")
+        return TypeAdapter(InputName).validate_python(name, context=info.context)
+
+    @field_validator("fusion")
+    @classmethod
+    def _known_rule(cls, name: str) -> str:
+        return registry.checked_name("fusion_rules", name)
+
+    @model_validator(mode="after")
+    def _fits_together(self) -> "Sensing":
+        if self.detector == "threshold" and self.readings is None:
+            raise BadKey("detector", "`threshold` needs a table; add `readings`, or choose another detector")
+        if self.readings and self.detector != "threshold":
+            raise BadKey("detector", f"`{self.detector}` cannot use `readings`; choose `threshold`, or remove them")
+        if self.readings and self.readings.truth is None and self.needs_truth:
+            raise BadKey("fusion", "`optimal` needs the truth; name its column in `readings.truth`, or use `em`")
+        if self.readings and self.fusion == "cfar_em":
+            raise BadKey("fusion", "`cfar_em` needs set false-alarm rates, and `readings` have none; use `em`")
+        if self.samples < (fewest := _FEWEST_SAMPLES.get(self.detector, 1)):
+            raise BadKey("samples", f"`{self.detector}` needs at least {fewest}")
+        if self.detector == "jb" and self.false_alarm < 1e-4:
+            raise BadKey("false_alarm", "`jb` has thresholds down to 0.0001; raise it, or use `peak`")
+        if self.needs_truth and self.calibrated and self.samples > _MOST_CALIBRATED_SAMPLES:
+            problem = f"`optimal` can measure this detector up to {_MOST_CALIBRATED_SAMPLES:,} samples"
+            raise BadKey("samples", f"{problem}; use fewer, or another `fusion`")
+        if self.fixed_false_alarm and self.fusion != "cfar_em" and (self.readings or self.reporting != "ideal"):
+            raise BadKey("fixed_false_alarm", "the rates are known only with `ideal` reporting and no `readings`")
+        return self
+
+    def check(self, sensors: int) -> None:
+        for key in ("p_miss", "p_false") if self.detector == "bernoulli" else ("primary_snr_db",):
+            values = getattr(self, key)
+            if isinstance(values, tuple) and 1 < len(values) < sensors:
+                remedy = f"give one value, or one for each, or set `sensors: {len(values)}`"
+                raise BadKey(key, f"has {len(values)} values for {sensors} sensors; {remedy}")
+        if self.fusion == "window" and self.window * sensors > _MOST_REMEMBERED_VOTES:
+            raise BadKey("window", f"can be at most {_MOST_REMEMBERED_VOTES // sensors:,} with {sensors} sensors")
+
+    def frame(self) -> Frame:
+        source, observed = {"bernoulli": ("bernoulli", 1), "threshold": ("readings", 2)}.get(
+            self.detector, ("spectrum", self.samples)
+        )
+        return Frame(
+            samples_up=1,
+            pilots=np.ones(0 if self.reporting == "ideal" else self.pilot_symbols, np.complex64),
+            access="shared" if self.reporting == "over_the_air" else self.reporting,
+            source=source,
+            observed=observed,
+        )
+
+    @property
+    def needs_truth(self) -> bool:
+        return self.fusion == "optimal"
+
+    @property
+    def learns(self) -> bool:
+        return self.fusion not in ("or", "and", "majority", "optimal")
+
+    def settling_blocks(self, channel: Channel) -> int:
+        """Several memories, and at least the time in which a rule that can lock on one sensor mostly does."""
+        if self.fusion == "cfar_em":  # after two memories its standard errors are within 15% of their last
+            return max(3000, 2 * self.memory_blocks)
+        memory = {"window": self.window, "average": 0}.get(self.fusion, 1 / max(1 - self.discount, 1e-4))
+        least = 12_000 if self.fusion == "em" else 3000  # with weak or few sensors, EM leaves its start slowly
+        return max(least, math.ceil(6 * memory))
+
+    def cautions(self, channel: Channel) -> list[str]:
+        if self.fusion != "cfar_em" or self.reporting == "ideal":
+            return []
+        effects = channel.effects()
+        if channel.offset_spread * (self.pilot_symbols + 1) < _UNNOTICED_CYCLES:
+            effects -= {"cfo"}
+        keys = [f"channel.{key}" for effect, key in _BEYOND_THE_LINK_BUDGET.items() if effect in effects]
+        if not keys:
+            return []
+        return [
+            f"cfar_em expects votes to arrive as over plain Rayleigh links, and is misled by {', '.join(keys)}: unless "
+            "the sensors are strong it learns a wrong prior, and can do far worse than `majority`; compare it with "
+            "`majority` and `discount`"
+        ]
+
+    def share_on_air(self, sensors: int) -> float | None:
+        always = self.reporting != "ideal" and self.readings is None and not self.has_empty_slots
+        return super().share_on_air(sensors) if always else None
+
+    @property
+    def calibrated(self) -> bool:
+        """Whether the probability of detection has no closed form, and must be measured."""
+        recorded = self.detector == "energy" and self.primary not in MICROPHONES
+        return recorded or self.detector in ("jb", "peak")
+
+    @property
+    def symbols(self) -> tuple[int, int]:
+        """What a sensor sends for absent and for present. One that abstains sends nothing.
+
+        Over the air, `or` and `and` ask whether anyone dissents, so only dissenters transmit.
+        """
+        one_sided = {"or": (0, 1), "and": (-1, 0)} if self.reporting == "over_the_air" else {}
+        return one_sided.get(self.fusion, (-1, 1))
+
+    def silence(self, data_snr_db: float) -> float:
+        """The level below which the center takes a slot for empty, given a vote's received SNR; 0 where none can be.
+
+        It is half a symbol's amplitude, or at high SNR γ the level √ln(1 + γ) at which a faded
+        symbol becomes likelier than noise alone.
+        """
+        level = amplitude(data_snr_db)
+        return min(level / 2, math.sqrt(math.log1p(level**2))) if self.has_empty_slots else 0.0
+
+    @property
+    def has_empty_slots(self) -> bool:
+        """Whether a sensor may send nothing over a noisy link, so that the center must tell silence from a vote."""
+        return 0 in self.symbols or (self.reporting == "slots" and self.readings is not None)
+
+    def false_alarm_of(self, sensor: int) -> float:
+        """The local false-alarm rate that a sensor was set to. It means nothing with `readings`."""
+        rates = self.p_false if self.detector == "bernoulli" else self.false_alarm
+        return rates[sensor % len(rates)] if isinstance(rates, tuple) else rates

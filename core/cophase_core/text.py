@@ -1,0 +1,41 @@
+"""Sensors and events in words, for logs and messages."""
+
+from collections.abc import Collection, Iterable, Mapping
+from itertools import groupby
+from typing import Any
+
+
+def ranges(sensors: Iterable[int]) -> str:
+    """Indices in short: `0-2, 5`."""
+    runs = [[s for _, s in run] for _, run in groupby(enumerate(sorted(sensors)), lambda p: p[1] - p[0])]
+    words = [f"{run[0]}-{run[-1]}" if len(run) > 2 else ", ".join(map(str, run)) for run in runs]
+    return ", ".join(words[:12]) + (", ..." if len(words) > 12 else "") or "none"
+
+
+def format_sensors(sensors: Collection[int]) -> str:
+    return f"sensor{'s' if len(sensors) != 1 else ''} {ranges(sensors)}"
+
+
+def listed(sensors: Collection[int]) -> str:
+    return f"{format_sensors(sensors)} {'is' if len(sensors) == 1 else 'are'}"
+
+
+def printable(text: str) -> str:
+    """Text from a file or the network, without the control characters that a terminal would obey."""
+    return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
+
+
+def describe(event: Mapping[str, Any]) -> str:
+    """An event as one line."""
+    kind = event["event"]
+    if kind in ("command", "refused"):
+        command = event["command"]
+        words = [command["command"], command.get("fault", "")]
+        words += [f"{key}={str(value)[:60]}" for key, value in command.get("values", {}).items()]
+        words += [format_sensors(command["sensors"])] if command.get("sensors") else []
+        text = " ".join(word for word in words if word)
+        text += f" refused: {event['error']}" if kind == "refused" else ""
+    else:
+        verb = {"join": "joined", "loss": "left", "timeout": "missed the deadline"}.get(kind, kind)
+        text = f"{format_sensors(event['sensors'])} {verb}"
+    return printable(f"round {event['round']}: {text}")

@@ -1,1 +1,0 @@
-"""The parts of the Reed-Solomon receiver: the gain, the identification of the code, and the decoder."""

@@ -1,0 +1,73 @@
+"""From a finished round to its decisions and their score."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from cophase_core import registry
+from cophase_core.errors import RunFailed
+from cophase_core.rounds import Reception
+from cophase_fusion.receiver import Decisions, Receiver, Signal
+from cophase_fusion.scoring.tally import Tallies
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """One round as it was received, decided and scored."""
+
+    reception: Reception
+    signal: Signal[Any]
+    decisions: Decisions
+    tallies: Tallies
+
+
+class ReceiverPipeline:
+    """Holds the receiver of the scheme in force, and keeps the truth from it until it has decided."""
+
+    def __init__(self) -> None:
+        self._kind = ""
+        self.receiver: Receiver[Any] = Receiver()
+
+    def detect(self, reception: Reception) -> Outcome:
+        plan, scheme = reception.plan, reception.plan.settings.scheme
+        self._choose(scheme.kind)
+        signal = Signal(
+            scheme=scheme,
+            radio=plan.settings.radio,
+            clock=plan.clock,
+            samples=reception.samples,
+            senders=plan.senders,
+            active=reception.active,
+            truth=reception.truth if scheme.needs_truth else None,
+            known_budget=reception.link_budget,
+            own_schemes={sensor: plan.settings.of(sensor).scheme for sensor in plan.settings.overrides},
+        )
+        if not reception.active:
+            return Outcome(reception, signal, Decisions(np.zeros((plan.clock.blocks, 0), np.uint8)), {})
+        decisions = self.receiver.receive(signal)
+        _check(decisions, signal)
+        tallies = self.receiver.score(signal, decisions, reception.truth)
+        if scheme.needs_truth:  # a genie has no estimate that could go astray
+            tallies = {name: tally._replace(at_stake=0) for name, tally in tallies.items()}
+        return Outcome(reception, signal, decisions, tallies)
+
+    def restore(self, kind: str, state: Any) -> None:
+        self._choose(kind)
+        if state is not None:
+            self.receiver.restore(state)
+
+    def _choose(self, kind: str) -> None:
+        if kind != self._kind:
+            self.receiver = registry.load("receivers", kind)()
+            self._kind = kind
+
+
+def _check(decisions: object, signal: Signal[Any]) -> None:
+    """A plug-in's slip must not reach the digest or the score."""
+    message, blocks = decisions.message if isinstance(decisions, Decisions) else None, signal.clock.blocks
+    if not isinstance(message, np.ndarray):
+        raise RunFailed(f"the {signal.scheme.kind} receiver must return Decisions that hold a NumPy array")
+    if message.ndim != 2 or len(message) != blocks or message.dtype.kind not in "iu":
+        given = f"{message.dtype} values of shape {message.shape}"
+        raise RunFailed(f"the {signal.scheme.kind} receiver gave {given}, not a row of integers for {blocks} blocks")

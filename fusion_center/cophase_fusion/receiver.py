@@ -1,0 +1,86 @@
+"""What a scheme implements on the fusion center's side."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Generic, TypeVar
+
+from cophase_core.arrays import Labels, Samples
+from cophase_core.config.channel import Radio
+from cophase_core.config.link_budget import LinkBudget
+from cophase_core.config.scheme import Scheme
+from cophase_core.rounds import Clock, Truth
+from cophase_fusion import panels
+from cophase_fusion.scoring.tally import Tallies, symbol_errors
+
+S = TypeVar("S", bound=Scheme)
+
+
+@dataclass(frozen=True, eq=False)
+class Signal(Generic[S]):
+    """All that a receiver knows in a round."""
+
+    scheme: S
+    radio: Radio
+    """The settings common to all sensors, at unit gain. The SNRs at which they arrive are in `link_budget`."""
+    clock: Clock
+    samples: Samples
+    """(blocks, rows, samples) in noise of unit power. Rows are antennas, or with slots, `active`."""
+    senders: tuple[int, ...]
+    """The sensors that were asked to transmit; their order gives each its rank."""
+    active: tuple[int, ...]
+    """Those that did. Never empty."""
+    truth: Truth | None
+    """None unless the scheme `needs_truth`."""
+    known_budget: LinkBudget | None = None
+    """See `link_budget`."""
+    own_schemes: Mapping[int, S] = field(default_factory=dict)
+    """The scheme as it holds for each sensor for which `set` changed a key."""
+
+    @property
+    def link_budget(self) -> LinkBudget:
+        """The mean SNRs of the `active` sensors, with their gains, positions and own settings."""
+        return self.known_budget or LinkBudget.at_unit_gain(self.radio, len(self.active))
+
+    @property
+    def oracle(self) -> Truth:
+        if self.truth is None:
+            raise PermissionError("this receiver is blind; its scheme must declare `needs_truth`")
+        return self.truth
+
+
+@dataclass(frozen=True, eq=False)
+class Decisions:
+    """What a receiver makes of one round."""
+
+    message: Labels
+    """(blocks, symbols): the decided message. It feeds the digest and the payload."""
+    details: Mapping[str, Any] = field(default_factory=dict)
+    """Whatever `score` and `view` need to know of how the decisions came about."""
+    learnt: Mapping[str, Any] = field(default_factory=dict)
+    """JSON values to publish with the round's results, such as each sensor's weight."""
+
+
+class Receiver(Generic[S]):
+    """It lives until the scheme's kind changes; other settings may change between any two rounds."""
+
+    def receive(self, signal: Signal[S]) -> Decisions:
+        raise NotImplementedError
+
+    def score(self, signal: Signal[S], decisions: Decisions, truth: Truth) -> Tallies:
+        """Compare with the truth. This must leave the receiver's state alone."""
+        return symbol_errors(decisions.message, truth.message, signal.scheme.frame().alphabet)
+
+    def rows(self, signal: Signal[S], decisions: Decisions, truth: Truth) -> Mapping[str, Sequence[Any]]:
+        """Columns to append to the run's `decisions.csv`; none for most schemes."""
+        return {}
+
+    def view(self, signal: Signal[S], decisions: Decisions, truth: Truth) -> list[panels.Panel]:
+        """Panels for the dashboard. Called a few times a second at most."""
+        return [panels.scatter("Received samples", signal.samples[0])]
+
+    def state(self) -> Any:
+        """What has been learnt so far, as JSON values, so that a restarted center can go on."""
+        return None
+
+    def restore(self, state: Any) -> None:
+        """Take up what `state` returned."""

@@ -1,0 +1,49 @@
+"""Which folder a run goes to, and whether it begins there or is continued."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from cophase_core.errors import BadInput
+from cophase_core.files.writing import make_writable
+from cophase_core.protocol.header import Header
+from cophase_fusion.center import Center
+from cophase_fusion.runlog.folder import RunWriter, claim_folder
+from cophase_fusion.runlog.summary import Theory
+
+
+@dataclass(frozen=True)
+class RunLocator:
+    """Finds the folder of a run that a channel server offers, and opens a `Center` on it."""
+
+    path: Path
+    theory: Theory
+    many: bool = False
+    """Whether `path` holds a folder for each run, named by its id, instead of one run."""
+    record_bytes: int | None = None
+    """If given, received samples are recorded up to this size."""
+
+    def check(self) -> None:
+        """Refuse at the start what would be refused once a channel server speaks."""
+        folder = RunWriter(self.path)
+        if self.many:
+            make_writable(self.path)
+        elif not folder.holds_run:
+            claim_folder(self.path)
+        else:
+            folder.header()
+            make_writable(self.path)
+
+    def open(self, header: Header, *, under_way: bool) -> Center:
+        folder = RunWriter(self.path / header.id if self.many else self.path)
+        if not folder.holds_run:
+            if under_way:
+                raise BadInput(f"run {header.id} is under way, and {folder.path} is not its folder; give its own")
+            folder.create(header)
+            return Center(header, self.theory, folder, self.record_bytes)
+        stored, finished = folder.header(), (folder.summary() or {}).get("finished")
+        if stored.id != header.id and (under_way or finished or not stored.same_job(header)):
+            raise BadInput(f"{folder.path} holds another run; choose another --out, or remove it")
+        center = Center.resume(folder, self.theory, self.record_bytes)
+        if center.summarizer.rounds and center.checkpoint is None:
+            raise BadInput(f"{folder.path} holds a run of `simulate`, which cannot be continued; choose another --out")
+        return center

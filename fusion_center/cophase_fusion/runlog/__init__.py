@@ -1,0 +1,1 @@
+"""The run folder: its log of rounds, its summary and its recording."""

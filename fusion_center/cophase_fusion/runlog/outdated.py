@@ -1,0 +1,32 @@
+"""The corrections that a logged run lacks, because an earlier cophase made it."""
+
+from collections.abc import Iterable
+
+from cophase_core.corrections import REVISION, Correction, corrections_since
+from cophase_core.protocol.header import Header
+from cophase_core.rounds import Plan
+
+
+def missed_corrections(header: Header, plans: Iterable[Plan]) -> dict[Correction, int]:
+    """Each with the first round to which it applies. `plans` are in order, with at least the first of each segment."""
+    missed: dict[Correction, int] = {}
+    before: Plan | None = None
+    for plan in plans if header.revision < REVISION else ():
+        if before and before.settings is plan.settings and before.faults == plan.faults:
+            continue
+        # An early log does not hold the drift that came before a `set`.
+        settings = plan.settings.following(before.settings, plan.clock.first_block) if before else plan.settings
+        for correction in corrections_since(header.revision, settings, plan.faults):
+            missed.setdefault(correction, plan.clock.round)
+        before = plan
+    return missed
+
+
+def correction_report(missed: dict[Correction, int]) -> list[dict[str, str | int]]:
+    """The `corrections` list of a summary."""
+    return [{"name": found.name, "text": found.text, "from_round": round} for found, round in missed.items()]
+
+
+def describe_correction(name: object, text: object, from_round: object) -> str:
+    """A sentence for an entry of that list."""
+    return f"this run began before the correction '{name}', which applies from round {from_round} on: {text}"

@@ -1,0 +1,102 @@
+"""A round as a line of `rounds.jsonl`, and back. A line repeats settings and roster only when they change."""
+
+import hashlib
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from cophase_core.arrays import Labels, label_type
+from cophase_core.config.commands import Misbehaviour
+from cophase_core.config.settings import Settings
+from cophase_core.rounds import Clock, Event, Plan
+from cophase_fusion.scoring.tally import Tallies, Tally
+
+NO_DECISIONS = hashlib.sha256().hexdigest()
+
+
+def chained(digest: str, decisions: Labels, alphabet: int) -> str:
+    """SHA-256 of the digest so far and a round's labels, so that a restarted center can extend it."""
+    labels = np.ascontiguousarray(decisions, np.dtype(label_type(alphabet)).newbyteorder("<"))
+    chain = hashlib.sha256(bytes.fromhex(digest))
+    chain.update(labels.ravel().data)
+    return chain.hexdigest()
+
+
+@dataclass(frozen=True)
+class Record:
+    """All that is kept of a round."""
+
+    plan: Plan
+    active: tuple[int, ...]
+    tallies: Tallies
+    energy: list[float]
+    """Transmit energy of each active sensor, in units of N0."""
+    digest: str
+    """Of all decisions up to and including this round."""
+    events: tuple[Event, ...]
+    learnt: dict[str, Any]
+
+    def line(self, previous: "Record | None") -> dict[str, Any]:
+        plan, before = self.plan, previous.plan if previous else None
+        optional = {
+            "settings": None if before and before.settings.data == plan.settings.data else plan.settings.data,
+            "senders": None if before and before.senders == plan.senders else plan.senders,
+            "faults": None if (before.faults if before else {}) == plan.faults else faults_data(plan),
+            "fresh": plan.fresh or None,
+            "absent": sorted(set(plan.senders).difference(self.active)) or None,
+            "payload_offset": plan.payload_offset or None,
+            "events": self.events or None,
+            "learnt": self.learnt or None,
+        }
+        return {
+            "round": plan.clock.round,
+            "active": len(self.active),
+            "blocks": plan.clock.blocks,
+            "metrics": {
+                name: {
+                    "value": tally.value,
+                    "errors": tally.errors,
+                    "trials": tally.trials,
+                    "sums": tally[2:-2] if tally.is_rate else tally[2:],
+                }
+                for name, tally in self.tallies.items()
+                if tally.trials
+            },
+            "energy": self.energy,
+            "digest": self.digest,
+            **{key: value for key, value in optional.items() if value is not None},
+        }
+
+
+def faults_data(plan: Plan) -> dict[str, Any]:
+    return {str(sensor): fault.model_dump() for sensor, fault in plan.faults.items()}
+
+
+def parse_lines(lines: Iterable[dict[str, Any]], seed: int) -> Iterator[Record]:
+    """The records of a log. Raises `KeyError`, `TypeError` or `ValueError` at a line that is not ours."""
+    first_block = 0
+    carried: dict[str, Any] = {"faults": {}}
+    for round, line in enumerate(lines):
+        if line["round"] != round:
+            raise ValueError(f"round {round} is missing")
+        if "settings" in line:
+            carried["settings"] = Settings.model_validate(line["settings"])
+        if "senders" in line:
+            carried["senders"] = tuple(line["senders"])
+        if "faults" in line:
+            carried["faults"] = {int(sensor): Misbehaviour(**fault) for sensor, fault in line["faults"].items()}
+        clock = Clock(seed, round, first_block, line["blocks"])
+        first_block += clock.blocks
+        plan = Plan(clock, fresh=tuple(line.get("fresh", ())), payload_offset=line.get("payload_offset", 0), **carried)
+        absent = set(line.get("absent", ()))
+        yield Record(
+            plan=plan,
+            active=tuple(sensor for sensor in plan.senders if sensor not in absent),
+            tallies={name: Tally(m["errors"], m["trials"], *m["sums"]) for name, m in line["metrics"].items()},
+            energy=line["energy"],
+            digest=line["digest"],
+            events=tuple(line.get("events", ())),
+            learnt=line.get("learnt", {}),
+        )

@@ -1,0 +1,135 @@
+"""Adding up the records of a run: totals, segments and expectations."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from cophase_core.arrays import Reals
+from cophase_core.config.draws import drawn_once, own_draw_only
+from cophase_core.config.scenario import Expectation
+from cophase_core.config.scheme import Scheme
+from cophase_core.config.settings import Settings
+from cophase_core.rounds import Event
+from cophase_fusion.runlog.records import NO_DECISIONS, Record, faults_data
+from cophase_fusion.scoring.energy import energy_report
+from cophase_fusion.scoring.tally import Tallies, pool, report
+
+FORMAT = 1
+Theory = Callable[[Settings, tuple[int, ...]], dict[str, float]]
+"""Closed forms for some settings and active sensors; empty where none applies."""
+
+
+@dataclass
+class Segment:
+    """A stretch with one roster and one set of settings."""
+
+    first: Record
+    last: Record
+    energy: Reals
+    tallies: Tallies = field(default_factory=dict)
+
+    def continues(self, record: Record) -> bool:
+        own, other = self.first.plan, record.plan
+        same_settings = own.settings is other.settings or own.settings.data == other.settings.data
+        return same_settings and self.first.active == record.active and own.faults == other.faults
+
+    @property
+    def predictable(self) -> bool:
+        """Whether theory can apply: someone transmits, no one's part stays empty, and no fault spoils a signal."""
+        if self.last.plan.settings.scheme.uses_ranks and self.last.active != self.last.plan.senders:
+            return False
+        faults, active = self.first.plan.faults, self.first.active
+        return bool(active) and not any(faults[s].spoils_signal for s in faults.keys() & active)
+
+    @property
+    def scored(self) -> tuple[Scheme, Tallies]:
+        return self.first.plan.settings.scheme, self.tallies
+
+    def per_sensor(self) -> dict[int, float]:
+        return dict(zip(self.first.active, self.energy.tolist(), strict=True))
+
+    def report(self, theory: Theory) -> dict[str, Any]:
+        plan, active = self.first.plan, self.first.active
+        return {
+            "from_round": plan.clock.round,
+            "to_round": self.last.plan.clock.round,
+            "active": len(active),
+            "sensors": list(active),
+            "settings": plan.settings.data,
+            "faults": faults_data(plan),
+            "metrics": report(self.tallies),
+            "theory": theory(plan.settings, active) if self.predictable else {},
+            "energy": energy_report([self.scored], self.per_sensor()),
+            **({"learnt": self.last.learnt} if self.last.learnt else {}),
+        }
+
+
+class Summarizer:
+    """Adds up a run's records into its summary."""
+
+    def __init__(self, expectations: Sequence[Expectation], theory: Theory) -> None:
+        self._theory = theory
+        self._expected: list[tuple[Expectation, Tallies]] = [(expectation, {}) for expectation in expectations]
+        self.segments: list[Segment] = []
+        self.events: list[Event] = []
+        self.last: Record | None = None
+
+    @property
+    def rounds(self) -> int:
+        return self.last.plan.clock.round + 1 if self.last else 0
+
+    @property
+    def digest(self) -> str:
+        return self.last.digest if self.last else NO_DECISIONS
+
+    def add(self, record: Record) -> None:
+        if not self.segments or not self.segments[-1].continues(record):
+            self.segments.append(Segment(record, record, np.zeros(len(record.active))))
+        segment = self.segments[-1]
+        segment.last = self.last = record
+        segment.energy += record.energy
+        pool(segment.tallies, record.tallies)
+        for expectation, tallies in self._expected:
+            if expectation.covers(record.plan.clock.round):
+                pool(tallies, record.tallies)
+        self.events += record.events
+
+    def summary(self) -> dict[str, Any]:
+        totals: Tallies = {}
+        energy: dict[int, float] = {}
+        for segment in self.segments:
+            pool(totals, segment.tallies)
+            for sensor, spent in segment.per_sensor().items():
+                energy[sensor] = energy.get(sensor, 0) + spent
+        return {
+            "format": FORMAT,
+            "rounds": self.rounds,
+            "blocks": self.last.plan.clock.first_block + self.last.plan.clock.blocks if self.last else 0,
+            "digest": self.digest,
+            "metrics": report(totals),
+            "energy": energy_report([segment.scored for segment in self.segments], energy),
+            "notes": _notes(self.segments),
+            "segments": [segment.report(self._theory) for segment in self.segments],
+            "events": self.events,
+            "expectations": [_verdict(expectation, tallies) for expectation, tallies in self._expected],
+        }
+
+
+def _notes(segments: Sequence[Segment]) -> list[str]:
+    """What a reader of the intervals must know."""
+    draws = dict.fromkeys(name for s in segments for name in drawn_once(s.first.plan.settings, s.first.active))
+    return [f"{own_draw_only(list(draws))}; `cophase sweep` gives the settled mean over many runs"] if draws else []
+
+
+def _verdict(expectation: Expectation, tallies: Tallies) -> dict[str, Any]:
+    """An expectation with no data to go by is missed."""
+    tally = tallies.get(expectation.metric)
+    value = tally.value if tally and tally.trials else None
+    met = (
+        value is not None
+        and (expectation.below is None or value < expectation.below)
+        and (expectation.above is None or value > expectation.above)
+    )
+    return {**expectation.model_dump(exclude_none=True), "value": value, "met": met}

@@ -1,0 +1,1 @@
+"""The co-phasing receiver, and its blind estimators of the gain."""

@@ -1,0 +1,1 @@
+"""The multi-stream receiver, and its joint maximum-likelihood detection."""

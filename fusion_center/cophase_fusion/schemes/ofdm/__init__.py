@@ -1,0 +1,1 @@
+"""The OFDM receiver: finding the pilots, and equalising."""

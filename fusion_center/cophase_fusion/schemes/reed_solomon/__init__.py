@@ -1,0 +1,1 @@
+"""The Reed-Solomon receiver: gain estimation, code identification and decoding."""

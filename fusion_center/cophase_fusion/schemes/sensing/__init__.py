@@ -1,0 +1,1 @@
+"""The sensing receiver, and its fusion rules."""

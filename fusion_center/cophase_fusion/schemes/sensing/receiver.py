@@ -1,0 +1,110 @@
+"""Read the votes, or their sum, and let the fusion rule decide each block."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from cophase_core import registry
+from cophase_core.config.link_budget import equivalent_snr_db
+from cophase_core.errors import RunFailed
+from cophase_core.rounds import Truth
+from cophase_core.schemes.sensing import Sensing
+from cophase_core.sensing.votes import UNKNOWN, Reliability, unpack_texts
+from cophase_fusion import panels
+from cophase_fusion.receiver import Decisions, Receiver, Signal
+from cophase_fusion.schemes.sensing.rules import AirSum, Ballot, FusionRule
+from cophase_fusion.schemes.sensing.rules.optimal import OptimalRule
+from cophase_fusion.scoring.tally import Tallies, Tally
+
+_SHOWN_BLOCKS = 100
+_SHOWN_SENSORS = 100
+
+
+class SensingReceiver(Receiver[Sensing]):
+    """Reads the votes or their sum, and has the fusion rule decide."""
+
+    def __init__(self) -> None:
+        self._name = ""
+        self._rule = FusionRule()
+
+    def receive(self, signal: Signal[Sensing]) -> Decisions:
+        scheme, levels, budget = signal.scheme, signal.samples[:, :, 0].real, signal.link_budget
+        false_alarms = np.array([signal.own_schemes.get(s, scheme).false_alarm_of(s) for s in signal.active], float)
+        rule, details = self._choose(scheme.fusion), {}
+        if isinstance(rule, OptimalRule) and scheme.needs_truth:
+            facts, rows = signal.oracle.facts, np.searchsorted(signal.senders, signal.active)
+            rule.inform(float(facts["prior"][0]), Reliability.among(facts, rows))
+        if scheme.reporting == "over_the_air":
+            snr_db = equivalent_snr_db(budget.data_snr_db)
+            present = rule.decide_sum(AirSum(scheme, signal.active, levels[:, 0], snr_db, budget, false_alarms))
+        else:
+            silence = np.array([scheme.silence(snr_db) for snr_db in budget.data_snr_db.tolist()], levels.dtype)
+            votes = details["votes"] = (levels > silence).astype(np.int8) - (levels < -silence)
+            present = rule.decide(Ballot(scheme, signal.active, votes.copy(), budget, false_alarms))
+        present = np.asarray(present)
+        if present.shape != (len(levels),) or present.dtype != bool:
+            given = f"{present.dtype} values of shape {present.shape}"
+            raise RunFailed(f"the rule '{scheme.fusion}' gave {given}, not one bool for each of {len(levels)} blocks")
+        return Decisions(present.astype(np.uint8)[:, None], details, rule.learnt())
+
+    def score(self, signal: Signal[Sensing], decisions: Decisions, truth: Truth) -> Tallies:
+        """`risk` is the mean cost of a decision: with unit costs, the share that is wrong."""
+        scheme, alarms = signal.scheme, decisions.message[:, 0] > 0
+        present, absent = (truth.facts["present"] == state for state in (1, 0))
+        costs = scheme.cost_miss * (present & ~alarms) + scheme.cost_false * (absent & alarms)
+        unit_costs = scheme.cost_miss == scheme.cost_false == 1
+        risk = Tally.of(costs, present | absent, is_rate=unit_costs)
+        return {
+            "risk": risk if unit_costs else risk._replace(ceiling=max(scheme.cost_miss, scheme.cost_false)),
+            "pd": Tally.of(alarms & present, present),
+            "pf": Tally.of(alarms & absent, absent),
+            "alarm_rate": Tally.of(alarms),
+        }
+
+    def rows(self, signal: Signal[Sensing], decisions: Decisions, truth: Truth) -> Mapping[str, Sequence[Any]]:
+        """With readings: each row's decision, and the votes as the center read them."""
+        if signal.scheme.readings is None:
+            return {}
+        first, blocks, names = signal.clock.first_block, signal.clock.blocks, unpack_texts(truth.facts["names"])
+        votes = dict(zip(signal.active, decisions.details.get("votes", np.zeros((0, 0))).T, strict=False))
+        columns: dict[str, Sequence[Any]] = {
+            "row": range(first + 1, first + blocks + 1),
+            "time": unpack_texts(truth.facts["times"]),
+            "decision": decisions.message[:, 0].tolist(),
+            "truth": ["" if state == UNKNOWN else state for state in truth.facts["present"].tolist()],
+        }
+        for sensor, name in enumerate(names):
+            key = f"vote_{name}" if names.count(name) == 1 else f"vote_{name}_{sensor}"
+            columns[key] = np.array(["", "1", "0"])[votes.get(sensor, np.zeros(blocks, int))].tolist()
+        return columns
+
+    def view(self, signal: Signal[Sensing], decisions: Decisions, truth: Truth) -> list[panels.Panel]:
+        decided, actual = decisions.message[-_SHOWN_BLOCKS:, 0], truth.facts["present"][-_SHOWN_BLOCKS:]
+        series = {"decision": decided}
+        if "votes" in decisions.details:
+            series["share of votes"] = (decisions.details["votes"][-_SHOWN_BLOCKS:] > 0).mean(axis=1)
+        wrong = {"wrong": np.flatnonzero((actual != UNKNOWN) & (actual != decided)).tolist()}
+        shown = [panels.lines("Latest decisions", series, x_label="block", y_label="present", marks=wrong)]
+        names = dict(enumerate(unpack_texts(truth.facts["names"]))) if signal.scheme.readings else {}
+        labels = [names.get(sensor, sensor) for sensor in signal.active[:_SHOWN_SENSORS]]
+        for title, keys in (("Weight of each vote", ["weight"]), ("Detection and false alarm", ["pd", "pf"])):
+            if all(np.shape(decisions.learnt.get(key, ())) == (len(signal.active),) for key in keys):
+                heights = {key: decisions.learnt[key][:_SHOWN_SENSORS] for key in keys}
+                shown.append(panels.bars(title, labels, heights, x_label="sensor"))
+        if signal.scheme.reporting != "ideal":
+            shown.append(panels.scatter("Received votes", signal.samples))
+        return shown
+
+    def state(self) -> Any:
+        return {"rule": self._name, "state": self._rule.state()} if self._name else None
+
+    def restore(self, state: Any) -> None:
+        rule = self._choose(state["rule"])
+        if state["state"] is not None:
+            rule.restore(state["state"])
+
+    def _choose(self, name: str) -> FusionRule:
+        if name != self._name:
+            self._rule, self._name = registry.load("fusion_rules", name)(), name
+        return self._rule

@@ -1,0 +1,68 @@
+"""Fusion rules: from the sensors' votes to one decision a block."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from cophase_core.arrays import Flags, Labels, Reals
+from cophase_core.config.link_budget import LinkBudget
+from cophase_core.errors import RunFailed
+from cophase_core.schemes.sensing import Sensing
+
+
+@dataclass(frozen=True, eq=False)
+class Ballot:
+    """One round's votes, as the center read them."""
+
+    scheme: Sensing
+    """The settings in force. A rule's own parameters are in `scheme.fusion_options`."""
+    sensors: tuple[int, ...]
+    """The sensors that answered; never empty. Any may leave or join between two rounds."""
+    votes: Labels
+    """(blocks, sensors) in order of time: +1 for present, −1 for absent, 0 for an abstention."""
+    link_budget: LinkBudget | None = None
+    """Of these sensors. The center always gives this and the next."""
+    false_alarms: Reals | None = None
+    """(sensors,): the local false-alarm rates as they are set, a sensor's own settings included."""
+
+
+@dataclass(frozen=True, eq=False)
+class AirSum:
+    """One round's votes, as the channel added them up."""
+
+    scheme: Sensing
+    sensors: tuple[int, ...]
+    levels: Reals
+    """(blocks,): the in-phase part of the one slot, in noise of variance ½."""
+    data_snr_db: float
+    """Of one sensor as it is received. For unequal sensors, that of equal ones with the same summed amplitude."""
+    link_budget: LinkBudget | None = None
+    false_alarms: Reals | None = None
+    """These two are as in `Ballot`."""
+
+
+class FusionRule:
+    """Subclass this, and name the class in the `cophase.fusion_rules` entry-point group.
+
+    Only `decide` is required. An instance is made without arguments and lives until `scheme.fusion`
+    changes. It sees the rounds in order, so it may learn; if it does, it needs `state` and `restore`.
+    """
+
+    def decide(self, ballot: Ballot) -> Flags:
+        """(blocks,): true where the decision is present."""
+        raise NotImplementedError
+
+    def decide_sum(self, air: AirSum) -> Flags:
+        """The same for `reporting: over_the_air`, where single votes cannot be told apart."""
+        raise RunFailed(f"the rule '{air.scheme.fusion}' has no `decide_sum`; use `reporting: ideal` or `slots`")
+
+    def learnt(self) -> Mapping[str, Any]:
+        """JSON values for the round just decided. The dashboard draws lists `weight`, `pd` and `pf` by sensor."""
+        return {}
+
+    def state(self) -> Any:
+        """All that has been learnt, as JSON values, so that a restarted center can go on."""
+        return None
+
+    def restore(self, state: Any) -> None:
+        """Take up what `state` returned."""

@@ -1,0 +1,51 @@
+"""A blind rule for weak sensors, which uses that each holds the constant false-alarm rate (CFAR) it was set to."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from cophase_core.arrays import Array, Flags
+from cophase_core.schemes.sensing import Sensing
+from cophase_fusion.schemes.sensing.rules import AirSum, Ballot, FusionRule
+from cophase_fusion.schemes.sensing.rules.mixture import MixtureLearner
+from cophase_fusion.schemes.sensing.rules.optimal import llr_threshold
+from cophase_fusion.schemes.sensing.rules.sum_mixture import SumLearner
+from cophase_fusion.schemes.sensing.rules.vote_mixture import VoteLearner
+
+_LEARNERS: dict[str, type[MixtureLearner]] = {"ideal": VoteLearner, "slots": VoteLearner, "over_the_air": SumLearner}
+
+
+class CfarEmRule(FusionRule):
+    """The Bayes rule on a learnt mixture whose absent class is known. A change of `reporting` starts it afresh."""
+
+    def __init__(self) -> None:
+        self._reporting = ""
+        self._learner = MixtureLearner()
+
+    def decide(self, ballot: Ballot) -> Flags:
+        learner = self._choose(ballot.scheme.reporting)
+        assert isinstance(learner, VoteLearner)
+        learner.take_conditions(ballot)
+        return self._decide(ballot.scheme, ballot.votes > 0)
+
+    def decide_sum(self, air: AirSum) -> Flags:
+        learner = self._choose(air.scheme.reporting)
+        assert isinstance(learner, SumLearner)
+        learner.take_conditions(air)
+        return self._decide(air.scheme, air.levels[:, None])
+
+    def learnt(self) -> Mapping[str, Any]:
+        return {**self._learner.learnt(), "basis": self._learner.basis} if self._reporting else {}
+
+    def state(self) -> Any:
+        return {"reporting": self._reporting, "arrays": self._learner.state()} if self._reporting else None
+
+    def restore(self, state: Any) -> None:
+        self._choose(state["reporting"]).restore(state["arrays"])
+
+    def _decide(self, scheme: Sensing, reports: Array) -> Flags:
+        return self._learner.log_odds(reports, scheme.memory_blocks) > llr_threshold(scheme)
+
+    def _choose(self, reporting: str) -> MixtureLearner:
+        if reporting != self._reporting:
+            self._reporting, self._learner = reporting, _LEARNERS[reporting]()
+        return self._learner

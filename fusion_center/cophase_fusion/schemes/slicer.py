@@ -1,0 +1,176 @@
+"""Nearest-point decisions, compiled. Each kernel works on one block, which then stays in the cache."""
+
+import math
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from cophase_core.arrays import Labels, Reals, Samples, label_type
+from cophase_core.dsp.constellations import Constellation
+from cophase_core.jit import block_kernel, kernel
+
+_NEGLIGIBLE = 16.0
+"""A weight this many nepers under the largest is lost in the rounding of the samples."""
+
+
+class SlicerTable(NamedTuple):
+    """A constellation as the kernels take it. Square QAM and PAM are sliced by rounding, others by search."""
+
+    re: Reals
+    im: Reals
+    """The points in cell order: by rising I, then rising Q, when they form a grid."""
+    labels: Labels
+    """The label of each cell."""
+    columns: int
+    rows: int
+    """Levels on the I and Q axes; 0 if the points form no grid."""
+    step: np.float32
+    """Between levels; 1 if the points form no grid."""
+
+
+@lru_cache(maxsize=64)
+def slicer_table(constellation: Constellation) -> SlicerTable:
+    points = constellation.points
+    order = np.arange(len(points))
+    columns, rows, step = 0, 0, 1.0
+    if constellation.family in ("qam", "pam"):
+        order = np.lexsort((points.imag, points.real))
+        levels = np.unique(points.real)
+        columns, rows, step = len(levels), len(points) // len(levels), levels[1] - levels[0]
+    labels = order.astype(label_type(len(points)))
+    return SlicerTable(points.real[order], points.imag[order], labels, columns, rows, np.float32(step))
+
+
+@block_kernel
+def slice_block(re: Reals, im: Reals, gain: complex, table: SlicerTable, cells: Labels) -> tuple[bool, complex]:
+    """Put in int32 `cells` the nearest point x̂ to each sample r over `gain`.
+
+    Returns whether any cell has changed, and the gain that fits these points best, Σ x̂*·r / Σ|x̂|².
+    """
+    inverse = gain.conjugate() * (1 / (table.step * max(gain.real**2 + gain.imag**2, 1e-30)))
+    a, b, changed = np.float32(inverse.real), np.float32(inverse.imag), np.int32(0)
+    real = imag = energy = zero = np.float32(0)
+    if table.columns:
+        last_i, last_q = np.float32(table.columns - 1), np.float32(table.rows - 1)
+        middle_i, middle_q = np.float32(last_i / 2), np.float32(last_q / 2)
+        for n in range(len(re)):
+            i = np.rint(min(max(a * re[n] - b * im[n] + middle_i, zero), last_i))
+            q = np.rint(min(max(a * im[n] + b * re[n] + middle_q, zero), last_q))
+            cell, x, y = np.int32(i * np.float32(table.rows) + q), i - middle_i, q - middle_q
+            real, imag, energy = real + x * re[n] + y * im[n], imag + x * im[n] - y * re[n], energy + x * x + y * y
+            changed, cells[n] = np.int32(changed | (cell ^ cells[n])), cell
+    else:
+        for n in range(len(re)):
+            cell = _search(a * re[n] - b * im[n], a * im[n] + b * re[n], table)
+            x, y = table.re[cell], table.im[cell]
+            real, imag, energy = real + x * re[n] + y * im[n], imag + x * im[n] - y * re[n], energy + x * x + y * y
+            changed, cells[n] = np.int32(changed | (cell ^ cells[n])), cell
+    return bool(changed), complex(real, imag) * (1 / float(energy * table.step)) if energy > 0 else gain
+
+
+@block_kernel
+def _search(x: np.float32, y: np.float32, table: SlicerTable) -> np.int32:
+    best, least = 0, np.float32(np.inf)
+    for m in range(len(table.re)):
+        # The squared distance less |x + jy|², which would swamp it when the gain is tiny.
+        distance = table.re[m] * (table.re[m] - x - x) + table.im[m] * (table.im[m] - y - y)
+        if distance < least:
+            best, least = m, distance
+    return np.int32(best)
+
+
+@block_kernel
+def label_block(cells: Labels, table: SlicerTable, labels: Labels) -> None:
+    last = np.uint32(len(table.labels) - 1)  # a sample that has overflowed may have any cell
+    for n in range(len(cells)):
+        labels[n] = table.labels[min(np.uint32(cells[n]), last)]
+
+
+@block_kernel
+def search_block(parts: Reals, candidates: Reals, best: Labels, work: Reals) -> None:
+    """Find the nearest of (count, dimensions) candidates to each column of (dimensions, samples) `parts`.
+
+    `best` is int32, and `work` is (2, samples) of scratch space.
+    """
+    least, distance = work[0], work[1]
+    least[:] = np.inf
+    best[:] = 0
+    for m in range(len(candidates)):
+        distance[:] = 0
+        for axis in range(0, len(parts), 2):
+            re, im, x, y = parts[axis], parts[axis + 1], candidates[m, axis], candidates[m, axis + 1]
+            for n in range(len(best)):
+                distance[n] += (re[n] - x) * (re[n] - x) + (im[n] - y) * (im[n] - y)
+        for n in range(len(best)):
+            nearer = distance[n] < least[n]
+            best[n] = np.int32(m) if nearer else best[n]
+            least[n] = distance[n] if nearer else least[n]
+
+
+@kernel
+def soft_decisions(re: Reals, im: Reals, gain: complex, table: SlicerTable) -> tuple[float, complex, float]:
+    """Weigh each point s by exp(−|r − gain·s|²).
+
+    Returns the block's log-likelihood up to a term that is the same for all gains, Σ (E x)*·r and Σ E|x|².
+    """
+    if not table.columns:
+        return _soften(re, im, gain, table.re.astype(np.float64) + 1j * table.im)
+    # The weights of a grid are a product over its two axes.
+    along = _soften(re, im, gain, table.re[:: table.rows].astype(np.complex128))
+    across = _soften(re, im, gain, 1j * table.im[: table.rows].astype(np.complex128))
+    return along[0] + across[0], along[1] + across[1], along[2] + across[2]
+
+
+@kernel
+def _soften(re: Reals, im: Reals, gain: complex, points: Samples) -> tuple[float, complex, float]:
+    energies = points.real**2 + points.imag**2
+    scaled, costs, exponents = 2 * gain * points, abs(gain) ** 2 * energies, np.empty(len(points))
+    likelihood, correlation, energy = 0.0, 0j, 0.0
+    for n in range(len(re)):
+        top = -math.inf
+        for m in range(len(points)):
+            exponents[m] = scaled[m].real * re[n] + scaled[m].imag * im[n] - costs[m]
+            top = max(top, exponents[m])
+        total, mean, square = 0.0, 0j, 0.0
+        for m in range(len(points)):
+            if exponents[m] - top > -_NEGLIGIBLE:
+                weight = math.exp(exponents[m] - top)
+                total += weight
+                mean += weight * points[m]
+                square += weight * energies[m]
+        likelihood += top + math.log(total)
+        correlation += mean.conjugate() * complex(re[n], im[n]) * (1 / total)
+        energy += square / total
+    return likelihood, correlation, energy
+
+
+@block_kernel
+def split(block: Samples, re: Reals, im: Reals) -> None:
+    for n in range(len(block)):
+        re[n], im[n] = block[n].real, block[n].imag
+
+
+@kernel
+def _nearest(samples: Samples, gains: Samples, table: SlicerTable, labels: Labels) -> None:
+    length = samples.shape[1]
+    re, im = np.empty(length, np.float32), np.empty(length, np.float32)
+    cells = np.zeros(length, np.int32)
+    for block in range(len(samples)):
+        split(samples[block], re, im)
+        slice_block(re, im, gains[block], table, cells)
+        label_block(cells, table, labels[block])
+
+
+def prepared(samples: Samples) -> Samples:
+    """Samples in the one array type that the kernels are compiled for."""
+    samples = np.ascontiguousarray(samples, np.complex64)
+    return samples if samples.flags.behaved else samples.copy()
+
+
+def nearest(samples: Samples, constellation: Constellation, gains: Samples | None = None) -> Labels:
+    """The label of the nearest point to each of (blocks, symbols) samples, given each block's gain."""
+    labels = np.empty(samples.shape, label_type(constellation.size))
+    scale = np.ones(len(samples), complex) if gains is None else np.array(gains, complex)
+    _nearest(prepared(samples), scale, slicer_table(constellation), labels)
+    return labels

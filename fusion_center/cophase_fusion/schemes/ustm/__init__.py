@@ -1,0 +1,1 @@
+"""The receiver of unitary space-time modulation."""

@@ -1,0 +1,1 @@
+"""The zero-feedback receiver, and its non-coherent detectors."""

@@ -1,0 +1,1 @@
+"""Decisions against the truth: error counts, their confidence intervals, and energy."""

@@ -1,0 +1,199 @@
+"""Counts and their uncertainty. Errors cluster within a block, so the block is the unit of evidence."""
+
+import math
+import operator
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cophase_core.arrays import Labels
+from cophase_core.errors import RunFailed
+
+_HANDFUL = 30
+
+
+class Tally(NamedTuple):
+    """Sums over blocks from which a ratio and its interval follow. `a + b` pools two tallies."""
+
+    errors: float = 0
+    """The events counted: errors for an error rate, successes for a success rate, or a sum to average."""
+    trials: int = 0
+    blocks: int = 0
+    """Blocks with at least one trial."""
+    hit_blocks: int = 0
+    """Blocks with at least one event."""
+    errors_squared: float = 0
+    errors_by_trials: float = 0
+    trials_squared: int = 0
+    is_rate: bool = True
+    at_stake: int = 0
+    """The trials that can fail together in a block unlike any that was met."""
+    ceiling: float = 0
+    """For a mean of costs, which is no rate: the most that one trial can cost. Otherwise 0."""
+    is_count: bool = False
+    """For a mean: whether it is of counts, so that it cannot be negative."""
+
+    @classmethod
+    def of(cls, errors: ArrayLike, trials: ArrayLike = 1, *, is_rate: bool = True) -> "Tally":
+        """From each block's events and trials; `trials` may be one number for all blocks."""
+        hits = np.asarray(errors, float).ravel()
+        total = float(np.add.reduce(hits))
+        if isinstance(trials, int) or np.size(trials) != hits.size:
+            each = trials if isinstance(trials, int) else np.asarray(trials).item()
+            tried, blocks, mixed, squared = each * hits.size, hits.size * bool(each), each * total, each**2 * hits.size
+        else:
+            tries = np.asarray(trials, float).ravel()
+            each = tries.max(initial=0)
+            tried, blocks, mixed, squared = tries.sum(), int(np.count_nonzero(tries)), hits @ tries, tries @ tries
+        return cls(
+            errors=_plain(total),
+            trials=int(tried),
+            blocks=blocks,
+            hit_blocks=int(np.count_nonzero(hits)),
+            errors_squared=_plain(hits.dot(hits)),
+            errors_by_trials=_plain(mixed),
+            trials_squared=int(squared),
+            is_rate=is_rate,
+            at_stake=int(each),
+        )
+
+    @classmethod
+    def mean(cls, values: ArrayLike) -> "Tally":
+        """For the mean of one number a block, such as a count of iterations."""
+        given = np.asarray(values)
+        return cls.of(given, is_rate=False)._replace(is_count=given.dtype.kind in "iu" and bool((given >= 0).all()))
+
+    def __add__(self, other: "Tally") -> "Tally":  # type: ignore[override]
+        sums, is_rate = map(operator.add, self[:-4], other), self.is_rate and other.is_rate
+        ceiling = max(self.ceiling, other.ceiling)
+        if ceiling and any(part.is_rate and part.trials for part in (self, other)):
+            ceiling = max(ceiling, 1)
+        is_count = all(part.is_count for part in (self, other) if part.trials) and not is_rate
+        return Tally._make([*sums, is_rate, max(self.at_stake, other.at_stake), ceiling, is_count])
+
+    def as_one_block(self) -> "Tally":
+        """The same counts as a single unit of evidence, for blocks that are not independent."""
+        one = Tally.of([self.errors], self.trials, is_rate=self.is_rate)
+        return one._replace(at_stake=self.at_stake, ceiling=self.ceiling, is_count=self.is_count)
+
+    @property
+    def is_bounded(self) -> bool:
+        """Whether a trial counts from 0 to a known most, so that even a count of 0 has an interval."""
+        return self.is_rate or self.ceiling > 0
+
+    @property
+    def value(self) -> float:
+        return self.errors / self.trials
+
+    @property
+    def stderr(self) -> float:
+        """Standard error of the ratio estimator over independent blocks."""
+        if self.blocks < 2:
+            return 0.0
+        ratio = self.value
+        scatter = self.errors_squared - 2 * ratio * self.errors_by_trials + ratio**2 * self.trials_squared
+        return math.sqrt(max(scatter, 0) * self.blocks / (self.blocks - 1)) / self.trials
+
+    def interval(self) -> tuple[float, float]:
+        """The 95% interval.
+
+        For a rate it is Clopper and Pearson's, on the number of independent trials that would give
+        the observed standard error (Korn and Graubard 1998). With no scatter to go by, as with no
+        errors, every block counts as one trial, since a whole block can fail at once.
+
+        A blind receiver loses a whole block so rarely that the scatter often shows no sign of it. So the
+        ends also reach as far as they would with one more block, all of it missed or all of it hit.
+
+        A mean cost is taken as a share of its `ceiling`, with room for one more trial of that cost.
+        """
+        if self.is_rate:
+            return self._rate_interval(self.trials)
+        if self.ceiling:
+            return self._cost_interval()
+        reach = self._student() * self.stderr
+        return max(self.value - reach, 0.0 if self.is_count else -math.inf), self.value + reach
+
+    def _student(self) -> float:
+        from scipy.special import stdtrit  # here, as a sensor with a plug-in imports this module
+
+        return float(stdtrit(self.blocks - 1, 0.975)) if self.blocks > 1 else 0.0
+
+    def _rate_interval(self, most_trials: float) -> tuple[float, float]:
+        from scipy.special import betaincinv
+
+        value, stderr, size = self.value, self.stderr, float(self.blocks)
+        if stderr > 0:
+            size = value * (1 - value) / stderr**2 * (1.96 / self._student()) ** 2
+            # Student's factor would leave a handful of blocks worth far less than the one trial that each is at least.
+            size = max(min(size, most_trials), min(self.blocks, _HANDFUL))
+        hits = value * size
+        low = float(betaincinv(hits, size - hits + 1, 0.025)) if value > 0 else 0.0
+        high = float(betaincinv(hits + 1, size - hits, 0.975)) if value < 1 else 1.0
+        if self.at_stake > 1:
+            low = min(low, (self + Tally.of(0, self.at_stake))._quantile(0.025))
+            high = max(high, (self + Tally.of(self.at_stake, self.at_stake))._quantile(0.975))
+        # Markov's inequality holds for any law, so no end needs to lie further out than it says.
+        return max(low, 0.025 * value), min(high, 1 - 0.025 * (1 - value))
+
+    def _cost_interval(self) -> tuple[float, float]:
+        top = self.ceiling
+        shares = self._replace(
+            errors=min(self.errors / top, self.trials),
+            errors_squared=self.errors_squared / top**2,
+            errors_by_trials=self.errors_by_trials / top,
+            is_rate=True,
+            ceiling=0,
+        )
+        # Cheap errors scatter less than a rate of this size would, so the trials set no limit to the evidence.
+        low, high = shares._rate_interval(math.inf)
+        return top * low, top * max(high, (shares + Tally.of(1))._quantile(0.975))
+
+    def _quantile(self, level: float) -> float:
+        """Of the beta law with this value as its mean and this standard error as its spread."""
+        from scipy.special import betaincinv
+
+        value, stderr = self.value, self.stderr
+        if not stderr:
+            return value
+        size = value * (1 - value) / stderr**2 + 1
+        return float(betaincinv(value * size, (1 - value) * size, level))
+
+    def report(self) -> dict[str, float]:
+        low, high = self.interval()
+        counts = {"errors": self.errors, "trials": self.trials}
+        return {"value": self.value, "stderr": self.stderr, "low": low, "high": high, **counts}
+
+
+Tallies = dict[str, Tally]
+
+
+def pool(total: Tallies, more: Mapping[str, Tally]) -> None:
+    """Add `more` into `total`."""
+    for name, tally in more.items():
+        total[name] = total[name] + tally if name in total else tally
+
+
+def report(tallies: Mapping[str, Tally]) -> dict[str, dict[str, float]]:
+    """The `metrics` object of a summary. A metric with no trials is left out."""
+    return {name: tally.report() for name, tally in tallies.items() if tally.trials}
+
+
+def symbol_errors(decided: Labels, sent: Labels, alphabet: int) -> Tallies:
+    """`ser`, and `ber` if the alphabet is a power of two, from (blocks, symbols) labels."""
+    from cophase_fusion.scoring.error_counts import count_errors  # here, as a sensor with a plug-in imports this module
+
+    if decided.shape != sent.shape:
+        raise RunFailed(f"the receiver decided {decided.shape[1]} symbols a block, and {sent.shape[1]} were sent")
+    if decided.max(initial=0) >= alphabet or (decided.dtype.kind == "i" and decided.min(initial=0) < 0):
+        raise RunFailed(f"the receiver must decide on labels from 0 to {alphabet - 1}, or bring a `score` of its own")
+    symbols, bits = count_errors(np.bitwise_count(decided.astype(sent.dtype, copy=False) ^ sent, order="C"))
+    tallies = {"ser": Tally.of(symbols, sent.shape[1])}
+    if alphabet.bit_count() == 1:
+        tallies["ber"] = Tally.of(bits, sent.shape[1] * (alphabet.bit_length() - 1))
+    return tallies
+
+
+def _plain(number: float) -> float:
+    return int(number) if float(number).is_integer() else float(number)

@@ -1,0 +1,198 @@
+"""The fusion center on MQTT."""
+
+from typing import Any
+
+from cophase_core.errors import BadInput, RunFailed
+from cophase_core.protocol.checkpoint import Resumption
+from cophase_core.protocol.codec import Malformed, Repeated, decode, from_json, to_json
+from cophase_core.protocol.header import Header, too_new
+from cophase_core.protocol.messages import Ack, Chunk, End, RoundSamples, RunOffer
+from cophase_core.protocol.round_samples import unpack
+from cophase_core.protocol.service import Service, log
+from cophase_core.protocol.topics import Topics
+from cophase_fusion.center import Center
+from cophase_fusion.feed import Feed
+from cophase_fusion.run_locator import RunLocator
+from cophase_fusion.scoring.tally import Tallies, pool
+
+_IDLE_S = 0.5
+_FEED_S = 0.2
+_LOG_LINE_S = 5
+_LINGER_S = 2
+"""After the last round, the time for the channel server to hear that the run is logged."""
+
+
+class FusionService(Service):
+    """Accepts a run, passes its rounds to the `Center` in order, and acknowledges each once it is logged."""
+
+    def __init__(self, topics: Topics, locator: RunLocator, *, only_run: str | None = None) -> None:
+        """`only_run` is the id of the one run to serve."""
+        super().__init__()
+        locator.check()
+        self._topics = topics
+        self._locator = locator
+        self._only_run = only_run
+        self.center: Center | None = None
+        self.summary: dict[str, Any] | None = None
+        self._epoch: str | None = None
+        self.error: str | None = None
+        self._feed: Feed | None = None
+        self._recent: Tallies = {}
+        self._busy_at = self._heard_at = self._fed_at = self._logged_at = 0.0
+        self._closed_at: float | None = None
+        self.subscriptions = [topics.air, topics.status]
+
+    def connected(self, now: float) -> None:
+        self._heard_at = now
+        self._report(now, idle=True)
+
+    def stop(self) -> None:
+        """Write a summary of what is logged, and leave the run open to be continued."""
+        if self.center and self.summary is None:
+            self.summary = self.center.close(finished=False)
+        self.done = True
+
+    def receive(self, topic: str, payload: bytes, retained: bool, now: float) -> None:
+        if topic == self._topics.status:
+            self._on_status(from_json(payload), now)
+            return
+        message = decode(payload, RunOffer, Chunk, RoundSamples, End)
+        try:
+            if isinstance(message, RunOffer):
+                self._on_offer(message, now)
+            elif self.center is None or message.epoch != self._epoch:
+                raise Repeated("a message of another channel server")
+            elif self.summary is not None:
+                self._report(now)
+            elif isinstance(message, RoundSamples):
+                self._on_round(self.center, message, now)
+            elif isinstance(message, Chunk):
+                self._on_chunk(self.center, message, now)
+            elif message.rounds == self.center.summarizer.rounds:
+                self._close(self.center, now)
+        except RunFailed as error:
+            if self.center is None:
+                raise
+            self._close(self.center, now, str(error))
+
+    def tick(self, now: float) -> None:
+        if self._closed_at is not None and now - self._closed_at > _LINGER_S:
+            self.done = True
+        if now - self._busy_at >= _IDLE_S:
+            self._report(now, idle=True)
+        if now - self._fed_at >= _FEED_S:
+            self._publish_feed(now)
+        lonely = now - self._heard_at > (5 if self._epoch else 0.5)
+        self.wait_for(f"a channel server on network '{self._topics.network}'" if lonely else None, now)
+
+    def _on_status(self, status: Any, now: float) -> None:
+        if not isinstance(status, dict):
+            raise Malformed("not a status")
+        if self._epoch and status.get("server") == self._epoch:
+            self._heard_at = now
+            self.done = self.summary is not None and status.get("state") == "finished"
+
+    def _on_offer(self, offer: RunOffer, now: float) -> None:
+        data = from_json(offer.header_json)
+        if reason := too_new(data):
+            self.send(self._topics.ack, Ack(epoch=offer.epoch, error=f"the run {reason} the center").encode())
+            return
+        try:
+            header = Header.model_validate(data)
+            _ = header.parsed
+        except ValueError as error:
+            raise Malformed(f"a run that cannot be served here: {error}") from None
+        if self._only_run not in (None, header.id):
+            raise Repeated("an offer of another run")
+        center = self.center
+        continues = center and (
+            center.header.id == header.id or (not offer.under_way and center.header.same_job(header))
+        )
+        if center and not continues and (offer.under_way or not self._locator.many or self.summary):
+            reason = f"it is logging run {center.header.id}, of another scenario; restart it with another --out"
+            self.send(self._topics.ack, Ack(epoch=offer.epoch, error=reason).encode())
+            return
+        if center is None or not continues:
+            center = self._begin(header, offer.under_way)
+        self._epoch, self._heard_at = offer.epoch, now
+        if center.done and self.summary is None:
+            self._close(center, now)
+        self._report(now, idle=True, resume=True)
+
+    def _begin(self, header: Header, under_way: bool) -> Center:
+        if self.center:
+            self.center.close(finished=False)
+        self.center = center = self._locator.open(header, under_way=under_way)
+        self._feed = Feed(center)
+        rounds, where = center.summarizer.rounds, center.folder.path if center.folder else None
+        log.info("continuing %s from round %d" if rounds else "logging to %s from round %d", where, rounds)
+        return center
+
+    def _publish_feed(self, now: float) -> None:
+        if self._feed and self._feed.unseen:
+            self.send(self._topics.feed, to_json(self._feed.message() | {"dropped": self.dropped}), retain=True)
+            self._fed_at = now
+
+    def _on_round(self, center: Center, samples: RoundSamples, now: float) -> None:
+        if samples.round != center.summarizer.rounds:
+            raise Repeated("a round out of turn")
+        record = center.take(*unpack(samples))
+        self.send(self._topics.results, to_json(center.result(record)))
+        if center.done:
+            self._close(center, now)
+        else:
+            self._report(now)
+        pool(self._recent, record.tallies)
+        if now - self._logged_at >= _LOG_LINE_S:
+            rates = [f"{name} {tally.value:.3g}" for name, tally in self._recent.items() if tally.trials]
+            log.info("%s", ", ".join([f"round {samples.round}: {len(record.active)} sensors", *rates[:1]]))
+            self._recent, self._logged_at = {}, now
+
+    def _on_chunk(self, center: Center, chunk: Chunk, now: float) -> None:
+        copy, offset = self._wanted()
+        if copy is None or center.folder is None or (chunk.name, chunk.offset) != (copy, offset):
+            raise Repeated("a chunk out of turn")
+        manifest = center.header.files[copy]
+        center.folder.append_input(copy, chunk.data[: manifest.size - offset])
+        if not chunk.data and offset < manifest.size:
+            raise BadInput(f"{manifest.name} changed while the run was starting; start again")
+        self._report(now, resume=True)
+
+    def _wanted(self) -> tuple[str | None, int]:
+        """The first file of which the folder lacks a part, and how much of it there is."""
+        if self.center and self.center.folder and self.summary is None and not self.center.summarizer.rounds:
+            for copy, manifest in self.center.header.files.items():
+                path = self.center.folder.input_path(copy)
+                if not path.exists() or path.stat().st_size < manifest.size:
+                    return copy, path.stat().st_size if path.exists() else 0
+        return None, 0
+
+    def _close(self, center: Center, now: float, error: str | None = None) -> None:
+        try:
+            self.summary = center.close(finished=error is None, failure=error)
+        except RunFailed as failure:
+            error = str(failure)
+            self.summary = center.close(finished=False, failure=error)
+        self.error, self._closed_at = error, now
+        self._publish_feed(now)
+        self._report(now)
+
+    def _report(self, now: float, *, idle: bool = False, resume: bool = False) -> None:
+        center, (copy, offset) = self.center, self._wanted()
+        state = None
+        if center and resume:
+            last = center.summarizer.last
+            settings = last.plan.settings if last else None
+            state = Resumption(header=center.header, checkpoint=center.checkpoint, settings=settings).encode()
+        ack = Ack(
+            epoch=self._epoch,
+            next_round=center.summarizer.rounds if center else 0,
+            idle=idle,
+            wanted=copy,
+            offset=offset,
+            resume_json=state,
+            finished=self.summary is not None,
+            error=self.error,
+        )
+        self._busy_at = now
+        self.send(self._topics.ack, ack.encode())

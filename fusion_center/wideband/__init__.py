@@ -1,1 +1,0 @@
-"""The parts of the OFDM receiver: finding the pilots, and equalising."""

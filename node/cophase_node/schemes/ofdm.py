@@ -1,0 +1,43 @@
+"""Send the common OFDM symbols, if asked with every subcarrier turned against its own channel phase."""
+
+import numpy as np
+
+from cophase_core.arrays import Labels, Samples
+from cophase_core.dsp.ofdm import combs, to_subcarriers, to_time, without_weak_taps, zadoff_chu
+from cophase_core.dsp.phasors import unit_phasor
+from cophase_core.rounds import Burst
+from cophase_core.schemes.ofdm import Ofdm
+from cophase_node.transmitter import Heard, Transmitter
+
+
+class OfdmTransmitter(Transmitter[Ofdm]):
+    """Sends precoded OFDM symbols with a comb of pilots."""
+
+    @staticmethod
+    def modulate(scheme: Ofdm, message: Labels) -> Samples:
+        """The samples to send or, if each sensor has yet to turn them, the subcarriers."""
+        values, comb = scheme.precode(message)
+        combs(values, scheme.pilots)[np.arange(len(values)), comb] = zadoff_chu(scheme.pilots)
+        waveform = values.astype(np.complex64) if scheme.cophased else to_time(values, scheme.cyclic_prefix)
+        return waveform.reshape(len(message), scheme.symbols_per_block, -1)
+
+    def transmit(self, heard: Heard[Ofdm]) -> Burst:
+        scheme, blocks = heard.scheme, heard.clock.blocks
+        if not scheme.cophased:
+            return Burst(heard.waveform.reshape(blocks, -1))
+        turns = unit_phasor(-np.angle(estimate_response(scheme, heard.pilots)))
+        samples = to_time(heard.waveform * turns, scheme.cyclic_prefix)
+        return Burst(samples.reshape(blocks, -1), turns.mean(axis=2))
+
+
+def estimate_response(scheme: Ofdm, pilots: Samples) -> Samples:
+    """The channel on each subcarrier, (..., subcarriers), from the downlink pilot symbol as it was heard.
+
+    Raw estimates are rough from one subcarrier to the next, which the receiver's comb cannot follow.
+    `refine` smooths them by keeping only the taps that stand out of the noise.
+    """
+    response = to_subcarriers(pilots, scheme.cyclic_prefix) * zadoff_chu(scheme.subcarriers).conj()
+    if not scheme.refine:
+        return response
+    taps = np.fft.ifft(response, norm="ortho")
+    return np.fft.fft(without_weak_taps(taps, np.arange(scheme.subcarriers), scheme.cyclic_prefix), norm="ortho")

@@ -1,0 +1,48 @@
+"""The in-process engine's short cuts must change no bit."""
+
+import numpy as np
+import pytest
+
+import cophase
+from cophase import engine
+from cophase_channel.sources import Sources
+
+EVENTS = [
+    {"at_round": 1, "command": "fault", "sensors": [0], "fault": "invert"},
+    {"at_round": 1, "command": "fault", "sensors": [3, 4], "fault": "random_phase"},
+    {"at_round": 1, "command": "fault", "sensors": [5], "fault": "stuck_phase"},
+    {"at_round": 2, "command": "fault", "sensors": [7], "fault": "drop", "probability": 1},
+    {"at_round": 2, "command": "mute", "sensors": [1]},
+    {"at_round": 2, "command": "set", "sensors": [2], "values": {"channel.pilot_snr_db": 0}},
+    {"at_round": 3, "command": "set", "values": {"scheme.constellation": "ook"}},
+]
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        {"scheme.constellation": "bpsk", "scheme.data_symbols": 5, "blocks_per_round": 1},
+        {"scheme.constellation": [1, 2, -1.5], "channel.interferer": "tone", "channel.fading": "rician"},
+        {"scheme.constellation": "8psk", "channel.calibration_error_deg": 9, "channel.gain_db": [0, -7]},
+        {"scheme.constellation": "1024qam", "scheme.data_symbols": 2051, "blocks_per_round": 33},
+        {"sensors": 40, "scheme.pilot_symbols": 19, "scheme.data_symbols": 33, "blocks_per_round": 257},
+        {},
+    ],
+)
+def test_one_answer_for_many_sensors_with_each_label_once_equals_sending_every_symbol(values, monkeypatch):
+    scenario = cophase.load_scenario({"rounds": 4, "sensors": 9, "events": EVENTS}, values)
+
+    def play(by_label):
+        def choose(air):
+            assert usual(air)
+            return by_label
+
+        monkeypatch.setattr(engine, "_plays_by_label", choose)
+        return list(engine.scripted_rounds(scenario, Sources(scenario.inputs)))
+
+    usual = engine._plays_by_label
+    for short, full in zip(play(True), play(False), strict=True):
+        assert np.array_equal(short.samples, full.samples)
+        assert np.array_equal(short.truth.gain, full.truth.gain)
+        assert short.truth.phasors == pytest.approx(full.truth.phasors, rel=1e-6)
+        assert short.truth.energy == pytest.approx(full.truth.energy, rel=1e-12)

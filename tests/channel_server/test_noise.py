@@ -1,0 +1,67 @@
+"""The compiled Gaussian draw, against NumPy's generator and functions and against its law."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from cophase_channel.air.noise import LANES, box_muller, complex_normal, step_lanes
+from cophase_core.randomness import keyed_rng
+
+
+def test_each_lane_is_numpys_generator():
+    states, words = keyed_rng("lanes").bit_generator.random_raw((3, LANES)), np.empty((2, 5, LANES), np.uint64)
+    first = states.copy()
+    step_lanes(states, 0, words[0])
+    step_lanes(states, 5, words[1])
+    for lane in range(LANES):
+        generator = np.random.SFC64()
+        generator.state = generator.state | {"state": {"state": np.append(first[:, lane], np.uint64(0))}}
+        np.testing.assert_array_equal(words[..., lane].ravel(), generator.random_raw(10))
+
+
+def test_the_series_are_as_good_as_single_precision_out_to_the_last_word():
+    edges = np.array([0, 1, 2, 2**30, 2**31 - 1, 2**31, 3 * 2**30, 2**32 - 1000, 2**32 - 1], np.uint64)
+    drawn = keyed_rng("words").bit_generator.random_raw(100_000)
+    tails = drawn & ~np.uint64(2**32 - 2**12)
+    words = np.concatenate([(edges[:, None] << np.uint64(32) | edges).ravel(), drawn, tails])
+    samples = np.empty(len(words), np.complex64)
+    box_muller(words, samples.view(np.float32))
+    uniform = ((words.astype(np.uint32).astype(np.float32) + np.float32(0.5)) / 2**32).astype(float)
+    angle = (words >> np.uint64(32)).astype(np.int32) * np.pi / 2**31
+    np.testing.assert_allclose(samples, np.sqrt(-np.log(uniform)) * np.exp(1j * angle), rtol=1e-6)
+
+
+def test_the_power_is_exponential_down_to_one_in_a_million():
+    levels = np.arange(15)
+    counts = sum(
+        np.histogram(np.abs(complex_normal(keyed_rng("tail", n), (2**20,))) ** 2, [*levels, np.inf])[0]
+        for n in range(16)
+    )
+    assert stats.chisquare(counts, 2**24 * -np.diff(np.exp(-levels), append=0)).pvalue > 1e-3
+
+
+def test_samples_are_circular_and_white_within_a_draw_and_between_neighbouring_keys():
+    count = 2**16
+    one, other = (complex_normal(keyed_rng(1, round, "noise"), (count,)) for round in (0, 1))
+    assert stats.kstest(np.angle(one), stats.uniform(-np.pi, 2 * np.pi).cdf).pvalue > 1e-3
+    spectrum = np.fft.fft(one)
+    for partner, lags in ((one, slice(1, None)), (one.conj(), slice(None)), (other, slice(None))):
+        correlations = np.fft.ifft(spectrum * np.fft.fft(partner).conj())[lags]
+        # Each is Gaussian with a power of at most 2·count. One in a thousand draws has a peak 18 times that.
+        assert np.abs(correlations).max() ** 2 < 2 * 18 * count
+
+
+@pytest.mark.parametrize("length", [0, 1, 7, 63, 65, 1023, 1025, 2049])
+def test_a_longer_draw_begins_with_the_shorter_one(length):
+    np.testing.assert_array_equal(
+        complex_normal(keyed_rng(1), (length,)), complex_normal(keyed_rng(1), (3000,))[:length]
+    )
+
+
+def test_a_keyed_generator_spawns_children_that_differ_and_repeat():
+    def draws():
+        rng = keyed_rng(1, "parent")
+        return [generator.random() for generator in (*rng.spawn(2), *rng.spawn(1), rng)]
+
+    assert len(set(draws())) == 4
+    assert draws() == draws()

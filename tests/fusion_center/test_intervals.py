@@ -1,0 +1,97 @@
+"""The 95% interval holds the true rate in about 95% of seeds, though errors come in bursts."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import cophase
+from cophase_fusion.scoring.tally import Tally
+
+
+@pytest.mark.parametrize(("snr_db", "blocks"), [(0, 64), (10, 256), (20, 1024)])
+def test_coverage_in_rayleigh_block_fading(snr_db, blocks):
+    snr = 10 ** (snr_db / 10)
+    true_rate = (1 - np.sqrt(snr / (1 + snr))) / 2  # coherent BPSK in Rayleigh fading
+    link = {
+        "sensors": 1,
+        "rounds": 1,
+        "blocks_per_round": blocks,
+        "scheme": {"constellation": "bpsk", "receiver": "genie", "data_symbols": 50},
+        "channel": {"data_snr_db": snr_db, "pilot_snr_db": 100},
+    }
+    found = [cophase.simulate(link, {"seed": seed})["metrics"]["ber"] for seed in range(200)]
+    covered = sum(metric["low"] <= true_rate <= metric["high"] for metric in found)
+    # Of 200 seeds, exact 95% intervals cover from 180 to 198 with a probability of 99.8%.
+    assert 180 <= covered <= 198
+
+
+def test_coverage_when_a_rare_block_fails_whole():
+    """As with a blind receiver: a third of the runs meet no such block, and those blocks hold most of the errors."""
+    rng, blocks, symbols, mild, rare = np.random.default_rng(1), 1000, 200, 2e-4, 1e-3
+    runs = np.where(rng.random((200, blocks)) < rare, symbols, rng.binomial(symbols, mild, (200, blocks)))
+    true_rate = rare + (1 - rare) * mild
+
+    def covered(tallies):
+        return sum(low <= true_rate <= high for low, high in map(Tally.interval, tallies))
+
+    tallies = [Tally.of(errors, symbols) for errors in runs]
+    assert covered(tallies) >= 180
+    assert covered(tally._replace(at_stake=0) for tally in tallies) < 160
+
+
+def test_only_a_blind_receiver_gets_room_for_a_lost_block():
+    link = {"rounds": 2, "blocks_per_round": 256, "channel": {"fading": "none", "data_snr_db": -2}}
+    blind, told = (cophase.simulate(link, {"scheme.receiver": name}) for name in ("kmeans", "genie"))
+    assert blind["metrics"]["ser"]["high"] > 1 - 0.025 ** (1 / 513) > 3 * told["metrics"]["ser"]["high"]
+
+
+def test_one_trial_a_block_gives_about_the_binomial_interval():
+    exact = stats.binomtest(30, 1000).proportion_ci(method="exact")
+    assert Tally.of(np.arange(1000) < 30).interval() == pytest.approx((exact.low, exact.high), rel=0.01)
+
+
+def test_no_errors_give_the_bound_for_blocks_not_for_symbols():
+    assert Tally.of(np.zeros(1000), 200).interval() == pytest.approx((0, 1 - 0.025 ** (1 / 1000)))
+
+
+def test_pooling_tallies_equals_counting_at_once():
+    errors = np.random.default_rng(1).integers(0, 9, 100)
+    assert Tally.of(errors[:30], 8) + Tally.of(errors[30:], 8) == Tally.of(errors, 8)
+    assert Tally.of(errors, 8).stderr == pytest.approx(stats.sem(errors / 8))
+
+
+@pytest.mark.parametrize(("hits", "blocks"), [(1, 2), (2, 3), (2, 4), (3, 10)])
+def test_a_handful_of_trials_give_the_binomial_interval(hits, blocks):
+    exact = stats.binomtest(hits, blocks).proportion_ci(method="exact")
+    assert Tally.of(np.arange(blocks) < hits).interval() == pytest.approx((exact.low, exact.high))
+
+
+def test_one_error_in_two_long_blocks_has_the_lower_end_that_markov_allows():
+    low, high = Tally.of([1, 0], 200).interval()
+    assert low == pytest.approx(0.025 / 400)
+    assert 0.5 < high < 0.99
+
+
+def test_a_risk_with_no_errors_may_still_hide_the_dearest_one():
+    scheme = {"kind": "sensing", "p_miss": 0, "p_false": 0, "cost_miss": 2}
+    risk = cophase.simulate({"rounds": 1, "blocks_per_round": 1000, "scheme": scheme})["metrics"]["risk"]
+    assert (risk["value"], risk["low"], risk["high"]) == pytest.approx((0, 0, 2 * (1 - 0.025 ** (1 / 1000))))
+
+
+@pytest.mark.parametrize(("p_miss", "cost", "most"), [(0.1, 10, 198), (0.004, 100, 200), (0.1, 0.1, 198)])
+def test_coverage_of_a_risk_with_costs(p_miss, cost, most):
+    """With the rare, dear miss, over a third of the runs meet none, though misses make most of the risk."""
+    scheme = {"kind": "sensing", "p_miss": p_miss, "p_false": 0.1, "fusion": "or", "cost_miss": cost}
+    link = {"sensors": 1, "rounds": 1, "blocks_per_round": 500, "scheme": scheme}
+    found = [cophase.simulate(link, {"seed": seed})["metrics"]["risk"] for seed in range(200)]
+    assert 180 <= sum(risk["low"] <= (cost * p_miss + 0.1) / 2 <= risk["high"] for risk in found) <= most
+    assert all(0 < risk["low"] < risk["value"] < risk["high"] < risk["value"] + 0.1 + cost / 50 for risk in found)
+
+
+def test_a_run_says_when_its_intervals_hold_for_its_own_draw_only():
+    def notes(**channel):
+        return cophase.simulate({"rounds": 1, "blocks_per_round": 4, "channel": channel})["notes"]
+
+    (note,) = notes(calibration_error_deg=25, cfo_ppm=1)
+    assert "only for this seed's draw of calibration errors and frequency offsets" in note
+    assert notes(cfo_ppm=1, cfo_redraw="block", doppler_hz=10, gain_db=3) == []

@@ -1,0 +1,93 @@
+"""Only the sum of an SNR and a link's gain can matter, however a scenario splits it."""
+
+import math
+
+import numpy as np
+import pytest
+
+from cophase_channel.sources import Sources
+from cophase_core.files.positions import locate
+
+from support.cases import EVERY_CASE, KINDS, load, sized
+from support.measurements import metrics, paired_difference, play
+
+SIGNS = {"channel.data_snr_db": 1, "channel.pilot_snr_db": 1, "channel.gain_db": -1}
+
+
+def moved(case, decibels):
+    """The case with higher SNRs and lower gains, also in its lists and its events."""
+
+    def shifted(values):
+        return {key: np.add(values[key], sign * decibels).tolist() for key, sign in SIGNS.items() if key in values}
+
+    channel = load(case).channel
+    events = {key: e for key, e in case.items() if key.startswith("events.") and e["command"] == "set"}
+    common = shifted({key: getattr(channel, key.removeprefix("channel.")) for key in SIGNS})
+    return case | common | {key: e | {"values": e["values"] | shifted(e["values"])} for key, e in events.items()}
+
+
+def moved_for_each(case, outcomes, inputs):
+    """The case with each sensor's own gain and path loss moved into its own SNRs, so that all gains are −7 dB."""
+    events = {}
+    for round, outcome in enumerate(outcomes[:2]):
+        for sensor in outcome.reception.plan.senders:
+            own = outcome.reception.plan.settings.of(sensor).channel
+            path_db = 0
+            if own.positions is not None:
+                distance = math.dist(locate(own.positions, inputs)[sensor], (*own.center_position, 0)[:3])
+                path_db = -10 * own.path_loss_exponent * math.log10(max(distance, 1) / own.reference_distance_m)
+            decibels = float(np.resize(own.gain_db, sensor + 1)[sensor]) + path_db + 7
+            values = {"data_snr_db": own.data_snr_db + decibels, "pilot_snr_db": own.pilot_snr_db + decibels}
+            values = {"channel": values | {"gain_db": -path_db - 7}}
+            event = {"at_round": round, "command": "set", "sensors": [sensor], "values": values}
+            events[f"events.{round}.{sensor}"] = event
+    return case | events
+
+
+def changed_blocks(first, second):
+    messages = [(a.decisions.message, b.decisions.message) for a, b in zip(first, second, strict=True)]
+    return sum((a != b).any(axis=1).sum() if a.shape == b.shape else len(a) for a, b in messages)
+
+
+def assert_same(first, second, nudged):
+    """Single-precision rounding may change a rare decision, and a blind receiver's whole block with it.
+
+    It changes more where an estimate gives two streams the same gains, so that they tie. `nudged` plays
+    the scenario with a data SNR that differs by next to nothing, and so shows how often that happens.
+    """
+    blocks, changed = sum(len(outcome.decisions.message) for outcome in first), changed_blocks(first, second)
+    allowed = 1 + blocks // 500
+    if changed > allowed:
+        allowed += 2 * max(changed_blocks(nudged(1e-4), nudged(step)) for step in (0, 2e-4, -1e-4))
+    assert changed <= allowed, f"{changed} of {blocks} blocks are decided otherwise"
+    one, other = metrics(first), metrics(second)
+    assert one.keys() == other.keys()
+    for name, found in one.items():
+        largest = max(1, found["high"]) * allowed * max(1 / blocks, 1 / found["trials"])
+        assert other[name]["value"] == pytest.approx(found["value"], abs=4 * largest), name
+
+
+def law(case):
+    case = sized(case, 30_000, most_blocks=1000)
+    scenario = load(case)
+    sources = Sources(scenario.inputs)
+
+    def nudged(decibels):
+        return play(load(case | {"channel.data_snr_db": scenario.channel.data_snr_db + decibels}), sources)
+
+    given, common = (play(load(each), sources) for each in (case, moved(case, 17 if case["seed"] % 2 else -17)))
+    assert_same(common, play(load(moved_for_each(case, given, scenario.inputs)), sources), nudged)
+    plans = [outcome.reception.plan for outcome in given]
+    if scenario.scheme.needs_truth and not all(plan.settings.effects(plan.senders) for plan in plans):
+        # A benchmark may be told exact statistics of plain links and measured ones of others, which differ a little.
+        case = sized(case, 30_000, rounds=16, most_blocks=1000)
+        runs = (play(load(each), sources) for each in (case, moved(case, 17)))
+        difference, chance = paired_difference(*runs, scenario.scheme.metrics[0])
+        assert abs(difference) <= chance
+    else:
+        assert_same(given, common, nudged)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_moving_decibels_between_the_snrs_and_the_gains_changes_no_rate(kind):
+    EVERY_CASE.check(kind, law)
