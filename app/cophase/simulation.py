@@ -92,6 +92,12 @@ def replay(run: PathLike) -> Summary:
 def replay_watched(run: PathLike, watch: Watcher | None = None) -> Summary:
     folder = RunFolder(Path(run))
     header = folder.header()
+    for manifest in header.inputs:
+        if header.files[manifest.name] != manifest:
+            raise BadInput(
+                f"{folder.path} cannot be replayed: cophase {header.version} kept the payload in place of the "
+                f"scenario's own {manifest.name}, as both have that name; run the scenario again"
+            )
     for copy, manifest in header.files.items():
         path = folder.input_path(copy)
         if not path.is_file() or Manifest.of(path) != manifest:

@@ -31,7 +31,7 @@ def test_help_loads_no_numerical_library():
 
 def test_a_sensor_loads_neither_scipy_nor_numba_whatever_its_scheme():
     script = (
-        "import node.service, cophase.plugin; from cophase_core.registry import load, names\n"
+        "import cophase_node.service, cophase.plugin; from cophase_core.registry import load, names\n"
         "for kind in names('schemes'): load('schemes', kind)().frame(), load('transmitters', kind)"
     )
     loaded = imported("-c", script)

@@ -270,3 +270,13 @@ def dotted_keys(model, within):
     for name, field in model.model_fields.items():
         inner = [kind for kind in (field.annotation, *get_args(field.annotation)) if hasattr(kind, "model_fields")]
         yield from dotted_keys(inner[0], f"{within}.{name}") if inner else [f"{within}.{name}"]
+
+
+def test_a_released_run_whose_payload_replaced_an_input_is_refused_with_the_reason():
+    """Release 0.1.0 kept one copy for both, and knew no `payload_folder`."""
+    cophase.simulate(LINK, {"channel.positions": "d.csv"}, out="run", payload="sub/d.csv")
+    Path("run/inputs/payload/d.csv").replace("run/inputs/d.csv")
+    header = json.loads(Path("run/run.json").read_text())
+    Path("run/run.json").write_text(json.dumps(header | {"payload_folder": None, "revision": 0}))
+    with pytest.raises(cophase.BadInput, match=r"kept the payload in place of the scenario's own d\.csv"):
+        cophase.replay("run")

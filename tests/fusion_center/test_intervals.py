@@ -95,3 +95,11 @@ def test_a_run_says_when_its_intervals_hold_for_its_own_draw_only():
     (note,) = notes(calibration_error_deg=25, cfo_ppm=1)
     assert "only for this seed's draw of calibration errors and frequency offsets" in note
     assert notes(cfo_ppm=1, cfo_redraw="block", doppler_hz=10, gain_db=3) == []
+
+
+@pytest.mark.parametrize("cost_miss", [3, 10])
+def test_a_risk_that_is_the_same_in_every_block_has_the_binomial_interval(cost_miss):
+    scheme = {"kind": "sensing", "p_false": 1, "fusion": "or", "prior": 0, "cost_miss": cost_miss}
+    risk = cophase.simulate({"rounds": 2, "blocks_per_round": 450, "scheme": scheme})["metrics"]["risk"]
+    exact = stats.binomtest(900 // cost_miss, 900).proportion_ci(method="exact")
+    assert (risk["low"], risk["high"]) == pytest.approx((cost_miss * exact.low, cost_miss * exact.high))

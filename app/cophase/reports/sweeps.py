@@ -16,6 +16,10 @@ from cophase_core.config.scenario import Scenario
 
 _MOST_POINTS = 1000
 _MOST_METRICS = 8
+_OUTDATED = (
+    "These are the numbers and the theory that cophase 0.1.0 stored. Some kinds of result have been corrected since; "
+    "`cophase sweep` on this folder brings them up to date, and says which it measures again."
+)
 
 
 def sweep_page(path: Path) -> bytes:
@@ -33,6 +37,8 @@ def sweep_page(path: Path) -> bytes:
         "Version": f"cophase {header['version']}",
     }
     remarks = [*map(note, result["notes"]), *(note(f"Warning: {text}", "apart") for text in result.get("warnings", ()))]
+    if "warnings" not in result:  # only release 0.1.0 stored none
+        remarks.append(note(_OUTDATED, "bad"))
     return markup.page(
         f"Sweep over {', '.join(result['keys'])}",
         result["description"],

@@ -108,7 +108,7 @@ class Grid:
         whole = [points, files, plugins, self.rules.repeat, self.rules.from_round]
         samplings = [point.sampling for point in self.points]
         if any(s.settle_blocks or (s.draws and s.many_runs) for s in samplings):
-            whole.append([astuple(sampling)[1:] for sampling in samplings])
+            whole.append([astuple(sampling)[1:-1] for sampling in samplings])
         return hashlib.sha256(json.dumps(whole, sort_keys=True).encode()).hexdigest()
 
 
@@ -143,7 +143,7 @@ def make_grid(
     schedulers = [RoundScheduler.at_start(scenario, sources) for _, scenario in found]
     metrics = _metrics(base, rules, [scheduler.settings.scheme.metrics for scheduler in schedulers])
     points = [
-        Point(*pair, metric, scheduler.settings, scheduler.senders, Sampling())
+        Point(*pair, metric, scheduler.settings, scheduler.answering, Sampling())
         for pair, metric, scheduler in zip(found, metrics, schedulers, strict=True)
     ]
     _check_axis(base, rules, points)
@@ -214,7 +214,7 @@ def _point(
             raise base.error(("rounds",), f"must be above {rules.from_round}, so that each repeated run counts; set it")
         if scenario.events:
             scheduler = RoundScheduler.at_start(scenario, Sources(inputs))
-            if scheduler.ended or not scheduler.senders:
+            if scheduler.ended or not scheduler.answering:
                 raise base.error(("events",), "leave no sensor to transmit in round 0; remove one")
     except BadKey as error:
         raise BadInput(f"{origins.get(error.key, base.name)}: {error}") from None

@@ -8,6 +8,7 @@ from typing import Any
 from cophase.sweeps.grid import Grid, cell
 from cophase.sweeps.power_axes import POWER_AXES
 from cophase.sweeps.progress import PointProgress
+from cophase.sweeps.stopping import with_room_for_a_bad_run
 from cophase.theories import approximate
 from cophase_core.files.export import csv_cell
 from cophase_fusion.scoring.tally import report
@@ -33,7 +34,9 @@ def result_of(grid: Grid, progresses: Sequence[PointProgress]) -> Result:
 
 def _point(progress: PointProgress) -> dict[str, Any]:
     point, counts = progress.point, progress.counts
-    tally = counts.tallies.get(point.metric)
+    tally, tallies = counts.tallies.get(point.metric), counts.tallies
+    if point.sampling.draws and point.sampling.many_runs and point.sampling.first_blocks:
+        tallies = {name: with_room_for_a_bad_run(own) for name, own in tallies.items()}
     return {
         "values": point.values,
         "axes": point.axes,
@@ -43,7 +46,7 @@ def _point(progress: PointProgress) -> dict[str, Any]:
         "stopped": progress.stopped or "unfinished",
         "metric": point.metric,
         "upper_bound": bool(tally and tally.trials and tally.is_bounded and not tally.errors),
-        "metrics": report(counts.tallies),
+        "metrics": report(tallies),
         "theory": counts.theory,
         "approximate": sorted(approximate(point.settings.scheme.kind) & counts.theory.keys()),
     }

@@ -33,6 +33,8 @@ class Sampling:
     """The blocks that count in the first step; 0 if every step is a whole run that ends by itself."""
     most_blocks: int = 0
     doubling_steps: int = 1
+    table_rows: int | None = None
+    """The blocks that a run has, if its source ends."""
 
     def blocks_in(self, step: int) -> int:
         return min(self.first_blocks << min(step // self.doubling_steps, 64), self.most_blocks)
@@ -53,11 +55,12 @@ def sampling_of(
         return Sampling(many_runs=True)
     draws, learns = tuple(drawn_once(settings, sensors)), settings.scheme.learns
     round = settings.blocks_per_round(scenario.sensors, scenario.blocks_per_round)
-    if sources.of(settings).length(settings) is not None:
-        # A table is measured whole. Over perfect links every run of it is the same.
+    if (rows := sources.of(settings).length(settings)) is not None:
+        # No row of a table is left out. Over perfect links every run of it is the same.
         if draws and not rules.one_draw and settings.frame.access != "ideal":
-            return Sampling(draws, many_runs=True)
-        return Sampling(draws if settings.frame.access != "ideal" else (), first_blocks=round, most_blocks=round)
+            return Sampling(draws, many_runs=True, table_rows=rows)
+        draws = draws if settings.frame.access != "ideal" else ()
+        return Sampling(draws, first_blocks=round, most_blocks=round, table_rows=rows)
     settle = DRIFT_BLOCKS if DRIFT in draws else 0
     if learns:
         settle = max(settle, settings.scheme.settling_blocks(typical_channel(settings, sensors, sources.inputs)))
@@ -77,6 +80,10 @@ def sampling_notes(samplings: Sequence[Sampling], seeds_vary: bool) -> Iterator[
         whose = "each seed's" if seeds_vary else "the seed's"
         which = "points are means" if len(averaged) == len(samplings) else f"{len(averaged)} points are means"
         yield f"{which} over runs that differ in {in_words(_draws(averaged))}; --one-draw keeps {whose} own run"
+    if any(s.table_rows for s in averaged):
+        yield "a mean over runs of a table has an interval for those very rows, where others take the rows as a sample"
+    if any(not s.many_runs and (s.table_rows or 0) > s.first_blocks for s in samplings):
+        yield "a point may stop before its table ends, on the first rows alone; --min-errors 0 goes on to the end"
     if single:
         yield own_draw_only(_draws(single))
     if settling := sorted({s.settle_blocks for s in samplings} - {0}):

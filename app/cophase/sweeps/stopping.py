@@ -7,6 +7,7 @@ from cophase_core.config.sweep import Sweep
 from cophase_fusion.scoring.tally import Tallies, Tally
 
 DEFAULT_ERRORS = 100
+_ENOUGH_BAD_RUNS = 10
 _FEWEST_FOR_PRECISION = 30
 """Blocks needed before their scatter is trusted to give an interval."""
 
@@ -35,6 +36,18 @@ def independent_errors(tally: Tally) -> float:
         return hits
     misses_squared = tally.trials_squared - 2 * tally.errors_by_trials + tally.errors_squared
     return min(hits, (tally.trials - tally.errors) ** 2 / misses_squared if misses_squared > 0 else 0.0)
+
+
+def with_room_for_a_bad_run(tally: Tally) -> Tally:
+    """A tally over runs whose interval allows for a draw worse than any that was met.
+
+    Where a few runs hold all the errors, the mean is made by rare draws, and the worst are yet to come. So the
+    interval reaches as far as one more run, wholly wrong, would take it. That room shrinks as errors become many.
+    """
+    if not tally.is_bounded or not tally.blocks:
+        return tally
+    share = max(1 - independent_errors(tally) / _ENOUGH_BAD_RUNS, 0)
+    return tally._replace(at_stake=max(tally.at_stake, round(share * tally.trials / tally.blocks)))
 
 
 def errors_wanted(rules: Sweep) -> float:

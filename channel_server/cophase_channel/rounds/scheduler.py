@@ -188,6 +188,12 @@ class RoundScheduler:
         return tuple(sorted(self.sensors.able_to_send))
 
     @property
+    def answering(self) -> tuple[int, ...]:
+        """The senders, without those whose fault will keep them from ever answering in time."""
+        able = self.sensors.able_to_send
+        return tuple(sorted(able - self.sensors.will_time_out(able, self.scenario.deadline_s)))
+
+    @property
     def paused(self) -> bool:
         return self._pause_at is not None and self.round >= self._pause_at and not self._in_process
 

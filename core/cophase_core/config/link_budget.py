@@ -8,7 +8,7 @@ import numpy as np
 from cophase_core.arrays import Reals
 from cophase_core.config.channel import Channel, Radio
 from cophase_core.config.settings import Settings
-from cophase_core.dsp.decibels import amplitude_ratio, decibels
+from cophase_core.dsp.decibels import amplitude_ratio, decibels, power_ratio
 from cophase_core.files.inputs import Inputs
 from cophase_core.files.positions import locate, path_gain_db
 
@@ -51,10 +51,18 @@ def equivalent_snr_db(snrs_db: Reals) -> float:
 
 
 def typical_channel(settings: Settings, sensors: Sequence[int], inputs: Inputs) -> Channel:
-    """The channel with the sensors' gains and own SNRs moved into its common SNRs, for rules of thumb."""
+    """One channel that stands for the links of all the sensors, for rules of thumb.
+
+    Its SNRs include the gains. A sensor's phase error grows as its pilots weaken, and matters by its share of
+    the received power, so the pilots' SNR is a harmonic mean with those shares. Of any other key that a sensor
+    can have for itself, it has the largest value.
+    """
     budget = LinkBudget.of(settings, sensors, inputs)
-    snrs = {key: equivalent_snr_db(getattr(budget, key)) for key in ("data_snr_db", "pilot_snr_db")}
-    return settings.channel.model_copy(update={**snrs, "gain_db": 0, "positions": None})
+    powers, weakest_db = power_ratio(budget.data_snr_db - budget.data_snr_db.max()), float(budget.pilot_snr_db.min())
+    pilot_db = weakest_db - decibels(float(np.average(power_ratio(weakest_db - budget.pilot_snr_db), weights=powers)))
+    own = {key: float(settings.each(f"channel.{key}", sensors).max()) for key in Channel.per_sensor}
+    common = {"data_snr_db": equivalent_snr_db(budget.data_snr_db), "pilot_snr_db": pilot_db}
+    return settings.channel.model_copy(update=own | common | {"gain_db": 0, "positions": None})
 
 
 def mean_gains_db(settings: Settings, sensors: Sequence[int], inputs: Inputs) -> Reals:

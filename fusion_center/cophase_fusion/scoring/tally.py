@@ -12,6 +12,8 @@ from cophase_core.arrays import Labels
 from cophase_core.errors import RunFailed
 
 _HANDFUL = 30
+_ROUNDING = 1e-5
+"""A scatter under this share of the mean is what rounding leaves of sums of squares."""
 
 
 class Tally(NamedTuple):
@@ -121,16 +123,12 @@ class Tally(NamedTuple):
         return float(stdtrit(self.blocks - 1, 0.975)) if self.blocks > 1 else 0.0
 
     def _rate_interval(self, most_trials: float) -> tuple[float, float]:
-        from scipy.special import betaincinv
-
         value, stderr, size = self.value, self.stderr, float(self.blocks)
         if stderr > 0:
             size = value * (1 - value) / stderr**2 * (1.96 / self._student()) ** 2
             # Student's factor would leave a handful of blocks worth far less than the one trial that each is at least.
             size = max(min(size, most_trials), min(self.blocks, _HANDFUL))
-        hits = value * size
-        low = float(betaincinv(hits, size - hits + 1, 0.025)) if value > 0 else 0.0
-        high = float(betaincinv(hits + 1, size - hits, 0.975)) if value < 1 else 1.0
+        low, high = _clopper_pearson(value, size)
         if self.at_stake > 1:
             low = min(low, (self + Tally.of(0, self.at_stake))._quantile(0.025))
             high = max(high, (self + Tally.of(self.at_stake, self.at_stake))._quantile(0.975))
@@ -146,6 +144,9 @@ class Tally(NamedTuple):
             is_rate=True,
             ceiling=0,
         )
+        if shares.stderr < _ROUNDING * shares.value / math.sqrt(self.blocks):  # every block cost the same
+            low, high = _clopper_pearson(shares.value, self.blocks)
+            return top * low, top * high
         # Cheap errors scatter less than a rate of this size would, so the trials set no limit to the evidence.
         low, high = shares._rate_interval(math.inf)
         return top * low, top * max(high, (shares + Tally.of(1))._quantile(0.975))
@@ -167,6 +168,14 @@ class Tally(NamedTuple):
 
 
 Tallies = dict[str, Tally]
+
+
+def _clopper_pearson(rate: float, trials: float) -> tuple[float, float]:
+    from scipy.special import betaincinv
+
+    hits = rate * trials
+    low = float(betaincinv(hits, trials - hits + 1, 0.025)) if rate > 0 else 0.0
+    return low, float(betaincinv(hits + 1, trials - hits, 0.975)) if rate < 1 else 1.0
 
 
 def pool(total: Tallies, more: Mapping[str, Tally]) -> None:

@@ -177,3 +177,28 @@ def test_a_warning_comes_also_for_what_an_event_sets(tmp_path):
     (tmp_path / "s.yaml").write_text(json.dumps({"channel": {"taps": 2}, "events": events}))
     assert "repeated pilots" in command("validate", tmp_path / "s.yaml").stderr
     assert not command("validate", tmp_path / "s.yaml", "--set", "rounds=3").stderr
+
+
+def test_the_interval_allows_for_a_bad_draw_that_few_runs_meet(pool):
+    """Nearly all errors come from the one radio in 80 that is turned by over 90°."""
+    values = {"channel.calibration_error_deg": 36, SNR: 12}
+    angle = stats.norm(0, math.radians(36))
+    turned = np.linspace(-7, 7, 20_001)
+    mean = np.trapezoid(stats.norm.sf(math.sqrt(2 * 10**1.2) * np.cos(turned)) * angle.pdf(turned), turned)
+    found = points(pool, MISCALIBRATED, {"seed": range(60)}, values, max_blocks=480)
+    assert covered(found, "ber", mean) >= 56
+    assert np.median([point["metrics"]["ber"]["high"] for point in found]) < 5 / 30
+
+
+def test_one_sensor_with_strong_pilots_does_not_hide_the_slow_trackers():
+    own = {"at_round": 0, "command": "set", "sensors": [0], "values": {"channel.pilot_snr_db": 50}}
+    link = {"scheme": {"constellation": "qpsk", "pilot_symbols": 4, "cfo_tracking": True}}
+    alike, mixed = (load_grid(link | {"events": events}, {SNR: [-5]}, {}, {}) for events in ([], [own]))
+    assert "too few" in mixed.warnings[0]
+    assert 0.85 < mixed.points[0].sampling.settle_blocks / alike.points[0].sampling.settle_blocks < 1
+
+
+def test_power_axes_leave_out_sensors_that_never_answer():
+    events = [{"at_round": 0, "command": "fault", "fault": "drop", "sensors": [0, 1, 2]}]
+    (point,) = load_grid({"sensors": 5, "events": events}, {SNR: [0]}, {}, {}).points
+    assert point.axes["total_snr_db"] == pytest.approx(3.0103)

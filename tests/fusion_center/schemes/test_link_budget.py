@@ -96,3 +96,9 @@ def test_cfar_em_over_the_air_warns_of_faults_that_it_cannot_hear(fault, warning
     events = [{"at_round": 1, "command": "fault", "fault": fault, "sensors": [0]}]
     scheme = {"kind": "sensing", "fusion": "cfar_em", "reporting": "over_the_air"}
     assert len(cautions(cophase.load_scenario({"scheme": scheme, "events": events}))) == warnings
+
+
+def test_cfar_em_warns_of_an_impairment_that_only_some_sensors_have():
+    events = [OWN | {"values": {"channel.calibration_error_deg": 40}}]
+    scheme = {"kind": "sensing", "fusion": "cfar_em", "reporting": "slots"}
+    assert "calibration" in cautions(cophase.load_scenario({"scheme": scheme, "events": events}))[0]
