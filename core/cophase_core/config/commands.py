@@ -36,7 +36,7 @@ class Misbehaviour(Model):
 
 
 class Command(Model):
-    """What all commands have in common, and the whole of those that take no keys."""
+    """A command with no keys of its own, and the base of the others."""
 
     command: str
     at_round: int | None = Field(None, ge=0, le=2**53, description="The first round it holds for.")
