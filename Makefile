@@ -10,7 +10,7 @@ run: $(VENV)/.run ## Play the demo
 
 test: $(VENV)/.test ## Every test that needs no Docker engine
 	$(BIN)/python -m compileall -q app core channel_server fusion_center node
-	$(BIN)/python -m pytest -n 2 --dist worksteal
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n 2 --dist worksteal
 
 test-containers: $(VENV)/.test ## Build the image and test compose.yaml
 	VENV=$(VENV) bash .ci/containers

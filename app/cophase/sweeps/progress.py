@@ -78,7 +78,7 @@ class PointProgress:
         if self.stopped:
             self._early, self._learnt = {}, None
         elif self.counts.steps:
-            share = max(stopping.shares(self._rules, self.point.metric, self.counts).values())
+            share = max(stopping.progress_to_each_rule(self._rules, self.point.metric, self.counts).values())
             self.steps_left = self.counts.steps * (1 / share - 1)
         # Ever rarer checkpoints keep the log short, and a kill still costs little of a point's work.
         if self.stopped or self.counts.seconds - self._saved_at_s > max(0.5, 0.01 * self._saved_at_s):

@@ -55,7 +55,7 @@ def errors_wanted(rules: Sweep) -> float:
     return (default if rules.min_errors is None else rules.min_errors) or math.inf
 
 
-def shares(rules: Sweep, metric: str, counts: PointCounts) -> dict[str, float]:
+def progress_to_each_rule(rules: Sweep, metric: str, counts: PointCounts) -> dict[str, float]:
     """The estimated share of the way to each rule, which is met at 1. The first met gives the reason."""
     tally = counts.tallies.get(metric, Tally())
     precision = 0.0
@@ -75,7 +75,7 @@ def shares(rules: Sweep, metric: str, counts: PointCounts) -> dict[str, float]:
 
 def reason(rules: Sweep, metric: str, counts: PointCounts) -> str | None:
     """Why the point stops here, if it does."""
-    return next((name for name, share in shares(rules, metric, counts).items() if share >= 1), None)
+    return next((name for name, share in progress_to_each_rule(rules, metric, counts).items() if share >= 1), None)
 
 
 def looser(new: Sweep, old: Sweep) -> list[str]:

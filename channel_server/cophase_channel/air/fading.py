@@ -41,7 +41,7 @@ class Fading:
             self._direct = self._fixed_paths(clock.rng("direct path"), shape[:-1])[rows] * math.sqrt(share)
 
     @property
-    def ages(self) -> bool:
+    def has_doppler(self) -> bool:
         return self._cycles > 0
 
     def at_start(self) -> Samples:

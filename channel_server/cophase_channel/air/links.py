@@ -35,7 +35,7 @@ class Links:
     @property
     def are_steady(self) -> bool:
         """Whether every link is one complex gain for a whole block."""
-        return self._taps.shape[-1] == 1 and not self._fading.ages and self._oscillators is None
+        return self._taps.shape[-1] == 1 and not self._fading.has_doppler and self._oscillators is None
 
     def steady_gains(self, ranks: list[int]) -> Samples:
         """(ranks, blocks, antennas): all that the uplink does to a sample where the links `are_steady`."""
@@ -54,7 +54,7 @@ class Links:
         if not heard.size:
             return heard
         times = np.arange(frame.samples_down).reshape(frame.antennas, -1)
-        if self._fading.ages:
+        if self._fading.has_doppler:
             for rank, amplitude in enumerate(self._down):
                 heard[rank] = _convolve(self._fading.over_time(rank, times), frame.pilots * amplitude)
         else:
@@ -72,7 +72,7 @@ class Links:
         """
         frame, times = self._frame, self._frame.samples_down + np.arange(samples.shape[-1])[None]
         known = slice(None if frame.reveals == "gain_by_sample" else 1)
-        if self._fading.ages:
+        if self._fading.has_doppler:
             taps, samples = self._fading.over_time(rank, times), samples * self._up[rank]
             first = next(taps)
             gain = first[..., known] * self._up[rank]

@@ -106,7 +106,7 @@ class _Connection:
     async def run(self, broker: BrokerAddress, identifier: str) -> None:
         service, deliver = self._service, self._deliver
 
-        class Direct(asyncio.Queue[aiomqtt.Message]):
+        class UnbufferedQueue(asyncio.Queue[aiomqtt.Message]):
             """Handles each message as it is read, so a busy service leaves its backlog with the broker."""
 
             def put_nowait(self, item: aiomqtt.Message) -> None:
@@ -122,14 +122,14 @@ class _Connection:
             will=service.will and aiomqtt.Will(service.will.topic, service.will.payload, retain=service.will.retain),
             keepalive=_KEEPALIVE_S,
             timeout=5,
-            queue_type=Direct,
+            queue_type=UnbufferedQueue,
             logger=_quiet,
             socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
         )
         service.wake = lambda: None
         service.outbox.clear()
         async with client:
-            sender = MessageWriter(client, service.outbox, self._emptied, self._fail)
+            sender = MessageWriter(client, service.outbox, self._on_outbox_empty, self._fail)
             service.wake = sender.wake
             for topic in service.subscriptions:
                 await client.subscribe(topic)
@@ -160,10 +160,10 @@ class _Connection:
         except Exception as error:
             self.failure = error
         if self.failure or self._service.done:
-            self._stir()
+            self._end_when_sent()
 
     async def _watch(self, client: aiomqtt.Client) -> None:
-        """Ends with `MqttError` when the connection does; `Direct` leaves it no message to yield."""
+        """Ends with `MqttError` when the connection does; `UnbufferedQueue` leaves it no message to yield."""
         await anext(client.messages)
 
     async def _leave(self, client: aiomqtt.Client) -> None:
@@ -175,15 +175,15 @@ class _Connection:
         if self._service.subscriptions and not self.failure:
             await client.unsubscribe(self._service.subscriptions)
 
-    def _emptied(self) -> None:
+    def _on_outbox_empty(self) -> None:
         if self._service.done:
             self._ended.set()
 
     def _fail(self, error: Exception) -> None:
         self.failure = self.failure or error
-        self._stir()
+        self._end_when_sent()
 
-    def _stir(self) -> None:
+    def _end_when_sent(self) -> None:
         """End at once after a failure, and else once the last messages have left."""
         if self.failure:
             self._ended.set()
@@ -199,5 +199,5 @@ class _Connection:
                 touched_at = now
                 Path(ready_file).touch()
             await asyncio.sleep(service.tick_s)
-        self._stir()
+        self._end_when_sent()
         await asyncio.sleep(2)  # the time that the last messages get to leave

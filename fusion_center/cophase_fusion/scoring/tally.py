@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from cophase_core.arrays import Labels
 from cophase_core.errors import RunFailed
 
-_HANDFUL = 30
+_FEW_BLOCKS = 30
 _ROUNDING = 1e-5
 """A scatter under this share of the mean is what rounding leaves of sums of squares."""
 
@@ -127,7 +127,7 @@ class Tally(NamedTuple):
         if stderr > 0:
             size = value * (1 - value) / stderr**2 * (1.96 / self._student()) ** 2
             # Student's factor would leave a handful of blocks worth far less than the one trial that each is at least.
-            size = max(min(size, most_trials), min(self.blocks, _HANDFUL))
+            size = max(min(size, most_trials), min(self.blocks, _FEW_BLOCKS))
         low, high = _clopper_pearson(value, size)
         if self.at_stake > 1:
             low = min(low, (self + Tally.of(0, self.at_stake))._quantile(0.025))

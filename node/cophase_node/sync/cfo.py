@@ -9,11 +9,11 @@ import numpy as np
 from cophase_core.arrays import Labels, Reals, Samples
 from cophase_core.dsp.phasors import unit_phasor
 
-_MEMORIES = 4.0 ** np.arange(1, 9)
+_TIME_CONSTANTS = 4.0 ** np.arange(1, 9)
 """The time constants, in blocks, of the sums that are kept side by side."""
-_DECAYS = (1 - 1 / _MEMORIES)[:, None, None]
-_SHORTER = np.triu(np.ones((len(_MEMORIES),) * 2, bool), 1)[..., None]
-_DOUBT = 3.5
+_DECAYS = (1 - 1 / _TIME_CONSTANTS)[:, None, None]
+_SHORTER = np.triu(np.ones((len(_TIME_CONSTANTS),) * 2, bool), 1)[..., None]
+_THRESHOLD_SIGMAS = 3.5
 """The standard deviations by which a shorter memory must contradict a longer one to overrule it."""
 _STRIDE = 4
 """Blocks between two estimates."""
@@ -31,7 +31,7 @@ class FrequencyTracker:
 
     def __init__(self, pilot_symbols: int) -> None:
         self.pilot_symbols = pilot_symbols
-        self._sums = np.zeros((len(_MEMORIES), pilot_symbols), complex)
+        self._sums = np.zeros((len(_TIME_CONSTANTS), pilot_symbols), complex)
         self._blocks = 0
         self._offset = 0.0
 
@@ -57,7 +57,7 @@ class FrequencyTracker:
         spectra = np.fft.fft(pilots.astype(complex), 2 * self.pilot_symbols)
         lags = np.fft.ihfft((spectra.real**2 + spectra.imag**2).sum(axis=1))[:, : self.pilot_symbols]
         lags[:, 0] /= 2
-        sums = np.repeat(lags[None] * (2 / self.pilot_symbols), len(_MEMORIES), axis=0)
+        sums = np.repeat(lags[None] * (2 / self.pilot_symbols), len(_TIME_CONSTANTS), axis=0)
         sums[:, 0] += _DECAYS[:, 0] * self._sums
         parts, shift = sums.view(float), 1
         while shift < len(pilots):
@@ -80,9 +80,9 @@ def _choose(sums: Samples, ages: Labels, antennas: int) -> Reals:
     weights, squares = (1 - decays**ages) / (1 - decays), (1 - decays ** (2 * ages)) / (1 - decays**2)
     # The peak stands on a floor of noise, and the weaker the pilots the more that noise scatters it.
     signal_share = np.maximum(1 - antennas * weights[-1] / peaks[-1].clip(1e-6), 1e-6)
-    allowed = _DOUBT**2 / 2 * squares / weights / signal_share
+    allowed = _THRESHOLD_SIGMAS**2 / 2 * squares / weights / signal_share
     contradicted = (_SHORTER & (peaks[:, None] - heights > allowed[:, None])).any(axis=0)
-    longest = len(_MEMORIES) - 1 - contradicted[::-1].argmin(axis=0)
+    longest = len(_TIME_CONSTANTS) - 1 - contradicted[::-1].argmin(axis=0)
     # Where the offset moves, the longest memory that passes already lags, so the one before it is taken.
     chosen = np.maximum(longest - contradicted[-1], 0)
     best: Reals = offsets[chosen, np.arange(len(ages))]

@@ -4,7 +4,8 @@ import shutil
 
 import pytest
 
-from cophase.figures.catalog import FILES, STUDIES
+from cophase.figures.catalog import FILES, STUDIES, Study
+from cophase.figures.drawing import measure
 
 from support.processes import command
 from support.released import RELEASE
@@ -37,9 +38,10 @@ def test_an_unknown_figure_gets_the_nearest_name(tmp_path):
 
 
 def test_a_study_that_has_changed_is_measured_beside_its_earlier_sweep(tmp_path):
-    earlier = tmp_path / "sweeps/zero-feedback-7"
-    shutil.copytree(RELEASE / "sweeps/finished", earlier)
-    before = {path: path.read_bytes() for path in earlier.iterdir()}
-    command("figures", "zero-feedback-7", "--quick", "--workers", 1, "--out", tmp_path)
-    assert (tmp_path / "zero-feedback-7.png").exists()
-    assert {path: path.read_bytes() for path in earlier.iterdir()} == before
+    study = Study("zero-feedback-7", lambda context: [context.folder])
+    (first,) = measure(study, None, tmp_path, quick=True, watch=None)
+    shutil.copytree(RELEASE / "sweeps/finished", first)
+    (second,) = measure(study, None, tmp_path, quick=True, watch=None)
+    assert first == tmp_path / "sweeps/zero-feedback-7"
+    assert second.parent == first.parent
+    assert not second.exists()

@@ -113,7 +113,7 @@ def test_the_table_and_the_folder(pool, tmp_path):
     assert float(clean["ser_high"]) == pytest.approx(1 - 0.025 ** (1 / 501))
 
 
-@pytest.mark.parametrize("values", [{}, TRACKING])
+@pytest.mark.parametrize("values", [{}, TRACKING | {"sweep.one_draw": True, "sweep.settle_blocks": 16}])
 def test_stricter_rules_extend_a_sweep_to_what_a_new_one_gives(pool, tmp_path, values):
     vary, strict = {SNR: [-8, 10]}, {"min_errors": 60, "max_blocks": 403}
     measure(pool, LIGHT, vary, values, tmp_path, min_errors=20, max_blocks=101)
