@@ -241,7 +241,8 @@ class ChannelService(Service):
         events = tuple(event for event in self._unlogged if event["round"] <= round)
         if events:
             self._unlogged = deque((e for e in self._unlogged if e["round"] > round), self._unlogged.maxlen)
-        sensors = len(self._scheduler.sensors.present)
+        # The roster still holds those killed from a later round, which a restarted server needs for the next one.
+        sensors = len(self._roster)
         checkpoint = Checkpoint(scheduler=state, journal=self._commands.journal(round + 1), sensors=sensors)
         self._fusion.deliver(replace(reception, events=events), checkpoint)
 

@@ -61,10 +61,15 @@ class CommandLog:
         self._journal = [command for command in self._journal if (command.at_round or 0) >= logged]
 
     def restore(self, journal: CommandJournal) -> None:
-        """Queue the commands that the last server had accepted, then those that this one has."""
+        """Queue the commands that the last server had accepted, then those that this one has.
+
+        A client that missed its reply may have sent the same command to both. It holds once.
+        """
         round = self._scheduler.round
-        undone = [c for c in self._journal if round and not c.at_round and c.command != "kill"]
-        remembered = [c for c in journal.parsed() if (c.at_round or 0) >= round]
+        answered = {reply["id"] for reply in journal.replies}
+        in_force = {c.id for c in self._journal if c.id is not None and (c.at_round or 0) >= round}
+        undone = [c for c in self._journal if round and not c.at_round and c.command != "kill" and c.id not in answered]
+        remembered = [c for c in journal.parsed() if (c.at_round or 0) >= round and c.id not in in_force]
         for command in remembered + undone:
             self._scheduler.queue(command)
         self._journal = remembered + [
@@ -73,4 +78,4 @@ class CommandLog:
         ]
         self.accepted += journal.accepted
         for reply in reversed(journal.replies):
-            self._replies.setdefault(reply["id"], reply)
+            self._replies[reply["id"]] = reply

@@ -65,6 +65,8 @@ class Membership:
                 raise Malformed(f"no room for node {hello.node}: {error}") from None
             scheduler.join(self._roster.admit(hello, scheduler.sensors.expected, now))
             self._joined_at = now
+            if len(self._roster) >= self._gathering[0]:
+                self._gathering = (0, 0)  # All have come, so one that leaves again is not waited for.
         self._roster.heard(hello.node, now)
         if hello.held != self._roster.sensors_of(hello.node) or not hello.held:
             self._assign(hello.node)

@@ -73,8 +73,12 @@ class RoundScheduler:
         self.note("join", self.round, sensors=joined)
 
     def lose(self, sensors: Collection[int], event: str, round: int) -> None:
-        """Take sensors out of the network, as a `loss` or a `timeout`."""
-        if lost := self.sensors.present.intersection(sensors):
+        """Take sensors out of the network, as a `loss` or a `timeout`.
+
+        One that is killed only from a later round is lost too, as the rounds until then will lack it.
+        """
+        killed_later = set(self.sensors.killed_by()).difference(self.sensors.killed_by(round))
+        if lost := (self.sensors.present | killed_later).intersection(sensors):
             self.note(event, round, sensors=sorted(lost))
         self.sensors.trigger(Trigger.LOSE, sensors)
 
