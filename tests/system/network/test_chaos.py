@@ -6,8 +6,8 @@ from support.mayhem import FAULTS, strike
 from support.processes import LIGHT, advance, assert_whole, happenings
 
 
-def test_every_kind_of_process_is_killed_and_frozen_and_the_run_replays(each_broker, tmp_path):
-    rng = random.Random(each_broker)
+def test_every_kind_of_process_is_killed_and_frozen_and_the_run_replays(tmp_path):
+    rng = random.Random("mosquitto")
     faults = rng.sample(FAULTS, len(FAULTS))
     tracking = {"scheme.cfo_tracking": True, "scheme.pilot_symbols": 8, "channel.cfo_ppm": 1}
     with cophase.Network(LIGHT, {"deadline_s": 1, **tracking}, out=tmp_path) as network:

@@ -35,7 +35,7 @@ def test_every_scheme_gives_the_same_results_in_processes_as_in_one_while_sensor
             {"at_round": 5 * number + 2, "command": "kill", "sensors": [number % 4]},
             {"at_round": 5 * number + 3, "command": "start", "count": 1},
         ]
-    scenario = LIGHT | {"rounds": 5 * len(SCHEMES), "deadline_s": 60, "events": events}
+    scenario = LIGHT | {"rounds": 5 * len(SCHEMES), "rounds_per_s": None, "deadline_s": 60, "events": events}
     summary = assert_alike(scenario, tmp_path)
     assert [segment["active"] for segment in summary["segments"]] == [4, 3, 4] * len(SCHEMES)
     assert summary["digest"] != cophase.simulate(scenario, {"seed": 2})["digest"]

@@ -96,7 +96,7 @@ def test_a_folder_is_never_overwritten_and_an_unusable_one_is_refused(engine, tm
     assert before == {path: path.read_bytes() for path in tmp_path.rglob("*") if path.is_file()}
 
 
-def test_a_payload_arrives_whole_though_a_sensor_and_the_center_are_killed(each_broker, tmp_path):
+def test_a_payload_arrives_whole_though_a_sensor_and_the_center_are_killed(tmp_path):
     payload = tmp_path / "relevés 1.csv"
     payload.write_text("".join(f"{n},{n % 4},21.{n % 97},45.{n % 89}\n" for n in range(4_000)))
     pause = [{"at_round": 8, "command": "pause"}]

@@ -1,15 +1,16 @@
-"""Sensors die, freeze and return, in real processes on both brokers."""
-
-import pytest
+"""What depends on the broker, on Mosquitto and on the embedded one: wills, reconnection and oversized messages."""
 
 import cophase
+from cophase_core import limits
 
+from support.garbage import JUNK
 from support.processes import LIGHT, advance, alive, assert_whole, happenings, logged, sensor_process, service_process
+from support.tap import Tap
 
-pytestmark = pytest.mark.usefixtures("each_broker")
+PREFIX = "cophase/default/"
 
 
-def test_killed_sensors_leave_by_their_will_and_others_take_their_place(tmp_path):
+def test_killed_sensors_leave_by_their_will_and_all_outlast_garbage_and_a_restart(each_broker, tmp_path):
     # With an hour's deadline, only the broker's word of the death can keep the run going.
     with cophase.Network(LIGHT, {"deadline_s": 3600}, out=tmp_path) as network:
         client = network.client
@@ -20,6 +21,16 @@ def test_killed_sensors_leave_by_their_will_and_others_take_their_place(tmp_path
 
         client.send("start", count=2)
         assert advance(client, sensors=5)["sensors"] == [0, 1, 2, 3, 4]
+
+        with Tap(network.broker, PREFIX + "reply") as tap:
+            for payload in JUNK:
+                tap.publish(PREFIX + "join", payload)
+            tap.publish(PREFIX + "control", b" " * (limits.COMMAND_BYTES + 1))
+            tap.publish(PREFIX + "air", bytes(limits.MESSAGE_BYTES + 1))
+        assert advance(client, sensors=5)["dropped"] > len(JUNK)
+
+        service_process("broker").kill()
+        advance(client, 20, sensors=5)
         assert all(map(alive, others))
 
         for process in [sensor_process(client, sensor) for sensor in range(5)]:
@@ -35,18 +46,3 @@ def test_killed_sensors_leave_by_their_will_and_others_take_their_place(tmp_path
     assert [segment["active"] for segment in summary["segments"][:3]] == [4, 3, 5]
     assert summary["segments"][1]["from_round"] == first_loss["round"]
     assert all(line["active"] for line in logged(tmp_path))
-
-
-def test_a_frozen_sensor_is_dropped_once_and_rejoins_when_continued(tmp_path):
-    with cophase.Network(LIGHT, {"deadline_s": 2}, out=tmp_path) as network:
-        advance(network.client, sensors=4)
-        frozen = sensor_process(network.client, 1)
-        frozen.suspend()
-        advance(network.client, 20, sensors=3)
-        frozen.resume()
-        advance(network.client, sensors=4)
-        assert sensor_process(network.client, 1) == frozen
-
-    summary = assert_whole(tmp_path)
-    assert [timeout["sensors"] for timeout in happenings(summary, "timeout")] == [[1]]
-    assert [segment["sensors"] for segment in summary["segments"]] == [[0, 1, 2, 3], [0, 2, 3], [0, 1, 2, 3]]
