@@ -103,6 +103,24 @@ def test_a_command_sent_again_to_a_restarted_server_holds_once(tmp_path):
     assert applied == [None, "now", "last", "later"]
 
 
+def test_commands_to_a_restarted_server_follow_those_that_the_last_one_had_taken(tmp_path):
+    network = BusNetwork(LIGHT, tmp_path)
+    network.advance(2)
+    round = network.send("pause")
+    network.paused_at(round)
+    network.send("set", values={"channel.data_snr_db": -9})
+    slow = network.node_of(0)
+    network.bus.freeze(slow)
+    network.bus.kill(network.server)
+    network.start_server()
+    network.waiting_for("1 more sensor")
+    change = {"command": "set", "values": {"channel.data_snr_db": -7}}
+    assert network.send(**change) == network.send("resume") == round
+    network.bus.thaw(slow)
+    network.advance(2)
+    assert_as_scripted(network.stop(), LIGHT, [change | {"at_round": round}])
+
+
 def test_a_sensor_that_dies_before_its_kill_holds_is_logged_as_lost(tmp_path):
     network = BusNetwork(LIGHT | HELD, tmp_path)
     network.paused_at(0)

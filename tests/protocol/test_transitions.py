@@ -74,6 +74,7 @@ def test_a_run_takes_its_sensors_through_every_transition(tmp_path, monkeypatch)
     assert [line["active"] for line in logged(tmp_path)] == [3, 2, 3, 3, 3, 3, 2]
     table = sensor_states.TRANSITIONS
     assert taken == {(state, what, after) for state in table for what, after in table[state].items()}
+    assert len(taken) == 15
 
 
 def test_runs_take_the_server_through_every_transition(tmp_path_factory, monkeypatch):

@@ -87,18 +87,26 @@ class RoundScheduler:
 
     def submit(self, command: Command) -> int:
         """Apply a live command, or queue it for its round, which is returned. Raises `BadInput`."""
-        if command.at_round is None or command.at_round == self.round:
+        round = self.round if command.at_round is None else command.at_round
+        if round == self.round and (command.command == "stop" or not self._is_catching_up):
             self.apply(command)
-            return self.round
-        if command.at_round < self.round:
-            raise BadKey("at_round", f"round {command.at_round} has begun; the earliest is {self.round}")
-        if self.scenario.rounds is not None and command.at_round >= self.scenario.rounds:
+            return round
+        if round < self.round:
+            raise BadKey("at_round", f"round {round} has begun; the earliest is {self.round}")
+        if self.scenario.rounds is not None and round >= self.scenario.rounds:
             raise BadKey("at_round", f"the run ends with round {self.scenario.rounds - 1}")
         if len(self._pending) >= len(self.scenario.events) + limits.PENDING_COMMANDS:
             raise BadInput(f"{limits.PENDING_COMMANDS} commands are waiting already; send it later")
+        command = command.model_copy(update={"at_round": round})
         self._check_ahead(command)
         self.queue(command)
-        return command.at_round
+        return round
+
+    @property
+    def _is_catching_up(self) -> bool:
+        """Whether a restarted server has yet to apply commands of this round, which new ones must not overtake."""
+        is_due = bool(self._pending) and _when(self._pending[0]) <= self.round
+        return is_due and self.round > 0 and not (self.sensors.expected or self.ended)
 
     def queue(self, command: Command) -> None:
         insort(self._pending, command, key=_when)
