@@ -38,6 +38,16 @@ def test_a_faulty_sensor_does_more_harm_than_a_muted_one_and_theory_is_withheld(
     assert not faulty["theory"]
 
 
+def test_a_sensor_started_in_place_of_a_muted_one_transmits():
+    events = [
+        {"at_round": 1, "command": "mute", "sensors": [0, 1]},
+        {"at_round": 2, "command": "kill", "sensors": [0]},
+        {"at_round": 3, "command": "start"},
+    ]
+    segments = cophase.simulate(LIGHT, {"sensors": 4, "rounds": 5, "events": events})["segments"]
+    assert [segment["active"] for segment in segments] == [4, 2, 3]
+
+
 def test_expectations_are_judged_over_their_own_rounds():
     events = [{"at_round": 10, "command": "set", "values": {"channel.data_snr_db": -30}}]
     bounds = [{"to_round": 9}, {"from_round": 10}, {"from_round": 50}]

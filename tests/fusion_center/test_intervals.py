@@ -72,8 +72,9 @@ def test_one_error_in_two_long_blocks_has_the_lower_end_that_markov_allows():
     assert 0.5 < high < 0.99
 
 
-def test_a_risk_with_no_errors_may_still_hide_the_dearest_one():
-    scheme = {"kind": "sensing", "p_miss": 0, "p_false": 0, "cost_miss": 2}
+@pytest.mark.parametrize("dearest", ["cost_miss", "cost_false"])
+def test_a_risk_with_no_errors_may_still_hide_the_dearest_one(dearest):
+    scheme = {"kind": "sensing", "p_miss": 0, "p_false": 0, dearest: 2}
     risk = cophase.simulate({"rounds": 1, "blocks_per_round": 1000, "scheme": scheme})["metrics"]["risk"]
     assert (risk["value"], risk["low"], risk["high"]) == pytest.approx((0, 0, 2 * (1 - 0.025 ** (1 / 1000))))
 

@@ -198,6 +198,16 @@ def test_one_sensor_with_strong_pilots_does_not_hide_the_slow_trackers():
     assert 0.85 < mixed.points[0].sampling.settle_blocks / alike.points[0].sampling.settle_blocks < 1
 
 
+def test_a_sweep_from_before_settling_goes_on_with_its_one_run_from_the_first_block(pool, tmp_path):
+    link = LEARNING | {"blocks_per_round": 100}
+    points(pool, link, {"seed": [1]}, out=tmp_path, one_draw=True, settle_blocks=0, min_errors=0, max_blocks=200)
+    header = json.loads((tmp_path / "sweep.json").read_text())
+    del header["revision"], header["scenario"]["sweep"]["one_draw"], header["scenario"]["sweep"]["settle_blocks"]
+    (tmp_path / "sweep.json").write_text(json.dumps(header))
+    (point,) = points(pool, tmp_path, {}, out=tmp_path, max_blocks=500)
+    assert point["metrics"] == cophase.simulate(link, {"seed": 1, "rounds": 5})["metrics"]
+
+
 def test_power_axes_leave_out_sensors_that_never_answer():
     events = [{"at_round": 0, "command": "fault", "fault": "drop", "sensors": [0, 1, 2]}]
     (point,) = load_grid({"sensors": 5, "events": events}, {SNR: [0]}, {}, {}).points

@@ -94,6 +94,13 @@ def test_it_takes_each_sensor_s_own_false_alarm_rate(reporting):
     assert result["learnt"]["basis"] == "anchored"
 
 
+def test_it_counts_every_pilot_towards_the_quality_of_a_slot():
+    pd, pilot_snr = [0.4] * 10, 8 * 0.1
+    result = settled(blind("slots", pd, pilot_symbols=8), channel={"pilot_snr_db": -10})
+    assert result["learnt"]["pf"] == pytest.approx(heard([0.1] * 10, pilot_snr=pilot_snr), abs=0.01)
+    assert_near(result, bayes_risk(heard(pd, pilot_snr=pilot_snr), heard([0.1] * 10, pilot_snr=pilot_snr)))
+
+
 @pytest.mark.parametrize("reporting", REPORTING)
 @pytest.mark.parametrize(
     ("event", "pd", "prior"),

@@ -72,6 +72,13 @@ def test_tdma_corrects_offsets_as_its_paper_assumes(keys):
     assert_near(measure(link, BLOCKS)["ber"], tdma_ber(10, 10))
 
 
+def test_tdma_gives_each_sensor_its_own_offset_when_an_earlier_one_does_not_answer():
+    drop = {"at_round": 0, "command": "fault", "fault": "drop", "sensors": [0]}
+    link = {"sensors": 3, "scheme": {"kind": "tdma", "repetitions": 6}, "channel": OFFSETS, "events": [drop]}
+    summary = cophase.simulate(link, {"rounds": 1, "blocks_per_round": 40_000})
+    assert_near(summary["metrics"]["ber"], tdma_ber(10, 10))
+
+
 def test_tdma_can_leave_offsets_uncorrected():
     link = {"sensors": 2, "scheme": {"kind": "tdma", "cfo_correction": False}, "channel": OFFSETS}
     assert_near(measure(link, BLOCKS)["ber"], 0.075)

@@ -90,6 +90,17 @@ def test_an_empty_slot_is_told_from_a_vote_by_each_sensor_s_own_level(tmp_path):
             assert share == pytest.approx(chance, abs=4 * np.sqrt(chance * (1 - chance) / 4000))
 
 
+def test_optimal_knows_how_often_bursts_of_interference_turn_a_vote():
+    """BPSK at 10 dB on a steady link, with 20 dB more noise in a fifth of the blocks."""
+    channel = {"fading": "none", "data_snr_db": 10, "pilot_snr_db": 60}
+    channel |= {"interferer": "noise", "interferer_inr_db": 20, "interferer_duty": 0.2}
+    scheme = {"kind": "sensing", "p_miss": 0.3, "reporting": "slots", "fusion": "optimal"}
+    (segment,) = cophase.simulate({"sensors": 3, "rounds": 1, "scheme": scheme, "channel": channel})["segments"]
+    wrong = 0.8 * stats.norm.sf(np.sqrt(20)) + 0.2 * stats.norm.sf(np.sqrt(20 / 101))
+    for name, rate in (("pd", 0.7), ("pf", 0.1)):
+        assert segment["learnt"][name] == pytest.approx([wrong + rate * (1 - 2 * wrong)] * 3, abs=0.002)
+
+
 @pytest.mark.parametrize("fusion", BLIND)
 @pytest.mark.parametrize("key", ["p_false", "false_alarm"])
 def test_fixed_false_alarm_takes_the_rate_that_each_live_sensor_is_set_to(fusion, key):
