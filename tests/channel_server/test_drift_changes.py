@@ -58,3 +58,13 @@ def test_offsets_that_have_stopped_drifting_still_spoil_the_link_and_hide_the_th
     assert 0.5 < after["metrics"]["ser"]["value"] < 0.94
     assert after["theory"] == {}
     assert cophase.replay(tmp_path)["ok"]
+
+
+def test_rounds_with_no_sender_may_follow_a_change():
+    events = [
+        {"at_round": 1, "command": "set", "values": {"channel.drift_ppm": 0.1}},
+        {"at_round": 2, "command": "mute", "sensors": [0]},
+        {"at_round": 4, "command": "unmute", "sensors": [0]},
+    ]
+    summary = cophase.simulate({"sensors": 1, "rounds": 5, "blocks_per_round": 4, "events": events})
+    assert [segment["active"] for segment in summary["segments"]] == [1, 1, 0, 1]

@@ -53,7 +53,7 @@ def _offsets(plan: Plan) -> Reals:
     if drift.any():
         walk = random_walk(clock.seed, highest, clock.first_block, clock.first_block + clock.blocks - 1)
         ppm = ppm + walk[senders] * drift[:, None] / math.sqrt(DRIFT_BLOCKS)
-    if plan.settings.earlier_drift:
+    if plan.settings.earlier_drift and senders:
         ppm = ppm + _earlier_drift_ppm(plan, drift)[:, None]
     offsets: Reals = ppm * (1e-6 * channel.carrier_hz * channel.symbol_period_s)
     return offsets
