@@ -4,9 +4,11 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from cophase.launch.broker import find_mosquitto
+from cophase.tuning import tune_process
 
 from support.processes import Rig
 
+tune_process()
 settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=[HealthCheck.too_slow]
 )
