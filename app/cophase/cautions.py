@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from cophase_core.config.commands import Fault, Set
+from cophase_core.config.file_keys import is_reached
 from cophase_core.config.link_budget import typical_channel
 from cophase_core.config.scenario import Scenario
 from cophase_core.config.settings import Settings
@@ -23,7 +24,7 @@ def scripted_settings(scenario: Scenario) -> Iterator[Settings]:
     settings, since = scenario.settings, 0
     for event in sorted(scenario.events, key=lambda event: event.at_round or 0):
         round = event.at_round or 0
-        if isinstance(event, Set) and (scenario.rounds is None or round < scenario.rounds):
+        if isinstance(event, Set) and is_reached(round, scenario.rounds):
             if round > since:
                 yield settings
             settings, since = settings.changed(event.values, event.sensors), round
