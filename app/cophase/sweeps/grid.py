@@ -4,7 +4,7 @@ import hashlib
 import json
 import math
 from collections.abc import Mapping
-from dataclasses import astuple, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import product
 from pathlib import Path
@@ -108,7 +108,9 @@ class Grid:
         whole = [points, files, plugins, self.rules.repeat, self.rules.from_round]
         samplings = [point.sampling for point in self.points]
         if any(s.settle_blocks or (s.draws and s.many_runs) for s in samplings):
-            whole.append([astuple(sampling)[1:-1] for sampling in samplings])
+            whole.append(
+                [(s.many_runs, s.settle_blocks, s.first_blocks, s.most_blocks, s.doubling_steps) for s in samplings]
+            )
         return hashlib.sha256(json.dumps(whole, sort_keys=True).encode()).hexdigest()
 
 

@@ -87,11 +87,11 @@ def _draw_curve(axes: Axes, chart: Chart, curve: Curve, index: int) -> Line2D:
     colour, marker = _COLOURS[index % len(_COLOURS)], _MARKERS[index % len(_MARKERS)]
     ordered = not any(isinstance(m[0], str) for m in curve.measured)
     for kind, line in _theory_lines(chart, curve).items():
-        for batch in line:
+        for piece in line:
             style: dict[str, Any] = {"linestyle": kind.dashes}
-            if len(batch) == 1:
+            if len(piece) == 1:
                 style = {"linestyle": "", "marker": kind.marker, "markersize": 12}
-            axes.plot(*zip(*batch, strict=True), color=colour, linewidth=1.2, **style)
+            axes.plot(*zip(*piece, strict=True), color=colour, linewidth=1.2, **style)
     seen = [m for m in curve.measured if m[1] > 0 or not chart.log_y]
     if seen:
         x, y, low, high = zip(*seen, strict=True)
@@ -126,8 +126,8 @@ def _theory_lines(chart: Chart, curve: Curve) -> dict[_LineKind, list[list[Pair]
             kinds.append(own if y > 0 or not (chart.log_y or math.isnan(y)) else None)
         for found, run in groupby(zip(kinds, line, strict=True), key=lambda pair: pair[0]):
             if found:
-                batch = [pair for _, pair in run]
-                lines.setdefault(found, []).extend([[p] for p in batch] if isinstance(line[0][0], str) else [batch])
+                piece = [pair for _, pair in run]
+                lines.setdefault(found, []).extend([[p] for p in piece] if isinstance(line[0][0], str) else [piece])
     return lines
 
 
@@ -137,7 +137,7 @@ def _key(chart: Chart) -> list[Line2D]:
     joined: dict[_LineKind, bool] = {}
     for curve in chart.curves[:MOST_CURVES]:
         for kind, line in _theory_lines(chart, curve).items():
-            joined[kind] = joined.get(kind, False) or any(len(batch) > 1 for batch in line)
+            joined[kind] = joined.get(kind, False) or any(len(piece) > 1 for piece in line)
     kinds: list[tuple[object, str, str, str]] = [
         (measured and not chart.band, "simulated, with 95% interval", "", "o"),
         *((True, kind.name, *((kind.dashes, "") if line else ("", kind.marker))) for kind, line in joined.items()),

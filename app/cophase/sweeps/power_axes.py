@@ -17,7 +17,7 @@ def power_axes(settings: Settings, sensors: Sequence[int]) -> dict[str, float]:
     frame, share = settings.frame, settings.scheme.share_on_air(max(len(sensors), 1))
     if share is None or not sensors:
         return {}
-    power = share * float((power_ratio(settings.each("channel.data_snr_db", sensors))).sum())
+    power = share * float(power_ratio(settings.each("channel.data_snr_db", sensors)).sum())
     times = frame.samples_up * (len(sensors) if frame.access == "slots" else 1)
     bits = frame.message_symbols * math.log2(frame.alphabet) or 1
     ratios = zip(POWER_AXES, (power * times / bits, power), strict=True)

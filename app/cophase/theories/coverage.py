@@ -53,7 +53,7 @@ PLAIN_CHANNEL: Keys = {
     **one_of("channel.positions", None),
     **one_of("channel.interferer", "none"),
     "channel.gain_db": lambda s: not (any(gains) if isinstance(gains := s.channel.gain_db, tuple) else gains),
-    "earlier_drift": lambda s: not any(past.ppm or any(past.overrides.values()) for past in s.earlier_drift),
+    "earlier_drift": lambda s: not s.has_drifted,
     # Each of these acts only through a key above. A form that widens that key must allow for them.
     **any_value("channel", "rician_k", "nakagami_m", "phase_spread_deg"),
     **any_value("channel", "carrier_hz", "symbol_period_s", "cfo_redraw"),

@@ -11,8 +11,8 @@ LEARNT = "what is learnt"
 def drawn_once(settings: Settings, sensors: Sequence[int]) -> list[str]:
     """In words, whatever stays with these sensors from block to block and differs from seed to seed."""
     effects = settings.effects(sensors) if settings.frame.access != "ideal" else frozenset()
-    if settings.frame.reveals == "offsets":  # the receiver takes them out
-        effects -= {"cfo", "drift"} if not effects & {"taps", "interference"} else set()
+    if settings.frame.reveals == "offsets" and not effects & {"taps", "interference"}:
+        effects -= {"cfo", "drift"}  # the receiver takes them out
     lasting = {
         "calibration errors": "calibration" in effects,
         "frequency offsets": "cfo" in effects and settings.channel.cfo_redraw == "never",

@@ -69,9 +69,14 @@ class Settings(Model):
         """The settings as JSON values. Do not change them."""
         return self.model_dump(mode="json", exclude=None if self.earlier_drift else {"earlier_drift"})
 
+    @property
+    def has_drifted(self) -> bool:
+        """Whether any oscillator drifted under earlier settings."""
+        return any(past.ppm or any(past.overrides.values()) for past in self.earlier_drift)
+
     def effects(self, sensors: Sequence[int] | None = None) -> frozenset[str]:
         """The `Channel.effects` that any sensor, or any of some, has. Drift counts even if it has stopped."""
-        left = {"drift"} if any(past.ppm or any(past.overrides.values()) for past in self.earlier_drift) else set()
+        left = {"drift"} if self.has_drifted else set()
         variants = [self, *self._overridden.values()] if sensors is None else map(self.of, sensors)
         return frozenset(left).union(*(own.channel.effects() for own in {id(v): v for v in variants}.values()))
 
