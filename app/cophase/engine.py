@@ -1,6 +1,6 @@
 """The in-process engine: the three roles' cores called in turn, with no broker between them."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import lru_cache
 from itertools import groupby, islice
@@ -8,6 +8,7 @@ from itertools import groupby, islice
 import numpy as np
 
 from cophase_channel.air.medium import Air
+from cophase_channel.rounds.feedback import Delivery, FeedbackLink
 from cophase_channel.rounds.scheduler import RoundScheduler
 from cophase_channel.sources import Sources
 from cophase_core.arrays import Samples, label_type
@@ -15,6 +16,7 @@ from cophase_core.config.scenario import Scenario
 from cophase_core.config.scheme import Frame
 from cophase_core.errors import RunFailed
 from cophase_core.rounds import Burst, Clock, Plan, Reception
+from cophase_fusion.pipeline import Outcome, ReceiverPipeline
 from cophase_node.sensor import Broadcast, Sensor
 
 _CACHED_SAMPLES = 2**17
@@ -22,11 +24,30 @@ _CACHED_SAMPLES = 2**17
 
 
 class Engine:
-    """Plays planned rounds, in any order unless the scheme `learns`."""
+    """Plays planned rounds, in any order unless the settings say `learns`.
+
+    Where there is feedback, it must `hear` the outcome of each round before it plays the next.
+    """
 
     def __init__(self, sources: Sources) -> None:
         self._sources = sources
         self._sensors: dict[int, Sensor] = {}
+        self._feedback = FeedbackLink()
+        self._heard = 0
+        """The round after the last one whose outcome is known."""
+
+    def hear(self, outcome: Outcome) -> None:
+        self._heard = outcome.reception.plan.clock.round + 1
+        if outcome.feedback is not None:
+            self._feedback.hear(self._heard - 1, outcome.feedback)
+
+    def outcomes(
+        self, scheduler: RoundScheduler, pipeline: ReceiverPipeline, blocks: int | None = None
+    ) -> Iterator[Outcome]:
+        """The same rounds as `rounds`, each with its decisions."""
+        for reception in self.rounds(scheduler, blocks):
+            self.hear(outcome := pipeline.detect(reception))
+            yield outcome
 
     def rounds(self, scheduler: RoundScheduler, blocks: int | None = None) -> Iterator[Reception]:
         """Play the scheduler's rounds to the end of the run, or those that hold the next `blocks`."""
@@ -41,14 +62,15 @@ class Engine:
 
     def play(self, plan: Plan, active: tuple[int, ...]) -> Reception:
         air = Air(plan, self._sources.of(plan.settings).draw(plan), self._sources.inputs)
-        fresh = set(plan.fresh)
+        assert self._feedback.can_plan(plan.clock.round, plan.settings, self._heard), "an outcome was not heard"
+        fresh, feedback = set(plan.fresh), self._feedback.deliver(plan)
         kept = {index: sensor for index, sensor in self._sensors.items() if index not in fresh}
         self._sensors = {index: kept.get(index) or Sensor(index) for index in active}
         if _plays_by_label(air):
             return air.receive(active, self._tables(air), by_label=True)
         broadcast = Broadcast(plan.clock, plan.settings.frame, len(plan.senders), air.draw.message)
         pilots = air.pilots()
-        return air.receive(active, (self._answer(air, broadcast, s, pilots[air.ranks[s]]) for s in active))
+        return air.receive(active, (self._answer(air, broadcast, s, pilots[air.ranks[s]], feedback) for s in active))
 
     def _tables(self, air: Air) -> Iterator[Burst]:
         """What the sensors send for each label. Of those that are alike, one answers for the blocks of all."""
@@ -62,7 +84,9 @@ class Engine:
             broadcast = _each_label(frame, len(heard)).again(replace(plan.clock, blocks=len(heard)), len(plan.senders))
             yield self._answer(air, broadcast, group[0], heard)
 
-    def _answer(self, air: Air, broadcast: Broadcast, index: int, pilots: Samples) -> Burst:
+    def _answer(
+        self, air: Air, broadcast: Broadcast, index: int, pilots: Samples, feedback: Sequence[Delivery] = ()
+    ) -> Burst:
         plan, observe = air.plan, air.draw.observe
         settings = plan.settings.of(index)
         return self._sensors[index].answer(
@@ -73,6 +97,7 @@ class Engine:
             pilots=pilots,
             observation=observe(index) if observe else None,
             fault=plan.faults[index].fault if index in plan.faults else "none",
+            feedback=[delivery.to(air.ranks[index]) for delivery in feedback],
         )
 
 
@@ -94,11 +119,16 @@ def _each_label(frame: Frame, blocks: int) -> Broadcast:
 def _plays_by_label(air: Air) -> bool:
     """Whether it is enough, and less work, for the sensors to send each label once a block."""
     settings = air.plan.settings
-    if settings.frame.samples_up < 2 * settings.frame.alphabet or not air.is_symbolwise:
+    if settings.frame.samples_up < 2 * settings.frame.alphabet or settings.learns or not air.is_symbolwise:
         return False
     return all(own.scheme.sends_by_label for own in (settings, *map(settings.of, settings.overrides)))
 
 
 def scripted_rounds(scenario: Scenario, sources: Sources) -> Iterator[Reception]:
-    """The rounds of a scenario with no mishap but its own events. Pauses have no effect here."""
+    """The rounds of a scenario with no feedback and no mishap but its own events. Pauses have no effect here."""
     return Engine(sources).rounds(RoundScheduler.at_start(scenario, sources))
+
+
+def scripted_outcomes(scenario: Scenario, sources: Sources) -> Iterator[Outcome]:
+    """The same with their decisions, for any scenario."""
+    return Engine(sources).outcomes(RoundScheduler.at_start(scenario, sources), ReceiverPipeline())

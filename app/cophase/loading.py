@@ -125,7 +125,7 @@ def _check_events(scenario: Scenario, payload: Payload | None = None) -> None:
     """Apply every event in order, so that one that would be refused is found before the run."""
     scheduler = RoundScheduler(scenario, Sources(scenario.inputs, payload), in_process=True)
     scheduler.checked(scenario.settings)
-    metrics = dict.fromkeys(scenario.scheme.metrics)
+    metrics = dict.fromkeys(scenario.settings.metrics)
     for index, event in sorted(enumerate(scenario.events), key=lambda pair: pair[1].at_round or 0):
         if event.at_round is None:
             raise BadKey(f"events.{index}.at_round", "is required in a scenario; add the round")
@@ -138,7 +138,7 @@ def _check_events(scenario: Scenario, payload: Payload | None = None) -> None:
             raise BadKey(f"events.{index}.{within}{error.key}", error.problem) from None
         except BadInput as error:
             raise BadKey(f"events.{index}", str(error)) from None
-        metrics |= dict.fromkeys(scheduler.settings.scheme.metrics)
+        metrics |= dict.fromkeys(scheduler.settings.metrics)
     for index, expectation in enumerate(scenario.expect):
         if expectation.metric not in metrics:
             problem = f"{short_repr(expectation.metric)} is not measured here; {suggest(expectation.metric, metrics)}"

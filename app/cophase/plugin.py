@@ -14,7 +14,7 @@ from cophase_core.config.settings import Settings
 from cophase_core.dsp.constellations import Constellation, ConstellationSpec, constellation
 from cophase_core.dsp.decibels import amplitude
 from cophase_core.errors import BadInput, BadKey
-from cophase_core.rounds import Burst, Truth
+from cophase_core.rounds import Burst, Feedback, Truth
 from cophase_core.schemes.cophasing import Cophasing
 from cophase_fusion.receiver import Decisions, Receiver, Signal
 from cophase_fusion.schemes.sensing.rules import AirSum, Ballot, FusionRule
@@ -38,6 +38,7 @@ __all__ = [
     "CophasingTransmitter",
     "Decisions",
     "Estimate",
+    "Feedback",
     "Frame",
     "FusionRule",
     "Heard",

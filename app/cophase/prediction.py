@@ -31,7 +31,8 @@ def theory(
         raise BadInput("--training-symbols applies to the mutual information only; add --mi")
     loaded = load_scenario(scenario, values)
     settings, sensors = loaded.settings, tuple(range(loaded.sensors))
-    return predict(settings, sensors) | (mutual_information(settings, sensors, training_symbols) if mi else {})
+    forms = predict(settings, sensors, loaded.round_blocks(settings))
+    return forms | (mutual_information(settings, sensors, training_symbols) if mi else {})
 
 
 def why_silent(scenario: Scenario) -> str:

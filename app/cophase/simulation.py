@@ -11,9 +11,10 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from cophase.engine import Engine, scripted_rounds
+from cophase.engine import Engine
 from cophase.loading import ScenarioLike, load_payload, load_scenario
 from cophase.theories import predict
+from cophase_channel.rounds.scheduler import RoundScheduler
 from cophase_channel.sources import Sources
 from cophase_core.corrections import Correction
 from cophase_core.errors import BadInput, RunFailed
@@ -68,9 +69,12 @@ def simulate_watched(
         for name, path in input_paths(scenario, carried).items():
             folder.write(f"inputs/{name}", path.read_bytes())
     center = Center(header, predict, folder, record_bytes)
+    sources = Sources(scenario.inputs, carried)
+    engine = Engine(sources)
+    center.observers.append(engine.hear)
     with threadpool_limits(1), interruption() as interrupted:
         try:
-            for reception in scripted_rounds(scenario, Sources(scenario.inputs, carried)):
+            for reception in engine.rounds(RoundScheduler.at_start(scenario, sources)):
                 record = center.take(reception)
                 if watch:
                     watch(center, record)
@@ -107,6 +111,7 @@ def replay_watched(run: PathLike, watch: Watcher | None = None) -> Summary:
     payload = Payload.read(folder.input_path(header.payload_copy)) if header.payload_copy else None
     engine = Engine(Sources(inputs, payload))
     center = Center(header, predict)
+    center.observers.append(engine.hear)
     differs_from: int | None = None
     with threadpool_limits(1):
         for logged in folder.records():
@@ -142,7 +147,7 @@ def _difference(header: Header, round: int, missed: Mapping[Correction, int]) ->
     return "; ".join([f"the replay differs from the log from round {round} on", *causes])
 
 
-def _counts(record: Record) -> dict[str, tuple[float, int]]:
+def _counts(record: Record) -> dict[str, tuple[float, float]]:
     return {name: (t.errors, t.trials) for name, t in record.tallies.items() if t.trials and t.is_rate}
 
 

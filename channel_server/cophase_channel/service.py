@@ -181,6 +181,8 @@ class ChannelService(Service):
                 self._fusion.offer_run(now, 0.1)
                 return
             self._begin(Resumption.decode(ack.resume_json), now)
+        for part in ack.feedback:
+            self._open_rounds.feedback.hear(part.round, part.values)
         self._fusion.acknowledge(ack, now)
         self._commands.forget(self._fusion.acknowledged)
         if ack.finished:
@@ -249,6 +251,10 @@ class ChannelService(Service):
     def _has_room(self, now: float) -> bool:
         in_flight = self._scheduler.round - self._fusion.acknowledged
         if in_flight >= ROUNDS_IN_FLIGHT or now < self._next_round_at or self._open_rounds.stalled:
+            return False
+        if not self._open_rounds.feedback.can_plan(
+            self._scheduler.round, self._scheduler.settings, self._fusion.acknowledged
+        ):
             return False
         plans = (round.plan for round in self._open_rounds.rounds)
         return sum(p.clock.blocks * p.settings.frame.size * len(p.senders) for p in plans) < _SAMPLES_IN_FLIGHT

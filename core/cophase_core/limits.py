@@ -16,4 +16,7 @@ MESSAGE_BYTES = 64 * 2**20
 COMMAND_BYTES = 2**18
 PENDING_COMMANDS = 1000
 DRIFT_CHANGES = 1000
+"""Also the changes to free oscillators, to lasting fading and to the block period that either runs by."""
+FEEDBACK_DELAY = 256
+"""In rounds."""
 SWEEP_POINTS = 10_000

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from cophase_core.arrays import Array, Labels, Reals, Samples
+from cophase_core.arrays import Array, Flags, Labels, Reals, Samples
 from cophase_core.config.commands import Misbehaviour
 from cophase_core.config.link_budget import LinkBudget
 from cophase_core.config.settings import Settings
@@ -79,6 +79,21 @@ class Burst:
     """
     frequency: Reals | None = None
     """(blocks,): the cycles a sample by which the weights turn after the first sample, if they do."""
+    sounding: Samples | None = None
+    """(blocks, sounding_symbols), if the frame has sounding slots. It goes at the power of the data."""
+    slots: Labels | None = None
+    """(blocks,): the slot of each block's sounding, or −1 for none. Leave out for slot 0."""
+
+
+@dataclass(frozen=True, eq=False)
+class Feedback:
+    """What the center sent back about an earlier round, as one sensor heard it."""
+
+    round: int
+    values: Reals
+    """(blocks, feedback), in single precision. They are 0 where they were not `heard`."""
+    heard: Flags
+    """(blocks,): False where the feedback on that block was lost."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,6 +114,10 @@ class Truth:
     """(blocks, rows, streams, samples_up), if the frame `reveals` it and `gain` changes within a block."""
     offsets: Reals | None = None
     """(active, blocks) frequency offsets in cycles a sample, if the frame `reveals` them and there are any."""
+    powers: Reals | None = None
+    """(2, blocks), if the frame `is_beamformed`: the energy of the sensors' sum, and what it would be in phase."""
+    coherence: Samples | None = None
+    """(active,), for the dashboard: each sensor's gain summed over the last blocks' samples, over its summed size."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,3 +133,5 @@ class Reception:
     link_budget: LinkBudget
     """Of the `active` sensors."""
     events: tuple[Event, ...] = ()
+    soundings: Samples | None = None
+    """(blocks, sounding_slots, sounding_symbols) at the first antenna, in noise of unit power."""

@@ -12,6 +12,7 @@ from cophase_core.protocol.header import Header
 from cophase_core.rounds import Reception
 from cophase_fusion.pipeline import Outcome, ReceiverPipeline
 from cophase_fusion.reassembly import HOPELESS_LOSS, PayloadReassembler
+from cophase_fusion.recent_feedback import RecentFeedback
 from cophase_fusion.runlog.folder import SUMMARY, RunWriter
 from cophase_fusion.runlog.outdated import correction_report, describe_correction, missed_corrections
 from cophase_fusion.runlog.records import Record, chained
@@ -30,6 +31,7 @@ class Center:
         self.folder = folder
         self._recorder = Recorder(folder, header, record_bytes) if folder and record_bytes else None
         self.pipeline = ReceiverPipeline()
+        self.feedback = RecentFeedback()
         self.summarizer = Summarizer(header.parsed.expect, theory)
         self.reassembler = (
             PayloadReassembler(header.payload, _last_helpful_round(header.parsed)) if header.payload else None
@@ -57,6 +59,7 @@ class Center:
         if state and last:
             center.checkpoint = _stored_checkpoint(folder, state["server"])
             center.pipeline.restore(last.plan.settings.scheme.kind, state["receiver"])
+            center.feedback.restore(state.get("feedback", []))
             if center.reassembler:
                 center.reassembler.restore(state["payload"], folder.packets())
         return center
@@ -75,6 +78,7 @@ class Center:
             learnt=dict(outcome.decisions.learnt),
         )
         packets = self.reassembler.take(plan, message) if self.reassembler else b""
+        self.feedback.add(plan.clock.round, outcome.feedback)
         if self.folder:
             self._log(self.folder, record, outcome, packets, checkpoint)
         self.checkpoint = checkpoint
@@ -94,10 +98,8 @@ class Center:
         if record.active and (rows := receiver.rows(outcome.signal, outcome.decisions, outcome.reception.truth)):
             folder.append_rows(rows)
         payload = self.reassembler.state() if self.reassembler else None
-        folder.append(
-            record.line(self.summarizer.last),
-            {"server": checkpoint and checkpoint.data(), "receiver": receiver.state(), "payload": payload},
-        )
+        state = {"server": checkpoint and checkpoint.data(), "receiver": receiver.state(), "payload": payload}
+        folder.append(record.line(self.summarizer.last), state | {"feedback": self.feedback.state()})
 
     def result(self, record: Record) -> dict[str, Any]:
         """A round as the `results` topic gives it."""

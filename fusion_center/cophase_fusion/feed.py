@@ -11,8 +11,8 @@ from cophase_core.rounds import Event
 from cophase_fusion import panels
 from cophase_fusion.center import Center
 from cophase_fusion.pipeline import Outcome
-from cophase_fusion.runlog.summary import Segment
-from cophase_fusion.scoring.tally import Tallies, pool, report
+from cophase_fusion.runlog.summary import Segment, pooled_metrics
+from cophase_fusion.scoring.tally import Tallies, pool
 
 FORMAT = 1
 _STRETCHES = 100
@@ -108,5 +108,6 @@ def _outline(segment: Segment) -> dict[str, Any]:
         "sensors": list(segment.first.active),
         "settings": segment.first.plan.settings.data,
         "predictable": segment.predictable,
-        "metrics": report(segment.tallies),
+        "metrics": pooled_metrics([segment]),
+        "blocks_per_round": segment.first.plan.clock.blocks,
     }

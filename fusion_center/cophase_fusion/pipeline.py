@@ -6,10 +6,14 @@ from typing import Any
 import numpy as np
 
 from cophase_core import registry
+from cophase_core.arrays import Reals
+from cophase_core.config.settings import EFFICIENCY
 from cophase_core.errors import RunFailed
 from cophase_core.rounds import Reception
+from cophase_core.schemes.sync import synchronised
 from cophase_fusion.receiver import Decisions, Receiver, Signal
-from cophase_fusion.scoring.tally import Tallies
+from cophase_fusion.scoring.tally import Tallies, Tally
+from cophase_fusion.soundings import sync_feedback
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +24,8 @@ class Outcome:
     signal: Signal[Any]
     decisions: Decisions
     tallies: Tallies
+    feedback: Reals | None = None
+    """(blocks, feedback) for the sensors, if the frame has that and anyone sent."""
 
 
 class ReceiverPipeline:
@@ -42,15 +48,29 @@ class ReceiverPipeline:
             truth=reception.truth if scheme.needs_truth else None,
             known_budget=reception.link_budget,
             own_schemes={sensor: plan.settings.of(sensor).scheme for sensor in plan.settings.overrides},
+            soundings=reception.soundings,
         )
         if not reception.active:
             return Outcome(reception, signal, Decisions(np.zeros((plan.clock.blocks, 0), np.uint8)), {})
         decisions = self.receiver.receive(signal)
         _check(decisions, signal)
+        feedback = self._feedback(signal, decisions, plan.settings.frame.feedback)
         tallies = self.receiver.score(signal, decisions, reception.truth)
         if scheme.needs_truth:  # a genie has no estimate that could go astray
             tallies = {name: tally._replace(at_stake=0) for name, tally in tallies.items()}
-        return Outcome(reception, signal, decisions, tallies)
+        if reception.truth.powers is not None and EFFICIENCY not in tallies:
+            tallies = {**tallies, EFFICIENCY: Tally.share(*reception.truth.powers)}
+        return Outcome(reception, signal, decisions, tallies, feedback)
+
+    def _feedback(self, signal: Signal[Any], decisions: Decisions, width: int) -> Reals | None:
+        if not width:
+            return None
+        if (scheme := synchronised(signal.scheme)) and signal.soundings is not None:
+            return sync_feedback(scheme, signal.soundings).astype(np.float32)
+        values, shape = np.asarray(self.receiver.feedback(signal, decisions)), (signal.clock.blocks, width)
+        if values.shape != shape or values.dtype.kind not in "biuf" or not (np.abs(values * 1.0) < 1e38).all():
+            raise RunFailed(f"the {signal.scheme.kind} receiver must give finite real feedback of shape {shape}")
+        return values.astype(np.float32)
 
     def restore(self, kind: str, state: Any) -> None:
         self._choose(kind)

@@ -4,10 +4,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Generic, TypeVar
 
-from cophase_core.arrays import Labels, Samples
+from cophase_core.arrays import Labels, Reals, Samples
 from cophase_core.config.channel import Radio
 from cophase_core.config.link_budget import LinkBudget
 from cophase_core.config.scheme import Scheme
+from cophase_core.errors import RunFailed
 from cophase_core.rounds import Clock, Truth
 from cophase_fusion import panels
 from cophase_fusion.scoring.tally import Tallies, symbol_errors
@@ -35,6 +36,8 @@ class Signal(Generic[S]):
     """See `link_budget`."""
     own_schemes: Mapping[int, S] = field(default_factory=dict)
     """The scheme as it holds for each sensor for which `set` changed a key."""
+    soundings: Samples | None = None
+    """(blocks, sounding_slots, sounding_symbols) in noise of unit power, if the frame has them."""
 
     @property
     def link_budget(self) -> LinkBudget:
@@ -65,6 +68,10 @@ class Receiver(Generic[S]):
 
     def receive(self, signal: Signal[S]) -> Decisions:
         raise NotImplementedError
+
+    def feedback(self, signal: Signal[S], decisions: Decisions) -> Reals:
+        """(blocks, feedback) real numbers for the sensors. It is called once a round if the frame has `feedback`."""
+        raise RunFailed(f"the {signal.scheme.kind} scheme's frame has feedback, so its receiver needs `feedback`")
 
     def score(self, signal: Signal[S], decisions: Decisions, truth: Truth) -> Tallies:
         """Compare with the truth. This must leave the receiver's state alone."""

@@ -191,6 +191,7 @@ class FusionService(Service):
             wanted=copy,
             offset=offset,
             resume_json=state,
+            feedback=list(center.feedback.parts) if center else [],
             finished=self.summary is not None,
             error=self.error,
         )

@@ -12,7 +12,7 @@ from cophase_core.config.settings import Settings
 from cophase_core.model import explain
 from cophase_core.protocol.codec import Malformed, expect_array
 from cophase_core.protocol.messages import Downlink, Grant
-from cophase_core.rounds import ROUNDS_IN_FLIGHT, Burst
+from cophase_core.rounds import ROUNDS_IN_FLIGHT, Burst, Feedback
 from cophase_node.sensor import Broadcast, Sensor
 
 HEALTHY = Misbehaviour(fault="none")
@@ -60,6 +60,7 @@ class SensorHost:
                     pilots=downlink.pilots[row],
                     observation=None if downlink.observations is None else downlink.observations[row],
                     fault=fault.fault,
+                    feedback=[Feedback(f.round, f.values, f.heard[row]) for f in downlink.feedback],
                 )
                 life.sent.pop(downlink.round - ROUNDS_IN_FLIGHT, None)
                 life.next_round += 1
@@ -102,6 +103,10 @@ def _check(downlink: Downlink, settings: Settings) -> None:
     expect_array("pilots", downlink.pilots, "<c8", (sensors, blocks, frame.antennas, len(frame.pilots)))
     if downlink.message.max(initial=0) >= frame.alphabet or any(s.rank >= downlink.senders for s in downlink.sensors):
         raise Malformed("a label or rank out of range")
+    for part in downlink.feedback:
+        length = len(part.values) if part.values.ndim else 0
+        expect_array("feedback", part.values, "<f4", (length, frame.feedback))
+        expect_array("heard", part.heard, "|b1", (sensors, length))
     observed = (sensors, blocks, 0) if downlink.observations is None else downlink.observations.shape
     if observed != (sensors, blocks, frame.observed):
         raise Malformed(f"observations should have shape {(sensors, blocks, frame.observed)}, not {observed}")

@@ -1,6 +1,7 @@
 """A sensor's synchronous core: the same calls in a process of its own and inside `simulate`."""
 
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,8 @@ from cophase_core.config.commands import FaultKind
 from cophase_core.config.scheme import Frame, Scheme
 from cophase_core.dsp.phasors import unit_phasor
 from cophase_core.errors import RunFailed
-from cophase_core.rounds import Burst, Clock
+from cophase_core.rounds import Burst, Clock, Feedback
+from cophase_node.sync.layer import SyncLayer
 from cophase_node.transmitter import Heard, Transmitter
 
 _ROUNDING_CYCLES = 1e-7
@@ -47,6 +49,8 @@ class Sensor:
         self.index = index
         self._kind = ""
         self._transmitter: Transmitter[Any] = Transmitter()
+        self._sync = SyncLayer()
+        self._first_round = 0
 
     def answer(
         self,
@@ -58,47 +62,53 @@ class Sensor:
         pilots: Samples,
         observation: Array | None,
         fault: FaultKind,
+        feedback: Sequence[Feedback] = (),
     ) -> Burst:
-        if scheme.kind != self._kind:
-            self._transmitter = registry.load("transmitters", scheme.kind)()
-            self._kind = scheme.kind
         clock, frame = broadcast.clock, broadcast.frame
+        if scheme.kind != self._kind:
+            self._transmitter, self._sync = registry.load("transmitters", scheme.kind)(), SyncLayer()
+            self._kind, self._first_round = scheme.kind, clock.round
         if fault == "stuck_phase":
             pilots = np.broadcast_to(frame.pilots, pilots.shape)
         inverted = fault == "invert"
         waveform = broadcast.waveform(self._transmitter, scheme, inverted)
-        burst = self._transmitter.transmit(
-            Heard(
-                scheme,
-                radio,
-                clock,
-                self.index,
-                rank,
-                broadcast.senders,
-                pilots,
-                waveform,
-                observation,
-                inverted,
-            )
+        own = tuple(_as_heard(each) for each in feedback if each.round >= self._first_round)
+        heard = Heard(
+            scheme, radio, clock, self.index, rank, broadcast.senders, pilots, waveform, observation, inverted, own
         )
-        samples = self._checked("samples", burst.samples, (clock.blocks, frame.samples_up))
-        weights, frequency = burst.weights, None
-        if weights is not None:
-            weights = self._checked("weights", weights, (clock.blocks, frame.streams))
-            if frame.reveals == "gain_by_sample":
-                frequency = self._frequency(burst, waveform, len(frame.pilots))
+        burst = self._transmitter.transmit(self._sync.prepare(heard, frame))
+        burst = self._sync.finish(self._checked_burst(burst, waveform, frame, clock.blocks), frame)
+        if burst.frequency is not None:
+            burst = replace(burst, frequency=burst.frequency - np.rint(burst.frequency))
         if fault == "random_phase":
             turn = unit_phasor(clock.rng("fault", self.index).uniform(-np.pi, np.pi, (clock.blocks, 1)))
-            return Burst(samples * turn, None if weights is None else weights * turn, frequency)
-        return Burst(samples, weights, frequency)
+            weights, sounding = (None if part is None else part * turn for part in (burst.weights, burst.sounding))
+            return replace(burst, samples=burst.samples * turn, weights=weights, sounding=sounding)
+        return burst
+
+    def _checked_burst(self, burst: Burst, waveform: Samples, frame: Frame, blocks: int) -> Burst:
+        samples = self._checked("samples", burst.samples, (blocks, frame.samples_up))
+        weights, frequency = burst.weights, None
+        if weights is not None:
+            weights = self._checked("weights", weights, (blocks, frame.streams))
+            if burst.frequency is not None or frame.reveals == "gain_by_sample":
+                frequency = self._frequency(burst, waveform, len(frame.pilots))
+        if burst.sounding is None:
+            return Burst(samples, weights, frequency)
+        slots = np.zeros(blocks, int) if burst.slots is None else np.asarray(burst.slots)
+        if slots.shape != (blocks,) or slots.dtype.kind not in "iu" or not frame.has_slots(slots):
+            wanted = f"a whole number for each block, from -1 to below its frame's {frame.sounding_slots} slots"
+            raise RunFailed(f"the {self._kind} transmitter must give as `slots` {wanted}")
+        sounding = self._checked("sounding", burst.sounding, (blocks, frame.sounding_symbols))
+        return Burst(samples, weights, frequency, sounding, slots.astype(np.int32))
 
     def _frequency(self, burst: Burst, waveform: Samples, pilots: int) -> Reals | None:
-        """How fast the weights turn, without whole cycles: as the transmitter says, or else as its samples show."""
+        """How fast the weights turn: as the transmitter says, or else as its samples show."""
         if burst.frequency is not None:
             cycles: Reals = np.asarray(burst.frequency, float)
             if cycles.shape != burst.samples.shape[:1] or not np.isfinite(cycles).all():
                 raise RunFailed(f"the {self._kind} transmitter must give one finite frequency for each block")
-            return cycles - np.rint(cycles)
+            return cycles
         if pilots < 2 or waveform.shape != burst.samples.shape:  # one pilot shows no frequency to undo
             return None
         factors = burst.samples * waveform.conj()
@@ -110,3 +120,8 @@ class Sensor:
         if values.shape != shape:
             raise RunFailed(f"the {self._kind} transmitter gave {name} of shape {values.shape}, not {shape}")
         return np.ascontiguousarray(values, np.complex64)
+
+
+def _as_heard(feedback: Feedback) -> Feedback:
+    """All the sensors of a process are sent the same values, so those that this one missed are cleared here."""
+    return feedback if feedback.heard.all() else replace(feedback, values=feedback.values * feedback.heard[:, None])

@@ -7,7 +7,7 @@ from collections import deque
 
 import numpy as np
 
-from cophase_core.arrays import Samples
+from cophase_core.arrays import Array
 from cophase_core.protocol.codec import decode
 from cophase_core.protocol.messages import Assignment, Downlink, Hello, Leave, Uplink
 from cophase_core.protocol.service import Service, Will, log
@@ -115,8 +115,19 @@ def _uplink(downlink: Downlink, bursts: dict[int, Burst]) -> bytes:
         samples=_stacked(samples),
         weights=_stacked(weights) if len(weights) == len(samples) else None,
         frequency=frequency,
+        **_soundings(list(bursts.values())),
     )
 
 
-def _stacked(arrays: list[Samples]) -> Samples:
+def _soundings(bursts: list[Burst]) -> dict[str, Array]:
+    some = next((burst.sounding for burst in bursts if burst.sounding is not None), None)
+    if some is None:
+        return {}
+    return {
+        "sounding": _stacked([np.zeros_like(some) if b.sounding is None else b.sounding for b in bursts]),
+        "slots": _stacked([np.full(len(some), -1, np.int32) if b.slots is None else b.slots for b in bursts]),
+    }
+
+
+def _stacked(arrays: list[Array]) -> Array:
     return np.stack(arrays) if len(arrays) > 1 else arrays[0][None]

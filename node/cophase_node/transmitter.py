@@ -8,7 +8,7 @@ import numpy as np
 from cophase_core.arrays import Array, Labels, Samples
 from cophase_core.config.channel import Radio
 from cophase_core.config.scheme import Scheme
-from cophase_core.rounds import Burst, Clock
+from cophase_core.rounds import Burst, Clock, Feedback
 
 S = TypeVar("S", bound=Scheme)
 
@@ -32,6 +32,8 @@ class Heard(Generic[S]):
     """(blocks, observed), if the sensor observes something for itself."""
     inverted: bool
     """Whether the sensor has the `invert` fault. The common message is inverted already."""
+    feedback: tuple[Feedback, ...] = ()
+    """What has come back from the center since the last round, oldest first, on rounds that this sensor sent in."""
 
 
 class Transmitter(Generic[S]):

@@ -4,9 +4,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from cophase.engine import scripted_rounds
+from cophase.engine import scripted_outcomes
 from cophase_channel.sources import Sources
-from cophase_fusion.pipeline import ReceiverPipeline
 from cophase_fusion.scoring.tally import pool, report
 
 _FALSE_ALARM = 1e-4
@@ -24,8 +23,7 @@ def measure_roughly(patch, links=False):
 
 def play(scenario, sources=None):
     """The outcome of each round. Runs that share `sources` read their files and measure their detectors once."""
-    detector = ReceiverPipeline()
-    return [detector.detect(reception) for reception in scripted_rounds(scenario, sources or Sources(scenario.inputs))]
+    return list(scripted_outcomes(scenario, sources or Sources(scenario.inputs)))
 
 
 def metrics(outcomes):

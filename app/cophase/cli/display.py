@@ -144,7 +144,7 @@ def _rows(segment: dict[str, Any], marked: str) -> Iterator[tuple[str, ...]]:
             name,
             f"{metric['value']:.3g}",
             f"{metric['low']:.3g} to {metric['high']:.3g}",
-            f"{metric['errors']:.0f}/{metric['trials']}",
+            f"{metric['errors']:.0f}/{metric['trials']}" if isinstance(metric["trials"], int) else "",
             theory.get(name, ""),
             theory.get(f"{name}_exact", ""),
         )

@@ -113,6 +113,7 @@ class Segment(BaseModel):
     to_round: Count
     sensors: list[Index]
     settings: dict[str, Any]
+    blocks_per_round: Count | None = None
     predictable: bool
     metrics: dict[str, Metric]
 

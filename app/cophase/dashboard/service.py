@@ -133,7 +133,7 @@ def _theory(segment: Segment) -> dict[str, float]:
     """Nothing if it cannot be had here, as when the network runs a plug-in that this process lacks."""
     try:
         settings = Settings.model_validate(segment.settings)
-        theory = predict(settings, tuple(segment.sensors)) if segment.predictable else {}
+        theory = predict(settings, tuple(segment.sensors), segment.blocks_per_round) if segment.predictable else {}
         checked: dict[str, float] = from_json(to_json(theory))
     except Exception as error:
         log.info("no theory from round %d: %r", segment.from_round, str(error)[:200])

@@ -89,7 +89,7 @@ def measurement(
     return [
         tag("b", f"{metric['value']:.3g}"),
         f"{metric['low']:.3g} to {metric['high']:.3g}",
-        f"{metric['errors']:,.0f} / {metric['trials']:,}",
+        f"{metric['errors']:,.0f} / {metric['trials']:,}" if isinstance(metric["trials"], int) else "",
         judged(name),
         judged(f"{name}_exact"),
     ]

@@ -13,7 +13,7 @@ from typing import Any
 
 import cloudpickle
 
-from cophase.engine import Engine, scripted_rounds
+from cophase.engine import Engine, scripted_outcomes
 from cophase.sweeps.sampling import Sampling
 from cophase.theories import predict
 from cophase_channel.rounds.scheduler import RoundScheduler
@@ -93,7 +93,7 @@ class Batch:
             return BatchResult(steps, time.perf_counter() - began, False, theory, None)
         cores = _Unpickler(self.learnt, sources).load() if self.learnt else (Engine(sources), ReceiverPipeline())
         steps = list(self._rounds(scheduler, *cores))
-        learnt = _pickled(cores) if scheduler.settings.scheme.learns else None
+        learnt = _pickled(cores) if scheduler.settings.learns else None
         return BatchResult(steps, time.perf_counter() - began, scheduler.ended, theory, learnt)
 
     def _room(self, step: int) -> int:
@@ -101,19 +101,23 @@ class Batch:
         return min(self.sampling.blocks_in(step), self.rules.max_blocks - self.sampling.blocks_before(step))
 
     def _rounds(self, scheduler: RoundScheduler, engine: Engine, pipeline: ReceiverPipeline) -> Iterator[Step]:
-        settle, round = self.sampling.settle_blocks, self.sampling.first_blocks
-        if scheduler.settings.scheme.learns and not self.steps.start:
+        settle, round = self.sampling.settle_blocks, self.sampling.batch_of or self.sampling.first_blocks
+        if scheduler.settings.learns and not self.steps.start:
             _skip(_play(scheduler, engine, pipeline, settle))
-        elif first := self.steps.start + settle // round:
+        elif first := (settle + self.sampling.blocks_before(self.steps.start)) // round:
             scheduler.seek(first, first * round)
         for step in self.steps:
-            yield from _play(scheduler, engine, pipeline, self._room(step))
+            rounds = _play(scheduler, engine, pipeline, self._room(step))
+            if not self.sampling.batch_of:
+                yield from rounds
+            elif (batch := _as_one(rounds))[0]:
+                yield batch
 
     def _run(self, scenario: Scenario, sources: Sources, number: int) -> Step:
         if not self.sampling.first_blocks:
             return _as_one(_whole_run(scenario, sources, self.rules.from_round))
         scheduler, cores = RoundScheduler.at_start(scenario, sources), (Engine(sources), ReceiverPipeline())
-        if scheduler.settings.scheme.learns:
+        if scheduler.settings.learns:
             _skip(_play(scheduler, *cores, self.sampling.settle_blocks))
         else:
             scheduler.seek(1, self.sampling.settle_blocks)
@@ -122,8 +126,8 @@ class Batch:
 
 def _play(scheduler: RoundScheduler, engine: Engine, pipeline: ReceiverPipeline, blocks: int) -> Iterator[Step]:
     """The rounds that hold the next blocks, or as many as the source has."""
-    for reception in engine.rounds(scheduler, blocks):
-        yield reception.plan.clock.blocks, pipeline.detect(reception).tallies
+    for outcome in engine.outcomes(scheduler, pipeline, blocks):
+        yield outcome.signal.clock.blocks, outcome.tallies
 
 
 def _skip(rounds: Iterable[Step]) -> None:
@@ -138,11 +142,10 @@ def repetition(scenario: Scenario, number: int) -> Scenario:
 
 def _whole_run(scenario: Scenario, sources: Sources, from_round: int) -> Iterator[Step]:
     """The rounds of a run with all its events, from one round on."""
-    pipeline, counted = ReceiverPipeline(), False
-    for reception in scripted_rounds(scenario, sources):
-        tallies = pipeline.detect(reception).tallies
-        if counted := reception.plan.clock.round >= from_round:
-            yield reception.plan.clock.blocks, tallies
+    counted = False
+    for outcome in scripted_outcomes(scenario, sources):
+        if counted := outcome.signal.clock.round >= from_round:
+            yield outcome.signal.clock.blocks, outcome.tallies
     if not counted:
         raise RunFailed(f"a run ends before round {from_round}, so nothing counts; lower sweep.from_round")
 
@@ -160,7 +163,9 @@ def _as_one(rounds: Iterable[Step]) -> Step:
 def theory_of(scheduler: RoundScheduler) -> dict[str, float]:
     """The closed forms for a point, given its scheduler at the start."""
     changes = any(event.at_round for event in scheduler.scenario.events)
-    return {} if changes or scheduler.sensors.faults else predict(scheduler.settings, scheduler.senders)
+    if changes or scheduler.sensors.faults:
+        return {}
+    return predict(scheduler.settings, scheduler.senders, scheduler.scenario.round_blocks(scheduler.settings))
 
 
 def _plugins() -> bytes:

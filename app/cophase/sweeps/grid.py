@@ -23,7 +23,7 @@ from cophase_channel.rounds.scheduler import RoundScheduler
 from cophase_channel.sources import Sources
 from cophase_core import limits
 from cophase_core.config.scenario import Scenario
-from cophase_core.config.settings import Settings, assign, flatten
+from cophase_core.config.settings import EFFICIENCY, Settings, assign, flatten
 from cophase_core.config.sweep import Sweep
 from cophase_core.errors import BadInput, BadKey, short_repr, suggest
 from cophase_core.files.inputs import Inputs
@@ -143,7 +143,7 @@ def make_grid(
     found = [_point(base, inputs, rules, case, row) for case in rules.cases or [None] for row in _rows(rules)]
     sources = Sources(inputs)
     schedulers = [RoundScheduler.at_start(scenario, sources) for _, scenario in found]
-    metrics = _metrics(base, rules, [scheduler.settings.scheme.metrics for scheduler in schedulers])
+    metrics = _metrics(base, rules, [scheduler.settings.metrics for scheduler in schedulers])
     points = [
         Point(*pair, metric, scheduler.settings, scheduler.answering, Sampling())
         for pair, metric, scheduler in zip(found, metrics, schedulers, strict=True)
@@ -231,6 +231,7 @@ def _metrics(base: _Amended, rules: Sweep, offered: list[tuple[str, ...]]) -> li
     if rules.metric is not None and rules.metric not in common:
         remedy = suggest(rules.metric, common) if common else "leave it out"
         raise base.error(("sweep", "metric"), f"{short_repr(rules.metric)} is not measured at every point; {remedy}")
+    common = [name for name in common if name != EFFICIENCY]
     return [rules.metric or (common or own)[0] for own in offered]
 
 

@@ -42,7 +42,7 @@ class PointProgress:
         self.point, self._rules = grid.points[index], grid.rules
         self._save = partial(save, index)
         self._sampling = self.point.sampling
-        self._in_order = self.point.settings.scheme.learns and not self._sampling.many_runs
+        self._in_order = self.point.settings.learns and not self._sampling.many_runs
         self.counts = next(filter(self._can_resume, reversed(saved)), PointCounts())
         self.stopped = self._reason(self.counts)
         self._planned = self.counts.steps

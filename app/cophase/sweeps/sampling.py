@@ -1,15 +1,17 @@
 """Which blocks a point is measured on: one run's, or those of many runs once each has settled."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from cophase_channel.sources import Sources
 from cophase_core.config.channel import DRIFT_BLOCKS
-from cophase_core.config.draws import DRIFT, drawn_once, in_words, own_draw_only
+from cophase_core.config.draws import DRIFT, SPREADING, drawn_once, has_correlated_blocks, in_words, own_draw_only
 from cophase_core.config.link_budget import typical_channel
 from cophase_core.config.scenario import Scenario
 from cophase_core.config.settings import Settings
 from cophase_core.config.sweep import Sweep
+from cophase_core.schemes.sync import synchronised
 
 _SHORT_RUNS = (16, 256)
 _SETTLED_RUNS = (256, 64)
@@ -18,6 +20,9 @@ _SETTLED_RUNS = (256, 64)
 Short runs meet the most draws, and long ones waste less on starting. A run that must settle first starts longer.
 """
 _LONGEST_DRIFTING_RUN = 64
+_BATCHES = (32, 8, 2**14)
+"""For one run of correlated blocks: the blocks of its first batches, the batches after which that doubles, the most."""
+_LONGEST_LOCK_BLOCKS = 2**18
 
 
 @dataclass(frozen=True)
@@ -35,6 +40,8 @@ class Sampling:
     doubling_steps: int = 1
     table_rows: int | None = None
     """The blocks that a run has, if its source ends."""
+    batch_of: int = 0
+    """If not 0, a step is a batch of rounds of so many blocks, which counts as one unit of evidence."""
 
     def blocks_in(self, step: int) -> int:
         return min(self.first_blocks << min(step // self.doubling_steps, 64), self.most_blocks)
@@ -53,24 +60,42 @@ def sampling_of(
     """For a point whose events of round 0 have left these settings and sensors."""
     if rules.repeat:
         return Sampling(many_runs=True)
-    draws, learns = tuple(drawn_once(settings, sensors)), settings.scheme.learns
-    round = settings.blocks_per_round(scenario.sensors, scenario.blocks_per_round)
+    draws, learns = tuple(drawn_once(settings, sensors)), settings.learns
+    round = scenario.round_blocks(settings)
     if (rows := sources.of(settings).length(settings)) is not None:
         # No row of a table is left out. Over perfect links every run of it is the same.
         if draws and not rules.one_draw and settings.frame.access != "ideal":
             return Sampling(draws, many_runs=True, table_rows=rows)
         draws = draws if settings.frame.access != "ideal" else ()
-        return Sampling(draws, first_blocks=round, most_blocks=round, table_rows=rows)
-    settle = DRIFT_BLOCKS if DRIFT in draws else 0
-    if learns:
+        return _one_run(settings, draws, 0, round, rows)
+    changes = DRIFT in draws or SPREADING in draws
+    settle = max(DRIFT_BLOCKS if changes else 0, _blocks_to_lock(settings, len(sensors), round))
+    if settings.scheme.learns or (learns and not synchronised(settings.scheme)):
         settle = max(settle, settings.scheme.settling_blocks(typical_channel(settings, sensors, sources.inputs)))
-    if rules.settle_blocks is not None and (learns or DRIFT in draws):
+    if rules.settle_blocks is not None and (learns or changes):
         settle = rules.settle_blocks
     if rules.one_draw or not draws:
-        return Sampling(draws, False, -(-settle // round) * round, round, round)
+        return _one_run(settings, draws, -(-settle // round) * round, round)
     first, doubling = _SETTLED_RUNS if learns else _SHORT_RUNS
-    most = 2 * settle if learns else _LONGEST_DRIFTING_RUN if DRIFT in draws else round
+    most = 2 * settle if learns else _LONGEST_DRIFTING_RUN if changes else round
+    if settings.frame.feedback:  # a round that is cut short would get its feedback sooner
+        settle, first, most = (-(-blocks // round) * round for blocks in (settle, first, most))
     return Sampling(draws, True, settle, first, max(first, most), doubling)
+
+
+def _one_run(settings: Settings, draws: tuple[str, ...], settle: int, round: int, rows: int | None = None) -> Sampling:
+    if not has_correlated_blocks(settings):
+        return Sampling(draws, False, settle, round, round, table_rows=rows)
+    first, doubling, most = _BATCHES
+    return Sampling(draws, False, settle, -(-first // round) * round, -(-most // round) * round, doubling, rows, round)
+
+
+def _blocks_to_lock(settings: Settings, senders: int, round: int) -> int:
+    if not (scheme := synchronised(settings.scheme)):
+        return 0
+    heard = max(1 - settings.channel.feedback_loss, 0.01)
+    reports = scheme.reports_to_lock(senders) * scheme.sounding_cycle(senders) / heard
+    return math.ceil(min(reports, _LONGEST_LOCK_BLOCKS)) + 4 * round * settings.channel.feedback_delay_rounds
 
 
 def sampling_notes(samplings: Sequence[Sampling], seeds_vary: bool) -> Iterator[str]:
@@ -91,6 +116,8 @@ def sampling_notes(samplings: Sequence[Sampling], seeds_vary: bool) -> Iterator[
         yield f"a run that learns or drifts is measured after its first {blocks} blocks; --settle-blocks changes that"
     if DRIFT in _draws(samplings):
         yield "offsets drift ever further, so unless they are tracked the result depends on the blocks left out"
+    if SPREADING in _draws(samplings):
+        yield "phases that start together spread ever further, so the result depends on the blocks left out"
 
 
 def _draws(samplings: Sequence[Sampling]) -> list[str]:

@@ -26,14 +26,14 @@ def approximations(result: Json, point: Json) -> frozenset[str]:
     return approximate(str(canonical(kind))).intersection(point["theory"])
 
 
-def settings_at(result: Json, values: Json) -> tuple[Settings, tuple[int, ...]]:
-    """The settings and the senders of round 0 for these values of the varied keys. Raises if they cannot be had."""
+def settings_at(result: Json, values: Json) -> tuple[Settings, tuple[int, ...], int]:
+    """The settings, senders and blocks of round 0 for these values of the varied keys. Raises if they cannot be had."""
     inputs = Inputs()
     scenario = Scenario.model_validate(_scenario_data(result, values), context=inputs)
     if not scenario.events:
-        return scenario.settings, tuple(range(scenario.sensors))
+        return scenario.settings, tuple(range(scenario.sensors)), scenario.round_blocks(scenario.settings)
     scheduler = RoundScheduler.at_start(scenario, Sources(inputs))
-    return scheduler.settings, scheduler.senders
+    return scheduler.settings, scheduler.senders, scenario.round_blocks(scheduler.settings)
 
 
 def _scenario_data(result: Json, values: Json) -> dict[str, Any]:

@@ -76,10 +76,10 @@ class Smoother:
             return False
         try:
             for knot in (known[0], known[-1]):
-                settings, senders = settings_at(self.result, knot.values)
+                settings, senders, blocks = settings_at(self.result, knot.values)
                 if not isinstance(reduce(getattr, self.key.split("."), settings), float):
                     return False
-                today, stored = predict(settings, senders), knot.theory
+                today, stored = predict(settings, senders, blocks), knot.theory
                 if not all(math.isclose(today[n], stored[n], rel_tol=1e-6) for n in self.names if n in stored):
                     return False
         except Exception:  # a file or a plug-in is missing, or the key is no setting; the points can still be drawn
@@ -92,9 +92,9 @@ class Smoother:
         values = {**left.values, self.key: value}
         place = left.place + (right.place - left.place) * (value - low) / ((high - low) or 1)
         try:
-            settings, senders = settings_at(self.result, values)
+            settings, senders, blocks = settings_at(self.result, values)
             place = power_axes(settings, senders)[self.axis] if self.axis in POWER_AXES else place
-            return Knot(values, place, predict(settings, senders))
+            return Knot(values, place, predict(settings, senders, blocks))
         except Exception:  # a value that the scheme or a plug-in's theory refuses leaves a gap
             return Knot(values, place, {})
 

@@ -6,21 +6,25 @@ the settings in use; see `coverage`.
 """
 
 from cophase_core import registry
-from cophase_core.config.settings import Settings
+from cophase_core.config.settings import EFFICIENCY, Settings
 
 
-def predict(settings: Settings, sensors: tuple[int, ...]) -> dict[str, float]:
-    """The closed forms for these settings with these sensors active."""
+def predict(settings: Settings, sensors: tuple[int, ...], round_blocks: int | None = None) -> dict[str, float]:
+    """The closed forms for these settings with these sensors active. Those of a feedback loop need `round_blocks`."""
+    from cophase.theories.efficiency import efficiency  # here, so that `approximate` needs no SciPy
+
     kind = settings.scheme.kind
     if kind not in registry.names("theories"):
         return {}
-    return {name: float(value) for name, value in registry.load("theories", kind)(settings, sensors).items()}
+    forms = {**registry.load("theories", kind)(settings, sensors), **efficiency(settings, sensors, round_blocks)}
+    return {name: float(value) for name, value in forms.items()}
 
 
 _APPROXIMATE = {
-    "cophasing": frozenset({"ser", "ber", "corruption_rate"}),
+    "cophasing": frozenset({"ser", "ber", "corruption_rate", EFFICIENCY}),
     "multistream": frozenset({"ser", "ber", "vector_ser"}),
-    "sensing": frozenset({"discount_mse"}),
+    "reed_solomon": frozenset({EFFICIENCY}),
+    "sensing": frozenset({"discount_mse", EFFICIENCY}),
 }
 
 

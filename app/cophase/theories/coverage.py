@@ -54,13 +54,24 @@ PLAIN_CHANNEL: Keys = {
     **one_of("channel.interferer", "none"),
     "channel.gain_db": lambda s: not (any(gains) if isinstance(gains := s.channel.gain_db, tuple) else gains),
     "earlier_drift": lambda s: not s.has_drifted,
+    **one_of("channel.oscillators", "aligned"),
+    **one_of("channel.fading_redraw", "block"),
+    **one_of("channel.timing_offset", None, 0),
+    **one_of("channel.pa_backoff_db", None),
+    **one_of("channel.adc_bits", None),
     # Each of these acts only through a key above. A form that widens that key must allow for them.
     **any_value("channel", "rician_k", "nakagami_m", "phase_spread_deg"),
     **any_value("channel", "carrier_hz", "symbol_period_s", "cfo_redraw"),
     **any_value("channel", "center_position", "path_loss_exponent", "reference_distance_m"),
     **any_value("channel", "interferer_inr_db", "interferer_duty", "interferer_offset_hz"),
+    **any_value("channel", "start_phase_deg", "wander_ppb", "block_period_s", "rolloff"),
+    **any_value("channel", "pa_smoothness", "adc_backoff_db"),
+    "earlier_epochs": always,
+    # These act only through `scheme.sync`.
+    **any_value("channel", "feedback_delay_rounds", "feedback_loss"),
+    **any_value("scheme", "sounding_symbols", "sounding_slots", "feedback_bits", "step_deg"),
 }
-"""Flat, equal Rayleigh links with perfect oscillators and no interferer."""
+"""Flat, equal Rayleigh links with perfect radios and no interferer."""
 
 ANY_CHANNEL: Keys = dict.fromkeys(PLAIN_CHANNEL, always)
 """For a form on which none of the channel keys above has an effect."""

@@ -7,12 +7,22 @@ from cophase_core.files.positions import locate
 
 MOST_DOPPLER_CYCLES = 100
 """In one block. The work grows with this number."""
+_MOST_LASTING_TAPS = 2**18
 
 
 def check_links(settings: Settings, inputs: Inputs, sensors: int) -> None:
     """Raise `BadKey` if the air cannot carry these settings, before they take effect."""
     channel, frame = settings.channel, settings.frame
-    block_s = channel.symbol_period_s * (frame.samples_down + frame.samples_up)
+    block_s = channel.symbol_period_s * frame.air_samples
+    if settings.period_s < block_s * (1 - 1e-9):
+        problem = f"is shorter than a block's {frame.air_samples:,} symbols of pilots, soundings and data"
+        raise BadKey("channel.block_period_s", f"{problem}; use at least {block_s:.9g}, or shorter blocks")
+    if channel.runs_free and settings.has_drifted:
+        remedy = "start the run with free ones, and `wander_ppb` in place of `drift_ppm`"
+        raise BadKey("channel.oscillators", f"cannot take over from offsets that have drifted; {remedy}")
+    if channel.fading_lasts and (links := sensors * frame.antennas * channel.taps) > _MOST_LASTING_TAPS:
+        problem = f"can last for {_MOST_LASTING_TAPS:,} taps over all sensors and antennas, and there are {links:,}"
+        raise BadKey("channel.fading_redraw", f"{problem}; use fewer `taps`, or `block`")
     if channel.doppler_hz * block_s > MOST_DOPPLER_CYCLES:
         remedy = f"use at most {MOST_DOPPLER_CYCLES / block_s:g}, or shorter blocks"
         raise BadKey("channel.doppler_hz", f"makes over {MOST_DOPPLER_CYCLES} Doppler cycles in a block; {remedy}")

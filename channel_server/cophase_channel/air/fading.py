@@ -1,18 +1,19 @@
-"""Fading: a new, reciprocal impulse response for every link and block, which Doppler ages within it."""
+"""Fading: each link's reciprocal impulse response, new in every block or lasting, and how Doppler ages it."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from functools import lru_cache
 
 import numpy as np
 
 from cophase_channel.air.noise import complex_normal
 from cophase_core.arrays import Labels, Reals, Samples
-from cophase_core.config.channel import Channel
 from cophase_core.dsp.phasors import phasor_from_cycles, unit_phasor
-from cophase_core.rounds import Clock
+from cophase_core.randomness import keyed_rng
+from cophase_core.rounds import Plan
 
 _TIMES_AT_ONCE = 4096
+_LASTING_PATHS = 32
 
 
 def delay_profile(taps: int) -> Reals:
@@ -25,20 +26,20 @@ def delay_profile(taps: int) -> Reals:
 class Fading:
     """The taps of one round's senders, of unit mean power. Every law is a function of the same Rayleigh draw."""
 
-    def __init__(self, channel: Channel, clock: Clock, senders: Sequence[int], antennas: int, length: int) -> None:
-        self._channel, self._clock, self._senders = channel, clock, senders
+    def __init__(self, plan: Plan) -> None:
+        self._plan, self._channel, frame = plan, plan.settings.channel, plan.settings.frame
+        channel, rows = self._channel, list(plan.senders)
         self._cycles = channel.doppler_hz * channel.symbol_period_s
-        self._paths = _paths_needed(2 * np.pi * self._cycles * length)
-        rng, rows = clock.rng("fading"), list(senders)
-        shape = (max(rows, default=-1) + 1, clock.blocks, antennas, channel.taps)
-        if channel.fading == "none":
-            self._scatter = self._fixed_paths(rng, shape)[rows]
-        else:
-            self._scatter = complex_normal(rng, shape)[rows]
+        shape = (max(rows, default=-1) + 1, plan.clock.blocks, frame.antennas, channel.taps)
+        self._scatter = self._fixed_paths("fading", shape) if channel.fading == "none" else self._draw(shape)
         self._direct = None
         if channel.fading == "rician":
             share = channel.rician_k / (1 + channel.rician_k)
-            self._direct = self._fixed_paths(clock.rng("direct path"), shape[:-1])[rows] * math.sqrt(share)
+            self._direct = self._fixed_paths("direct path", shape[:-1]) * math.sqrt(share)
+
+    @staticmethod
+    def of(plan: Plan) -> "Fading":
+        return LastingFading(plan) if plan.settings.channel.fading_lasts else Fading(plan)
 
     @property
     def has_doppler(self) -> bool:
@@ -54,27 +55,40 @@ class Fading:
         return taps
 
     def over_time(self, rank: int, times: Labels) -> Iterator[Samples]:
-        """Each tap of one sender in turn, as (blocks, antennas, n), at (antennas or 1, n) sample times.
-
-        A scattered tap is a sum of paths with Gaussian gains and Doppler shifts f·cos θ, the angles
-        evenly spaced. So it is a Gaussian process with Clarke's correlation J0(2πfτ). The gains are
-        drawn given their sum, so that it starts from the value it would have without Doppler.
-        """
-        shifts = self._cycles * np.cos(np.pi * (np.arange(self._paths) + 0.5) / self._paths)
+        """Each tap of one sender in turn, as (blocks, antennas, n), at (antennas or 1, n) sample times."""
         for delay, power in enumerate(delay_profile(self._channel.taps)):
-            start = self._scatter[rank, ..., delay].T
-            rng = self._clock.rng("doppler", self._senders[rank], delay)
-            gains = complex_normal(rng, (*start.shape, self._paths)) / math.sqrt(self._paths)
-            gains += (start - gains.sum(axis=-1))[..., None] / self._paths
+            gains, shifts = self._paths(rank, delay)
             pieces = [
-                gains @ phasor_from_cycles(shifts[:, None] * times[:, None, first : first + _TIMES_AT_ONCE])
+                gains @ phasor_from_cycles(shifts[..., None] * times[:, None, first : first + _TIMES_AT_ONCE])
                 for first in range(0, times.shape[1], _TIMES_AT_ONCE)
             ]
             tap = self._shaped(np.concatenate(pieces, axis=-1).swapaxes(0, 1)) * math.sqrt(power)
             yield tap + self._direct[rank, ..., None] if delay == 0 and self._direct is not None else tap
 
-    def _fixed_paths(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Samples:
-        return unit_phasor(np.radians(self._channel.phase_spread_deg) * rng.uniform(-1, 1, shape))
+    def _draw(self, shape: tuple[int, ...]) -> Samples:
+        """The senders' rows of Rayleigh values, whose shape covers every index up to the highest."""
+        return complex_normal(self._plan.clock.rng("fading"), shape)[list(self._plan.senders)]
+
+    def _paths(self, rank: int, delay: int) -> tuple[Samples, Reals]:
+        """A scattered tap as a sum of paths: (antennas, blocks, paths) gains, and their shifts in cycles a sample.
+
+        The gains are Gaussian, and the shifts f·cos θ with the angles evenly spaced. So the tap is a Gaussian process
+        with Clarke's correlation J0(2πfτ). The gains are drawn given their sum, so that it starts from the value it
+        would have without Doppler.
+        """
+        paths = _paths_needed(2 * np.pi * self._cycles * self._plan.settings.frame.air_samples)
+        start = self._scatter[rank, ..., delay].T
+        rng = self._plan.clock.rng("doppler", self._plan.senders[rank], delay)
+        gains = complex_normal(rng, (*start.shape, paths)) / math.sqrt(paths)
+        gains += (start - gains.sum(axis=-1))[..., None] / paths
+        return gains, self._cycles * np.cos(np.pi * (np.arange(paths) + 0.5) / paths)
+
+    def _fixed_paths(self, purpose: str, shape: tuple[int, ...]) -> Samples:
+        return self._spread(self._plan.clock.rng(purpose), shape)
+
+    def _spread(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Samples:
+        angles = np.radians(self._channel.phase_spread_deg) * rng.uniform(-1, 1, shape)
+        return unit_phasor(angles)[list(self._plan.senders)]
 
     def _shaped(self, scatter: Samples) -> Samples:
         """The scattered part of the taps, from Rayleigh values of unit power."""
@@ -86,6 +100,52 @@ class Fading:
             shaped: Samples = scatter * np.exp((wanted - log_power) / 2).astype(np.float32)
             return shaped
         return scatter
+
+
+class LastingFading(Fading):
+    """One Clarke process a tap for the whole run, keyed by the seed alone.
+
+    h(t) = Σ exp(j(ξ + 2πft·cos(π(m + U)/32)))/√32 over 32 paths m, with a uniform phase ξ for each path and one
+    uniform U for the tap. Its correlation is J0(2πfτ).
+    """
+
+    def _draw(self, shape: tuple[int, ...]) -> Samples:
+        (_, blocks, antennas, taps), senders = shape, self._plan.senders
+        self._elapsed = _doppler_cycles(self._plan)
+        self._draws = _path_draws(self._plan.clock.seed, senders, antennas, taps)
+        scatter = np.empty((len(senders), blocks, antennas, taps), np.complex64)
+        for rank, delay in np.ndindex(len(senders), taps):
+            scatter[rank, ..., delay] = self._paths(rank, delay)[0].sum(axis=-1).T
+        return scatter
+
+    def _paths(self, rank: int, delay: int) -> tuple[Samples, Reals]:
+        phases, cosines = self._draws[:, rank, :, delay]
+        gains = phasor_from_cycles(phases[:, None] + self._elapsed[:, None] * cosines[:, None])
+        return gains / math.sqrt(_LASTING_PATHS), self._cycles * cosines
+
+    def _fixed_paths(self, purpose: str, shape: tuple[int, ...]) -> Samples:
+        once = self._spread(keyed_rng(self._plan.clock.seed, "lasting", purpose), (shape[0], 1, *shape[2:]))
+        return once.repeat(shape[1], axis=1)
+
+
+@lru_cache(maxsize=1)
+def _path_draws(seed: int, senders: tuple[int, ...], antennas: int, taps: int) -> Reals:
+    """(2, senders, antennas, taps, paths): each path's phase in cycles, and the cosine of its angle of arrival."""
+    shape = (max(senders, default=-1) + 1, antennas, taps, _LASTING_PATHS + 1)
+    draws = keyed_rng(seed, "lasting", "paths").random(shape)[list(senders)]
+    angles = np.pi * (np.arange(_LASTING_PATHS) + draws[..., -1:]) / _LASTING_PATHS
+    return np.stack([draws[..., :-1], np.cos(angles)])
+
+
+def _doppler_cycles(plan: Plan) -> Reals:
+    """The cycles of the largest Doppler shift before each block, or before all if the links stand still."""
+    cycles, since, clock, rates = 0.0, 0, plan.clock, plan.settings.rates
+    for epoch in plan.settings.earlier_epochs:
+        cycles += epoch.rates.doppler_hz * epoch.rates.period_s * (epoch.until_block - since)
+        since = epoch.until_block
+    assert rates
+    blocks = clock.first_block - since + np.arange(clock.blocks if rates.doppler_hz else 1)
+    return cycles + rates.doppler_hz * rates.period_s * blocks
 
 
 def _paths_needed(radians: float) -> int:

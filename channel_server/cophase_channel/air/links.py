@@ -1,41 +1,68 @@
 """The links of one round: what a sample goes through between a sensor and an antenna."""
 
 from collections.abc import Iterable, Iterator
+from functools import reduce
 from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 
 from cophase_channel.air.fading import Fading
+from cophase_channel.air.free_oscillators import FreeOscillators
+from cophase_channel.air.front_ends import PULSE_REACH, amplify, mistimed, pulse_taps
 from cophase_channel.air.link_gains import LinkGains
 from cophase_channel.air.oscillators import Oscillators
-from cophase_core.arrays import Reals, Samples
+from cophase_core.arrays import Labels, Reals, Samples
 from cophase_core.files.inputs import Inputs
 from cophase_core.rounds import Plan
 
 _OSCILLATOR_EFFECTS = frozenset({"cfo", "drift", "phase_noise"})
+_ALL = slice(None)
+
+
+class Arrival(NamedTuple):
+    """One sender's burst on its way up."""
+
+    radiated: Samples
+    """(blocks, n) as they leave the amplifier."""
+    samples: Samples
+    """(blocks, antennas, n) at the center, without noise."""
+    factors: list[Samples]
+    """Of the first tap's gain, each (blocks or 1, antennas or 1, n or 1)."""
+
+    def gain(self, blocks: slice = _ALL, samples: slice = _ALL) -> Samples:
+        """(blocks, antennas, samples or 1): the last axis is short if the gain holds for a whole block."""
+        parts = (factor[blocks if len(factor) > 1 else _ALL, :, samples] for factor in self.factors)
+        return reduce(np.multiply, parts)
 
 
 class Links:
     """Fading, gains and oscillators for the senders of a plan, which `rank` indexes.
 
     Draws cover every index up to the highest sender, so a sensor's link does not depend on who
-    else is alive. Time starts at the first pilot of each block, where all oscillators are aligned.
+    else is alive. Sample times count from the first pilot of each block.
     """
 
     def __init__(self, plan: Plan, inputs: Inputs | None = None) -> None:
         settings, frame, senders = plan.settings, plan.settings.frame, plan.senders
         self._frame, self._shape = frame, (len(senders), plan.clock.blocks, frame.antennas, len(frame.pilots))
-        levels, length = LinkGains.of(plan, inputs), frame.samples_down + frame.samples_up
-        self._fading = Fading(settings.channel, plan.clock, senders, frame.antennas, length)
+        self._channel, levels = settings.channel, LinkGains.of(plan, inputs)
+        self._fading = Fading.of(plan)
         self._taps = self._fading.at_start()
-        self._oscillators = Oscillators(plan) if levels.effects & _OSCILLATOR_EFFECTS else None
+        self._oscillators: Oscillators | FreeOscillators | None = None
+        if settings.channel.runs_free:
+            self._oscillators = FreeOscillators(plan)
+        elif levels.effects & _OSCILLATOR_EFFECTS:
+            self._oscillators = Oscillators(plan)
+        self._delays = settings.each("channel.timing_offset", senders) if "timing" in levels.effects else None
         self.data_amplitude, self._down, self._up = levels.data_amplitude, levels.down, levels.up
         self.budget = levels.budget
 
     @property
     def are_steady(self) -> bool:
         """Whether every link is one complex gain for a whole block."""
-        return self._taps.shape[-1] == 1 and not self._fading.has_doppler and self._oscillators is None
+        flat = self._taps.shape[-1] == 1 and not self._fading.has_doppler
+        return flat and self._oscillators is None and self._delays is None and self._channel.pa_backoff_db is None
 
     def steady_gains(self, ranks: list[int]) -> Samples:
         """(ranks, blocks, antennas): all that the uplink does to a sample where the links `are_steady`."""
@@ -64,27 +91,50 @@ class Links:
                 heard[rank] *= self._oscillators.phasors(rank, times).conj()
         return heard
 
-    def uplink(self, rank: int, samples: Samples) -> tuple[Samples, Samples]:
-        """One sender's (blocks, samples) as they reach the antennas, without noise.
-
-        Returns (blocks, antennas, samples), and the first tap's gain as (blocks, antennas, n). That is for
-        every sample if the frame `reveals` it and it changes, and otherwise for the first sample alone.
-        """
-        frame, times = self._frame, self._frame.samples_down + np.arange(samples.shape[-1])[None]
-        known = slice(None if frame.reveals == "gain_by_sample" else 1)
+    def uplink(self, rank: int, samples: Samples) -> Arrival:
+        """One sender's (blocks, n) data through its amplifier, oscillator, pulse timing and fading."""
+        channel, factors = self._channel, []
+        if channel.pa_backoff_db is not None:
+            samples, mean_gain = amplify(samples, channel.pa_backoff_db, channel.pa_smoothness)
+            factors.append(mean_gain[:, None, None])
+        radiated, times = samples, self._frame.data_start + np.arange(samples.shape[-1])[None]
+        turn = self._oscillators.phasors(rank, times) if self._oscillators else None
+        # Stored runs of aligned oscillators turn the sum of the echoes, which differs by a fixed phase for each tap.
+        turns_first = channel.runs_free or self._delays is not None
+        if turn is not None and turns_first:
+            samples = samples * turn[:, 0]
+        if self._delays is not None:
+            pulse = pulse_taps(self._delays[rank], channel.rolloff)
+            samples = mistimed(samples, pulse)
+            factors.append(np.full((1, 1, 1), pulse[PULSE_REACH], np.complex64))
         if self._fading.has_doppler:
             taps, samples = self._fading.over_time(rank, times), samples * self._up[rank]
-            first = next(taps)
-            gain = first[..., known] * self._up[rank]
+            factors += [first := next(taps), np.full((1, 1, 1), self._up[rank])]
         else:
             taps = _held(self._taps[rank] * self._up[rank])
-            gain = first = next(taps)
-        arriving = _convolve(chain([first], taps), samples[:, None], continuous=frame.continuous)
+            factors.append(first := next(taps))
+        arriving = _convolve(chain([first], taps), samples[:, None], continuous=self._frame.continuous)
+        if turn is not None:
+            factors.append(turn)
+            if not turns_first:
+                arriving *= turn
+        return Arrival(radiated, arriving, factors)
+
+    def sounding(self, rank: int, samples: Samples, slots: Labels) -> Samples:
+        """One sender's (blocks, n) soundings in their slots as they reach the first antenna, without noise."""
+        (blocks, length), (used, column) = samples.shape, np.unique(slots.clip(0), return_inverse=True)
+        times = (self._frame.samples_down + length * used[:, None] + np.arange(length)).reshape(1, -1)
+
+        def in_own_slots(values: Samples) -> Samples:
+            by_slot = values[:, 0].reshape(len(values), len(used), length)
+            return by_slot[np.arange(blocks) % len(values), column] if len(used) > 1 else by_slot[:, 0]
+
+        samples = samples * self._up[rank]
         if self._oscillators:
-            turn = self._oscillators.phasors(rank, times)
-            arriving *= turn
-            gain = gain * turn[..., known]
-        return arriving, gain
+            samples *= in_own_slots(self._oscillators.phasors(rank, times))
+        if self._fading.has_doppler:
+            return _convolve(map(in_own_slots, self._fading.over_time(rank, times)), samples)
+        return _convolve(_held(self._taps[rank, :, 0]), samples)
 
 
 def _scaled(taps: Samples, factors: Reals | Samples) -> Samples:

@@ -1,5 +1,7 @@
 """The arithmetic that the air does for every sample of every sensor, compiled."""
 
+import math
+
 import numpy as np
 
 from cophase_core.arrays import Labels, Reals, Samples
@@ -23,6 +25,17 @@ def energies(sent: Samples, uses: Reals | None = None) -> Reals:
     return _energies(parts, np.empty(0, np.float32) if uses is None else uses.reshape(-1))
 
 
+def add_sizes(sizes: Reals, gains: Samples, sent: Samples) -> None:
+    """Add the size of each of (senders, blocks, n) values through (senders, blocks, 1) gains to (blocks, n)."""
+    _add_sizes(sizes, _read_only(gains), _read_only(sent).view(np.float32))
+
+
+def block_powers(total: Samples, sizes: Reals, uses: Reals | None = None) -> Reals:
+    """(2, blocks): Σ|total|² and Σsizes² over each block of (blocks, n), with `uses` as in `energies`."""
+    counts = np.empty((0, 0), np.float32) if uses is None else uses
+    return _block_powers(_read_only(total).view(np.float32), sizes, counts)
+
+
 def _read_only(values: Samples) -> Samples:
     """One array type for values from the wire and from this process, so that a kernel is compiled once."""
     view = np.ascontiguousarray(values, np.complex64).view()
@@ -42,6 +55,30 @@ def _superimpose(total: Samples, gains: Samples, sent: Samples) -> None:
                 gain = gains[sender, block, antenna]
                 for n in range(total.shape[2]):
                     total[block, antenna, n] += gain * sent[sender, block, n]
+
+
+@exact_kernel
+def _add_sizes(sizes: Reals, gains: Samples, parts: Reals) -> None:
+    for sender in range(len(parts)):
+        for block in range(len(sizes)):
+            gain = gains[sender, block, 0]
+            size = np.float32(math.sqrt(np.float64(gain.real) ** 2 + np.float64(gain.imag) ** 2))
+            for n in range(sizes.shape[1]):
+                real, imag = parts[sender, block, 2 * n], parts[sender, block, 2 * n + 1]
+                sizes[block, n] += size * np.sqrt(real * real + imag * imag)
+
+
+@kernel
+def _block_powers(parts: Reals, sizes: Reals, uses: Reals) -> Reals:
+    powers = np.empty((2, len(sizes)))
+    for block in range(len(sizes)):
+        summed = aligned = 0.0
+        for n in range(sizes.shape[1]):
+            count = uses[block, n] if len(uses) else np.float32(1)
+            summed += count * (np.float64(parts[block, 2 * n]) ** 2 + np.float64(parts[block, 2 * n + 1]) ** 2)
+            aligned += count * np.float64(sizes[block, n]) ** 2
+        powers[0, block], powers[1, block] = summed, aligned
+    return powers
 
 
 @kernel

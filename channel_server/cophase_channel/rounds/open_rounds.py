@@ -2,14 +2,17 @@
 
 import secrets
 from collections import deque
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
 from cophase_channel.air.medium import Air
+from cophase_channel.rounds.feedback import Delivery, FeedbackLink
 from cophase_channel.rounds.roster import Roster
 from cophase_channel.sources import Sources
+from cophase_core.config.settings import Settings
+from cophase_core.model import without_added_defaults
 from cophase_core.protocol.checkpoint import SchedulerState
 from cophase_core.protocol.codec import Malformed, Repeated, expect_array
 from cophase_core.protocol.messages import Downlink, Uplink
@@ -25,7 +28,9 @@ _MOST_POWER = 1e6
 class OpenRound:
     """One round that was sent to its sensors, with the answers so far."""
 
-    def __init__(self, air: Air, lives: dict[int, tuple[str, int]], state: SchedulerState) -> None:
+    def __init__(
+        self, air: Air, lives: dict[int, tuple[str, int]], state: SchedulerState, feedback: Sequence[Delivery]
+    ) -> None:
         self.air = air
         self.plan = air.plan
         self.state = state
@@ -37,6 +42,7 @@ class OpenRound:
         self.lost_a_sender = False
         """Whether one of its senders has left the roster."""
         self._lives = lives
+        self._feedback = feedback
         self._pilots = air.pilots()
 
     def downlinks(self, roster: Roster, only: Collection[str | None] | None = None) -> Iterator[tuple[str, bytes]]:
@@ -51,11 +57,13 @@ class OpenRound:
             for start in range(0, len(sensors), step):
                 group = sensors[start : start + step]
                 ranks = [self.air.ranks[sensor] for sensor in group]
-                own = {
+                own: dict[str, Any] = {
                     "sensors": [self._grant(sensor) for sensor in group],
                     "pilots": self._pilots.take(ranks, axis=0),
                     "observations": np.stack([observe(sensor) for sensor in group]) if observe else None,
                 }
+                if self._feedback:
+                    own["feedback"] = [each._replace(heard=each.heard[ranks])._asdict() for each in self._feedback]
                 yield node, Downlink.encoded(**common, **own)
 
     def _common(self) -> dict[str, Any]:
@@ -63,15 +71,14 @@ class OpenRound:
         return {
             **vars(self.plan.clock),
             "ticket": self.ticket,
-            "scheme": settings.data["scheme"],
-            "radio": settings.radio.model_dump(mode="json"),
+            **_as_told(settings),
             "senders": len(self.plan.senders),
             "samples_up": settings.frame.samples_up,
             "message": self.air.draw.message,
         }
 
     def _grant(self, sensor: int) -> dict[str, Any]:
-        """The fields of an `Grant`."""
+        """The fields of a `Grant`."""
         own = self.plan.settings.of(sensor) if sensor in self.plan.settings.overrides else None
         fault = self.plan.faults.get(sensor)
         return {
@@ -80,8 +87,7 @@ class OpenRound:
             "life": self._lives[sensor][0],
             "since": self._lives[sensor][1],
             "fault": fault.model_dump() if fault else None,
-            "scheme": own.data["scheme"] if own else None,
-            "radio": own.radio.model_dump(mode="json") if own else None,
+            **(_as_told(own) if own else {"scheme": None, "radio": None}),
         }
 
     def accept(self, uplink: Uplink) -> None:
@@ -93,7 +99,14 @@ class OpenRound:
             expect_array("frequency", uplink.frequency, "<f8", rows)
             if np.abs(uplink.frequency).max() > 1:
                 raise Malformed("a frequency of more than a cycle a sample")
-        for values in (uplink.samples, uplink.weights):
+        slots = uplink.slots
+        if uplink.sounding is not None:
+            slots = np.zeros(rows, np.int32) if slots is None else slots
+            expect_array("sounding", uplink.sounding, "<c8", (*rows, frame.sounding_symbols))
+            expect_array("slots", slots, "<i4", rows)
+            if not frame.has_slots(slots):
+                raise Malformed("a sounding slot that the block does not have")
+        for values in (uplink.samples, uplink.weights, uplink.sounding):
             if values is not None and not np.vdot(values, values).real <= _MOST_POWER * values.size:
                 raise Malformed("more than 60 dB above nominal power")
         if self.missing.isdisjoint(uplink.sensors):
@@ -101,8 +114,16 @@ class OpenRound:
         for row, sensor in enumerate(uplink.sensors):
             if sensor in self.missing:
                 self.missing.remove(sensor)
-                weights, frequency = (None if a is None else a[row] for a in (uplink.weights, uplink.frequency))
-                self.answers[sensor] = Burst(uplink.samples[row], weights, frequency)
+                parts = (uplink.weights, uplink.frequency, uplink.sounding, slots)
+                self.answers[sensor] = Burst(uplink.samples[row], *(None if a is None else a[row] for a in parts))
+
+
+def _as_told(settings: Settings) -> dict[str, Any]:
+    """A node of an earlier release refuses keys that it does not know, so later ones go only if they are set."""
+    return {
+        "scheme": without_added_defaults(settings.scheme, settings.data["scheme"]),
+        "radio": without_added_defaults(settings.radio, settings.radio.model_dump(mode="json")),
+    }
 
 
 class OpenRounds:
@@ -116,6 +137,7 @@ class OpenRounds:
         self._roster = roster
         self._send = send
         self.rounds: deque[OpenRound] = deque()
+        self.feedback = FeedbackLink()
         self._lives: dict[int, tuple[str, int]] = {}
         self._progress_at = self._resent_at = 0.0
         self._usual_gap_s = float("inf")
@@ -126,7 +148,7 @@ class OpenRounds:
         if not self.rounds:
             self.restart_clock(now)
         air = Air(plan, self._sources.of(plan.settings).draw(plan), self._sources.inputs)
-        self.rounds.append(OpenRound(air, self._lives, state))
+        self.rounds.append(OpenRound(air, self._lives, state, self.feedback.deliver(plan)))
         for node, downlink in self.rounds[-1].downlinks(self._roster):
             self._send(node, downlink)
 
@@ -177,7 +199,7 @@ class OpenRounds:
         round = self.rounds.popleft()
         self._progress_at = max(now, self._progress_at)
         active = tuple(sorted(round.answers))
-        return round.air.receive(active, (round.answers[sensor] for sensor in active)), round.state
+        return round.air.receive(active, (round.answers[sensor] for sensor in active), watched=True), round.state
 
     def restart_clock(self, moment: float) -> None:
         self._progress_at = max(moment, self._progress_at)

@@ -123,7 +123,7 @@ class RoundScheduler:
     def apply(self, command: Command) -> None:
         """Apply a command to the next round. A refused one raises `BadInput` and changes nothing."""
         if isinstance(command, Set):
-            changed = self.settings.changed(command.values, command.sensors)
+            changed = self._changed(self.settings, command)
             self.settings = self.checked(changed.following(self.settings, self._first_block))
         elif isinstance(command, Start):
             command = self._start(command)
@@ -142,6 +142,9 @@ class RoundScheduler:
             if started := self.sensors.expected:
                 self.join(started)
 
+    def _changed(self, settings: Settings, command: Set) -> Settings:
+        return settings.changed(command.values, command.sensors).with_default_slots(self.scenario.sensors)
+
     def checked(self, settings: Settings) -> Settings:
         """The settings, if this run can be played with them."""
         settings.blocks_per_round(max(self.scenario.sensors, len(self.sensors.present)), self.scenario.blocks_per_round)
@@ -158,8 +161,8 @@ class RoundScheduler:
             settings = self.settings
             for other in earlier:
                 if isinstance(other, Set):
-                    settings = settings.changed(other.values, other.sensors)
-            self.checked(settings.changed(command.values, command.sensors))
+                    settings = self._changed(settings, other)
+            self.checked(self._changed(settings, command))
         elif isinstance(command, Start):
             self._need_launcher()
         elif isinstance(command, Targeted) and not any(isinstance(other, Start) for other in earlier):
@@ -251,7 +254,7 @@ class RoundScheduler:
         return Plan(clock, settings, senders, fresh, own, payload_offset)
 
     def _blocks(self) -> int:
-        blocks = self.settings.blocks_per_round(self.scenario.sensors, self.scenario.blocks_per_round)
+        blocks = self.scenario.round_blocks(self.settings)
         length = self._sources.of(self.settings).length(self.settings)
         return blocks if length is None else min(blocks, length - self._first_block)
 

@@ -1,17 +1,44 @@
 """The `channel` section of a scenario."""
 
+import contextlib
+import math
 from collections.abc import Sequence
-from typing import Annotated, ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import Field, model_validator
 
 from cophase_core import limits
 from cophase_core.errors import BadKey
 from cophase_core.files.positions import Point, Positions
-from cophase_core.model import Decibels, Model
+from cophase_core.model import ADDED, Decibels, Model, Number, canonical
 
 DRIFT_BLOCKS = 1000
 """The number of blocks over which an offset moves by `drift_ppm`."""
+
+OSCILLATOR_KEYS = ("cfo_ppm", "phase_noise_hz", "wander_ppb")
+PRESETS = {
+    "ocxo": (0.02, 4e-6, 0.0034),
+    "tcxo": (2.0, 0.036, 0.63),
+    "cheap_tcxo": (2.0, 3.6, 0.63),
+    "crystal": (20.0, 10.0, 10.0),
+}
+"""The defaults of the `OSCILLATOR_KEYS` for each grade of free oscillator. docs/synchronisation.md derives them."""
+PRESET_CARRIER_HZ = 2.4e9
+"""The carrier at which those linewidths hold."""
+
+_Delay = Annotated[Number, Field(ge=-4, le=4)]
+
+
+def oscillator_defaults(channel: dict[str, Any]) -> dict[str, float]:
+    """The `OSCILLATOR_KEYS` as a channel's data has them if it leaves them out.
+
+    An oscillator's phase noise is multiplied up with its frequency, so a linewidth grows as the carrier's square.
+    """
+    name = canonical(channel.get("oscillators"))
+    offset, linewidth, wander = PRESETS.get(name if isinstance(name, str) else "", (0.0, 0.0, 0.0))
+    with contextlib.suppress(TypeError, ValueError, OverflowError):  # a carrier that validation will refuse
+        linewidth *= min(float(channel.get("carrier_hz", PRESET_CARRIER_HZ)) / PRESET_CARRIER_HZ, 1e4) ** 2
+    return dict(zip(OSCILLATOR_KEYS, (offset, linewidth, wander), strict=True))
 
 
 class Radio(Model):
@@ -23,11 +50,27 @@ class Radio(Model):
     cfo_ppm: float = Field(0, ge=0, le=1e4, description="Standard deviation of the oscillator offsets.")
     carrier_hz: float = Field(2.4e9, gt=0, le=1e13, description="Carrier frequency.")
     symbol_period_s: float = Field(1e-6, gt=0, le=10, description="Duration of one sample on the air.")
+    phase_noise_hz: float = Field(0, ge=0, le=1e9, description="The 3 dB linewidth of each sensor's oscillator.")
+    wander_ppb: Annotated[float, ADDED] = Field(
+        0, ge=0, le=1e6, description="Free oscillators: standard deviation of the frequency's change in one second."
+    )
+    block_period_s: Annotated[float | None, ADDED] = Field(
+        None, gt=0, le=1e6, description="From one block's start to the next. Leave out for the block's air time."
+    )
 
     @property
     def offset_spread(self) -> float:
         """Standard deviation of the frequency offsets, in cycles a sample."""
         return self.carrier_hz * self.cfo_ppm * 1e-6 * self.symbol_period_s
+
+    def period_s(self, air_samples: int) -> float:
+        """From the start of one block to the next, for blocks that take so many samples."""
+        return self.block_period_s or air_samples * self.symbol_period_s
+
+    def phase_diffusion(self, period_s: float) -> tuple[float, float]:
+        """(a, c) in rad²: over b blocks, a free oscillator's phase strays from its course by a·b + c·b³/3."""
+        wander = 2 * math.pi * self.carrier_hz * 1e-9 * self.wander_ppb
+        return 2 * math.pi * self.phase_noise_hz * period_s, wander**2 * period_s**3
 
 
 class Channel(Radio):
@@ -42,12 +85,22 @@ class Channel(Radio):
         180, ge=0, le=180, description="`none` and `rician`: the direct path's phase is uniform within ±this."
     )
     doppler_hz: float = Field(0, ge=0, le=1e9, description="Largest Doppler shift; the links age within a block.")
+    fading_redraw: Annotated[Literal["block", "never"], ADDED] = Field(
+        "block", description="`never`: the fading lasts across blocks, and changes only as `doppler_hz` says."
+    )
 
+    oscillators: Annotated[Literal["aligned", "free", "ocxo", "tcxo", "cheap_tcxo", "crystal"], ADDED] = Field(
+        "aligned",
+        description="`aligned` resets every phase at each block. With `free` the phases run on, and the other "
+        "choices are `free` with their own defaults of `cfo_ppm`, `phase_noise_hz` and `wander_ppb`.",
+    )
+    start_phase_deg: Annotated[float, ADDED] = Field(
+        180, ge=0, le=180, description="Free oscillators: each starts at a phase that is uniform within ±this."
+    )
     cfo_redraw: Literal["never", "block"] = Field("never", description="When offsets are drawn anew.")
     drift_ppm: float = Field(
         0, ge=0, le=1e4, description="Each offset walks at random: the standard deviation over 1,000 blocks."
     )
-    phase_noise_hz: float = Field(0, ge=0, le=1e9, description="The 3 dB linewidth of each sensor's oscillator.")
     calibration_error_deg: float = Field(
         0, ge=0, le=360, description="Standard deviation of each sensor's fixed uplink-to-downlink phase error."
     )
@@ -70,10 +123,51 @@ class Channel(Radio):
     interferer_duty: float = Field(1, gt=0, le=1, description="The share of blocks in which the interferer is on.")
     interferer_offset_hz: float = Field(0, ge=-1e12, le=1e12, description="`tone`: its distance from the carrier.")
 
+    feedback_delay_rounds: Annotated[int, ADDED] = Field(
+        1, ge=1, le=limits.FEEDBACK_DELAY, description="The feedback on a round reaches the sensors this much later."
+    )
+    feedback_loss: Annotated[float, ADDED] = Field(
+        0, ge=0, le=1, description="The chance that one sensor misses the feedback on one block."
+    )
+
+    timing_offset: Annotated[
+        _Delay | Annotated[tuple[_Delay, ...], Field(min_length=1, max_length=limits.SENSORS)] | None, ADDED
+    ] = Field(None, description="How late each sensor's symbols arrive, in symbols: a number, or a list that repeats.")
+    rolloff: Annotated[float, ADDED] = Field(
+        0.35, ge=0, le=1, description="With `timing_offset`: the roll-off of the root-raised-cosine pulses."
+    )
+    pa_backoff_db: Annotated[float | None, ADDED] = Field(
+        None, ge=-30, le=60, description="The amplifier's saturation power over the nominal. Leave out for no limit."
+    )
+    pa_smoothness: Annotated[float, ADDED] = Field(
+        2, ge=0.1, le=100, description="With `pa_backoff_db`: Rapp's p. A large one clips hard."
+    )
+    adc_bits: Annotated[int | None, ADDED] = Field(
+        None, ge=1, le=24, description="The center's converter: bits for each of I and Q. Leave out for no rounding."
+    )
+    adc_backoff_db: Annotated[float, ADDED] = Field(
+        12, ge=-30, le=60, description="With `adc_bits`: full scale over the RMS of I and of Q in each block."
+    )
+
     per_sensor: ClassVar[frozenset[str]] = frozenset(
         {"data_snr_db", "pilot_snr_db", "gain_db", "cfo_ppm", "drift_ppm", "phase_noise_hz"}
-        | {"calibration_error_deg", "calibration_error_db"}
+        | {"calibration_error_deg", "calibration_error_db", "wander_ppb"}
     )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _defaults_of_the_preset(cls, data: Any) -> Any:
+        if isinstance(data, dict) and canonical(data.get("oscillators")) in tuple(PRESETS):
+            return oscillator_defaults(data) | data
+        return data
+
+    @model_validator(mode="after")
+    def _free_phases_are_continuous(self) -> "Channel":
+        if self.runs_free and self.drift_ppm:
+            raise BadKey("drift_ppm", "is for `aligned` oscillators; set it to 0, and give free ones `wander_ppb`")
+        if self.runs_free and self.cfo_redraw == "block":
+            raise BadKey("cfo_redraw", "a free oscillator keeps its offset; use `never`, or `oscillators: aligned`")
+        return self
 
     @model_validator(mode="after")
     def _doppler_has_scatter(self) -> "Channel":
@@ -81,12 +175,22 @@ class Channel(Radio):
             raise BadKey("doppler_hz", "moves scattered paths, and `fading: none` has none; use `rician`, or 0")
         return self
 
+    @property
+    def runs_free(self) -> bool:
+        """Whether the oscillators' phases run on from block to block."""
+        return self.oscillators != "aligned"
+
+    @property
+    def fading_lasts(self) -> bool:
+        return self.fading_redraw == "never"
+
     def effects(self) -> frozenset[str]:
-        """How this channel departs from flat, equal Rayleigh links with perfect oscillators.
+        """How this channel departs from flat, equal Rayleigh links with perfect radios.
 
         A closed form applies only if it covers every one of these.
         """
         gains = self.gain_db if isinstance(self.gain_db, Sequence) else [self.gain_db]
+        delays = self.timing_offset if isinstance(self.timing_offset, Sequence) else [self.timing_offset]
         present = {
             "fading": self.fading != "rayleigh",
             "taps": self.taps > 1,
@@ -97,5 +201,10 @@ class Channel(Radio):
             "calibration": self.calibration_error_deg > 0 or self.calibration_error_db > 0,
             "gains": any(gains) or self.positions is not None,
             "interference": self.interferer != "none",
+            "free_oscillators": self.runs_free,
+            "lasting_fading": self.fading_lasts,
+            "timing": any(delays),
+            "amplifier": self.pa_backoff_db is not None,
+            "converter": self.adc_bits is not None,
         }
         return frozenset(name for name, on in present.items() if on)

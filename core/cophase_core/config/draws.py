@@ -6,6 +6,7 @@ from cophase_core.config.settings import Settings
 
 DRIFT = "drifting offsets"
 LEARNT = "what is learnt"
+SPREADING = "spreading phases"
 
 
 def drawn_once(settings: Settings, sensors: Sequence[int]) -> list[str]:
@@ -13,13 +14,22 @@ def drawn_once(settings: Settings, sensors: Sequence[int]) -> list[str]:
     effects = settings.effects(sensors) if settings.frame.access != "ideal" else frozenset()
     if settings.frame.reveals == "offsets" and not effects & {"taps", "interference"}:
         effects -= {"cfo", "drift"}  # the receiver takes them out
+    spreading = settings.channel.start_phase_deg < 180 and not settings.frame.feedback
     lasting = {
         "calibration errors": "calibration" in effects,
         "frequency offsets": "cfo" in effects and settings.channel.cfo_redraw == "never",
         DRIFT: "drift" in effects,
-        LEARNT: settings.scheme.learns,
+        "the oscillators' phases": "free_oscillators" in effects and not spreading,
+        SPREADING: "free_oscillators" in effects and spreading,
+        "the fading": "lasting_fading" in effects,
+        LEARNT: settings.learns,
     }
     return [name for name, lasts in lasting.items() if lasts]
+
+
+def has_correlated_blocks(settings: Settings) -> bool:
+    """Whether the channel or a feedback loop carries a block's state into the next."""
+    return settings.frame.access != "ideal" and (settings.rates is not None or settings.frame.feedback > 0)
 
 
 def own_draw_only(draws: Sequence[str]) -> str:

@@ -47,7 +47,7 @@ class Scenario(Model):
     sensors: int = Field(10, ge=1, le=limits.SENSORS, description="Sensors at the start.")
     rounds: int | None = Field(None, ge=1, le=2**53, description="Leave out to run until stopped.")
     blocks_per_round: int | None = Field(
-        None, ge=1, description="Fading blocks a round. Leave out for a size that keeps messages small."
+        None, ge=1, description="Blocks a round. Leave out for a size that keeps messages small, or with feedback 1."
     )
     rounds_per_s: float | None = Field(None, ge=1e-3, description="Pacing, for watching. `simulate` ignores it.")
     deadline_s: float = Field(3, ge=0.05, le=3600, description="How long a silent sensor is waited for.")
@@ -67,17 +67,21 @@ class Scenario(Model):
             self.scheme.check(self.sensors)
         except BadKey as error:
             raise BadKey(f"scheme.{error.key}", error.problem) from None
-        self.settings.blocks_per_round(self.sensors, self.blocks_per_round)
+        self.round_blocks(self.settings)
         return self
 
     @cached_property
     def settings(self) -> Settings:
         """The settings of round 0, before any event."""
-        return Settings(scheme=self.scheme, channel=self.channel)
+        return Settings(scheme=self.scheme, channel=self.channel).with_default_slots(self.sensors)
 
     @property
     def inputs(self) -> Inputs:
         return self._inputs
+
+    def round_blocks(self, settings: Settings) -> int:
+        """The blocks of a round under these settings."""
+        return settings.blocks_per_round(self.sensors, self.blocks_per_round)
 
     def data(self) -> dict[str, Any]:
         """The scenario as JSON values with every default written out, and files by name."""

@@ -1,11 +1,11 @@
 """What every scheme states: its settings, and the frame that the air carries for it."""
 
 from dataclasses import dataclass, field
-from typing import ClassVar, Literal
+from typing import ClassVar, Literal, Self
 
 import numpy as np
 
-from cophase_core.arrays import Samples
+from cophase_core.arrays import Labels, Samples
 from cophase_core.config.channel import Channel
 from cophase_core.model import Model
 
@@ -34,16 +34,42 @@ class Frame:
     """A further field of `Truth` that the air works out, for a receiver that `needs_truth`."""
     continuous: bool = False
     """Whether the uplink is part of a longer transmission, so that echoes of earlier samples reach its start."""
+    sounding_slots: int = 0
+    """Slots between the pilots and the data. A sensor may send in one, and all that do so in a slot add up."""
+    sounding_symbols: int = 0
+    """Samples in each sounding slot."""
+    feedback: int = 0
+    """Numbers that the center sends back to the sensors about each block."""
 
     @property
     def samples_down(self) -> int:
         return self.antennas * len(self.pilots)
 
     @property
+    def data_start(self) -> int:
+        """The sample of a block at which the data begins."""
+        return self.samples_down + self.sounding_slots * self.sounding_symbols
+
+    @property
+    def air_samples(self) -> int:
+        """The length of a block on the air."""
+        return self.data_start + self.samples_up
+
+    def has_slots(self, slots: Labels) -> bool:
+        """Whether each is one of the sounding slots, or −1 for none."""
+        return bool(slots.min() >= -1 and slots.max() < self.sounding_slots)
+
+    @property
+    def is_beamformed(self) -> bool:
+        """Whether sensors hear pilots and add up at one antenna, so that `beamforming_efficiency` is scored."""
+        return self.access == "shared" and self.antennas == 1 and self.samples_down > 0
+
+    @property
     def size(self) -> int:
         """The larger of what one sensor hears and sends, for sizing rounds."""
-        heard = self.samples_down + self.observed + self.message_symbols // 4
-        return max(heard, self.samples_up * self.antennas, self.antennas * self.streams)
+        heard = self.samples_down + self.observed + self.message_symbols // 4 + self.feedback
+        sent = (self.samples_up + self.sounding_symbols) * self.antennas
+        return max(heard, sent, self.antennas * self.streams)
 
 
 class Scheme(Model):
@@ -64,6 +90,14 @@ class Scheme(Model):
 
     def frame(self) -> Frame:
         raise NotImplementedError
+
+    def frame_with_sync(self) -> Frame:
+        """The frame with what synchronisation adds to it."""
+        return self.frame()
+
+    def with_default_slots(self, sensors: int) -> Self:
+        """These settings with the number of sounding slots fixed, for a run that starts with so many sensors."""
+        return self
 
     @property
     def needs_truth(self) -> bool:

@@ -10,12 +10,16 @@ from pydantic import BeforeValidator, Field, SerializeAsAny, ValidationError, Va
 
 from cophase_core import limits, registry
 from cophase_core.arrays import Reals
-from cophase_core.config.channel import Channel, Radio
+from cophase_core.config.channel import Channel, Radio, oscillator_defaults
+from cophase_core.config.epochs import Epoch, OscillatorRates, Rates
 from cophase_core.config.scheme import Frame, Scheme
 from cophase_core.errors import BadInput, BadKey, suggest
 from cophase_core.model import Model, SensorIndex, canonical, explain, problems
 
 DEFAULT_KIND = "cophasing"
+EFFICIENCY = "beamforming_efficiency"
+HISTORY = ("earlier_drift", "earlier_epochs")
+"""The fields of `Settings` that record what `set` has changed. They are left out of the data while empty."""
 
 
 def _scheme_of_its_kind(data: Any, info: ValidationInfo) -> Any:
@@ -55,10 +59,47 @@ class Settings(Model):
     """Dotted keys that `set` changed for single sensors."""
     earlier_drift: tuple[EarlierDrift, ...] = ()
     """Oldest first. The offsets have walked at these speeds, so they stand where they do."""
+    earlier_epochs: tuple[Epoch, ...] = ()
+    """Oldest first. The same for free oscillators and lasting fading."""
 
     @cached_property
     def frame(self) -> Frame:
-        return self.scheme.frame()
+        return self.scheme.frame_with_sync()
+
+    @property
+    def metrics(self) -> tuple[str, ...]:
+        """All that can be scored, the headline metric first."""
+        return self.scheme.metrics + ((EFFICIENCY,) if self.frame.is_beamformed else ())
+
+    @property
+    def learns(self) -> bool:
+        """Whether a round depends on those before it, so that they must run in order."""
+        return self.scheme.learns or self.frame.feedback > 0
+
+    @property
+    def period_s(self) -> float:
+        """From the start of one block to the next."""
+        return self.channel.period_s(self.frame.air_samples)
+
+    @cached_property
+    def rates(self) -> Rates | None:
+        """None if nothing runs on from block to block."""
+        channel = self.channel
+        if not (channel.runs_free or channel.fading_lasts):
+            return None
+        common = OscillatorRates.of(channel)
+        own = {sensor: OscillatorRates.of(self.of(sensor).channel) for sensor in self.overrides}
+        return Rates(
+            period_s=self.period_s,
+            doppler_hz=channel.doppler_hz if channel.fading_lasts else 0,
+            oscillators=common,
+            overrides={sensor: rates for sensor, rates in own.items() if rates != common},
+        )
+
+    def with_default_slots(self, sensors: int) -> "Settings":
+        """See `Scheme.with_default_slots`."""
+        scheme = self.scheme.with_default_slots(sensors)
+        return self if scheme is self.scheme else Settings(**{**dict(self), "scheme": scheme})
 
     @cached_property
     def radio(self) -> Radio:
@@ -67,7 +108,7 @@ class Settings(Model):
     @cached_property
     def data(self) -> dict[str, Any]:
         """The settings as JSON values. Do not change them."""
-        return self.model_dump(mode="json", exclude=None if self.earlier_drift else {"earlier_drift"})
+        return self.model_dump(mode="json", exclude={name for name in HISTORY if not getattr(self, name)})
 
     @property
     def has_drifted(self) -> bool:
@@ -125,7 +166,22 @@ class Settings(Model):
         return result
 
     def following(self, before: "Settings", block: int) -> "Settings":
-        """These settings as they take over from others at a block: the offsets walk on from where they are."""
+        """These settings as they take over from others at a block: oscillators and fading go on from there."""
+        return self._following_drift(before, block)._following_rates(before, block)
+
+    def _following_rates(self, before: "Settings", block: int) -> "Settings":
+        past = before.earlier_epochs
+        if self.rates is None:
+            return _validated(self.data | {"earlier_epochs": []}) if past else self
+        if block == (past[-1].until_block if past else 0) or self.rates == before.rates:
+            return self
+        if len(past) >= limits.DRIFT_CHANGES:
+            what = "free oscillators, lasting fading and their block period"
+            raise BadKey("channel", f"{what} can change {limits.DRIFT_CHANGES:,} times in a run; start a new run")
+        ended = Epoch(until_block=block, rates=before.rates or Rates())
+        return _validated(self.data | {"earlier_epochs": [*past, ended]})
+
+    def _following_drift(self, before: "Settings", block: int) -> "Settings":
         past, last = before.earlier_drift, max((past.until_block for past in before.earlier_drift), default=0)
         if block == last or before._drift() == self._drift():
             return self
@@ -152,7 +208,11 @@ class Settings(Model):
         return {"ppm": common, "overrides": {sensor: ppm for sensor, ppm in own.items() if ppm != common}}
 
     def blocks_per_round(self, sensors: int, chosen: int | None) -> int:
-        """The chosen number of blocks, if a round may be that large, or a power of two that suits."""
+        """The chosen number of blocks, if a round may be that large, or a power of two that suits.
+
+        Feedback comes once a round, so by default a closed loop has rounds of one block.
+        """
+        chosen = chosen or (1 if self.frame.feedback else None)
         size = self.frame.size + self.frame.antennas * self.channel.taps
         blocks = chosen or 2 ** max(0, min(2**17 // size, 2**20 // (size * sensors), 4096).bit_length() - 1)
         for samples, limit, whose in (
@@ -161,7 +221,7 @@ class Settings(Model):
         ):
             if samples > limit:
                 raise BadKey(
-                    "blocks_per_round" if chosen else "scheme",
+                    "blocks_per_round" if chosen and blocks > 1 else "scheme",
                     f"a round would take {samples:,} samples for {whose}, and the limit is {limit:,}; "
                     "use fewer or shorter blocks",
                 )
@@ -197,7 +257,8 @@ def flatten(values: Mapping[str, Any]) -> dict[str, Any]:
 def assign(data: Mapping[str, Any], values: Mapping[str, Any]) -> dict[str, Any]:
     """A copy of scenario data with dotted keys set.
 
-    When `scheme.kind` changes, a key carries over if the new scheme has it and accepts its value.
+    When `scheme.kind` changes, a key carries over if the new scheme has it and accepts its value. When
+    `channel.oscillators` changes, the keys that were at the old choice's defaults take the new one's.
     """
     result = copy.deepcopy(dict(data))
     values = flatten(values)
@@ -205,6 +266,8 @@ def assign(data: Mapping[str, Any], values: Mapping[str, Any]) -> dict[str, Any]
     kind = canonical(values.get("scheme.kind"))
     if kind and isinstance(scheme, dict) and kind != canonical(scheme.get("kind", DEFAULT_KIND)):
         result["scheme"] = _carried_over(scheme, kind)
+    if isinstance(channel := result.get("channel"), dict):
+        result["channel"] = _without_outdated_defaults(channel, values)
     for key, value in values.items():
         *path, name = key.split(".")
         section = result
@@ -216,6 +279,13 @@ def assign(data: Mapping[str, Any], values: Mapping[str, Any]) -> dict[str, Any]
                 raise BadKey(key, f"'{part}' holds a value, not keys; set it whole")
         section[name] = value
     return result
+
+
+def _without_outdated_defaults(channel: dict[str, Any], values: Mapping[str, Any]) -> dict[str, Any]:
+    """Stored settings have every default written out, which would otherwise overrule a new preset."""
+    changes = {key.removeprefix("channel."): value for key, value in values.items() if key.startswith("channel.")}
+    old, new = oscillator_defaults(channel), oscillator_defaults(channel | changes)
+    return {key: value for key, value in channel.items() if key not in old or value != old[key] or value == new[key]}
 
 
 def _carried_over(scheme: dict[str, Any], kind: object) -> dict[str, Any]:

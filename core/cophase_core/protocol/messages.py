@@ -72,6 +72,19 @@ class Grant(Part):
     """These two replace the message's own if `set` changed them for this sensor alone."""
 
 
+class FeedbackPart(Part):
+    """The center's feedback on one round."""
+
+    round: Count
+    values: WireArray
+
+
+class DeliveredFeedback(FeedbackPart):
+    """The same on its way to a node, with whether each of the message's sensors heard that on each block."""
+
+    heard: WireArray
+
+
 class Downlink(RoundMessage):
     """One round for the sensors of a node: their pilots, their observations and the common message."""
 
@@ -85,6 +98,7 @@ class Downlink(RoundMessage):
     message: WireArray
     pilots: WireArray
     observations: WireArray | None = None
+    feedback: list[DeliveredFeedback] = Field(default_factory=list)
 
 
 class Uplink(Message):
@@ -97,6 +111,8 @@ class Uplink(Message):
     samples: WireArray
     weights: WireArray | None = None
     frequency: WireArray | None = None
+    sounding: WireArray | None = None
+    slots: WireArray | None = None
 
 
 # Between the channel server and the fusion center. Fields of type `bytes` named *_json hold JSON text.
@@ -147,7 +163,10 @@ class RoundSamples(RoundMessage, ServerMessage):
     facts: dict[str, WireArray]
     gain_by_sample: WireArray | None
     offsets: WireArray | None
+    powers: WireArray | None
+    coherence: WireArray | None
     link_budget: WireArray
+    soundings: WireArray | None
 
 
 class End(ServerMessage):
@@ -170,6 +189,8 @@ class Ack(Message):
     """The file, and the place in it, whose next chunk it needs."""
     resume_json: bytes | None = None
     """In answer to a `RunOffer`: a `checkpoint.Resumption`."""
+    feedback: list[FeedbackPart] = Field(default_factory=list)
+    """On the last logged rounds: all that a server may have missed with earlier acknowledgements."""
     finished: bool = False
     error: Annotated[str, Field(max_length=10_000)] | None = None
 

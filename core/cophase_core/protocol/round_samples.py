@@ -39,7 +39,10 @@ def pack(reception: Reception, epoch: str, checkpoint: Checkpoint) -> bytes:
         facts=dict(truth.facts),
         gain_by_sample=truth.gain_by_sample,
         offsets=truth.offsets,
+        powers=truth.powers,
+        coherence=truth.coherence,
         link_budget=np.array(reception.link_budget),
+        soundings=reception.soundings,
     )
 
 
@@ -67,9 +70,18 @@ def unpack(message: RoundSamples) -> tuple[Reception, Checkpoint]:
         expect_array("gain_by_sample", message.gain_by_sample, "<c8", (*message.gain.shape, frame.samples_up))
     if message.offsets is not None:
         expect_array("offsets", message.offsets, "<f4", (len(active), blocks))
+    if message.powers is not None:
+        expect_array("powers", message.powers, "<f8", (2, blocks))
+    if message.coherence is not None:
+        expect_array("coherence", message.coherence, "<c8", (len(active),))
+    if message.soundings is not None:
+        expect_array("soundings", message.soundings, "<c8", (blocks, frame.sounding_slots, frame.sounding_symbols))
+    elif frame.sounding_slots:
+        raise Malformed("a round without its soundings")
     plan = Plan(message.clock, settings, senders, tuple(message.fresh), faults, message.payload_offset)
     truth = Truth(**{field.name: getattr(message, field.name) for field in fields(Truth)})
-    return Reception(plan, active, message.samples, truth, LinkBudget._make(message.link_budget), events), checkpoint
+    budget = LinkBudget._make(message.link_budget)
+    return Reception(plan, active, message.samples, truth, budget, events, message.soundings), checkpoint
 
 
 @lru_cache(maxsize=4)

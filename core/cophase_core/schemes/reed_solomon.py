@@ -5,10 +5,11 @@ from typing import Annotated, ClassVar, Literal
 import numpy as np
 from pydantic import Field, model_validator
 
-from cophase_core.config.scheme import Frame, Scheme
+from cophase_core.config.scheme import Frame
 from cophase_core.dsp.constellations import Constellation, constellation
 from cophase_core.dsp.galois import GaloisField, galois_field
 from cophase_core.errors import BadKey, short_repr
+from cophase_core.schemes.sync import Synchronised
 
 USUAL_CANDIDATES = {
     15: (5, 7, 9, 11),
@@ -22,7 +23,7 @@ USUAL_CANDIDATES = {
 Dimensions = Annotated[tuple[Annotated[int, Field(ge=1, strict=True)], ...], Field(max_length=254)]
 
 
-class ReedSolomon(Scheme):
+class ReedSolomon(Synchronised):
     """All sensors send the same codeword, one a block, on QAM with a point for each field element."""
 
     kind: str = "reed_solomon"
@@ -54,6 +55,9 @@ class ReedSolomon(Scheme):
                 "never find it; use one of them, or change `candidates`",
             )
         return self
+
+    def _why_no_pilots(self) -> str:
+        return "needs the pilots that sensors hear only if they co-phase; set `cophased`"
 
     @property
     def choices(self) -> tuple[int, ...]:

@@ -9,12 +9,13 @@ from pydantic import BeforeValidator, Field, TypeAdapter, ValidationInfo, field_
 from cophase_core import limits, registry
 from cophase_core.arrays import Reals
 from cophase_core.config.channel import Channel
-from cophase_core.config.scheme import Frame, Scheme
+from cophase_core.config.scheme import Frame
 from cophase_core.dsp.decibels import amplitude
 from cophase_core.errors import BadKey, short_repr, suggest
 from cophase_core.files.inputs import InputName
 from cophase_core.files.positions import Point
 from cophase_core.model import ADDED, Decibels, Model, Number, Probability, canonical
+from cophase_core.schemes.sync import Synchronised
 
 MICROPHONES = {"mic_silent": (32e3, 5e3), "mic_soft": (3.9e3, 15e3), "mic_loud": (13.4e3, 32.6e3)}
 """The modulating tone and the deviation, in hertz, of the three FM wireless microphones."""
@@ -34,6 +35,11 @@ _BEYOND_THE_LINK_BUDGET = {
     "phase_noise": "phase_noise_hz",
     "calibration": "calibration_error_*",
     "interference": "interferer",
+    "free_oscillators": "oscillators",
+    "lasting_fading": "fading_redraw",
+    "timing": "timing_offset",
+    "amplifier": "pa_backoff_db",
+    "converter": "adc_bits",
 }
 """The channel's effects that change the law of a received vote, each with its key."""
 
@@ -86,7 +92,7 @@ class StepChange(Model):
     intervals_after: int = Field(1000, ge=2, le=10**9, description="Intervals counted since.")
 
 
-class Sensing(Scheme):
+class Sensing(Synchronised):
     """Each sensor decides whether something is present and reports its vote; the center fuses the votes."""
 
     kind: str = "sensing"
@@ -204,9 +210,20 @@ class Sensing(Scheme):
 
     @property
     def learns(self) -> bool:
+        return self._rule_learns or self.cfo_tracking
+
+    @property
+    def _rule_learns(self) -> bool:
         return self.fusion not in ("or", "and", "majority", "optimal")
 
+    def _why_no_pilots(self) -> str:
+        return "`ideal` reporting uses no radio; set `reporting` to `slots` or `over_the_air`"
+
     def settling_blocks(self, channel: Channel) -> int:
+        tracking = super().settling_blocks(channel) if self.cfo_tracking else 0
+        return max(tracking, self._rule_settling_blocks() if self._rule_learns else 0)
+
+    def _rule_settling_blocks(self) -> int:
         """Several memories, and at least the time in which a rule that can lock on one sensor mostly does."""
         if self.fusion == "cfar_em":  # after two memories its standard errors are within 15% of their last
             return max(3000, 2 * self.memory_blocks)
@@ -215,11 +232,16 @@ class Sensing(Scheme):
         return max(least, math.ceil(6 * memory))
 
     def cautions(self, channel: Channel) -> list[str]:
+        return super().cautions(channel) + self._rule_cautions(channel)
+
+    def _rule_cautions(self, channel: Channel) -> list[str]:
         if self.fusion != "cfar_em" or self.reporting == "ideal":
             return []
         effects = channel.effects()
         if channel.offset_spread * (self.pilot_symbols + 1) < _UNNOTICED_CYCLES:
             effects -= {"cfo"}
+        if self.sync == "calibrated":
+            effects -= {"free_oscillators", "calibration", "cfo", "phase_noise"}
         keys = [f"channel.{key}" for effect, key in _BEYOND_THE_LINK_BUDGET.items() if effect in effects]
         if not keys:
             return []

@@ -7,18 +7,19 @@ from typing import Any
 import numpy as np
 
 from cophase_core.arrays import Reals
-from cophase_core.config.draws import drawn_once, own_draw_only
+from cophase_core.config.draws import drawn_once, has_correlated_blocks, own_draw_only
 from cophase_core.config.scenario import Expectation
 from cophase_core.config.scheme import Scheme
 from cophase_core.config.settings import Settings
 from cophase_core.rounds import Event
 from cophase_fusion.runlog.records import NO_DECISIONS, Record, faults_data
+from cophase_fusion.scoring.batch_means import BatchMeans, cautious_report
 from cophase_fusion.scoring.energy import energy_report
-from cophase_fusion.scoring.tally import Tallies, pool, report
+from cophase_fusion.scoring.tally import Tallies, pool
 
 FORMAT = 1
-Theory = Callable[[Settings, tuple[int, ...]], dict[str, float]]
-"""Closed forms for some settings and active sensors; empty where none applies."""
+Theory = Callable[[Settings, tuple[int, ...], int], dict[str, float]]
+"""Closed forms for some settings, active sensors and blocks a round; empty where none applies."""
 
 
 @dataclass
@@ -29,6 +30,20 @@ class Segment:
     last: Record
     energy: Reals
     tallies: Tallies = field(default_factory=dict)
+    batches: BatchMeans | None = None
+    """If its blocks are correlated."""
+
+    @classmethod
+    def starting_with(cls, record: Record) -> "Segment":
+        batches = BatchMeans() if has_correlated_blocks(record.plan.settings) else None
+        return cls(record, record, np.zeros(len(record.active)), batches=batches)
+
+    def add(self, record: Record) -> None:
+        self.last = record
+        self.energy += record.energy
+        pool(self.tallies, record.tallies)
+        if self.batches:
+            self.batches.add(record.tallies)
 
     def continues(self, record: Record) -> bool:
         own, other = self.first.plan, record.plan
@@ -59,8 +74,8 @@ class Segment:
             "sensors": list(active),
             "settings": plan.settings.data,
             "faults": faults_data(plan),
-            "metrics": report(self.tallies),
-            "theory": theory(plan.settings, active) if self.predictable else {},
+            "metrics": pooled_metrics([self]),
+            "theory": theory(plan.settings, active, plan.clock.blocks) if self.predictable else {},
             "energy": energy_report([self.scored], self.per_sensor()),
             **({"learnt": self.last.learnt} if self.last.learnt else {}),
         }
@@ -86,21 +101,17 @@ class Summarizer:
 
     def add(self, record: Record) -> None:
         if not self.segments or not self.segments[-1].continues(record):
-            self.segments.append(Segment(record, record, np.zeros(len(record.active))))
-        segment = self.segments[-1]
-        segment.last = self.last = record
-        segment.energy += record.energy
-        pool(segment.tallies, record.tallies)
+            self.segments.append(Segment.starting_with(record))
+        self.segments[-1].add(record)
+        self.last = record
         for expectation, tallies in self._expected:
             if expectation.covers(record.plan.clock.round):
                 pool(tallies, record.tallies)
         self.events += record.events
 
     def summary(self) -> dict[str, Any]:
-        totals: Tallies = {}
         energy: dict[int, float] = {}
         for segment in self.segments:
-            pool(totals, segment.tallies)
             for sensor, spent in segment.per_sensor().items():
                 energy[sensor] = energy.get(sensor, 0) + spent
         return {
@@ -108,7 +119,7 @@ class Summarizer:
             "rounds": self.rounds,
             "blocks": self.last.plan.clock.first_block + self.last.plan.clock.blocks if self.last else 0,
             "digest": self.digest,
-            "metrics": report(totals),
+            "metrics": pooled_metrics(self.segments),
             "energy": energy_report([segment.scored for segment in self.segments], energy),
             "notes": _notes(self.segments),
             "segments": [segment.report(self._theory) for segment in self.segments],
@@ -117,10 +128,25 @@ class Summarizer:
         }
 
 
+def pooled_metrics(segments: Sequence[Segment]) -> dict[str, dict[str, float]]:
+    """The `metrics` object for some segments, with intervals that allow for correlated blocks."""
+    totals: Tallies = {}
+    for segment in segments:
+        pool(totals, segment.tallies)
+    if not any(segment.batches for segment in segments):
+        return cautious_report(totals, [])
+    return cautious_report(totals, [s.batches.tallies() if s.batches else s.tallies for s in segments])
+
+
 def _notes(segments: Sequence[Segment]) -> list[str]:
     """What a reader of the intervals must know."""
     draws = dict.fromkeys(name for s in segments for name in drawn_once(s.first.plan.settings, s.first.active))
-    return [f"{own_draw_only(list(draws))}; `cophase sweep` gives the settled mean over many runs"] if draws else []
+    notes = [f"{own_draw_only(list(draws))}; `cophase sweep` gives the settled mean over many runs"] if draws else []
+    if any(s.batches and s.first is s.last and s.first.plan.clock.blocks > 1 for s in segments):
+        notes.append(
+            "a segment of one round cannot show how its blocks are correlated, so its intervals are too narrow"
+        )
+    return notes
 
 
 def _verdict(expectation: Expectation, tallies: Tallies) -> dict[str, Any]:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cophase_core.arrays import Labels
+from cophase_core.arrays import Labels, Reals
 from cophase_core.errors import RunFailed
 
 _FEW_BLOCKS = 30
@@ -21,14 +21,15 @@ class Tally(NamedTuple):
 
     errors: float = 0
     """The events counted: errors for an error rate, successes for a success rate, or a sum to average."""
-    trials: int = 0
+    trials: float = 0
+    """A whole number, except in a share."""
     blocks: int = 0
     """Blocks with at least one trial."""
     hit_blocks: int = 0
     """Blocks with at least one event."""
     errors_squared: float = 0
     errors_by_trials: float = 0
-    trials_squared: int = 0
+    trials_squared: float = 0
     is_rate: bool = True
     at_stake: int = 0
     """The trials that can fail together in a block unlike any that was met."""
@@ -36,6 +37,8 @@ class Tally(NamedTuple):
     """For a mean of costs, which is no rate: the most that one trial can cost. Otherwise 0."""
     is_count: bool = False
     """For a mean: whether it is of counts, so that it cannot be negative."""
+    is_share: bool = False
+    """Whether it is the ratio of a sum of parts to a sum of wholes, such as powers, and counts nothing."""
 
     @classmethod
     def of(cls, errors: ArrayLike, trials: ArrayLike = 1, *, is_rate: bool = True) -> "Tally":
@@ -67,16 +70,27 @@ class Tally(NamedTuple):
         given = np.asarray(values)
         return cls.of(given, is_rate=False)._replace(is_count=given.dtype.kind in "iu" and bool((given >= 0).all()))
 
+    @classmethod
+    def share(cls, parts: Reals, wholes: Reals) -> "Tally":
+        """For Σ parts / Σ wholes over blocks, which lies between 0 and 1."""
+        sums = (float(value) for value in (parts.sum(), wholes.sum(), parts @ parts, parts @ wholes, wholes @ wholes))
+        part, whole, *squares = sums
+        counts = (int(np.count_nonzero(wholes)), int(np.count_nonzero(parts)))
+        return cls._make([part, whole, *counts, *squares, False, 0, 0, False, True])
+
     def __add__(self, other: "Tally") -> "Tally":  # type: ignore[override]
-        sums, is_rate = map(operator.add, self[:-4], other), self.is_rate and other.is_rate
+        sums, is_rate = map(operator.add, self[:-5], other), self.is_rate and other.is_rate
         ceiling = max(self.ceiling, other.ceiling)
         if ceiling and any(part.is_rate and part.trials for part in (self, other)):
             ceiling = max(ceiling, 1)
         is_count = all(part.is_count for part in (self, other) if part.trials) and not is_rate
-        return Tally._make([*sums, is_rate, max(self.at_stake, other.at_stake), ceiling, is_count])
+        at_stake, is_share = max(self.at_stake, other.at_stake), self.is_share or other.is_share
+        return Tally._make([*sums, is_rate, at_stake, ceiling, is_count, is_share])
 
     def as_one_block(self) -> "Tally":
         """The same counts as a single unit of evidence, for blocks that are not independent."""
+        if self.is_share:
+            return Tally.share(np.array([self.errors]), np.array([self.trials]))
         one = Tally.of([self.errors], self.trials, is_rate=self.is_rate)
         return one._replace(at_stake=self.at_stake, ceiling=self.ceiling, is_count=self.is_count)
 
@@ -115,6 +129,9 @@ class Tally(NamedTuple):
         if self.ceiling:
             return self._cost_interval()
         reach = self._student() * self.stderr
+        if self.is_share:
+            reach = reach if self.blocks > 1 else math.inf
+            return _within_markov(self.value, self.value - reach, self.value + reach)
         return max(self.value - reach, 0.0 if self.is_count else -math.inf), self.value + reach
 
     def _student(self) -> float:
@@ -132,8 +149,7 @@ class Tally(NamedTuple):
         if self.at_stake > 1:
             low = min(low, (self + Tally.of(0, self.at_stake))._quantile(0.025))
             high = max(high, (self + Tally.of(self.at_stake, self.at_stake))._quantile(0.975))
-        # Markov's inequality holds for any law, so no end needs to lie further out than it says.
-        return max(low, 0.025 * value), min(high, 1 - 0.025 * (1 - value))
+        return _within_markov(value, low, high)
 
     def _cost_interval(self) -> tuple[float, float]:
         top = self.ceiling
@@ -168,6 +184,11 @@ class Tally(NamedTuple):
 
 
 Tallies = dict[str, Tally]
+
+
+def _within_markov(value: float, low: float, high: float) -> tuple[float, float]:
+    """Markov's inequality holds for any law from 0 to 1, so no end needs to lie further out than it says."""
+    return max(low, 0.025 * value), min(high, 1 - 0.025 * (1 - value))
 
 
 def _clopper_pearson(rate: float, trials: float) -> tuple[float, float]:

@@ -1,16 +1,17 @@
 """Send the common symbols, turned against the estimated channel phase and frequency offset."""
 
 from dataclasses import replace
+from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
 
-from cophase_core.arrays import Labels, Reals, Samples
+from cophase_core.arrays import Labels, Samples
 from cophase_core.dsp.constellations import constellation
-from cophase_core.dsp.phasors import unit_phasor
+from cophase_core.dsp.phasors import phasor_from_radians
 from cophase_core.rounds import Burst
 from cophase_core.schemes.cophasing import Cophased, Cophasing
-from cophase_node.sync.cfo import FrequencyTracker
+from cophase_node.sync.cfo import FrequencyCorrection
 from cophase_node.sync.phase import cophasing_weights
 from cophase_node.transmitter import Heard, Transmitter
 
@@ -20,8 +21,9 @@ S = TypeVar("S", bound=Cophased)
 class CophasedTransmitter(Transmitter[S]):
     """Finds a phase for each antenna; a subclass says how its streams use them."""
 
-    def __init__(self) -> None:
-        self._tracker: FrequencyTracker | None = None
+    @cached_property
+    def _frequency_correction(self) -> FrequencyCorrection:
+        return FrequencyCorrection()
 
     def precode(self, waveform: Samples, weights: Samples) -> Burst:
         """The burst for (blocks, antennas) weights of unit size."""
@@ -37,21 +39,14 @@ class CophasedTransmitter(Transmitter[S]):
 
     def _cophased(self, heard: Heard[S]) -> Burst:
         if not heard.scheme.cfo_tracking:
-            self._tracker = None
+            self._frequency_correction.forget()
             return self.precode(heard.waveform, cophasing_weights(heard.pilots))
         _, antennas, length = heard.pilots.shape
-        if self._tracker is None or self._tracker.pilot_symbols != length:
-            self._tracker = FrequencyTracker(length)
-        offsets = self._tracker.follow(heard.pilots)[:, None]
-        steadied = heard.pilots * _turn(offsets * np.arange(antennas * length)).reshape(heard.pilots.shape)
-        burst = self.precode(heard.waveform, cophasing_weights(steadied) * _turn(-offsets * antennas * length))
-        samples = burst.samples * _turn(-offsets * np.arange(heard.scheme.data_symbols))
+        steadied, offsets = self._frequency_correction.steady(heard.pilots)
+        weights = cophasing_weights(steadied) * phasor_from_radians(-offsets * antennas * length)
+        burst = self.precode(heard.waveform, weights)
+        samples = burst.samples * phasor_from_radians(-offsets * np.arange(heard.scheme.data_symbols))
         return Burst(samples, burst.weights, -offsets[:, 0] / (2 * np.pi))
-
-
-def _turn(angles: Reals) -> Samples:
-    """exp(j·angles) for angles too large for single precision."""
-    return unit_phasor(angles - 2 * np.pi * np.rint(angles / (2 * np.pi)))
 
 
 class CophasingTransmitter(CophasedTransmitter[Cophasing]):

@@ -1,1 +1,1 @@
-"""Estimating a channel's phase and an oscillator's frequency offset from pilots."""
+"""Estimating phases and frequency offsets from pilots, and locking to the center with its feedback."""

@@ -7,7 +7,7 @@ offset is the peak of the summed periodograms, for which the summed autocorrelat
 import numpy as np
 
 from cophase_core.arrays import Labels, Reals, Samples
-from cophase_core.dsp.phasors import unit_phasor
+from cophase_core.dsp.phasors import phasor_from_radians, unit_phasor
 
 _TIME_CONSTANTS = 4.0 ** np.arange(1, 9)
 """The time constants, in blocks, of the sums that are kept side by side."""
@@ -47,6 +47,8 @@ class FrequencyTracker:
         before = self._blocks + np.arange(len(pilots))
         due = before % _STRIDE == 0
         sums = np.ascontiguousarray(self._accumulate(pilots)[:, due], np.complex64)
+        if not due.any():
+            return np.full(len(pilots), self._offset)
         known = np.r_[self._offset, _choose(sums, before[due] + 1, pilots.shape[1])]
         self._offset = known[-1]
         offsets: Reals = known[np.cumsum(due)]
@@ -66,6 +68,25 @@ class FrequencyTracker:
         self._sums = sums[:, -1].copy()
         self._blocks += len(pilots)
         return sums
+
+
+class FrequencyCorrection:
+    """A sensor's tracker, which starts anew when the number of pilots changes."""
+
+    def __init__(self) -> None:
+        self._tracker: FrequencyTracker | None = None
+
+    def forget(self) -> None:
+        self._tracker = None
+
+    def steady(self, pilots: Samples, origin: float = 0) -> tuple[Samples, Reals]:
+        """The pilots as they would have been with the phase of sample `origin`, and the (blocks, 1) offsets."""
+        _, antennas, length = pilots.shape
+        if self._tracker is None or self._tracker.pilot_symbols != length:
+            self._tracker = FrequencyTracker(length)
+        offsets = self._tracker.follow(pilots)[:, None]
+        turns = phasor_from_radians(offsets * (np.arange(antennas * length) - origin))
+        return pilots * turns.reshape(pilots.shape), offsets
 
 
 def _choose(sums: Samples, ages: Labels, antennas: int) -> Reals:

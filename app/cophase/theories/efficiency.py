@@ -1,0 +1,107 @@
+"""The beamforming efficiency of sensors whose phase errors are independent.
+
+Sensor k arrives with mean power pₖ, mean amplitude mₖ and mean in-phase amplitude mₖcₖ. Then
+η = (Σp + (Σmc)² − Σ(mc)²) / (Σp + (Σm)² − Σm²). For equal sensors that is (1 + κC)/(1 + κ) with C = c², where
+κ is N − 1 without fading and (N − 1)π/4 in Rayleigh fading. A Gaussian phase error of variance V gives C = exp(−V).
+"""
+
+import math
+
+import numpy as np
+from scipy.special import i0e, i1e
+
+from cophase.theories.coverage import PLAIN_CHANNEL, Keys, always, any_value, one_of, uncovered
+from cophase_core.arrays import Reals
+from cophase_core.config.settings import EFFICIENCY, Settings
+from cophase_core.dsp.decibels import power_ratio
+from cophase_core.schemes.lock import MOST_VARIANCE, residual_variance
+from cophase_core.schemes.sync import Synchronised
+
+_BUDGET = frozenset({"channel.data_snr_db", "channel.pilot_snr_db", "channel.gain_db"})
+_SOURCES = frozenset(f"scheme.{name}" for name in ("primary_snr_db", "false_alarm", "p_miss", "p_false"))
+_UNNOTICED_RAD2 = 0.02
+"""The closed forms of the loops leave out the phase noise within a block, so it must be less than this."""
+
+_ALIGNED: Keys = {
+    **PLAIN_CHANNEL,
+    **one_of("channel.fading", "rayleigh", "none"),
+    **dict.fromkeys(_BUDGET | _SOURCES, always),
+    # What happens before the weights, or at the center, does not change how the sensors add up.
+    **any_value("channel", "interferer", "adc_bits"),
+    **any_value("scheme", "constellation", "receiver", "pilot_symbols", "data_symbols"),
+    **any_value("scheme", "n", "k", "candidates", "rule"),
+    **any_value("scheme", "prior", "primary", "primary_channel", "primary_position", "primary_fading", "samples"),
+    **any_value("scheme", "noise_uncertainty_db", "sample_rate_hz", "detector", "readings", "reporting", "fusion"),
+    **any_value("scheme", "cost_miss", "cost_false", "window", "discount", "memory_blocks", "fixed_false_alarm"),
+    **any_value("scheme", "fusion_options", "step_change"),
+    "channel.fading_redraw": lambda s: s.channel.fading == "none" or not s.channel.fading_lasts,
+}
+_ANY_PHASES: Keys = {
+    **_ALIGNED,
+    **any_value("channel", "oscillators", "cfo_ppm", "phase_noise_hz", "calibration_error_deg"),
+    **any_value("scheme", "sync", "cfo_tracking"),
+}
+
+
+def _is_steady_within_a_block(settings: Settings) -> bool:
+    channel = settings.channel
+    return 2 * math.pi * channel.phase_noise_hz * channel.symbol_period_s * settings.frame.air_samples < _UNNOTICED_RAD2
+
+
+_LOCKED: Keys = {
+    **_ANY_PHASES,
+    **one_of("channel.interferer", "none"),
+    **one_of("channel.feedback_loss", 0),
+    "channel.gain_db": lambda s: not isinstance(s.channel.gain_db, tuple),
+    "channel.cfo_ppm": lambda s: not s.channel.cfo_ppm or _tracks_well(s),
+    "channel.phase_noise_hz": _is_steady_within_a_block,
+}
+
+
+def _tracks_well(settings: Settings) -> bool:
+    scheme, channel = settings.scheme, settings.channel
+    with_gain = channel.model_copy(update={"pilot_snr_db": channel.pilot_snr_db + np.min(channel.gain_db)})
+    return isinstance(scheme, Synchronised) and scheme.follows_offsets(with_gain)
+
+
+def efficiency(settings: Settings, sensors: tuple[int, ...], round_blocks: int | None) -> dict[str, float]:
+    """With free oscillators it is the settled mean over runs."""
+    scheme, channel = settings.scheme, settings.channel
+    built_in = scheme.kind in ("cophasing", "reed_solomon", "sensing")
+    if not (built_in and isinstance(scheme, Synchronised) and settings.frame.is_beamformed and sensors):
+        return {}
+    if not uncovered(settings, sensors, _ALIGNED, _BUDGET | _SOURCES):
+        exact = _combined(settings, sensors, 1.0)
+        return {EFFICIENCY: exact, f"{EFFICIENCY}_exact": exact}
+    new_phases = not channel.fading_lasts and (channel.fading != "none" or channel.phase_spread_deg == 180)
+    scattered = {"none": channel.runs_free and channel.start_phase_deg == 180, "one_bit": new_phases}
+    if scattered.get(scheme.sync) and not uncovered(settings, sensors, _ANY_PHASES, frozenset(_ANY_PHASES)):
+        return {EFFICIENCY: _combined(settings, sensors, 0.0)}
+    if scheme.sync == "none" or round_blocks is None or uncovered(settings, sensors, _LOCKED, _SOURCES):
+        return {}
+    if scheme.sync == "one_bit":
+        is_static = channel.fading == "none" and (channel.fading_lasts or not channel.phase_spread_deg)
+        if not is_static or round_blocks * channel.feedback_delay_rounds > 1:
+            return {}
+    elif scheme.sounding_cycle(len(sensors)) > 1:
+        return {}
+    gain_db = float(settings.each("channel.gain_db", sensors[:1])[0])
+    variance = residual_variance(settings.of(sensors[0]), len(sensors), round_blocks, gain_db)
+    return {EFFICIENCY: _combined(settings, sensors, math.exp(-variance / 2))} if variance < MOST_VARIANCE else {}
+
+
+def _combined(settings: Settings, sensors: tuple[int, ...], coherence: float) -> float:
+    """η, where each sensor's phase error is that of its pilots and another whose mean cosine is `coherence`."""
+    gains_db = settings.each("channel.gain_db", sensors)
+    levels_db = settings.each("channel.data_snr_db", sensors) + gains_db
+    powers = power_ratio(levels_db - levels_db.max())
+    snr = settings.frame.samples_down * power_ratio(settings.each("channel.pilot_snr_db", sensors) + gains_db)
+    if settings.channel.fading == "rayleigh":
+        amplitudes, cosines = np.sqrt(np.pi * powers) / 2, np.sqrt(snr / (1 + snr))
+    else:  # the mean cosine of the phase of a constant in Gaussian noise
+        amplitudes, cosines = np.sqrt(powers), np.sqrt(np.pi * snr) / 2 * (i0e(snr / 2) + i1e(snr / 2))
+    return _mean_power(powers, amplitudes * cosines * coherence) / _mean_power(powers, amplitudes)
+
+
+def _mean_power(powers: Reals, means: Reals) -> float:
+    return float(powers.sum() + means.sum() ** 2 - means @ means)

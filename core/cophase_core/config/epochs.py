@@ -1,0 +1,40 @@
+"""How fast the things change that run on across blocks, now and before each `set`."""
+
+from typing import NamedTuple
+
+from pydantic import Field
+
+from cophase_core.config.channel import Channel
+from cophase_core.model import Model, SensorIndex
+
+
+class OscillatorRates(NamedTuple):
+    """The figures of a free oscillator at the carrier. An aligned one has zeros."""
+
+    offset_hz: float = 0.0
+    linewidth_hz: float = 0.0
+    wander_hz: float = 0.0
+
+    @classmethod
+    def of(cls, channel: Channel) -> "OscillatorRates":
+        if not channel.runs_free:
+            return cls()
+        carrier = channel.carrier_hz
+        return cls(1e-6 * carrier * channel.cfo_ppm, channel.phase_noise_hz, 1e-9 * carrier * channel.wander_ppb)
+
+
+class Rates(Model):
+    """What moves free oscillators and lasting fading from one block to the next. By default nothing does."""
+
+    period_s: float = Field(0, ge=0)
+    doppler_hz: float = Field(0, ge=0)
+    oscillators: OscillatorRates = OscillatorRates()
+    overrides: dict[SensorIndex, OscillatorRates] = Field(default_factory=dict)
+    """For the sensors that have figures of their own."""
+
+
+class Epoch(Model):
+    """The rates that held until a `set` changed them."""
+
+    until_block: int = Field(ge=1, lt=2**63)
+    rates: Rates

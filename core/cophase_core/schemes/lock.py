@@ -1,0 +1,61 @@
+"""How closely a loop of `scheme.sync` holds a sensor's phase once it has locked."""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+
+from cophase_core.config.settings import Settings
+from cophase_core.dsp.decibels import power_ratio
+from cophase_core.dsp.phase_model import Covariance, PhaseModel, report_variance
+from cophase_core.randomness import keyed_rng
+from cophase_core.schemes.sync import synchronised
+
+MOST_VARIANCE = 0.5
+"""In rad². Above this a loop slips whole turns, and does worse than these linear models say."""
+_REPORTS = 3000
+"""The second half of these gives the settled mean."""
+_PLACES = 32
+
+
+def residual_variance(settings: Settings, senders: int, round_blocks: int, gain_db: float = 0) -> float:
+    """V in rad², such that the mean cosine of a sensor's phase error is exp(−V/2), apart from its pilots' noise.
+
+    It takes all sensors to be like the one that these settings are for. For `one_bit` the links must stand still.
+    """
+    scheme, channel, frame = synchronised(settings.scheme), settings.channel, settings.frame
+    assert scheme
+    pilot_snr = frame.samples_down * power_ratio(channel.pilot_snr_db + gain_db)
+    sounding_snr = frame.sounding_symbols * power_ratio(channel.data_snr_db + gain_db)
+    if scheme.sync == "one_bit":
+        # Each bit takes back a share of the error and adds a step μ: V = kN/2 + √((kN/2)² + kf), with k = πμ²/8.
+        k, noise = math.pi * math.radians(scheme.step_deg) ** 2 / 8, senders / (2 * pilot_snr) + 1 / (2 * sounding_snr)
+        return k * senders / 2 + math.sqrt((k * senders / 2) ** 2 + k * noise)
+    if channel.feedback_loss == 1:
+        return math.inf
+    model = PhaseModel.doubled(*(channel.phase_diffusion(settings.period_s) if channel.runs_free else (0, 0)))
+    gap = round(scheme.sounding_cycle(senders) / (1 - channel.feedback_loss))
+    first_age = (channel.feedback_delay_rounds - 1) * round_blocks + 1
+    snrs = (pilot_snr, sounding_snr, scheme.feedback_step_rad)
+    return _kalman_variance(
+        model, snrs, channel.fading != "none", gap, range(first_age, first_age + round_blocks + gap - 1)
+    )
+
+
+@lru_cache(maxsize=64)
+def _kalman_variance(model: PhaseModel, snrs: tuple[float, float, float], fades: bool, gap: int, ages: range) -> float:
+    """Runs the Riccati recursion for a report every `gap` blocks, and predicts from it over each of `ages` blocks.
+
+    In fading each report's quality is random, so the recursion runs through one fixed series of Rayleigh powers.
+    """
+    pilot_snr, sounding_snr, rounding = snrs
+    powers = keyed_rng("residual variance").exponential(size=_REPORTS) if fades else np.ones(_REPORTS)
+    known, history = Covariance(1.0, 0.0, 0.01), []
+    for power in powers.tolist():
+        known = model.predict(known, gap).measured(report_variance(pilot_snr * power, sounding_snr * power, rounding))
+        history.append(known)
+    settled = Covariance._make(np.array(history[_REPORTS // 2 :]).T)
+    places = ages if len(ages) <= _PLACES else [ages[(2 * n + 1) * len(ages) // (2 * _PLACES)] for n in range(_PLACES)]
+    # All sensors share a block's age, so it is the square of their mean cosine that is averaged over the ages.
+    power = np.mean([np.mean(np.exp(-model.predict(settled, age).phase / 2)) ** 2 for age in places])
+    return -math.log(power) if power else math.inf

@@ -1,0 +1,99 @@
+"""The keys of synchronisation: a layer under any scheme that co-phases one stream from repeated pilots.
+
+A sensor whose carrier leads the center's by φ hears a link's phase θ as θ − φ, and its uplink gains θ + φ.
+Conjugating the pilots leaves 2φ, which `calibrated` tracks. Repeating their phase leaves 2θ, which `one_bit` learns.
+"""
+
+import math
+from dataclasses import replace
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from cophase_core import limits
+from cophase_core.config.scheme import Frame, Scheme
+from cophase_core.errors import BadKey
+from cophase_core.model import ADDED, canonical
+from cophase_core.schemes.tracking import FrequencyTracking
+
+_SETTLING_REPORTS = 300
+"""`calibrated` locks in tens of reports, and needs about a hundred more after a false start."""
+_SETTLING_TIME_CONSTANTS = 12
+
+
+class Synchronised(FrequencyTracking):
+    """A scheme whose sensors can lock their phases, with soundings and the center's feedback."""
+
+    sync: Annotated[Literal["none", "calibrated", "one_bit"], ADDED] = Field(
+        "none", description="`calibrated` tracks each oscillator, in any fading. `one_bit` learns each slow link."
+    )
+    sounding_symbols: Annotated[int, ADDED] = Field(4, ge=1, le=4096, description="`sync`: symbols in a sounding slot.")
+    sounding_slots: Annotated[int | None, ADDED] = Field(
+        None,
+        ge=1,
+        le=limits.SENSORS,
+        description="`calibrated`: slots a block, which the sensors share in turn. Leave out for `sensors`.",
+    )
+    feedback_bits: Annotated[int | None, ADDED] = Field(
+        None, ge=1, le=24, description="`calibrated`: bits in each phase that is fed back. Leave out for no rounding."
+    )
+    step_deg: Annotated[float, ADDED] = Field(
+        4, gt=0, le=90, description="`one_bit`: how far each bit turns a sensor's phase."
+    )
+
+    @model_validator(mode="after")
+    def _can_synchronise(self) -> Self:
+        if not self.synchronises:
+            return self
+        frame = self.frame()
+        if not frame.samples_down:
+            raise BadKey("sync", f"{self._why_no_pilots()}, or use `none`")
+        if frame.antennas > 1 or (frame.pilots != 1).any():
+            raise BadKey("sync", "needs pilots that are all 1, from one antenna; use `none` with this scheme")
+        if frame.sounding_slots or frame.feedback:
+            raise BadKey("sync", f"'{self.kind}' has soundings or feedback of its own; use `none`")
+        return self
+
+    @property
+    def synchronises(self) -> bool:
+        """A plug-in may have a key `sync` that means something else."""
+        return self.sync in ("calibrated", "one_bit")
+
+    def frame_with_sync(self) -> Frame:
+        if not self.synchronises:
+            return self.frame()
+        slots = (self.sounding_slots or 1) if self.sync == "calibrated" else 1
+        return replace(self.frame(), sounding_slots=slots, sounding_symbols=self.sounding_symbols, feedback=slots)
+
+    def with_default_slots(self, sensors: int) -> Self:
+        is_open = self.sync == "calibrated" and self.sounding_slots is None
+        return self.model_copy(update={"sounding_slots": sensors}) if is_open else self
+
+    def sounding_cycle(self, senders: int) -> int:
+        """Each sensor sounds once in so many blocks."""
+        return max(-(-senders // (self.sounding_slots or 1)), 1) if self.sync == "calibrated" else 1
+
+    @property
+    def feedback_step_rad(self) -> float:
+        """`calibrated`: what a phase that is fed back is rounded to, or 0."""
+        return 2 * math.pi / 2**self.feedback_bits if self.feedback_bits else 0.0
+
+    def reports_to_lock(self, senders: int) -> float:
+        """Generously. The alignment under `one_bit` rises as sin(μb/√(πN)), for a step μ and b reports."""
+        if self.sync == "calibrated":
+            return _SETTLING_REPORTS
+        return _SETTLING_TIME_CONSTANTS * math.sqrt(math.pi * senders) / math.radians(self.step_deg)
+
+
+def synchronised(scheme: Scheme) -> Synchronised | None:
+    """The scheme, if it has `sync` turned on."""
+    return scheme if isinstance(scheme, Synchronised) and scheme.synchronises else None
+
+
+def refuse_sync(data: Any, reason: str) -> Any:
+    """For a validator of a co-phased scheme that the layer cannot serve: its data without `sync: none`."""
+    if not isinstance(data, dict) or "sync" not in data:
+        return data
+    if canonical(data["sync"]) != "none":
+        raise BadKey("sync", f"{reason}; use `cophasing`, or leave it out and keep channel.oscillators `aligned`")
+    return {key: value for key, value in data.items() if key != "sync"}

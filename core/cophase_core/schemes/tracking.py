@@ -1,0 +1,92 @@
+"""The key `cfo_tracking`, for the schemes that co-phase from repeated pilots."""
+
+from typing import Annotated, ClassVar, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from cophase_core.config.channel import Channel
+from cophase_core.config.scheme import Scheme
+from cophase_core.dsp.decibels import power_ratio
+from cophase_core.errors import BadKey
+from cophase_core.model import ADDED
+
+TRACKING = "Each sensor estimates its frequency offset and undoes it."
+
+_SETTLED_RAD = 0.3
+_PATIENCE_BLOCKS = 2000
+_UNNOTICED_RAD = 0.1
+"""A phase error at the end of a block that adds only a few percent to the errors of up to 16 points."""
+_SETTLING_BLOCKS = (2048, 4**8)
+"""The fewest, for the first false peaks to be forgotten, and the tracker's longest memory."""
+
+
+class FrequencyTracking(Scheme):
+    """A scheme whose sensors can undo their frequency offsets."""
+
+    cfo_tracking: Annotated[bool, ADDED] = Field(False, description=TRACKING)
+
+    transmitter_tracks: ClassVar[bool] = False
+    """Whether the scheme's own transmitter does the tracking in a frame with no soundings."""
+
+    @model_validator(mode="after")
+    def _can_track(self) -> Self:
+        if self.cfo_tracking and self._pilots == 0:
+            raise BadKey("cfo_tracking", f"{self._why_no_pilots()}, or turn it off")
+        if self.cfo_tracking and self._pilots == 1:
+            raise BadKey(
+                "cfo_tracking",
+                "one pilot a block shows a phase but no frequency; "
+                "set scheme.pilot_symbols to at least 2 (16 suits blocks of 200 symbols)",
+            )
+        return self
+
+    @property
+    def _pilots(self) -> int:
+        return len(self.frame().pilots)
+
+    def _why_no_pilots(self) -> str:
+        """With the remedy."""
+        return "the sensors hear no pilots; give the frame some"
+
+    @property
+    def learns(self) -> bool:
+        return self.cfo_tracking
+
+    def settling_blocks(self, channel: Channel) -> int:
+        if not self.cfo_tracking:
+            return super().settling_blocks(channel)
+        allowed = _UNNOTICED_RAD * min(1, 4 / self.frame().alphabet ** 0.5)
+        usable = self._blocks_to_settle(self._pilots, power_ratio(channel.pilot_snr_db))
+        return int(np.clip(usable * (_SETTLED_RAD / allowed) ** 2, *_SETTLING_BLOCKS))
+
+    def follows_offsets(self, channel: Channel) -> bool:
+        """Whether the sensors track their offsets, and will soon know them well on that channel."""
+        return self.cfo_tracking and not FrequencyTracking.cautions(self, channel)
+
+    def cautions(self, channel: Channel) -> list[str]:
+        if not self.cfo_tracking:
+            return []
+        if channel.cfo_redraw == "block" and channel.cfo_ppm:
+            return ["scheme.cfo_tracking cannot follow offsets that are new in every block (channel.cfo_redraw)"]
+        snr = power_ratio(channel.pilot_snr_db)
+        blocks = self._blocks_to_settle(self._pilots, snr)
+        if blocks <= _PATIENCE_BLOCKS:
+            return []
+        enough = [2**n for n in range(2, 17) if self._blocks_to_settle(2**n, snr) <= _PATIENCE_BLOCKS]
+        remedy = f"set scheme.pilot_symbols to {enough[0]} or more, " if enough else ""
+        return [
+            f"{self._pilots} pilots at {channel.pilot_snr_db:g} dB are too few for scheme.cfo_tracking: it "
+            f"needs about {float(f'{blocks:.2g}'):,.12g} blocks to settle; {remedy}raise channel.pilot_snr_db"
+            + (" or lower scheme.data_symbols" if hasattr(self, "data_symbols") else "")
+        ]
+
+    def _blocks_to_settle(self, pilots: int, snr: float) -> float:
+        """Blocks until a steady offset is known well enough to hold the phase to the end of a block.
+
+        One burst of pilots gives the offset with a variance of 6/(snr·P·(P²−1)), the Cramér-Rao
+        bound, and more where the burst is too weak to reveal its own phase.
+        """
+        frame = self.frame()
+        variance = 6 / (snr * pilots * (pilots**2 - 1)) * (1 + 1 / (snr * pilots)) / frame.antennas
+        return variance * ((1.5 * frame.antennas * pilots + frame.samples_up) / _SETTLED_RAD) ** 2
