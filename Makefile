@@ -5,8 +5,8 @@ INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
 .PHONY: run test test-containers lint bench clean
 
-run: $(VENV)/.run ## Play the demo
-	$(BIN)/cophase run
+run: $(VENV)/.run ## Play the tour
+	$(BIN)/cophase run tour
 
 test: $(VENV)/.test ## Every test that needs no Docker engine
 	$(BIN)/python -m compileall -q app core channel_server fusion_center node

@@ -25,8 +25,14 @@ def printable(text: str) -> str:
     return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
 
 
+def note_of(event: Mapping[str, Any]) -> str:
+    """The `note` of a command that was applied, on one line; empty for any other event."""
+    note = event["command"].get("note") if event["event"] == "command" else None
+    return printable(" ".join((note or "").split()))
+
+
 def describe(event: Mapping[str, Any]) -> str:
-    """An event as one line."""
+    """An event as one line. A command's note comes first, unless the command was refused."""
     kind = event["event"]
     if kind in ("command", "refused"):
         command = event["command"]
@@ -34,7 +40,10 @@ def describe(event: Mapping[str, Any]) -> str:
         words += [f"{key}={str(value)[:60]}" for key, value in command.get("values", {}).items()]
         words += [format_sensors(command["sensors"])] if command.get("sensors") else []
         text = " ".join(word for word in words if word)
-        text += f" refused: {event['error']}" if kind == "refused" else ""
+        if kind == "refused":
+            text += f" refused: {event['error']}"
+        elif note := note_of(event):
+            text = f"{note} ({text})"
     else:
         verb = {"join": "joined", "loss": "left", "timeout": "missed the deadline"}.get(kind, kind)
         text = f"{format_sensors(event['sensors'])} {verb}"

@@ -13,7 +13,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from cophase_core.text import describe, printable
+from cophase_core.text import describe, note_of, printable
 
 if TYPE_CHECKING:
     from cophase_fusion.center import Center
@@ -62,6 +62,8 @@ class Progress:
         words = [f"round {result['round'] + 1}" + (f"/{self._rounds}" if self._rounds else "")]
         words.append(f"{result['active']} sensors")
         words += [f"{name} {metric['value']:.3g}" for name, metric in result["metrics"].items()][:1]
+        if efficiency := result["metrics"].get("beamforming_efficiency"):
+            words.append(f"efficiency {efficiency['value']:.2f}")
         if payload := result.get("payload"):
             words.append(f"{payload['packets_held']}/{payload['packets']} packets")
         text = printable(", ".join(words))
@@ -77,7 +79,8 @@ class Progress:
         if topic == "results":
             self.result(message)
         elif topic == "events" and (message["event"] != "join" or message["round"]):
-            self.say(describe(message))
+            note = note_of(message)
+            self.say(f"round {message['round']}: {note}" if note else describe(message))
         elif topic == "status":
             standing = f"waiting for {message['waiting_for']}" if message.get("waiting_for") else message["state"]
             if standing != "running" and not message["round"]:
@@ -114,9 +117,13 @@ def conclude(summary: dict[str, Any], folder: Path | None, as_json: bool) -> Non
 
 def _print_summary(summary: dict[str, Any]) -> None:
     console = Console(highlight=False, markup=False)
+    notes: dict[int, list[str]] = {}
+    for event in filter(note_of, summary["events"]):
+        notes.setdefault(event["round"], []).append(note_of(event))
     for segment in summary["segments"]:
         scheme = segment["settings"]["scheme"]["kind"]
         title = f"rounds {segment['from_round']}-{segment['to_round']}: {segment['active']} sensors, {scheme}"
+        title = "\n".join([title, *notes.get(segment["from_round"], ())])
         rows = list(_rows(segment, "≈{}" if console.is_terminal else "{} (approximate)"))
         if console.is_terminal:
             used = [n for n in range(len(_COLUMNS)) if any(row[n] for row in rows)]

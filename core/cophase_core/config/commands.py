@@ -43,6 +43,7 @@ class Command(Model):
     id: Annotated[str, Field(max_length=200)] | Annotated[int, Field(ge=-(2**63), lt=2**63)] | None = Field(
         None, description="Echoed in the reply. A repeated id is applied once."
     )
+    note: str | None = Field(None, max_length=300, description="Free text, shown with the command when it applies.")
 
     def data(self) -> dict[str, Any]:
         return self.model_dump(mode="json", exclude_none=True, exclude={"values"}) | (
