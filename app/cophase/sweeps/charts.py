@@ -9,6 +9,7 @@ from cophase.sweeps.grid import CASE, cell
 from cophase.sweeps.power_axes import POWER_AXES
 from cophase.sweeps.stored_points import Json, approximations
 from cophase.sweeps.theory_lines import Knot, Smoother
+from cophase_core.config.settings import EFFICIENCY
 from cophase_core.text import printable
 
 Pair = tuple[Any, float]
@@ -19,6 +20,7 @@ _SUCCESS_RATES = ("pd", "pilot_detection_rate", "identification_rate")
 NAMES = {
     "channel.data_snr_db": "Data SNR of one sensor (dB)",
     "channel.pilot_snr_db": "Pilot SNR (dB)",
+    "channel.block_period_s": "Block period (s)",
     "ebn0_db": "Eb/N0 of all sensors together (dB)",
     "total_snr_db": "Total transmit power over N0 (dB)",
     "sensors": "Sensors",
@@ -33,6 +35,7 @@ NAMES = {
     "risk": "Risk",
     "pilot_detection_rate": "Pilot detection rate",
     "identification_rate": "Identification rate",
+    EFFICIENCY: "Beamforming efficiency",
 }
 
 
@@ -65,6 +68,8 @@ class Chart:
     band: bool = False
     """Whether measurements are dense, and so drawn as a line in a band."""
     line_names: tuple[str, str] = ("theory", "exact")
+    unit_y: bool = False
+    """Whether the y axis is linear from 0 to 1, whatever was measured."""
 
 
 def sweep_chart(
@@ -113,6 +118,8 @@ def sweep_chart(
     log_x = ordered and not x.endswith("_db") and _spans_decades(places)
     smoother = Smoother(result, along, (theory_key or metric, f"{theory_key or metric}_exact"), x, log_x)
     curves = _curves(smoother, metric, {", ".join(map(named, others, key)): own for key, own in groups.items()})
+    if metric == EFFICIENCY:
+        return Chart(NAMES.get(x, x), NAMES[metric], curves, log_y=False, log_x=log_x, unit_y=True)
     is_error_rate = metric not in _SUCCESS_RATES and all(0 <= m[1] <= 1 for c in curves for m in c.measured)
     return Chart(NAMES.get(x, x), NAMES.get(metric, metric), curves, is_error_rate, log_x)
 

@@ -12,7 +12,7 @@ from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import MaxNLocator, MultipleLocator
 
 from cophase.sweeps.charts import MOST_CURVES, NAMES, Chart, Curve, Pair, named, plain_text, sweep_chart
 
@@ -65,6 +65,9 @@ def _draw_chart(axes: Axes, chart: Chart) -> None:
         tops = [max(y for _, y in line) for curve in curves for line in (curve.theory, curve.exact) if line]
         lowest = min([min(heights) / 30, *(y / 2 for y in tops if y > min(heights) / 1e4)])
         axes.set_ylim(max(bottom, lowest), min(top, max(1.2, 2 * max(heights))))
+    if chart.unit_y:
+        axes.set_ylim(0, 1.02)  # a mark at 1 stays whole
+        axes.yaxis.set_major_locator(MultipleLocator(0.1))
     places = [m[0] for curve in curves for m in curve.measured]
     if chart.log_x:
         axes.set_xscale("log")

@@ -146,3 +146,12 @@ def test_on_a_derived_axis_each_curve_runs_along_the_data_snr():
     chart = sweep_chart(found | {"axis": "total_snr_db"}, "ber")
     places = {curve.label: [m[0] for m in curve.measured] for curve in chart.curves}
     assert places == {"sensors = 1": [0, 5], "sensors = 10": [10, 15], "sensors = 100": [20, 25]}
+
+
+def test_efficiency_has_its_name_and_a_linear_axis_from_0_to_1():
+    found = result(("a", 0, 0.8), ("a", 5, 0.9))
+    for point in found["points"]:
+        point["metrics"] = {"beamforming_efficiency": point["metrics"]["ser"]}
+    axes = draw([sweep_chart(found, "beamforming_efficiency")]).axes[0]
+    assert (axes.get_ylabel(), axes.get_yscale()) == ("Beamforming efficiency", "linear")
+    assert axes.get_ylim() == pytest.approx((0, 1), abs=0.03)
