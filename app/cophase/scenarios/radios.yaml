@@ -10,4 +10,4 @@ scheme:
   data_symbols: 200
   cfo_tracking: true
   sync: calibrated
-channel: {oscillators: tcxo, block_period_s: 0.0005, data_snr_db: 3, pilot_snr_db: 10}
+channel: {oscillators: tcxo, block_period_s: 0.0005, data_snr_db: 6, pilot_snr_db: 10}
