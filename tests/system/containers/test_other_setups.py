@@ -1,4 +1,4 @@
-"""The user's own scenario and plug-in, and a broker with passwords and TLS."""
+"""The user's own scenario and plug-in, another bundled scenario, and a broker with passwords and TLS."""
 
 import json
 import shutil
@@ -8,7 +8,7 @@ import pytest
 
 import cophase
 
-from support.compose import hand_over
+from support.compose import docker, hand_over
 from support.processes import PATIENCE_S, Rig, advance, assert_whole, command, until
 
 pytestmark = [pytest.mark.containers, pytest.mark.timeout(1500)]
@@ -47,6 +47,24 @@ def test_finite_scenarios_match_simulate_and_a_second_up_spares_the_first(stack,
     segments = json.loads((second / "summary.json").read_text())["segments"]
     assert [(s["settings"]["scheme"]["kind"], s["active"]) for s in segments] == [("inversion", 3), ("cophasing", 3)]
     assert kept == {path: path.read_bytes() for path in first.rglob("*") if path.is_file()}
+
+
+def test_radios_locks_in_containers_and_again_when_a_sensor_restarts(stack):
+    before = set(stack.runs())
+    stack.compose("up", "--detach", "--wait", SCENARIO="radios")
+    with stack.client() as client:
+        advance(client, 10, sensors=10)
+        docker("kill", stack.container("node"))
+        advance(client, 10, sensors=9)
+        docker("start", stack.container("node"))
+        advance(client, 20, sensors=10)
+    stack.compose("down", SCENARIO="radios")
+    (folder,) = set(stack.runs()) - before
+    last = [segment for segment in assert_whole(folder)["segments"] if segment["active"] == 10][-1]
+    assert (last["settings"]["channel"]["oscillators"], last["settings"]["scheme"]["sync"]) == ("tcxo", "calibrated")
+    assert last["from_round"] >= 20
+    # With one of ten sensors at a random phase it would be about 0.8.
+    assert last["metrics"]["beamforming_efficiency"]["value"] > 0.9
 
 
 @pytest.mark.skipif(not shutil.which("openssl"), reason="openssl is not installed")
