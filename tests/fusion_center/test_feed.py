@@ -1,5 +1,6 @@
 """From the fusion center's feed to the dashboard's memory of a run, with no broker between them."""
 
+import numpy as np
 import pytest
 
 import cophase
@@ -8,12 +9,14 @@ from cophase.dashboard.history import History
 from cophase.dashboard.script import scenario_text
 from cophase.engine import scripted_rounds
 from cophase.theories import predict
+from cophase_channel.air.medium import Air
 from cophase_channel.sources import Sources
 from cophase_core.protocol.codec import from_json, to_json
 from cophase_core.protocol.header import Header
 from cophase_fusion.center import Center
-from cophase_fusion.feed import Feed
+from cophase_fusion.feed import Feed, Pooler, Stretch
 from cophase_fusion.schemes.cophasing.receiver import CophasingReceiver
+from cophase_fusion.scoring.tally import Tally
 
 from support.processes import LIGHT
 
@@ -71,3 +74,61 @@ def test_a_failing_view_is_reported_and_ends_nothing(monkeypatch):
     monkeypatch.setattr(CophasingReceiver, "view", lambda *_: 1 / 0)
     _, (message,) = fed(LIGHT | {"rounds": 1}, every=1)
     assert (message.panels, message.view_error) == ([], "ZeroDivisionError('division by zero')")
+
+
+@pytest.fixture
+def watched(monkeypatch):
+    """The air works out each sensor's coherence, as it does in a channel server."""
+    receive = Air.receive
+    monkeypatch.setattr("cophase.engine._plays_by_label", lambda _: False)
+    monkeypatch.setattr(Air, "receive", lambda *args, **options: receive(*args, **options, watched=True))
+
+
+@pytest.mark.usefixtures("watched")
+def test_the_lock_covers_all_samples_of_enough_blocks_and_needs_a_beam():
+    events = [
+        {"at_round": 20, "command": "set", "values": {"channel.cfo_ppm": 2, "scheme.data_symbols": 1000}},
+        {"at_round": 40, "command": "set", "values": {"scheme.kind": "multistream", "scheme.antennas": 2}},
+    ]
+    scenario = {"sensors": 20, "blocks_per_round": 1, "rounds": 60, "channel": {"pilot_snr_db": 40}, "events": events}
+    _, (steady, turning, streams) = fed(scenario, every=20)
+    assert steady.lock.coherence[0] == pytest.approx([1] * 20, abs=0.01)
+    assert steady.lock.efficiency == pytest.approx(1, abs=0.01)
+    first_samples = np.array(turning.phasors[0]) + 1j * np.array(turning.phasors[1])
+    assert abs(first_samples.sum()) > 0.99 * abs(first_samples).sum()
+    assert np.median(np.hypot(*turning.lock.coherence)) < 0.3
+    assert 0.05 < turning.lock.efficiency < 0.25
+    assert streams.lock is None
+
+    free = {"oscillators": "free", "phase_noise_hz": 100, "block_period_s": 1}
+    _, (scattered,) = fed(scenario | {"rounds": 20, "events": [], "channel": free}, every=20)
+    assert max(np.hypot(*scattered.lock.coherence)) < 0.7  # one block alone would give nearly 1
+
+
+def test_rare_errors_are_pooled_over_more_rounds_and_no_round_twice():
+    events = [{"at_round": 50, "command": "set", "values": {"channel.data_snr_db": 30}}]
+    center, messages = fed(LIGHT | {"rounds": 340, "events": events}, every=1)
+    pools = remembered(messages[::7] + messages[-1:]).data()["pools"]["ser"]
+    assert [pool[:2] for pool in pools] == [(40, 49), (50, 177), (178, 339)]
+    noisy = remembered(messages[:50]).data()["pools"]["ser"]
+    assert [pool[:2] for pool in noisy[:2]] == [(0, 7), (8, 15)]
+    mean = sum(value * (last - first + 1) for first, last, value, _, _ in noisy) / 50
+    assert mean == pytest.approx(center.summarizer.segments[0].tallies["ser"].value, rel=1e-3)
+    assert pools[1][4] < messages[-1].stretches[-1].metrics["ser"][2] / 30
+
+
+def test_slow_fading_has_no_interval_until_it_has_changed():
+    channel = {"fading_redraw": "never", "doppler_hz": 5, "block_period_s": 0.001}  # a period takes 25 rounds
+    _, messages = fed(LIGHT | {"rounds": 110, "channel": channel}, every=1)
+    assert {stretch.metrics["ser"][1:] for stretch in messages[-1].stretches} == {(None, None)}
+    assert [len(messages[n].pools["ser"]) for n in (47, 51)] == [0, 1]
+    assert [messages[n].segments[-1].too_short for n in (97, 101)] == [True, False]
+
+
+def test_pools_of_correlated_rounds_cover_the_true_mean():
+    rng, state, pooler, pools = np.random.default_rng(1), 0.0, Pooler(settling=64), []
+    for round in range(64 * 150):
+        state = 0.8 * state + rng.normal()
+        pools += pooler.add(Stretch(round, round, Tally.mean(state + rng.normal(size=8))))
+    assert len(pools) == 149
+    assert 0.88 < np.mean([pool.low < 0 < pool.high for pool in pools]) < 0.99

@@ -3,7 +3,7 @@
 from collections import deque
 from typing import Any
 
-from cophase.dashboard.messages import Event, Feed, PooledRounds, Segment
+from cophase.dashboard.messages import Event, Feed, Pool, PooledRounds, Segment
 from cophase.theories import approximate
 
 _STRETCHES = 300
@@ -23,6 +23,7 @@ class History:
         self.announced: deque[Event] = deque(maxlen=_EVENTS_SHOWN)
         """Heard on the `events` topic. They stand in until their round is logged, as during a pause."""
         self._stretches: dict[int, PooledRounds] = {}
+        self._pools: dict[str, list[Pool]] = {}
         self._logged: list[Event] = []
         self._first_event = 0
 
@@ -31,6 +32,7 @@ class History:
         stretches = self._stretches | {stretch.from_round: stretch for stretch in feed.stretches}
         self._stretches = {r: stretches[r] for r in sorted(r for r in stretches if r <= feed.round)[-_STRETCHES:]}
         oldest = next(iter(self._stretches), 0)
+        self._take_pools(feed, oldest)
         recent = {r: s for r, s in self.segments.items() if s.to_round >= oldest and r <= feed.round}
         self.segments = dict(sorted((recent | {s.from_round: s for s in feed.segments}).items())[-_STRETCHES:])
         self.theories = {r: theory for r, theory in self.theories.items() if r in self.segments}
@@ -38,6 +40,17 @@ class History:
         if not 0 <= kept <= min(len(self._logged), _EVENTS):
             self._first_event, kept = feed.first_event, 0
         self._logged[kept:] = feed.events
+
+    def _take_pools(self, feed: Feed, oldest: int) -> None:
+        """The newest pools grow, so a message's pools replace all that reach into its rounds."""
+        merged, covered_from = {}, feed.stretches[0].from_round if feed.stretches else feed.round
+        for name in self._pools.keys() | feed.pools.keys():
+            new = feed.pools.get(name, [])
+            before = min(covered_from, new[0][0]) if new else covered_from
+            kept = [pool for pool in self._pools.get(name, []) if pool[1] < before]
+            if pools := [pool for pool in kept + new if pool[1] >= oldest]:
+                merged[name] = pools[-_STRETCHES:]
+        self._pools = merged
 
     @property
     def all_events(self) -> list[Event] | None:
@@ -49,10 +62,11 @@ class History:
         logged_round = self.feed.round if self.feed else -1
         events = self._logged[-_EVENTS_SHOWN:] + [event for event in self.announced if event.round > logged_round]
         return {
-            "view": self.feed and self.feed.model_dump(exclude={"stretches", "segments", "events"}),
+            "view": self.feed and self.feed.model_dump(exclude={"stretches", "pools", "segments", "events"}),
             "stretches": [stretch.model_dump() for stretch in self._stretches.values()],
+            "pools": self._pools,
             "segments": [
-                segment.model_dump(include={"from_round", "to_round", "metrics"})
+                segment.model_dump(include={"from_round", "to_round", "metrics", "too_short"})
                 | {"theory": self.theories.get(r), "approximate": _approximate(segment)}
                 for r, segment in self.segments.items()
             ],

@@ -8,6 +8,8 @@ from cophase_core.protocol.messages import Count, Index
 from cophase_core.text import describe
 
 Pairs = tuple[list[float], list[float]]
+Pool = tuple[Count, Count, float, float, float]
+"""A metric over several stretches: the first and the last round, the value, and the two ends of its interval."""
 
 
 class Event(BaseModel):
@@ -94,8 +96,16 @@ class PooledRounds(BaseModel):
 
     from_round: Count
     to_round: Count
-    metrics: dict[str, tuple[float, float, float]]
-    """Each value, and the two ends of its interval."""
+    metrics: dict[str, tuple[float, float | None, float | None]]
+    """Each value, and the two ends of its interval unless the blocks are correlated."""
+
+
+class Lock(BaseModel):
+    """How the sensors lined up over all samples of the latest blocks."""
+
+    coherence: Pairs
+    """Of each sensor: 1 is always in phase with the center's carrier, and exactly 0 is unknown."""
+    efficiency: float
 
 
 class Metric(BaseModel):
@@ -115,6 +125,8 @@ class Segment(BaseModel):
     settings: dict[str, Any]
     blocks_per_round: Count | None = None
     predictable: bool
+    too_short: bool = False
+    """Whether its blocks are correlated, and its rounds still too few for the intervals to allow for that."""
     metrics: dict[str, Metric]
 
 
@@ -129,9 +141,11 @@ class Feed(BaseModel):
     piloted: bool
     sensors: list[Index]
     phasors: Pairs
+    lock: Lock | None = None
     panels: list[Annotated[Scatter | Lines | Bars, Field(discriminator="kind")]] = Field(max_length=32)
     view_error: str | None = None
     stretches: list[PooledRounds]
+    pools: dict[str, list[Pool]] = {}
     segments: list[Segment] = Field(min_length=1, max_length=16)
     first_event: Count
     events: list[Event]

@@ -57,9 +57,10 @@ def serve_dashboard(
         try:
             await _listen(runner, access.host, port)
             listening(access.address(runner.addresses[0][1]))
-            predicting = asyncio.create_task(service.keep_predicting())
+            tasks = [asyncio.create_task(work) for work in (service.keep_predicting(), service.keep_advising())]
             await serve(service, broker, float("inf"))
-            predicting.cancel()
+            for task in tasks:
+                task.cancel()
         finally:
             await runner.cleanup()
 

@@ -6,9 +6,10 @@ import secrets
 import time
 from typing import Any
 
+from cophase.dashboard.advice import advice
 from cophase.dashboard.choices import choices
 from cophase.dashboard.history import History
-from cophase.dashboard.messages import Event, Feed, Segment, Status
+from cophase.dashboard.messages import Event, Feed, Sections, Segment, Status
 from cophase.theories import predict
 from cophase_core.config.settings import Settings
 from cophase_core.protocol.codec import Malformed, from_json, to_json
@@ -35,6 +36,8 @@ class DashboardService(Service):
         self._status: Status | None = None
         self._known: set[int] = set()
         """Every sensor that the run has had, so that the page can offer to start the dead ones."""
+        self._advice: tuple[Sections | None, int, dict[str, Any] | None] = (None, 0, None)
+        """Some settings, a number of sensors, and the advice on them."""
         self._replies: dict[str, asyncio.Future[dict[str, Any]]] = {}
         self._ticked_at = self._status_at = -float("inf")
         self._changes = 0
@@ -101,6 +104,17 @@ class DashboardService(Service):
                 self._changes += 1
             await asyncio.sleep(self.tick_s)
 
+    async def keep_advising(self) -> None:
+        """Work out the advice whenever the settings or the number of sensors change."""
+        while True:
+            header, status = self.header, self._status
+            if header and status and status.settings and header.id == status.run:
+                subject = (status.settings, len(status.sensors))
+                if subject != self._advice[:2]:
+                    self._advice = (*subject, await asyncio.to_thread(_advice, header, *subject))
+                    self._changes += 1
+            await asyncio.sleep(self.tick_s)
+
     def frame(self) -> tuple[str, bytes]:
         """A name for all that the page shows, which changes when that does, and its JSON."""
         state = self._state(time.monotonic())
@@ -113,6 +127,7 @@ class DashboardService(Service):
                 "status": status and status.model_dump(),
                 "known": sorted(self._known),
                 "choices": choices(str(status.settings.scheme.get("kind"))) if status and status.settings else {},
+                "advice": self._advice[2] if status and status.settings == self._advice[0] else None,
                 **self.history.data(),
             }
             self._frame = (state, self._changes), name, to_json(data)
@@ -127,6 +142,15 @@ class DashboardService(Service):
         if self._status is None:
             return "no_server"
         return "offline" if now - self._status_at > _SILENCE_S else self._status.state
+
+
+def _advice(header: Header, settings: Sections, sensors: int) -> dict[str, Any] | None:
+    """None if it cannot be had here, as with `_theory`."""
+    try:
+        return advice(header.parsed, settings, sensors)
+    except Exception as error:
+        log.info("no advice on the settings: %r", str(error)[:200])
+        return None
 
 
 def _theory(segment: Segment) -> dict[str, float]:

@@ -23,6 +23,7 @@ from cophase_fusion.runlog.summary import FORMAT, Summarizer
 Json = Mapping[str, Any]
 _MOST_SEGMENTS = 200
 _MOST_EVENTS = 1000
+_CORRELATED = "Blocks of this run depend on each other. A segment too short to allow for that has no interval here."
 
 
 def run_page(path: Path) -> bytes:
@@ -112,6 +113,7 @@ def _timeline(folder: RunFolder, summary: Json) -> Element:
         "Timeline",
         markup.picture(draw_timeline(bins, summary), "Each metric and the number of sensors over the rounds"),
         note(f"Each point pools up to {width:,} rounds." if width > 1 else ""),
+        note(_CORRELATED if any(bin_.settling is not None for bin_ in bins) else ""),
     )
 
 

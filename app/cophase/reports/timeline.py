@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,9 @@ from matplotlib.ticker import MaxNLocator
 
 from cophase.sweeps.plots import NAMES
 from cophase.theories import approximate
+from cophase_core.arrays import Reals
+from cophase_core.config.settings import EFFICIENCY
+from cophase_fusion.feed import Pool, Pooler, Stretch, settling_rounds
 from cophase_fusion.runlog.records import Record
 from cophase_fusion.scoring.tally import Tallies, pool
 
@@ -27,6 +31,9 @@ class TimelineBin:
     """Rounds that share one point of the timeline."""
 
     first: int
+    begins_segment: bool
+    settling: float | None = None
+    """The longest `settling_rounds` of its rounds. None if their blocks are independent."""
     rounds: int = 0
     sensor_rounds: int = 0
     tallies: Tallies = field(default_factory=dict)
@@ -39,11 +46,26 @@ def bins_of(records: Iterable[Record], summary: Mapping[str, Any]) -> list[Timel
     bins: list[TimelineBin] = []
     for round, record in zip(range(summary["rounds"]), records, strict=False):
         if not bins or bins[-1].rounds == width or round in starts:
-            bins.append(TimelineBin(round))
+            bins.append(TimelineBin(round, round in starts))
+        if (settling := settling_rounds(record)) is not None:
+            bins[-1].settling = max(settling, bins[-1].settling or 0)
         bins[-1].rounds += 1
         bins[-1].sensor_rounds += len(record.active)
         pool(bins[-1].tallies, record.tallies)
     return bins
+
+
+def pools_of(bins: Sequence[TimelineBin], name: str) -> list[Pool]:
+    """One metric's intervals, each over as many bins of one segment as it needs."""
+    starts = [n for n, bin_ in enumerate(bins) if bin_.begins_segment or not n]
+    pools: list[Pool] = []
+    for start, end in pairwise([*starts, len(bins)]):
+        pooler = Pooler(max((bin_.settling for bin_ in bins[start:end] if bin_.settling is not None), default=None))
+        for bin_ in bins[start:end]:
+            if name in bin_.tallies:
+                pools += pooler.add(Stretch(bin_.first, bin_.first + bin_.rounds - 1, bin_.tallies[name]))
+        pools += pooler.latest()
+    return pools
 
 
 def draw_timeline(bins: Sequence[TimelineBin], summary: Mapping[str, Any]) -> Figure:
@@ -67,7 +89,7 @@ def draw_timeline(bins: Sequence[TimelineBin], summary: Mapping[str, Any]) -> Fi
         axes.grid(alpha=0.2)
     _mark_events(list(rows), summary["events"], edges[-1])
     keys = {label: handle for axes in rows for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)}
-    figure.legend(keys.values(), keys.keys(), loc="outside lower center", ncols=6, fontsize=9, frameon=False)
+    figure.legend(keys.values(), keys.keys(), loc="outside lower center", ncols=4, fontsize=9, frameon=False)
     return figure
 
 
@@ -75,14 +97,13 @@ def _draw_metric(
     axes: Axes, name: str, bins: Sequence[TimelineBin], edges: list[int], segments: Sequence[Mapping[str, Any]]
 ) -> None:
     tallies = [bin_.tallies.get(name) for bin_ in bins]
-    value, low, high = np.array([(t.value, *t.interval()) if t and t.trials else (np.nan,) * 3 for t in tallies]).T
+    value, pools = np.array([t.value if t and t.trials else np.nan for t in tallies]), pools_of(bins, name)
     middles = (np.array(edges[:-1]) + edges[1:]) / 2
-    logarithmic = name.endswith(("ser", "ber", "error_rate", "corruption_rate")) and bool((high > 0).any())
+    levels = [level for level in (*value, *(p.value for p in pools), *(p.high for p in pools)) if level > 0]
+    logarithmic = name.endswith(("ser", "ber", "error_rate", "corruption_rate")) and bool(levels)
     shown = value > 0 if logarithmic else np.isfinite(value)
-    axes.plot(middles[shown], value[shown], "o", color=_BLUE, markersize=2.5, label="measured")
-    bounds = np.repeat([low, high], 2, axis=1)
-    axes.fill_between(np.repeat(edges, 2)[1:-1], *bounds, color=_BLUE, alpha=0.16, linewidth=0, label="95% interval")
-    levels = [*value[value > 0], *high[high > 0]]
+    axes.plot(middles[shown], value[shown], "o", color=_BLUE, markersize=2.5, alpha=0.5, label="measured")
+    _draw_pools(axes, pools, logarithmic=logarithmic)
     rough = [s for s in segments if name in approximate(s["settings"]["scheme"]["kind"])]
     others = [s for s in segments if name not in approximate(s["settings"]["scheme"]["kind"])]
     for key, among, colour, dashes, label in (
@@ -94,12 +115,31 @@ def _draw_metric(
             level, start, end = zip(*lines, strict=True)
             axes.hlines(level, start, end, color=colour, linestyle=dashes, linewidth=1.5, label=label, zorder=3)
             levels += [predicted for predicted in level if predicted > min(levels, default=0) / 100]
+    if name == EFFICIENCY:
+        axes.set(ylim=(0, 1.05), yticks=[0, 0.5, 1])
     if logarithmic:
         bottom = 10.0 ** math.floor(math.log10(min(levels)) - 0.15)
         axes.set(yscale="log", ylim=(bottom, max(min(2 * max(levels), 1.2), 10 * bottom)))
         if (clean := value == 0).any():
             floor = np.full(clean.sum(), bottom)
             axes.plot(middles[clean], floor, "v", color=_BLUE, markersize=2.5, clip_on=False, label="none counted")
+
+
+def _draw_pools(axes: Axes, pools: Sequence[Pool], *, logarithmic: bool) -> None:
+    """A logarithmic axis has no zero, so a pool without errors shows only the upper end of its interval."""
+
+    def steps(some: Sequence[Pool]) -> Reals:
+        """(4, points): rounds, value, low and high, with a gap after each pool."""
+        rows = [row for p in some for row in ((p.from_round, *p[2:]), (p.to_round + 1, *p[2:]), (np.nan,) * 4)]
+        return np.array(rows, float).T
+
+    if counted := [p for p in pools if p.value or not logarithmic]:
+        rounds, value, low, high = steps(counted)
+        axes.plot(rounds, value, color=_BLUE, linewidth=1.2, label="pooled")
+        axes.fill_between(rounds, low, high, color=_BLUE, alpha=0.16, linewidth=0, label="95% interval")
+    if clean := [p for p in pools if logarithmic and not p.value]:
+        rounds, _, _, high = steps(clean)
+        axes.plot(rounds, high, ":", color=_BLUE, linewidth=1.2, label="upper end, with none counted")
 
 
 def _mark_events(rows: Sequence[Axes], events: Sequence[Mapping[str, Any]], rounds: int) -> None:

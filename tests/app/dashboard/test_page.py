@@ -1,6 +1,7 @@
 """The page in real Chromium, against live networks."""
 
 import json
+import re
 from urllib.parse import urlsplit
 
 import pytest
@@ -13,6 +14,12 @@ from support.processes import LIGHT, alive, sensor_process, until
 from support.tap import Tap
 
 MARKUP = '<img src="/x" onerror="console.error(1)"><a href="/x">link</a>'
+COLOURS_IN_MAP = """(map, sensors) => {
+  const cell = map.width / 50;
+  const row = [...map.getContext("2d").getImageData(0, cell / 2, map.width, 1).data];
+  return sensors.map((sensor) => 4 * Math.floor((sensor + 0.5) * cell)).map((at) => row.slice(at, at + 4));
+}"""
+LOCK = "Mean phasors and lock"
 
 
 @pytest.fixture
@@ -60,7 +67,7 @@ def test_a_click_kills_a_sensor_and_the_error_rate_rises(live, browser):
         shows(page, "#course .annotation", "kill")
         shows(page, "#course .legend", "theory (approximation)")
         shows(page, "#metrics .theory", "theory ≈")
-        assert page.locator("#panels h2").all_inner_texts() == ["Received constellation", "Arriving phasors"]
+        assert page.locator("#panels h2").all_inner_texts() == ["Received constellation", "Arriving phasors", LOCK]
         assert page.locator("#panels .trace").first.locator(".point").count() == LIGHT["scheme"]["data_symbols"]
 
 
@@ -98,6 +105,30 @@ def test_what_is_done_by_keyboard_is_saved_as_a_scenario_that_repeats_it(live, b
     assert cophase.simulate(tmp_path / "saved.yaml")["digest"] == summary["digest"]
 
 
+def test_free_oscillators_collapse_the_beam_and_the_proposed_remedy_locks_it(live, browser):
+    _, address = live(LIGHT | {"rounds_per_s": 10, "channel": {"pilot_snr_db": 20}}, sensors_per_process=4)
+    with opened(browser, address) as page:
+
+        def efficiency():
+            return int(re.search(r"efficiency (\d+)%", page.inner_text("#panels"))[1])
+
+        shows(page, "#panels .legend", "4 locked")
+        assert page.locator("#advice").is_hidden()
+        page.get_by_role("combobox", name="Oscillators").select_option("tcxo")
+        shows(page, "#advice", "cannot co-phase free oscillators")
+        shows(page, "#panels .legend", "4 unlocked")
+        until(lambda: efficiency() < 50, "the collapse")
+
+        page.get_by_role("button", name="Apply").click()
+
+        page.locator("#advice").wait_for(state="hidden")
+        until(lambda: page.locator("td.lock[title=locked]").count() == 4 and efficiency() > 90, "the lock")
+        assert page.get_by_role("combobox", name="Sync").input_value() == "calibrated"
+        page.get_by_role("button", name="Beamforming efficiency").click()
+        shows(page, "#course h2", "Beamforming efficiency")
+        until(lambda: page.locator("#course .ytick").all_text_contents() == ["0", "0.25", "0.5", "0.75", "1"], "0 to 1")
+
+
 def test_every_scheme_is_drawn_at_phone_width_in_the_dark(live, browser):
     _, address = live({"sensors": 4, "blocks_per_round": 8, "rounds_per_s": 2}, sensors_per_process=4)
     titles = {
@@ -116,6 +147,9 @@ def test_every_scheme_is_drawn_at_phone_width_in_the_dark(live, browser):
             page.get_by_role("combobox", name="Scheme").select_option(kind)
             page.locator("#panels section").filter(has_text=title).locator(".trace").first.wait_for(state="attached")
             assert page.evaluate("document.documentElement.scrollWidth") <= 360, kind
+            if kind in ("multistream", "zero_feedback", "tdma"):
+                assert LOCK not in page.inner_text("#panels"), kind
+                assert page.locator("th.lock").is_hidden(), kind
 
         def brightness():
             colour = page.locator("#course .main-svg").first.evaluate("chart => chart.style.backgroundColor")
@@ -128,6 +162,7 @@ def test_every_scheme_is_drawn_at_phone_width_in_the_dark(live, browser):
 
 def test_any_of_a_thousand_sensors_is_within_reach(live, browser):
     scenario = LIGHT | {"sensors": 1000, "blocks_per_round": 1, "rounds_per_s": 0.5, "deadline_s": 60}
+    scenario["channel"] = {"pilot_snr_db": 60}
     _, address = live(scenario, sensors_per_process=1000)
     with opened(browser, address) as page:
         shows(page, "#census", "1,000 live")
@@ -139,6 +174,8 @@ def test_any_of_a_thousand_sensors_is_within_reach(live, browser):
         assert page.locator("#roster tbody th").first.inner_text() == "741"
         page.locator("#map").click(position={"x": 2, "y": 2})
         assert page.locator("#roster tbody th").first.inner_text() == "0"
+        listed, unlisted = page.locator("#map").evaluate(COLOURS_IN_MAP, [0, 20])
+        assert listed == unlisted
 
 
 def test_the_page_says_what_is_missing_shows_text_as_text_and_recovers(rig, browser):

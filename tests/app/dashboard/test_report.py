@@ -7,7 +7,7 @@ import pytest
 
 import cophase
 from cophase.reports import write_report
-from cophase.reports.timeline import bins_of, draw_timeline
+from cophase.reports.timeline import bins_of, draw_timeline, pools_of
 from cophase_fusion.runlog.folder import RunFolder
 
 from support.pages import opened
@@ -81,6 +81,19 @@ def test_a_runs_table_and_timeline_mark_only_approximations(tmp_path):
     (axes,) = (axes for axes in figure.axes if axes.get_title("left") == "Bit error rate")
     starts = {lines.get_label(): lines.get_segments()[0][0, 0] for lines in axes.collections[1:3]}
     assert starts == {"theory (approximation)": 0, "theory": 1}
+
+
+def test_the_timeline_allows_for_correlated_blocks_and_draws_efficiency_from_0_to_1(tmp_path):
+    slow = {"channel.fading_redraw": "never", "channel.doppler_hz": 5, "channel.block_period_s": 0.001}
+    events = [
+        {"at_round": 10, "command": "set", "values": slow},
+        {"at_round": 40, "command": "kill", "sensors": [0]},
+    ]
+    summary = cophase.simulate(LIGHT | {"rounds": 110, "events": events}, out=tmp_path)
+    bins = bins_of(RunFolder(tmp_path).records(), summary)
+    assert [pool[:2] for pool in pools_of(bins, "beamforming_efficiency")] == [(0, 9), (40, 109)]
+    (axes,) = (axes for axes in draw_timeline(bins, summary).axes if "efficiency" in axes.get_title("left"))
+    assert (axes.get_yscale(), axes.get_ylim()) == ("linear", (0, 1.05))
 
 
 @pytest.mark.parametrize(("lines", "words"), [(12, "Rounds 10 to 11"), (0, "No round is logged")])

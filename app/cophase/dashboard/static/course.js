@@ -4,6 +4,7 @@ import { axis, colours, faint, plain, plot } from "./charts.js";
 import { figure, find, make, refill, title, whole, write } from "./words.js";
 
 const ERROR_RATE = /(^|_)(ser|ber|error_rate|corruption_rate)$/;
+const EFFICIENCY = "beamforming_efficiency";
 const MOST_LABELS = 12;
 let chosen = null;
 
@@ -30,7 +31,7 @@ function drawTiles(segment, shown, redraw) {
     tile.ariaPressed = String(tile.value === shown);
     tile.title = `Rounds ${whole(segment.from_round)} to ${whole(segment.to_round)}, with the 95% interval`;
     write(tile.children[1], figure(value));
-    write(tile.children[2], `${figure(low)} to ${figure(high)}`);
+    write(tile.children[2], segment.too_short ? "no interval yet" : `${figure(low)} to ${figure(high)}`);
     write(tile.children[3], predictions.filter(Boolean).join(", "));
   }
 }
@@ -78,10 +79,14 @@ function marks(events, [first, last]) {
   };
 }
 
-function course({ stretches: all, segments, events }, name) {
+function course({ stretches: all, pools: byName, segments, events }, name) {
+  const pools = (own(byName, name) ?? []).map(([from_round, to_round, value, low, high]) => {
+    return { from_round, to_round, value, low, high };
+  });
   const stretches = all.filter((stretch) => own(stretch.metrics, name));
   const span = [all[0]?.from_round ?? 0, (all.at(-1)?.to_round ?? 0) + 1];
-  const part = (n) => (stretch) => stretch.metrics[name][n];
+  const measurement = (stretch) => stretch.metrics[name][0];
+  const [value, low, high] = ["value", "low", "high"].map((part) => (pool) => pool[part]);
   const rough = (segment) => segment.approximate.includes(name);
   const theories = [
     [segments.filter(rough), name, "theory (approximation)", colours.orange, "dash"],
@@ -90,32 +95,36 @@ function course({ stretches: all, segments, events }, name) {
   ]
     .map(([among, key, ...look]) => [among.filter((s) => own(s.theory, key) !== null), (s) => s.theory[key], ...look])
     .filter(([covered]) => covered.length);
-  let yaxis = axis("", { rangemode: "tozero" });
+  let yaxis = axis("", name === EFFICIENCY ? { range: [0, 1.03], dtick: 0.25 } : { rangemode: "tozero" });
   let seen = (level) => level;
+  let [counted, clean] = [pools, []];
   if (ERROR_RATE.test(name) && stretches.length) {
     // A log axis has no zero: rounds without errors lie on its floor.
-    const highs = stretches.map(part(2));
-    const levels = [...stretches.map(part(0)), ...highs].filter((level) => level > 0);
+    // Of a pool without errors, only the upper end of the interval is drawn.
+    [counted, clean] = [pools.filter(value), pools.filter((pool) => !pool.value)];
+    const levels = [...stretches.map(measurement), ...pools.map(value), ...pools.map(high)].filter((level) => level > 0);
     const least = Math.min(1, ...levels);
     const predicted = theories.flatMap(([covered, level]) => covered.map(level)).filter((level) => level > least / 100);
     const bottom = Math.floor(Math.log10(Math.min(least, ...predicted)) - 0.15);
-    const top = Math.max(Math.ceil(Math.log10(Math.max(least, ...highs, ...predicted))), bottom + 1);
+    const top = Math.max(Math.ceil(Math.log10(Math.max(least, ...levels, ...predicted))), Math.min(bottom + 3, 0));
     const dtick = Math.ceil((top - bottom) / 6);
     yaxis = axis("", { type: "log", range: [bottom - 0.04, top + 0.04], dtick, exponentformat: "power", minexponent: 0 });
     seen = (level) => (stretch) => Math.max(level(stretch), 10 ** bottom);
   }
   const measured = {
     x: stretches.map((stretch) => (stretch.from_round + stretch.to_round + 1) / 2),
-    y: stretches.map(seen(part(0))),
-    text: stretches.map((s) => `Rounds ${s.from_round} to ${s.to_round}: ${figure(part(0)(s))}`),
+    y: stretches.map(seen(measurement)),
+    text: stretches.map((s) => `Rounds ${s.from_round} to ${s.to_round}: ${figure(measurement(s))}`),
     hoverinfo: "text",
     mode: "markers",
-    marker: { size: stretches.length > 100 ? 4 : 5, color: colours.blue },
+    marker: { size: stretches.length > 100 ? 4 : 5, color: faint(colours.blue, 0.5) },
   };
   return {
     traces: [
-      band(stretches, seen(part(1)), seen(part(2))),
+      band(counted, seen(low), seen(high)),
       measured,
+      { ...steps(counted, seen(value)), line: { color: colours.blue, width: 1.5 } },
+      { ...steps(clean, seen(high)), line: { color: colours.blue, width: 1.5, dash: "dot" } },
       ...theories.map(([covered, level, , color, dash]) => ({
         ...steps(covered, seen(level)),
         line: { color, dash, width: 2 },
@@ -129,8 +138,9 @@ function course({ stretches: all, segments, events }, name) {
       ...marks(events, span),
     },
     keys: [
-      ["●", colours.blue, "measured"],
-      ["■", faint(colours.blue, 0.3), "95% interval"],
+      ["●", faint(colours.blue, 0.5), "measured"],
+      ...(counted.length ? [["━", colours.blue, "pooled"], ["■", faint(colours.blue, 0.3), "95% interval"]] : []),
+      ...(clean.length ? [["┅", colours.blue, "no errors: upper end of the interval"]] : []),
       ...theories.map(([, , label, colour, dash]) => [dash === "dash" ? "╍" : "━", colour, label]),
     ],
   };

@@ -1,5 +1,6 @@
 // The page as a whole: it follows the network, and says how that stands.
 
+import { drawAdvice } from "./advice.js";
 import { readColours } from "./charts.js";
 import { drawCourse } from "./course.js";
 import { follow, saveScenario, send } from "./link.js";
@@ -20,7 +21,7 @@ const STATES = {
   no_token: ["Locked out", "The dashboard has a new token. Open the address that it printed."],
 };
 const prefersDark = matchMedia("(prefers-color-scheme: dark)");
-let frame = { state: "no_server", known: [], choices: {}, stretches: [], segments: [], events: [] };
+let frame = { state: "no_server", known: [], choices: {}, stretches: [], pools: {}, segments: [], events: [] };
 let drawing = Promise.resolve();
 
 function drawStanding({ state, status, network, view }) {
@@ -59,6 +60,7 @@ async function draw() {
   find("main").hidden = !shown.status?.settings;
   if (find("main").hidden) return;
   drawSettings(shown);
+  drawAdvice(shown);
   drawRoster(shown, steerable);
   drawEvents(shown);
   await drawPanels(shown.view);

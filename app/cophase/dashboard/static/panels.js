@@ -1,10 +1,12 @@
-// The pictures of one block: what the receiver asks to have shown, and the sensors' phasors.
+// The pictures of the latest round: what the receiver asks to have shown, the sensors' phasors, and their lock.
 
 import { axis, colours, faint, nth, plain, plot } from "./charts.js";
-import { find, fixed, make, write } from "./words.js";
+import { LOCKED, locks } from "./lock.js";
+import { find, fixed, make, whole, write } from "./words.js";
 
 const MARKERS = [["cross-thin", "+"], ["circle-open", "○"], ["x-thin", "×"], ["square-open", "□"]];
 const MOST_ARROWHEADS = 40;
+const MOST_SPOKES = 300;
 const reaches = new Map();
 
 /** The extent of a picture. It grows at once and shrinks slowly, so that fading shows as motion. */
@@ -119,8 +121,6 @@ function phasors({ phasors: [re, im], access }, chart) {
   }
   const running = (part, sum = 0) => [0, ...part.map((value) => (sum += value))];
   const [x, y] = [running(re), running(im)];
-  const best = re.reduce((sum, value, n) => sum + Math.hypot(value, im[n]), 0);
-  const length = Math.hypot(x.at(-1), y.at(-1));
   const extent = reach("chain", [...x, ...y]);
   const left = Math.min(...x) < -0.08 * extent ? -extent : -0.08 * extent;
   return {
@@ -131,16 +131,47 @@ function phasors({ phasors: [re, im], access }, chart) {
     layout: plane(chart, [left, extent], Math.max(0.25 * extent, ...y.map((value) => 1.08 * Math.abs(value)))),
     keys: [
       ["→", colours.blue, "each sensor"],
-      ["→", colours.orange, `sum, ${fixed(best ? (100 * length) / best : 0, 0)}% of aligned`],
+      ["→", colours.orange, "sum, at a block's first sample"],
     ],
   };
 }
 
-const DRAWERS = { scatter, lines, bars, phasors };
+/** A phasor that turns, within a block or from one to the next, has a short mean. A locked one reaches to 1. */
+function lock(view, chart) {
+  const all = [...locks(view).values()];
+  const few = all.length <= MOST_ARROWHEADS;
+  const arc = (reach) => Array.from({ length: 73 }, (_, n) => reach * (n / 36 - 1));
+  const outline = (angles) => ({ x: angles.map(Math.cos), y: angles.map(Math.sin), mode: "lines" });
+  const groups = [
+    [all.filter(({ locked }) => locked), colours.green, "locked"],
+    [all.filter(({ locked }) => !locked), colours.blue, "unlocked"],
+  ];
+  const spokes = ([some, colour]) => {
+    const [x, y] = ["re", "im"].map((part) => some.flatMap((sensor) => [0, sensor[part], null]));
+    const marker = { size: x.map((_, n) => (n % 3 === 1 ? (few ? 7 : 4) : 0)), color: colour, line: { width: 0 } };
+    const line = { color: faint(colour, few ? 0.7 : 0.2), width: few ? 1.5 : 1 };
+    return { x, y, mode: all.length > MOST_SPOKES ? "markers" : "lines+markers", marker, line };
+  };
+  return {
+    traces: [
+      { ...outline(arc(Math.acos(LOCKED))), mode: "none", fill: "toself", fillcolor: faint(colours.green, 0.18) },
+      { ...outline(arc(Math.PI)), line: { color: colours.quiet, width: 1, dash: "dot" } },
+      ...groups.map(spokes),
+    ],
+    layout: plane(chart, [-1.08, 1.08], 1.08),
+    keys: [
+      ...groups.map(([some, colour, word]) => ["●", colour, `${whole(some.length)} ${word}`]),
+      ["η", colours.orange, `efficiency ${fixed(100 * view.lock.efficiency, 0)}%`],
+    ],
+  };
+}
+
+const DRAWERS = { scatter, lines, bars, phasors, lock };
 
 export async function drawPanels(view) {
   const panels = [...(view?.panels ?? [])];
   if (view?.sensors.length && view.access !== "ideal") panels.push({ ...view, kind: "phasors", title: "Arriving phasors" });
+  if (locks(view).size) panels.push({ ...view, kind: "lock", title: "Mean phasors and lock" });
   const holder = find("#panels");
   while (holder.children.length > panels.length) {
     Plotly.purge(holder.lastChild.querySelector(".chart"));

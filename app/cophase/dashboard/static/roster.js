@@ -1,31 +1,40 @@
 // The sensors: ten rows at a time, and a map of them all when there are more.
 
-import { colours, faint, legend } from "./charts.js";
+import { colours, legend } from "./charts.js";
 import { send, tell } from "./link.js";
+import { locks } from "./lock.js";
 import { find, fixed, make, whole, write } from "./words.js";
 
 const ROWS = 10;
 const FEW = 12;
+/** A mean phasor that is shorter than this has no angle worth giving. */
+const STEADY = 0.5;
 const MOST_SENSORS = 10000;
 const [body, map, first, order] = ["#roster tbody", "#map", "#first", "#order"].map(find);
 let sensors = [];
-let [start, columns, cell, steerable, piloted] = [0, 1, 1, false, true];
+let [start, columns, cell, steerable] = [0, 1, 1, false];
+
+const isUnlocked = (sensor) => sensor.lock?.locked === false;
 
 function describe({ status, view, known }) {
   const [live, muted] = [new Set(status?.sensors), new Set(status?.muted)];
   const places = new Map(view?.access === "ideal" ? [] : view?.sensors.map((sensor, n) => [sensor, n]));
+  const means = locks(view);
   return known.map((index) => {
     const fault = status?.faults[index]?.fault;
     const state = !live.has(index) ? "dead" : muted.has(index) ? "muted" : fault ? "faulty" : "live";
     const [re, im] = [0, 1].map((part) => view?.phasors[part][places.get(index)]);
     const heard = state !== "dead" && state !== "muted" && Math.hypot(re, im) > 0;
-    const arrival = heard && { gain: 20 * Math.log10(Math.hypot(re, im)), phase: (Math.atan2(im, re) * 180) / Math.PI };
-    return { index, state, word: state === "faulty" ? fault.replace("_", " ") : state, ...arrival };
+    const lock = state === "dead" || state === "muted" ? undefined : means.get(index);
+    const turns = lock && Math.hypot(lock.re, lock.im) < STEADY;
+    const phase = turns ? undefined : (Math.atan2(lock?.im ?? im, lock?.re ?? re) * 180) / Math.PI;
+    const arrival = heard && { gain: 20 * Math.log10(Math.hypot(re, im)), phase, turns };
+    return { index, state, word: state === "faulty" ? fault.replace("_", " ") : state, lock, ...arrival };
   });
 }
 
 function listed() {
-  const troubled = (sensor) => sensor.state !== "live";
+  const troubled = (sensor) => sensor.state !== "live" || isUnlocked(sensor);
   return order.value === "index" ? sensors : sensors.toSorted((a, b) => troubled(b) - troubled(a));
 }
 
@@ -34,20 +43,23 @@ function newRow() {
   const needle = make("span", { className: "needle", ariaHidden: "true" }, "→");
   const row = make("tr", {}, make("th", { scope: "row" }), make("td", { className: "state" }), number());
   const onclick = ({ target }) => send({ command: target.value, sensors: [Number(row.dataset.sensor)] });
-  row.append(number(make("span"), needle), number(make("button", { onclick }), make("button", { onclick })));
+  row.append(number(make("span"), needle), make("td", { className: "number lock" }));
+  row.append(number(make("button", { onclick }), make("button", { onclick })));
   return row;
 }
 
-function fillRow(row, { index, state, word, gain, phase }) {
-  const [name, standing, strength, turn, actions] = row.children;
+function fillRow(row, { index, state, word, gain, phase, turns, lock }) {
+  const [name, standing, strength, turn, hold, actions] = row.children;
   Object.assign(row.dataset, { sensor: index, state });
   write(name, index);
   write(standing, word);
   standing.title = word;
   write(strength, gain === undefined ? "" : `${fixed(gain, 1)} dB`);
-  write(turn.firstChild, phase === undefined ? "" : `${fixed(phase, 0)}°`);
+  write(turn.firstChild, turns ? "varies" : phase === undefined ? "" : `${fixed(phase, 0)}°`);
   turn.lastChild.hidden = phase === undefined;
   turn.lastChild.style.rotate = `${-(phase ?? 0)}deg`;
+  write(hold, lock ? fixed(lock.re, 2) : "");
+  hold.title = !lock ? "" : lock.locked ? "locked" : "unlocked";
   for (const [n, verb] of [state === "muted" ? "Unmute" : "Mute", state === "dead" ? "Start" : "Kill"].entries()) {
     const disabled = !steerable || (state === "dead" && n === 0);
     Object.assign(actions.children[n], { value: verb.toLowerCase(), ariaLabel: `${verb} sensor ${index}`, disabled });
@@ -65,14 +77,18 @@ function drawMap(page) {
   const pen = map.getContext("2d");
   pen.scale(devicePixelRatio, devicePixelRatio);
   for (const [n, sensor] of sensors.entries()) {
-    const aligned = sensor.state === "live" && piloted ? 1 - Math.min(Math.abs(sensor.phase ?? 0), 90) / 110 : 1;
-    pen.fillStyle = page.includes(sensor) && sensor.state === "live" ? colours.blue : faint(tones[sensor.state], aligned);
-    pen.fillRect((n % columns) * cell, Math.floor(n / columns) * cell, 0.86 * cell, 0.86 * cell);
+    const [x, y] = [(n % columns) * cell, Math.floor(n / columns) * cell];
+    const square = (colour, inset) => {
+      pen.fillStyle = colour;
+      pen.fillRect(x + inset * cell, y + inset * cell, (1 - 2 * inset) * cell, (1 - 2 * inset) * cell);
+    };
+    if (page.includes(sensor)) square(colours.text, 0);
+    square(sensor.state === "live" && isUnlocked(sensor) ? colours.blue : tones[sensor.state], 0.1);
   }
   legend(find("#map-legend"), [
     ...Object.entries(tones).map(([state, tone]) => ["■", tone, state]),
-    ...(piloted ? [["■", faint(colours.green, 0.25), "off phase"]] : []),
-    ["■", colours.blue, "listed"],
+    ...(sensors.some((sensor) => sensor.lock) ? [["■", colours.blue, "unlocked"]] : []),
+    ["□", colours.text, "listed"],
   ]);
 }
 
@@ -89,11 +105,14 @@ function show(from = start) {
 }
 
 export function drawRoster(frame, canSteer) {
-  [sensors, steerable, piloted] = [describe(frame), canSteer, frame.view?.piloted ?? true];
+  [sensors, steerable] = [describe(frame), canSteer];
   const counts = ["live", "faulty", "muted", "dead"].map((state) => [sensors.filter((s) => s.state === state), state]);
   const present = counts.filter(([some, state]) => some.length || state === "live");
   write(find("#census"), present.map(([some, state]) => `${whole(some.length)} ${state}`).join(", "));
-  write(find("#phase-heading"), piloted ? "Phase error" : "Phase");
+  const hasLock = sensors.some((sensor) => sensor.lock);
+  find("#roster table").classList.toggle("without-lock", !hasLock);
+  write(find("#phase-heading"), hasLock ? "Phase error" : "Phase");
+  find("#phase-heading").title = hasLock ? "Of the mean phasor" : "At the first sample of the block shown";
   show();
 }
 

@@ -8,7 +8,11 @@ const SLIDERS = new Map([
   ["channel.pilot_snr_db", { label: "Pilot SNR", unit: "dB", min: -30, max: 30, step: 1 }],
   ["channel.cfo_ppm", { label: "Offset", unit: "ppm", min: 0, max: 2, step: 0.02 }],
 ]);
-const MENUS = ["kind", "constellation", "receiver", "detector", "fusion", "rule"].map((key) => `scheme.${key}`);
+const MENUS = [
+  ...["kind", "constellation", "receiver", "detector", "fusion", "rule"].map((key) => `scheme.${key}`),
+  "channel.oscillators",
+  "scheme.sync",
+];
 const SETTLE_MS = 1000;
 const fields = new Map();
 

@@ -1,0 +1,54 @@
+"""What the page warns of in the settings in force, and a change that would end the warnings."""
+
+from collections.abc import Iterator
+from itertools import combinations
+from typing import Any
+
+from cophase.cautions import cautions
+from cophase.dashboard.messages import Sections
+from cophase_core.config.scenario import Scenario
+from cophase_core.config.settings import Settings
+from cophase_core.errors import BadInput
+from cophase_core.schemes.sync import Synchronised
+
+_TRACKING_PILOTS = 16
+_STEPS_DEG = (2, 1)
+
+
+def advice(started: Scenario, sections: Sections, sensors: int) -> dict[str, Any]:
+    """The `cautions` of a run that has come to these settings, and a `remedy`: values for `set`, or none."""
+
+    def cautions_of(settings: Settings) -> list[str]:
+        return cautions(Scenario.model_validate({key: settings.data[key] for key in ("scheme", "channel")} | size))
+
+    size = {"sensors": sensors or started.sensors, "blocks_per_round": started.blocks_per_round}
+    settings = Settings.model_validate(sections.model_dump())
+    if isinstance(settings.channel.positions, str):  # the links' gains are in a file that only the network has
+        return {"cautions": [], "remedy": {}}
+    found = cautions_of(settings)
+    for values in _changes(settings) if found else ():
+        try:
+            if not cautions_of(settings.changed(values).with_default_slots(started.sensors)):
+                return {"cautions": found, "remedy": values}
+        except (BadInput, ValueError):
+            continue
+    return {"cautions": found, "remedy": {}}
+
+
+def _changes(settings: Settings) -> Iterator[dict[str, Any]]:
+    """Ways to make a loop lock: first with the chosen `sync`, and first with the fewest changes."""
+    scheme = settings.scheme
+    if not isinstance(scheme, Synchronised) or not (scheme.synchronises or settings.channel.runs_free):
+        return
+    tracking: dict[str, Any] = {} if scheme.cfo_tracking else {"scheme.cfo_tracking": True}
+    if settings.frame.samples_down < _TRACKING_PILOTS:
+        tracking["scheme.pilot_symbols"] = _TRACKING_PILOTS
+    for sync in sorted(("calibrated", "one_bit"), key=lambda sync: sync != scheme.sync):
+        parts = [tracking] if tracking else []
+        if sync == "one_bit":
+            parts += [] if settings.channel.fading_lasts else [{"channel.fading_redraw": "never"}]
+            parts += [{"scheme.step_deg": step} for step in _STEPS_DEG if step < scheme.step_deg]
+        for count in range(len(parts) + 1):
+            for chosen in combinations(parts, count):
+                values = {key: value for part in chosen for key, value in part.items()}
+                yield values if sync == scheme.sync else {"scheme.sync": sync} | values

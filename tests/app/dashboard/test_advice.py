@@ -1,0 +1,37 @@
+"""What the page proposes for the `live` scenario must give a link that works."""
+
+import pytest
+
+import cophase
+from cophase.dashboard.advice import advice
+from cophase.dashboard.messages import Sections
+
+LIVE = cophase.load_scenario("live")
+
+
+def advice_after(values):
+    return advice(LIVE, Sections.model_validate(LIVE.settings.changed(values).with_default_slots(10).data), 10)
+
+
+@pytest.mark.parametrize(
+    ("chosen", "sync"),
+    [
+        ({"channel.oscillators": "tcxo"}, "calibrated"),
+        ({"channel.oscillators": "crystal", "scheme.sync": "calibrated"}, "one_bit"),
+        ({"scheme.sync": "one_bit"}, None),
+    ],
+)
+def test_the_remedy_locks_the_link(chosen, sync):
+    given = advice_after(chosen)
+    assert given["cautions"]
+    assert given["remedy"].get("scheme.sync") == sync
+    assert advice_after(chosen | given["remedy"]) == {"cautions": [], "remedy": {}}
+    expect = [{"metric": "beamforming_efficiency", "from_round": 25, "above": 0.8}]
+    summary = cophase.simulate("live", chosen | given["remedy"] | {"rounds": 30, "expect": expect})
+    assert summary["expectations"][0]["value"] > 0.8
+
+
+def test_a_scheme_without_sync_gets_a_warning_and_no_remedy():
+    given = advice_after({"scheme.kind": "multistream", "channel.oscillators": "tcxo"})
+    assert "this scheme has no `sync`" in given["cautions"][0]
+    assert given["remedy"] == {}
