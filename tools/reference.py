@@ -9,6 +9,8 @@ from cophase_core.config.channel import Channel
 from cophase_core.config.scenario import Expectation, Scenario
 from cophase_core.config.sweep import Sweep
 from cophase_core.schemes.sensing import Readings, StepChange
+from cophase_core.schemes.sync import Synchronised
+from cophase_core.schemes.tracking import FrequencyTracking
 
 DOCS = Path(__file__).parents[1] / "docs"
 MARK = "<!-- tools/reference.py writes everything below. -->"
@@ -27,6 +29,8 @@ LIMITS = {
     "A command": f"{limits.COMMAND_BYTES // 1024} KiB",
     "Commands that wait for their round": f"{limits.PENDING_COMMANDS:,}",
     "Changes of `channel.drift_ppm` in a run": f"{limits.DRIFT_CHANGES:,}",
+    "Changes to free oscillators, lasting fading and their block period": f"{limits.DRIFT_CHANGES:,}",
+    "Taps of lasting fading, over all sensors and antennas": f"{limits.LASTING_TAPS:,}",
     "Points in a sweep": f"{limits.SWEEP_POINTS:,}",
 }
 
@@ -43,7 +47,8 @@ def allowed(schema):
 
 def table(title, model, schema):
     rows = [f"### {title}", "", "| Key | Default | Allowed | Meaning |", "|---|---|---|---|"]
-    for key, field in model.model_fields.items():
+    shared = Synchronised.model_fields if issubclass(model, FrequencyTracking) else {}
+    for key, field in sorted(model.model_fields.items(), key=lambda pair: pair[0] in shared):
         if key == "kind":
             continue
         default = "required" if field.is_required() else ""
@@ -66,6 +71,7 @@ def files():
         "\n".join(["| What | At most |", "|---|---|", *(f"| {k} | {v} |" for k, v in LIMITS.items())]),
     ]
     parts += ["## Keys", "A `set` command may change a key marked † for some sensors only."]
+    parts += ["Where sensors co-phase to one antenna, `beamforming_efficiency` is a metric beside the scheme's own."]
     parts += [table(title, model, schema["$defs"].get(model.__name__, schema)) for title, model in sections]
     head = (DOCS / "scenario.md").read_text("utf-8").partition(MARK)[0]
     return {

@@ -73,7 +73,7 @@ def _unlocked(settings: Settings, channel: Channel, scenario: Scenario) -> Itera
                 "of the gain; lower blocks_per_round or channel.block_period_s, or use better oscillators, stronger "
                 "soundings, or `one_bit` on links that last"
             )
-    elif not channel.fading_lasts and (channel.fading in ("rayleigh", "nakagami") or channel.phase_spread_deg):
+    elif channel.has_new_phases:
         yield (
             "`one_bit` learns each link's phase over hundreds of blocks, and the fading is new in every block; "
             "set channel.fading_redraw to `never`, or use `calibrated`"

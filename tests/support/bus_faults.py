@@ -20,10 +20,16 @@ SCENARIOS = {
         "scheme": _QPSK | {"receiver": "genie", "cfo_tracking": True, "pilot_symbols": 8},
         "channel": {"data_snr_db": -5, "cfo_ppm": 1, "drift_ppm": 0.1},
     },
+    "closed loop": _COMMON
+    | {
+        "scheme": _QPSK | {"sync": "calibrated", "sounding_slots": 2, "cfo_tracking": True, "pilot_symbols": 8},
+        "channel": {"data_snr_db": -5, "cfo_ppm": 1, "feedback_delay_rounds": 2, "feedback_loss": 0.2},
+    },
     "learning": _COMMON
     | {"scheme": {"kind": "sensing", "detector": "bernoulli", "p_miss": 0.3, "p_false": 0.2, "fusion": "discount"}},
     "payload": _COMMON | {"rounds": 40, "scheme": _QPSK | {"data_symbols": 200}, "channel": {"data_snr_db": 15}},
 }
+SENSORS_LEARN = ("tracking", "closed loop")
 PAYLOAD = random.Random(1).randbytes(1200)
 
 ENDS_WITHIN_S = 150
@@ -85,6 +91,7 @@ MISHAPS = {
 COMMANDS = {
     "set": _command("set", lambda size: {"values": {"channel.pilot_snr_db": 10 + size}}),
     "set drift": _command("set", lambda size: {"values": {"channel.drift_ppm": 0.02 * size}}),
+    "set delay": _command("set", lambda size: {"values": {"channel.feedback_delay_rounds": size}}),
     "set for one": _on_sensor("set", values={"channel.pilot_snr_db": 7}),
     "set later": _command("set", lambda size: {"values": {"channel.pilot_snr_db": 9}, "at_round": 2 * size + 2}),
     "mute": _on_sensor("mute"),
@@ -186,7 +193,7 @@ def _let_end(network):
 def _is_scriptable(name, summary, dealt):
     """Whether sensors came and went only as the logged commands say, and lost nothing that they had learnt."""
     new_server = not {"kill the server", "stop the server"}.isdisjoint(dealt)
-    if new_server and (name == "tracking" or not _HOLDING_UP_NODES.isdisjoint(dealt)):
+    if new_server and (name in SENSORS_LEARN or not _HOLDING_UP_NODES.isdisjoint(dealt)):
         return False
     asked, joined = set(range(SENSORS)), set()
     for event in summary["events"]:

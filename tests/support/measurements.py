@@ -6,6 +6,7 @@ from scipy import stats
 
 from cophase.engine import scripted_outcomes
 from cophase_channel.sources import Sources
+from cophase_core.config.settings import EFFICIENCY
 from cophase_fusion.scoring.tally import pool, report
 
 _FALSE_ALARM = 1e-4
@@ -43,18 +44,20 @@ def paired_difference(first, second, metric):
     return differences.mean(), stats.sem(differences) * stats.t.isf(_FALSE_ALARM, len(differences) - 1)
 
 
-def assert_sane(found, scheme):
+def assert_sane(found, settings):
     """Every metric is finite, lies within its range, and has an interval that says something."""
     assert found, "nothing was measured"
     for name, metric in found.items():
         value, low, high, about = metric["value"], metric["low"], metric["high"], f"{name}: {metric}"
-        assert name in scheme.metrics, about
+        assert name in settings.metrics, about
         assert np.isfinite(list(metric.values())).all(), about
         assert min(metric.values()) >= 0, about
         assert low <= value <= high, about
         assert value == pytest.approx(metric["errors"] / metric["trials"]), about
-        if name not in _COUNTS:
-            costs = [cost for key, cost in scheme if key.startswith("cost_")] if name == "risk" else []
+        if name == EFFICIENCY:
+            assert value / 1000 <= low <= high <= 1, about
+        elif name not in _COUNTS:
+            costs = [cost for key, cost in settings.scheme if key.startswith("cost_")] if name == "risk" else []
             assert high <= max(costs, default=1) * (1 + 1e-12), about
             assert low < high, about
             assert high >= 1e-3 * max(costs, default=1) / metric["trials"], about

@@ -73,8 +73,7 @@ def efficiency(settings: Settings, sensors: tuple[int, ...], round_blocks: int |
     if not uncovered(settings, sensors, _ALIGNED, _BUDGET | _SOURCES):
         exact = _combined(settings, sensors, 1.0)
         return {EFFICIENCY: exact, f"{EFFICIENCY}_exact": exact}
-    new_phases = not channel.fading_lasts and (channel.fading != "none" or channel.phase_spread_deg == 180)
-    scattered = {"none": channel.runs_free and channel.start_phase_deg == 180, "one_bit": new_phases}
+    scattered = {"none": channel.runs_free and channel.start_phase_deg == 180, "one_bit": channel.has_new_phases}
     if scattered.get(scheme.sync) and not uncovered(settings, sensors, _ANY_PHASES, frozenset(_ANY_PHASES)):
         return {EFFICIENCY: _combined(settings, sensors, 0.0)}
     if scheme.sync == "none" or round_blocks is None or uncovered(settings, sensors, _LOCKED, _SOURCES):

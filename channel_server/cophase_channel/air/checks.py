@@ -1,5 +1,6 @@
 """What the air cannot carry. Loading a scenario asks here, so this imports no kernel."""
 
+from cophase_core import limits
 from cophase_core.config.settings import Settings
 from cophase_core.errors import BadInput, BadKey
 from cophase_core.files.inputs import Inputs
@@ -7,7 +8,6 @@ from cophase_core.files.positions import locate
 
 MOST_DOPPLER_CYCLES = 100
 """In one block. The work grows with this number."""
-_MOST_LASTING_TAPS = 2**18
 
 
 def check_links(settings: Settings, inputs: Inputs, sensors: int) -> None:
@@ -17,11 +17,8 @@ def check_links(settings: Settings, inputs: Inputs, sensors: int) -> None:
     if settings.period_s < block_s * (1 - 1e-9):
         problem = f"is shorter than a block's {frame.air_samples:,} symbols of pilots, soundings and data"
         raise BadKey("channel.block_period_s", f"{problem}; use at least {block_s:.9g}, or shorter blocks")
-    if channel.runs_free and settings.has_drifted:
-        remedy = "start the run with free ones, and `wander_ppb` in place of `drift_ppm`"
-        raise BadKey("channel.oscillators", f"cannot take over from offsets that have drifted; {remedy}")
-    if channel.fading_lasts and (links := sensors * frame.antennas * channel.taps) > _MOST_LASTING_TAPS:
-        problem = f"can last for {_MOST_LASTING_TAPS:,} taps over all sensors and antennas, and there are {links:,}"
+    if channel.fading_lasts and (links := sensors * frame.antennas * channel.taps) > limits.LASTING_TAPS:
+        problem = f"can last for {limits.LASTING_TAPS:,} taps over all sensors and antennas, and there are {links:,}"
         raise BadKey("channel.fading_redraw", f"{problem}; use fewer `taps`, or `block`")
     if channel.doppler_hz * block_s > MOST_DOPPLER_CYCLES:
         remedy = f"use at most {MOST_DOPPLER_CYCLES / block_s:g}, or shorter blocks"

@@ -54,10 +54,15 @@ class Fading:
             taps[..., 0] += self._direct
         return taps
 
-    def over_time(self, rank: int, times: Labels) -> Iterator[Samples]:
-        """Each tap of one sender in turn, as (blocks, antennas, n), at (antennas or 1, n) sample times."""
+    def over_time(self, rank: int, times: Labels, delays: Labels | None = None) -> Iterator[Samples]:
+        """Each tap of one sender in turn, as (blocks, antennas, n), at (antennas or 1, n) sample times.
+
+        Each block's times are later by its `delays`, if given.
+        """
         for delay, power in enumerate(delay_profile(self._channel.taps)):
             gains, shifts = self._paths(rank, delay)
+            if delays is not None:
+                gains = gains * phasor_from_cycles(shifts[..., None, :] * delays[:, None])
             pieces = [
                 gains @ phasor_from_cycles(shifts[..., None] * times[:, None, first : first + _TIMES_AT_ONCE])
                 for first in range(0, times.shape[1], _TIMES_AT_ONCE)

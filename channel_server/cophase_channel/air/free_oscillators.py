@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cophase_channel.air.noise import complex_normal
+from cophase_channel.air.oscillators import earlier_drift_ppm
 from cophase_channel.air.wiener import wiener_paths
 from cophase_core.arrays import Labels, Reals, Samples
 from cophase_core.config.epochs import Rates
@@ -18,6 +19,8 @@ from cophase_core.dsp.phasors import unit_phasor
 from cophase_core.jit import exact_kernel
 from cophase_core.randomness import keyed_rng
 from cophase_core.rounds import Plan
+
+_GROUP = 16
 
 
 class _Course(NamedTuple):
@@ -67,44 +70,57 @@ class FreeOscillators:
         np.cumsum(draws * np.sqrt(np.diff(self._borders)), axis=-1, out=walk[..., 1:])
         missed = math.sqrt(period) * np.diff(paths[0]) - walk[..., -1]
         self._noise = (walk + missed[..., None] * (self._borders / period)) * self._jitter[:, None, None]
+        self._drawn: dict[int, tuple[int, Reals]] = {}
 
-    def phasors(self, rank: int, times: Labels) -> Samples:
-        """exp(j·phase) as (blocks, *times.shape), at rising sample times within one part of the block."""
-        clock, flat = self._plan.clock, np.ascontiguousarray(times, float).ravel()
-        part = int(flat[0] >= self._borders[1]) + int(flat[0] >= self._borders[2])
-        shape = (clock.blocks, len(flat) // 2 + 1)
-        if self._jitter[rank]:
-            draws = complex_normal(clock.rng("phase noise", self._plan.senders[rank], part), shape)
-        else:
-            draws = np.zeros(shape, np.complex64)
-        angles = np.empty((clock.blocks, len(flat)), np.float32)
-        borders, jitter = self._borders[part : part + 2], self._jitter[rank] * math.sqrt(2)
-        ends = self._noise[rank].ravel()[part:]
-        _bridge(angles, self._starts[rank], self.offsets[rank], flat, borders, ends, draws.view(np.float32), jitter)
-        return unit_phasor(angles).reshape(clock.blocks, *times.shape)
+    def phasors(self, rank: int, times: Labels, delays: Labels | None = None) -> Samples:
+        """exp(j·phase) as (blocks, *times.shape), at the sample times of the pilots, a sounding or the data.
+
+        Each block's times are later by its `delays`, if given.
+        """
+        blocks, first = self._plan.clock.blocks, int(times[0, 0])
+        part = (first >= self._plan.settings.frame.samples_down) + (first >= self._plan.settings.frame.data_start)
+        firsts = np.full(blocks, float(first)) if delays is None else delays + float(first)
+        angles = np.empty((blocks, times.size), np.float32)
+        line, ends = (self._starts[rank], self.offsets[rank]), self._noise[rank].ravel()[part:]
+        draws = self._draws(rank, part, times.size)
+        _bridge(angles, *line, firsts, self._borders[part:], ends, draws, self._jitter[rank] * math.sqrt(2))
+        return unit_phasor(angles).reshape(blocks, *times.shape)
+
+    def _draws(self, rank: int, part: int, count: int) -> Reals:
+        """(blocks, over `count`) Gaussian values of variance ½. Sensors are drawn in groups, as a generator is dear."""
+        clock, senders = self._plan.clock, self._plan.senders
+        if not self._jitter[rank]:
+            return np.zeros((clock.blocks, count + 1), np.float32)
+        group, row = divmod(senders[rank], _GROUP)
+        if part not in self._drawn or self._drawn[part][0] != group:
+            shape = (min(_GROUP, senders[-1] + 1 - group * _GROUP), clock.blocks, count // 2 + 1)
+            self._drawn[part] = group, complex_normal(clock.rng("phase noise", part, group), shape).view(np.float32)
+        draws: Reals = self._drawn[part][1][row]
+        return draws
 
 
 @exact_kernel
 def _bridge(
-    angles: Reals, starts: Reals, offsets: Reals, times: Reals, borders: Reals, ends: Reals, draws: Reals, jitter: float
+    angles: Reals, starts: Reals, slopes: Reals, firsts: Reals, borders: Reals, ends: Reals, draws: Reals, jitter: float
 ) -> None:
-    """Fill (blocks, times) angles within ±π: a straight line, and a Brownian bridge between two borders.
+    """Fill (blocks, n) angles within ±π, from each block's sample `firsts` on: a line, and a Brownian bridge.
 
-    `ends` holds the noise at those borders, every four values for the next block.
+    The bridge runs between the first two `borders`, where the noise is `ends`: every four values for the next block.
     """
-    count = len(times)
-    sizes, walk = np.empty(count + 1), np.empty(count)
-    for n in range(count + 1):
-        sizes[n] = jitter * math.sqrt((times[n] if n < count else borders[1]) - (times[n - 1] if n else borders[0]))
-    shares = (times - borders[0]) / (borders[1] - borders[0])
+    count = angles.shape[1]
+    walk = np.empty(count)
     for block in range(len(angles)):
-        noise = ends[4 * block]
-        for n in range(count):
-            noise += sizes[n] * draws[block, n]
+        first = firsts[block]
+        noise = ends[4 * block] + jitter * math.sqrt(first - borders[0]) * draws[block, 0]
+        walk[0] = noise
+        for n in range(1, count):
+            noise += jitter * draws[block, n]
             walk[n] = noise
-        missed = ends[4 * block + 1] - noise - sizes[count] * draws[block, count]
+        noise += jitter * math.sqrt(borders[1] - (first + count - 1)) * draws[block, count]
+        missed = (ends[4 * block + 1] - noise) / (borders[1] - borders[0])
+        start, slope = starts[block] + slopes[block] * first + missed * (first - borders[0]), slopes[block] + missed
         for n in range(count):
-            cycles = starts[block] + offsets[block] * times[n] + walk[n] + missed * shares[n]
+            cycles = start + slope * n + walk[n]
             angles[block, n] = 2 * math.pi * (cycles - np.rint(cycles))
 
 
@@ -116,7 +132,8 @@ def _present_course(plan: Plan) -> _Course:
     starts = keyed_rng(seed, "start phase").uniform(-1, 1, (highest, 1))[senders]
     phase: Reals = starts * settings.channel.start_phase_deg / 360
     origin: Reals = np.zeros((3, len(senders), 1))
-    block, wandered_hz = 0, np.zeros_like(phase)
+    drifted_ppm = earlier_drift_ppm(plan, np.zeros(len(senders)))[:, None] if senders else np.zeros_like(phase)
+    block, wandered_hz = 0, drifted_ppm * 1e-6 * settings.channel.carrier_hz
 
     def course(rates: Rates) -> _Course:
         (offset_hz, linewidth_hz, wander_hz), period = _figures(rates, senders), rates.period_s

@@ -122,18 +122,13 @@ class Links:
 
     def sounding(self, rank: int, samples: Samples, slots: Labels) -> Samples:
         """One sender's (blocks, n) soundings in their slots as they reach the first antenna, without noise."""
-        (blocks, length), (used, column) = samples.shape, np.unique(slots.clip(0), return_inverse=True)
-        times = (self._frame.samples_down + length * used[:, None] + np.arange(length)).reshape(1, -1)
-
-        def in_own_slots(values: Samples) -> Samples:
-            by_slot = values[:, 0].reshape(len(values), len(used), length)
-            return by_slot[np.arange(blocks) % len(values), column] if len(used) > 1 else by_slot[:, 0]
-
+        length = samples.shape[1]
+        times, delays = self._frame.samples_down + np.arange(length)[None], length * np.maximum(slots, 0)
         samples = samples * self._up[rank]
         if self._oscillators:
-            samples *= in_own_slots(self._oscillators.phasors(rank, times))
+            samples *= self._oscillators.phasors(rank, times, delays)[:, 0]
         if self._fading.has_doppler:
-            return _convolve(map(in_own_slots, self._fading.over_time(rank, times)), samples)
+            return _convolve((tap[:, 0] for tap in self._fading.over_time(rank, times, delays)), samples)
         return _convolve(_held(self._taps[rank, :, 0]), samples)
 
 

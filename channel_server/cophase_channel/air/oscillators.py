@@ -27,16 +27,21 @@ class Oscillators:
         self._jitter = np.sqrt(linewidths * settings.channel.symbol_period_s / (2 * np.pi))
         """Standard deviation of the phase's step, in cycles a sample: its variance is 2π·linewidth·Ts rad²."""
 
-    def phasors(self, rank: int, times: Labels) -> Samples:
-        """exp(j·phase) as (blocks or 1, *times.shape), at rising sample times in two dimensions."""
+    def phasors(self, rank: int, times: Labels, delays: Labels | None = None) -> Samples:
+        """exp(j·phase) as (blocks or 1, *times.shape), at rising sample times in two dimensions.
+
+        Each block's times are later by its `delays`, if given.
+        """
+        times = times if delays is None else times + delays[:, None, None]
         cycles = self.offsets[rank][:, None, None] * times
         if self._jitter[rank]:
             clock = self._plan.clock
             # Time is the first axis, so the uplink's longer draw continues the downlink's.
             rng = clock.rng("phase noise", self._plan.senders[rank])
-            steps = rng.standard_normal((times[-1, -1] + 1, clock.blocks))
+            steps = rng.standard_normal((times.max() + 1, clock.blocks))
             steps[0] = 0
-            cycles = cycles + self._jitter[rank] * steps.cumsum(axis=0).T[:, times]
+            blocks = slice(None) if delays is None else np.arange(clock.blocks)[:, None, None]
+            cycles = cycles + self._jitter[rank] * steps.cumsum(axis=0).T[blocks, times]
         return phasor_from_cycles(cycles)
 
 
@@ -54,12 +59,12 @@ def _offsets(plan: Plan) -> Reals:
         walk = random_walk(clock.seed, highest, clock.first_block, clock.first_block + clock.blocks - 1)
         ppm = ppm + walk[senders] * drift[:, None] / math.sqrt(DRIFT_BLOCKS)
     if plan.settings.earlier_drift and senders:
-        ppm = ppm + _earlier_drift_ppm(plan, drift)[:, None]
+        ppm = ppm + earlier_drift_ppm(plan, drift)[:, None]
     offsets: Reals = ppm * (1e-6 * channel.carrier_hz * channel.symbol_period_s)
     return offsets
 
 
-def _earlier_drift_ppm(plan: Plan, drift: Reals) -> Reals:
+def earlier_drift_ppm(plan: Plan, drift: Reals) -> Reals:
     """(senders,): what keeps each offset from jumping where its walk changed speed, given its speed now."""
     senders = list(plan.senders)
     total = np.zeros(len(senders))

@@ -184,6 +184,11 @@ class Channel(Radio):
     def fading_lasts(self) -> bool:
         return self.fading_redraw == "never"
 
+    @property
+    def has_new_phases(self) -> bool:
+        """Whether each link's phase is uniform, and new in every block."""
+        return not self.fading_lasts and (self.fading in ("rayleigh", "nakagami") or self.phase_spread_deg == 180)
+
     def effects(self) -> frozenset[str]:
         """How this channel departs from flat, equal Rayleigh links with perfect radios.
 

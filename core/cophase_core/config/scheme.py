@@ -1,13 +1,15 @@
 """What every scheme states: its settings, and the frame that the air carries for it."""
 
 from dataclasses import dataclass, field
-from typing import ClassVar, Literal, Self
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
+from pydantic import model_validator
 
 from cophase_core.arrays import Labels, Samples
 from cophase_core.config.channel import Channel
-from cophase_core.model import Model
+from cophase_core.errors import BadKey
+from cophase_core.model import Model, canonical
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,6 +89,17 @@ class Scheme(Model):
     """Keys that `set` may change for some sensors only. None of them may change the frame."""
     uses_ranks: ClassVar[bool] = False
     """Whether a sensor's part depends on its rank, so that one that fails to answer leaves its part empty."""
+    why_no_sync: ClassVar[str] = ""
+    """For a scheme that co-phases and cannot have the key `sync`: what that does, and why this is not enough."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_sync(cls, data: Any) -> Any:
+        if not (cls.why_no_sync and isinstance(data, dict) and "sync" in data):
+            return data
+        if canonical(data["sync"]) != "none":
+            raise BadKey("sync", f"{cls.why_no_sync}; use `none` with `aligned` oscillators, or another scheme")
+        return {key: value for key, value in data.items() if key != "sync"}
 
     def frame(self) -> Frame:
         raise NotImplementedError

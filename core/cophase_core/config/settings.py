@@ -14,7 +14,7 @@ from cophase_core.config.channel import Channel, Radio, oscillator_defaults
 from cophase_core.config.epochs import Epoch, OscillatorRates, Rates
 from cophase_core.config.scheme import Frame, Scheme
 from cophase_core.errors import BadInput, BadKey, suggest
-from cophase_core.model import Model, SensorIndex, canonical, explain, problems
+from cophase_core.model import ADDED, Model, SensorIndex, canonical, explain, problems
 
 DEFAULT_KIND = "cophasing"
 EFFICIENCY = "beamforming_efficiency"
@@ -265,9 +265,9 @@ def assign(data: Mapping[str, Any], values: Mapping[str, Any]) -> dict[str, Any]
     scheme = result.get("scheme")
     kind = canonical(values.get("scheme.kind"))
     if kind and isinstance(scheme, dict) and kind != canonical(scheme.get("kind", DEFAULT_KIND)):
-        result["scheme"] = _carried_over(scheme, kind)
+        result["scheme"] = _carried_over(scheme, kind, _within("scheme", values))
     if isinstance(channel := result.get("channel"), dict):
-        result["channel"] = _without_outdated_defaults(channel, values)
+        result["channel"] = _without_outdated_defaults(channel, _within("channel", values))
     for key, value in values.items():
         *path, name = key.split(".")
         section = result
@@ -281,25 +281,37 @@ def assign(data: Mapping[str, Any], values: Mapping[str, Any]) -> dict[str, Any]
     return result
 
 
-def _without_outdated_defaults(channel: dict[str, Any], values: Mapping[str, Any]) -> dict[str, Any]:
+def _within(section: str, values: Mapping[str, Any]) -> dict[str, Any]:
+    return {key.partition(".")[2]: value for key, value in values.items() if key.startswith(f"{section}.")}
+
+
+def _without_outdated_defaults(channel: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
     """Stored settings have every default written out, which would otherwise overrule a new preset."""
-    changes = {key.removeprefix("channel."): value for key, value in values.items() if key.startswith("channel.")}
     old, new = oscillator_defaults(channel), oscillator_defaults(channel | changes)
     return {key: value for key, value in channel.items() if key not in old or value != old[key] or value == new[key]}
 
 
-def _carried_over(scheme: dict[str, Any], kind: object) -> dict[str, Any]:
+def _carried_over(scheme: dict[str, Any], kind: object, changes: dict[str, Any]) -> dict[str, Any]:
+    """With `sync` on, keys are judged together with the `changes`, which may give the new scheme its pilots.
+    A scheme that co-phases and cannot have `sync` is given it all the same, so that it says why.
+
+    Without it, a scheme that lacked `cfo_tracking` in release 0.1.0 does not take it over, so old scenarios hold.
+    """
     if kind not in registry.names("schemes"):
         return {}
-    model = registry.load("schemes", str(kind))
+    model, has_sync = registry.load("schemes", str(kind)), canonical(scheme.get("sync", "none")) != "none"
     kept = {key: value for key, value in scheme.items() if key in model.model_fields and key != "kind"}
+    if not has_sync and "cfo_tracking" in kept and ADDED in model.model_fields["cfo_tracking"].metadata:
+        del kept["cfo_tracking"]
     while True:
+        tried = kept | changes if has_sync else kept
         try:
-            model.model_validate(kept)
+            accepted = model.model_validate(tried)
         except ValidationError as error:
-            refused = {place[0] for place, _ in problems(error, kept) if place} & kept.keys()
+            refused = {place[0] for place, _ in problems(error, tried) if place} & kept.keys()
             if not refused:
-                return {}
+                return kept if has_sync else {}
             kept = {key: value for key, value in kept.items() if key not in refused}
         else:
-            return kept
+            must_refuse = has_sync and model.why_no_sync and accepted.frame().samples_down
+            return kept | {"sync": scheme["sync"]} if must_refuse else kept

@@ -9,7 +9,7 @@ from cophase_core import registry
 from cophase_core.config.scheme import Frame
 from cophase_core.dsp.constellations import ConstellationSpec, constellation
 from cophase_core.schemes.sync import Synchronised
-from cophase_core.schemes.tracking import TRACKING, FrequencyTracking
+from cophase_core.schemes.tracking import FrequencyTracking
 
 
 class Cophased(FrequencyTracking):
@@ -19,7 +19,6 @@ class Cophased(FrequencyTracking):
     receiver: str = Field("kmeans", description="`genie`, or the name of a blind estimator.")
     pilot_symbols: int = Field(1, ge=1, le=2**16, description="Downlink pilots a block, from each antenna.")
     data_symbols: int = Field(200, ge=1, le=2**20, description="Data symbols a block, in each stream.")
-    cfo_tracking: bool = Field(False, description=TRACKING)
 
     transmitter_tracks: ClassVar[bool] = True
 

@@ -21,18 +21,18 @@ _PLACES = 32
 def residual_variance(settings: Settings, senders: int, round_blocks: int, gain_db: float = 0) -> float:
     """V in rad², such that the mean cosine of a sensor's phase error is exp(−V/2), apart from its pilots' noise.
 
-    It takes all sensors to be like the one that these settings are for. For `one_bit` the links must stand still.
+    It takes all sensors to be like the one that these settings are for. For `one_bit` it leaves Doppler out.
     """
     scheme, channel, frame = synchronised(settings.scheme), settings.channel, settings.frame
     assert scheme
     pilot_snr = frame.samples_down * power_ratio(channel.pilot_snr_db + gain_db)
     sounding_snr = frame.sounding_symbols * power_ratio(channel.data_snr_db + gain_db)
+    if channel.feedback_loss == 1 or (scheme.sync == "one_bit" and channel.has_new_phases):
+        return math.inf
     if scheme.sync == "one_bit":
         # Each bit takes back a share of the error and adds a step μ: V = kN/2 + √((kN/2)² + kf), with k = πμ²/8.
         k, noise = math.pi * math.radians(scheme.step_deg) ** 2 / 8, senders / (2 * pilot_snr) + 1 / (2 * sounding_snr)
         return k * senders / 2 + math.sqrt((k * senders / 2) ** 2 + k * noise)
-    if channel.feedback_loss == 1:
-        return math.inf
     model = PhaseModel.doubled(*(channel.phase_diffusion(settings.period_s) if channel.runs_free else (0, 0)))
     gap = round(scheme.sounding_cycle(senders) / (1 - channel.feedback_loss))
     first_age = (channel.feedback_delay_rounds - 1) * round_blocks + 1

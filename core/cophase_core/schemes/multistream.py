@@ -1,12 +1,11 @@
 """Multi-stream distributed co-phasing (Chopra, Murthy and Annavajjala 2016)."""
 
-from typing import Any, ClassVar, Literal
+from typing import ClassVar, Literal
 
-from pydantic import Field, model_validator
+from pydantic import Field
 
 from cophase_core.dsp.constellations import ConstellationSpec
 from cophase_core.schemes.cophasing import Cophased
-from cophase_core.schemes.sync import refuse_sync
 
 
 class Multistream(Cophased):
@@ -21,11 +20,7 @@ class Multistream(Cophased):
     antennas: int = Field(2, ge=1, le=16, description="Antennas at the fusion center, and so streams.")
 
     metrics: ClassVar[tuple[str, ...]] = ("ser", "vector_ser", "ber", "iterations", "cut_search_rate")
-
-    @model_validator(mode="before")
-    @classmethod
-    def _has_no_sync(cls, data: Any) -> Any:
-        return refuse_sync(data, "sounds and locks to one antenna, and `multistream` has a phase for each of several")
+    why_no_sync: ClassVar[str] = "sounds and locks to one antenna, and `multistream` has a phase for each of several"
 
     @property
     def streams(self) -> int:

@@ -1,6 +1,6 @@
 """Precoded OFDM with a pilot comb that moves and is found blindly (Zhang 2014, chapter 3)."""
 
-from typing import Any, ClassVar, Literal
+from typing import ClassVar, Literal
 
 import numpy as np
 from pydantic import Field, field_validator, model_validator
@@ -10,7 +10,6 @@ from cophase_core.config.scheme import Frame, Scheme
 from cophase_core.dsp.constellations import ConstellationSpec, constellation
 from cophase_core.dsp.ofdm import spread, to_time, weakest_comb, zadoff_chu
 from cophase_core.errors import BadKey
-from cophase_core.schemes.sync import refuse_sync
 
 
 class Ofdm(Scheme):
@@ -35,11 +34,7 @@ class Ofdm(Scheme):
     )
 
     metrics: ClassVar[tuple[str, ...]] = ("ser", "ber", "pilot_detection_rate")
-
-    @model_validator(mode="before")
-    @classmethod
-    def _has_no_sync(cls, data: Any) -> Any:
-        return refuse_sync(data, "locks one phase from repeated pilots, and `ofdm` has a phase for each subcarrier")
+    why_no_sync: ClassVar[str] = "locks one phase from repeated pilots, and `ofdm` has a phase for each subcarrier"
 
     @field_validator("subcarriers", "pilots")
     @classmethod

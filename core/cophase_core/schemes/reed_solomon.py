@@ -10,6 +10,7 @@ from cophase_core.dsp.constellations import Constellation, constellation
 from cophase_core.dsp.galois import GaloisField, galois_field
 from cophase_core.errors import BadKey, short_repr
 from cophase_core.schemes.sync import Synchronised
+from cophase_core.schemes.tracking import AddedTracking
 
 USUAL_CANDIDATES = {
     15: (5, 7, 9, 11),
@@ -27,6 +28,7 @@ class ReedSolomon(Synchronised):
     """All sensors send the same codeword, one a block, on QAM with a point for each field element."""
 
     kind: str = "reed_solomon"
+    cfo_tracking: AddedTracking = False
     n: Literal[15, 31, 63, 127, 255] = Field(15, description="Codeword length. The field and the QAM have size n + 1.")
     k: int | None = Field(
         None, ge=1, le=254, description="Message symbols a codeword, one of `candidates`. Leave out for the middle one."

@@ -16,6 +16,7 @@ from cophase_core.files.inputs import InputName
 from cophase_core.files.positions import Point
 from cophase_core.model import ADDED, Decibels, Model, Number, Probability, canonical
 from cophase_core.schemes.sync import Synchronised
+from cophase_core.schemes.tracking import AddedTracking
 
 MICROPHONES = {"mic_silent": (32e3, 5e3), "mic_soft": (3.9e3, 15e3), "mic_loud": (13.4e3, 32.6e3)}
 """The modulating tone and the deviation, in hertz, of the three FM wireless microphones."""
@@ -96,6 +97,7 @@ class Sensing(Synchronised):
     """Each sensor decides whether something is present and reports its vote; the center fuses the votes."""
 
     kind: str = "sensing"
+    cfo_tracking: AddedTracking = False
     prior: Probability = Field(0.5, description="Probability that the primary user is present in a block.")
     primary: str = Field("mic_soft", description="`mic_silent`, `mic_soft`, `mic_loud`, or a SigMF recording.")
     primary_channel: int = Field(0, ge=0, le=2**16, description="The channel of a recording that has several.")

@@ -6,14 +6,14 @@ Conjugating the pilots leaves 2φ, which `calibrated` tracks. Repeating their ph
 
 import math
 from dataclasses import replace
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
 from cophase_core import limits
 from cophase_core.config.scheme import Frame, Scheme
 from cophase_core.errors import BadKey
-from cophase_core.model import ADDED, canonical
+from cophase_core.model import ADDED
 from cophase_core.schemes.tracking import FrequencyTracking
 
 _SETTLING_REPORTS = 300
@@ -88,12 +88,3 @@ class Synchronised(FrequencyTracking):
 def synchronised(scheme: Scheme) -> Synchronised | None:
     """The scheme, if it has `sync` turned on."""
     return scheme if isinstance(scheme, Synchronised) and scheme.synchronises else None
-
-
-def refuse_sync(data: Any, reason: str) -> Any:
-    """For a validator of a co-phased scheme that the layer cannot serve: its data without `sync: none`."""
-    if not isinstance(data, dict) or "sync" not in data:
-        return data
-    if canonical(data["sync"]) != "none":
-        raise BadKey("sync", f"{reason}; use `cophasing`, or leave it out and keep channel.oscillators `aligned`")
-    return {key: value for key, value in data.items() if key != "sync"}

@@ -11,7 +11,9 @@ from cophase_core.dsp.decibels import power_ratio
 from cophase_core.errors import BadKey
 from cophase_core.model import ADDED
 
-TRACKING = "Each sensor estimates its frequency offset and undoes it."
+_TRACKING = Field(description="Each sensor estimates its frequency offset and undoes it.")
+AddedTracking = Annotated[bool, _TRACKING, ADDED]
+"""The key, for a scheme that lacked it in release 0.1.0."""
 
 _SETTLED_RAD = 0.3
 _PATIENCE_BLOCKS = 2000
@@ -24,7 +26,7 @@ _SETTLING_BLOCKS = (2048, 4**8)
 class FrequencyTracking(Scheme):
     """A scheme whose sensors can undo their frequency offsets."""
 
-    cfo_tracking: Annotated[bool, ADDED] = Field(False, description=TRACKING)
+    cfo_tracking: Annotated[bool, _TRACKING] = False
 
     transmitter_tracks: ClassVar[bool] = False
     """Whether the scheme's own transmitter does the tracking in a frame with no soundings."""

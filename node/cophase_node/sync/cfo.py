@@ -46,9 +46,10 @@ class FrequencyTracker:
     def _follow(self, pilots: Samples) -> Reals:
         before = self._blocks + np.arange(len(pilots))
         due = before % _STRIDE == 0
-        sums = np.ascontiguousarray(self._accumulate(pilots)[:, due], np.complex64)
+        sums = self._accumulate(pilots)
         if not due.any():
             return np.full(len(pilots), self._offset)
+        sums = np.ascontiguousarray(sums[:, due], np.complex64)
         known = np.r_[self._offset, _choose(sums, before[due] + 1, pilots.shape[1])]
         self._offset = known[-1]
         offsets: Reals = known[np.cumsum(due)]

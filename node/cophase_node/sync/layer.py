@@ -35,7 +35,7 @@ class SyncLayer:
     def prepare(self, heard: Heard[Any], frame: Frame) -> Heard[Any]:
         scheme, self._offsets, self._correction = heard.scheme, None, None
         if _needs_tracking(scheme, frame):
-            pilots, self._offsets = self._frequency.steady(heard.pilots, _middle(frame))
+            pilots, self._offsets = self._frequency.steady(heard.pilots, _origin(frame))
             heard = replace(heard, pilots=pilots, scheme=self._without_tracking(scheme))
         else:
             self._frequency.forget()
@@ -70,18 +70,22 @@ def _needs_tracking(scheme: Scheme, frame: Frame) -> bool:
     return frame.sounding_slots > 0 or not scheme.transmitter_tracks
 
 
-def _middle(frame: Frame) -> float:
-    """Of the pilots. The phase there does not depend on an error in the frequency."""
-    return (frame.samples_down - 1) / 2
+def _origin(frame: Frame) -> float:
+    """The sample whose phase is held through the block.
+
+    A loop takes the middle of the pilots, where an error in the frequency does not show. Without one it must be the
+    block's start, where aligned oscillators agree.
+    """
+    return (frame.samples_down - 1) / 2 if frame.sounding_slots else 0
 
 
 def _turned_back(burst: Burst, offsets: Reals, frame: Frame) -> Burst:
     """The burst against (blocks, 1) frequency offsets in radians a sample."""
-    turns = phasor_from_radians(offsets * (_middle(frame) - np.arange(frame.data_start, frame.air_samples)))
+    turns = phasor_from_radians(offsets * (_origin(frame) - np.arange(frame.data_start, frame.air_samples)))
     sounding = burst.sounding
     if sounding is not None and burst.slots is not None:
         times = frame.samples_down + frame.sounding_symbols * burst.slots[:, None] + np.arange(frame.sounding_symbols)
-        sounding = sounding * phasor_from_radians(offsets * (_middle(frame) - times))
+        sounding = sounding * phasor_from_radians(offsets * (_origin(frame) - times))
     weights = None if burst.weights is None else burst.weights * turns[:, :1]
     frequency = (0 if burst.frequency is None else burst.frequency) - offsets[:, 0] / (2 * np.pi)
     return Burst(burst.samples * turns, weights, frequency, sounding, burst.slots)

@@ -97,9 +97,12 @@ def test_the_theory_of_tdma_is_what_is_measured_with_corrected_offsets():
     assert cophase.theory(scenario, {"scheme.cfo_correction": False}) == {}
 
 
-def test_a_sensor_with_its_own_setting_hides_theory_while_it_transmits():
+EFFICIENCIES = {"beamforming_efficiency", "beamforming_efficiency_exact"}
+
+
+def test_a_sensor_with_its_own_setting_hides_error_rates_while_it_transmits():
     own = change({"channel.data_snr_db": 9}, sensors=[1])
-    assert last_segment(covered("cophasing"), own)["theory"] == {}
+    assert last_segment(covered("cophasing"), own)["theory"].keys() == EFFICIENCIES
     without = last_segment(covered("cophasing"), own, {"command": "kill", "sensors": [1]})
     assert without["theory"] == cophase.theory(covered("cophasing"), {"sensors": 3})
 
@@ -154,7 +157,10 @@ def test_an_approximation_that_is_shown_is_near_what_is_measured(receiver, const
 def test_a_plug_in_estimator_gets_only_what_holds_for_any_receiver():
     plugin.register_estimator("own", power)
     theory = cophase.theory("default", {"scheme.receiver": "own", "scheme.constellation": "bpsk"})
-    assert theory.keys() == {"genie_ser_exact", "genie_ber_exact", "corruption_rate", "corruption_rate_exact"}
+    assert (
+        theory.keys()
+        == {"genie_ser_exact", "genie_ber_exact", "corruption_rate", "corruption_rate_exact"} | EFFICIENCIES
+    )
 
 
 @pytest.mark.usefixtures("own_registry")

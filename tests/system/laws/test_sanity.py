@@ -33,14 +33,15 @@ def assert_energy_is_nominal(segment, blocks):
     """A symbol's energy scatters by at most about its mean, and each block holds at least one."""
     settings = Settings.model_validate(segment["settings"])
     frame, axes = settings.frame, power_axes(settings, segment["sensors"])
-    if axes and not segment["faults"]:
+    if axes and not segment["faults"] and settings.channel.pa_backoff_db is None:
         bits = frame.message_symbols * math.log2(frame.alphabet) or 1
         times = frame.samples_up * (segment["active"] if frame.access == "slots" else 1)
         spent = segment["energy"]["total"] / blocks
         chance = 6 / math.sqrt(blocks * max(frame.message_symbols, 1))
         # OFDM's pilots replace the comb of least energy, so they add up to their own share.
         pilots = settings.scheme.pilots / settings.scheme.subcarriers if isinstance(settings.scheme, Ofdm) else 0
-        for name, measured in (("ebn0_db", spent / bits), ("total_snr_db", spent / times)):
+        measures = {"ebn0_db": spent / bits} | ({} if frame.sounding_slots else {"total_snr_db": spent / times})
+        for name, measured in measures.items():
             assert 1 - chance <= measured / 10 ** (axes[name] / 10) <= 1 + chance + pilots, name
 
 
@@ -51,7 +52,7 @@ def test_energies_and_intervals_are_sane(kind):
         scenario = load(sized(case, 50_000 if case["seed"] % 3 else 0))
         summary = cophase.simulate(scenario)
         for part in (summary, *summary["segments"]):
-            assert_sane(part["metrics"], scenario.scheme)
+            assert_sane(part["metrics"], scenario.settings)
             assert_energy_is_sane(part["energy"])
         for segment in summary["segments"]:
             rounds = segment["to_round"] + 1 - segment["from_round"]

@@ -6,6 +6,7 @@ import cophase
 from cophase.sweeps.choose_pool import open_pool
 from cophase.sweeps.pool import gather
 from cophase.sweeps.running import load_grid, run_grid
+from cophase_core.config.draws import has_correlated_blocks
 
 from support.cases import KINDS, WITH_A_GENIE, Cases, is_light, load, sized
 from support.measurements import assert_sane, measure_roughly
@@ -51,6 +52,16 @@ def points(pool, scenario, vary, **options):
     return run_grid(grid, pool, None, plot=False)["points"]
 
 
+def assert_as_simulated(point, scenario):
+    """A sweep and a run pool correlated blocks into different batches, so their intervals may differ."""
+    simulated = cophase.simulate(scenario)["metrics"]
+    if not has_correlated_blocks(scenario.settings):
+        assert point["metrics"] == simulated
+    for key in ("errors", "trials"):
+        counts = [{name: metric[key] for name, metric in found.items()} for found in (point["metrics"], simulated)]
+        assert counts[0] == pytest.approx(counts[1], rel=1e-12)
+
+
 @pytest.mark.parametrize("kind", KINDS)
 def test_order_workers_and_earlier_points_change_no_count(kind, worker):
     def law(case):
@@ -58,16 +69,16 @@ def test_order_workers_and_earlier_points_change_no_count(kind, worker):
         scenario, blocks = load(case), 2 * case["blocks_per_round"]
         seeds = [case["seed"], case["seed"] + 100]
         # By default a run counts 16 blocks, or 256 if it learns. These limits reach into a second run.
-        by_default = {"settle_blocks": 8, "max_blocks": 260 if scenario.scheme.learns else max(blocks, 20)}
+        by_default = {"settle_blocks": 8, "max_blocks": 260 if scenario.settings.learns else max(blocks, 20)}
         repeated = {"repeat": True, "max_blocks": 2 * blocks}
         one_draw = {"one_draw": True, "settle_blocks": 0, "max_blocks": blocks}
         options = (by_default, repeated, one_draw)[case["seed"] % 3]
         here = points(ThreeWorkersHere(), scenario, {"seed": seeds}, **options)
         assert here == points(worker, scenario, {"seed": seeds[::-1]}, **options)[::-1], options
         for point in here:
-            assert_sane(point["metrics"], scenario.scheme)
+            assert_sane(point["metrics"], scenario.settings)
         if options is one_draw:
-            assert here[1]["metrics"] == cophase.simulate(load(at_start(case), seed=seeds[1]))["metrics"]
+            assert_as_simulated(here[1], load(at_start(case), seed=seeds[1]))
 
     assert {case["seed"] % 3 for case in CASES.covering(kind)} == {0, 1, 2}, "a way to sweep is never tried"
     CASES.check(kind, law)
@@ -79,6 +90,6 @@ def test_a_benchmark_is_told_the_truth_of_its_own_seed(kind, worker):
         case = sized(at_start(case), 60_000, rounds=1, most_blocks=500)
         options = {"one_draw": True, "settle_blocks": 0, "max_blocks": case["blocks_per_round"]}
         _, later = points(worker, load(case), {"seed": [case["seed"] + 100, case["seed"]]}, **options)
-        assert later["metrics"] == cophase.simulate(load(case))["metrics"]
+        assert_as_simulated(later, load(case))
 
     BENCHMARKS.check(kind, law)

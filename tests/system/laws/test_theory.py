@@ -22,16 +22,16 @@ IRREGULAR = {
 """Bounds whose names do not say which metric they bound, or from which side."""
 
 
-def claims(theory, scheme):
+def claims(theory, settings):
     """For each exact value and bound: its name, its metric, and whether it lies at, below or above that."""
     known = dict(IRREGULAR)
-    for metric in scheme.metrics:
+    for metric in settings.metrics:
         known |= dict.fromkeys([metric, f"{metric}_exact"], (metric, "at"))
         known |= dict.fromkeys([f"genie_{metric}_exact", f"optimal_{metric}", f"{metric}_floor"], (metric, "below"))
         known |= dict.fromkeys([f"{metric}_bound", f"{metric}_ceiling"], (metric, "above"))
-    names = [name for name in theory if name not in approximate(scheme.kind)]
+    names = [name for name in theory if name not in approximate(settings.scheme.kind)]
     for name in names:
-        unknown = name not in known and any(f"_{metric}_" in f"_{name}_" for metric in scheme.metrics)
+        unknown = name not in known and any(f"_{metric}_" in f"_{name}_" for metric in settings.metrics)
         assert not unknown, f"say in IRREGULAR what {name} claims of its metric"
     return [(name, *known[name]) for name in names if name in known]
 
@@ -40,7 +40,7 @@ def has_claims(scenario):
     settings = scenario.settings
     for event in scenario.events:
         settings = settings.changed(event.values, event.sensors) if event.command == "set" else settings
-    return claims(cophase.theories.predict(settings, tuple(range(scenario.sensors))), scenario.scheme)
+    return claims(cophase.theories.predict(settings, tuple(range(scenario.sensors))), scenario.settings)
 
 
 CASES = Cases("theory", has_claims, keys=12, alone=("_deg", "_hz", "_ppm"))
@@ -49,7 +49,7 @@ CASES = Cases("theory", has_claims, keys=12, alone=("_deg", "_hz", "_ppm"))
 def law(case):
     scenario = load(sized(case, 400_000, most_blocks=10_000))
     for segment in cophase.simulate(scenario)["segments"]:
-        for name, metric, side in claims(segment["theory"], scenario.scheme):
+        for name, metric, side in claims(segment["theory"], scenario.settings):
             if found := segment["metrics"].get(metric):
                 low, high = (found["value"] + REACH * (found[end] - found["value"]) for end in ("low", "high"))
                 low, high = -math.inf if side == "below" else low, math.inf if side == "above" else high

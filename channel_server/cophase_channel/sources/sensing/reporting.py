@@ -9,15 +9,19 @@ from scipy.special import ndtr
 
 from cophase_channel.air.medium import Air
 from cophase_core.arrays import Reals
+from cophase_core.config.link_budget import mean_gains_db
 from cophase_core.config.settings import Settings
 from cophase_core.dsp.decibels import power_ratio
 from cophase_core.dsp.phasors import unit_phasor
 from cophase_core.files.inputs import Inputs
 from cophase_core.rounds import Burst, Clock, Plan, SourceOutput
+from cophase_core.schemes.lock import residual_variance
 from cophase_core.schemes.sensing import Sensing
 
 _SOUNDING_BLOCKS = 2**14
 _SOUNDING_SAMPLES = 2**22
+_UNIFORM_RAD2 = 100
+"""A phase error of this variance is as good as uniform."""
 
 
 class ReportingLinks(NamedTuple):
@@ -33,7 +37,8 @@ class ReportingLinks(NamedTuple):
 
 def reporting_links(plan: Plan, inputs: Inputs) -> ReportingLinks:
     """The links of a plan's senders: in closed form where there is one, or else measured."""
-    links = exact_links(plan.settings, plan.senders) or _sounded_links(plan, inputs)
+    links = exact_links(plan.settings, plan.senders) if not _corrects(plan.settings) else None
+    links = links or _sounded_links(plan, inputs)
     ideal = plan.settings.frame.access == "ideal"
     scrambling = ("random_phase",) if ideal else ("random_phase", "stuck_phase")
     lost = np.array([s in plan.faults and plan.faults[s].fault in scrambling for s in plan.senders])
@@ -70,9 +75,34 @@ def rayleigh_terms(settings: Settings, sensors: Sequence[int]) -> tuple[Reals, R
     return power_ratio(settings.each("channel.data_snr_db", sensors)), pilots / (1 + pilots)
 
 
+def _corrects(settings: Settings) -> bool:
+    scheme = cast(Sensing, settings.scheme)
+    return scheme.synchronises or scheme.cfo_tracking
+
+
+def _as_corrected(plan: Plan, inputs: Inputs) -> tuple[Settings, Reals]:
+    """Settings without what tracking and a locked loop take out, and the (senders,) spread of the phases they leave."""
+    settings, scheme, spreads = plan.settings, cast(Sensing, plan.settings.scheme), np.zeros(len(plan.senders))
+    removed: dict[str, object] = {"scheme.sync": "none", "scheme.cfo_tracking": False}
+    if scheme.synchronises:
+        gains_db = mean_gains_db(settings, plan.senders, inputs)
+        variances = [
+            residual_variance(settings.of(sensor), len(plan.senders), plan.clock.blocks, round(gain_db))
+            for sensor, gain_db in zip(plan.senders, gains_db.tolist(), strict=True)
+        ]
+        spreads = np.sqrt(np.minimum(variances, _UNIFORM_RAD2))
+        removed |= {"channel.oscillators": "aligned", "channel.wander_ppb": 0, "channel.calibration_error_deg": 0}
+        removed |= {"channel.cfo_ppm": 0, "channel.phase_noise_hz": 0}
+    if scheme.cfo_tracking and not settings.channel.runs_free and settings.channel.cfo_redraw == "never":
+        removed |= {"channel.cfo_ppm": 0, "channel.drift_ppm": 0}
+    corrected = settings.changed(removed)
+    return Settings(**{**dict(corrected), "earlier_drift": ()}) if "channel.cfo_ppm" in removed else corrected, spreads
+
+
 def _sounded_links(plan: Plan, inputs: Inputs) -> ReportingLinks:
     """Send co-phased ones through the air, in blocks that no round uses, with the offsets of the round's middle."""
-    scheme, slotted = cast(Sensing, plan.settings.scheme), plan.settings.changed({"scheme.reporting": "slots"})
+    settings, spreads = _as_corrected(plan, inputs) if _corrects(plan.settings) else (plan.settings, np.zeros(0))
+    scheme, slotted = cast(Sensing, plan.settings.scheme), settings.changed({"scheme.reporting": "slots"})
     size = (plan.senders[-1] + 1) * (len(slotted.frame.pilots) + slotted.channel.taps)
     blocks = min(max(_SOUNDING_SAMPLES // size, 16), _SOUNDING_BLOCKS)
     if slotted.drifts:
@@ -80,6 +110,8 @@ def _sounded_links(plan: Plan, inputs: Inputs) -> ReportingLinks:
     sounding = replace(plan, settings=slotted, clock=Clock(plan.clock.seed, -1, 0, blocks))
     air = Air(sounding, SourceOutput(np.zeros((blocks, 0), np.uint8)), inputs)
     turns = unit_phasor(-np.angle(air.pilots().sum(axis=-1)))
+    if spreads.any():
+        turns *= unit_phasor(spreads[:, None, None] * sounding.clock.rng("phase errors").standard_normal(turns.shape))
     reception = air.receive(plan.senders, (Burst(turn, turn) for turn in turns))
     gains = reception.truth.gain[:, :, 0].real.astype(float)
     noise = max(0.5, float((reception.samples[:, :, 0].real - gains).var()))

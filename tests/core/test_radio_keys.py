@@ -1,0 +1,73 @@
+"""The keys of free oscillators and of synchronisation: presets, defaults, refusals and warnings."""
+
+import pytest
+
+import cophase
+from cophase.cautions import cautions
+
+from support.loops import LOCKING
+
+
+def figures(channel):
+    return channel.cfo_ppm, channel.phase_noise_hz, channel.wander_ppb
+
+
+def test_a_preset_fills_in_the_keys_that_were_not_given_also_once_they_are_written_out():
+    tcxo = cophase.load_scenario({"channel": {"oscillators": "TCXO", "cfo_ppm": 1}})
+    assert figures(tcxo.channel) == (1, 0.036, 0.63)
+    assert figures(cophase.load_scenario(tcxo, {"channel.oscillators": "crystal"}).channel) == (1, 10, 10)
+    assert figures(tcxo.settings.changed({"channel.oscillators": "aligned"}).channel) == (1, 0, 0)
+    assert figures(tcxo.settings.changed({"channel.carrier_hz": 1.2e9}).channel) == (1, 0.009, 0.63)
+    written_out = cophase.load_scenario({}).data()
+    changes = {"channel.oscillators": "cheap_tcxo", "channel.wander_ppb": 0}
+    assert figures(cophase.load_scenario(written_out, changes).channel) == (2, 3.6, 0)
+
+
+def test_the_slots_follow_the_number_of_sensors_and_a_loop_has_rounds_of_one_block():
+    scenario = cophase.load_scenario(cophase.load_scenario({"scheme": {"sync": "calibrated"}}), {"sensors": 3})
+    assert (scenario.settings.frame.sounding_slots, scenario.round_blocks(scenario.settings)) == (3, 1)
+
+
+@pytest.mark.parametrize(
+    ("values", "words"),
+    [
+        ({"channel.drift_ppm": 1}, "channel.drift_ppm: .*wander_ppb"),
+        ({"channel.cfo_redraw": "block"}, "channel.cfo_redraw: "),
+        ({"channel.block_period_s": 5e-5}, "block_period_s: .* at least 5.2e-05"),
+        ({"channel.feedback_delay_rounds": 0}, "feedback_delay_rounds"),
+        ({"scheme.kind": "multistream"}, "scheme.sync: .*one antenna"),
+        ({"scheme.kind": "ofdm", "scheme.sync": "one_bit"}, "scheme.sync: .*each subcarrier"),
+        ({"scheme.kind": "reed_solomon", "scheme.cophased": False, "scheme.sync": "one_bit"}, "sync: .*`cophased`"),
+        ({"scheme.kind": "sensing", "scheme.sync": "one_bit"}, "scheme.sync: .*`over_the_air`"),
+    ],
+)
+def test_what_cannot_work_is_refused_with_the_reason(values, words):
+    with pytest.raises(cophase.BadInput, match=words):
+        cophase.load_scenario(LOCKING, values)
+
+
+def test_a_change_of_scheme_keeps_the_loop_where_the_new_keys_allow_it():
+    values = {"scheme.kind": "sensing", "scheme.reporting": "over_the_air"}
+    scheme = cophase.load_scenario(LOCKING).settings.changed(values).scheme
+    assert (scheme.sync, scheme.cfo_tracking, scheme.pilot_symbols) == ("calibrated", True, 16)
+    open_loop = cophase.load_scenario("tracking", {"scheme.cfo_tracking": True}).settings
+    assert not open_loop.changed({"scheme.kind": "reed_solomon"}).scheme.cfo_tracking
+
+
+@pytest.mark.parametrize(
+    ("values", "words"),
+    [
+        ({}, None),
+        ({"scheme.sync": "one_bit", "channel.fading_redraw": "never"}, None),
+        ({"scheme.sync": "none"}, "set scheme.sync"),
+        ({"scheme.kind": "multistream", "scheme.sync": "none"}, "has no `sync`"),
+        ({"scheme.cfo_tracking": False}, "set scheme.cfo_tracking"),
+        ({"blocks_per_round": 512}, "lower blocks_per_round"),
+        ({"scheme.sync": "one_bit"}, "fading_redraw"),
+        ({"scheme.sync": "one_bit", "channel.fading_redraw": "never", "blocks_per_round": 64}, "overshoot"),
+        ({"channel.feedback_loss": 1}, "hear no feedback"),
+        ({"channel.oscillators": "aligned", "channel.wander_ppb": 1}, "no effect"),
+    ],
+)
+def test_a_loop_that_will_not_lock_is_warned_of(values, words):
+    assert [words in warning for warning in cautions(cophase.load_scenario(LOCKING, values))] == [True] * bool(words)
