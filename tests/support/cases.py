@@ -144,6 +144,12 @@ def _completed(case):
     return next((remedy for remedy in remedies if not _refusal(remedy)), None)
 
 
+def _clash(case, row):
+    """The choices of a variant that its refusal names, if no other key mends it."""
+    named = set() if _completed(case) else set(re.findall(r"\w+", _refusal(case)))
+    return {key: value for key, value in row.items() if key.partition(".")[2] in named}
+
+
 @dataclass(frozen=True)
 class Cases:
     """The cases of one law."""
@@ -234,6 +240,8 @@ class Cases:
                 if case := self._admitted(plain | row):
                     variants.append(case)
                     settled |= features
+                elif len(rows) > _MANY_VARIANTS and len(clash := _clash(plain | row, row)) > 1:
+                    waiting = [pair for pair in waiting if not clash.items() <= pair[0].items()]
                 elif len(rows) > _MANY_VARIANTS:
                     suspects = {f for f in features - settled if not _is_pair(f)} or features - settled
                     refusals.update(suspects if len(suspects) == 1 or all(map(_is_pair, suspects)) else ())

@@ -96,10 +96,14 @@ class Settings(Model):
             overrides={sensor: rates for sensor, rates in own.items() if rates != common},
         )
 
+    def replaced(self, **fields: Any) -> "Settings":
+        """With other fields. Unlike `model_copy`, it keeps nothing that was worked out from the old ones."""
+        return Settings(**{name: getattr(self, name) for name in Settings.model_fields} | fields)
+
     def with_default_slots(self, sensors: int) -> "Settings":
         """See `Scheme.with_default_slots`."""
         scheme = self.scheme.with_default_slots(sensors)
-        return self if scheme is self.scheme else Settings(**{**dict(self), "scheme": scheme})
+        return self if scheme is self.scheme else self.replaced(scheme=scheme)
 
     @cached_property
     def radio(self) -> Radio:

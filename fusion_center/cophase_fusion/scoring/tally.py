@@ -14,6 +14,8 @@ from cophase_core.errors import RunFailed
 _FEW_BLOCKS = 30
 _ROUNDING = 1e-5
 """A scatter under this share of the mean is what rounding leaves of sums of squares."""
+_SINGLE_PRECISION = 1e-6
+"""What a share of powers can be off by, as samples have 24 bits."""
 
 
 class Tally(NamedTuple):
@@ -130,7 +132,7 @@ class Tally(NamedTuple):
             return self._cost_interval()
         reach = self._student() * self.stderr
         if self.is_share:
-            reach = reach if self.blocks > 1 else math.inf
+            reach = max(reach, _SINGLE_PRECISION) if self.blocks > 1 else math.inf
             return _within_markov(self.value, self.value - reach, self.value + reach)
         return max(self.value - reach, 0.0 if self.is_count else -math.inf), self.value + reach
 
@@ -161,7 +163,7 @@ class Tally(NamedTuple):
             ceiling=0,
         )
         if shares.stderr < _ROUNDING * shares.value / math.sqrt(self.blocks):  # every block cost the same
-            low, high = _clopper_pearson(shares.value, self.blocks)
+            low, high = _within_markov(shares.value, *_clopper_pearson(shares.value, self.blocks))
             return top * low, top * high
         # Cheap errors scatter less than a rate of this size would, so the trials set no limit to the evidence.
         low, high = shares._rate_interval(math.inf)

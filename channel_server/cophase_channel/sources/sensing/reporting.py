@@ -96,7 +96,7 @@ def _as_corrected(plan: Plan, inputs: Inputs) -> tuple[Settings, Reals]:
     if scheme.cfo_tracking and not settings.channel.runs_free and settings.channel.cfo_redraw == "never":
         removed |= {"channel.cfo_ppm": 0, "channel.drift_ppm": 0}
     corrected = settings.changed(removed)
-    return Settings(**{**dict(corrected), "earlier_drift": ()}) if "channel.cfo_ppm" in removed else corrected, spreads
+    return corrected.replaced(earlier_drift=()) if "channel.cfo_ppm" in removed else corrected, spreads
 
 
 def _sounded_links(plan: Plan, inputs: Inputs) -> ReportingLinks:
