@@ -1,8 +1,9 @@
-"""Which sweep file makes each figure of the sources, and how it is drawn."""
+"""Which sweep file makes each figure, and how it is drawn."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from cophase.figures.alignment import alignment
 from cophase.figures.context import Charts
@@ -13,6 +14,7 @@ from cophase.sweeps.grid import Grid
 from cophase.sweeps.running import load_grid
 from cophase.sweeps.stopping import DEFAULT_ERRORS
 from cophase.yaml_files import read_yaml
+from cophase_core.config.sweep import Sweep
 from cophase_core.errors import BadInput, short_repr, suggest
 
 FILES = Path(__file__).parent / "studies"
@@ -23,12 +25,14 @@ QUICK_ERRORS = 8
 
 @dataclass(frozen=True)
 class Study:
-    """One figure of a source: a sweep file, and how its results become charts."""
+    """One figure: a sweep file, and how its results become charts."""
 
     name: str
     charts: Charts
     quick_blocks: int = QUICK_BLOCKS
     """What `--quick` divides `max_blocks` by."""
+    shorten: Callable[[Sweep], dict[str, Any]] | None = None
+    """For a study whose time goes into settling: the keys of its sweep that `--quick` replaces instead."""
 
     @property
     def path(self) -> Path:
@@ -42,10 +46,18 @@ class Study:
         grid = load_grid(self.path, {}, {}, {})
         if not quick:
             return grid
+        if self.shorten:
+            return load_grid(self.path, {}, {}, self.shorten(grid.rules))
         errors = DEFAULT_ERRORS if grid.rules.min_errors is None else grid.rules.min_errors
         options = {"max_blocks": grid.rules.max_blocks // self.quick_blocks, "min_errors": errors // QUICK_ERRORS}
         key, values = list(grid.rules.vary.items())[-1]
         return load_grid(self.path, {key: values[::2]} if len(values) > 6 else {}, {}, options)
+
+
+def _calibrated_only(rules: Sweep) -> dict[str, Any]:
+    """The four presets at 10 ms. `calibrated` locks in tens of blocks, where `one_bit` needs hundreds."""
+    cases = {name: keys for name, keys in rules.cases.items() if keys.get("scheme.sync") == "calibrated"}
+    return {"cases": cases, "vary": {"channel.block_period_s": [0.01]}, "settle_blocks": 64, "max_blocks": 128}
 
 
 _CEILING = ("identification_ceiling", "ceiling from nested codes")
@@ -81,6 +93,7 @@ STUDIES = (
     Study("ofdm-3.6", rates("scheme.iterations", bound=_FLOOR)),
     *(Study(f"reed-solomon-4.{n}", rates("scheme.rule", shift=PER_MESSAGE_SYMBOL, bound=_CEILING)) for n in (2, 3, 4)),
     Study("reed-solomon-4.5", rates("scheme.rule", shift=PER_MESSAGE_BIT, bound=_CEILING)),
+    Study("oscillators", rates(), shorten=_calibrated_only),
 )
 
 

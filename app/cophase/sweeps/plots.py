@@ -71,6 +71,8 @@ def _draw_chart(axes: Axes, chart: Chart) -> None:
     places = [m[0] for curve in curves for m in curve.measured]
     if chart.log_x:
         axes.set_xscale("log")
+    elif len(set(places)) == 1 and isinstance(places[0], float):
+        axes.set_xticks(places[:1])
     elif places and all(isinstance(place, int) for place in places):
         axes.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True))
     left_out = f"the first {len(curves)} of {len(chart.curves)} curves" if len(curves) < len(chart.curves) else ""

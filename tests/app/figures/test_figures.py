@@ -4,7 +4,8 @@ import shutil
 
 import pytest
 
-from cophase.figures.catalog import FILES, STUDIES, Study
+import cophase
+from cophase.figures.catalog import FILES, STUDIES, Study, chosen
 from cophase.figures.drawing import measure
 
 from support.processes import command
@@ -31,6 +32,19 @@ def test_figures_come_as_plots_and_tables_that_agree_with_their_theory(tmp_path)
     assert heights("sensing-2.8", "simulated") == pytest.approx(heights("sensing-2.8", "exact"), rel=0.25)
     assert len(heights("sensing-2.8", "the source's formula (approximation)")) == 5
     assert len(heights("cophasing-5", "theory (approximation)")) == len(heights("cophasing-5", "simulated"))
+
+
+def test_the_oscillators_figure_separates_the_presets_at_10_ms():
+    """An independent prototype has 0.92 and 0.37. One short run may stray from these by a few hundredths."""
+    grid = chosen(["oscillators"])[0].grid(quick=True)
+    wanted = {"tcxo, calibrated": 0.92, "cheap_tcxo, calibrated": 0.37}
+    for point in grid.points:
+        if point.values["channel.block_period_s"] == 0.01 and (value := wanted.pop(point.values["case"], None)):
+            expect = [{"metric": point.metric, "above": value - 0.06, "below": value + 0.06}]
+            expect[0]["from_round"] = grid.rules.settle_blocks
+            rounds = grid.rules.settle_blocks + grid.rules.max_blocks
+            assert cophase.simulate(point.scenario, {"rounds": rounds, "expect": expect})["failures"] == []
+    assert not wanted
 
 
 def test_an_unknown_figure_gets_the_nearest_name(tmp_path):
