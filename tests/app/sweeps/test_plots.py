@@ -118,8 +118,8 @@ def test_a_count_has_no_values_between_and_no_line_crosses_a_gap():
 def test_a_gap_between_two_points_is_found(on_off, monkeypatch):
     real = theory_lines.predict
 
-    def with_a_gap(settings, sensors):
-        return {} if 8 < settings.channel.data_snr_db < 12 else real(settings, sensors)
+    def with_a_gap(settings, *others):
+        return {} if 8 < settings.channel.data_snr_db < 12 else real(settings, *others)
 
     monkeypatch.setattr(theory_lines, "predict", with_a_gap)
     lines, _ = theory_drawn(sweep_chart(on_off, "ber"))
