@@ -84,15 +84,21 @@ class Pooler:
     """Joins the stretches of one metric and one segment, until they hold enough events for a useful interval.
 
     With correlated blocks a pool spans at least the `settling_rounds`, and its interval is that of a few batch means.
+    As many rounds at the start are in no pool: the errors of a loop that is still locking would outweigh all others.
     """
 
     def __init__(self, settling: float | None) -> None:
         self._settling = settling
+        self._settled_from: float | None = None
         self._full: list[Stretch] = []
         self._open: list[Stretch] = []
 
     def add(self, stretch: Stretch) -> list[Pool]:
         """Returns the pool that no later stretch will change, if there is a new one."""
+        if self._settled_from is None:
+            self._settled_from = stretch.from_round + (self._settling or 0)
+        if stretch.from_round < self._settled_from:
+            return []
         self._open.append(stretch)
         if not self._is_full():
             return []

@@ -121,7 +121,8 @@ def test_slow_fading_has_no_interval_until_it_has_changed():
     channel = {"fading_redraw": "never", "doppler_hz": 5, "block_period_s": 0.001}  # a period takes 25 rounds
     _, messages = fed(LIGHT | {"rounds": 110, "channel": channel}, every=1)
     assert {stretch.metrics["ser"][1:] for stretch in messages[-1].stretches} == {(None, None)}
-    assert [len(messages[n].pools["ser"]) for n in (47, 51)] == [0, 1]
+    assert [len(messages[n].pools["ser"]) for n in (97, 101)] == [0, 1]
+    assert messages[-1].pools["ser"][0][:2] == (50, 109)
     assert [messages[n].segments[-1].too_short for n in (97, 101)] == [True, False]
 
 
@@ -130,5 +131,5 @@ def test_pools_of_correlated_rounds_cover_the_true_mean():
     for round in range(64 * 150):
         state = 0.8 * state + rng.normal()
         pools += pooler.add(Stretch(round, round, Tally.mean(state + rng.normal(size=8))))
-    assert len(pools) == 149
+    assert len(pools) == 148
     assert 0.88 < np.mean([pool.low < 0 < pool.high for pool in pools]) < 0.99

@@ -89,9 +89,9 @@ def test_the_timeline_allows_for_correlated_blocks_and_draws_efficiency_from_0_t
         {"at_round": 10, "command": "set", "values": slow},
         {"at_round": 40, "command": "kill", "sensors": [0]},
     ]
-    summary = cophase.simulate(LIGHT | {"rounds": 110, "events": events}, out=tmp_path)
+    summary = cophase.simulate(LIGHT | {"rounds": 150, "events": events}, out=tmp_path)
     bins = bins_of(RunFolder(tmp_path).records(), summary)
-    assert [pool[:2] for pool in pools_of(bins, "beamforming_efficiency")] == [(0, 9), (40, 109)]
+    assert [pool[:2] for pool in pools_of(bins, "beamforming_efficiency")] == [(0, 9), (90, 149)]
     (axes,) = (axes for axes in draw_timeline(bins, summary).axes if "efficiency" in axes.get_title("left"))
     assert (axes.get_yscale(), axes.get_ylim()) == ("linear", (0, 1.05))
 

@@ -27,7 +27,7 @@ function drawTiles(segment, shown, redraw) {
     const { value, low, high } = segment.metrics[tile.value];
     const [theory, exact] = [tile.value, `${tile.value}_exact`].map((key) => own(segment.theory, key));
     const mark = segment.approximate.includes(tile.value) ? "≈" : "";
-    const predictions = [theory !== null && `theory ${mark}${figure(theory)}`, exact !== null && `exact ${figure(exact)}`];
+    const predictions = [theory !== null && theory !== exact && `theory ${mark}${figure(theory)}`, exact !== null && `exact ${figure(exact)}`];
     tile.ariaPressed = String(tile.value === shown);
     tile.title = `Rounds ${whole(segment.from_round)} to ${whole(segment.to_round)}, with the 95% interval`;
     write(tile.children[1], figure(value));
@@ -97,6 +97,7 @@ function course({ stretches: all, pools: byName, segments, events }, name) {
     .filter(([covered]) => covered.length);
   let yaxis = axis("", name === EFFICIENCY ? { range: [0, 1.03], dtick: 0.25 } : { rangemode: "tozero" });
   let seen = (level) => level;
+  let isOnFloor = () => false;
   let [counted, clean] = [pools, []];
   if (ERROR_RATE.test(name) && stretches.length) {
     // A log axis has no zero: rounds without errors lie on its floor.
@@ -109,6 +110,7 @@ function course({ stretches: all, pools: byName, segments, events }, name) {
     const top = Math.max(Math.ceil(Math.log10(Math.max(least, ...levels, ...predicted))), Math.min(bottom + 3, 0));
     const dtick = Math.ceil((top - bottom) / 6);
     yaxis = axis("", { type: "log", range: [bottom - 0.04, top + 0.04], dtick, exponentformat: "power", minexponent: 0 });
+    isOnFloor = (stretch) => !measurement(stretch);
     seen = (level) => (stretch) => Math.max(level(stretch), 10 ** bottom);
   }
   const measured = {
@@ -117,7 +119,12 @@ function course({ stretches: all, pools: byName, segments, events }, name) {
     text: stretches.map((s) => `Rounds ${s.from_round} to ${s.to_round}: ${figure(measurement(s))}`),
     hoverinfo: "text",
     mode: "markers",
-    marker: { size: stretches.length > 100 ? 4 : 5, color: faint(colours.blue, 0.5) },
+    marker: {
+      size: stretches.length > 100 ? 4 : 5,
+      color: stretches.map((stretch) => faint(isOnFloor(stretch) ? colours.quiet : colours.blue, 0.5)),
+      symbol: stretches.map((stretch) => (isOnFloor(stretch) ? "triangle-down" : "circle")),
+      line: { width: 0 },
+    },
   };
   return {
     traces: [
@@ -139,6 +146,7 @@ function course({ stretches: all, pools: byName, segments, events }, name) {
     },
     keys: [
       ["●", faint(colours.blue, 0.5), "measured"],
+      ...(stretches.some(isOnFloor) ? [["▼", faint(colours.quiet, 0.5), "none counted"]] : []),
       ...(counted.length ? [["━", colours.blue, "pooled"], ["■", faint(colours.blue, 0.3), "95% interval"]] : []),
       ...(clean.length ? [["┅", colours.blue, "no errors: upper end of the interval"]] : []),
       ...theories.map(([, , label, colour, dash]) => [dash === "dash" ? "╍" : "━", colour, label]),
