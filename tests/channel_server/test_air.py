@@ -109,7 +109,7 @@ def test_a_key_set_for_one_sensor_changes_that_link_alone(plan_of, key):
         air, carrier = Air(plan, SourceOutput(np.zeros(0))), Burst(np.ones((8, 4), np.complex64))
         return [np.append(air.pilots()[s], air.receive((s,), [carrier]).samples) for s in (0, 1)]
 
-    plan = plan_of({}, senders=(0, 1), blocks=8, data=4)
+    plan = plan_of({"oscillators": "free"} if key == "wander_ppb" else {}, senders=(0, 1), blocks=8, data=4)
     changed = replace(plan, settings=plan.settings.changed({f"channel.{key}": 3}, [1]))
     assert [np.array_equal(*pair) for pair in zip(links(plan), links(changed), strict=True)] == [True, False]
 
@@ -129,11 +129,11 @@ def test_the_compiled_sum_of_steady_links_is_the_sum_of_their_convolutions(plan_
     air, links, rng = Air(plan, SourceOutput(np.zeros(0))), Links(plan), np.random.default_rng(1)
     bursts = [Burst(complex_normal(rng, (9, 37)), complex_normal(rng, (9, 3))) for _ in range(2)]
     reception = air.receive((0, 3), bursts)
-    each = [(*links.uplink(rank, burst.samples), burst) for rank, burst in zip((0, 2), bursts, strict=True)]
+    each = [(links.uplink(rank, burst.samples), burst) for rank, burst in zip((0, 2), bursts, strict=True)]
     assert air.is_symbolwise
     signal = reception.samples - air.receive((), []).samples
-    np.testing.assert_allclose(signal, sum(arriving for arriving, *_ in each), atol=1e-6)
-    gains = [link * burst.weights[:, None] for _, link, burst in each]
+    np.testing.assert_allclose(signal, sum(arrival.samples for arrival, _ in each), atol=1e-6)
+    gains = [arrival.gain() * burst.weights[:, None] for arrival, burst in each]
     np.testing.assert_allclose(reception.truth.gain, sum(gains), atol=1e-6)
     np.testing.assert_allclose(reception.truth.phasors, [gain[0, 0, 0] for gain in gains], atol=1e-6)
     assert reception.truth.energy == pytest.approx([np.sum(np.abs(burst.samples) ** 2) for burst in bursts])

@@ -42,16 +42,19 @@ def test_so_does_a_sweeps(one_draw):
     assert_honest([point["metrics"]["ber"] for point in points])
 
 
-def test_a_single_round_says_that_it_cannot():
-    assert "too narrow" in cophase.simulate(SLOW_FADING, {"rounds": 1})["notes"][-1]
+@pytest.mark.parametrize(("rounds", "blocks", "is_short"), [(1, 5000, True), (9, 10, True), (11, 10, False)])
+def test_a_run_says_when_it_is_too_short_for_that(rounds, blocks, is_short):
+    notes = cophase.simulate(SLOW_FADING, {"rounds": rounds, "blocks_per_round": blocks})["notes"]
+    assert ("too narrow" in notes[-1]) == is_short
 
 
-def test_batches_keep_every_count_and_stay_few():
-    batches = BatchMeans()
+@pytest.mark.parametrize(("memory_rounds", "count"), [(0, 16), (800, 5), (10**6, 2)])
+def test_batches_keep_every_count_and_are_few_and_long(memory_rounds, count):
+    batches = BatchMeans(memory_rounds)
     for round in range(1000):
         batches.add({"ser": Tally.of([round % 3, 1], 5)})
     tally = batches.tallies()["ser"]
-    assert (tally.errors, tally.trials, tally.blocks) == (1999, 10_000, 16)
+    assert (tally.errors, tally.trials, tally.blocks) == (1999, 10_000, count)
 
 
 def test_batches_never_narrow_an_interval():

@@ -14,8 +14,9 @@ from cophase_channel.sources import Sources
 from cophase_core.protocol.codec import from_json, to_json
 from cophase_core.protocol.header import Header
 from cophase_fusion.center import Center
-from cophase_fusion.feed import Feed, Pooler, Stretch
+from cophase_fusion.feed import Feed
 from cophase_fusion.schemes.cophasing.receiver import CophasingReceiver
+from cophase_fusion.scoring.pooling import Pooler, Stretch
 from cophase_fusion.scoring.tally import Tally
 
 from support.processes import LIGHT

@@ -15,8 +15,8 @@ from cophase.sweeps.plots import NAMES
 from cophase.theories import approximate
 from cophase_core.arrays import Reals
 from cophase_core.config.settings import EFFICIENCY
-from cophase_fusion.feed import Pool, Pooler, Stretch, settling_rounds
 from cophase_fusion.runlog.records import Record
+from cophase_fusion.scoring.pooling import Pool, Pooler, Stretch, settling_rounds
 from cophase_fusion.scoring.tally import Tallies, pool
 
 _POINTS = 240
@@ -47,7 +47,7 @@ def bins_of(records: Iterable[Record], summary: Mapping[str, Any]) -> list[Timel
     for round, record in zip(range(summary["rounds"]), records, strict=False):
         if not bins or bins[-1].rounds == width or round in starts:
             bins.append(TimelineBin(round, round in starts))
-        if (settling := settling_rounds(record)) is not None:
+        if (settling := settling_rounds(record.plan)) is not None:
             bins[-1].settling = max(settling, bins[-1].settling or 0)
         bins[-1].rounds += 1
         bins[-1].sensor_rounds += len(record.active)

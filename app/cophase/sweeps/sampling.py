@@ -11,6 +11,7 @@ from cophase_core.config.link_budget import typical_channel
 from cophase_core.config.scenario import Scenario
 from cophase_core.config.settings import Settings
 from cophase_core.config.sweep import Sweep
+from cophase_core.schemes.memory import BATCHES_A_MEMORY, blocks_to_lock, memory_blocks
 from cophase_core.schemes.sync import synchronised
 
 _SHORT_RUNS = (16, 256)
@@ -21,7 +22,7 @@ Short runs meet the most draws, and long ones waste less on starting. A run that
 """
 _LONGEST_DRIFTING_RUN = 64
 _BATCHES = (32, 8, 2**14)
-"""For one run of correlated blocks: the blocks of its first batches, the batches after which that doubles, the most."""
+"""For one run of correlated blocks: the fewest blocks in a batch, the batches after which that doubles, the most."""
 _LONGEST_LOCK_BLOCKS = 2**18
 
 
@@ -67,7 +68,7 @@ def sampling_of(
         if draws and not rules.one_draw and settings.frame.access != "ideal":
             return Sampling(draws, many_runs=True, table_rows=rows)
         draws = draws if settings.frame.access != "ideal" else ()
-        return _one_run(settings, draws, 0, round, rows)
+        return _one_run(settings, len(sensors), draws, 0, round, rows)
     changes = DRIFT in draws or SPREADING in draws
     settle = max(DRIFT_BLOCKS if changes else 0, _blocks_to_lock(settings, len(sensors), round))
     if settings.scheme.learns or (learns and not synchronised(settings.scheme)):
@@ -75,7 +76,7 @@ def sampling_of(
     if rules.settle_blocks is not None and (learns or changes):
         settle = rules.settle_blocks
     if rules.one_draw or not draws:
-        return _one_run(settings, draws, -(-settle // round) * round, round)
+        return _one_run(settings, len(sensors), draws, -(-settle // round) * round, round)
     first, doubling = _SETTLED_RUNS if learns else _SHORT_RUNS
     most = 2 * settle if learns else _LONGEST_DRIFTING_RUN if changes else round
     if settings.frame.feedback:  # a round that is cut short would get its feedback sooner
@@ -83,19 +84,20 @@ def sampling_of(
     return Sampling(draws, True, settle, first, max(first, most), doubling)
 
 
-def _one_run(settings: Settings, draws: tuple[str, ...], settle: int, round: int, rows: int | None = None) -> Sampling:
+def _one_run(
+    settings: Settings, senders: int, draws: tuple[str, ...], settle: int, round: int, rows: int | None = None
+) -> Sampling:
     if not has_correlated_blocks(settings):
         return Sampling(draws, False, settle, round, round, table_rows=rows)
-    first, doubling, most = _BATCHES
-    return Sampling(draws, False, settle, -(-first // round) * round, -(-most // round) * round, doubling, rows, round)
+    fewest, doubling, most = _BATCHES
+    shortest = memory_blocks(settings, senders) / BATCHES_A_MEMORY
+    first, most = (math.ceil(blocks / round) * round for blocks in (min(max(fewest, shortest), most), most))
+    return Sampling(draws, False, settle, first, most, doubling, rows, round)
 
 
 def _blocks_to_lock(settings: Settings, senders: int, round: int) -> int:
-    if not (scheme := synchronised(settings.scheme)):
-        return 0
-    heard = max(1 - settings.channel.feedback_loss, 0.01)
-    reports = scheme.reports_to_lock(senders) * scheme.sounding_cycle(senders) / heard
-    return math.ceil(min(reports, _LONGEST_LOCK_BLOCKS)) + 4 * round * settings.channel.feedback_delay_rounds
+    blocks = math.ceil(min(blocks_to_lock(settings, senders), _LONGEST_LOCK_BLOCKS))
+    return blocks + 4 * round * settings.channel.feedback_delay_rounds if blocks else 0
 
 
 def sampling_notes(samplings: Sequence[Sampling], seeds_vary: bool) -> Iterator[str]:

@@ -7,14 +7,16 @@ from typing import Any
 import numpy as np
 
 from cophase_core.arrays import Reals
-from cophase_core.config.draws import drawn_once, has_correlated_blocks, own_draw_only
+from cophase_core.config.draws import drawn_once, own_draw_only
 from cophase_core.config.scenario import Expectation
 from cophase_core.config.scheme import Scheme
 from cophase_core.config.settings import Settings
 from cophase_core.rounds import Event
+from cophase_core.text import ranges
 from cophase_fusion.runlog.records import NO_DECISIONS, Record, faults_data
 from cophase_fusion.scoring.batch_means import BatchMeans, cautious_report
 from cophase_fusion.scoring.energy import energy_report
+from cophase_fusion.scoring.pooling import settling_rounds
 from cophase_fusion.scoring.tally import Tallies, pool
 
 FORMAT = 1
@@ -35,7 +37,8 @@ class Segment:
 
     @classmethod
     def starting_with(cls, record: Record) -> "Segment":
-        batches = BatchMeans() if has_correlated_blocks(record.plan.settings) else None
+        memory = settling_rounds(record.plan)
+        batches = None if memory is None else BatchMeans(memory)
         return cls(record, record, np.zeros(len(record.active)), batches=batches)
 
     def add(self, record: Record) -> None:
@@ -142,10 +145,11 @@ def _notes(segments: Sequence[Segment]) -> list[str]:
     """What a reader of the intervals must know."""
     draws = dict.fromkeys(name for s in segments for name in drawn_once(s.first.plan.settings, s.first.active))
     notes = [f"{own_draw_only(list(draws))}; `cophase sweep` gives the settled mean over many runs"] if draws else []
-    if any(s.batches and s.first is s.last and s.first.plan.clock.blocks > 1 for s in segments):
-        notes.append(
-            "a segment of one round cannot show how its blocks are correlated, so its intervals are too narrow"
+    if short := [s.first.plan.clock.round for s in segments if s.batches and s.batches.is_too_short]:
+        which = (
+            f"the segments from rounds {ranges(short)} are" if short[1:] else f"the segment from round {short[0]} is"
         )
+        notes.append(f"{which} shorter than the memory of the channel or the loop, so the intervals may be too narrow")
     return notes
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
+from cophase_core.schemes.memory import BATCHES_A_MEMORY
 from cophase_fusion.scoring.tally import Tallies, Tally, pool, report
 
 _MOST_BATCHES = 20
@@ -11,7 +12,8 @@ _MOST_BATCHES = 20
 class BatchMeans:
     """Pools rounds into a few long batches in a row, which are nearly independent though their blocks are not."""
 
-    def __init__(self) -> None:
+    def __init__(self, memory_rounds: float) -> None:
+        self._memory_rounds = memory_rounds
         self._batches: list[Tallies] = []
         self._rounds = 0
         self._rounds_a_batch = 1
@@ -26,10 +28,20 @@ class BatchMeans:
         pool(self._batches[-1], tallies)
         self._rounds += 1
 
+    @property
+    def is_too_short(self) -> bool:
+        """Whether even two batches would still depend on each other, or there are not two."""
+        return self._rounds < max(2 * self._memory_rounds / BATCHES_A_MEMORY, 2)
+
     def tallies(self) -> Tallies:
-        """All the counts, with each batch as one unit of evidence."""
+        """All the counts, with each batch as one unit of evidence. Batches that are too short are joined, to two."""
+        fitting = BATCHES_A_MEMORY * self._rounds / self._memory_rounds if self._memory_rounds else _MOST_BATCHES
+        count = min(max(int(fitting), 2), len(self._batches))
+        joined: list[Tallies] = [{} for _ in range(count)]
+        for place, batch in enumerate(self._batches):
+            pool(joined[place * count // len(self._batches)], batch)
         total: Tallies = {}
-        for batch in self._batches:
+        for batch in joined:
             pool(total, {name: tally.as_one_block() for name, tally in batch.items()})
         return total
 

@@ -66,6 +66,12 @@ def on_off_error_rate(data_snr_db):
     return (np.exp(-threshold) - np.expm1(-threshold / (1 + gain))) / 2
 
 
+@pytest.fixture(autouse=True)
+def no_time_limit(monkeypatch):
+    """How finely a line is drawn must not depend on the machine's speed here."""
+    monkeypatch.setattr(theory_lines, "_MOST_CPU_S", 1000)
+
+
 @pytest.fixture(scope="module")
 def on_off():
     """Three sensors, of which an event leaves two."""

@@ -15,8 +15,11 @@ SCHEMES = [
     ({"kind": "sensing", "detector": "jb", "samples": 256, "primary_snr_db": -12, "fusion": "em"}, {}),
     ({"detector": "energy", "reporting": "slots", "fusion": "optimal"}, {"data_snr_db": -3}),
     ({"detector": "bernoulli", "reporting": "over_the_air", "fusion": "window"}, {}),
-    ({"sync": "one_bit"}, {"oscillators": "ocxo", "fading_redraw": "never", "adc_bits": 6}),
-    ({"kind": "cophasing", "sync": "calibrated", "cfo_tracking": True}, {"oscillators": "tcxo", "feedback_loss": 0.3}),
+    ({"sync": "one_bit"}, {"oscillators": "ocxo", "cfo_redraw": "never", "fading_redraw": "never", "adc_bits": 6}),
+    (
+        {"kind": "cophasing", "sync": "calibrated", "cfo_tracking": True, "pilot_symbols": 8},
+        {"oscillators": "tcxo", "feedback_loss": 0.3},
+    ),
     ({"receiver": "genie"}, {"feedback_delay_rounds": 2, "timing_offset": [0.1, -0.2], "pa_backoff_db": 3}),
 ]
 
