@@ -1,19 +1,17 @@
 """Settings that are valid, but will not do what a user expects of them."""
 
-import math
 from collections.abc import Iterator
 
+from cophase.sync_cautions import never_synchronised, unlocked
 from cophase_core.config.channel import Channel
 from cophase_core.config.commands import Fault, Set
 from cophase_core.config.file_keys import is_reached
 from cophase_core.config.link_budget import typical_channel
 from cophase_core.config.scenario import Scenario
 from cophase_core.config.settings import Settings
-from cophase_core.schemes.lock import MOST_VARIANCE, residual_variance
 from cophase_core.schemes.sensing import Sensing
-from cophase_core.schemes.sync import Synchronised, synchronised
 
-_UNNOTICED_RAD = 0.1
+_FEWEST_CONVERTED = 16
 
 
 def cautions(scenario: Scenario) -> list[str]:
@@ -21,9 +19,10 @@ def cautions(scenario: Scenario) -> list[str]:
     found: list[str] = []
     for settings in scripted_settings(scenario):
         typical = typical_channel(settings, range(scenario.sensors), scenario.inputs)
-        found += [*settings.scheme.cautions(typical), *_idle_keys(typical), *_unlocked(settings, typical, scenario)]
+        found += [*settings.scheme.cautions(typical), *_idle_keys(typical), *unlocked(settings, typical, scenario)]
+        found += _short_gain_control(settings, scenario.sensors)
         found += _repeated_pilots(settings) + _unheard_faults(settings, scenario)
-    return list(dict.fromkeys(found + _never_synchronised(scenario)))
+    return list(dict.fromkeys(found + never_synchronised(list(scripted_settings(scenario)))))
 
 
 def scripted_settings(scenario: Scenario) -> Iterator[Settings]:
@@ -43,46 +42,15 @@ def _idle_keys(channel: Channel) -> Iterator[str]:
         yield "channel.wander_ppb has no effect on `aligned` oscillators; use `oscillators: free`, or `drift_ppm`"
 
 
-def _never_synchronised(scenario: Scenario) -> list[str]:
-    """A scenario that closes a loop at some time shows the collapse on purpose."""
-    stages = list(scripted_settings(scenario))
-    free = [s for s in stages if s.channel.runs_free and s.frame.samples_down and s.channel.start_phase_deg == 180]
-    if not free or any(settings.frame.feedback for settings in stages):
+def _short_gain_control(settings: Settings, sensors: int) -> list[str]:
+    frame = settings.frame
+    samples = frame.samples_up * (sensors if frame.access == "slots" else frame.antennas)
+    if settings.channel.adc_bits is None or frame.access == "ideal" or samples >= _FEWEST_CONVERTED:
         return []
-    remedy = "set scheme.sync" if isinstance(free[0].scheme, Synchronised) else "this scheme has no `sync` to mend that"
-    return [f"pilots alone cannot co-phase free oscillators, so the sensors will add up at random phases; {remedy}"]
-
-
-def _unlocked(settings: Settings, channel: Channel, scenario: Scenario) -> Iterator[str]:
-    """Why a loop will not hold the phases. `channel` is that of a typical link."""
-    if not (scheme := synchronised(settings.scheme)):
-        return
-    blocks, turn = scenario.round_blocks(settings), 2 * math.pi * channel.offset_spread * settings.frame.air_samples
-    if turn > _UNNOTICED_RAD and not scheme.cfo_tracking:
-        yield (
-            f"scheme.sync holds one phase a block, and the offsets turn it by about {turn:.2g} rad within one; "
-            "set scheme.cfo_tracking, with about 16 scheme.pilot_symbols"
-        )
-    if channel.feedback_loss == 1:
-        yield "with a channel.feedback_loss of 1 the sensors hear no feedback, so scheme.sync cannot lock"
-    elif scheme.sync == "calibrated":
-        typical = Settings(scheme=scheme, channel=channel)
-        if residual_variance(typical, scenario.sensors, blocks) > MOST_VARIANCE:
-            yield (
-                "the phases will stray by more than 40° between one report and its use, so `calibrated` will lose much "
-                "of the gain; lower blocks_per_round or channel.block_period_s, or use better oscillators, stronger "
-                "soundings, or `one_bit` on links that last"
-            )
-    elif channel.has_new_phases:
-        yield (
-            "`one_bit` learns each link's phase over hundreds of blocks, and the fading is new in every block; "
-            "set channel.fading_redraw to `never`, or use `calibrated`"
-        )
-    elif (swing := scheme.step_deg * math.sqrt(blocks * channel.feedback_delay_rounds)) > 20:
-        yield (
-            f"`one_bit` takes steps of about {swing:.0f}° before it hears their effect, so it will overshoot; "
-            "lower scheme.step_deg or blocks_per_round"
-        )
+    return [
+        f"the converter's full scale follows each block, and a block has only {samples} sample{'s' * (samples > 1)}, "
+        "so their size passes almost unrounded; results with channel.adc_bits are optimistic here"
+    ]
 
 
 def _unheard_faults(settings: Settings, scenario: Scenario) -> list[str]:

@@ -112,7 +112,7 @@ def test_phases_start_within_the_spread():
 def test_a_set_changes_how_the_phases_run_on_and_not_where_they_stand():
     changes = [
         (1, {"values": {"channel.oscillators": "free", "channel.cfo_ppm": 3, "channel.start_phase_deg": 0}}),
-        (2, {"values": {"channel.phase_noise_hz": 500}}),
+        (2, {"values": {"channel.phase_noise_hz": 500, "channel.start_phase_deg": 90}}),
         (3, {"values": {"channel.cfo_ppm": 0, "channel.phase_noise_hz": 20}}),
         (4, {"values": {"channel.phase_noise_hz": 2000}, "sensors": list(range(SENSORS))}),
     ]

@@ -34,6 +34,7 @@ def test_the_slots_follow_the_number_of_sensors_and_a_loop_has_rounds_of_one_blo
         ({"channel.drift_ppm": 1}, "channel.drift_ppm: .*wander_ppb"),
         ({"channel.cfo_redraw": "block"}, "channel.cfo_redraw: "),
         ({"channel.block_period_s": 5e-5}, "block_period_s: .* at least 5.2e-05"),
+        ({"channel.symbol_period_s": 1e-320}, "block_period_s: is over"),
         ({"channel.feedback_delay_rounds": 0}, "feedback_delay_rounds"),
         ({"scheme.kind": "multistream"}, "scheme.sync: .*one antenna"),
         ({"scheme.kind": "ofdm", "scheme.sync": "one_bit"}, "scheme.sync: .*each subcarrier"),
@@ -65,9 +66,33 @@ def test_a_change_of_scheme_keeps_the_loop_where_the_new_keys_allow_it():
         ({"blocks_per_round": 512}, "lower blocks_per_round"),
         ({"scheme.sync": "one_bit"}, "fading_redraw"),
         ({"scheme.sync": "one_bit", "channel.fading_redraw": "never", "blocks_per_round": 64}, "overshoot"),
+        ({"channel.data_snr_db": -15}, "so weak"),
+        ({"scheme.sounding_slots": 1000, "channel.block_period_s": None, "channel.wander_ppb": 0}, "sounding_slots"),
+        ({"scheme.sync": "none", "channel.start_phase_deg": 0}, "set scheme.sync"),
+        ({"scheme.sync": "one_bit", "channel.fading_redraw": "never", "channel.doppler_hz": 30}, "Doppler cycles"),
+        ({"scheme.sync": "one_bit", "channel.fading": "rician", "channel.phase_spread_deg": 170}, "fading_redraw"),
+        ({"scheme.sync": "one_bit", "channel.fading_redraw": "never", "sensors": 400}, "40° apart"),
+        ({"channel.adc_bits": 2, "scheme.data_symbols": 1}, "optimistic"),
         ({"channel.feedback_loss": 1}, "hear no feedback"),
         ({"channel.oscillators": "aligned", "channel.wander_ppb": 1}, "no effect"),
     ],
 )
 def test_a_loop_that_will_not_lock_is_warned_of(values, words):
     assert [words in warning for warning in cautions(cophase.load_scenario(LOCKING, values))] == [True] * bool(words)
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        {"channel.data_snr_db": -10},
+        {"channel.pilot_snr_db": -8, "channel.cfo_ppm": 0},
+        {"scheme.feedback_bits": 1},
+        {"scheme.sounding_slots": 1000, "channel.block_period_s": None},
+        {"scheme.sounding_slots": 2},
+        {"channel.feedback_loss": 0.1},
+        {"blocks_per_round": 512},
+    ],
+)
+def test_a_loop_has_no_closed_form_where_the_linear_model_fails(values):
+    assert 0.95 < cophase.theory(LOCKING)["beamforming_efficiency"] < 0.99
+    assert cophase.theory(LOCKING, values) == {}

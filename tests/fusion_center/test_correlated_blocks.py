@@ -63,6 +63,13 @@ def test_batches_never_narrow_an_interval():
     assert cautious_report({"ser": by_block}, [{"ser": by_batch}])["ser"]["stderr"] == by_block.stderr
 
 
+def test_batches_that_differ_widen_both_ends():
+    by_block, by_batch = Tally.of([2] * 40 + [4] * 40, 10), Tally.of([40, 40, 80, 80], 200)
+    metric = cautious_report({"ser": by_block}, [{"ser": by_batch}])["ser"]
+    assert metric["stderr"] == pytest.approx(0.1 / 3**0.5)
+    assert metric["low"] < 0.2 < by_block.interval()[0] < by_block.interval()[1] < 0.4 < metric["high"]
+
+
 def test_a_share_has_the_interval_of_a_ratio():
     parts, wholes = np.array([1.0, 3, 2, 6]), np.array([2.0, 4, 5, 9])
     tally = Tally.share(parts[:1], wholes[:1]) + Tally.share(parts[1:], wholes[1:])

@@ -7,10 +7,13 @@ import numpy as np
 import pytest
 
 import cophase
-from cophase.plugin import Burst, Cophasing, CophasingReceiver, CophasingTransmitter, register_scheme
+from cophase.plugin import Burst, Cophasing, CophasingReceiver, CophasingTransmitter, Heard, register_scheme
+from cophase_channel.rounds.feedback import FeedbackLink
 from cophase_core import registry
 from cophase_core.dsp.phase_model import PhaseModel
+from cophase_core.rounds import Clock, Plan
 from cophase_node.sync.kalman import KalmanBank
+from cophase_node.sync.layer import SyncLayer
 
 from support.loops import EFFICIENCY, LOCKING, TCXO, TRACKED, between, outcomes, settled
 
@@ -123,6 +126,42 @@ def test_sensors_that_join_or_restart_lock_in_and_disturb_no_other():
 def test_the_lock_returns_after_a_change(change):
     values = {"events": [change | {"at_round": 40}], "channel.feedback_delay_rounds": 3, "channel.data_snr_db": 5}
     assert settled(LOCKING, 440, 560, values)[EFFICIENCY] > 0.94
+
+
+def test_a_new_period_starts_the_filters_anew_at_once():
+    change = {"at_round": 50, "command": "set", "values": {"channel.block_period_s": 1.37e-3}}
+    assert settled(LOCKING, 220, 240, {"events": [change], "channel.data_snr_db": 10})[EFFICIENCY] > 0.95
+
+
+def test_the_calibration_error_is_learnt_too():
+    aligned = {"channel.oscillators": "aligned", "channel.calibration_error_deg": 90, "scheme.cfo_tracking": False}
+    assert settled(LOCKING, 0, 100, aligned | {"scheme.sync": "none", "blocks_per_round": 100})[EFFICIENCY] < 0.8
+    assert settled(LOCKING, 100, 200, aligned)[EFFICIENCY] == pytest.approx(0.99, abs=0.006)
+
+
+@pytest.mark.parametrize(("bits", "least"), [(1, 0.95), (2, 0.985)])
+def test_rounding_leaves_no_bias_on_steady_links(bits, least):
+    steady = {"oscillators": "free", "fading": "none", "fading_redraw": "never", "data_snr_db": 20}
+    scenario = LOCKING | {"blocks_per_round": 8, "channel": steady}
+    assert least < settled(scenario, 300, 600, {"scheme.feedback_bits": bits, "scheme.cfo_tracking": False})[EFFICIENCY]
+
+
+def test_an_error_in_the_frequency_does_not_move_the_phase_of_the_pilots():
+    """The layer holds the phase of the pilots' middle, whatever offset it has estimated."""
+    settings = cophase.load_scenario(LOCKING).settings
+    turning = np.exp(0.05j * (np.arange(16) - 7.5)).astype(np.complex64)[None, None]
+    heard = Heard(settings.scheme, settings.radio, Clock(1, 0, 0, 1), 0, 0, 4, turning, np.ones((1, 20)), None, False)
+    np.testing.assert_allclose(SyncLayer().prepare(heard, settings.frame).pilots, 1, atol=1e-3)
+
+
+def test_feedback_of_one_loop_never_reaches_the_other():
+    values = {"scheme.sounding_slots": 1, "channel.feedback_delay_rounds": 2}
+    settings, link, due = cophase.load_scenario(LOCKING, values).settings, FeedbackLink(), []
+    for round in range(6):
+        settings = settings.changed({"scheme.sync": "one_bit"}) if round == 3 else settings
+        due.append([each.round for each in link.deliver(Plan(Clock(1, round, round, 1), settings, (0,)))])
+        link.hear(round, np.ones((1, 1), np.float32))
+    assert due == [[], [], [0], [], [], [3]]
 
 
 def test_a_change_that_leaves_the_phases_alone_keeps_the_lock():

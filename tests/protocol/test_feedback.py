@@ -7,7 +7,7 @@ import cophase
 
 from support.bus import Impairment
 from support.bus_network import TOPICS, BusNetwork
-from support.loops import EFFICIENCY, LOCKING
+from support.loops import EFFICIENCY, LOCKING, TCXO
 from support.processes import logged
 
 EVENTS = [
@@ -58,7 +58,7 @@ def test_sensors_lock_again_under_a_restarted_server(tmp_path):
 
 
 def test_without_feedback_a_node_is_sent_only_the_keys_of_the_first_release(tmp_path):
-    network, heard = BusNetwork({"sensors": 1, "rounds": 1, "blocks_per_round": 1}, tmp_path), []
+    network, heard = BusNetwork({"sensors": 1, "rounds": 1, "blocks_per_round": 1, "channel": TCXO}, tmp_path), []
     network.bus.watchers.append(lambda topic, payload: "/down/" in topic and heard.append(msgpack.unpackb(payload)))
     network.finish()
     downlink = next(message for message in heard if message["type"] == "downlink")

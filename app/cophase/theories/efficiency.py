@@ -14,11 +14,12 @@ from cophase.theories.coverage import PLAIN_CHANNEL, Keys, always, any_value, on
 from cophase_core.arrays import Reals
 from cophase_core.config.settings import EFFICIENCY, Settings
 from cophase_core.dsp.decibels import power_ratio
-from cophase_core.schemes.lock import MOST_VARIANCE, residual_variance
+from cophase_core.schemes.lock import MOST_VARIANCE, report_noise, residual_variance
 from cophase_core.schemes.sync import Synchronised
 
 _BUDGET = frozenset({"channel.data_snr_db", "channel.pilot_snr_db", "channel.gain_db"})
 _SOURCES = frozenset(f"scheme.{name}" for name in ("primary_snr_db", "false_alarm", "p_miss", "p_false"))
+_WEAK_PILOTS_RAD2 = 0.1
 _UNNOTICED_RAD2 = 0.02
 """The closed forms of the loops leave out the phase noise within a block, so it must be less than this."""
 
@@ -85,6 +86,10 @@ def efficiency(settings: Settings, sensors: tuple[int, ...], round_blocks: int |
     elif scheme.sounding_cycle(len(sensors)) > 1:
         return {}
     gain_db = float(settings.each("channel.gain_db", sensors[:1])[0])
+    pilots, sounding = report_noise(settings.of(sensors[0]), gain_db)
+    noise = pilots + sounding + scheme.feedback_step_rad**2 / 12 if scheme.sync == "calibrated" else 0
+    if pilots > _WEAK_PILOTS_RAD2 or noise > MOST_VARIANCE:
+        return {}
     variance = residual_variance(settings.of(sensors[0]), len(sensors), round_blocks, gain_db)
     return {EFFICIENCY: _combined(settings, sensors, math.exp(-variance / 2))} if variance < MOST_VARIANCE else {}
 

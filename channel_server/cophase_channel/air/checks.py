@@ -8,6 +8,8 @@ from cophase_core.files.positions import locate
 
 MOST_DOPPLER_CYCLES = 100
 """In one block. The work grows with this number."""
+_LONGEST_PERIOD = 1e15
+"""In samples, which double precision must still tell apart."""
 
 
 def check_links(settings: Settings, inputs: Inputs, sensors: int) -> None:
@@ -17,6 +19,8 @@ def check_links(settings: Settings, inputs: Inputs, sensors: int) -> None:
     if settings.period_s < block_s * (1 - 1e-9):
         problem = f"is shorter than a block's {frame.air_samples:,} symbols of pilots, soundings and data"
         raise BadKey("channel.block_period_s", f"{problem}; use at least {block_s:.9g}, or shorter blocks")
+    if settings.period_s > _LONGEST_PERIOD * channel.symbol_period_s:
+        raise BadKey("channel.block_period_s", f"is over {_LONGEST_PERIOD:g} times channel.symbol_period_s; lower it")
     if channel.fading_lasts and (links := sensors * frame.antennas * channel.taps) > limits.LASTING_TAPS:
         problem = f"can last for {limits.LASTING_TAPS:,} taps over all sensors and antennas, and there are {links:,}"
         raise BadKey("channel.fading_redraw", f"{problem}; use fewer `taps`, or `block`")

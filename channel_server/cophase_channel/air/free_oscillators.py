@@ -130,7 +130,8 @@ def _present_course(plan: Plan) -> _Course:
     highest = max(senders, default=-1) + 1
     offsets = keyed_rng(seed, "offsets").standard_normal((highest, 1))[senders]
     starts = keyed_rng(seed, "start phase").uniform(-1, 1, (highest, 1))[senders]
-    phase: Reals = starts * settings.channel.start_phase_deg / 360
+    spreads = (epoch.rates.start_phase_deg for epoch in settings.earlier_epochs)
+    phase: Reals = starts * next((deg for deg in spreads if deg is not None), settings.channel.start_phase_deg) / 360
     origin: Reals = np.zeros((3, len(senders), 1))
     drifted_ppm = earlier_drift_ppm(plan, np.zeros(len(senders)))[:, None] if senders else np.zeros_like(phase)
     block, wandered_hz = 0, drifted_ppm * 1e-6 * settings.channel.carrier_hz

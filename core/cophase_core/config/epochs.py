@@ -28,6 +28,8 @@ class Rates(Model):
 
     period_s: float = Field(0, ge=0)
     doppler_hz: float = Field(0, ge=0)
+    start_phase_deg: float | None = None
+    """If the oscillators are free. Only that of the first such epoch counts."""
     oscillators: OscillatorRates = OscillatorRates()
     overrides: dict[SensorIndex, OscillatorRates] = Field(default_factory=dict)
     """For the sensors that have figures of their own."""

@@ -92,6 +92,7 @@ class Settings(Model):
         return Rates(
             period_s=self.period_s,
             doppler_hz=channel.doppler_hz if channel.fading_lasts else 0,
+            start_phase_deg=channel.start_phase_deg if channel.runs_free else None,
             oscillators=common,
             overrides={sensor: rates for sensor, rates in own.items() if rates != common},
         )
@@ -107,7 +108,9 @@ class Settings(Model):
 
     @cached_property
     def radio(self) -> Radio:
-        return Radio(**{key: getattr(self.channel, key) for key in Radio.model_fields})
+        """The keys added after release 0.1.0 serve feedback loops. Others are not told them, so old nodes work."""
+        keys = (key for key, field in Radio.model_fields.items() if self.frame.feedback or ADDED not in field.metadata)
+        return Radio(**{key: getattr(self.channel, key) for key in keys})
 
     @cached_property
     def data(self) -> dict[str, Any]:

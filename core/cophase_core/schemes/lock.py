@@ -12,10 +12,22 @@ from cophase_core.randomness import keyed_rng
 from cophase_core.schemes.sync import synchronised
 
 MOST_VARIANCE = 0.5
-"""In rad². Above this a loop slips whole turns, and does worse than these linear models say."""
+"""In rad². With more than this in its estimate or in one report, a loop does worse than these linear models say."""
 _REPORTS = 3000
 """The second half of these gives the settled mean."""
 _PLACES = 32
+
+
+def report_noise(settings: Settings, gain_db: float = 0) -> tuple[float, float]:
+    """The variances in rad² that noise gives the phase of a block's pilots and of a sounding, on a mean link."""
+    pilot_snr, sounding_snr = _snrs(settings, gain_db)
+    return 1 / (2 * pilot_snr), 1 / (2 * sounding_snr)
+
+
+def _snrs(settings: Settings, gain_db: float) -> tuple[float, float]:
+    channel, frame = settings.channel, settings.frame
+    pilot_snr = frame.samples_down * power_ratio(channel.pilot_snr_db + gain_db)
+    return pilot_snr, frame.sounding_symbols * power_ratio(channel.data_snr_db + gain_db)
 
 
 def residual_variance(settings: Settings, senders: int, round_blocks: int, gain_db: float = 0) -> float:
@@ -23,10 +35,9 @@ def residual_variance(settings: Settings, senders: int, round_blocks: int, gain_
 
     It takes all sensors to be like the one that these settings are for. For `one_bit` it leaves Doppler out.
     """
-    scheme, channel, frame = synchronised(settings.scheme), settings.channel, settings.frame
+    scheme, channel = synchronised(settings.scheme), settings.channel
     assert scheme
-    pilot_snr = frame.samples_down * power_ratio(channel.pilot_snr_db + gain_db)
-    sounding_snr = frame.sounding_symbols * power_ratio(channel.data_snr_db + gain_db)
+    pilot_snr, sounding_snr = _snrs(settings, gain_db)
     if channel.feedback_loss == 1 or (scheme.sync == "one_bit" and channel.has_new_phases):
         return math.inf
     if scheme.sync == "one_bit":

@@ -47,6 +47,12 @@ class FrequencyTracking(Scheme):
     def _pilots(self) -> int:
         return len(self.frame().pilots)
 
+    @property
+    def _lengths(self) -> list[str]:
+        """The keys that set how long after its pilots a block ends."""
+        soundings = ["sounding_slots"] if self.frame_with_sync().sounding_slots > 1 else []
+        return [key for key in ("data_symbols", *soundings) if hasattr(self, key)]
+
     def _why_no_pilots(self) -> str:
         """With the remedy."""
         return "the sensors hear no pilots; give the frame some"
@@ -80,7 +86,7 @@ class FrequencyTracking(Scheme):
         return [
             f"{self._pilots} pilots at {channel.pilot_snr_db:g} dB are too few for scheme.cfo_tracking: it "
             f"needs about {float(f'{blocks:.2g}'):,.12g} blocks to settle; {remedy}raise channel.pilot_snr_db"
-            + (" or lower scheme.data_symbols" if hasattr(self, "data_symbols") else "")
+            + "".join(f" or lower scheme.{key}" for key in self._lengths)
         ]
 
     def _blocks_to_settle(self, pilots: int, snr: float) -> float:
@@ -89,6 +95,6 @@ class FrequencyTracking(Scheme):
         One burst of pilots gives the offset with a variance of 6/(snr·P·(P²−1)), the Cramér-Rao
         bound, and more where the burst is too weak to reveal its own phase.
         """
-        frame = self.frame()
+        frame = self.frame_with_sync()
         variance = 6 / (snr * pilots * (pilots**2 - 1)) * (1 + 1 / (snr * pilots)) / frame.antennas
-        return variance * ((1.5 * frame.antennas * pilots + frame.samples_up) / _SETTLED_RAD) ** 2
+        return variance * ((1.5 * frame.antennas * pilots + frame.air_samples - frame.samples_down) / _SETTLED_RAD) ** 2

@@ -10,7 +10,7 @@ from cophase_core.arrays import Labels, Reals, Samples
 from cophase_core.config.scheme import Frame
 from cophase_core.dsp.decibels import power_ratio
 from cophase_core.dsp.phase_model import PhaseModel, report_variance
-from cophase_core.dsp.phasors import phasor_from_radians
+from cophase_core.dsp.phasors import phasor_from_radians, unit_phasor
 from cophase_core.randomness import keyed_rng
 from cophase_core.schemes.sync import Synchronised
 from cophase_node.sync.kalman import KalmanBank
@@ -51,7 +51,8 @@ class _Soundings(NamedTuple):
 
     blocks: Labels
     slots: Labels
-    pilot_phases: Reals
+    own_phases: Reals
+    """What the sensor takes off a report: its pilots' phase, and the phase that it sounded with."""
     link_powers: Reals
 
 
@@ -74,7 +75,7 @@ class Calibrated(Loop[_Soundings]):
         for feedback in heard.feedback:
             if sent := self._kept.pop(feedback.round, None):
                 for row in np.flatnonzero(feedback.heard & (sent.slots >= 0)).tolist():
-                    phase = float(feedback.values[row, sent.slots[row]]) - float(sent.pilot_phases[row])
+                    phase = float(feedback.values[row, sent.slots[row]]) - float(sent.own_phases[row])
                     power = float(sent.link_powers[row])
                     variance = report_variance(pilot_snr * power, sounding_snr * power, scheme.feedback_step_rad)
                     self._bank.update(int(sent.blocks[row]), phase, variance, model)
@@ -82,9 +83,13 @@ class Calibrated(Loop[_Soundings]):
         blocks = np.arange(clock.first_block, clock.first_block + clock.blocks)
         slots, sums = sounding_slots(heard), heard.pilots[:, 0].sum(axis=-1, dtype=complex)
         powers = np.abs(sums) ** 2 / (frame.samples_down * pilot_snr) + _WEAKEST_LINK
-        self._keep(clock.round, _Soundings(blocks, slots, np.angle(sums), powers))
+        # On a steady link rounding would always err the same way. A known random turn makes it noise (dither).
+        dither = np.zeros(clock.blocks)
+        if scheme.feedback_bits:
+            dither = clock.rng("dither", heard.sensor).uniform(0, scheme.feedback_step_rad, clock.blocks)
+        self._keep(clock.round, _Soundings(blocks, slots, np.angle(sums) + dither, powers))
         turns = phasor_from_radians(self._bank.predict(blocks))
-        return Correction(heard.pilots * turns[:, None, None], np.ones(clock.blocks, np.complex64), slots)
+        return Correction(heard.pilots * turns[:, None, None], unit_phasor(dither), slots)
 
 
 def sounding_slots(heard: Heard[Synchronised]) -> Labels:

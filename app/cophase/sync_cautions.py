@@ -1,0 +1,88 @@
+"""Why free oscillators will not add up in phase, or a feedback loop will not lock."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+from cophase_core.config.channel import OSCILLATOR_KEYS, Channel
+from cophase_core.config.scenario import Scenario
+from cophase_core.config.settings import Settings
+from cophase_core.schemes.lock import MOST_VARIANCE, report_noise, residual_variance
+from cophase_core.schemes.memory import blocks_to_lock
+from cophase_core.schemes.sync import Synchronised, synchronised
+
+_UNNOTICED_RAD = 0.1
+_NOISY_REPORT_RAD2 = 1.5
+_MOST_DOPPLER_CYCLES = 2
+"""In the time that `one_bit` needs to lock. With one such cycle it keeps about 90%."""
+
+
+def never_synchronised(stages: Sequence[Settings]) -> list[str]:
+    """A scenario that closes a loop at some time shows the collapse on purpose."""
+    free = [s for s in stages if s.channel.runs_free and s.frame.samples_down and _phases_scatter(s.channel)]
+    if not free or any(settings.frame.feedback for settings in stages):
+        return []
+    remedy = "set scheme.sync" if isinstance(free[0].scheme, Synchronised) else "this scheme has no `sync` to mend that"
+    return [
+        f"pilots alone cannot co-phase free oscillators, so the sensors will soon add up at random phases; {remedy}"
+    ]
+
+
+def _phases_scatter(channel: Channel) -> bool:
+    return channel.start_phase_deg > 45 or any(getattr(channel, key) for key in OSCILLATOR_KEYS)
+
+
+def unlocked(settings: Settings, channel: Channel, scenario: Scenario) -> Iterator[str]:
+    """Why a loop will not hold the phases. `channel` is that of a typical link."""
+    if not (scheme := synchronised(settings.scheme)):
+        return
+    blocks, turn = scenario.round_blocks(settings), 2 * math.pi * channel.offset_spread * settings.frame.air_samples
+    if turn > _UNNOTICED_RAD and not scheme.cfo_tracking:
+        yield (
+            f"scheme.sync holds one phase a block, and the offsets turn it by about {turn:.2g} rad within one; "
+            "set scheme.cfo_tracking, with about 16 scheme.pilot_symbols"
+        )
+    if channel.feedback_loss == 1:
+        yield "with a channel.feedback_loss of 1 the sensors hear no feedback, so scheme.sync cannot lock"
+    elif scheme.sync == "calibrated":
+        yield from _unlocked_calibrated(Settings(scheme=scheme, channel=channel), scenario.sensors, blocks)
+    elif not channel.fading_lasts and not _is_nearly_fixed(channel):
+        yield (
+            "`one_bit` learns each link's phase over hundreds of blocks, and the fading is new in every block; "
+            "set channel.fading_redraw to `never`, or use `calibrated`"
+        )
+    elif channel.fading_lasts and (cycles := _doppler_cycles(settings, scenario.sensors)) > _MOST_DOPPLER_CYCLES:
+        yield (
+            f"the links pass through about {cycles:.2g} Doppler cycles in the time that `one_bit` needs to lock; "
+            "use `calibrated`, or a shorter channel.block_period_s"
+        )
+    elif (swing := scheme.step_deg * math.sqrt(blocks * channel.feedback_delay_rounds)) > 20:
+        yield (
+            f"`one_bit` takes steps of about {swing:.0f}° before it hears their effect, so it will overshoot; "
+            "lower scheme.step_deg or blocks_per_round"
+        )
+    elif residual_variance(Settings(scheme=scheme, channel=channel), scenario.sensors, blocks) > MOST_VARIANCE:
+        yield "`one_bit` will leave the phases over 40° apart; lower scheme.step_deg, or raise scheme.sounding_symbols"
+
+
+def _unlocked_calibrated(typical: Settings, sensors: int, blocks: int) -> Iterator[str]:
+    if sum(report_noise(typical)) > _NOISY_REPORT_RAD2:
+        yield (
+            "the soundings or the pilots are so weak that a report says little of the phase, so `calibrated` may "
+            "never lock; raise scheme.sounding_symbols, scheme.pilot_symbols or the SNRs"
+        )
+    elif residual_variance(typical, sensors, blocks) > MOST_VARIANCE:
+        yield (
+            "the phases will stray by more than 40° between one report and its use, so `calibrated` will lose much "
+            "of the gain; lower blocks_per_round or channel.block_period_s, or use better oscillators, stronger "
+            "soundings, or `one_bit` on links that last"
+        )
+
+
+def _is_nearly_fixed(channel: Channel) -> bool:
+    """Whether links that are drawn anew in each block still have about the same phase in all."""
+    is_direct = channel.fading == "none" or (channel.fading == "rician" and channel.rician_k >= 10)
+    return is_direct and channel.phase_spread_deg <= 20
+
+
+def _doppler_cycles(settings: Settings, sensors: int) -> float:
+    return settings.channel.doppler_hz * settings.period_s * blocks_to_lock(settings, sensors)
