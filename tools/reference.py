@@ -8,7 +8,8 @@ from cophase_core import limits, registry
 from cophase_core.config.channel import Channel
 from cophase_core.config.scenario import Expectation, Scenario
 from cophase_core.config.sweep import Sweep
-from cophase_core.schemes.sensing import Readings, StepChange
+from cophase_core.schemes.readings import Readings
+from cophase_core.schemes.sensing import StepChange
 from cophase_core.schemes.sync import Synchronised
 from cophase_core.schemes.tracking import FrequencyTracking
 
@@ -24,7 +25,13 @@ LIMITS = {
     "Values in it, with YAML aliases expanded": f"{limits.SCENARIO_VALUES:,}",
     "Its nesting": f"{limits.NESTING} levels",
     "A payload": f"{limits.PAYLOAD_BYTES // MIB} MiB",
-    "A table of readings, or a recording": f"{limits.INPUT_BYTES // MIB} MiB",
+    "A table of readings, or a recording, packed and unpacked": f"{limits.INPUT_BYTES // MIB} MiB",
+    "Lines of a table": f"{limits.TABLE_LINES:,}",
+    "Its columns": f"{limits.TABLE_COLUMNS:,}",
+    "Its cells, and its blocks times its sensors": f"{limits.TABLE_CELLS:,}",
+    "Characters in one of its lines": f"{limits.TABLE_LINE_CHARACTERS:,}",
+    "The text of all its cells": f"{limits.TABLE_TEXT_BYTES // MIB} MiB",
+    "Different sensors in a long table, or times that are only text": f"{limits.TABLE_LABELS:,}",
     "A message": f"{limits.MESSAGE_BYTES // MIB} MiB",
     "A command": f"{limits.COMMAND_BYTES // 1024} KiB",
     "Commands that wait for their round": f"{limits.PENDING_COMMANDS:,}",

@@ -1,28 +1,55 @@
 """Settings that are valid, but will not do what a user expects of them."""
 
+import logging
 from collections.abc import Iterator
+from itertools import chain
 
 from cophase.sync_cautions import never_synchronised, unlocked
+from cophase_channel.sources import Sources
 from cophase_core.config.channel import Channel
 from cophase_core.config.commands import Fault, Set
 from cophase_core.config.file_keys import is_reached
 from cophase_core.config.link_budget import typical_channel
 from cophase_core.config.scenario import Scenario
 from cophase_core.config.settings import Settings
+from cophase_core.files.report import FileReport
 from cophase_core.schemes.sensing import Sensing
+from cophase_core.text import printable
+
+_MOST_EVENTS = 5
 
 _FEWEST_CONVERTED = 16
 
 
 def cautions(scenario: Scenario) -> list[str]:
     """The warnings for a scenario as it starts, and as its events change it."""
-    found: list[str] = []
+    found = file_warnings(scenario) + _unreached_events(scenario)
     for settings in scripted_settings(scenario):
         typical = typical_channel(settings, range(scenario.sensors), scenario.inputs)
         found += [*settings.scheme.cautions(typical), *_idle_keys(typical), *unlocked(settings, typical, scenario)]
         found += _short_gain_control(settings, scenario.sensors)
         found += _repeated_pilots(settings) + _unheard_faults(settings, scenario)
     return list(dict.fromkeys(found + never_synchronised(list(scripted_settings(scenario)))))
+
+
+def file_warnings(scenario: Scenario) -> list[str]:
+    return [*scenario.inputs.warnings, *(text for report in scenario_reports(scenario) for text in report.warnings)]
+
+
+def log_file_reports(scenario: Scenario) -> None:
+    """For the Python API, which prints nothing itself. Python shows a logger's warnings unless told otherwise."""
+    log = logging.getLogger("cophase.files")
+    for report in scenario_reports(scenario):
+        log.info("read %s", printable(report.summary))
+    for text in file_warnings(scenario):
+        log.warning("%s", printable(text))
+
+
+def scenario_reports(scenario: Scenario) -> list[FileReport]:
+    """How the files were read that the scenario uses, at its start or after an event."""
+    sources = Sources(scenario.inputs)
+    found = (sources.reports(settings, scenario.sensors) for settings in scripted_settings(scenario))
+    return list(dict.fromkeys(chain.from_iterable(found)))
 
 
 def scripted_settings(scenario: Scenario) -> Iterator[Settings]:
@@ -51,6 +78,26 @@ def _short_gain_control(settings: Settings, sensors: int) -> list[str]:
         f"the converter's full scale follows each block, and a block has only {samples} sample{'s' * (samples > 1)}, "
         "so their size passes almost unrounded; results with channel.adc_bits are optimistic here"
     ]
+
+
+def _unreached_events(scenario: Scenario) -> list[str]:
+    """A run ends after `rounds`, or with its table of readings."""
+    rounds, remedy, sources = scenario.rounds, "raise `rounds`", Sources(scenario.inputs)
+    scripted = list(scripted_settings(scenario)) if scenario.events else []
+    lengths = [sources.of(settings).length(settings) for settings in scripted]
+    if lengths and lengths[0] is not None:
+        sizes = [settings.blocks_per_round(scenario.sensors, scenario.blocks_per_round) for settings in scripted]
+        filled = -(-lengths[0] // sizes[0])
+        is_changed = any(isinstance(event, Set) and 0 < (event.at_round or 0) <= filled for event in scenario.events)
+        is_certain = not is_changed or len(set(zip(lengths, sizes, strict=True))) == 1
+        if is_certain and is_reached(filled, rounds):
+            rounds, remedy = filled, "lower `blocks_per_round`, as the run ends with its table"
+    return [
+        f"events.{index}: `{event.command}` at round {event.at_round} lies past the last round, {(rounds or 0) - 1}, "
+        f"and never happens; lower `at_round`, or {remedy}"
+        for index, event in enumerate(scenario.events)
+        if not is_reached(event.at_round, rounds)
+    ][:_MOST_EVENTS]
 
 
 def _unheard_faults(settings: Settings, scenario: Scenario) -> list[str]:

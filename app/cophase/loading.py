@@ -1,13 +1,15 @@
 """From a file, a bundled name or a mapping to a scenario that is known to run."""
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from pydantic import ValidationError
 
-from cophase.yaml_files import Document, parse_yaml, read_yaml
+from cophase.key_hints import dotted_hint
+from cophase.overrides import BUNDLED, from_working_folder
+from cophase.yaml_files import Document, read_yaml
 from cophase_channel.rounds.scheduler import RoundScheduler
 from cophase_channel.sources import Sources
 from cophase_core.config.commands import Command, Set
@@ -16,27 +18,14 @@ from cophase_core.config.scenario import Scenario
 from cophase_core.config.settings import assign, flatten
 from cophase_core.errors import BadInput, BadKey, short_repr, suggest
 from cophase_core.files.inputs import Inputs
-from cophase_core.model import Location, dotted, problems
+from cophase_core.model import UNKNOWN_KEY, Location, dotted, problems
 from cophase_core.protocol.packets import Payload
-
-BUNDLED = Path(__file__).parent / "scenarios"
 
 ScenarioLike = Scenario | Mapping[str, Any] | str | os.PathLike[str]
 
 
 def bundled() -> dict[str, Path]:
     return {path.stem: path for path in sorted(BUNDLED.glob("*.yaml"))}
-
-
-def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:
-    """`a.b=value` texts as a mapping; values are read as YAML."""
-    values = {}
-    for assignment in assignments:
-        key, equals, text = assignment.partition("=")
-        if not equals or not key.strip():
-            raise BadInput(f"{short_repr(assignment)} is not KEY=VALUE; write for example channel.data_snr_db=5")
-        values[key.strip()] = parse_yaml(text, key).data
-    return values
 
 
 def open_scenario(source: ScenarioLike) -> tuple[Document, Inputs]:
@@ -66,7 +55,8 @@ def load_scenario(source: ScenarioLike, values: Mapping[str, Any] | None = None)
     """
     if isinstance(source, Scenario) and not values:
         return source
-    return check_scenario(*open_scenario(source), flatten(values or {}))
+    document, inputs = open_scenario(source)
+    return check_scenario(document, inputs, from_working_folder(flatten(values or {}), inputs))
 
 
 def check_scenario(document: Document, inputs: Inputs, values: Mapping[str, Any]) -> Scenario:
@@ -74,6 +64,11 @@ def check_scenario(document: Document, inputs: Inputs, values: Mapping[str, Any]
 
     def located(place: Location, problem: str) -> str:
         key = dotted(place)
+        if problem.startswith(UNKNOWN_KEY) and place[0] not in ("events", "expect"):
+            typed = next((given for given in (*values, *document.added) if f"{given}.".startswith(f"{key}.")), None)
+            key, place = (typed, tuple(typed.split("."))) if typed else (key, place)
+            hint = dotted_hint(key, data, "." in (typed or ""))
+            problem = f"{UNKNOWN_KEY}; {hint}" if hint else problem
         overridden = any(key == given or key.startswith(f"{given}.") for given in values)
         return ": ".join(filter(None, ["--set" if overridden else document.where(place), key, problem]))
 

@@ -11,17 +11,21 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
+from cophase.cautions import log_file_reports
 from cophase.engine import Engine
 from cophase.loading import ScenarioLike, load_payload, load_scenario
 from cophase.theories import predict
 from cophase_channel.rounds.scheduler import RoundScheduler
 from cophase_channel.sources import Sources
-from cophase_core.corrections import Correction
+from cophase_core.config.settings import Settings
+from cophase_core.corrections import FILE_CORRECTIONS, Correction, file_corrections_since
 from cophase_core.errors import BadInput, RunFailed
 from cophase_core.files.inputs import Inputs
+from cophase_core.files.report import FileReport
 from cophase_core.protocol.header import Header, input_paths
 from cophase_core.protocol.numerics import local_numerics
 from cophase_core.protocol.packets import Manifest, Payload
+from cophase_core.rounds import Plan
 from cophase_fusion.center import Center
 from cophase_fusion.runlog.folder import RunFolder, RunWriter
 from cophase_fusion.runlog.outdated import correction_report, missed_corrections
@@ -46,7 +50,9 @@ def simulate(
     `values` changes dotted keys. With `out`, the run is logged to that folder, and with `record_mb`
     so are that many megabytes of received samples. Ctrl-C ends the run after the round under way.
     """
-    return simulate_watched(load_scenario(scenario, values), out=out, payload=payload, record_mb=record_mb)
+    loaded = load_scenario(scenario, values)
+    log_file_reports(loaded)
+    return simulate_watched(loaded, out=out, payload=payload, record_mb=record_mb)
 
 
 def simulate_watched(
@@ -93,7 +99,9 @@ def replay(run: PathLike) -> Summary:
     return replay_watched(run)
 
 
-def replay_watched(run: PathLike, watch: Watcher | None = None) -> Summary:
+def replay_watched(
+    run: PathLike, watch: Watcher | None = None, tell: Callable[[FileReport], None] = lambda _: None
+) -> Summary:
     folder = RunFolder(Path(run))
     header = folder.header()
     for manifest in header.inputs:
@@ -109,12 +117,21 @@ def replay_watched(run: PathLike, watch: Watcher | None = None) -> Summary:
     inputs = Inputs()
     inputs.files = {manifest.name: folder.input_path(manifest.name) for manifest in header.inputs}
     payload = Payload.read(folder.input_path(header.payload_copy)) if header.payload_copy else None
-    engine = Engine(Sources(inputs, payload))
+    sources = Sources(inputs, payload)
+    engine = Engine(sources)
     center = Center(header, predict)
     center.observers.append(engine.hear)
     differs_from: int | None = None
+    settings: Settings | None = None
+    reports: dict[FileReport, int] = {}
     with threadpool_limits(1):
         for logged in folder.records():
+            if logged.plan.settings is not settings:
+                settings = logged.plan.settings
+                for report in _reports(header, sources, logged.plan):
+                    if report not in reports:
+                        reports[report] = logged.plan.clock.round
+                        tell(report)
             record = center.take(replace(engine.play(logged.plan, logged.active), events=logged.events))
             if differs_from is None and not _repeats(record, logged):
                 differs_from = logged.plan.clock.round
@@ -122,10 +139,26 @@ def replay_watched(run: PathLike, watch: Watcher | None = None) -> Summary:
                 watch(center, record)
         summary, stored = center.close(finished=True), folder.summary()
     missed = missed_corrections(header, (segment.first.plan for segment in center.summarizer.segments))
+    for report, round in reports.items():
+        for correction in file_corrections_since(header.revision, [report]):
+            missed.setdefault(correction, round)
     failures = [] if differs_from is None else [_difference(header, differs_from, missed)]
     if not failures and stored and stored.get("digest") != summary["digest"]:
         failures.append("the replay matches rounds.jsonl, but summary.json has another digest")
     return summary | {"ok": not failures, "failures": failures, "corrections": correction_report(missed)}
+
+
+def _reports(header: Header, sources: Sources, plan: Plan) -> list[FileReport]:
+    """How the files of a logged round are read today. One that an earlier cophase misread may now be refused."""
+    try:
+        return sources.reports(plan.settings, header.parsed.sensors)
+    except BadInput as error:
+        later = [c for c in FILE_CORRECTIONS if c.revision > header.revision and c.applies(plan.settings, plan.faults)]
+        raise BadInput("; ".join([str(error), *map(_made_before, later)])) from None
+
+
+def _made_before(correction: Correction) -> str:
+    return f"the run was made before the correction '{correction.name}': {correction.text}"
 
 
 def _repeats(record: Record, logged: Record) -> bool:
@@ -135,11 +168,7 @@ def _repeats(record: Record, logged: Record) -> bool:
 
 def _difference(header: Header, round: int, missed: Mapping[Correction, int]) -> str:
     """That a replay differs from a round on, and what is known to have changed since the run."""
-    causes = [
-        f"the run was made before the correction '{correction.name}': {correction.text}"
-        for correction, first in missed.items()
-        if first <= round
-    ]
+    causes = [_made_before(correction) for correction, first in missed.items() if first <= round]
     if header.numerics and (changes := header.numerics.differences(local_numerics())):
         causes.append(f"{', '.join(changes)}, so the rounding may differ")
     elif not causes and not header.numerics:

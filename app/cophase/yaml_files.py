@@ -1,5 +1,6 @@
 """Reading YAML that people wrote: bounded in size, strict about duplicates, and with line numbers."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -29,6 +30,11 @@ class Document:
     data: Any = None
     lines: dict[Location, int] = field(default_factory=dict)
 
+    @property
+    def added(self) -> Collection[str]:
+        """The dotted keys that came from elsewhere than the file."""
+        return ()
+
     def where(self, place: Location) -> str:
         """`file:line` of a key, or of its nearest parent that the file has."""
         for depth in range(len(place), 0, -1):
@@ -54,6 +60,8 @@ def parse_yaml(text: str, name: str) -> Document:
             document.data = _Builder(document, yaml.constructor).build(root, ())
     except MarkedYAMLError as error:
         mark = error.problem_mark or error.context_mark
+        if "max_depth" in f"{error.problem} {error.context}":
+            raise BadInput(f"{name}:{mark.line + 1}: nested more than {limits.NESTING} deep; flatten it") from None
         hint = "; indent with spaces, not tabs" if "'\\t'" in str(error.problem) else ""
         problem = ", ".join(filter(None, [error.context, error.problem]))
         raise BadInput(f"{name}:{mark.line + 1}: not valid YAML: {problem}{hint}") from None

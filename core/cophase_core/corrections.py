@@ -1,13 +1,14 @@
 """Results that an earlier cophase got wrong, so that what it stored can be told from what today's gives."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import NamedTuple
 
 from cophase_core.config.commands import Misbehaviour
 from cophase_core.config.settings import Settings
+from cophase_core.files.report import FileReport
 from cophase_core.schemes.cophasing import Cophased
 from cophase_core.schemes.ofdm import Ofdm
-from cophase_core.schemes.sensing import Sensing
+from cophase_core.schemes.sensing import MICROPHONES, Sensing
 
 REVISION = 1
 """Of the models and the receivers. It rises with each release that corrects a result; 0.1.0 had revision 0."""
@@ -28,6 +29,12 @@ class Correction(NamedTuple):
 def corrections_since(revision: int, settings: Settings, faults: Faults) -> list[Correction]:
     """Those that a revision lacked and that can change a result with these settings and faults."""
     return [c for c in _CORRECTIONS if c.revision > revision and c.applies(settings, faults)]
+
+
+def file_corrections_since(revision: int, reports: Iterable[FileReport]) -> list[Correction]:
+    """Those that a revision lacked and that can change what is read from the files of these reports."""
+    names = {report.correction for report in reports}
+    return [c for c in FILE_CORRECTIONS if c.revision > revision and c.name in names]
 
 
 def _has_own(settings: Settings, *keys: str) -> bool:
@@ -72,6 +79,33 @@ def _optimal_links(settings: Settings, _: Faults) -> bool:
         return False
     bursts = scheme.reporting == "slots" and channel.interferer != "none" and channel.interferer_duty < 1
     return bursts or "drift" in settings.effects()
+
+
+def _has_table(settings: Settings, _: Faults) -> bool:
+    return isinstance(settings.scheme, Sensing) and settings.scheme.readings is not None
+
+
+def _has_recording(settings: Settings, _: Faults) -> bool:
+    return isinstance(settings.scheme, Sensing) and settings.scheme.primary not in MICROPHONES
+
+
+def _has_positions(settings: Settings, _: Faults) -> bool:
+    return isinstance(settings.channel.positions, str)
+
+
+FILE_CORRECTIONS = (
+    Correction(
+        1, "tables", "readings are now sorted by time, and headers and summary rows are told from data", _has_table
+    ),
+    Correction(
+        1,
+        "recordings",
+        "unsigned samples are now centred, and only the chosen recording's samples read",
+        _has_recording,
+    ),
+    Correction(1, "positions", "tables of positions now count with their units and heights", _has_positions),
+)
+"""Whether one of these changes a result depends on the file as well, so its `FileReport` says."""
 
 
 def _drift(settings: Settings, _: Faults) -> bool:

@@ -11,7 +11,16 @@ SCENARIO_VALUES = 100_000
 NESTING = 20
 PAYLOAD_BYTES = 64 * 2**20
 INPUT_BYTES = 256 * 2**20
-"""A table of readings or a recording."""
+"""A table of readings or a recording, before and after it is unpacked."""
+TABLE_LINES = 20_000_000
+TABLE_COLUMNS = 20_000
+TABLE_CELLS = 2**26
+"""Lines times columns; and blocks times sensors, once a long table is laid out."""
+TABLE_LABELS = 1_000_000
+"""Different names of sensors in a long table, or different times that are only text."""
+TABLE_LINE_CHARACTERS = 2**20
+TABLE_TEXT_BYTES = 2 * INPUT_BYTES
+"""All cells as UTF-8 text, which a workbook or a Parquet file may hold in far less."""
 MESSAGE_BYTES = 64 * 2**20
 COMMAND_BYTES = 2**18
 PENDING_COMMANDS = 1000

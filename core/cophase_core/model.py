@@ -13,6 +13,7 @@ Location = tuple[str | int, ...]
 
 ADDED = "added after release 0.1.0"
 """Marks a key as `Annotated[..., ADDED]`, so that a sweep that was stored without it is still recognised."""
+UNKNOWN_KEY = "unknown key"
 
 
 def canonical(name: object) -> object:
@@ -51,7 +52,7 @@ class Model(BaseModel):
         checked = {}
         for key, value in data.items():
             if key not in fields:
-                raise BadKey(str(key), f"unknown key; {suggest(key, fields)}")
+                raise BadKey(str(key), f"{UNKNOWN_KEY}; {suggest(key, fields)}")
             annotation = fields[key].annotation
             if isinstance(value, bool) and bool not in (annotation, *get_args(annotation)):
                 raise BadKey(key, f"is not a switch, so it cannot be {str(value).lower()}")

@@ -9,8 +9,10 @@ from typing import Any
 
 import click
 
+from cophase.cli.reading_progress import ReadingProgress
 from cophase.tuning import tune_process
 from cophase_core.errors import BadInput, RunFailed
+from cophase_core.files.report import progress_watcher
 from cophase_core.text import printable
 
 _COMMANDS = {
@@ -65,6 +67,7 @@ def main() -> None:
     Exit status: 0 done, 1 the run failed or missed an expectation, 2 bad input.
     """
     tune_process()
+    progress_watcher.set(ReadingProgress())
     atexit.register(gc.freeze)  # spares the exit its last collections
     for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(name, "1")

@@ -72,7 +72,8 @@ def ctl(
 
 
 def _command(name: str, words: list[str]) -> dict[str, Any]:
-    from cophase.loading import parse_assignments
+    from cophase.overrides import parse_assignments
+    from cophase_core.model import canonical
     from cophase_core.protocol.codec import Malformed, from_json
 
     try:
@@ -81,18 +82,42 @@ def _command(name: str, words: list[str]) -> dict[str, Any]:
         )
     except Malformed as error:
         raise BadInput(str(error)) from None
+    name = str(canonical(data.get("command")))
     for word in words:
-        if "=" in word:
-            (data.setdefault("values", {}) if name == "set" else data).update(parse_assignments([word]))
+        key, equals, text = word.partition("=")
+        if equals and canonical(key) == "sensors":
+            listed = text.strip("[] ").replace(", ", ",")
+            if not SENSOR_LIST.fullmatch(listed):
+                raise BadInput(f"sensors: {short_repr(text)} is not a list of indices; write for example 3,5-7")
+            _add_sensors(data, listed)
+        elif equals and name == "set":
+            if not isinstance(data.setdefault("values", {}), dict):
+                raise BadInput("values: should be a mapping of keys to values")
+            data["values"] |= parse_assignments([word])
+        elif equals and canonical(key) == "id" and not text.isdecimal():
+            _add(data, "id", text)
+        elif equals:
+            ((key, value),) = parse_assignments([word]).items()
+            _add(data, str(canonical(key)), value)
         elif name == "step" and word.isdecimal():
-            data["rounds"] = int(word)
+            _add(data, "rounds", int(word[:20]))
         elif SENSOR_LIST.fullmatch(word):
-            data["sensors"] = [*data.get("sensors", []), *indices(word)]
+            _add_sensors(data, word)
         elif name == "fault":
-            data["fault"] = word
+            _add(data, "fault", word)
         else:
             raise BadInput(f"{short_repr(word)} is neither KEY=VALUE nor a list of sensors; see `cophase ctl --help`")
     return data
+
+
+def _add(data: dict[str, Any], key: str, value: object) -> None:
+    if data.setdefault(key, value) != value:
+        raise BadInput(f"{key} is given as both {short_repr(data[key])} and {short_repr(value)}; keep one")
+
+
+def _add_sensors(data: dict[str, Any], listed: str) -> None:
+    before = data.get("sensors", [])
+    data["sensors"] = [*(before if isinstance(before, list) else [before]), *indices(listed)]
 
 
 def indices(text: str) -> list[int]:

@@ -59,7 +59,8 @@ def validate(sources: tuple[str, ...], assignments: tuple[str, ...], as_json: bo
 
     --json prints each valid one on a line, with every default written out.
     """
-    from cophase.loading import load_scenario, parse_assignments
+    from cophase.loading import load_scenario
+    from cophase.overrides import parse_assignments
 
     values, problems = parse_assignments(assignments), []
     for source in sources:

@@ -1,9 +1,12 @@
 """Options that several commands share."""
 
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
+
+from cophase_core.text import printable
 
 if TYPE_CHECKING:
     from cophase_core.config.scenario import Scenario
@@ -41,7 +44,8 @@ def record_mb(record: bool, limit: float | None) -> float | None:
 
 def chosen_scenario(source: str | None, assignments: tuple[str, ...], payload: Path | None = None) -> "Scenario":
     """The scenario named; else the demo, or the default settings if `--set` or `--payload` asks for more."""
-    from cophase.loading import load_scenario, parse_assignments
+    from cophase.loading import load_scenario
+    from cophase.overrides import parse_assignments
 
     fallback: str | dict[str, object] = {} if payload else "default" if assignments else "demo"
     loaded = load_scenario(source or fallback, parse_assignments(assignments))
@@ -50,10 +54,16 @@ def chosen_scenario(source: str | None, assignments: tuple[str, ...], payload: P
 
 
 def warn_of(scenario: "Scenario") -> None:
-    from cophase.cautions import cautions
+    """Say what was read from the scenario's files, and what may not do as the user expects."""
+    from cophase.cautions import cautions, scenario_reports
 
-    for caution in cautions(scenario):
-        click.echo(f"warning: {caution}", err=True)
+    tell([report.summary for report in scenario_reports(scenario)], cautions(scenario))
+
+
+def tell(summaries: Iterable[str], warnings: Iterable[str]) -> None:
+    for prefix, lines in (("read", summaries), ("warning:", warnings)):
+        for line in lines:
+            click.echo(f"{prefix} {printable(line)}", err=True)
 
 
 def default_folder(parent: str) -> Path:

@@ -115,7 +115,9 @@ def replay(run_dir: Path, as_json: bool) -> None:
     from cophase_fusion.runlog.outdated import describe_correction
 
     with Progress(None) as progress:
-        summary = simulation.replay_watched(run_dir, progress.watch)
+        summary = simulation.replay_watched(
+            run_dir, progress.watch, lambda report: options.tell([report.summary], report.warnings)
+        )
     if summary["ok"]:
         click.echo(f"the replay matches all {summary['rounds']} logged rounds", err=True)
     for correction in summary["corrections"]:

@@ -49,7 +49,7 @@ def sweep(
     goes on where it stopped.
     """
     from cophase.cli.sweep_display import SweepProgress, print_points
-    from cophase.loading import parse_assignments
+    from cophase.overrides import parse_assignments
     from cophase.sweeps.axes import parse_axes
     from cophase.sweeps.choose_pool import open_pool
     from cophase.sweeps.running import load_grid, own_folder, run_grid
@@ -58,8 +58,7 @@ def sweep(
     with open_pool(workers, scheduler) as pool:
         grid = load_grid(source, parse_axes(vary), parse_assignments(assignments), rules)
         out = out or own_folder(source) or Path("sweeps") / f"{Path(source).stem}-{grid.fingerprint[:8]}"
-        for warning in grid.warnings:
-            click.echo(f"warning: {warning}", err=True)
+        options.tell(grid.summaries, grid.warnings)
         with SweepProgress() as progress:
             result = run_grid(grid, pool, out, progress.show, note=progress.note)
     if as_json:

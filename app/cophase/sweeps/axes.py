@@ -63,7 +63,8 @@ def _steps(text: str, start: Decimal, stop: Decimal, step: Decimal) -> list[floa
     """A range with both ends. Decimal arithmetic makes 0:1:0.1 hold 0.3, not 0.30000000000000004."""
     overshoots = 0 < abs(stop - start) < abs(step)
     swapped = _lands(start, step, stop) or (overshoots and bool(stop) and (step - start) / stop > 0)
-    if text.count(":") == 2 and step != start and swapped and not _lands(start, stop, step):
+    stands_still = start == stop and bool(stop) and (step - start) / stop >= 1  # as 2:2:10 does
+    if text.count(":") == 2 and step != start and (stands_still or (swapped and not _lands(start, stop, step))):
         raise BadInput(
             f"{short_repr(text)} looks like START:STEP:STOP; write START:STOP:STEP, here {start}:{step}:{stop}"
         )

@@ -3,7 +3,7 @@
 import hashlib
 import json
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import product
@@ -12,8 +12,9 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from cophase.cautions import cautions
+from cophase.cautions import cautions, scenario_reports
 from cophase.loading import check_scenario
+from cophase.overrides import from_working_folder
 from cophase.sweeps.axes import expand, plain
 from cophase.sweeps.plugin_code import plugin_digests
 from cophase.sweeps.power_axes import POWER_AXES, power_axes
@@ -22,6 +23,7 @@ from cophase.yaml_files import Document
 from cophase_channel.rounds.scheduler import RoundScheduler
 from cophase_channel.sources import Sources
 from cophase_core import limits
+from cophase_core.config.file_keys import FILE_KEYS
 from cophase_core.config.scenario import Scenario
 from cophase_core.config.settings import EFFICIENCY, Settings, assign, flatten
 from cophase_core.config.sweep import Sweep
@@ -83,6 +85,12 @@ class Grid:
         more = len(found) - _MOST_WARNINGS
         return found[:_MOST_WARNINGS] + ([f"other points have {more} more warnings"] if more > 0 else [])
 
+    @cached_property
+    def summaries(self) -> list[str]:
+        """What was read from the files of the first points."""
+        found = dict.fromkeys(report.summary for point in self.points for report in scenario_reports(point.scenario))
+        return list(found)[:_MOST_WARNINGS]
+
     def sampled(self, rules: Sweep) -> "Grid":
         """The same points, on the blocks that other rules choose."""
         sources = Sources(self.inputs)
@@ -120,6 +128,10 @@ class _Amended(Document):
 
     origins: dict[str, str] = field(default_factory=dict)
 
+    @property
+    def added(self) -> Collection[str]:
+        return self.origins
+
     def where(self, place: Location) -> str:
         key = dotted(place)
         given = (origin for name, origin in reversed(self.origins.items()) if f"{key}.".startswith(f"{name}."))
@@ -135,7 +147,9 @@ def make_grid(
     document: Document, inputs: Inputs, values: Mapping[str, Any], vary: Mapping[str, Any], options: Mapping[str, Any]
 ) -> Grid:
     """`values` is `--set`, `vary` is `--vary`, and `options` holds the other keys of `Sweep` that were given."""
-    values, options = flatten(plain(values)), {f"sweep.{key}": plain(value) for key, value in options.items()}
+    values = from_working_folder(flatten(plain(values)), inputs)
+    vary = {key: _from_working_folder(key, given, inputs) for key, given in vary.items()}
+    options = {f"sweep.{key}": plain(value) for key, value in options.items()}
     origins = dict.fromkeys(values, "--set") | {key: "--" + key[6:].replace("_", "-") for key in options}
     origins |= {f"sweep.vary.{key}": "--vary" for key in vary}
     base = _Amended(document.name, assign(plain(document.data), values | options), document.lines, origins)
@@ -151,6 +165,16 @@ def make_grid(
     _check_axis(base, rules, points)
     data = base.data | {"sweep": rules.model_dump(exclude_defaults=True)}
     return Grid(data, rules, points, inputs, _notes(base.data, rules)).sampled(rules)
+
+
+def _from_working_folder(key: str, given: Any, inputs: Inputs) -> Any:
+    """The values of a varied key that may name files."""
+    if not any(f"{file_key}.".startswith(f"{key}.") for file_key in FILE_KEYS):
+        return given
+    try:
+        return [from_working_folder({key: value}, inputs)[key] for value in expand(given)]
+    except BadInput as error:
+        raise BadInput(f"--vary: {key}: {error}") from None
 
 
 def describe(values: Mapping[str, Any]) -> str:

@@ -4,10 +4,11 @@ from dataclasses import replace
 
 from cophase.cautions import scripted_settings
 from cophase.sweeps.grid import Grid, Point
+from cophase_channel.sources import Sources
 from cophase_channel.sources.sensing.reporting import exact_links
 from cophase_core.config.commands import Fault
 from cophase_core.config.settings import Settings
-from cophase_core.corrections import corrections_since
+from cophase_core.corrections import corrections_since, file_corrections_since
 from cophase_core.schemes.sensing import Sensing
 
 
@@ -34,6 +35,8 @@ def corrections_of(grid: Grid, point: Point, revision: int) -> list[str]:
     for settings in scripted_settings(point.scenario):
         in_force = settings.following(before, 1) if before else settings
         names += [correction.name for correction in corrections_since(revision, in_force, faults)]
+        reports = Sources(grid.inputs).reports(settings, point.scenario.sensors)
+        names += [correction.name for correction in file_corrections_since(revision, reports)]
         if not revision and _measures_links(settings, point) and _has_several_seeds(grid):
             names.append("links measured with another seed")
         before = settings

@@ -3,6 +3,8 @@
 from cophase_core import registry
 from cophase_core.config.settings import Settings
 from cophase_core.files.inputs import Inputs
+from cophase_core.files.positions import positions_report
+from cophase_core.files.report import FileReport
 from cophase_core.protocol.packets import Payload
 from cophase_core.rounds import Plan, SourceOutput
 
@@ -19,6 +21,10 @@ class Source:
 
     def length(self, settings: Settings) -> int | None:
         """The number of blocks after which the run ends, if the source runs out."""
+        return None
+
+    def report(self, settings: Settings) -> FileReport | None:
+        """How the source's file was read, if it has one."""
         return None
 
     def draw(self, plan: Plan) -> SourceOutput:
@@ -38,3 +44,9 @@ class Sources:
         if name not in self._made:
             self._made[name] = registry.load("sources", name)(self.inputs, self.payload)
         return self._made[name]
+
+    def reports(self, settings: Settings, sensors: int) -> list[FileReport]:
+        """How each file was read that these settings use."""
+        positions = settings.channel.positions
+        placed = positions_report(positions, self.inputs, sensors) if isinstance(positions, str) else None
+        return [report for report in (placed, self.of(settings).report(settings)) if report]

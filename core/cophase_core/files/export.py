@@ -1,9 +1,16 @@
 """Our data as CSV cells and as YAML."""
 
 import io
+import re
 from typing import Any
 
 from ruamel.yaml import YAML
+from ruamel.yaml.nodes import ScalarNode
+from ruamel.yaml.representer import SafeRepresenter
+
+_PLAIN = re.compile(r"(?![-+.\d_:eE]*$|0[xob])[\w/][\w ./,;'()+=%-]*")
+"""Text that is no number in either version, and has no character on which they differ."""
+_WORDS_OF_1_1 = frozenset({"y", "n", "yes", "no", "on", "off"})
 
 
 def csv_cell(value: Any) -> Any:
@@ -16,8 +23,30 @@ def csv_cell(value: Any) -> Any:
     return value
 
 
+class _Representer(SafeRepresenter):
+    """Writes scalars that YAML 1.1, as PyYAML has it, and YAML 1.2 read alike."""
+
+    def text(self, value: str) -> ScalarNode:
+        """In YAML 1.1, `no` is false and `1:30` is 90."""
+        is_plain = _PLAIN.fullmatch(value) and value.lower() not in _WORDS_OF_1_1
+        return self.represent_scalar(
+            "tag:yaml.org,2002:str", value, None if is_plain else "'" if value.isprintable() else '"'
+        )
+
+    def number(self, value: float) -> ScalarNode:
+        """In YAML 1.1, `1e-06` is text."""
+        node: ScalarNode = self.represent_float(value)
+        node.value = node.value if "." in node.value else node.value.replace("e", ".0e")
+        return node
+
+
+_Representer.add_representer(str, _Representer.text)
+_Representer.add_representer(float, _Representer.number)
+
+
 def yaml_text(data: Any) -> str:
     yaml, text = YAML(typ="safe", pure=True), io.StringIO()
+    yaml.Representer = _Representer
     yaml.default_flow_style = None
     yaml.representer.sort_base_mapping_type_on_output = False
     yaml.representer.ignore_aliases = lambda _: True

@@ -1,6 +1,8 @@
 """The files that a scenario names. Settings and messages hold only names; paths stay in here."""
 
 import codecs
+import json
+import os
 import unicodedata
 from collections.abc import Collection, Iterable, Iterator
 from itertools import count
@@ -13,6 +15,9 @@ from cophase_core import limits
 from cophase_core.errors import BadInput, short_repr
 
 _SIGMF_PAIR = (".sigmf-meta", ".sigmf-data")
+SIGMF_ARCHIVES = (".sigmf", ".sigmf.gz", ".sigmf.xz", ".sigmf.zip")
+SIGMF_METADATA_BYTES = 64 * 2**20
+_DECODED_BYTES = 2**20
 _LONGEST_STEM, _LONGEST_SUFFIX = 48, 12
 """In characters. They leave room for a number within the 255 bytes of a file's name."""
 _MARKS = (
@@ -36,6 +41,8 @@ class Inputs:
         self.files: dict[str, Path] = {}
         self.closed = False
         """Whether `admit` is given the names of a scenario that is loaded already, instead of paths."""
+        self.warnings: list[str] = []
+        """About paths that could mean two files."""
         self._names: dict[str, str] = {}
         """The name for each path as it was written."""
         self._by_identity: dict[tuple[Path, ...], str] = {}
@@ -82,7 +89,7 @@ class Inputs:
         if written not in self._names:
             path = self.locate(written)
             for part in _parts(path):
-                check_file(part, limits.INPUT_BYTES)
+                check_file(_holder(part), limits.INPUT_BYTES)
             self._names[written] = self._by_identity.get(_identity(path)) or self._add(path)
         return self._names[written]
 
@@ -147,7 +154,7 @@ class Inputs:
 
         name = next(filter(is_free, _numbered(path.name)))
         for own, part in zip(_parts(Path(name)), parts, strict=True):
-            self.files[own.name], self._found[own.name] = part.resolve(), part.absolute()
+            self.files[own.name], self._found[own.name] = _holder(part).resolve(), part.absolute()
             self._by_identity[_identity(part)] = own.name
         return name
 
@@ -158,9 +165,15 @@ def unused_name(name: str, taken: Iterable[str]) -> str:
     return next(own for own in _numbered(name) if _folded(own) not in folded)
 
 
+def file_names(name: str) -> list[str]:
+    """The name, or those of both halves of its SigMF pair, the metadata first."""
+    return [part.name for part in _parts(Path(name))]
+
+
 def _numbered(name: str) -> Iterator[str]:
     yield name
-    stem, suffix = Path(name).stem[:_LONGEST_STEM], Path(name).suffix[:_LONGEST_SUFFIX]
+    suffix = next((suffix for suffix in SIGMF_ARCHIVES if name.endswith(suffix)), Path(name).suffix)
+    stem, suffix = name.removesuffix(suffix)[:_LONGEST_STEM], suffix[:_LONGEST_SUFFIX]
     yield from (f"{stem}-{number}{suffix}" for number in count(1))
 
 
@@ -176,6 +189,30 @@ def _identity(path: Path) -> tuple[Path, ...]:
 def _parts(path: Path) -> list[Path]:
     """The file, or both halves of its SigMF pair."""
     return [path.with_suffix(suffix) for suffix in _SIGMF_PAIR] if path.suffix in _SIGMF_PAIR else [path]
+
+
+def _holder(part: Path) -> Path:
+    """The file that holds a part. The samples of a SigMF pair may be in one that `core:dataset` names.
+
+    A run keeps its copy of that file as the pair's `.sigmf-data`, which is therefore read if the named one is absent.
+    """
+    if part.suffix != ".sigmf-data":
+        return part
+    meta = part.with_suffix(".sigmf-meta")
+    try:
+        name = json.loads(read_text(meta, SIGMF_METADATA_BYTES))["global"]["core:dataset"]
+    except (ValueError, LookupError, TypeError, RecursionError):  # the reader says what is wrong with the metadata
+        return part
+    if not name:
+        return part
+    is_beside = isinstance(name, str) and name != ".." and not any(mark in name for mark in "/\\\0")
+    if os.path.isfile(part) and (  # noqa: PTH113 - unlike Path.is_file, it never raises
+        not is_beside or name.endswith(part.suffix) or not os.path.lexists(meta.parent / name)
+    ):
+        return part
+    if not is_beside:
+        raise BadInput(f"{meta}: core:dataset is {short_repr(name)}; it must be the name of a file beside the metadata")
+    return meta.parent / str(name)
 
 
 def _admitted(written: str, info: ValidationInfo) -> str:
@@ -207,19 +244,26 @@ def read_bytes(path: Path, limit: int) -> bytes:
 
 
 def read_text(path: Path, limit: int) -> str:
-    """A text file as any editor saves it, with plain line ends.
-
-    UTF-8, UTF-16 and UTF-32 are told by their marks or zero bytes. Anything else is read as
-    Windows-1252; a wrong guess there can change a name or a comment, but never a number.
-    """
+    """A text file as any editor saves it, with plain line ends."""
     raw = read_bytes(path, limit)
-    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and b"\0" in raw[:2]:
-        encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
-    try:
-        text = raw.decode(encoding)
-    except UnicodeDecodeError:
-        text = raw.decode("cp1252", errors="replace")
+    text = raw.decode(text_encoding(raw), errors="replace")
     if "\0" in text:
         raise BadInput(f"{path} is not a text file; save it as UTF-8 text")
     return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")
+
+
+def text_encoding(raw: bytes) -> str:
+    """UTF-8, UTF-16 and UTF-32 are told by their marks or zero bytes.
+
+    Anything else is taken for Windows-1252; a wrong guess there can change a name or a comment, but never a number.
+    """
+    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and b"\0" in raw[:2]:
+        encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
+    decoder = codecs.getincrementaldecoder(encoding)()
+    try:
+        for start in range(0, len(raw), _DECODED_BYTES):
+            decoder.decode(raw[start : start + _DECODED_BYTES], final=start + _DECODED_BYTES >= len(raw))
+    except UnicodeError:
+        return "cp1252"
+    return encoding

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Annotated, Any
 from weakref import WeakKeyDictionary
 
@@ -12,15 +13,10 @@ from cophase_core import limits
 from cophase_core.arrays import Reals
 from cophase_core.errors import BadInput, short_repr
 from cophase_core.files.inputs import InputName, Inputs
-from cophase_core.files.tables import Table, read_table
+from cophase_core.files.position_table import FARTHEST_M, PositionTable, read_positions
+from cophase_core.files.report import FileReport
 
-FILE_BYTES = 4 * 2**20
-FARTHEST_M = 1e9
-_AXIS_NAMES = ("{}", "{}_m", "{} (m)", "{} [m]", "{}_location", "{}_position", "{}_pos", "pos_{}", "{}_coord")
-_NAMES = {axis: [form.format(axis) for form in _AXIS_NAMES] for axis in "xyz"}
-_HOW = "name its columns x and y (and z), in metres"
-
-_read: WeakKeyDictionary[Inputs, dict[str, Reals]] = WeakKeyDictionary()
+_read: WeakKeyDictionary[Inputs, dict[str, PositionTable]] = WeakKeyDictionary()
 """Each run reads a file once, so editing it later cannot move the sensors."""
 
 
@@ -50,17 +46,26 @@ Positions = Annotated[InputName | tuple[tuple[float, ...], ...], BeforeValidator
 def locate(positions: str | Sequence[Sequence[float]], inputs: Inputs, sensors: int = 1) -> Reals:
     """(points, 3) in metres, in sensor order. Raises `BadInput` if there are fewer than `sensors`."""
     if isinstance(positions, str):
-        known = _read.setdefault(inputs, {})
-        if positions not in known:
-            expected = [name for names in _NAMES.values() for name in names]
-            known[positions] = _coordinates(read_table(inputs.path(positions), expected, FILE_BYTES))
-        points = known[positions]
+        points = _table(positions, inputs).points
     else:
         points = np.array([_in_space(point) for point in positions])
     if len(points) < sensors:
         holder = positions if isinstance(positions, str) else "the list"
         raise BadInput(f"{holder} places only {len(points)} of the {sensors} sensors; add points or lower `sensors`")
     return points
+
+
+def positions_report(name: str, inputs: Inputs, sensors: int) -> FileReport:
+    table = _table(name, inputs)
+    doubts = [table.doubt] if table.doubt and len(table.points) > sensors else []
+    return replace(table.report, warnings=(*table.report.warnings, *doubts))
+
+
+def _table(name: str, inputs: Inputs) -> PositionTable:
+    known = _read.setdefault(inputs, {})
+    if name not in known:
+        known[name] = read_positions(inputs.path(name))
+    return known[name]
 
 
 def path_gain_db(points: Reals, origin: Sequence[float], exponent: float, reference_m: float) -> Reals:
@@ -75,32 +80,3 @@ def path_gain_db(points: Reals, origin: Sequence[float], exponent: float, refere
 
 def _in_space(point: Sequence[float]) -> tuple[float, ...]:
     return (*point, 0.0)[:3]
-
-
-def _coordinates(table: Table) -> Reals:
-    if len(table) > limits.SENSORS:
-        raise BadInput(f"{table.path} has {len(table):,} rows; a network has at most {limits.SENSORS:,} sensors")
-    points = np.zeros((len(table), 3))
-    for axis, column in enumerate(_named_axes(table) if table.has_header else _unnamed_axes(table)):
-        points[:, axis] = table.numbers(column)
-        for row in np.flatnonzero(~(np.abs(points[:, axis]) <= FARTHEST_M)):
-            raise table.error(int(row), column, f"is no coordinate; give a number of metres, up to {FARTHEST_M:g}")
-    return points
-
-
-def _named_axes(table: Table) -> list[int]:
-    x, y, z = (table.find(*names) for names in _NAMES.values())
-    if x is None or y is None:
-        raise BadInput(f"{table.path} has the columns {short_repr(', '.join(table.names))}; {_HOW}")
-    return [x, y] if z is None else [x, y, z]
-
-
-def _unnamed_axes(table: Table) -> list[int]:
-    """Two columns are x and y. More are read only if the first plainly counts the rows."""
-    width, first = len(table.names), table.texts(0)
-    counted = any(first == [str(start + row) for row in range(len(table))] for start in (0, 1))
-    if width == 2:
-        return [0, 1]
-    if width in (3, 4) and counted:
-        return list(range(1, width))
-    raise BadInput(f"{table.path} has no header, and its {width} columns could mean several things; {_HOW}")

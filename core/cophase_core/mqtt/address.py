@@ -30,6 +30,11 @@ class BrokerAddress:
         `COPHASE_CA_FILE` names the authority that `mqtts` trusts in place of the system's.
         """
         url = url or os.environ.get("COPHASE_BROKER") or DEFAULT_BROKER
+        if any(mark in url.split("://", 1)[-1].rpartition("@")[0] for mark in "#/?[]"):
+            raise BadInput(
+                "--broker has a user or password with a character that means something else in a URL; write # as %23, "
+                "/ as %2F, ? as %3F, [ as %5B and ] as %5D, or use COPHASE_USERNAME and COPHASE_PASSWORD"
+            )
         try:
             parts = urlsplit(url if "://" in url else f"mqtt://{url}")
             if parts.scheme not in _PORTS or not parts.hostname or parts.path.strip("/") or parts.port == 0:

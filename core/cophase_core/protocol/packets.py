@@ -1,6 +1,7 @@
 """A file as an endless stream of numbered, checksummed packets, and that stream as symbols."""
 
 import hashlib
+import os
 import struct
 import zlib
 from dataclasses import dataclass
@@ -12,6 +13,7 @@ from pydantic import AfterValidator, Field
 
 from cophase_core import limits
 from cophase_core.arrays import Labels, label_type
+from cophase_core.errors import BadInput, short_repr
 from cophase_core.files.inputs import read_bytes
 from cophase_core.model import Model
 from cophase_core.rounds import Clock
@@ -40,6 +42,8 @@ class Manifest(Model):
 
     @classmethod
     def of(cls, path: Path) -> "Manifest":
+        if path.name != path.name.encode(errors="replace").decode():
+            raise BadInput(f"the name {short_repr(os.fsencode(path.name))[1:]} is not UTF-8; rename the file")
         with path.open("rb") as file:
             digest = hashlib.file_digest(file, "sha256").hexdigest()
         return cls(name=path.name, size=path.stat().st_size, sha256=digest)

@@ -4,24 +4,24 @@ import math
 from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
-from pydantic import BeforeValidator, Field, TypeAdapter, ValidationInfo, field_validator, model_validator
+from pydantic import Field, TypeAdapter, ValidationInfo, field_validator, model_validator
 
 from cophase_core import limits, registry
-from cophase_core.arrays import Reals
 from cophase_core.config.channel import Channel
 from cophase_core.config.scheme import Frame
 from cophase_core.dsp.decibels import amplitude
 from cophase_core.errors import BadKey, short_repr, suggest
-from cophase_core.files.inputs import InputName
+from cophase_core.files.inputs import SIGMF_ARCHIVES, InputName
 from cophase_core.files.positions import Point
-from cophase_core.model import ADDED, Decibels, Model, Number, Probability, canonical
+from cophase_core.model import ADDED, Decibels, Model, Probability, canonical
+from cophase_core.schemes.readings import Name, Readings
 from cophase_core.schemes.sync import Synchronised
 from cophase_core.schemes.tracking import AddedTracking
 
 MICROPHONES = {"mic_silent": (32e3, 5e3), "mic_soft": (3.9e3, 15e3), "mic_loud": (13.4e3, 32.6e3)}
 """The modulating tone and the deviation, in hertz, of the three FM wireless microphones."""
 
-_RECORDINGS = (".sigmf-meta", ".sigmf-data", ".sigmf")
+_RECORDINGS = (".sigmf-meta", ".sigmf-data", *SIGMF_ARCHIVES)
 _FEWEST_SAMPLES = {"energy": 1, "peak": 2, "jb": 8}
 _MOST_CALIBRATED_SAMPLES = 2**16
 _MOST_REMEMBERED_VOTES = 2**24
@@ -45,43 +45,7 @@ _BEYOND_THE_LINK_BUDGET = {
 """The channel's effects that change the law of a received vote, each with its key."""
 
 
-def _as_text(name: object) -> object:
-    """YAML reads the name of a column or a sensor as a number if it can."""
-    return str(name) if type(name) in (int, float) else name
-
-
-Name = Annotated[str, BeforeValidator(_as_text)]
 _EACH = Field(min_length=1, max_length=limits.SENSORS)
-
-
-class Readings(Model):
-    """A table of measurements. It is wide, with a column for each sensor, unless it has a `sensor` column."""
-
-    path: InputName = Field(description="A CSV or similar text file.")
-    thresholds: Number | Annotated[dict[Name, Number], _EACH] = Field(
-        description="Each sensor's name with its threshold, in the order of the sensors; or one number for all."
-    )
-    below: tuple[Name, ...] = Field((), description="Sensors that vote present below their threshold, not above.")
-    truth: Name | None = Field(None, description="The column that holds 1 for present and 0 for absent.")
-    time: Name | None = Field(None, description="The column of times. Default: one called time, timestamp or date.")
-    sensor: Name | None = Field(None, description="Long tables: the column that names the sensor. Default: sensor.")
-    value: Name | None = Field(None, description="Long tables: the column of measurements. Default: value.")
-
-    @model_validator(mode="after")
-    def _below_has_thresholds(self) -> "Readings":
-        named = self.thresholds if isinstance(self.thresholds, dict) else {}
-        for name in self.below:
-            if name not in named:
-                remedy = suggest(name, named) if named else "give each sensor's threshold by name"
-                raise BadKey("below", f"{short_repr(name)} is not a key of `thresholds`; {remedy}")
-        return self
-
-    def margins(self, sensor: int, values: Reals) -> Reals:
-        """How far a sensor's values are past its threshold: it votes present where this is above 0."""
-        if not isinstance(self.thresholds, dict):
-            return values - self.thresholds
-        name, threshold = list(self.thresholds.items())[sensor % len(self.thresholds)]
-        return threshold - values if name in self.below else values - threshold
 
 
 class StepChange(Model):
@@ -101,6 +65,9 @@ class Sensing(Synchronised):
     prior: Probability = Field(0.5, description="Probability that the primary user is present in a block.")
     primary: str = Field("mic_soft", description="`mic_silent`, `mic_soft`, `mic_loud`, or a SigMF recording.")
     primary_channel: int = Field(0, ge=0, le=2**16, description="The channel of a recording that has several.")
+    primary_recording: Annotated[Name | None, ADDED] = Field(
+        None, description="The name of the recording, in a SigMF archive that has several."
+    )
     primary_snr_db: Decibels | Annotated[tuple[Decibels, ...], _EACH] = Field(
         -20, description="Primary power over noise power in the whole band: one value, or one for each sensor."
     )

@@ -1,26 +1,27 @@
 """From a wide or long table to one row a block and one column a sensor."""
 
-import contextlib
 from dataclasses import dataclass
-from datetime import datetime
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from cophase_core.arrays import Labels, Reals
+from cophase_channel.sources.sensing import readings_warnings as checks
+from cophase_channel.sources.sensing.readings_blocks import find_blocks, from_long, last_of_blocks, truth_of_blocks
+from cophase_channel.sources.sensing.readings_columns import Columns, find_columns
+from cophase_channel.sources.sensing.readings_times import Times, read_times
+from cophase_core import limits
+from cophase_core.arrays import Array, Labels, Reals
 from cophase_core.errors import BadInput, short_repr, suggest
-from cophase_core.files.numerals import is_missing, is_number, parse_number
-from cophase_core.files.table_layout import folded
-from cophase_core.files.tables import Table, read_table
-from cophase_core.schemes.sensing import Readings
+from cophase_core.files.report import FileReport, counted, format_names, show_progress
+from cophase_core.files.tables.formats import read_table
+from cophase_core.files.tables.names import folded
+from cophase_core.files.tables.numerals import SWITCH_WORDS, parse_number
+from cophase_core.files.tables.table import Table, TableOptions
+from cophase_core.files.tables.text_column import TextColumn
+from cophase_core.schemes.readings import Readings
 from cophase_core.sensing.votes import UNKNOWN
 
-_TIME_NAMES = ("time", "timestamp", "datetime", "date")
-_MOST_VALUES = 2**26
-_TRUTH_WORDS = dict.fromkeys(("true", "t", "yes", "y", "present"), 1) | dict.fromkeys(
-    ("false", "f", "no", "n", "absent"), 0
-)
+_TRUTH_WORDS = SWITCH_WORDS | dict.fromkeys(("t", "y", "present"), 1.0) | dict.fromkeys(("f", "n", "absent"), 0.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,108 +29,157 @@ class Series:
     """A table of readings as one column for each sensor, in order of time."""
 
     names: list[str]
-    values: Reals
-    """(blocks, sensors), with NaN where a sensor has no reading."""
+    values: list[Reals]
+    """For each sensor (blocks,), with NaN where it has no reading."""
     truth: Labels
     """(blocks,) of 0, 1 and `UNKNOWN`."""
-    times: list[str]
-    """As the file spells them; empty texts if it has none."""
+    time_texts: TextColumn | None
+    first_rows: Array | None
+    """(blocks,): the earliest row of each block. None if each row is the block of its number."""
+    report: FileReport
+
+    def times(self, blocks: Array) -> list[str]:
+        """As the file spells them; empty texts if it has none."""
+        if self.time_texts is None:
+            return [""] * len(blocks)
+        return self.time_texts.take(blocks if self.first_rows is None else self.first_rows[blocks])
 
 
 def read_series(path: Path, readings: Readings) -> Series:
-    named = list(readings.thresholds) if isinstance(readings.thresholds, dict) else []
-    keys = [name for name in (readings.truth, readings.time, readings.sensor, readings.value) if name]
-    table = read_table(path, [*keys, *named, *(() if keys or named else _TIME_NAMES)])
-    time = table.column(readings.time) if readings.time else table.find(*_TIME_NAMES)
-    truth_column = table.column(readings.truth) if readings.truth else None
-    truth = np.full(len(table), UNKNOWN, np.int8) if truth_column is None else _truth(table, truth_column)
-    if readings.sensor or readings.value or None not in (table.find("sensor"), table.find("value")):
-        if time is None:
-            raise BadInput(f"{path} has no column of times, which a long table needs; name it in `time`")
-        sensor, value = table.column(readings.sensor or "sensor"), table.column(readings.value or "value")
-        return _from_long(table, time, sensor, value, named, truth)
-    columns = [table.column(name) for name in named] or _measured_columns(table, (time, truth_column))
-    values = np.stack([table.numbers(column) for column in columns], axis=1)
-    times = [""] * len(table) if time is None else table.texts(time)
-    return Series(named or [table.names[column] for column in columns], values, truth, times)
+    table = read_table(path, _options(readings))
+    columns, all_rows, sensors = find_columns(table, readings), len(table), None
+    if columns.sensor is None:
+        names = readings.named or [table.names[column] for column in columns.values]
+    else:
+        table, names, sensors = _asked_for(table, columns, readings.named)
+        checks.warn_of_mixed_series(table, sensors, columns.used)
+    if readings.interval_s and not columns.time:
+        raise BadInput(f"{path} has no column of times, which `interval_s` needs; name it in `time`")
+    times = read_times(table, columns, readings, sensors) if columns.time else None
+    blocks = find_blocks(table, times, readings.interval_s, sensors is not None) if times else None
+    truth = _truth(table, columns.truth)
+    values = [table.numbers(column) for column in columns.values]
+    missing = sum(int(np.count_nonzero(np.isnan(own))) for own in values)
+    if sensors is None and not readings.named:
+        checks.warn_of_counters(table, columns.values, values)
+    if times and blocks:
+        show_progress(path, "blocks")
+        truth = truth_of_blocks(truth, blocks)
+        if sensors is None:
+            for index in range(len(values)):
+                values[index] = last_of_blocks(values[index], blocks)
+        else:
+            values = from_long(table, columns, times, blocks, names, sensors, values.pop(), readings.interval_s)
+    first_rows = blocks.first_rows if blocks else None
+    checks.warn_of_codes(table, names, values)
+    checks.warn_of_empty(table, names, values)
+    if times:
+        checks.warn_of_lone_readings(table, values, _first_seconds(times, first_rows), readings.interval_s)
+
+    is_sorted = blocks is not None and bool((blocks.order[1:] < blocks.order[:-1]).any())
+    facts = [
+        f"{counted(all_rows, 'row')} as {counted(len(truth), 'block')}"
+        + (f" of {readings.interval_s:g} s" if readings.interval_s else ""),
+        f"{counted(len(names), 'sensor')} ({format_names(names)})" + _long_columns(table, columns),
+        _time_columns(table, columns, times, is_sorted),
+        counted(missing, "missing cell"),
+    ]
+    unused = [name for column, name in enumerate(table.names) if name and column not in columns.used]
+    left_out = [format_names(unused)] if unused else []
+    left_out += [f"{counted(all_rows - len(table), 'row')} of other sensors"] if all_rows > len(table) else []
+    summary = f"{path.name}: {', '.join(facts)}; {table.describe_layout()}"
+    summary += f"; left out {' and '.join(left_out)}" if left_out else ""
+    is_changed = all_rows > len(table) or is_sorted or not _is_plain(table, columns, readings)
+    report = FileReport(summary, tuple(dict.fromkeys(table.warnings)), "tables" if is_changed else None)
+    return Series(names, values, truth, times.texts if times else None, first_rows, report)
 
 
-def _measured_columns(table: Table, others: tuple[int | None, ...]) -> list[int]:
-    """The named columns that hold a number, or nothing at all, and serve no other purpose."""
-    columns = [column for column, name in enumerate(table.names) if name and column not in others]
-    columns = [c for c in columns if any(map(is_number, table.texts(c))) or all(map(is_missing, table.texts(c)))]
-    if not columns:
-        raise BadInput(f"{table.path} has no column of measurements; name the sensors' columns in `thresholds`")
-    return columns
+def _options(readings: Readings) -> TableOptions:
+    keys = (readings.truth, readings.time, readings.date, readings.sensor, readings.value)
+    return TableOptions(
+        expected=(*filter(None, keys), *readings.named),
+        missing=readings.missing,
+        header_line=readings.header_line,
+        first_line=readings.first_line,
+        last_line=readings.last_line,
+        separator=readings.separator,
+        decimal=readings.decimal,
+        sheet=readings.sheet,
+    )
 
 
-def _truth(table: Table, column: int) -> Labels:
-    texts, states = table.texts(column), {}
-    for text in dict.fromkeys(texts):
-        state = UNKNOWN if is_missing(text) else _TRUTH_WORDS.get(text.lower())
-        if state is None and (number := parse_number(text.replace(",", "."), ".")) in (0, 1):
-            state = int(number or 0)
-        if state is None:
-            raise table.error(texts.index(text), column, "is no truth; write 1 for present and 0 for absent")
-        states[text] = state
-    if set(states.values()) == {UNKNOWN}:
-        raise BadInput(
-            f"{table.path}: the column {short_repr(table.names[column])} is empty; fill it, or leave out `truth`"
-        )
-    return np.array([states[text] for text in texts], np.int8)
-
-
-def _from_long(table: Table, time: int, sensor: int, value: int, named: list[str], truth: Labels) -> Series:
-    """A time is a block, and its truth is present if any of its rows says so."""
-    blocks, times = _blocks(table, time)
-    labels = _filled(table, sensor)
-    identities = {label: _identity(label) for label in dict.fromkeys(labels)}
-    found = list({identity: label for label, identity in identities.items()}.values())
+def _asked_for(table: Table, columns: Columns, named: list[str]) -> tuple[Table, list[str], Array]:
+    """The rows of a long table that belong to the sensors asked for, their names, and each row's sensor."""
+    column = columns.sensor or 0
+    if (factors := table.columns[column].factorize(limits.TABLE_LABELS)) is None:
+        problem = f"has more than {limits.TABLE_LABELS:,} different names; name the column of sensors in `sensor`"
+        raise BadInput(f"{table.path}: the column {short_repr(table.names[column])} {problem}")
+    labels, codes = factors
+    identities = list(map(_identity, labels))
+    found = dict(zip(identities, labels, strict=True))
     for name in named:
-        if _identity(name) not in identities.values():
-            raise BadInput(f"{table.path} has no sensor {short_repr(name)}; {suggest(name, found[:30])}")
-    names = named or found
-    if len(times) * len(names) > _MOST_VALUES:
-        size = f"{len(times):,} times and {len(names):,} sensors, and the limit is {_MOST_VALUES:,} values"
-        raise BadInput(f"{table.path} has {size}; round the times, or use fewer sensors")
-    indices = {_identity(name): index for index, name in enumerate(names)}
-    sensors = np.array([indices.get(identities[label], -1) for label in labels])
-    measured = table.numbers(value)
-    rows = np.flatnonzero((sensors >= 0) & ~np.isnan(measured))
-    values = np.full((len(times), len(names)), np.nan)
-    values[blocks[rows], sensors[rows]] = measured[rows]
-    for row in rows[values[blocks[rows], sensors[rows]] != measured[rows]]:
-        which = f"sensor {short_repr(labels[row])} at time {short_repr(times[blocks[row]])}"
-        raise table.error(int(row), value, f"is one of several readings of {which}; keep one")
-    states = np.full(len(times), UNKNOWN, np.int8)
-    np.maximum.at(states, blocks, truth)
-    return Series(names, values, states, times)
-
-
-def _blocks(table: Table, column: int) -> tuple[Labels, list[str]]:
-    """Each row's block, and each block's time. Numbers and ISO dates are sorted; others keep the file's order."""
-    texts = _filled(table, column)
-    instants: list[Any] = texts
-    order: list[Any] = list(dict.fromkeys(texts))
-    try:
-        instants = table.numbers(column).tolist()
-        order = sorted(set(instants))
-    except BadInput:
-        with contextlib.suppress(ValueError, TypeError):
-            dates = [datetime.fromisoformat(text) for text in texts]
-            instants, order = dates, sorted(set(dates))
-    ranks, spelt = {instant: rank for rank, instant in enumerate(order)}, dict(zip(instants, texts, strict=True))
-    return np.array([ranks[instant] for instant in instants]), [spelt[instant] for instant in order]
-
-
-def _filled(table: Table, column: int) -> list[str]:
-    texts = table.texts(column)
-    if "" in texts:
-        raise table.error(texts.index(""), column, "is empty; in a long table each row needs its time and its sensor")
-    return texts
+        if _identity(name) not in found:
+            raise BadInput(f"{table.path} has no sensor {short_repr(name)}; {suggest(name, list(found.values())[:30])}")
+    names = named or list(found.values())
+    indices = {_identity(name): index for index, name in enumerate(names)} | {"": 0}
+    sensors = np.array([indices.get(identity, -1) for identity in identities], np.int32)[codes]
+    if (sensors < 0).any():
+        table, sensors = table.where(sensors >= 0), sensors[sensors >= 0]
+    for own in (column, *columns.date, *columns.time):
+        if (row := table.columns[own].first_empty()) is not None:
+            raise table.error(row, own, "is empty; in a long table each row needs its time and its sensor")
+    return table, names, sensors
 
 
 def _identity(label: str) -> str | float:
     """A sensor's label, such that `Hall` is `hall` and `7.0` is `7`. Long serial numbers stay text."""
     number = parse_number(label.replace(",", "."), ".")
     return number if number is not None and number.is_integer() and abs(number) < 1e15 else folded(label)
+
+
+def _truth(table: Table, column: int | None) -> Labels:
+    if column is None:
+        return np.full(len(table), UNKNOWN, np.int8)
+    problem = "is no truth; write 1 for present and 0 for absent"
+    states = table.numbers(column, _TRUTH_WORDS, problem)
+    is_known = ~np.isnan(states)
+    if len(wrong := np.flatnonzero(is_known & (states != 0) & (states != 1))):
+        raise table.error(int(wrong[0]), column, problem)
+    if not is_known.any():
+        name = short_repr(table.names[column])
+        raise BadInput(f"{table.path}: the column {name} is empty; fill it, or leave out `truth`")
+    states[~is_known] = UNKNOWN
+    return states.astype(np.int8)
+
+
+def _first_seconds(times: Times, first_rows: Array | None, count: int = 100_000) -> Array | None:
+    """When the first blocks begin, from the first."""
+    if times.instants is None or times.instants.tick_s is None:
+        return None
+    ticks = times.instants.ticks[slice(count) if first_rows is None else first_rows[:count]]
+    seconds: Array = (ticks - ticks[0]) * times.instants.tick_s
+    return seconds
+
+
+def _long_columns(table: Table, columns: Columns) -> str:
+    if columns.sensor is None:
+        return ""
+    return f" in {short_repr(table.names[columns.sensor])} with values in {short_repr(table.names[columns.values[0]])}"
+
+
+def _time_columns(table: Table, columns: Columns, times: Times | None, is_sorted: bool) -> str:
+    if times is None:
+        return "no time column"
+    names = [
+        short_repr(table.names[c]) if table.names[c] else f"column {c + 1}" for c in (*columns.date, *columns.time)
+    ]
+    remarks = [*times.remarks, *(["as text"] if not times.instants else ["sorted"] if is_sorted else [])]
+    return f"time from {' and '.join(names)}" + (f" ({', '.join(remarks)})" if remarks else "")
+
+
+def _is_plain(table: Table, columns: Columns, readings: Readings) -> bool:
+    """Whether revision 0 surely found the same rows and columns in this table."""
+    time_names = {folded(table.names[column]) for column in columns.time}
+    is_all_used = len(columns.used - {None}) == len(table.names) and time_names <= {"time", "timestamp", "date"}
+    is_whole = table.skipped.keys() <= {"empty", "comment"} and table.has_header and not table.warnings
+    return is_whole and bool(readings.named or is_all_used) and not (columns.date and columns.sensor is not None)

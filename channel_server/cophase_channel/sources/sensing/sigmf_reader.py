@@ -1,74 +1,162 @@
-"""A user's SigMF recording, as samples of unit mean power."""
+"""A user's SigMF recording, as samples of unit mean power.
 
+The `sigmf` library is not used here: it mixes up the recordings of an archive, takes the headers between captures
+for samples, and unpacks without a limit.
+"""
+
+import hashlib
 import json
-import tarfile
-import warnings
-from pathlib import Path
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import sigmf
 
+from cophase_channel.sources.sensing.sigmf_archive import SigmfArchive
+from cophase_core import limits
 from cophase_core.arrays import Samples
 from cophase_core.errors import BadInput, short_repr
-from cophase_core.files.inputs import Inputs, read_text
-
-_METADATA_BYTES = 64 * 2**20
-_CHUNK = 2**20
-_DATATYPES = frozenset(
-    f"{kind}{number}{order}"
-    for kind in "rc"
-    for number in ("f32", "f64", "i32", "i16", "u32", "u16", "i8", "u8")
-    for order in ("", "_le", "_be")
+from cophase_core.files.inputs import (
+    SIGMF_ARCHIVES,
+    SIGMF_METADATA_BYTES,
+    Inputs,
+    file_names,
+    read_bytes,
+    text_encoding,
 )
+from cophase_core.files.report import FileReport, counted
+
+_CHUNK = 2**20
+_DATATYPE = re.compile(r"(?P<kind>[rc])(?P<number>f32|f64|[iu](?:8|16|32))(?P<order>_le|_be|)")
+
+Json = dict[str, Any]
 
 
-def read_recording(inputs: Inputs, name: str, channel: int) -> Samples:
+@dataclass(frozen=True, eq=False)
+class Recording:
+    """The samples of one channel, and how they were read."""
+
+    samples: Samples
+    report: FileReport
+
+
+def read_recording(inputs: Inputs, name: str, channel: int, recording: str | None = None) -> Recording:
     """One channel of a SigMF pair or archive. A real recording is used as it is, with both its sidebands."""
-    path = inputs.path(name)
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            samples = _channel(path, _open(inputs, name), channel)
-    except BadInput:
-        raise
-    except (sigmf.error.SigMFError, tarfile.TarError, OSError, ValueError) as error:
-        cause = "its samples do not match core:sha512" if "hash" in str(error) else str(error).split("\n")[0]
-        raise BadInput(f"{path} is not a sound SigMF recording: {cause[:200]}; copy or record it again") from None
-    except Exception as error:  # the library meets odd metadata with errors of any type
-        raise BadInput(f"{path} has metadata that is not SigMF ({error!r:.200}); try `sigmf_validate`") from None
-    power = float(np.mean(np.square(samples.view(np.float32), dtype=float))) * 2
+    path, is_one_of_several = inputs.path(name), False
+    if name.endswith(SIGMF_ARCHIVES):
+        archive = SigmfArchive(path)
+        member = archive.choose(recording)
+        where, shown = f"{path} ({member})", f"{path.name} ({member.stem})"
+        metadata, is_one_of_several = _metadata(where, archive.read(member)), len(archive.recordings) > 1
+        dataset = metadata["global"].get("core:dataset") or member.with_suffix(".sigmf-data").name
+        if not isinstance(dataset, str) or "/" in dataset:
+            raise BadInput(f"{where}: core:dataset is {short_repr(dataset)}; it must name a file beside the metadata")
+        renamed = member.with_suffix(".sigmf-data")
+        is_renamed = member.parent / dataset not in archive.files and renamed in archive.files
+        data = archive.read(renamed if is_renamed else member.parent / dataset)
+    elif recording is not None:
+        raise BadInput(f"{path} is one recording, and no archive; leave out `primary_recording`")
+    else:
+        meta, samples_file = map(inputs.path, file_names(name))
+        where, shown = str(meta), meta.name
+        metadata = _metadata(where, read_bytes(meta, SIGMF_METADATA_BYTES))
+        data = read_bytes(samples_file, limits.INPUT_BYTES)
+    about = metadata["global"]
+    checksum = about.get("core:sha512")
+    if checksum is not None and str(checksum).strip().lower() != hashlib.sha512(data).hexdigest():
+        raise BadInput(f"{where}: its samples do not match core:sha512; copy or record it again")
+    samples, skipped, leftover = _samples(where, metadata, data, channel)
+    power = sum(float(np.sum(np.square(part.view(np.float32), dtype=float))) for part in _chunks(samples)) / len(
+        samples
+    )
     if not np.isfinite(power) or power == 0:
-        raise BadInput(f"{path} holds {'NaN or infinity' if power else 'only zeros'}; check its core:datatype")
+        raise BadInput(f"{where} holds {'NaN or infinity' if power else 'only zeros'}; check its core:datatype")
     samples *= power**-0.5
-    return samples
+
+    summary = f"{shown}: {counted(len(samples), 'sample')} of {about['core:datatype']}"
+    summary += f", channel {channel} of {about['core:num_channels']}" if about.get("core:num_channels", 1) > 1 else ""
+    summary += ", checksum matches" if checksum else ""
+    summary += f"; skipped {counted(skipped, 'byte')} of headers and trailers" if skipped else ""
+    warning = f"{shown}: the last {counted(leftover, 'byte')} are no whole sample; check core:datatype and the copy"
+    is_changed = "u" in about["core:datatype"] or skipped or is_one_of_several or about.get("core:dataset")
+    return Recording(samples, FileReport(summary, (warning,) if leftover else (), "recordings" if is_changed else None))
 
 
-def _open(inputs: Inputs, name: str) -> Any:
-    """The library would follow file names in the metadata, so it is handed the two files that the run keeps."""
-    if name.endswith(".sigmf"):
-        return sigmf.fromarchive(inputs.path(name))
-    meta, data = (inputs.path(Path(name).with_suffix(suffix).name) for suffix in (".sigmf-meta", ".sigmf-data"))
+def _metadata(where: str, raw: bytes) -> Json:
+    if len(raw) > SIGMF_METADATA_BYTES:
+        raise BadInput(f"{where} has more than {SIGMF_METADATA_BYTES:,} bytes of metadata; remove its annotations")
     try:
-        metadata = json.loads(read_text(meta, _METADATA_BYTES))
-    except json.JSONDecodeError as error:
-        raise BadInput(f"{meta}:{error.lineno}: this is not JSON ({error.msg}); mend the metadata") from None
-    datatype = metadata["global"].get("core:datatype")
-    if datatype not in _DATATYPES:
-        raise BadInput(f"{meta}: core:datatype is {short_repr(datatype)}; SigMF has types such as cf32_le and ci16_le")
-    if not data.stat().st_size:
-        raise BadInput(f"{data} is empty; copy or record it again")
-    metadata = {"captures": [], "annotations": [], **metadata}
-    if any(capture.get("core:header_bytes") for capture in metadata["captures"]):
-        raise BadInput(f"{meta}: core:header_bytes is not supported; save the samples alone in {data.name}")
-    return sigmf.SigMFFile(metadata, data, skip_checksum="core:sha512" not in metadata["global"])
+        metadata = json.loads(raw.decode(text_encoding(raw), errors="replace"))
+    except (ValueError, RecursionError) as error:
+        line, cause = getattr(error, "lineno", 1), getattr(error, "msg", error)
+        raise BadInput(f"{where}:{line}: this is not JSON ({cause}); mend the metadata") from None
+    captures = metadata.get("captures") or [] if isinstance(metadata, dict) else None
+    has_captures = isinstance(captures, list) and all(isinstance(capture, dict) for capture in captures)
+    if not has_captures or not isinstance(metadata.get("global"), dict):
+        raise BadInput(f"{where} has metadata that is not SigMF; try `sigmf_validate`")
+    return {"global": metadata["global"], "captures": captures}
 
 
-def _channel(path: Path, recording: Any, channel: int) -> Samples:
-    channels, count = recording.get_global_field("core:num_channels", 1), recording.sample_count
+def _count(where: str, section: Json, key: str, least: int = 0) -> int:
+    """A field that holds a whole number, or its least value if it is absent."""
+    value = section.get(key, least)
+    if not (type(value) is int or (type(value) is float and value.is_integer())) or value < least:
+        raise BadInput(f"{where}: {key} is {short_repr(value)}; it must be a whole number from {least}")
+    return int(value)
+
+
+def _samples(where: str, metadata: Json, data: bytes, channel: int) -> tuple[Samples, int, int]:
+    """A channel's samples; the bytes of headers and trailers; and those at the end that make no whole sample.
+
+    Integers are scaled to ±1. Unsigned ones are centred on mid-scale, which for 8 bits is 127.5.
+    """
+    about = metadata["global"]
+    datatype = about.get("core:datatype")
+    if not (form := _DATATYPE.fullmatch(str(datatype))):
+        raise BadInput(f"{where}: core:datatype is {short_repr(datatype)}; SigMF has types such as cf32_le and ci16_le")
+    code, bits, parts = form["number"][0], int(form["number"][1:]), 2 if form["kind"] == "c" else 1
+    number = np.dtype(f"{'>' if form['order'] == '_be' else '<'}{code}{bits // 8}")
+    channels = _count(where, about, "core:num_channels", 1)
     if channel >= channels:
-        raise BadInput(f"{path} has {channels} channel(s), counted from 0; lower `primary_channel`")
-    samples = np.empty(count, np.complex64)
-    for start in range(0, count, _CHUNK):
-        chunk = recording.read_samples(start, min(_CHUNK, count - start))
-        samples[start : start + _CHUNK] = chunk.reshape(-1, channels)[:, channel]
-    return samples
+        raise BadInput(f"{where} has {channels} channel(s), counted from 0; lower `primary_channel`")
+    size = channels * parts * number.itemsize
+    spans = list(_spans(where, metadata, len(data), size))
+    stored, count = sum(end - start for start, end in spans), sum((end - start) // size for start, end in spans)
+    if not count:
+        raise BadInput(f"{where} is empty, as it has no whole sample; copy or record it again")
+    middle, scale = (2**bits - 1) / 2 if code == "u" else 0, 1 if code == "f" else 2.0 ** (1 - bits)
+    samples, filled = np.zeros(count, np.complex64), 0
+    for start, end in spans:
+        numbers = np.frombuffer(data, number, (end - start) // size * channels * parts, start)
+        for chunk in _chunks(numbers.reshape(-1, channels, parts)[:, channel]):
+            with np.errstate(over="ignore", invalid="ignore"):
+                into = samples[filled : filled + len(chunk)].view(np.float32).reshape(-1, 2)
+                into[:, :parts] = (chunk.astype(float) - middle) * scale
+            filled += len(chunk)
+    return samples, len(data) - stored, stored - count * size
+
+
+def _spans(where: str, metadata: Json, length: int, sample_bytes: int) -> Iterator[tuple[int, int]]:
+    """The stretches of bytes that hold samples. A capture's header lies where its first sample would begin."""
+    captures, about = metadata["captures"], metadata["global"]
+    end = length - _count(where, about, "core:trailing_bytes")
+    start = sample = 0
+    if any(capture.get("core:header_bytes") for capture in captures):
+        offset = _count(where, about, "core:offset")
+        sample = offset if _count(where, captures[0], "core:sample_start") >= offset else 0
+        for capture in captures:
+            first = _count(where, capture, "core:sample_start")
+            if first < sample:
+                raise BadInput(f"{where}: its captures are not in the order of core:sample_start; sort them")
+            stop = start + (first - sample) * sample_bytes
+            if stop <= end:
+                yield start, stop
+            start, sample = stop + _count(where, capture, "core:header_bytes"), first
+    if start > end:
+        raise BadInput(f"{where}: its headers and trailer lie past the end of the samples; copy it again")
+    yield start, end
+
+
+def _chunks(values: Any) -> Iterator[Any]:
+    return (values[start : start + _CHUNK] for start in range(0, len(values), _CHUNK))

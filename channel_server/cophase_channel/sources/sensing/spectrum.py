@@ -1,7 +1,7 @@
 """A band of complex baseband noise, in which a primary user may transmit."""
 
 from collections.abc import Callable, Iterable, Sequence
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -9,14 +9,17 @@ from scipy.special import ndtr, ndtri
 
 from cophase_channel.air.noise import complex_normal
 from cophase_channel.sources.sensing.energy_detection import energy_detection
+from cophase_channel.sources.sensing.sigmf_reader import Recording, read_recording
 from cophase_channel.sources.sensing.source import LocalRates, SensingSource, draw_presence, sensing_of
 from cophase_core.arrays import Array, Reals, Samples, energy
 from cophase_core.config.settings import Settings
 from cophase_core.dsp.decibels import amplitude, amplitude_ratio
 from cophase_core.dsp.phasors import unit_phasor
 from cophase_core.errors import BadInput, BadKey
-from cophase_core.files.inputs import Inputs
+from cophase_core.files.inputs import Inputs, file_names
+from cophase_core.files.parsed import parsed_once
 from cophase_core.files.positions import locate, path_gain_db
+from cophase_core.files.report import FileReport
 from cophase_core.protocol.packets import Payload
 from cophase_core.randomness import keyed_rng
 from cophase_core.rounds import Plan
@@ -26,7 +29,15 @@ from cophase_core.sensing.local_detectors import detect_in_power, transformed
 _MEASURED_SAMPLES = 2**23
 _MEASURED_TRIALS = (256, 2**16)
 _CHUNK_SAMPLES = 2**16
-_SIGNAL_KEYS = {"primary", "primary_channel", "primary_fading", "noise_uncertainty_db", "samples", "sample_rate_hz"}
+_SIGNAL_KEYS = {
+    "primary",
+    "primary_channel",
+    "primary_recording",
+    "primary_fading",
+    "noise_uncertainty_db",
+    "samples",
+    "sample_rate_hz",
+}
 
 
 def microphone(scheme: Sensing, rng: np.random.Generator, blocks: int) -> Samples:
@@ -59,7 +70,7 @@ class SpectrumSource(SensingSource):
 
     def __init__(self, inputs: Inputs, payload: Payload | None) -> None:
         super().__init__(inputs, payload)
-        self._recordings: dict[tuple[str, int], Samples] = {}
+        self._recordings: dict[tuple[str, int, str | None], Recording] = {}
         self._scores: dict[str, dict[int, float]] = {}
         """For each detector that was measured, Pd as a normal score at whole decibels."""
 
@@ -68,7 +79,7 @@ class SpectrumSource(SensingSource):
         scheme = sensing_of(settings)
         if scheme.primary_position is not None and settings.channel.positions is None:
             raise BadKey("scheme.primary_position", "needs the sensors' places too; set `channel.positions`")
-        if scheme.primary not in MICROPHONES and (length := len(self._recording(scheme))) < scheme.samples:
+        if scheme.primary not in MICROPHONES and (length := len(self._recording(scheme).samples)) < scheme.samples:
             raise BadKey("scheme.samples", f"{scheme.primary} has only {length:,} samples; use at most that many")
 
     def observations(self, plan: Plan) -> tuple[Callable[[int], Array], dict[str, Array]]:
@@ -95,13 +106,16 @@ class SpectrumSource(SensingSource):
             pd[pf == rate] = self._measured(scheme.model_copy(update={"false_alarm": float(rate)}), snrs[pf == rate])
         return LocalRates(scheme.prior, np.maximum(pd, pf), pf)
 
-    def _recording(self, scheme: Sensing) -> Samples:
-        key = scheme.primary, scheme.primary_channel
-        if key not in self._recordings:
-            from cophase_channel.sources.sensing.sigmf_reader import read_recording  # sigmf is slow to import
+    def report(self, settings: Settings) -> FileReport | None:
+        scheme = sensing_of(settings)
+        return None if scheme.primary in MICROPHONES else self._recording(scheme).report
 
+    def _recording(self, scheme: Sensing) -> Recording:
+        key = scheme.primary, scheme.primary_channel, scheme.primary_recording
+        if key not in self._recordings:
             try:
-                self._recordings[key] = read_recording(self.inputs, *key)
+                names, read = file_names(scheme.primary), partial(read_recording, self.inputs, *key)
+                self._recordings[key] = parsed_once(self.inputs, names, key, read)
             except BadInput as error:
                 raise BadKey("scheme.primary", str(error)) from None
         return self._recordings[key]
@@ -110,7 +124,7 @@ class SpectrumSource(SensingSource):
         """(blocks, samples) of unit mean power. Of a recording, each block is a stretch from a random start."""
         if scheme.primary in MICROPHONES:
             return microphone(scheme, rng, blocks)
-        stretches: Samples = sliding_window_view(self._recording(scheme), scheme.samples)
+        stretches: Samples = sliding_window_view(self._recording(scheme).samples, scheme.samples)
         return stretches[rng.integers(len(stretches), size=blocks)]
 
     def _measured(self, scheme: Sensing, snrs_db: Reals) -> Reals:

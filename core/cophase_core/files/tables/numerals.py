@@ -5,8 +5,13 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
-MISSING = frozenset({"", "-", "--", "?", ".", "na", "n/a", "#n/a", "nan", "null", "none"})
+MISSING = frozenset(
+    {"", "-", "--", "---", "–", "—", "?", ".", "na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nan", "-nan", "nat"}
+    | {"null", "(null)", "\\n", "none", "nil", "undefined", "unavailable", "unknown", "missing", "no data", "nodata"}
+)
 """Spellings of "no value", in lower case."""
+
+SWITCH_WORDS = dict.fromkeys(("on", "true", "yes"), 1.0) | dict.fromkeys(("off", "false", "no"), 0.0)
 
 _OTHER = {".": ",", ",": "."}
 _GAP = re.compile(r"(?<=\d)[ '’](?=\d{3}(?!\d))")
@@ -32,7 +37,7 @@ def parse_number(cell: str, mark: str) -> float | None:
 
 
 def is_number(cell: str) -> bool:
-    return any(parse_number(cell, mark) is not None for mark in _OTHER)
+    return parse_number(cell, ".") is not None or parse_number(cell, ",") is not None
 
 
 def decimal_mark(cells: Iterable[str]) -> str | None:

@@ -1,0 +1,177 @@
+"""Which columns of a table hold the time, the truth, the sensors' names and the measurements."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cophase_core.errors import BadInput
+from cophase_core.files.report import format_names
+from cophase_core.files.tables.names import (
+    COUNTER_NAMES,
+    DATE_NAMES,
+    SENSOR_NAMES,
+    VALUE_NAMES,
+    folded,
+    is_time_name,
+)
+from cophase_core.files.tables.numerals import is_number
+from cophase_core.files.tables.table import Table
+from cophase_core.files.tables.timestamps import Parts, is_time, spelt_parts
+from cophase_core.schemes.readings import Readings
+
+_PLAIN_TIME_NAMES = ("time", "timestamp", "datetime")
+_DATE_FIELDS, _CLOCK_FIELDS = ("year", "month", "day"), ("hour", "minute", "second")
+
+
+@dataclass(frozen=True)
+class Columns:
+    """The purpose of a table's columns, each by its index."""
+
+    date: list[int]
+    time: list[int]
+    """These two have one column, or one for each field, or none. Without a time there is no date."""
+    truth: int | None
+    sensor: int | None
+    """None in a wide table."""
+    values: list[int]
+    """One for each sensor of a wide table, or the one of a long table."""
+
+    @property
+    def used(self) -> set[int | None]:
+        return {*self.date, *self.time, self.truth, self.sensor, *self.values}
+
+
+def find_columns(table: Table, readings: Readings) -> Columns:
+    """Those that the keys name, and the others by their usual names."""
+    truth, sensor, value = (
+        table.column(name) if name else None for name in (readings.truth, readings.sensor, readings.value)
+    )
+    named = [table.find(name) for name in readings.named]
+    date, time = _time_columns(table, readings, {truth, sensor, value, *named})
+    taken = {*date, *time, truth}
+    is_wide = sensor is None and value is None and bool(named) and None not in named
+    if not is_wide and (pair := _long_columns(table, readings, sensor, value, taken)):
+        if not time:
+            raise BadInput(f"{table.path} has no column of times, which a long table needs; name it in `time`")
+        return Columns(date, time, truth, pair[0], [pair[1]])
+    if not named:
+        if not (measured := _measured_columns(table, readings, taken)):
+            raise BadInput(f"{table.path} has no column of measurements; name the sensors' columns in `thresholds`")
+        return Columns(date, time, truth, None, measured)
+    if holder := _holder_of_names(table, readings.named):
+        raise BadInput(
+            f"{table.path} has its sensors in the column {holder!r:.60}, so it is a long table; "
+            "name that column in `sensor`, and the one with the measurements in `value`"
+        )
+    return Columns(date, time, truth, None, [table.column(name) for name in readings.named])
+
+
+def _time_columns(table: Table, readings: Readings, taken: set[int | None]) -> tuple[list[int], list[int]]:
+    """The columns of the date and of the time."""
+    parts = {column: _parts_of(table, column) for column in range(len(table.names)) if column not in taken}
+    days = [table.column(readings.date)] if readings.date else _fields(table, _DATE_FIELDS, 3, taken)
+    clock = _fields(table, _CLOCK_FIELDS, 1, taken) if days or table.called("minute") else []
+    called_date = [column for column in table.called(*DATE_NAMES) if column in parts]
+    if not days:
+        days = [*(c for c in called_date if parts[c]), *(c for c in parts if parts[c] == Parts.DATE), *called_date][:1]
+
+    def merit(column: int) -> tuple[bool, ...]:
+        name = table.names[column]
+        return folded(name) in _PLAIN_TIME_NAMES, bool(parts[column]), is_time_name(name), Parts.DATE in parts[column]
+
+    if readings.time:
+        time = [table.column(readings.time)]
+    else:
+        others = [c for c in parts if c not in (*days, *clock) and (parts[c] or is_time_name(table.names[c]))]
+        time = sorted(others, key=merit, reverse=True)[:1] or clock
+        if len(days) == 1 and Parts.CLOCK in _parts_of(table, days[0]) and not (time and parts[time[0]]):
+            return [], days
+    if not time:
+        is_date = len(days) > 1 or readings.date or any(parts[c] or folded(table.names[c]) == "date" for c in days)
+        return [], days if is_date else []
+    first = "".join(table.columns[time[0]].head(1))
+    is_whole = Parts.DATE in _parts_of(table, time[0]) or (is_number(first) and len(first.partition(".")[0]) > 8)
+    return [] if days == time or (is_whole and not readings.date) else days, time
+
+
+def _parts_of(table: Table, column: int) -> Parts:
+    """What the first cells of a column hold, if most are dates or clock times."""
+    cells = [cell for cell in table.columns[column].head(9) if not table.options.is_missing(cell)]
+    times = [cell for cell in cells if is_time(cell)]
+    return spelt_parts(times[0]) if 2 * len(times) > len(cells) else Parts(0)
+
+
+def _fields(table: Table, names: tuple[str, ...], fewest: int, taken: set[int | None]) -> list[int]:
+    """The columns with the first of these names, such as year, month and day."""
+    found = [[column for column in table.called(name) if column not in taken] for name in names]
+    columns = [own[0] for own in found[: found.index([]) if [] in found else None]]
+    return columns if len(columns) >= fewest else []
+
+
+def _long_columns(
+    table: Table, readings: Readings, sensor: int | None, value: int | None, taken: set[int | None]
+) -> tuple[int, int] | None:
+    """The columns of the sensor and of the value, if the table is long."""
+    is_stated = sensor is not None or value is not None
+    if sensor is None:
+        usual = [column for column in table.called(*SENSOR_NAMES) if column not in (*taken, value)]
+        usual = [column for column in usual if column not in table.called("id") or _repeats(table, column)]
+        wanted = set(map(folded, readings.named))
+        holders = [column for column in usual if wanted.intersection(map(folded, table.columns[column].head()))]
+        sensor = next(iter(holders or usual), table.column("sensor") if is_stated and not usual else None)
+    if sensor is None:
+        return None
+    if value is None:
+        value = _value_column(table, readings, sensor, taken, is_stated)
+    return None if value is None else (sensor, value)
+
+
+def _value_column(table: Table, readings: Readings, sensor: int, taken: set[int | None], is_long: bool) -> int | None:
+    """The one called `value`, or the only one with measurements, or one with another usual name."""
+    if plain := [column for column in table.called("value") if column not in (*taken, sensor)]:
+        return plain[0]
+    measured = _measured_columns(table, readings, {*taken, sensor})
+    usual = [column for column in table.called(*VALUE_NAMES) if column not in (*taken, sensor)]
+    is_several = len(set(table.columns[sensor].head(20_000))) > 1
+    if usual and (is_long or readings.named or measured in ([], usual[:1])):
+        return usual[0]
+    if len(measured) == 1 and (is_long or readings.named or is_several):
+        return measured[0]
+    if is_long:
+        return table.column("value")
+    if is_several and not readings.named:
+        table.warn(
+            f"each row is read as a block, and {format_names([table.names[c] for c in measured])} as its sensors; "
+            f"if {table.names[sensor]!r:.60} names the sensors, name that column in `sensor` and one in `value`"
+        )
+    return None
+
+
+def _repeats(table: Table, column: int) -> bool:
+    cells = table.columns[column].head(20_000)
+    return len(set(cells)) < len(cells)
+
+
+def _holder_of_names(table: Table, named: list[str]) -> str | None:
+    """The column whose cells have a sensor's name that the header lacks."""
+    absent = {folded(name) for name in named if table.find(name) is None and not is_number(name)}
+    for name, column in zip(table.names, table.columns, strict=True) if absent else ():
+        if absent.intersection(map(folded, column.head())):
+            return name
+    return None
+
+
+def _measured_columns(table: Table, readings: Readings, taken: set[int | None]) -> list[int]:
+    """The named columns that hold a number, or nothing at all, and serve no other purpose."""
+    taken = taken | set(table.called(*COUNTER_NAMES, *SENSOR_NAMES))
+
+    def is_measured(column: int) -> bool:
+        if any(map(is_number, table.columns[column].head())):
+            return True
+        if _parts_of(table, column):
+            return False
+        values = table.numbers_or_inf(column) if readings.takes_switches else table.numbers_or_inf(column, {})
+        return bool(np.isfinite(values).any() or np.isnan(values).all())
+
+    free = [column for column, name in enumerate(table.names) if name and column not in taken]
+    return [column for column in free if not is_time_name(table.names[column]) and is_measured(column)]

@@ -1,0 +1,92 @@
+"""What can be read, but probably not as the user means it."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from cophase_core.arrays import Array, Reals
+from cophase_core.errors import short_repr
+from cophase_core.files.report import format_names
+from cophase_core.files.tables.table import Table
+
+_NINES = [
+    sign * float("9" * whole + "." + "9" * part) for sign in (1, -1) for whole in range(3, 10) for part in range(4)
+]
+_CODES = (*_NINES, -99, -99.9, -99.99, -127, -200, 6999, -6999, 7999, -7999, -8888, 32767, -32767, -32768, 65535)
+"""What loggers and data sets often write for no value."""
+_HUGE = 2**31 - 1
+_SERIES_NAMES = ("table", "field", "measurement", "tags", "unit", "quantity", "metric", "parameter", "variable", "type")
+_LONGEST_LOOK = 100_000
+
+
+def warn_of_codes(table: Table, names: Sequence[str], values: Sequence[Reals]) -> None:
+    """A usual code is likely one if it lies further from a sensor's other readings than they spread."""
+    found: dict[float, list[str]] = {}
+    for name, own in zip(names, values, strict=True):
+        ends = [float(end) for end in (np.fmin.reduce(own), np.fmax.reduce(own))]
+        if not any(end in _CODES or abs(end) >= _HUGE for end in ends):
+            continue
+        is_code = np.isin(own, _CODES) | (np.abs(own) >= _HUGE)
+        rest = own[~is_code & ~np.isnan(own)]
+        low, high = (rest.min(), rest.max()) if len(rest) else (np.inf, np.inf)
+        for code in np.unique(own[is_code])[[0, -1]].tolist() if len(rest) else set(ends) & set(_CODES):
+            is_far = not len(rest) or max(low - code, code - high) > high - low
+            if (is_far or (code <= -999 and code < low)) and name not in found.setdefault(code, []):
+                found[code].append(name)
+    if found:
+        codes = ", ".join(f"{code:.15g}" for code in list(found)[:5])
+        sensors = format_names(list(dict.fromkeys(name for own in found.values() for name in own)))
+        table.warn(f"{codes} counts as a reading of {sensors}; if it stands for no value, set `missing: [{codes}]`")
+
+
+def warn_of_empty(table: Table, names: Sequence[str], values: Sequence[Reals]) -> None:
+    if empty := [name for name, own in zip(names, values, strict=True) if np.isnan(own).all()]:
+        table.warn(f"there is no reading of {format_names(empty)}, which therefore never votes")
+
+
+def warn_of_counters(table: Table, columns: Sequence[int], values: Sequence[Reals]) -> None:
+    """For columns that became sensors by a guess: a steady count at the left, or a time since 1970."""
+    for column, own in zip(columns, values, strict=True):
+        steps = np.diff(own[:_LONGEST_LOOK])
+        is_count = column == 0 and len(steps) > 1 and steps[0] > 0 and np.allclose(steps, steps[0])
+        if is_count or (own[0] > 1e9 and re.fullmatch(r"1\d{9}(\d{3})*", f"{own[0]:.0f}") and (steps >= 0).all()):
+            table.warn(
+                f"{short_repr(table.names[column])} votes as a sensor, but looks like a time or a count; "
+                "name it in `time`, or name the sensors in `thresholds`"
+            )
+
+
+def warn_of_mixed_series(table: Table, sensors: Array, used: set[int | None]) -> None:
+    """A long table may tell its series apart by a second column, as InfluxDB does by field and tag."""
+    for column in table.called(*_SERIES_NAMES):
+        if column not in used and (factors := table.columns[column].factorize(_LONGEST_LOOK)):
+            labels, codes = factors
+            rows = np.flatnonzero(codes != labels.index("")) if "" in labels else slice(None)
+            last = np.zeros(sensors.max() + 1, codes.dtype)
+            last[sensors[rows]] = codes[rows]
+            if (last[sensors[rows]] != codes[rows]).any():
+                table.warn(
+                    f"the rows of one sensor differ in {short_repr(table.names[column])}, so it may mix several "
+                    "series; export one quantity, or name another column in `sensor`"
+                )
+                return
+
+
+def warn_of_lone_readings(
+    table: Table, values: Sequence[Reals], seconds: Array | None, interval_s: float | None
+) -> None:
+    """`seconds` has the time of the first blocks, if that is known."""
+    counts = np.zeros(len(values[0]), np.uint16)
+    for own in values:
+        counts += ~np.isnan(own)
+    reporting = sum(not np.isnan(own).all() for own in values)
+    sparse = np.count_nonzero((counts > 0) & (2 * counts <= reporting))
+    if 2 * sparse <= np.count_nonzero(counts):
+        return
+    remedy = "raise `interval_s`" if interval_s else "set `interval_s` to the time between a sensor's readings"
+    if seconds is not None:
+        gaps = [np.diff(seconds[~np.isnan(own[: len(seconds)])]) for own in values]
+        if (gap := max((np.median(own) for own in gaps if len(own)), default=0)) > (interval_s or 0):
+            remedy += f", about {float(f'{gap:.2g}' if gap < 10 else round(gap)):g} here"
+    table.warn(f"{sparse:,} of {len(counts):,} blocks lack half the sensors or more, so little is fused; {remedy}")

@@ -1,0 +1,147 @@
+"""A table of the sensors' positions, in any unit of length."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from cophase_core import limits
+from cophase_core.arrays import Reals
+from cophase_core.errors import BadInput, short_repr
+from cophase_core.files.report import FileReport, counted, format_names
+from cophase_core.files.tables.formats import read_table
+from cophase_core.files.tables.names import folded, split_unit
+from cophase_core.files.tables.table import Table, TableOptions
+
+FILE_BYTES = 4 * 2**20
+FARTHEST_M = 1e9
+_METRES_IN = {
+    spelling: metres
+    for metres, spellings in (
+        (1.0, "m meter meters metre metres"),
+        (1e-3, "mm millimeter millimeters millimetre millimetres"),
+        (1e-2, "cm centimeter centimeters centimetre centimetres"),
+        (1e-1, "dm"),
+        (1e3, "km kilometer kilometers kilometre kilometres"),
+        (0.0254, "in inch inches"),
+        (0.3048, "ft foot feet"),
+        (0.9144, "yd yard yards"),
+        (1609.344, "mi mile miles"),
+    )
+    for spelling in spellings.split()
+}
+_PLACE = "(?:location|loc|position|pos|coordinate|coord)"
+_AXES = {
+    axis: [re.compile(rf"(?:{_PLACE} ?)?{name}(?: ?{_PLACE})?(?: (?:in )?(?P<unit>\w+))?") for name in names]
+    for axis, names in {
+        "x": ("x", "(?:east|easting)"),
+        "y": ("y", "(?:north|northing)"),
+        "z": ("z", "(?:height|h)", "(?:altitude|alt|elevation|elev|up)"),
+    }.items()
+}
+"""The spellings of each axis, the likeliest first."""
+_FORMS = ("{}", "{}_m", "{} (m)", "{} [m]", "{}_location", "{}_position", "{}_pos", "pos_{}", "{}_coord")
+_PLAIN_NAMES = tuple(form.format(axis) for form in _FORMS for axis in "xyz")
+_UNIT_IN_TITLE = re.compile(r"(?:\bin |\bunits?\W+|[(\[])(?=([a-z]+)\b(?![-/:.]\w))")
+_HOW = "name its columns x and y (and z), in metres"
+
+
+@dataclass(frozen=True, eq=False)
+class PositionTable:
+    """The points of a file, and how it was read."""
+
+    points: Reals
+    """(points, 3) in metres."""
+    report: FileReport
+    doubt: str | None
+    """A warning that holds if there are more points than sensors."""
+
+
+def read_positions(path: Path) -> PositionTable:
+    table = read_table(path, TableOptions(expected=_PLAIN_NAMES, has_keys=False), FILE_BYTES)
+    if len(table) > limits.SENSORS:
+        raise BadInput(f"{path} has {len(table):,} rows; a network has at most {limits.SENSORS:,} sensors")
+    units = _named_axes(table) if table.has_header else dict.fromkeys(_unnamed_axes(table), "")
+    units = _with_stated_units(table, units)
+    points = np.zeros((len(table), 3))
+    for axis, (column, unit) in enumerate(units.items()):
+        points[:, axis] = table.numbers(column, {}) * _METRES_IN[unit or "m"]
+        for row in np.flatnonzero(~(np.abs(points[:, axis]) <= FARTHEST_M)):
+            raise table.error(int(row), column, f"is no coordinate; give a number of metres, up to {FARTHEST_M:g}")
+    axes = [
+        f"{axis} from {short_repr(table.names[column])} in {units[column] or 'm'}"
+        for axis, column in zip("xyz", units, strict=False)
+    ]
+    unused = [name for column, name in enumerate(table.names) if name and column not in units]
+    summary = f"{path.name}: {counted(len(table), 'position')}, with {', '.join(axes)}"
+    summary += f"; left out {format_names(unused)}" if unused else ""
+    is_plain = not table.units and all(folded(table.names[column]) in _PLAIN_NAMES for column in units)
+    is_plain = (is_plain or not table.has_header) and set(units.values()) <= {"", "m"}
+    correction = None if is_plain and table.skipped.keys() <= {"title", "comment", "empty"} else "positions"
+    report = FileReport(f"{summary}; {table.describe_layout()}", tuple(table.warnings), correction)
+    is_doubtful = not table.has_header and [column[0] for column in table.columns] in (["0", "1"], ["0", "1", "2"])
+    doubt = (
+        f"{path.name}: line {table.lines[0]} is read as the first position, but may be the header that pandas gives "
+        "to unnamed columns, since there are more rows than sensors; write the header x,y"
+    )
+    return PositionTable(points, report, doubt if is_doubtful else None)
+
+
+def _named_axes(table: Table) -> dict[int, str]:
+    """The columns of x, y and perhaps z, each with the unit in its name."""
+    x, y, z = (_axis(table, patterns) for patterns in _AXES.values())
+    if x is None or y is None:
+        raise BadInput(f"{table.path} has the columns {short_repr(', '.join(table.names))}; {_HOW}")
+    return dict([x, y] if z is None else [x, y, z])
+
+
+def _axis(table: Table, patterns: list[re.Pattern[str]]) -> tuple[int, str] | None:
+    """A name that ends in an unknown word, as `z_px` does, counts only if no other fits, and is then refused."""
+    names = list(map(split_unit, table.names))
+    found = [
+        (bool(unit) and unit not in _METRES_IN, rank, column, unit)
+        for rank, pattern in enumerate(patterns)
+        for column, (words, bracketed) in enumerate(names)
+        if (match := pattern.fullmatch(words))
+        for unit in [bracketed or match["unit"] or ""]
+    ]
+    found.sort()
+    if len(found) > 1 and found[0][:2] == found[1][:2]:
+        rivals = " and ".join(short_repr(table.names[own[2]]) for own in found[:2])
+        raise BadInput(f"{table.path}: the columns {rivals} hold the same axis; keep one")
+    return found[0][2:] if found else None
+
+
+def _unnamed_axes(table: Table) -> list[int]:
+    """Two columns are x and y. More are read only if the first plainly counts the rows."""
+    width, first = len(table.names), list(table.columns[0])
+    is_counted = any(first == [str(start + row) for row in range(len(table))] for start in (0, 1))
+    if width == 2:
+        return [0, 1]
+    if width in (3, 4) and is_counted:
+        return list(range(1, width))
+    raise BadInput(f"{table.path} has no header, and its {width} columns could mean several things; {_HOW}")
+
+
+def _with_stated_units(table: Table, named: dict[int, str]) -> dict[int, str]:
+    """Each axis with the unit that its name, the row of units or a column of units gives it."""
+    in_column = {folded(cell) for column in table.called("unit", "units") for cell in table.columns[column]}
+    units = {}
+    for column, own in named.items():
+        stated = {own, table.unit(column), *in_column} - {""}
+        if not stated <= _METRES_IN.keys() or len({_METRES_IN[unit] for unit in stated}) > 1:
+            raise BadInput(
+                f"{table.path}: the column {short_repr(table.names[column])} is in {format_names(sorted(stated))}; "
+                "give it in one of m, mm, cm, km, in, ft, yd or mi, or rename it if it is no coordinate"
+            )
+        units[column] = min(stated, key=len, default="")
+    mentioned = [*units.values(), *_UNIT_IN_TITLE.findall(folded(table.titles))]
+    foreign = next((unit for unit in mentioned if _METRES_IN.get(unit, 1) != 1 and unit != "in"), None)
+    if "" in units.values() and (foreign := "in" if "in" in units.values() else foreign):
+        bare = next(table.names[column] for column, own in units.items() if not own)
+        raise BadInput(
+            f"{table.path} speaks of {foreign}, but the column {short_repr(bare)} has no unit; "
+            f"state each column's unit in the header, as in `x ({foreign})` or `x (m)`"
+        )
+    return units

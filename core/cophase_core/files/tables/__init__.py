@@ -1,0 +1,1 @@
+"""Tables as loggers, spreadsheets, databases and people save them. `formats.read_table` reads one."""

@@ -1,0 +1,224 @@
+"""Sorting the rows under a header into data, lines that are skipped by name, and lines that are refused."""
+
+import re
+from array import array
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from cophase_core.errors import BadInput
+from cophase_core.files.report import format_lines
+from cophase_core.files.tables.layout import Layout, Row, is_value, label_of, used_width
+from cophase_core.files.tables.names import folded, is_summary_label, is_usual_name
+from cophase_core.files.tables.numerals import is_number
+from cophase_core.files.tables.table import Table, TableOptions, check_size
+from cophase_core.files.tables.text_column import TextColumn
+from cophase_core.files.tables.timestamps import is_time
+
+SPACES = " "
+"""The separator that stands for any run of white space."""
+
+_DIGITS = frozenset("0123456789")
+_BATCH_CELLS = 2**13
+_REMEMBERED_LABELS = 2**16
+_PERCENTILE = re.compile(r"\d\d?%")
+
+
+class TableBuilder:
+    """Collects the rows of a table whose layout is known."""
+
+    def __init__(self, path: Path, layout: Layout, options: TableOptions, separator: str | None) -> None:
+        """`separator` is None for a sheet, whose cells cannot slip into another column."""
+        self._path, self._layout, self._options, self._separator = path, layout, options, separator
+        self.skipped: dict[str, array[int]] = {}
+        self._names = self._column_names()
+        self.width = len(self._names)
+        check_size(path, 1, self.width)
+        self._columns = [TextColumn() for _ in self._names]
+        self._lines, self._short_lines = array("i"), array("i")
+        self._batch: list[list[str]] = []
+        self._labels: set[str] = set()
+        """First cells that rows of data have had."""
+        self._pending: list[Row] = []
+        """Rows with a label such as `total`, which are data after all if more data follows."""
+        self._after_summary = False
+        self._preamble = {_key(row.cells): "title" for row in layout.titles}
+        self._preamble |= {
+            _key(row.cells): "units" for row in layout.units if any(map(str.isalpha, "".join(row.cells)))
+        }
+        self._header_words: set[str] = set()
+        if layout.header:
+            self._header_words = {folded(cell) for cell in layout.header.cells if cell and not is_value(cell)}
+            self._preamble |= {_key(layout.header.cells): "repeated header"} if self._header_words else {}
+        full = [cells for _, cells in layout.data if len(cells) == self.width]
+        self._word_columns = [
+            index
+            for index, column in enumerate(zip(*full, strict=True))
+            if any(column) and not any(map(is_value, column))
+        ]
+
+    def skip(self, line: int, kind: str) -> None:
+        self.skipped.setdefault(kind, array("i")).append(line)
+
+    def build(self, rows: Iterable[tuple[int, list[str]]]) -> Table:
+        """The table of these rows, which start at the first row of data."""
+        layout, width, batch, labels, add_line = self._layout, self.width, self._batch, self._labels, self._lines.append
+        for kind, above in (("title", layout.titles), ("units", layout.units)):
+            for row in above:
+                self.skip(row.line, kind)
+        key = next((column for column in layout.value_columns if column < width), 0)
+        last_line, batch_rows, is_settled = self._options.last_line or 2**31, max(64, _BATCH_CELLS // width), True
+        for line, cells in rows:
+            if line > last_line:
+                self.skip(line, "past `last_line`")
+            elif is_settled and len(cells) == width and cells[key][:1] in _DIGITS and (not key or cells[0] in labels):
+                batch.append(cells)
+                add_line(line)
+            else:
+                self._sort(Row(line, [cell.strip() for cell in cells]), cells[0])
+                is_settled = not self._pending and not self._after_summary
+            if len(batch) >= batch_rows:
+                self._flush()
+        for row in self._pending:
+            self.skip(row.line, "summary")
+        self._flush()
+        return self._table()
+
+    def _sort(self, row: Row, first_cell: str) -> None:
+        """Decide on a row that is not plainly data."""
+        label = label_of(row.cells)
+        if not label:
+            return self.skip(row.line, "empty")
+        is_word = not is_number(label) and not is_time(label)
+        if is_word and (kind := self._kind_of(row, label)):
+            self._after_summary |= kind == "summary"
+            return self.skip(row.line, kind)
+        if is_word and self._may_be_summary(row, label):
+            return self._pending.append(row)
+        for pending in (*self._pending, row):
+            self._add(pending)
+        self._pending.clear()
+        self._after_summary = False
+        if len(self._labels) < _REMEMBERED_LABELS:
+            self._labels.add(first_cell)
+        return None
+
+    def _kind_of(self, row: Row, label: str) -> str | None:
+        """What a row that starts with a word is, unless it may be data."""
+        key = _key(row.cells)
+        if key in self._preamble:
+            return self._preamble[key]
+        if len(self._header_words.intersection(key)) > 1 and not any(map(is_value, row.cells)):
+            raise BadInput(
+                f"{self._path}:{row.line}: this header differs from the first; save each table in a file of its own"
+                + self._options.or_set("last_line")
+            )
+        if row.cells.index(label) not in self._layout.value_columns or self._options.is_missing(label):
+            return None
+        is_summary = is_summary_label(label) or (self._after_summary and _PERCENTILE.fullmatch(label))
+        if is_summary and self._options.last_line is None and not any(map(is_time, row.cells)):
+            return "summary"
+        is_alone = used_width(row.cells) == 1 and self.width > (1 if len(row.cells) == 1 else 2)
+        return "title" if is_alone and label[0].isalpha() and " " in label else None
+
+    def _may_be_summary(self, row: Row, label: str) -> bool:
+        """In a column of names, `total` or `Max` may be a sensor."""
+        if self._options.last_line is not None or row.cells[0] in self._labels or not is_summary_label(label):
+            return False
+        return not any(map(is_time, row.cells)) and folded(label) not in map(folded, self._options.expected)
+
+    def _add(self, row: Row) -> None:
+        line, cells = row
+        if len(cells) != self.width:
+            is_short = len(cells) < self.width and self._separator is not None
+            has_slipped = is_short and any(is_number(cells[c]) for c in self._word_columns if c < len(cells))
+            # Between spaces an empty cell leaves no trace, so a short row could lack any of its cells.
+            if used_width(cells) > self.width or has_slipped or (is_short and self._separator == SPACES):
+                remedy = "write NA for a missing value" if is_short else "check the row's separators"
+                raise BadInput(
+                    f"{self._path}:{line}: {used_width(cells)} cells in a table of {self.width} columns; {remedy}"
+                )
+            if is_short:
+                self._short_lines.append(line)
+            cells = (cells + [""] * self.width)[: self.width]
+        self._batch.append(cells)
+        self._lines.append(line)
+
+    def _flush(self) -> None:
+        for column, cells in zip(self._columns, zip(*self._batch, strict=True), strict=False):
+            column.extend(cells)
+        self._batch.clear()
+        check_size(self._path, len(self._lines), self.width, sum(column.size for column in self._columns))
+
+    def _table(self) -> Table:
+        layout, lines = self._layout, np.frombuffer(self._lines, np.intc)
+        if not len(lines):
+            raise BadInput(f"{self._path} has no rows of data; it should hold a table of numbers")
+        if len(self._short_lines) == len(lines):
+            raise BadInput(
+                f"{self._path}:{lines[0]}: every row has fewer cells than the header has names, so it is unclear "
+                "which column is absent; remove its name from the header"
+            )
+        skipped = {kind: np.sort(np.frombuffer(own, np.intc)) for kind, own in self.skipped.items()}
+        if "empty" in skipped:  # those around the table are of no interest
+            skipped["empty"] = skipped["empty"][(skipped["empty"] > lines[0]) & (skipped["empty"] < lines[-1])]
+        table = Table(
+            self._path,
+            self._options,
+            tuple(self._names),
+            self._columns,
+            lines,
+            has_header=layout.header is not None,
+            units=tuple(layout.units[0].cells) if layout.units else (),
+            titles=" ".join(cell for row in layout.titles for cell in row.cells),
+            separator=self._separator,
+            origin=f"header on line {layout.header.line}" if layout.header else "no header",
+            skipped={kind: own for kind, own in skipped.items() if len(own)},
+        )
+        for warning in layout.warnings:
+            table.warn(warning)
+        if self._short_lines:
+            table.warn(
+                f"the cells that {format_lines(self._short_lines)} lack are taken to be the last ones; "
+                "check that the file is whole, and write a separator for each empty cell"
+            )
+        return table
+
+    def _column_names(self) -> list[str]:
+        header, data = self._layout.header, self._layout.data
+        widest = max(used_width(row.cells) for row in data)
+        if header is None:
+            return [str(column + 1) for column in range(widest)]
+        names = header.cells[: used_width(header.cells)]
+        if self._separator is None or len(header.cells) >= widest > len(names):
+            return names + [""] * (widest - len(names))
+        first = data[0].cells
+        longer = [row.cells for row in data if len(row.cells) == len(header.cells) + 1]
+        if 2 * len(longer) <= len(data) or widest <= len(names):
+            return names
+        is_split = self._separator == SPACES and len(first) > 1 and is_time(first[0]) and is_time(first[1])
+        if not is_split and not self._are_row_names(names[0], longer):
+            raise BadInput(
+                f"{self._path}:{data[0].line}: the rows have one cell more than the header; name every column, "
+                "and separate the cells with a character that is not used within them"
+            )
+        for row in self._layout.units:
+            row.cells.insert(0, "")
+        return ["", *names]
+
+    def _are_row_names(self, first_name: str, rows: Sequence[list[str]]) -> bool:
+        """Whether each row starts with a label that the header has no name for, as R's `write.table` has it."""
+        labels = [cells[0] for cells in rows]
+        if len(set(labels)) < len(labels):
+            return False
+        if self._layout.has_quoted_labels or (is_time(rows[0][1]) and not is_time(labels[0])):
+            return True
+        if is_usual_name(first_name) or (self._separator == "," and not any("." in "".join(row) for row in rows)):
+            return False
+        counts = [[str(start + index) for index in range(len(labels))] for start in (0, 1)]
+        return labels in counts or not any(map(is_number, labels))
+
+
+def _key(cells: Sequence[str]) -> tuple[str, ...]:
+    return tuple(map(folded, cells[: used_width(cells)]))

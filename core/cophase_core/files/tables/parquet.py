@@ -1,0 +1,62 @@
+"""Parquet files, through pyarrow, which the `parquet` extra installs."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from cophase_core.errors import BadInput
+from cophase_core.files.compression import check_unpacked_size
+from cophase_core.files.report import show_progress
+from cophase_core.files.tables.names import SECONDS_IN
+from cophase_core.files.tables.table import Table, TableOptions, check_size
+from cophase_core.files.tables.text_column import TextColumn
+
+_BATCH_ROWS = 4096
+
+
+def read_parquet(path: Path, raw: bytes, limit: int, options: TableOptions) -> Table:
+    """Its rows count as lines, from 1. Columns of lists or structures are left out."""
+    try:
+        return _read(path, raw, limit, options)
+    except (pa.ArrowException, OSError) as error:
+        raise BadInput(f"{path} is not a sound Parquet file ({error!s:.200}); copy or export it again") from None
+
+
+def _read(path: Path, raw: bytes, limit: int, options: TableOptions) -> Table:
+    file = pq.ParquetFile(pa.BufferReader(raw))
+    about, fields = file.metadata, [field for field in file.schema_arrow if not pa.types.is_nested(field.type)]
+    check_size(path, about.num_rows, len(fields))
+    check_unpacked_size(path, sum(about.row_group(n).total_byte_size for n in range(about.num_row_groups)), limit)
+    if not about.num_rows or not fields:
+        raise BadInput(f"{path} has no rows of data; it should hold a table of numbers")
+    names, columns = [field.name for field in fields], [TextColumn() for _ in fields]
+    # As dictionaries, texts that repeat take no memory before their size is checked.
+    file = pq.ParquetFile(pa.BufferReader(raw), read_dictionary=names)
+    for batch in file.iter_batches(_BATCH_ROWS, columns=names, use_threads=False):
+        for column, values in zip(columns, batch.columns, strict=True):
+            cells = _texts(values)
+            check_size(path, 1, text_bytes=sum(map(len, cells)))
+            column.extend(cells)
+        check_size(path, 1, text_bytes=sum(column.size for column in columns))
+        show_progress(path, f"row {len(columns[0]):,} of {about.num_rows:,}")
+    shown = tuple("" if name.startswith("__index_level_") else name for name in names)  # an unnamed index of pandas
+    units = tuple("s" if pa.types.is_duration(field.type) else "" for field in fields)
+    lines = np.arange(1, len(columns[0]) + 1, dtype=np.intc)
+    return Table(path, options, shown, columns, lines, units=units, origin="Parquet")
+
+
+def _texts(values: Any) -> list[str]:
+    if pa.types.is_dictionary(values.type):
+        indices = values.indices.to_pylist()
+        used = [index for index in dict.fromkeys(indices) if index is not None]
+        texts = dict(zip(used, _texts(values.dictionary.take(pa.array(used, pa.int64()))), strict=True))
+        return [texts.get(index, "") for index in indices]
+    if pa.types.is_duration(values.type):
+        per_second = round(1 / SECONDS_IN[values.type.unit])
+        return ["" if ticks is None else repr(ticks / per_second) for ticks in values.cast(pa.int64()).to_pylist()]
+    if pa.types.is_binary(values.type):
+        return [(value or b"").decode(errors="replace") for value in values.to_pylist()]
+    return [text or "" for text in values.cast(pa.string()).to_pylist()]

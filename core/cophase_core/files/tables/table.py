@@ -1,0 +1,220 @@
+"""A table once it is read: its columns of text, and their numbers."""
+
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+
+from cophase_core import limits
+from cophase_core.arrays import Array, Flags, Reals
+from cophase_core.errors import BadInput, short_repr, suggest
+from cophase_core.files.report import format_lines, show_progress
+from cophase_core.files.tables.names import folded, words_of
+from cophase_core.files.tables.numerals import SWITCH_WORDS, decimal_mark, is_missing, is_number, parse_number
+from cophase_core.files.tables.text_column import TextColumn, cells_of
+
+_SWAP_MARKS = bytes.maketrans(b".,", b",.")
+_NOT_PLAIN = re.compile(r"\0(?!-?[0-9]{1,99}+(?:\.[0-9]++)?+(?:[eE][+-]?[0-9]{1,2})?+\0)([^\0]*+)(?=\0)")
+"""Finds the cells that `float` alone should not read."""
+_TELLING = re.compile(rb"[.,](?![0-9]{3}\0)|(?:^|[^0-9])0[0-9]*[.,]|[0-9]{4}[.,]|[^0-9][.,]")
+"""Matches wherever a mark is not simply between one to three digits and three more."""
+
+
+@dataclass(frozen=True)
+class TableOptions:
+    """What the caller knows about a table. The rest is guessed."""
+
+    expected: tuple[str, ...] = ()
+    """Names that the header may have, which tell it from a title."""
+    missing: tuple[float | str, ...] = ()
+    """Further codes for no value."""
+    header_line: int | None = None
+    """0 if there is no header."""
+    first_line: int | None = None
+    last_line: int | None = None
+    """These two bound the data."""
+    separator: str | None = None
+    decimal: str | None = None
+    sheet: str | None = None
+    has_keys: bool = True
+    """Whether scenario keys can set these options, so that a message may name them."""
+
+    @cached_property
+    def missing_words(self) -> frozenset[str]:
+        return frozenset(folded(code) for code in self.missing if isinstance(code, str))
+
+    @cached_property
+    def missing_numbers(self) -> list[float]:
+        numbers = (parse_number(code, ".") if isinstance(code, str) else code for code in self.missing)
+        return [number for number in numbers if number is not None]
+
+    def is_missing(self, cell: str) -> bool:
+        return is_missing(cell) or (bool(self.missing_words) and folded(cell) in self.missing_words)
+
+    def or_set(self, key: str) -> str:
+        """The end of a remedy, where a key is another one."""
+        return f", or set `{key}`" if self.has_keys else ""
+
+
+@dataclass(eq=False)
+class Table:
+    """The cells of a table, with its header, the line of each row, and the lines that are no rows."""
+
+    path: Path
+    options: TableOptions
+    names: tuple[str, ...]
+    """As the header spells them. Without a header the columns are called 1, 2, 3, …"""
+    columns: list[TextColumn]
+    lines: Array
+    """(rows,): where in the file each row stands. There is at least one."""
+    has_header: bool = True
+    units: tuple[str, ...] = ()
+    """The first row of units, if there is one."""
+    titles: str = ""
+    """The text above the header."""
+    separator: str | None = None
+    """None if the format keeps numbers apart from text."""
+    origin: str = ""
+    """Where in the file the table was found, in words."""
+    skipped: Mapping[str, Array] = field(default_factory=dict)
+    """The lines of each kind that is not data."""
+    warnings: list[str] = field(default_factory=list)
+    parent: "Table | None" = None
+    """The table that this is a part of, whose other cells may show the decimal mark."""
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def find(self, *names: str) -> int | None:
+        """The column with the first of these names that the table has, in any letter case."""
+        for name in names:
+            found = self._columns.get(folded(name), [])
+            found = [column for column in found if self.names[column] == name] or found
+            if len(found) > 1:
+                raise BadInput(f"{self.path}: {len(found)} columns are called {short_repr(name)}; rename all but one")
+            if found:
+                return found[0]
+        return None
+
+    def called(self, *usual: str) -> list[int]:
+        """The columns with these names but for punctuation, in the order of the names."""
+        return [column for words in usual for column, own in enumerate(self._words) if own == words]
+
+    def column(self, name: str) -> int:
+        """As `find`, but the column must be there."""
+        column = self.find(name)
+        if column is None:
+            remedy = suggest(name, [name for name in self.names if name][:30])
+            cause = "" if self.has_header else ", since no header was found and its columns go by number"
+            remedy += "" if self.has_header else self.options.or_set("header_line")
+            raise BadInput(f"{self.path} has no column {short_repr(name)}{cause}; {remedy}")
+        return column
+
+    def unit(self, column: int) -> str:
+        """A column's cell in the row of units, without brackets."""
+        return folded(self.units[column]).strip("()[] -") if column < len(self.units) else ""
+
+    def where(self, kept: Flags) -> "Table":
+        """Some of the rows. The warnings are shared."""
+        return replace(self, columns=[column.where(kept) for column in self.columns], lines=self.lines[kept])
+
+    def numbers(self, column: int, words: Mapping[str, float] = SWITCH_WORDS, problem: str | None = None) -> Reals:
+        """(rows,) finite values, with NaN for no value. Any other cell is refused, with `problem` if that is given."""
+        values = self.numbers_or_inf(column, words)
+        if len(wrong := np.flatnonzero(np.isinf(values))):
+            remedy = f"write it like 1234{self._mark(column) or '.'}5, or empty the cell"
+            remedy += ", or list it in `missing`" if self.options.has_keys else ""
+            raise self.error(int(wrong[0]), column, problem or f"is not a number; {remedy}")
+        if self.options.missing_numbers:
+            values[np.isin(values, self.options.missing_numbers)] = np.nan
+        return values
+
+    def numbers_or_inf(self, column: int, words: Mapping[str, float] = SWITCH_WORDS) -> Reals:
+        """(rows,) values, with NaN for no value and infinity for a cell that is no number."""
+        mark, values, start = self._mark(column), np.empty(len(self)), 0
+        for chunk in self.columns[column].chunks():
+            text = (chunk.translate(_SWAP_MARKS) if mark == "," else chunk).decode()
+            cells = text.split("\0")[:-1]
+            others: dict[str, float] = {}
+            for cell in dict.fromkeys(_NOT_PLAIN.findall("\0" + text)):
+                written = cell.encode().translate(_SWAP_MARKS).decode() if mark == "," else cell
+                others[cell] = self._value(written, mark or ".", words)
+                if mark is None and "," in cell and np.isfinite(others[cell]):
+                    problem = "could have a decimal or a thousands comma; save the file with decimal points"
+                    raise self.error(start + cells.index(cell), column, problem + self.options.or_set("decimal"))
+            known = map(others.get, cells, cells) if others else cells
+            values[start : start + len(cells)] = np.fromiter(map(float, known), float, len(cells))
+            start += len(cells)
+            show_progress(self.path, f"column {column + 1} of {len(self.names)}, {start / len(self):.0%}")
+        if mark is None and self.separator == ";" and (cell := next(self._marked(column), None)) and is_number(cell):
+            self.warn(
+                f"{short_repr(cell)} in column {short_repr(self.names[column])} is read with a decimal point; "
+                f"if the point groups thousands, remove it{self.options.or_set('decimal')}"
+            )
+        return values
+
+    def error(self, row: int, column: int, problem: str) -> BadInput:
+        """An error that points at a cell."""
+        cell = f"{short_repr(self.columns[column][row])} in column {short_repr(self.names[column])}"
+        return BadInput(f"{self.path}:{self.lines[row]}: {cell} {problem}")
+
+    def warn(self, text: str) -> None:
+        self.warnings.append(f"{self.path.name}: {text}")
+
+    def describe_layout(self) -> str:
+        """Where the header is and which lines were skipped, for a report."""
+        skipped = ", ".join(f"{format_lines(list(lines))} ({kind})" for kind, lines in self.skipped.items())
+        return f"{self.origin}; skipped {skipped or 'no line'}"
+
+    def _value(self, cell: str, mark: str, words: Mapping[str, float]) -> float:
+        if self.options.is_missing(cell):
+            return np.nan
+        number = parse_number(cell, mark)
+        return words.get(cell.lower(), np.inf) if number is None else number
+
+    def _mark(self, column: int) -> str | None:
+        """The decimal mark that a column shows, or else the one that the other columns show."""
+        if self.separator is not None:
+            return self.options.decimal or decimal_mark(self._marked(column)) or (self.parent or self)._common_mark
+        has_commas = any(b"," in chunk for chunk in self.columns[column].chunks())
+        return decimal_mark(self._marked(column)) or self.options.decimal if has_commas else "."
+
+    def _marked(self, column: int) -> Iterator[str]:
+        """The cells with a point or a comma. Of a chunk in which none can show the decimal mark, only the first."""
+        for chunk in self.columns[column].chunks():
+            if b"." in chunk or b"," in chunk:
+                cells = (cell for cell in cells_of(chunk) if "." in cell or "," in cell)
+                yield from cells if _TELLING.search(chunk) else islice(cells, 1)
+
+    @cached_property
+    def _common_mark(self) -> str | None:
+        """A cell with several marks may be an address or a date, and so does not count."""
+        cells = (cell for column in self.columns for cell in column.head(1000))
+        return decimal_mark(cell for cell in cells if cell.count(".") + cell.count(",") == 1)
+
+    @cached_property
+    def _words(self) -> list[str]:
+        return list(map(words_of, self.names))
+
+    @cached_property
+    def _columns(self) -> dict[str, list[int]]:
+        columns: dict[str, list[int]] = {}
+        for column, name in enumerate(self.names):
+            columns.setdefault(folded(name), []).append(column)
+        return columns
+
+
+def check_size(path: Path, lines: int, columns: int = 1, text_bytes: int = 0) -> None:
+    """Refuse a table that is past a limit, as soon as that shows."""
+    for count, limit, what in (
+        (lines, limits.TABLE_LINES, "lines"),
+        (columns, limits.TABLE_COLUMNS, "columns"),
+        (lines * columns, limits.TABLE_CELLS, "cells"),
+        (text_bytes, limits.TABLE_TEXT_BYTES, "bytes of text in its cells"),
+    ):
+        if count > limit:
+            raise BadInput(f"{path} has more than {limit:,} {what}, which is the limit; use a part of it")

@@ -1,0 +1,106 @@
+"""The keys that say how a table of measurements is read, and how its sensors vote."""
+
+from typing import Annotated, Literal
+
+from pydantic import BeforeValidator, Field, field_validator, model_validator
+
+from cophase_core import limits
+from cophase_core.arrays import Reals
+from cophase_core.errors import BadKey, short_repr, suggest
+from cophase_core.files.inputs import InputName
+from cophase_core.model import ADDED, Model, Number
+
+
+def _as_text(name: object) -> object:
+    """YAML reads the name of a column or a sensor as a number if it can."""
+    return str(name) if type(name) in (int, float) else name
+
+
+Name = Annotated[str, BeforeValidator(_as_text)]
+_EACH = Field(min_length=1, max_length=limits.SENSORS)
+_Codes = Annotated[
+    tuple[Number | str, ...],
+    Field(max_length=100),
+    BeforeValidator(lambda given: [given] if isinstance(given, str | int | float) else given),
+]
+TimeFormat = Literal[
+    "auto", "day_first", "month_first", "year_first", "ns", "us", "ms", "s", "min", "h", "days", "text"
+]
+
+
+class Readings(Model):
+    """A table of measurements. It is wide, with a column for each sensor, unless it has a `sensor` column."""
+
+    path: InputName = Field(
+        description="A table: CSV or similar text, JSON Lines, .xlsx or Parquet. It may be compressed."
+    )
+    thresholds: Number | Annotated[dict[Name, Number], _EACH] = Field(
+        description="Each sensor's name with its threshold, in the order of the sensors; or one number for all."
+    )
+    below: tuple[Name, ...] = Field((), description="Sensors that vote present below their threshold, not above.")
+    truth: Name | None = Field(None, description="The column that holds 1 for present and 0 for absent.")
+    time: Name | None = Field(None, description="The column of times. Default: one with a usual name, or with dates.")
+    sensor: Name | None = Field(None, description="Long tables: the column that names the sensor, such as `sensor`.")
+    value: Name | None = Field(None, description="Long tables: the column of measurements, such as `value`.")
+    date: Annotated[Name | None, ADDED] = Field(None, description="The column of dates, if `time` has the time of day.")
+    time_format: Annotated[TimeFormat, ADDED] = Field(
+        "auto", description="The order within dates, or the unit of numbers. `text` keeps the file's order."
+    )
+    interval_s: Annotated[Number | None, ADDED] = Field(
+        None, ge=1e-9, le=1e9, description="Make a block of each such interval, from every sensor's last reading in it."
+    )
+    missing: Annotated[_Codes, ADDED] = Field(
+        (), description="Numbers or words that stand for no value, such as -9999."
+    )
+    header_line: Annotated[int | None, ADDED] = Field(
+        None, ge=0, le=10_000, description="The line of the header, counted from 1; 0 if there is none."
+    )
+    first_line: Annotated[int | None, ADDED] = Field(None, ge=1, le=10_000, description="The first line of data.")
+    last_line: Annotated[int | None, ADDED] = Field(None, ge=1, le=limits.TABLE_LINES, description="The last one.")
+    separator: Annotated[str | None, ADDED] = Field(
+        None, description="The character between cells, or `tab`, or `space` for any run of white space."
+    )
+    decimal: Annotated[Literal[".", ","] | None, ADDED] = Field(None, description="The decimal mark.")
+    sheet: Annotated[Name | None, ADDED] = Field(None, description="The name of the sheet, in a workbook.")
+
+    @field_validator("separator")
+    @classmethod
+    def _one_character(cls, given: str | None) -> str | None:
+        separator = {"tab": "\t", "\\t": "\t", "space": " "}.get(given.lower(), given) if given else given
+        if separator is not None and (len(separator) != 1 or separator in '"\r\n\0' or separator.isalnum()):
+            raise ValueError(f"{short_repr(given)} cannot separate cells; give one character such as ';', or `tab`")
+        return separator
+
+    @model_validator(mode="after")
+    def _fits_together(self) -> "Readings":
+        if self.interval_s and self.time_format == "text":
+            raise BadKey("interval_s", "needs times, and `time_format: text` reads none; leave one of them out")
+        if self.first_line and self.first_line <= (self.header_line or 0):
+            raise BadKey("first_line", "must come after `header_line`; raise it")
+        return self
+
+    @model_validator(mode="after")
+    def _below_has_thresholds(self) -> "Readings":
+        named = self.thresholds if isinstance(self.thresholds, dict) else {}
+        for name in self.below:
+            if name not in named:
+                remedy = suggest(name, named) if named else "give each sensor's threshold by name"
+                raise BadKey("below", f"{short_repr(name)} is not a key of `thresholds`; {remedy}")
+        return self
+
+    @property
+    def named(self) -> list[str]:
+        """The sensors that `thresholds` names."""
+        return list(self.thresholds) if isinstance(self.thresholds, dict) else []
+
+    @property
+    def takes_switches(self) -> bool:
+        """Whether a column of words such as `on` can be a sensor: one threshold for all must tell 0 from 1."""
+        return isinstance(self.thresholds, dict) or 0 <= self.thresholds < 1
+
+    def margins(self, sensor: int, values: Reals) -> Reals:
+        """How far a sensor's values are past its threshold: it votes present where this is above 0."""
+        if not isinstance(self.thresholds, dict):
+            return values - self.thresholds
+        name, threshold = list(self.thresholds.items())[sensor % len(self.thresholds)]
+        return threshold - values if name in self.below else values - threshold
