@@ -2,12 +2,14 @@
 
 import io
 import re
+from collections.abc import Sequence
 from typing import Any
 
 from ruamel.yaml import YAML
 from ruamel.yaml.nodes import ScalarNode
 from ruamel.yaml.representer import SafeRepresenter
 
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _PLAIN = re.compile(r"(?![-+.\d_:eE]*$|0[xob])[\w/][\w ./,;'()+=%-]*")
 """Text that is no number in either version, and has no character on which they differ."""
 _WORDS_OF_1_1 = frozenset({"y", "n", "yes", "no", "on", "off"})
@@ -15,12 +17,18 @@ _WORDS_OF_1_1 = frozenset({"y", "n", "yes", "no", "on", "off"})
 
 def csv_cell(value: Any) -> Any:
     """Users' text, guarded so that a spreadsheet does not take it for a formula."""
-    if isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r")):
+    if isinstance(value, str) and value.startswith(_FORMULA_STARTS):
         try:
             float(value)
         except ValueError:
             return "'" + value
     return value
+
+
+def csv_column(cells: Sequence[Any]) -> Sequence[Any]:
+    """The same for many cells, of which hardly any need it."""
+    starts = {cell[:1] for cell in set(cells) if isinstance(cell, str)}
+    return cells if starts.isdisjoint(_FORMULA_STARTS) else list(map(csv_cell, cells))
 
 
 class _Representer(SafeRepresenter):

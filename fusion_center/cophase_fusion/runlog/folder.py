@@ -13,7 +13,7 @@ from pydantic import ValidationError
 
 from cophase_core.config.file_keys import renamed_throughout
 from cophase_core.errors import BadInput, RunFailed
-from cophase_core.files.export import csv_cell, yaml_text
+from cophase_core.files.export import csv_cell, csv_column, yaml_text
 from cophase_core.files.writing import lock, make_writable, write_whole
 from cophase_core.protocol.header import Header, too_new
 from cophase_fusion.runlog.records import Record, parse_lines
@@ -139,9 +139,9 @@ class RunWriter(RunFolder):
     def append_rows(self, columns: Mapping[str, Sequence[Any]]) -> None:
         with self._writing():
             table, text = self._file(TABLE), io.StringIO()
-            rows = list(zip(*columns.values(), strict=True))
-            heading = [] if os.fstat(table.fileno()).st_size else [tuple(columns)]
-            csv.writer(text, lineterminator="\n").writerows(map(csv_cell, row) for row in heading + rows)
+            rows = list(zip(*map(csv_column, columns.values()), strict=True))
+            heading = [] if os.fstat(table.fileno()).st_size else [tuple(map(csv_cell, columns))]
+            csv.writer(text, lineterminator="\n").writerows(heading + rows)
             _write_all(table, text.getvalue().encode())
 
     def append_input(self, copy: str, chunk: bytes) -> None:

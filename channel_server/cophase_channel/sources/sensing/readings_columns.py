@@ -70,10 +70,10 @@ def _time_columns(table: Table, readings: Readings, taken: set[int | None]) -> t
     """The columns of the date and of the time."""
     parts = {column: _parts_of(table, column) for column in range(len(table.names)) if column not in taken}
     days = [table.column(readings.date)] if readings.date else _fields(table, _DATE_FIELDS, 3, taken)
-    clock = _fields(table, _CLOCK_FIELDS, 1, taken) if days or table.called("minute") else []
     called_date = [column for column in table.called(*DATE_NAMES) if column in parts]
     if not days:
         days = [*(c for c in called_date if parts[c]), *(c for c in parts if parts[c] == Parts.DATE), *called_date][:1]
+    clock = _fields(table, _CLOCK_FIELDS, 1, taken) if days or table.called("minute") else []
 
     def merit(column: int) -> tuple[bool, ...]:
         name = table.names[column]

@@ -98,6 +98,7 @@ def _options(readings: Readings) -> TableOptions:
     keys = (readings.truth, readings.time, readings.date, readings.sensor, readings.value)
     return TableOptions(
         expected=(*filter(None, keys), *readings.named),
+        label_column=readings.sensor,
         missing=readings.missing,
         header_line=readings.header_line,
         first_line=readings.first_line,

@@ -10,14 +10,12 @@ import numpy as np
 from cophase_core.errors import BadInput
 from cophase_core.files.report import format_lines
 from cophase_core.files.tables.layout import Layout, Row, is_value, label_of, used_width
-from cophase_core.files.tables.names import folded, is_summary_label, is_usual_name
+from cophase_core.files.tables.names import SENSOR_NAMES, folded, is_summary_label, is_usual_name, words_of
 from cophase_core.files.tables.numerals import is_number
+from cophase_core.files.tables.separators import SPACES
 from cophase_core.files.tables.table import Table, TableOptions, check_size
 from cophase_core.files.tables.text_column import TextColumn
 from cophase_core.files.tables.timestamps import is_time
-
-SPACES = " "
-"""The separator that stands for any run of white space."""
 
 _DIGITS = frozenset("0123456789")
 _BATCH_CELLS = 2**13
@@ -43,6 +41,24 @@ class TableBuilder:
         self._pending: list[Row] = []
         """Rows with a label such as `total`, which are data after all if more data follows."""
         self._after_summary = False
+        self._is_settled = True
+        """Whether the last row was data."""
+        full = [cells for _, cells in layout.data if len(cells) == self.width]
+        self._first = next((c for c, column in enumerate(zip(*full, strict=True)) if any(column)), 0)
+        """The first column that holds anything."""
+        valued = set(layout.value_columns)
+        self._value_columns = [
+            column for column, name in enumerate(self._names) if column in valued and not self._holds_labels(name)
+        ]
+        # Under a name that is a number, a repeated header would pass for data.
+        keys = [column for column in self._value_columns if not (layout.header and is_number(self._names[column]))]
+        self._key = max(
+            keys or self._value_columns,
+            key=lambda column: column == self._first or all(cells[column][:1] in _DIGITS for cells in full),
+            default=0,
+        )
+        """A row is plainly data if a number starts in this column, and its first cell is that or a known label."""
+        self._last_line = options.last_line or 2**31
         self._preamble = {_key(row.cells): "title" for row in layout.titles}
         self._preamble |= {
             _key(row.cells): "units" for row in layout.units if any(map(str.isalpha, "".join(row.cells)))
@@ -51,7 +67,6 @@ class TableBuilder:
         if layout.header:
             self._header_words = {folded(cell) for cell in layout.header.cells if cell and not is_value(cell)}
             self._preamble |= {_key(layout.header.cells): "repeated header"} if self._header_words else {}
-        full = [cells for _, cells in layout.data if len(cells) == self.width]
         self._word_columns = [
             index
             for index, column in enumerate(zip(*full, strict=True))
@@ -67,30 +82,54 @@ class TableBuilder:
         for kind, above in (("title", layout.titles), ("units", layout.units)):
             for row in above:
                 self.skip(row.line, kind)
-        key = next((column for column in layout.value_columns if column < width), 0)
-        last_line, batch_rows, is_settled = self._options.last_line or 2**31, max(64, _BATCH_CELLS // width), True
+        key, first, batch_rows = self._key, self._first, max(64, _BATCH_CELLS // width)
         for line, cells in rows:
-            if line > last_line:
+            if line > self._last_line:
                 self.skip(line, "past `last_line`")
-            elif is_settled and len(cells) == width and cells[key][:1] in _DIGITS and (not key or cells[0] in labels):
+            elif (
+                self._is_settled
+                and len(cells) == width
+                and cells[key][:1] in _DIGITS
+                and (key == first or cells[first] in labels)
+            ):
                 batch.append(cells)
                 add_line(line)
             else:
-                self._sort(Row(line, [cell.strip() for cell in cells]), cells[0])
-                is_settled = not self._pending and not self._after_summary
+                self._sort(Row(line, [cell.strip() for cell in cells]))
+                self._is_settled = not self._pending and not self._after_summary
             if len(batch) >= batch_rows:
                 self._flush()
         for row in self._pending:
-            self.skip(row.line, "summary")
+            self._skip_last_summary(row)
         self._flush()
         return self._table()
 
-    def _sort(self, row: Row, first_cell: str) -> None:
+    def add_plain(self, first_line: int, cells: list[str]) -> bool:
+        """Add the cells of whole rows on successive lines at once, if every row is plainly data."""
+        width, end = self.width, first_line + len(cells) // self.width
+        starts = {start.lstrip(" -")[:1] for start in {cell[:3] for cell in cells[self._key :: width]}}
+        is_known = self._key == self._first or self._labels.issuperset(cells[self._first :: width])
+        if not (self._is_settled and starts <= _DIGITS and is_known and end <= self._last_line):
+            return False
+        self._flush()
+        for index, column in enumerate(self._columns):
+            column.extend(cells[index::width])
+        self._lines.extend(range(first_line, end))
+        return True
+
+    def _holds_labels(self, name: str) -> bool:
+        """Whether a column names the sensors of a long table, be it by numbers."""
+        is_named = self._options.label_column is not None and folded(name) == folded(self._options.label_column)
+        return is_named or (words_of(name) in SENSOR_NAMES and words_of(name) != "id")
+
+    def _sort(self, row: Row) -> None:
         """Decide on a row that is not plainly data."""
         label = label_of(row.cells)
         if not label:
             return self.skip(row.line, "empty")
-        is_word = not is_number(label) and not is_time(label)
+        if self._layout.header and self._header_words and row.cells == self._layout.header.cells:
+            return self.skip(row.line, "repeated header")
+        is_word = not is_number(label) and not is_time(label) and not self._options.is_missing(label)
         if is_word and (kind := self._kind_of(row, label)):
             self._after_summary |= kind == "summary"
             return self.skip(row.line, kind)
@@ -100,8 +139,6 @@ class TableBuilder:
             self._add(pending)
         self._pending.clear()
         self._after_summary = False
-        if len(self._labels) < _REMEMBERED_LABELS:
-            self._labels.add(first_cell)
         return None
 
     def _kind_of(self, row: Row, label: str) -> str | None:
@@ -114,7 +151,9 @@ class TableBuilder:
                 f"{self._path}:{row.line}: this header differs from the first; save each table in a file of its own"
                 + self._options.or_set("last_line")
             )
-        if row.cells.index(label) not in self._layout.value_columns or self._options.is_missing(label):
+        if label.startswith("# ") and used_width(row.cells) == 1:
+            return "comment"
+        if row.cells.index(label) not in self._value_columns:
             return None
         is_summary = is_summary_label(label) or (self._after_summary and _PERCENTILE.fullmatch(label))
         if is_summary and self._options.last_line is None and not any(map(is_time, row.cells)):
@@ -124,9 +163,21 @@ class TableBuilder:
 
     def _may_be_summary(self, row: Row, label: str) -> bool:
         """In a column of names, `total` or `Max` may be a sensor."""
-        if self._options.last_line is not None or row.cells[0] in self._labels or not is_summary_label(label):
+        if self._options.last_line is not None or label in self._labels or not is_summary_label(label):
+            return False
+        if any(label == label_of(other.cells) for other in self._pending):
             return False
         return not any(map(is_time, row.cells)) and folded(label) not in map(folded, self._options.expected)
+
+    def _skip_last_summary(self, row: Row) -> None:
+        """A whole row under a column of sensors' names cannot be told from a reading."""
+        name = self._names[self._first]
+        if (is_usual_name(name) or self._holds_labels(name)) and all(row.cells[self._first : self.width]):
+            remedy = f"remove the row if it is one, or else rename the sensor{self._options.or_set('last_line')}"
+            if self._options.has_keys and self._holds_labels(name):
+                raise BadInput(f"{self._path}:{row.line}: this row may be a summary or a reading; {remedy}")
+            self._layout.warnings.append(f"line {row.line} is skipped as a summary; {remedy}")
+        self.skip(row.line, "summary")
 
     def _add(self, row: Row) -> None:
         line, cells = row
@@ -144,6 +195,8 @@ class TableBuilder:
             cells = (cells + [""] * self.width)[: self.width]
         self._batch.append(cells)
         self._lines.append(line)
+        if self._key != self._first and len(self._labels) < _REMEMBERED_LABELS:
+            self._labels.add(cells[self._first])
 
     def _flush(self) -> None:
         for column, cells in zip(self._columns, zip(*self._batch, strict=True), strict=False):

@@ -31,12 +31,13 @@ def read_table(path: Path, options: TableOptions, limit: int = limits.INPUT_BYTE
     """Read delimited text, JSON Lines, a workbook or Parquet, compressed or not. `limit` is in bytes."""
     raw = read_unpacked(path, limit)
     if raw.startswith(ZIP_SIGNATURE):
-        if "[Content_Types].xml" not in open_zip(path, raw, limit).namelist():
+        archive = open_zip(path, raw, limit)
+        if "[Content_Types].xml" not in archive.namelist():
             raise BadInput(f"{path} is a zip archive or an .ods file; unpack it, or save it as .xlsx or CSV")
         from cophase_core.files.tables.xlsx import read_xlsx  # sensors never import openpyxl
 
         _refuse_options(path, "a workbook", options, "separator")
-        return read_xlsx(path, raw, options)
+        return read_xlsx(path, raw, archive, options)
     if raw.startswith(b"PAR1") and b"\0" in raw:
         try:
             from cophase_core.files.tables.parquet import read_parquet

@@ -29,7 +29,8 @@ def read_json_lines(path: Path, text: Iterable[str], total: int, options: TableO
         for name in names:
             column = columns.setdefault(name, TextColumn())
             column.pad(len(lines) - len(batch))
-            column.extend([cell_text(record.get(name)) for record in batch])
+            cells = [record.get(name) for record in batch]
+            column.extend([cell if type(cell) is str else cell_text(cell) for cell in cells])
         show_progress(path, f"line {lines[-1]:,} of {total:,}")
     if not columns:
         raise BadInput(f"{path} has no rows of data; it should hold a table of numbers")
@@ -48,7 +49,7 @@ def read_json_lines(path: Path, text: Iterable[str], total: int, options: TableO
 
 def _records(path: Path, text: Iterable[str], lines: "array[int]", skipped: "array[int]") -> Iterator[dict[str, Any]]:
     """The objects. Their lines are added to `lines`, and those of comments to `skipped`."""
-    decode = json.JSONDecoder().raw_decode
+    decode = json.JSONDecoder(parse_float=str, parse_int=str).raw_decode
     for number, whole in enumerate(text, 1):
         line = whole.strip(" \t\n\x1a\x1e\ufeff")
         if line.startswith(("#", "//", "```")):

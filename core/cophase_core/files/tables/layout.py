@@ -78,7 +78,12 @@ class _Head:
         self.rows, self._path, self._options = rows, path, options
         self.warnings: list[str] = []
         self._expected = {folded(name) for name in options.expected}
-        valued = [cells for _, cells in rows if any(map(is_value, cells))]
+        found = [row for row in rows if any(map(is_value, row.cells))]
+        # A list of settings above the header may be longer than the table, and must not pass for it.
+        named = [row for row in rows if not any(map(is_value, row.cells)) and any(map(self._is_name, row.cells))]
+        top = max(named, key=lambda row: (used_width(row.cells), -row.line)).line if named else 0
+        top = options.header_line or top
+        valued = [cells for line, cells in found if line > top] or [cells for _, cells in found]
         valued = [cells for cells in valued if not is_summary_label(label_of(cells))] or valued
         valued = valued[len(valued) // 2 :]
         weights: Counter[int] = Counter()
@@ -144,6 +149,9 @@ class _Head:
                 return index
         return len(rows)
 
+    def _is_name(self, cell: str) -> bool:
+        return folded(cell) in self._expected or is_usual_name(cell)
+
     def _is_word(self, cell: str) -> bool:
         return not self._options.is_missing(cell) and not is_value(cell)
 
@@ -163,7 +171,9 @@ class _Head:
 
     def _could_be_header(self, cells: Sequence[str]) -> bool:
         own = self._in_value_columns(cells)
-        if any(map(is_time, cells)) or (own and is_number(own[0]) and not self._is_word(cells[0])):
+        starts_with_number = bool(own) and is_number(own[0]) and not self._is_word(cells[0])
+        has_name = any(self._is_word(cell) and self._is_name(cell) for cell in own)
+        if any(map(is_time, cells)) or (starts_with_number and not has_name):
             return False
         if self._hits(cells):
             return True

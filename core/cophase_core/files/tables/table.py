@@ -30,6 +30,8 @@ class TableOptions:
 
     expected: tuple[str, ...] = ()
     """Names that the header may have, which tell it from a title."""
+    label_column: str | None = None
+    """The column that names each row's sensor, where a word such as `max` is no summary."""
     missing: tuple[float | str, ...] = ()
     """Further codes for no value."""
     header_line: int | None = None
@@ -128,6 +130,8 @@ class Table:
         if len(wrong := np.flatnonzero(np.isinf(values))):
             remedy = f"write it like 1234{self._mark(column) or '.'}5, or empty the cell"
             remedy += ", or list it in `missing`" if self.options.has_keys else ""
+            if self.separator is None and self.columns[column][wrong[0]].startswith("="):
+                problem = "is a formula with no stored value; open and save the file in a spreadsheet program"
             raise self.error(int(wrong[0]), column, problem or f"is not a number; {remedy}")
         if self.options.missing_numbers:
             values[np.isin(values, self.options.missing_numbers)] = np.nan
@@ -137,17 +141,18 @@ class Table:
         """(rows,) values, with NaN for no value and infinity for a cell that is no number."""
         mark, values, start = self._mark(column), np.empty(len(self)), 0
         for chunk in self.columns[column].chunks():
-            text = (chunk.translate(_SWAP_MARKS) if mark == "," else chunk).decode()
-            cells = text.split("\0")[:-1]
-            others: dict[str, float] = {}
-            for cell in dict.fromkeys(_NOT_PLAIN.findall("\0" + text)):
-                written = cell.encode().translate(_SWAP_MARKS).decode() if mark == "," else cell
-                others[cell] = self._value(written, mark or ".", words)
-                if mark is None and "," in cell and np.isfinite(others[cell]):
-                    problem = "could have a decimal or a thousands comma; save the file with decimal points"
-                    raise self.error(start + cells.index(cell), column, problem + self.options.or_set("decimal"))
-            known = map(others.get, cells, cells) if others else cells
-            values[start : start + len(cells)] = np.fromiter(map(float, known), float, len(cells))
+            swapped = chunk.translate(_SWAP_MARKS) if mark == "," else chunk
+            cells = cells_of(swapped)
+            own = values[start : start + len(cells)]
+            if not _fill_if_plain(own, swapped, cells):
+                others: dict[str, float] = {}
+                for cell in dict.fromkeys(_NOT_PLAIN.findall("\0" + swapped.decode())):
+                    written = cell.encode().translate(_SWAP_MARKS).decode() if mark == "," else cell
+                    others[cell] = self._value(written, mark or ".", words)
+                    if mark is None and "," in cell and np.isfinite(others[cell]):
+                        problem = "could have a decimal or a thousands comma; save the file with decimal points"
+                        raise self.error(start + cells.index(cell), column, problem + self.options.or_set("decimal"))
+                own[:] = np.fromiter(map(float, map(others.get, cells, cells)), float, len(cells))
             start += len(cells)
             show_progress(self.path, f"column {column + 1} of {len(self.names)}, {start / len(self):.0%}")
         if mark is None and self.separator == ";" and (cell := next(self._marked(column), None)) and is_number(cell):
@@ -173,6 +178,8 @@ class Table:
     def _value(self, cell: str, mark: str, words: Mapping[str, float]) -> float:
         if self.options.is_missing(cell):
             return np.nan
+        if self.separator is None and mark == "," and "." in cell and "," not in cell:
+            mark = "."  # a true number, among text with decimal commas
         number = parse_number(cell, mark)
         return words.get(cell.lower(), np.inf) if number is None else number
 
@@ -181,7 +188,8 @@ class Table:
         if self.separator is not None:
             return self.options.decimal or decimal_mark(self._marked(column)) or (self.parent or self)._common_mark
         has_commas = any(b"," in chunk for chunk in self.columns[column].chunks())
-        return decimal_mark(self._marked(column)) or self.options.decimal if has_commas else "."
+        with_commas = (cell for cell in self._marked(column) if "," in cell)
+        return decimal_mark(with_commas) or self.options.decimal if has_commas else "."
 
     def _marked(self, column: int) -> Iterator[str]:
         """The cells with a point or a comma. Of a chunk in which none can show the decimal mark, only the first."""
@@ -206,6 +214,17 @@ class Table:
         for column, name in enumerate(self.names):
             columns.setdefault(folded(name), []).append(column)
         return columns
+
+
+def _fill_if_plain(values: Reals, chunk: bytes, cells: list[str]) -> bool:
+    """The quick way, for cells of digits, a point and a sign."""
+    if chunk.translate(None, b"0123456789.-\0"):
+        return False
+    try:
+        values[:] = np.fromiter(map(float, cells), float, len(cells))
+    except ValueError:
+        return False
+    return True
 
 
 def check_size(path: Path, lines: int, columns: int = 1, text_bytes: int = 0) -> None:

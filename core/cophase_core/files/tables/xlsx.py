@@ -1,8 +1,11 @@
 """Excel workbooks, through openpyxl. A sheet is searched for its table as a text file is."""
 
 import io
+import re
 import warnings
+import zipfile
 from collections.abc import Iterator
+from functools import partial
 from itertools import dropwhile, islice
 from pathlib import Path
 from typing import Any
@@ -18,28 +21,32 @@ from cophase_core.files.tables.table import Table, TableOptions, check_size
 from cophase_core.files.tables.typed_cells import cell_text
 
 _HEAD_ROWS = 200
+_UNCOMPUTED = re.compile(rb"<c r=\"\w+\"(?: s=\"\d+\")?><f>[^<]*</f>(?:<v ?/>|<v></v>)?</c>")
+"""A formula as a script writes it, before a spreadsheet program has opened the file."""
 
 
-def read_xlsx(path: Path, raw: bytes, options: TableOptions) -> Table:
-    """Formulas count with the values that the workbook has stored for them."""
+def read_xlsx(path: Path, raw: bytes, archive: zipfile.ZipFile, options: TableOptions) -> Table:
+    """Formulas count with the values that the workbook has stored for them. One without a value stays text."""
     try:
         with warnings.catch_warnings(action="ignore"):  # about styles and other parts that hold no cell
-            book = openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=True, keep_links=False)
-            return _read(path, book.worksheets, options)
+            load = partial(openpyxl.load_workbook, read_only=True, keep_links=False)
+            parts = (name for name in archive.namelist() if "worksheets/" in name)
+            formulas = load(io.BytesIO(raw)) if any(_UNCOMPUTED.search(archive.read(name)) for name in parts) else None
+            return _read(path, load(io.BytesIO(raw), data_only=True).worksheets, formulas, options)
     except BadInput:
         raise
     except Exception as error:  # the library meets a damaged workbook with errors of any type
         raise BadInput(f"{path} is not a sound .xlsx workbook ({error!r:.200}); save it again, or as CSV") from None
 
 
-def _read(path: Path, sheets: list[Any], options: TableOptions) -> Table:
+def _read(path: Path, sheets: list[Any], formulas: Any, options: TableOptions) -> Table:
     count = _HEAD_ROWS + max(options.header_line or 0, options.first_line or 0)
     if options.sheet is None:
         offered = [sheet for sheet in sheets if sheet.sheet_state == "visible"]
     elif not (offered := [sheet for sheet in sheets if folded(sheet.title) == folded(options.sheet)]):
         remedy = suggest(options.sheet, [sheet.title for sheet in sheets][:30])
         raise BadInput(f"{path} has no sheet {short_repr(options.sheet)}; {remedy}")
-    heads = {sheet: head for sheet in offered if (head := list(islice(_rows(path, sheet), count)))}
+    heads = {sheet: head for sheet in offered if (head := list(islice(_rows(path, sheet, formulas), count)))}
     if not heads:
         raise BadInput(f"{path} is empty; it should hold a table")
     merits = {sheet: _merit(head, options) for sheet, head in heads.items()}
@@ -47,7 +54,7 @@ def _read(path: Path, sheets: list[Any], options: TableOptions) -> Table:
     width = max(len(row.cells) for row in heads[chosen])
     layout = find_layout(path, [_padded(row, width) for row in heads[chosen]], options)
     builder = TableBuilder(path, layout, options, None)
-    body = dropwhile(lambda row: row.line < layout.data[0].line, _rows(path, chosen))
+    body = dropwhile(lambda row: row.line < layout.data[0].line, _rows(path, chosen, formulas))
     table = builder.build(_padded(row, builder.width) for row in body)
     table.origin = f"sheet {short_repr(chosen.title)}, {table.origin}"
     if rivals:
@@ -69,10 +76,17 @@ def _padded(row: Row, width: int) -> Row:
     return Row(row.line, row.cells + [""] * (width - len(row.cells)))
 
 
-def _rows(path: Path, sheet: Any) -> Iterator[Row]:
+def _values(sheet: Any) -> Iterator[tuple[Any, ...]]:
     sheet.reset_dimensions()  # some programs state too few rows, and the rest would be dropped
-    width = 1
-    for line, values in enumerate(sheet.iter_rows(values_only=True), 1):
+    yield from sheet.iter_rows(values_only=True)
+
+
+def _rows(path: Path, sheet: Any, formulas: Any) -> Iterator[Row]:
+    """`formulas` is the workbook with its formulas, if any lacks a value."""
+    written, width = _values(formulas[sheet.title]) if formulas else None, 1
+    for line, values in enumerate(_values(sheet), 1):
+        if written:
+            values = tuple(formula if v is None else v for v, formula in zip(values, next(written), strict=True))
         width = max(width, len(values))
         if not line & 0xFF:
             check_size(path, line, width)
