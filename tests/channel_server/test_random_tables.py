@@ -103,4 +103,4 @@ def test_a_table_is_read_as_it_was_written_or_refused(tmp_path):
             refused += 1
         else:
             assert readings_of(series) == readings, (seed, content[:400], series.report)
-    assert refused < TABLES / 10
+    assert refused < TABLES / 20

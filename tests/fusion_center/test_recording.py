@@ -1,4 +1,6 @@
 import json
+import re
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -112,3 +114,14 @@ def test_a_killed_fusion_center_leaves_no_trace_in_the_recording(tmp_path):
     recording = valid(tmp_path / "samples.sigmf-meta")
     assert np.array_equal(recording.read_samples(), np.concatenate([r.samples for r in receptions(same)]).ravel())
     assert [note["core:sample_start"] for note in recording.get_annotations()] == [muted_at * ROUND]
+
+
+def test_the_extension_s_page_defines_every_field_that_is_written(tmp_path):
+    cophase.simulate(CHANGING, out=tmp_path, record_mb=1)
+    written = json.loads((tmp_path / "samples.sigmf-meta").read_text())
+    page = (Path(__file__).parents[2] / "docs/cophase.sigmf-ext.md").read_text("utf-8")
+    assert json.dumps(written["global"]["core:extensions"][0]) in page
+    for name, objects in written.items():
+        fields = {key for one in ([objects] if name == "global" else objects) for key in one if "cophase:" in key}
+        section = page.partition(f" {name.title()}\n")[2].partition("\n## ")[0]
+        assert {f"cophase:{key}" for key in re.findall(r"^\| `(\w+)`", section, re.MULTILINE)} == fields

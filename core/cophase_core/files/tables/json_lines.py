@@ -16,14 +16,16 @@ from cophase_core.files.tables.text_column import TextColumn
 from cophase_core.files.tables.typed_cells import cell_text
 
 _BATCH_ROWS = 512
+_DECODER = json.JSONDecoder(parse_float=str, parse_int=str)
+
+Record = dict[str, Any]
 
 
 def read_json_lines(path: Path, text: Iterable[str], total: int, options: TableOptions) -> Table:
     """A key that a line lacks is a missing value. `{"a": {"b": 1}}` has the column `a.b`."""
     columns: dict[str, TextColumn] = {}
     lines, skipped = array("i"), array("i")
-    records = _records(path, text, lines, skipped)
-    while batch := list(islice(records, _BATCH_ROWS)):
+    for batch in _batches(path, iter(text), lines, skipped):
         names = dict.fromkeys(chain.from_iterable(batch))
         check_size(path, len(lines), len(columns.keys() | names), sum(column.size for column in columns.values()))
         for name in names:
@@ -47,16 +49,39 @@ def read_json_lines(path: Path, text: Iterable[str], total: int, options: TableO
     )
 
 
-def _records(path: Path, text: Iterable[str], lines: "array[int]", skipped: "array[int]") -> Iterator[dict[str, Any]]:
+def _batches(path: Path, text: Iterator[str], lines: "array[int]", skipped: "array[int]") -> Iterator[list[Record]]:
     """The objects. Their lines are added to `lines`, and those of comments to `skipped`."""
-    decode = json.JSONDecoder(parse_float=str, parse_int=str).raw_decode
-    for number, whole in enumerate(text, 1):
+    first = 1
+    while batch := list(islice(text, _BATCH_ROWS)):
+        if records := _flat_records(batch):
+            lines.extend(range(first, first + len(batch)))
+        if records or (records := list(_records(path, enumerate(batch, first), lines, skipped))):
+            yield records
+        first += len(batch)
+
+
+def _flat_records(batch: list[str]) -> list[Record]:
+    """The quick way, for lines that each hold one object with no other inside. Empty for any others."""
+    text = ",".join(batch)
+    if not text.startswith("{") or not text.count("{") == text.count("}\n,{") + 1 == len(batch):
+        return []
+    try:
+        records: list[Record] = _DECODER.decode(f"[{text}]")
+    except (ValueError, RecursionError):
+        return []
+    return records if len(records) == len(batch) and set(map(type, records)) == {dict} else []
+
+
+def _records(
+    path: Path, numbered: Iterable[tuple[int, str]], lines: "array[int]", skipped: "array[int]"
+) -> Iterator[Record]:
+    for number, whole in numbered:
         line = whole.strip(" \t\n\x1a\x1e\ufeff")
         if line.startswith(("#", "//", "```")):
             skipped.append(number)
         elif line:
             try:
-                record, end = decode(line)
+                record, end = _DECODER.raw_decode(line)
                 if type(record) is not dict or line[end:] not in ("", ","):
                     raise ValueError("it holds something else")
                 record = _flattened(record) if line.count("{") > 1 else record
@@ -70,8 +95,8 @@ def _records(path: Path, text: Iterable[str], lines: "array[int]", skipped: "arr
             yield record
 
 
-def _flattened(record: dict[str, Any], prefix: str = "") -> dict[str, Any]:
-    flat: dict[str, Any] = {}
+def _flattened(record: Record, prefix: str = "") -> Record:
+    flat: Record = {}
     for key, value in record.items():
         flat |= _flattened(value, f"{prefix}{key}.") if type(value) is dict else {prefix + key: value}
     return flat

@@ -83,7 +83,8 @@ class _Head:
         named = [row for row in rows if not any(map(is_value, row.cells)) and any(map(self._is_name, row.cells))]
         top = max(named, key=lambda row: (used_width(row.cells), -row.line)).line if named else 0
         top = options.header_line or top
-        valued = [cells for line, cells in found if line > top] or [cells for _, cells in found]
+        titles = {tuple(cells) for line, cells in found if line <= top}
+        valued = [cells for _, cells in found if tuple(cells) not in titles] or [cells for _, cells in found]
         valued = [cells for cells in valued if not is_summary_label(label_of(cells))] or valued
         valued = valued[len(valued) // 2 :]
         weights: Counter[int] = Counter()
@@ -127,7 +128,8 @@ class _Head:
             if not words or (values and not (known and set(values) == {"1"} and self._is_word(own[0]))):
                 return index
             labels = {(c, cell) for c, cell in enumerate(cells) if self._is_word(cell) and c not in self.value_columns}
-            recurs = any(labels.intersection(enumerate(row.cells)) for row in below[index + _MOST_UNITS_ROWS :])
+            later = (row.cells for row in below[index + 1 :] if labels.intersection(enumerate(row.cells)))
+            recurs = any(map(self._is_plain_data, later))
             if recurs or (set(words) == {"-"} and not self._are_dashes_units(cells, below[index + 1 :])):
                 return index
             if not any(map(is_unit, words)):
