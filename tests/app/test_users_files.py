@@ -289,7 +289,8 @@ def test_a_payload_whose_name_is_not_utf_8_is_refused(tmp_path):
     )
 
 
-def test_our_yaml_reads_the_same_in_both_versions():
+@pytest.mark.parametrize("tags", [False, True])
+def test_our_yaml_reads_the_same_in_both_versions(tags):
     texts = [
         "no",
         "On",
@@ -310,8 +311,8 @@ def test_our_yaml_reads_the_same_in_both_versions():
     texts += ["null", "True", ".inf", "", " a", "a, b", "x\x85y", "two\nlines", "é" * 200, "16qam", "a #b", "0x1F"]
     data = {"numbers": [1e-6, 1e22, 2.5e-7, 3, 0.5], "list": texts, "keys": dict.fromkeys(texts, 1)}
     data["values"] = {f"k{n}": text for n, text in enumerate(texts)} | {"nested": []}
-    assert yaml.safe_load(yaml_text(data)) == data
-    assert parse_yaml(yaml_text(data), "ours").data == data
+    assert yaml.safe_load(yaml_text(data, tags=tags)) == data
+    assert parse_yaml(yaml_text(data, tags=tags), "ours").data == data
 
 
 def test_the_python_api_logs_the_warnings(case, caplog):

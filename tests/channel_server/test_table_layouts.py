@@ -42,7 +42,8 @@ SAME_TABLE = {
     "a closing line": (PLAIN + "End of file\n", "line 5 (title)"),
     "files joined with their marks": ("\ufefftime,a,b\n1,21.5,10\n\ufefftime,a,b\n2,19,\n3,23,30\n", "3 (repeated"),
     "a logger that restarts": (
-        f'{TOA5}"2025-03-01 00:10:00",0,21.5,10\n{TOA5}"2025-03-01 00:20:00",0,19,"NAN"\n"2025-03-01 00:30:00",1,23,30\n',
+        f'{TOA5}"2025-03-01 00:10:00",0,21.5,10\n{TOA5}"2025-03-01 00:20:00",0,19,"NAN"\n'
+        '"2025-03-01 00:30:00",1,23,30\n',
         "line 7 (repeated header)",
     ),
     "Markdown": ("| time | a | b |\n|---|---|---|\n| 1 | 21.5 | 10 |\n| 2 | 19 | |\n| 3 | 23 | 30 |\n", "2 (title)"),
@@ -241,7 +242,7 @@ def test_of_two_like_sheets_the_first_is_read_with_a_warning_unless_one_is_named
 
 
 def test_a_formula_that_was_never_computed_is_refused(tmp_path):
-    with pytest.raises(BadInput, match=":3: '=A3.1' in column 'b' is a formula with no stored value"):
+    with pytest.raises(BadInput, match=r":3: '=A3\+1' in column 'b' is a formula with no stored value"):
         read(tmp_path, workbook(S=[["a", "b"], [1, 2], [1, "=A3+1"]]), NAMED)
 
 

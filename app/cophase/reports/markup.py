@@ -109,4 +109,4 @@ def picture(figure: Figure, words: str) -> Element:
 
 
 def scenario_section(data: Mapping[str, Any]) -> Element:
-    return section("Scenario", tag("pre", yaml_text(data)))
+    return section("Scenario", tag("pre", yaml_text(data, tags=True)))

@@ -48,13 +48,23 @@ class _Representer(SafeRepresenter):
         return node
 
 
-_Representer.add_representer(str, _Representer.text)
-_Representer.add_representer(float, _Representer.number)
+class _TaggingRepresenter(_Representer):
+    """Keeps the spelling `1e-06`, and tags it as a number."""
+
+    def number(self, value: float) -> ScalarNode:
+        node: ScalarNode = self.represent_float(value)
+        return node if "." in node.value else self.represent_scalar("!!float", node.value)
 
 
-def yaml_text(data: Any) -> str:
+for _own in (_Representer, _TaggingRepresenter):
+    _own.add_representer(str, _own.text)
+    _own.add_representer(float, _own.number)
+
+
+def yaml_text(data: Any, *, tags: bool = False) -> str:
+    """With `tags`, 1.0e-06 is written `!!float 1e-06`, for text that has to keep its released spelling."""
     yaml, text = YAML(typ="safe", pure=True), io.StringIO()
-    yaml.Representer = _Representer
+    yaml.Representer = _TaggingRepresenter if tags else _Representer
     yaml.default_flow_style = None
     yaml.representer.sort_base_mapping_type_on_output = False
     yaml.representer.ignore_aliases = lambda _: True

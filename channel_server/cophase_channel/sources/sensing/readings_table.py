@@ -16,6 +16,7 @@ from cophase_core.files.report import FileReport, counted, format_names, show_pr
 from cophase_core.files.tables.formats import read_table
 from cophase_core.files.tables.names import folded
 from cophase_core.files.tables.numerals import SWITCH_WORDS, parse_number
+from cophase_core.files.tables.separators import SPACES
 from cophase_core.files.tables.table import Table, TableOptions
 from cophase_core.files.tables.text_column import TextColumn
 from cophase_core.schemes.readings import Readings
@@ -180,7 +181,12 @@ def _time_columns(table: Table, columns: Columns, times: Times | None, is_sorted
 
 def _is_plain(table: Table, columns: Columns, readings: Readings) -> bool:
     """Whether revision 0 surely found the same rows and columns in this table."""
-    time_names = {folded(table.names[column]) for column in columns.time}
-    is_all_used = len(columns.used - {None}) == len(table.names) and time_names <= {"time", "timestamp", "date"}
-    is_whole = table.skipped.keys() <= {"empty", "comment"} and table.has_header and not table.warnings
-    return is_whole and bool(readings.named or is_all_used) and not (columns.date and columns.sensor is not None)
+    is_whole = table.has_header and not table.skipped and table.lines[-1] == len(table) + 1
+    if not is_whole or table.warnings or table.separator == SPACES:
+        return False
+    names = {folded(table.names[column]) for column in columns.time}
+    if columns.sensor is not None:
+        keys = (readings.sensor or "sensor", readings.value or "value")
+        return not columns.date and [table.find(key) for key in keys] == [columns.sensor, *columns.values]
+    is_all_used = len(columns.used - {None}) == len(table.names) and names <= {"time", "timestamp", "date"}
+    return bool(readings.named) or is_all_used
