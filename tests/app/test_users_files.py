@@ -20,7 +20,7 @@ from cophase.overrides import parse_assignments
 from cophase.sweeps.axes import expand
 from cophase.yaml_files import parse_yaml
 from cophase_core.config.commands import parse_command
-from cophase_core.files.export import yaml_text
+from cophase_core.files.export import csv_rows, yaml_text
 from cophase_core.files.positions import locate
 from cophase_core.files.report import progress_watcher
 from cophase_core.mqtt.address import BrokerAddress
@@ -361,3 +361,11 @@ def test_an_earlier_sweep_keeps_its_counts_unless_its_table_reads_differently(ro
     command("sweep", "s.yaml", "--vary=scheme.fusion=or", "--metric=alarm_rate", "--workers=1", "--out=w")
     as_of_the_release("w")
     assert ("for these corrections: tables" in command("sweep", "w", "--workers=1").stderr) == is_measured_again
+
+
+@pytest.mark.parametrize(
+    ("cell", "written"),
+    [("a b", "a b"), ("", ""), (-3, "-3"), ("a,b", '"a,b"'), ('a"b', '"a""b"'), ("a\nb", '"a\nb"'), ("@a", "'@a")],
+)
+def test_a_cell_of_ours_is_quoted_or_guarded_where_it_must_be(cell, written):
+    assert csv_rows([range(2), ["x", cell]]) == f"0,x\n1,{written}\n"

@@ -1,8 +1,9 @@
 """Our data as CSV cells and as YAML."""
 
+import csv
 import io
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
 from ruamel.yaml import YAML
@@ -25,10 +26,25 @@ def csv_cell(value: Any) -> Any:
     return value
 
 
-def csv_column(cells: Sequence[Any]) -> Sequence[Any]:
-    """The same for many cells, of which hardly any need it."""
-    starts = {cell[:1] for cell in set(cells) if isinstance(cell, str)}
-    return cells if starts.isdisjoint(_FORMULA_STARTS) else list(map(csv_cell, cells))
+def csv_rows(columns: Collection[Sequence[Any]]) -> str:
+    """The rows of these columns as lines of CSV, with each cell guarded."""
+    plain = [texts for texts in map(_plain_texts, columns) if texts]
+    if len(plain) == len(columns) > 1:  # several times faster than the library, and the same text
+        return "\n".join(map(",".join, zip(*plain, strict=True))) + "\n"
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(map(csv_cell, row) for row in zip(*columns, strict=True))
+    return text.getvalue()
+
+
+def _plain_texts(cells: Sequence[Any]) -> Sequence[str] | None:
+    """A column as text, if no cell needs quotes or a guard."""
+    types = set(map(type, cells))
+    if not types <= {str, int}:
+        return None
+    texts = cells if types == {str} else list(map(str, cells))
+    whole = "\0" + "\0".join(texts)
+    marks = (",", '"', "\r", "\n", *("\0" + start for start in _FORMULA_STARTS if start in whole))
+    return None if any(mark in whole for mark in marks) else texts
 
 
 class _Representer(SafeRepresenter):

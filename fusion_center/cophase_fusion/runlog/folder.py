@@ -1,8 +1,6 @@
 """A run's folder on disk. Whenever its writer is killed, what it holds can be read and continued."""
 
 import contextlib
-import csv
-import io
 import json
 import os
 from collections.abc import Iterator, Mapping, Sequence
@@ -13,7 +11,7 @@ from pydantic import ValidationError
 
 from cophase_core.config.file_keys import renamed_throughout
 from cophase_core.errors import BadInput, RunFailed
-from cophase_core.files.export import csv_cell, csv_column, yaml_text
+from cophase_core.files.export import csv_rows, yaml_text
 from cophase_core.files.writing import lock, make_writable, write_whole
 from cophase_core.protocol.header import Header, too_new
 from cophase_fusion.runlog.records import Record, parse_lines
@@ -138,11 +136,9 @@ class RunWriter(RunFolder):
 
     def append_rows(self, columns: Mapping[str, Sequence[Any]]) -> None:
         with self._writing():
-            table, text = self._file(TABLE), io.StringIO()
-            rows = list(zip(*map(csv_column, columns.values()), strict=True))
-            heading = [] if os.fstat(table.fileno()).st_size else [tuple(map(csv_cell, columns))]
-            csv.writer(text, lineterminator="\n").writerows(heading + rows)
-            _write_all(table, text.getvalue().encode())
+            table = self._file(TABLE)
+            heading = "" if os.fstat(table.fileno()).st_size else csv_rows([[name] for name in columns])
+            _write_all(table, (heading + csv_rows(columns.values())).encode())
 
     def append_input(self, copy: str, chunk: bytes) -> None:
         with self._writing():
