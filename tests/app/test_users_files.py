@@ -130,6 +130,7 @@ def test_the_truth_and_the_times_reach_the_results(case):
         ("time_column_as_sensor", "seed=1", "of 2 sensors (a, b), not of 3; set `sensors: 2`"),
         ("time_column_as_sensor", "sensors=1", "name it in `time`"),
         ("positions_units", "channel.positions=z.csv", "speaks of cm, but the column 'x' has no unit"),
+        ("sigmf_dataset", "scheme.primary_recording=a", "applies only if `primary` is a SigMF archive"),
         ("nesting_message", "seed=1", "s.yaml:1: nested more than 20 deep"),
         ("toa5", "data_snr_db=5", "--set: data_snr_db: unknown key; did you mean 'channel.data_snr_db'?"),
         ("toa5", "snr=5", " or 'channel.data_snr_db' or"),

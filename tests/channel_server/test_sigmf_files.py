@@ -136,3 +136,12 @@ def test_a_run_keeps_its_recording_even_beside_one_of_the_same_name(form, tmp_pa
     assert digest != cophase.simulate(scenario)["digest"]
     assert cophase.replay(tmp_path / "run")["ok"]
     assert cophase.simulate(tmp_path / "run/scenario.yaml")["digest"] == digest
+
+
+def test_a_scenario_chooses_the_recording(tmp_path):
+    files = {"a.sigmf-meta": meta(), "a.sigmf-data": TONE.tobytes(), "b.sigmf-meta": meta()}
+    path = pack(tmp_path / "two.sigmf", files | {"b.sigmf-data": OTHER[:16].tobytes()})
+    scenario = {"scheme": {"kind": "sensing", "samples": 32, "primary": str(path)}}
+    cophase.load_scenario(scenario, {"scheme.primary_recording": "a"})
+    with pytest.raises(BadInput, match="has only 16 samples"):
+        cophase.load_scenario(scenario, {"scheme.primary_recording": "b"})

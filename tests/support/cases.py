@@ -47,7 +47,7 @@ def options(kind):
     models = _models(kind)
     found = {"sensors": [1, 2, 3, 4, MOST_SENSORS]}
     for section, model in models.items():
-        found |= {f"{section}.{name}": values for name, values in values_of(model).items()}
+        found |= {f"{section}.{name}": values for name, values in values_of(model).items() if values}
     events = {
         "kill": [{"command": "kill"}],
         "fault": [{"command": "fault", "fault": fault} for fault in get_args(FaultKind)],

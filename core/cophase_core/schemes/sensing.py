@@ -126,6 +126,13 @@ class Sensing(Synchronised):
             raise ValueError(f"{short_repr(name)} is not valid; {remedy}")
         return TypeAdapter(InputName).validate_python(name, context=info.context)
 
+    @field_validator("primary_recording")
+    @classmethod
+    def _within_an_archive(cls, name: str | None, info: ValidationInfo) -> str | None:
+        if name is not None and not info.data.get("primary", SIGMF_ARCHIVES[0]).endswith(SIGMF_ARCHIVES):
+            raise ValueError("applies only if `primary` is a SigMF archive; leave it out, or set it to null")
+        return name
+
     @field_validator("fusion")
     @classmethod
     def _known_rule(cls, name: str) -> str:

@@ -48,7 +48,7 @@ def test_python_gives_any_iterable():
         ({SNR: "0:1e12:1"}, {}, "more than 10,000 values"),
         ({"seed": range(10**15)}, {}, "more than 10,000 values"),
         ({SNR: "0:100", "seed": "0:100"}, {}, "10,201 points, and the limit is 10,000"),
-        ({"channel.data_snr": [0]}, {}, "--vary: channel.data_snr: unknown key; did you mean 'data_snr_db'"),
+        ({"channel.data_snr": [0]}, {}, "--vary: channel.data_snr: unknown key; did you mean 'channel.data_snr_db'"),
         ({"sensors": [1, 2, 0]}, {}, r"--vary: sensors: .* \(at the point sensors=0\)"),
         ({"rounds": [1, 2]}, {}, "--vary: rounds: has no effect"),
         ({SNR: [0]}, {"metric": "sir"}, "--metric: 'sir' is not measured at every point; did you mean 'ser'"),

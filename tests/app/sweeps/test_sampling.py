@@ -176,7 +176,8 @@ def test_a_warning_comes_also_for_what_an_event_sets(tmp_path):
     events = [{"at_round": 3, "command": "set", "values": {"scheme.pilot_symbols": 2}}]
     (tmp_path / "s.yaml").write_text(json.dumps({"channel": {"taps": 2}, "events": events}))
     assert "repeated pilots" in command("validate", tmp_path / "s.yaml").stderr
-    assert not command("validate", tmp_path / "s.yaml", "--set", "rounds=3").stderr
+    (warning,) = command("validate", tmp_path / "s.yaml", "--set", "rounds=3").stderr.splitlines()
+    assert "lies past the last round" in warning
 
 
 def test_the_interval_allows_for_a_bad_draw_that_few_runs_meet(pool):

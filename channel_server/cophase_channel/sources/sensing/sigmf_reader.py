@@ -55,8 +55,6 @@ def read_recording(inputs: Inputs, name: str, channel: int, recording: str | Non
         renamed = member.with_suffix(".sigmf-data")
         is_renamed = member.parent / dataset not in archive.files and renamed in archive.files
         data = archive.read(renamed if is_renamed else member.parent / dataset)
-    elif recording is not None:
-        raise BadInput(f"{path} is one recording, and no archive; leave out `primary_recording`")
     else:
         meta, samples_file = map(inputs.path, file_names(name))
         where, shown = str(meta), meta.name
@@ -65,7 +63,7 @@ def read_recording(inputs: Inputs, name: str, channel: int, recording: str | Non
     about = metadata["global"]
     checksum = about.get("core:sha512")
     if checksum is not None and str(checksum).strip().lower() != hashlib.sha512(data).hexdigest():
-        raise BadInput(f"{where}: its samples do not match core:sha512; copy or record it again")
+        raise BadInput(f"{where} has samples that do not match core:sha512; copy or record it again")
     samples, skipped, leftover = _samples(where, metadata, data, channel)
     power = sum(float(np.sum(np.square(part.view(np.float32), dtype=float))) for part in _chunks(samples)) / len(
         samples
