@@ -9,6 +9,9 @@ from cophase_core.config.channel import Channel
 
 from support.cases import EVERY_CASE, load
 
+NOT_DRAWN = ("kind", "primary_recording")
+"""The second only picks a file within an archive, as tests/channel_server/test_sigmf_files.py checks."""
+
 
 @pytest.mark.parametrize("kind", registry.names("schemes"))
 def test_every_key_leaves_its_default_and_takes_every_choice(kind):
@@ -21,7 +24,7 @@ def test_every_key_leaves_its_default_and_takes_every_choice(kind):
         for name, field in model.model_fields.items():
             taken = [getattr(getattr(scenario, section), name) for scenario in scenarios]
             default = field.get_default(call_default_factory=True)
-            assert name == "kind" or any(value != default for value in taken), f"{section}.{name} is never drawn"
+            assert name in NOT_DRAWN or any(value != default for value in taken), f"{section}.{name} is never drawn"
             if get_origin(field.annotation) is Literal:
                 assert set(taken) == set(get_args(field.annotation)), f"{section}.{name} misses a choice"
 
