@@ -78,6 +78,31 @@ def test_headers_and_the_trailer_are_no_samples(form, tmp_path):
         samples_of(stored(tmp_path, form, files | {"t.dat": data.replace(b"END", b"end")}))
 
 
+@pytest.mark.parametrize("header", [b"", b"HEAD"])
+def test_captures_count_from_the_offset(header, tmp_path):
+    captures = [{"core:sample_start": start, "core:header_bytes": len(header)} for start in (1000, 1040)]
+    data = header + TONE[:40].tobytes() + header + TONE[40:].tobytes()
+    path = save(tmp_path, {"t.sigmf-meta": meta({"core:offset": 1000}, captures), "t.sigmf-data": data})
+    np.testing.assert_allclose(samples_of(path), TONE, atol=1e-6)
+
+
+@pytest.mark.parametrize("form", ["pair", "sigmf"])
+@pytest.mark.parametrize("dataset", ["gone.bin", "gone.sigmf-data", "../gone.bin"])
+def test_other_samples_do_not_stand_in_for_an_absent_dataset(form, dataset, tmp_path):
+    files = {"t.sigmf-meta": meta({"core:dataset": dataset}), "t.sigmf-data": OTHER.tobytes()}
+    with pytest.raises(BadInput, match=f"core:dataset is '{dataset}'"):
+        samples_of(stored(tmp_path, form, files))
+
+
+@pytest.mark.parametrize("form", ["pair", "sigmf"])
+def test_a_checksum_vouches_for_a_renamed_dataset(form, tmp_path):
+    about = {"core:dataset": "old.sigmf-data", "core:sha512": hashlib.sha512(TONE.tobytes()).hexdigest()}
+    files = {"t.sigmf-meta": meta(about), "t.sigmf-data": TONE.tobytes()}
+    np.testing.assert_allclose(samples_of(stored(tmp_path, form, files)), TONE, atol=1e-6)
+    with pytest.raises(BadInput, match="do not match core:sha512"):
+        samples_of(stored(tmp_path, form, files | {"t.sigmf-data": OTHER.tobytes()}))
+
+
 @pytest.mark.parametrize("datatype", ["cf64_be", "ci16_le", "ci32_be", "ci8", "rf32_le", "ri16_be"])
 def test_signed_samples_agree_with_the_sigmf_library(datatype, tmp_path):
     number = f"{'>' if 'be' in datatype else '<'}{datatype[1]}{int(re.search('[0-9]+', datatype)[0]) // 8}"
@@ -104,6 +129,8 @@ def test_unsigned_samples_are_centred_on_mid_scale(datatype, number, tmp_path):
         ({"core:dataset": "t.dat", "core:datatype": "cf16"}, [], "core:datatype is 'cf16'"),
         ({"core:dataset": "t.dat", "core:num_channels": 0}, [], "core:num_channels is 0"),
         ({"core:dataset": "t.dat"}, [{"core:header_bytes": 9999}], "past the end"),
+        ({"core:dataset": "t.dat"}, [{"core:sample_start": 0}, {"core:sample_start": 65}], "start 65, past the end"),
+        ({"core:dataset": "t.dat"}, [{"core:sample_start": 10, "core:header_bytes": 8}], "where the header lies"),
         ({"core:dataset": "t.dat"}, [7], "not SigMF"),
     ],
 )

@@ -4,10 +4,10 @@ import codecs
 import json
 import os
 import unicodedata
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from itertools import count
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from pydantic import AfterValidator, ValidationInfo
 
@@ -194,25 +194,37 @@ def _parts(path: Path) -> list[Path]:
 def _holder(part: Path) -> Path:
     """The file that holds a part. The samples of a SigMF pair may be in one that `core:dataset` names.
 
-    A run keeps its copy of that file as the pair's `.sigmf-data`, which is therefore read if the named one is absent.
+    A run keeps its copy of that file as the pair's `.sigmf-data`. Elsewhere, that may be left from another recording.
     """
     if part.suffix != ".sigmf-data":
         return part
     meta = part.with_suffix(".sigmf-meta")
     try:
-        name = json.loads(read_text(meta, SIGMF_METADATA_BYTES))["global"]["core:dataset"]
+        about = json.loads(read_text(meta, SIGMF_METADATA_BYTES))["global"]
+        name = about["core:dataset"]
     except (ValueError, LookupError, TypeError, RecursionError):  # the reader says what is wrong with the metadata
         return part
-    if not name:
+    has_own = os.path.isfile(part)  # noqa: PTH113 - unlike Path.is_file, it never raises
+    if not name or (has_own and _is_kept_by_run(part)):
         return part
     is_beside = isinstance(name, str) and name != ".." and not any(mark in name for mark in "/\\\0")
-    if os.path.isfile(part) and (  # noqa: PTH113 - unlike Path.is_file, it never raises
-        not is_beside or name.endswith(part.suffix) or not os.path.lexists(meta.parent / name)
-    ):
+    if is_beside and (not has_own or os.path.lexists(meta.parent / name)):
+        return meta.parent / str(name)
+    if has_own and may_be_renamed(about):
         return part
-    if not is_beside:
-        raise BadInput(f"{meta}: core:dataset is {short_repr(name)}; it must be the name of a file beside the metadata")
-    return meta.parent / str(name)
+    problem = "there is no such file" if is_beside else "it must be the name of a file"
+    remedy = f"put it there, or remove that key if {part.name} holds the samples" if has_own else "put it there"
+    raise BadInput(f"{meta}: core:dataset is {short_repr(name)}, but {problem} beside the metadata; {remedy}")
+
+
+def may_be_renamed(about: Mapping[str, Any]) -> bool:
+    """Whether a pair's `.sigmf-data` may stand for an absent `core:dataset`: a checksum will show if it does."""
+    return about.get("core:sha512") is not None
+
+
+def _is_kept_by_run(part: Path) -> bool:
+    folder = part.resolve().parent
+    return folder.name == "inputs" and os.path.isfile(folder.parent / "run.json")  # noqa: PTH113 - as above
 
 
 def _admitted(written: str, info: ValidationInfo) -> str:

@@ -1,5 +1,6 @@
 """A table of the sensors' positions, in any unit of length."""
 
+import io
 import re
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,41 +10,34 @@ import numpy as np
 from cophase_core import limits
 from cophase_core.arrays import Reals
 from cophase_core.errors import BadInput, short_repr
+from cophase_core.files.compression import read_unpacked
+from cophase_core.files.inputs import text_encoding
+from cophase_core.files.length_units import METRES_IN, UNIT_LABEL, is_foreign_unit, mentioned_unit, stated_unit
 from cophase_core.files.report import FileReport, counted, format_names
 from cophase_core.files.tables.formats import read_table
-from cophase_core.files.tables.names import folded, split_unit
+from cophase_core.files.tables.names import folded, split_unit, words_of
 from cophase_core.files.tables.table import Table, TableOptions
 
 FILE_BYTES = 4 * 2**20
 FARTHEST_M = 1e9
-_METRES_IN = {
-    spelling: metres
-    for metres, spellings in (
-        (1.0, "m meter meters metre metres"),
-        (1e-3, "mm millimeter millimeters millimetre millimetres"),
-        (1e-2, "cm centimeter centimeters centimetre centimetres"),
-        (1e-1, "dm"),
-        (1e3, "km kilometer kilometers kilometre kilometres"),
-        (0.0254, "in inch inches"),
-        (0.3048, "ft foot feet"),
-        (0.9144, "yd yard yards"),
-        (1609.344, "mi mile miles"),
-    )
-    for spelling in spellings.split()
-}
 _PLACE = "(?:location|loc|position|pos|coordinate|coord)"
+_MOUNTED = "(?:(?:mount|mounting|antenna|sensor|install|installation) ?)?height(?: above (?:ground|floor)| agl)?"
 _AXES = {
     axis: [re.compile(rf"(?:{_PLACE} ?)?{name}(?: ?{_PLACE})?(?: (?:in )?(?P<unit>\w+))?") for name in names]
     for axis, names in {
         "x": ("x", "(?:east|easting)"),
         "y": ("y", "(?:north|northing)"),
-        "z": ("z", "(?:height|h)", "(?:altitude|alt|elevation|elev|up)"),
+        "z": ("z", "(?:height|h)", "(?:altitude|alt|elevation|elev|up)", _MOUNTED),
     }.items()
 }
 """The spellings of each axis, the likeliest first."""
 _FORMS = ("{}", "{}_m", "{} (m)", "{} [m]", "{}_location", "{}_position", "{}_pos", "pos_{}", "{}_coord")
 _PLAIN_NAMES = tuple(form.format(axis) for form in _FORMS for axis in "xyz")
-_UNIT_IN_TITLE = re.compile(r"(?:\bin |\bunits?\W+|[(\[])(?=([a-z]+)\b(?![-/:.]\w))")
+_UNIT_COLUMN = re.compile(rf"(?P<before>.*?) ?{UNIT_LABEL}(?: (?:of )?(?P<after>.*))?")
+_EVERY_AXIS = re.compile(rf"(?:(?:{_PLACE}|length|distance|xyz?|x y(?: z)?)s? ?)*")
+_LIKE_HEIGHT = re.compile(
+    r"height|altitude|elevation|höhe|hoehe|hauteur|altura|\b(?:z(?:[mcdk]?m|ft|in)?|alt|elev|agl)\b"
+)
 _HOW = "name its columns x and y (and z), in metres"
 
 
@@ -64,9 +58,12 @@ def read_positions(path: Path) -> PositionTable:
         raise BadInput(f"{path} has {len(table):,} rows; a network has at most {limits.SENSORS:,} sensors")
     units = _named_axes(table) if table.has_header else dict.fromkeys(_unnamed_axes(table), "")
     units = _with_stated_units(table, units)
+    for column, name in enumerate(table.names):
+        if len(units) == 2 and column not in units and _LIKE_HEIGHT.search(words_of(name)):
+            table.warn(f"the column {short_repr(name)} is left out, so z is 0; if it is the sensors' height, call it z")
     points = np.zeros((len(table), 3))
     for axis, (column, unit) in enumerate(units.items()):
-        points[:, axis] = table.numbers(column, {}) * _METRES_IN[unit or "m"]
+        points[:, axis] = table.numbers(column, {}) * METRES_IN[unit or "m"]
         for row in np.flatnonzero(~(np.abs(points[:, axis]) <= FARTHEST_M)):
             raise table.error(int(row), column, f"is no coordinate; give a number of metres, up to {FARTHEST_M:g}")
     axes = [
@@ -100,7 +97,7 @@ def _axis(table: Table, patterns: list[re.Pattern[str]]) -> tuple[int, str] | No
     """A name that ends in an unknown word, as `z_px` does, counts only if no other fits, and is then refused."""
     names = list(map(split_unit, table.names))
     found = [
-        (bool(unit) and unit not in _METRES_IN, rank, column, unit)
+        (bool(unit) and unit not in METRES_IN, rank, column, unit)
         for rank, pattern in enumerate(patterns)
         for column, (words, bracketed) in enumerate(names)
         if (match := pattern.fullmatch(words))
@@ -126,22 +123,65 @@ def _unnamed_axes(table: Table) -> list[int]:
 
 def _with_stated_units(table: Table, named: dict[int, str]) -> dict[int, str]:
     """Each axis with the unit that its name, the row of units or a column of units gives it."""
-    in_column = {folded(cell) for column in table.called("unit", "units") for cell in table.columns[column]}
     units = {}
-    for column, own in named.items():
+    for (column, own), axis in zip(named.items(), _AXES, strict=False):
+        in_column = {folded(cell) for other in _unit_columns(table, axis, column) for cell in table.columns[other]}
         stated = {own, table.unit(column), *in_column} - {""}
-        if not stated <= _METRES_IN.keys() or len({_METRES_IN[unit] for unit in stated}) > 1:
+        if not stated <= METRES_IN.keys() or len({METRES_IN[unit] for unit in stated}) > 1:
             raise BadInput(
                 f"{table.path}: the column {short_repr(table.names[column])} is in {format_names(sorted(stated))}; "
                 "give it in one of m, mm, cm, km, in, ft, yd or mi, or rename it if it is no coordinate"
             )
         units[column] = min(stated, key=len, default="")
-    mentioned = [*units.values(), *_UNIT_IN_TITLE.findall(folded(table.titles))]
-    foreign = next((unit for unit in mentioned if _METRES_IN.get(unit, 1) != 1 and unit != "in"), None)
-    if "" in units.values() and (foreign := "in" if "in" in units.values() else foreign):
-        bare = next(table.names[column] for column, own in units.items() if not own)
-        raise BadInput(
-            f"{table.path} speaks of {foreign}, but the column {short_repr(bare)} has no unit; "
-            f"state each column's unit in the header, as in `x ({foreign})` or `x (m)`"
-        )
+    if "" in units.values():
+        _check_metres(table, units)
     return units
+
+
+def _unit_columns(table: Table, axis: str, column: int) -> list[int]:
+    """The columns that give the unit of an axis: `unit` and `pos.unit` that of each, `x_unit` that of x."""
+    owners = {
+        other: " ".join(filter(None, found.group("before", "after")))
+        for other, name in enumerate(table.names)
+        if (found := _UNIT_COLUMN.fullmatch(words_of(name[:200])))
+    }
+    group = words_of(table.names[column].rpartition(".")[0])
+    return [
+        other
+        for other, owner in owners.items()
+        if owner == group or any(pattern.fullmatch(owner) for pattern in (_EVERY_AXIS, *_AXES[axis]))
+    ]
+
+
+def _check_metres(table: Table, units: dict[int, str]) -> None:
+    """Refuse to take an axis without a unit for metres if anything in the file speaks against that."""
+    notes = _notes(table)
+    stated = [(unit, "") for unit in units.values() if unit and METRES_IN[unit] != 1]
+    stated += [(unit, f" in {short_repr(note)}") for note in notes if (unit := stated_unit(note))]
+    stated += [
+        (folded(cells[0]), f" in the column {short_repr(name)}")
+        for name, cells in zip(table.names, table.columns, strict=True)
+        if not _UNIT_COLUMN.fullmatch(words_of(name[:200])) and all(map(is_foreign_unit, cells))
+    ]
+    bare = short_repr(next(table.names[column] for column, own in units.items() if not own))
+    if stated:
+        unit, place = stated[0]
+        remedy = f"state each column's unit in the header, as in `x ({unit})` or `x (m)`"
+        if unit not in METRES_IN:
+            remedy = "give the positions in m, mm, cm, km, in, ft, yd or mi, and say so in the header, as in `x (m)`"
+        raise BadInput(f"{table.path} speaks of {unit}{place}, but the column {bare} has no unit; {remedy}")
+    if note := next(filter(mentioned_unit, notes), None):
+        table.warn(
+            f"the column {bare} is read in metres, though {short_repr(note)} speaks of {mentioned_unit(note)}; "
+            "state each column's unit in the header, as in `x (m)`"
+        )
+
+
+def _notes(table: Table) -> list[str]:
+    """The titles, comments and other skipped lines, wherever they stand. Only a sheet's are kept with its table."""
+    if table.separator is None and table.origin != "JSON Lines":
+        return table.titles.splitlines()
+    raw = read_unpacked(table.path, FILE_BYTES)
+    skipped = {int(line) for lines in table.skipped.values() for line in lines}
+    text = io.TextIOWrapper(io.BytesIO(raw), text_encoding(raw), errors="replace")
+    return list(dict.fromkeys(line.strip() for number, line in enumerate(text, 1) if number in skipped))

@@ -22,6 +22,7 @@ from cophase_core.files.inputs import (
     SIGMF_METADATA_BYTES,
     Inputs,
     file_names,
+    may_be_renamed,
     read_bytes,
     text_encoding,
 )
@@ -53,8 +54,14 @@ def read_recording(inputs: Inputs, name: str, channel: int, recording: str | Non
         if not isinstance(dataset, str) or "/" in dataset:
             raise BadInput(f"{where}: core:dataset is {short_repr(dataset)}; it must name a file beside the metadata")
         renamed = member.with_suffix(".sigmf-data")
-        is_renamed = member.parent / dataset not in archive.files and renamed in archive.files
-        data = archive.read(renamed if is_renamed else member.parent / dataset)
+        if member.parent / dataset not in archive.files and renamed in archive.files:
+            if not may_be_renamed(metadata["global"]):
+                raise BadInput(
+                    f"{where}: core:dataset is {short_repr(dataset)}, which the archive lacks; pack it beside the "
+                    f"metadata, or remove that key if {renamed.name} holds the samples"
+                )
+            dataset = renamed.name
+        data = archive.read(member.parent / dataset)
     else:
         meta, samples_file = map(inputs.path, file_names(name))
         where, shown = str(meta), meta.name
@@ -139,12 +146,17 @@ def _spans(where: str, metadata: Json, length: int, sample_bytes: int) -> Iterat
     """The stretches of bytes that hold samples. A capture's header lies where its first sample would begin."""
     captures, about = metadata["captures"], metadata["global"]
     end = length - _count(where, about, "core:trailing_bytes")
-    start = sample = 0
+    offset = _count(where, about, "core:offset")
+    firsts = [_count(where, capture, "core:sample_start") for capture in captures]
+    # SigMF counts from core:offset, but some programs count from the start of the file.
+    start, sample = 0, offset if min(firsts, default=0) >= offset else 0
     if any(capture.get("core:header_bytes") for capture in captures):
-        offset = _count(where, about, "core:offset")
-        sample = offset if _count(where, captures[0], "core:sample_start") >= offset else 0
-        for capture in captures:
-            first = _count(where, capture, "core:sample_start")
+        if firsts[0] > sample and captures[0].get("core:header_bytes"):
+            raise BadInput(
+                f"{where}: its first capture has core:header_bytes but starts at sample {firsts[0]:,}, so it is "
+                f"unclear where the header lies; set its core:sample_start to {sample}, or core:offset to {firsts[0]}"
+            )
+        for capture, first in zip(captures, firsts, strict=True):
             if first < sample:
                 raise BadInput(f"{where}: its captures are not in the order of core:sample_start; sort them")
             stop = start + (first - sample) * sample_bytes
@@ -153,6 +165,11 @@ def _spans(where: str, metadata: Json, length: int, sample_bytes: int) -> Iterat
             start, sample = stop + _count(where, capture, "core:header_bytes"), first
     if start > end:
         raise BadInput(f"{where}: its headers and trailer lie past the end of the samples; copy it again")
+    if start + (max(firsts, default=sample) - sample) * sample_bytes > end:
+        raise BadInput(
+            f"{where}: a capture has core:sample_start {max(firsts):,}, past the end of the samples; copy the "
+            "recording again, check core:datatype, or remove that capture if the recording was cut on purpose"
+        )
     yield start, end
 
 

@@ -1,5 +1,6 @@
 """Parquet files, through pyarrow, which the `parquet` extra installs."""
 
+import re
 from pathlib import Path
 from typing import Any
 
@@ -7,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from cophase_core.errors import BadInput
+from cophase_core.errors import BadInput, short_repr
 from cophase_core.files.compression import check_unpacked_size
 from cophase_core.files.report import show_progress
 from cophase_core.files.tables.names import SECONDS_IN
@@ -15,6 +16,15 @@ from cophase_core.files.tables.table import Table, TableOptions, check_size
 from cophase_core.files.tables.text_column import TextColumn
 
 _BATCH_ROWS = 4096
+_PERIOD_UNITS = {
+    frequency: unit
+    for unit, frequencies in (
+        *(("ns", "ns N"), ("us", "us U"), ("ms", "ms L"), ("s", "s S"), ("m", "min T"), ("h", "h H")),
+        *(("D", "D"), ("M", "M"), ("3M", "Q-DEC"), ("Y", "Y-DEC A-DEC")),
+    )
+    for frequency in frequencies.split()
+}
+"""NumPy's unit for each frequency of pandas whose periods count from the start of 1970."""
 
 
 def read_parquet(path: Path, raw: bytes, limit: int, options: TableOptions) -> Table:
@@ -33,11 +43,12 @@ def _read(path: Path, raw: bytes, limit: int, options: TableOptions) -> Table:
     if not about.num_rows or not fields:
         raise BadInput(f"{path} has no rows of data; it should hold a table of numbers")
     names, columns = [field.name for field in fields], [TextColumn() for _ in fields]
+    periods = [_period_unit(path, field) for field in fields]
     # As dictionaries, texts that repeat take no memory before their size is checked.
     file = pq.ParquetFile(pa.BufferReader(raw), read_dictionary=names)
     for batch in file.iter_batches(_BATCH_ROWS, columns=names, use_threads=False):
-        for column, values in zip(columns, batch.columns, strict=True):
-            cells = _texts(values)
+        for column, values, period in zip(columns, batch.columns, periods, strict=True):
+            cells = _period_starts(values, period) if period else _texts(values)
             check_size(path, 1, text_bytes=sum(map(len, cells)))
             column.extend(cells)
         check_size(path, 1, text_bytes=sum(column.size for column in columns))
@@ -46,6 +57,31 @@ def _read(path: Path, raw: bytes, limit: int, options: TableOptions) -> Table:
     units = tuple("s" if pa.types.is_duration(field.type) else "" for field in fields)
     lines = np.arange(1, len(columns[0]) + 1, dtype=np.intc)
     return Table(path, options, shown, columns, lines, units=units, origin="Parquet")
+
+
+def _period_unit(path: Path, field: Any) -> str | None:
+    """What a column of pandas' periods counts. Its type shows only once pandas has registered it."""
+    about = field.metadata or {}
+    name, details = about.get(b"ARROW:extension:name"), about.get(b"ARROW:extension:metadata", b"")
+    if isinstance(field.type, pa.ExtensionType):
+        name, details = field.type.extension_name.encode(), field.type.__arrow_ext_serialize__()
+    if name != b"pandas.period":
+        return None
+    found = re.search(r'"freq": ?"\d*([^"]*)"', details.decode(errors="replace"))
+    frequency = found[1] if found else ""
+    if frequency not in _PERIOD_UNITS:
+        raise BadInput(
+            f"{path}: the column {short_repr(field.name)} holds pandas periods of {short_repr(frequency)}, "
+            "which cannot be read; convert them with `to_timestamp()` before saving"
+        )
+    return _PERIOD_UNITS[frequency]
+
+
+def _period_starts(values: Any, unit: str) -> list[str]:
+    counts = values.storage if isinstance(values, pa.ExtensionArray) else values
+    starts = np.array(counts.to_pylist(), f"datetime64[{unit}]")
+    shown = starts.astype(np.promote_types(starts.dtype, "datetime64[m]" if unit == "h" else "datetime64[D]"))
+    return ["" if text == "NaT" else text for text in np.datetime_as_string(shown).tolist()]
 
 
 def _texts(values: Any) -> list[str]:

@@ -4,23 +4,29 @@ import io
 import re
 import warnings
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from datetime import datetime, time
 from functools import partial
 from itertools import dropwhile, islice
 from pathlib import Path
 from typing import Any
 
 import openpyxl
+from openpyxl.utils.datetime import to_excel
 
 from cophase_core.errors import BadInput, short_repr, suggest
-from cophase_core.files.report import format_names, show_progress
+from cophase_core.files.report import format_lines, format_names, show_progress
 from cophase_core.files.tables.body import TableBuilder
-from cophase_core.files.tables.layout import Row, find_layout, is_value, used_width
-from cophase_core.files.tables.names import folded
+from cophase_core.files.tables.layout import Row, find_layout, is_value, label_of, used_width
+from cophase_core.files.tables.names import folded, is_summary_label
+from cophase_core.files.tables.sheet_xml import aggregates, check_sheet_size, merged_down
 from cophase_core.files.tables.table import Table, TableOptions, check_size
+from cophase_core.files.tables.timestamps import is_time
 from cophase_core.files.tables.typed_cells import cell_text
 
 _HEAD_ROWS = 200
+_MOST_NOTES = 10_000
+_MOST_CLOCK_DAYS = 10_000
 _UNCOMPUTED = re.compile(rb"<c r=\"\w+\"(?: s=\"\d+\")?><f>[^<]*</f>(?:<v ?/>|<v></v>)?</c>")
 """A formula as a script writes it, before a spreadsheet program has opened the file."""
 
@@ -30,8 +36,12 @@ def read_xlsx(path: Path, raw: bytes, archive: zipfile.ZipFile, options: TableOp
     try:
         with warnings.catch_warnings(action="ignore"):  # about styles and other parts that hold no cell
             load = partial(openpyxl.load_workbook, read_only=True, keep_links=False)
-            parts = (name for name in archive.namelist() if "worksheets/" in name)
-            formulas = load(io.BytesIO(raw)) if any(_UNCOMPUTED.search(archive.read(name)) for name in parts) else None
+            is_uncomputed = False
+            for xml in (archive.read(name) for name in archive.namelist() if "worksheets/" in name):
+                check_sheet_size(path, xml)
+                is_uncomputed = is_uncomputed or bool(_UNCOMPUTED.search(xml))
+            xml = b""  # frees the last sheet
+            formulas = load(io.BytesIO(raw)) if is_uncomputed else None
             return _read(path, load(io.BytesIO(raw), data_only=True).worksheets, formulas, options)
     except BadInput:
         raise
@@ -51,11 +61,7 @@ def _read(path: Path, sheets: list[Any], formulas: Any, options: TableOptions) -
         raise BadInput(f"{path} is empty; it should hold a table")
     merits = {sheet: _merit(head, options) for sheet, head in heads.items()}
     chosen, *rivals = (sheet for sheet in heads if merits[sheet] == max(merits.values()))
-    width = max(len(row.cells) for row in heads[chosen])
-    layout = find_layout(path, [_padded(row, width) for row in heads[chosen]], options)
-    builder = TableBuilder(path, layout, options, None)
-    body = dropwhile(lambda row: row.line < layout.data[0].line, _rows(path, chosen, formulas))
-    table = builder.build(_padded(row, builder.width) for row in body)
+    table = _table(path, chosen, heads[chosen], _rows(path, chosen, formulas), options)
     table.origin = f"sheet {short_repr(chosen.title)}, {table.origin}"
     if rivals:
         table.warn(
@@ -63,6 +69,64 @@ def _read(path: Path, sheets: list[Any], formulas: Any, options: TableOptions) -
             f"to read another, move it to the front{options.or_set('sheet')}"
         )
     return table
+
+
+def _table(path: Path, sheet: Any, head: list[Row], rows: Iterator[Row], options: TableOptions) -> Table:
+    """Its `titles` are the notes under the table as well, each on a line."""
+    with sheet._get_source() as source:
+        xml = source.read()
+    merged, statistics = merged_down(xml), aggregates(xml) if options.last_line is None else {}
+    del xml
+    width = max(len(row.cells) for row in head)
+    layout = find_layout(path, [_padded(row, width) for row in head], options)
+    if merged := {line: own for line, own in merged.items() if line >= layout.data[0].line}:
+        layout = find_layout(path, [_padded(row, width) for row in _unmerged(head, merged)], options)
+        rows = _unmerged(rows, merged)
+    builder = TableBuilder(path, layout, options, None)
+    notes, summaries = [*layout.titles, *layout.units], []
+
+    def body() -> Iterator[Row]:
+        for row in dropwhile(lambda row: row.line < layout.data[0].line, rows):
+            if row.line in statistics and _is_unlabelled_summary(row, statistics[row.line]):
+                builder.skip(row.line, "summary")
+                summaries.append(row.line)
+                continue
+            if len(row.cells) == 1 and len(notes) < _MOST_NOTES and not is_value(row.cells[0]):
+                notes.append(row)
+            yield _padded(row, builder.width)
+
+    table = builder.build(body())
+    table.titles = "\n".join(", ".join(filter(None, row.cells)) for row in notes)
+    if summaries:
+        table.warn(
+            f"{format_lines(summaries)}: a formula sums up its own column, so the row is skipped as a summary; "
+            f"if it is data, paste its values in place of the formulas{options.or_set('last_line')}"
+        )
+    if statistics and (kept := sorted(statistics.keys() & table.lines.tolist())):
+        table.warn(
+            f"{format_lines(kept)}: a formula sums up its own column, but the row is read as data; "
+            "if it is a summary, remove it"
+        )
+    return table
+
+
+def _is_unlabelled_summary(row: Row, column: int) -> bool:
+    """A row with a time or a number before the statistic may be a reading whose gap was filled."""
+    return not is_summary_label(label_of(row.cells)) and not (
+        any(map(is_value, row.cells[:column])) or any(map(is_time, row.cells[column + 1 :]))
+    )
+
+
+def _unmerged(rows: Iterable[Row], merged: dict[int, dict[int, int]]) -> Iterator[Row]:
+    """A cell that is merged over several rows stands in each, as pandas writes an index of several levels."""
+    spans: dict[int, tuple[int, str]] = {}
+    for line, own in rows:
+        spans = {column: span for column, span in spans.items() if line <= span[0]}
+        cells = own + [""] * (max(spans, default=0) + 1 - len(own))
+        for column, (_, text) in spans.items():
+            cells[column] = text
+        spans |= {column: (last, cells[column]) for column, last in merged.get(line, {}).items() if column < len(cells)}
+        yield Row(line, cells)
 
 
 def _merit(head: list[Row], options: TableOptions) -> tuple[int, bool]:
@@ -84,13 +148,29 @@ def _values(sheet: Any) -> Iterator[tuple[Any, ...]]:
 def _rows(path: Path, sheet: Any, formulas: Any) -> Iterator[Row]:
     """`formulas` is the workbook with its formulas, if any lacks a value."""
     written, width = _values(formulas[sheet.title]) if formulas else None, 1
+    clocks: set[int] = set()
     for line, values in enumerate(_values(sheet), 1):
         if written:
             values = tuple(formula if v is None else v for v, formula in zip(values, next(written), strict=True))
+        if not values:
+            continue
         width = max(width, len(values))
+        check_size(path, line, width)
         if not line & 0xFF:
-            check_size(path, line, width)
             show_progress(path, f"row {line:,}")
         cells = [cell_text(value).strip() for value in values]
+        if clocks or time in map(type, values):
+            _count_days(cells, values, clocks, sheet.parent.epoch)
         if any(cells):
             yield Row(line, cells[: used_width(cells)])
+
+
+def _count_days(cells: list[str], values: tuple[Any, ...], clocks: set[int], epoch: datetime) -> None:
+    """Past midnight, a clock time comes as a date near the workbook's epoch. `clocks` are the columns of such times."""
+    for column, value in enumerate(values):
+        if isinstance(value, time):
+            clocks.add(column)
+        elif (
+            column in clocks and isinstance(value, datetime) and 0 < (days := to_excel(value, epoch)) < _MOST_CLOCK_DAYS
+        ):
+            cells[column] = f"{int(days)} days {value.time()}"
