@@ -30,6 +30,7 @@ def theory(
     scenario = options.chosen_scenario(source, assignments)
     from cophase import prediction
     from cophase.theories import approximate
+    from cophase_core.config.settings import EFFICIENCY
 
     values = prediction.theory(scenario, mi=mi, training_symbols=training_symbols)
     if as_json:
@@ -39,7 +40,8 @@ def theory(
             click.echo(printable(f"{name:{max(map(len, values))}}  {value:.6g}"))
     if rough := [name for name in values if name in approximate(scenario.scheme.kind)]:
         click.echo(f"approximations: {', '.join(rough)}", err=True)
-    if not values:
-        click.echo(printable(f"{prediction.why_silent(scenario)}; measure it with `cophase simulate`"), err=True)
+    if all(name.startswith(EFFICIENCY) for name in values):
+        rates = "for the error rates, " if values else ""
+        click.echo(printable(f"{rates}{prediction.why_silent(scenario)}; measure it with `cophase simulate`"), err=True)
     elif "mi_nocsi" in values and scenario.settings.frame.streams > 1:
         click.echo("with several antennas, mi_estcsi and mi_nocsi are lower bounds", err=True)

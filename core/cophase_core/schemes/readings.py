@@ -1,5 +1,6 @@
 """The keys that say how a table of measurements is read, and how its sensors vote."""
 
+import re
 from typing import Annotated, Literal
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
@@ -16,12 +17,19 @@ def _as_text(name: object) -> object:
     return str(name) if type(name) in (int, float) else name
 
 
+def _as_codes(given: object) -> object:
+    """One code, or several with commas as on a command line. `-999,9` is one number."""
+    if isinstance(given, str) and not re.fullmatch(r"-?\d+,\d\d?", given):
+        return [code.strip() for code in given.split(",")]
+    return [given] if isinstance(given, str | int | float) else given
+
+
 Name = Annotated[str, BeforeValidator(_as_text)]
 _EACH = Field(min_length=1, max_length=limits.SENSORS)
 _Codes = Annotated[
     tuple[Number | str, ...],
     Field(max_length=100),
-    BeforeValidator(lambda given: [given] if isinstance(given, str | int | float) else given),
+    BeforeValidator(_as_codes),
 ]
 TimeFormat = Literal[
     "auto", "day_first", "month_first", "year_first", "ns", "us", "ms", "s", "min", "h", "days", "text"

@@ -34,7 +34,8 @@ def test_the_exact_rates_are_what_is_measured(constellation, receiver):
 def test_no_theory_is_shown_for_a_channel_that_it_does_not_cover():
     assert cophase.theory("default")
     for key, value in {"fading": "rician", "cfo_ppm": 1, "doppler_hz": 5, "gain_db": [0, 3]}.items():
-        assert cophase.theory("default", {f"channel.{key}": value}) == {}
+        covered = {"beamforming_efficiency", "beamforming_efficiency_exact"} if key == "gain_db" else set()
+        assert cophase.theory("default", {f"channel.{key}": value}).keys() == covered
 
 
 def test_multistart_escapes_the_local_minima_of_kmeans():

@@ -53,7 +53,8 @@ def test_the_optimal_rule_and_its_theory_have_the_least_risk(reporting, cost_mis
     least = least_risk(reporting, cost_miss, cost_false)
     expected = pytest.approx(least, rel=1e-12 if reporting == "ideal" else 0.005)
     assert cophase.theory(scenario)["risk"] == expected
-    assert cophase.theory(scenario, {"scheme.fusion": "em"}) == {"optimal_risk": expected}
+    blind = cophase.theory(scenario, {"scheme.fusion": "em"})
+    assert {name: value for name, value in blind.items() if "efficiency" not in name} == {"optimal_risk": expected}
     risk = measure(scenario, 60_000)["risk"]
     assert 4 * risk["stderr"] < 0.06 * least
     assert risk["value"] == pytest.approx(least, abs=4 * risk["stderr"])

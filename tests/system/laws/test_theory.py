@@ -40,7 +40,9 @@ def has_claims(scenario):
     settings = scenario.settings
     for event in scenario.events:
         settings = settings.changed(event.values, event.sensors) if event.command == "set" else settings
-    return claims(cophase.theories.predict(settings, tuple(range(scenario.sensors))), scenario.settings)
+    found = claims(cophase.theories.predict(settings, tuple(range(scenario.sensors))), scenario.settings)
+    # The efficiency is the same whatever a sensor observes, and drawing that is what takes the time.
+    return [claim for claim in found if settings.frame.observed <= 2 or claim[1] != "beamforming_efficiency"]
 
 
 CASES = Cases("theory", has_claims, keys=12, alone=("_deg", "_hz", "_ppm"))

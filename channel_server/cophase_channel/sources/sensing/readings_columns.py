@@ -1,5 +1,6 @@
 """Which columns of a table hold the time, the truth, the sensors' names and the measurements."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,11 +17,13 @@ from cophase_core.files.tables.names import (
 )
 from cophase_core.files.tables.numerals import is_number
 from cophase_core.files.tables.table import Table
-from cophase_core.files.tables.timestamps import Parts, is_time, spelt_parts
+from cophase_core.files.tables.timestamps import Parts, is_time, is_time_suffix, spelt_parts
 from cophase_core.schemes.readings import Readings
 
 _PLAIN_TIME_NAMES = ("time", "timestamp", "datetime")
-_DATE_FIELDS, _CLOCK_FIELDS = ("year", "month", "day"), ("hour", "minute", "second")
+DATE_FIELDS = (("year", "yr", "yyyy"), ("month", "mon", "mo"), ("day", "dy", "dd"))
+_CLOCK_FIELDS = (("hour", "hr", "hh"), ("minute", "min", "mn"), ("second", "sec", "ss"))
+"""The names of each field. A short one counts only above whole numbers, as `Min` may be a measurement."""
 
 
 @dataclass(frozen=True)
@@ -35,10 +38,12 @@ class Columns:
     """None in a wide table."""
     values: list[int]
     """One for each sensor of a wide table, or the one of a long table."""
+    time_suffixes: list[int]
+    """Those that complete the time with AM or PM, or with its zone."""
 
     @property
     def used(self) -> set[int | None]:
-        return {*self.date, *self.time, self.truth, self.sensor, *self.values}
+        return {*self.date, *self.time, *self.time_suffixes, self.truth, self.sensor, *self.values}
 
 
 def find_columns(table: Table, readings: Readings) -> Columns:
@@ -48,28 +53,29 @@ def find_columns(table: Table, readings: Readings) -> Columns:
     )
     named = [table.find(name) for name in readings.named]
     date, time = _time_columns(table, readings, {truth, sensor, value, *named})
-    taken = {*date, *time, truth}
+    suffixes = _time_suffixes(table, time, {truth, sensor, value, *named})
+    taken = {*date, *time, *suffixes, truth}
     is_wide = sensor is None and value is None and bool(named) and None not in named
     if not is_wide and (pair := _long_columns(table, readings, sensor, value, taken)):
         if not time:
             raise BadInput(f"{table.path} has no column of times, which a long table needs; name it in `time`")
-        return Columns(date, time, truth, pair[0], [pair[1]])
+        return Columns(date, time, truth, pair[0], [pair[1]], suffixes)
     if not named:
         if not (measured := _measured_columns(table, readings, taken)):
             raise BadInput(f"{table.path} has no column of measurements; name the sensors' columns in `thresholds`")
-        return Columns(date, time, truth, None, measured)
+        return Columns(date, time, truth, None, measured, suffixes)
     if holder := _holder_of_names(table, readings.named):
         raise BadInput(
             f"{table.path} has its sensors in the column {holder!r:.60}, so it is a long table; "
             "name that column in `sensor`, and the one with the measurements in `value`"
         )
-    return Columns(date, time, truth, None, [table.column(name) for name in readings.named])
+    return Columns(date, time, truth, None, [table.column(name) for name in readings.named], suffixes)
 
 
 def _time_columns(table: Table, readings: Readings, taken: set[int | None]) -> tuple[list[int], list[int]]:
     """The columns of the date and of the time."""
     parts = {column: _parts_of(table, column) for column in range(len(table.names)) if column not in taken}
-    days = [table.column(readings.date)] if readings.date else _fields(table, _DATE_FIELDS, 3, taken)
+    days = [table.column(readings.date)] if readings.date else _fields(table, DATE_FIELDS, 3, taken)
     called_date = [column for column in table.called(*DATE_NAMES) if column in parts]
     if not days:
         days = [*(c for c in called_date if parts[c]), *(c for c in parts if parts[c] == Parts.DATE), *called_date][:1]
@@ -94,6 +100,26 @@ def _time_columns(table: Table, readings: Readings, taken: set[int | None]) -> t
     return [] if days == time or (is_whole and not readings.date) else days, time
 
 
+def _time_suffixes(table: Table, time: list[int], taken: set[int | None]) -> list[int]:
+    """The columns right after a clock time, as long as they hold nothing but AM, PM or zones."""
+    if not time or (len(time) == 1 and Parts.CLOCK not in _parts_of(table, time[0])):
+        return []
+    found: list[int] = []
+    for column in range(time[-1] + 1, len(table.names)):
+        cells, first = table.columns[column].head(), [table.columns[own][0] for own in (*found, column)]
+        whole = " ".join([":".join(table.columns[own][0] for own in time), *first])
+        if column in taken or not all(map(is_time_suffix, cells)) or not is_time(whole):
+            break
+        found.append(column)
+    return found
+
+
+def _has_fractions(table: Table, column: int) -> bool:
+    """Then it is neither a counter nor, unless a key says so, a column of names."""
+    cells = [cell for cell in table.columns[column].head() if not table.options.is_missing(cell)]
+    return all(map(is_number, cells)) and any(re.search(r"[.,]\d*[1-9]", cell) for cell in cells)
+
+
 def _parts_of(table: Table, column: int) -> Parts:
     """What the first cells of a column hold, if most are dates or clock times."""
     cells = [cell for cell in table.columns[column].head(9) if not table.options.is_missing(cell)]
@@ -101,9 +127,14 @@ def _parts_of(table: Table, column: int) -> Parts:
     return spelt_parts(times[0]) if 2 * len(times) > len(cells) else Parts(0)
 
 
-def _fields(table: Table, names: tuple[str, ...], fewest: int, taken: set[int | None]) -> list[int]:
+def _fields(table: Table, names: tuple[tuple[str, ...], ...], fewest: int, taken: set[int | None]) -> list[int]:
     """The columns with the first of these names, such as year, month and day."""
-    found = [[column for column in table.called(name) if column not in taken] for name in names]
+
+    def is_whole(column: int) -> bool:
+        return all(map(str.isdecimal, table.columns[column].head()))
+
+    named = ([*table.called(full), *filter(is_whole, table.called(*short))] for full, *short in names)
+    found = [[column for column in own if column not in taken] for own in named]
     columns = [own[0] for own in found[: found.index([]) if [] in found else None]]
     return columns if len(columns) >= fewest else []
 
@@ -116,6 +147,8 @@ def _long_columns(
     if sensor is None:
         usual = [column for column in table.called(*SENSOR_NAMES) if column not in (*taken, value)]
         usual = [column for column in usual if column not in table.called("id") or _repeats(table, column)]
+        if not (is_stated or table.called("value")):
+            usual = [column for column in usual if not _has_fractions(table, column)]
         wanted = set(map(folded, readings.named))
         holders = [column for column in usual if wanted.intersection(map(folded, table.columns[column].head()))]
         sensor = next(iter(holders or usual), table.column("sensor") if is_stated and not usual else None)
@@ -128,11 +161,12 @@ def _long_columns(
 
 def _value_column(table: Table, readings: Readings, sensor: int, taken: set[int | None], is_long: bool) -> int | None:
     """The one called `value`, or the only one with measurements, or one with another usual name."""
-    if plain := [column for column in table.called("value") if column not in (*taken, sensor)]:
+    is_several = len(set(table.columns[sensor].head(20_000))) > 1
+    plain = [column for column in table.called("value") if column not in (*taken, sensor)]
+    if plain and (is_long or is_several or readings.named or sensor in table.called("sensor")):
         return plain[0]
     measured = _measured_columns(table, readings, {*taken, sensor})
     usual = [column for column in table.called(*VALUE_NAMES) if column not in (*taken, sensor)]
-    is_several = len(set(table.columns[sensor].head(20_000))) > 1
     if usual and (is_long or readings.named or measured in ([], usual[:1])):
         return usual[0]
     if len(measured) == 1 and (is_long or readings.named or is_several):
@@ -163,7 +197,7 @@ def _holder_of_names(table: Table, named: list[str]) -> str | None:
 
 def _measured_columns(table: Table, readings: Readings, taken: set[int | None]) -> list[int]:
     """The named columns that hold a number, or nothing at all, and serve no other purpose."""
-    taken = taken | set(table.called(*COUNTER_NAMES, *SENSOR_NAMES))
+    taken = taken | {c for c in table.called(*COUNTER_NAMES, *SENSOR_NAMES) if not _has_fractions(table, c)}
 
     def is_measured(column: int) -> bool:
         if any(map(is_number, table.columns[column].head())):

@@ -51,6 +51,8 @@ def read_series(path: Path, readings: Readings) -> Series:
     columns, all_rows, sensors = find_columns(table, readings), len(table), None
     if columns.sensor is None:
         names = readings.named or [table.names[column] for column in columns.values]
+        if readings.interval_s:
+            checks.warn_of_mixed_series(table, np.zeros(len(table), np.int8), columns.used)
     else:
         table, names, sensors = _asked_for(table, columns, readings.named)
         checks.warn_of_mixed_series(table, sensors, columns.used)
@@ -134,9 +136,10 @@ def _asked_for(table: Table, columns: Columns, named: list[str]) -> tuple[Table,
 
 
 def _identity(label: str) -> str | float:
-    """A sensor's label, such that `Hall` is `hall` and `7.0` is `7`. Long serial numbers stay text."""
+    """A sensor's label, such that `Hall` is `hall` and `7.0` is `7`. Long or hexadecimal serial numbers stay text."""
     number = parse_number(label.replace(",", "."), ".")
-    return number if number is not None and number.is_integer() and abs(number) < 1e15 else folded(label)
+    is_whole = number is not None and number.is_integer() and abs(number) < 1e15 and "e" not in label.lower()
+    return number if number is not None and is_whole else folded(label)
 
 
 def _truth(table: Table, column: int | None) -> Labels:
@@ -182,7 +185,7 @@ def _time_columns(table: Table, columns: Columns, times: Times | None, is_sorted
 def _is_plain(table: Table, columns: Columns, readings: Readings) -> bool:
     """Whether revision 0 surely found the same rows and columns in this table."""
     is_whole = table.has_header and not table.skipped and table.lines[-1] == len(table) + 1
-    if not is_whole or table.warnings or table.separator == SPACES:
+    if not is_whole or columns.time_suffixes or table.warnings or table.separator == SPACES:
         return False
     names = {folded(table.names[column]) for column in columns.time}
     if columns.sensor is not None:

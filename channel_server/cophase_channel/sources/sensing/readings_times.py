@@ -6,21 +6,22 @@ from typing import Literal
 
 import numpy as np
 
-from cophase_channel.sources.sensing.readings_columns import Columns
+from cophase_channel.sources.sensing.readings_columns import DATE_FIELDS, Columns
 from cophase_core.arrays import Array, Flags
 from cophase_core.errors import BadInput, short_repr
 from cophase_core.files.report import show_progress
-from cophase_core.files.tables.names import SECONDS_IN, time_unit
+from cophase_core.files.tables.names import SECONDS_IN, split_unit, time_unit
 from cophase_core.files.tables.numerals import is_number
 from cophase_core.files.tables.table import Table
 from cophase_core.files.tables.text_column import TextColumn, cells_of, joined
 from cophase_core.files.tables.timestamps import DAY, SECOND, DateOrder, Parts, is_time, parse_times
 from cophase_core.schemes.readings import Readings
 
-_COMPACT_DATE = re.compile(r"(19[7-9]\d|20\d\d)(0[1-9]|1[0-2])[0-3]\d(\d{4}(\d\d)?)?")
+_COMPACT_DATE = re.compile(r"(19[7-9]\d|20\d\d)(0[1-9]|1[0-2])[0-3]\d([0-2]\d(\d\d(\d\d(\d{3})?)?)?)?")
 _ORDERS: tuple[DateOrder, ...] = ("day_first", "month_first", "year_first")
 _EPOCH_UNITS = ((1e17, 1e-9), (1e14, 1e-6), (1e11, 1e-3), (1e8, 1.0))
 """The least number that is taken for a time since 1970 in each unit. All stand for March 1973."""
+_YEAR_S, _LIKELY_YEARS = 365.25 * 86400, range(1990, 2100)
 _SPREADSHEET_DAYS = (32874, 73051)
 """The years 1990 to 2099, as spreadsheets count days."""
 
@@ -74,6 +75,10 @@ def read_times(table: Table, columns: Columns, readings: Readings, sensors: Arra
     """`sensors` has each row's sensor, in a long table."""
     show_progress(table.path, "times")
     date, time = (_as_one(table, own) for own in (columns.date, columns.time))
+    if columns.time_suffixes:
+        time = replace(
+            time, columns=[joined([time.columns[0], *(table.columns[c] for c in columns.time_suffixes)], " ")]
+        )
     texts = joined([date.columns[0], time.columns[0]], " ") if columns.date else time.columns[0]
     if readings.time_format == "text":
         return Times(texts)
@@ -97,10 +102,49 @@ def read_times(table: Table, columns: Columns, readings: Readings, sensors: Arra
                 f"{table.path}:{table.lines[row]}: {short_repr(texts[row])} {problem}, and the order of the blocks "
                 f"depends on it; set `time_format` to `{instants.order}` or `{other.order}`"
             )
+    _warn_of_doubts(table, texts, instants, readings, sensors)
     remarks = [instants.order.replace("_", " ")] if instants.order and len(choices) == 1 else []
     if readings.interval_s and instants.tick_s and is_number(texts[0]) and not _COMPACT_DATE.fullmatch(texts[0]):
         remarks.append("in " + next(unit for unit, seconds in SECONDS_IN.items() if seconds == instants.tick_s))
     return Times(texts, instants, remarks)
+
+
+def _warn_of_doubts(
+    table: Table, texts: TextColumn, instants: Instants, readings: Readings, sensors: Array | None
+) -> None:
+    ticks = instants.ticks
+    if readings.interval_s and sensors is None and len(ticks) > 1 and (ticks == ticks[0]).all():
+        table.warn(
+            f"every row has the time {short_repr(texts[0])}, so all make one block; name another column in `time`"
+        )
+    if instants.kind != "dates" or not instants.tick_s:
+        return
+    year = 1970 + int(ticks[0] * instants.tick_s / _YEAR_S)
+    if readings.interval_s and readings.time_format == "auto" and is_number(texts[0]) and year not in _LIKELY_YEARS:
+        table.warn(
+            f"{short_repr(texts[0])} is read as a time in {year}; if it is not, set `time_format` or write ISO 8601"
+        )
+    # Rows in no order are simply sorted. A rare step against the others is a clock that was set.
+    if (ticks[1:] >= ticks[:-1]).all():
+        return
+    by_sensor, _, steps = _steps(ticks, sensors)
+    against = min(steps < 0, steps > 0, key=np.count_nonzero)
+    count, is_reset = np.count_nonzero(against), (np.abs(steps[against]) * instants.tick_s > _YEAR_S).any()
+    if 0 < 4 * count <= np.count_nonzero(steps) or (count == 1 and is_reset):
+        table.warn(
+            f"the times turn back on line {table.lines[by_sensor[against].min()]}, and the rows are sorted by them; "
+            "if the clock was set there, as when summer time ends, write the times in UTC or set `time_format: text`"
+        )
+
+
+def _steps(ticks: Array, sensors: Array | None) -> tuple[Array, Flags, Array]:
+    """The rows sensor by sensor, where each sensor begins among them, and each time's step from the one before."""
+    by_sensor = np.arange(len(ticks)) if sensors is None else np.argsort(sensors, kind="stable")
+    is_first = np.zeros(len(ticks), bool) if sensors is None else np.diff(sensors[by_sensor], prepend=-1) != 0
+    is_first[0] = True
+    steps = np.diff(ticks[by_sensor], prepend=ticks[0])
+    steps[is_first] = 0
+    return by_sensor, is_first, steps
 
 
 def _as_one(table: Table, columns: list[int]) -> Table:
@@ -108,7 +152,7 @@ def _as_one(table: Table, columns: list[int]) -> Table:
     parts = [table.columns[column] for column in columns]
     name = " ".join(table.names[column] for column in columns)
     if len(parts) > 1:
-        parts = [joined(parts, "-" if columns[0] in table.called("year") else ":")]
+        parts = [joined(parts, "-" if columns[0] in table.called(*DATE_FIELDS[0]) else ":")]
     units = tuple(table.unit(column) for column in columns)
     return replace(table, names=(name,), columns=parts, units=units, parent=table)
 
@@ -146,10 +190,13 @@ def _dates(table: Table, given: DateOrder | None) -> list[Instants]:
     found = {order: parse_times(column, order)}
     first = next(filter(is_time, column.head()))
     spelling = re.search(r"(?<![\d:./-])\d\d?([-/.]) ?\d\d?[-/.] ?(\d+)", first)
-    is_settled = given or (spelling and spelling[1] == "." and found[order][1].all())  # points put the day first
-    if not is_settled and (spelling or (found[order][1] & Parts.ANY_ORDER).any()):
+    if not given and (spelling or (found[order][1] & Parts.ANY_ORDER).any()):
         others = _ORDERS[1:] if spelling and len(spelling[2]) == 2 else _ORDERS[1:2]
         found |= {other: parse_times(column, other) for other in others}
+    # Points put the day first, unless the file is in order only if they do not.
+    is_dotted = spelling and spelling[1] == "." and found[order][1].all()
+    if is_dotted and (_is_ordered(*found[order]) or not any(_is_ordered(*own) for own in found.values())):
+        found = {order: found[order]}
     best = max(found, key=lambda order: np.count_nonzero(found[order][1]))
     parts = found[best][1]
     if len(odd := np.flatnonzero(parts == 0)) and is_time(column[odd[0]]) and (given or len(found) > 1):
@@ -161,12 +208,21 @@ def _dates(table: Table, given: DateOrder | None) -> list[Instants]:
         if has.any() and not has.all():
             raise table.error(int(has.argmin()), 0, f"has no {name}, as other rows have; spell all times alike")
     if not parts[0] & Parts.DATE:
-        return [Instants(found[best][0], "clock")]
+        in_minutes = first.count(":") == 1 and re.fullmatch("mm?:ss?", split_unit(table.names[0])[1] or table.unit(0))
+        return [
+            Instants(
+                found[best][0] // 60 if in_minutes and first.replace(":", "").isdecimal() else found[best][0], "clock"
+            )
+        ]
     spans = {order: np.ptp(ticks.astype(float)) for order, (ticks, own) in found.items() if own.all()}
     if spans.get("year_first", -1) >= min((spans[order] for order in spans if order != "year_first"), default=np.inf):
         del spans["year_first"]  # which is rare, and so counts only if it puts the dates closer together
     is_open = (parts & Parts.ANY_ORDER).any()
     return [Instants(found[order][0], "dates", order=order if is_open else None) for order in spans]
+
+
+def _is_ordered(ticks: Array, parts: Array) -> bool:
+    return bool(parts.all() and ((ticks[1:] >= ticks[:-1]).all() or (ticks[1:] <= ticks[:-1]).all()))
 
 
 def _check_all_read(table: Table, is_read: Flags) -> None:
@@ -177,7 +233,8 @@ def _check_all_read(table: Table, is_read: Flags) -> None:
     if 2 * len(odd) <= len(table):
         cells = zip(odd[:1000], table.columns[0].take(odd[:1000]), strict=True)
         words = [row for row, cell in cells if not re.search(r"\d", cell) and not table.options.is_missing(cell)]
-        if words or not is_read[-1]:
+        last = table.columns[0][len(table) - 1]
+        if words or not (is_read[-1] or (last and table.options.is_missing(last))):
             remedy = "mend or remove the row, end the table with `last_line`, or set `time_format: text`"
             raise table.error(int(words[0] if words else odd[-1]), 0, f"is no time; {remedy}")
     raise _Unreadable(int(odd[0]))
@@ -205,11 +262,7 @@ def _placed(table: Table, instants: Instants, sensors: Array | None) -> Instants
     ticks = instants.ticks
     if instants.kind == "dates" or (ticks[1:] >= ticks[:-1]).all():
         return instants
-    by_sensor = np.arange(len(ticks)) if sensors is None else np.argsort(sensors, kind="stable")
-    is_first = np.zeros(len(ticks), bool) if sensors is None else np.diff(sensors[by_sensor], prepend=-1) != 0
-    is_first[0] = True
-    steps = np.diff(ticks[by_sensor], prepend=ticks[0])
-    steps[is_first] = 0
+    by_sensor, is_first, steps = _steps(ticks, sensors)
     back = steps < 0
     if not back.any():
         return instants

@@ -8,6 +8,7 @@ import numpy as np
 from cophase_core.arrays import Array, Reals
 from cophase_core.errors import short_repr
 from cophase_core.files.report import format_names
+from cophase_core.files.tables.names import SENSOR_NAMES
 from cophase_core.files.tables.table import Table
 
 _NINES = [
@@ -16,7 +17,8 @@ _NINES = [
 _CODES = (*_NINES, -99, -99.9, -99.99, -127, -200, 6999, -6999, 7999, -7999, -8888, 32767, -32767, -32768, 65535)
 """What loggers and data sets often write for no value."""
 _HUGE = 2**31 - 1
-_SERIES_NAMES = ("table", "field", "measurement", "tags", "unit", "quantity", "metric", "parameter", "variable", "type")
+_SERIES_NAMES = ("table", "field", "measurement", "tags", "unit", "quantity", "metric", "parameter", "type")
+_LABEL_NAMES = ("channel", "name", "key", "kind", "property", "attribute", "location", "room")
 _LONGEST_LOOK = 100_000
 
 
@@ -58,8 +60,8 @@ def warn_of_counters(table: Table, columns: Sequence[int], values: Sequence[Real
 
 
 def warn_of_mixed_series(table: Table, sensors: Array, used: set[int | None]) -> None:
-    """A long table may tell its series apart by a second column, as InfluxDB does by field and tag."""
-    for column in table.called(*_SERIES_NAMES):
+    """A table may tell its series apart by a further column, as InfluxDB does by field and tag."""
+    for column in table.called(*_SERIES_NAMES, *_LABEL_NAMES, *(name for name in SENSOR_NAMES if name != "id")):
         if column not in used and (factors := table.columns[column].factorize(_LONGEST_LOOK)):
             labels, codes = factors
             rows = np.flatnonzero(codes != labels.index("")) if "" in labels else slice(None)

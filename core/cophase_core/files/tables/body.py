@@ -10,7 +10,15 @@ import numpy as np
 from cophase_core.errors import BadInput
 from cophase_core.files.report import format_lines
 from cophase_core.files.tables.layout import Layout, Row, is_value, label_of, used_width
-from cophase_core.files.tables.names import SENSOR_NAMES, folded, is_summary_label, is_usual_name, words_of
+from cophase_core.files.tables.names import (
+    DATE_NAMES,
+    SENSOR_NAMES,
+    folded,
+    is_summary_label,
+    is_time_name,
+    is_usual_name,
+    words_of,
+)
 from cophase_core.files.tables.numerals import is_number
 from cophase_core.files.tables.separators import SPACES
 from cophase_core.files.tables.table import Table, TableOptions, check_size
@@ -135,6 +143,11 @@ class TableBuilder:
             return self.skip(row.line, kind)
         if is_word and self._may_be_summary(row, label):
             return self._pending.append(row)
+        if self._pending and not self._holds_labels(self._names[self._first]):
+            self._layout.warnings.append(
+                f"line {self._pending[0].line} is labelled like a summary, and is read as data since more follows; "
+                f"remove such rows{self._options.or_set('last_line')}"
+            )
         for pending in (*self._pending, row):
             self._add(pending)
         self._pending.clear()
@@ -146,6 +159,8 @@ class TableBuilder:
         key = _key(row.cells)
         if key in self._preamble:
             return self._preamble[key]
+        if len(key) > self.width and any(len(t) == len(key) and t[:2] == key[:2] for t in self._preamble):
+            return "title"  # of a joined file, with another serial number or date in it
         if len(self._header_words.intersection(key)) > 1 and not any(map(is_value, row.cells)):
             raise BadInput(
                 f"{self._path}:{row.line}: this header differs from the first; save each table in a file of its own"
@@ -163,7 +178,8 @@ class TableBuilder:
 
     def _may_be_summary(self, row: Row, label: str) -> bool:
         """In a column of names, `total` or `Max` may be a sensor."""
-        if self._options.last_line is not None or label in self._labels or not is_summary_label(label):
+        is_summary = is_summary_label(label) or (self._pending and _PERCENTILE.fullmatch(label))
+        if self._options.last_line is not None or label in self._labels or not is_summary:
             return False
         if any(label == label_of(other.cells) for other in self._pending):
             return False
@@ -172,7 +188,10 @@ class TableBuilder:
     def _skip_last_summary(self, row: Row) -> None:
         """A whole row under a column of sensors' names cannot be told from a reading."""
         name = self._names[self._first]
-        if (is_usual_name(name) or self._holds_labels(name)) and all(row.cells[self._first : self.width]):
+        may_be_a_note = len(self._pending) == 1 and label_of(row.cells) in ("min", "max", "all", "range", "mode")
+        if (is_usual_name(name) or self._holds_labels(name) or may_be_a_note) and all(
+            row.cells[self._first : self.width]
+        ):
             remedy = f"remove the row if it is one, or else rename the sensor{self._options.or_set('last_line')}"
             if self._options.has_keys and self._holds_labels(name):
                 raise BadInput(f"{self._path}:{row.line}: this row may be a summary or a reading; {remedy}")
@@ -242,6 +261,15 @@ class TableBuilder:
         header, data = self._layout.header, self._layout.data
         widest = max(used_width(row.cells) for row in data)
         if header is None:
+            if (
+                (titles := self._layout.titles)
+                and len(titles[-1].cells) > 1
+                and any(map(is_time_name, titles[-1].cells))
+            ):
+                self._layout.warnings.append(
+                    f"line {titles[-1].line} is skipped as a title, as it has too few names for the {widest} columns; "
+                    "if it is the header, name every column"
+                )
             return [str(column + 1) for column in range(widest)]
         names = header.cells[: used_width(header.cells)]
         if self._separator is None or len(header.cells) >= widest > len(names):
@@ -251,6 +279,7 @@ class TableBuilder:
         if 2 * len(longer) <= len(data) or widest <= len(names):
             return names
         is_split = self._separator == SPACES and len(first) > 1 and is_time(first[0]) and is_time(first[1])
+        is_split &= not (words_of(names[0]) in DATE_NAMES and len(names) > 1 and is_time_name(names[1]))
         if not is_split and not self._are_row_names(names[0], longer):
             raise BadInput(
                 f"{self._path}:{data[0].line}: the rows have one cell more than the header; name every column, "

@@ -19,7 +19,7 @@ from cophase_core.files.tables.table import Table, TableOptions, check_size
 _HEAD_LINES, _HEAD_CHARACTERS, _FEWEST_HEAD_LINES = 1000, 2**17, 20
 _BATCH_LINES, _BATCH_CHARACTERS = 1024, 2**20
 _DECLARATION = re.compile(r'\s*"?sep=([^"\w\n])"?[ ,;]*\n?', re.IGNORECASE)
-_COMMENT = re.compile(r"\s*(```|[#%](?![,;\t]|N/?A\b|[A-Z/0]+[!?]))")
+_COMMENT = re.compile(r"\s*(```|[#%](?![,;\t]|N/?A\b|NV\b|[A-Z/0]+[!?]))")
 """`#` alone names a column, and `#N/A` and `#DIV/0!` are cells."""
 _RULE = re.compile(r"[\s|+:]*[-=_*]{3}[-=_*\s|+:]*")
 _EMPTY = ' \t\n,;|"\xa0\x1a'

@@ -208,26 +208,48 @@ class _Head:
         if self._expected <= set(map(folded, cells)) and self._expected - set(counts[1:]):
             return first if all(map(is_number, self._expected)) else None
         labels = [row[0] for row in rest[:3]]
-        if not cells[0] and all(labels) and (cells[1:] == counts[:-2] or all(map(is_time, labels))):
+        is_index = labels == ["0", "1", "2"][: len(labels)] or all(map(is_time, labels))
+        if not cells[0] and all(labels) and (cells[1:] == counts[:-2] or is_index):
             return first
         if self._is_word(cells[0]) and not re.search(r"\d", cells[0]) and all(re.search(r"\d", c) for c in labels):
             return first if is_usual_name(cells[0]) else None
-        if not self._options.has_keys or cells not in (counts[:-1], counts[1:]):
+        if not self._options.has_keys:
+            return None
+        if cells not in (counts[:-1], counts[1:]):
+            self._refuse_serial_numbers(first.line, cells, rest)
             return None
         return first if self._counts_the_columns(first.line, cells, rest) else None
+
+    def _refuse_serial_numbers(self, line: int, cells: list[str], rest: list[list[str]]) -> None:
+        """A first row of different whole numbers, each far from the decimals under it, may name the sensors."""
+        if len(set(cells)) < max(len(cells), 2) or not all(map(str.isdecimal, cells)) or len(rest) < 2:
+            return
+        for cell, column in zip(cells, zip(*rest, strict=True), strict=False):
+            numbers = [parse_number(own.replace(",", "."), ".") or 0 for own in column if is_number(own)]
+            if not numbers or all(map(str.isdecimal, column)):
+                return
+            if max(min(numbers) - int(cell), int(cell) - max(numbers)) <= 3 * (max(numbers) - min(numbers)) + 1:
+                return
+        raise BadInput(
+            f"{self._path}:{line}: this row may be data, or the numbers of the sensors; {_header_or_data(line)}"
+        )
 
     def _counts_the_columns(self, line: int, cells: list[str], rest: list[list[str]]) -> bool:
         """Whether a first row of 0, 1, 2, … is a header. It is refused if neither reading is likely."""
         columns = [[cell for cell in column if is_number(cell)] for column in zip(*rest, strict=True)][: len(cells)]
         numbers = [[parse_number(cell.replace(",", "."), ".") or 0 for cell in column] or [0] for column in columns]
-        remedy = f"set `header_line` to {line} if it is the header, or to 0 if it is data"
+        remedy = _header_or_data(line)
         is_header = len(cells) > 1 and not any(cell.lstrip("-").isdecimal() for column in columns for cell in column)
         is_typical = all(min(own) <= int(cell) <= max(own) for cell, own in zip(cells, numbers, strict=True))
         if not is_header and not is_typical and cells[0] == "0" and len(cells) > 1:
             raise BadInput(f"{self._path}:{line}: this row may be data, or the numbers of the columns; {remedy}")
-        if is_header or len(cells) > 2 or not is_typical:
+        if len(cells) > 1 or not is_typical:
             self.warnings.append(f"line {line} is read as {'the header' if is_header else 'data'}; {remedy}")
         return is_header
+
+
+def _header_or_data(line: int) -> str:
+    return f"set `header_line` to {line} if it is the header, or to 0 if it is data"
 
 
 def _are_units(cells: Sequence[str]) -> bool:

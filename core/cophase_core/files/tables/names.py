@@ -26,6 +26,7 @@ SENSOR_NAMES = (
 VALUE_NAMES = ("value", "state", "reading", "measurement")
 COUNTER_NAMES = (
     *("id", "#", "no", "nr", "index", "idx", "row", "record", "sample", "seq", "sequence", "entry id", "unnamed 0"),
+    "table",
 )
 """These four are as `words_of` gives them, the likeliest first."""
 
@@ -38,12 +39,15 @@ _TIME = re.compile(
 _SUMMARY = re.compile(
     r"((grand|sub|daily|overall) ?)?(totals?|sum|summe|gesamt|mean|average|avg|mittelwert|median|count|range"
     r"|min|max|minimum|maximum|std|sd|st(andar)?d? ?dev(iation)?|variance|var)( values?)?"
+    r"|all|sem|std ?err(or)?|standard error|mode|iqr|q[13]"
 )
 _UNIT = re.compile(
-    r"[-\[(].*|.*[°%/²³].*|units?|ts|rn|avg|smp|min|max|tot|std|deg ?[cfk]?|rh|pp[mb]|lu?x|db\w{0,2}|utc|bar|psi"
+    r"(?![-+]?(inf|\d+([.,]\d+)? ?[%°]))([-\[(].*|.*[°%/²³].*)"
+    r"|units?|ts|rn|avg|smp|min|max|tot|std|deg ?[cfk]?|rh|pp[mb]|lu?x|db\w{0,2}|utc|bar|psi"
     r"|[kmμunhcd]?(m|s|v|a|w|wh|pa|g|hz|l|bar)|[cfkh]|sec(ond)?s?|volts?|ft|feet|in|met(er|re)s?|celsius|percent"
     r"|counts?|bool(ean)?|(yy|dd|mm|hh)[-ymdhs:. ]+"
 )
+_CAMEL_UNIT = re.compile(r"(?<=[a-z])(Ms|Us|Ns|Secs?|Seconds|Millis|Micros)$")
 _BRACKETED = re.compile(r"(.*?)\s*[(\[]([^()\[\]]*)[)\]]")
 
 
@@ -59,7 +63,8 @@ def words_of(name: str) -> str:
 
 def split_unit(name: str) -> tuple[str, str]:
     """The words of a name, and the unit in brackets at its end, if it has one."""
-    found = _BRACKETED.fullmatch(folded(name[:200]))
+    name = _CAMEL_UNIT.sub(r" \1", name[:200])
+    found = _BRACKETED.fullmatch(folded(name))
     return (words_of(found[1]), found[2].strip()) if found else (words_of(name), "")
 
 

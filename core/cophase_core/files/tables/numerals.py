@@ -8,10 +8,12 @@ from collections.abc import Iterable
 MISSING = frozenset(
     {"", "-", "--", "---", "–", "—", "?", ".", "na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nan", "-nan", "nat"}
     | {"null", "(null)", "\\n", "none", "nil", "undefined", "unavailable", "unknown", "missing", "no data", "nodata"}
+    | {"#nv"}
 )
 """Spellings of "no value", in lower case."""
 
-SWITCH_WORDS = dict.fromkeys(("on", "true", "yes"), 1.0) | dict.fromkeys(("off", "false", "no"), 0.0)
+_ON, _OFF = ("on", "true", "yes", "wahr", "vrai"), ("off", "false", "no", "falsch", "faux")
+SWITCH_WORDS = dict.fromkeys(_ON, 1.0) | dict.fromkeys(_OFF, 0.0)
 
 _OTHER = {".": ",", ",": "."}
 _GAP = re.compile(r"(?<=\d)[ '’](?=\d{3}(?!\d))")

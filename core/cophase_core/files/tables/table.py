@@ -1,10 +1,10 @@
 """A table once it is read: its columns of text, and their numbers."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import islice
+from itertools import compress, islice
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +13,7 @@ from cophase_core import limits
 from cophase_core.arrays import Array, Flags, Reals
 from cophase_core.errors import BadInput, short_repr, suggest
 from cophase_core.files.report import format_lines, show_progress
-from cophase_core.files.tables.names import folded, words_of
+from cophase_core.files.tables.names import folded, is_usual_name, words_of
 from cophase_core.files.tables.numerals import SWITCH_WORDS, decimal_mark, is_missing, is_number, parse_number
 from cophase_core.files.tables.text_column import TextColumn, cells_of
 
@@ -51,7 +51,8 @@ class TableOptions:
 
     @cached_property
     def missing_numbers(self) -> list[float]:
-        numbers = (parse_number(code, ".") if isinstance(code, str) else code for code in self.missing)
+        marks = [(code, decimal_mark([str(code)]) or ".") for code in self.missing]
+        numbers = (parse_number(code, mark) if isinstance(code, str) else code for code, mark in marks)
         return [number for number in numbers if number is not None]
 
     def is_missing(self, cell: str) -> bool:
@@ -155,7 +156,8 @@ class Table:
                 own[:] = np.fromiter(map(float, map(others.get, cells, cells)), float, len(cells))
             start += len(cells)
             show_progress(self.path, f"column {column + 1} of {len(self.names)}, {start / len(self):.0%}")
-        if mark is None and self.separator == ";" and (cell := next(self._marked(column), None)) and is_number(cell):
+        cell = next(self._marked(column), "") if mark is None else ""
+        if is_number(cell) and self._may_group_thousands(column):
             self.warn(
                 f"{short_repr(cell)} in column {short_repr(self.names[column])} is read with a decimal point; "
                 f"if the point groups thousands, remove it{self.options.or_set('decimal')}"
@@ -186,10 +188,16 @@ class Table:
     def _mark(self, column: int) -> str | None:
         """The decimal mark that a column shows, or else the one that the other columns show."""
         if self.separator is not None:
-            return self.options.decimal or decimal_mark(self._marked(column)) or (self.parent or self)._common_mark
+            return self.options.decimal or decimal_mark(self._marked(column)) or self._borrowed_mark(column)
         has_commas = any(b"," in chunk for chunk in self.columns[column].chunks())
         with_commas = (cell for cell in self._marked(column) if "," in cell)
         return decimal_mark(with_commas) or self.options.decimal if has_commas else "."
+
+    def _borrowed_mark(self, column: int) -> str | None:
+        """Any column may show that this one's marks are decimal. Only measurements show that they group thousands."""
+        measured, other = (self.parent or self)._common_marks
+        first = next(filter(is_number, self._marked(column)), None)
+        return measured or (other if other and (first is None or other in first) else None)
 
     def _marked(self, column: int) -> Iterator[str]:
         """The cells with a point or a comma. Of a chunk in which none can show the decimal mark, only the first."""
@@ -199,10 +207,29 @@ class Table:
                 yield from cells if _TELLING.search(chunk) else islice(cells, 1)
 
     @cached_property
-    def _common_mark(self) -> str | None:
-        """A cell with several marks may be an address or a date, and so does not count."""
-        cells = (cell for column in self.columns for cell in column.head(1000))
-        return decimal_mark(cell for cell in cells if cell.count(".") + cell.count(",") == 1)
+    def _common_marks(self) -> tuple[str | None, str | None]:
+        """The decimal mark that the measurements show, and the one that any column does.
+
+        A cell with several marks may be an address or a date, and so does not count.
+        """
+        heads = [[cell for cell in column.head(1000) if not self.options.is_missing(cell)] for column in self.columns]
+        expected = set(map(folded, self.options.expected))
+        is_asked = [folded(name) in expected and not is_usual_name(name) for name in self.names]
+        if not any(is_asked):  # a version number is the same in every row
+            is_asked = [
+                not is_usual_name(name) and len(set(head)) > 1 and all(map(is_number, head))
+                for name, head in zip(self.names, heads, strict=True)
+            ]
+
+        def mark_of(some: Iterable[list[str]]) -> str | None:
+            return decimal_mark(cell for head in some for cell in head if cell.count(".") + cell.count(",") == 1)
+
+        return mark_of(compress(heads, is_asked)), mark_of(heads)
+
+    def _may_group_thousands(self, column: int) -> bool:
+        """Whether points that are read as decimal stand where a German spreadsheet would group thousands."""
+        has_hundreds = any(re.fullmatch(r"-?[1-9]\d\d", cell) for cell in self.columns[column].head(1000))
+        return self.separator == ";" or (self.separator not in (",", None) and has_hundreds)
 
     @cached_property
     def _words(self) -> list[str]:

@@ -86,7 +86,7 @@ _FORMS = (
     *(rf"{_WEEKDAY}{date}(?:(?:[t_:]|,? +(?:at |- |@ )?|,){_CLOCK}{_ZONE})?" for date in _DATES),
     rf"{_WEEKDAY}{_NAME} +{_DAY} {_CLOCK}{_ZONE} (?P<year>0000)",
     r"(?P<year>0000)(?P<month>00)(?P<day>00)"
-    rf"(?:[-t_ ]?(?P<hour>00):?(?P<minute>00)(?::?(?P<second>00){_FRACTION})?{_ZONE})?",
+    rf"(?:[-t_ ]?(?P<hour>00)(?::?(?P<minute>00)(?::?(?P<second>00)(?:[.,:]?(?P<fraction>0+))?)?)?{_ZONE})?",
     rf"(?:(?P<days>0{{1,4}}) days?,? )?(?P<hour>0{{1,5}})(?::(?P<minute>00?)(?::(?P<second>00?){_FRACTION})?"
     rf"|(?= ?[ap]\.?m)){_HALF}{_ZONE}",
     r"(?P<minute>00?):(?P<second>00)[.,](?P<fraction>0+)",
@@ -100,6 +100,11 @@ def is_time(cell: str) -> bool:
     """Whether a cell is spelt like a date or a clock time, and not like a number."""
     shape = _plain_spaces(cell.encode(errors="replace")).translate(_TO_SHAPE)
     return (bool(shape.strip(b"0.,")) or shape.count(b".") == 2) and _fields(shape) is not None
+
+
+def is_time_suffix(cell: str) -> bool:
+    """Whether a cell is AM, PM or the name of a time zone, which some files keep in a column of its own."""
+    return cell.lower().replace(".", "") in ("am", "pm", *_ZONE_HOURS)
 
 
 def spelt_parts(cell: str) -> Parts:
