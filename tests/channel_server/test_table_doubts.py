@@ -28,6 +28,7 @@ def rows(header, *firsts, separator=","):
         (rows("run", "r1", "r2", "r3") + "Mean,2,3\nSD,1,1\nSEM,0.5,0.5\n", {}),
         (rows("", "r1", "r2", "r3") + "count,3,3\nmin,1,2\n25%,2,3\n50%,3,4\nmax,5,6\n", {}),
         (rows("", "0", "1", "2") + "All,4,6\n", {}),
+        (rows("id", "0", "1", "2") + "Average of all,4,6\n", {}),
         (rows(",result,table,_time", *(f",_result,0,2025-03-01T10:0{m}:00Z" for m in range(3))), {}),
         (
             TOA5.format(1) + '"2025-03-01 10:00",1.5,2.5\n"2025-03-01 10:01",3.5,4.5\n'
@@ -81,6 +82,9 @@ SUMMER_TIME_ENDS = ["01:30:01", "02:00:02", "02:30:03", "02:00:04", "02:30:05", 
         (rows("time,device", "10:00,x", "10:00:01,y", "10:01,x"), {"interval_s": 60, "thresholds": {"a": 1}}, "mix"),
         ("time,device,channel,value\n10:00:01,a,temp,20\n10:00:02,a,hum,55\n", {"interval_s": 60}, "mix"),
         ("time\ta\n10:00\t1.234\n10:01\t987\n", {}, "groups thousands"),
+        ("a,b,note\n1,2,\n3,4,\n4,6,Total\n", {}, "line 4 is read as data, but is the sum"),
+        ("a,b\n1,2\n3,4\n\n2,3\n", {}, "line 5 is read as data, but is the mean"),
+        ("time,sensor,value\n10:00,hall.,1\n10:01,hall,2\n", {"thresholds": {"hall": 0}}, "spell it alike"),
         ("0,1\n0,1\n1,0\n", {}, "`header_line`"),
         (rows("note", "start", "", "max"), {}, "line 4 is skipped as a summary"),
         (rows("run", "r1", "Mean", "Spread"), {}, "line 3 is labelled like a summary"),

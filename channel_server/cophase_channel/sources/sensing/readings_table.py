@@ -65,6 +65,8 @@ def read_series(path: Path, readings: Readings) -> Series:
     missing = sum(int(np.count_nonzero(np.isnan(own))) for own in values)
     if sensors is None and not readings.named:
         checks.warn_of_counters(table, columns.values, values)
+    if not times and readings.last_line is None:
+        checks.warn_of_totals(table, values)
     if times and blocks:
         show_progress(path, "blocks")
         truth = truth_of_blocks(truth, blocks)
@@ -128,6 +130,7 @@ def _asked_for(table: Table, columns: Columns, named: list[str]) -> tuple[Table,
     indices = {_identity(name): index for index, name in enumerate(names)} | {"": 0}
     sensors = np.array([indices.get(identity, -1) for identity in identities], np.int32)[codes]
     if (sensors < 0).any():
+        checks.warn_of_near_names(table, labels, [identity not in indices for identity in identities])
         table, sensors = table.where(sensors >= 0), sensors[sensors >= 0]
     for own in (column, *columns.date, *columns.time):
         if (row := table.columns[own].first_empty()) is not None:

@@ -21,7 +21,7 @@ _COMPACT_DATE = re.compile(r"(19[7-9]\d|20\d\d)(0[1-9]|1[0-2])[0-3]\d([0-2]\d(\d
 _ORDERS: tuple[DateOrder, ...] = ("day_first", "month_first", "year_first")
 _EPOCH_UNITS = ((1e17, 1e-9), (1e14, 1e-6), (1e11, 1e-3), (1e8, 1.0))
 """The least number that is taken for a time since 1970 in each unit. All stand for March 1973."""
-_YEAR_S, _LIKELY_YEARS = 365.25 * 86400, range(1990, 2100)
+_YEAR_S, _LIKELY_YEARS = 365.25 * 86400, range(1995, 2100)
 _SPREADSHEET_DAYS = (32874, 73051)
 """The years 1990 to 2099, as spreadsheets count days."""
 

@@ -1,14 +1,16 @@
 """What can be read, but probably not as the user means it."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from itertools import compress
+from typing import Any
 
 import numpy as np
 
 from cophase_core.arrays import Array, Reals
 from cophase_core.errors import short_repr
 from cophase_core.files.report import format_names
-from cophase_core.files.tables.names import SENSOR_NAMES
+from cophase_core.files.tables.names import SENSOR_NAMES, words_of
 from cophase_core.files.tables.table import Table
 
 _NINES = [
@@ -57,6 +59,30 @@ def warn_of_counters(table: Table, columns: Sequence[int], values: Sequence[Real
                 f"{short_repr(table.names[column])} votes as a sensor, but looks like a time or a count; "
                 "name it in `time`, or name the sensors in `thresholds`"
             )
+
+
+def warn_of_totals(table: Table, values: Sequence[Reals]) -> None:
+    """Without a time or a label, only its numbers show that the last row sums up the others."""
+
+    def is_last(statistic: Callable[[Reals], Any], own: Reals) -> bool:
+        steps = np.diff(own[-3:])
+        return bool(steps[0] != steps[1] and np.isclose(own[-1], statistic(own[:-1]), rtol=1e-6, atol=0))
+
+    if len(table) < 3 or len(table) * len(values) < 6 or any(np.isnan(own[:-1]).all() for own in values):
+        return
+    for name, statistic in (("sum", np.nansum), ("mean", np.nanmean)):
+        if all(is_last(statistic, own) for own in values):
+            line = table.lines[-1]
+            table.warn(f"line {line} is read as data, but is the {name} of the rows above; if so, set `last_line`")
+
+
+def warn_of_near_names(table: Table, labels: Sequence[str], ignored: Sequence[bool]) -> None:
+    """In a long table, a slip in a sensor's name makes its row one of a sensor that was not asked for."""
+    wanted = {words_of(label): label for label, is_ignored in zip(labels, ignored, strict=True) if not is_ignored}
+    for label in compress(labels, ignored):
+        if label and (near := wanted.get(words_of(label))):
+            table.warn(f"the rows of {short_repr(label)} are left out; if that is {short_repr(near)}, spell it alike")
+            return
 
 
 def warn_of_mixed_series(table: Table, sensors: Array, used: set[int | None]) -> None:

@@ -38,8 +38,8 @@ _TIME = re.compile(
 )
 _SUMMARY = re.compile(
     r"((grand|sub|daily|overall) ?)?(totals?|sum|summe|gesamt|mean|average|avg|mittelwert|median|count|range"
-    r"|min|max|minimum|maximum|std|sd|st(andar)?d? ?dev(iation)?|variance|var)( values?)?"
-    r"|all|sem|std ?err(or)?|standard error|mode|iqr|q[13]"
+    r"|min|max|minimum|maximum|std|sd|st(andar)?d? ?dev(iation)?|variance|var)( values?| of .*)?"
+    r"|all|overall|sem|std ?err(or)?|standard error|mode|iqr|q[13]"
 )
 _UNIT = re.compile(
     r"(?![-+]?(inf|\d+([.,]\d+)? ?[%°]))([-\[(].*|.*[°%/²³].*)"
