@@ -113,7 +113,7 @@ def test_exports_give_the_same_readings_and_say_what_was_skipped(how, thresholds
         ('[{"a":1,"b":2}]', "is a JSON array"),
         (b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1\0\0", "is an .xls workbook"),
         (PLAIN + "\0\0\0", "line 5 has a zero byte"),
-        (gzip.compress(PLAIN.encode())[:-12], "cannot be unpacked"),
+        (gzip.compress(PLAIN.encode(), mtime=0)[:-12], "cannot be unpacked"),
         (b"PAR1\0\0\0", "not a sound Parquet file"),
     ],
 )
