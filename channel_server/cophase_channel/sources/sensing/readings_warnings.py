@@ -1,9 +1,8 @@
 """What can be read, but probably not as the user means it."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from itertools import compress
-from typing import Any
 
 import numpy as np
 
@@ -63,15 +62,12 @@ def warn_of_counters(table: Table, columns: Sequence[int], values: Sequence[Real
 
 def warn_of_totals(table: Table, values: Sequence[Reals]) -> None:
     """Without a time or a label, only its numbers show that the last row sums up the others."""
-
-    def is_last(statistic: Callable[[Reals], Any], own: Reals) -> bool:
-        steps = np.diff(own[-3:])
-        return bool(steps[0] != steps[1] and np.isclose(own[-1], statistic(own[:-1]), rtol=1e-6, atol=0))
-
     if len(table) < 3 or len(table) * len(values) < 6 or any(np.isnan(own[:-1]).all() for own in values):
         return
+    if all(own[-1] - own[-2] == own[-2] - own[-3] for own in values):  # such as 1, 2, 3
+        return
     for name, statistic in (("sum", np.nansum), ("mean", np.nanmean)):
-        if all(is_last(statistic, own) for own in values):
+        if all(np.isclose(own[-1], statistic(own[:-1]), rtol=1e-6, atol=0) for own in values):
             line = table.lines[-1]
             table.warn(f"line {line} is read as data, but is the {name} of the rows above; if so, set `last_line`")
 
