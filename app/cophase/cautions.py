@@ -23,13 +23,14 @@ _FEWEST_CONVERTED = 16
 
 def cautions(scenario: Scenario) -> list[str]:
     """The warnings for a scenario as it starts, and as its events change it."""
-    found = file_warnings(scenario) + _unreached_events(scenario)
-    for settings in scripted_settings(scenario):
+    stages = list(scripted_settings(scenario))
+    found = file_warnings(scenario) + _unreached_events(scenario, stages)
+    for settings in stages:
         typical = typical_channel(settings, range(scenario.sensors), scenario.inputs)
         found += [*settings.scheme.cautions(typical), *_idle_keys(typical), *unlocked(settings, typical, scenario)]
         found += _short_gain_control(settings, scenario.sensors)
         found += _repeated_pilots(settings) + _unheard_faults(settings, scenario)
-    return list(dict.fromkeys(found + never_synchronised(list(scripted_settings(scenario)))))
+    return list(dict.fromkeys(found + never_synchronised(stages)))
 
 
 def file_warnings(scenario: Scenario) -> list[str]:
@@ -80,13 +81,13 @@ def _short_gain_control(settings: Settings, sensors: int) -> list[str]:
     ]
 
 
-def _unreached_events(scenario: Scenario) -> list[str]:
+def _unreached_events(scenario: Scenario, stages: list[Settings]) -> list[str]:
     """A run ends after `rounds`, or with its table of readings."""
     rounds, remedy, sources = scenario.rounds, "raise `rounds`", Sources(scenario.inputs)
-    scripted = list(scripted_settings(scenario)) if scenario.events else []
+    scripted = stages if scenario.events else []
     lengths = [sources.of(settings).length(settings) for settings in scripted]
     if lengths and lengths[0] is not None:
-        sizes = [settings.blocks_per_round(scenario.sensors, scenario.blocks_per_round) for settings in scripted]
+        sizes = [scenario.round_blocks(settings) for settings in scripted]
         filled = -(-lengths[0] // sizes[0])
         is_changed = any(isinstance(event, Set) and 0 < (event.at_round or 0) <= filled for event in scenario.events)
         is_certain = not is_changed or len(set(zip(lengths, sizes, strict=True))) == 1

@@ -1,7 +1,5 @@
 """A sweep's result, as the object that `--json` prints and as the table `points.csv`."""
 
-import csv
-import io
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -10,7 +8,7 @@ from cophase.sweeps.power_axes import POWER_AXES
 from cophase.sweeps.progress import PointProgress
 from cophase.sweeps.stopping import with_room_for_a_bad_run
 from cophase.theories import approximate
-from cophase_core.files.export import csv_cell
+from cophase_core.files.export import csv_rows
 from cophase_fusion.scoring.tally import report
 
 FORMAT = 1
@@ -76,8 +74,5 @@ def _row(point: Mapping[str, Any], metrics: Iterable[str]) -> dict[str, Any]:
 
 def csv_table(rows: Sequence[Mapping[str, Any]]) -> bytes:
     """Rows that all have the same keys."""
-    text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows(
-        map(csv_cell, row) for row in [rows[0], *(r.values() for r in rows)]
-    )
-    return text.getvalue().encode(errors="replace")
+    columns = [[key, *(row[key] for row in rows)] for key in rows[0]]
+    return csv_rows(columns).encode(errors="replace")

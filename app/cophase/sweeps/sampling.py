@@ -76,12 +76,16 @@ def sampling_of(
     if rules.settle_blocks is not None and (learns or changes):
         settle = rules.settle_blocks
     if rules.one_draw or not draws:
-        return _one_run(settings, len(sensors), draws, -(-settle // round) * round, round)
+        return _one_run(settings, len(sensors), draws, _whole_rounds(settle, round), round)
     first, doubling = _SETTLED_RUNS if learns else _SHORT_RUNS
     most = 2 * settle if learns else _LONGEST_DRIFTING_RUN if changes else round
     if settings.frame.feedback:  # a round that is cut short would get its feedback sooner
-        settle, first, most = (-(-blocks // round) * round for blocks in (settle, first, most))
+        settle, first, most = (_whole_rounds(blocks, round) for blocks in (settle, first, most))
     return Sampling(draws, True, settle, first, max(first, most), doubling)
+
+
+def _whole_rounds(blocks: float, round: int) -> int:
+    return math.ceil(blocks / round) * round
 
 
 def _one_run(
@@ -91,7 +95,7 @@ def _one_run(
         return Sampling(draws, False, settle, round, round, table_rows=rows)
     fewest, doubling, most = _BATCHES
     shortest = memory_blocks(settings, senders) / BATCHES_A_MEMORY
-    first, most = (math.ceil(blocks / round) * round for blocks in (min(max(fewest, shortest), most), most))
+    first, most = (_whole_rounds(blocks, round) for blocks in (min(max(fewest, shortest), most), most))
     return Sampling(draws, False, settle, first, most, doubling, rows, round)
 
 

@@ -28,7 +28,7 @@ class UplinkSum:
         """(blocks, antennas, streams, samples): how far the gain has moved since the first sample, if it has."""
         self._phasors, self._energy = np.zeros(len(ranks), np.complex64), np.zeros(len(ranks))
         self._meter = AlignmentMeter(frame, blocks, width) if frame.is_beamformed else None
-        self._coherence = np.zeros(len(ranks), np.complex64) if watched and frame.samples_down else None
+        self._coherence = np.zeros(len(ranks), np.complex64) if watched and frame.is_beamformed else None
 
     def add_steady(self, bursts: Iterable[Burst]) -> None:
         """Through links that are one gain a block. A burst may hold the blocks of several sensors in a row."""

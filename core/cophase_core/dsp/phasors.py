@@ -14,15 +14,9 @@ def unit_phasor(angles: Reals) -> Samples:
     return phasors
 
 
-def wrapped(angles: Reals) -> Reals:
-    """The same angles within ±π."""
-    result: Reals = angles - 2 * np.pi * np.rint(angles / (2 * np.pi))
-    return result
-
-
 def phasor_from_radians(angles: Reals) -> Samples:
     """exp(j·angles) for angles too large for single precision."""
-    return unit_phasor(wrapped(angles))
+    return unit_phasor(angles - 2 * np.pi * np.rint(angles / (2 * np.pi)))
 
 
 def phasor_from_cycles(cycles: Reals) -> Samples:

@@ -190,12 +190,13 @@ def _dates(table: Table, given: DateOrder | None) -> list[Instants]:
     found = {order: parse_times(column, order)}
     first = next(filter(is_time, column.head()))
     spelling = re.search(r"(?<![\d:./-])\d\d?([-/.]) ?\d\d?[-/.] ?(\d+)", first)
-    if not given and (spelling or (found[order][1] & Parts.ANY_ORDER).any()):
-        others = _ORDERS[1:] if spelling and len(spelling[2]) == 2 else _ORDERS[1:2]
-        found |= {other: parse_times(column, other) for other in others}
     # Points put the day first, unless the file is in order only if they do not.
     is_dotted = spelling and spelling[1] == "." and found[order][1].all()
-    if is_dotted and (_is_ordered(*found[order]) or not any(_is_ordered(*own) for own in found.values())):
+    is_settled = given or (is_dotted and _is_ordered(*found[order]))
+    if not is_settled and (spelling or (found[order][1] & Parts.ANY_ORDER).any()):
+        others = _ORDERS[1:] if spelling and len(spelling[2]) == 2 else _ORDERS[1:2]
+        found |= {other: parse_times(column, other) for other in others}
+    if is_dotted and not any(_is_ordered(*own) for own in found.values()):
         found = {order: found[order]}
     best = max(found, key=lambda order: np.count_nonzero(found[order][1]))
     parts = found[best][1]

@@ -18,8 +18,11 @@ _NINES = [
 _CODES = (*_NINES, -99, -99.9, -99.99, -127, -200, 6999, -6999, 7999, -7999, -8888, 32767, -32767, -32768, 65535)
 """What loggers and data sets often write for no value."""
 _HUGE = 2**31 - 1
-_SERIES_NAMES = ("table", "field", "measurement", "tags", "unit", "quantity", "metric", "parameter", "type")
-_LABEL_NAMES = ("channel", "name", "key", "kind", "property", "attribute", "location", "room")
+_SERIES_NAMES = (
+    *("table", "field", "measurement", "tags", "unit", "quantity", "metric", "parameter", "type"),
+    *("channel", "name", "key", "kind", "property", "attribute", "location", "room"),
+    *(name for name in SENSOR_NAMES if name != "id"),
+)
 _LONGEST_LOOK = 100_000
 
 
@@ -83,7 +86,7 @@ def warn_of_near_names(table: Table, labels: Sequence[str], ignored: Sequence[bo
 
 def warn_of_mixed_series(table: Table, sensors: Array, used: set[int | None]) -> None:
     """A table may tell its series apart by a further column, as InfluxDB does by field and tag."""
-    for column in table.called(*_SERIES_NAMES, *_LABEL_NAMES, *(name for name in SENSOR_NAMES if name != "id")):
+    for column in table.called(*_SERIES_NAMES):
         if column not in used and (factors := table.columns[column].factorize(_LONGEST_LOOK)):
             labels, codes = factors
             rows = np.flatnonzero(codes != labels.index("")) if "" in labels else slice(None)
