@@ -49,6 +49,7 @@ class ReceiverPipeline:
             known_budget=reception.link_budget,
             own_schemes={sensor: plan.settings.of(sensor).scheme for sensor in plan.settings.overrides},
             soundings=reception.soundings,
+            facts={key: fact for key, fact in reception.truth.facts.items() if key in scheme.public_facts},
         )
         if not reception.active:
             return Outcome(reception, signal, Decisions(np.zeros((plan.clock.blocks, 0), np.uint8)), {})

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Generic, TypeVar
 
-from cophase_core.arrays import Labels, Reals, Samples
+from cophase_core.arrays import Array, Labels, Reals, Samples
 from cophase_core.config.channel import Radio
 from cophase_core.config.link_budget import LinkBudget
 from cophase_core.config.scheme import Scheme
@@ -38,6 +38,8 @@ class Signal(Generic[S]):
     """The scheme as it holds for each sensor for which `set` changed a key."""
     soundings: Samples | None = None
     """(blocks, sounding_slots, sounding_symbols) in noise of unit power, if the frame has them."""
+    facts: Mapping[str, Array] = field(default_factory=dict)
+    """Those of the source's facts that the scheme names in `public_facts`."""
 
     @property
     def link_budget(self) -> LinkBudget:

@@ -89,6 +89,8 @@ class Scheme(Model):
     """Keys that `set` may change for some sensors only. None of them may change the frame."""
     uses_ranks: ClassVar[bool] = False
     """Whether a sensor's part depends on its rank, so that one that fails to answer leaves its part empty."""
+    public_facts: ClassVar[frozenset[str]] = frozenset()
+    """The source's facts that are design figures and no draw, so that a blind receiver gets them too."""
     why_no_sync: ClassVar[str] = ""
     """For a scheme that co-phases and cannot have the key `sync`: what that does, and why this is not enough."""
 
