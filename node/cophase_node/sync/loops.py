@@ -53,7 +53,9 @@ class _Soundings(NamedTuple):
     slots: Labels
     own_phases: Reals
     """What the sensor takes off a report: its pilots' phase, and the phase that it sounded with."""
-    link_powers: Reals
+    pilot_snrs: Reals
+    sounding_snrs: Reals
+    """As the link and the settings were then."""
 
 
 class Calibrated(Loop[_Soundings]):
@@ -76,8 +78,8 @@ class Calibrated(Loop[_Soundings]):
             if sent := self._kept.pop(feedback.round, None):
                 for row in np.flatnonzero(feedback.heard & (sent.slots >= 0)).tolist():
                     phase = float(feedback.values[row, sent.slots[row]]) - float(sent.own_phases[row])
-                    power = float(sent.link_powers[row])
-                    variance = report_variance(pilot_snr * power, sounding_snr * power, scheme.feedback_step_rad)
+                    snrs = float(sent.pilot_snrs[row]), float(sent.sounding_snrs[row])
+                    variance = report_variance(*snrs, scheme.feedback_step_rad)
                     self._bank.update(int(sent.blocks[row]), phase, variance, model)
 
         blocks = np.arange(clock.first_block, clock.first_block + clock.blocks)
@@ -87,7 +89,8 @@ class Calibrated(Loop[_Soundings]):
         dither = np.zeros(clock.blocks)
         if scheme.feedback_bits:
             dither = clock.rng("dither", heard.sensor).uniform(0, scheme.feedback_step_rad, clock.blocks)
-        self._keep(clock.round, _Soundings(blocks, slots, np.angle(sums) + dither, powers))
+        own_phases = np.angle(sums) + dither
+        self._keep(clock.round, _Soundings(blocks, slots, own_phases, pilot_snr * powers, sounding_snr * powers))
         turns = phasor_from_radians(self._bank.predict(blocks))
         return Correction(heard.pilots * turns[:, None, None], unit_phasor(dither), slots)
 
