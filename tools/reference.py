@@ -8,7 +8,7 @@ from cophase_core import limits, registry
 from cophase_core.config.channel import Channel
 from cophase_core.config.scenario import Expectation, Scenario
 from cophase_core.config.sweep import Sweep
-from cophase_core.schemes.readings import Readings
+from cophase_core.schemes.readings import Readings, ValueReadings
 from cophase_core.schemes.sensing import StepChange
 from cophase_core.schemes.sync import Synchronised
 from cophase_core.schemes.tracking import FrequencyTracking
@@ -71,7 +71,8 @@ def files():
     schema = scenario_schema()
     schemes = [(f"`scheme.kind: {kind}`", registry.load("schemes", kind)) for kind in registry.names("schemes")]
     sections = [("Top level", Scenario), ("`channel`", Channel), *schemes]
-    sections += [("`scheme.readings`", Readings), ("`scheme.step_change`", StepChange)]
+    sections += [("`scheme.readings`", Readings), ("`scheme.readings` of `aircomp`", ValueReadings)]
+    sections += [("`scheme.step_change`", StepChange)]
     sections += [("An entry of `expect`", Expectation), ("`sweep`", Sweep)]
     parts = [
         "## Limits",

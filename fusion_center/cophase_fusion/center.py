@@ -96,7 +96,7 @@ class Center:
         if packets:
             folder.append_packets(packets)
         if record.active and (rows := receiver.rows(outcome.signal, outcome.decisions, outcome.reception.truth)):
-            folder.append_rows(rows)
+            folder.append_rows(rows, receiver.rows_file)
         payload = self.reassembler.state() if self.reassembler else None
         state = {"server": checkpoint and checkpoint.data(), "receiver": receiver.state(), "payload": payload}
         folder.append(record.line(self.summarizer.last), state | {"feedback": self.feedback.state()})

@@ -89,6 +89,8 @@ class Feed:
             self._segment, self._settling = segment, settling_rounds(segment.first.plan)
         pool(self._open, outcome.tallies)
         self._note_alignment(outcome)
+        if outcome.reception.active:
+            self._center.pipeline.receiver.keep_for_view(outcome.signal, outcome.decisions, outcome.reception.truth)
         self.unseen = outcome
 
     def _end_segment(self, before: int) -> None:

@@ -32,7 +32,8 @@ def lines(
     marks: Mapping[str, Sequence[int]] | None = None,
 ) -> Panel:
     """Curves over 0, 1, 2, …, with named positions on that axis."""
-    curves = {name: rounded(np.ravel(values)[: 4 * MOST_POINTS]) for name, values in series.items()}
+    shown = {name: np.ravel(values)[: 4 * MOST_POINTS] for name, values in series.items()}
+    curves = {name: rounded(values, _digits_to_show(values)) for name, values in shown.items()}
     positions = {name: [int(x) for x in values] for name, values in (marks or {}).items()}
     labels = {"x_label": x_label, "y_label": y_label}
     return {"kind": "lines", "title": title, "series": curves, "marks": positions, **labels}
@@ -54,6 +55,13 @@ def pairs(samples: Samples) -> list[list[float]]:
     return [rounded(part) for part in (samples.real, samples.imag)]
 
 
-def rounded(values: ArrayLike) -> list[float]:
-    """To four digits, which is all that a picture shows."""
-    return [float(f"{value:.4g}") for value in np.nan_to_num(np.asarray(values, float).ravel())]
+def _digits_to_show(values: ArrayLike) -> int:
+    """More than four for a curve that moves by a small share of its size, as air pressure does."""
+    finite = np.nan_to_num(np.asarray(values, float))
+    spread = float(np.ptp(finite)) if finite.size else 0
+    return 4 + max(int(np.log10(np.abs(finite).max() / spread)), 0) if 0 < spread < np.inf else 4
+
+
+def rounded(values: ArrayLike, digits: int = 4) -> list[float]:
+    """By default to four digits, which is all that a picture shows."""
+    return [float(f"{value:.{digits}g}") for value in np.nan_to_num(np.asarray(values, float).ravel())]

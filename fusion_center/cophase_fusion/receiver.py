@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Generic, TypeVar
+from typing import Any, ClassVar, Generic, TypeVar
 
 from cophase_core.arrays import Array, Labels, Reals, Samples
 from cophase_core.config.channel import Radio
@@ -14,6 +14,8 @@ from cophase_fusion import panels
 from cophase_fusion.scoring.tally import Tallies, symbol_errors
 
 S = TypeVar("S", bound=Scheme)
+
+TABLES = DECISIONS, ESTIMATES = "decisions.csv", "estimates.csv"
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +70,9 @@ class Decisions:
 class Receiver(Generic[S]):
     """It lives until the scheme's kind changes; other settings may change between any two rounds."""
 
+    rows_file: ClassVar[str] = DECISIONS
+    """The file that takes its `rows`: one of `TABLES`."""
+
     def receive(self, signal: Signal[S]) -> Decisions:
         raise NotImplementedError
 
@@ -80,8 +85,11 @@ class Receiver(Generic[S]):
         return symbol_errors(decisions.message, truth.message, signal.scheme.frame().alphabet)
 
     def rows(self, signal: Signal[S], decisions: Decisions, truth: Truth) -> Mapping[str, Sequence[Any]]:
-        """Columns to append to the run's `decisions.csv`; none for most schemes."""
+        """Columns to append to the run's `rows_file`; none for most schemes."""
         return {}
+
+    def keep_for_view(self, signal: Signal[S], decisions: Decisions, truth: Truth) -> None:
+        """Called with every round of a live run, for a `view` that reaches further back than one round."""
 
     def view(self, signal: Signal[S], decisions: Decisions, truth: Truth) -> list[panels.Panel]:
         """Panels for the dashboard. Called a few times a second at most."""

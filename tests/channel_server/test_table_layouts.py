@@ -140,7 +140,7 @@ def test_what_may_not_be_meant_gets_a_warning(content, words, tmp_path):
 
 
 def test_a_guessed_sensor_that_counts_gets_a_warning_and_an_ordinary_reading_none(tmp_path):
-    assert "'tick' votes as a sensor" in warned(read(tmp_path, "tick,a\n0,5\n10,7\n20,6\n"))
+    assert "'tick' counts as a sensor" in warned(read(tmp_path, "tick,a\n0,5\n10,7\n20,6\n"))
     assert warned(read(tmp_path, "co2,rssi\n420,-60\n999,-99\n800,-85\n")) == ""
 
 

@@ -13,7 +13,7 @@ from pydantic import BaseModel, TypeAdapter, ValidationError
 
 from cophase_core import registry
 from cophase_core.dsp import constellations
-from cophase_core.schemes.sensing import Readings
+from cophase_core.schemes.readings import Readings, ValueReadings
 
 MOST_SENSORS = 5
 
@@ -80,6 +80,8 @@ def _of_type(annotation, name, default, words):
     if annotation is Readings:
         table = {"path": str(_files() / "readings.csv"), "truth": "truth"}
         return [table | {"thresholds": dict.fromkeys(_COLUMNS[:sensors], 0.5)} for sensors in (4, 2, 5)]
+    if annotation is ValueReadings:
+        return [{"path": str(_files() / "values.csv"), "columns": _COLUMNS[:sensors]} for sensors in (4, 2, 5)]
     if isinstance(annotation, type) and issubclass(annotation, BaseModel):
         return [{key: values[end] for key, values in values_of(annotation).items()} for end in (0, -1)]
     raise TypeError(f"{name}: the laws cannot draw a {annotation}; add this type to {__name__}")
@@ -158,6 +160,7 @@ def _files():
     readings = truth + rng.normal(0, np.linspace(0.4, 1, MOST_SENSORS), (len(truth), MOST_SENSORS))
     write_table("readings.csv", ["truth", *_COLUMNS], np.hstack([truth, readings]))
     np.exp(1j * rng.normal(0.3, 0.1, (4096, 5)).cumsum(axis=0)).astype("<c8").tofile(folder / "primary.sigmf-data")
+    write_table("values.csv", _COLUMNS, np.where(rng.random(readings.shape) < 0.1, np.nan, np.exp(readings)))
     about = {"core:datatype": "cf32_le", "core:version": "1.0.0", "core:num_channels": 5}
     (folder / "primary.sigmf-meta").write_text(json.dumps({"global": about}))
     return folder

@@ -12,7 +12,7 @@ from cophase_fusion.scoring.tally import pool, report
 _FALSE_ALARM = 1e-4
 """The chance that two runs of equal merit are told apart."""
 _COUNTS = ("iterations",)
-"""Metrics that are means with no upper limit. Every other one is a rate, or a mean of costs."""
+"""Metrics that are means with no upper limit. Every other one is a squared error, a rate or a mean of costs."""
 
 
 def measure_roughly(patch, links=False):
@@ -53,8 +53,10 @@ def assert_sane(found, settings):
         assert np.isfinite(list(metric.values())).all(), about
         assert min(metric.values()) >= 0, about
         assert low <= value <= high, about
-        assert value == pytest.approx(metric["errors"] / metric["trials"]), about
-        if name == EFFICIENCY:
+        assert value ** (2 if name == "rmse" else 1) == pytest.approx(metric["errors"] / metric["trials"]), about
+        if name in ("mse", "rmse"):
+            assert value / 6 <= low < high <= 1100 * value or high == 0, about
+        elif name == EFFICIENCY:
             assert value / 1000 <= low <= high <= 1, about
         elif name not in _COUNTS:
             costs = [cost for key, cost in settings.scheme if key.startswith("cost_")] if name == "risk" else []

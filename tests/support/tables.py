@@ -2,7 +2,7 @@
 
 import math
 
-from cophase_channel.sources.sensing.readings_table import read_series
+from cophase_channel.sources.readings.table import read_series
 from cophase_core.schemes.readings import Readings
 
 

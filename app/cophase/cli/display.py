@@ -13,7 +13,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from cophase_core.text import describe, note_of, printable
+from cophase_core.text import describe, format_count, note_of, printable
 
 if TYPE_CHECKING:
     from cophase_fusion.center import Center
@@ -151,7 +151,7 @@ def _rows(segment: dict[str, Any], marked: str) -> Iterator[tuple[str, ...]]:
             name,
             f"{metric['value']:.3g}",
             f"{metric['low']:.3g} to {metric['high']:.3g}",
-            f"{metric['errors']:.0f}/{metric['trials']}" if isinstance(metric["trials"], int) else "",
+            format_count(name, metric, "{:.0f}/{}"),
             theory.get(name, ""),
             theory.get(f"{name}_exact", ""),
         )
@@ -163,6 +163,8 @@ def _closing_lines(summary: dict[str, Any]) -> Iterator[str]:
         yield f"transmit energy: {energy['total']:.4g} N0 in all, {energy['per_delivered_bit']:.4g} N0 a delivered bit"
         useful = energy.get("per_information_bit")
         yield f"allowing for errors: {useful:.4g} N0 an information bit" if useful else "no information got through"
+    if each := energy.get("per_estimate"):
+        yield f"transmit energy: {energy['total']:.4g} N0 in all, {each:.4g} N0 an estimate"
     if payload and payload["delivered"]:
         yield (
             f"delivered {payload['name']}: {payload['size']:,} bytes in {payload['passes']} passes, packet error "

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 
 from cophase.sweeps.plots import rendered
 from cophase_core.files.export import yaml_text
+from cophase_core.text import format_count
 
 Content = Element | str | None
 MEASUREMENT = ("Measured", "95% interval", "Count", "Theory", "Exact")
@@ -89,7 +90,7 @@ def measurement(
     return [
         tag("b", f"{metric['value']:.3g}"),
         f"{metric['low']:.3g} to {metric['high']:.3g}",
-        f"{metric['errors']:,.0f} / {metric['trials']:,}" if isinstance(metric["trials"], int) else "",
+        format_count(name, metric, "{:,.0f} / {:,}"),
         judged(name),
         judged(f"{name}_exact"),
     ]

@@ -82,6 +82,7 @@ def _facts(header: Header, summary: Json) -> dict[str, Content]:
         "Began": f"{datetime.strptime(header.id[:15], '%Y%m%d-%H%M%S')} UTC",
         "Energy a delivered bit": f"{energy:.4g} N0" if energy else None,
         "Energy an information bit": f"{informative:.4g} N0" if informative else None,
+        "Energy an estimate": f"{each:.4g} N0" if (each := summary["energy"].get("per_estimate")) else None,
         "Payload": f"{header.payload.name}, {header.payload.size:,} bytes, {arrival}" if header.payload else None,
         "Input files": ", ".join(manifest.name for manifest in header.inputs) or None,
         "Recording": f"{recording['bytes'] / 1e6:,.2f} MB of SigMF" if recording else None,

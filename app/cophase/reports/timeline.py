@@ -15,6 +15,7 @@ from cophase.sweeps.plots import NAMES
 from cophase.theories import approximate
 from cophase_core.arrays import Reals
 from cophase_core.config.settings import EFFICIENCY
+from cophase_core.text import SQUARED_ERRORS
 from cophase_fusion.runlog.records import Record
 from cophase_fusion.scoring.pooling import Pool, Pooler, Stretch, settling_rounds
 from cophase_fusion.scoring.tally import Tallies, pool
@@ -101,6 +102,7 @@ def _draw_metric(
     middles = (np.array(edges[:-1]) + edges[1:]) / 2
     levels = [level for level in (*value, *(p.value for p in pools), *(p.high for p in pools)) if level > 0]
     logarithmic = name.endswith(("ser", "ber", "error_rate", "corruption_rate")) and bool(levels)
+    logarithmic |= name in SQUARED_ERRORS and bool(levels) and max(levels) > 30 * min(levels) and 0 not in value
     shown = value > 0 if logarithmic else np.isfinite(value)
     axes.plot(middles[shown], value[shown], "o", color=_BLUE, markersize=2.5, alpha=0.5, label="measured")
     _draw_pools(axes, pools, logarithmic=logarithmic)
@@ -119,7 +121,8 @@ def _draw_metric(
         axes.set(ylim=(0, 1.05), yticks=[0, 0.5, 1])
     if logarithmic:
         bottom = 10.0 ** math.floor(math.log10(min(levels)) - 0.15)
-        axes.set(yscale="log", ylim=(bottom, max(min(2 * max(levels), 1.2), 10 * bottom)))
+        top = min(2 * max(levels), math.inf if name in SQUARED_ERRORS else 1.2)
+        axes.set(yscale="log", ylim=(bottom, max(top, 10 * bottom)))
         if (clean := value == 0).any():
             floor = np.full(clean.sum(), bottom)
             axes.plot(middles[clean], floor, "v", color=_BLUE, markersize=2.5, clip_on=False, label="none counted")

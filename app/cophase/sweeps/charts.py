@@ -10,7 +10,7 @@ from cophase.sweeps.power_axes import POWER_AXES
 from cophase.sweeps.stored_points import Json, approximations
 from cophase.sweeps.theory_lines import Knot, Smoother
 from cophase_core.config.settings import EFFICIENCY
-from cophase_core.text import printable
+from cophase_core.text import SQUARED_ERRORS, printable
 
 Pair = tuple[Any, float]
 
@@ -33,6 +33,8 @@ NAMES = {
     "pd": "Probability of detection",
     "pf": "Probability of false alarm",
     "risk": "Risk",
+    "mse": "Mean squared error",
+    "rmse": "Root mean squared error",
     "pilot_detection_rate": "Pilot detection rate",
     "identification_rate": "Identification rate",
     EFFICIENCY: "Beamforming efficiency",
@@ -120,6 +122,9 @@ def sweep_chart(
     curves = _curves(smoother, metric, {", ".join(map(named, others, key)): own for key, own in groups.items()})
     if metric == EFFICIENCY:
         return Chart(NAMES.get(x, x), NAMES[metric], curves, log_y=False, log_x=log_x, unit_y=True)
+    if metric in SQUARED_ERRORS:
+        is_positive = all(m[1] > 0 for c in curves for m in c.measured)
+        return Chart(NAMES.get(x, x), NAMES[metric], curves, is_positive, log_x)
     is_error_rate = metric not in _SUCCESS_RATES and all(0 <= m[1] <= 1 for c in curves for m in c.measured)
     return Chart(NAMES.get(x, x), NAMES.get(metric, metric), curves, is_error_rate, log_x)
 

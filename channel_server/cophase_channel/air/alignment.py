@@ -15,13 +15,13 @@ LATEST_BLOCKS = slice(-16, None)
 class AlignmentMeter:
     """Measures the two sums of η = Σ|Σ r|² / Σ(Σ|r|)², for each sensor's noise-free arriving samples r.
 
-    Where each sensor sends one symbol of its own, as a vote, their differences are no fault of the beam. Then r is
-    the sensor's gain, as if all had sent 1.
+    Where each sensor sends something of its own, as a vote or a value, their differences are no fault of the beam.
+    Then r is the sensor's gain, as if all had sent 1.
     """
 
     def __init__(self, frame: Frame, blocks: int, width: int) -> None:
-        self._of_gains = frame.observed > 0 and frame.samples_up == 1
-        self._sizes = np.zeros((blocks, width), np.float32)
+        self._of_gains = frame.observed > 0 and (frame.samples_up == 1 or not frame.message_symbols)
+        self._sizes = np.zeros((blocks, 1 if self._of_gains else width), np.float32)
 
     def add(self, links: Samples, burst: Burst, arriving: Samples | None = None) -> None:
         """Bursts through (senders, blocks, 1) links. If those are not all that happens, give what arrives."""

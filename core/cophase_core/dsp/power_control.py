@@ -84,7 +84,7 @@ class PowerDesign(NamedTuple):
     powers: Reals
     """E|b|²."""
 
-    def mse(self, noises: int, correlation: float = 0) -> float:
+    def mse(self, noises: float, correlation: float = 0) -> float:
         """The error of Re(r)/Σ√γd·m₁ as the mean of values of mean 0, variance 1 and that correlation.
 
         The received sum r holds `noises` samples of noise: 1 over the air, and N in slots. For N equal links this is
@@ -107,7 +107,7 @@ def design(rule: Rule, level: float, data_snr_db: Reals, pilot_snr_db: Reals, pi
 
 
 def best_level(
-    rule: Rule, data_snr_db: Reals, pilot_snr_db: Reals, pilot_symbols: int, noises: int, correlation: float = 0
+    rule: Rule, data_snr_db: Reals, pilot_snr_db: Reals, pilot_symbols: int, noises: float, correlation: float = 0
 ) -> float:
     """The level of least `PowerDesign.mse`. `phase` has no use for one, and gets 1."""
     from scipy import optimize

@@ -1,7 +1,8 @@
-"""The keys that say how a table of measurements is read, and how its sensors vote."""
+"""The keys that say how a table of measurements is read, and what each scheme takes from it."""
 
 import re
-from typing import Annotated, Literal
+from collections import Counter
+from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
@@ -9,6 +10,7 @@ from cophase_core import limits
 from cophase_core.arrays import Reals
 from cophase_core.errors import BadKey, short_repr, suggest
 from cophase_core.files.inputs import InputName
+from cophase_core.files.tables.names import folded
 from cophase_core.model import ADDED, Model, Number
 
 
@@ -24,8 +26,16 @@ def _as_codes(given: object) -> object:
     return [given] if isinstance(given, str | int | float) else given
 
 
+def _as_names(given: object) -> object:
+    """One name, or several with commas as on a command line."""
+    if isinstance(given, str):
+        return [name.strip() for name in given.split(",")]
+    return [given] if isinstance(given, int | float) else given
+
+
 Name = Annotated[str, BeforeValidator(_as_text)]
 _EACH = Field(min_length=1, max_length=limits.SENSORS)
+_Names = Annotated[tuple[Name, ...], _EACH, BeforeValidator(_as_names)]
 _Codes = Annotated[
     tuple[Number | str, ...],
     Field(max_length=100),
@@ -36,17 +46,12 @@ TimeFormat = Literal[
 ]
 
 
-class Readings(Model):
-    """A table of measurements. It is wide, with a column for each sensor, unless it has a `sensor` column."""
+class TableKeys(Model):
+    """How a table of measurements is laid out. A subclass says which of its sensors a scheme takes."""
 
     path: InputName = Field(
         description="A table: CSV or similar text, JSON Lines, .xlsx or Parquet. It may be compressed."
     )
-    thresholds: Number | Annotated[dict[Name, Number], _EACH] = Field(
-        description="Each sensor's name with its threshold, in the order of the sensors; or one number for all."
-    )
-    below: tuple[Name, ...] = Field((), description="Sensors that vote present below their threshold, not above.")
-    truth: Name | None = Field(None, description="The column that holds 1 for present and 0 for absent.")
     time: Name | None = Field(None, description="The column of times. Default: one with a usual name, or with dates.")
     sensor: Name | None = Field(None, description="Long tables: the column that names the sensor, such as `sensor`.")
     value: Name | None = Field(None, description="Long tables: the column of measurements, such as `value`.")
@@ -71,6 +76,9 @@ class Readings(Model):
     decimal: Annotated[Literal[".", ","] | None, ADDED] = Field(None, description="The decimal mark.")
     sheet: Annotated[Name | None, ADDED] = Field(None, description="The name of the sheet, in a workbook.")
 
+    names_key: ClassVar[str]
+    """The key that names the sensors."""
+
     @field_validator("separator")
     @classmethod
     def _one_character(cls, given: str | None) -> str | None:
@@ -80,12 +88,59 @@ class Readings(Model):
         return separator
 
     @model_validator(mode="after")
-    def _fits_together(self) -> "Readings":
+    def _fits_together(self) -> Self:
         if self.interval_s and self.time_format == "text":
             raise BadKey("interval_s", "needs times, and `time_format: text` reads none; leave one of them out")
         if self.first_line and self.first_line <= (self.header_line or 0):
             raise BadKey("first_line", "must come after `header_line`; raise it")
         return self
+
+    @property
+    def named(self) -> list[str]:
+        """The sensors that the key `names_key` names, in order. With none, all are taken."""
+        raise NotImplementedError
+
+    @property
+    def takes_switches(self) -> bool:
+        """Whether a column of words such as `on` can be a sensor."""
+        return bool(self.named)
+
+    @property
+    def truth_column(self) -> str | None:
+        return None
+
+
+class ValueReadings(TableKeys):
+    """A table of measurements to compute on. It has a column for each sensor, unless it has a `sensor` column."""
+
+    columns: _Names | None = Field(
+        None, description="The sensors' columns in order, or their names in a long table. Leave out for all."
+    )
+
+    names_key: ClassVar[str] = "columns"
+
+    @field_validator("columns")
+    @classmethod
+    def _each_once(cls, names: tuple[str, ...] | None) -> tuple[str, ...] | None:
+        if twice := [name for name, count in Counter(map(folded, names or ())).items() if count > 1]:
+            raise ValueError(f"has {short_repr(twice[0])} more than once; name each sensor once")
+        return names
+
+    @property
+    def named(self) -> list[str]:
+        return list(self.columns or ())
+
+
+class Readings(TableKeys):
+    """A table of measurements. It is wide, with a column for each sensor, unless it has a `sensor` column."""
+
+    thresholds: Number | Annotated[dict[Name, Number], _EACH] = Field(
+        description="Each sensor's name with its threshold, in the order of the sensors; or one number for all."
+    )
+    below: tuple[Name, ...] = Field((), description="Sensors that vote present below their threshold, not above.")
+    truth: Name | None = Field(None, description="The column that holds 1 for present and 0 for absent.")
+
+    names_key: ClassVar[str] = "thresholds"
 
     @model_validator(mode="after")
     def _below_has_thresholds(self) -> "Readings":
@@ -98,13 +153,16 @@ class Readings(Model):
 
     @property
     def named(self) -> list[str]:
-        """The sensors that `thresholds` names."""
         return list(self.thresholds) if isinstance(self.thresholds, dict) else []
 
     @property
     def takes_switches(self) -> bool:
-        """Whether a column of words such as `on` can be a sensor: one threshold for all must tell 0 from 1."""
+        """One threshold for all must tell 0 from 1."""
         return isinstance(self.thresholds, dict) or 0 <= self.thresholds < 1
+
+    @property
+    def truth_column(self) -> str | None:
+        return self.truth
 
     def margins(self, sensor: int, values: Reals) -> Reals:
         """How far a sensor's values are past its threshold: it votes present where this is above 0."""

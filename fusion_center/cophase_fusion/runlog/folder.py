@@ -14,12 +14,14 @@ from cophase_core.errors import BadInput, RunFailed
 from cophase_core.files.export import csv_rows, yaml_text
 from cophase_core.files.writing import lock, make_writable, write_whole
 from cophase_core.protocol.header import Header, too_new
+from cophase_fusion.receiver import DECISIONS, TABLES
 from cophase_fusion.runlog.records import Record, parse_lines
 
 LOG = "rounds.jsonl"
 SUMMARY = "summary.json"
-TABLE = "decisions.csv"
 PACKETS = "state/packets"
+_GROWING = (*TABLES, PACKETS)
+"""The files beside the log that a round appends to."""
 RECORDINGS = ("samples.sigmf-*", "samples-[0-9]*.sigmf-*")
 _STATE_SLOTS = 4
 
@@ -95,7 +97,7 @@ class RunWriter(RunFolder):
             state = self._saved_state(rounds - 1) if rounds else None
             with (self.path / LOG).open("rb") as log:
                 whole = sum(len(line) for line in log if line.endswith(b"\n"))
-            sizes = {TABLE: 0, PACKETS: 0} | (state["sizes"] if state else {}) | {LOG: whole}
+            sizes = dict.fromkeys(_GROWING, 0) | (state["sizes"] if state else {}) | {LOG: whole}
             for name, size in sizes.items():
                 if (self.path / name).exists():
                     self._file(name).truncate(size)
@@ -113,9 +115,7 @@ class RunWriter(RunFolder):
     def append(self, line: dict[str, Any], state: dict[str, Any]) -> None:
         """Log a round. Its state goes first, into a slot that the last few rounds do not use."""
         with self._writing():
-            sizes = {
-                name: os.fstat(self._open[name].fileno()).st_size for name in (TABLE, PACKETS) if name in self._open
-            }
+            sizes = {name: os.fstat(self._open[name].fileno()).st_size for name in _GROWING if name in self._open}
             slot = self._file(f"state/{line['round'] % _STATE_SLOTS}.json")
             slot.truncate(0)
             _write_all(slot, json.dumps({**state, "round": line["round"], "sizes": sizes}).encode())
@@ -134,10 +134,10 @@ class RunWriter(RunFolder):
     def packets(self) -> bytes:
         return (self.path / PACKETS).read_bytes() if (self.path / PACKETS).exists() else b""
 
-    def append_rows(self, columns: Mapping[str, Sequence[Any]]) -> None:
+    def append_rows(self, columns: Mapping[str, Sequence[Any]], name: str = DECISIONS) -> None:
         with self._writing():
-            table = self._file(TABLE)
-            heading = "" if os.fstat(table.fileno()).st_size else csv_rows([[name] for name in columns])
+            table = self._file(name)
+            heading = "" if os.fstat(table.fileno()).st_size else csv_rows([[key] for key in columns])
             _write_all(table, (heading + csv_rows(columns.values())).encode())
 
     def append_input(self, copy: str, chunk: bytes) -> None:
@@ -185,7 +185,7 @@ def claim_folder(path: Path) -> None:
         if RunFolder(path).holds_run:
             raise BadInput(f"{path} holds a run already; choose another --out, or remove it")
         recordings = [file.name for pattern in RECORDINGS for file in path.glob(pattern)]
-        for name in ("scenario.yaml", TABLE, "inputs", "received", "state", *recordings):
+        for name in ("scenario.yaml", *TABLES, "inputs", "received", "state", *recordings):
             if (path / name).exists():
                 raise BadInput(f"{path} has a {name} that this run would overwrite; choose another --out")
     except OSError as error:

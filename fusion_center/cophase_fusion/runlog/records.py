@@ -59,7 +59,7 @@ class Record:
                     "value": tally.value,
                     "errors": tally.errors,
                     "trials": tally.trials,
-                    "sums": tally[2:-3] if tally.is_rate else tally[2:],
+                    "sums": tally.further_sums(),
                 }
                 for name, tally in self.tallies.items()
                 if tally.trials

@@ -13,15 +13,17 @@ def energy_report(segments: Sequence[tuple[Scheme, Tallies]], per_sensor: Mappin
     """Transmit energy in units of N0, in all and for each bit that some segments of a run carried.
 
     A delivered bit is a message bit or a decision that was right, if only by chance. An information bit is
-    what is left once the errors are paid for, so a dead link has none.
+    what is left once the errors are paid for, so a dead link has none. An estimate is a block that `mse` counts.
     """
     total = sum(per_sensor.values())
     delivered, information = (sum(starmap(bits, segments)) for bits in (_delivered_bits, _information_bits))
+    estimating = [tallies["mse"].trials for _, tallies in segments if "mse" in tallies]
     return {
         "total": total,
         "per_sensor": {str(sensor): energy for sensor, energy in sorted(per_sensor.items())},
         "per_delivered_bit": total / delivered if delivered else None,
         "per_information_bit": total / information if information else None,
+        **({"per_estimate": total / sum(estimating)} if any(estimating) else {}),
     }
 
 

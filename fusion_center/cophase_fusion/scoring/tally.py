@@ -11,6 +11,8 @@ from numpy.typing import ArrayLike
 from cophase_core.arrays import Labels, Reals
 from cophase_core.errors import RunFailed
 
+_SUMS = 7
+"""The first fields of a tally, which add up. The others say what kind it is."""
 _FEW_BLOCKS = 30
 _ROUNDING = 1e-5
 """A scatter under this share of the mean is what rounding leaves of sums of squares."""
@@ -41,6 +43,10 @@ class Tally(NamedTuple):
     """For a mean: whether it is of counts, so that it cannot be negative."""
     is_share: bool = False
     """Whether it is the ratio of a sum of parts to a sum of wholes, such as powers, and counts nothing."""
+    is_squared: bool = False
+    """For a mean: whether it is of squared errors."""
+    is_root: bool = False
+    """For such a mean: whether the metric is its square root. The sums stay those of the squares, so they pool."""
 
     @classmethod
     def of(cls, errors: ArrayLike, trials: ArrayLike = 1, *, is_rate: bool = True) -> "Tally":
@@ -78,23 +84,29 @@ class Tally(NamedTuple):
         sums = (float(value) for value in (parts.sum(), wholes.sum(), parts @ parts, parts @ wholes, wholes @ wholes))
         part, whole, *squares = sums
         counts = (int(np.count_nonzero(wholes)), int(np.count_nonzero(parts)))
-        return cls._make([part, whole, *counts, *squares, False, 0, 0, False, True])
+        return cls._make([part, whole, *counts, *squares, False, 0, 0, False, True, False, False])
 
     def __add__(self, other: "Tally") -> "Tally":  # type: ignore[override]
-        sums, is_rate = map(operator.add, self[:-5], other), self.is_rate and other.is_rate
+        sums, is_rate = map(operator.add, self[:_SUMS], other), self.is_rate and other.is_rate
         ceiling = max(self.ceiling, other.ceiling)
         if ceiling and any(part.is_rate and part.trials for part in (self, other)):
             ceiling = max(ceiling, 1)
         is_count = all(part.is_count for part in (self, other) if part.trials) and not is_rate
         at_stake, is_share = max(self.at_stake, other.at_stake), self.is_share or other.is_share
-        return Tally._make([*sums, is_rate, at_stake, ceiling, is_count, is_share])
+        is_squared, is_root = self.is_squared or other.is_squared, self.is_root or other.is_root
+        return Tally._make([*sums, is_rate, at_stake, ceiling, is_count, is_share, is_squared, is_root])
+
+    def further_sums(self) -> tuple[float, ...]:
+        """For a log: the fields after `errors` and `trials`, as far as this kind of tally uses them."""
+        last = "at_stake" if self.is_rate else "is_root" if self.is_squared else "is_share"
+        return self[2 : self._fields.index(last) + 1]
 
     def as_one_block(self) -> "Tally":
         """The same counts as a single unit of evidence, for blocks that are not independent."""
         if self.is_share:
             return Tally.share(np.array([self.errors]), np.array([self.trials]))
         one = Tally.of([self.errors], self.trials, is_rate=self.is_rate)
-        return one._replace(at_stake=self.at_stake, ceiling=self.ceiling, is_count=self.is_count)
+        return Tally._make([*one[:_SUMS], *self[_SUMS:]])
 
     @property
     def is_bounded(self) -> bool:
@@ -103,13 +115,16 @@ class Tally(NamedTuple):
 
     @property
     def value(self) -> float:
-        return self.errors / self.trials
+        ratio = self.errors / self.trials
+        return math.sqrt(ratio) if self.is_root else ratio
 
     @property
     def stderr(self) -> float:
-        """Standard error of the ratio estimator over independent blocks."""
+        """Standard error of the ratio estimator over independent blocks; for a root, by the delta method."""
         if self.blocks < 2:
             return 0.0
+        if self.is_root:
+            return self._replace(is_root=False).stderr / (2 * self.value) if self.errors else 0.0
         ratio = self.value
         scatter = self.errors_squared - 2 * ratio * self.errors_by_trials + ratio**2 * self.trials_squared
         return math.sqrt(max(scatter, 0) * self.blocks / (self.blocks - 1)) / self.trials
@@ -130,6 +145,8 @@ class Tally(NamedTuple):
             return self._rate_interval(self.trials)
         if self.ceiling:
             return self._cost_interval()
+        if self.is_squared:
+            return self._squares_interval()
         reach = self._student() * self.stderr
         if self.is_share:
             reach = max(reach, _SINGLE_PRECISION) if self.blocks > 1 else math.inf
@@ -168,6 +185,22 @@ class Tally(NamedTuple):
         # Cheap errors scatter less than a rate of this size would, so the trials set no limit to the evidence.
         low, high = shares._rate_interval(math.inf)
         return top * low, top * max(high, (shares + Tally.of(1))._quantile(0.975))
+
+    def _squares_interval(self) -> tuple[float, float]:
+        """The χ² interval of a variance, on the degrees of freedom that would give the observed standard error.
+
+        Squared errors are skewed: a run that has missed the large ones shows both a low mean and a low scatter, so an
+        interval that is symmetric lies too low. One block counts as one normal error.
+        """
+        from scipy.special import gammaincinv
+
+        squares = self._replace(is_root=False)
+        mean, stderr = squares.value, max(squares.stderr, _SINGLE_PRECISION * squares.value)
+        if not stderr:
+            return 0.0, 0.0
+        shape = max((1.96 / self._student() * mean / stderr) ** 2 if self.blocks > 1 else 0, 0.5)
+        low, high = (mean * shape / float(gammaincinv(shape, level)) for level in (0.975, 0.025))
+        return (math.sqrt(low), math.sqrt(high)) if self.is_root else (low, high)
 
     def _quantile(self, level: float) -> float:
         """Of the beta law with this value as its mean and this standard error as its spread."""
@@ -227,5 +260,12 @@ def symbol_errors(decided: Labels, sent: Labels, alphabet: int) -> Tallies:
     return tallies
 
 
+def squared_errors(errors: Reals) -> Tallies:
+    """`mse` and `rmse`, from one error a block."""
+    squares = errors**2
+    tally = Tally.of(squares, is_rate=False)._replace(errors=float(squares.sum()), is_squared=True)
+    return {"mse": tally, "rmse": tally._replace(is_root=True)}
+
+
 def _plain(number: float) -> float:
-    return int(number) if float(number).is_integer() else float(number)
+    return int(number) if float(number).is_integer() and abs(number) < 2**63 else float(number)

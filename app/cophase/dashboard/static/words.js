@@ -37,6 +37,8 @@ const TITLES = new Map([
   ["ser", "Symbol error rate"],
   ["ber", "Bit error rate"],
   ["vector_ser", "Vector error rate"],
+  ["mse", "Mean squared error"],
+  ["rmse", "Root mean squared error"],
   ["pd", "Detection probability"],
   ["pf", "False-alarm probability"],
 ]);

@@ -48,18 +48,18 @@ def warn_of_codes(table: Table, names: Sequence[str], values: Sequence[Reals]) -
 
 def warn_of_empty(table: Table, names: Sequence[str], values: Sequence[Reals]) -> None:
     if empty := [name for name, own in zip(names, values, strict=True) if np.isnan(own).all()]:
-        table.warn(f"there is no reading of {format_names(empty)}, which therefore never votes")
+        table.warn(f"there is no reading of {format_names(empty)}, which therefore never takes part")
 
 
-def warn_of_counters(table: Table, columns: Sequence[int], values: Sequence[Reals]) -> None:
+def warn_of_counters(table: Table, columns: Sequence[int], values: Sequence[Reals], names_key: str) -> None:
     """For columns that became sensors by a guess: a steady count at the left, or a time since 1970."""
     for column, own in zip(columns, values, strict=True):
         steps = np.diff(own[:_LONGEST_LOOK])
         is_count = column == 0 and len(steps) > 1 and steps[0] > 0 and np.allclose(steps, steps[0])
         if is_count or (own[0] > 1e9 and re.fullmatch(r"1\d{9}(\d{3})*", f"{own[0]:.0f}") and (steps >= 0).all()):
             table.warn(
-                f"{short_repr(table.names[column])} votes as a sensor, but looks like a time or a count; "
-                "name it in `time`, or name the sensors in `thresholds`"
+                f"{short_repr(table.names[column])} counts as a sensor, but looks like a time or a count; "
+                f"name it in `time`, or name the sensors in `{names_key}`"
             )
 
 

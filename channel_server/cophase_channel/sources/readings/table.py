@@ -5,10 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
-from cophase_channel.sources.sensing import readings_warnings as checks
-from cophase_channel.sources.sensing.readings_blocks import find_blocks, from_long, last_of_blocks, truth_of_blocks
-from cophase_channel.sources.sensing.readings_columns import Columns, find_columns
-from cophase_channel.sources.sensing.readings_times import Times, read_times
+from cophase_channel.sources.readings import warnings as checks
+from cophase_channel.sources.readings.blocks import find_blocks, from_long, last_of_blocks, truth_of_blocks
+from cophase_channel.sources.readings.columns import Columns, find_columns
+from cophase_channel.sources.readings.times import Times, read_times
 from cophase_core import limits
 from cophase_core.arrays import Array, Labels, Reals
 from cophase_core.errors import BadInput, short_repr, suggest
@@ -19,7 +19,7 @@ from cophase_core.files.tables.numerals import SWITCH_WORDS, parse_number
 from cophase_core.files.tables.separators import SPACES
 from cophase_core.files.tables.table import Table, TableOptions
 from cophase_core.files.tables.text_column import TextColumn
-from cophase_core.schemes.readings import Readings
+from cophase_core.schemes.readings import TableKeys
 from cophase_core.sensing.votes import UNKNOWN
 
 _TRUTH_WORDS = SWITCH_WORDS | dict.fromkeys(("t", "y", "present"), 1.0) | dict.fromkeys(("f", "n", "absent"), 0.0)
@@ -46,7 +46,7 @@ class Series:
         return self.time_texts.take(blocks if self.first_rows is None else self.first_rows[blocks])
 
 
-def read_series(path: Path, readings: Readings) -> Series:
+def read_series(path: Path, readings: TableKeys) -> Series:
     table = read_table(path, _options(readings))
     columns, all_rows, sensors = find_columns(table, readings), len(table), None
     if columns.sensor is None:
@@ -64,7 +64,7 @@ def read_series(path: Path, readings: Readings) -> Series:
     values = [table.numbers(column) for column in columns.values]
     missing = sum(int(np.count_nonzero(np.isnan(own))) for own in values)
     if sensors is None and not readings.named:
-        checks.warn_of_counters(table, columns.values, values)
+        checks.warn_of_counters(table, columns.values, values, readings.names_key)
     if not times and readings.last_line is None:
         checks.warn_of_totals(table, values)
     if times and blocks:
@@ -74,7 +74,7 @@ def read_series(path: Path, readings: Readings) -> Series:
             for index in range(len(values)):
                 values[index] = last_of_blocks(values[index], blocks)
         else:
-            values = from_long(table, columns, times, blocks, names, sensors, values.pop(), readings.interval_s)
+            values = from_long(table, columns, times, blocks, names, sensors, values.pop(), readings)
     first_rows = blocks.first_rows if blocks else None
     checks.warn_of_codes(table, names, values)
     checks.warn_of_empty(table, names, values)
@@ -99,8 +99,8 @@ def read_series(path: Path, readings: Readings) -> Series:
     return Series(names, values, truth, times.texts if times else None, first_rows, report)
 
 
-def _options(readings: Readings) -> TableOptions:
-    keys = (readings.truth, readings.time, readings.date, readings.sensor, readings.value)
+def _options(readings: TableKeys) -> TableOptions:
+    keys = (readings.truth_column, readings.time, readings.date, readings.sensor, readings.value)
     return TableOptions(
         expected=(*filter(None, keys), *readings.named),
         label_column=readings.sensor,
@@ -185,7 +185,7 @@ def _time_columns(table: Table, columns: Columns, times: Times | None, is_sorted
     return f"time from {' and '.join(names)}" + (f" ({', '.join(remarks)})" if remarks else "")
 
 
-def _is_plain(table: Table, columns: Columns, readings: Readings) -> bool:
+def _is_plain(table: Table, columns: Columns, readings: TableKeys) -> bool:
     """Whether revision 0 surely found the same rows and columns in this table."""
     is_whole = table.has_header and not table.skipped and table.lines[-1] == len(table) + 1
     if not is_whole or columns.time_suffixes or table.warnings or table.separator == SPACES:

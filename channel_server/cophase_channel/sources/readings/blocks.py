@@ -4,12 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cophase_channel.sources.sensing.readings_columns import Columns
-from cophase_channel.sources.sensing.readings_times import Times
+from cophase_channel.sources.readings.columns import Columns
+from cophase_channel.sources.readings.times import Times
 from cophase_core import limits
 from cophase_core.arrays import Array, Labels, Reals
 from cophase_core.errors import BadInput, short_repr
 from cophase_core.files.tables.table import Table
+from cophase_core.schemes.readings import TableKeys
 from cophase_core.sensing.votes import UNKNOWN
 
 _STEP_ROWS = 2**18
@@ -101,13 +102,13 @@ def from_long(
     names: list[str],
     sensors: Array,
     measured: Reals,
-    interval_s: float | None,
+    readings: TableKeys,
 ) -> list[Reals]:
     """Each sensor's last reading in each block. Two that differ at one time are refused, unless there are intervals."""
     count = int(np.count_nonzero(blocks.is_new_block))
     if count * len(names) > limits.TABLE_CELLS:
         size = f"{count:,} times and {len(names):,} sensors, and the limit is {limits.TABLE_CELLS:,} values"
-        raise BadInput(f"{table.path} has {size}; set `interval_s`, or name fewer sensors in `thresholds`")
+        raise BadInput(f"{table.path} has {size}; set `interval_s`, or name fewer sensors in `{readings.names_key}`")
     values = np.full((len(names), count), np.nan)
     last_times, last_values = np.full(len(names), -1), np.zeros(len(names))
     block = time = -1
@@ -128,7 +129,7 @@ def from_long(
             which = (
                 f"several readings of sensor {short_repr(names[sensors[row]])} at time {short_repr(times.texts[row])}"
             )
-            if interval_s is None:
+            if readings.interval_s is None:
                 raise table.error(int(row), columns.values[0], f"is one of {which}; keep one, or set `interval_s`")
             table.warn(f"line {table.lines[row]} has one of {which}; the one on the last line counts")
     return list(values)

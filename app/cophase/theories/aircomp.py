@@ -1,0 +1,39 @@
+"""The exact error of the `statistical` receiver on drawn values, over Rayleigh links of any strengths."""
+
+import math
+
+from cophase.theories.coverage import PLAIN_CHANNEL, ClosedForm, Theory, any_value, one_of
+from cophase_core.config.link_budget import LinkBudget
+from cophase_core.config.settings import Settings
+from cophase_core.files.inputs import Inputs
+from cophase_core.schemes.aircomp import LARGEST_SYMBOL, Aircomp
+
+_UNCLIPPED_SIGMAS = 8
+
+
+def _error(settings: Settings, sensors: tuple[int, ...]) -> dict[str, float]:
+    """`PowerDesign.mse` in the values' own units. It leaves clipping out, so it is silent where that could occur."""
+    scheme = settings.scheme
+    assert isinstance(scheme, Aircomp)
+    design, law = scheme.power_design(LinkBudget.of(settings, sensors, Inputs())), scheme.symbol_law
+    of_symbols = law.power * design.mse(scheme.noises(len(sensors)) / law.power, law.correlation)
+    if _UNCLIPPED_SIGMAS * math.sqrt(law.power + of_symbols) > LARGEST_SYMBOL:
+        return {}
+    mse = of_symbols * (scheme.given_scaling[1] * (len(sensors) if scheme.function == "sum" else 1)) ** 2
+    return {"mse": mse, "rmse": math.sqrt(mse)}
+
+
+predict = Theory(
+    ClosedForm(
+        _error,
+        {
+            **PLAIN_CHANNEL,
+            **any_value("channel", "gain_db"),
+            "channel.positions": lambda settings: not isinstance(settings.channel.positions, str),
+            **any_value("scheme", "correlation", "offset", "scale", "power_control", "level", "pilot_symbols"),
+            **one_of("scheme.function", "mean", "sum"),
+            **one_of("scheme.reporting", "over_the_air", "slots"),
+        },
+        per_sensor=frozenset({"channel.data_snr_db", "channel.pilot_snr_db", "channel.gain_db"}),
+    )
+)

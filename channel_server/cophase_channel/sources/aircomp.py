@@ -1,0 +1,154 @@
+"""What the sensors of `aircomp` observe: drawn values or a user's readings, and how to send them."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import cast
+
+import numpy as np
+
+from cophase_channel.sources import Source
+from cophase_channel.sources.readings.source import TableSource
+from cophase_core.arrays import Array, Reals
+from cophase_core.config.link_budget import LinkBudget
+from cophase_core.config.settings import Settings
+from cophase_core.dsp.nomographic import LARGEST_VALUE, Function, in_domain, preprocess
+from cophase_core.dsp.power_control import PowerDesign
+from cophase_core.errors import BadKey, short_repr
+from cophase_core.files.inputs import Inputs
+from cophase_core.files.report import FileReport
+from cophase_core.protocol.packets import Payload
+from cophase_core.rounds import Plan, SourceOutput
+from cophase_core.schemes.aircomp import Aircomp, Observation
+
+
+def _aircomp_of(settings: Settings) -> Aircomp:
+    return cast(Aircomp, settings.scheme)
+
+
+class ValuesSource(Source):
+    """Gives each sensor its value with its scaling and its power control, and the center the same design figures."""
+
+    def __init__(self, inputs: Inputs, payload: Payload | None) -> None:
+        super().__init__(inputs, payload)
+        self._designed: tuple[Plan, PowerDesign] | None = None
+
+    def values(self, plan: Plan) -> tuple[Reals, dict[str, Array]]:
+        """(senders, blocks) with NaN for none, and further facts."""
+        raise NotImplementedError
+
+    def scaling(self, settings: Settings) -> tuple[float, float]:
+        """The offset and the scale."""
+        return _aircomp_of(settings).given_scaling
+
+    def draw(self, plan: Plan) -> SourceOutput:
+        message = np.zeros((plan.clock.blocks, 0), np.uint8)
+        if not plan.senders:
+            return SourceOutput(message)
+        (offset, scale), design = self.scaling(plan.settings), self._design(plan)
+        given, facts = self.values(plan)
+        has_value = in_domain(_aircomp_of(plan.settings).function, given)
+        values, ranks = np.where(has_value, given, 0), {sensor: rank for rank, sensor in enumerate(plan.senders)}
+
+        def observe(sensor: int) -> Array:
+            rank = ranks[sensor]
+            columns = np.broadcast_arrays(values[rank], has_value[rank], offset, scale, design.thresholds[rank])
+            return np.stack(Observation(*columns), axis=1)
+
+        figures = {"offset": offset, "scale": scale, "level": design.level}
+        facts |= {name: np.array([figure], float) for name, figure in figures.items()}
+        facts |= {"mean_gains": design.mean_gains, "values": values, "has_value": has_value}
+        return SourceOutput(message, observe, facts)
+
+    def _design(self, plan: Plan) -> PowerDesign:
+        if self._designed is None or not plan.same_conditions(self._designed[0]):
+            budget = LinkBudget.of(plan.settings, plan.senders, self.inputs)
+            self._designed = plan, _aircomp_of(plan.settings).power_design(budget)
+        return self._designed[1]
+
+
+class DrawnValuesSource(ValuesSource):
+    """xₖ = √ρ·c + √(1 − ρ)·eₖ from standard normals. A geometric mean needs positive values, and gets exp xₖ."""
+
+    def values(self, plan: Plan) -> tuple[Reals, dict[str, Array]]:
+        scheme, clock = _aircomp_of(plan.settings), plan.clock
+        common = clock.rng("common value").standard_normal(clock.blocks)
+        own = np.array([clock.rng("value", sensor).standard_normal(clock.blocks) for sensor in plan.senders])
+        values = math.sqrt(scheme.correlation) * common + math.sqrt(1 - scheme.correlation) * own
+        return np.exp(values) if scheme.function == "geometric_mean" else values, {}
+
+
+class ReadingValuesSource(TableSource, ValuesSource):
+    """The rows of a table of measurements, one a block."""
+
+    def __init__(self, inputs: Inputs, payload: Payload | None) -> None:
+        super().__init__(inputs, payload)
+        self._statistics: dict[object, tuple[float, float]] = {}
+
+    def values(self, plan: Plan) -> tuple[Reals, dict[str, Array]]:
+        readings = self.round_readings(plan)
+        return np.array([readings.of(sensor) for sensor in plan.senders]), readings.texts()
+
+    def scaling(self, settings: Settings) -> tuple[float, float]:
+        scheme = _aircomp_of(settings)
+        mean, deviation = self._mean_and_deviation(settings)
+        return mean if scheme.offset is None else scheme.offset, scheme.scale or deviation or 1.0
+
+    def check(self, settings: Settings, sensors: int) -> None:
+        super().check(settings, sensors)
+        self._mean_and_deviation(settings)
+
+    def report(self, settings: Settings) -> FileReport:
+        report, scheme = super().report(settings), _aircomp_of(settings)
+        (offset, scale), (mean, deviation) = self.scaling(settings), self._mean_and_deviation(settings)
+        peak = max(float(np.abs(terms - offset).max()) for terms in self._terms(settings)) / scale
+        found = scheme.scaling_cautions((deviation**2 + (mean - offset) ** 2) / scale**2, peak)
+        has_gaps = any(np.isnan(own).any() for own in self.series(settings).values)
+        found += _gap_cautions(scheme) if has_gaps and scheme.reporting != "ideal" else []
+        name = scheme.readings.path if scheme.readings else ""
+        return replace(report, warnings=(*report.warnings, *(f"{name}: {text}" for text in found)))
+
+    def _mean_and_deviation(self, settings: Settings) -> tuple[float, float]:
+        """Over all the table's readings, after the function's first step."""
+        key = id(self.series(settings)), _aircomp_of(settings).function
+        if key not in self._statistics:
+            parts = [(len(terms), terms.mean(), terms.var()) for terms in self._terms(settings)]
+            if not parts:
+                raise BadKey("scheme.readings", "the table has no reading at all; check `columns` and `missing`")
+            counts, means, variances = np.array(parts).T
+            mean = np.average(means, weights=counts)
+            self._statistics[key] = float(mean), math.sqrt(np.average(variances + (means - mean) ** 2, weights=counts))
+        return self._statistics[key]
+
+    def _terms(self, settings: Settings) -> Iterator[Reals]:
+        """f(x) of the readings of each sensor that has any."""
+        series, scheme = self.series(settings), _aircomp_of(settings)
+        for name, own in zip(series.names, series.values, strict=True):
+            values = own[~np.isnan(own)]
+            if len(wrong := values[~in_domain(scheme.function, values)]):
+                path = scheme.readings.path if scheme.readings else ""
+                problem = f"{path} has a reading of {wrong[0]:.15g} for {short_repr(name)}"
+                raise BadKey("scheme.readings", f"{problem}, {_why_unusable(scheme.function, wrong[0])}")
+            if len(values):
+                yield preprocess(scheme.function, values)
+
+
+def _why_unusable(function: Function, value: float) -> str:
+    if abs(value) > LARGEST_VALUE:
+        return f"and sizes end at {LARGEST_VALUE:g}; list it in `missing`, or use a larger unit"
+    return f"and `{function}` needs positive values; list it in `missing`, or choose another `function`"
+
+
+def _gap_cautions(scheme: Aircomp) -> list[str]:
+    if scheme.function == "sum":
+        stand_in = "the mean of the others" if scheme.receiver == "reference" else "scheme.offset"
+        return [
+            f"the center is not told who has no reading, so `sum` adds {stand_in} for each; "
+            "fill the gaps, or use `mean` with the `reference` receiver"
+        ]
+    if scheme.receiver == "statistical":
+        return [
+            "`statistical` is not told who has no reading, and counts each as scheme.offset; "
+            "set scheme.receiver to `reference`"
+        ]
+    return []

@@ -1,0 +1,1 @@
+"""Users' measurements, for any scheme: reading a table, and giving out a round of it."""

@@ -1,0 +1,52 @@
+"""Functions of many values that are a sum between two simple steps, and so can be computed by the air.
+
+Each sensor applies f to its value x. The mean m of the n results gives the function's value:
+
+    mean            f = x       m
+    sum             f = x       n·m
+    rms             f = x²      √m
+    geometric_mean  f = ln x    exp m
+"""
+
+import math
+from typing import Literal
+
+import numpy as np
+
+from cophase_core.arrays import Array, Flags, Reals
+
+Function = Literal["mean", "sum", "rms", "geometric_mean"]
+
+LARGEST_VALUE = 1e30
+"""Up to this size, the scatter of a squared error stays far within double precision."""
+
+
+def in_domain(function: Function, values: Reals) -> Flags:
+    """Whether each value can take part. NaN cannot."""
+    usable: Flags = np.abs(values) <= LARGEST_VALUE
+    return usable & (values > 0) if function == "geometric_mean" else usable
+
+
+def preprocess(function: Function, values: Reals) -> Reals:
+    """f(x), for values that are `in_domain`."""
+    terms: Reals = values**2 if function == "rms" else np.log(values) if function == "geometric_mean" else values
+    return terms
+
+
+def postprocess(function: Function, means: Reals, counts: Array | int) -> Reals:
+    """The function's value. Noise can make a mean of squares negative, and the nearest possible one is 0."""
+    results: Reals = means
+    if function == "sum":
+        results = means * counts
+    elif function == "rms":
+        results = np.sqrt(np.maximum(means, 0))
+    elif function == "geometric_mean":
+        results = np.exp(np.minimum(means, math.log(LARGEST_VALUE)))
+    return results
+
+
+def evaluate(function: Function, values: Reals, has_value: Flags) -> Reals:
+    """The exact function of each column of (sensors, blocks) values; NaN where no sensor has one."""
+    counts = has_value.sum(axis=0)
+    sums = np.sum(preprocess(function, np.where(has_value, values, 1)), axis=0, where=has_value)
+    return postprocess(function, np.where(counts > 0, sums / np.maximum(counts, 1), np.nan), counts)

@@ -1,0 +1,155 @@
+"""Over-the-air computation: the air adds the sensors' own values. docs/aircomp.md has the model."""
+
+import math
+from typing import ClassVar, Literal, NamedTuple
+
+import numpy as np
+from pydantic import Field
+
+from cophase_core.arrays import Reals
+from cophase_core.config.channel import Channel
+from cophase_core.config.link_budget import LinkBudget
+from cophase_core.config.scheme import Frame
+from cophase_core.dsp.decibels import decibels
+from cophase_core.dsp.nomographic import Function
+from cophase_core.dsp.power_control import PowerDesign, Rule, best_level, design
+from cophase_core.model import Probability
+from cophase_core.schemes.readings import ValueReadings
+from cophase_core.schemes.sync import Synchronised
+
+LARGEST_SYMBOL = 999.0
+"""A sensor clips z here, as the air refuses more than 60 dB above nominal power."""
+
+_NOTICED_POWER = 4
+_CHANGE_THE_MEAN_GAIN = {
+    "fading": "fading",
+    "taps": "taps",
+    "timing": "timing_offset",
+    "amplifier": "pa_backoff_db",
+}
+"""The channel's effects that `statistical` does not allow for, each with its key."""
+
+
+class Observation(NamedTuple):
+    """The columns of what a sensor observes, each (blocks,). The last three are its configuration."""
+
+    value: Reals
+    """x, in the user's units."""
+    has_value: Reals
+    """1, or 0 where the sensor has no reading."""
+    offset: Reals
+    scale: Reals
+    threshold: Reals
+    """Of its power control."""
+
+
+class SymbolLaw(NamedTuple):
+    """What the error's theory needs to know of the symbols z that the sensors send."""
+
+    power: float = 1
+    """E z²."""
+    correlation: float = 0
+    """E zₖzₗ / E z², for two different sensors."""
+
+
+class Aircomp(Synchronised):
+    """Each sensor sends its own value as an amplitude, and the center estimates a function of them all."""
+
+    kind: str = "aircomp"
+    function: Function = Field("mean", description="What is computed. Sensors first apply x, x, x² or ln x.")
+    correlation: Probability = Field(0, description="Without `readings`: that of any two sensors' normal draws.")
+    readings: ValueReadings | None = Field(None, description="The measurements. Leave out for drawn values.")
+    offset: float | None = Field(
+        None, ge=-1e60, le=1e60, description="Taken off x, x² or ln x. Leave out for 0, or for a table's mean."
+    )
+    scale: float | None = Field(
+        None,
+        ge=1e-60,
+        le=1e60,
+        description="What that is divided by. Leave out for 1, or a table's standard deviation.",
+    )
+    power_control: Rule = Field("capped", description="How a sensor undoes the size of its link.")
+    level: float | None = Field(
+        None, ge=1e-9, le=1e3, description="The gain η that power control aims at. Leave out for the least `mse`."
+    )
+    receiver: Literal["statistical", "reference"] = Field(
+        "statistical", description="Divide by the mean gain, or by a second symbol in which all send 1."
+    )
+    reporting: Literal["over_the_air", "slots", "ideal"] = Field(
+        "over_the_air", description="All at once, in a slot each, or without error."
+    )
+    pilot_symbols: int = Field(1, ge=1, le=2**16, description="`slots`, `over_the_air`: downlink pilots a block.")
+
+    metrics: ClassVar[tuple[str, ...]] = ("mse", "rmse")
+    public_facts: ClassVar[frozenset[str]] = frozenset({"offset", "scale", "level", "mean_gains"})
+
+    def frame(self) -> Frame:
+        return Frame(
+            samples_up=2 if self.sends_reference else 1,
+            pilots=np.ones(0 if self.reporting == "ideal" else self.pilot_symbols, np.complex64),
+            access="shared" if self.reporting == "over_the_air" else self.reporting,
+            source="reading_values" if self.readings else "drawn_values",
+            observed=len(Observation._fields),
+        )
+
+    @property
+    def sends_reference(self) -> bool:
+        """Over perfect links, the second symbol only tells who has a reading."""
+        return self.receiver == "reference" or self.reporting == "ideal"
+
+    @property
+    def given_scaling(self) -> tuple[float, float]:
+        """The offset and the scale where no table gives their defaults."""
+        return self.offset or 0.0, self.scale or 1.0
+
+    @property
+    def symbol_law(self) -> SymbolLaw:
+        """Exact for drawn values. Readings are taken to be scaled well, and to be unrelated."""
+        if self.readings:
+            return SymbolLaw()
+        offset, scale = self.given_scaling
+        mean, variance, shared = (1, 2, self.correlation**2) if self.function == "rms" else (0, 1, self.correlation)
+        square = variance + (mean - offset) ** 2
+        return SymbolLaw(square / scale**2, 1 - variance * (1 - shared) / square)
+
+    def noises(self, sensors: int) -> int:
+        """The samples of noise in the sum that the center forms."""
+        return sensors if self.reporting == "slots" else 1
+
+    def power_design(self, budget: LinkBudget) -> PowerDesign:
+        """For the sensors that are asked to send."""
+        links, law = (budget.data_snr_db, budget.pilot_snr_db, self.pilot_symbols), self.symbol_law
+        noises = self.noises(len(budget.data_snr_db)) / law.power
+        level = self.level or best_level(self.power_control, *links, noises, law.correlation)
+        return design(self.power_control, level, *links)
+
+    def share_on_air(self, sensors: int) -> None:
+        """The power depends on the values and on the fading."""
+
+    def _why_no_pilots(self) -> str:
+        return "`ideal` reporting uses no radio; set `reporting` to `slots` or `over_the_air`"
+
+    def cautions(self, channel: Channel) -> list[str]:
+        found = super().cautions(channel)
+        if not self.readings:
+            power = self.symbol_law.power
+            found += self.scaling_cautions(power, 5 * math.sqrt(power))
+        keys = [f"channel.{key}" for effect, key in _CHANGE_THE_MEAN_GAIN.items() if effect in channel.effects()]
+        if keys and not self.sends_reference:
+            found.append(
+                f"`statistical` divides by the mean gain of plain Rayleigh links, so with {', '.join(keys)} its "
+                "estimates are too near scheme.offset, or too far from it; set scheme.receiver to `reference`"
+            )
+        return found
+
+    def scaling_cautions(self, power: float, peak: float) -> list[str]:
+        """For symbols z of that mean square and largest size."""
+        terms = {"rms": "the values' squares", "geometric_mean": "the values' logarithms"}.get(
+            self.function, "the values"
+        )
+        remedy = f"set scheme.offset near the mean of {terms} and scheme.scale near their spread"
+        if peak > LARGEST_SYMBOL:
+            return [f"values over {LARGEST_SYMBOL:g} times scheme.scale from scheme.offset are clipped; {remedy}"]
+        if power > _NOTICED_POWER and self.reporting != "ideal":
+            return [f"the sensors send {decibels(power):.0f} dB more than channel.data_snr_db says; {remedy}"]
+        return []

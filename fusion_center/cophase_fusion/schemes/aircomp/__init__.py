@@ -1,0 +1,1 @@
+"""The center's side of over-the-air computation."""

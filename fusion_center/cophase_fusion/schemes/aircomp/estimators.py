@@ -1,0 +1,29 @@
+"""The mean of the sensors' symbols z, from what arrived. Each function returns (blocks,)."""
+
+import numpy as np
+
+from cophase_core.arrays import Labels, Reals, Samples
+
+_LEAST_REFERENCE_SIGMAS = 2
+
+
+def statistical_mean(received: Reals, mean_gain: float) -> Reals:
+    """Re(r)/Σ√γd·m₁. Sensors that are never expected to send tell nothing, which leaves 0."""
+    return received / mean_gain if mean_gain > 1e-200 else np.zeros_like(received)
+
+
+def reference_mean(received: Reals, reference: Reals, noises: int) -> Reals:
+    """Re(r)/Re(r_ref), where both are sums with that many samples of unit noise.
+
+    A ratio of noisy numbers has no variance. So where the reference is within a floor F of 0, the estimate is
+    Re(r)·Re(r_ref)/F² instead, which falls to 0 with it. F is two standard deviations of its noise.
+    """
+    means: Reals = received * reference / np.maximum(reference**2, _LEAST_REFERENCE_SIGMAS**2 * noises / 2)
+    return means
+
+
+def ideal_mean(samples: Samples) -> tuple[Reals, Labels]:
+    """From (blocks, sensors, 2) samples without noise, with the number that had a reading. NaN if none had."""
+    counts = np.count_nonzero(samples[:, :, 1], axis=1)
+    sums = samples[:, :, 0].real.sum(axis=1, dtype=float)
+    return np.where(counts > 0, sums / np.maximum(counts, 1), np.nan), counts
