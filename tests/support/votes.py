@@ -50,7 +50,12 @@ def air_levels(pd, pf, data_snr_db=0, pilot_snr_db=10, symbols=(-1, 1)):
 
 def air_risk(pd, pf, prior=0.5, cost_miss=1, **links):
     """With the best threshold on the sum."""
-    present, absent = np.sort(air_levels(pd, pf, **links))
+    return least_risk(*air_levels(pd, pf, **links), prior, cost_miss)
+
+
+def least_risk(present, absent, prior=0.5, cost_miss=1):
+    """With the best threshold on a statistic, from its draws with the primary present and absent."""
+    present, absent = np.sort([present, absent])
     levels = np.linspace(absent[0], present[-1], 400)
     missed, quiet = (np.searchsorted(each, levels) / DRAWS for each in (present, absent))
     return (cost_miss * prior * missed + (1 - prior) * (1 - quiet)).min()

@@ -34,7 +34,7 @@ _ALIGNED: Keys = {
     **any_value("scheme", "prior", "primary", "primary_channel", "primary_position", "primary_fading", "samples"),
     **any_value("scheme", "noise_uncertainty_db", "sample_rate_hz", "detector", "readings", "reporting", "fusion"),
     **any_value("scheme", "cost_miss", "cost_false", "window", "discount", "memory_blocks", "fixed_false_alarm"),
-    **any_value("scheme", "fusion_options", "step_change", "primary_recording"),
+    **any_value("scheme", "fusion_options", "step_change", "primary_recording", "combining"),
     "channel.fading_redraw": lambda s: s.channel.fading == "none" or not s.channel.fading_lasts,
 }
 _ANY_PHASES: Keys = {

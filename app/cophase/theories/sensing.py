@@ -7,6 +7,7 @@ from scipy.special import gammaln, wofz, xlog1py, xlogy
 
 from cophase.theories.coverage import ANY_CHANNEL, PLAIN_CHANNEL, ClosedForm, Keys, Theory, any_value, either, one_of
 from cophase.theories.discounting import discount_errors
+from cophase.theories.soft_fusion import Rates, combined_rates, report_rates
 from cophase_channel.sources.sensing.bernoulli import BernoulliSource
 from cophase_channel.sources.sensing.reporting import exact_links, rayleigh_terms
 from cophase_channel.sources.sensing.source import sensing_of
@@ -36,14 +37,30 @@ def _fused_rates(settings: Settings, sensors: tuple[int, ...]) -> dict[str, floa
         rates = _over_the_air(settings, sensors, rule, known)
     else:
         rates = _weighted(scheme, *known.as_heard()) if rule == "optimal" else _counted(rule, *known.as_heard())
+    return _metrics(scheme, None if rates is None else Rates(*np.clip(rates, 0, 1)))
+
+
+def _combined_rates(settings: Settings, sensors: tuple[int, ...]) -> dict[str, float]:
+    scheme = sensing_of(settings)
+    rule = "optimal" if scheme.fusion in _ADAPTIVE else scheme.fusion
+    return _metrics(scheme, combined_rates(settings, sensors, rule, *_local_rates(settings, sensors)))
+
+
+def _report_rates(settings: Settings, sensors: tuple[int, ...]) -> dict[str, float]:
+    return _metrics(sensing_of(settings), report_rates(settings, sensors))
+
+
+def _metrics(scheme: Sensing, rates: Rates | None) -> dict[str, float]:
     if rates is None:
         return {}
-    (pd, pf), prior = np.clip(rates, 0, 1), scheme.prior
+    (pd, pf, only_risk), prior = rates, scheme.prior
     risk = scheme.cost_miss * prior * (1 - pd) + scheme.cost_false * (1 - prior) * pf
     if scheme.fusion in _ADAPTIVE:
         return {"optimal_risk": risk}
     if scheme.calibrated:
         return {"pf": pf}
+    if only_risk:
+        return {"risk": risk}
     return {"risk": risk, "pd": pd, "pf": pf, "alarm_rate": prior * pd + (1 - prior) * pf}
 
 
@@ -53,16 +70,18 @@ def _discount_errors(settings: Settings, _: tuple[int, ...]) -> dict[str, float]
 
 
 def _reliability(settings: Settings, sensors: tuple[int, ...]) -> Reliability | None:
-    """A detector without a closed form has only its Pf."""
-    scheme, links = sensing_of(settings), exact_links(settings, sensors)
-    source = BernoulliSource if scheme.detector == "bernoulli" else SpectrumSource
-    if links is None:
-        return None
+    links = exact_links(settings, sensors)
+    return None if links is None else Reliability(*_local_rates(settings, sensors), np.ones(len(sensors)), *links)
+
+
+def _local_rates(settings: Settings, sensors: tuple[int, ...]) -> tuple[Reals, Reals]:
+    """Each sensor's Pd and Pf. A detector without a closed form has only its Pf."""
+    scheme = sensing_of(settings)
     if scheme.calibrated:
-        pd = pf = settings.each("scheme.false_alarm", sensors)
-    else:
-        _, pd, pf, _ = source(Inputs(), None).local(settings, sensors)
-    return Reliability(pd, pf, np.ones(len(sensors)), *links)
+        return (settings.each("scheme.false_alarm", sensors),) * 2
+    source = BernoulliSource if scheme.detector == "bernoulli" else SpectrumSource
+    _, pd, pf, _ = source(Inputs(), None).local(settings, sensors)
+    return pd, pf
 
 
 def _counted(rule: str, pd: Reals, pf: Reals) -> Reals:
@@ -142,6 +161,16 @@ def _needs_no_file(settings: Settings) -> bool:
     return not (uses_positions and isinstance(settings.channel.positions, str))
 
 
+def _has_a_report_form(settings: Settings) -> bool:
+    """By radio a blind rule's sensors send other signals than those of `optimal`, whose risk is then no bound."""
+    scheme = sensing_of(settings)
+    return scheme.fusion == "optimal" or (scheme.fusion == "cfar_em" and scheme.reporting == "ideal")
+
+
+def _is_ideal(settings: Settings) -> bool:
+    return sensing_of(settings).reporting == "ideal"
+
+
 _SENSORS: Keys = any_value("scheme", "primary_snr_db", "false_alarm", "p_miss", "p_false")
 _SCHEME: Keys = {
     **_SENSORS,
@@ -152,19 +181,36 @@ _SCHEME: Keys = {
     **one_of("scheme.reporting", "ideal", "slots", "over_the_air"),
 }
 _RATES_COVER: Keys = {
-    **either(PLAIN_CHANNEL, lambda settings: sensing_of(settings).reporting == "ideal"),
+    **either(PLAIN_CHANNEL, _is_ideal),
     **_SCHEME,
     **one_of("scheme.detector", "energy", "jb", "peak", "bernoulli"),
     "scheme.fusion": _rule_has_a_form,
     "scheme.primary_position": _needs_no_file,
+    "scheme.combining": lambda settings: not sensing_of(settings).combines_softly,
+}
+_SOFT_COVER: Keys = {
+    **_RATES_COVER,
+    **any_value("scheme", "combining"),
+    **any_value("channel", "gain_db"),
+    "channel.positions": lambda settings: _is_ideal(settings) or not isinstance(settings.channel.positions, str),
+}
+_COMBINING_COVERS: Keys = {**_SOFT_COVER, "scheme.combining": lambda settings: sensing_of(settings).combines_softly}
+_REPORTS_COVER: Keys = {
+    **_SOFT_COVER,
+    **one_of("scheme.report", "soft"),
+    "scheme.primary": lambda settings: not sensing_of(settings).calibrated,
+    "scheme.fusion": _has_a_report_form,
 }
 _DISCOUNT_COVERS: Keys = {
     **ANY_CHANNEL,
     **_SCHEME,
-    **any_value("scheme", "detector", "readings", "fusion", "primary_position"),
+    **any_value("scheme", "detector", "readings", "fusion", "primary_position", "report", "combining"),
 }
 _PER_SENSOR = frozenset({*_SENSORS, *PLAIN_CHANNEL})
 
 predict = Theory(
-    ClosedForm(_fused_rates, _RATES_COVER, _PER_SENSOR), ClosedForm(_discount_errors, _DISCOUNT_COVERS, _PER_SENSOR)
+    ClosedForm(_fused_rates, _RATES_COVER, _PER_SENSOR),
+    ClosedForm(_discount_errors, _DISCOUNT_COVERS, _PER_SENSOR),
+    ClosedForm(_combined_rates, _COMBINING_COVERS, _PER_SENSOR),
+    ClosedForm(_report_rates, _REPORTS_COVER, _PER_SENSOR),
 )

@@ -9,7 +9,8 @@ from pydantic import Field, TypeAdapter, ValidationInfo, field_validator, model_
 from cophase_core import limits, registry
 from cophase_core.config.channel import Channel
 from cophase_core.config.scheme import Frame
-from cophase_core.dsp.decibels import amplitude
+from cophase_core.dsp.decibels import amplitude, decibels, power_ratio
+from cophase_core.dsp.radiometer import report_moments
 from cophase_core.errors import BadKey, short_repr, suggest
 from cophase_core.files.inputs import SIGMF_ARCHIVES, InputName
 from cophase_core.files.positions import Point
@@ -21,10 +22,14 @@ from cophase_core.schemes.tracking import AddedTracking
 MICROPHONES = {"mic_silent": (32e3, 5e3), "mic_soft": (3.9e3, 15e3), "mic_loud": (13.4e3, 32.6e3)}
 """The modulating tone and the deviation, in hertz, of the three FM wireless microphones."""
 
+ENCODING_VALUES = 3
+"""What a sensor that sends a soft report by radio is told after its samples; see `sensing.soft_reports.Encoding`."""
+
 _RECORDINGS = (".sigmf-meta", ".sigmf-data", *SIGMF_ARCHIVES)
 _FEWEST_SAMPLES = {"energy": 1, "peak": 2, "jb": 8}
 _MOST_CALIBRATED_SAMPLES = 2**16
 _MOST_REMEMBERED_VOTES = 2**24
+_RULES_ON_VOTES = ("or", "and", "majority", "average", "window", "discount", "em")
 _UNNOTICED_CYCLES = 0.01
 """A spread of phase, from the first pilot to the vote, that costs the vote under 0.2% of its amplitude."""
 _BEYOND_THE_LINK_BUDGET = {
@@ -90,6 +95,12 @@ class Sensing(Synchronised):
     )
     readings: Readings | None = Field(None, description="`threshold`: the table of measurements.")
     reporting: Literal["ideal", "slots", "over_the_air"] = Field("ideal", description="How votes reach the center.")
+    report: Annotated[Literal["hard", "soft"], ADDED] = Field(
+        "hard", description="`energy`: a sensor reports its vote (`hard`), or the energy that it measured (`soft`)."
+    )
+    combining: Annotated[Literal["hard", "soft"], ADDED] = Field(
+        "hard", description="Votes in `slots`: the center slices each slot (`hard`), or weighs it by its likelihood."
+    )
     pilot_symbols: int = Field(1, ge=1, le=2**16, description="`slots`, `over_the_air`: downlink pilots a block.")
     fusion: str = Field("optimal", description="The fusion rule. Default: `majority` with `readings`.")
     cost_miss: float = Field(1, ge=1e-6, le=1e6, description="Cost of a miss, in `risk` and in the weighted rules.")
@@ -139,6 +150,20 @@ class Sensing(Synchronised):
         return registry.checked_name("fusion_rules", name)
 
     @model_validator(mode="after")
+    def _can_fuse_softly(self) -> "Sensing":
+        if self.report == "soft" and self.detector != "energy":
+            raise BadKey(
+                "report", f"`soft` needs `detector: energy`, not `{self.detector}`; choose that, or use `hard`"
+            )
+        if self.report == "soft" and self.fusion in _RULES_ON_VOTES:
+            remedy = "use `optimal` or the blind `cfar_em`, or `report: hard`"
+            raise BadKey("fusion", f"`{self.fusion}` needs votes, and `report: soft` sends none; {remedy}")
+        if self.combines_softly and self.fusion in ("or", "and"):
+            remedy = "use `majority` or a weighted rule such as `optimal`, or `combining: hard`"
+            raise BadKey("fusion", f"`{self.fusion}` needs each vote sliced, which `combining: soft` omits; {remedy}")
+        return self
+
+    @model_validator(mode="after")
     def _fits_together(self) -> "Sensing":
         if self.detector == "threshold" and self.readings is None:
             raise BadKey("detector", "`threshold` needs a table; add `readings`, or choose another detector")
@@ -152,7 +177,8 @@ class Sensing(Synchronised):
             raise BadKey("samples", f"`{self.detector}` needs at least {fewest}")
         if self.detector == "jb" and self.false_alarm < 1e-4:
             raise BadKey("false_alarm", "`jb` has thresholds down to 0.0001; raise it, or use `peak`")
-        if self.needs_truth and self.calibrated and self.samples > _MOST_CALIBRATED_SAMPLES:
+        measures = self.needs_truth and self.calibrated and self.report == "hard"
+        if measures and self.samples > _MOST_CALIBRATED_SAMPLES:
             problem = f"`optimal` can measure this detector up to {_MOST_CALIBRATED_SAMPLES:,} samples"
             raise BadKey("samples", f"{problem}; use fewer, or another `fusion`")
         if self.fixed_false_alarm and self.fusion != "cfar_em" and (self.readings or self.reporting != "ideal"):
@@ -177,8 +203,18 @@ class Sensing(Synchronised):
             pilots=np.ones(0 if self.reporting == "ideal" else self.pilot_symbols, np.complex64),
             access="shared" if self.reporting == "over_the_air" else self.reporting,
             source=source,
-            observed=observed,
+            observed=observed + ENCODING_VALUES * self.controls_power,
         )
+
+    @property
+    def combines_softly(self) -> bool:
+        """Only votes in slots are ever sliced, so `combining` changes nothing elsewhere."""
+        return (self.combining, self.reporting, self.report) == ("soft", "slots", "hard")
+
+    @property
+    def controls_power(self) -> bool:
+        """Whether soft reports go by radio, which takes `capped` power control."""
+        return self.report == "soft" and self.reporting != "ideal"
 
     @property
     def needs_truth(self) -> bool:
@@ -208,7 +244,22 @@ class Sensing(Synchronised):
         return max(least, math.ceil(6 * memory))
 
     def cautions(self, channel: Channel) -> list[str]:
-        return super().cautions(channel) + self._rule_cautions(channel)
+        return super().cautions(channel) + self._rule_cautions(channel) + self._power_cautions()
+
+    def _power_cautions(self) -> list[str]:
+        """Without `optimal`, a sensor scales its report by the noise alone, so a strong primary makes it loud."""
+        if not self.controls_power or self.needs_truth:
+            return []
+        snr_db = float(np.max(self.primary_snr_db))
+        faded = self.primary_fading == "rayleigh"
+        mean, variance = report_moments(self.samples, self.noise_uncertainty_db, power_ratio(snr_db), faded=faded)
+        if (power := 1 - self.prior + self.prior * float(mean**2 + variance)) < 2:
+            return []
+        return [
+            f"with `{self.fusion}`, a sensor that hears the primary at {snr_db:g} dB sends its soft reports up to "
+            f"{decibels(power):.0f} dB above channel.data_snr_db; compare runs by their `energy`, or use `optimal`, "
+            "which keeps to that power"
+        ]
 
     def _rule_cautions(self, channel: Channel) -> list[str]:
         if self.fusion != "cfar_em" or self.reporting == "ideal":
@@ -221,6 +272,11 @@ class Sensing(Synchronised):
         keys = [f"channel.{key}" for effect, key in _BEYOND_THE_LINK_BUDGET.items() if effect in effects]
         if not keys:
             return []
+        if self.report == "soft":
+            return [
+                f"cfar_em expects soft reports to arrive as over plain Rayleigh links, and is misled by "
+                f"{', '.join(keys)}: unless the sensors are strong it learns a wrong prior; compare it with `optimal`"
+            ]
         return [
             f"cfar_em expects votes to arrive as over plain Rayleigh links, and is misled by {', '.join(keys)}: unless "
             "the sensors are strong it learns a wrong prior, and can do far worse than `majority`; compare it with "
@@ -229,7 +285,7 @@ class Sensing(Synchronised):
 
     def share_on_air(self, sensors: int) -> float | None:
         always = self.reporting != "ideal" and self.readings is None and not self.has_empty_slots
-        return super().share_on_air(sensors) if always else None
+        return super().share_on_air(sensors) if always and not self.controls_power else None
 
     @property
     def calibrated(self) -> bool:

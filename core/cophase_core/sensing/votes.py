@@ -43,6 +43,25 @@ class Reliability(NamedTuple):
         return pd, pf
 
 
+class SlotTable(NamedTuple):
+    """For `combining: soft` on links that had to be measured: the mean vote that was sent, given a slot's level."""
+
+    slot_edges: Reals
+    """(sensors, ranges − 1): rising sizes of the level, which part the ranges."""
+    slot_votes: Reals
+    """(sensors, ranges): for a positive level in each range. A negative level has the opposite."""
+
+    @classmethod
+    def among(cls, facts: Mapping[str, Array], rows: Array) -> "SlotTable | None":
+        return cls._make(facts[name][rows] for name in cls._fields) if cls._fields[0] in facts else None
+
+    def soft_votes(self, levels: Reals) -> Reals:
+        """For (blocks, sensors) levels."""
+        ranges = (np.abs(levels)[:, :, None] > self.slot_edges).sum(axis=2)
+        votes: Reals = np.sign(levels) * self.slot_votes[np.arange(levels.shape[1]), ranges].astype(float)
+        return votes
+
+
 def pack_texts(texts: Iterable[str]) -> Array:
     return np.frombuffer("\0".join(texts).encode(), np.uint8)
 

@@ -1,27 +1,44 @@
-"""Decide locally, and send the vote as one symbol, turned against the channel's phase."""
+"""Decide locally, and send the vote or the energy as one symbol, turned against the channel's phase."""
 
 import numpy as np
 
-from cophase_core.arrays import Array, Flags
+from cophase_core.arrays import Array, Flags, energy
+from cophase_core.dsp.radiometer import standardised
 from cophase_core.errors import RunFailed
 from cophase_core.rounds import Burst
 from cophase_core.schemes.sensing import Sensing
 from cophase_core.sensing.local_detectors import detect
+from cophase_core.sensing.soft_reports import POWER_RULE, Encoding
 from cophase_node.sync.phase import cophasing_weights
+from cophase_node.sync.power import controlled_weights
 from cophase_node.transmitter import Heard, Transmitter
 
 
 class SensingTransmitter(Transmitter[Sensing]):
-    """Makes the local decision, and sends it as one symbol."""
+    """Sends its local decision, or with `report: soft` its energy, as one symbol."""
 
     def transmit(self, heard: Heard[Sensing]) -> Burst:
         if heard.observation is None:
             raise RunFailed("a sensing round came without an observation")
+        if heard.scheme.report == "soft":
+            return _soft_report(heard, heard.observation)
         present, voting = _decide(heard.scheme, heard.sensor, heard.observation)
         for_absent, for_present = heard.scheme.symbols
         symbols = np.where(present != heard.inverted, for_present, for_absent) * voting
         weights = cophasing_weights(heard.pilots)  # 1 with ideal reporting, which has no pilots
         return Burst(weights * symbols[:, None].astype(np.float32), weights)
+
+
+def _soft_report(heard: Heard[Sensing], observation: Array) -> Burst:
+    scheme = heard.scheme
+    observed, encoding = Encoding.split(observation) if scheme.controls_power else (observation, None)
+    reports = standardised(energy(observed).sum(axis=-1, dtype=float), scheme.samples, scheme.noise_uncertainty_db)
+    if encoding:
+        reports = encoding.gain * (reports - encoding.offset)
+        weights = controlled_weights(heard.pilots, POWER_RULE, encoding.threshold[:, None])
+    else:
+        weights = np.ones((len(reports), 1), np.complex64)
+    return Burst(weights * (-reports if heard.inverted else reports)[:, None].astype(np.float32), weights)
 
 
 def _decide(scheme: Sensing, sensor: int, observation: Array) -> tuple[Flags, Flags | bool]:

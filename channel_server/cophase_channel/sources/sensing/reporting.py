@@ -1,6 +1,6 @@
 """How well each sensor's link carries a co-phased vote, on average over the fading."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import NamedTuple, cast
 
@@ -8,18 +8,24 @@ import numpy as np
 from scipy.special import ndtr
 
 from cophase_channel.air.medium import Air
-from cophase_core.arrays import Reals
+from cophase_core.arrays import Flags, Reals
 from cophase_core.config.link_budget import mean_gains_db
 from cophase_core.config.settings import Settings
 from cophase_core.dsp.decibels import power_ratio
 from cophase_core.dsp.phasors import unit_phasor
+from cophase_core.dsp.power_control import weight_sizes
 from cophase_core.files.inputs import Inputs
 from cophase_core.rounds import Burst, Clock, Plan, SourceOutput
 from cophase_core.schemes.lock import residual_variance
 from cophase_core.schemes.sensing import Sensing
+from cophase_core.sensing.soft_reports import POWER_RULE
+from cophase_core.sensing.votes import SlotTable
 
 _SOUNDING_BLOCKS = 2**14
 _SOUNDING_SAMPLES = 2**22
+_SLOT_RANGES = 32
+_SLOT_GAINS = 1024
+"""A slot's likelihood is tabulated for so many ranges, from so many typical gains."""
 _UNIFORM_RAD2 = 100
 """A phase error of this variance is as good as uniform."""
 
@@ -35,13 +41,11 @@ class ReportingLinks(NamedTuple):
     noise: Reals
 
 
-def reporting_links(plan: Plan, inputs: Inputs) -> ReportingLinks:
+def reporting_links(plan: Plan, sounded: Callable[[], "Sounding"]) -> ReportingLinks:
     """The links of a plan's senders: in closed form where there is one, or else measured."""
     links = exact_links(plan.settings, plan.senders) if not _corrects(plan.settings) else None
-    links = links or _sounded_links(plan, inputs)
-    ideal = plan.settings.frame.access == "ideal"
-    scrambling = ("random_phase",) if ideal else ("random_phase", "stuck_phase")
-    lost = np.array([s in plan.faults and plan.faults[s].fault in scrambling for s in plan.senders])
+    links = links or _sounded_links(cast(Sensing, plan.settings.scheme), sounded())
+    lost = scrambled(plan)
     either = (links.right + links.wrong) / 2
     return links._replace(
         right=np.where(lost, either, links.right),
@@ -49,6 +53,21 @@ def reporting_links(plan: Plan, inputs: Inputs) -> ReportingLinks:
         mean=np.where(lost, 0, links.mean),
         variance=np.where(lost, (links.variance + links.mean**2) / 2, links.variance),
     )
+
+
+def scrambled(plan: Plan) -> Flags:
+    """(senders,): whether a fault makes the sensor arrive at any phase."""
+    ideal = plan.settings.frame.access == "ideal"
+    return having_fault(plan, *(("random_phase",) if ideal else ("random_phase", "stuck_phase")))
+
+
+def having_fault(plan: Plan, *faults: str) -> Flags:
+    return np.array([s in plan.faults and plan.faults[s].fault in faults for s in plan.senders])
+
+
+def follows_link_budget(settings: Settings, sensors: Sequence[int]) -> bool:
+    """Whether the links are plain Rayleigh ones, so that their mean SNRs say all about them."""
+    return not _corrects(settings) and settings.effects(sensors) <= {"gains"}
 
 
 def exact_links(settings: Settings, sensors: Sequence[int]) -> ReportingLinks | None:
@@ -99,30 +118,76 @@ def _as_corrected(plan: Plan, inputs: Inputs) -> tuple[Settings, Reals]:
     return corrected.replaced(earlier_drift=()) if "channel.cfo_ppm" in removed else corrected, spreads
 
 
-def _sounded_links(plan: Plan, inputs: Inputs) -> ReportingLinks:
-    """Send co-phased ones through the air, in blocks that no round uses, with the offsets of the round's middle."""
+class Sounding(NamedTuple):
+    """What came of co-phased ones that were sent through the air, each sensor in a slot of its own."""
+
+    gains: Reals
+    """(blocks, senders): the in-phase amplitudes with which they arrived."""
+    levels: Reals
+    """The same with noise and interference."""
+    data_snr_db: Reals
+    duty: float
+    """The share of the blocks that an interferer is in; 1 if there is none."""
+
+    @property
+    def noise(self) -> float:
+        return max(0.5, float((self.levels - self.gains).var()))
+
+    def blocks_by_noise(self) -> list[tuple[float, float]]:
+        """Shares of the blocks, with their noise. An interferer that comes and goes leaves some blocks clean."""
+        duty, noise = self.duty, self.noise
+        return [(duty, noise)] if duty == 1 else [(duty, 0.5 + (noise - 0.5) / duty), (1 - duty, 0.5)]
+
+
+def sound(plan: Plan, inputs: Inputs, thresholds: Reals | None = None) -> Sounding:
+    """In blocks that no round uses, with the offsets of the round's middle. `thresholds` are of power control."""
     settings, spreads = _as_corrected(plan, inputs) if _corrects(plan.settings) else (plan.settings, np.zeros(0))
-    scheme, slotted = cast(Sensing, plan.settings.scheme), settings.changed({"scheme.reporting": "slots"})
+    slotted = settings.changed({"scheme.reporting": "slots", "scheme.combining": "hard"})
     size = (plan.senders[-1] + 1) * (len(slotted.frame.pilots) + slotted.channel.taps)
     blocks = min(max(_SOUNDING_SAMPLES // size, 16), _SOUNDING_BLOCKS)
     if slotted.drifts:
         slotted = slotted.with_drift_stopped(plan.clock.first_block + (plan.clock.blocks + 1) // 2)
     sounding = replace(plan, settings=slotted, clock=Clock(plan.clock.seed, -1, 0, blocks))
     air = Air(sounding, SourceOutput(np.zeros((blocks, 0), np.uint8)), inputs)
-    turns = unit_phasor(-np.angle(air.pilots().sum(axis=-1)))
+    pilots = air.pilots()
+    turns = unit_phasor(-np.angle(pilots.sum(axis=-1)))
     if spreads.any():
         turns *= unit_phasor(spreads[:, None, None] * sounding.clock.rng("phase errors").standard_normal(turns.shape))
+    if thresholds is not None:
+        turns *= weight_sizes(pilots, POWER_RULE, thresholds[:, None, None])
     reception = air.receive(plan.senders, (Burst(turn, turn) for turn in turns))
-    gains = reception.truth.gain[:, :, 0].real.astype(float)
-    noise = max(0.5, float((reception.samples[:, :, 0].real - gains).var()))
-    silence = np.array([scheme.silence(snr_db) for snr_db in reception.link_budget.data_snr_db.tolist()])
-    # An interferer that comes and goes puts all its power into some blocks, and leaves the others clean.
+    gains, levels = reception.truth.gain[:, :, 0].real.astype(float), reception.samples[:, :, 0].real
     duty = 1.0 if slotted.channel.interferer == "none" else slotted.channel.interferer_duty
-    blocks_by_noise = [(duty, noise)] if duty == 1 else [(duty, 0.5 + (noise - 0.5) / duty), (1 - duty, 0.5)]
+    return Sounding(gains, levels, reception.link_budget.data_snr_db, duty)
+
+
+def _sounded_links(scheme: Sensing, sounding: Sounding) -> ReportingLinks:
+    gains, blocks_by_noise = sounding.gains, sounding.blocks_by_noise()
+    silence = np.array([scheme.silence(snr_db) for snr_db in sounding.data_snr_db.tolist()])
     right, wrong, idle = (
         np.sum(
             [share * ndtr((sent * gains - silence) / np.sqrt(own)).mean(axis=0) for share, own in blocks_by_noise], 0
         )
         for sent in (1, -1, 0)
     )
-    return ReportingLinks(right, wrong, idle, gains.mean(axis=0), gains.var(axis=0), np.full(len(idle), noise))
+    noise = np.full(len(idle), sounding.noise)
+    return ReportingLinks(right, wrong, idle, gains.mean(axis=0), gains.var(axis=0), noise)
+
+
+def slot_table(sounding: Sounding, voting: Reals) -> SlotTable:
+    """Each sensor's soft votes for equally likely ranges of its slot's size, given how often it votes at all."""
+    edges = np.quantile(np.abs(sounding.levels), np.arange(1, _SLOT_RANGES) / _SLOT_RANGES, axis=0).T
+    blocks, blocks_by_noise = len(sounding.gains), sounding.blocks_by_noise()
+    kept = min(blocks, _SLOT_GAINS)
+    typical = np.sort(sounding.gains[: blocks - blocks % kept].T).reshape(len(edges), kept, -1).mean(axis=2)
+
+    def chances(gains: Reals, starts: Reals) -> Reals:
+        beyond = [share * ndtr((gains[:, None] - starts) / np.sqrt(own)).mean(axis=0) for share, own in blocks_by_noise]
+        within: Reals = -np.diff(np.sum(beyond, axis=0), append=0)
+        return within
+
+    votes = np.empty((len(edges), _SLOT_RANGES), np.float32)
+    for row, (gains, own_edges, share) in enumerate(zip(typical, edges, voting, strict=True)):
+        right, wrong, idle = (chances(sent, np.append(0, own_edges)) for sent in (gains, -gains, np.zeros(1)))
+        votes[row] = share * (right - wrong) / np.maximum(share * (right + wrong) + 2 * (1 - share) * idle, 1e-300)
+    return SlotTable(np.ascontiguousarray(edges, np.float32), votes)

@@ -1,12 +1,19 @@
 """What the three sensing sources share: the truth of each block, and what `optimal` may know."""
 
 from collections.abc import Callable, Sequence
+from functools import cache
 from typing import NamedTuple, cast
 
 import numpy as np
 
 from cophase_channel.sources import Source
-from cophase_channel.sources.sensing.reporting import reporting_links
+from cophase_channel.sources.sensing.reporting import (
+    follows_link_budget,
+    having_fault,
+    reporting_links,
+    slot_table,
+    sound,
+)
 from cophase_core.arrays import Array, Flags, Reals
 from cophase_core.config.settings import Settings
 from cophase_core.errors import BadKey
@@ -65,9 +72,16 @@ class SensingSource(Source):
     def _probabilities(self, plan: Plan) -> dict[str, Array]:
         moving = plan.settings.drifts and plan.settings.frame.access != "ideal"
         if moving or self._known_for is None or not plan.same_conditions(self._known_for):
-            prior, pd, pf, voting = self.local(plan.settings, plan.senders)
-            lying = np.array([s in plan.faults and plan.faults[s].fault == "invert" for s in plan.senders])
-            pd, pf = np.where(lying, 1 - pd, pd), np.where(lying, 1 - pf, pf)
-            known = Reliability(pd, pf, voting * np.ones_like(pd), *reporting_links(plan, self.inputs))
-            self._known_for, self._known = plan, {"prior": np.array([prior]), **known._asdict()}
+            self._known_for, self._known = plan, self._truth(plan)
         return self._known
+
+    def _truth(self, plan: Plan) -> dict[str, Array]:
+        """The facts for `optimal`, which hold until the conditions change."""
+        prior, pd, pf, voting = self.local(plan.settings, plan.senders)
+        lying, sounded = having_fault(plan, "invert"), cache(lambda: sound(plan, self.inputs))
+        pd, pf = np.where(lying, 1 - pd, pd), np.where(lying, 1 - pf, pf)
+        known = Reliability(pd, pf, voting * np.ones_like(pd), *reporting_links(plan, sounded))
+        facts = {"prior": np.array([prior]), **known._asdict()}
+        if sensing_of(plan.settings).combines_softly and not follows_link_budget(plan.settings, plan.senders):
+            facts |= slot_table(sounded(), known.voting)._asdict()
+        return facts

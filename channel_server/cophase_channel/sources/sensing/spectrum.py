@@ -10,10 +10,12 @@ from scipy.special import ndtr, ndtri
 from cophase_channel.air.noise import complex_normal
 from cophase_channel.sources.sensing.energy_detection import energy_detection
 from cophase_channel.sources.sensing.sigmf_reader import Recording, read_recording
+from cophase_channel.sources.sensing.soft_reports import encoding, report_laws
 from cophase_channel.sources.sensing.source import LocalRates, SensingSource, draw_presence, sensing_of
 from cophase_core.arrays import Array, Reals, Samples, energy
+from cophase_core.config.link_budget import LinkBudget
 from cophase_core.config.settings import Settings
-from cophase_core.dsp.decibels import amplitude, amplitude_ratio
+from cophase_core.dsp.decibels import amplitude, amplitude_ratio, power_ratio
 from cophase_core.dsp.phasors import unit_phasor
 from cophase_core.errors import BadInput, BadKey
 from cophase_core.files.inputs import Inputs, file_names
@@ -29,6 +31,7 @@ from cophase_core.sensing.local_detectors import detect_in_power, transformed
 _MEASURED_SAMPLES = 2**23
 _MEASURED_TRIALS = (256, 2**16)
 _CHUNK_SAMPLES = 2**16
+_PRIMARY_POWERS = 16
 _SIGNAL_KEYS = {
     "primary",
     "primary_channel",
@@ -71,6 +74,7 @@ class SpectrumSource(SensingSource):
     def __init__(self, inputs: Inputs, payload: Payload | None) -> None:
         super().__init__(inputs, payload)
         self._recordings: dict[tuple[str, int, str | None], Recording] = {}
+        self._powers: dict[str, Reals] = {}
         self._scores: dict[str, dict[int, float]] = {}
         """For each detector that was measured, Pd as a normal score at whole decibels."""
 
@@ -84,13 +88,17 @@ class SpectrumSource(SensingSource):
 
     def observations(self, plan: Plan) -> tuple[Callable[[int], Array], dict[str, Array]]:
         scheme, clock, present = sensing_of(plan.settings), plan.clock, draw_presence(plan)
-        snrs = dict(zip(plan.senders, primary_snrs_db(plan.settings, plan.senders, self.inputs), strict=True))
+        snrs_db = primary_snrs_db(plan.settings, plan.senders, self.inputs)
+        rows, told = {sensor: row for row, sensor in enumerate(plan.senders)}, None
+        if scheme.controls_power and plan.senders:
+            budget = LinkBudget.of(plan.settings, plan.senders, self.inputs)
+            told = encoding(scheme, budget, power_ratio(snrs_db), self._powers_of(scheme))
         primary = cache(lambda: self._primary(scheme, clock.rng("primary"), int(present.sum())))
 
         def observe(sensor: int) -> Array:
             observed, gains = _noise_and_gains(scheme, clock.rng("observation", sensor), clock.blocks)
-            observed[present] += primary() * (gains[present] * amplitude(snrs[sensor]))
-            return observed
+            observed[present] += primary() * (gains[present] * amplitude(snrs_db[rows[sensor]]))
+            return told.appended(rows[sensor], observed) if told else observed
 
         return observe, {"present": present.view(np.int8)}
 
@@ -109,6 +117,25 @@ class SpectrumSource(SensingSource):
     def report(self, settings: Settings) -> FileReport | None:
         scheme = sensing_of(settings)
         return None if scheme.primary in MICROPHONES else self._recording(scheme).report
+
+    def _truth(self, plan: Plan) -> dict[str, Array]:
+        scheme = sensing_of(plan.settings)
+        if scheme.report == "hard":
+            return super()._truth(plan)
+        snrs, powers = power_ratio(primary_snrs_db(plan.settings, plan.senders, self.inputs)), self._powers_of(scheme)
+        return {"primary_powers": powers, **report_laws(plan, self.inputs, snrs, powers)._asdict()}
+
+    def _powers_of(self, scheme: Sensing) -> Reals:
+        """Equally likely powers of the primary in a block, of mean 1. Only those of a recording differ."""
+        if scheme.primary in MICROPHONES:
+            return np.ones(1)
+        key = scheme.model_dump_json(include=_SIGNAL_KEYS)
+        if key not in self._powers:
+            sums = np.append(0, np.cumsum(energy(self._recording(scheme).samples), dtype=float))
+            powers = np.sort(sums[scheme.samples :] - sums[: -scheme.samples]) / scheme.samples
+            parts = np.array_split(powers, min(_PRIMARY_POWERS, len(powers)))
+            self._powers[key] = np.array([part.mean() for part in parts])
+        return self._powers[key]
 
     def _recording(self, scheme: Sensing) -> Recording:
         key = scheme.primary, scheme.primary_channel, scheme.primary_recording

@@ -1,4 +1,4 @@
-"""Read the votes, or their sum, and let the fusion rule decide each block."""
+"""Read the votes, their sum or the soft reports, and let the fusion rule decide each block."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -6,15 +6,18 @@ from typing import Any
 import numpy as np
 
 from cophase_core import registry
+from cophase_core.arrays import Array, Flags, Reals
 from cophase_core.config.link_budget import equivalent_snr_db
 from cophase_core.errors import RunFailed
 from cophase_core.rounds import Truth
 from cophase_core.schemes.sensing import Sensing
-from cophase_core.sensing.votes import UNKNOWN, Reliability, unpack_texts
+from cophase_core.sensing.soft_reports import ReportLaws
+from cophase_core.sensing.votes import UNKNOWN, Reliability, SlotTable, unpack_texts
 from cophase_fusion import panels
 from cophase_fusion.receiver import Decisions, Receiver, Signal
-from cophase_fusion.schemes.sensing.rules import AirSum, Ballot, FusionRule
+from cophase_fusion.schemes.sensing.rules import AirSum, Ballot, FusionRule, SoftBallot, SoftReports
 from cophase_fusion.schemes.sensing.rules.optimal import OptimalRule
+from cophase_fusion.schemes.sensing.soft_votes import link_terms, slicing_spans, soft_votes
 from cophase_fusion.scoring.tally import Tallies, Tally
 
 _SHOWN_BLOCKS = 100
@@ -29,19 +32,10 @@ class SensingReceiver(Receiver[Sensing]):
         self._rule = FusionRule()
 
     def receive(self, signal: Signal[Sensing]) -> Decisions:
-        scheme, levels, budget = signal.scheme, signal.samples[:, :, 0].real, signal.link_budget
-        false_alarms = np.array([signal.own_schemes.get(s, scheme).false_alarm_of(s) for s in signal.active], float)
-        rule, details = self._choose(scheme.fusion), {}
+        scheme, levels, rule = signal.scheme, signal.samples[:, :, 0].real, self._choose(signal.scheme.fusion)
         if isinstance(rule, OptimalRule) and scheme.needs_truth:
-            facts, rows = signal.oracle.facts, np.searchsorted(signal.senders, signal.active)
-            rule.inform(float(facts["prior"][0]), Reliability.among(facts, rows))
-        if scheme.reporting == "over_the_air":
-            snr_db = equivalent_snr_db(budget.data_snr_db)
-            present = rule.decide_sum(AirSum(scheme, signal.active, levels[:, 0], snr_db, budget, false_alarms))
-        else:
-            silence = np.array([scheme.silence(snr_db) for snr_db in budget.data_snr_db.tolist()], levels.dtype)
-            votes = details["votes"] = (levels > silence).astype(np.int8) - (levels < -silence)
-            present = rule.decide(Ballot(scheme, signal.active, votes.copy(), budget, false_alarms))
+            _inform(rule, signal)
+        present, details = _fuse(rule, signal, levels)
         present = np.asarray(present)
         if present.shape != (len(levels),) or present.dtype != bool:
             given = f"{present.dtype} values of shape {present.shape}"
@@ -88,12 +82,13 @@ class SensingReceiver(Receiver[Sensing]):
         shown = [panels.lines("Latest decisions", series, x_label="block", y_label="present", marks=wrong)]
         names = dict(enumerate(unpack_texts(truth.facts["names"]))) if signal.scheme.readings else {}
         labels = [names.get(sensor, sensor) for sensor in signal.active[:_SHOWN_SENSORS]]
-        for title, keys in (("Weight of each vote", ["weight"]), ("Detection and false alarm", ["pd", "pf"])):
+        sent = "report" if signal.scheme.report == "soft" else "vote"
+        for title, keys in ((f"Weight of each {sent}", ["weight"]), ("Detection and false alarm", ["pd", "pf"])):
             if all(np.shape(decisions.learnt.get(key, ())) == (len(signal.active),) for key in keys):
                 heights = {key: decisions.learnt[key][:_SHOWN_SENSORS] for key in keys}
                 shown.append(panels.bars(title, labels, heights, x_label="sensor"))
         if signal.scheme.reporting != "ideal":
-            shown.append(panels.scatter("Received votes", signal.samples))
+            shown.append(panels.scatter(f"Received {sent}s", signal.samples))
         return shown
 
     def state(self) -> Any:
@@ -108,3 +103,31 @@ class SensingReceiver(Receiver[Sensing]):
         if name != self._name:
             self._rule, self._name = registry.load("fusion_rules", name)(), name
         return self._rule
+
+
+def _inform(rule: OptimalRule, signal: Signal[Sensing]) -> None:
+    """Tell the benchmark the truth about the sensors that answered."""
+    facts, rows = signal.oracle.facts, np.searchsorted(signal.senders, signal.active)
+    if signal.scheme.report == "soft":
+        rule.inform_of_reports(ReportLaws.among(facts, rows), facts["primary_powers"])
+    else:
+        rule.inform(float(facts["prior"][0]), Reliability.among(facts, rows), SlotTable.among(facts, rows))
+
+
+def _fuse(rule: FusionRule, signal: Signal[Sensing], levels: Reals) -> tuple[Flags, dict[str, Array]]:
+    """The rule's decisions on the (blocks, slots) in-phase levels, and the sliced votes if there are any."""
+    scheme, sensors, budget = signal.scheme, signal.active, signal.link_budget
+    if scheme.report == "soft":
+        return rule.decide_reports(SoftReports(scheme, sensors, levels.astype(float), budget)), {}
+    false_alarms = np.array([signal.own_schemes.get(s, scheme).false_alarm_of(s) for s in sensors], float)
+    if scheme.reporting == "over_the_air":
+        snr_db = equivalent_snr_db(budget.data_snr_db)
+        return rule.decide_sum(AirSum(scheme, sensors, levels[:, 0], snr_db, budget, false_alarms)), {}
+    silence = np.array([scheme.silence(snr_db) for snr_db in budget.data_snr_db.tolist()], levels.dtype)
+    votes = (levels > silence).astype(np.int8) - (levels < -silence)
+    ballot = Ballot(scheme, sensors, votes.copy(), budget, false_alarms)
+    if not scheme.combines_softly:
+        return rule.decide(ballot), {"votes": votes}
+    levels, links = levels.astype(float), link_terms(scheme, budget)
+    soft = SoftBallot(ballot, levels, soft_votes(levels, *links) * (votes != 0), slicing_spans(*links))
+    return rule.decide_soft(soft), {"votes": votes}

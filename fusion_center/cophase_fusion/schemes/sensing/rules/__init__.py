@@ -41,6 +41,32 @@ class AirSum:
     """These two are as in `Ballot`."""
 
 
+@dataclass(frozen=True, eq=False)
+class SoftBallot:
+    """One round's votes in slots, for `combining: soft`."""
+
+    sliced: Ballot
+    levels: Reals
+    """(blocks, sensors): the in-phase part of each slot, in noise of variance ½."""
+    votes: Reals
+    """(blocks, sensors) from −1 to 1: the mean of the vote that was sent, given its level, if the links are plain
+    Rayleigh ones. It is tanh(LLR / 2), and 0 for an abstention."""
+    spans: Reals
+    """(sensors,): 1 − 2ε on such links, for the probability ε that slicing turns a vote."""
+
+
+@dataclass(frozen=True, eq=False)
+class SoftReports:
+    """One round's energies, for `report: soft`."""
+
+    scheme: Sensing
+    sensors: tuple[int, ...]
+    levels: Reals
+    """(blocks, sensors) in-phase levels, or over the air (blocks, 1). A sensor sends its energy in standard units:
+    of mean 0 and variance 1 in noise alone. By radio that arrives with a random gain, in noise of variance ½."""
+    link_budget: LinkBudget
+
+
 class FusionRule:
     """Subclass this, and name the class in the `cophase.fusion_rules` entry-point group.
 
@@ -55,6 +81,14 @@ class FusionRule:
     def decide_sum(self, air: AirSum) -> Flags:
         """The same for `reporting: over_the_air`, where single votes cannot be told apart."""
         raise RunFailed(f"the rule '{air.scheme.fusion}' has no `decide_sum`; use `reporting: ideal` or `slots`")
+
+    def decide_soft(self, ballot: SoftBallot) -> Flags:
+        """The same for `combining: soft`."""
+        raise RunFailed(f"the rule '{ballot.sliced.scheme.fusion}' has no `decide_soft`; use `combining: hard`")
+
+    def decide_reports(self, reports: SoftReports) -> Flags:
+        """The same for `report: soft`."""
+        raise RunFailed(f"the rule '{reports.scheme.fusion}' has no `decide_reports`; use `report: hard`")
 
     def learnt(self) -> Mapping[str, Any]:
         """JSON values for the round just decided. The dashboard draws lists `weight`, `pd` and `pf` by sensor."""

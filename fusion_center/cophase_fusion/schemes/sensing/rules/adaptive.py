@@ -13,10 +13,11 @@ import numpy as np
 from cophase_core.arrays import Flags, Reals
 from cophase_core.dsp.decibels import amplitude
 from cophase_core.schemes.sensing import Sensing
-from cophase_fusion.schemes.sensing.rules import AirSum, Ballot, FusionRule
+from cophase_fusion.schemes.sensing.rules import AirSum, Ballot, FusionRule, SoftBallot
 from cophase_fusion.schemes.sensing.rules.optimal import llr_threshold, weighting
-from cophase_fusion.schemes.sensing.rules.tracking import TIE, Forgetting, Memory, moments, track
+from cophase_fusion.schemes.sensing.rules.tracking import TIE, Forgetting, Known, Memory, moments, track
 
+_NOTHING = Known(np.zeros(0), np.zeros((0, 0)), np.zeros(0))
 _THE_SUM = (-1,)
 """Stands for the sensors when the one column is the sum over the air."""
 
@@ -35,9 +36,17 @@ class AverageRule(FusionRule):
         return Forgetting()
 
     def decide(self, ballot: Ballot) -> Flags:
-        scheme, sensors = ballot.scheme, ballot.sensors
-        fixed = _set_false_alarms(ballot) if scheme.fixed_false_alarm else np.zeros(0)
-        decisions = self._decide(scheme, sensors, ballot.votes.astype(float), fixed)
+        fixed = _set_false_alarms(ballot) if ballot.scheme.fixed_false_alarm else np.zeros(0)
+        return self._decide_votes(ballot, _NOTHING._replace(fixed_pf=fixed))
+
+    def decide_soft(self, ballot: SoftBallot) -> Flags:
+        """What is learnt is still of the sliced votes, so it outlasts a change of `combining`."""
+        known = _NOTHING._replace(soft_votes=np.ascontiguousarray(ballot.votes), spans=ballot.spans)
+        return self._decide_votes(ballot.sliced, known)
+
+    def _decide_votes(self, ballot: Ballot, known: Known) -> Flags:
+        sensors, fixed = ballot.sensors, known.fixed_pf
+        decisions = self._decide(ballot.scheme, sensors, ballot.votes.astype(float), known)
         prior, means = self._estimates()
         pf, pd = (1 + means) / 2
         self._learnt = weighting(sensors, prior, pd, fixed if len(fixed) else pf)
@@ -46,7 +55,7 @@ class AverageRule(FusionRule):
     def decide_sum(self, air: AirSum) -> Flags:
         """The sum is scaled to a mean vote, so that what was learnt outlasts a change of the roster."""
         scale = len(air.sensors) * amplitude(air.data_snr_db)
-        decisions = self._decide(air.scheme, _THE_SUM, air.levels[:, None].astype(float) / scale, np.zeros(0))
+        decisions = self._decide(air.scheme, _THE_SUM, air.levels[:, None].astype(float) / scale, _NOTHING)
         prior, means = self._estimates()
         learnt = {"prior": prior, "level_absent": means[0, 0] * scale, "level_present": means[1, 0] * scale}
         self._learnt = {name: float(f"{value:.6g}") for name, value in learnt.items()}
@@ -66,7 +75,7 @@ class AverageRule(FusionRule):
         recent = np.frombuffer(base64.b64decode(state["recent"]), self._stored_type())
         self._recent = recent.astype(float).reshape(-1, len(self._sensors) + 1)
 
-    def _decide(self, scheme: Sensing, sensors: tuple[int, ...], rows: Reals, fixed_pf: Reals) -> Flags:
+    def _decide(self, scheme: Sensing, sensors: tuple[int, ...], rows: Reals, known: Known) -> Flags:
         """The rule learns from the likelier class; the costs tilt only the decisions that it hands out."""
         self._take_roster(sensors)
         forgetting = self.forgetting(scheme)
@@ -75,7 +84,7 @@ class AverageRule(FusionRule):
             recent = self._recent[-forgetting.window :]
             self._recount(recent)
             rows, past = np.concatenate([recent[:, :-1], rows]), recent[:, -1].copy()
-        odds = track(self._memory, np.ascontiguousarray(rows), past, sensors == _THE_SUM, fixed_pf, forgetting)
+        odds = track(self._memory, np.ascontiguousarray(rows), past, sensors == _THE_SUM, known, forgetting)
         if forgetting.window:
             self._recent = np.column_stack([rows, np.concatenate([past, odds > TIE])])[-forgetting.window :]
         return odds > llr_threshold(scheme)

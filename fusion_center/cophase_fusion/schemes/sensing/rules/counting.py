@@ -3,7 +3,8 @@
 import numpy as np
 
 from cophase_core.arrays import Flags
-from cophase_fusion.schemes.sensing.rules import AirSum, Ballot, FusionRule
+from cophase_fusion.schemes.sensing.rules import AirSum, Ballot, FusionRule, SoftBallot
+from cophase_fusion.schemes.sensing.rules.optimal import TIE
 
 
 class OrRule(FusionRule):
@@ -34,3 +35,7 @@ class MajorityRule(FusionRule):
 
     def decide_sum(self, air: AirSum) -> Flags:
         return air.levels > 0
+
+    def decide_soft(self, ballot: SoftBallot) -> Flags:
+        """Each slot counts for the vote that it is expected to hold."""
+        return np.asarray(ballot.votes.sum(axis=1) > TIE)

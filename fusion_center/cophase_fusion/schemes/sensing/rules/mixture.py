@@ -19,9 +19,6 @@ from numpy.typing import ArrayLike
 from scipy.special import expit
 
 from cophase_core.arrays import Array, Flags, Reals
-from cophase_core.config.link_budget import LinkBudget
-from cophase_core.dsp.decibels import power_ratio
-from cophase_core.schemes.sensing import Sensing
 
 BATCH = 100
 """Blocks between two fits, however the blocks are cut into rounds."""
@@ -65,13 +62,19 @@ class MixtureLearner:
         self._confirmed = False
         """Of the anchored fit: its prior, and whether more than the reports' mean speaks for it."""
 
-    def log_odds(self, reports: Array, memory: int) -> Reals:
-        """(blocks,) for (blocks, columns) reports. A block is judged only by the batches before its own."""
+    def log_odds(self, reports: Array, memory: int, soft_votes: Reals | None = None) -> Reals:
+        """(blocks,) for (blocks, columns) reports. A block is judged only by the batches before its own.
+
+        With `soft_votes` of the same shape, the reports serve for learning and those for judging.
+        """
         odds = []
         while len(reports):
             room = BATCH - len(self.arrays["pending"])
             part, reports = reports[:room].astype(self.stored_as), reports[room:]
-            if (basis := self.basis) == "majority":
+            if soft_votes is not None:
+                odds.append(self._soft_odds(soft_votes[:room]))
+                soft_votes = soft_votes[room:]
+            elif (basis := self.basis) == "majority":
                 odds.append(np.where(self._majority(part), np.inf, -np.inf))
             else:
                 odds.append(np.diff(self._log_joint(part.astype(float), basis == "free"), axis=0)[0])
@@ -162,15 +165,12 @@ class MixtureLearner:
     def _majority(self, reports: Array) -> Flags:
         raise NotImplementedError
 
+    def _soft_odds(self, soft_votes: Reals) -> Reals:
+        raise NotImplementedError
+
     def _log_joint(self, reports: Reals, is_free: bool) -> Reals:
         """(2, blocks): ln P(class, reports) under one of the fits."""
         raise NotImplementedError
-
-
-def link_terms(scheme: Sensing, budget: LinkBudget) -> tuple[Reals, Reals]:
-    """Each sensor's data SNR γ, and the variance q = Pγp / (1 + Pγp) of its estimate of a Rayleigh channel."""
-    pilots = scheme.pilot_symbols * power_ratio(budget.pilot_snr_db)
-    return power_ratio(budget.data_snr_db), pilots / (1 + pilots)
 
 
 def prior_and_gap(
@@ -191,6 +191,21 @@ def prior_and_gap(
     gap += even * min(max(2 * excess - gap, -_MOST_PULL * abs(gap)), _MOST_PULL * abs(gap))
     gap = min(max(gap, excess, _LEAST_GAP / math.sqrt(sensors), min(4 * error, usual)), most)
     return min(max(excess / gap, 1e-4), 1 - 1e-3), gap
+
+
+def pooled(values: Reals, variance: Reals) -> Reals:
+    """Each value drawn towards the mean of all, as far as their scatter is only noise (empirical Bayes)."""
+    if not len(values):
+        return values
+    weights = 1 / variance / (1 / variance).sum()
+    mean = (weights * values).sum()
+    scatter = max((weights * ((values - mean) ** 2 - variance)).sum(), 0) + variance.min() / len(values)
+    shrunk: Reals = mean + (values - mean) * scatter / (scatter + variance)
+    return shrunk
+
+
+def log_normal(deviation: Reals, variance: float) -> Reals:
+    return -(deviation**2 / variance + math.log(2 * math.pi * variance)) / 2
 
 
 def is_beyond_chance(shift: Reals, variance: Reals, blocks: Reals) -> bool:

@@ -14,9 +14,10 @@ from cophase_fusion.schemes.sensing.rules.mixture import (
     START_EXCESS,
     MixtureLearner,
     is_beyond_chance,
-    link_terms,
+    log_normal,
     prior_and_gap,
 )
+from cophase_fusion.schemes.sensing.soft_votes import link_terms
 
 _SUMS = 7
 _TINY = 1e-12
@@ -160,14 +161,10 @@ class SumLearner(MixtureLearner):
         shares = self._shares(reports)
         if is_free:
             priors = np.log([[1 - self._free_prior], [self._free_prior]])
-            joint: Reals = priors + _log_normal(shares - self._free_means[:, None], self._free_variance)
+            joint: Reals = priors + log_normal(shares - self._free_means[:, None], self._free_variance)
             return joint
         sensors = self._log_counts.shape[1] - 1
-        each = _log_normal(shares[:, None] - np.arange(sensors + 1) / sensors, self._anchor.noise)
+        each = log_normal(shares[:, None] - np.arange(sensors + 1) / sensors, self._anchor.noise)
         terms = each + self._log_counts[:, None]
         top = terms.max(axis=2)
         return np.asarray(top + np.log(np.exp((terms - top[:, :, None]).clip(min=-50)).sum(axis=2)))
-
-
-def _log_normal(deviation: Reals, variance: float) -> Reals:
-    return -(deviation**2 / variance + math.log(2 * math.pi * variance)) / 2

@@ -12,6 +12,7 @@ import numpy as np
 
 from cophase_core.arrays import Reals
 from cophase_core.jit import kernel
+from cophase_fusion.schemes.sensing.soft_votes import SUREST_MEAN
 
 START_COUNT = 10.0
 START_MEAN = 0.6
@@ -43,6 +44,17 @@ class Forgetting(NamedTuple):
     """Whether a block counts for each class by its posterior probability, not for the likelier alone."""
     kept: float = 0.2
     """The share of the start that is never forgotten. It leads a class that has died out back to life."""
+
+
+class Known(NamedTuple):
+    """What a rule is given beside the rows. An array is empty where it does not apply."""
+
+    fixed_pf: Reals
+    """(columns,): the false-alarm rates as they are set."""
+    soft_votes: Reals
+    """(blocks, columns): with these a block is judged by its soft votes, and only counted by its sliced ones."""
+    spans: Reals
+    """(columns,): the factor by which slicing shrinks a sensor's mean vote."""
 
 
 class Label(NamedTuple):
@@ -78,6 +90,16 @@ def _evidence(memory: Memory, row: Reals, analogue: bool, fixed_pf: Reals) -> fl
 
 
 @kernel
+def _soft_evidence(memory: Memory, soft_votes: Reals, spans: Reals) -> float:
+    odds = 0.0
+    for column in range(len(soft_votes)):
+        for state in range(2):
+            mean = min(max(moments(memory, state, column)[1] / spans[column], -SUREST_MEAN), SUREST_MEAN)
+            odds += (2 * state - 1) * math.log1p(soft_votes[column] * mean)
+    return odds
+
+
+@kernel
 def count(memory: Memory, row: Reals, analogue: bool, label: Label, sign: float, forgetting: Forgetting) -> None:
     """Add a block, or with `sign` −1 take it out again.
 
@@ -109,7 +131,7 @@ def _label(evidence: float, prior_odds: float, forgetting: Forgetting) -> Label:
 
 
 @kernel
-def track(memory: Memory, rows: Reals, past: Reals, analogue: bool, fixed_pf: Reals, forgetting: Forgetting) -> Reals:
+def track(memory: Memory, rows: Reals, past: Reals, analogue: bool, known: Known, forgetting: Forgetting) -> Reals:
     """The log odds of present for each row after the first `len(past)`.
 
     Those first rows were counted before, with `past` for their decisions, and are there to leave the window.
@@ -117,7 +139,10 @@ def track(memory: Memory, rows: Reals, past: Reals, analogue: bool, fixed_pf: Re
     odds, prior = np.concatenate((past, np.empty(len(rows) - len(past)))), rows.shape[1]
     for block in range(len(past), len(rows)):
         prior_odds = math.log(moments(memory, 1, prior)[0] / moments(memory, 0, prior)[0])
-        evidence = _evidence(memory, rows[block], analogue, fixed_pf)
+        if len(known.spans):
+            evidence = _soft_evidence(memory, known.soft_votes[block - len(past)], known.spans)
+        else:
+            evidence = _evidence(memory, rows[block], analogue, known.fixed_pf)
         odds[block] = evidence + prior_odds
         count(memory, rows[block], analogue, _label(evidence, prior_odds, forgetting), 1.0, forgetting)
         if 0 < forgetting.window <= block:

@@ -12,15 +12,15 @@ from cophase_fusion.schemes.sensing.rules.mixture import (
     START_EXCESS,
     MixtureLearner,
     is_beyond_chance,
-    link_terms,
+    pooled,
     prior_and_gap,
 )
-from cophase_fusion.schemes.sensing.rules.optimal import weighting
+from cophase_fusion.schemes.sensing.rules.optimal import TIE, soft_vote_llrs, weighting
+from cophase_fusion.schemes.sensing.soft_votes import SUREST_MEAN, link_terms, slicing_spans
 
 _SUMS = 5
 _TINY = 1e-12
 _TYPICAL_EXCESS = 0.1
-_LEAST_SPAN = 1e-6
 
 
 class VoteFit(NamedTuple):
@@ -107,7 +107,7 @@ class VoteLearner(MixtureLearner):
         precision = freedom**2 / (squares + 1 / len(pf))
         excess, inverted, trusted = _check_sensors(measured, 1 - 2 * pf, variance, covariance, precision)
         honest = trusted & ~inverted
-        excess[honest] = span[honest] * _pooled((measured / span)[honest], (variance / span**2)[honest]).clip(min=0)
+        excess[honest] = span[honest] * pooled((measured / span)[honest], (variance / span**2)[honest]).clip(min=0)
 
         odds, information = _odds_of_absent(excess, covariance, precision * trusted)
         weights = np.abs(excess) * trusted + _TINY
@@ -138,6 +138,14 @@ class VoteLearner(MixtureLearner):
     def _majority(self, reports: Array) -> Flags:
         return np.asarray(2 * reports.sum(axis=1) > reports.shape[1])
 
+    def _soft_odds(self, soft_votes: Reals) -> Reals:
+        if self.basis == "majority":
+            return np.where(soft_votes.sum(axis=1) > TIE, np.inf, -np.inf)
+        prior, heard = self._free if self.basis == "free" else self._anchored
+        pf, pd = (1 + ((2 * heard - 1) / self._get("anchor")[2]).clip(-SUREST_MEAN, SUREST_MEAN)) / 2
+        odds: Reals = soft_vote_llrs(soft_votes, pd, pf).sum(axis=1) + np.log(prior / (1 - prior))
+        return odds
+
     def _log_joint(self, reports: Reals, is_free: bool) -> Reals:
         prior, rates = self._free if is_free else self._anchored
         silent = np.log1p(-rates)
@@ -147,30 +155,17 @@ class VoteLearner(MixtureLearner):
 
 
 def _anchor(ballot: Ballot) -> Reals:
-    """A co-phased vote in Rayleigh fading is misread with probability ε = (1 − √(qγ / (1 + γ))) / 2."""
     assert ballot.false_alarms is not None
     assert ballot.link_budget is not None
-    span = np.ones(len(ballot.sensors))
+    span: Reals = np.ones(len(ballot.sensors))
     if ballot.scheme.reporting == "slots":
-        snr, quality = link_terms(ballot.scheme, ballot.link_budget)
-        span = np.sqrt(quality * snr / (1 + snr)).clip(min=_LEAST_SPAN)
+        span = slicing_spans(*link_terms(ballot.scheme, ballot.link_budget))
     return np.array([ballot.sensors, (1 - span) / 2 + span * ballot.false_alarms, span])
 
 
 def _mean_of_others(values: Reals) -> Reals:
     others: Reals = (values.sum(axis=-1, keepdims=True) - values) / max(values.shape[-1] - 1, 1)
     return others
-
-
-def _pooled(values: Reals, variance: Reals) -> Reals:
-    """Each value drawn towards the mean of all, as far as their scatter is only noise (empirical Bayes)."""
-    if not len(values):
-        return values
-    weights = 1 / variance / (1 / variance).sum()
-    mean = (weights * values).sum()
-    scatter = max((weights * ((values - mean) ** 2 - variance)).sum(), 0) + variance.min() / len(values)
-    pooled: Reals = mean + (values - mean) * scatter / (scatter + variance)
-    return pooled
 
 
 def _odds_of_absent(excess: Reals, covariance: Reals, precision: Reals) -> tuple[float, float]:
