@@ -134,3 +134,11 @@ def test_pools_of_correlated_rounds_cover_the_true_mean():
         pools += pooler.add(Stretch(round, round, Tally.mean(state + rng.normal(size=8))))
     assert len(pools) == 148
     assert 0.88 < np.mean([pool.low < 0 < pool.high for pool in pools]) < 0.99
+
+
+def test_the_panel_of_estimates_reaches_back_over_short_rounds_and_keeps_small_changes(tmp_path):
+    pressures = [101_325 + n / 100 for n in range(30)]
+    (tmp_path / "t.csv").write_text("\n".join(["time,a", *(f"{n},{value}" for n, value in enumerate(pressures))]))
+    scheme = {"kind": "aircomp", "readings": {"path": str(tmp_path / "t.csv")}, "reporting": "ideal"}
+    _, (message,) = fed({"sensors": 1, "blocks_per_round": 1, "scheme": scheme}, every=30)
+    assert message.panels[0].series == dict.fromkeys(("estimate", "truth"), pytest.approx(pressures, abs=1e-3))

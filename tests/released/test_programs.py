@@ -36,10 +36,15 @@ def test_commands_flags_defaults_entry_points_topics_routes_and_signatures_stay(
     assert losses(json.loads((RELEASE / "interface.json").read_text()), interface()) == []
 
 
+def branch_name(index, schema):
+    """The branch of a scheme or a command goes by its condition, as a new one may come before it."""
+    return json.dumps(schema["if"]["properties"]) if isinstance(schema, dict) and "if" in schema else str(index)
+
+
 def allowed(schema):
     """A schema without its prose, and with each list of choices as a mapping, which may grow."""
     if isinstance(schema, list):
-        return {str(index): allowed(inner) for index, inner in enumerate(schema)}
+        return {branch_name(index, inner): allowed(inner) for index, inner in enumerate(schema)}
     if not isinstance(schema, dict):
         return schema
     kept = {key: inner for key, inner in schema.items() if not (key in ("title", "description") and type(inner) is str)}

@@ -60,6 +60,10 @@ def _calibrated_only(rules: Sweep) -> dict[str, Any]:
     return {"cases": cases, "vary": {"channel.block_period_s": [0.01]}, "settle_blocks": 64, "max_blocks": 128}
 
 
+def _small_networks(rules: Sweep) -> dict[str, Any]:
+    return {"vary": {"sensors": [2, 4, 8]}, "settle_blocks": 512, "max_blocks": 512}
+
+
 _CEILING = ("identification_ceiling", "ceiling from nested codes")
 _FLOOR = ("ser_floor", "floor of fixed pilots")
 
@@ -94,6 +98,7 @@ STUDIES = (
     *(Study(f"reed-solomon-4.{n}", rates("scheme.rule", shift=PER_MESSAGE_SYMBOL, bound=_CEILING)) for n in (2, 3, 4)),
     Study("reed-solomon-4.5", rates("scheme.rule", shift=PER_MESSAGE_BIT, bound=_CEILING)),
     Study("oscillators", rates(), shorten=_calibrated_only),
+    Study("aircomp", rates(), shorten=_small_networks),
 )
 
 

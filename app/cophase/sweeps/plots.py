@@ -20,6 +20,8 @@ __all__ = ["NAMES", "Chart", "Curve", "draw", "named", "rendered", "sweep_chart"
 
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#222222", "#8c6d31", "#7b3294")
 _MARKERS = "osD^PXh*"
+_MOST_TICKS = 10
+"""So many whole numbers on a logarithmic axis are each marked as they are."""
 
 
 class _LineKind(NamedTuple):
@@ -71,6 +73,9 @@ def _draw_chart(axes: Axes, chart: Chart) -> None:
     places = [m[0] for curve in curves for m in curve.measured]
     if chart.log_x:
         axes.set_xscale("log")
+        if 0 < len(set(places)) <= _MOST_TICKS and all(place % 1 == 0 and place < 1e5 for place in places):
+            axes.set_xticks(sorted(set(places)), [f"{place:.0f}" for place in sorted(set(places))])
+            axes.set_xticks([], minor=True)
     elif len(set(places)) == 1 and isinstance(places[0], float):
         axes.set_xticks(places[:1])
     elif places and all(isinstance(place, int) for place in places):

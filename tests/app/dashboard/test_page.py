@@ -139,6 +139,7 @@ def test_every_scheme_is_drawn_at_phone_width_in_the_dark(live, browser):
         "tdma": "Envelope",
         "ofdm": "Channel response",
         "reed_solomon": "Identified code",
+        "aircomp": "Estimate and truth",
         "sensing": "decisions",
     }
     assert sorted(titles) == registry.names("schemes")

@@ -22,6 +22,7 @@ COVERED = {
     "ofdm": {"placement": "fixed", "detector": "genie", "refine": False},
     "reed_solomon": {"cophased": False},
     "sensing": {"p_miss": 0.2, "reporting": "slots", "step_change": {}},
+    "aircomp": {},
 }
 SENSORS = (0, 1, 2, 3)
 

@@ -9,7 +9,7 @@ const SLIDERS = new Map([
   ["channel.cfo_ppm", { label: "Offset", unit: "ppm", min: 0, max: 2, step: 0.02 }],
 ]);
 const MENUS = [
-  ...["kind", "constellation", "receiver", "detector", "fusion", "rule"].map((key) => `scheme.${key}`),
+  ...["kind", "constellation", "function", "power_control", "receiver", "detector", "fusion", "rule"].map((key) => `scheme.${key}`),
   "channel.oscillators",
   "scheme.sync",
 ];

@@ -15,7 +15,7 @@ from cophase_fusion.receiver import ESTIMATES, Decisions, Receiver, Signal
 from cophase_fusion.schemes.aircomp.estimators import ideal_mean, reference_mean, statistical_mean
 from cophase_fusion.scoring.tally import Tallies, squared_errors
 
-_SHOWN_BLOCKS = 100
+_SHOWN_BLOCKS = 50
 _SHOWN_SENSORS = 100
 _EQUAL_WEIGHTS = 1e-3
 """Weights within this share of each other are not worth showing."""
