@@ -7,7 +7,7 @@ from itertools import chain
 from cophase.sync_cautions import never_synchronised, unlocked
 from cophase_channel.sources import Sources
 from cophase_core.config.channel import Channel
-from cophase_core.config.commands import Fault, Set
+from cophase_core.config.commands import Fault, Set, Step
 from cophase_core.config.file_keys import is_reached
 from cophase_core.config.link_budget import typical_channel
 from cophase_core.config.scenario import Scenario
@@ -24,7 +24,7 @@ _FEWEST_CONVERTED = 16
 def cautions(scenario: Scenario) -> list[str]:
     """The warnings for a scenario as it starts, and as its events change it."""
     stages = list(scripted_settings(scenario))
-    found = file_warnings(scenario) + _unreached_events(scenario, stages)
+    found = file_warnings(scenario) + _unreached_events(scenario, stages) + held_for_ever(scenario)
     for settings in stages:
         typical = typical_channel(settings, range(scenario.sensors), scenario.inputs)
         found += [*settings.scheme.cautions(typical), *_idle_keys(typical), *unlocked(settings, typical, scenario)]
@@ -99,6 +99,28 @@ def _unreached_events(scenario: Scenario, stages: list[Settings]) -> list[str]:
         for index, event in enumerate(scenario.events)
         if not is_reached(event.at_round, rounds)
     ][:_MOST_EVENTS]
+
+
+def held_for_ever(scenario: Scenario) -> list[str]:
+    """The first `resume` or `step` that lies past a pause. Its round cannot come, as rounds stand still."""
+    held_at: int | None = None
+    for index, event in sorted(enumerate(scenario.events), key=lambda numbered: numbered[1].at_round or 0):
+        round = event.at_round or 0
+        if event.command not in ("pause", "resume", "step") or not is_reached(round, scenario.rounds):
+            continue
+        if held_at is not None and round > held_at and event.command != "pause":
+            return [
+                f"events.{index}: `{event.command}` at round {round} cannot end the pause at round {held_at}, as no "
+                "round passes in a pause; a live run stays paused until `cophase ctl resume`. Remove both events, "
+                "and slow the run with `rounds_per_s`"
+            ]
+        if isinstance(event, Step):
+            held_at = max(round, held_at or 0) + event.rounds
+        elif event.command == "resume":
+            held_at = None
+        elif held_at is None or round < held_at:
+            held_at = round
+    return []
 
 
 def _unheard_faults(settings: Settings, scenario: Scenario) -> list[str]:

@@ -32,8 +32,7 @@ class Listener(Service):
     """Keeps what a network says, for threads that wait on `changed`."""
 
     def __init__(self, topics: Topics) -> None:
-        super().__init__()
-        self.topics = topics
+        super().__init__(topics)
         self.subscriptions = [topics.reply, topics.results, topics.events, topics.launch, topics.status]
         self.loop = asyncio.new_event_loop()
         self.changed = threading.Condition()
@@ -151,7 +150,8 @@ class Client:
             del listener.replies[id]
         raise TimeoutError(
             f"no channel server answered on network '{listener.topics.network}' at {self._address} "
-            f"within {self._timeout_s:g} s"
+            f"within {self._timeout_s:g} s; if one is running, see whether the broker's access rules allow "
+            f"{listener.topics.control} and {listener.topics.reply}"
         )
 
     def status(self) -> Json:

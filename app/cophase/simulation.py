@@ -1,10 +1,7 @@
 """Runs in one process: a scenario from its start, or a logged run over again."""
 
 import os
-import signal
-import threading
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -13,6 +10,8 @@ from threadpoolctl import threadpool_limits
 
 from cophase.cautions import log_file_reports
 from cophase.engine import Engine
+from cophase.interrupts import Aborted
+from cophase.interrupts import interruption as interruption
 from cophase.loading import ScenarioLike, load_payload, load_scenario
 from cophase.theories import predict
 from cophase_channel.rounds.scheduler import RoundScheduler
@@ -26,7 +25,7 @@ from cophase_core.protocol.header import Header, input_paths
 from cophase_core.protocol.numerics import local_numerics
 from cophase_core.protocol.packets import Manifest, Payload
 from cophase_core.rounds import Plan
-from cophase_fusion.center import Center
+from cophase_fusion.center import Center, cut_short
 from cophase_fusion.runlog.folder import RunFolder, RunWriter
 from cophase_fusion.runlog.outdated import correction_report, missed_corrections
 from cophase_fusion.runlog.records import Record
@@ -48,7 +47,8 @@ def simulate(
     """Run a scenario in this process and return its summary; `ok` says whether it met its aims.
 
     `values` changes dotted keys. With `out`, the run is logged to that folder, and with `record_mb`
-    so are that many megabytes of received samples. Ctrl-C ends the run after the round under way.
+    so are that many megabytes of received samples. Ctrl-C ends the run after the round under way,
+    and a second one at once.
     """
     loaded = load_scenario(scenario, values)
     log_file_reports(loaded)
@@ -78,17 +78,26 @@ def simulate_watched(
     sources = Sources(scenario.inputs, carried)
     engine = Engine(sources)
     center.observers.append(engine.hear)
+    scheduler = RoundScheduler.at_start(scenario, sources)
+    rounds = engine.rounds(scheduler)
     with threadpool_limits(1), interruption() as interrupted:
         try:
-            for reception in engine.rounds(RoundScheduler.at_start(scenario, sources)):
-                record = center.take(reception)
+            while not (center.done or interrupted.is_set()):
+                with interrupted.abortable():
+                    if (reception := next(rounds, None)) is None:
+                        break
+                    outcome = center.pipeline.detect(reception)
+                record = center.log(outcome)
                 if watch:
                     watch(center, record)
-                if center.done or interrupted.is_set():
-                    break
         except RunFailed as error:
-            return center.close(finished=True, failure=str(error))
-        return center.close(finished=True)
+            return center.close(finished=False, failure=str(error))
+        except Aborted:
+            pass
+        logged = center.summarizer.rounds
+        if center.done or scheduler.is_endless or (scheduler.is_complete and logged == scheduler.round):
+            return center.close(finished=True)
+        return center.close(finished=False, failure=cut_short(logged, scenario.rounds))
 
 
 def replay(run: PathLike) -> Summary:
@@ -178,17 +187,3 @@ def _difference(header: Header, round: int, missed: Mapping[Correction, int]) ->
 
 def _counts(record: Record) -> dict[str, tuple[float, float]]:
     return {name: (t.errors, t.trials) for name, t in record.tallies.items() if t.trials and t.is_rate}
-
-
-@contextmanager
-def interruption() -> Iterator[threading.Event]:
-    """Turn Ctrl-C and SIGTERM into a flag, so that the log and the summary end on a whole round."""
-    flag = threading.Event()
-    in_main = threading.current_thread() is threading.main_thread()
-    numbers = (signal.SIGINT, signal.SIGTERM) if in_main else ()
-    before = {number: signal.signal(number, lambda *_: flag.set()) for number in numbers}
-    try:
-        yield flag
-    finally:
-        for number, handler in before.items():
-            signal.signal(number, handler)

@@ -3,12 +3,14 @@
 import secrets
 from collections import deque
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from cophase_channel.air.medium import compile_kernels
 from cophase_channel.rounds.command_log import CommandLog
 from cophase_channel.rounds.fusion_client import FusionClient
 from cophase_channel.rounds.membership import Membership
+from cophase_channel.rounds.message_sizes import MessageSizes
 from cophase_channel.rounds.open_rounds import OpenRounds
 from cophase_channel.rounds.roster import Roster
 from cophase_channel.rounds.run_phase import Phase, RunPhase
@@ -21,8 +23,10 @@ from cophase_core.config.settings import Settings
 from cophase_core.errors import BadInput
 from cophase_core.protocol.checkpoint import Checkpoint, CommandJournal, Resumption, RetainedJournal, SchedulerState
 from cophase_core.protocol.codec import Malformed, Repeated, decode, from_json, to_json
+from cophase_core.protocol.fragments import Reassembler, split
 from cophase_core.protocol.header import Header, input_paths
 from cophase_core.protocol.messages import Ack, Claim, Hello, Leave, Uplink
+from cophase_core.protocol.packet_limit import PacketLimit
 from cophase_core.protocol.packets import Payload
 from cophase_core.protocol.service import Service, Will, log
 from cophase_core.protocol.topics import Topics
@@ -32,7 +36,7 @@ from cophase_core.text import describe, format_sensors
 _SAMPLES_IN_FLIGHT = 2**23
 _DEAF_S = 1.5
 """The server hears its own claims. When it has heard nothing for this long, the sensors are not to blame."""
-_RECONNECTION_S = 2.0
+_RECONNECTION_S = 5.0
 _LAUNCHER_SILENCE_S = 5
 _LAST_WAIT_S = 10
 
@@ -52,23 +56,27 @@ class ChannelService(Service):
         own_launcher: bool = False,
         own_broker: bool = False,
     ) -> None:
-        super().__init__()
+        super().__init__(topics)
         compile_kernels()
-        self._topics = topics
         self._epoch = secrets.token_hex(6)
         sources = Sources(scenario.inputs, payload)
         self._scheduler = scheduler = RoundScheduler(scenario, sources)
         self._roster = Roster()
-        self._open_rounds = OpenRounds(sources, self._roster, lambda node, down: self.send(topics.down(node), down))
-        self._members = Membership(scheduler, self._roster, self._open_rounds, topics, self.send)
-        self._commands = CommandLog(scheduler, lambda: self._status(self._heard_at))
-        self._lock = ServerLock(self._epoch, topics.network, lambda m: self.send(topics.claims, m), alone=own_broker)
         header = header or Header.new(scenario, payload)
+        self._limit = PacketLimit.of_own_broker() if own_broker else PacketLimit()
+        self.packet_limit = None if own_broker else self._limit
+        self._sizes = sizes = MessageSizes(self._limit, header)
+        scheduler.check_live = sizes.check_live
+        self._open_rounds = OpenRounds(sources, self._roster, sizes, lambda node, m: self.send(topics.down(node), m))
+        self._members = Membership(scheduler, self._roster, self._open_rounds, topics, self.send)
+        self._commands = CommandLog(scheduler, lambda: self._publisher.fitted(self._status(self._heard_at)))
+        self._lock = ServerLock(self._epoch, topics.network, lambda m: self.send(topics.claims, m), alone=own_broker)
         self._fusion = FusionClient(
-            self._epoch, header, input_paths(scenario, payload), lambda m: self.send(topics.air, m)
+            self._epoch, header, input_paths(scenario, payload), self._send_to_center, endless=scheduler.is_endless
         )
+        self._acks = Reassembler(Ack)
         self._phase = RunPhase(Phase.CONNECTING if own_broker else Phase.CLAIMING)
-        self._publisher = StatusPublisher(topics, lambda topic, payload: self.send(topic, payload, retain=True))
+        self._publisher = StatusPublisher(topics, self._limit, partial(self.send, retain=True))
         self._unlogged: deque[Event] = deque(maxlen=20_000)
         self._launcher_at = float("inf") if own_launcher else -float("inf")
         self._heard_at = self._next_round_at = 0.0
@@ -78,6 +86,7 @@ class ChannelService(Service):
         """Why the run ended early, if it did."""
         self.subscriptions = [topics.claims, topics.up("+"), topics.ack, topics.launcher, topics.control, topics.join]
         self.subscriptions.insert(0, topics.journal)
+        self.needed_topics = [topics.join, topics.down("probe"), topics.up("probe"), topics.air, topics.ack]
         self.will = Will(topics.status, to_json({"state": "offline", "round": None, "sensors": []}), retain=True)
 
     @property
@@ -85,7 +94,9 @@ class ChannelService(Service):
         return not self._phase.is_(Phase.CLAIMING)
 
     def connected(self, now: float) -> None:
-        self._members.reset_timeouts(now + _RECONNECTION_S)
+        if len(self._roster):
+            self._members.reconnected(now + _RECONNECTION_S)
+        self.most_bytes = self._limit.most_bytes
         self._heard_at = now
         self._publisher.start_over()
         self._retain_journal()
@@ -100,7 +111,7 @@ class ChannelService(Service):
         self.done = True
 
     def receive(self, topic: str, payload: bytes, retained: bool, now: float) -> None:
-        topics = self._topics
+        topics = self.topics
         self._check_hearing(now)
         self._heard_at = now
         if topic == topics.journal:
@@ -108,14 +119,18 @@ class ChannelService(Service):
             return
         if retained:
             raise Repeated("a retained message")
+        if topic != topics.join:
+            self._members.confirm_leaves(float("inf") if topic == topics.control else now)
         if topic == topics.claims:
-            self._lock.hear(decode(payload, Claim))
+            if payload:  # a probe of the broker ends by clearing the topic
+                self._lock.hear(decode(payload, Claim))
         elif not self.ready:
             return
         elif topic == topics.join:
             self._on_join(decode(payload, Hello, Leave), now)
         elif topic == topics.ack:
-            self._on_ack(decode(payload, Ack), now)
+            if ack := self._acks.take(payload):
+                self._on_ack(ack, now)
         elif topic == topics.control:
             accepted, reply = self._commands.accepted, self._commands.handle(payload)
             self.dropped += not reply["ok"]
@@ -137,26 +152,35 @@ class ChannelService(Service):
 
     def tick(self, now: float) -> None:
         self._lock.tick(now)
+        self.most_bytes = self._limit.most_bytes
         if self._phase.is_(Phase.CLAIMING):
-            if not self._lock.established:
+            if not (self._lock.established and self._limit.is_settled):
                 return
+            self._sizes.check(self._scheduler.settings)
             self._phase.enter(Phase.CONNECTING, now)
+        if self._members.unconfirmed_leaves(now):
+            self._lock.claim(now)  # its echo shows that the broker is alive
         self._check_hearing(now)
         self._members.enforce_deadlines(now)
         if self._lacks_center(now):
             self._fusion.offer_run(now)
         self._advance(now)
         if not self.done:
-            self.wait_for(self._waiting_for(now), now)
+            slow = self._open_rounds.long_awaited(now)
+            self.wait_for(self._waiting_for(now) or (f"the answer of {format_sensors(slow)}" if slow else None), now)
             if self._publisher.is_due(now):
                 self._publish_status(now)
+
+    def _send_to_center(self, message: bytes) -> None:
+        for fragment in split(message, self._limit.passes):
+            self.send(self.topics.air, fragment)
 
     def _retain_journal(self) -> None:
         """Have the broker retain the commands that no logged round holds yet, in case this server dies."""
         if self._phase.has_center and self._commands.accepted:
             journal = self._commands.journal(self._fusion.acknowledged)
             retained = RetainedJournal(run=self._fusion.header.id, **dict(journal))
-            self.send(self._topics.journal, retained.encode(), retain=True)
+            self.send(self.topics.journal, retained.encode(), retain=True)
 
     def _lacks_center(self, now: float) -> bool:
         return not self._phase.has_center or self._fusion.is_silent(now)
@@ -169,7 +193,7 @@ class ChannelService(Service):
         if isinstance(message, Hello):
             self._members.hello(message, now)
         else:
-            self._members.lose(message.node, "loss")
+            self._members.leave(message.node, now)
 
     def _on_ack(self, ack: Ack, now: float) -> None:
         if not self._fusion.check(ack, now):
@@ -252,6 +276,8 @@ class ChannelService(Service):
         in_flight = self._scheduler.round - self._fusion.acknowledged
         if in_flight >= ROUNDS_IN_FLIGHT or now < self._next_round_at or self._open_rounds.stalled:
             return False
+        if not self._sizes.is_known_for(self._scheduler.settings):
+            return False
         if not self._open_rounds.feedback.can_plan(
             self._scheduler.round, self._scheduler.settings, self._fusion.acknowledged
         ):
@@ -263,8 +289,8 @@ class ChannelService(Service):
         for event in self._scheduler.events:
             if event["event"] == "refused" and "id" in event["command"]:
                 refusal = {"id": event["command"]["id"], "ok": False, "error": event["error"]}
-                self.send(self._topics.reply, to_json(refusal))
-            self.send(self._topics.events, to_json(event))
+                self.send(self.topics.reply, to_json(refusal))
+            self.send(self.topics.events, to_json(event))
             if event["event"] != "join" or event["round"]:
                 log.info("%s", describe(event))
         self._unlogged += self._scheduler.events
@@ -272,14 +298,14 @@ class ChannelService(Service):
 
     def _end(self, now: float) -> None:
         if self._phase.is_(Phase.CONNECTING):
-            self._finish(None, now)
+            self._finish("stopped before a fusion center had taken up the run; this server logged no round", now)
             return
         if not self._phase.is_(Phase.ENDING):
             self._phase.enter(Phase.ENDING, now)
         if self._scheduler.stopped and self._fusion.is_silent(now) and now - self._phase.since > _LAST_WAIT_S:
             self._finish("the fusion center is gone, so the last rounds are not logged", now)
         else:
-            self._fusion.end(now)
+            self._fusion.end(now, complete=self._scheduler.is_complete and not self._open_rounds.rounds)
 
     def _finish(self, error: str | None, now: float) -> None:
         log.info("finished after %d rounds", self._fusion.acknowledged)
@@ -318,6 +344,7 @@ class ChannelService(Service):
             "server": self._epoch,
             "launcher": scheduler.can_start,
             "dropped": self.dropped,
+            "packet_limit": self._limit.most_bytes,
             "settings": scheduler.settings.data,
             "nodes": self._roster.describe(),
         }

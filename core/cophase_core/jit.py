@@ -44,7 +44,7 @@ def exact_kernel(function: Callable[P, R]) -> Callable[P, R]:
 
 
 def _compiled(function: Callable[P, R], **options: Any) -> Callable[P, R]:
-    compiled = numba.njit(error_model="numpy", **options)(function)
+    compiled = numba.njit(error_model="numpy", nogil=True, **options)(function)  # nogil: Ctrl-C is heard meanwhile
     with contextlib.suppress(RuntimeError):  # no folder that numba may write to
         compiled._cache = _KernelCache(function)
     return cast(Callable[P, R], compiled)

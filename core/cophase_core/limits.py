@@ -22,6 +22,8 @@ TABLE_LINE_CHARACTERS = 2**20
 TABLE_TEXT_BYTES = 2 * INPUT_BYTES
 """All cells as UTF-8 text, which a workbook or a Parquet file may hold in far less."""
 MESSAGE_BYTES = 64 * 2**20
+REASSEMBLED_BYTES = 2**31
+"""A message in fragments. The largest round that `SAMPLES_PER_ROUND` allows is smaller."""
 COMMAND_BYTES = 2**18
 PENDING_COMMANDS = 1000
 DRIFT_CHANGES = 1000

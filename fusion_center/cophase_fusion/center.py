@@ -66,7 +66,11 @@ class Center:
 
     def take(self, reception: Reception, checkpoint: Checkpoint | None = None) -> Record:
         """Process the next round."""
-        outcome, plan = self.pipeline.detect(reception), reception.plan
+        return self.log(self.pipeline.detect(reception), checkpoint)
+
+    def log(self, outcome: Outcome, checkpoint: Checkpoint | None = None) -> Record:
+        """Count and log the next round, once `pipeline` has detected it."""
+        reception, plan = outcome.reception, outcome.reception.plan
         message = outcome.decisions.message
         record = Record(
             plan=plan,
@@ -80,14 +84,14 @@ class Center:
         packets = self.reassembler.take(plan, message) if self.reassembler else b""
         self.feedback.add(plan.clock.round, outcome.feedback)
         if self.folder:
-            self._log(self.folder, record, outcome, packets, checkpoint)
+            self._write(self.folder, record, outcome, packets, checkpoint)
         self.checkpoint = checkpoint
         self.summarizer.add(record)
         for observer in self.observers:
             observer(outcome)
         return record
 
-    def _log(
+    def _write(
         self, folder: RunWriter, record: Record, outcome: Outcome, packets: bytes, checkpoint: Checkpoint | None
     ) -> None:
         receiver = self.pipeline.receiver
@@ -118,10 +122,18 @@ class Center:
             return False
         return self.reassembler.content is not None or self.reassembler.hopeless
 
-    def close(self, *, finished: bool, failure: str | None = None) -> dict[str, Any]:
-        """Write the received file and the summary. An unfinished run can be continued later."""
+    def close(self, *, finished: bool, continuable: bool = False, failure: str | None = None) -> dict[str, Any]:
+        """Write the received file and the summary.
+
+        A run has `finished` if it came to its own end, or has none and was stopped cleanly. It is `continuable`
+        if the services may take it up again.
+        """
         summary = self.summarizer.summary()
         failures = [failure] if failure else []
+        if not summary["rounds"]:
+            finished, failures = False, failures or ["the run ended before its first round"]
+        elif not finished and not failure:
+            summary["notes"] = [*summary["notes"], cut_short(summary["rounds"], self.header.parsed.rounds)]
         if self._missed:
             summary["corrections"] = self._missed
             summary["notes"] = [*summary["notes"], *(describe_correction(**missed) for missed in self._missed)]
@@ -132,7 +144,7 @@ class Center:
         if self._recorder:
             summary["recording"] = self._recorder.report()
         failures += [_missed(verdict) for verdict in summary["expectations"] if not verdict["met"]]
-        summary |= {"finished": finished, "ok": not failures, "failures": failures}
+        summary |= {"finished": finished, "continuable": continuable, "ok": not failures, "failures": failures}
         if self.folder:
             # After a failure of the disk, the first message is the one to keep.
             with contextlib.closing(self.folder), contextlib.suppress(*([RunFailed] if failure else [])):
@@ -142,6 +154,10 @@ class Center:
                     self._recorder.describe()
                 self.folder.write(SUMMARY, json.dumps(summary, indent=1).encode())
         return summary
+
+
+def cut_short(rounds: int, planned: int | None) -> str:
+    return f"the run was cut short after {rounds:,}{f' of {planned:,}' if planned else ''} rounds"
 
 
 def _stored_checkpoint(folder: RunWriter, data: Any) -> Checkpoint | None:

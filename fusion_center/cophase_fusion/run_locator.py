@@ -7,7 +7,7 @@ from cophase_core.errors import BadInput
 from cophase_core.files.writing import make_writable
 from cophase_core.protocol.header import Header
 from cophase_fusion.center import Center
-from cophase_fusion.runlog.folder import RunWriter, claim_folder
+from cophase_fusion.runlog.folder import RunFolder, RunWriter, claim_folder
 from cophase_fusion.runlog.summary import Theory
 
 
@@ -40,10 +40,16 @@ class RunLocator:
                 raise BadInput(f"run {header.id} is under way, and {folder.path} is not its folder; give its own")
             folder.create(header)
             return Center(header, self.theory, folder, self.record_bytes)
-        stored, finished = folder.header(), (folder.summary() or {}).get("finished")
-        if stored.id != header.id and (under_way or finished or not stored.same_job(header)):
+        stored = folder.header()
+        if stored.id != header.id and (under_way or is_closed(folder) or not stored.same_job(header)):
             raise BadInput(f"{folder.path} holds another run; choose another --out, or remove it")
         center = Center.resume(folder, self.theory, self.record_bytes)
         if center.summarizer.rounds and center.checkpoint is None:
             raise BadInput(f"{folder.path} holds a run of `simulate`, which cannot be continued; choose another --out")
         return center
+
+
+def is_closed(folder: RunFolder) -> bool:
+    """Whether the run was ended for good. In release 0.1.0, `finished` said that."""
+    summary = folder.summary()
+    return summary is not None and not summary.get("continuable", not summary.get("finished"))

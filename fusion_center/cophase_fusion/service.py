@@ -2,9 +2,11 @@
 
 from typing import Any
 
+from cophase_core import limits
 from cophase_core.errors import BadInput, RunFailed
 from cophase_core.protocol.checkpoint import Resumption
-from cophase_core.protocol.codec import Malformed, Repeated, decode, from_json, to_json
+from cophase_core.protocol.codec import Malformed, Repeated, from_json, to_json
+from cophase_core.protocol.fragments import Reassembler, split
 from cophase_core.protocol.header import Header, too_new
 from cophase_core.protocol.messages import Ack, Chunk, End, RoundSamples, RunOffer
 from cophase_core.protocol.round_samples import unpack
@@ -15,6 +17,7 @@ from cophase_fusion.feed import Feed
 from cophase_fusion.run_locator import RunLocator
 from cophase_fusion.scoring.tally import Tallies, pool
 
+_LEAST_BYTES = 512
 _IDLE_S = 0.5
 _FEED_S = 0.2
 _LOG_LINE_S = 5
@@ -27,20 +30,22 @@ class FusionService(Service):
 
     def __init__(self, topics: Topics, locator: RunLocator, *, only_run: str | None = None) -> None:
         """`only_run` is the id of the one run to serve."""
-        super().__init__()
+        super().__init__(topics)
         locator.check()
-        self._topics = topics
         self._locator = locator
         self._only_run = only_run
         self.center: Center | None = None
         self.summary: dict[str, Any] | None = None
         self._epoch: str | None = None
+        self._endless = False
         self.error: str | None = None
         self._feed: Feed | None = None
         self._recent: Tallies = {}
         self._busy_at = self._heard_at = self._fed_at = self._logged_at = 0.0
         self._closed_at: float | None = None
         self.subscriptions = [topics.air, topics.status]
+        self.needed_topics = [topics.air, topics.ack]
+        self._air = Reassembler(RunOffer, Chunk, RoundSamples, End)
 
     def connected(self, now: float) -> None:
         self._heard_at = now
@@ -49,14 +54,17 @@ class FusionService(Service):
     def stop(self) -> None:
         """Write a summary of what is logged, and leave the run open to be continued."""
         if self.center and self.summary is None:
-            self.summary = self.center.close(finished=False)
+            self.summary = self.center.close(finished=self._endless, continuable=True)
         self.done = True
 
     def receive(self, topic: str, payload: bytes, retained: bool, now: float) -> None:
-        if topic == self._topics.status:
+        if topic == self.topics.status:
             self._on_status(from_json(payload), now)
             return
-        message = decode(payload, RunOffer, Chunk, RoundSamples, End)
+        message = self._air.take(payload)
+        if message is None:
+            self._busy_at = now
+            return
         try:
             if isinstance(message, RunOffer):
                 self._on_offer(message, now)
@@ -69,7 +77,7 @@ class FusionService(Service):
             elif isinstance(message, Chunk):
                 self._on_chunk(self.center, message, now)
             elif message.rounds == self.center.summarizer.rounds:
-                self._close(self.center, now)
+                self._close(self.center, now, early=message.early)
         except RunFailed as error:
             if self.center is None:
                 raise
@@ -83,11 +91,13 @@ class FusionService(Service):
         if now - self._fed_at >= _FEED_S:
             self._publish_feed(now)
         lonely = now - self._heard_at > (5 if self._epoch else 0.5)
-        self.wait_for(f"a channel server on network '{self._topics.network}'" if lonely else None, now)
+        self.wait_for(f"a channel server on network '{self.topics.network}'" if lonely else None, now)
 
     def _on_status(self, status: Any, now: float) -> None:
         if not isinstance(status, dict):
             raise Malformed("not a status")
+        if type(limit := status.get("packet_limit")) is int and _LEAST_BYTES <= limit <= limits.MESSAGE_BYTES:
+            self.most_bytes = limit
         if self._epoch and status.get("server") == self._epoch:
             self._heard_at = now
             self.done = self.summary is not None and status.get("state") == "finished"
@@ -95,7 +105,7 @@ class FusionService(Service):
     def _on_offer(self, offer: RunOffer, now: float) -> None:
         data = from_json(offer.header_json)
         if reason := too_new(data):
-            self.send(self._topics.ack, Ack(epoch=offer.epoch, error=f"the run {reason} the center").encode())
+            self.send(self.topics.ack, Ack(epoch=offer.epoch, error=f"the run {reason} the center").encode())
             return
         try:
             header = Header.model_validate(data)
@@ -110,18 +120,18 @@ class FusionService(Service):
         )
         if center and not continues and (offer.under_way or not self._locator.many or self.summary):
             reason = f"it is logging run {center.header.id}, of another scenario; restart it with another --out"
-            self.send(self._topics.ack, Ack(epoch=offer.epoch, error=reason).encode())
+            self.send(self.topics.ack, Ack(epoch=offer.epoch, error=reason).encode())
             return
         if center is None or not continues:
             center = self._begin(header, offer.under_way)
-        self._epoch, self._heard_at = offer.epoch, now
+        self._epoch, self._endless, self._heard_at = offer.epoch, offer.endless, now
         if center.done and self.summary is None:
             self._close(center, now)
         self._report(now, idle=True, resume=True)
 
     def _begin(self, header: Header, under_way: bool) -> Center:
         if self.center:
-            self.center.close(finished=False)
+            self.center.close(finished=self._endless, continuable=True)
         self.center = center = self._locator.open(header, under_way=under_way)
         self._feed = Feed(center)
         rounds, where = center.summarizer.rounds, center.folder.path if center.folder else None
@@ -130,14 +140,14 @@ class FusionService(Service):
 
     def _publish_feed(self, now: float) -> None:
         if self._feed and self._feed.unseen:
-            self.send(self._topics.feed, to_json(self._feed.message() | {"dropped": self.dropped}), retain=True)
+            self.send(self.topics.feed, to_json(self._feed.message() | {"dropped": self.dropped}), retain=True)
             self._fed_at = now
 
     def _on_round(self, center: Center, samples: RoundSamples, now: float) -> None:
         if samples.round != center.summarizer.rounds:
             raise Repeated("a round out of turn")
         record = center.take(*unpack(samples))
-        self.send(self._topics.results, to_json(center.result(record)))
+        self.send(self.topics.results, to_json(center.result(record)))
         if center.done:
             self._close(center, now)
         else:
@@ -167,12 +177,12 @@ class FusionService(Service):
                     return copy, path.stat().st_size if path.exists() else 0
         return None, 0
 
-    def _close(self, center: Center, now: float, error: str | None = None) -> None:
+    def _close(self, center: Center, now: float, error: str | None = None, *, early: bool = False) -> None:
         try:
-            self.summary = center.close(finished=error is None, failure=error)
+            self.summary = center.close(finished=not (error or early), continuable=bool(error), failure=error)
         except RunFailed as failure:
             error = str(failure)
-            self.summary = center.close(finished=False, failure=error)
+            self.summary = center.close(finished=False, continuable=True, failure=error)
         self.error, self._closed_at = error, now
         self._publish_feed(now)
         self._report(now)
@@ -196,4 +206,5 @@ class FusionService(Service):
             error=self.error,
         )
         self._busy_at = now
-        self.send(self._topics.ack, ack.encode())
+        for fragment in split(ack.encode(), self.most_bytes):
+            self.send(self.topics.ack, fragment)

@@ -26,10 +26,11 @@ class NodeService(Service):
     """Joins a network, keeps up its heartbeat, and answers each round for the sensors that it hosts."""
 
     tick_s = _IDLE_TICK_S
+    keepalive_s = 1100
+    """A node sends nothing while its transmitter works. It is the round's deadline that bounds that."""
 
     def __init__(self, topics: Topics, count: int = 1) -> None:
-        super().__init__()
-        self._topics = topics
+        super().__init__(topics)
         self._name = secrets.token_hex(6)
         self._count = count
         self._held: list[int] = []
@@ -38,6 +39,7 @@ class NodeService(Service):
         self._delayed: deque[tuple[float, bytes]] = deque(maxlen=16 + count)
         self._replies = 0
         self.subscriptions = [topics.down(self._name)]
+        self.needed_topics = [topics.down(self._name), topics.join]
         self._farewell = Leave(node=self._name).encode()
         self.will = Will(topics.join, self._farewell)
 
@@ -54,19 +56,20 @@ class NodeService(Service):
             self._hello(now)
         for reply in [reply for reply in self._delayed if reply[0] <= now]:
             self._delayed.remove(reply)
-            self.send(self._topics.up(self._name), reply[1])
+            self.send(self.topics.up(self._name), reply[1])
         if now - self._heard_at > (_LONELY_S if self._held else 0.5):
             whom = "the channel server's next round" if self._held else "a channel server"
-            self.wait_for(f"{whom} on network '{self._topics.network}'", now)
+            self.wait_for(f"{whom} on network '{self.topics.network}'", now)
             self._heard_at = now + (3600 if self._held else 0)
 
     def stop(self) -> None:
-        self.send(self._topics.join, self._farewell)
+        self.send(self.topics.join, self._farewell)
         self.done = True
 
     def receive(self, topic: str, payload: bytes, retained: bool, now: float) -> None:
         message = decode(payload, Downlink, Assignment)
         self._heard_at = now
+        self.wait_for(None, now)
         if isinstance(message, Downlink):
             self._answer(message, now)
         elif not message.sensors:
@@ -79,7 +82,7 @@ class NodeService(Service):
     def _hello(self, now: float) -> None:
         self._hello_at = now
         hello = Hello(node=self._name, count=self._count, held=self._held, host=socket.gethostname(), pid=os.getpid())
-        self.send(self._topics.join, hello.encode())
+        self.send(self.topics.join, hello.encode())
 
     def _answer(self, downlink: Downlink, now: float) -> None:
         """Reply, in one message for each delay that the sensors' faults call for."""
@@ -96,7 +99,7 @@ class NodeService(Service):
             if delay:
                 self._delayed.append((now + delay, uplink))
             else:
-                self.send(self._topics.up(self._name), uplink)
+                self.send(self.topics.up(self._name), uplink)
         self.tick_s = 0.01 if self._delayed else _IDLE_TICK_S
 
 

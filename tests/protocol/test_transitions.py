@@ -54,7 +54,7 @@ def test_a_run_takes_its_sensors_through_every_transition(tmp_path, monkeypatch)
         assert node.alive
         if dies:
             network.bus.kill(node)
-            network.bus.run(0.01)
+            network.bus.run(0.3)
         network.bus.thaw(network.center)
         assert network.paused_at(round + 1)["sensors"] == ([0, 1, 2] if restarted else [0, 1])
         assert not node.alive
@@ -104,6 +104,7 @@ def test_runs_take_the_server_through_every_transition(tmp_path_factory, monkeyp
     connecting = start()
     connecting.send("stop")
     ends_as(connecting, "finished")
+    assert "stopped before a fusion center had taken up the run" in connecting.client.status["error"]
 
     gathering = start("center")
     gathering.waiting_for("4 more sensors")

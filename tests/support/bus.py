@@ -48,6 +48,9 @@ class Bus:
         self.impairment = Impairment()
         self.blocked = lambda topic, payload: False
         """Picks messages that the broker never gets."""
+        self.packet_limit = None
+        """The largest payload. A larger one is dropped, and listed in `oversized`."""
+        self.oversized = []
         self.watchers = []
         """Called with the topic and payload of every message that the broker gets."""
         self.retained = {}
@@ -96,6 +99,14 @@ class Bus:
         for action in backlog:
             action()
 
+    def shut_down_broker(self, away_s=0.1):
+        """As Mosquitto does on SIGTERM: the wills of all reach those who are still connected."""
+        for process in list(self.processes):
+            if process.connection is not None and process.service.will:
+                self.publish(*process.service.will)
+        self._up_at = self.now + away_s
+        self.after(2 * LATENCY_S, partial(self.restart_broker, away_s))
+
     def restart_broker(self, away_s=0.1):
         """Retained messages and those under way are lost, and no will is published."""
         self.retained.clear()
@@ -107,6 +118,9 @@ class Bus:
 
     def publish(self, topic, payload, retain=False):
         if self.now < self._up_at or self.blocked(topic, payload):
+            return
+        if self.packet_limit and len(payload) > self.packet_limit:
+            self.oversized.append(topic)
             return
         if retain:
             self.retained[topic] = payload
@@ -149,6 +163,7 @@ class Bus:
         process.service.outbox.clear()
         for topic, payload in self.retained.items():
             self._forward(process, topic, payload, retained=True)
+        self._measure(process.service.packet_limit)
         self._call(process, process.service.connected, self.now)
         self._tick(process, process.connection)
 
@@ -156,8 +171,14 @@ class Bus:
         if process.backlog is not None:
             process.backlog.append(partial(self._tick, process, connection))
         elif process.connection == connection:
+            self._measure(process.service.packet_limit)
             self._call(process, process.service.tick, self.now)
             self.after(process.service.tick_s, partial(self._tick, process, connection))
+
+    def _measure(self, limit):
+        if limit:
+            limit.passes = min(limit.wanted, self.packet_limit or limit.wanted)
+            limit.is_reached = limit.passes < limit.wanted
 
     def _call(self, process, method, *arguments):
         service = process.service

@@ -80,6 +80,7 @@ MISHAPS = {
     "delay": partial(_impair, delay_s=0.15),
     "lose, repeat and delay": partial(_impair, loss=0.03, repeats=0.05, delay_s=0.05),
     "restart the broker": lambda network, size: network.bus.restart_broker(0.1 * size**2),
+    "shut the broker down": lambda network, size: network.bus.shut_down_broker(0.1 * size**2),
     "kill the server": partial(_restart_server, how="kill"),
     "stop the server": partial(_restart_server, how="stop"),
     "kill the center": _restart_center,

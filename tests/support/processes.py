@@ -107,11 +107,11 @@ def assert_whole(folder):
 class Service:
     """One process of the installed command, with its output in files."""
 
-    def __init__(self, folder, arguments, **options):
+    def __init__(self, folder, arguments, program=(COMMAND,), **options):
         self._output, self._errors = folder.with_suffix(".out"), folder.with_suffix(".err")
         with self._output.open("w") as output, self._errors.open("w") as errors:
             self.process = subprocess.Popen(
-                [COMMAND, *map(str, arguments)], stdout=output, stderr=errors, cwd=folder.parent, **options
+                [*program, *map(str, arguments)], stdout=output, stderr=errors, cwd=folder.parent, **options
             )
 
     @property

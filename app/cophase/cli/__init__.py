@@ -10,6 +10,7 @@ from typing import Any
 import click
 
 from cophase.cli.reading_progress import ReadingProgress
+from cophase.streams import outlive_readers
 from cophase.tuning import tune_process
 from cophase_core.errors import BadInput, RunFailed
 from cophase_core.files.report import progress_watcher
@@ -67,6 +68,7 @@ def main() -> None:
     Exit status: 0 done, 1 the run failed or missed an expectation, 2 bad input.
     """
     tune_process()
+    outlive_readers()
     progress_watcher.set(ReadingProgress())
     atexit.register(gc.freeze)  # spares the exit its last collections
     for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):

@@ -7,6 +7,7 @@ from typing import Any
 import click
 
 from cophase.cli import options
+from cophase.interrupts import STOPPING, answered_at_once
 
 
 @click.command()
@@ -36,7 +37,8 @@ def run(
 
     Starts a broker, the channel server, the fusion center and a process for each sensor.
     SCENARIO is a file or a bundled name. Without one the demo plays, or with --set or
-    --payload, the default settings. Ctrl-C ends the run and keeps its results.
+    --payload, the default settings. Ctrl-C ends the run and keeps its results;
+    a second one does not wait for the rounds in flight.
     In a terminal, --dashboard with no scenario plays `live`, which goes on until Ctrl-C.
     """
     from cophase.dashboard.process import DashboardProcess, attended
@@ -63,7 +65,7 @@ def run(
 
             def interrupted() -> None:
                 dashboard_process.dismissed = True
-                progress.say("stopping")
+                progress.say(STOPPING)
 
             summary = wait_or_stop(network, interrupted)
         conclude(summary, network.out, as_json)
@@ -100,7 +102,7 @@ def simulate(
     record_mb = options.record_mb(record, record_limit)
     if out is None and (payload or record_mb or scenario.inputs.files):
         out = options.default_folder("runs")
-    with Progress(scenario.rounds) as progress:
+    with Progress(scenario.rounds) as progress, answered_at_once():
         summary = simulate_watched(scenario, out=out, payload=payload, record_mb=record_mb, watch=progress.watch)
     conclude(summary, out, as_json)
 

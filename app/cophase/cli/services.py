@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import click
 
 from cophase.cli import options
+from cophase.interrupts import answered_at_once
 from cophase_core.errors import BadInput, RunFailed
 from cophase_core.limits import SENSORS
 
@@ -35,7 +36,8 @@ def _serve(service: "Service", broker: str | None, wait_s: float) -> None:
     from cophase_core.mqtt.connection import run_service
 
     log_to_terminal()
-    run_service(service, BrokerAddress.parse(broker), wait_s)
+    with answered_at_once():
+        run_service(service, BrokerAddress.parse(broker), wait_s)
 
 
 @click.command()
@@ -112,6 +114,6 @@ def fusion_center(
         service.stop()
     if service.summary and service.center and service.center.folder:
         # A run that is only interrupted has not missed its expectations yet.
-        interrupted = not service.summary["finished"] and not service.error
+        interrupted = service.summary["continuable"] and service.summary["rounds"] and not service.error
         verdict = {"ok": True, "failures": []} if interrupted else {}
         conclude(service.summary | verdict, service.center.folder.path, as_json)

@@ -28,8 +28,7 @@ class DashboardService(Service):
     tick_s = 0.1
 
     def __init__(self, topics: Topics) -> None:
-        super().__init__()
-        self.topics = topics
+        super().__init__(topics)
         self.subscriptions = [topics.reply, topics.run, topics.status, topics.feed, topics.events]
         self.header: Header | None = None
         self.history = History()

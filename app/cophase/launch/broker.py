@@ -5,6 +5,7 @@ import shutil
 import socket
 import sys
 import time
+from importlib.util import find_spec
 
 from cophase.launch.broker_process import listening
 from cophase.launch.children import Child
@@ -29,6 +30,11 @@ class PrivateBroker(Child):
     """A broker on loopback, on the given port or a free one. It accepts connections once constructed."""
 
     def __init__(self, mosquitto: str | None, port: int | None = None, downlink_bytes: int = 0) -> None:
+        if not mosquitto and find_spec("iotcore") is None:
+            raise BadInput(
+                "there is no broker to start: the embedded one is not built for this system. Install Mosquitto "
+                "(`apt install mosquitto` or `brew install mosquitto`), or give --broker"
+            )
         self.port = free_port(port)
         self.url = f"mqtt://127.0.0.1:{self.port}"
         self.kind = "Mosquitto" if mosquitto else "embedded"

@@ -14,6 +14,7 @@ import time
 from pathlib import Path
 
 from cophase.launch.entry import terminate, when_orphaned
+from cophase.launch.file_limit import raise_file_limit
 from cophase_core.errors import RunFailed
 from cophase_core.limits import MESSAGE_BYTES, SENSORS
 
@@ -61,7 +62,7 @@ dynamic_filters = true
 
 def main(port: int, mosquitto: str | None, downlink_bytes: int) -> None:
     """`downlink_bytes` is about what one node is sent in a round."""
-    _raise_file_limit()
+    raise_file_limit()
     config = Path(tempfile.mkdtemp(prefix="cophase-")) / "broker.toml"
     threading.Thread(target=_remove_once_read, args=(config, port), daemon=True).start()
     try:
@@ -127,16 +128,6 @@ def _exit_with_the_router() -> None:
             sys.stderr.write(line.lstrip("\n"))
 
     threading.Thread(target=watch, daemon=True).start()
-
-
-def _raise_file_limit() -> None:
-    """Each node takes a socket, and many systems start processes with room for 256 or 1,024."""
-    if sys.platform != "win32":
-        import resource
-
-        soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
-        wanted = SENSORS + 200 if hard == resource.RLIM_INFINITY else min(hard, SENSORS + 200)
-        resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, wanted), hard))
 
 
 def _die_with_parent() -> None:

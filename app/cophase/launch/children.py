@@ -8,6 +8,8 @@ import os
 import signal
 import subprocess
 import sys
+import threading
+import time
 from typing import Any
 
 import cloudpickle
@@ -69,13 +71,17 @@ class Child:
         with contextlib.suppress(OSError):
             self.process.stdin.close()
 
-    def stop(self, patience_s: float = 8) -> None:
+    def stop(self, patience_s: float = 8, hurry: threading.Event | None = None) -> None:
+        """Ask it to end, and kill it if it has not within `patience_s`, or within a second once in a `hurry`."""
         self.release()
-        try:
-            self.process.wait(patience_s)
-        except subprocess.TimeoutExpired:
-            self.process.kill()
-            self.process.wait()
+        deadline = time.monotonic() + patience_s
+        while self.process.poll() is None and time.monotonic() < deadline:
+            with contextlib.suppress(subprocess.TimeoutExpired):
+                self.process.wait(1)
+            if hurry and hurry.is_set():
+                break
+        self.process.kill()
+        self.process.wait()
         self._close_pipes()
 
     def _close_pipes(self) -> None:

@@ -13,6 +13,7 @@ from importlib import import_module
 
 from setproctitle import setproctitle
 
+from cophase.streams import outlive_readers
 from cophase.tuning import tune_process
 from cophase_core.errors import BadInput, RunFailed
 
@@ -46,6 +47,7 @@ def main() -> int:
     title, module = sys.argv[1:]
     setproctitle(f"cophase {title}")
     tune_process()
+    outlive_readers()
     logging.basicConfig(format=f"{title}: %(message)s", level=logging.WARNING)
     # The launcher reads why a child failed from its standard output; plug-ins' prints go elsewhere.
     with os.fdopen(os.dup(1), "w") as last_words:

@@ -9,24 +9,33 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, Self
 
+from cophase.cautions import held_for_ever
 from cophase.client import Client, listener_of
 from cophase.launch.broker import PrivateBroker, find_mosquitto
 from cophase.launch.children import Child
+from cophase.launch.file_limit import raise_file_limit
 from cophase.launch.fork_server import FORKS
+from cophase.launch.verdict import complete_summary
+from cophase.launch.watchdog import Watchdog
 from cophase.loading import ScenarioLike, load_payload, load_scenario
 from cophase_core import limits
+from cophase_core.config.scenario import Scenario
 from cophase_core.errors import BadInput, RunFailed
+from cophase_core.mqtt import requirements
 from cophase_core.mqtt.address import BrokerAddress
+from cophase_core.mqtt.connection import check_platform
 from cophase_core.protocol.header import Header
 from cophase_core.protocol.service import log
 from cophase_core.protocol.topics import Topics
+from cophase_fusion.run_locator import is_closed
 from cophase_fusion.runlog.folder import RunFolder, claim_folder
 from cophase_fusion.runlog.sigmf_writer import limit_bytes
 
 PathLike = str | os.PathLike[str]
 MOST_PROCESSES = 1000
 _WAITING_S = 300
-"""A network that has been waiting this long for someone is stopped, and its run fails."""
+"""A network that has logged no round for this long is stopped, and its run fails."""
+_SUSPICIOUS_S = 10
 _STOPPING_S = 20
 _MOST_RESTARTS_A_MINUTE = 30
 
@@ -53,6 +62,9 @@ class Network:
     ) -> None:
         self._record_bytes = limit_bytes(record_mb)
         self._scenario = load_scenario(scenario, values)
+        if not isinstance(scenario, Scenario):  # whoever loaded it has given the warnings
+            for warning in held_for_ever(self._scenario):
+                log.warning("%s", warning)
         self._payload = load_payload(self._scenario, payload)
         self._header = Header.new(self._scenario, self._payload)
         self._topics = Topics(network)
@@ -78,6 +90,7 @@ class Network:
         self._starts: queue.Queue[int] = queue.Queue(limits.PENDING_COMMANDS)
         self._stop_asked = threading.Event()
         self._abandoned = threading.Event()
+        self._interrupted = False
         self._failure: Exception | None = None
         self._supervisor = threading.Thread(target=self._supervise, name="cophase-supervisor", daemon=True)
 
@@ -119,6 +132,8 @@ class Network:
         return self.wait()
 
     def _start(self) -> None:
+        check_platform()
+        raise_file_limit()
         url = self._external
         if url is None:
             own = PrivateBroker(find_mosquitto(), self._port, self._downlink_bytes())
@@ -128,6 +143,8 @@ class Network:
         self._address = BrokerAddress.parse(url)
         self.broker = str(self._address)
         self.client = self._cleanup.enter_context(Client(url, self._topics.network))
+        if self._external:
+            self._check_broker()
         claim_folder(self.out)
         listener_of(self.client).starter = self._ask_for_nodes
         self._cleanup.callback(self._stop_children)
@@ -147,6 +164,21 @@ class Network:
         self._services.append(self._server)
         if FORKS:
             self._fork_servers.append(self._fork_server())
+
+    def _check_broker(self) -> None:
+        """Topics that users' programs hear get no test message unless the run stalls."""
+        topics = self._topics
+        needed = [topics.claims, topics.join, topics.down("probe"), topics.up("probe"), topics.air, topics.ack]
+        requirements.check_broker(self._address, topics, needed)
+        if blocked := requirements.blocked_topics(self._address, [topics.control, topics.launcher, topics.journal]):
+            log.warning("commands may not work: %s", requirements.describe_blocked(self._address, topics, blocked))
+
+    def _check_awaited_topic(self, status: Mapping[str, Any] | None) -> None:
+        topics = self._topics
+        awaits_launcher = status and "launcher" in (status.get("waiting_for") or "")
+        awaited = [topics.status] if status is None else [topics.launch] if awaits_launcher else []
+        if blocked := requirements.blocked_topics(self._address, awaited):
+            raise RunFailed(requirements.describe_blocked(self._address, topics, blocked))
 
     def _downlink_bytes(self) -> int:
         scenario, frame = self._scenario, self._scenario.settings.frame
@@ -187,11 +219,13 @@ class Network:
             listener_of(self.client).fail(error)
         finally:
             self._stop_children()
+            complete_summary(self.out, self._failure, interrupted=self._interrupted, record_bytes=self._record_bytes)
 
     def _follow_the_run(self) -> None:
         listener = listener_of(self.client)
         restarts: list[float] = []
-        nodes_started, waiting_since = False, time.monotonic()
+        watchdog = Watchdog(self._scenario, _WAITING_S, time.monotonic())
+        nodes_started = is_stall_examined = False
         stop_deadline = None
         while not self._abandoned.wait(0.02):
             now, status = time.monotonic(), listener.status or {}
@@ -205,30 +239,29 @@ class Network:
                 if child.process.poll() is not None and not child.killed:
                     raise (BadInput if child.process.returncode == 2 else RunFailed)(child.last_words())
             ended = ours and status["state"] == "finished"
-            if self._fusion.killed and (RunFolder(self.out).summary() or {}).get("finished"):
+            if self._fusion.killed and is_closed(RunFolder(self.out)):
                 return
             if ended and self._server.killed and not RunFolder(self.out).holds_run:
                 return
             for child in self._services:
-                if child.killed and not (child is self._server and self._run_is_logged(ended)):
+                if child.killed and not (child is self._server and (ended or is_closed(RunFolder(self.out)))):
                     restarts = [moment for moment in restarts if now - moment < 60] + [now]
                     if len(restarts) > _MOST_RESTARTS_A_MINUTE:
                         raise RunFailed(f"the {child.title} keeps dying; see whether the machine has memory enough")
                     log.warning("the %s died; restarting it", child.title)
                     child.restart()
-            if ours and status["state"] in ("running", "paused"):
-                waiting_since = now
-            elif now - waiting_since > _WAITING_S and not self._failure:
-                missing = status.get("waiting_for") or "the channel server"
-                self._failure = RunFailed(f"waited {_WAITING_S} s for {missing}; the rounds so far are in {self.out}")
+            watchdog.hear(status if ours else None, now)
+            if (verdict := watchdog.verdict(now)) and not self._failure:
+                self._failure = RunFailed(f"{verdict}; the rounds so far are in {self.out}")
                 self._stop_asked.set()
+            is_stalled = watchdog.stalled_s(now) > _SUSPICIOUS_S
+            if is_stalled and not is_stall_examined and self._external:
+                self._check_awaited_topic(status if ours else None)
+            is_stall_examined = is_stalled
             if self._stop_asked.is_set():
                 if not nodes_started or now > (stop_deadline := stop_deadline or now + _STOPPING_S):
                     return
                 listener.post({"command": "stop", "id": f"stop-{self._header.id}"})
-
-    def _run_is_logged(self, ended: bool) -> bool:
-        return ended or bool((RunFolder(self.out).summary() or {}).get("finished"))
 
     def _stop_children(self) -> None:
         """All but the broker, which the client still needs. Sensors go last, so none is logged as lost."""
@@ -236,7 +269,7 @@ class Network:
             for child in group:
                 child.release()
             for child in group:
-                child.stop()
+                child.stop(hurry=self._abandoned)
 
 
 def run(
@@ -257,8 +290,14 @@ def run(
 
 
 def wait_or_stop(network: Network, interrupted: Callable[[], None] = lambda: None) -> dict[str, Any]:
+    """Wait for the run's end. Ctrl-C stops it in order, and a second one without waiting for the open rounds."""
     try:
-        return network.wait()
+        try:
+            return network.wait()
+        except KeyboardInterrupt:
+            network._interrupted = True
+            interrupted()
+            return network.stop()
     except KeyboardInterrupt:
-        interrupted()
-        return network.stop()
+        network._abandoned.set()
+        return network.wait()

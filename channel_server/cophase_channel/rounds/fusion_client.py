@@ -19,7 +19,10 @@ _SILENCE_S = 3.0
 class FusionClient:
     """Hands over finished rounds, and keeps them until well after they are acknowledged."""
 
-    def __init__(self, epoch: str, header: Header, files: dict[str, Path], send: Callable[[bytes], None]) -> None:
+    def __init__(
+        self, epoch: str, header: Header, files: dict[str, Path], send: Callable[[bytes], None], *, endless: bool
+    ) -> None:
+        self._endless = endless
         self._epoch = epoch
         self.header = header
         self._files = files
@@ -40,7 +43,9 @@ class FusionClient:
         if now - self._offered_at >= wait_s:
             self._offered_at = now
             header = self.header.model_dump_json().encode()
-            self._post(RunOffer(epoch=self._epoch, header_json=header, under_way=self.closed > 0))
+            self._post(
+                RunOffer(epoch=self._epoch, header_json=header, under_way=self.closed > 0, endless=self._endless)
+            )
 
     def deliver(self, reception: Reception, checkpoint: Checkpoint) -> None:
         message = pack(reception, self._epoch, checkpoint)
@@ -48,10 +53,10 @@ class FusionClient:
         self.closed += 1
         self._send(message)
 
-    def end(self, now: float) -> None:
+    def end(self, now: float, *, complete: bool) -> None:
         if now - self._ended_at >= _REPEAT_S:
             self._ended_at = now
-            self._post(End(epoch=self._epoch, rounds=self.closed))
+            self._post(End(epoch=self._epoch, rounds=self.closed, early=not (complete or self._endless)))
 
     def check(self, ack: Ack, now: float) -> bool:
         """Whether the ack is for this server and wants no file. A center of another server is offered the run."""

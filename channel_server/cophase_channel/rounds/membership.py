@@ -16,6 +16,11 @@ from cophase_core.protocol.topics import Topics
 _LAUNCH_WAIT_S = 60
 _FIRST_GATHERING_S = 30
 _HEARTBEATS_MISSED_S = 5
+_WILL_GRACE_S = 0.2
+"""A broker that shuts down publishes the wills of healthy nodes, and then falls silent.
+
+So a node that leaves is lost only once the broker has passed on something else, this much later.
+"""
 
 
 class Membership:
@@ -39,6 +44,7 @@ class Membership:
         self._joined_at = self._timeouts_from = 0.0
         self._launches: dict[str, tuple[list[int], float]] = {}
         self._asked_at = 0.0
+        self._leaving: dict[str, float] = {}
 
     def gather_again(self, sensors: int, now: float) -> None:
         """After a restart, wait a little for the sensors that were there."""
@@ -55,7 +61,10 @@ class Membership:
         return max(wanted - len(self._roster), 0)
 
     def hello(self, hello: Hello, now: float) -> None:
-        if hello.node not in self._roster:
+        if hello.held == self._roster.sensors_of(hello.node):
+            self._leaving.pop(hello.node, None)  # only its connection had broken
+        if hello.node not in self._roster or hello.node in self._leaving:
+            self.confirm_leaves(float("inf"))  # it may have come to take the place of one
             size, scheduler = len(self._roster) + hello.count, self._scheduler
             try:
                 if size > limits.SENSORS:
@@ -71,7 +80,25 @@ class Membership:
         if hello.held != self._roster.sensors_of(hello.node) or not hello.held:
             self._assign(hello.node)
 
+    def leave(self, node: str, now: float) -> None:
+        if self._roster.sensors_of(node):
+            self._leaving.setdefault(node, now)
+
+    def unconfirmed_leaves(self, now: float) -> list[str]:
+        """The nodes that will be lost when the broker next shows that it is alive."""
+        return [node for node, left_at in self._leaving.items() if now - left_at >= _WILL_GRACE_S]
+
+    def confirm_leaves(self, now: float) -> None:
+        for node in self.unconfirmed_leaves(now):
+            self.lose(node, "loss")
+
+    def reconnected(self, until: float) -> None:
+        """Give the nodes until then to come back too. The wills that came with the broker's end do not count."""
+        self._leaving.clear()
+        self.reset_timeouts(until)
+
     def lose(self, node: str, event: str) -> None:
+        self._leaving.pop(node, None)
         sensors, open_rounds = self._roster.remove(node), self._open_rounds
         self._scheduler.lose(
             sensors, event, open_rounds.rounds[0].plan.clock.round if open_rounds.rounds else self._scheduler.round
@@ -87,6 +114,8 @@ class Membership:
         """A node that misses the deadline is lost, and may join again. A sensor that misses it by a scripted
         fault only drops out of that round, and then sits out.
         """
+        if self._leaving:
+            return  # a node that has left is not late, and the silence may be the broker's
         deadline_s = self._scheduler.scenario.deadline_s
         if overdue := self._open_rounds.overdue(deadline_s, now):
             plan = self._open_rounds.rounds[0].plan

@@ -3,12 +3,14 @@
 import secrets
 from collections import deque
 from collections.abc import Callable, Collection, Iterator, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from cophase_channel.air.medium import Air
 from cophase_channel.rounds.feedback import Delivery, FeedbackLink
+from cophase_channel.rounds.message_sizes import MessageSizes
 from cophase_channel.rounds.roster import Roster
 from cophase_channel.sources import Sources
 from cophase_core.config.settings import Settings
@@ -18,9 +20,10 @@ from cophase_core.protocol.codec import Malformed, Repeated, expect_array
 from cophase_core.protocol.messages import Downlink, Uplink
 from cophase_core.rounds import Burst, Plan, Reception
 
-_SAMPLES_PER_MESSAGE = 2**17
 _COPY_S = 0.01
 """Several times what it costs to send a round to one node again and to read its answer."""
+_BACKOFF_FROM_S = 3
+"""A node that has been silent for this long is more likely busy than short of a message."""
 _MOST_POWER = 1e6
 """A burst this far above nominal power is garbage, and could overflow the sum."""
 
@@ -45,26 +48,30 @@ class OpenRound:
         self._feedback = feedback
         self._pilots = air.pilots()
 
-    def downlinks(self, roster: Roster, only: Collection[str | None] | None = None) -> Iterator[tuple[str, bytes]]:
+    def downlinks(
+        self, roster: Roster, sizes: MessageSizes, only: Collection[str | None] | None = None
+    ) -> Iterator[tuple[str, bytes]]:
         """A message for each node, or `only` some, with sensors that have yet to answer; several if it has many."""
         by_node: dict[str, list[int]] = {}
         for sensor in sorted(self.missing):
             if only is None or roster.owner(sensor) in only:
                 by_node.setdefault(roster.owner(sensor) or "", []).append(sensor)
-        step = max(1, _SAMPLES_PER_MESSAGE // (self.plan.clock.blocks * self.plan.settings.frame.size))
-        common, observe = self._common(), self.air.draw.observe
+        frame, blocks = self.plan.settings.frame, self.plan.clock.blocks
+        encode = partial(self._downlink, self._common())
         for node, sensors in by_node.items():
-            for start in range(0, len(sensors), step):
-                group = sensors[start : start + step]
-                ranks = [self.air.ranks[sensor] for sensor in group]
-                own: dict[str, Any] = {
-                    "sensors": [self._grant(sensor) for sensor in group],
-                    "pilots": self._pilots.take(ranks, axis=0),
-                    "observations": np.stack([observe(sensor) for sensor in group]) if observe else None,
-                }
-                if self._feedback:
-                    own["feedback"] = [each._replace(heard=each.heard[ranks])._asdict() for each in self._feedback]
-                yield node, Downlink.encoded(**common, **own)
+            for downlink in sizes.downlinks(frame, blocks, sensors, encode):
+                yield node, downlink
+
+    def _downlink(self, common: dict[str, Any], sensors: Sequence[int]) -> bytes:
+        ranks, observe = [self.air.ranks[sensor] for sensor in sensors], self.air.draw.observe
+        own: dict[str, Any] = {
+            "sensors": [self._grant(sensor) for sensor in sensors],
+            "pilots": self._pilots.take(ranks, axis=0),
+            "observations": np.stack([observe(sensor) for sensor in sensors]) if observe else None,
+        }
+        if self._feedback:
+            own["feedback"] = [each._replace(heard=each.heard[ranks])._asdict() for each in self._feedback]
+        return Downlink.encoded(**common, **own)
 
     def _common(self) -> dict[str, Any]:
         settings = self.plan.settings
@@ -132,7 +139,10 @@ class OpenRounds:
     The deadline runs for the oldest, from the last answer it got.
     """
 
-    def __init__(self, sources: Sources, roster: Roster, send: Callable[[str, bytes], None]) -> None:
+    def __init__(
+        self, sources: Sources, roster: Roster, sizes: MessageSizes, send: Callable[[str, bytes], None]
+    ) -> None:
+        self._sizes = sizes
         self._sources = sources
         self._roster = roster
         self._send = send
@@ -149,7 +159,7 @@ class OpenRounds:
             self.restart_clock(now)
         air = Air(plan, self._sources.of(plan.settings).draw(plan), self._sources.inputs)
         self.rounds.append(OpenRound(air, self._lives, state, self.feedback.deliver(plan)))
-        for node, downlink in self.rounds[-1].downlinks(self._roster):
+        for node, downlink in self.rounds[-1].downlinks(self._roster, self._sizes):
             self._send(node, downlink)
 
     def reissue(self, replan: Callable[[list[Plan]], list[Plan]], now: float) -> None:
@@ -201,6 +211,10 @@ class OpenRounds:
         active = tuple(sorted(round.answers))
         return round.air.receive(active, (round.answers[sensor] for sensor in active), watched=True), round.state
 
+    def long_awaited(self, now: float) -> set[int]:
+        """The sensors that the oldest round lacks, if it has had no answer for a while."""
+        return self.rounds[0].missing if self.rounds and now - self._progress_at > _BACKOFF_FROM_S else set()
+
     def restart_clock(self, moment: float) -> None:
         self._progress_at = max(moment, self._progress_at)
 
@@ -213,6 +227,7 @@ class OpenRounds:
         holding_up = {self._roster.owner(sensor) for sensor in self.rounds[0].missing}
         # Copies add to the load that may be the cause of the silence, so many wait longer than a few.
         patience_s = max(0.1, 3 * self._usual_gap_s, _COPY_S * len(self.rounds) * len(holding_up))
+        patience_s = max(patience_s, (now - self._progress_at - _BACKOFF_FROM_S) / 2)
         if now - max(self._progress_at, self._resent_at) >= min(patience_s, deadline_s / 3):
             self._resend(holding_up, now)
         return set()
@@ -221,5 +236,5 @@ class OpenRounds:
         self._resent_at = now
         for round in self.rounds:
             round.resent = True
-            for node, downlink in round.downlinks(self._roster, nodes):
+            for node, downlink in round.downlinks(self._roster, self._sizes, nodes):
                 self._send(node, downlink)

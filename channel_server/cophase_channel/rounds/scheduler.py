@@ -40,6 +40,8 @@ class RoundScheduler:
         self.stopped = False
         self.can_start = True
         """Whether a launcher is there to start sensors."""
+        self.check_live: Callable[[Settings], None] = lambda _: None
+        """Raises `BadInput` for settings that a live `set` may not bring about, though the scenario could."""
         self.events: list[Event] = []
         """What happened, until the engine takes it."""
         self._pending = sorted(scenario.events, key=_when)
@@ -88,7 +90,9 @@ class RoundScheduler:
     def submit(self, command: Command) -> int:
         """Apply a live command, or queue it for its round, which is returned. Raises `BadInput`."""
         round = self.round if command.at_round is None else command.at_round
-        if round == self.round and (command.command == "stop" or not self._is_catching_up):
+        if round == self.round and not self._must_wait(command):
+            if isinstance(command, Set):
+                self.check_live(self._changed(self.settings, command))
             self.apply(command)
             return round
         if round < self.round:
@@ -102,11 +106,14 @@ class RoundScheduler:
         self.queue(command)
         return round
 
-    @property
-    def _is_catching_up(self) -> bool:
-        """Whether a restarted server has yet to apply commands of this round, which new ones must not overtake."""
+    def _must_wait(self, command: Command) -> bool:
+        """Whether commands of this round are yet to be applied, which a new one must not overtake.
+
+        That happens in a restarted server, and before the first round, where a scripted pause may be due.
+        """
         is_due = bool(self._pending) and _when(self._pending[0]) <= self.round
-        return is_due and self.round > 0 and not (self.sensors.expected or self.ended)
+        keeps_order = command.command in ("step", "resume") or (self.round > 0 and command.command != "stop")
+        return is_due and keeps_order and not (self.sensors.expected or self.ended)
 
     def queue(self, command: Command) -> None:
         insort(self._pending, command, key=_when)
@@ -162,7 +169,7 @@ class RoundScheduler:
             for other in earlier:
                 if isinstance(other, Set):
                     settings = self._changed(settings, other)
-            self.checked(self._changed(settings, command))
+            self.check_live(self.checked(self._changed(settings, command)))
         elif isinstance(command, Start):
             self._need_launcher()
         elif isinstance(command, Targeted) and not any(isinstance(other, Start) for other in earlier):
@@ -214,8 +221,24 @@ class RoundScheduler:
 
     @property
     def ended(self) -> bool:
-        out_of_rounds = self.scenario.rounds is not None and self.round >= self.scenario.rounds
-        return self.stopped or out_of_rounds or self._blocks() <= 0
+        return self.stopped or self._is_played_out
+
+    @property
+    def _is_played_out(self) -> bool:
+        return (self.scenario.rounds is not None and self.round >= self.scenario.rounds) or self._blocks() <= 0
+
+    @property
+    def is_complete(self) -> bool:
+        """Whether all rounds are planned that the scenario asks for, which a live `stop` can prevent."""
+        stops = (event for event in self.scenario.events if event.command == "stop")
+        return self._is_played_out or (self.stopped and any(_when(stop) <= self.round for stop in stops))
+
+    @property
+    def is_endless(self) -> bool:
+        """Whether the run goes on until it is stopped from outside."""
+        has_length = self._sources.payload or self._sources.of(self.settings).length(self.settings) is not None
+        has_stop = any(event.command == "stop" for event in self.scenario.events)
+        return self.scenario.rounds is None and not (has_length or has_stop)
 
     @property
     def no_senders(self) -> bool:

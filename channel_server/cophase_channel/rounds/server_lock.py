@@ -27,8 +27,11 @@ class ServerLock:
             self._first_at = now
         self.established |= now - self._first_at >= _ASKING_S
         if now - self._sent_at >= _REPEAT_S:
-            self._sent_at = now
-            self._send(self._claim().encode())
+            self.claim(now)
+
+    def claim(self, now: float) -> None:
+        self._sent_at = now
+        self._send(self._claim().encode())
 
     def hear(self, other: Claim) -> None:
         if other.epoch == self._epoch:

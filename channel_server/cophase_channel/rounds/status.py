@@ -3,17 +3,22 @@
 from collections.abc import Callable
 from typing import Any
 
+from cophase_core.errors import RunFailed
 from cophase_core.protocol.codec import to_json
 from cophase_core.protocol.header import Header
+from cophase_core.protocol.packet_limit import PacketLimit
 from cophase_core.protocol.topics import Topics
 
 _COUNTERS = ("round", "dropped")
+_REPLY_BYTES = 300
+"""What the reply to a `status` command may add."""
 
 
 class StatusPublisher:
     """Publishes at once on a change of state, ten times a second while rounds go by, and else once a second."""
 
-    def __init__(self, topics: Topics, retain: Callable[[str, bytes], None]) -> None:
+    def __init__(self, topics: Topics, limit: PacketLimit, retain: Callable[[str, bytes], None]) -> None:
+        self._limit = limit
         self._topics = topics
         self._retain = retain
         self._last: dict[str, Any] | None = None
@@ -34,4 +39,16 @@ class StatusPublisher:
             if now - self._last_at < (0.1 if counted else 1):
                 return
         self._last, self._last_at = status, now
-        self._retain(self._topics.status, to_json(status))
+        self._retain(self._topics.status, to_json(self.fitted(status)))
+
+    def fitted(self, status: dict[str, Any]) -> dict[str, Any]:
+        """The status, without its list of nodes if that is too much for the broker. Raises `RunFailed`."""
+        room = self._limit.passes - _REPLY_BYTES
+        if (size := len(to_json(status))) <= room:
+            return status
+        self._limit.want(2 * size)
+        brief: dict[str, Any] = status | {"nodes": []}
+        if (size := len(to_json(brief))) > self._limit.most_bytes - _REPLY_BYTES:
+            refusal = self._limit.refusal("the network's status", size + _REPLY_BYTES)
+            raise RunFailed(f"{refusal}; raise the broker's packet limit, or use fewer sensors")
+        return brief

@@ -1,5 +1,6 @@
 """Writing files so that a reader, or a second writer, never meets half of one."""
 
+import logging
 import os
 import sys
 from pathlib import Path
@@ -29,7 +30,7 @@ def make_writable(path: Path) -> None:
 
 
 def lock(file: BinaryIO, refusal: str) -> None:
-    """Be the only writer until the file is closed, or raise `BadInput`."""
+    """Be the only writer until the file is closed, or raise `BadInput`. Some file systems have no locks."""
     if sys.platform != "win32":
         import fcntl
 
@@ -37,3 +38,8 @@ def lock(file: BinaryIO, refusal: str) -> None:
             fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
             raise BadInput(refusal) from None
+        except OSError as error:
+            logging.getLogger("cophase").warning(
+                "warning: cannot lock %s (%s); going on without a lock, so let no other process write to its folder",
+                *(file.name, error.strerror),
+            )

@@ -7,14 +7,17 @@ import os
 import secrets
 import signal
 import socket
+import sys
 import time
 from pathlib import Path
 from typing import Any
 
 import aiomqtt
 from aiomqtt.exceptions import MqttConnectError
+from paho.mqtt.reasoncodes import ReasonCode
 
 from cophase_core.errors import BadInput, RunFailed
+from cophase_core.mqtt import requirements
 from cophase_core.mqtt.address import BrokerAddress
 from cophase_core.mqtt.writer import MessageWriter
 from cophase_core.protocol.service import Service, log
@@ -22,7 +25,13 @@ from cophase_core.protocol.service import Service, log
 _quiet = logging.Logger("mqtt", logging.CRITICAL)
 
 BROKER_WAIT_S = 600.0
-_KEEPALIVE_S = 10
+_SHORT_KEEPALIVE_S = 10
+_UNACKNOWLEDGED_S = 30
+"""The kernel gives up a connection whose data the broker's machine has not confirmed for this long."""
+_STRICT_CHECKS = ("key usage extension", "key identifier", "not marked critical")
+"""From OpenSSL's words for certificates that only its strict mode refuses."""
+_LONG_WORK_S = 0.2
+_SUSPICIOUS_WAIT_S = 10
 
 
 def run_service(service: Service, broker: BrokerAddress, wait_s: float = BROKER_WAIT_S) -> None:
@@ -39,6 +48,7 @@ def run_service(service: Service, broker: BrokerAddress, wait_s: float = BROKER_
             signal.signal(number, lambda *_: loop.is_closed() or loop.call_soon_threadsafe(stop))
         await serve(service, broker, wait_s)
 
+    check_platform()
     asyncio.run(main())
 
 
@@ -48,16 +58,20 @@ async def serve(
     """Keep a service connected until it is done.
 
     Raises `RunFailed` if the broker stays away for `wait_s`, or before the first connection for
-    `first_wait_s`, and `BadInput` if it refuses the credentials or fails the TLS check.
+    `first_wait_s`, or if it lacks what the service needs. Raises `BadInput` if it refuses the credentials
+    or fails the TLS check.
     """
+    check_platform(asyncio.get_running_loop())
     asyncio.get_running_loop().set_exception_handler(_unless_closed_socket)
     identifier = f"cophase{secrets.token_hex(8)}"
     deadline = time.monotonic() + (wait_s if first_wait_s is None else first_wait_s)
     was_connected = False
     while not service.done:
-        connection, error = _Connection(service), None
+        connection, error = _Connection(service, broker), None
         try:
-            await connection.run(broker, identifier)
+            if service.packet_limit:  # each time, as a broker may come back with other settings
+                await asyncio.to_thread(_check_broker, service, broker, first=not was_connected)
+            await connection.run(identifier)
         except aiomqtt.MqttError as lost:
             error = lost
         if connection.failure:
@@ -70,11 +84,40 @@ async def serve(
             log.info("lost the broker at %s; reconnecting", broker)
         elif not was_connected and (remedy := _refusal(error)):
             raise BadInput(f"the broker at {broker} cannot be used ({error}); {remedy}")
+        elif "identifier" in str(error).lower() and service.keepalive_s > _SHORT_KEEPALIVE_S:
+            # This is how a broker with a limit on the keep-alive refuses a longer one under MQTT 3.1.1.
+            service.keepalive_s = max(service.keepalive_s // 2, _SHORT_KEEPALIVE_S)
         elif now >= deadline:
             raise RunFailed(f"cannot reach the broker at {broker} ({error}); start it, or check --broker")
         else:
             service.wait_for(f"the broker at {broker} ({error})", now)
         await asyncio.sleep(0.2)
+
+
+def check_platform(loop: asyncio.AbstractEventLoop | None = None) -> None:
+    """Raise `BadInput` if aiomqtt cannot run on this event loop, or on the default one."""
+    if sys.platform == "win32" and not isinstance(loop, asyncio.SelectorEventLoop):
+        raise BadInput("the MQTT client cannot run on Windows' default event loop; use WSL, or `cophase simulate`")
+
+
+def _check_broker(service: Service, broker: BrokerAddress, *, first: bool) -> None:
+    requirements.check_broker(broker, service.topics, [service.topics.claims])
+    if first:
+        requirements.warn_if_forgetful(broker, service.topics)
+    _measure_packet_limit(service, broker)
+
+
+def _measure_packet_limit(service: Service, broker: BrokerAddress) -> None:
+    limit = service.packet_limit
+    if limit and (measured := requirements.measure_packet_limit(broker, service.topics, limit.wanted)):
+        limit.passes, limit.is_reached = measured.passes, measured.is_reached
+
+
+def _socket_options() -> list[tuple[int, int, int]]:
+    options = [(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)]
+    if sys.platform == "linux":  # a long keep-alive would be slow to notice a broker that has vanished
+        options.append((socket.IPPROTO_TCP, socket.TCP_USER_TIMEOUT, 1000 * _UNACKNOWLEDGED_S))
+    return options
 
 
 def _unless_closed_socket(loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
@@ -88,23 +131,35 @@ def _refusal(error: aiomqtt.MqttError) -> str | None:
     """The remedy, if trying again cannot help."""
     if isinstance(error, MqttConnectError) and any(word in str(error).lower() for word in ("authorized", "password")):
         return "give the right user and password in the URL, or in COPHASE_USERNAME and COPHASE_PASSWORD"
+    if any(words in str(error).lower() for words in _STRICT_CHECKS):
+        return (
+            "from 3.13 on, Python checks certificates strictly. Make the authority's certificate again with "
+            "`-addext keyUsage=critical,keyCertSign,digitalSignature -addext basicConstraints=critical,CA:TRUE`, "
+            "and the broker's with an authorityKeyIdentifier"
+        )
     if "CERTIFICATE_VERIFY_FAILED" in str(error):
         return "set COPHASE_CA_FILE to the certificate that signed the broker's, and use the host name in it"
     return None
 
 
+def _is_refusal(code: int | ReasonCode) -> bool:
+    return code.is_failure if isinstance(code, ReasonCode) else code >= 0x80
+
+
 class _Connection:
     """One connection of a service to the broker, from connecting until it ends or is lost."""
 
-    def __init__(self, service: Service) -> None:
+    def __init__(self, service: Service, broker: BrokerAddress) -> None:
         self._service = service
+        self._broker = broker
+        self._writer: MessageWriter | None = None
         self._ended = asyncio.Event()
         self.failure: Exception | None = None
         """What the service itself raised. It outranks whatever then goes wrong with the connection."""
         self.established = False
 
-    async def run(self, broker: BrokerAddress, identifier: str) -> None:
-        service, deliver = self._service, self._deliver
+    async def run(self, identifier: str) -> None:
+        service, broker, deliver = self._service, self._broker, self._deliver
 
         class UnbufferedQueue(asyncio.Queue[aiomqtt.Message]):
             """Handles each message as it is read, so a busy service leaves its backlog with the broker."""
@@ -120,23 +175,27 @@ class _Connection:
             tls_context=broker.tls_context(),
             identifier=identifier,
             will=service.will and aiomqtt.Will(service.will.topic, service.will.payload, retain=service.will.retain),
-            keepalive=_KEEPALIVE_S,
+            keepalive=service.keepalive_s,
             timeout=5,
             queue_type=UnbufferedQueue,
             logger=_quiet,
-            socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
+            socket_options=_socket_options(),
         )
         service.wake = lambda: None
         service.outbox.clear()
         async with client:
-            sender = MessageWriter(client, service.outbox, self._on_outbox_empty, self._fail)
+            self._writer = sender = MessageWriter(client, service.outbox, self._on_outbox_empty, self._fail)
             service.wake = sender.wake
             for topic in service.subscriptions:
-                await client.subscribe(topic)
+                if any(_is_refusal(code) for code in await client.subscribe(topic)):
+                    raise RunFailed(
+                        f"the broker at {broker} refused the subscription to {topic}; "
+                        f"its access rules (ACL) must let this user publish and subscribe to {service.topics.all}"
+                    )
             self.established = True
             service.wait_for(None, time.monotonic())
             service.connected(time.monotonic())
-            jobs = (self._watch(client), self._leave(client), self._tick())
+            jobs = (self._watch(client), self._leave(client), self._tick(), self._examine_broker())
             tasks = [asyncio.create_task(job) for job in jobs]
             try:
                 await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
@@ -155,10 +214,13 @@ class _Connection:
     def _deliver(self, message: aiomqtt.Message) -> None:
         if self.failure or self._service.done:
             return
+        began = time.monotonic()
         try:
-            self._service.deliver(message.topic.value, message.payload, message.retain, time.monotonic())
+            self._service.deliver(message.topic.value, message.payload, message.retain, began)
         except Exception as error:
             self.failure = error
+        if self._writer and (worked_s := time.monotonic() - began) > _LONG_WORK_S:
+            self._writer.finish_first(worked_s)  # the next message may take as long
         if self.failure or self._service.done:
             self._end_when_sent()
 
@@ -174,6 +236,24 @@ class _Connection:
         await self._ended.wait()
         if self._service.subscriptions and not self.failure:
             await client.unsubscribe(self._service.subscriptions)
+
+    async def _examine_broker(self) -> None:
+        """Measure the packet limit when the service asks, and test its topics once if it waits for long."""
+        service, broker = self._service, self._broker
+        waiting_since: float | None = time.monotonic()
+        while True:
+            await asyncio.sleep(0.05 if service.packet_limit else 1)
+            if service.packet_limit and not service.packet_limit.is_settled:
+                await asyncio.to_thread(_measure_packet_limit, service, broker)
+            if waiting_since is None or not service.needed_topics:
+                continue
+            if not service.is_waiting:
+                waiting_since = time.monotonic()
+            elif time.monotonic() - waiting_since > _SUSPICIOUS_WAIT_S:
+                waiting_since = None
+                # Only a warning: rules may let this user send on a topic that it cannot hear.
+                if blocked := await asyncio.to_thread(requirements.blocked_topics, broker, service.needed_topics):
+                    log.warning("%s", requirements.describe_blocked(broker, service.topics, blocked))
 
     def _on_outbox_empty(self) -> None:
         if self._service.done:

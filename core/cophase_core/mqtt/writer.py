@@ -1,6 +1,8 @@
 """Writing a service's messages to the broker."""
 
 import asyncio
+import selectors
+import time
 from collections.abc import Callable
 
 import aiomqtt
@@ -23,6 +25,7 @@ class MessageWriter:
         self._outbox, self._emptied, self._fail = outbox, emptied, fail
         self._loop = asyncio.get_running_loop()
         self._due = False
+        self._hurry_until = 0.0
         self._blocked_on: int | None = None
         paho.on_publish = None
         paho.on_socket_register_write = lambda *_: self.wake()
@@ -34,6 +37,10 @@ class MessageWriter:
             self._due = True
             self._loop.call_soon(self._write)
 
+    def finish_first(self, within_s: float) -> None:
+        """Block on the socket for up to this long, so that what waits leaves before more work is read."""
+        self._hurry_until = time.monotonic() + within_s
+
     def say_last(self, will: Will) -> None:
         """Send this in place of all that still waits."""
         self._outbox.clear()
@@ -44,11 +51,11 @@ class MessageWriter:
         self._due = True
         try:
             if paho.want_write():
-                paho.loop_write()
+                self._flush()
             while outbox and not paho.want_write() and paho.socket():
                 topic, payload, retain = outbox.popleft()
                 paho.publish(topic, payload, retain=retain)
-                paho.loop_write()
+                self._flush()
         except Exception as error:  # the loop would only log it, and the message would be lost
             self._fail(error)
             return
@@ -61,6 +68,15 @@ class MessageWriter:
         elif self._blocked_on is None:
             self._blocked_on = socket.fileno()
             self._loop.add_writer(self._blocked_on, self._write)
+
+    def _flush(self) -> None:
+        paho = self._paho
+        paho.loop_write()
+        while paho.want_write() and (socket := paho.socket()) and (left_s := self._hurry_until - time.monotonic()) > 0:
+            with selectors.DefaultSelector() as selector:
+                selector.register(socket, selectors.EVENT_WRITE)
+                selector.select(left_s)
+            paho.loop_write()
 
     def _unblock(self) -> None:
         if self._blocked_on is not None:

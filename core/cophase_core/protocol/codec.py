@@ -106,9 +106,9 @@ def _packable(value: Any) -> Any:
     raise TypeError(f"{type(value).__name__} cannot go on the wire")
 
 
-def decode(payload: bytes, *kinds: type[Message]) -> Any:
+def decode(payload: bytes, *kinds: type[Message], most_bytes: int = limits.MESSAGE_BYTES) -> Any:
     """The message, if it is of one of these kinds. Any other bytes raise `Malformed`."""
-    if len(payload) > limits.MESSAGE_BYTES:
+    if len(payload) > most_bytes:
         raise Malformed(f"{len(payload):,} bytes is over the limit")
     values = 0
 

@@ -132,6 +132,8 @@ class RunOffer(ServerMessage):
     header_json: bytes
     under_way: bool
     """False while the server could still take up a run that the fusion center has begun."""
+    endless: bool = False
+    """Whether the run has no end of its own, so that stopping it cuts nothing short."""
 
 
 class Chunk(ServerMessage):
@@ -174,6 +176,8 @@ class End(ServerMessage):
 
     type: str = "end"
     rounds: Count
+    early: bool = False
+    """Whether a live `stop` came before the run's own end."""
 
 
 class Ack(Message):

@@ -5,13 +5,19 @@ from collections import deque
 from collections.abc import Callable
 from typing import NamedTuple
 
+from cophase_core import limits
 from cophase_core.protocol.codec import Malformed, Repeated
+from cophase_core.protocol.packet_limit import PacketLimit
+from cophase_core.protocol.topics import Topics
 from cophase_core.text import printable
 
 log = logging.getLogger("cophase")
 
 _OUTBOX = 65_536
 _REMINDER_S = 30
+
+PROBE = b"cophase-probe"
+"""The start of a message that only tests the broker. Services ignore it."""
 
 Outbox = deque[tuple[str, bytes, bool]]
 """Each message's topic and payload, and whether the broker is to retain it."""
@@ -32,9 +38,18 @@ class Service:
     """
 
     tick_s = 0.05
+    keepalive_s = 10
+    """The broker publishes the will of a service that has been silent for one and a half times as long."""
 
-    def __init__(self) -> None:
+    def __init__(self, topics: Topics | None = None) -> None:
+        self.topics = topics or Topics()
         self.subscriptions: list[str] = []
+        self.needed_topics: list[str] = []
+        """The connection tests these when the service has long waited for someone."""
+        self.packet_limit: PacketLimit | None = None
+        """If set, the connection checks the broker, and keeps this up to date."""
+        self.most_bytes = limits.MESSAGE_BYTES
+        """A larger message is left out, as it would cost the connection."""
         self.will: Will | None = None
         self.outbox: Outbox = deque(maxlen=_OUTBOX)
         self.wake: Callable[[], object] = lambda: None
@@ -42,11 +57,19 @@ class Service:
         """Set to end the service once its outbox is empty."""
         self.dropped = 0
         self._complained_at = -float("inf")
+        self._too_large: set[str] = set()
         self._waiting: tuple[str | None, float] = (None, 0)
 
     def send(self, topic: str, payload: bytes, *, retain: bool = False) -> None:
-        self.outbox.append((topic, payload, retain))
-        self.wake()
+        if len(payload) <= self.most_bytes:
+            self.outbox.append((topic, payload, retain))
+            self.wake()
+        elif topic not in self._too_large:
+            self._too_large.add(topic)
+            log.warning(
+                "leaving out messages on %s: one has %d bytes, and the broker carries none over %d",
+                *(topic, len(payload), self.most_bytes),
+            )
 
     def connected(self, now: float) -> None:
         """Called after each connection, once the subscriptions hold."""
@@ -56,6 +79,8 @@ class Service:
 
     def deliver(self, topic: str, payload: bytes, retained: bool, now: float) -> None:
         """Have a message received, or else counted and dropped."""
+        if payload.startswith(PROBE):
+            return
         try:
             self.receive(topic, payload, retained, now)
         except Malformed as error:
@@ -72,6 +97,10 @@ class Service:
     def ready(self) -> bool:
         """Whether the service does its job, as far as a health check is concerned."""
         return True
+
+    @property
+    def is_waiting(self) -> bool:
+        return self._waiting[0] is not None
 
     def drop(self, topic: str, reason: object, now: float) -> None:
         self.dropped += 1

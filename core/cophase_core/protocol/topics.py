@@ -18,6 +18,7 @@ class Topics:
             )
         self.network = network
         prefix = self._prefix = f"cophase/{network}/"
+        self.all = prefix + "#"
         self.control = prefix + "control"
         self.reply = prefix + "reply"
         self.status = prefix + "status"

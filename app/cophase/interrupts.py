@@ -1,0 +1,91 @@
+"""Ctrl-C and SIGTERM. The first asks the work to stop in order, and a second Ctrl-C aborts it."""
+
+import contextlib
+import os
+import signal
+import socket
+import threading
+from collections.abc import Iterator
+
+STOPPING = "stopping after the work under way; press Ctrl-C again to abort"
+_ABORT_S = 2
+
+
+class Aborted(KeyboardInterrupt):
+    """A second Ctrl-C, in work that may be cut short."""
+
+
+class Interruption(threading.Event):
+    """Set by the first Ctrl-C or SIGTERM."""
+
+    _can_abort = False
+
+    @contextlib.contextmanager
+    def abortable(self) -> Iterator[None]:
+        """In this block, a second Ctrl-C raises `Aborted`."""
+        self._can_abort = True
+        try:
+            yield
+        finally:
+            self._can_abort = False
+
+    def hear(self, number: int, _frame: object) -> None:
+        if self.is_set() and self._can_abort and number == signal.SIGINT:
+            self._can_abort = False
+            raise Aborted
+        self.set()
+
+
+@contextlib.contextmanager
+def interruption() -> Iterator[Interruption]:
+    """Turn Ctrl-C and SIGTERM into a flag, so that the log and the summary end on a whole round."""
+    flag = Interruption()
+    in_main = threading.current_thread() is threading.main_thread()
+    numbers = (signal.SIGINT, signal.SIGTERM) if in_main else ()
+    before = {number: signal.signal(number, flag.hear) for number in numbers}
+    try:
+        yield flag
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
+
+
+@contextlib.contextmanager
+def answered_at_once() -> Iterator[None]:
+    """For a command: say "stopping" on the first signal, and exit soon after a second Ctrl-C in any case.
+
+    Python handles a signal only when compiled code returns, which can take minutes. A thread hears it at once.
+    """
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    reading, writing = socket.socketpair()
+    writing.setblocking(False)
+    ended = threading.Event()
+
+    def watch() -> None:
+        heard = 0
+        while number := reading.recv(1):
+            heard += number[0] in (signal.SIGINT, signal.SIGTERM)
+            if heard == 1 and number[0] in (signal.SIGINT, signal.SIGTERM):
+                _say(STOPPING)
+            elif number[0] == signal.SIGINT and not ended.wait(_ABORT_S):
+                _say("error: aborted; the rounds that were logged are intact")
+                os._exit(1)
+
+    watcher = threading.Thread(target=watch, daemon=True)
+    before = signal.set_wakeup_fd(writing.fileno())
+    watcher.start()
+    try:
+        yield
+    finally:
+        ended.set()
+        signal.set_wakeup_fd(before)
+        writing.close()
+        watcher.join()
+        reading.close()
+
+
+def _say(line: str) -> None:
+    with contextlib.suppress(OSError):
+        os.write(2, f"{line}\n".encode())

@@ -1,0 +1,44 @@
+"""The launcher's limit on a network that logs no round."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from cophase_core.config.scenario import Scenario
+
+_STATUS_SILENCE_S = 5
+"""A channel server repeats its status every second."""
+
+
+class Watchdog:
+    """Counts the time since the last logged round, apart from pauses and pacing."""
+
+    def __init__(self, scenario: Scenario, limit_s: float, now: float) -> None:
+        self._limit_s = limit_s
+        self._deadline_s = scenario.deadline_s
+        self._pace_s = 1 / scenario.rounds_per_s if scenario.rounds_per_s else 0
+        self._status: Mapping[str, Any] | None = None
+        self._rounds = 0
+        self._progress_at = self._heard_at = now
+
+    def hear(self, status: Mapping[str, Any] | None, now: float) -> None:
+        """Take the run's latest status, if there is one. The same object again is no news."""
+        if status is None or status is self._status:
+            return
+        self._status, self._heard_at = status, now
+        if (rounds := status["round"] or 0) > self._rounds:
+            self._rounds, self._progress_at = rounds, now + self._pace_s
+        elif status["state"] == "paused":
+            self._progress_at = max(now, self._progress_at)
+
+    def stalled_s(self, now: float) -> float:
+        return now - self._progress_at
+
+    def verdict(self, now: float) -> str | None:
+        """Why the run has failed, if it has. An open round gets its whole deadline, however long that is."""
+        status = self._status if self._status and now - self._heard_at < _STATUS_SILENCE_S else {}
+        is_running = status.get("state") == "running"
+        limit_s = max(self._limit_s, 1.1 * self._deadline_s) if is_running else self._limit_s
+        if self.stalled_s(now) <= limit_s:
+            return None
+        missing = f"round {self._rounds}" if is_running else status.get("waiting_for") or "the channel server"
+        return f"waited {limit_s:.0f} s for {missing}"

@@ -1,0 +1,93 @@
+"""Fitting the messages between the server and its sensors to the broker's packet limit."""
+
+from collections.abc import Callable, Iterator, Sequence
+
+from cophase_core.config.scheme import Frame
+from cophase_core.config.settings import Settings
+from cophase_core.errors import BadInput, RunFailed
+from cophase_core.protocol.header import Header
+from cophase_core.protocol.packet_limit import PacketLimit
+
+_SAMPLES_PER_MESSAGE = 2**17
+_UPLINK_HEAD_BYTES = 400
+_SETTINGS_BYTES = 4096
+_BYTES_PER_NODE = 200
+"""In the status and in the dashboard's feed."""
+_GROUP_BYTES = 5 * 2**18
+"""Larger messages are no faster, so the broker is not tried with them unless one sensor needs it."""
+
+
+class MessageSizes:
+    """A node's sensors can share several messages. One sensor's part of a round must fit in one."""
+
+    def __init__(self, limit: PacketLimit, header: Header) -> None:
+        self._limit = limit
+        self._scenario = header.parsed
+        self._tried: Settings | None = None
+        limit.want(2 * len(header.model_dump_json()) + _BYTES_PER_NODE * self._scenario.sensors)
+        self.is_known_for(self._scenario.settings)
+
+    def is_known_for(self, settings: Settings) -> bool:
+        """Whether the broker has been tried with the messages of these settings. If not, it will be."""
+        if settings is not self._tried:
+            self._tried, frame, blocks = settings, settings.frame, self._scenario.round_blocks(settings)
+            one = max(_uplink_bytes(frame, blocks) + _UPLINK_HEAD_BYTES, _downlink_bytes(frame, blocks))
+            self._limit.want(max(one + one // 4, min(one * self._scenario.sensors, _GROUP_BYTES)))
+        return self._limit.is_settled
+
+    def check(self, settings: Settings) -> None:
+        """Raise `RunFailed` if the broker is known not to carry a sensor's samples."""
+        self._check_uplink(settings.frame, self._scenario.round_blocks(settings))
+
+    def check_live(self, settings: Settings) -> None:
+        try:
+            self.check(settings)
+        except RunFailed as error:
+            raise BadInput(str(error)) from None
+
+    def downlinks(
+        self, frame: Frame, blocks: int, sensors: Sequence[int], encode: Callable[[Sequence[int]], bytes]
+    ) -> Iterator[bytes]:
+        """The messages for one node's sensors, in groups for which the answer fits too. Raises `RunFailed`."""
+        self._check_uplink(frame, blocks)
+        fitting = (self._limit.passes - _UPLINK_HEAD_BYTES) // _uplink_bytes(frame, blocks)
+        step = max(1, min(fitting, _SAMPLES_PER_MESSAGE // (blocks * frame.size)))
+        for start in range(0, len(sensors), step):
+            yield from self._halved_to_fit(blocks, sensors[start : start + step], encode)
+
+    def _halved_to_fit(
+        self, blocks: int, sensors: Sequence[int], encode: Callable[[Sequence[int]], bytes]
+    ) -> Iterator[bytes]:
+        message, half = encode(sensors), len(sensors) // 2
+        if len(message) <= (self._limit.passes if half else self._limit.most_bytes):
+            yield message
+        elif half:
+            yield from self._halved_to_fit(blocks, sensors[:half], encode)
+            yield from self._halved_to_fit(blocks, sensors[half:], encode)
+        else:
+            raise self._too_large("what one sensor hears in a round", len(message), blocks)
+
+    def _check_uplink(self, frame: Frame, blocks: int) -> None:
+        if (size := _uplink_bytes(frame, blocks) + _UPLINK_HEAD_BYTES) > self._limit.most_bytes:
+            raise self._too_large("what one sensor sends in a round", size, blocks)
+
+    def _too_large(self, what: str, size: int, blocks: int) -> RunFailed:
+        fewer = blocks * (self._limit.most_bytes - _SETTINGS_BYTES) // size
+        remedy = (
+            f"lower `blocks_per_round` from {blocks:,} to {fewer:,} or less"
+            if fewer > 0
+            else "use `blocks_per_round: 1` and shorter blocks"
+        )
+        return RunFailed(f"{self._limit.refusal(what, size)}; {remedy}, or raise the broker's packet limit")
+
+
+def _uplink_bytes(frame: Frame, blocks: int) -> int:
+    """For one sensor: its index, and in each block the samples, weights, frequency, sounding and slot."""
+    sounding = 8 * frame.sounding_symbols + 4 if frame.sounding_slots else 0
+    return 3 + blocks * (8 * (frame.samples_up + frame.streams + 1) + sounding)
+
+
+def _downlink_bytes(frame: Frame, blocks: int) -> int:
+    """For one sensor, generously."""
+    values = 2 * frame.message_symbols + 8 * frame.samples_down + 16 * frame.observed + 5 * frame.feedback
+    return _SETTINGS_BYTES + blocks * values
