@@ -86,9 +86,7 @@ def test_a_file_system_without_locks_is_warned_of(tmp_path, monkeypatch, caplog)
 
     monkeypatch.setattr(fcntl, "flock", no_locks)
     assert cophase.simulate(SHORT, out=tmp_path / "run")["ok"]
-    assert cophase.sweep(SHORT, {"sensors": [2]}, out=tmp_path / "sweep", workers=1, max_blocks=8, plot=False)[
-        "finished"
-    ]
+    assert cophase.sweep(SHORT, {"sensors": [2]}, out=tmp_path / "sweep", workers=1, max_blocks=8)["finished"]
     assert caplog.text.count("going on without a lock") == 2
 
 

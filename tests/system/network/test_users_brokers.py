@@ -133,13 +133,12 @@ def test_a_node_asks_for_a_long_keep_alive_and_takes_what_the_broker_allows(rig)
 
 def test_a_broker_that_is_restarted_in_order_even_with_a_new_limit_changes_no_result(tmp_path):
     scenario = SCENARIOS["tracking"] | {"sensors": 9, "rounds": None, "blocks_per_round": 200, "deadline_s": 10}
-    with Mosquitto(tmp_path) as broker:
-        with cophase.Network(scenario, broker=broker.url, out=tmp_path / "run") as network:
-            advance(network.client, 2, sensors=9)
-            broker.restart()
-            advance(network.client, 2, sensors=9)
-            broker.restart("max_packet_size 40000")
-            advance(network.client, 2, sensors=9)
+    with Mosquitto(tmp_path) as broker, cophase.Network(scenario, broker=broker.url, out=tmp_path / "run") as network:
+        advance(network.client, 2, sensors=9)
+        broker.restart()
+        advance(network.client, 2, sensors=9)
+        broker.restart("max_packet_size 40000")
+        advance(network.client, 2, sensors=9)
     summary = assert_whole(tmp_path / "run")
     assert {event["event"] for event in summary["events"]} <= {"join", "command"}
     assert summary["digest"] == cophase.simulate(scenario, {"rounds": summary["rounds"]})["digest"]
