@@ -6,9 +6,9 @@ from pathlib import Path
 from cophase.schema import scenario_schema
 from cophase_core import limits, registry
 from cophase_core.config.channel import Channel
+from cophase_core.config.readings import Readings, ValueReadings
 from cophase_core.config.scenario import Expectation, Scenario
 from cophase_core.config.sweep import Sweep
-from cophase_core.schemes.readings import Readings, ValueReadings
 from cophase_core.schemes.sensing import StepChange
 from cophase_core.schemes.sync import Synchronised
 from cophase_core.schemes.tracking import FrequencyTracking
@@ -33,6 +33,7 @@ LIMITS = {
     "The text of all its cells": f"{limits.TABLE_TEXT_BYTES // MIB} MiB",
     "Different sensors in a long table, or times that are only text": f"{limits.TABLE_LABELS:,}",
     "A message": f"{limits.MESSAGE_BYTES // MIB} MiB",
+    "A live reading": f"{limits.READING_BYTES // 1024} KiB",
     "A command": f"{limits.COMMAND_BYTES // 1024} KiB",
     "Commands that wait for their round": f"{limits.PENDING_COMMANDS:,}",
     "Changes of `channel.drift_ppm` in a run": f"{limits.DRIFT_CHANGES:,}",

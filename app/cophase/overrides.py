@@ -12,7 +12,7 @@ from cophase_core.files.inputs import Inputs
 
 BUNDLED = Path(__file__).parent / "scenarios"
 
-_READINGS_TEXTS = ("truth", "time", "date", "sensor", "value", "sheet", "separator", "decimal")
+_READINGS_TEXTS = ("topic", "field", "truth", "time", "date", "sensor", "value", "sheet", "separator", "decimal")
 _TEXT_KEYS = frozenset(
     {"description", "scheme.primary_recording", *FILE_KEYS, *(f"scheme.readings.{key}" for key in _READINGS_TEXTS)}
 )

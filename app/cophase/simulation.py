@@ -69,16 +69,16 @@ def simulate_watched(
     scenario = load_scenario(source)
     carried = load_payload(scenario, payload)
     header = Header.new(scenario, carried)
+    sources = Sources(scenario.inputs, carried)
+    scheduler = RoundScheduler.at_start(scenario, sources)
     folder = RunWriter(Path(out)) if out is not None else None
     if folder:
         folder.create(header)
         for name, path in input_paths(scenario, carried).items():
             folder.write(f"inputs/{name}", path.read_bytes())
     center = Center(header, predict, folder, record_bytes)
-    sources = Sources(scenario.inputs, carried)
     engine = Engine(sources)
     center.observers.append(engine.hear)
-    scheduler = RoundScheduler.at_start(scenario, sources)
     rounds = engine.rounds(scheduler)
     with threadpool_limits(1), interruption() as interrupted:
         try:

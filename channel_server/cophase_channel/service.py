@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any
 
 from cophase_channel.air.medium import compile_kernels
+from cophase_channel.live.subscriber import ReadingsSubscriber
 from cophase_channel.rounds.command_log import CommandLog
 from cophase_channel.rounds.fusion_client import FusionClient
 from cophase_channel.rounds.membership import Membership
@@ -36,7 +37,6 @@ from cophase_core.text import describe, format_sensors
 _SAMPLES_IN_FLIGHT = 2**23
 _DEAF_S = 1.5
 """The server hears its own claims. When it has heard nothing for this long, the sensors are not to blame."""
-_RECONNECTION_S = 5.0
 _LAUNCHER_SILENCE_S = 5
 _LAST_WAIT_S = 10
 
@@ -77,9 +77,14 @@ class ChannelService(Service):
         self._acks = Reassembler(Ack)
         self._phase = RunPhase(Phase.CONNECTING if own_broker else Phase.CLAIMING)
         self._publisher = StatusPublisher(topics, self._limit, partial(self.send, retain=True))
+        self._readings: ReadingsSubscriber | None = None
+        if keys := scenario.settings.live_readings:
+            self._readings = readings = ReadingsSubscriber(topics, keys, scenario.sensors, lambda: scheduler.settings)
+            self.companions = [readings]
+            scheduler.sample_readings = lambda: readings.sample(self._advanced_at)
         self._unlogged: deque[Event] = deque(maxlen=20_000)
         self._launcher_at = float("inf") if own_launcher else -float("inf")
-        self._heard_at = self._next_round_at = 0.0
+        self._heard_at = self._advanced_at = self._next_round_at = 0.0
         self._retained: RetainedJournal | None = None
         """What an earlier server left with the broker."""
         self.error: str | None = None
@@ -94,8 +99,7 @@ class ChannelService(Service):
         return not self._phase.is_(Phase.CLAIMING)
 
     def connected(self, now: float) -> None:
-        if len(self._roster):
-            self._members.reconnected(now + _RECONNECTION_S)
+        self._members.reconnected(now)
         self.most_bytes = self._limit.most_bytes
         self._heard_at = now
         self._publisher.start_over()
@@ -219,6 +223,8 @@ class ChannelService(Service):
         if checkpoint:
             self._restore(checkpoint, resumption.settings, now)
             journals.append(checkpoint.journal)
+        if self._readings:
+            self._readings.latest.restore(resumption.devices)
         if journals:
             self._commands.restore(max(journals, key=lambda journal: journal.accepted))
         if checkpoint:
@@ -243,6 +249,7 @@ class ChannelService(Service):
     def _advance(self, now: float) -> None:
         """Do all that has become possible: close rounds, apply commands, open rounds, end the run."""
         scheduler, rounds = self._scheduler, self._open_rounds
+        self._advanced_at = now
         scheduler.can_start = now - self._launcher_at < _LAUNCHER_SILENCE_S
         if rounds.stalled and scheduler.senders:
             rounds.reissue(scheduler.reissue, now)
@@ -254,7 +261,7 @@ class ChannelService(Service):
         if self._phase.is_(Phase.RUNNING, Phase.ENDING):
             for plan in scheduler.plans(lambda: self._has_room(now)):
                 rounds.open(plan, scheduler.state(), now)
-                if rate := scheduler.scenario.rounds_per_s:
+                if rate := scheduler.scenario.pace:
                     self._next_round_at = max(self._next_round_at + 1 / rate, now + 1 / rate - 2 * self.tick_s)
         self._members.dismiss_and_launch(self._fusion.acknowledged, now)
         self._announce()
@@ -343,7 +350,8 @@ class ChannelService(Service):
             "run": self._fusion.header.id,
             "server": self._epoch,
             "launcher": scheduler.can_start,
-            "dropped": self.dropped,
+            "dropped": self.dropped + (self._readings.dropped if self._readings else 0),
+            **({"readings": self._readings.status()} if self._readings else {}),
             "packet_limit": self._limit.most_bytes,
             "settings": scheduler.settings.data,
             "nodes": self._roster.describe(),

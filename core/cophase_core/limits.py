@@ -24,6 +24,8 @@ TABLE_TEXT_BYTES = 2 * INPUT_BYTES
 MESSAGE_BYTES = 64 * 2**20
 REASSEMBLED_BYTES = 2**31
 """A message in fragments. The largest round that `SAMPLES_PER_ROUND` allows is smaller."""
+READING_BYTES = 2**16
+"""One message of a device."""
 COMMAND_BYTES = 2**18
 PENDING_COMMANDS = 1000
 DRIFT_CHANGES = 1000

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -33,6 +33,17 @@ class Clock:
         return keyed_rng(self.seed, self.round, *purpose)
 
 
+class LiveSample(NamedTuple):
+    """The live readings that a round uses in each of its blocks."""
+
+    time: str
+    """When the round was planned, in ISO 8601."""
+    values: tuple[float | None, ...]
+    """One for each of the scenario's sensors; None where it abstains."""
+    devices: tuple[str, ...]
+    """Those heard so far, in the order in which they came."""
+
+
 @dataclass(frozen=True)
 class Plan:
     """A round as the channel server fixes it. With who answered, it decides the round's result."""
@@ -46,6 +57,7 @@ class Plan:
     faults: Mapping[int, Misbehaviour] = field(default_factory=dict)
     payload_offset: int = 0
     """Bits of the packet stream sent before this round."""
+    readings: LiveSample | None = None
 
     def same_conditions(self, other: "Plan") -> bool:
         """Whether two rounds differ in their time alone. It is the key of whatever is kept from round to round."""

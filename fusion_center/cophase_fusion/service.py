@@ -14,6 +14,7 @@ from cophase_core.protocol.service import Service, log
 from cophase_core.protocol.topics import Topics
 from cophase_fusion.center import Center
 from cophase_fusion.feed import Feed
+from cophase_fusion.fused import fused_result
 from cophase_fusion.run_locator import RunLocator
 from cophase_fusion.scoring.tally import Tallies, pool
 
@@ -146,7 +147,10 @@ class FusionService(Service):
     def _on_round(self, center: Center, samples: RoundSamples, now: float) -> None:
         if samples.round != center.summarizer.rounds:
             raise Repeated("a round out of turn")
-        record = center.take(*unpack(samples))
+        reception, checkpoint = unpack(samples)
+        record = center.log(outcome := center.pipeline.detect(reception), checkpoint)
+        if sample := record.plan.readings:
+            self.send(self.topics.fused, to_json(fused_result(center.pipeline.receiver, outcome, sample)))
         self.send(self.topics.results, to_json(center.result(record)))
         if center.done:
             self._close(center, now)
@@ -193,7 +197,12 @@ class FusionService(Service):
         if center and resume:
             last = center.summarizer.last
             settings = last.plan.settings if last else None
-            state = Resumption(header=center.header, checkpoint=center.checkpoint, settings=settings).encode()
+            state = Resumption(
+                header=center.header,
+                checkpoint=center.checkpoint,
+                settings=settings,
+                devices=center.summarizer.devices or (),
+            ).encode()
         ack = Ack(
             epoch=self._epoch,
             next_round=center.summarizer.rounds if center else 0,

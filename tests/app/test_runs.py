@@ -96,6 +96,6 @@ def test_a_payload_over_the_limit_is_refused_unread(tmp_path):
         cophase.simulate({}, payload=tmp_path / "huge")
 
 
-@pytest.mark.parametrize("name", sorted(bundled().keys() - {"live", "radios"}))
+@pytest.mark.parametrize("name", sorted(bundled().keys() - {"live", "radios", "thermometers"}))
 def test_a_bundled_scenario_meets_its_own_expectations(name):
     assert cophase.simulate(name)["failures"] == []

@@ -302,5 +302,5 @@ def test_each_limit_holds(limit, words, tmp_path, monkeypatch):
 def test_sensors_import_no_library_for_files():
     code = "import sys, cophase_node.service, cophase_node.schemes.sensing; print(*sys.modules)"
     modules = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
-    assert "cophase_core.schemes.readings" in modules
+    assert "cophase_core.config.readings" in modules
     assert {"openpyxl", "pyarrow", "pandas", "sigmf"}.isdisjoint(modules)

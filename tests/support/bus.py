@@ -2,6 +2,7 @@
 
 import heapq
 import random
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache, partial
 from itertools import count
@@ -36,6 +37,7 @@ class Process:
     """A message reaches only the connection that it was sent to."""
     backlog: list | None = None
     """What is due to it while it is frozen."""
+    companions: Sequence["Process"] = ()
     error: Exception | None = None
     """The refusal or failure that it ended with. Any other exception fails the test."""
 
@@ -76,6 +78,7 @@ class Bus:
         process = Process(service)
         self.processes.append(process)
         self.after(0, partial(self._connect, process))
+        process.companions = [self.start(companion) for companion in service.companions]
         return process
 
     def stop(self, process):
@@ -196,3 +199,5 @@ class Bus:
     def _remove(self, process):
         process.alive, process.connection, process.backlog = False, None, None
         self.processes.remove(process)
+        for companion in process.companions:
+            self.kill(companion)

@@ -12,8 +12,8 @@ import numpy as np
 from pydantic import BaseModel, TypeAdapter, ValidationError
 
 from cophase_core import registry
+from cophase_core.config.readings import Readings, ValueReadings
 from cophase_core.dsp import constellations
-from cophase_core.schemes.readings import Readings, ValueReadings
 
 MOST_SENSORS = 5
 

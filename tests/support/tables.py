@@ -3,7 +3,7 @@
 import math
 
 from cophase_channel.sources.readings.table import read_series
-from cophase_core.schemes.readings import Readings
+from cophase_core.config.readings import Readings
 
 
 def read(folder, content, thresholds=20, **keys):

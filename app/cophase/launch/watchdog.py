@@ -15,7 +15,7 @@ class Watchdog:
     def __init__(self, scenario: Scenario, limit_s: float, now: float) -> None:
         self._limit_s = limit_s
         self._deadline_s = scenario.deadline_s
-        self._pace_s = 1 / scenario.rounds_per_s if scenario.rounds_per_s else 0
+        self._pace_s = 1 / scenario.pace if scenario.pace else 0
         self._status: Mapping[str, Any] | None = None
         self._rounds = 0
         self._progress_at = self._heard_at = now

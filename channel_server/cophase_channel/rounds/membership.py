@@ -16,6 +16,7 @@ from cophase_core.protocol.topics import Topics
 _LAUNCH_WAIT_S = 60
 _FIRST_GATHERING_S = 30
 _HEARTBEATS_MISSED_S = 5
+_RECONNECTION_S = 5.0
 _WILL_GRACE_S = 0.2
 """A broker that shuts down publishes the wills of healthy nodes, and then falls silent.
 
@@ -92,10 +93,10 @@ class Membership:
         for node in self.unconfirmed_leaves(now):
             self.lose(node, "loss")
 
-    def reconnected(self, until: float) -> None:
-        """Give the nodes until then to come back too. The wills that came with the broker's end do not count."""
+    def reconnected(self, now: float) -> None:
+        """Give the nodes time to come back too. The wills that came with the broker's end do not count."""
         self._leaving.clear()
-        self.reset_timeouts(until)
+        self.reset_timeouts(now, _RECONNECTION_S if len(self._roster) else 0)
 
     def lose(self, node: str, event: str) -> None:
         self._leaving.pop(node, None)
@@ -105,10 +106,10 @@ class Membership:
         )
         open_rounds.stop_waiting_for(sensors, lost=True)
 
-    def reset_timeouts(self, moment: float) -> None:
-        """Count silence only from that moment: the broker, or this process, was away."""
-        self._timeouts_from = max(moment, self._timeouts_from)
-        self._open_rounds.restart_clock(moment)
+    def reset_timeouts(self, now: float, grace_s: float = 0) -> None:
+        """Count silence only from now, or from a little later: the broker, or this process, was away."""
+        self._timeouts_from = max(now + grace_s, self._timeouts_from)
+        self._open_rounds.restart_clock(now, grace_s)
 
     def enforce_deadlines(self, now: float) -> None:
         """A node that misses the deadline is lost, and may join again. A sensor that misses it by a scripted

@@ -149,7 +149,7 @@ class OpenRounds:
         self.rounds: deque[OpenRound] = deque()
         self.feedback = FeedbackLink()
         self._lives: dict[int, tuple[str, int]] = {}
-        self._progress_at = self._resent_at = 0.0
+        self._progress_at = self._resent_at = self._deadline_from = 0.0
         self._usual_gap_s = float("inf")
 
     def open(self, plan: Plan, state: SchedulerState, now: float) -> None:
@@ -215,14 +215,16 @@ class OpenRounds:
         """The sensors that the oldest round lacks, if it has had no answer for a while."""
         return self.rounds[0].missing if self.rounds and now - self._progress_at > _BACKOFF_FROM_S else set()
 
-    def restart_clock(self, moment: float) -> None:
-        self._progress_at = max(moment, self._progress_at)
+    def restart_clock(self, now: float, grace_s: float = 0) -> None:
+        """The deadline begins after the grace. Rounds are sent again meanwhile."""
+        self._progress_at = max(now, self._progress_at)
+        self._deadline_from = max(now + grace_s, self._deadline_from)
 
     def overdue(self, deadline_s: float, now: float) -> set[int]:
         """Who has missed the deadline. Before it, unanswered rounds are sent again now and then."""
         if not self.rounds:
             return set()
-        if now - self._progress_at >= deadline_s:
+        if now - max(self._progress_at, self._deadline_from) >= deadline_s:
             return set(self.rounds[0].missing)
         holding_up = {self._roster.owner(sensor) for sensor in self.rounds[0].missing}
         # Copies add to the load that may be the cause of the silence, so many wait longer than a few.

@@ -18,7 +18,7 @@ from cophase_core.config.settings import Settings
 from cophase_core.errors import BadInput, BadKey
 from cophase_core.protocol.checkpoint import SchedulerState
 from cophase_core.protocol.packets import bits_per_symbol
-from cophase_core.rounds import Clock, Event, Plan
+from cophase_core.rounds import Clock, Event, LiveSample, Plan
 from cophase_core.text import listed, ranges
 
 
@@ -40,6 +40,7 @@ class RoundScheduler:
         self.stopped = False
         self.can_start = True
         """Whether a launcher is there to start sensors."""
+        self.sample_readings: Callable[[], LiveSample | None] = lambda: None
         self.check_live: Callable[[Settings], None] = lambda _: None
         """Raises `BadInput` for settings that a live `set` may not bring about, though the scenario could."""
         self.events: list[Event] = []
@@ -51,6 +52,11 @@ class RoundScheduler:
     @classmethod
     def at_start(cls, scenario: Scenario, sources: Sources) -> "RoundScheduler":
         """For a run in this process, as the events of round 0 leave it."""
+        if readings := scenario.settings.live_readings:
+            raise BadInput(
+                f"scheme.readings.topic: live readings on {readings.topic} need a broker and real time; "
+                "use `cophase run`, replay a logged run, or give a table in `path`"
+            )
         scheduler = cls(scenario, sources, in_process=True)
         scheduler._apply_due()
         return scheduler
@@ -157,9 +163,21 @@ class RoundScheduler:
         settings.blocks_per_round(max(self.scenario.sensors, len(self.sensors.present)), self.scenario.blocks_per_round)
         if self._sources.payload and settings.frame.source != "symbols":
             raise BadKey("scheme.kind", f"'{settings.scheme.kind}' sends no message, so it cannot carry a payload")
+        self._check_topic(settings)
         check_links(settings, self._sources.inputs, self.scenario.sensors)
         self._sources.of(settings).check(settings, self.scenario.sensors)
         return settings
+
+    def _check_topic(self, settings: Settings) -> None:
+        """A command could otherwise have the server read, and publish, any topic of the broker."""
+        asked, own = settings.live_readings, self.scenario.settings.live_readings
+        if asked is None:
+            return
+        if own is None or asked.topic != own.topic:
+            raise BadKey("scheme.readings.topic", "a command cannot name a topic; put it in the scenario's `scheme`")
+        for key, differs in (("field", asked.field != own.field), (asked.names_key, asked.named != own.named)):
+            if differs:
+                raise BadKey(f"scheme.readings.{key}", "cannot change what is read from the topic; start a new run")
 
     def _check_ahead(self, command: Command) -> None:
         """Refuse now what will be refused when its round comes, as far as that can be known."""
@@ -274,7 +292,15 @@ class RoundScheduler:
         senders, fresh = self.sensors.take_part(self.scenario.deadline_s)
         faults = self.sensors.faults
         own = {sensor: faults[sensor] for sensor in senders if sensor in faults} if faults else {}
-        return Plan(clock, settings, senders, fresh, own, payload_offset)
+        return Plan(
+            clock,
+            settings,
+            senders,
+            fresh,
+            own,
+            payload_offset,
+            self.sample_readings() if settings.live_readings else None,
+        )
 
     def _blocks(self) -> int:
         blocks = self.scenario.round_blocks(self.settings)

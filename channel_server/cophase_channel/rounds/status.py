@@ -9,7 +9,7 @@ from cophase_core.protocol.header import Header
 from cophase_core.protocol.packet_limit import PacketLimit
 from cophase_core.protocol.topics import Topics
 
-_COUNTERS = ("round", "dropped")
+_COUNTERS = ("round", "dropped", "readings")
 _REPLY_BYTES = 300
 """What the reply to a `status` command may add."""
 
@@ -35,7 +35,7 @@ class StatusPublisher:
         if self._last is None:
             self._retain(self._topics.run, header.model_dump_json().encode())
         elif all(value == self._last[key] for key, value in status.items() if key not in _COUNTERS):
-            counted = any(status[key] != self._last[key] for key in _COUNTERS)
+            counted = any(status.get(key) != self._last.get(key) for key in _COUNTERS)
             if now - self._last_at < (0.1 if counted else 1):
                 return
         self._last, self._last_at = status, now

@@ -8,7 +8,7 @@ from typing import cast
 import numpy as np
 
 from cophase_channel.sources import Source
-from cophase_channel.sources.readings.source import TableSource
+from cophase_channel.sources.readings.source import MeasurementsSource
 from cophase_core.arrays import Array, Reals
 from cophase_core.config.link_budget import LinkBudget
 from cophase_core.config.settings import Settings
@@ -78,8 +78,8 @@ class DrawnValuesSource(ValuesSource):
         return np.exp(values) if scheme.function == "geometric_mean" else values, {}
 
 
-class ReadingValuesSource(TableSource, ValuesSource):
-    """The rows of a table of measurements, one a block."""
+class ReadingValuesSource(MeasurementsSource, ValuesSource):
+    """The rows of a table of measurements, one a block, or live readings."""
 
     def __init__(self, inputs: Inputs, payload: Payload | None) -> None:
         super().__init__(inputs, payload)
@@ -91,20 +91,24 @@ class ReadingValuesSource(TableSource, ValuesSource):
 
     def scaling(self, settings: Settings) -> tuple[float, float]:
         scheme = _aircomp_of(settings)
+        if settings.live_readings:
+            return scheme.given_scaling
         mean, deviation = self._mean_and_deviation(settings)
         return mean if scheme.offset is None else scheme.offset, scheme.scale or deviation or 1.0
 
     def check(self, settings: Settings, sensors: int) -> None:
         super().check(settings, sensors)
-        self._mean_and_deviation(settings)
+        self.scaling(settings)
 
-    def report(self, settings: Settings) -> FileReport:
+    def report(self, settings: Settings) -> FileReport | None:
         report, scheme = super().report(settings), _aircomp_of(settings)
+        if report is None:
+            return None
         (offset, scale), (mean, deviation) = self.scaling(settings), self._mean_and_deviation(settings)
         peak = max(float(np.abs(terms - offset).max()) for terms in self._terms(settings)) / scale
         found = scheme.scaling_cautions((deviation**2 + (mean - offset) ** 2) / scale**2, peak)
         has_gaps = any(np.isnan(own).any() for own in self.series(settings).values)
-        found += _gap_cautions(scheme) if has_gaps and scheme.reporting != "ideal" else []
+        found += scheme.gap_cautions() if has_gaps else []
         name = scheme.readings.path if scheme.readings else ""
         return replace(report, warnings=(*report.warnings, *(f"{name}: {text}" for text in found)))
 
@@ -137,18 +141,3 @@ def _why_unusable(function: Function, value: float) -> str:
     if abs(value) > LARGEST_VALUE:
         return f"and sizes end at {LARGEST_VALUE:g}; list it in `missing`, or use a larger unit"
     return f"and `{function}` needs positive values; list it in `missing`, or choose another `function`"
-
-
-def _gap_cautions(scheme: Aircomp) -> list[str]:
-    if scheme.function == "sum":
-        stand_in = "the mean of the others" if scheme.receiver == "reference" else "scheme.offset"
-        return [
-            f"the center is not told who has no reading, so `sum` adds {stand_in} for each; "
-            "fill the gaps, or use `mean` with the `reference` receiver"
-        ]
-    if scheme.receiver == "statistical":
-        return [
-            "`statistical` is not told who has no reading, and counts each as scheme.offset; "
-            "set scheme.receiver to `reference`"
-        ]
-    return []

@@ -14,6 +14,8 @@ from cophase_core.errors import BadKey
 from cophase_core.files.inputs import Inputs
 from cophase_core.model import Model
 
+_LIVE_ROUNDS_PER_S = 10
+
 
 class Expectation(Model):
     """A bound on a metric over a stretch of rounds. A miss makes the exit status 1."""
@@ -47,9 +49,13 @@ class Scenario(Model):
     sensors: int = Field(10, ge=1, le=limits.SENSORS, description="Sensors at the start.")
     rounds: int | None = Field(None, ge=1, le=2**53, description="Leave out to run until stopped.")
     blocks_per_round: int | None = Field(
-        None, ge=1, description="Blocks a round. Leave out for a size that keeps messages small, or with feedback 1."
+        None,
+        ge=1,
+        description="Blocks a round. Leave out for a size that suits, or 1 with feedback or live readings.",
     )
-    rounds_per_s: float | None = Field(None, ge=1e-3, description="Pacing, for watching. `simulate` ignores it.")
+    rounds_per_s: float | None = Field(
+        None, ge=1e-3, description="Pacing, for watching; 10 with live readings. `simulate` ignores it."
+    )
     deadline_s: float = Field(3, ge=0.05, le=3600, description="How long a silent sensor is waited for.")
     scheme: AnyScheme = Field(default_factory=default_scheme, description="How the sensors cooperate.")
     channel: Channel = Field(default_factory=Channel, description="The links and the oscillators.")
@@ -74,6 +80,11 @@ class Scenario(Model):
     def settings(self) -> Settings:
         """The settings of round 0, before any event."""
         return Settings(scheme=self.scheme, channel=self.channel).with_default_slots(self.sensors)
+
+    @property
+    def pace(self) -> float | None:
+        """Rounds a second in a live run, or None for as many as there can be."""
+        return self.rounds_per_s or (_LIVE_ROUNDS_PER_S if self.settings.live_readings else None)
 
     @property
     def inputs(self) -> Inputs:

@@ -143,6 +143,10 @@ class Scheme(Model):
     def check(self, sensors: int) -> None:
         """Raise `BadKey` if these settings cannot serve a scenario with that many sensors."""
 
+    def why_unusable(self, reading: float) -> str | None:
+        """Why a sensor cannot send this live reading, if it cannot."""
+        return None
+
     def cautions(self, channel: Channel) -> list[str]:
         """Why these settings, though valid, will not do what they promise on that channel.
 

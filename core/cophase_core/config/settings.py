@@ -12,6 +12,7 @@ from cophase_core import limits, registry
 from cophase_core.arrays import Reals
 from cophase_core.config.channel import Channel, Radio, oscillator_defaults
 from cophase_core.config.epochs import Epoch, OscillatorRates, Rates
+from cophase_core.config.readings import ReadingsKeys
 from cophase_core.config.scheme import Frame, Scheme
 from cophase_core.errors import BadInput, BadKey, suggest
 from cophase_core.model import ADDED, Model, SensorIndex, canonical, explain, problems
@@ -75,6 +76,12 @@ class Settings(Model):
     def learns(self) -> bool:
         """Whether a round depends on those before it, so that they must run in order."""
         return self.scheme.learns or self.frame.feedback > 0
+
+    @cached_property
+    def live_readings(self) -> ReadingsKeys | None:
+        """The scheme's `readings`, if they come from a topic."""
+        readings = getattr(self.scheme, "readings", None)
+        return readings if isinstance(readings, ReadingsKeys) and readings.topic else None
 
     @property
     def period_s(self) -> float:
@@ -217,9 +224,9 @@ class Settings(Model):
     def blocks_per_round(self, sensors: int, chosen: int | None) -> int:
         """The chosen number of blocks, if a round may be that large, or a power of two that suits.
 
-        Feedback comes once a round, so by default a closed loop has rounds of one block.
+        Feedback comes once a round, and so do live readings. With either, a round has one block by default.
         """
-        chosen = chosen or (1 if self.frame.feedback else None)
+        chosen = chosen or (1 if self.frame.feedback or self.live_readings else None)
         size = self.frame.size + self.frame.antennas * self.channel.taps
         blocks = chosen or 2 ** max(0, min(2**17 // size, 2**20 // (size * sensors), 4096).bit_length() - 1)
         for samples, limit, whose in (

@@ -46,10 +46,26 @@ def run_service(service: Service, broker: BrokerAddress, wait_s: float = BROKER_
 
         for number in (signal.SIGINT, signal.SIGTERM):
             signal.signal(number, lambda *_: loop.is_closed() or loop.call_soon_threadsafe(stop))
-        await serve(service, broker, wait_s)
+        await _serve_with_companions(service, broker, wait_s)
 
     check_platform()
     asyncio.run(main())
+
+
+async def _serve_with_companions(service: Service, broker: BrokerAddress, wait_s: float) -> None:
+    """If a companion fails, the service is stopped, and that failure is raised."""
+    companions = [asyncio.create_task(serve(companion, broker, wait_s)) for companion in service.companions]
+    for task in companions:
+        task.add_done_callback(lambda _: service.stop())
+    try:
+        await serve(service, broker, wait_s)
+    finally:
+        for companion in service.companions:
+            companion.stop()
+        outcomes = await asyncio.gather(*companions, return_exceptions=True)
+    for outcome in outcomes:
+        if isinstance(outcome, BaseException):
+            raise outcome
 
 
 async def serve(
@@ -152,6 +168,7 @@ class _Connection:
     def __init__(self, service: Service, broker: BrokerAddress) -> None:
         self._service = service
         self._broker = broker
+        self._subscribed: list[str] = []
         self._writer: MessageWriter | None = None
         self._ended = asyncio.Event()
         self.failure: Exception | None = None
@@ -186,16 +203,11 @@ class _Connection:
         async with client:
             self._writer = sender = MessageWriter(client, service.outbox, self._on_outbox_empty, self._fail)
             service.wake = sender.wake
-            for topic in service.subscriptions:
-                if any(_is_refusal(code) for code in await client.subscribe(topic)):
-                    raise RunFailed(
-                        f"the broker at {broker} refused the subscription to {topic}; "
-                        f"its access rules (ACL) must let this user publish and subscribe to {service.topics.all}"
-                    )
+            await self._subscribe(client)
             self.established = True
             service.wait_for(None, time.monotonic())
             service.connected(time.monotonic())
-            jobs = (self._watch(client), self._leave(client), self._tick(), self._examine_broker())
+            jobs = (self._watch(client), self._leave(client), self._tick(client), self._examine_broker())
             tasks = [asyncio.create_task(job) for job in jobs]
             try:
                 await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
@@ -210,6 +222,18 @@ class _Connection:
                 sender.say_last(will)
             if errors:
                 raise errors[0]
+
+    async def _subscribe(self, client: aiomqtt.Client, timeout_s: float | None = None) -> None:
+        """Bring the subscriptions in line with the service's."""
+        before, self._subscribed = self._subscribed, self._service.subscriptions
+        if ended := [topic for topic in before if topic not in self._subscribed]:
+            await client.unsubscribe(ended, timeout=timeout_s)
+        for topic in self._subscribed:
+            if topic not in before and any(map(_is_refusal, await client.subscribe(topic, timeout=timeout_s))):
+                raise RunFailed(
+                    f"the broker at {self._broker} refused the subscription to {topic}; its access rules (ACL) "
+                    f"must allow that, and let this user publish and subscribe to {self._service.topics.all}"
+                )
 
     def _deliver(self, message: aiomqtt.Message) -> None:
         if self.failure or self._service.done:
@@ -270,11 +294,13 @@ class _Connection:
         else:
             self._service.wake()
 
-    async def _tick(self) -> None:
+    async def _tick(self, client: aiomqtt.Client) -> None:
         service, ready_file, touched_at = self._service, os.environ.get("COPHASE_READY_FILE"), 0.0
         while not service.done:
             now = time.monotonic()
             service.tick(now)
+            if service.subscriptions is not self._subscribed:
+                await self._subscribe(client, _UNACKNOWLEDGED_S)  # the answer queues behind any backlog
             if ready_file and service.ready and now - touched_at >= 1:
                 touched_at = now
                 Path(ready_file).touch()

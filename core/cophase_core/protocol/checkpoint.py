@@ -94,3 +94,5 @@ class Resumption(_Stored):
     checkpoint: Checkpoint | None = None
     settings: Settings | None = None
     """These two are of the last logged round, if there is one."""
+    devices: tuple[str, ...] = ()
+    """Of live readings, in the order in which they were first heard."""

@@ -155,6 +155,7 @@ class RoundSamples(RoundMessage, ServerMessage):
     active: list[Index]
     faults_json: bytes
     payload_offset: Count
+    readings_json: bytes = b"null"
     events_json: bytes
     checkpoint_json: bytes
     samples: WireArray

@@ -12,9 +12,10 @@ from cophase_core.config.settings import Settings
 from cophase_core.protocol.checkpoint import Checkpoint
 from cophase_core.protocol.codec import Malformed, expect_array, from_json, to_json
 from cophase_core.protocol.messages import RoundSamples
-from cophase_core.rounds import Event, Plan, Reception, Truth
+from cophase_core.rounds import Event, LiveSample, Plan, Reception, Truth
 
 _FAULTS = TypeAdapter(dict[int, Misbehaviour])
+_READINGS: TypeAdapter[LiveSample | None] = TypeAdapter(LiveSample | None)
 _EVENTS = TypeAdapter(tuple[Event, ...])
 
 
@@ -29,6 +30,7 @@ def pack(reception: Reception, epoch: str, checkpoint: Checkpoint) -> bytes:
         active=list(reception.active),
         faults_json=_FAULTS.dump_json(dict(plan.faults)),
         payload_offset=plan.payload_offset,
+        readings_json=to_json(plan.readings),
         events_json=to_json(reception.events),
         checkpoint_json=checkpoint.encode(),
         samples=reception.samples,
@@ -52,6 +54,7 @@ def unpack(message: RoundSamples) -> tuple[Reception, Checkpoint]:
         settings = _settings(message.settings_json)
         faults = _FAULTS.validate_json(message.faults_json)
         events = _EVENTS.validate_python(from_json(message.events_json))
+        readings = _READINGS.validate_python(from_json(message.readings_json))
         checkpoint = Checkpoint.decode(message.checkpoint_json)
     except (ValueError, TypeError) as error:
         raise Malformed(f"unusable settings, faults or events: {error}") from None
@@ -78,7 +81,7 @@ def unpack(message: RoundSamples) -> tuple[Reception, Checkpoint]:
         expect_array("soundings", message.soundings, "<c8", (blocks, frame.sounding_slots, frame.sounding_symbols))
     elif frame.sounding_slots:
         raise Malformed("a round without its soundings")
-    plan = Plan(message.clock, settings, senders, tuple(message.fresh), faults, message.payload_offset)
+    plan = Plan(message.clock, settings, senders, tuple(message.fresh), faults, message.payload_offset, readings)
     truth = Truth(**{field.name: getattr(message, field.name) for field in fields(Truth)})
     budget = LinkBudget._make(message.link_budget)
     return Reception(plan, active, message.samples, truth, budget, events, message.soundings), checkpoint

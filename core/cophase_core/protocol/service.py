@@ -44,6 +44,9 @@ class Service:
     def __init__(self, topics: Topics | None = None) -> None:
         self.topics = topics or Topics()
         self.subscriptions: list[str] = []
+        """It may be replaced by another list while the service runs."""
+        self.companions: list[Service] = []
+        """Services that live as long as this one, each on a connection of its own."""
         self.needed_topics: list[str] = []
         """The connection tests these when the service has long waited for someone."""
         self.packet_limit: PacketLimit | None = None

@@ -23,6 +23,7 @@ class Topics:
         self.reply = prefix + "reply"
         self.status = prefix + "status"
         self.results = prefix + "results"
+        self.fused = prefix + "fused"
         self.events = prefix + "events"
         self.run = prefix + "run"
         self.feed = prefix + "feed"
@@ -33,6 +34,11 @@ class Topics:
         self.ack = prefix + "ack"
         self.claims = prefix + "claims"
         self.journal = prefix + "journal"
+        self._fixed = frozenset(topic for topic in vars(self).values() if topic.startswith(prefix))
+
+    def is_own(self, topic: str) -> bool:
+        """Whether the network itself uses a topic."""
+        return topic in self._fixed or topic.startswith((self.down(""), self.up("")))
 
     def down(self, node: str) -> str:
         return f"{self._prefix}down/{node}"

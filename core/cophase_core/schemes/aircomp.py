@@ -1,20 +1,20 @@
 """Over-the-air computation: the air adds the sensors' own values. docs/aircomp.md has the model."""
 
 import math
-from typing import ClassVar, Literal, NamedTuple
+from typing import Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from cophase_core.arrays import Reals
 from cophase_core.config.channel import Channel
 from cophase_core.config.link_budget import LinkBudget
+from cophase_core.config.readings import ValueReadings
 from cophase_core.config.scheme import Frame
 from cophase_core.dsp.decibels import decibels
-from cophase_core.dsp.nomographic import Function
+from cophase_core.dsp.nomographic import LARGEST_VALUE, Function, in_domain, preprocess
 from cophase_core.dsp.power_control import PowerDesign, Rule, best_level, design
 from cophase_core.model import Probability
-from cophase_core.schemes.readings import ValueReadings
 from cophase_core.schemes.sync import Synchronised
 
 LARGEST_SYMBOL = 999.0
@@ -73,7 +73,8 @@ class Aircomp(Synchronised):
         None, ge=1e-9, le=1e3, description="The gain η that power control aims at. Leave out for the least `mse`."
     )
     receiver: Literal["statistical", "reference"] = Field(
-        "statistical", description="Divide by the mean gain, or by a second symbol in which all send 1."
+        "statistical",
+        description="Divide by the mean gain, or by a second symbol in which all send 1 (the default with a `topic`).",
     )
     reporting: Literal["over_the_air", "slots", "ideal"] = Field(
         "over_the_air", description="All at once, in a slot each, or without error."
@@ -82,6 +83,12 @@ class Aircomp(Synchronised):
 
     metrics: ClassVar[tuple[str, ...]] = ("mse", "rmse")
     public_facts: ClassVar[frozenset[str]] = frozenset({"offset", "scale", "level", "mean_gains"})
+
+    @model_validator(mode="before")
+    @classmethod
+    def _live_readings_have_gaps(cls, data: Any) -> Any:
+        readings = data.get("readings") if isinstance(data, dict) else None
+        return {"receiver": "reference", **data} if isinstance(readings, dict) and readings.get("topic") else data
 
     def frame(self) -> Frame:
         return Frame(
@@ -129,11 +136,45 @@ class Aircomp(Synchronised):
     def _why_no_pilots(self) -> str:
         return "`ideal` reporting uses no radio; set `reporting` to `slots` or `over_the_air`"
 
+    def why_unusable(self, reading: float) -> str | None:
+        values, (offset, scale) = np.array([reading]), self.given_scaling
+        if abs(reading) > LARGEST_VALUE:
+            return f"sizes end at {LARGEST_VALUE:g}; use a larger unit"
+        if not in_domain(self.function, values)[0]:
+            return f"`{self.function}` needs positive values, not {reading:g}"
+        if abs(preprocess(self.function, values)[0] - offset) > LARGEST_SYMBOL * scale:
+            return f"{reading:g} would be clipped; {self._scaling_remedy}"
+        return None
+
+    def gap_cautions(self) -> list[str]:
+        """For readings in which a sensor sometimes has none."""
+        if self.reporting == "ideal":
+            return []
+        if self.function == "sum":
+            stand_in = "the mean of the others" if self.receiver == "reference" else "scheme.offset"
+            return [
+                f"the center is not told who has no reading, so `sum` adds {stand_in} for each; "
+                "fill the gaps, or use `mean` with the `reference` receiver"
+            ]
+        if self.receiver == "statistical":
+            return [
+                "`statistical` is not told who has no reading, and counts each as scheme.offset; "
+                "set scheme.receiver to `reference`"
+            ]
+        return []
+
     def cautions(self, channel: Channel) -> list[str]:
         found = super().cautions(channel)
         if not self.readings:
             power = self.symbol_law.power
             found += self.scaling_cautions(power, 5 * math.sqrt(power))
+        elif self.readings.topic:
+            found += self.gap_cautions()
+            if self.scale is None and self.reporting != "ideal":
+                found.append(
+                    "live readings are sent unscaled, so those larger than 1 get more power than "
+                    f"channel.data_snr_db says, and the errors are too small; {self._scaling_remedy}"
+                )
         keys = [f"channel.{key}" for effect, key in _CHANGE_THE_MEAN_GAIN.items() if effect in channel.effects()]
         if keys and not self.sends_reference:
             found.append(
@@ -144,12 +185,16 @@ class Aircomp(Synchronised):
 
     def scaling_cautions(self, power: float, peak: float) -> list[str]:
         """For symbols z of that mean square and largest size."""
-        terms = {"rms": "the values' squares", "geometric_mean": "the values' logarithms"}.get(
-            self.function, "the values"
-        )
-        remedy = f"set scheme.offset near the mean of {terms} and scheme.scale near their spread"
+        remedy = self._scaling_remedy
         if peak > LARGEST_SYMBOL:
             return [f"values over {LARGEST_SYMBOL:g} times scheme.scale from scheme.offset are clipped; {remedy}"]
         if power > _NOTICED_POWER and self.reporting != "ideal":
             return [f"the sensors send {decibels(power):.0f} dB more than channel.data_snr_db says; {remedy}"]
         return []
+
+    @property
+    def _scaling_remedy(self) -> str:
+        terms = {"rms": "the values' squares", "geometric_mean": "the values' logarithms"}.get(
+            self.function, "the values"
+        )
+        return f"set scheme.offset near the mean of {terms} and scheme.scale near their spread"

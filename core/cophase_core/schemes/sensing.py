@@ -8,6 +8,7 @@ from pydantic import Field, TypeAdapter, ValidationInfo, field_validator, model_
 
 from cophase_core import limits, registry
 from cophase_core.config.channel import Channel
+from cophase_core.config.readings import Name, Readings
 from cophase_core.config.scheme import Frame
 from cophase_core.dsp.decibels import amplitude, decibels, power_ratio
 from cophase_core.dsp.radiometer import report_moments
@@ -15,7 +16,6 @@ from cophase_core.errors import BadKey, short_repr, suggest
 from cophase_core.files.inputs import SIGMF_ARCHIVES, InputName
 from cophase_core.files.positions import Point
 from cophase_core.model import ADDED, Decibels, Model, Probability, canonical
-from cophase_core.schemes.readings import Name, Readings
 from cophase_core.schemes.sync import Synchronised
 from cophase_core.schemes.tracking import AddedTracking
 
@@ -93,7 +93,7 @@ class Sensing(Synchronised):
     p_false: Probability | Annotated[tuple[Probability, ...], _EACH] = Field(
         0.1, description="`bernoulli`: probability of a false alarm; one value, or one for each sensor."
     )
-    readings: Readings | None = Field(None, description="`threshold`: the table of measurements.")
+    readings: Readings | None = Field(None, description="`threshold`: the measurements, from a table or a topic.")
     reporting: Literal["ideal", "slots", "over_the_air"] = Field("ideal", description="How votes reach the center.")
     report: Annotated[Literal["hard", "soft"], ADDED] = Field(
         "hard", description="`energy`: a sensor reports its vote (`hard`), or the energy that it measured (`soft`)."
@@ -170,7 +170,8 @@ class Sensing(Synchronised):
         if self.readings and self.detector != "threshold":
             raise BadKey("detector", f"`{self.detector}` cannot use `readings`; choose `threshold`, or remove them")
         if self.readings and self.readings.truth is None and self.needs_truth:
-            raise BadKey("fusion", "`optimal` needs the truth; name its column in `readings.truth`, or use `em`")
+            remedy = "live readings have none, so" if self.readings.topic else "name its column in `readings.truth`, or"
+            raise BadKey("fusion", f"`optimal` needs the truth; {remedy} use `em`")
         if self.readings and self.fusion == "cfar_em":
             raise BadKey("fusion", "`cfar_em` needs set false-alarm rates, and `readings` have none; use `em`")
         if self.samples < (fewest := _FEWEST_SAMPLES.get(self.detector, 1)):

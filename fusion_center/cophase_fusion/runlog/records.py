@@ -10,7 +10,7 @@ import numpy as np
 from cophase_core.arrays import Labels, label_type
 from cophase_core.config.commands import Misbehaviour
 from cophase_core.config.settings import Settings
-from cophase_core.rounds import Clock, Event, Plan
+from cophase_core.rounds import Clock, Event, LiveSample, Plan
 from cophase_fusion.scoring.tally import Tallies, Tally
 
 NO_DECISIONS = hashlib.sha256().hexdigest()
@@ -47,6 +47,7 @@ class Record:
             "fresh": plan.fresh or None,
             "absent": sorted(set(plan.senders).difference(self.active)) or None,
             "payload_offset": plan.payload_offset or None,
+            "readings": _readings_data(plan.readings, before) if plan.readings else None,
             "events": self.events or None,
             "learnt": self.learnt or None,
         }
@@ -70,6 +71,11 @@ class Record:
         }
 
 
+def _readings_data(sample: LiveSample, before: Plan | None) -> dict[str, Any]:
+    is_known = before and before.readings and before.readings.devices == sample.devices
+    return {"time": sample.time, "values": sample.values, **({} if is_known else {"devices": sample.devices})}
+
+
 def faults_data(plan: Plan) -> dict[str, Any]:
     return {str(sensor): fault.model_dump() for sensor, fault in plan.faults.items()}
 
@@ -77,6 +83,7 @@ def faults_data(plan: Plan) -> dict[str, Any]:
 def parse_lines(lines: Iterable[dict[str, Any]], seed: int) -> Iterator[Record]:
     """The records of a log. Raises `KeyError`, `TypeError` or `ValueError` at a line that is not ours."""
     first_block = 0
+    devices: tuple[str, ...] = ()
     carried: dict[str, Any] = {"faults": {}}
     for round, line in enumerate(lines):
         if line["round"] != round:
@@ -87,9 +94,15 @@ def parse_lines(lines: Iterable[dict[str, Any]], seed: int) -> Iterator[Record]:
             carried["senders"] = tuple(line["senders"])
         if "faults" in line:
             carried["faults"] = {int(sensor): Misbehaviour(**fault) for sensor, fault in line["faults"].items()}
+        readings = None
+        if "readings" in line:
+            devices = tuple(line["readings"].get("devices", devices))
+            values = tuple(None if value is None else float(value) for value in line["readings"]["values"])
+            readings = LiveSample(str(line["readings"]["time"]), values, devices)
         clock = Clock(seed, round, first_block, line["blocks"])
         first_block += clock.blocks
-        plan = Plan(clock, fresh=tuple(line.get("fresh", ())), payload_offset=line.get("payload_offset", 0), **carried)
+        fresh, payload_offset = tuple(line.get("fresh", ())), line.get("payload_offset", 0)
+        plan = Plan(clock, fresh=fresh, payload_offset=payload_offset, readings=readings, **carried)
         absent = set(line.get("absent", ()))
         yield Record(
             plan=plan,

@@ -20,6 +20,7 @@ from cophase_fusion.scoring.pooling import settling_rounds
 from cophase_fusion.scoring.tally import Tallies, pool
 
 FORMAT = 1
+_NO_READING = "no live reading arrived, so every sensor abstained throughout"
 Theory = Callable[[Settings, tuple[int, ...], int], dict[str, float]]
 """Closed forms for some settings, active sensors and blocks a round; empty where none applies."""
 
@@ -93,6 +94,8 @@ class Summarizer:
         self.segments: list[Segment] = []
         self.events: list[Event] = []
         self.last: Record | None = None
+        self.devices: tuple[str, ...] | None = None
+        """Of live readings, as last logged."""
 
     @property
     def rounds(self) -> int:
@@ -111,6 +114,8 @@ class Summarizer:
             if expectation.covers(record.plan.clock.round):
                 pool(tallies, record.tallies)
         self.events += record.events
+        if record.plan.readings:
+            self.devices = record.plan.readings.devices
 
     def summary(self) -> dict[str, Any]:
         energy: dict[int, float] = {}
@@ -124,7 +129,8 @@ class Summarizer:
             "digest": self.digest,
             "metrics": pooled_metrics(self.segments),
             "energy": energy_report([segment.scored for segment in self.segments], energy),
-            "notes": _notes(self.segments),
+            "notes": _notes(self.segments) + ([_NO_READING] if self.devices == () else []),
+            **({} if self.devices is None else {"devices": list(self.devices)}),
             "segments": [segment.report(self._theory) for segment in self.segments],
             "events": self.events,
             "expectations": [_verdict(expectation, tallies) for expectation, tallies in self._expected],

@@ -8,9 +8,9 @@ from cophase_channel.sources.readings.columns import Columns
 from cophase_channel.sources.readings.times import Times
 from cophase_core import limits
 from cophase_core.arrays import Array, Labels, Reals
+from cophase_core.config.readings import ReadingsKeys
 from cophase_core.errors import BadInput, short_repr
 from cophase_core.files.tables.table import Table
-from cophase_core.schemes.readings import TableKeys
 from cophase_core.sensing.votes import UNKNOWN
 
 _STEP_ROWS = 2**18
@@ -102,7 +102,7 @@ def from_long(
     names: list[str],
     sensors: Array,
     measured: Reals,
-    readings: TableKeys,
+    readings: ReadingsKeys,
 ) -> list[Reals]:
     """Each sensor's last reading in each block. Two that differ at one time are refused, unless there are intervals."""
     count = int(np.count_nonzero(blocks.is_new_block))

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from cophase_core.config.readings import ReadingsKeys
 from cophase_core.errors import BadInput
 from cophase_core.files.report import format_names
 from cophase_core.files.tables.names import (
@@ -18,7 +19,6 @@ from cophase_core.files.tables.names import (
 from cophase_core.files.tables.numerals import is_number
 from cophase_core.files.tables.table import Table
 from cophase_core.files.tables.timestamps import Parts, is_time, is_time_suffix, spelt_parts
-from cophase_core.schemes.readings import TableKeys
 
 _PLAIN_TIME_NAMES = ("time", "timestamp", "datetime")
 DATE_FIELDS = (("year", "yr", "yyyy"), ("month", "mon", "mo"), ("day", "dy", "dd"))
@@ -46,7 +46,7 @@ class Columns:
         return {*self.date, *self.time, *self.time_suffixes, self.truth, self.sensor, *self.values}
 
 
-def find_columns(table: Table, readings: TableKeys) -> Columns:
+def find_columns(table: Table, readings: ReadingsKeys) -> Columns:
     """Those that the keys name, and the others by their usual names."""
     truth, sensor, value = (
         table.column(name) if name else None for name in (readings.truth_column, readings.sensor, readings.value)
@@ -73,7 +73,7 @@ def find_columns(table: Table, readings: TableKeys) -> Columns:
     return Columns(date, time, truth, None, [table.column(name) for name in readings.named], suffixes)
 
 
-def _time_columns(table: Table, readings: TableKeys, taken: set[int | None]) -> tuple[list[int], list[int]]:
+def _time_columns(table: Table, readings: ReadingsKeys, taken: set[int | None]) -> tuple[list[int], list[int]]:
     """The columns of the date and of the time."""
     parts = {column: _parts_of(table, column) for column in range(len(table.names)) if column not in taken}
     days = [table.column(readings.date)] if readings.date else _fields(table, DATE_FIELDS, 3, taken)
@@ -141,7 +141,7 @@ def _fields(table: Table, names: tuple[tuple[str, ...], ...], fewest: int, taken
 
 
 def _long_columns(
-    table: Table, readings: TableKeys, sensor: int | None, value: int | None, taken: set[int | None]
+    table: Table, readings: ReadingsKeys, sensor: int | None, value: int | None, taken: set[int | None]
 ) -> tuple[int, int] | None:
     """The columns of the sensor and of the value, if the table is long."""
     is_stated = sensor is not None or value is not None
@@ -160,7 +160,9 @@ def _long_columns(
     return None if value is None else (sensor, value)
 
 
-def _value_column(table: Table, readings: TableKeys, sensor: int, taken: set[int | None], is_long: bool) -> int | None:
+def _value_column(
+    table: Table, readings: ReadingsKeys, sensor: int, taken: set[int | None], is_long: bool
+) -> int | None:
     """The one called `value`, or the only one with measurements, or one with another usual name."""
     is_several = len(set(table.columns[sensor].head(20_000))) > 1
     plain = [column for column in table.called("value") if column not in (*taken, sensor)]
@@ -196,7 +198,7 @@ def _holder_of_names(table: Table, named: list[str]) -> str | None:
     return None
 
 
-def _measured_columns(table: Table, readings: TableKeys, taken: set[int | None]) -> list[int]:
+def _measured_columns(table: Table, readings: ReadingsKeys, taken: set[int | None]) -> list[int]:
     """The named columns that hold a number, or nothing at all, and serve no other purpose."""
     taken = taken | {c for c in table.called(*COUNTER_NAMES, *SENSOR_NAMES) if not _has_fractions(table, c)}
 

@@ -1,4 +1,4 @@
-"""The base of the sources whose sensors observe a user's measurements. A row of the table is a block."""
+"""The base of the sources whose sensors observe a user's measurements. A row of a table is a block."""
 
 from functools import partial
 from typing import NamedTuple
@@ -8,6 +8,7 @@ import numpy as np
 from cophase_channel.sources import Source
 from cophase_channel.sources.readings.table import Series, read_series
 from cophase_core.arrays import Array, Labels, Reals
+from cophase_core.config.readings import ReadingsKeys
 from cophase_core.config.settings import Settings
 from cophase_core.errors import BadInput, BadKey
 from cophase_core.files.inputs import Inputs
@@ -15,7 +16,6 @@ from cophase_core.files.parsed import parsed_once
 from cophase_core.files.report import FileReport
 from cophase_core.protocol.packets import Payload
 from cophase_core.rounds import Plan
-from cophase_core.schemes.readings import TableKeys
 from cophase_core.sensing.votes import UNKNOWN, pack_texts
 
 _LONGEST_TEXT = 100
@@ -42,8 +42,8 @@ class RoundReadings(NamedTuple):
         return {key: pack_texts(text[:_LONGEST_TEXT] for text in values) for key, values in texts.items()}
 
 
-class TableSource(Source):
-    """Reads `scheme.readings`. The run ends with the table."""
+class MeasurementsSource(Source):
+    """Reads `scheme.readings`. A run ends with its table. Live readings come with the plan of each round."""
 
     def __init__(self, inputs: Inputs, payload: Payload | None) -> None:
         super().__init__(inputs, payload)
@@ -51,7 +51,8 @@ class TableSource(Source):
 
     def check(self, settings: Settings, sensors: int) -> None:
         super().check(settings, sensors)
-        names, readings = self.series(settings).names, _keys_of(settings)
+        readings = _keys_of(settings)
+        names = _live_names(readings, sensors) if readings.topic else self.series(settings).names
         if len(names) != sensors:
             found = f"{len(names)} sensors ({', '.join(names[:12])[:200]}{', ...' if len(names) > 12 else ''})"
             remedy = f"set `sensors: {len(names)}`, or name each sensor in `{readings.names_key}`"
@@ -60,14 +61,16 @@ class TableSource(Source):
             problem = f"the readings are of {found}, not of {sensors}; {remedy}"
             raise BadKey(f"scheme.readings.{readings.names_key}", problem)
 
-    def length(self, settings: Settings) -> int:
-        return len(self.series(settings).truth)
+    def length(self, settings: Settings) -> int | None:
+        return None if settings.live_readings else len(self.series(settings).truth)
 
-    def report(self, settings: Settings) -> FileReport:
-        return self.series(settings).report
+    def report(self, settings: Settings) -> FileReport | None:
+        return None if settings.live_readings else self.series(settings).report
 
     def round_readings(self, plan: Plan) -> RoundReadings:
         """A replay may ask for blocks past the end, if an earlier cophase found more of them in the table."""
+        if plan.settings.live_readings:
+            return _live_round(plan)
         series = self.series(plan.settings)
         wanted = plan.clock.first_block + np.arange(plan.clock.blocks)
         blocks, exists = np.minimum(wanted, len(series.truth) - 1), wanted < len(series.truth)
@@ -79,17 +82,32 @@ class TableSource(Source):
     def series(self, settings: Settings) -> Series:
         """The whole table."""
         readings = _keys_of(settings)
-        layout = readings.model_dump_json(include=set(TableKeys.model_fields))
+        path = readings.path or ""
+        layout = readings.model_dump_json(include=set(ReadingsKeys.model_fields))
         key = (layout, readings.truth_column, readings.names_key, *readings.named, readings.takes_switches)
         if key not in self._read:
             try:
-                read = partial(read_series, self.inputs.path(readings.path), readings)
-                self._read[key] = parsed_once(self.inputs, [readings.path], key, read)
+                read = partial(read_series, self.inputs.path(path), readings)
+                self._read[key] = parsed_once(self.inputs, [path], key, read)
             except BadInput as error:
                 raise BadKey("scheme.readings", str(error)) from None
         return self._read[key]
 
 
-def _keys_of(settings: Settings) -> TableKeys:
-    readings: TableKeys = dict(settings.scheme)["readings"]
+def _live_names(readings: ReadingsKeys, sensors: int) -> list[str]:
+    """Which device comes first is not known at the start, so sensors that are not named go by their index."""
+    return readings.named or [str(sensor) for sensor in range(sensors)]
+
+
+def _live_round(plan: Plan) -> RoundReadings:
+    sample, blocks = plan.readings, plan.clock.blocks
+    if sample is None:
+        raise BadInput(f"round {plan.clock.round} lacks its live readings; its line of the log is damaged")
+    values = np.repeat(np.array(sample.values, float)[:, None], blocks, axis=1)
+    names = _live_names(_keys_of(plan.settings), len(values))
+    return RoundReadings(names, [sample.time] * blocks, values, np.full(blocks, UNKNOWN, np.int8))
+
+
+def _keys_of(settings: Settings) -> ReadingsKeys:
+    readings: ReadingsKeys = dict(settings.scheme)["readings"]
     return readings

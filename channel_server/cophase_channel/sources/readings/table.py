@@ -11,6 +11,7 @@ from cophase_channel.sources.readings.columns import Columns, find_columns
 from cophase_channel.sources.readings.times import Times, read_times
 from cophase_core import limits
 from cophase_core.arrays import Array, Labels, Reals
+from cophase_core.config.readings import ReadingsKeys
 from cophase_core.errors import BadInput, short_repr, suggest
 from cophase_core.files.report import FileReport, counted, format_names, show_progress
 from cophase_core.files.tables.formats import read_table
@@ -19,7 +20,6 @@ from cophase_core.files.tables.numerals import SWITCH_WORDS, parse_number
 from cophase_core.files.tables.separators import SPACES
 from cophase_core.files.tables.table import Table, TableOptions
 from cophase_core.files.tables.text_column import TextColumn
-from cophase_core.schemes.readings import TableKeys
 from cophase_core.sensing.votes import UNKNOWN
 
 _TRUTH_WORDS = SWITCH_WORDS | dict.fromkeys(("t", "y", "present"), 1.0) | dict.fromkeys(("f", "n", "absent"), 0.0)
@@ -46,7 +46,7 @@ class Series:
         return self.time_texts.take(blocks if self.first_rows is None else self.first_rows[blocks])
 
 
-def read_series(path: Path, readings: TableKeys) -> Series:
+def read_series(path: Path, readings: ReadingsKeys) -> Series:
     table = read_table(path, _options(readings))
     columns, all_rows, sensors = find_columns(table, readings), len(table), None
     if columns.sensor is None:
@@ -99,7 +99,7 @@ def read_series(path: Path, readings: TableKeys) -> Series:
     return Series(names, values, truth, times.texts if times else None, first_rows, report)
 
 
-def _options(readings: TableKeys) -> TableOptions:
+def _options(readings: ReadingsKeys) -> TableOptions:
     keys = (readings.truth_column, readings.time, readings.date, readings.sensor, readings.value)
     return TableOptions(
         expected=(*filter(None, keys), *readings.named),
@@ -185,7 +185,7 @@ def _time_columns(table: Table, columns: Columns, times: Times | None, is_sorted
     return f"time from {' and '.join(names)}" + (f" ({', '.join(remarks)})" if remarks else "")
 
 
-def _is_plain(table: Table, columns: Columns, readings: TableKeys) -> bool:
+def _is_plain(table: Table, columns: Columns, readings: ReadingsKeys) -> bool:
     """Whether revision 0 surely found the same rows and columns in this table."""
     is_whole = table.has_header and not table.skipped and table.lines[-1] == len(table) + 1
     if not is_whole or columns.time_suffixes or table.warnings or table.separator == SPACES:

@@ -8,6 +8,7 @@ import numpy as np
 
 from cophase_channel.sources.readings.columns import DATE_FIELDS, Columns
 from cophase_core.arrays import Array, Flags
+from cophase_core.config.readings import ReadingsKeys
 from cophase_core.errors import BadInput, short_repr
 from cophase_core.files.report import show_progress
 from cophase_core.files.tables.names import SECONDS_IN, split_unit, time_unit
@@ -15,7 +16,6 @@ from cophase_core.files.tables.numerals import is_number
 from cophase_core.files.tables.table import Table
 from cophase_core.files.tables.text_column import TextColumn, cells_of, joined
 from cophase_core.files.tables.timestamps import DAY, SECOND, DateOrder, Parts, is_time, parse_times
-from cophase_core.schemes.readings import TableKeys
 
 _COMPACT_DATE = re.compile(r"(19[7-9]\d|20\d\d)(0[1-9]|1[0-2])[0-3]\d([0-2]\d(\d\d(\d\d(\d{3})?)?)?)?")
 _ORDERS: tuple[DateOrder, ...] = ("day_first", "month_first", "year_first")
@@ -71,7 +71,7 @@ class _Unreadable(Exception):
         self.row, self.problem = row, problem
 
 
-def read_times(table: Table, columns: Columns, readings: TableKeys, sensors: Array | None) -> Times:
+def read_times(table: Table, columns: Columns, readings: ReadingsKeys, sensors: Array | None) -> Times:
     """`sensors` has each row's sensor, in a long table."""
     show_progress(table.path, "times")
     date, time = (_as_one(table, own) for own in (columns.date, columns.time))
@@ -110,7 +110,7 @@ def read_times(table: Table, columns: Columns, readings: TableKeys, sensors: Arr
 
 
 def _warn_of_doubts(
-    table: Table, texts: TextColumn, instants: Instants, readings: TableKeys, sensors: Array | None
+    table: Table, texts: TextColumn, instants: Instants, readings: ReadingsKeys, sensors: Array | None
 ) -> None:
     ticks = instants.ticks
     if readings.interval_s and sensors is None and len(ticks) > 1 and (ticks == ticks[0]).all():
@@ -157,7 +157,7 @@ def _as_one(table: Table, columns: list[int]) -> Table:
     return replace(table, names=(name,), columns=parts, units=units, parent=table)
 
 
-def _choices(table: Table, readings: TableKeys, is_date: bool = False) -> list[Instants]:
+def _choices(table: Table, readings: ReadingsKeys, is_date: bool = False) -> list[Instants]:
     """The ways to read a table's only column, the likeliest first."""
     head = [cell for cell in table.columns[0].head() if not table.options.is_missing(cell)]
     unit = readings.time_format if readings.time_format in SECONDS_IN and not is_date else ""

@@ -5,18 +5,18 @@ from typing import cast
 
 import numpy as np
 
-from cophase_channel.sources.readings.source import TableSource
+from cophase_channel.sources.readings.source import MeasurementsSource
 from cophase_channel.sources.readings.table import Series
 from cophase_channel.sources.sensing.source import LocalRates, SensingSource, sensing_of
 from cophase_core.arrays import Array, Reals
+from cophase_core.config.readings import Readings
 from cophase_core.config.settings import Settings
 from cophase_core.rounds import Plan
-from cophase_core.schemes.readings import Readings
 from cophase_core.sensing.votes import UNKNOWN
 
 
-class ReadingsSource(TableSource, SensingSource):
-    """The rows of a table of measurements, one a block."""
+class ReadingsSource(MeasurementsSource, SensingSource):
+    """The rows of a table of measurements, one a block, or live readings."""
 
     def observations(self, plan: Plan) -> tuple[Callable[[int], Array], dict[str, Array]]:
         """A sensor observes its reading and a 1, or two zeros if it has none."""

@@ -1,10 +1,10 @@
-"""The keys that say how a table of measurements is read, and what each scheme takes from it."""
+"""The keys that say how measurements are read from a table or a topic, and what each scheme takes of them."""
 
 import re
 from collections import Counter
 from typing import Annotated, ClassVar, Literal, Self
 
-from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
 from cophase_core import limits
 from cophase_core.arrays import Reals
@@ -12,6 +12,7 @@ from cophase_core.errors import BadKey, short_repr, suggest
 from cophase_core.files.inputs import InputName
 from cophase_core.files.tables.names import folded
 from cophase_core.model import ADDED, Model, Number
+from cophase_core.topic_filters import checked_filter
 
 
 def _as_text(name: object) -> object:
@@ -44,13 +45,24 @@ _Codes = Annotated[
 TimeFormat = Literal[
     "auto", "day_first", "month_first", "year_first", "ns", "us", "ms", "s", "min", "h", "days", "text"
 ]
+_OF_A_TOPIC = ("topic", "field", "max_age_s")
+_OF_ANY_READINGS = ("missing", "columns", "thresholds", "below")
 
 
-class TableKeys(Model):
-    """How a table of measurements is laid out. A subclass says which of its sensors a scheme takes."""
+class ReadingsKeys(Model):
+    """Where measurements come from, and how they are laid out. A subclass says which sensors a scheme takes."""
 
-    path: InputName = Field(
-        description="A table: CSV or similar text, JSON Lines, .xlsx or Parquet. It may be compressed."
+    path: InputName | None = Field(
+        None, description="A table: CSV or similar text, JSON Lines, .xlsx or Parquet. It may be compressed."
+    )
+    topic: Annotated[Annotated[str, AfterValidator(checked_filter)] | None, ADDED] = Field(
+        None, description="In place of `path`: an MQTT topic filter, such as `home/+/temperature`."
+    )
+    field: Annotated[Name, ADDED] = Field(
+        "value", min_length=1, max_length=200, description="`topic`: the key of the number in a JSON object."
+    )
+    max_age_s: Annotated[Number, ADDED] = Field(
+        60, ge=1e-3, le=1e9, description="`topic`: a sensor abstains once its latest reading is older than this."
     )
     time: Name | None = Field(None, description="The column of times. Default: one with a usual name, or with dates.")
     sensor: Name | None = Field(None, description="Long tables: the column that names the sensor, such as `sensor`.")
@@ -88,6 +100,22 @@ class TableKeys(Model):
         return separator
 
     @model_validator(mode="after")
+    def _has_one_origin(self) -> Self:
+        if self.path is None and self.topic is None:
+            raise BadKey("path", "is required; add it, or `topic` for live readings")
+        if self.path is not None and self.topic is not None:
+            raise BadKey("topic", "cannot be given beside `path`; leave one of them out")
+        for key, field in type(self).model_fields.items():
+            if getattr(self, key) == field.default or key in _OF_ANY_READINGS:
+                continue
+            if self.path is not None and key in _OF_A_TOPIC:
+                raise BadKey(key, "is for live readings from a `topic`, not for a table; leave it out")
+            if self.topic is not None and key not in _OF_A_TOPIC:
+                remedy = "name the key of a JSON payload in `field`" if key == "value" else "leave it out"
+                raise BadKey(key, f"is for a table, not for live readings from a `topic`; {remedy}")
+        return self
+
+    @model_validator(mode="after")
     def _fits_together(self) -> Self:
         if self.interval_s and self.time_format == "text":
             raise BadKey("interval_s", "needs times, and `time_format: text` reads none; leave one of them out")
@@ -110,7 +138,7 @@ class TableKeys(Model):
         return None
 
 
-class ValueReadings(TableKeys):
+class ValueReadings(ReadingsKeys):
     """A table of measurements to compute on. It has a column for each sensor, unless it has a `sensor` column."""
 
     columns: _Names | None = Field(
@@ -131,7 +159,7 @@ class ValueReadings(TableKeys):
         return list(self.columns or ())
 
 
-class Readings(TableKeys):
+class Readings(ReadingsKeys):
     """A table of measurements. It is wide, with a column for each sensor, unless it has a `sensor` column."""
 
     thresholds: Number | Annotated[dict[Name, Number], _EACH] = Field(

@@ -1,0 +1,8 @@
+description: The mean of three real thermometers, over the air. Publish numbers on home/<room>/temperature.
+sensors: 3
+scheme:
+  kind: aircomp
+  readings: {topic: home/+/temperature, max_age_s: 60}
+  offset: 20
+  scale: 5
+channel: {data_snr_db: 25, pilot_snr_db: 25}

@@ -1,0 +1,1 @@
+"""Live readings: measurements that real devices publish over MQTT."""

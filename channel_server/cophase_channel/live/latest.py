@@ -1,0 +1,66 @@
+"""Each device's latest reading. It holds one value a sensor, however many messages come."""
+
+from collections.abc import Sequence
+from datetime import UTC, datetime
+from typing import NamedTuple
+
+from cophase_core.config.readings import ReadingsKeys
+from cophase_core.errors import short_repr, suggest
+from cophase_core.protocol.codec import Malformed
+from cophase_core.rounds import LiveSample
+from cophase_core.topic_filters import device_name
+
+_LONGEST_NAME = 100
+
+
+class _Reading(NamedTuple):
+    value: float | None
+    at: float
+    retained: bool
+
+
+class LatestReadings:
+    """Sensors take the devices that the scenario names, or else the first ones to be heard."""
+
+    def __init__(self, keys: ReadingsKeys, sensors: int) -> None:
+        self._filter = keys.topic or ""
+        self._named = keys.named
+        self._sensors = sensors
+        self._latest: dict[str, _Reading | None] = {}
+        """In the order in which the devices were first heard. None for one that only an earlier server heard."""
+
+    @property
+    def devices(self) -> list[str]:
+        return list(self._latest)
+
+    def hear(self, topic: str, value: float | None, at: float, *, retained: bool) -> None:
+        """Raises `Malformed` if no sensor takes that device.
+
+        A retained message is of unknown age and comes again with each subscription, so only a device's first counts.
+        """
+        name = topic if topic in self._named else device_name(self._filter, topic)
+        if name not in self._latest:
+            self._check_room(name)
+        elif retained:
+            return
+        self._latest[name] = _Reading(value, at, retained)
+
+    def _check_room(self, name: str) -> None:
+        if self._named and name not in self._named:
+            raise Malformed(f"no sensor is named {short_repr(name)}; {suggest(name, self._named[:10])}")
+        if not self._named and len(name) > _LONGEST_NAME:
+            raise Malformed(f"a device's name has at most {_LONGEST_NAME} characters")
+        if len(self._latest) >= self._sensors:
+            raise Malformed(f"all {self._sensors} sensors have a device; raise `sensors`, or narrow the topic filter")
+
+    def restore(self, devices: Sequence[str]) -> None:
+        """Give the devices of a continued run the sensors that they had."""
+        known = {name: None if (own := self._latest.get(name)) and own.retained else own for name in devices}
+        others = [(name, own) for name, own in self._latest.items() if name not in known]
+        self._latest = known | dict(others[: max(self._sensors - len(known), 0)])
+
+    def sample(self, max_age_s: float, now: float) -> LiveSample:
+        readings = [self._latest.get(name) for name in self._named or self._latest]
+        values = [own.value if own and now - own.at <= max_age_s else None for own in readings]
+        values += [None] * (self._sensors - len(values))
+        return LiveSample(datetime.now(UTC).isoformat(timespec="milliseconds"), tuple(values), tuple(self._latest))

@@ -1,0 +1,97 @@
+"""Hearing the devices, on a connection of its own, so that a flood of readings never queues ahead of a round."""
+
+import secrets
+from collections.abc import Callable
+
+from cophase_channel.live.latest import LatestReadings
+from cophase_channel.live.payloads import reading_in
+from cophase_core.config.readings import ReadingsKeys
+from cophase_core.config.settings import Settings
+from cophase_core.protocol.codec import Malformed
+from cophase_core.protocol.service import PROBE, Service, log
+from cophase_core.protocol.topics import Topics
+from cophase_core.rounds import LiveSample
+
+_ECHO_EVERY_S = 0.5
+_MOST_LAG_S = 1.0
+_ECHO_LOST_S = 10.0
+_FLOOD_MESSAGES = 100
+_FIRST_READING_S = 10.0
+
+
+class ReadingsSubscriber(Service):
+    """Keeps the latest readings, and watches how far behind the broker it is.
+
+    It sends itself an echo, which queues behind the readings. While one is out, readings are at least as old as
+    that. If it stays out in a flood, the subscriber leaves the topic until it is back, so the broker's queue ends.
+    """
+
+    def __init__(self, topics: Topics, keys: ReadingsKeys, sensors: int, settings: Callable[[], Settings]) -> None:
+        """`settings` gives those in force, which may change `max_age_s`, `missing` and the values that can be sent."""
+        super().__init__(topics)
+        self._keys = keys
+        self._settings = settings
+        self.latest = LatestReadings(keys, sensors)
+        self.accepted = self.floods = 0
+        self.subscriptions = self._listening = [topics.claims, keys.topic or ""]
+        self._echo: bytes | None = None
+        self._echo_at = -float("inf")
+        self._heard_since_echo = 0
+        self._silent_since: float | None = None
+
+    def connected(self, now: float) -> None:
+        self._echo = None
+        if not self.accepted:
+            self._silent_since = now
+
+    def deliver(self, topic: str, payload: bytes, retained: bool, now: float) -> None:
+        if payload == self._echo:
+            self._echo, self.subscriptions = None, self._listening
+        elif not self.topics.is_own(topic):
+            self._heard_since_echo += 1
+            super().deliver(topic, payload, retained, now)
+
+    def receive(self, topic: str, payload: bytes, retained: bool, now: float) -> None:
+        settings = self._settings()
+        keys = settings.live_readings or self._keys
+        value = reading_in(payload, keys.field, keys.missing)
+        if value is not None and (problem := settings.scheme.why_unusable(value)):
+            raise Malformed(problem)
+        self.latest.hear(topic, value, self._echo_at if self._echo else now, retained=retained)
+        self.accepted += 1
+        self._silent_since = None
+
+    def tick(self, now: float) -> None:
+        out_s = now - self._echo_at
+        if out_s >= (_ECHO_LOST_S if self._echo else _ECHO_EVERY_S) and not self._is_flooded:
+            self._echo, self._echo_at, self._heard_since_echo = PROBE + secrets.token_bytes(8), now, 0
+            self.send(self.topics.claims, self._echo)
+        elif self._is_flooded and out_s > _MOST_LAG_S:
+            self._sit_out()
+        if self._silent_since is not None and now - self._silent_since > _FIRST_READING_S:
+            self._silent_since = None
+            log.warning(
+                "no usable reading has come on %s, so every sensor abstains; check the topic, that the devices use "
+                "this broker, and its access rules",
+                self._keys.topic,
+            )
+
+    @property
+    def _is_flooded(self) -> bool:
+        return self._echo is not None and self._heard_since_echo >= _FLOOD_MESSAGES
+
+    def _sit_out(self) -> None:
+        """Once the flood has ebbed, the count stays low, and an echo that was lost in it is sent anew."""
+        self._heard_since_echo = 0
+        if self.subscriptions is self._listening:
+            self.subscriptions = [self.topics.claims]
+            self.floods += 1
+            if self.floods == 1:
+                log.warning("readings on %s come faster than they can be read, so some are skipped", self._keys.topic)
+
+    def sample(self, now: float) -> LiveSample:
+        """For a round that is planned now."""
+        return self.latest.sample((self._settings().live_readings or self._keys).max_age_s, now)
+
+    def status(self) -> dict[str, object]:
+        return {"accepted": self.accepted, "dropped": self.dropped, "floods": self.floods}
