@@ -155,21 +155,23 @@ def test_a_run_that_hears_nothing_says_so(tmp_path, caplog):
     assert home.stop()["notes"] == ["no live reading arrived, so every sensor abstained throughout"]
 
 
-def test_readings_in_a_backlog_keep_their_age_and_a_flood_is_sat_out(tmp_path):
-    home = Home(tmp_path)
+@pytest.mark.parametrize("echo_arrives", [True, False])
+def test_readings_in_a_backlog_keep_their_age_and_a_flood_is_sat_out(echo_arrives, tmp_path):
+    home, echoes = Home(tmp_path), []
     home.advance(2)
     subscriber = home.server.companions[0].service
-    echoes = []
-    home.bus.blocked = lambda topic, payload: payload.startswith(b"cophase-probe") and not echoes.append(payload)
+    home.bus.blocked = lambda _, payload: payload.startswith(b"cophase-probe") and not echoes.append(payload)
     home.bus.until(lambda: echoes)
-    home.bus.run(2.5)
-    for number in range(1000):
-        home.bus.publish(f"home/{number}/t", b"5")
-    assert home.after(0.3) == (None, 0)
+    for number in range(2500):  # as from a queue that the broker has kept for 2.5 s
+        subscriber.deliver(f"home/{number % 500}/t", b"5", False, home.bus.now)
+        home.bus.run(0.001)
+    assert home.after(0) == (None, 0)
     assert subscriber.latest.devices == ["0", "1", "2"]
     assert "home/+/t" not in subscriber.subscriptions
     home.bus.blocked = lambda *_: False
-    home.bus.publish(TOPICS.claims, echoes[0])
-    home.devices = {"1": 7}
-    assert home.after(1.5) == (7, 1)
+    if echo_arrives:
+        home.bus.publish(TOPICS.claims, echoes[0])
+    home.bus.run(0.01 if echo_arrives else 0.3)
+    home.bus.publish("home/1/t", b"7")
+    assert home.after(0.3) == (7, 1)
     assert home.client.status["readings"]["floods"] == 1

@@ -14,7 +14,7 @@ from cophase_core.rounds import LiveSample
 
 _ECHO_EVERY_S = 0.5
 _MOST_LAG_S = 1.0
-_ECHO_LOST_S = 10.0
+_QUIET_TICKS = 4
 _FLOOD_MESSAGES = 100
 _FIRST_READING_S = 10.0
 
@@ -36,7 +36,7 @@ class ReadingsSubscriber(Service):
         self.subscriptions = self._listening = [topics.claims, keys.topic or ""]
         self._echo: bytes | None = None
         self._echo_at = -float("inf")
-        self._heard_since_echo = 0
+        self._heard_since_echo = self._quiet_ticks = 0
         self._silent_since: float | None = None
 
     def connected(self, now: float) -> None:
@@ -46,9 +46,10 @@ class ReadingsSubscriber(Service):
 
     def deliver(self, topic: str, payload: bytes, retained: bool, now: float) -> None:
         if payload == self._echo:
-            self._echo, self.subscriptions = None, self._listening
+            self._catch_up()
         elif not self.topics.is_own(topic):
             self._heard_since_echo += 1
+            self._quiet_ticks = 0
             super().deliver(topic, payload, retained, now)
 
     def receive(self, topic: str, payload: bytes, retained: bool, now: float) -> None:
@@ -62,11 +63,14 @@ class ReadingsSubscriber(Service):
         self._silent_since = None
 
     def tick(self, now: float) -> None:
-        out_s = now - self._echo_at
-        if out_s >= (_ECHO_LOST_S if self._echo else _ECHO_EVERY_S) and not self._is_flooded:
+        self._quiet_ticks += 1
+        if self._quiet_ticks > _QUIET_TICKS:  # there is no queue, so the broker has dropped any echo that is out
+            self._catch_up()
+        if self._echo is None and now - self._echo_at >= _ECHO_EVERY_S:
             self._echo, self._echo_at, self._heard_since_echo = PROBE + secrets.token_bytes(8), now, 0
+            self._quiet_ticks = 0
             self.send(self.topics.claims, self._echo)
-        elif self._is_flooded and out_s > _MOST_LAG_S:
+        elif self._echo and now - self._echo_at > _MOST_LAG_S and self.subscriptions is self._listening:
             self._sit_out()
         if self._silent_since is not None and now - self._silent_since > _FIRST_READING_S:
             self._silent_since = None
@@ -76,14 +80,11 @@ class ReadingsSubscriber(Service):
                 self._keys.topic,
             )
 
-    @property
-    def _is_flooded(self) -> bool:
-        return self._echo is not None and self._heard_since_echo >= _FLOOD_MESSAGES
+    def _catch_up(self) -> None:
+        self._echo, self.subscriptions = None, self._listening
 
     def _sit_out(self) -> None:
-        """Once the flood has ebbed, the count stays low, and an echo that was lost in it is sent anew."""
-        self._heard_since_echo = 0
-        if self.subscriptions is self._listening:
+        if self._heard_since_echo >= _FLOOD_MESSAGES:  # else this process was busy, and little waits
             self.subscriptions = [self.topics.claims]
             self.floods += 1
             if self.floods == 1:

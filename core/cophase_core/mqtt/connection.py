@@ -207,7 +207,7 @@ class _Connection:
             self.established = True
             service.wait_for(None, time.monotonic())
             service.connected(time.monotonic())
-            jobs = (self._watch(client), self._leave(client), self._tick(client), self._examine_broker())
+            jobs = (self._watch(client), self._leave(client), self._tick(sender), self._examine_broker())
             tasks = [asyncio.create_task(job) for job in jobs]
             try:
                 await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
@@ -223,13 +223,10 @@ class _Connection:
             if errors:
                 raise errors[0]
 
-    async def _subscribe(self, client: aiomqtt.Client, timeout_s: float | None = None) -> None:
-        """Bring the subscriptions in line with the service's."""
-        before, self._subscribed = self._subscribed, self._service.subscriptions
-        if ended := [topic for topic in before if topic not in self._subscribed]:
-            await client.unsubscribe(ended, timeout=timeout_s)
+    async def _subscribe(self, client: aiomqtt.Client) -> None:
+        self._subscribed = self._service.subscriptions
         for topic in self._subscribed:
-            if topic not in before and any(map(_is_refusal, await client.subscribe(topic, timeout=timeout_s))):
+            if any(map(_is_refusal, await client.subscribe(topic))):
                 raise RunFailed(
                     f"the broker at {self._broker} refused the subscription to {topic}; its access rules (ACL) "
                     f"must allow that, and let this user publish and subscribe to {self._service.topics.all}"
@@ -294,13 +291,14 @@ class _Connection:
         else:
             self._service.wake()
 
-    async def _tick(self, client: aiomqtt.Client) -> None:
+    async def _tick(self, writer: MessageWriter) -> None:
         service, ready_file, touched_at = self._service, os.environ.get("COPHASE_READY_FILE"), 0.0
         while not service.done:
             now = time.monotonic()
             service.tick(now)
             if service.subscriptions is not self._subscribed:
-                await self._subscribe(client, _UNACKNOWLEDGED_S)  # the answer queues behind any backlog
+                writer.change_subscriptions(self._subscribed, service.subscriptions)
+                self._subscribed = service.subscriptions
             if ready_file and service.ready and now - touched_at >= 1:
                 touched_at = now
                 Path(ready_file).touch()

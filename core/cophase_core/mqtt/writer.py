@@ -41,6 +41,13 @@ class MessageWriter:
         """Block on the socket for up to this long, so that what waits leaves before more work is read."""
         self._hurry_until = time.monotonic() + within_s
 
+    def change_subscriptions(self, before: list[str], after: list[str]) -> None:
+        """Without waiting for the answer, which a broker may queue behind a backlog, or drop with it."""
+        if ended := [topic for topic in before if topic not in after]:
+            self._paho.unsubscribe(ended)
+        if begun := [(topic, 0) for topic in after if topic not in before]:
+            self._paho.subscribe(begun)
+
     def say_last(self, will: Will) -> None:
         """Send this in place of all that still waits."""
         self._outbox.clear()
