@@ -2,17 +2,21 @@
 
 import contextlib
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 from cophase.sweeps.cluster import ClusterPool
 from cophase.sweeps.local_pool import LocalPool, usable_cores
 from cophase.sweeps.pool import Pool
 from cophase_core.errors import BadInput, short_repr
 
+if TYPE_CHECKING:
+    from distributed import Client
+
 MOST_WORKERS = 1024
 
 
 @contextlib.contextmanager
-def open_pool(workers: int | None, scheduler: str | None) -> Iterator[Pool]:
+def open_pool(workers: int | None, scheduler: "str | Client | None") -> Iterator[Pool]:
     """A pool that starts or connects at its first call."""
     if workers is not None and scheduler is not None:
         raise BadInput("--workers counts local processes, and --scheduler uses the cluster's; give one of them")

@@ -16,6 +16,7 @@ from cophase.sweeps.batches import theory_of
 from cophase.sweeps.grid import Grid
 from cophase.sweeps.results import FORMAT, Result, points_csv
 from cophase.sweeps.stopping import PointCounts, looser
+from cophase.sweeps.stored_inputs import INPUTS, check_copies, header_keys, write_copies
 from cophase.sweeps.upgrade import as_begun, corrections_of
 from cophase_channel.rounds.scheduler import RoundScheduler
 from cophase_channel.sources import Sources
@@ -31,6 +32,7 @@ LOG = "progress.jsonl"
 RESULT = "points.json"
 TABLE = "points.csv"
 
+_DRAFTS = ".[0-9]*.part"
 _COUNTS = TypeAdapter(PointCounts)
 
 
@@ -88,8 +90,10 @@ class SweepWriter:
             lock(self._log, f"another sweep is writing to {path}; wait, or choose another --out")
             self._check(grid)  # another sweep may have come and gone before the lock was ours
             self._load(grid)
+            with self._writing():
+                write_copies(path, grid)
             header = {"format": FORMAT, "version": version("cophase"), "fingerprint": grid.fingerprint}
-            header |= {"revision": self._revision, "base": str(grid.inputs.base), "scenario": grid.data}
+            header |= {"revision": self._revision, **header_keys(grid), "scenario": grid.data}
             self.write(HEADER, _json(header))
         except BaseException:
             self.close()
@@ -120,6 +124,7 @@ class SweepWriter:
             taken += [LOG] if (self.path / LOG).exists() and (self.path / LOG).stat().st_size else []
             if taken or RunFolder(self.path).holds_run:
                 raise BadInput(f"{self.path} holds {taken[0] if taken else 'a run'} already; choose another --out")
+            check_copies(self.path, grid)
             return
         header = read_header(self.path)
         self._revision = header["revision"]
@@ -128,6 +133,7 @@ class SweepWriter:
                 f"{self.path} holds a different sweep: its settings, files or plug-ins are not these; "
                 "choose another --out, or remove it"
             )
+        check_copies(self.path, grid)
         try:
             before = Sweep.model_validate(header["scenario"].get("sweep"))
         except ValueError:
@@ -154,7 +160,7 @@ class SweepWriter:
                 except (ValueError, KeyError, TypeError):
                     raise BadInput(f"{self.path / LOG}:{number}: this line is damaged; delete it") from None
             self._log.truncate(self._log.tell() - len(rest))
-            for draft in self.path.glob(".[0-9]*.part"):
+            for draft in [*self.path.glob(_DRAFTS), *self.path.glob(f"{INPUTS}/{_DRAFTS}")]:
                 draft.unlink()
         for (index, revision), checkpoints in stored.items():
             self._take_up(grid, index, revision, checkpoints)

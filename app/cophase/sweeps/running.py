@@ -5,9 +5,10 @@ import os
 import time
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from cophase.loading import ScenarioLike, open_scenario
+from cophase.overrides import BUNDLED
 from cophase.simulation import PathLike, interruption
 from cophase.sweeps.choose_pool import open_pool
 from cophase.sweeps.folder import HEADER, SweepWriter, grid_in, holds_sweep, read_header
@@ -15,9 +16,14 @@ from cophase.sweeps.grid import Grid, make_grid
 from cophase.sweeps.pool import Pool
 from cophase.sweeps.progress import Eta, PointProgress, eta, measure
 from cophase.sweeps.results import Result, result_of
+from cophase.sweeps.stored_inputs import stored_inputs
 from cophase.yaml_files import Document
+from cophase_core.config.file_keys import renamed_throughout
 from cophase_core.config.scenario import Scenario
 from cophase_core.files.inputs import Inputs
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 _WATCH_EVERY_S = 0.2
 _PUBLISH_EVERY_S = 10
@@ -36,7 +42,7 @@ def sweep(
     max_seconds: float | None = None,
     repeat: bool | None = None,
     workers: int | None = None,
-    scheduler: str | None = None,
+    scheduler: "str | Client | None" = None,
     one_draw: bool | None = None,
     settle_blocks: int | None = None,
     axis: str | None = None,
@@ -47,7 +53,8 @@ def sweep(
     changes keys for all points. Options left out come from the scenario's `sweep` section. With
     `out`, the sweep is kept in that folder and resumes from it. Ctrl-C ends it early, with
     `finished` false. Where something is drawn once a run or learnt, a point is the settled mean
-    over many runs, unless `one_draw` is set; the result's `notes` say so.
+    over many runs, unless `one_draw` is set; the result's `notes` say so. `scheduler` is a Dask
+    scheduler's address, or a `distributed.Client`, which is left open.
     """
     options = {
         "metric": metric,
@@ -76,12 +83,20 @@ def load_grid(
     """The grid of a scenario or of a sweep's folder. Options that are `None` were not given."""
     if folder := own_folder(source):
         header = read_header(folder)
-        document, inputs = Document(str(folder / HEADER), header["scenario"]), Inputs(Path(header["base"]))
+        document, inputs = Document(str(folder / HEADER), header["scenario"]), stored_inputs(folder / HEADER, header)
     else:
         document, inputs = open_scenario(source)
-    if isinstance(source, Scenario) and source.sweep:
-        document.data["sweep"] = source.sweep.model_dump()
+    if isinstance(source, Scenario):
+        document.data = renamed_throughout(document.data, lambda _, written: _portable(written, inputs))
+        if source.sweep:
+            document.data["sweep"] = source.sweep.model_dump()
     return make_grid(document, inputs, values, vary, {key: v for key, v in options.items() if v is not None})
+
+
+def _portable(written: str, inputs: Inputs) -> str:
+    """A bundled file by its name instead of its path in this installation, where both mean the same."""
+    path, names = Path(written), inputs.spellings
+    return path.name if path.parent == BUNDLED.resolve() and names.get(path.name) == names.get(written) else written
 
 
 def run_grid(

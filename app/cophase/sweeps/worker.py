@@ -22,10 +22,10 @@ class Failure:
     message: str
 
 
-def attempt(call: bytes) -> Any:
+def attempt(call: bytes, *arguments: Any) -> Any:
     """What a pickled call returns, or its `Failure`."""
     try:
-        return pickle.loads(call)()
+        return pickle.loads(call)(*arguments)
     except (BadInput, RunFailed) as error:
         return Failure(str(error))
     except Exception as error:

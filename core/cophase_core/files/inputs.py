@@ -45,12 +45,29 @@ class Inputs:
         """About paths that could mean two files."""
         self._names: dict[str, str] = {}
         """The name for each path as it was written."""
+        self._in_commands: dict[str, str] = {}
+        """The same for the further paths by which scripted commands mean those files."""
         self._by_identity: dict[tuple[Path, ...], str] = {}
         """The name for each `_identity`."""
         self._found: dict[str, Path] = {}
         """Where each named file was found, before links were followed."""
         self._reserved: dict[str, Path | None] = {}
         """The one file that may have a folded name, or None if no file may."""
+
+    @classmethod
+    def of_copies(cls, folder: Path, spellings: Mapping[str, str]) -> "Inputs":
+        """Inputs in which each path of earlier `spellings` means the file of its name in a folder."""
+        inputs = cls(folder)
+        inputs._names = dict(spellings)
+        for name in (own for given in spellings.values() for own in file_names(given)):
+            inputs.files[name] = (folder / name).resolve()
+            inputs._by_identity[_identity(folder / name)] = name
+        return inputs
+
+    @property
+    def spellings(self) -> dict[str, str]:
+        """The name for each path by which a file was given."""
+        return self._in_commands | self._names
 
     def locate(self, written: str) -> Path:
         """The file that a scenario means: relative paths start at the scenario's folder."""
@@ -103,7 +120,9 @@ class Inputs:
         if self.finds(written):
             path = self.locate(written)
             same = (name for name, file in self.files.items() if file == path.resolve())
-            return self._by_identity.get(_identity(path)) or next(same, None)
+            if found := self._by_identity.get(_identity(path)) or next(same, None):
+                self._in_commands[written] = found
+            return found
         return next((part.name for name in among for part in _parts(Path(name)) if part.name == written), None)
 
     def reopened(self) -> "Inputs":
