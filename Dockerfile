@@ -11,8 +11,8 @@ FROM base AS broker
 RUN apt-get update -qq -o Acquire::Languages=none \
     && DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends mosquitto mosquitto-clients \
     && rm -rf /var/lib/apt/lists/*
-COPY docker/as-owner docker/broker /usr/local/bin/
-RUN chmod 755 /usr/local/bin/as-owner /usr/local/bin/broker
+COPY docker/as-owner docker/broker docker/with-secret /usr/local/bin/
+RUN cd /usr/local/bin && chmod 755 as-owner broker with-secret
 USER 10001:10001
 HEALTHCHECK --interval=3s --start-period=30s CMD ["broker", "check"]
 CMD ["broker"]

@@ -23,9 +23,13 @@ x-as-owner: &as-owner
   cap_add: [CHOWN, SETGID, SETUID]
   healthcheck: {interval: 3s}
 
+# A crash is repaired. A finished run and `docker kill` are not, and the limit ends the retries on bad input.
+x-restarted: &restarted
+  restart: on-failure:5
+
 services:
   broker:
-    <<: *confined
+    <<: [*restarted, *confined]
     image: ${COMPOSE_PROJECT_NAME}-broker
     build: {context: ., target: broker, args: [BASE_IMAGE]}
     labels: {cophase.role: broker}
@@ -40,9 +44,9 @@ services:
       replicas: ${SENSORS:-10}
 
   channel-server:
-    <<: [*as-owner, *service]
+    <<: [*as-owner, *restarted, *service]
     labels: {cophase.role: channel-server}
-    entrypoint: [as-owner, read, /scenario, sh, -c, 'cd /scenario && exec cophase channel-server "$${0##*/}" "$$@"']
+    entrypoint: [as-owner, read, /scenario, sh, -c, 'cd /scenario && exec serve-once "$${0##*/}" "$$@"']
     command: ["${SCENARIO:-live}", --set, "sensors=${SENSORS:-10}"]
     volumes:
       # The scenario's folder, with the files that it names. For a bundled name, this is the project's.
@@ -51,7 +55,7 @@ services:
     depends_on: [broker, fusion-center, node]
 
   fusion-center:
-    <<: [*as-owner, *service]
+    <<: [*as-owner, *restarted, *service]
     labels: {cophase.role: fusion-center}
     entrypoint: [as-owner, write, /runs, cophase]
     command: [fusion-center, --runs, runs]

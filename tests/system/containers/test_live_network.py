@@ -1,6 +1,7 @@
 """A plain `docker compose up`, broken in every way while it runs, then taken down. The tests share that one run."""
 
 import json
+import os
 import re
 import shutil
 import signal
@@ -11,7 +12,7 @@ from http.cookiejar import CookieJar
 import pytest
 
 from support.compose import OWNER, docker
-from support.processes import Rig, advance, assert_whole, command
+from support.processes import Rig, advance, assert_whole, command, until
 
 pytestmark = [pytest.mark.containers, pytest.mark.timeout(1500)]
 
@@ -119,6 +120,29 @@ def test_a_restarted_service_continues_the_run(project, client, service):
     docker("restart", project.container(service))
     after = advance(client, 6, sensors=10)
     assert (after["run"], after["settings"]["channel"]["data_snr_db"]) == (before["run"], snr_db)
+
+
+@pytest.mark.skipif(os.getuid() != 0, reason="only root may kill a container's process from the host")
+def test_a_crashed_service_comes_back_and_a_crashed_sensor_does_not(project, client):
+    run, sensor = client.status()["run"], container_of(client, 7)
+    os.kill(inspect(sensor, "State.Pid"), signal.SIGKILL)
+    without(client, 7)
+    for service in map(project.container, ["broker", "fusion-center", "channel-server"]):
+        os.kill(inspect(service, "State.Pid"), signal.SIGKILL)
+        until(lambda service=service: inspect(service, "RestartCount") == 1, f"{service} to be restarted")
+        assert advance(client, 6, sensors=9)["run"] == run
+    assert inspect(sensor, "State.Status") == "exited"
+    docker("start", sensor)
+    advance(client, 2, sensors=10)
+
+
+def test_a_service_that_chaos_kills_stays_dead_until_restarted(project, client):
+    server = project.container("channel-server")
+    chaos(project, "kill", "channel-server")
+    assert "is not running" in chaos(project, "pause", "channel-server", status=2).stderr
+    assert inspect(server, "State.Status") == "exited"
+    chaos(project, "restart", "channel-server")
+    advance(client, 6, sensors=10)
 
 
 def test_scaling_restarts_nothing_else(project, client):

@@ -27,6 +27,7 @@ def finished_run(stack, **variables):
 
     folder = until(finished, "the end of the run")[0]
     until(lambda: len(stack.listed("ps")) == 1, "all but the broker to exit")  # `up` restarts only what has
+    assert {container["RestartCount"] for container in stack.containers()} == {0}
     return folder
 
 
@@ -47,6 +48,20 @@ def test_finite_scenarios_match_simulate_and_a_second_up_spares_the_first(stack,
     segments = json.loads((second / "summary.json").read_text())["segments"]
     assert [(s["settings"]["scheme"]["kind"], s["active"]) for s in segments] == [("inversion", 3), ("cophasing", 3)]
     assert kept == {path: path.read_bytes() for path in first.rglob("*") if path.is_file()}
+
+
+def test_bad_input_is_tried_a_few_times_and_an_explained_failure_once(stack):
+    def ending(**variables):
+        stack.compose("up", "--detach", "--no-deps", "channel-server", **variables)
+        (server,) = until(lambda: [c for c in stack.containers() if c["State"]["Status"] == "exited"], "its end")
+        return server["State"]["ExitCode"], server["RestartCount"]
+
+    stack.compose("build")
+    assert ending(SCENARIO="absent") == (2, 5)
+    without_broker = {"services": {"channel-server": {"environment": {"COPHASE_WAIT": "0"}}}}
+    (stack.folder / "impatient.yaml").write_text(json.dumps(without_broker))
+    assert ending(COMPOSE_FILE="compose.yaml:impatient.yaml") == (0, 0)
+    assert "cannot reach the broker" in stack.compose("logs", "channel-server")
 
 
 def test_radios_locks_in_containers_and_again_when_a_sensor_restarts(stack):
