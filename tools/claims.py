@@ -1,4 +1,4 @@
-"""Print the measurements of docs/claims.md and of the table in docs/sensing.md: `python tools/claims.py [GROUP...]`."""
+"""Print the measurements of docs/claims.md and docs/sensing.md: `python tools/claims.py [GROUP...]`."""
 
 import sys
 
@@ -128,6 +128,19 @@ def sensing():
         print("discount", intervals, cophase.theory(link(1, kind="sensing", discount=0.997, step_change=change)))
 
 
+def soft_fusion():
+    votes = link(10, kind="sensing", p_miss=0.3, reporting="slots", data_snr_db=-5)
+    rules = ["optimal", "majority", "average", "window", "discount", "em", "cfar_em"]
+    rates("combining", votes, "risk", 500_000, fusion=rules, combining=["hard", "soft"])
+    ways, reports = ["ideal", "slots", "over_the_air"], ["hard", "soft"]
+    faded = {"samples": 16, "primary_snr_db": 8, "primary_fading": "rayleigh"}
+    for title, sensors, keys in (("default", 10, {}), ("at 20 dB", 10, {"data_snr_db": 20}), ("faded", 3, faded)):
+        cases = [link(sensors, kind="sensing", reporting=way, report=sent, **keys) for way in ways for sent in reports]
+        print(f"hard and soft in theory, {title}:", *(f"{cophase.theory(case)['risk']:.3f}" for case in cases))
+    short = link(10, kind="sensing", report="soft", samples=64, primary_snr_db=-11)
+    rates("blind", short, "risk", 200_000, reporting=ways, fusion=["optimal", "cfar_em"])
+
+
 def ofdm():
     def plain(**keys):
         return link(1, kind="ofdm", **{"refine": False, "taps": 6, "detector": "genie"} | keys)
@@ -159,6 +172,6 @@ def reed_solomon():
 
 
 if __name__ == "__main__":
-    for group in (cophasing, multistream, zero_feedback, sensing, ofdm, reed_solomon):
+    for group in (cophasing, multistream, zero_feedback, sensing, soft_fusion, ofdm, reed_solomon):
         if group.__name__ in sys.argv[1:] or not sys.argv[1:]:
             group()

@@ -82,6 +82,19 @@ def test_optimal_measures_the_likelihoods_of_other_links_and_ignores_a_scrambled
     assert cophase.theory(scenario) == {}
 
 
+def test_optimal_reads_a_slot_backwards_whose_link_turns_it():
+    channel = {"fading": "none", "data_snr_db": 50, "pilot_snr_db": 60, "calibration_error_deg": 120}
+    summary = cophase.simulate({"sensors": 6, "scheme": SOFT, "channel": channel, "rounds": 4})
+    risk, weights = summary["metrics"]["risk"], summary["segments"][0]["learnt"]["weight"]
+    assert min(weights) < 0 < max(weights)
+    assert risk["value"] == pytest.approx(bayes_risk([0.7] * 6, [0.1] * 6), abs=4 * risk["stderr"])
+
+
+def test_cfar_em_weighs_soft_votes_against_a_rare_primary_as_optimal_does():
+    blind, best = (settled(SOFT | {"fusion": rule, "prior": 0.15}, **WEAK_LINK) for rule in ("cfar_em", "optimal"))
+    assert blind["value"] == pytest.approx(best["value"], rel=0.05)
+
+
 @pytest.mark.parametrize("fusion", ["average", "window", "discount", "em", "cfar_em"])
 def test_blind_rules_beat_the_best_rule_on_sliced_votes(fusion, least_on_the_weak_link):
     result = settled(SOFT | {"fusion": fusion}, **WEAK_LINK)
@@ -113,6 +126,20 @@ def test_readings_with_gaps_gain_from_it_too(fusion, tmp_path):
         for keys in ({"reporting": "ideal"}, {"combining": "soft"}, {})
     )
     assert ideal["value"] < soft["value"] < hard["value"] - 2 * hard["stderr"]
+
+
+def test_an_empty_slot_is_not_taken_for_a_vote(tmp_path):
+    """Sensor a never errs but seldom votes. In a fifth of the rows b has no reading either, and the truth is absent."""
+    rows = [f"{n % 2},{n % 2 if n % 100 < 2 else ''},{(n + (n % 50 > 43)) % 2}" for n in range(4000)] + ["0,,"] * 1000
+    (tmp_path / "d.csv").write_text("\n".join(["y,a,b", *rows]))
+    readings = {"path": str(tmp_path / "d.csv"), "truth": "y", "thresholds": 0.5}
+    scheme = {"kind": "sensing", "readings": readings, "reporting": "slots", "combining": "soft"}
+    for fusion, gain_db in (("majority", [0, 0]), ("optimal", [-57, 0])):
+        channel = {"data_snr_db": 60, "pilot_snr_db": 90, "gain_db": gain_db}
+        risk = cophase.simulate({"sensors": 2, "scheme": scheme | {"fusion": fusion}, "channel": channel})["metrics"][
+            "risk"
+        ]
+        assert risk["value"] == pytest.approx(0.8 * 0.12, abs=0.003)
 
 
 @pytest.mark.parametrize("keys", [{"reporting": "ideal"}, {"reporting": "over_the_air", "fusion": "or"}])

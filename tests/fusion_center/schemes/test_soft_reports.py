@@ -124,6 +124,21 @@ def test_there_is_no_closed_form_where_none_holds(values):
     assert cophase.theory(scenario(), values) == {}
 
 
+def test_measured_links_include_the_power_control():
+    """A fine converter changes nothing but that the links must be measured."""
+    case = scenario(4, {"data_snr_db": 25, "pilot_snr_db": 25}, reporting="over_the_air", prior=0.15)
+    pf = measure(case, 15_000, {"channel.adc_bits": 16, "channel.adc_backoff_db": 20})["pf"]
+    assert pf["value"] == pytest.approx(cophase.theory(case)["pf"], abs=4 * pf["stderr"])
+
+
+def test_a_faded_primary_gets_the_weights_of_the_bayes_rule_for_one_sample():
+    """The energy is then exponential, and its log-likelihood ratio has the slope γ / (1 + γ)."""
+    snrs, unit = np.array([30, 3, 1]), np.random.default_rng(0).exponential(size=(DRAWS, 3))
+    least = least_risk(*((unit * mean * snrs / (1 + snrs)).sum(axis=1) for mean in (1 + snrs, 1)))
+    case = scenario(3, samples=1, primary_fading="rayleigh", primary_snr_db=(10 * np.log10(snrs)).tolist())
+    assert cophase.theory(case)["risk"] == pytest.approx(least, rel=0.04)
+
+
 def test_optimal_measures_links_that_have_no_closed_form():
     """Without fading, the weights are 1 at this data SNR and the reports arrive in plain noise."""
     drawn, rng = energies([-1] * 4), np.random.default_rng(1)
@@ -166,6 +181,13 @@ def test_cfar_em_learns_the_prior_and_comes_near_optimal(reporting):
     least, result = cophase.theory(case)["risk"], settled(case.pop("scheme") | {"fusion": "cfar_em"}, **case)
     assert 0.95 * least - 4 * result["stderr"] < result["value"] < 1.05 * least + 4 * result["stderr"]
     assert result["learnt"]["prior"] == pytest.approx(0.25, abs=0.06)
+
+
+@pytest.mark.parametrize("reporting", REPORTING)
+def test_cfar_em_does_not_take_the_wider_law_of_a_frequent_primary_for_a_rarer_one(reporting):
+    scheme = SOFT | {"fusion": "cfar_em", "reporting": reporting, "prior": 0.9}
+    result = settled(scheme, sensors=3, channel={"data_snr_db": 5, "pilot_snr_db": 5})
+    assert result["learnt"]["prior"] == pytest.approx(0.9, abs=0.08)
 
 
 def test_cfar_em_learns_each_weight_anew_after_a_lie_and_a_kill():
