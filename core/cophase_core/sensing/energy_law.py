@@ -29,7 +29,7 @@ def report_distribution(samples: int, uncertainty_db: float, snr: float, faded: 
     nodes, weights = np.polynomial.legendre.leggauss(levels)
     noises, each = np.exp(reach * nodes), max(points // levels, points // 8)
     parts = [_in_unit_noise(samples, samples * snr / noise, faded, each) for noise in noises]
-    energies = np.unique([noise * part[0] for noise, part in zip(noises, parts, strict=True)])
+    energies = np.unique(np.concatenate([noise * part[0] for noise, part in zip(noises, parts, strict=True)]))
     energies = np.union1d(energies[:: max(len(energies) // (2 * points), 1)], energies[-1:])
     below = sum(
         w / 2 * np.interp(energies / noise, *part) for w, noise, part in zip(weights, noises, parts, strict=True)

@@ -99,8 +99,9 @@ def test_by_radio_the_sum_is_that_of_capped_power_control_at_unit_power(reportin
     [
         {"primary_fading": "rayleigh", "primary_snr_db": [6, 0, -4], "prior": 0.3},
         {"noise_uncertainty_db": 2, "primary_snr_db": 6, "primary_position": [0, -8], "cost_false": 2},
+        {"primary_fading": "rayleigh", "noise_uncertainty_db": 20, "samples": 2, "primary_snr_db": [-150, 30, 10]},
     ],
-    ids=["a faded primary", "uncertain noise"],
+    ids=["a faded primary", "uncertain noise", "both, at their extremes"],
 )
 def test_theory_is_what_is_measured_on_unequal_links(reporting, keys):
     case = scenario(3, {"data_snr_db": 12, "positions": [[0, 8], [15, 0], [0, 20]]}, reporting=reporting, **keys)
