@@ -10,8 +10,7 @@ from threadpoolctl import threadpool_limits
 
 from cophase.cautions import log_file_reports
 from cophase.engine import Engine
-from cophase.interrupts import Aborted
-from cophase.interrupts import interruption as interruption
+from cophase.interrupts import Aborted, interruption
 from cophase.loading import ScenarioLike, load_payload, load_scenario
 from cophase.theories import predict
 from cophase_channel.rounds.scheduler import RoundScheduler

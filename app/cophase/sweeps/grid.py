@@ -31,6 +31,7 @@ from cophase_core.errors import BadInput, BadKey, short_repr, suggest
 from cophase_core.files.inputs import Inputs
 from cophase_core.model import Location, dotted, problems, without_added_defaults
 from cophase_core.protocol.packets import Manifest
+from cophase_core.text import SQUARED_ERRORS
 
 CASE = "case"
 """Stands among the varied keys for the name of a point's case."""
@@ -76,7 +77,8 @@ class Grid:
     @cached_property
     def notes(self) -> list[str]:
         seeds = {point.scenario.seed for point in self.points}
-        return [*self.remarks, *sampling_notes([point.sampling for point in self.points], len(seeds) > 1)]
+        samplings, may_stop = [point.sampling for point in self.points], self.rules.min_errors != 0
+        return [*self.remarks, *sampling_notes(samplings, len(seeds) > 1, may_stop or bool(self.rules.precision))]
 
     @cached_property
     def warnings(self) -> list[str]:
@@ -163,8 +165,15 @@ def make_grid(
         for pair, metric, scheduler in zip(found, metrics, schedulers, strict=True)
     ]
     _check_axis(base, rules, points)
-    data = base.data | {"sweep": rules.model_dump(exclude_defaults=True)}
-    return Grid(data, rules, points, inputs, _notes(base.data, rules)).sampled(rules)
+    grid = Grid(base.data, rules, points, inputs, _notes(base.data, rules)).sampled(rules)
+    if rules.min_errors is None and rules.precision is None and all(map(_needs_whole_table, grid.points)):
+        rules = rules.model_copy(update={"min_errors": 0})
+    return replace(grid, rules=rules, data=base.data | {"sweep": rules.model_dump(exclude_defaults=True)})
+
+
+def _needs_whole_table(point: Point) -> bool:
+    """Every block has a squared error, so a count of errors would end the point on the table's first rows."""
+    return point.metric in SQUARED_ERRORS and bool(point.sampling.table_rows) and not point.sampling.many_runs
 
 
 def _from_working_folder(key: str, given: Any, inputs: Inputs) -> Any:

@@ -7,9 +7,10 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from cophase.interrupts import interruption
 from cophase.loading import ScenarioLike, open_scenario
 from cophase.overrides import BUNDLED
-from cophase.simulation import PathLike, interruption
+from cophase.simulation import PathLike
 from cophase.sweeps.choose_pool import open_pool
 from cophase.sweeps.folder import HEADER, SweepWriter, grid_in, holds_sweep, read_header
 from cophase.sweeps.grid import Grid, make_grid

@@ -104,7 +104,7 @@ def _blocks_to_lock(settings: Settings, senders: int, round: int) -> int:
     return blocks + 4 * round * settings.channel.feedback_delay_rounds if blocks else 0
 
 
-def sampling_notes(samplings: Sequence[Sampling], seeds_vary: bool) -> Iterator[str]:
+def sampling_notes(samplings: Sequence[Sampling], seeds_vary: bool, stops_early: bool) -> Iterator[str]:
     """What a reader must know of how the points were measured."""
     averaged, single = ([s for s in samplings if s.draws and s.many_runs == many] for many in (True, False))
     if averaged:
@@ -113,7 +113,7 @@ def sampling_notes(samplings: Sequence[Sampling], seeds_vary: bool) -> Iterator[
         yield f"{which} over runs that differ in {in_words(_draws(averaged))}; --one-draw keeps {whose} own run"
     if any(s.table_rows for s in averaged):
         yield "a mean over runs of a table has an interval for those very rows, where others take the rows as a sample"
-    if any(not s.many_runs and (s.table_rows or 0) > s.first_blocks for s in samplings):
+    if stops_early and any(not s.many_runs and (s.table_rows or 0) > s.first_blocks for s in samplings):
         yield "a point may stop before its table ends, on the first rows alone; --min-errors 0 goes on to the end"
     if single:
         yield own_draw_only(_draws(single))

@@ -210,7 +210,7 @@ class RoundScheduler:
         if not self.can_start:
             raise BadInput(
                 "no launcher is present to start sensors: use `cophase run`, run `cophase chaos` "
-                "beside Compose, or start `cophase node` yourself"
+                "beside Compose, scale the service in a Swarm, or start `cophase node` yourself"
             )
 
     def _need_live(self, sensors: Iterable[int], known: Collection[int]) -> None:

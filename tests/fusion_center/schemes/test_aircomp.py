@@ -218,3 +218,15 @@ def test_the_interval_covers_the_true_error_of_a_short_run(blocks):
     low, high = np.array([squared_errors(errors)["rmse"].interval() for errors in runs]).T
     assert 0.01 < np.mean(low > 3) < 0.05
     assert 0.01 < np.mean(high < 3) < 0.05
+
+
+def test_a_sweep_measures_a_table_to_its_end_unless_given_a_rule(tmp_path):
+    (table := tmp_path / "table.csv").write_text("a,b\n" + "1,2\n2,1\n" * 2500 + "1,40\n" * 100)
+    data = {"sensors": 2, "scheme": {"kind": "aircomp", "readings": {"path": str(table)}}}
+    whole, early = (cophase.sweep(data, {"seed": [1]}, workers=1, min_errors=least) for least in (None, 100))
+    assert whole["points"][0]["metrics"]["mse"]["value"] == pytest.approx(
+        cophase.simulate(data)["metrics"]["mse"]["value"]
+    )
+    assert (whole["points"][0]["blocks"], whole["notes"]) == (5100, [])
+    assert early["points"][0]["blocks"] < 5000
+    assert "may stop before its table ends" in early["notes"][0]
