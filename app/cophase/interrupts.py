@@ -70,7 +70,7 @@ def answered_at_once() -> Iterator[None]:
             if heard == 1 and number[0] in (signal.SIGINT, signal.SIGTERM):
                 _say(STOPPING)
             elif number[0] == signal.SIGINT and not ended.wait(_ABORT_S):
-                _say("error: aborted; the rounds that were logged are intact")
+                _say("error: aborted; what was logged is intact")
                 os._exit(1)
 
     watcher = threading.Thread(target=watch, daemon=True)

@@ -11,7 +11,7 @@ from cophase_channel.live.subscriber import ReadingsSubscriber
 from cophase_channel.rounds.command_log import CommandLog
 from cophase_channel.rounds.fusion_client import FusionClient
 from cophase_channel.rounds.membership import Membership
-from cophase_channel.rounds.message_sizes import MessageSizes
+from cophase_channel.rounds.message_sizes import MessageSizes, NotTriedYet
 from cophase_channel.rounds.open_rounds import OpenRounds
 from cophase_channel.rounds.roster import Roster
 from cophase_channel.rounds.run_phase import Phase, RunPhase
@@ -19,6 +19,7 @@ from cophase_channel.rounds.scheduler import RoundScheduler
 from cophase_channel.rounds.server_lock import ServerLock
 from cophase_channel.rounds.status import StatusPublisher
 from cophase_channel.sources import Sources
+from cophase_core import limits
 from cophase_core.config.scenario import Scenario
 from cophase_core.config.settings import Settings
 from cophase_core.errors import BadInput
@@ -36,7 +37,7 @@ from cophase_core.text import describe, format_sensors
 
 _SAMPLES_IN_FLIGHT = 2**23
 _DEAF_S = 1.5
-"""The server hears its own claims. When it has heard nothing for this long, the sensors are not to blame."""
+"""The server hears its own claims. When none has come back for this long, the sensors are not to blame."""
 _LAUNCHER_SILENCE_S = 5
 _LAST_WAIT_S = 10
 
@@ -82,9 +83,10 @@ class ChannelService(Service):
             self._readings = readings = ReadingsSubscriber(topics, keys, scenario.sensors, lambda: scheduler.settings)
             self.companions = [readings]
             scheduler.sample_readings = lambda: readings.sample(self._advanced_at)
+        self._unanswered: deque[bytes] = deque(maxlen=limits.PENDING_COMMANDS)
         self._unlogged: deque[Event] = deque(maxlen=20_000)
         self._launcher_at = float("inf") if own_launcher else -float("inf")
-        self._heard_at = self._advanced_at = self._next_round_at = 0.0
+        self._heard_at = self._echo_at = self._advanced_at = self._next_round_at = 0.0
         self._retained: RetainedJournal | None = None
         """What an earlier server left with the broker."""
         self.error: str | None = None
@@ -98,12 +100,20 @@ class ChannelService(Service):
     def ready(self) -> bool:
         return not self._phase.is_(Phase.CLAIMING)
 
+    @property
+    def is_waiting(self) -> bool:
+        """Also while sensors come and time out again, as they do if the broker drops their answers."""
+        return super().is_waiting or not self._fusion.has_logged
+
     def connected(self, now: float) -> None:
         self._members.reconnected(now)
         self.most_bytes = self._limit.most_bytes
-        self._heard_at = now
+        self._heard_at = self._echo_at = now
         self._publisher.start_over()
         self._retain_journal()
+
+    def disconnected(self) -> None:
+        self._members.forget_leaves()
 
     def stop(self) -> None:
         """Leave without ending the run, so that another server can continue it."""
@@ -127,7 +137,7 @@ class ChannelService(Service):
             self._members.confirm_leaves(float("inf") if topic == topics.control else now)
         if topic == topics.claims:
             if payload:  # a probe of the broker ends by clearing the topic
-                self._lock.hear(decode(payload, Claim))
+                self._on_claim(decode(payload, Claim), now)
         elif not self.ready:
             return
         elif topic == topics.join:
@@ -136,11 +146,8 @@ class ChannelService(Service):
             if ack := self._acks.take(payload):
                 self._on_ack(ack, now)
         elif topic == topics.control:
-            accepted, reply = self._commands.accepted, self._commands.handle(payload)
-            self.dropped += not reply["ok"]
-            if self._commands.accepted > accepted:
-                self._retain_journal()
-            self.send(topics.reply, to_json(reply))
+            self._unanswered.append(payload)
+            self._answer_commands()
         elif topic == topics.launcher:
             if from_json(payload, 1000) != {"launcher": True}:
                 raise Malformed("not a launcher's heartbeat")
@@ -165,6 +172,7 @@ class ChannelService(Service):
         if self._members.unconfirmed_leaves(now):
             self._lock.claim(now)  # its echo shows that the broker is alive
         self._check_hearing(now)
+        self._answer_commands()
         self._members.enforce_deadlines(now)
         if self._lacks_center(now):
             self._fusion.offer_run(now)
@@ -190,8 +198,27 @@ class ChannelService(Service):
         return not self._phase.has_center or self._fusion.is_silent(now)
 
     def _check_hearing(self, now: float) -> None:
-        if now - self._heard_at > _DEAF_S:
+        if now - self._echo_at > _DEAF_S:
             self._members.reset_timeouts(now)
+
+    def _on_claim(self, claim: Claim, now: float) -> None:
+        self._lock.hear(claim)
+        if claim.epoch == self._epoch:
+            self._echo_at = now
+
+    def _answer_commands(self) -> None:
+        """In order, so all wait while the broker is tried for one."""
+        while self._unanswered and self._limit.is_settled:
+            accepted = self._commands.accepted
+            try:
+                reply = self._commands.handle(self._unanswered[0])
+            except NotTriedYet:
+                return
+            self._unanswered.popleft()
+            self.dropped += not reply["ok"]
+            if self._commands.accepted > accepted:
+                self._retain_journal()
+            self.send(self.topics.reply, to_json(reply))
 
     def _on_join(self, message: Hello | Leave, now: float) -> None:
         if isinstance(message, Hello):
@@ -283,7 +310,7 @@ class ChannelService(Service):
         in_flight = self._scheduler.round - self._fusion.acknowledged
         if in_flight >= ROUNDS_IN_FLIGHT or now < self._next_round_at or self._open_rounds.stalled:
             return False
-        if not self._sizes.is_known_for(self._scheduler.settings):
+        if self._fusion.is_backed_up or not self._sizes.is_known_for(self._scheduler.settings):
             return False
         if not self._open_rounds.feedback.can_plan(
             self._scheduler.round, self._scheduler.settings, self._fusion.acknowledged

@@ -39,6 +39,7 @@ class FusionService(Service):
         self.summary: dict[str, Any] | None = None
         self._epoch: str | None = None
         self._endless = False
+        self._server_died = False
         self.error: str | None = None
         self._feed: Feed | None = None
         self._recent: Tallies = {}
@@ -55,8 +56,13 @@ class FusionService(Service):
     def stop(self) -> None:
         """Write a summary of what is logged, and leave the run open to be continued."""
         if self.center and self.summary is None:
-            self.summary = self.center.close(finished=self._endless, continuable=True)
+            self.summary = self.center.close(finished=self._ends_cleanly, continuable=True)
         self.done = True
+
+    @property
+    def _ends_cleanly(self) -> bool:
+        """Whether leaving the run now cuts nothing short."""
+        return self._endless and not self._server_died
 
     def receive(self, topic: str, payload: bytes, retained: bool, now: float) -> None:
         if topic == self.topics.status:
@@ -99,8 +105,9 @@ class FusionService(Service):
             raise Malformed("not a status")
         if type(limit := status.get("packet_limit")) is int and _LEAST_BYTES <= limit <= limits.MESSAGE_BYTES:
             self.most_bytes = limit
+        self._server_died |= status.get("state") == "offline" and "server" not in status  # its last will
         if self._epoch and status.get("server") == self._epoch:
-            self._heard_at = now
+            self._heard_at, self._server_died = now, False
             self.done = self.summary is not None and status.get("state") == "finished"
 
     def _on_offer(self, offer: RunOffer, now: float) -> None:
@@ -132,7 +139,7 @@ class FusionService(Service):
 
     def _begin(self, header: Header, under_way: bool) -> Center:
         if self.center:
-            self.center.close(finished=self._endless, continuable=True)
+            self.center.close(finished=self._ends_cleanly, continuable=True)
         self.center = center = self._locator.open(header, under_way=under_way)
         self._feed = Feed(center)
         rounds, where = center.summarizer.rounds, center.folder.path if center.folder else None

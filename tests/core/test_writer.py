@@ -2,6 +2,7 @@
 
 import asyncio
 import threading
+import time
 
 import aiomqtt
 import psutil
@@ -81,3 +82,20 @@ def test_a_service_that_ends_in_the_midst_of_traffic_has_the_last_word_over_its_
         tap.publish(status, b"later")
         until(lambda: tap.latest[status] == b"later")
     assert [payload for _, payload in tap.heard] == [b"finished", b"later"]
+
+
+def test_the_answer_to_long_work_leaves_whole_before_more_work_is_taken(rig):
+    service, unsent = Service(), []
+    service.subscriptions = ["cophase/work"]
+
+    def work(topic, payload, retained, now):
+        unsent.append(len(service.outbox))
+        time.sleep(1)  # the work
+        service.send("cophase/answer", bytes(2**24))
+        service.send("cophase/answer", b"end")
+        service.done = len(unsent) == 2
+
+    service.receive = work
+    service.connected = lambda now: [service.send("cophase/work", b"") for _ in range(2)]
+    asyncio.run(serve(service, BrokerAddress.parse(rig.broker.url)))
+    assert unsent == [0, 0]

@@ -62,6 +62,15 @@ def test_services_that_are_told_to_leave_can_continue_either_run(rounds, finishe
     assert network.advance(2)["run"] == before["run"]
 
 
+def test_an_endless_run_whose_server_has_died_has_not_finished(tmp_path):
+    network = BusNetwork(LIGHT, tmp_path)
+    network.advance(2)
+    network.bus.kill(network.server)
+    network.bus.run(0.1)
+    network.bus.stop(network.center)
+    assert verdict(network) == (False, True, True)
+
+
 def test_a_run_with_no_round_has_failed(tmp_path):
     network = BusNetwork(LIGHT, tmp_path, parts=("server", "center"))
     network.waiting_for("4 more sensors")

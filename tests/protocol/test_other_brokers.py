@@ -1,12 +1,14 @@
 """Brokers with a packet limit, and brokers that publish every will as they shut down."""
 
 import random
+from functools import partial
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 import cophase
+from cophase_channel.rounds import fusion_client
 from cophase_core.errors import RunFailed
 from cophase_core.protocol.codec import Malformed
 from cophase_core.protocol.fragments import Reassembler, split
@@ -19,6 +21,7 @@ from support.processes import LIGHT, happenings
 
 SLOTS = {"scheme": {"kind": "sensing", "detector": "bernoulli", "reporting": "slots"}, "blocks_per_round": 500}
 HEARING = {"scheme": {"pilot_symbols": 400, "data_symbols": 4}, "blocks_per_round": 4}
+SOUNDING = {"scheme": {"sync": "calibrated", "sounding_slots": 1, "sounding_symbols": 100, "data_symbols": 4}}
 
 
 def limited(scenario, folder, limit, **options):
@@ -49,7 +52,9 @@ def test_a_changed_fragment_is_found():
 
 
 @pytest.mark.parametrize("loss", [0, 0.05])
-@pytest.mark.parametrize("shape", [{"blocks_per_round": 40}, SLOTS, HEARING], ids=["sending", "slots", "hearing"])
+@pytest.mark.parametrize(
+    "shape", [{"blocks_per_round": 40}, SLOTS, HEARING, SOUNDING], ids=["sending", "slots", "hearing", "sounding"]
+)
 def test_messages_are_split_to_fit_and_the_digest_stays(shape, loss, tmp_path):
     scenario = LIGHT | {"sensors": 9, "rounds": 6} | shape
     network = limited(scenario, tmp_path, 20_000)
@@ -79,11 +84,12 @@ def test_one_sensor_that_does_not_fit_ends_the_run_with_a_remedy_that_works(shap
     assert limited(scenario | {"blocks_per_round": fewer}, tmp_path / "again", 20_000).finish()["ok"]
 
 
-def test_a_live_set_that_would_not_fit_is_refused_and_the_run_goes_on(tmp_path):
-    network = limited(LIGHT, tmp_path, 20_000)
+@pytest.mark.parametrize("limit", [20_000, 2**20], ids=["found at the start", "not met so far"])
+def test_a_live_set_that_would_not_fit_is_refused_and_the_run_goes_on(limit, tmp_path):
+    network = limited(LIGHT, tmp_path, limit)
     network.advance()
     for when in ({}, {"at_round": 1000}):
-        reply = network.request({"command": "set", "values": {"scheme.data_symbols": 500}, **when})
+        reply = network.request({"command": "set", "values": {"scheme.data_symbols": limit // 40}, **when})
         assert "blocks_per_round" in reply["error"]
     network.advance()
 
@@ -144,3 +150,62 @@ def test_a_slow_node_is_not_buried_in_copies(tmp_path):
     network.bus.thaw(node)
     network.advance(2, sensors=4)
     assert len(network.stop()["segments"]) == 1
+
+
+def test_a_broker_that_still_passes_messages_just_after_its_wills_loses_no_sensor(tmp_path):
+    network = BusNetwork(LIGHT | {"deadline_s": 0.05}, tmp_path)
+    network.advance(2)
+    for node in network.nodes:
+        node.connection = None
+        network.bus.publish(*node.service.will)
+    network.bus.run(0.15)
+    network.bus.restart_broker()
+    for node in network.nodes:
+        network.bus.after(0.2, partial(network.bus._connect, node))
+    network.advance(5, sensors=4)
+    assert {event["event"] for event in network.stop()["events"]} <= {"join", "command"}
+
+
+def test_a_will_is_taken_back_by_the_nodes_next_hello(tmp_path):
+    network = BusNetwork(LIGHT, tmp_path)
+    network.advance(2)
+    node = network.node_of(2)
+    network.bus.publish(*node.service.will)  # as when a new connection takes the place of a broken one
+    node.service.connected(network.bus.now)
+    network.bus.publish(*node.service.outbox.popleft())
+    network.advance(20, sensors=4)
+    assert happenings(network.stop(), "loss") == []
+
+
+def test_sensors_are_not_blamed_while_the_servers_own_messages_are_held_up(tmp_path):
+    network = BusNetwork(LIGHT, tmp_path)
+    network.advance(2)
+    network.bus.blocked = lambda topic, _: topic == TOPICS.claims or topic.startswith(TOPICS.down(""))
+    network.bus.run(20)
+    network.bus.blocked = lambda *_: False
+    network.advance(2, sensors=4)
+    assert happenings(network.stop(), "timeout") == []
+
+
+def test_a_server_whose_sensors_only_time_out_counts_as_waiting(tmp_path):
+    network = BusNetwork(LIGHT, tmp_path)
+    network.bus.blocked = lambda topic, _: topic.startswith(TOPICS.up(""))
+    network.bus.run(1)
+    assert network.server.service.is_waiting
+    network.bus.blocked = lambda *_: False
+    network.advance(2)
+    assert not network.server.service.is_waiting
+
+
+def test_large_rounds_go_to_the_center_one_at_a_time_and_are_not_sent_again_at_once(tmp_path, monkeypatch):
+    monkeypatch.setattr(fusion_client, "_BYTES_IN_FLIGHT", 4000)
+    monkeypatch.setattr(fusion_client, "_RESENT_BYTES_PER_S", 1000)
+    network, rounds = BusNetwork(LIGHT | {"rounds_per_s": None, "rounds": 20}, tmp_path), []
+    network.bus.blocked = lambda topic, payload: (
+        topic == TOPICS.air and b"delivery" in payload and not rounds.append(payload)
+    )
+    network.bus.run(4)
+    assert len(rounds) == 1
+    assert 4000 < len(rounds[0]) < 8000
+    network.bus.blocked = lambda *_: False
+    assert network.finish()["rounds"] == 20

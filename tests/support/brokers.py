@@ -61,7 +61,12 @@ class Relay(contextlib.AbstractContextManager):
     def _accept(self):
         with contextlib.suppress(OSError):
             while True:
-                client, broker = self._listener.accept()[0], socket.create_connection(("127.0.0.1", self._upstream))
+                client = self._listener.accept()[0]
+                try:
+                    broker = socket.create_connection(("127.0.0.1", self._upstream))
+                except ConnectionRefusedError:
+                    client.close()
+                    continue
                 for source, sink, answer in ((client, broker, self._answer), (broker, client, lambda *_: None)):
                     threading.Thread(target=_pass_on, args=(source, sink, answer), daemon=True).start()
 

@@ -117,6 +117,7 @@ class Bus:
         for process in self.processes:
             if process.connection is not None:
                 process.connection = None
+                process.service.disconnected()
                 self.after(RECONNECTION_S, partial(self._connect, process))
 
     def publish(self, topic, payload, retain=False):

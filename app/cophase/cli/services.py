@@ -114,6 +114,10 @@ def fusion_center(
         service.stop()
     if service.summary and service.center and service.center.folder:
         # A run that is only interrupted has not missed its expectations yet.
-        interrupted = service.summary["continuable"] and service.summary["rounds"] and not service.error
+        interrupted = (
+            service.summary["continuable"]
+            and service.summary["rounds"]
+            and not (service.summary["finished"] or service.error)
+        )
         verdict = {"ok": True, "failures": []} if interrupted else {}
         conclude(service.summary | verdict, service.center.folder.path, as_json)

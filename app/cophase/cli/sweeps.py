@@ -8,6 +8,7 @@ from typing import Any
 import click
 
 from cophase.cli import options
+from cophase.interrupts import answered_at_once
 
 workers = click.option("--workers", type=int, metavar="N", help="Local processes; one for each core by default.")
 scheduler = click.option("--scheduler", metavar="ADDRESS", help="Run on the Dask cluster at tcp://HOST:PORT.")
@@ -59,7 +60,7 @@ def sweep(
         grid = load_grid(source, parse_axes(vary), parse_assignments(assignments), rules)
         out = out or own_folder(source) or Path("sweeps") / f"{Path(source).stem}-{grid.fingerprint[:8]}"
         options.tell(grid.summaries, grid.warnings)
-        with SweepProgress() as progress:
+        with SweepProgress() as progress, answered_at_once():
             result = run_grid(grid, pool, out, progress.show, note=progress.note)
     if as_json:
         click.echo(json.dumps(result))

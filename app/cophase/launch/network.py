@@ -18,6 +18,8 @@ from cophase.launch.fork_server import FORKS
 from cophase.launch.verdict import complete_summary
 from cophase.launch.watchdog import Watchdog
 from cophase.loading import ScenarioLike, load_payload, load_scenario
+from cophase_channel.rounds.scheduler import RoundScheduler
+from cophase_channel.sources import Sources
 from cophase_core import limits
 from cophase_core.config.scenario import Scenario
 from cophase_core.errors import BadInput, RunFailed
@@ -67,6 +69,7 @@ class Network:
                 log.warning("%s", warning)
         self._payload = load_payload(self._scenario, payload)
         self._header = Header.new(self._scenario, self._payload)
+        self._endless = RoundScheduler(self._scenario, Sources(self._scenario.inputs, self._payload)).is_endless
         self._topics = Topics(network)
         if not 1 <= sensors_per_process <= limits.SENSORS:
             raise BadInput(f"--sensors-per-process must be from 1 to {limits.SENSORS:,}")
@@ -219,7 +222,13 @@ class Network:
             listener_of(self.client).fail(error)
         finally:
             self._stop_children()
-            complete_summary(self.out, self._failure, interrupted=self._interrupted, record_bytes=self._record_bytes)
+            complete_summary(
+                self.out,
+                self._failure,
+                endless=self._endless,
+                interrupted=self._interrupted,
+                record_bytes=self._record_bytes,
+            )
 
     def _follow_the_run(self) -> None:
         listener = listener_of(self.client)

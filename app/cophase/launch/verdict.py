@@ -10,7 +10,9 @@ from cophase_fusion.center import Center, cut_short
 from cophase_fusion.runlog.folder import SUMMARY, RunWriter
 
 
-def complete_summary(out: Path, failure: Exception | None, *, interrupted: bool, record_bytes: int | None) -> None:
+def complete_summary(
+    out: Path, failure: Exception | None, *, endless: bool, interrupted: bool, record_bytes: int | None
+) -> None:
     """Sum up the log if the center was ended in mid-round, and note a failure or an interruption."""
     folder = RunWriter(out)
     # The folder may be what failed, and then the first error is the one to report.
@@ -18,7 +20,7 @@ def complete_summary(out: Path, failure: Exception | None, *, interrupted: bool,
         if not folder.holds_run:
             return
         summary = folder.summary() or Center.resume(folder, predict, record_bytes).close(
-            finished=False, continuable=True
+            finished=endless, continuable=True
         )
         if failure:
             reason = str(failure)

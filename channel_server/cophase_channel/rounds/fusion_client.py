@@ -14,6 +14,10 @@ from cophase_core.rounds import ROUNDS_IN_FLIGHT, Reception
 _CHUNK_BYTES = 2**20
 _REPEAT_S = 0.5
 _SILENCE_S = 3.0
+_BYTES_IN_FLIGHT = 2**24
+"""Beyond the oldest round, no more is on its way to the center. A broker may drop what it cannot hold."""
+_RESENT_BYTES_PER_S = 2**23
+"""Large rounds take long to arrive, and copies of them would only add to that."""
 
 
 class FusionClient:
@@ -30,14 +34,24 @@ class FusionClient:
         self.acknowledged = self.closed = 0
         """Rounds that it has logged, and rounds handed over."""
         self._kept: deque[tuple[int, bytes]] = deque(maxlen=ROUNDS_IN_FLIGHT + 2)
-        self._offered_at = self._resent_at = self._ended_at = self._heard_at = -float("inf")
+        self._sent = 0
+        """The first round that is held back."""
+        self.has_logged = False
+        """Whether it has logged any round of this server."""
+        self._offered_at = self._resend_from = self._ended_at = self._heard_at = -float("inf")
+        self._unclocked_bytes = 0
+        """Sent since the last acknowledgement."""
+
+    @property
+    def is_backed_up(self) -> bool:
+        return sum(len(message) for round, message in self._kept if round >= self.acknowledged) > _BYTES_IN_FLIGHT
 
     def is_silent(self, now: float) -> bool:
         return now - self._heard_at > _SILENCE_S
 
     def begin(self, header: Header, round: int) -> None:
         self.header = header
-        self.acknowledged = self.closed = round
+        self.acknowledged = self.closed = self._sent = round
 
     def offer_run(self, now: float, wait_s: float = _REPEAT_S) -> None:
         if now - self._offered_at >= wait_s:
@@ -48,10 +62,21 @@ class FusionClient:
             )
 
     def deliver(self, reception: Reception, checkpoint: Checkpoint) -> None:
-        message = pack(reception, self._epoch, checkpoint)
-        self._kept.append((self.closed, message))
+        self._kept.append((self.closed, pack(reception, self._epoch, checkpoint)))
         self.closed += 1
-        self._send(message)
+        self._send_rounds(self.acknowledged, self._sent)
+
+    def _send_rounds(self, oldest: int, first: int) -> None:
+        """From `first` on, as many as may be in flight while the center lacks all from `oldest` on."""
+        in_flight = 0
+        for round, message in self._kept:
+            in_flight += len(message) if round >= oldest else 0
+            if round > oldest and in_flight > _BYTES_IN_FLIGHT:
+                return
+            if round >= first:
+                self._send(message)
+                self._sent = max(self._sent, round + 1)
+                self._unclocked_bytes += len(message)
 
     def end(self, now: float, *, complete: bool) -> None:
         if now - self._ended_at >= _REPEAT_S:
@@ -73,12 +98,16 @@ class FusionClient:
             raise Malformed("an acknowledgement of a round that was never sent")
         repeated = ack.next_round <= self.acknowledged
         self.acknowledged = max(self.acknowledged, ack.next_round)
-        if ack.idle and now - self._resent_at >= _REPEAT_S / 2:
-            self._resent_at = now
-            for round, message in self._kept:
-                if round >= ack.next_round:
-                    self._send(message)
-        elif repeated and not (ack.idle or ack.finished):
+        self.has_logged |= not repeated
+        if self._unclocked_bytes > _BYTES_IN_FLIGHT // 4:
+            self._resend_from = now + self._unclocked_bytes / _RESENT_BYTES_PER_S
+        self._unclocked_bytes = 0
+        if ack.idle and now >= self._resend_from:
+            self._resend_from = now + _REPEAT_S / 2
+            self._send_rounds(ack.next_round, ack.next_round)
+        elif not repeated:
+            self._send_rounds(self.acknowledged, self._sent)
+        elif not (ack.idle or ack.finished):
             raise Repeated("a stale acknowledgement")
 
     def _send_chunk(self, name: str, offset: int) -> None:

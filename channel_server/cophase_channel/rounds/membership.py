@@ -93,9 +93,12 @@ class Membership:
         for node in self.unconfirmed_leaves(now):
             self.lose(node, "loss")
 
-    def reconnected(self, now: float) -> None:
-        """Give the nodes time to come back too. The wills that came with the broker's end do not count."""
+    def forget_leaves(self) -> None:
+        """The wills that came with the broker's end do not count."""
         self._leaving.clear()
+
+    def reconnected(self, now: float) -> None:
+        """Give the nodes time to come back too."""
         self.reset_timeouts(now, _RECONNECTION_S if len(self._roster) else 0)
 
     def lose(self, node: str, event: str) -> None:

@@ -17,6 +17,10 @@ _GROUP_BYTES = 5 * 2**18
 """Larger messages are no faster, so the broker is not tried with them unless one sensor needs it."""
 
 
+class NotTriedYet(Exception):
+    """A command must wait until the broker has been tried with larger messages."""
+
+
 class MessageSizes:
     """A node's sensors can share several messages. One sensor's part of a round must fit in one."""
 
@@ -40,6 +44,9 @@ class MessageSizes:
         self._check_uplink(settings.frame, self._scenario.round_blocks(settings))
 
     def check_live(self, settings: Settings) -> None:
+        """Raise `BadInput` for settings that do not fit, and `NotTriedYet` while that is unknown."""
+        if not self.is_known_for(settings):
+            raise NotTriedYet
         try:
             self.check(settings)
         except RunFailed as error:

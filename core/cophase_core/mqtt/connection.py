@@ -95,6 +95,7 @@ async def serve(
         if error is None or service.done:
             return
         now = time.monotonic()
+        service.disconnected()
         if connection.established:
             was_connected, deadline = True, now + wait_s
             log.info("lost the broker at %s; reconnecting", broker)

@@ -77,6 +77,9 @@ class Service:
     def connected(self, now: float) -> None:
         """Called after each connection, once the subscriptions hold."""
 
+    def disconnected(self) -> None:
+        """Called when a connection is lost. Messages of the next one can come before `connected`."""
+
     def receive(self, topic: str, payload: bytes, retained: bool, now: float) -> None:
         """Handle a message. Raise `Malformed` to have it counted and dropped."""
 

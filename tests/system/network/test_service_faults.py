@@ -62,3 +62,13 @@ def test_a_full_disk_stops_the_run_and_leaves_a_readable_log(rig):
     replayed = cophase.replay(rig.out)
     assert replayed["ok"]
     assert replayed["rounds"] == len(logged(rig.out)) > 10
+
+
+def test_a_center_that_is_told_to_leave_an_endless_run_judges_its_expectations(rig):
+    server, center, _ = rig.network(LIGHT | {"expect": [{"metric": "ser", "below": 1e-6}]})
+    advance(rig.client)
+    for service, status in ((server, 0), (center, 1)):
+        service.process.terminate()
+        service.ends(status)
+    assert "expected ser below" in center.log
+    assert assert_whole(rig.out)["finished"]

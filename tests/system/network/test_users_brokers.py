@@ -3,6 +3,7 @@
 import asyncio
 import json
 import random
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -53,9 +54,9 @@ def test_a_limit_too_small_for_one_sensor_is_named_with_the_remedy(setting, tmp_
     assert "lower `blocks_per_round` from 512" in errors
 
 
-def test_a_round_over_the_protocols_limit_reaches_the_center(tmp_path):
+def test_rounds_over_the_protocols_limit_reach_the_center(each_broker, tmp_path):
     scheme = {"kind": "sensing", "detector": "bernoulli", "reporting": "slots", "fusion": "majority"}
-    scenario = {"sensors": 100, "rounds": 1, "blocks_per_round": 50_000, "scheme": scheme, "deadline_s": 60}
+    scenario = {"sensors": 100, "rounds": 3, "blocks_per_round": 50_000, "scheme": scheme}
     summary = cophase.run(scenario, out=tmp_path, sensors_per_process=100)
     assert summary["digest"] == cophase.simulate(scenario)["digest"]
 
@@ -66,13 +67,14 @@ def test_a_round_over_the_protocols_limit_reaches_the_center(tmp_path):
         ("topic readwrite other/#\n", "cophase/default/claims, cophase/default/join"),
         ("topic readwrite #\ntopic deny cophase/+/up/#\n", "on cophase/default/up/probe;"),
         ("topic readwrite #\ntopic deny cophase/+/status\n", "on cophase/default/status;"),
+        ("topic readwrite #\ntopic deny cophase/+/launch\n", "on cophase/default/launch;"),
     ],
-    ids=["all", "uplinks", "status"],
+    ids=["all", "uplinks", "status", "launch"],
 )
 def test_access_rules_that_deny_our_topics_are_named(acl, named, tmp_path, monkeypatch):
     monkeypatch.setattr(launcher, "_SUSPICIOUS_S", 0.1)
     with Mosquitto(tmp_path, acl=acl) as broker, pytest.raises(cophase.RunFailed, match="access rules") as failure:
-        cophase.run(LIGHT, broker=broker.url, out=tmp_path / "run")
+        cophase.run(LIGHT | {"events": [{"at_round": 2, "command": "start"}]}, broker=broker.url, out=tmp_path / "run")
     assert named in str(failure.value)
 
 
@@ -133,7 +135,15 @@ def test_a_node_asks_for_a_long_keep_alive_and_takes_what_the_broker_allows(rig)
 
 def test_a_broker_that_is_restarted_in_order_even_with_a_new_limit_changes_no_result(tmp_path):
     scenario = SCENARIOS["tracking"] | {"sensors": 9, "rounds": None, "blocks_per_round": 200, "deadline_s": 10}
-    with Mosquitto(tmp_path) as broker, cophase.Network(scenario, broker=broker.url, out=tmp_path / "run") as network:
+
+    def slow_to_subscribe(kind, _):  # as over a long line, where messages come before the last subscription holds
+        time.sleep(0.1 if kind == SUBSCRIBE else 0)
+
+    with (
+        Mosquitto(tmp_path) as broker,
+        Relay(broker.port, slow_to_subscribe) as relay,
+        cophase.Network(scenario, broker=relay.url, out=tmp_path / "run") as network,
+    ):
         advance(network.client, 2, sensors=9)
         broker.restart()
         advance(network.client, 2, sensors=9)
