@@ -48,6 +48,10 @@ def allowed(schema):
     if not isinstance(schema, dict):
         return schema
     kept = {key: inner for key, inner in schema.items() if not (key in ("title", "description") and type(inner) is str)}
+    if kept.get("anyOf", [])[1:] == [{"type": "null"}]:  # a key may come to allow null as well
+        return allowed(kept.pop("anyOf")[0]) | allowed(kept) | {"nullable": True}
+    if isinstance(required := kept.pop("required", []), list) and "properties" in kept:  # or become optional
+        kept["optional"] = {key: True for key in kept["properties"] if key not in required}
     return {
         key: dict.fromkeys(map(str, inner), True) if key in ("enum", "examples") else allowed(inner)
         for key, inner in kept.items()

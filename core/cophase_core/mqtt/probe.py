@@ -75,7 +75,6 @@ class Probe:
     def keeps_retained(self, topic: str) -> bool:
         client = self._connected()
         self._publish(client, topic, _mark(), retain=True)
-        self._subscribe(client, topic)
         kept = self._wait(lambda: any(message.retain for message in self._heard), _ECHO_S)
         self._publish(client, topic, b"", retain=True)
         return kept
@@ -113,9 +112,9 @@ class Probe:
         return self._is_granted(client.subscribe(topic)[1] or -1)
 
     def _publish(self, client: mqtt.Client, topic: str, payload: bytes, *, retain: bool = False) -> bool:
-        """Whether the connection outlasts it: the broker answers a request that follows, which has no effect."""
+        """Whether the connection outlasts it: the broker answers a subscription that follows."""
         client.publish(topic, payload, retain=retain)
-        return self._is_granted(client.unsubscribe(f"{topic}/probe")[1] or -1)
+        return self._subscribe(client, topic)
 
     def _is_granted(self, request: int | None) -> bool:
         if not self._wait(lambda: request in self._answers, _ANSWER_S) and self._client:
@@ -138,7 +137,6 @@ class Probe:
         client = mqtt.Client(CallbackAPIVersion.VERSION2, f"cophase{secrets.token_hex(8)}", reconnect_on_failure=False)
         client.on_connect = lambda _c, _u, _flags, reason, _p: answers.update({None: not reason.is_failure})
         client.on_subscribe = lambda _c, _u, id, reasons, _p: answers.update({id: not reasons[0].is_failure})
-        client.on_unsubscribe = lambda _c, _u, id, _reasons, _p: answers.update({id: True})
         client.on_message = lambda _c, _u, message: self._heard.append(message)
         client.on_socket_open = _without_delay
         client.username_pw_set(broker.username, broker.password)

@@ -2,6 +2,9 @@
 
 import cophase
 from cophase_core import limits
+from cophase_core.mqtt.address import BrokerAddress
+from cophase_core.mqtt.probe import Probe
+from cophase_core.protocol.packet_limit import PacketLimit
 
 from support.garbage import JUNK
 from support.processes import LIGHT, advance, alive, assert_whole, happenings, logged, sensor_process, service_process
@@ -46,3 +49,13 @@ def test_killed_sensors_leave_by_their_will_and_all_outlast_garbage_and_a_restar
     assert [segment["active"] for segment in summary["segments"][:3]] == [4, 3, 5]
     assert summary["segments"][1]["from_round"] == first_loss["round"]
     assert all(line["active"] for line in logged(tmp_path))
+
+
+def test_a_probe_finds_nothing_lacking(each_broker, rig):
+    claims = PREFIX + "claims"
+    with Probe(BrokerAddress.parse(rig.broker.url)) as probe:
+        assert probe.blocked([claims, PREFIX + "air"]) == []
+        assert probe.accepts_retained(claims)
+        assert probe.packet_limit(claims, 2**21) == PacketLimit(2**21, wanted=2**21)
+    with Probe(BrokerAddress.parse(rig.broker.url)) as probe:
+        assert probe.keeps_retained(claims)
