@@ -11,7 +11,7 @@ from cophase_channel.live.subscriber import ReadingsSubscriber
 from cophase_channel.rounds.command_log import CommandLog
 from cophase_channel.rounds.fusion_client import FusionClient
 from cophase_channel.rounds.membership import Membership
-from cophase_channel.rounds.message_sizes import MessageSizes, NotTriedYet
+from cophase_channel.rounds.message_sizes import MessageSizes
 from cophase_channel.rounds.open_rounds import OpenRounds
 from cophase_channel.rounds.roster import Roster
 from cophase_channel.rounds.run_phase import Phase, RunPhase
@@ -19,7 +19,6 @@ from cophase_channel.rounds.scheduler import RoundScheduler
 from cophase_channel.rounds.server_lock import ServerLock
 from cophase_channel.rounds.status import StatusPublisher
 from cophase_channel.sources import Sources
-from cophase_core import limits
 from cophase_core.config.scenario import Scenario
 from cophase_core.config.settings import Settings
 from cophase_core.errors import BadInput
@@ -83,7 +82,6 @@ class ChannelService(Service):
             self._readings = readings = ReadingsSubscriber(topics, keys, scenario.sensors, lambda: scheduler.settings)
             self.companions = [readings]
             scheduler.sample_readings = lambda: readings.sample(self._advanced_at)
-        self._unanswered: deque[bytes] = deque(maxlen=limits.PENDING_COMMANDS)
         self._unlogged: deque[Event] = deque(maxlen=20_000)
         self._launcher_at = float("inf") if own_launcher else -float("inf")
         self._heard_at = self._echo_at = self._advanced_at = self._next_round_at = 0.0
@@ -146,7 +144,7 @@ class ChannelService(Service):
             if ack := self._acks.take(payload):
                 self._on_ack(ack, now)
         elif topic == topics.control:
-            self._unanswered.append(payload)
+            self._commands.take(payload)
             self._answer_commands()
         elif topic == topics.launcher:
             if from_json(payload, 1000) != {"launcher": True}:
@@ -207,17 +205,12 @@ class ChannelService(Service):
             self._echo_at = now
 
     def _answer_commands(self) -> None:
-        """In order, so all wait while the broker is tried for one."""
-        while self._unanswered and self._limit.is_settled:
-            accepted = self._commands.accepted
-            try:
-                reply = self._commands.handle(self._unanswered[0])
-            except NotTriedYet:
-                return
-            self._unanswered.popleft()
+        accepted = self._commands.accepted
+        replies = list(self._commands.replies()) if self._limit.is_settled else []
+        if self._commands.accepted > accepted:
+            self._retain_journal()
+        for reply in replies:
             self.dropped += not reply["ok"]
-            if self._commands.accepted > accepted:
-                self._retain_journal()
             self.send(self.topics.reply, to_json(reply))
 
     def _on_join(self, message: Hello | Leave, now: float) -> None:

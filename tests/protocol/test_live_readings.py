@@ -17,9 +17,9 @@ READINGS = {"topic": "home/+/t", "max_age_s": 2}
 class Home(BusNetwork):
     """Each of its `devices` publishes its value once a second."""
 
-    def __init__(self, folder, kind="aircomp", readings=(), channel=(), **scheme):
+    def __init__(self, folder, kind="aircomp", readings=(), channel=(), blocks=None, **scheme):
         scheme = {"kind": kind, "reporting": "ideal", "readings": READINGS | dict(readings), **scheme}
-        super().__init__({"sensors": 3, "scheme": scheme, "channel": dict(channel)}, folder)
+        super().__init__({"sensors": 3, "scheme": scheme, "channel": dict(channel), "blocks_per_round": blocks}, folder)
         self.devices, self.fused = {}, []
         self.bus.watchers.append(lambda topic, m: topic == TOPICS.fused and self.fused.append(json.loads(m)))
         self.bus.after(0.1, self._publish)
@@ -121,7 +121,7 @@ def test_bad_payloads_are_counted_and_take_no_sensor_and_change_no_value(tmp_pat
             home.bus.publish(f"home/{name}/t", payload)
     assert home.after(0.3) == (pytest.approx(4), 2)
     assert home.client.status["dropped"] == home.client.status["readings"]["dropped"] == 2 * len(bad)
-    home.devices["a"] = -127
+    home.devices |= {"a": -127, "unplugged": -127}
     assert home.after(0.6) == (pytest.approx(8), 1)
     assert home.stop()["devices"] == ["a", "b"]
 
@@ -140,6 +140,36 @@ def test_no_command_changes_what_is_read(values, tmp_path):
     for when in ({}, {"at_round": 500}):
         reply = home.request({"command": "set", "values": values, **when})
         assert reply["error"].startswith(next(iter(values)))
+
+
+def test_no_command_swaps_the_devices_for_drawn_values(tmp_path):
+    home = Home(tmp_path)
+    home.devices = {"a": 25}
+    for values in ({"scheme.kind": "sensing"}, {"scheme.kind": "cophasing"}, {"scheme.readings": None}):
+        assert "readings" in home.request({"command": "set", "values": values})["error"]
+    home.send("set", values={"scheme.kind": "sensing", "scheme.readings": READINGS | {"thresholds": 20}})
+    assert home.after(2) == (1, 1)
+
+
+@pytest.mark.parametrize("values", [{"scheme.readings.missing": [30]}, {"scheme.scale": 0.02}])
+def test_a_set_holds_for_the_readings_that_have_come(values, tmp_path):
+    home = Home(tmp_path)
+    home.advance(2)
+    for name, payload in (("a", b"10"), ("b", b"30")):
+        home.bus.publish(f"home/{name}/t", payload)
+    home.send("set", values={"scheme.readings.max_age_s": 100})
+    assert home.after(5) == (20, 2)
+    home.send("set", values=values)
+    assert home.after(0.5) == (10, 1)
+
+
+def test_the_result_is_that_of_the_rounds_last_block(tmp_path):
+    home = Home(tmp_path, reporting="over_the_air", blocks=4)
+    home.devices = {"a": 1}
+    home.advance(15)
+    home.stop()
+    rows = list(csv.DictReader((tmp_path / "estimates.csv").open()))[-4:]
+    assert [float(row["estimate"]) == home.fused[-1]["value"] for row in rows] == [False, False, False, True]
 
 
 def test_no_command_gives_a_topic_to_a_run_that_has_none(tmp_path):

@@ -42,6 +42,7 @@ def theory(
         click.echo(f"approximations: {', '.join(rough)}", err=True)
     if all(name.startswith(EFFICIENCY) for name in values):
         rates = "for the error rates, " if values else ""
-        click.echo(printable(f"{rates}{prediction.why_silent(scenario)}; measure it with `cophase simulate`"), err=True)
+        engine = "run" if scenario.settings.live_readings else "simulate"
+        click.echo(printable(f"{rates}{prediction.why_silent(scenario)}; measure it with `cophase {engine}`"), err=True)
     elif "mi_nocsi" in values and scenario.settings.frame.streams > 1:
         click.echo("with several antennas, mi_estcsi and mi_nocsi are lower bounds", err=True)

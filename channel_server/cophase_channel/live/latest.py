@@ -1,6 +1,6 @@
 """Each device's latest reading. It holds one value a sensor, however many messages come."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from datetime import UTC, datetime
 from typing import NamedTuple
 
@@ -40,6 +40,8 @@ class LatestReadings:
         """
         name = topic if topic in self._named else device_name(self._filter, topic)
         if name not in self._latest:
+            if value is None:
+                return
             self._check_room(name)
         elif retained:
             return
@@ -58,6 +60,11 @@ class LatestReadings:
         known = {name: None if (own := self._latest.get(name)) and own.retained else own for name in devices}
         others = [(name, own) for name, own in self._latest.items() if name not in known]
         self._latest = known | dict(others[: max(self._sensors - len(known), 0)])
+
+    def discard(self, is_unusable: Callable[[float], object]) -> None:
+        for name, own in self._latest.items():
+            if own and own.value is not None and is_unusable(own.value):
+                self._latest[name] = own._replace(value=None)
 
     def sample(self, max_age_s: float, now: float) -> LiveSample:
         readings = [self._latest.get(name) for name in self._named or self._latest]

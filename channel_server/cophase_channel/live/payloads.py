@@ -24,13 +24,17 @@ def reading_in(payload: bytes, field: str, missing: Collection[float | str]) -> 
     if isinstance(given, dict):
         given = _field_of(given, field)
     text = str(given).strip().lower() if isinstance(given, str | int | float) else ""
-    codes = [str(code).lower() for code in missing]
     number = _number(text)
-    if (text and text in codes) or (number is not None and number in map(_number, codes)):
+    if is_missing(text if number is None else number, missing):
         return None
     if number is None:
         raise Malformed(f"{short_repr(given)} is not a finite number, with a point as the decimal mark")
     return number
+
+
+def is_missing(given: float | str, missing: Collection[float | str]) -> bool:
+    """Whether a number, or a word in lower case, is one of the codes for no value."""
+    return any(given in (text := str(code).lower(), _number(text)) for code in missing if code != "")
 
 
 def _number(text: str) -> float | None:

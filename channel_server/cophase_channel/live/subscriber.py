@@ -4,7 +4,7 @@ import secrets
 from collections.abc import Callable
 
 from cophase_channel.live.latest import LatestReadings
-from cophase_channel.live.payloads import reading_in
+from cophase_channel.live.payloads import is_missing, reading_in
 from cophase_core.config.readings import ReadingsKeys
 from cophase_core.config.settings import Settings
 from cophase_core.protocol.codec import Malformed
@@ -31,6 +31,7 @@ class ReadingsSubscriber(Service):
         super().__init__(topics)
         self._keys = keys
         self._settings = settings
+        self._checked_for: Settings | None = None
         self.latest = LatestReadings(keys, sensors)
         self.accepted = self.floods = 0
         self.subscriptions = self._listening = [topics.claims, keys.topic or ""]
@@ -92,7 +93,12 @@ class ReadingsSubscriber(Service):
 
     def sample(self, now: float) -> LiveSample:
         """For a round that is planned now."""
-        return self.latest.sample((self._settings().live_readings or self._keys).max_age_s, now)
+        settings = self._settings()
+        keys = settings.live_readings or self._keys
+        if settings is not self._checked_for:
+            self._checked_for = settings
+            self.latest.discard(lambda value: is_missing(value, keys.missing) or settings.scheme.why_unusable(value))
+        return self.latest.sample(keys.max_age_s, now)
 
     def status(self) -> dict[str, object]:
         return {"accepted": self.accepted, "dropped": self.dropped, "floods": self.floods}

@@ -1,10 +1,12 @@
 """Live commands: each is answered, applied once, and remembered until its round is logged."""
 
-from collections import OrderedDict
-from collections.abc import Callable
+import contextlib
+from collections import OrderedDict, deque
+from collections.abc import Callable, Iterator
 from itertools import islice
 from typing import Any
 
+from cophase_channel.rounds.message_sizes import NotTriedYet
 from cophase_channel.rounds.scheduler import RoundScheduler
 from cophase_core import limits
 from cophase_core.config.commands import Command, parse_command
@@ -22,12 +24,23 @@ class CommandLog:
         self._scheduler = scheduler
         self._status = status
         self._replies: OrderedDict[str | int, Reply] = OrderedDict()
+        self._unanswered: deque[bytes] = deque(maxlen=limits.PENDING_COMMANDS)
         self._journal: list[Command] = []
         self.accepted = 0
         """Commands accepted over the whole run."""
 
-    def handle(self, payload: bytes) -> Reply:
-        """The reply to whatever arrived on the control topic."""
+    def take(self, payload: bytes) -> None:
+        """Whatever arrived on the control topic."""
+        self._unanswered.append(payload)
+
+    def replies(self) -> Iterator[Reply]:
+        """Carry out what was taken. It goes in order, so all wait while the broker is tried for one command."""
+        with contextlib.suppress(NotTriedYet):
+            while self._unanswered:
+                yield self._handle(self._unanswered[0])
+                self._unanswered.popleft()
+
+    def _handle(self, payload: bytes) -> Reply:
         id = None
         try:
             data = from_json(payload, limits.COMMAND_BYTES)

@@ -171,8 +171,10 @@ class RoundScheduler:
     def _check_topic(self, settings: Settings) -> None:
         """A command could otherwise have the server read, and publish, any topic of the broker."""
         asked, own = settings.live_readings, self.scenario.settings.live_readings
-        if asked is None:
+        if asked is None and own is None:
             return
+        if asked is None:
+            raise BadKey("scheme", "this would leave out the live readings; keep `readings`, or start a new run")
         if own is None or asked.topic != own.topic:
             raise BadKey("scheme.readings.topic", "a command cannot name a topic; put it in the scenario's `scheme`")
         for key, differs in (("field", asked.field != own.field), (asked.names_key, asked.named != own.named)):
@@ -299,7 +301,7 @@ class RoundScheduler:
             fresh,
             own,
             payload_offset,
-            self.sample_readings() if settings.live_readings else None,
+            self.sample_readings(),
         )
 
     def _blocks(self) -> int:

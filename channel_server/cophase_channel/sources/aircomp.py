@@ -20,6 +20,7 @@ from cophase_core.files.report import FileReport
 from cophase_core.protocol.packets import Payload
 from cophase_core.rounds import Plan, SourceOutput
 from cophase_core.schemes.aircomp import Aircomp, Observation
+from cophase_core.sensing.votes import unpack_texts
 
 
 def _aircomp_of(settings: Settings) -> Aircomp:
@@ -57,7 +58,14 @@ class ValuesSource(Source):
 
         figures = {"offset": offset, "scale": scale, "level": design.level}
         facts |= {name: np.array([figure], float) for name, figure in figures.items()}
-        facts |= {"mean_gains": design.mean_gains, "values": values, "has_value": has_value}
+        # A sensor that was added beyond the named ones never has a reading, and the center knows that.
+        measures = np.array(plan.senders) < (len(unpack_texts(facts["names"])) if "names" in facts else math.inf)
+        facts |= {
+            "mean_gains": design.mean_gains * measures,
+            "measures": measures,
+            "values": values,
+            "has_value": has_value,
+        }
         return SourceOutput(message, observe, facts)
 
     def _design(self, plan: Plan) -> PowerDesign:

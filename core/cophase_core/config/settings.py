@@ -280,6 +280,7 @@ def assign(data: Mapping[str, Any], values: Mapping[str, Any]) -> dict[str, Any]
     kind = canonical(values.get("scheme.kind"))
     if kind and isinstance(scheme, dict) and kind != canonical(scheme.get("kind", DEFAULT_KIND)):
         result["scheme"] = _carried_over(scheme, kind, _within("scheme", values))
+        _check_readings_stay(scheme, kind, result["scheme"] | _within("scheme", values))
     if isinstance(channel := result.get("channel"), dict):
         result["channel"] = _without_outdated_defaults(channel, _within("channel", values))
     for key, value in values.items():
@@ -293,6 +294,16 @@ def assign(data: Mapping[str, Any], values: Mapping[str, Any]) -> dict[str, Any]
                 raise BadKey(key, f"'{part}' holds a value, not keys; set it whole")
         section[name] = value
     return result
+
+
+def _check_readings_stay(before: Mapping[str, Any], kind: object, after: Mapping[str, Any]) -> None:
+    """A scheme that takes readings in another form would drop them, and go on with drawn values in silence."""
+    takes_readings = (
+        kind in registry.names("schemes") and "readings" in registry.load("schemes", str(kind)).model_fields
+    )
+    if takes_readings and before.get("readings") and not any(key.split(".")[0] == "readings" for key in after):
+        problem = f"`{kind}` cannot take over these readings; give scheme.readings with it, or set that to null"
+        raise BadKey("scheme.kind", problem)
 
 
 def _within(section: str, values: Mapping[str, Any]) -> dict[str, Any]:

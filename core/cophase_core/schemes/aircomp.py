@@ -82,7 +82,7 @@ class Aircomp(Synchronised):
     pilot_symbols: int = Field(1, ge=1, le=2**16, description="`slots`, `over_the_air`: downlink pilots a block.")
 
     metrics: ClassVar[tuple[str, ...]] = ("mse", "rmse")
-    public_facts: ClassVar[frozenset[str]] = frozenset({"offset", "scale", "level", "mean_gains"})
+    public_facts: ClassVar[frozenset[str]] = frozenset({"offset", "scale", "level", "mean_gains", "measures"})
 
     @model_validator(mode="before")
     @classmethod
@@ -175,6 +175,11 @@ class Aircomp(Synchronised):
                     "live readings are sent unscaled, so those larger than 1 get more power than "
                     f"channel.data_snr_db says, and the errors are too small; {self._scaling_remedy}"
                 )
+        if (self.function, self.receiver) == ("geometric_mean", "reference") and self.reporting != "ideal":
+            found.append(
+                "with `reference`, rare fades make most of the error of a `geometric_mean`, so `mse` and its "
+                "interval are often too low; judge it on a long run, or by the quantiles in estimates.csv"
+            )
         keys = [f"channel.{key}" for effect, key in _CHANGE_THE_MEAN_GAIN.items() if effect in channel.effects()]
         if keys and not self.sends_reference:
             found.append(

@@ -66,6 +66,10 @@ class Segment:
     def scored(self) -> tuple[Scheme, Tallies]:
         return self.first.plan.settings.scheme, self.tallies
 
+    @property
+    def energy_on_estimates(self) -> float:
+        return float(self.energy.sum()) if "mse" in self.first.plan.settings.metrics else 0.0
+
     def per_sensor(self) -> dict[int, float]:
         return dict(zip(self.first.active, self.energy.tolist(), strict=True))
 
@@ -80,7 +84,7 @@ class Segment:
             "faults": faults_data(plan),
             "metrics": pooled_metrics([self]),
             "theory": theory(plan.settings, active, plan.clock.blocks) if self.predictable else {},
-            "energy": energy_report([self.scored], self.per_sensor()),
+            "energy": energy_report([self.scored], self.per_sensor(), self.energy_on_estimates),
             **({"learnt": self.last.learnt} if self.last.learnt else {}),
         }
 
@@ -122,13 +126,14 @@ class Summarizer:
         for segment in self.segments:
             for sensor, spent in segment.per_sensor().items():
                 energy[sensor] = energy.get(sensor, 0) + spent
+        on_estimates = sum(segment.energy_on_estimates for segment in self.segments)
         return {
             "format": FORMAT,
             "rounds": self.rounds,
             "blocks": self.last.plan.clock.first_block + self.last.plan.clock.blocks if self.last else 0,
             "digest": self.digest,
             "metrics": pooled_metrics(self.segments),
-            "energy": energy_report([segment.scored for segment in self.segments], energy),
+            "energy": energy_report([segment.scored for segment in self.segments], energy, on_estimates),
             "notes": _notes(self.segments) + ([_NO_READING] if self.devices == () else []),
             **({} if self.devices is None else {"devices": list(self.devices)}),
             "segments": [segment.report(self._theory) for segment in self.segments],

@@ -9,11 +9,14 @@ from cophase_core.config.scheme import Scheme
 from cophase_fusion.scoring.tally import Tallies, Tally
 
 
-def energy_report(segments: Sequence[tuple[Scheme, Tallies]], per_sensor: Mapping[int, float]) -> dict[str, Any]:
+def energy_report(
+    segments: Sequence[tuple[Scheme, Tallies]], per_sensor: Mapping[int, float], on_estimates: float = 0
+) -> dict[str, Any]:
     """Transmit energy in units of N0, in all and for each bit that some segments of a run carried.
 
     A delivered bit is a message bit or a decision that was right, if only by chance. An information bit is
     what is left once the errors are paid for, so a dead link has none. An estimate is a block that `mse` counts.
+    `on_estimates` is the part of the energy that went into estimates, and so into no bit.
     """
     total = sum(per_sensor.values())
     delivered, information = (sum(starmap(bits, segments)) for bits in (_delivered_bits, _information_bits))
@@ -21,9 +24,9 @@ def energy_report(segments: Sequence[tuple[Scheme, Tallies]], per_sensor: Mappin
     return {
         "total": total,
         "per_sensor": {str(sensor): energy for sensor, energy in sorted(per_sensor.items())},
-        "per_delivered_bit": total / delivered if delivered else None,
-        "per_information_bit": total / information if information else None,
-        **({"per_estimate": total / sum(estimating)} if any(estimating) else {}),
+        "per_delivered_bit": (total - on_estimates) / delivered if delivered else None,
+        "per_information_bit": (total - on_estimates) / information if information else None,
+        **({"per_estimate": on_estimates / sum(estimating)} if any(estimating) else {}),
     }
 
 

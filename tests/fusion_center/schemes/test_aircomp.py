@@ -230,3 +230,55 @@ def test_a_sweep_measures_a_table_to_its_end_unless_given_a_rule(tmp_path):
     assert (whole["points"][0]["blocks"], whole["notes"]) == (5100, [])
     assert early["points"][0]["blocks"] < 5000
     assert "may stop before its table ends" in early["notes"][0]
+
+
+@pytest.fixture
+def unlike_columns(tmp_path):
+    """Two sensors that always read 10 and 30: together of mean 20 and standard deviation 10."""
+    (table := tmp_path / "table.csv").write_text("a,b\n" + "10,30\n" * 400)
+    return scenario(2, {"data_snr_db": 60, "pilot_snr_db": 60}, readings={"path": str(table)}, level=0.003)
+
+
+@pytest.mark.parametrize("receiver", ["statistical", "reference"])
+@pytest.mark.parametrize(
+    "event",
+    [{"command": "start", "count": 2}, {"command": "fault", "fault": "drop", "sensors": [0]}],
+    ids=["added sensors", "one misses the deadline"],
+)
+def test_a_sum_counts_the_sensors_that_answer_and_have_a_column(event, receiver, unlike_columns):
+    values = {"scheme.function": "sum", "scheme.receiver": receiver, "scheme.offset": 5, "scheme.level": 0.05}
+    summary = cophase.simulate(unlike_columns, values | {"events": [event | {"at_round": 0}]})
+    assert 0 < summary["metrics"]["rmse"]["value"] < 2  # counting one more would add 5 at least
+
+
+def test_the_default_scale_includes_the_spread_between_the_columns(unlike_columns):
+    learnt = cophase.simulate(unlike_columns)["segments"][0]["learnt"]
+    assert (learnt["offset"], learnt["scale"]) == (20, 10)
+
+
+def test_a_change_of_scheme_does_not_drop_the_readings_in_silence(unlike_columns):
+    with pytest.raises(cophase.BadInput, match="cannot take over these readings"):
+        cophase.load_scenario(unlike_columns, {"scheme.kind": "sensing"})
+    assert cophase.load_scenario(unlike_columns, {"scheme.kind": "sensing", "scheme.readings": None})
+
+
+def test_the_floor_of_reference_grows_with_the_noise_of_the_slots():
+    outcome = first_round(scenario(8, {"data_snr_db": -10}, receiver="reference", reporting="slots"))
+    data, reference = outcome.signal.samples.real.sum(axis=1).T
+    assert outcome.decisions.details["estimates"] == pytest.approx(
+        data * reference / np.maximum(reference**2, 16), abs=1e-4
+    )
+
+
+def test_each_scheme_of_a_run_is_charged_its_own_energy():
+    change = {"at_round": 2, "command": "set", "values": {"scheme.kind": "cophasing"}}
+    summary = cophase.simulate(scenario(4) | {"rounds": 3, "blocks_per_round": 50, "events": [change]})
+    estimating, sending = (segment["energy"] for segment in summary["segments"])
+    assert summary["energy"]["per_estimate"] == pytest.approx(estimating["total"] / 100)
+    assert summary["energy"]["per_delivered_bit"] == pytest.approx(sending["per_delivered_bit"])
+
+
+def test_the_heavy_tail_of_a_geometric_mean_is_warned_of():
+    for receiver, count in (("reference", 1), ("statistical", 0)):
+        found = cautions(cophase.load_scenario(scenario(function="geometric_mean", receiver=receiver)))
+        assert sum("rare fades" in warning for warning in found) == count

@@ -154,3 +154,11 @@ def test_it_changes_nothing_where_no_slot_is_sliced(keys):
 def test_a_rule_that_needs_sliced_votes_is_refused_with_the_remedy(fusion):
     with pytest.raises(cophase.BadInput, match=r"scheme\.fusion.*use `majority`.*or `combining: hard`"):
         cophase.load_scenario({"scheme": SOFT | {"fusion": fusion}})
+
+
+def test_four_pilots_are_worth_one_at_four_times_the_power():
+    many, one = (
+        cophase.theory({"scheme": SOFT | {"pilot_symbols": count}, "channel": {"data_snr_db": 0, "pilot_snr_db": db}})
+        for count, db in ((4, -6), (1, -6 + 10 * np.log10(4)))
+    )
+    assert many == pytest.approx(one, rel=1e-6)

@@ -34,7 +34,7 @@ class AircompReceiver(Receiver[Aircomp]):
     def receive(self, signal: Signal[Aircomp]) -> Decisions:
         scheme, gains = signal.scheme, signal.facts["mean_gains"][_active_rows(signal)]
         learnt: dict[str, Any] = {name: float(signal.facts[name][0]) for name in ("offset", "scale")}
-        counts: Labels | int = len(signal.active)
+        counts: Labels | int = int(signal.facts["measures"][_active_rows(signal)].sum())
         if scheme.reporting == "ideal":
             means, counts = ideal_mean(signal.samples)
         else:
