@@ -19,8 +19,6 @@ from cophase_core.config.link_budget import LinkBudget
 from cophase_core.dsp.decibels import power_ratio
 from cophase_core.schemes.sensing import Sensing
 
-SUREST_MEAN = 0.998
-"""A blind rule learns a sensor's mean vote as sliced. Divided by the link's span, that is kept within ± this."""
 _LEAST_SPAN = 1e-6
 
 

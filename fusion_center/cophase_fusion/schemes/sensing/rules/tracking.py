@@ -12,7 +12,6 @@ import numpy as np
 
 from cophase_core.arrays import Reals
 from cophase_core.jit import kernel
-from cophase_fusion.schemes.sensing.soft_votes import SUREST_MEAN
 
 START_COUNT = 10.0
 START_MEAN = 0.6
@@ -20,6 +19,8 @@ START_MEAN = 0.6
 absent, and equal ones give no weights and often learn the inverted rule."""
 FLOOR = 0.1
 """Added to every count when it is read, so that no estimate reaches 0 or 1."""
+SUREST_MEAN = 0.998
+"""A blind rule learns a sensor's mean vote as sliced. Divided by the link's span, that is kept within ± this."""
 _START_VARIANCE = 0.1
 TIE = 1e-9
 """Log odds up to this are a tie, which decides absent; rounding must not break it."""

@@ -16,7 +16,8 @@ from cophase_fusion.schemes.sensing.rules.mixture import (
     prior_and_gap,
 )
 from cophase_fusion.schemes.sensing.rules.optimal import TIE, soft_vote_llrs, weighting
-from cophase_fusion.schemes.sensing.soft_votes import SUREST_MEAN, link_terms, slicing_spans
+from cophase_fusion.schemes.sensing.rules.tracking import SUREST_MEAN
+from cophase_fusion.schemes.sensing.soft_votes import link_terms, slicing_spans
 
 _SUMS = 5
 _TINY = 1e-12
