@@ -17,7 +17,7 @@ from aiomqtt.exceptions import MqttConnectError
 from paho.mqtt.reasoncodes import ReasonCode
 
 from cophase_core.errors import BadInput, RunFailed
-from cophase_core.mqtt import requirements
+from cophase_core.mqtt import examination
 from cophase_core.mqtt.address import BrokerAddress
 from cophase_core.mqtt.writer import MessageWriter
 from cophase_core.protocol.service import Service, log
@@ -31,7 +31,6 @@ _UNACKNOWLEDGED_S = 30
 _STRICT_CHECKS = ("key usage extension", "key identifier", "not marked critical")
 """From OpenSSL's words for certificates that only its strict mode refuses."""
 _LONG_WORK_S = 0.2
-_SUSPICIOUS_WAIT_S = 10
 
 
 def run_service(service: Service, broker: BrokerAddress, wait_s: float = BROKER_WAIT_S) -> None:
@@ -86,7 +85,7 @@ async def serve(
         connection, error = _Connection(service, broker), None
         try:
             if service.packet_limit:  # each time, as a broker may come back with other settings
-                await asyncio.to_thread(_check_broker, service, broker, first=not was_connected)
+                await asyncio.to_thread(examination.before_connecting, service, broker, first=not was_connected)
             await connection.run(identifier)
         except aiomqtt.MqttError as lost:
             error = lost
@@ -115,19 +114,6 @@ def check_platform(loop: asyncio.AbstractEventLoop | None = None) -> None:
     """Raise `BadInput` if aiomqtt cannot run on this event loop, or on the default one."""
     if sys.platform == "win32" and not isinstance(loop, asyncio.SelectorEventLoop):
         raise BadInput("the MQTT client cannot run on Windows' default event loop; use WSL, or `cophase simulate`")
-
-
-def _check_broker(service: Service, broker: BrokerAddress, *, first: bool) -> None:
-    requirements.check_broker(broker, service.topics, [service.topics.claims])
-    if first:
-        requirements.warn_if_forgetful(broker, service.topics)
-    _measure_packet_limit(service, broker)
-
-
-def _measure_packet_limit(service: Service, broker: BrokerAddress) -> None:
-    limit = service.packet_limit
-    if limit and (measured := requirements.measure_packet_limit(broker, service.topics, limit.wanted)):
-        limit.passes, limit.is_reached = measured.passes, measured.is_reached
 
 
 def _socket_options() -> list[tuple[int, int, int]]:
@@ -208,7 +194,7 @@ class _Connection:
             self.established = True
             service.wait_for(None, time.monotonic())
             service.connected(time.monotonic())
-            jobs = (self._watch(client), self._leave(client), self._tick(sender), self._examine_broker())
+            jobs = (self._watch(client), self._leave(client), self._tick(sender), examination.follow(service, broker))
             tasks = [asyncio.create_task(job) for job in jobs]
             try:
                 await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
@@ -258,24 +244,6 @@ class _Connection:
         await self._ended.wait()
         if self._service.subscriptions and not self.failure:
             await client.unsubscribe(self._service.subscriptions)
-
-    async def _examine_broker(self) -> None:
-        """Measure the packet limit when the service asks, and test its topics once if it waits for long."""
-        service, broker = self._service, self._broker
-        waiting_since: float | None = time.monotonic()
-        while True:
-            await asyncio.sleep(0.05 if service.packet_limit else 1)
-            if service.packet_limit and not service.packet_limit.is_settled:
-                await asyncio.to_thread(_measure_packet_limit, service, broker)
-            if waiting_since is None or not service.needed_topics:
-                continue
-            if not service.is_waiting:
-                waiting_since = time.monotonic()
-            elif time.monotonic() - waiting_since > _SUSPICIOUS_WAIT_S:
-                waiting_since = None
-                # Only a warning: rules may let this user send on a topic that it cannot hear.
-                if blocked := await asyncio.to_thread(requirements.blocked_topics, broker, service.needed_topics):
-                    log.warning("%s", requirements.describe_blocked(broker, service.topics, blocked))
 
     def _on_outbox_empty(self) -> None:
         if self._service.done:

@@ -10,7 +10,7 @@ import pytest
 
 import cophase
 from cophase.launch import network as launcher
-from cophase_core.mqtt import connection, requirements
+from cophase_core.mqtt import connection, examination, requirements
 from cophase_core.mqtt.address import BrokerAddress
 from cophase_core.protocol.topics import Topics
 from cophase_node.service import NodeService
@@ -81,7 +81,7 @@ def test_access_rules_that_deny_our_topics_are_named(acl, named, tmp_path, monke
 def test_services_started_by_hand_name_the_access_rules_too(rig, monkeypatch, caplog):
     with Mosquitto(rig.folder, acl="topic readwrite other/#\n") as broker:
         server = rig.spawn("channel-server", "live", "--broker", broker.url)
-        monkeypatch.setattr(connection, "_SUSPICIOUS_WAIT_S", 0)
+        monkeypatch.setattr(examination, "_SUSPICIOUS_WAIT_S", 0)
         node = NodeService(Topics())
         with ThreadPoolExecutor() as pool:
             pool.submit(asyncio.run, connection.serve(node, BrokerAddress.parse(broker.url)))
@@ -118,6 +118,16 @@ def test_a_refused_subscription_is_named(tmp_path):
     with Mosquitto(tmp_path) as broker, Relay(broker.port, refuse) as relay:
         errors = command("node", "--broker", relay.url, status=1).stderr
     assert "refused the subscription to cophase/default/down/" in errors
+
+
+def test_a_broker_that_refuses_the_probe_is_taken_on_trust(rig):
+    def only_clients_with_a_will(kind, body):
+        return b"\x20\x02\x00\x03" if kind == CONNECT and not body[7] & 0x04 else None
+
+    with Mosquitto(rig.folder) as broker, Relay(broker.port, only_clients_with_a_will) as relay:
+        server = rig.spawn("channel-server", "live", "--broker", relay.url)
+        server.says("waiting for the fusion center")
+    assert "packet limit is not checked" in server.log
 
 
 def test_a_node_asks_for_a_long_keep_alive_and_takes_what_the_broker_allows(rig):

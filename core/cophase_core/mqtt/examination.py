@@ -1,0 +1,56 @@
+"""When a service's broker is probed: before each connection, and as the need arises."""
+
+import asyncio
+import time
+
+from cophase_core.mqtt import requirements
+from cophase_core.mqtt.address import BrokerAddress
+from cophase_core.protocol.packet_limit import PacketLimit
+from cophase_core.protocol.service import Service, log
+
+_SUSPICIOUS_WAIT_S = 10
+_MEASUREMENT_TRIES = 3
+
+
+def before_connecting(service: Service, broker: BrokerAddress, *, first: bool) -> None:
+    """Blocks. Raises `RunFailed` if the broker lacks what a channel server needs."""
+    requirements.check_broker(broker, service.topics, [service.topics.claims])
+    if first:
+        requirements.warn_if_forgetful(broker, service.topics)
+    if service.packet_limit:
+        _measure(service.packet_limit, service, broker)
+
+
+async def follow(service: Service, broker: BrokerAddress) -> None:
+    """While connected: measure the packet limit when the service asks, and test its topics once if it waits long."""
+    limit = service.packet_limit
+    waiting_since: float | None = time.monotonic()
+    while True:
+        await asyncio.sleep(0.05 if limit else 1)
+        if limit and not limit.is_settled:
+            await _settle(limit, service, broker)
+        if waiting_since is None or not service.needed_topics:
+            continue
+        if not service.is_waiting:
+            waiting_since = time.monotonic()
+        elif time.monotonic() - waiting_since > _SUSPICIOUS_WAIT_S:
+            waiting_since = None
+            # Only a warning: rules may let this user send on a topic that it cannot hear.
+            if blocked := await asyncio.to_thread(requirements.blocked_topics, broker, service.needed_topics):
+                log.warning("%s", requirements.describe_blocked(broker, service.topics, blocked))
+
+
+async def _settle(limit: PacketLimit, service: Service, broker: BrokerAddress) -> None:
+    """A broker that serves the service and never answers a probe, as when it is full, is taken on trust."""
+    for _ in range(_MEASUREMENT_TRIES):
+        if await asyncio.to_thread(_measure, limit, service, broker):
+            return
+        await asyncio.sleep(0.2)
+    limit.passes = limit.wanted
+    log.warning("the broker at %s does not answer a second connection, so its packet limit is not checked", broker)
+
+
+def _measure(limit: PacketLimit, service: Service, broker: BrokerAddress) -> bool:
+    if measured := requirements.measure_packet_limit(broker, service.topics, limit.wanted):
+        limit.passes, limit.is_reached = measured.passes, measured.is_reached
+    return measured is not None
