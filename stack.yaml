@@ -41,7 +41,10 @@ services:
     <<: *confined
     image: ${BROKER_IMAGE:?set it to the image that is built from the target broker}
     command: [with-secret, broker]
-    deploy: *pinned
+    deploy:
+      <<: *pinned
+      # Mosquitto exits with 0 when it is stopped, and the network cannot do without it.
+      restart_policy: {condition: any, delay: 1s, max_attempts: 5, window: 3m}
 
   node:
     <<: *service

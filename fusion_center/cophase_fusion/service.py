@@ -20,6 +20,7 @@ from cophase_fusion.scoring.tally import Tallies, pool
 
 _LEAST_BYTES = 512
 _IDLE_S = 0.5
+_WILL_GRACE_S = 0.5
 _FEED_S = 0.2
 _LOG_LINE_S = 5
 _LINGER_S = 2
@@ -39,7 +40,9 @@ class FusionService(Service):
         self.summary: dict[str, Any] | None = None
         self._epoch: str | None = None
         self._endless = False
-        self._server_died = False
+        self._will_at: float | None = None
+        """When the server's last will came, if it has not spoken since."""
+        self._ticked_at = 0.0
         self.error: str | None = None
         self._feed: Feed | None = None
         self._recent: Tallies = {}
@@ -53,6 +56,11 @@ class FusionService(Service):
         self._heard_at = now
         self._report(now, idle=True)
 
+    def disconnected(self) -> None:
+        """A broker that shuts down publishes the will of a healthy server just before."""
+        if self._will_at is not None and self._ticked_at - self._will_at < _WILL_GRACE_S:
+            self._will_at = None
+
     def stop(self) -> None:
         """Write a summary of what is logged, and leave the run open to be continued."""
         if self.center and self.summary is None:
@@ -62,11 +70,11 @@ class FusionService(Service):
     @property
     def _ends_cleanly(self) -> bool:
         """Whether leaving the run now cuts nothing short."""
-        return self._endless and not self._server_died
+        return self._endless and self._will_at is None
 
     def receive(self, topic: str, payload: bytes, retained: bool, now: float) -> None:
         if topic == self.topics.status:
-            self._on_status(from_json(payload), now)
+            self._on_status(from_json(payload), retained, now)
             return
         message = self._air.take(payload)
         if message is None:
@@ -91,6 +99,7 @@ class FusionService(Service):
             self._close(self.center, now, str(error))
 
     def tick(self, now: float) -> None:
+        self._ticked_at = now
         if self._closed_at is not None and now - self._closed_at > _LINGER_S:
             self.done = True
         if now - self._busy_at >= _IDLE_S:
@@ -100,14 +109,15 @@ class FusionService(Service):
         lonely = now - self._heard_at > (5 if self._epoch else 0.5)
         self.wait_for(f"a channel server on network '{self.topics.network}'" if lonely else None, now)
 
-    def _on_status(self, status: Any, now: float) -> None:
+    def _on_status(self, status: Any, retained: bool, now: float) -> None:
         if not isinstance(status, dict):
             raise Malformed("not a status")
         if type(limit := status.get("packet_limit")) is int and _LEAST_BYTES <= limit <= limits.MESSAGE_BYTES:
             self.most_bytes = limit
-        self._server_died |= status.get("state") == "offline" and "server" not in status  # its last will
+        if status.get("state") == "offline" and "server" not in status and not retained:
+            self._will_at = self._will_at or now
         if self._epoch and status.get("server") == self._epoch:
-            self._heard_at, self._server_died = now, False
+            self._heard_at, self._will_at = now, None
             self.done = self.summary is not None and status.get("state") == "finished"
 
     def _on_offer(self, offer: RunOffer, now: float) -> None:

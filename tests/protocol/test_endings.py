@@ -62,13 +62,18 @@ def test_services_that_are_told_to_leave_can_continue_either_run(rounds, finishe
     assert network.advance(2)["run"] == before["run"]
 
 
-def test_an_endless_run_whose_server_has_died_has_not_finished(tmp_path):
+@pytest.mark.parametrize(("server_dies", "broker_stops"), [(True, False), (True, True), (False, True)])
+def test_an_endless_run_has_finished_unless_its_server_has_died(server_dies, broker_stops, tmp_path):
     network = BusNetwork(LIGHT, tmp_path)
     network.advance(2)
-    network.bus.kill(network.server)
-    network.bus.run(0.1)
+    if server_dies:
+        network.bus.kill(network.server)
+    network.bus.run(1)
+    if broker_stops:
+        network.bus.shut_down_broker(10)
+    network.bus.run(1)
     network.bus.stop(network.center)
-    assert verdict(network) == (False, True, True)
+    assert verdict(network) == (not server_dies, True, True)
 
 
 def test_a_run_with_no_round_has_failed(tmp_path):

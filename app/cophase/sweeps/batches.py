@@ -49,7 +49,7 @@ class WorkerContext:
             inputs = Inputs()
             for name, (path, digest) in self.files.items():
                 if not path.is_file() or Manifest.of(path).sha256 != digest:
-                    raise RunFailed(f"{name} was changed or removed while the sweep ran; put it back, or begin again")
+                    raise RunFailed(f"{path} was changed or removed while the sweep ran; put it back, or begin again")
                 inputs.files[name] = path
             registry.registered.update(pickle.loads(self.plugins))
             _last.context, _last.sources = self, Sources(inputs)

@@ -9,6 +9,7 @@ from cophase_core.protocol.packet_limit import PacketLimit
 from cophase_core.protocol.service import Service, log
 
 _SUSPICIOUS_WAIT_S = 10
+_REMINDER_S = 20
 _MEASUREMENT_TRIES = 3
 
 
@@ -22,22 +23,20 @@ def before_connecting(service: Service, broker: BrokerAddress, *, first: bool) -
 
 
 async def follow(service: Service, broker: BrokerAddress) -> None:
-    """While connected: measure the packet limit when the service asks, and test its topics once if it waits long."""
+    """While connected: measure the packet limit when the service asks, and test its topics if it waits long."""
     limit = service.packet_limit
-    waiting_since: float | None = time.monotonic()
+    waiting_since, doubtful = time.monotonic(), service.needed_topics
     while True:
         await asyncio.sleep(0.05 if limit else 1)
         if limit and not limit.is_settled:
             await _settle(limit, service, broker)
-        if waiting_since is None or not service.needed_topics:
-            continue
-        if not service.is_waiting:
+        if not (doubtful and service.is_waiting):
             waiting_since = time.monotonic()
         elif time.monotonic() - waiting_since > _SUSPICIOUS_WAIT_S:
-            waiting_since = None
             # Only a warning: rules may let this user send on a topic that it cannot hear.
-            if blocked := await asyncio.to_thread(requirements.blocked_topics, broker, service.needed_topics):
-                log.warning("%s", requirements.describe_blocked(broker, service.topics, blocked))
+            if doubtful := await asyncio.to_thread(requirements.blocked_topics, broker, doubtful):
+                log.warning("%s", requirements.describe_blocked(broker, service.topics, doubtful))
+            waiting_since = time.monotonic() + _REMINDER_S
 
 
 async def _settle(limit: PacketLimit, service: Service, broker: BrokerAddress) -> None:

@@ -4,6 +4,7 @@ import json
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import cophase
@@ -155,6 +156,30 @@ def test_a_worker_that_joins_later_gets_the_files_when_no_disk_and_no_worker_has
         client.cluster.scale(2)
         until(lambda: client.nthreads() and old not in client.nthreads(), "another worker")
         assert counts(run_grid(second, pool, None)) == expected
+
+
+def test_a_worker_that_has_one_of_the_files_is_sent_the_other(client, study, expected):
+    for paths in (["near/d.csv"], ["near/d.csv", "far/d.csv"]):
+        assert counts(cophase.sweep("s.yaml", {POSITIONS: paths}, scheduler=client, **RULES)) == expected[: len(paths)]
+
+
+def test_a_file_that_is_edited_before_a_worker_has_it_is_not_sent(client, study):
+    grid = load_grid("s.yaml", {POSITIONS: ["near/d.csv"]}, {}, RULES)
+    assert grid.fingerprint
+    shutil.copy("far/d.csv", "near/d.csv")
+    with open_pool(None, client) as pool, pytest.raises(cophase.RunFailed, match=r"near/d\.csv was changed while"):
+        run_grid(grid, pool, None)
+
+
+def test_a_folder_keeps_both_halves_of_a_recording(pool, study):
+    np.exp(0.2j * np.pi * np.arange(4096)).astype("<c8").tofile("tone.sigmf-data")
+    about = {"core:datatype": "cf32_le", "core:version": "1.2.0"}
+    Path("tone.sigmf-meta").write_text(json.dumps({"global": about, "captures": [], "annotations": []}))
+    scheme = {"kind": "sensing", "primary": "tone.sigmf-meta", "samples": 32, "fusion": "majority"}
+    result = measure(pool, {"sensors": 3, "scheme": scheme}, {"seed": [1]}, "out")
+    for half in study.glob("tone.*"):
+        half.unlink()
+    assert counts(measure(pool, "out", out="again")) == counts(result)
 
 
 def test_what_is_no_usable_client_is_refused(client):
