@@ -91,7 +91,7 @@ class ChannelService(Service):
         """Why the run ended early, if it did."""
         self.subscriptions = [topics.claims, topics.up("+"), topics.ack, topics.launcher, topics.control, topics.join]
         self.subscriptions.insert(0, topics.journal)
-        self.needed_topics = [topics.join, topics.down("probe"), topics.up("probe"), topics.air, topics.ack]
+        self.needed_topics = topics.of_rounds
         self.will = Will(topics.status, to_json({"state": "offline", "round": None, "sensors": []}), retain=True)
 
     @property

@@ -2,7 +2,7 @@
 
 import contextlib
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from cophase_core.config.scenario import Scenario
@@ -38,6 +38,8 @@ class Center:
         )
         self.checkpoint: Checkpoint | None = None
         """The channel server's state after the last round, kept for it in case it restarts."""
+        self.rows: Mapping[str, Sequence[Any]] = {}
+        """What the last round added to the folder's table of decisions or estimates, by column."""
         self.observers: list[Callable[[Outcome], None]] = []
         """Called with every round, once it is logged."""
         self._missed: list[dict[str, str | int]] = []
@@ -64,9 +66,9 @@ class Center:
                 center.reassembler.restore(state["payload"], folder.packets())
         return center
 
-    def take(self, reception: Reception, checkpoint: Checkpoint | None = None) -> Record:
+    def take(self, reception: Reception) -> Record:
         """Process the next round."""
-        return self.log(self.pipeline.detect(reception), checkpoint)
+        return self.log(self.pipeline.detect(reception))
 
     def log(self, outcome: Outcome, checkpoint: Checkpoint | None = None) -> Record:
         """Count and log the next round, once `pipeline` has detected it."""
@@ -99,8 +101,9 @@ class Center:
             self._recorder.add(record, outcome.reception.samples)
         if packets:
             folder.append_packets(packets)
-        if record.active and (rows := receiver.rows(outcome.signal, outcome.decisions, outcome.reception.truth)):
-            folder.append_rows(rows, receiver.rows_file)
+        self.rows = receiver.rows(outcome.signal, outcome.decisions, outcome.reception.truth) if record.active else {}
+        if self.rows:
+            folder.append_rows(self.rows, receiver.rows_file)
         payload = self.reassembler.state() if self.reassembler else None
         state = {"server": checkpoint and checkpoint.data(), "receiver": receiver.state(), "payload": payload}
         folder.append(record.line(self.summarizer.last), state | {"feedback": self.feedback.state()})

@@ -1,24 +1,22 @@
 """The `fused` topic: what the center made of a round's live readings."""
 
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from cophase_core.rounds import LiveSample
-from cophase_fusion.pipeline import Outcome
-from cophase_fusion.receiver import Receiver
+from cophase_fusion.runlog.records import Record
 
 
-def fused_result(receiver: Receiver[Any], outcome: Outcome, sample: LiveSample) -> dict[str, Any]:
+def fused_result(record: Record, sample: LiveSample, rows: Mapping[str, Sequence[Any]]) -> dict[str, Any]:
     """From the round's last row of `estimates.csv` or `decisions.csv`.
 
     With no reading, the center has only noise to go by. Then `value` is null, so that nothing acts on it.
     """
-    reception = outcome.reception
-    rows = receiver.rows(outcome.signal, outcome.decisions, reception.truth) if reception.active else {}
     last = {name: None if column[-1] == "" else column[-1] for name, column in rows.items()}
-    heard = sum(sensor < len(sample.values) and sample.values[sensor] is not None for sensor in reception.active)
+    heard = sum(sensor < len(sample.values) and sample.values[sensor] is not None for sensor in record.active)
     sensors = last.get("sensors", heard)
     return {
-        "round": reception.plan.clock.round,
+        "round": record.plan.clock.round,
         "time": sample.time,
         "value": last.get("estimate", last.get("decision")) if sensors else None,
         "truth": last.get("truth"),

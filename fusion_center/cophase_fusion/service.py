@@ -165,9 +165,9 @@ class FusionService(Service):
         if samples.round != center.summarizer.rounds:
             raise Repeated("a round out of turn")
         reception, checkpoint = unpack(samples)
-        record = center.log(outcome := center.pipeline.detect(reception), checkpoint)
+        record = center.log(center.pipeline.detect(reception), checkpoint)
         if sample := record.plan.readings:
-            self.send(self.topics.fused, to_json(fused_result(center.pipeline.receiver, outcome, sample)))
+            self.send(self.topics.fused, to_json(fused_result(record, sample, center.rows)))
         self.send(self.topics.results, to_json(center.result(record)))
         if center.done:
             self._close(center, now)

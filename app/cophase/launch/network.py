@@ -171,8 +171,7 @@ class Network:
     def _check_broker(self) -> None:
         """Topics that users' programs hear get no test message unless the run stalls."""
         topics = self._topics
-        needed = [topics.claims, topics.join, topics.down("probe"), topics.up("probe"), topics.air, topics.ack]
-        requirements.check_broker(self._address, topics, needed)
+        requirements.check_broker(self._address, topics, [topics.claims, *topics.of_rounds])
         if blocked := requirements.blocked_topics(self._address, [topics.control, topics.launcher, topics.journal]):
             log.warning("commands may not work: %s", requirements.describe_blocked(self._address, topics, blocked))
 

@@ -1,6 +1,6 @@
 """Fitting the messages between the server and its sensors to the broker's packet limit."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 
 from cophase_core.config.scheme import Frame
 from cophase_core.config.settings import Settings
@@ -53,14 +53,16 @@ class MessageSizes:
             raise BadInput(str(error)) from None
 
     def downlinks(
-        self, frame: Frame, blocks: int, sensors: Sequence[int], encode: Callable[[Sequence[int]], bytes]
-    ) -> Iterator[bytes]:
-        """The messages for one node's sensors, in groups for which the answer fits too. Raises `RunFailed`."""
+        self, frame: Frame, blocks: int, by_node: Mapping[str, Sequence[int]], encode: Callable[[Sequence[int]], bytes]
+    ) -> Iterator[tuple[str, bytes]]:
+        """The messages for each node's sensors, in groups for which the answer fits too. Raises `RunFailed`."""
         self._check_uplink(frame, blocks)
         fitting = (self._limit.passes - _UPLINK_HEAD_BYTES) // _uplink_bytes(frame, blocks)
         step = max(1, min(fitting, _SAMPLES_PER_MESSAGE // (blocks * frame.size)))
-        for start in range(0, len(sensors), step):
-            yield from self._halved_to_fit(blocks, sensors[start : start + step], encode)
+        for node, sensors in by_node.items():
+            for start in range(0, len(sensors), step):
+                for message in self._halved_to_fit(blocks, sensors[start : start + step], encode):
+                    yield node, message
 
     def _halved_to_fit(
         self, blocks: int, sensors: Sequence[int], encode: Callable[[Sequence[int]], bytes]

@@ -56,11 +56,9 @@ class OpenRound:
         for sensor in sorted(self.missing):
             if only is None or roster.owner(sensor) in only:
                 by_node.setdefault(roster.owner(sensor) or "", []).append(sensor)
-        frame, blocks = self.plan.settings.frame, self.plan.clock.blocks
-        encode = partial(self._downlink, self._common())
-        for node, sensors in by_node.items():
-            for downlink in sizes.downlinks(frame, blocks, sensors, encode):
-                yield node, downlink
+        if by_node:
+            encode = partial(self._downlink, self._common())
+            yield from sizes.downlinks(self.plan.settings.frame, self.plan.clock.blocks, by_node, encode)
 
     def _downlink(self, common: dict[str, Any], sensors: Sequence[int]) -> bytes:
         ranks, observe = [self.air.ranks[sensor] for sensor in sensors], self.air.draw.observe

@@ -39,16 +39,19 @@ class StatusPublisher:
             if now - self._last_at < (0.1 if counted else 1):
                 return
         self._last, self._last_at = status, now
-        self._retain(self._topics.status, to_json(self.fitted(status)))
+        self._retain(self._topics.status, self._fitted(status)[1])
 
     def fitted(self, status: dict[str, Any]) -> dict[str, Any]:
         """The status, without its list of nodes if that is too much for the broker. Raises `RunFailed`."""
-        room = self._limit.passes - _REPLY_BYTES
-        if (size := len(to_json(status))) <= room:
-            return status
-        self._limit.want(2 * size)
+        return self._fitted(status)[0]
+
+    def _fitted(self, status: dict[str, Any]) -> tuple[dict[str, Any], bytes]:
+        """The same with its JSON."""
+        if len(text := to_json(status)) <= self._limit.passes - _REPLY_BYTES:
+            return status, text
+        self._limit.want(2 * len(text))
         brief: dict[str, Any] = status | {"nodes": []}
-        if (size := len(to_json(brief))) > self._limit.most_bytes - _REPLY_BYTES:
-            refusal = self._limit.refusal("the network's status", size + _REPLY_BYTES)
+        if len(text := to_json(brief)) > self._limit.most_bytes - _REPLY_BYTES:
+            refusal = self._limit.refusal("the network's status", len(text) + _REPLY_BYTES)
             raise RunFailed(f"{refusal}; raise the broker's packet limit, or use fewer sensors")
-        return brief
+        return brief, text

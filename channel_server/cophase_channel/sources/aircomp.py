@@ -20,7 +20,6 @@ from cophase_core.files.report import FileReport
 from cophase_core.protocol.packets import Payload
 from cophase_core.rounds import Plan, SourceOutput
 from cophase_core.schemes.aircomp import Aircomp, Observation
-from cophase_core.sensing.votes import unpack_texts
 
 
 def _aircomp_of(settings: Settings) -> Aircomp:
@@ -58,11 +57,9 @@ class ValuesSource(Source):
 
         figures = {"offset": offset, "scale": scale, "level": design.level}
         facts |= {name: np.array([figure], float) for name, figure in figures.items()}
-        # A sensor that was added beyond the named ones never has a reading, and the center knows that.
-        measures = np.array(plan.senders) < (len(unpack_texts(facts["names"])) if "names" in facts else math.inf)
+        measures = facts.setdefault("measures", np.ones(len(plan.senders), bool))
         facts |= {
             "mean_gains": design.mean_gains * measures,
-            "measures": measures,
             "values": values,
             "has_value": has_value,
         }
@@ -95,7 +92,9 @@ class ReadingValuesSource(MeasurementsSource, ValuesSource):
 
     def values(self, plan: Plan) -> tuple[Reals, dict[str, Array]]:
         readings = self.round_readings(plan)
-        return np.array([readings.of(sensor) for sensor in plan.senders]), readings.texts()
+        # A sensor that was added beyond the named ones never has a reading, and the center knows that.
+        facts = readings.texts() | {"measures": np.array(plan.senders) < len(readings.names)}
+        return np.array([readings.of(sensor) for sensor in plan.senders]), facts
 
     def scaling(self, settings: Settings) -> tuple[float, float]:
         scheme = _aircomp_of(settings)

@@ -36,6 +36,11 @@ class Topics:
         self.journal = prefix + "journal"
         self._fixed = frozenset(topic for topic in vars(self).values() if topic.startswith(prefix))
 
+    @property
+    def of_rounds(self) -> list[str]:
+        """Those that a round cannot do without. A made-up node stands for all."""
+        return [self.join, self.down("probe"), self.up("probe"), self.air, self.ack]
+
     def is_own(self, topic: str) -> bool:
         """Whether the network itself uses a topic."""
         return topic in self._fixed or topic.startswith((self.down(""), self.up("")))
