@@ -1,0 +1,87 @@
+version: 1
+description: ''
+seed: 1
+sensors: 3
+rounds: 12
+blocks_per_round: null
+rounds_per_s: null
+deadline_s: 3.0
+scheme:
+  kind: aircomp
+  cfo_tracking: false
+  sync: none
+  sounding_symbols: 4
+  sounding_slots: null
+  feedback_bits: null
+  step_deg: 4.0
+  function: mean
+  correlation: 0.0
+  readings:
+    path: null
+    topic: home/+/temperature
+    field: value
+    max_age_s: 600.0
+    time: null
+    sensor: null
+    value: null
+    date: null
+    time_format: auto
+    interval_s: null
+    missing: []
+    header_line: null
+    first_line: null
+    last_line: null
+    separator: null
+    decimal: null
+    sheet: null
+    columns: null
+  offset: 20.0
+  scale: 5.0
+  power_control: capped
+  level: null
+  receiver: reference
+  reporting: over_the_air
+  pilot_symbols: 1
+channel:
+  data_snr_db: 25.0
+  pilot_snr_db: 25.0
+  taps: 1
+  cfo_ppm: 0.0
+  carrier_hz: 2400000000.0
+  symbol_period_s: 1.0e-06
+  phase_noise_hz: 0.0
+  wander_ppb: 0.0
+  block_period_s: null
+  fading: rayleigh
+  rician_k: 3.0
+  nakagami_m: 2.0
+  phase_spread_deg: 180.0
+  doppler_hz: 0.0
+  fading_redraw: block
+  oscillators: aligned
+  start_phase_deg: 180.0
+  cfo_redraw: never
+  drift_ppm: 0.0
+  calibration_error_deg: 0.0
+  calibration_error_db: 0.0
+  gain_db: 0.0
+  positions: null
+  center_position: [0.0, 0.0]
+  path_loss_exponent: 2.0
+  reference_distance_m: 10.0
+  interferer: none
+  interferer_inr_db: 10.0
+  interferer_duty: 1.0
+  interferer_offset_hz: 0.0
+  feedback_delay_rounds: 1
+  feedback_loss: 0.0
+  timing_offset: null
+  rolloff: 0.35
+  pa_backoff_db: null
+  pa_smoothness: 2.0
+  adc_bits: null
+  adc_backoff_db: 12.0
+expect: []
+events:
+- {command: pause, at_round: 2}
+- {command: pause, at_round: 7}
