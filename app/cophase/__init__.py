@@ -21,8 +21,9 @@ if TYPE_CHECKING:
     from cophase.launch.network import Network, run
     from cophase.loading import load_scenario
     from cophase.prediction import theory
+    from cophase.replays.running import replay
     from cophase.run_table import read_run
-    from cophase.simulation import replay, simulate
+    from cophase.simulation import simulate
     from cophase.sweeps.running import sweep
     from cophase_core.errors import BadInput, RunFailed
 
@@ -34,7 +35,7 @@ _HOMES = {
     "RunFailed": "cophase_core.errors",
     "load_scenario": "cophase.loading",
     "read_run": "cophase.run_table",
-    "replay": "cophase.simulation",
+    "replay": "cophase.replays.running",
     "simulate": "cophase.simulation",
     "sweep": "cophase.sweeps.running",
     "theory": "cophase.prediction",

@@ -201,6 +201,8 @@ class Summary(TypedDict):
     """The recording, if one was made."""
     devices: NotRequired[list[str]]
     """With live readings: the devices that were heard, in order."""
+    match: NotRequired[Literal["identical", "equivalent", "corrected", "different"]]
+    """In a replay: how well it matches the log. `equivalent` means the same but for rounding."""
     corrections: NotRequired[list[Correction]]
     """In a replay or a continued run: the corrections that the original run lacks."""
 

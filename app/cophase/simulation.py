@@ -1,14 +1,12 @@
-"""Runs in one process: a scenario from its start, or a logged run over again."""
+"""Running a scenario in one process."""
 
 import os
 from collections.abc import Callable, Mapping
-from dataclasses import replace
 from pathlib import Path
-from typing import Any, cast, overload
+from typing import Any, cast
 
 from threadpoolctl import threadpool_limits
 
-from cophase.aliases import first_also_named
 from cophase.cautions import log_cautions
 from cophase.engine import Engine
 from cophase.interrupts import Aborted, interruption
@@ -18,18 +16,10 @@ from cophase.results import Summary
 from cophase.theories import predict
 from cophase_channel.rounds.scheduler import RoundScheduler
 from cophase_channel.sources import Sources
-from cophase_core.config.settings import Settings
-from cophase_core.corrections import FILE_CORRECTIONS, Correction, file_corrections_since
 from cophase_core.errors import BadInput, RunFailed
-from cophase_core.files.inputs import Inputs
-from cophase_core.files.report import FileReport
 from cophase_core.protocol.header import Header, input_paths
-from cophase_core.protocol.numerics import local_numerics
-from cophase_core.protocol.packets import Manifest, Payload
-from cophase_core.rounds import Plan
 from cophase_fusion.center import Center, cut_short
-from cophase_fusion.runlog.folder import RunFolder, RunWriter
-from cophase_fusion.runlog.outdated import correction_report, missed_corrections
+from cophase_fusion.runlog.folder import RunWriter
 from cophase_fusion.runlog.records import Record
 from cophase_fusion.runlog.sigmf_writer import limit_bytes
 
@@ -124,115 +114,3 @@ def simulate_watched(
         if center.done or scheduler.is_endless or (scheduler.is_complete and logged == scheduler.round):
             return center.close(finished=True)
         return center.close(finished=False, failure=cut_short(logged, scenario.rounds))
-
-
-@overload
-def replay(run: PathLike) -> Summary: ...
-@overload
-def replay(*, folder: PathLike) -> Summary: ...
-@first_also_named("folder")
-def replay(run: PathLike) -> Summary:
-    """Compute a stored run again, and check that it gives the same decisions and counts.
-
-    Args:
-        run: The run's folder. You may also pass it as `folder=`.
-
-    Returns:
-        The new summary. `ok` says whether every round matches the log. `corrections` lists the corrections to
-            cophase that came after the run was made and affect it, whether or not it matches.
-
-    Raises:
-        BadInput: The folder holds no run, or its files are damaged.
-
-    Examples:
-        >>> import cophase
-        >>> original = cophase.simulate("default", {"rounds": 3}, out="to-replay")
-        >>> again = cophase.replay(folder="to-replay")
-        >>> again["ok"], again["digest"] == original["digest"]
-        (True, True)
-    """
-    keeper = RunKeeper()
-    summary = replay_watched(run, keeper.watch)
-    keeper.keep(summary)
-    return cast(Summary, summary)
-
-
-def replay_watched(
-    run: PathLike, watch: Watcher | None = None, tell: Callable[[FileReport], None] = lambda _: None
-) -> dict[str, Any]:
-    folder = RunFolder(Path(run))
-    header = folder.header()
-    for manifest in header.inputs:
-        if header.files[manifest.name] != manifest:
-            raise BadInput(
-                f"{folder.path} cannot be replayed: cophase {header.version} kept the payload in place of the "
-                f"scenario's own {manifest.name}, as both have that name; run the scenario again"
-            )
-    for copy, manifest in header.files.items():
-        path = folder.input_path(copy)
-        if not path.is_file() or Manifest.of(path) != manifest:
-            raise BadInput(f"{path} is missing or changed; put the run's own copy back")
-    inputs = Inputs()
-    inputs.files = {manifest.name: folder.input_path(manifest.name) for manifest in header.inputs}
-    payload = Payload.read(folder.input_path(header.payload_copy)) if header.payload_copy else None
-    sources = Sources(inputs, payload)
-    engine = Engine(sources)
-    center = Center(header, predict)
-    center.observers.append(engine.hear)
-    differs_from: int | None = None
-    settings: Settings | None = None
-    reports: dict[FileReport, int] = {}
-    with threadpool_limits(1):
-        for logged in folder.records():
-            if logged.plan.settings is not settings:
-                settings = logged.plan.settings
-                for report in _reports(header, sources, logged.plan):
-                    if report not in reports:
-                        reports[report] = logged.plan.clock.round
-                        tell(report)
-            record = center.take(replace(engine.play(logged.plan, logged.active), events=logged.events))
-            if differs_from is None and not _repeats(record, logged):
-                differs_from = logged.plan.clock.round
-            if watch:
-                watch(center, record)
-        summary, stored = center.close(finished=True), folder.summary()
-    missed = missed_corrections(header, (segment.first.plan for segment in center.summarizer.segments))
-    for report, round in reports.items():
-        for correction in file_corrections_since(header.revision, [report]):
-            missed.setdefault(correction, round)
-    failures = [] if differs_from is None else [_difference(header, differs_from, missed)]
-    if not failures and stored and stored.get("digest") != summary["digest"]:
-        failures.append("the replay matches rounds.jsonl, but summary.json has another digest")
-    return summary | {"ok": not failures, "failures": failures, "corrections": correction_report(missed)}
-
-
-def _reports(header: Header, sources: Sources, plan: Plan) -> list[FileReport]:
-    """How the files of a logged round are read today. One that an earlier cophase misread may now be refused."""
-    try:
-        return sources.reports(plan.settings, header.parsed.sensors)
-    except BadInput as error:
-        later = [c for c in FILE_CORRECTIONS if c.revision > header.revision and c.applies(plan.settings, plan.faults)]
-        raise BadInput("; ".join([str(error), *map(_made_before, later)])) from None
-
-
-def _made_before(correction: Correction) -> str:
-    return f"the run was made before the correction '{correction.name}': {correction.text}"
-
-
-def _repeats(record: Record, logged: Record) -> bool:
-    """Whether the digest and every logged count are the same. A later version may score further metrics."""
-    return record.digest == logged.digest and _counts(logged).items() <= _counts(record).items()
-
-
-def _difference(header: Header, round: int, missed: Mapping[Correction, int]) -> str:
-    """That a replay differs from a round on, and what is known to have changed since the run."""
-    causes = [_made_before(correction) for correction, first in missed.items() if first <= round]
-    if header.numerics and (changes := header.numerics.differences(local_numerics())):
-        causes.append(f"{', '.join(changes)}, so the rounding may differ")
-    elif not causes and not header.numerics:
-        causes.append("the run does not record its NumPy, Numba and processor, and others may round differently")
-    return "; ".join([f"the replay differs from the log from round {round} on", *causes])
-
-
-def _counts(record: Record) -> dict[str, tuple[float, float]]:
-    return {name: (t.errors, t.trials) for name, t in record.tallies.items() if t.trials and t.is_rate}

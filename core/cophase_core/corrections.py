@@ -1,7 +1,7 @@
 """Results that an earlier cophase got wrong, so that what it stored can be told from what today's gives."""
 
 from collections.abc import Callable, Iterable, Mapping
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from cophase_core.config.commands import Misbehaviour
 from cophase_core.config.settings import Settings
@@ -24,6 +24,8 @@ class Correction(NamedTuple):
     name: str
     text: str
     applies: Callable[[Settings, Faults], bool]
+    changes: Literal["transmission", "reception", "summary"] = "reception"
+    """What differs in a replay: also the sensors' energies, only what the center makes of a round, or no round."""
 
 
 def corrections_since(revision: int, settings: Settings, faults: Faults) -> list[Correction]:
@@ -95,15 +97,22 @@ def _has_positions(settings: Settings, _: Faults) -> bool:
 
 FILE_CORRECTIONS = (
     Correction(
-        1, "tables", "readings are now sorted by time, and headers and summary rows are told from data", _has_table
+        1,
+        "tables",
+        "readings are now sorted by time, and headers and summary rows are told from data",
+        _has_table,
+        "transmission",
     ),
     Correction(
         1,
         "recordings",
         "unsigned samples are now centred, and only the chosen recording's samples read",
         _has_recording,
+        "transmission",
     ),
-    Correction(1, "positions", "tables of positions now count with their units and heights", _has_positions),
+    Correction(
+        1, "positions", "tables of positions now count with their units and heights", _has_positions, "transmission"
+    ),
 )
 """Whether one of these changes a result depends on the file as well, so its `FileReport` says."""
 
@@ -123,9 +132,11 @@ _CORRECTIONS = (
     Correction(1, "TDMA offsets", "the TDMA receiver now corrects frequency offsets, as its paper does", _tdma_offsets),
     Correction(1, "OFDM echoes", "echoes longer than the prefix now reach a block's first OFDM symbol", _ofdm_echoes),
     Correction(1, "own false alarms", "fixed_false_alarm now takes each sensor's own rate", _own_false_alarms),
-    Correction(1, "costs", "costs no longer count as errors in the energy a bit and the risk's interval", _costs),
+    Correction(
+        1, "costs", "costs no longer count as errors in the energy a bit and the risk's interval", _costs, "summary"
+    ),
     Correction(
         1, "optimal links", "`optimal` now follows drift, and allows for bursts of interference", _optimal_links
     ),
-    Correction(1, "drift", "offsets no longer jump when `set` changes channel.drift_ppm", _drift),
+    Correction(1, "drift", "offsets no longer jump when `set` changes channel.drift_ppm", _drift, "summary"),
 )

@@ -16,6 +16,8 @@ from cophase_fusion.scoring.tally import Tallies, symbol_errors
 S = TypeVar("S", bound=Scheme)
 
 TABLES = DECISIONS, ESTIMATES = "decisions.csv", "estimates.csv"
+FULL_SCALE = "full scale"
+"""A key of `Decisions.details` where the message holds real estimates: the size to which their rounding is relative."""
 
 
 @dataclass(frozen=True, eq=False)

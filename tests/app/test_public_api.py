@@ -20,7 +20,7 @@ from cophase.plugin import register_estimator
 from cophase_fusion.schemes.cophasing.estimators import em, kmeans
 
 from support.processes import LIGHT, PATIENCE_S, command
-from support.released import RELEASE
+from support.released import RELEASED
 
 SHORT = LIGHT | {"rounds": 3}
 
@@ -37,7 +37,7 @@ def test_the_version_is_that_of_the_command_and_costs_no_import():
     [("load_scenario", ("scenario", "source")), ("replay", ("folder", "run")), ("read_run", ("folder", "run"))],
 )
 def test_a_parameter_takes_either_name_but_only_once(call, names):
-    call, given = getattr(cophase, call), "demo" if call == "load_scenario" else RELEASE / "runs/tdma"
+    call, given = getattr(cophase, call), "demo" if call == "load_scenario" else RELEASED / "0.1.0/runs/tdma"
     found = [call(given), *(call(**{name: given}) for name in names)]
     found = [result.data() if call is cophase.load_scenario else result for result in found]
     assert found[0] == found[1] == found[2]
@@ -98,7 +98,7 @@ def summaries(folder):
     ]
     yield cophase.simulate(SHORT | {"expect": expect}, out=folder / "sent", payload=__file__, record_mb=1)
     yield cophase.simulate("live", {"rounds": 1})
-    yield cophase.replay(RELEASE / "corrected/tdma_gain")
+    yield cophase.replay(RELEASED / "0.1.0/corrected/tdma_gain")
 
 
 def live_results(folder):

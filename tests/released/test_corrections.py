@@ -16,9 +16,11 @@ from cophase_fusion.run_locator import RunLocator
 from cophase_fusion.service import FusionService
 
 from support.interface import visible_text
+from support.logs import recount, rewrite, shift
 from support.processes import LIGHT, command, logged
-from support.released import RELEASE, copy_of, invoke, lost_lines, names, printed
+from support.released import RELEASED, copy_of, fixtures, invoke, lost_lines, printed
 
+CORRECTED = RELEASED / "0.1.0/corrected"
 CHANGED_DECISIONS = {
     "tdma_gain": ("link budget", 0),
     "zero_feedback_gain": ("link budget", 1),
@@ -34,17 +36,8 @@ def listed(summary):
     return [(correction["name"], correction["from_round"]) for correction in summary["corrections"]]
 
 
-def rewrite(file, change):
-    """Change each JSON value of a file that holds one, or one a line."""
-    texts = file.read_text().splitlines() if file.suffix == ".jsonl" else [file.read_text()]
-    values = [json.loads(text) for text in texts]
-    for value in values:
-        change(value)
-    file.write_text("".join(json.dumps(value) + "\n" for value in values))
-
-
 def spoil(folder, round):
-    rewrite(folder / "rounds.jsonl", lambda line: line["round"] == round and line.update(digest="0" * 64))
+    recount(folder, round, "ber", 1000)
 
 
 @pytest.fixture
@@ -56,48 +49,58 @@ def new_run(tmp_path):
 @pytest.mark.parametrize("name", CHANGED_DECISIONS)
 def test_a_replay_that_differs_names_the_correction(name):
     correction, round = CHANGED_DECISIONS[name]
-    summary = cophase.replay(RELEASE / "corrected" / name)
+    summary = cophase.replay(CORRECTED / name)
     (failure,) = summary["failures"]
     assert f"from round {round} on; the run was made before the correction '{correction}'" in failure
     assert "NumPy" not in failure
+    assert (summary["match"], summary["ok"]) == ("corrected", False)
     assert listed(summary) == [(correction, round)]
 
 
 @pytest.mark.parametrize("name", SAME_DECISIONS)
 def test_a_replay_that_matches_still_names_it(name):
     correction, round = SAME_DECISIONS[name]
-    done = invoke("replay", RELEASE / "corrected" / name, "--json")
+    done = invoke("replay", CORRECTED / name, "--json")
     assert listed(json.loads(done.stdout)) == [(correction, round)]
     assert "the replay matches" in done.stderr
     assert f"correction '{correction}', which applies from round {round} on" in done.stderr
 
 
 def test_other_runs_name_none(new_run):
-    for folder in (new_run, *(RELEASE / "runs" / name for name in names("runs"))):
+    for folder in (new_run, *(RELEASED / run for run in fixtures("runs/*"))):
         assert cophase.replay(folder)["corrections"] == [], folder.name
 
 
 def test_theory_that_did_not_describe_the_receiver_is_gone_from_a_replay():
-    (segment,) = cophase.replay(RELEASE / "corrected/power_64qam")["segments"]
-    assert "count 53/512, theory 5.99e-07" in printed("power_64qam.txt")
+    (segment,) = cophase.replay(CORRECTED / "power_64qam")["segments"]
+    assert "count 53/512, theory 5.99e-07" in printed("0.1.0", "power_64qam.txt")
     assert segment["metrics"]["ser"]["errors"] == 53
     assert "ser" not in segment["theory"]
 
 
 @pytest.mark.parametrize("name", [*CHANGED_DECISIONS, *SAME_DECISIONS])
 def test_running_the_scenario_again_changes_the_result_and_keeps_the_energy(name):
-    released, today = printed(f"{name}.txt"), invoke("simulate", RELEASE / "corrected" / name / "scenario.yaml").stdout
+    released, today = printed("0.1.0", f"{name}.txt"), invoke("simulate", CORRECTED / name / "scenario.yaml").stdout
     assert lost_lines(released, today) != []
     assert lost_lines(released[released.index("transmit energy") : released.index(" in all")], today) == []
 
 
 def test_a_correction_of_later_rounds_is_not_blamed(tmp_path):
-    folder = copy_of("corrected/zero_feedback_gain", tmp_path)
+    folder = copy_of("0.1.0/corrected/zero_feedback_gain", tmp_path)
     spoil(folder, 0)
     summary = cophase.replay(folder)
     assert "correction" not in summary["failures"][0]
     assert "from round 0 on; the run does not record its NumPy" in summary["failures"][0]
     assert listed(summary) == [("link budget", 1)]
+
+
+@pytest.mark.parametrize("name", [*CHANGED_DECISIONS, *SAME_DECISIONS])
+def test_a_correction_does_not_explain_a_tenth_of_a_decibel(name, tmp_path):
+    folder = copy_of(f"0.1.0/corrected/{name}", tmp_path)
+    key = "p_false" if name == "costs" else "data_snr_db"  # its votes use no radio
+    for file in ("run.json", "rounds.jsonl"):
+        shift(folder / file, key, 0.1)
+    assert cophase.replay(folder)["match"] == "different"
 
 
 def test_a_run_records_what_computed_it(new_run):
@@ -107,9 +110,9 @@ def test_a_run_records_what_computed_it(new_run):
     assert header["numerics"]["processor"]
 
 
-@pytest.mark.parametrize("key", ["numpy", "numba", "processor"])
+@pytest.mark.parametrize("key", ["numpy", "numba", "scipy", "processor"])
 def test_a_replay_that_differs_names_what_else_has_changed(key, new_run):
-    titles = {"numpy": "NumPy was", "numba": "Numba was", "processor": "the processor was"}
+    titles = {"numpy": "NumPy was", "numba": "Numba was", "scipy": "SciPy was", "processor": "the processor was"}
     rewrite(new_run / "run.json", lambda header: header["numerics"].update({key: "other"}))
     assert cophase.replay(new_run)["ok"]
     spoil(new_run, 1)
@@ -119,7 +122,7 @@ def test_a_replay_that_differs_names_what_else_has_changed(key, new_run):
 
 
 def test_a_replay_may_add_a_metric_but_not_lose_one(tmp_path):
-    folder = copy_of("runs/cophasing", tmp_path)
+    folder = copy_of("0.1.0/runs/cophasing", tmp_path)
     rewrite(folder / "rounds.jsonl", lambda line: line["metrics"].pop("ber"))
     assert cophase.replay(folder)["ok"]
     rewrite(folder / "rounds.jsonl", lambda line: line["metrics"].update(other=line["metrics"]["ser"]))
@@ -145,10 +148,10 @@ def test_a_fusion_center_tells_a_server_of_a_later_revision_why_it_refuses(new_r
 
 
 def test_a_report_says_that_its_run_is_outdated(tmp_path):
-    invoke("report", RELEASE / "corrected/drift_set", "--out", tmp_path / "old")
+    invoke("report", CORRECTED / "drift_set", "--out", tmp_path / "old")
     assert "correction 'drift', which applies from round 2 on" in visible_text(tmp_path / "old/report.html")
 
-    summary = cophase.simulate(RELEASE / "corrected/drift_set/scenario.yaml", out=tmp_path / "new")
+    summary = cophase.simulate(CORRECTED / "drift_set/scenario.yaml", out=tmp_path / "new")
     invoke("report", tmp_path / "new")
     text = visible_text(tmp_path / "new/report.html")
     assert f"Energy an information bit {summary['energy']['per_information_bit']:.4g} N0" in text
@@ -159,7 +162,7 @@ def test_a_report_says_that_its_run_is_outdated(tmp_path):
 
 
 def test_a_continued_run_says_that_its_first_rounds_lack_a_correction(rig):
-    folder = copy_of("unfinished/killed", rig.folder)
+    folder = copy_of("0.1.0/unfinished/killed", rig.folder)
     rewrite(folder / "run.json", lambda header: header["scenario"]["channel"].update(gain_db=3.0))
     rewrite(folder / "rounds.jsonl", lambda line: line.get("settings", {"channel": {}})["channel"].update(gain_db=3.0))
     rig.start("channel-server", folder / "scenario.yaml", "--set", "channel.gain_db=3")

@@ -1,4 +1,4 @@
-"""Programs written for the release still run, and every name that they could rely on is still there."""
+"""Programs written for a release still run, and every name that they could rely on is still there."""
 
 import json
 import os
@@ -6,34 +6,42 @@ import subprocess
 import sys
 
 import jsonschema
+import pytest
 from ruamel.yaml import YAML
 
 from support.interface import interface
-from support.released import RELEASE, invoke, losses, lost_lines, printed
+from support.released import RELEASED, VERSIONS, invoke, losses, lost_lines, printed
 
-PROGRAMS = RELEASE / "programs"
+PROGRAMS = ["0.1.0/programs/public_api.py", "0.2.0/programs/under_sync.py", "0.2.0/programs/own_feedback.py"]
+OWN_SENSOR = RELEASED / "0.1.0/programs/own_sensor.py"
 
 
-def test_a_program_with_plugins_prints_the_same(tmp_path):
+@pytest.mark.slow
+@pytest.mark.usefixtures("each_rounding")
+@pytest.mark.parametrize("program", PROGRAMS)
+def test_a_program_with_plugins_prints_the_same(program, tmp_path):
     environment = os.environ | {"PYTHONDONTWRITEBYTECODE": "1"}
-    program = [sys.executable, PROGRAMS / "public_api.py"]
-    done = subprocess.run(program, cwd=tmp_path, env=environment, capture_output=True, text=True, timeout=240)
+    arguments = [sys.executable, RELEASED / program]
+    done = subprocess.run(arguments, cwd=tmp_path, env=environment, capture_output=True, text=True, timeout=240)
     assert done.returncode == 0, done.stderr
-    assert losses(printed("public_api.json"), json.loads(done.stdout)) == []
+    assert losses(printed(program, "{}.json"), json.loads(done.stdout)) == []
 
 
+@pytest.mark.slow
+@pytest.mark.usefixtures("each_rounding")
 def test_sensors_written_from_the_protocol_reach_the_same_digest(rig):
-    rig.start("channel-server", PROGRAMS / "own_sensor.yaml")
+    rig.start("channel-server", OWN_SENSOR.with_suffix(".yaml"))
     center = rig.start("fusion-center", "--out", rig.out)
     for _ in range(2):
-        sensor = [sys.executable, PROGRAMS / "own_sensor.py", "127.0.0.1", rig.broker.url.rpartition(":")[2]]
+        sensor = [sys.executable, OWN_SENSOR, "127.0.0.1", rig.broker.url.rpartition(":")[2]]
         rig.callback(rig.enter_context(subprocess.Popen(sensor, stdout=subprocess.DEVNULL)).kill)
     center.ends()
-    assert lost_lines(printed("own_sensor.txt"), center.output) == []
+    assert lost_lines(printed("0.1.0", "own_sensor.txt"), center.output) == []
 
 
-def test_commands_flags_defaults_entry_points_topics_routes_and_signatures_stay():
-    assert losses(json.loads((RELEASE / "interface.json").read_text()), interface()) == []
+@pytest.mark.parametrize("version", VERSIONS)
+def test_commands_flags_defaults_entry_points_topics_routes_and_signatures_stay(version):
+    assert losses(json.loads((RELEASED / version / "interface.json").read_text()), interface()) == []
 
 
 def branch_name(index, schema):
@@ -58,10 +66,11 @@ def allowed(schema):
     }
 
 
-def test_every_key_choice_limit_and_default_of_the_schema_stays():
-    released = json.loads((RELEASE / "scenario.schema.json").read_text())
+@pytest.mark.parametrize("version", VERSIONS)
+def test_every_key_choice_limit_and_default_of_the_schema_stays(version):
+    released = json.loads((RELEASED / version / "scenario.schema.json").read_text())
     today = json.loads(invoke("schema").stdout)
     assert losses(allowed(released), allowed(today)) == []
     validator = jsonschema.validators.validator_for(today)(today)
-    for file in RELEASE.glob("*/*/scenario.yaml"):
+    for file in (RELEASED / version).glob("*/*/scenario.yaml"):
         validator.validate(YAML(typ="safe").load(file))

@@ -1,17 +1,22 @@
-"""Sweep folders of the release report and resume, with the same results."""
+"""Sweep folders of each release report and resume, with the same results."""
 
 import csv
 import json
 
 import pytest
 
+import cophase
+
 from support.interface import visible_text
-from support.released import RELEASE, copy_of, invoke, losses, lost_lines, names, printed
+from support.released import RELEASED, copy_of, fixtures, invoke, losses, lost_lines, printed
+
+pytestmark = pytest.mark.usefixtures("each_rounding")
+CORRECTED = "0.1.0/sweeps/tdma_gain"
 
 
 def resumed(name, tmp_path, monkeypatch):
     """What `cophase sweep FOLDER` prints and stores. A fixture's files are looked for in the working folder."""
-    folder = copy_of(f"sweeps/{name}", tmp_path)
+    folder = copy_of(name, tmp_path)
     monkeypatch.chdir(folder)
     done = invoke("sweep", folder, "--workers", 1)
     return done, json.loads((folder / "points.json").read_text()), rows((folder / "points.csv").read_text())
@@ -28,16 +33,16 @@ def rows(table):
 
 
 def released_results(name):
-    """The points and the table, without the intervals that rest on one error."""
-    result, table = printed(f"sweep_{name}.json"), rows(printed(f"sweep_{name}.csv"))
+    """The points and the table, without the intervals of 0.1.0 that rest on one error."""
+    result, table = printed(name, "sweep_{}.json"), rows(printed(name, "sweep_{}.csv"))
     for point, row in zip(result["points"], table, strict=True):
         for metric, counts in point["metrics"].items():
-            if counts["errors"] == 1:
+            if counts["errors"] == 1 and name.startswith("0.1.0"):
                 del counts["low"], counts["high"], row[f"{metric}_low"], row[f"{metric}_high"]
     return result, table
 
 
-@pytest.mark.parametrize("name", [name for name in names("sweeps") if name != "tdma_gain"])
+@pytest.mark.parametrize("name", [name for name in fixtures("sweeps/*") if name != CORRECTED])
 def test_a_sweep_resumes_to_the_same_result(name, tmp_path, monkeypatch):
     done, result, table = resumed(name, tmp_path, monkeypatch)
     released, released_table = released_results(name)
@@ -45,12 +50,18 @@ def test_a_sweep_resumes_to_the_same_result(name, tmp_path, monkeypatch):
     assert set(released.pop("notes")) <= set(result["notes"])
     assert losses(released, result) == []
     assert losses(released_table, table) == []
-    assert lost_lines(printed(f"sweep_{name}.txt"), done.stdout) == []
+    assert lost_lines(printed(name, "sweep_{}.txt"), done.stdout) == []
+
+
+@pytest.mark.parametrize("name", ["0.2.0/sweeps/draws", "0.2.0/sweeps/loop"])
+def test_its_scenario_draws_the_same_runs_again(name):
+    scenario = json.loads((RELEASED / name / "sweep.json").read_text())["scenario"]
+    assert losses(released_results(name)[0]["points"], cophase.sweep(scenario, workers=1)["points"]) == []
 
 
 def test_points_that_a_correction_touches_are_measured_again(tmp_path, monkeypatch):
-    done, result, _ = resumed("tdma_gain", tmp_path, monkeypatch)
-    released = released_results("tdma_gain")[0]["points"]
+    done, result, _ = resumed(CORRECTED, tmp_path, monkeypatch)
+    released = released_results(CORRECTED)[0]["points"]
     assert losses(released[0], result["points"][0]) == []
     # 20 dB of gain make this the link at 10 dB, whose BER is 0.0097: about 10 errors in 1,024 bits.
     assert released[1]["metrics"]["ber"]["errors"] == 164
@@ -58,7 +69,7 @@ def test_points_that_a_correction_touches_are_measured_again(tmp_path, monkeypat
     assert "link budget" in done.stderr
 
 
-@pytest.mark.parametrize("name", ["finished", "interrupted"])
+@pytest.mark.parametrize("name", ["0.1.0/sweeps/finished", "0.1.0/sweeps/interrupted", "0.2.0/sweeps/draws"])
 def test_a_report_says_the_same(name, tmp_path):
-    invoke("report", RELEASE / "sweeps" / name, "--out", tmp_path)
-    assert lost_lines(printed(f"sweep_{name}.report.txt"), visible_text(tmp_path / "report.html")) == []
+    invoke("report", RELEASED / name, "--out", tmp_path)
+    assert lost_lines(printed(name, "sweep_{}.report.txt"), visible_text(tmp_path / "report.html")) == []

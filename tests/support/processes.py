@@ -99,7 +99,7 @@ def assert_whole(folder):
     summary = json.loads((Path(folder) / "summary.json").read_text())
     assert [line["round"] for line in logged(folder)] == list(range(summary["rounds"]))
     replayed = cophase.replay(folder)
-    assert (replayed["failures"], replayed["digest"]) == ([], summary["digest"])
+    assert (replayed["failures"], replayed["match"], replayed["digest"]) == ([], "identical", summary["digest"])
     assert summary["rounds"] > 0
     return summary
 

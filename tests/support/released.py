@@ -12,22 +12,28 @@ from cophase.cli import main
 
 from support.processes import logged
 
-RELEASE = Path(__file__).parents[1] / "released/0.1.0"
+RELEASED = Path(__file__).parents[1] / "released"
+VERSIONS = sorted(path.name for path in RELEASED.glob("[0-9]*"))
 ROUNDING = 1e-5
 """Samples have single precision, and processors sum them in different orders."""
 _WORD = re.compile(r"[\w.+-]*\w")
 
 
-def names(group):
-    return sorted(path.name for path in (RELEASE / group).iterdir())
+def fixtures(pattern):
+    """Paths from `RELEASED`, such as `0.1.0/runs/tdma` for the pattern `runs/*`."""
+    found = sorted(path.relative_to(RELEASED).as_posix() for path in RELEASED.glob(f"[0-9]*/{pattern}"))
+    assert found
+    return found
 
 
 def copy_of(fixture, folder):
-    return Path(shutil.copytree(RELEASE / fixture, folder / Path(fixture).name))
+    return Path(shutil.copytree(RELEASED / fixture, folder / Path(fixture).name))
 
 
-def printed(name):
-    text = (RELEASE / "printed" / name).read_text("utf-8")
+def printed(fixture, pattern):
+    """What a release printed for a fixture. `pattern` is the file's name, with `{}` for the fixture's."""
+    name = pattern.format(Path(fixture).stem)
+    text = (RELEASED / Path(fixture).parts[0] / "printed" / name).read_text("utf-8")
     return json.loads(text) if name.endswith(".json") else text
 
 
@@ -71,7 +77,8 @@ def _within(words, others):
 def released_results(folder, text="", summary=None):
     """A run's summary and its printed text, without the intervals that have been corrected."""
     summary, rounds = summary or json.loads((folder / "summary.json").read_text()), logged(folder)
-    for part in (summary, *summary["segments"]):
+    is_first_release = json.loads((folder / "run.json").read_text())["version"] == "0.1.0"
+    for part in (summary, *summary["segments"]) if is_first_release else ():
         lines = rounds[part.get("from_round", 0) : part.get("to_round", len(rounds)) + 1]
         for name, metric in part["metrics"].items():
             sums = [line["metrics"][name]["sums"] for line in lines if name in line["metrics"]]
@@ -81,7 +88,7 @@ def released_results(folder, text="", summary=None):
 
 
 def _little_evidence(metric, blocks, blocks_with_errors):
-    """With one trial a block, the release took up to 33 blocks for fewer than 30 trials."""
+    """With one trial a block, 0.1.0 took up to 33 blocks for fewer than 30 trials."""
     if metric["trials"] == blocks:
         return blocks < 34 or 1 in (blocks_with_errors, blocks - metric["errors"])
     return blocks < 30 or blocks_with_errors == 1

@@ -124,18 +124,22 @@ def simulate(
 def replay(run_dir: Path, as_json: bool) -> None:
     """Recompute a saved run and compare it with its log.
 
-    RUN_DIR is the run's folder. The exit status is 1 if any decision or count differs.
+    RUN_DIR is the run's folder. The match is `identical`, `equivalent` (the same but for the
+    rounding of another version or processor), `corrected` or `different`. The last two exit with 1.
     """
-    from cophase import simulation
     from cophase.cli.display import Progress, conclude
+    from cophase.replays.running import replay_watched
     from cophase_fusion.runlog.outdated import describe_correction
 
     with Progress(None) as progress:
-        summary = simulation.replay_watched(
+        summary = replay_watched(
             run_dir, progress.watch, lambda report: options.tell([report.summary], report.warnings)
         )
-    if summary["ok"]:
+    if summary["match"] == "identical":
         click.echo(f"the replay matches all {summary['rounds']} logged rounds", err=True)
+    elif summary["match"] == "equivalent":
+        click.echo(f"the replay matches the {summary['rounds']} logged rounds but for rounding", err=True)
+    click.echo(f"match: {summary['match']}", err=True)
     for correction in summary["corrections"]:
         click.echo(f"note: {describe_correction(**correction)}", err=True)
     conclude(summary, None, as_json)

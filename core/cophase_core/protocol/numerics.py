@@ -1,6 +1,7 @@
 """What decides the last bit of a result, besides cophase itself."""
 
 import contextlib
+import os
 import platform
 from functools import cache
 from importlib.metadata import version
@@ -19,21 +20,26 @@ class Numerics(Model):
 
     numpy: str = Field(max_length=_LONGEST)
     numba: str = Field(max_length=_LONGEST)
+    scipy: str = Field("unknown", max_length=_LONGEST)
+    """Release 0.2.0 did not record it."""
     processor: str = Field(max_length=_LONGEST)
-    """Its architecture and model, and the vector instructions that NumPy uses on it."""
+    """Its architecture and model, the vector instructions that NumPy uses on it, and any other that Numba is set to."""
 
     def differences(self, here: "Numerics") -> list[str]:
-        titles = {"numpy": "NumPy", "numba": "Numba", "processor": "the processor"}
+        titles = {"numpy": "NumPy", "numba": "Numba", "scipy": "SciPy", "processor": "the processor"}
         pairs = ((title, getattr(self, key), getattr(here, key)) for key, title in titles.items())
         return [f"{title} was {then} and is {now} here" for title, then, now in pairs if then != now]
 
 
 @cache
 def local_numerics() -> Numerics:
-    """Numba is slow to import, so its version comes from its metadata."""
+    """Numba and SciPy are slow to import, so their versions come from their metadata."""
     instructions = np.show_config(mode="dicts").get("SIMD Extensions", {}).get("found", [])
-    processor = " ".join(filter(None, [platform.machine(), _processor_model(), *instructions]))
-    return Numerics(numpy=np.__version__, numba=version("numba"), processor=processor[:_LONGEST])
+    target = [os.environ.get(name) for name in ("NUMBA_CPU_NAME", "NUMBA_CPU_FEATURES")]
+    processor = " ".join(filter(None, [platform.machine(), _processor_model(), *instructions, *target]))
+    return Numerics(
+        numpy=np.__version__, numba=version("numba"), scipy=version("scipy"), processor=processor[:_LONGEST]
+    )
 
 
 def _processor_model() -> str:

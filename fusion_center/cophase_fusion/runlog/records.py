@@ -104,12 +104,23 @@ def parse_lines(lines: Iterable[dict[str, Any]], seed: int) -> Iterator[Record]:
         fresh, payload_offset = tuple(line.get("fresh", ())), line.get("payload_offset", 0)
         plan = Plan(clock, fresh=fresh, payload_offset=payload_offset, readings=readings, **carried)
         absent = set(line.get("absent", ()))
-        yield Record(
+        record = Record(
             plan=plan,
             active=tuple(sensor for sensor in plan.senders if sensor not in absent),
             tallies={name: Tally(m["errors"], m["trials"], *m["sums"]) for name, m in line["metrics"].items()},
             energy=line["energy"],
             digest=line["digest"],
             events=tuple(line.get("events", ())),
-            learnt=line.get("learnt", {}),
+            learnt=dict(line.get("learnt", {})),
         )
+        _check(record)
+        yield record
+
+
+def _check(record: Record) -> None:
+    if len(record.energy) != len(record.active):
+        raise ValueError("there is not one energy for each sensor")
+    if len(bytes.fromhex(record.digest)) != hashlib.sha256().digest_size:
+        raise ValueError("the digest has another length")
+    for numbers in (record.energy, *record.tallies.values()):
+        sum(numbers)  # raises TypeError for anything else

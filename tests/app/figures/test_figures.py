@@ -9,7 +9,7 @@ from cophase.figures.catalog import FILES, STUDIES, Study, chosen
 from cophase.figures.drawing import measure
 
 from support.processes import command
-from support.released import RELEASE
+from support.released import RELEASED
 
 
 def test_every_study_is_a_valid_sweep_file():
@@ -54,7 +54,7 @@ def test_an_unknown_figure_gets_the_nearest_name(tmp_path):
 def test_a_study_that_has_changed_is_measured_beside_its_earlier_sweep(tmp_path):
     study = Study("zero-feedback-7", lambda context: [context.folder])
     (first,) = measure(study, None, tmp_path, quick=True, watch=None)
-    shutil.copytree(RELEASE / "sweeps/finished", first)
+    shutil.copytree(RELEASED / "0.1.0/sweeps/finished", first)
     (second,) = measure(study, None, tmp_path, quick=True, watch=None)
     assert first == tmp_path / "sweeps/zero-feedback-7"
     assert second.parent == first.parent

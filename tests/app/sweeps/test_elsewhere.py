@@ -90,7 +90,7 @@ def test_a_folder_without_copies_finds_the_bundled_files_of_another_installation
 
 
 def test_a_released_sweep_can_be_moved_once_it_has_been_continued(pool, tmp_path, monkeypatch):
-    folder = copy_of("sweeps/positions", tmp_path)
+    folder = copy_of("0.1.0/sweeps/positions", tmp_path)
     monkeypatch.chdir(folder)
     result = measure(pool, folder, out=folder, max_blocks=128)
     (folder / "places.csv").unlink()

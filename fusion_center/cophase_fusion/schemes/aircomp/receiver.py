@@ -6,17 +6,18 @@ from typing import Any
 import numpy as np
 
 from cophase_core.arrays import Array, Labels, Reals
-from cophase_core.dsp.nomographic import evaluate, postprocess
+from cophase_core.dsp.nomographic import Function, evaluate, postprocess
 from cophase_core.rounds import Truth
 from cophase_core.schemes.aircomp import LARGEST_SYMBOL, Aircomp
 from cophase_core.sensing.votes import unpack_texts
 from cophase_fusion import panels
-from cophase_fusion.receiver import ESTIMATES, Decisions, Receiver, Signal
+from cophase_fusion.receiver import ESTIMATES, FULL_SCALE, Decisions, Receiver, Signal
 from cophase_fusion.schemes.aircomp.estimators import ideal_mean, reference_mean, statistical_mean
 from cophase_fusion.scoring.tally import Tallies, squared_errors
 
 _SHOWN_BLOCKS = 50
 _SHOWN_SENSORS = 100
+_SMALL_STEP = 1e-3
 _EQUAL_WEIGHTS = 1e-3
 """Weights within this share of each other are not worth showing."""
 
@@ -47,9 +48,12 @@ class AircompReceiver(Receiver[Aircomp]):
                 learnt["level"] = float(signal.facts["level"][0])
             if np.ptp(gains) > _EQUAL_WEIGHTS * gains.max():
                 learnt["weight"] = panels.rounded(gains / gains.sum())
-        terms = learnt["offset"] + learnt["scale"] * means.clip(-LARGEST_SYMBOL, LARGEST_SYMBOL)
+        means = means.clip(-LARGEST_SYMBOL, LARGEST_SYMBOL)
+        terms = learnt["offset"] + learnt["scale"] * means
         estimates = postprocess(scheme.function, terms, counts)
-        return Decisions(estimates.astype("<f8")[:, None].view(np.uint8), {"estimates": estimates}, learnt)
+        full_scale = _full_scale(scheme.function, terms, learnt["scale"] * np.maximum(np.abs(means), 1), counts)
+        details = {"estimates": estimates, FULL_SCALE: full_scale}
+        return Decisions(estimates.astype("<f8")[:, None].view(np.uint8), details, learnt)
 
     def score(self, signal: Signal[Aircomp], decisions: Decisions, truth: Truth) -> Tallies:
         """A block in which no sensor has a reading has no true value, and does not count."""
@@ -81,6 +85,12 @@ class AircompReceiver(Receiver[Aircomp]):
             heights = {"weight": weights[:_SHOWN_SENSORS]}
             shown.append(panels.bars("Mean weight of each value", labels, heights, x_label="sensor"))
         return shown
+
+
+def _full_scale(function: Function, terms: Reals, sizes: Reals, counts: Labels | int) -> float:
+    """The size of the received symbols in the user's units: the (blocks,) `sizes` times the function's slope."""
+    moved = postprocess(function, terms + _SMALL_STEP * sizes, counts) - postprocess(function, terms, counts)
+    return float(np.fmax.reduce(np.abs(moved), initial=0)) / _SMALL_STEP
 
 
 def _active_rows(signal: Signal[Aircomp]) -> Array:

@@ -1,0 +1,144 @@
+"""The verdict on a replay: `identical`, `equivalent`, `corrected` or `different`."""
+
+from collections.abc import Mapping, Sequence
+from importlib.metadata import version
+from typing import Literal, NamedTuple
+
+from cophase.replays.departure import Departure
+from cophase.replays.gaps import Gap, Size, widest_gap
+from cophase_core.corrections import REVISION, Correction
+from cophase_core.protocol.header import Header
+from cophase_core.protocol.numerics import local_numerics
+from cophase_fusion.receiver import FULL_SCALE, Decisions
+from cophase_fusion.runlog.records import NO_DECISIONS, Record, chained
+
+_ROUNDS_FOR_EACH_BLOCK = 100
+"""A block's worth of counts may differ in one of so many rounds, or in one round of a shorter run."""
+_AS_SMALL_AS_ROUNDING = (
+    "it is as small as a difference in rounding, but this version on this processor repeats a run exactly, "
+    "unless a sensor was your own program or a part of the network ran on another machine"
+)
+
+
+class Verdict(NamedTuple):
+    """How well a replay matches its log."""
+
+    match: Literal["identical", "equivalent", "corrected", "different"]
+    failure: str | None = None
+    note: str | None = None
+
+
+class Matcher:
+    """Compares a run with its replay, round by round."""
+
+    def __init__(self, header: Header) -> None:
+        self._header = header
+        self._rounds = 0
+        self.logged_digest = NO_DECISIONS
+        self._digests_part_in: int | None = None
+        self._digests_rejoin = False
+        """Each digest hashes the one before it, so this happens only in a log that was changed."""
+        self._departure = Departure()
+        self._gaps: list[Gap] = []
+        self._gaps_on_path: list[Gap] = []
+        """Those that a loop's departure does not cover."""
+
+    def add(self, logged: Record, replayed: Record, decisions: Decisions) -> None:
+        """Take the next round. `decisions` are those of the replay."""
+        details = decisions.details  # a plug-in may have put anything there
+        full_scale = details.get(FULL_SCALE) if isinstance(details, Mapping) else None
+        are_estimates = full_scale is not None  # which any rounding changes
+        same_decisions = are_estimates or self._same_decisions(logged, replayed, decisions)
+        gap = widest_gap(logged, replayed, same_decisions=same_decisions, full_scale=full_scale or 0)
+        is_off_path = self._departure.covers(logged, replayed, gap)
+        if gap:
+            self._gaps.append(gap)
+            if not is_off_path:
+                self._gaps_on_path.append(gap)
+        if logged.digest == replayed.digest:
+            self._digests_rejoin = self._digests_part_in is not None
+        elif self._digests_part_in is None:
+            self._digests_part_in = self._rounds
+        self.logged_digest = logged.digest
+        self._rounds += 1
+
+    def _same_decisions(self, logged: Record, replayed: Record, decisions: Decisions) -> bool:
+        """In this round alone, whatever went before."""
+        if self._digests_part_in is None:
+            return logged.digest == replayed.digest
+        return logged.digest == chained(self.logged_digest, decisions.message, logged.plan.settings.frame.alphabet)
+
+    def verdict(self, missed: Mapping[Correction, int]) -> Verdict:
+        """`missed` holds the corrections that the run lacks, each with the first round to which it applies."""
+        firsts = [gap.round for gap in self._gaps[:1]]
+        if self._digests_part_in is not None:
+            firsts.append(self._digests_part_in)
+        if not firsts:
+            return Verdict("identical")
+
+        unexplained = [gap for gap in self._gaps if not _explaining(missed, gap)]
+        excess = self._beyond_rounding(unexplained)
+        note = None
+        if excess and self._departure.round is not None:
+            on_path = [gap for gap in self._gaps_on_path if not _explaining(missed, gap)]
+            excess = self._beyond_rounding(on_path) or self._departure.disagreement()
+            note = (
+                f"the loop left the logged path in round {self._departure.round}, as rounding can make it do; "
+                "from there on the rounds differ, and only the intervals were compared, which overlap"
+            )
+        if self._digests_rejoin and not excess:
+            excess = Gap(min(firsts), Size.DECISIONS, "the digests part, and later agree again; the log was changed")
+
+        changes = _changes(self._header)
+        if excess:
+            causes = [f"{', '.join(changes)}, but rounding does not explain it"] if changes else []
+            first = excess.round if changes else min(firsts)
+            return Verdict("different", _differs(first, causes), _describe(excess))
+        if explained := [gap for gap in self._gaps if _explaining(missed, gap)]:
+            causes = [made_before(correction) for correction in _explaining(missed, explained[0])]
+            return Verdict("corrected", _differs(explained[0].round, causes))
+        if not changes:
+            note = _describe(self._gaps[0]) if self._gaps else None
+            return Verdict("different", _differs(min(firsts), [_AS_SMALL_AS_ROUNDING]), note)
+        return Verdict("equivalent", note=note)
+
+    def _beyond_rounding(self, gaps: Sequence[Gap]) -> Gap | None:
+        """The first gap that is too wide, or else the first of too many."""
+        if too_wide := next((gap for gap in gaps if gap.size > Size.BLOCK), None):
+            return too_wide
+        blocks = [gap for gap in gaps if gap.size == Size.BLOCK]
+        if len(blocks) > max(1, self._rounds // _ROUNDS_FOR_EACH_BLOCK):
+            text = f"{blocks[0].text}; {len(blocks):,} of {self._rounds:,} rounds differ by such a count"
+            return blocks[0]._replace(text=text)
+        return None
+
+
+def made_before(correction: Correction) -> str:
+    return f"the run was made before the correction '{correction.name}': {correction.text}"
+
+
+def _explaining(missed: Mapping[Correction, int], gap: Gap) -> list[Correction]:
+    """The corrections that can have opened a gap."""
+    enough = ("transmission",) if gap.size == Size.ENERGY else ("transmission", "reception")
+    return [correction for correction, first in missed.items() if first <= gap.round and correction.changes in enough]
+
+
+def _changes(header: Header) -> list[str]:
+    """What is not as it was for the run, and so may round differently."""
+    if header.numerics:
+        changes = header.numerics.differences(local_numerics())
+    else:
+        changes = ["the run does not record its NumPy, Numba and processor"]
+    if header.version != (here := version("cophase")):
+        changes.append(f"cophase was {header.version} and is {here} here")
+    elif header.revision != REVISION:
+        changes.append(f"the models' revision was {header.revision} and is {REVISION} here")
+    return changes
+
+
+def _differs(round: int, causes: Sequence[str]) -> str:
+    return "; ".join([f"the replay differs from the log from round {round} on", *causes])
+
+
+def _describe(gap: Gap) -> str:
+    return f"in round {gap.round}, {gap.text}"

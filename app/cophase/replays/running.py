@@ -1,0 +1,149 @@
+"""Playing the rounds of a stored run again, in one process and from its folder alone."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, cast, overload
+
+from threadpoolctl import threadpool_limits
+
+from cophase.aliases import first_also_named
+from cophase.engine import Engine
+from cophase.recent_runs import RunKeeper
+from cophase.replays.matching import Matcher, Verdict, made_before
+from cophase.results import Summary
+from cophase.simulation import PathLike, Watcher
+from cophase.theories import predict
+from cophase_channel.sources import Sources
+from cophase_core.config.settings import Settings
+from cophase_core.corrections import FILE_CORRECTIONS, file_corrections_since
+from cophase_core.errors import BadInput
+from cophase_core.files.inputs import Inputs
+from cophase_core.files.report import FileReport
+from cophase_core.protocol.header import Header
+from cophase_core.protocol.packets import Manifest, Payload
+from cophase_core.rounds import Plan
+from cophase_fusion.center import Center
+from cophase_fusion.runlog.folder import RunFolder
+from cophase_fusion.runlog.outdated import correction_report, missed_corrections
+from cophase_fusion.runlog.records import Record
+
+
+@overload
+def replay(run: PathLike) -> Summary: ...
+@overload
+def replay(*, folder: PathLike) -> Summary: ...
+@first_also_named("folder")
+def replay(run: PathLike) -> Summary:
+    """Compute a stored run again, and say how well it matches its log.
+
+    Args:
+        run: The run's folder. You may also pass it as `folder=`.
+
+    Returns:
+        The new summary. Its `match` is `identical`, `equivalent` (the same but for rounding), `corrected` or
+            `different`, and `ok` is true for the first two. `corrections` lists the corrections to cophase that came
+            after the run was made and affect it, whether or not it matches.
+
+    Raises:
+        BadInput: The folder holds no run, or its files are damaged.
+
+    Examples:
+        >>> import cophase
+        >>> original = cophase.simulate("default", {"rounds": 3}, out="to-replay")
+        >>> again = cophase.replay(folder="to-replay")
+        >>> again["match"], again["digest"] == original["digest"]
+        ('identical', True)
+    """
+    keeper = RunKeeper()
+    summary = replay_watched(run, keeper.watch)
+    keeper.keep(summary)
+    return cast(Summary, summary)
+
+
+def replay_watched(
+    run: PathLike, watch: Watcher | None = None, tell: Callable[[FileReport], None] = lambda _: None
+) -> dict[str, Any]:
+    folder = RunFolder(Path(run))
+    header = folder.header()
+    sources = _stored_sources(folder, header)
+    engine = Engine(sources)
+    center = Center(header, predict)
+    center.observers.append(engine.hear)
+    matcher = Matcher(header)
+    settings: Settings | None = None
+    reports: dict[FileReport, int] = {}
+    with threadpool_limits(1):
+        for logged in folder.records():
+            if logged.plan.settings is not settings:
+                settings = logged.plan.settings
+                for report in _reports(header, sources, logged.plan):
+                    if report not in reports:
+                        reports[report] = logged.plan.clock.round
+                        tell(report)
+            reception = replace(engine.play(logged.plan, logged.active), events=logged.events)
+            outcome = center.pipeline.detect(reception)
+            record = center.log(outcome)
+            matcher.add(logged, record, outcome.decisions)
+            if watch:
+                watch(center, record)
+        summary = center.close(finished=True)
+
+    segments = center.summarizer.segments
+    missed = missed_corrections(header, (segment.first.plan for segment in segments))
+    for report, round in reports.items():
+        for correction in file_corrections_since(header.revision, [report]):
+            missed.setdefault(correction, round)
+    verdict = matcher.verdict(missed)
+    if verdict.match != "different":
+        if segments and (key := _changed_setting(header, segments[0].first)):
+            verdict = Verdict("different", f"run.json and rounds.jsonl disagree on {key}")
+        elif (stored := folder.summary()) and stored.get("digest") != matcher.logged_digest:
+            verdict = Verdict("different", "summary.json has another digest than rounds.jsonl")
+    if verdict.note:
+        summary["notes"].append(verdict.note)
+    return summary | {
+        "ok": not verdict.failure,
+        "failures": [verdict.failure] if verdict.failure else [],
+        "match": verdict.match,
+        "corrections": correction_report(missed),
+    }
+
+
+def _stored_sources(folder: RunFolder, header: Header) -> Sources:
+    """The run's own copies of its files, once they have been checked."""
+    for manifest in header.inputs:
+        if header.files[manifest.name] != manifest:
+            raise BadInput(
+                f"{folder.path} cannot be replayed: cophase {header.version} kept the payload in place of the "
+                f"scenario's own {manifest.name}, as both have that name; run the scenario again"
+            )
+    for copy, manifest in header.files.items():
+        path = folder.input_path(copy)
+        if not path.is_file() or Manifest.of(path) != manifest:
+            raise BadInput(f"{path} is missing or changed; put the run's own copy back")
+    inputs = Inputs()
+    inputs.files = {manifest.name: folder.input_path(manifest.name) for manifest in header.inputs}
+    payload = Payload.read(folder.input_path(header.payload_copy)) if header.payload_copy else None
+    return Sources(inputs, payload)
+
+
+def _reports(header: Header, sources: Sources, plan: Plan) -> list[FileReport]:
+    """How the files of a logged round are read today. One that an earlier cophase misread may now be refused."""
+    try:
+        return sources.reports(plan.settings, header.parsed.sensors)
+    except BadInput as error:
+        later = [c for c in FILE_CORRECTIONS if c.revision > header.revision and c.applies(plan.settings, plan.faults)]
+        raise BadInput("; ".join([str(error), *map(made_before, later)])) from None
+
+
+def _changed_setting(header: Header, first: Record) -> str | None:
+    """A key that the first round has otherwise than the scenario, though no `set` came before it."""
+    if any(event.get("command", {}).get("command") == "set" for event in first.events):
+        return None
+    for section in ("scheme", "channel"):
+        logged = first.plan.settings.data[section]
+        for key, value in header.parsed.settings.data[section].items():
+            if logged.get(key) != value:
+                return f"{section}.{key}"
+    return None
