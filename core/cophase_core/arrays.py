@@ -33,9 +33,3 @@ def energy(values: Samples) -> Reals:
 def stacked(arrays: Sequence[Array]) -> Array:
     """`np.stack`, which does not copy a single array."""
     return np.stack(arrays) if len(arrays) > 1 else arrays[0][None]
-
-
-def product_into(first: Samples, second: Samples, out: Samples) -> Samples:
-    """`first * second` in the memory of one of them. NumPy would round a single value differently there."""
-    product: Samples = np.multiply(first, second, out=out if out.size > 1 else None)
-    return product

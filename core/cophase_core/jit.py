@@ -1,13 +1,10 @@
 """Compiling with numba, for the channel server and the fusion center. A sensor never imports this.
 
 A kernel is compiled on first use, and its machine code is kept on disk until any file with kernels in its
-package changes. Numba itself looks at the kernel's own file alone, though the code of every kernel that it
-calls is compiled into it.
+package changes.
 """
 
-import contextlib
 import hashlib
-import re
 import sys
 from collections.abc import Callable
 from functools import cache
@@ -15,11 +12,11 @@ from pathlib import Path
 from typing import Any, ParamSpec, TypeVar, cast
 
 import numba
-from numba.core.caching import FunctionCache, IndexDataCacheFile
+
+from cophase_core.kernel_cache import keep_on_disk
 
 P = ParamSpec("P")
 R = TypeVar("R")
-_IMPORTS_OF_KERNELS = re.compile(rb"cophase_core\.jit|numba\.extending")
 
 
 def kernel(function: Callable[P, R]) -> Callable[P, R]:
@@ -59,24 +56,14 @@ def inlined_kernel(function: Callable[P, R]) -> Callable[P, R]:
 def _compiled(function: Callable[P, R], **options: Any) -> Callable[P, R]:
     # With nogil, Ctrl-C is heard while a kernel runs.
     compiled = numba.njit(error_model="numpy", nogil=True, no_cfunc_wrapper=True, **options)(function)
-    with contextlib.suppress(RuntimeError):  # no folder that numba may write to
-        compiled._cache = _KernelCache(function)
+    keep_on_disk(compiled, _digest(function.__module__.partition(".")[0]))
     return cast(Callable[P, R], compiled)
 
 
-class _KernelCache(FunctionCache):  # type: ignore[misc]
-    """Numba's cache of one kernel, which goes stale with any kernel source of the same package."""
-
-    def __init__(self, function: Callable[..., Any]) -> None:
-        super().__init__(function)
-        stamp = _digest(function.__module__.partition(".")[0])
-        self._cache_file = IndexDataCacheFile(self._cache_path, self._impl.filename_base, stamp)
-
-
 def kernel_sources(package: str) -> list[Path]:
-    """A package's files with kernels or intrinsics. A kernel may call, and take constants from, these alone."""
+    """A package's files with kernels. A kernel may call, and take constants from, these alone."""
     files = sorted(path for folder in sys.modules[package].__path__ for path in Path(folder).rglob("*.py"))
-    return [path for path in files if _IMPORTS_OF_KERNELS.search(path.read_bytes())]
+    return [path for path in files if b"cophase_core.jit" in path.read_bytes()]
 
 
 @cache

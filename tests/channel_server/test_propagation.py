@@ -9,14 +9,11 @@ from cophase_channel.air.phase_noise import PhaseWalks
 from cophase_channel.air.propagation import propagate
 from cophase_channel.air.turns import turns
 from cophase_core.buffers import temporary, temporary_zeros
-from cophase_core.dsp.phasors import phasor_from_cycles
 from cophase_core.rounds import Burst
 
 SENDERS, BLOCKS, ANTENNAS = 3, 4, 2
 COUNTS = [1, 7, 8, 9, 43]
 """Less than one vector, exactly one, and several with a rest."""
-WITHOUT_FMA = ("baseline(X86_V2)", "baseline(SSE SSE2 SSE3)")
-"""On these processors NumPy takes its sine from the C library."""
 
 
 @pytest.fixture
@@ -55,22 +52,29 @@ def test_a_moving_tap_weighs_each_delayed_sample_for_each_sender(normal, count, 
     np.testing.assert_allclose(each, tap * delayed(sent, delay, continuous), atol=2e-6)
 
 
-def test_products_are_rounded_as_numpy_rounds_them(normal):
-    """Stored runs were made with NumPy's products, and replay compares every decision."""
-    (tap, sent, turn), scales = normal(3, SENDERS, BLOCKS, 1, 43), normal(SENDERS)
-    propagate(each := np.zeros_like(tap), tap, sent, delay=0, scales=scales, turns=turn)
-    np.testing.assert_array_equal(each, tap * (sent * scales[:, None, None, None]) * turn)
+@pytest.mark.parametrize(("delay", "length"), [(None, 1), (None, 3), (0, 43), (2, 43)])
+def test_each_sender_is_scaled_and_turned_and_cutting_the_sum_changes_nothing(normal, delay, length):
+    taps, (sent, turn) = normal(SENDERS, BLOCKS, 1, length), normal(2, SENDERS, BLOCKS, 1, 43)
+    scales = normal(SENDERS)
+    at_once, in_parts = np.zeros((2, 1, BLOCKS, 1, 43), np.complex64)
+    propagate(at_once, taps, sent, delay=delay, scales=scales, turns=turn)
+    for own in (slice(1), slice(1, None)):
+        propagate(in_parts, taps[own], sent[own], delay=delay, scales=scales[own], turns=turn[own])
+    np.testing.assert_array_equal(in_parts, at_once)
+    if delay is None:
+        faded = sum(taps[..., d, None] * delayed(sent, d, False) for d in range(length))
+    else:
+        faded = taps * delayed(sent, delay, False)
+    np.testing.assert_allclose(at_once[0], (scales[:, None, None, None] * turn * faded).sum(axis=0), atol=2e-5)
 
 
-def test_turns_are_the_exponential_of_a_line_and_a_walk_with_the_bits_of_numpy():
+def test_turns_are_the_exponential_of_a_line_and_a_walk():
     rng = np.random.default_rng(1)
     (starts, slopes), firsts = rng.normal(size=(2, 3, 50)), rng.integers(10**6, size=(3, 50))
     walks, scales = rng.normal(size=(3, 50, 203)), rng.random((3, 1))
     cycles = starts[..., None] + slopes[..., None] * (firsts[..., None] + np.arange(203)) + scales[..., None] * walks
     phasors = turns(203, slopes, starts=starts, firsts=firsts, walks=walks, scales=scales)
     np.testing.assert_allclose(phasors, np.exp(2j * np.pi * (cycles % 1)), atol=3e-7)
-    if np.lib.introspect.opt_func_info("^sin$", "float32")["sin"]["ff"]["current"] not in WITHOUT_FMA:
-        np.testing.assert_array_equal(phasors, phasor_from_cycles(cycles))
 
 
 @pytest.mark.parametrize("blocks", [1, 500])

@@ -25,23 +25,83 @@ from kernels.called import inner
 def outer(x):
     return inner(x)
 """
-SCRIPT = "from kernels.caller import outer; print(outer(1), sum(outer.stats.cache_hits.values()))"
+SCRIPT = """
+import resource
+from kernels.caller import outer
+
+if {largest_file} is not None:
+    resource.setrlimit(resource.RLIMIT_FSIZE, ({largest_file}, {largest_file}))
+print(outer({argument}), sum(outer.stats.cache_hits.values()))
+"""
 
 
-def test_a_change_to_a_kernel_reaches_its_caller_in_another_file(tmp_path):
+@pytest.fixture
+def result_and_cache_hits(tmp_path):
+    """Calls, in a new process, a kernel that calls one in another file. That one adds a number to its argument."""
     package = tmp_path / "kernels"
     package.mkdir()
     (package / "__init__.py").touch()
     (package / "caller.py").write_text(CALLER)
 
-    def result_and_cache_hits(added):
+    def call(added, argument=1, largest_file=None):
         (package / "called.py").write_text(CALLED.format(added))
+        script = SCRIPT.format(argument=argument, largest_file=largest_file)
         environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
-        return subprocess.check_output(
-            [sys.executable, "-B", "-c", SCRIPT], cwd=tmp_path, env=environment, text=True
-        ).split()
+        output = subprocess.check_output([sys.executable, "-B", "-c", script], cwd=tmp_path, env=environment, text=True)
+        return tuple(map(float, output.split()))
 
-    assert [result_and_cache_hits(added) for added in (1, 1, 2)] == [["2", "0"], ["2", "1"], ["3", "0"]]
+    return call
+
+
+def cached_files(folder):
+    return {path for path in (folder / "cache").rglob("*") if path.is_file()}
+
+
+def test_a_change_to_a_kernel_reaches_its_caller_in_another_file_and_replaces_its_files(
+    result_and_cache_hits, tmp_path
+):
+    assert result_and_cache_hits(1) == (2, 0)
+    assert result_and_cache_hits(1) == (2, 1)
+    before = cached_files(tmp_path)
+    assert result_and_cache_hits(2) == (3, 0)
+    assert len(cached_files(tmp_path)) == len(before)
+    assert not cached_files(tmp_path) & before
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("room_bytes", [0, 2000], ids=["no room", "room for an index alone"])
+def test_a_full_disk_stops_nothing_and_leaves_no_old_code(result_and_cache_hits, room_bytes, tmp_path):
+    assert result_and_cache_hits(1) == (2, 0)
+    assert result_and_cache_hits(2, largest_file=room_bytes) == (3, 0)
+    assert not cached_files(tmp_path)
+    assert result_and_cache_hits(2) == (3, 0)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "damage", [lambda data: data[: len(data) // 2], lambda data: data[:-900] + bytes(100) + data[-800:]]
+)
+def test_a_damaged_file_is_compiled_anew(result_and_cache_hits, damage, tmp_path):
+    result_and_cache_hits(1)
+    for path in cached_files(tmp_path):
+        path.write_bytes(damage(path.read_bytes()))
+    assert result_and_cache_hits(1) == (2, 0)
+    assert result_and_cache_hits(1) == (2, 1)
+
+
+@pytest.mark.slow
+def test_processes_that_compile_for_other_types_write_no_file_in_common(result_and_cache_hits, tmp_path):
+    """Otherwise, when they run at once, one's code can end up under the other's name."""
+    assert result_and_cache_hits(1, argument=1) == (2, 0)
+    for_integers = {path: path.read_bytes() for path in cached_files(tmp_path)}
+    for path in for_integers:
+        path.unlink()
+    assert result_and_cache_hits(1, argument=0.5) == (1.5, 0)
+    assert not cached_files(tmp_path) & for_integers.keys()
+    for path, data in for_integers.items():
+        path.write_bytes(data)
+    assert result_and_cache_hits(1, argument=1) == (2, 1)
+    assert result_and_cache_hits(1, argument=0.5) == (1.5, 1)
 
 
 @pytest.mark.parametrize("package", ["cophase_channel", "cophase_fusion"])

@@ -5,15 +5,12 @@ import pytest
 
 import cophase
 from cophase.engine import scripted_outcomes
-from cophase.plugin import Cophasing, CophasingReceiver, CophasingTransmitter, Heard, register_scheme
+from cophase.plugin import Cophasing, CophasingReceiver, CophasingTransmitter, register_scheme
 from cophase_channel.sources import Sources
 from cophase_core import registry
 from cophase_core.dsp.phase_model import PhaseModel
-from cophase_core.dsp.phasors import phasor_from_radians
-from cophase_core.rounds import Clock
 from cophase_node import groups
 from cophase_node.sensor import SensorGroup
-from cophase_node.sync.cfo import FrequencyCorrection
 from cophase_node.sync.kalman import KalmanBank
 
 TRACKED = {"pilot_symbols": 8, "cfo_tracking": True}
@@ -74,19 +71,6 @@ def test_large_groups_round_as_single_sensors_do(monkeypatch):
         with monkeypatch.context() as patch:
             patch.setattr(groups, "CACHED_SAMPLES", 1)
             assert received(case) == together
-
-
-@pytest.mark.parametrize("blocks", [160, 164])
-def test_tracking_rounds_as_the_plain_product_of_stored_runs(blocks):
-    settings, rng = cophase.load_scenario({"scheme": TRACKED}).settings, np.random.default_rng(1)
-    pilots, waveform = (rng.normal(size=(blocks, 2 * n)).astype(np.float32).view(np.complex64) for n in (8, 200))
-    clock = Clock(1, 0, 0, blocks)
-    burst = CophasingTransmitter().transmit(
-        Heard(settings.scheme, settings.radio, clock, 0, 0, 1, pilots[:, None], waveform, None, False)
-    )
-    precoded, offsets = burst.weights * waveform, FrequencyCorrection().steady(pilots[:, None])[1]
-    turns = phasor_from_radians(-offsets * np.arange(200))
-    assert (burst.samples == (turns * precoded if turns.nbytes >= 256 * 1024 else precoded * turns)).all()
 
 
 def test_a_label_beyond_the_constellation_is_refused():

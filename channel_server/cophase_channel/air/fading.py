@@ -184,7 +184,7 @@ def _doppler_cycles(plan: Plan) -> Reals:
 
 
 def _divided(values: Samples, divisor: float) -> Samples:
-    """The bits of `values / divisor`. NumPy's complex division also multiplies by the reciprocal, but slowly."""
+    """`values / divisor`, without NumPy's slow complex division."""
     return values * (np.float32(1) / np.float32(divisor))
 
 

@@ -4,6 +4,7 @@ Arrays of samples have the axes (senders, blocks, antennas, n), as `propagate` t
 """
 
 from functools import cached_property, reduce
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -101,7 +102,7 @@ class Links:
             factors.append(mean_gain[..., None, None])
         sent, count = samples[:, :, None], samples.shape[-1]
         turns = self._oscillators.phasors(ranks, frame.data_start, count)[:, :, None] if self._oscillators else None
-        # Stored runs of aligned oscillators turn the sum of the echoes, which differs by a fixed phase for each tap.
+        # The model of aligned oscillators turns the sum of the echoes, which differs by a fixed phase for each tap.
         turns_first = channel.runs_free or self._delays is not None
         if turns is not None and turns_first:
             sent = _product(sent, turns)
@@ -123,7 +124,7 @@ class Links:
         first, length = self._frame.samples_down, samples.shape[-1]
         sent, delays = _scaled(samples[:, :, None], self._up[ranks]), length * np.maximum(slots, 0)
         if self._oscillators:
-            _turn(sent, self._oscillators.phasors(ranks, first, length, delays)[:, :, None])
+            sent = _product(sent, self._oscillators.phasors(ranks, first, length, delays)[:, :, None])
         arriving = np.zeros_like(sent)
         if self._fading.has_doppler:
             taps = self._fading.over_time(ranks, first + np.arange(length)[None], delays)
@@ -147,7 +148,7 @@ class Links:
             propagate(heard, _scaled(self._taps[ranks], self._down[ranks]), frame.pilots[None, None, None])
         if self._oscillators:
             turns = self._oscillators.phasors(ranks, 0, frame.samples_down)
-            _turn(heard, turns.reshape(len(ranks), -1, *shape[2:]).conj())
+            heard = _product(heard, turns.reshape(len(ranks), -1, *shape[2:]).conj())
         return heard
 
     @cached_property
@@ -157,34 +158,25 @@ class Links:
     def _fade(
         self, total: Samples, ranks: Labels, sent: Samples, turns: Samples | None, sizes: Reals | None
     ) -> list[Samples]:
-        """Add `sent` through the taps and then the `turns`. Returns the factors of the first tap.
-
-        One pass does it all, unless several taps move or a single value must go through `_turn`.
-        """
-        frame, count = self._frame, sent.shape[-1]
-        shape, can_turn = (len(ranks), *total.shape[1:]), turns is None or total[0].size > 1
+        """Add `sent` through the taps and then the `turns`. Returns the factors of the first tap."""
+        continuous = self._frame.continuous
         if not self._fading.has_doppler:
             taps = self._taps_up.take(ranks, axis=0)
-            factors = [taps[..., :1]]
-            if can_turn:
-                propagate(total, taps, sent, turns=turns, sizes=sizes, continuous=frame.continuous)
-                return factors
-            propagate(arriving := temporary_zeros(shape), taps, sent)
+            propagate(total, taps, sent, turns=turns, sizes=sizes, continuous=continuous)
+            return [taps[..., :1]]
+
+        count = sent.shape[-1]
+        up = self._up[ranks].astype(np.complex64).reshape(-1, 1, 1, 1)
+        moving = self._fading.over_time(ranks, self._frame.data_start + np.arange(count)[None])
+        first = next(moving)
+        if self._channel.taps == 1:
+            propagate(total, first, sent, delay=0, scales=up.ravel(), turns=turns, sizes=sizes)
         else:
-            up = self._up[ranks].astype(np.complex64)
-            moving = self._fading.over_time(ranks, frame.data_start + np.arange(count)[None])
-            factors = [first := next(moving), up.reshape(-1, 1, 1, 1)]
-            if self._channel.taps == 1 and can_turn:
-                propagate(total, first, sent, delay=0, scales=up, turns=turns, sizes=sizes)
-                return factors
-            sent = _scaled(sent, up)
-            propagate(arriving := temporary_zeros(shape), first, sent, delay=0)
-            for delay, tap in zip(range(1, count), moving, strict=False):
-                propagate(arriving, tap, sent, delay=delay, continuous=frame.continuous)
-        if turns is not None:
-            _turn(arriving, turns)
-        propagate(total, np.ones((len(ranks), 1, 1, 1), np.complex64), arriving, sizes=sizes)
-        return factors
+            echoes = temporary_zeros((len(ranks), *total.shape[1:]))
+            for delay, tap in zip(range(count), chain([first], moving), strict=False):
+                propagate(echoes, tap, sent, delay=delay, continuous=continuous)
+            propagate(total, up, echoes, turns=turns, sizes=sizes)
+        return [first, up]
 
 
 def _scaled(values: Samples, factors: Reals | Samples) -> Samples:
@@ -197,9 +189,3 @@ def _product(a: Samples, b: Samples) -> Samples:
     is_small = max(a.nbytes, b.nbytes) <= SMALL_BYTES
     product: Samples = np.multiply(a, b, out=None if is_small else temporary(np.broadcast(a, b).shape))
     return product
-
-
-def _turn(samples: Samples, turns: Samples) -> None:
-    """Multiply in place. NumPy rounds that differently for a single value, and stored runs took each sender alone."""
-    for own, turn in zip(samples, turns, strict=True) if samples[0].size == 1 else [(samples, turns)]:
-        own *= turn

@@ -5,6 +5,7 @@ import math
 import numpy as np
 from numpy import float32, int32, uint64
 
+from cophase_channel.air.series import cosine, sine, twice_artanh
 from cophase_core.arrays import Labels, Reals, Samples
 from cophase_core.jit import fused_kernel, inlined_kernel
 
@@ -14,10 +15,6 @@ State = tuple[uint64, uint64, uint64, uint64]
 LANES = 64
 _CACHED_STEPS = 16
 _BITS_OF_ROOT_HALF = int(float32(math.sqrt(0.5)).view(int32))
-# Power series in the square of the argument, highest term first. Each is cut off below the rounding of float32.
-_TWICE_ARTANH = tuple(float32(2 / n) for n in (9, 7, 5, 3, 1))
-_SINE = tuple(float32((-1) ** (n // 2) / math.factorial(n)) for n in (11, 9, 7, 5, 3, 1))
-_COSINE = tuple(float32((-1) ** (n // 2) / math.factorial(n)) for n in (12, 10, 8, 6, 4, 2, 0))
 
 
 def complex_normal(rng: np.random.Generator, shape: tuple[int, ...]) -> Samples:
@@ -49,11 +46,11 @@ def step_lanes(states: Labels, counter: int, words: Labels) -> None:
     for step in range(len(words)):
         for lane in range(LANES):
             state = states[0, lane], states[1, lane], states[2, lane], uint64(counter + step)
-            words[step, lane], (states[0, lane], states[1, lane], states[2, lane], _) = sfc64(state)
+            words[step, lane], (states[0, lane], states[1, lane], states[2, lane], _) = _sfc64(state)
 
 
 @inlined_kernel
-def sfc64(state: State) -> tuple[uint64, State]:
+def _sfc64(state: State) -> tuple[uint64, State]:
     """The generator's next word, and its state after that."""
     a, b, c, counter = state
     word, rotated = a + b + counter, (c << uint64(24)) | (c >> uint64(40))
@@ -74,17 +71,9 @@ def box_muller(words: Labels, parts: Reals) -> None:
         exponent = int32(int32(bits - _BITS_OF_ROOT_HALF) >> 23)
         mantissa = int32(bits - (exponent << 23)).view(float32)
         ratio = (one - mantissa) / (one + mantissa)
-        radius = np.sqrt(ratio * _series(_TWICE_ARTANH, ratio) - float32(exponent) * float32(math.log(2)))
+        radius = np.sqrt(twice_artanh(ratio) - float32(exponent) * float32(math.log(2)))
         half = float32(int32(halves[2 * n + 1])) * float32(math.pi * 2.0**-32)
-        sine = half * _series(_SINE, half)
-        chord = (radius + radius) * sine
-        parts[2 * n] = radius - chord * sine
-        parts[2 * n + 1] = chord * _series(_COSINE, half)
-
-
-@fused_kernel
-def _series(terms: tuple[float32, ...], x: float32) -> float32:
-    total = terms[0]
-    for term in terms[1:]:
-        total = total * (x * x) + term
-    return total
+        half_sine = sine(half)
+        chord = (radius + radius) * half_sine
+        parts[2 * n] = radius - chord * half_sine
+        parts[2 * n + 1] = chord * cosine(half)

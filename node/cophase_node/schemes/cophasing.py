@@ -6,7 +6,7 @@ from typing import Self, TypeVar
 
 import numpy as np
 
-from cophase_core.arrays import Labels, Samples, product_into
+from cophase_core.arrays import Labels, Samples
 from cophase_core.buffers import temporary
 from cophase_core.dsp.constellations import constellation
 from cophase_core.dsp.phasors import phasor_from_radians
@@ -20,8 +20,8 @@ from cophase_node.transmitter import GroupTransmitter, Heard
 
 S = TypeVar("S", bound=Cophased)
 
-_SWAPPED_FROM = 2**15
-"""In stored runs NumPy swapped the factors of a product of so many samples, to reuse the memory of a temporary."""
+_BUFFERED_SAMPLES = 256
+"""With a larger buffer NumPy first copies a block's weight for each sample, which doubles the time of the product."""
 
 
 class CophasedTransmitter(GroupTransmitter[S]):
@@ -56,8 +56,7 @@ class CophasedTransmitter(GroupTransmitter[S]):
         steadied, offsets = self._frequency_correction.steady(heard.pilots, sensors=rows // heard.clock.blocks)
         weights = cophasing_weights(steadied) * phasor_from_radians(-offsets * antennas * length)
         burst = self.precode(heard.waveform, weights)
-        swapped = heard.clock.blocks * heard.scheme.data_symbols >= _SWAPPED_FROM
-        samples, _ = ramped(burst.samples, -offsets, np.arange(heard.scheme.data_symbols), swapped=swapped)
+        samples, _ = ramped(burst.samples, -offsets, np.arange(heard.scheme.data_symbols))
         return Burst(samples, burst.weights, -offsets[:, 0] / (2 * np.pi))
 
 
@@ -74,7 +73,9 @@ class CophasingTransmitter(CophasedTransmitter[Cophasing]):
         return points.take(indices, out=temporary(message.shape), mode="wrap")  # a check here would copy `out`
 
     def precode(self, waveform: Samples, weights: Samples) -> Burst:
-        # Broadcasting is slow for short blocks. A subclass may give real weights.
-        repeated = temporary((len(weights), waveform.shape[1]))
-        repeated[...] = weights
-        return Burst(product_into(repeated, waveform, repeated), weights)
+        factors = weights.astype(np.complex64, copy=False)  # a subclass may give real weights
+        samples = temporary((len(weights), waveform.shape[1]))
+        with np.errstate():  # which restores the size of NumPy's buffer
+            np.setbufsize(_BUFFERED_SAMPLES)
+            np.multiply(factors, waveform, out=samples)
+        return Burst(samples, weights)

@@ -44,8 +44,7 @@ def soft_decisions(re: Reals, im: Reals, gain: complex, table: SlicerTable, work
 def log_likelihood(re: Reals, im: Reals, gain: complex, table: SlicerTable) -> float:
     """Σ log Σ exp(−|r − gain·s|²), up to a term that is the same for all gains.
 
-    In a very short block two gains can be equally likely. Stored runs then rest on the last bit, so this keeps
-    `math.exp` and the order of its operations.
+    In a very short block two gains can be equally likely, so this takes `math.exp` and keeps the order of its sums.
     """
     likelihood, power = 0.0, abs(gain) ** 2
     for axis in range(_axes(table)):

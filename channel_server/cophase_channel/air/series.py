@@ -1,0 +1,41 @@
+"""Power series in single precision, for kernels. The processor works them for many values at once.
+
+Each is cut off below the rounding of float32.
+"""
+
+import math
+
+from numpy import float32
+
+from cophase_core.jit import fused_kernel
+
+# Series in the square of the argument, highest term first.
+_TWICE_ARTANH = tuple(float32(2 / n) for n in (9, 7, 5, 3, 1))
+_SINE = tuple(float32((-1) ** (n // 2) / math.factorial(n)) for n in (11, 9, 7, 5, 3, 1))
+_COSINE = tuple(float32((-1) ** (n // 2) / math.factorial(n)) for n in (12, 10, 8, 6, 4, 2, 0))
+
+
+@fused_kernel
+def sine(x: float32) -> float32:
+    """sin x for |x| ≤ π/2."""
+    return x * _sum(_SINE, x)
+
+
+@fused_kernel
+def cosine(x: float32) -> float32:
+    """cos x for |x| ≤ π/2."""
+    return _sum(_COSINE, x)
+
+
+@fused_kernel
+def twice_artanh(x: float32) -> float32:
+    """2·artanh x for |x| ≤ 0.18."""
+    return x * _sum(_TWICE_ARTANH, x)
+
+
+@fused_kernel
+def _sum(terms: tuple[float32, ...], x: float32) -> float32:
+    total = terms[0]
+    for term in terms[1:]:
+        total = total * (x * x) + term
+    return total
