@@ -71,9 +71,9 @@ def test_each_sender_is_scaled_and_turned_and_cutting_the_sum_changes_nothing(no
 def test_turns_are_the_exponential_of_a_line_and_a_walk():
     rng = np.random.default_rng(1)
     (starts, slopes), firsts = rng.normal(size=(2, 3, 50)), rng.integers(10**6, size=(3, 50))
-    walks, scales = rng.normal(size=(3, 50, 203)), rng.random((3, 1))
-    cycles = starts[..., None] + slopes[..., None] * (firsts[..., None] + np.arange(203)) + scales[..., None] * walks
-    phasors = turns(203, slopes, starts=starts, firsts=firsts, walks=walks, scales=scales)
+    walks = rng.normal(size=(3, 50, 203))
+    cycles = starts[..., None] + slopes[..., None] * (firsts[..., None] + np.arange(203)) + walks
+    phasors = turns(203, slopes, starts=starts, firsts=firsts, walks=walks)
     np.testing.assert_allclose(phasors, np.exp(2j * np.pi * (cycles % 1)), atol=3e-7)
 
 
@@ -82,11 +82,12 @@ def test_phase_walks_sum_numpys_own_normal_draws_in_whatever_order_they_are_aske
     plan = plan_of({}, senders=(1, 4, 6), blocks=blocks)
     steps = np.stack([plan.clock.rng("phase noise", sensor).standard_normal((200, blocks)).T for sensor in (1, 4, 6)])
     assert blocks == 1 or (steps[::2].min() < -3.7 and steps[::2].max() > 3.7), "the tails have a method of their own"
-    steps[..., 0] = steps[1] = 0
-    walks = PhaseWalks(plan, np.array([True, False, True]))
+    steps[..., 0] = 0
+    jitters = np.array([0.01, 0, 30])
+    walks = PhaseWalks(plan, jitters)
     for ranks, first, stop in [([0, 1], 0, 3), ([0, 1, 2], 3, 20), ([2], 45, 200), ([0, 2], 30, 200), ([0], 0, 1)]:
-        expected = steps.cumsum(axis=-1)[ranks, :, first:stop]
-        np.testing.assert_array_equal(walks.between(np.array(ranks), first, stop), expected)
+        cycles = (jitters[:, None, None] * steps.cumsum(axis=-1))[ranks, :, first:stop]
+        np.testing.assert_allclose(walks.between(np.array(ranks), first, stop), cycles - np.rint(cycles), atol=2**-25)
 
 
 @pytest.mark.parametrize("link_samples", [1, 21])

@@ -28,7 +28,7 @@ class Oscillators:
         linewidths = settings.each("channel.phase_noise_hz", plan.senders)
         self._jitter = np.sqrt(linewidths * settings.channel.symbol_period_s / (2 * np.pi))
         """Standard deviation of the phase's step, in cycles a sample: its variance is 2π·linewidth·Ts rad²."""
-        self._walks = PhaseWalks(plan, self._jitter > 0) if self._jitter.any() else None
+        self._walks = PhaseWalks(plan, self._jitter) if self._jitter.any() else None
         self._are_fixed = self._walks is None and self.offsets.shape[1] == 1
         self._kept: dict[tuple[int, int], Samples] = {}
         """The phasors of all senders, where they are the same in every block and few."""
@@ -42,13 +42,13 @@ class Oscillators:
             if (first, count) not in self._kept:
                 self._kept[first, count] = turns(count, self.offsets, firsts=first)
             return self._kept[first, count].take(ranks, axis=0)
-        firsts, scales = first if delays is None else first + delays, self._jitter[ranks, None]
-        if not (self._walks and scales.any()):
+        firsts = first if delays is None else first + delays
+        if not (self._walks and self._jitter[ranks].any()):
             return turns(count, self.offsets[ranks], firsts=firsts)
         walks = self._walks.between(ranks, first, int(np.max(firsts)) + count)
         if delays is not None:
             walks = np.take_along_axis(walks, delays[..., None] + np.arange(count), axis=-1)
-        return turns(count, self.offsets[ranks], firsts=firsts, walks=walks, scales=scales)
+        return turns(count, self.offsets[ranks], firsts=firsts, walks=walks)
 
 
 def _offsets(plan: Plan) -> Reals:

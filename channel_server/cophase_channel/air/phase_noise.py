@@ -5,49 +5,50 @@ from typing import Any
 
 import numpy as np
 
-from cophase_core.arrays import Flags, Labels, Reals
+from cophase_core.arrays import Labels, Reals
 from cophase_core.buffers import temporary
 from cophase_core.jit import exact_kernel
 from cophase_core.rounds import Plan
 
 
 class PhaseWalks:
-    """One round's walks with unit steps. A sender's are the sums over time of `standard_normal((times, blocks))`.
+    """One round's walks. A sender's are its jitter times the sums over time of `standard_normal((times, blocks))`.
 
     Only the latest values are kept. So the pilots, the soundings and the data, asked for in turn, draw each step once.
     """
 
-    def __init__(self, plan: Plan, noisy: Flags) -> None:
-        """The walks of senders that are not `noisy` are left at 0."""
+    def __init__(self, plan: Plan, jitters: Reals) -> None:
+        """The (senders,) `jitters` are the standard deviations of a step, in cycles."""
         self._plan = plan
-        self._noisy = noisy
+        self._jitters = jitters
         self._rng = np.random.Generator(np.random.SFC64(0))
         """Takes each sender's state in turn, as Numba is slow to take a generator that it has not seen."""
         self._states: dict[int, Mapping[str, Any]] = {}
-        self._values = np.zeros((len(noisy), plan.clock.blocks))
-        self._times = [0] * len(noisy)
+        self._values = np.zeros((len(jitters), plan.clock.blocks))
+        self._times = [0] * len(jitters)
         """How many steps each sender has drawn."""
 
     def between(self, ranks: Labels, first: int, stop: int) -> Reals:
-        """(ranks, blocks, stop − first) values from the sample time `first` on."""
+        """(ranks, blocks, stop − first) phases within ±½ cycle, from the sample time `first` on."""
+        assert first < stop, "the kernel checks no bounds"
         clock = self._plan.clock
-        walks = temporary((len(ranks), clock.blocks, stop - first), float)
+        walks = temporary((len(ranks), clock.blocks, stop - first), np.float32)
         for walk, rank in zip(walks, ranks.tolist(), strict=True):
-            if not self._noisy[rank]:
+            if not self._jitters[rank] or stop == 1:
                 walk.fill(0)
                 continue
             if rank not in self._states or self._times[rank] > first:
                 self._states[rank] = clock.rng("phase noise", self._plan.senders[rank]).bit_generator.state
                 self._times[rank] = 0
             self._rng.bit_generator.state = self._states[rank]
-            _walk(walk, first, self._rng, self._values[rank], self._times[rank])
+            _walk(walk, first, self._rng, self._jitters[rank], self._values[rank], self._times[rank])
             self._states[rank] = self._rng.bit_generator.state
             self._times[rank] = stop
         return walks
 
 
 @exact_kernel
-def _walk(walk: Reals, first: int, rng: np.random.Generator, values: Reals, drawn: int) -> None:
+def _walk(walk: Reals, first: int, rng: np.random.Generator, jitter: float, values: Reals, drawn: int) -> None:
     """Fill the (blocks, n) `walk` from the time `first` on. The (blocks,) `values` are those after `drawn` steps."""
     blocks, count = walk.shape
     if drawn == 0:
@@ -58,5 +59,5 @@ def _walk(walk: Reals, first: int, rng: np.random.Generator, values: Reals, draw
     for time in range(max(drawn, 1), first + count):
         n = np.uint64(max(time - first, 0))  # the values before `first` are overwritten
         for block in range(blocks):
-            values[block] += rng.standard_normal()
-            walk[block, n] = values[block]
+            values[block] += jitter * rng.standard_normal()
+            walk[block, n] = values[block] - np.rint(values[block])

@@ -19,17 +19,18 @@ def turns(
     starts: Reals | float = 0,
     firsts: Labels | int = 0,
     walks: Reals | None = None,
-    scales: Reals | float = 1,
 ) -> Samples:
-    """(senders, blocks, count) values exp(j2π·c[n]), with c[n] = start + slope·(first + n) + scale·walk[n] in cycles.
+    """(senders, blocks, count) values exp(j2π·c[n]), with c[n] = start + slope·(first + n) + walk[n] in cycles.
 
     `walks` is (senders, blocks, count), and the others broadcast to (senders, blocks).
     """
     shape = np.broadcast(starts, slopes, firsts).shape if walks is None else walks.shape[:2]
-    lines = np.empty((4, *shape))
-    lines[0], lines[1], lines[2], lines[3] = starts, slopes, firsts, scales
+    lines = np.empty((3, *shape))
+    lines[0] = starts
+    lines[1] = slopes
+    lines[2] = firsts
     fractions = temporary((lines[0].size, count), np.float32)
-    _fill_fractions(fractions, lines.reshape(4, -1), _NO_WALKS if walks is None else walks.reshape(-1, count))
+    _fill_fractions(fractions, lines.reshape(3, -1), _NO_WALKS if walks is None else walks.reshape(-1, count))
     phasors = temporary((*shape, count))
     _fill_phasors(phasors.reshape(-1), fractions.reshape(-1))
     return phasors
@@ -39,11 +40,13 @@ def turns(
 def _fill_fractions(fractions: Reals, lines: Reals, walks: Reals) -> None:
     """Phases within ±½ cycle. The whole cycles are taken off before precision is lost."""
     for row in range(len(fractions)):
-        start, slope, first, scale = lines[0, row], lines[1, row], lines[2, row], lines[3, row]
+        start = lines[0, row]
+        slope = lines[1, row]
+        first = lines[2, row]
         for n in range(fractions.shape[1]):
             cycles = start + slope * (first + np.int32(n))
             if len(walks):
-                cycles += scale * walks[row, n]
+                cycles += walks[row, n]
             fractions[row, n] = cycles - np.rint(cycles)
 
 
