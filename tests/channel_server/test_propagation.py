@@ -36,7 +36,7 @@ def delayed(sent, delay, continuous):
 @pytest.mark.parametrize("continuous", [False, True])
 def test_held_taps_give_the_turned_convolution_and_its_sizes(normal, count, length, continuous):
     taps, sent = normal(SENDERS, BLOCKS, ANTENNAS, length), normal(SENDERS, BLOCKS, 1, count)
-    turn, before = normal(SENDERS, 1, 1, count), normal(1, BLOCKS, ANTENNAS, count)
+    turn, before = np.exp(1j * normal(SENDERS, 1, 1, count).real), normal(1, BLOCKS, ANTENNAS, count)
     total, sizes = before.copy(), np.zeros((BLOCKS, count), np.float32)
     propagate(total, taps, sent, turns=turn, sizes=sizes, continuous=continuous)
     each = turn * sum(taps[..., d, None] * delayed(sent, d, continuous) for d in range(min(length, count)))

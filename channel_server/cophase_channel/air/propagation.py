@@ -3,8 +3,6 @@
 Every array has the axes (senders, blocks, antennas, last). Where an axis has length 1, all share that entry.
 """
 
-import math
-
 import numpy as np
 
 from cophase_channel.air.superposition import read_only
@@ -12,7 +10,7 @@ from cophase_core.arrays import Reals, Samples
 from cophase_core.jit import exact_block_kernel, inlined_kernel
 
 _NO_SAMPLES = read_only(np.empty((1, 1, 1, 0), np.complex64))
-_NO_SIZES = np.empty((1, 0), np.float32)
+_NO_SIZES = np.empty((0, 0), np.float32)
 
 _Place = tuple[int, int, int]
 """A sender, a block and an antenna."""
@@ -32,7 +30,8 @@ def propagate(
     """Add y[n] = scale · turn[n] · Σ_d h_d · x[n − d] of each sender to `total`, and |y| to (blocks, n) `sizes`.
 
     The last axis of `taps` is the delay d. If a `delay` is given, `taps` is that one tap, with a value for each n.
-    `scales` is (senders,). The senders are added in order, so cutting a sum into calls does not change it.
+    `scales` is (senders,), and `turns` are of unit size. The senders are added in order, so cutting a sum into calls
+    does not change it.
 
     What went before a block is silence, or if `continuous` the block before it. The first block has its own
     mirror image instead, conjugated, which has the power and spectrum of other data and needs no other round.
@@ -71,7 +70,8 @@ def _propagate(
 ) -> None:
     """`stream` is room for a block after as many earlier samples as the taps reach, and `faded` for a block.
 
-    Each holds real and imaginary parts in rows of their own, on which the sums over taps are faster.
+    Each holds real and imaginary parts in rows of their own. No loop over samples holds a condition, as with AVX2
+    the compiler would then take them one by one.
     """
     _, blocks, antennas, count = total.shape
     reach = stream.shape[1] - count
@@ -81,27 +81,39 @@ def _propagate(
                 at = sender, block, antenna
                 h = taps[_within(taps, at)]
                 x = sent[_within(sent, at)]
-                into = total[_within(total, at)]
-                turn = turns[_within(turns, at)]
-                size = sizes[min(block, len(sizes) - 1)]
                 scale = scales[sender]
                 if reach:
                     _fill_stream(stream, sent, at, continuous)
 
-                if are_held and reach:
-                    _convolve(faded, h, scale, stream)
-                    for n in range(count):
-                        _add(into, size, turn, n, complex(faded[0, n], faded[1, n]))
-                elif are_held:
+                if are_held:
                     gain = h[0] * scale
                     for n in range(count):
-                        _add(into, size, turn, n, gain * x[n])
+                        _put(faded, n, gain * x[n])
+                    for delay in range(1, reach + 1):
+                        _add_echo(faded, h[delay] * scale, stream, reach - delay)
                 elif reach:
                     for n in range(count):
-                        _add(into, size, turn, n, h[n] * scale * complex(stream[0, n], stream[1, n]))
+                        _put(faded, n, h[n] * scale * _get(stream, n))
                 else:
                     for n in range(count):
-                        _add(into, size, turn, n, h[n] * scale * x[n])
+                        _put(faded, n, h[n] * scale * x[n])
+
+                _add_turned(total[_within(total, at)], faded, turns[_within(turns, at)])
+                if len(sizes):
+                    for n in range(count):
+                        y = _get(faded, n)
+                        sizes[block, n] += np.sqrt(y.real * y.real + y.imag * y.imag)
+
+
+@inlined_kernel
+def _get(parts: Reals, n: int) -> complex:
+    return complex(parts[0, np.uint64(n)], parts[1, np.uint64(n)])  # a signed index would be checked for its sign
+
+
+@inlined_kernel
+def _put(parts: Reals, n: int, value: complex) -> None:
+    parts[0, np.uint64(n)] = value.real
+    parts[1, np.uint64(n)] = value.imag
 
 
 @inlined_kernel
@@ -117,40 +129,25 @@ def _fill_stream(stream: Reals, sent: Samples, at: _Place, continuous: bool) -> 
     sender, block, antenna = at
     x = sent[_within(sent, at)]
     reach = stream.shape[1] - len(x)
-    real = stream[0, reach:]
-    imag = stream[1, reach:]
     for n in range(len(x)):
-        real[n] = x[n].real
-        imag[n] = x[n].imag
+        _put(stream, reach + n, x[n])
     if continuous:
         before = sent[_within(sent, (sender, max(block - 1, 0), antenna))]
         for n in range(reach):
-            value = before[len(x) - reach + n] if block else x[reach - 1 - n].conjugate()
-            stream[0, n] = value.real
-            stream[1, n] = value.imag
+            _put(stream, n, before[len(x) - reach + n] if block else x[reach - 1 - n].conjugate())
 
 
 @inlined_kernel
-def _convolve(faded: Reals, taps: Samples, scale: complex, stream: Reals) -> None:
-    count = faded.shape[1]
-    reach = stream.shape[1] - count
-    for delay in range(reach + 1):
-        real = stream[0, reach - delay :]
-        imag = stream[1, reach - delay :]
-        tap = taps[delay] * scale
-        for n in range(count):
-            y = tap * complex(real[n], imag[n])
-            if delay:
-                y += complex(faded[0, n], faded[1, n])
-            faded[0, n] = y.real
-            faded[1, n] = y.imag
+def _add_echo(faded: Reals, tap: complex, stream: Reals, first: int) -> None:
+    for n in range(faded.shape[1]):
+        _put(faded, n, _get(faded, n) + tap * _get(stream, first + n))
 
 
 @inlined_kernel
-def _add(total: Samples, sizes: Reals, turn: Samples, n: int, y: complex) -> None:
-    """Add one faded sample. `sizes` and `turn` may be empty."""
+def _add_turned(total: Samples, faded: Reals, turn: Samples) -> None:
     if len(turn):
-        y *= turn[n]
-    total[n] += y
-    if len(sizes):
-        sizes[n] += math.sqrt(y.real * y.real + y.imag * y.imag)
+        for n in range(len(total)):
+            total[n] += _get(faded, n) * turn[n]
+    else:
+        for n in range(len(total)):
+            total[n] += _get(faded, n)
