@@ -23,15 +23,20 @@ check_python = $(1) -c 'import sys; (3, 11) <= sys.version_info[:2] <= (3, 14) o
 	'$(1)' '$(2)'
 CHECK_VENV = $(call check_python,$(BIN)/python,run `make clean` and try again)
 
-.PHONY: run test test-containers lint docs bench clean help
+PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n 2 --dist worksteal
+
+.PHONY: run test test-all test-containers lint docs bench clean help
 
 run: $(VENV)/.run ## Install into .venv and run the tour (the default)
 	$(BIN)/cophase run tour
 	@echo "docs/tutorial.md explains these figures, and goes on from here."
 
-test: $(VENV)/.test ## Run every test that needs no Docker engine
+test: $(VENV)/.test ## Run the quick tests
 	$(BIN)/python -m compileall -q app core channel_server fusion_center node
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n 2 --dist worksteal
+	$(PYTEST) -m 'not slow and not containers'
+
+test-all: test ## Run every test that needs no Docker engine
+	$(PYTEST) -m 'slow and not containers'
 
 test-containers: $(VENV)/.test ## Build the image and test compose.yaml; with COPHASE_TEST_SWARM=1, stack.yaml too
 	VENV=$(VENV) bash .ci/containers

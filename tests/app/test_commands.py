@@ -52,6 +52,7 @@ def test_a_service_started_by_hand_multiplies_on_one_thread_as_a_replay_does(mon
     assert {pool["num_threads"] for pool in pools} == {1}
 
 
+@pytest.mark.slow
 def test_init_writes_a_scenario_that_validates_and_meets_its_expectation(tmp_path):
     command("init", cwd=tmp_path)
     assert "scenario.yaml: valid" in command("validate", "scenario.yaml", cwd=tmp_path).stdout

@@ -75,6 +75,7 @@ def test_a_sweep_shows_its_points_and_leaves_matplotlib_as_it_was(shell):
     assert ["#123456" in picture for picture in pictures(html)] == [False]
 
 
+@pytest.mark.slow
 def test_real_processes_and_a_replay_have_the_timeline_of_their_log(shell, tmp_path):
     ran = cophase.run(LIGHT | {"rounds": 4, "events": [KILL]}, out=tmp_path, sensors_per_process=4)
     logged = [(row["round"], row["active"], row["ser_errors"]) for row in cophase.read_run(tmp_path)]

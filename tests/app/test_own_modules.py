@@ -27,6 +27,7 @@ print(mallinfo().hblks - before)
 """
 
 
+@pytest.mark.slow
 def test_a_users_modules_may_have_the_names_of_our_roles(tmp_path):
     for name in ("node", "channel_server", "fusion_center", "core", "app"):
         (tmp_path / f"{name}.py").write_text("raise SystemExit('the user\\'s own module was imported')")

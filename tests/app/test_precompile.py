@@ -3,6 +3,8 @@
 import subprocess
 import sys
 
+import pytest
+
 import cophase
 from cophase.launch.precompile import compile_receiver
 from cophase_core import registry
@@ -22,6 +24,7 @@ assert before and compiled() == before, compiled() - before
 """
 
 
+@pytest.mark.slow
 def test_the_first_round_of_the_tour_needs_no_further_kernel_of_the_center():
     subprocess.run([sys.executable, "-c", FIRST_ROUND], check=True)
 

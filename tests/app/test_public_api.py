@@ -135,6 +135,7 @@ def real_results(tmp_path_factory):
     ]
 
 
+@pytest.mark.slow
 def test_real_results_have_the_declared_keys_and_types_and_every_declared_key_occurs(real_results):
     check = TypeCheck()
     assert [fault for value, kind in real_results for fault in check.faults(value, kind)] == []
@@ -169,6 +170,7 @@ def test_a_call_logs_the_warnings_of_the_command(call, tmp_path, caplog):
     assert text.startswith("pilots alone cannot co-phase free oscillators")
 
 
+@pytest.mark.slow
 def test_the_command_gives_a_warning_once(tmp_path):
     (tmp_path / "unlocked.yaml").write_text(yaml.safe_dump(UNLOCKED | {"sensors": 2}))
     said = command("run", tmp_path / "unlocked.yaml", "--out", tmp_path / "run").stderr

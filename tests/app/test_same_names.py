@@ -207,6 +207,7 @@ def test_a_loaded_scenario_refuses_a_name_that_is_also_the_path_of_another_file(
     assert digest(loaded, {"channel.positions": "d.csv"}) == digest(voting("../far.csv", "../far.csv"))
 
 
+@pytest.mark.slow
 def test_a_sweep_of_a_loaded_scenario_resumes_from_its_folder():
     loaded = cophase.load_scenario(saved(LINK | {"channel": {"positions": "d.csv"}}, "sub/scenario.yaml"))
     far = swept(loaded, "sensors", [2], out="sweep")
@@ -214,6 +215,7 @@ def test_a_sweep_of_a_loaded_scenario_resumes_from_its_folder():
     assert [point["metrics"] for point in cophase.sweep("sweep", workers=1)["points"]] == far
 
 
+@pytest.mark.slow
 def test_a_live_command_gives_the_name_of_the_copy():
     data = voting("sub/d.csv", "d.csv", [{"at_round": 1, "command": "pause"}])
     with cophase.Network(data, out="run", sensors_per_process=2) as network:
@@ -226,6 +228,7 @@ def test_a_live_command_gives_the_name_of_the_copy():
     assert assert_whole("run")["digest"] == digest(voting("far.csv", "near.csv", moving_to("far.csv")))
 
 
+@pytest.mark.slow
 def test_a_run_is_continued_from_its_own_copies(rig):
     events = [{"at_round": 2, "command": "pause"}, *moving_to("sub/d.csv", 3)]
     server, center, node = rig.network(voting("sub/d.csv", "a/d.csv", events) | {"rounds": 5})

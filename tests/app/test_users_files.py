@@ -355,6 +355,7 @@ def test_the_replay_of_a_table_that_was_misread_names_the_correction(table, key,
     assert "the run was made before the correction 'tables'" in command("replay", "o", status=status).stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("rows", "is_measured_again"), [("1,25,25\n2,10,10\n", False), ("2,25,25\n1,10,10\n", True)])
 def test_an_earlier_sweep_keeps_its_counts_unless_its_table_reads_differently(rows, is_measured_again, case):
     case("footer_rows")

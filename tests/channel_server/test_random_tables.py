@@ -8,6 +8,8 @@ import os
 import random
 from datetime import datetime, timedelta
 
+import pytest
+
 from cophase import BadInput
 
 from support.tables import read, readings_of
@@ -86,6 +88,7 @@ def as_text(rng, header, rows):
     return text.getvalue().encode(rng.choice(["utf-8", "utf-8-sig", "utf-16", "cp1252"]))
 
 
+@pytest.mark.slow
 def test_a_table_is_read_as_it_was_written_or_refused(tmp_path):
     refused = 0
     for seed in range(TABLES):

@@ -88,6 +88,7 @@ def test_a_fault_is_named_with_its_file_line_and_key(content, message, tmp_path)
         load(tmp_path, content)
 
 
+@pytest.mark.slow
 def test_a_path_in_a_scenario_starts_at_its_folder_and_a_replay_needs_only_the_run(tmp_path):
     (tmp_path / "données").mkdir()
     places = tmp_path / "données/mes motes.txt"

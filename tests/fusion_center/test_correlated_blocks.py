@@ -78,6 +78,7 @@ def test_a_share_has_the_interval_of_a_ratio():
     assert Tally.share(parts[:1], wholes[:1]).interval() == pytest.approx((0.0125, 0.9875))
 
 
+@pytest.mark.slow
 def test_a_sweep_of_a_loop_measures_it_locked_whatever_the_workers():
     options = {"metric": EFFICIENCY, "max_blocks": 512, "min_errors": 0}
     scenario = LOCKING | {"blocks_per_round": 16, "scheme": LOCKING["scheme"] | {"cfo_tracking": False}}

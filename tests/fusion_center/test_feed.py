@@ -106,6 +106,7 @@ def test_the_lock_covers_all_samples_of_enough_blocks_and_needs_a_beam():
     assert max(np.hypot(*scattered.lock.coherence)) < 0.7  # one block alone would give nearly 1
 
 
+@pytest.mark.slow
 def test_rare_errors_are_pooled_over_more_rounds_and_no_round_twice():
     events = [{"at_round": 50, "command": "set", "values": {"channel.data_snr_db": 30}}]
     center, messages = fed(LIGHT | {"rounds": 340, "events": events}, every=1)

@@ -8,6 +8,7 @@ import cophase
 from cophase_fusion.scoring.tally import Tally
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("snr_db", "blocks"), [(0, 64), (10, 256), (20, 1024)])
 def test_coverage_in_rayleigh_block_fading(snr_db, blocks):
     snr = 10 ** (snr_db / 10)
@@ -79,6 +80,7 @@ def test_a_risk_with_no_errors_may_still_hide_the_dearest_one(dearest):
     assert (risk["value"], risk["low"], risk["high"]) == pytest.approx((0, 0, 2 * (1 - 0.025 ** (1 / 1000))))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("p_miss", "cost", "most"), [(0.1, 10, 198), (0.004, 100, 200), (0.1, 0.1, 198)])
 def test_coverage_of_a_risk_with_costs(p_miss, cost, most):
     """With the rare, dear miss, over a third of the runs meet none, though misses make most of the risk."""

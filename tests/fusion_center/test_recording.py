@@ -103,6 +103,7 @@ def test_samples_of_a_round_that_was_never_logged_are_dropped(tmp_path, logged):
     assert recorded(killed) == recorded(played("whole", len(rounds)))
 
 
+@pytest.mark.slow
 def test_a_killed_fusion_center_leaves_no_trace_in_the_recording(tmp_path):
     with cophase.Network(LIGHT, out=tmp_path, sensors_per_process=4, record_mb=100) as network:
         advance(network.client)

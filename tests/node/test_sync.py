@@ -38,6 +38,7 @@ def plugin(monkeypatch):
     register_scheme("matched", Cophasing, MatchedTransmitter, CophasingReceiver)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("plugin")
 @pytest.mark.parametrize(("sync", "channel"), [("calibrated", TCXO), ("one_bit", STATIC_CRYSTALS)])
 @pytest.mark.parametrize(

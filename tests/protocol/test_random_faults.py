@@ -14,6 +14,7 @@ SERIES = st.lists(
 )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SCENARIOS)
 @settings(max_examples=8)
 @given(faults=SERIES, seed=st.integers(0, 2**16), own_broker=st.booleans())

@@ -161,6 +161,7 @@ def test_a_report_says_that_its_run_is_outdated(tmp_path):
     assert "earlier_drift" not in text
 
 
+@pytest.mark.slow
 def test_a_continued_run_says_that_its_first_rounds_lack_a_correction(rig):
     folder = copy_of("0.1.0/unfinished/killed", rig.folder)
     rewrite(folder / "run.json", lambda header: header["scenario"]["channel"].update(gain_db=3.0))

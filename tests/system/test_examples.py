@@ -16,6 +16,8 @@ import cophase
 
 from support.processes import LIGHT, advance, command
 
+pytestmark = pytest.mark.slow
+
 EXAMPLES = Path(__file__).parents[2] / "examples"
 
 

@@ -16,6 +16,8 @@ from cophase_core import registry
 from support.bus_network import BusNetwork
 from support.processes import command
 
+pytestmark = pytest.mark.slow
+
 EXAMPLE = Path(__file__).parents[2] / "examples/keep_or_discard"
 SCENARIO = EXAMPLE / "keep_or_discard.yaml"
 SHORT = {"sensors": 4, "rounds": 30, "channel.data_snr_db": -8, "expect": []}

@@ -17,6 +17,8 @@ from cophase_channel.rounds.sensor_states import TRANSITIONS, State, Trigger
 
 from support.processes import advance
 
+pytestmark = pytest.mark.slow
+
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"(?:`([\w.-]+)`:\n\n)?```(\w*)\n(.*?)```", re.DOTALL)

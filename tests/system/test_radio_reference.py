@@ -16,6 +16,8 @@ import cophase
 
 from support.loops import EFFICIENCY, between, outcomes
 
+pytestmark = pytest.mark.slow
+
 CASES = [json.loads(line) for line in (Path(__file__).parents[1] / "data/reference_radios.jsonl").open()]
 MOST_SENSOR_ROUNDS = 8000
 """A short case is run on several seeds, up to this much work."""

@@ -9,6 +9,8 @@ from cophase_core.text import describe
 
 from support.processes import PATIENCE_S, assert_whole, command, sensor_process
 
+pytestmark = pytest.mark.slow
+
 
 def test_radios_delivers_a_file_though_a_sensor_is_killed_midway(tmp_path):
     payload = tmp_path / "readings.bin"

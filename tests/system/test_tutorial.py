@@ -11,6 +11,8 @@ import pytest
 
 import cophase
 
+pytestmark = pytest.mark.slow
+
 PAGE = (Path(__file__).parents[2] / "docs/tutorial.md").read_text("utf-8")
 BLOCK = re.compile(r"(?:`([\w.-]+)`:\n\n)?```(\w*)\n(.*?)```", re.DOTALL)
 NUMBER = re.compile(r"≈?(\d+(\.\d+)?(e-\d+)?)")

@@ -6,7 +6,11 @@ import venv
 import zipfile
 from pathlib import Path
 
+import pytest
+
 import cophase
+
+pytestmark = pytest.mark.slow
 
 ROOT = Path(__file__).parents[2]
 ROOTS = ("app", "core", "channel_server", "fusion_center", "node")

@@ -13,6 +13,7 @@ def advice_after(values):
     return advice(LIVE, Sections.model_validate(LIVE.settings.changed(values).with_default_slots(10).data), 10)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("chosen", "sync"),
     [

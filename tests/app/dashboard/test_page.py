@@ -13,6 +13,8 @@ from support.pages import opened, start_dashboard
 from support.processes import LIGHT, alive, sensor_process, until
 from support.tap import Tap
 
+pytestmark = pytest.mark.slow
+
 MARKUP = '<img src="/x" onerror="console.error(1)"><a href="/x">link</a>'
 COLOURS_IN_MAP = """(map, sensors) => {
   const cell = map.width / 50;

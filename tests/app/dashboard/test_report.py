@@ -33,6 +33,7 @@ def copied_run(logged_run, tmp_path):
     return shutil.copytree(logged_run[0], tmp_path / "run")
 
 
+@pytest.mark.slow
 def test_a_run_is_one_file_with_its_numbers(logged_run, browser, tmp_path):
     folder, summary = logged_run
     file = tmp_path / "elsewhere" / "shared.html"
@@ -50,6 +51,7 @@ def test_a_run_is_one_file_with_its_numbers(logged_run, browser, tmp_path):
         assert page.evaluate("document.documentElement.scrollWidth") <= 360
 
 
+@pytest.mark.slow
 def test_a_sweep_has_its_curves_and_points(browser, tmp_path):
     options = ("--set", "scheme.kind=tdma", "--vary", "channel.data_snr_db=-6,0", "--workers", 1, "--json")
     points = json.loads(command("sweep", "default", *options, "--out", tmp_path).stdout)["points"]
@@ -62,6 +64,7 @@ def test_a_sweep_has_its_curves_and_points(browser, tmp_path):
     ]
 
 
+@pytest.mark.slow
 def test_a_sweep_shows_its_approximations_and_its_runs(tmp_path):
     vary = {"scheme.kind": ["cophasing", "tdma"], "channel.calibration_error_deg": [0, 20]}
     points = cophase.sweep({"sensors": 2}, vary, out=tmp_path, max_blocks=256, workers=1)["points"]

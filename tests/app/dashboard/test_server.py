@@ -18,6 +18,7 @@ from support.tap import Tap
 PAUSE = json.dumps({"command": "pause"})
 
 
+@pytest.mark.slow
 def test_only_the_own_page_with_the_token_sends_commands(rig):
     network = rig.enter_context(cophase.Network(LIGHT, out=rig.out, sensors_per_process=4))
     _, address = start_dashboard(rig, network.broker, "--token", "open-sesame")
@@ -74,6 +75,7 @@ def test_bad_options_are_refused_with_a_remedy(rig):
             assert words in command("dashboard", "--broker", rig.broker.url, *options, status=2).stderr
 
 
+@pytest.mark.slow
 def test_a_late_dashboard_knows_the_whole_run_and_outlives_junk_and_a_stalled_reader(rig):
     network = rig.enter_context(cophase.Network(LIGHT, out=rig.out))
     client = network.client
@@ -109,6 +111,7 @@ def test_a_late_dashboard_knows_the_whole_run_and_outlives_junk_and_a_stalled_re
     dashboard.ends()
 
 
+@pytest.mark.slow
 def test_run_starts_a_dashboard_in_a_process_of_its_own_and_ends_it(rig):
     run = rig.spawn("run", rig.scenario(LIGHT), "--dashboard", "--sensors-per-process", 4, "--network", "lab")
     run.says("dashboard: http://127.0.0.1:")

@@ -17,6 +17,7 @@ def test_every_study_is_a_valid_sweep_file():
     assert all(len(study.grid(quick=True).points) > 1 for study in STUDIES)
 
 
+@pytest.mark.slow
 def test_figures_come_as_plots_and_tables_that_agree_with_their_theory(tmp_path):
     names = ["cophasing-5", "sensing-2.8"]
     drawn = json.loads(command("figures", *names, "--quick", "--workers", 1, "--json", cwd=tmp_path).stdout)["figures"]

@@ -44,6 +44,7 @@ def simulated(scenario, point, values=None):
     return cophase.simulate(scenario, {**(values or {}), **point["values"], "rounds": rounds})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("scenario", "values"),
     [
@@ -198,6 +199,7 @@ except cophase.RunFailed as error:
 """
 
 
+@pytest.mark.slow
 def test_a_script_with_no_guard_a_running_loop_and_a_plug_in(tmp_path):
     (tmp_path / "script.py").write_text(SCRIPT)
     done = subprocess.run([sys.executable, tmp_path / "script.py", json.dumps(LIGHT)], capture_output=True, text=True)

@@ -136,6 +136,7 @@ def client(tmp_path):
         yield connected
 
 
+@pytest.mark.slow
 def test_a_client_is_left_open_and_idle(client, study, expected):
     result = cophase.sweep("s.yaml", {POSITIONS: ["near/d.csv", "far/d.csv"]}, scheduler=client, **RULES)
     assert counts(result) == expected
@@ -143,6 +144,7 @@ def test_a_client_is_left_open_and_idle(client, study, expected):
     assert client.submit(abs, -3).result() == 3
 
 
+@pytest.mark.slow
 def test_a_worker_that_joins_later_gets_the_files_when_no_disk_and_no_worker_has_them(client, study, expected):
     vary = {POSITIONS: ["near/d.csv", "far/d.csv"]}
     first, second = (load_grid("s.yaml", vary, {}, RULES) for _ in range(2))
@@ -158,11 +160,13 @@ def test_a_worker_that_joins_later_gets_the_files_when_no_disk_and_no_worker_has
         assert counts(run_grid(second, pool, None)) == expected
 
 
+@pytest.mark.slow
 def test_a_worker_that_has_one_of_the_files_is_sent_the_other(client, study, expected):
     for paths in (["near/d.csv"], ["near/d.csv", "far/d.csv"]):
         assert counts(cophase.sweep("s.yaml", {POSITIONS: paths}, scheduler=client, **RULES)) == expected[: len(paths)]
 
 
+@pytest.mark.slow
 def test_a_file_that_is_edited_before_a_worker_has_it_is_not_sent(client, study):
     grid = load_grid("s.yaml", {POSITIONS: ["near/d.csv"]}, {}, RULES)
     assert grid.fingerprint
@@ -182,6 +186,7 @@ def test_a_folder_keeps_both_halves_of_a_recording(pool, study):
     assert counts(measure(pool, "out", out="again")) == counts(result)
 
 
+@pytest.mark.slow
 def test_what_is_no_usable_client_is_refused(client):
     with pytest.raises(cophase.BadInput, match=r"is a LocalCluster; .*Client\(cluster\)"):
         cophase.sweep(LIGHT, {"sensors": [2]}, scheduler=client.cluster)

@@ -49,6 +49,7 @@ def under_way(rig, *options):
     return sweep, psutil.Process(sweep.process.pid).children()
 
 
+@pytest.mark.slow
 def test_a_sweep_survives_every_kind_of_ending(rig, undisturbed):
     sweep, workers = under_way(rig, "--workers", 2)
     with pytest.raises(cophase.BadInput, match="another sweep is writing"):
@@ -90,6 +91,7 @@ def start_dask(rig, *arguments):
     return process
 
 
+@pytest.mark.slow
 def test_dask_gives_the_same_counts_with_a_worker_killed(rig, undisturbed):
     distributed = pytest.importorskip("distributed", reason="the dask extra is not installed")
     file, aside = rig.folder / "scheduler.json", ("--dashboard-address", "127.0.0.1:0")
@@ -116,12 +118,14 @@ def test_dask_gives_the_same_counts_with_a_worker_killed(rig, undisturbed):
         (["--vary", "sensors=1", "--scheduler", "nonsense"], "write tcp://HOST:PORT"),
     ],
 )
+@pytest.mark.slow
 def test_bad_options(options, words, tmp_path):
     pytest.importorskip("distributed", reason="the dask extra is not installed")
     assert words in command("sweep", *options, status=2, cwd=tmp_path).stderr
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 def test_a_scheduler_that_is_not_there(monkeypatch):
     pytest.importorskip("distributed", reason="the dask extra is not installed")
     monkeypatch.setattr("cophase.sweeps.cluster._CONNECT_S", 0.3)

@@ -55,6 +55,7 @@ def original(tmp_path_factory):
     return fingerprint(tmp_path_factory.mktemp("original"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "edit",
     [

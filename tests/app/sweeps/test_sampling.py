@@ -39,6 +39,7 @@ def covered(found, metric, mean):
     return sum(point["metrics"][metric]["low"] <= mean <= point["metrics"][metric]["high"] for point in found)
 
 
+@pytest.mark.slow
 def test_the_interval_covers_the_mean_over_calibration_errors(pool):
     """BPSK on a steady link that is turned by a Gaussian angle, of which the receiver knows nothing."""
     angle = stats.norm(0, math.radians(50))
@@ -50,6 +51,7 @@ def test_the_interval_covers_the_mean_over_calibration_errors(pool):
     assert covered(points(pool, MISCALIBRATED, seeds, max_blocks=800, one_draw=True), "ber", mean) < 25
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("scenario", "metric", "options"),
     [
@@ -72,6 +74,7 @@ def test_fixed_offsets_average_to_what_offsets_drawn_for_each_block_give(pool):
     assert_near(point["metrics"]["ber"], 0.0508)  # eq. 24 of Alexandris et al. under partial correlation
 
 
+@pytest.mark.slow
 def test_a_tracker_is_measured_once_it_has_settled(pool):
     scheme = {"constellation": "qpsk", "receiver": "power", "pilot_symbols": 16, "cfo_tracking": True}
     link = {"scheme": scheme, "channel": {"cfo_ppm": 2, "pilot_snr_db": 0}}
@@ -90,6 +93,7 @@ def test_one_draw_is_the_end_of_the_seeds_own_run(pool, keys):
     assert (point["settle_blocks"], point["metrics"]) == (48, summary["segments"][1]["metrics"])
 
 
+@pytest.mark.slow
 def test_untracked_drift_is_measured_when_it_has_moved_by_its_figure(pool):
     link = {"sensors": 4, "scheme": {"constellation": "qpsk", "receiver": "power", "data_symbols": 50}}
     drifted, offset = (
@@ -158,6 +162,7 @@ def test_options_that_cannot_hold_are_refused(options, words):
         load_grid(LEARNING | {"rounds": 2}, {"sensors": [3]}, {}, options)
 
 
+@pytest.mark.slow
 def test_the_command_warns_as_validate_does_and_says_how_it_measured(tmp_path):
     keys = ["--set", "channel.calibration_error_deg=5", "--set", "scheme.pilot_symbols=4"]
     warning = command("validate", "default", *keys, "--set", "channel.taps=3").stderr

@@ -55,6 +55,7 @@ def brute_force(antennas, constellation, data_snr_db, training, draws, channels)
     return math.log2(len(vectors)) - np.mean(losses)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("link", "training"),
     [((1, "4pam", 3), 1), ((1, "ook", 0), 1), ((1, "qpsk", 0), 3), ((2, "bpsk", 0), 2), ((2, "bpsk", -3), 4)],
@@ -74,6 +75,7 @@ def test_the_estimate_is_worth_all_with_long_training_and_nothing_in_noise(link)
     assert gained / possible == pytest.approx(0, abs=0.1)
 
 
+@pytest.mark.slow
 def test_the_command_takes_the_length_of_the_training():
     options = ("theory", "--set", "scheme.kind=multistream", "--set", "channel.data_snr_db=-5", "--json")
     found = json.loads(command(*options, "--mi", "--training-symbols", 1_000_000).stdout)

@@ -189,6 +189,7 @@ def test_cautions(data, words):
     assert [words in text for text in cautions(cophase.load_scenario(data))] == ([True] if words else [])
 
 
+@pytest.mark.slow
 def test_a_sweep_stops_on_the_precision_of_a_root_and_plots_errors_above_1_on_a_log_axis():
     data = scenario(function="sum") | {"blocks_per_round": 100}
     result = cophase.sweep(data, {"channel.data_snr_db": [-10, 20]}, metric="rmse", precision=0.02, workers=1)
@@ -220,6 +221,7 @@ def test_the_interval_covers_the_true_error_of_a_short_run(blocks):
     assert 0.01 < np.mean(high < 3) < 0.05
 
 
+@pytest.mark.slow
 def test_a_sweep_measures_a_table_to_its_end_unless_given_a_rule(tmp_path):
     (table := tmp_path / "table.csv").write_text("a,b\n" + "1,2\n2,1\n" * 2500 + "1,40\n" * 100)
     data = {"sensors": 2, "scheme": {"kind": "aircomp", "readings": {"path": str(table)}}}

@@ -215,6 +215,7 @@ def test_thousands_of_nearly_deaf_sensors_need_little_state(reporting, most_byte
     assert 0 < len(json.dumps(rule.state())) < most_bytes
 
 
+@pytest.mark.slow
 def test_real_processes_decide_as_one_does(tmp_path):
     events = [
         {"at_round": 2, "command": "kill", "sensors": [1]},

@@ -38,6 +38,7 @@ def test_no_theory_is_shown_for_a_channel_that_it_does_not_cover():
         assert cophase.theory("default", {f"channel.{key}": value}).keys() == covered
 
 
+@pytest.mark.slow
 def test_multistart_escapes_the_local_minima_of_kmeans():
     scenario = {"scheme": {"constellation": "64qam", "data_symbols": 20}, "channel": {"data_snr_db": 8}}
     kmeans, multistart, genie = (
@@ -49,6 +50,7 @@ def test_multistart_escapes_the_local_minima_of_kmeans():
     assert multistart["iterations"]["value"] > 20 * kmeans["iterations"]["value"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("receiver", "ser"), [("power", 0.115), ("conventional_kmeans", 0.114), ("em", 0.040)])
 def test_the_other_estimators_match_an_independent_implementation(receiver, ser):
     scheme = {"constellation": "64qam", "data_symbols": 20, "receiver": receiver}

@@ -79,11 +79,13 @@ def test_one_slot_over_the_air_beats_counting_ten():
     assert counted["value"] > 0.17
 
 
+@pytest.mark.slow
 def test_em_learns_to_read_a_liar_backwards():
     lie = {"command": "fault", "sensors": [0], "fault": "invert"}
     assert settled_risk([0.1, 0.2, 0.3], "em", lie) < 0.08 < 0.25 < settled_risk([0.1, 0.2, 0.3], "majority", lie)
 
 
+@pytest.mark.slow
 def test_rules_that_forget_recover_when_the_best_sensors_go_deaf():
     drop = {"command": "set", "sensors": [0, 1, 2], "values": {"scheme.p_miss": 0.88}}
     risks = {rule: settled_risk(TEN, rule, drop) for rule in ("optimal", "discount", "em", "window", "average")}
@@ -112,6 +114,7 @@ def test_every_rule_bears_sensors_that_die_and_join(fusion):
     assert max(segment["metrics"]["risk"]["value"] for segment in summary["segments"]) < 0.12
 
 
+@pytest.mark.slow
 def test_discount_recovers_from_an_snr_drop_sent_over_mqtt_and_average_does_not(tmp_path):
     snrs = [-3, -3, -3, -7, -7, -8, -8, -9, -9, -10]
     scheme = {"kind": "sensing", "samples": 64, "primary_snr_db": snrs, "fusion": "discount"}

@@ -276,6 +276,7 @@ def test_a_plug_in_rule_gets_the_standardised_energies_or_is_refused(monkeypatch
         assert remedy in cophase.simulate(scenario(fusion="votes_only", **keys))["failures"][0]
 
 
+@pytest.mark.slow
 def test_real_processes_decide_as_one_does_while_the_run_turns_soft_and_back(tmp_path):
     changes = [
         {"scheme.report": "soft"},

@@ -44,6 +44,7 @@ def view(scenario):
     return {panel["title"]: panel for panel in json.loads(json.dumps(shown, allow_nan=False))}
 
 
+@pytest.mark.slow
 def test_a_file_arrives_whole_while_the_code_rate_changes_twice(file, tmp_path):
     scenario, out = tmp_path / "adaptive.yaml", tmp_path / "run"
     scenario.write_text(json.dumps(ADAPTIVE))
@@ -54,6 +55,7 @@ def test_a_file_arrives_whole_while_the_code_rate_changes_twice(file, tmp_path):
     assert summary["digest"] == cophase.simulate(ADAPTIVE, payload=file)["digest"]
 
 
+@pytest.mark.slow
 def test_a_round_taken_for_a_shorter_code_costs_only_itself(file, tmp_path):
     """With one word a round, each message that ends in a zero makes a round of the wrong length."""
     file.write_bytes(file.read_bytes()[:400])

@@ -9,6 +9,8 @@ from cophase_core.config.channel import Channel
 
 from support.cases import EVERY_CASE, load
 
+pytestmark = pytest.mark.slow
+
 NOT_DRAWN = ("kind", "primary_recording")
 """The second only picks a file within an archive, as tests/channel_server/test_sigmf_files.py checks."""
 

@@ -11,6 +11,8 @@ from cophase_core.files.positions import locate
 from support.cases import EVERY_CASE, KINDS, load, sized
 from support.measurements import metrics, paired_difference, play
 
+pytestmark = pytest.mark.slow
+
 SIGNS = {"channel.data_snr_db": 1, "channel.pilot_snr_db": 1, "channel.gain_db": -1}
 
 

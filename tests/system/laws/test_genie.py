@@ -9,6 +9,8 @@ from cophase_channel.sources import Sources
 from support.cases import WITH_A_GENIE, Cases, choices, load, sized
 from support.measurements import paired_difference, play
 
+pytestmark = pytest.mark.slow
+
 
 def to_genie(scenario):
     """The one key that makes a blind scheme a benchmark, with its value; None if there is none."""

@@ -16,6 +16,8 @@ from cophase_core.schemes.ofdm import Ofdm
 from support.cases import EVERY_CASE, KINDS, Cases, is_light, load, sized
 from support.measurements import assert_sane, metrics, play
 
+pytestmark = pytest.mark.slow
+
 SEEDS = 12
 FALSE_ALARM = 1e-6
 """For each of the few hundred spreads that are compared."""

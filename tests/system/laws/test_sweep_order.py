@@ -11,6 +11,8 @@ from cophase_core.config.draws import has_correlated_blocks
 from support.cases import KINDS, WITH_A_GENIE, Cases, is_light, load, sized
 from support.measurements import assert_sane, measure_roughly
 
+pytestmark = pytest.mark.slow
+
 CASES = Cases("sweep order", is_light, keys=30, thorough=False)
 DRAWN_ONCE = (("channel.calibration_error_deg", 90), ("channel.cfo_ppm", 3), ("channel.drift_ppm", 3))
 BENCHMARKS = Cases("benchmarks", lambda scenario: scenario.scheme.needs_truth, keys=0, start=DRAWN_ONCE)

@@ -13,6 +13,8 @@ from cophase_core import registry
 
 from support.cases import Cases, load, sized
 
+pytestmark = pytest.mark.slow
+
 REACH = 2.5
 """Of the arms of a 95% interval: five standard errors."""
 IRREGULAR = {

@@ -7,6 +7,8 @@ import cophase
 
 from support.motes import mote_scenario
 
+pytestmark = pytest.mark.slow
+
 
 def test_four_processes_average_temperatures_though_the_center_is_not_told_that_some_stop(tmp_path):
     scenario, readings = mote_scenario(tmp_path)

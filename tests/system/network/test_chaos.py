@@ -1,9 +1,13 @@
 import random
 
+import pytest
+
 import cophase
 
 from support.mayhem import FAULTS, strike
 from support.processes import LIGHT, advance, assert_whole, happenings
+
+pytestmark = pytest.mark.slow
 
 
 def test_every_kind_of_process_is_killed_and_frozen_and_the_run_replays(tmp_path):

@@ -13,6 +13,8 @@ from support.processes import LIGHT, PATIENCE_S, alive, assert_whole, command, s
 from support.scripts import HELD, LIVE_SCRIPT
 from support.tap import Tap
 
+pytestmark = pytest.mark.slow
+
 
 def paused_at(client, round):
     return client.wait_until(lambda status: (status["state"], status["round"]) == ("paused", round), PATIENCE_S)

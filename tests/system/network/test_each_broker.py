@@ -1,5 +1,7 @@
 """What depends on the broker, on Mosquitto and on the embedded one: wills, reconnection and oversized messages."""
 
+import pytest
+
 import cophase
 from cophase_core import limits
 from cophase_core.mqtt.address import BrokerAddress
@@ -9,6 +11,8 @@ from cophase_core.protocol.packet_limit import PacketLimit
 from support.garbage import JUNK
 from support.processes import LIGHT, advance, alive, assert_whole, happenings, logged, sensor_process, service_process
 from support.tap import Tap
+
+pytestmark = pytest.mark.slow
 
 PREFIX = "cophase/default/"
 

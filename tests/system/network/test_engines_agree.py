@@ -1,3 +1,5 @@
+import pytest
+
 import cophase
 
 from support.processes import LIGHT, assert_whole
@@ -47,6 +49,7 @@ def test_every_scheme_gives_the_same_results_in_processes_as_in_one_while_sensor
     assert summary["digest"] != cophase.simulate(scenario, {"seed": 2})["digest"]
 
 
+@pytest.mark.slow
 def test_a_table_of_readings_gives_the_same_decisions(tmp_path):
     scenario = cophase.load_scenario("readings", {"blocks_per_round": 50})
     assert_alike(scenario, tmp_path / "networked")
@@ -54,6 +57,7 @@ def test_a_table_of_readings_gives_the_same_decisions(tmp_path):
     assert (tmp_path / "networked/decisions.csv").read_text() == (tmp_path / "simulated/decisions.csv").read_text()
 
 
+@pytest.mark.slow
 def test_sensors_that_share_processes_give_the_same_digest(tmp_path):
     events = [{"at_round": 3, "command": "kill", "sensors": [1, 6]}, {"at_round": 6, "command": "start", "count": 3}]
     assert_alike(LIGHT | {"sensors": 7, "rounds": 10, "events": events}, tmp_path, sensors_per_process=3)

@@ -19,6 +19,8 @@ from cophase_core.mqtt.connection import _refusal
 
 from support.processes import COMMAND, LIGHT, PATIENCE_S, assert_whole, command, logged, until
 
+pytestmark = pytest.mark.slow
+
 WITH_SLOW_SCHEME = [sys.executable, "-P", str(Path(__file__).parents[2] / "support/slow_scheme.py")]
 SHORT = LIGHT | {"rounds": 5, "sensors": 2}
 

@@ -12,6 +12,8 @@ from cophase.launch.broker import free_port
 
 from support.processes import LIGHT, advance, alive, assert_whole, command, service_process, until
 
+pytestmark = pytest.mark.slow
+
 
 def running(rig, name="run"):
     """A `cophase run` that has logged some rounds, and all the processes under it."""

@@ -11,7 +11,10 @@ import cophase
 from support.processes import advance, assert_whole, happenings, service_process, until
 from support.tap import Tap
 
-pytestmark = pytest.mark.skipif(not shutil.which("mosquitto_pub"), reason="mosquitto_pub is not installed")
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.skipif(not shutil.which("mosquitto_pub"), reason="mosquitto_pub is not installed"),
+]
 FUSED = "cophase/default/fused"
 
 

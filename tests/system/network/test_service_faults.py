@@ -3,10 +3,14 @@
 import resource
 import signal
 
+import pytest
+
 import cophase
 
 from support.processes import LIGHT, advance, assert_whole, logged, until
 from support.scripts import LEARNING
+
+pytestmark = pytest.mark.slow
 
 
 def test_a_killed_center_and_a_killed_server_continue_and_a_second_server_is_refused(rig, monkeypatch):

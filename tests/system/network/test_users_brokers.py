@@ -19,6 +19,8 @@ from support.brokers import Mosquitto, Relay
 from support.bus_faults import SCENARIOS
 from support.processes import LIGHT, advance, assert_whole, command, until
 
+pytestmark = pytest.mark.slow
+
 LIMITS = ["max_packet_size", "message_size_limit"]
 """The first disconnects the sender, and the second drops the message in silence."""
 CONNECT, PUBLISH, SUBSCRIBE = 1, 3, 8
