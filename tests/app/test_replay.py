@@ -278,6 +278,12 @@ class TestALoopThatLeavesItsPath:
         flip([20])
         assert match(folder) == "different"
 
+    def test_does_not_excuse_a_sensor_that_is_struck_from_a_round(self, stored, flip):
+        folder = stored(ONE_BIT, {"rounds": self.ROUNDS})
+        rewrite(folder / "rounds.jsonl", lambda line: line["round"] == 50 and line.update(absent=[2]))
+        flip([20])
+        assert match(folder) == "different"
+
     def test_does_not_excuse_counts_that_differ_alone(self, stored):
         folder = stored(ONE_BIT, {"rounds": self.ROUNDS})
         recount(folder, 50, "ser", SYMBOLS + 1)

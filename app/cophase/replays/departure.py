@@ -37,7 +37,7 @@ class Departure:
             self._settings = settings
             self._matched_rounds = 0
             self._matched_decisions = 0
-        if not settings.learns:
+        if not settings.learns or len(logged.energy) != len(replayed.energy):
             return False
         if self.round is None and gap and self._can_begin(gap, replayed):
             self.round = gap.round

@@ -58,6 +58,9 @@ def widest_gap(logged: Record, replayed: Record, *, same_decisions: bool, full_s
 
 
 def _energy_gaps(logged: Record, replayed: Record) -> Iterator[tuple[Size, str]]:
+    if len(logged.energy) != len(replayed.energy):
+        yield Size.ENERGY, f"the log has the energies of {len(logged.energy)} sensors, but {len(logged.active)} sent"
+        return
     for sensor, then, now in zip(logged.active, logged.energy, replayed.energy, strict=True):
         if not math.isclose(then, now, rel_tol=_ENERGY_TOLERANCE):
             yield Size.ENERGY, f"the energy of sensor {sensor} is {then:g} in the log, and {now:g} in the replay"

@@ -113,12 +113,12 @@ def parse_lines(lines: Iterable[dict[str, Any]], seed: int) -> Iterator[Record]:
             events=tuple(line.get("events", ())),
             learnt=dict(line.get("learnt", {})),
         )
-        _check(record)
+        _check(record, line["active"])
         yield record
 
 
-def _check(record: Record) -> None:
-    if len(record.energy) != len(record.active):
+def _check(record: Record, sensors: int) -> None:
+    if len(record.energy) != sensors:
         raise ValueError("there is not one energy for each sensor")
     if len(bytes.fromhex(record.digest)) != hashlib.sha256().digest_size:
         raise ValueError("the digest has another length")
