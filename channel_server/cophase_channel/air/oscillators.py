@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from cophase_channel.air.phase_noise import PhaseWalks
-from cophase_channel.air.turns import turns
+from cophase_channel.air.turns import partial_turns, turns
 from cophase_core import limits
 from cophase_core.arrays import Labels, Reals, Samples
 from cophase_core.buffers import CACHED_SAMPLES
@@ -25,6 +25,7 @@ class Oscillators:
         self._plan, settings = plan, plan.settings
         self.offsets = _offsets(plan)
         """(senders, blocks or 1) in cycles a sample."""
+        self._has_offsets = self.offsets.any()
         linewidths = settings.each("channel.phase_noise_hz", plan.senders)
         self._jitter = np.sqrt(linewidths * settings.channel.symbol_period_s / (2 * np.pi))
         """Standard deviation of the phase's step, in cycles a sample: its variance is 2π·linewidth·Ts rad²."""
@@ -43,11 +44,15 @@ class Oscillators:
                 self._kept[first, count] = turns(count, self.offsets, firsts=first)
             return self._kept[first, count].take(ranks, axis=0)
         firsts = first if delays is None else first + delays
-        if not (self._walks and self._jitter[ranks].any()):
+        if not (self._walks and np.count_nonzero(self._jitter[ranks])):
             return turns(count, self.offsets[ranks], firsts=firsts)
-        walks = self._walks.between(ranks, first, int(np.max(firsts)) + count)
-        if delays is not None:
+        if delays is None:
+            walks = self._walks.between(ranks, first, first + count)
+        else:
+            walks = self._walks.between(ranks, first, first + int(delays.max()) + count)
             walks = np.take_along_axis(walks, delays[..., None] + np.arange(count), axis=-1)
+        if not self._has_offsets:
+            return partial_turns(walks)
         return turns(count, self.offsets[ranks], firsts=firsts, walks=walks)
 
 

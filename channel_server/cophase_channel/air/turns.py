@@ -31,7 +31,12 @@ def turns(
     lines[2] = firsts
     fractions = temporary((lines[0].size, count), np.float32)
     _fill_fractions(fractions, lines.reshape(3, -1), _NO_WALKS if walks is None else walks.reshape(-1, count))
-    phasors = temporary((*shape, count))
+    return partial_turns(fractions.reshape(*shape, count))
+
+
+def partial_turns(fractions: Reals) -> Samples:
+    """exp(j2π·c) for phases c of single precision, within ±½ cycle."""
+    phasors = temporary(fractions.shape)
     _fill_phasors(phasors.reshape(-1), fractions.reshape(-1))
     return phasors
 
