@@ -4,6 +4,10 @@ import numpy as np
 import pytest
 from scipy import stats
 
+import cophase
+from cophase_channel.air.links import Links
+from cophase_core.rounds import Clock, Plan
+
 STILL = {"fading": "none", "phase_spread_deg": 0}
 RADIANS_PER_PPM = 2 * np.pi * 2.4e9 * 1e-6 * 1e-6
 
@@ -55,6 +59,19 @@ def test_phase_noise_is_one_wiener_process_through_pilots_and_data(sound):
     for origin in (0, 19):
         lorentzian = np.exp(-np.pi * 5000 * 1e-6 * np.abs(np.arange(60) - origin))
         np.testing.assert_allclose((carrier * carrier[:, origin, None].conj()).mean(axis=0), lorentzian, atol=0.02)
+
+
+def test_phase_noise_adds_to_an_offset_that_only_one_sensor_has():
+    def carriers(linewidth_hz, ppm):
+        channel = STILL | {"phase_noise_hz": linewidth_hz}
+        settings = cophase.load_scenario({"sensors": 2, "channel": channel}).settings
+        plan = Plan(Clock(1, 0, 0, 8), settings.changed({"channel.cfo_ppm": ppm}, [1]), (0, 1))
+        return Links(plan).arriving(np.ones((2, 8, 200), np.complex64))
+
+    both, noisy, offset = carriers(500, 2), carriers(500, 0), carriers(0, 2)
+    assert np.abs(offset[1] - 1).max() > 0.1
+    np.testing.assert_array_equal(both[0], noisy[0])
+    np.testing.assert_allclose(both, noisy * offset, atol=1e-5)
 
 
 def test_calibration_errors_are_on_the_uplink_and_last_the_run(sound):
