@@ -8,6 +8,7 @@ import pytest
 
 import cophase
 from cophase_fusion import pipeline
+from cophase_fusion.scoring.tally import Tally
 
 from support.logs import from_elsewhere, recount, redigest, rewrite, shift
 from support.processes import LIGHT, command, logged
@@ -66,6 +67,58 @@ def test_a_blocks_worth_may_differ_in_one_round_in_a_hundred(stored, rounds, cha
         recount(folder, round, "ser", errors)
     redigest(folder, changed[0])
     assert match(folder) == expected
+
+
+@pytest.mark.parametrize(
+    ("moves", "other_decisions", "expected"),
+    [
+        ([1, -1], True, "equivalent"),
+        ([1, -1, 1], True, "different"),
+        ([2, -1], True, "different"),
+        ([1, -1], False, "different"),
+    ],
+)
+def test_large_counts_may_move_by_one_part_in_100_000_in_all(stored, moves, other_decisions, expected):
+    values = {"rounds": 4, "blocks_per_round": 512, "scheme.data_symbols": 200, "channel.data_snr_db": -20}
+    folder = stored(LIGHT, values)
+    assert 200_000 < sum(line["metrics"]["ser"]["errors"] for line in logged(folder)) < 300_000
+    for round, errors in enumerate(moves):
+        recount(folder, round, "ser", errors)
+    if other_decisions:
+        redigest(folder, 0)
+    assert match(folder) == expected
+
+
+@pytest.mark.parametrize(("more", "expected"), [(1, "equivalent"), (100, "different")])
+def test_a_blocks_iterations_may_differ_in_every_round(stored, more, expected):
+    folder = stored(LIGHT, {"rounds": 3, "scheme.receiver": "kmeans"})
+    for round in range(3):
+        recount(folder, round, "iterations", more)
+    assert match(folder) == expected
+
+
+def test_a_count_that_is_all_the_score_may_not(stored, monkeypatch):
+    score = "cophase_fusion.schemes.sensing.receiver.SensingReceiver.score"
+    monkeypatch.setattr(score, lambda *_: {"votes": Tally.mean(np.arange(32))})
+    folder = stored(SENSING, {"rounds": 3})
+    recount(folder, 0, "votes", 1)
+    assert match(folder) == "equivalent"
+    recount(folder, 1, "votes", 1)
+    assert match(folder) == "different"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("scenario", "values"),
+    [
+        ("multistart", {}),
+        ("default", {"rounds": 400, "scheme.constellation": "16qam", "channel.taps": 3, "channel.data_snr_db": -5}),
+    ],
+)
+def test_rounding_may_show_in_many_large_rounds(stored, scenario, values, monkeypatch):
+    folder = stored(scenario, values)
+    move_last_place(monkeypatch.setattr)
+    assert match(folder) == "equivalent"
 
 
 @pytest.mark.parametrize(

@@ -20,7 +20,7 @@ class Size(IntEnum):
     """The kinds of difference, from the slightest."""
 
     DECISIONS = 1
-    """Other decisions, with the same counts."""
+    """Other decisions or other work on them, such as a block's iterations, with the same counts of errors."""
     BLOCK = 2
     """A count, by no more than one block can add."""
     COUNT = 3
@@ -37,6 +37,8 @@ class Gap(NamedTuple):
     round: int
     size: Size
     text: str
+    moves: tuple[tuple[str, float], ...] = ()
+    """For `Size.BLOCK`: by how much each count of errors differs, if the decisions differ too."""
 
 
 def widest_gap(logged: Record, replayed: Record, *, same_decisions: bool, full_scale: float) -> Gap | None:
@@ -54,7 +56,17 @@ def widest_gap(logged: Record, replayed: Record, *, same_decisions: bool, full_s
     if not found:
         return None
     size, text = max(found, key=lambda gap: gap[0])
-    return Gap(logged.plan.clock.round, size, text)
+    moves = _moves(logged, replayed) if size == Size.BLOCK and not same_decisions else ()
+    return Gap(logged.plan.clock.round, size, text, moves)
+
+
+def _moves(logged: Record, replayed: Record) -> tuple[tuple[str, float], ...]:
+    moves = []
+    for name, then in logged.tallies.items():
+        now = replayed.tallies.get(name)
+        if now and now.is_bounded and then.trials and _count_gap(then, now):
+            moves.append((name, max(abs(then.errors - now.errors), abs(then.trials - now.trials))))
+    return tuple(moves)
 
 
 def _energy_gaps(logged: Record, replayed: Record) -> Iterator[tuple[Size, str]]:
@@ -68,6 +80,7 @@ def _energy_gaps(logged: Record, replayed: Record) -> Iterator[tuple[Size, str]]
 
 
 def _metric_gaps(logged: Record, replayed: Record, full_scale: float) -> Iterator[tuple[Size, str]]:
+    counts_errors = any(tally.is_bounded and tally.trials for tally in replayed.tallies.values())
     for name, then in logged.tallies.items():
         now = replayed.tallies.get(name)
         if not then.trials:
@@ -76,6 +89,8 @@ def _metric_gaps(logged: Record, replayed: Record, full_scale: float) -> Iterato
             yield Size.COUNT, f"{name} is only in the log"
         elif now.is_bounded or now.is_count:
             if size := _count_gap(then, now):
+                if size == Size.BLOCK and counts_errors and not now.is_bounded:
+                    size = Size.DECISIONS
                 yield size, f"{name} counts {_ratio(then)} in the log, and {_ratio(now)} in the replay"
         elif not _same_value(then, now, full_scale):
             yield Size.VALUE, f"{name} is {_ratio(then)} in the log, and {_ratio(now)} in the replay"

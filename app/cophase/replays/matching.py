@@ -1,11 +1,12 @@
 """The verdict on a replay: `identical`, `equivalent`, `corrected` or `different`."""
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from importlib.metadata import version
 from typing import Literal, NamedTuple
 
 from cophase.replays.departure import Departure
-from cophase.replays.gaps import Gap, Size, widest_gap
+from cophase.replays.gaps import TOLERANCE, Gap, Size, widest_gap
 from cophase_core.corrections import REVISION, Correction
 from cophase_core.protocol.header import Header
 from cophase_core.protocol.numerics import local_numerics
@@ -38,6 +39,8 @@ class Matcher:
         self._digests_part_in: int | None = None
         self._digests_rejoin = False
         """Each digest hashes the one before it, so this happens only in a log that was changed."""
+        self._totals: defaultdict[str, float] = defaultdict(float)
+        """Of each metric's events in the replay."""
         self._departure = Departure()
         self._gaps: list[Gap] = []
         self._gaps_on_path: list[Gap] = []
@@ -59,6 +62,8 @@ class Matcher:
             self._digests_rejoin = self._digests_part_in is not None
         elif self._digests_part_in is None:
             self._digests_part_in = self._rounds
+        for name, tally in replayed.tallies.items():
+            self._totals[name] += tally.errors
         self.logged_digest = logged.digest
         self._rounds += 1
 
@@ -106,11 +111,20 @@ class Matcher:
         """The first gap that is too wide, or else the first of too many."""
         if too_wide := next((gap for gap in gaps if gap.size > Size.BLOCK), None):
             return too_wide
-        blocks = [gap for gap in gaps if gap.size == Size.BLOCK]
+        blocks = self._without_slight([gap for gap in gaps if gap.size == Size.BLOCK])
         if len(blocks) > max(1, self._rounds // _ROUNDS_FOR_EACH_BLOCK):
             text = f"{blocks[0].text}; {len(blocks):,} of {self._rounds:,} rounds differ by such a count"
             return blocks[0]._replace(text=text)
         return None
+
+    def _without_slight(self, gaps: Sequence[Gap]) -> list[Gap]:
+        """Among millions of errors, rounding turns one in many a round. Such a count is judged like a real value."""
+        moved: defaultdict[str, float] = defaultdict(float)
+        for gap in gaps:
+            for name, distance in gap.moves:
+                moved[name] += distance
+        slight = {name for name, distance in moved.items() if distance <= TOLERANCE * self._totals[name]}
+        return [gap for gap in gaps if not (gap.moves and slight.issuperset(name for name, _ in gap.moves))]
 
 
 def made_before(correction: Correction) -> str:
