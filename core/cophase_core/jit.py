@@ -18,6 +18,8 @@ from cophase_core.kernel_cache import keep_on_disk
 P = ParamSpec("P")
 R = TypeVar("R")
 
+_seen_sources: dict[str, set[bytes]] = {}
+
 
 def kernel(function: Callable[P, R]) -> Callable[P, R]:
     """A kernel that may reorder its sums, so a value's last bit may depend on the length of its array."""
@@ -56,10 +58,12 @@ def inlined_kernel(function: Callable[P, R]) -> Callable[P, R]:
 def _compiled(function: Callable[P, R], **options: Any) -> Callable[P, R]:
     # With nogil, Ctrl-C is heard while a kernel runs.
     compiled = numba.njit(error_model="numpy", nogil=True, no_cfunc_wrapper=True, **options)(function)
-    keep_on_disk(compiled, _digest(function.__module__.partition(".")[0]))
+    if compiled is not function:  # as it is with NUMBA_DISABLE_JIT
+        keep_on_disk(compiled, _digest(function.__module__))
     return cast(Callable[P, R], compiled)
 
 
+@cache
 def kernel_sources(package: str) -> list[Path]:
     """A package's files with kernels. A kernel may call, and take constants from, these alone."""
     files = sorted(path for folder in sys.modules[package].__path__ for path in Path(folder).rglob("*.py"))
@@ -67,6 +71,10 @@ def kernel_sources(package: str) -> list[Path]:
 
 
 @cache
-def _digest(package: str) -> str:
+def _digest(module: str) -> str:
+    """Of the package's sources. If they are edited between two imports, it is of all that this process has seen."""
+    package = module.partition(".")[0]
     sources = (Path(__file__), *kernel_sources(package))
-    return hashlib.sha256(b"\0".join(path.read_bytes() for path in sources)).hexdigest()
+    seen = _seen_sources.setdefault(package, set())
+    seen.add(hashlib.sha256(b"\0".join(path.read_bytes() for path in sources)).digest())
+    return hashlib.sha256(b"".join(sorted(seen))).hexdigest()

@@ -183,6 +183,40 @@ def test_estimates_that_moved_in_the_last_place_are_equivalent(stored, values, m
     assert match(folder) == "equivalent"
 
 
+@pytest.mark.parametrize("function", ["mean", "geometric_mean"])
+def test_a_reference_that_nearly_cancels_magnifies_rounding(stored, function, monkeypatch):
+    values = {"sensors": 2, "rounds": 400, "blocks_per_round": 1, "channel.data_snr_db": 50, "channel.cfo_ppm": 200}
+    values |= {"channel.cfo_redraw": "block", "scheme.receiver": "reference", "scheme.power_control": "phase"}
+    folder = stored(AIRCOMP, values | {"scheme.function": function})
+    move_last_place(monkeypatch.setattr)
+    assert match(folder) == "equivalent"
+
+
+def test_estimates_without_any_logged_metric_are_different(stored):
+    folder = stored(AIRCOMP, {"rounds": 2})
+    rewrite(folder / "rounds.jsonl", lambda line: line.update(metrics={}))
+    assert match(folder) == "different"
+
+
+@pytest.mark.parametrize(
+    ("more", "expected"), [(SYMBOLS, "equivalent"), (SYMBOLS + 1, "different"), (-400, "different")]
+)
+def test_trials_may_differ_by_a_block_too(stored, more, expected):
+    def change(line):
+        line["metrics"]["ser"]["trials"] += more * (line["round"] == 1)
+
+    folder = stored(LIGHT, {"rounds": 3})
+    rewrite(folder / "rounds.jsonl", change)
+    assert match(folder) == expected
+
+
+@pytest.mark.parametrize(("share", "expected"), [(7e-4, "identical"), (1.4e-3, "different")])
+def test_what_was_learnt_agrees_to_one_part_in_1000(stored, share, expected):
+    folder = stored(AIRCOMP, {"rounds": 1})
+    rewrite(folder / "rounds.jsonl", lambda line: line["learnt"].update(scale=line["learnt"]["scale"] * (1 + share)))
+    assert match(folder) == expected
+
+
 def test_a_squared_error_that_moved_further_is_different(stored):
     folder = stored(AIRCOMP, {"rounds": 4})
     recount(folder, 3, "mse", 2e-3 * logged(folder)[3]["metrics"]["mse"]["errors"])
@@ -323,6 +357,22 @@ class TestALoopThatLeavesItsPath:
         folder = stored(ONE_BIT, {"rounds": self.ROUNDS, "events": events})
         shift(folder / "rounds.jsonl", "pilot_snr_db", 0.1, from_round=60)
         assert match(folder) == "different"
+
+    def test_needs_as_many_matching_decisions_under_new_settings(self, stored, flip):
+        events = [{"at_round": 20, "command": "set", "values": {"channel.data_snr_db": 1}}]
+        folder = stored(ONE_BIT, {"rounds": self.ROUNDS, "events": events})
+        flip([20])
+        assert match(folder) == "different"
+
+    @pytest.mark.parametrize(("share", "expected"), [(0.005, "equivalent"), (0.023, "different")])
+    def test_keeps_each_sensors_energy(self, stored, flip, share, expected):
+        def scale(line):
+            line["energy"][1] *= 1 + share * (line["round"] > 20)
+
+        folder = stored(ONE_BIT, {"rounds": self.ROUNDS})
+        rewrite(folder / "rounds.jsonl", scale)
+        flip([20])
+        assert match(folder) == expected
 
     def test_does_not_excuse_the_rounds_after_it_is_opened(self, stored, flip):
         events = [{"at_round": 100, "command": "set", "values": {"scheme.sync": "none"}}]

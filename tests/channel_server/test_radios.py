@@ -61,14 +61,25 @@ def test_phase_noise_is_one_wiener_process_through_pilots_and_data(sound):
         np.testing.assert_allclose((carrier * carrier[:, origin, None].conj()).mean(axis=0), lorentzian, atol=0.02)
 
 
-def test_phase_noise_adds_to_an_offset_that_only_one_sensor_has():
-    def carriers(linewidth_hz, ppm):
-        channel = STILL | {"phase_noise_hz": linewidth_hz}
-        settings = cophase.load_scenario({"sensors": 2, "channel": channel}).settings
-        plan = Plan(Clock(1, 0, 0, 8), settings.changed({"channel.cfo_ppm": ppm}, [1]), (0, 1))
-        return Links(plan).arriving(np.ones((2, 8, 200), np.complex64))
+def two_carriers(channel, second):
+    """(2, blocks, 1, samples) at the center, where the second sensor has keys of its own."""
+    settings = cophase.load_scenario({"sensors": 2, "channel": STILL | channel}).settings
+    plan = Plan(Clock(1, 0, 0, 8), settings.changed(second, [1]), (0, 1))
+    return Links(plan).arriving(np.ones((2, 8, 200), np.complex64))
 
-    both, noisy, offset = carriers(500, 2), carriers(500, 0), carriers(0, 2)
+
+def test_a_sensor_keeps_its_phase_noise_beside_one_without():
+    noisy = two_carriers({"phase_noise_hz": 500}, {"channel.phase_noise_hz": 500})
+    mixed = two_carriers({"phase_noise_hz": 500}, {"channel.phase_noise_hz": 0})
+    assert np.abs(noisy[0] - 1).max() > 0.1
+    np.testing.assert_array_equal(mixed[0], noisy[0])
+    np.testing.assert_allclose(mixed[1], 1)
+
+
+def test_phase_noise_adds_to_an_offset_that_only_one_sensor_has():
+    both = two_carriers({"phase_noise_hz": 500}, {"channel.cfo_ppm": 2})
+    noisy = two_carriers({"phase_noise_hz": 500}, {"channel.cfo_ppm": 0})
+    offset = two_carriers({}, {"channel.cfo_ppm": 2})
     assert np.abs(offset[1] - 1).max() > 0.1
     np.testing.assert_array_equal(both[0], noisy[0])
     np.testing.assert_allclose(both, noisy * offset, atol=1e-5)

@@ -27,6 +27,7 @@ def outer(x):
 """
 SCRIPT = """
 import resource
+{first}
 from kernels.caller import outer
 
 if {largest_file} is not None:
@@ -43,9 +44,9 @@ def result_and_cache_hits(tmp_path):
     (package / "__init__.py").touch()
     (package / "caller.py").write_text(CALLER)
 
-    def call(added, argument=1, largest_file=None):
+    def call(added, argument=1, largest_file=None, first=""):
         (package / "called.py").write_text(CALLED.format(added))
-        script = SCRIPT.format(argument=argument, largest_file=largest_file)
+        script = SCRIPT.format(argument=argument, largest_file=largest_file, first=first)
         environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
         output = subprocess.check_output([sys.executable, "-B", "-c", script], cwd=tmp_path, env=environment, text=True)
         return tuple(map(float, output.split()))
@@ -102,6 +103,35 @@ def test_processes_that_compile_for_other_types_write_no_file_in_common(result_a
         path.write_bytes(data)
     assert result_and_cache_hits(1, argument=1) == (2, 1)
     assert result_and_cache_hits(1, argument=0.5) == (1.5, 1)
+
+
+@pytest.mark.slow
+def test_another_numba_takes_no_code_of_this_one(result_and_cache_hits):
+    result_and_cache_hits(1)
+    assert result_and_cache_hits(1, first="import numba; numba.__version__ += '.post1'") == (2, 0)
+
+
+@pytest.mark.slow
+def test_two_types_of_one_name_do_not_share_code(result_and_cache_hits):
+    first = "from cophase_core import kernel_cache; kernel_cache.repr = lambda _: 'one name'"
+    assert result_and_cache_hits(1, argument=1, first=first) == (2, 0)
+    assert result_and_cache_hits(1, argument=0.5, first=first) == (1.5, 0)
+
+
+@pytest.mark.slow
+def test_an_edit_between_two_imports_is_not_kept_once_it_is_undone(result_and_cache_hits, tmp_path):
+    (tmp_path / "kernels/early.py").write_text(CALLED.format(0))
+    edit = "open('kernels/called.py', 'w').write({!r})".format
+    first = f"import kernels.early; {edit(CALLED.format(1000))}; import kernels.called; {edit(CALLED.format(1))}"
+    assert result_and_cache_hits(1, first=first) == (1001, 0)
+    assert result_and_cache_hits(1) == (2, 0)
+
+
+@pytest.mark.slow
+def test_kernels_run_as_plain_python_for_a_debugger():
+    script = "from cophase_channel.air.series import cosine; print(cosine(0.0))"
+    environment = os.environ | {"NUMBA_DISABLE_JIT": "1"}
+    assert float(subprocess.check_output([sys.executable, "-c", script], env=environment)) == 1
 
 
 @pytest.mark.parametrize("package", ["cophase_channel", "cophase_fusion"])

@@ -80,13 +80,13 @@ def _energy_gaps(logged: Record, replayed: Record) -> Iterator[tuple[Size, str]]
 
 
 def _metric_gaps(logged: Record, replayed: Record, full_scale: float) -> Iterator[tuple[Size, str]]:
+    if not logged.tallies and any(tally.trials for tally in replayed.tallies.values()):
+        yield Size.COUNT, "the log has no metric"
     counts_errors = any(tally.is_bounded and tally.trials for tally in replayed.tallies.values())
     for name, then in logged.tallies.items():
         now = replayed.tallies.get(name)
-        if not then.trials:
-            continue
-        if now is None or not now.trials:
-            yield Size.COUNT, f"{name} is only in the log"
+        if now is None or not now.trials or not then.trials:
+            yield Size.COUNT, f"{name} is scored only in the {'log' if then.trials else 'replay'}"
         elif now.is_bounded or now.is_count:
             if size := _count_gap(then, now):
                 if size == Size.BLOCK and counts_errors and not now.is_bounded:

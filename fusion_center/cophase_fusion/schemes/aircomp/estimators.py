@@ -18,8 +18,18 @@ def reference_mean(received: Reals, reference: Reals, noises: int) -> Reals:
     A ratio of noisy numbers has no variance. So where the reference is within a floor F of 0, the estimate is
     Re(r)·Re(r_ref)/F² instead, which falls to 0 with it. F is two standard deviations of its noise.
     """
-    means: Reals = received * reference / np.maximum(reference**2, _LEAST_REFERENCE_SIGMAS**2 * noises / 2)
+    means: Reals = received * reference / _divisors(reference, noises)
     return means
+
+
+def reference_magnification(reference: Reals, size: Reals, noises: int) -> Reals:
+    """How much `reference_mean` magnifies rounding, where the reference is what is left of terms of that `size`."""
+    factors: Reals = np.maximum(size / np.sqrt(_divisors(reference, noises)), 1)
+    return factors
+
+
+def _divisors(reference: Reals, noises: int) -> Reals:
+    return np.maximum(reference**2, _LEAST_REFERENCE_SIGMAS**2 * noises / 2)
 
 
 def ideal_mean(samples: Samples) -> tuple[Reals, Labels]:

@@ -12,7 +12,12 @@ from cophase_core.schemes.aircomp import LARGEST_SYMBOL, Aircomp
 from cophase_core.sensing.votes import unpack_texts
 from cophase_fusion import panels
 from cophase_fusion.receiver import ESTIMATES, FULL_SCALE, Decisions, Receiver, Signal
-from cophase_fusion.schemes.aircomp.estimators import ideal_mean, reference_mean, statistical_mean
+from cophase_fusion.schemes.aircomp.estimators import (
+    ideal_mean,
+    reference_magnification,
+    reference_mean,
+    statistical_mean,
+)
 from cophase_fusion.scoring.tally import Tallies, squared_errors
 
 _SHOWN_BLOCKS = 50
@@ -36,12 +41,16 @@ class AircompReceiver(Receiver[Aircomp]):
         scheme, gains = signal.scheme, signal.facts["mean_gains"][_active_rows(signal)]
         learnt: dict[str, Any] = {name: float(signal.facts[name][0]) for name in ("offset", "scale")}
         counts: Labels | int = int(signal.facts["measures"][_active_rows(signal)].sum())
+        magnification: Reals | int = 1
         if scheme.reporting == "ideal":
             means, counts = ideal_mean(signal.samples)
         else:
             sums = signal.samples.real.sum(axis=1, dtype=float)
             if scheme.receiver == "reference":
-                means = reference_mean(sums[:, 0], sums[:, 1], scheme.noises(len(signal.active)))
+                noises = scheme.noises(len(signal.active))
+                means = reference_mean(sums[:, 0], sums[:, 1], noises)
+                size = np.maximum(np.abs(signal.samples[:, :, 1]).sum(axis=1), gains.sum())
+                magnification = reference_magnification(sums[:, 1], size, noises)
             else:
                 means = statistical_mean(sums[:, 0], float(gains.sum()))
             if scheme.power_control != "phase":
@@ -51,7 +60,8 @@ class AircompReceiver(Receiver[Aircomp]):
         means = means.clip(-LARGEST_SYMBOL, LARGEST_SYMBOL)
         terms = learnt["offset"] + learnt["scale"] * means
         estimates = postprocess(scheme.function, terms, counts)
-        full_scale = _full_scale(scheme.function, terms, learnt["scale"] * np.maximum(np.abs(means), 1), counts)
+        sizes = learnt["scale"] * np.maximum(np.abs(means), 1)
+        full_scale = _full_scale(scheme.function, terms, sizes, counts, magnification)
         details = {"estimates": estimates, FULL_SCALE: full_scale}
         return Decisions(estimates.astype("<f8")[:, None].view(np.uint8), details, learnt)
 
@@ -87,10 +97,12 @@ class AircompReceiver(Receiver[Aircomp]):
         return shown
 
 
-def _full_scale(function: Function, terms: Reals, sizes: Reals, counts: Labels | int) -> float:
+def _full_scale(
+    function: Function, terms: Reals, sizes: Reals, counts: Labels | int, magnification: Reals | int
+) -> float:
     """The size of the received symbols in the user's units: the (blocks,) `sizes` times the function's slope."""
     moved = postprocess(function, terms + _SMALL_STEP * sizes, counts) - postprocess(function, terms, counts)
-    return float(np.fmax.reduce(np.abs(moved), initial=0)) / _SMALL_STEP
+    return float(np.fmax.reduce(np.abs(moved) * magnification, initial=0)) / _SMALL_STEP
 
 
 def _active_rows(signal: Signal[Aircomp]) -> Array:
