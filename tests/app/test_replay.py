@@ -255,6 +255,25 @@ def test_a_header_and_a_log_that_disagree_are_different_though_no_result_shows_i
     assert "channel.interferer_inr_db" in summary["failures"][0]
 
 
+@pytest.mark.parametrize("file", ["summary.json", "scenario.yaml"])
+@pytest.mark.parametrize(("old", "new", "key"), [("3.25", "3.35", "gain_db"), ("7.75", "7.85", "data_snr_db")])
+def test_so_is_a_change_to_another_copy_of_the_settings(stored, file, old, new, key):
+    events = [{"at_round": 2, "command": "set", "values": {"channel.data_snr_db": 7.75}}]
+    path = stored(LIGHT, {"rounds": 3, "channel.gain_db": [0, 3.25, 0, 0], "events": events}) / file
+    path.write_text(path.read_text().replace(old, new))
+    (failure,) = cophase.replay(path.parent)["failures"]
+    assert failure.startswith(file) and f"channel.{key}" in failure
+
+
+@pytest.mark.parametrize("text", ["", "[1]", "{", '{"segments": 3}', '{"segments": [3]}'])
+def test_a_damaged_copy_does_not_stop_a_replay(stored, text):
+    folder = stored(LIGHT, {"rounds": 1})
+    (folder / "scenario.yaml").write_text(text)
+    assert match(folder) == "identical"
+    (folder / "summary.json").write_text(text)
+    assert match(folder) == ("identical" if text in ("", "{") else "different")
+
+
 def test_a_set_before_the_first_round_is_no_disagreement(stored):
     events = [{"at_round": 0, "command": "set", "values": {"channel.data_snr_db": 1}}]
     assert match(stored(LIGHT, {"rounds": 2, "events": events})) == "identical"

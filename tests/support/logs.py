@@ -39,7 +39,12 @@ def redigest(folder, first_round):
 
 
 def shift(file, key, step, from_round=0):
-    """Add to a key of the scheme or the channel, in `run.json` or wherever `rounds.jsonl` holds settings."""
+    """Add to a key of the scheme or the channel, in `run.json` or wherever `rounds.jsonl` holds settings.
+
+    The other two files with settings are removed, so that they do not give the change away.
+    """
+    for name in ("summary.json", "scenario.yaml"):
+        file.with_name(name).unlink(missing_ok=True)
 
     def change(part):
         settings = part.get("scenario") or part.get("settings")

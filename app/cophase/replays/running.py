@@ -10,6 +10,7 @@ from threadpoolctl import threadpool_limits
 from cophase.aliases import first_also_named
 from cophase.engine import Engine
 from cophase.recent_runs import RunKeeper
+from cophase.replays.copies import disagreements
 from cophase.replays.matching import Matcher, Verdict, made_before
 from cophase.results import Summary
 from cophase.simulation import PathLike, Watcher
@@ -26,7 +27,6 @@ from cophase_core.rounds import Plan
 from cophase_fusion.center import Center
 from cophase_fusion.runlog.folder import RunFolder
 from cophase_fusion.runlog.outdated import correction_report, missed_corrections
-from cophase_fusion.runlog.records import Record
 
 
 @overload
@@ -96,10 +96,8 @@ def replay_watched(
             missed.setdefault(correction, round)
     verdict = matcher.verdict(missed)
     if verdict.match != "different":
-        if segments and (key := _changed_setting(header, segments[0].first)):
-            verdict = Verdict("different", f"run.json and rounds.jsonl disagree on {key}")
-        elif (stored := folder.summary()) and stored.get("digest") != matcher.logged_digest:
-            verdict = Verdict("different", "summary.json has another digest than rounds.jsonl")
+        failure = next(disagreements(folder, header, segments, matcher.logged_digest), None)
+        verdict = Verdict("different", failure) if failure else verdict
     if verdict.note:
         summary["notes"].append(verdict.note)
     return summary | {
@@ -135,15 +133,3 @@ def _reports(header: Header, sources: Sources, plan: Plan) -> list[FileReport]:
     except BadInput as error:
         later = [c for c in FILE_CORRECTIONS if c.revision > header.revision and c.applies(plan.settings, plan.faults)]
         raise BadInput("; ".join([str(error), *map(made_before, later)])) from None
-
-
-def _changed_setting(header: Header, first: Record) -> str | None:
-    """A key that the first round has otherwise than the scenario, though no `set` came before it."""
-    if any(event.get("command", {}).get("command") == "set" for event in first.events):
-        return None
-    for section in ("scheme", "channel"):
-        logged = first.plan.settings.data[section]
-        for key, value in header.parsed.settings.data[section].items():
-            if logged.get(key) != value:
-                return f"{section}.{key}"
-    return None
