@@ -377,11 +377,13 @@ class TestALoopThatLeavesItsPath:
         shift(folder / "rounds.jsonl", "pilot_snr_db", 0.1, from_round=60)
         assert match(folder) == "different"
 
-    def test_needs_as_many_matching_decisions_under_new_settings(self, stored, flip):
-        events = [{"at_round": 20, "command": "set", "values": {"channel.data_snr_db": 1}}]
-        folder = stored(ONE_BIT, {"rounds": self.ROUNDS, "events": events})
+    @pytest.mark.parametrize(("set_in", "expected"), [(16, "equivalent"), (17, "different")])
+    def test_needs_1000_matching_decisions_under_new_settings(self, stored, flip, set_in, expected):
+        """A round has 200 bits, and the flip shows in round 21."""
+        events = [{"at_round": set_in, "command": "set", "values": {"channel.data_snr_db": 1}}]
+        folder = stored(ONE_BIT, {"rounds": self.ROUNDS, "blocks_per_round": 2, "events": events})
         flip([20])
-        assert match(folder) == "different"
+        assert match(folder) == expected
 
     @pytest.mark.parametrize(("share", "expected"), [(0.005, "equivalent"), (0.023, "different")])
     def test_keeps_each_sensors_energy(self, stored, flip, share, expected):
