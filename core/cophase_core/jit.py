@@ -2,6 +2,9 @@
 
 A kernel is compiled on first use, and its machine code is kept on disk until any file with kernels in its
 package changes.
+
+An option that a kernel leaves unset comes from whichever caller is compiled first. So a kernel whose callers have
+different options must set all of them. Otherwise its speed and its rounding depend on what ran before.
 """
 
 import hashlib
@@ -38,6 +41,11 @@ def block_kernel(function: Callable[P, R]) -> Callable[P, R]:
 def fused_kernel(function: Callable[P, R]) -> Callable[P, R]:
     """A kernel that keeps the order of its operations, but may round a product and a sum as one."""
     return _compiled(function, fastmath={"contract"})
+
+
+def fused_inlined_kernel(function: Callable[P, R]) -> Callable[P, R]:
+    """Like `fused_kernel`, for one that only kernels call. It is compiled into each of them, and cannot make arrays."""
+    return _compiled(function, fastmath={"contract"}, forceinline=True, no_cpython_wrapper=True, _nrt=False)
 
 
 def exact_kernel(function: Callable[P, R]) -> Callable[P, R]:

@@ -2,11 +2,15 @@
 
 import ast
 import importlib
+import inspect
+import itertools
 import os
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
+from numba.extending import is_jitted
 
 from cophase_core.jit import kernel_sources
 
@@ -153,3 +157,27 @@ def test_kernels_use_nothing_of_ours_from_a_file_that_the_cache_does_not_watch(p
         ]
         used = {n.id for kernel in kernels for line in kernel.body for n in ast.walk(line) if isinstance(n, ast.Name)}
         assert not used & unwatched, path
+
+
+@pytest.mark.parametrize("package", ["cophase_channel", "cophase_fusion"])
+def test_no_kernel_depends_on_which_of_its_callers_is_compiled_first(package):
+    root = Path(importlib.import_module(package).__path__[0]).parent
+    names = (".".join(path.relative_to(root).with_suffix("").parts) for path in kernel_sources(package))
+    kernels = {value for name in names for value in vars(importlib.import_module(name)).values() if is_jitted(value)}
+
+    def called_by(kernel):
+        tree = ast.parse(inspect.getsource(kernel.py_func))
+        return [kernel.py_func.__globals__.get(node.id) for node in ast.walk(tree) if isinstance(node, ast.Name)]
+
+    calls = {kernel: set(filter(is_jitted, called_by(kernel))) for kernel in kernels}
+
+    def possible(kernel, option):
+        if option in kernel.targetoptions:
+            return [kernel.targetoptions[option]]
+        inherited = [value for caller in kernels if kernel in calls[caller] for value in possible(caller, option)]
+        return inherited or [option == "_nrt"]
+
+    assert any(calls.values())
+    for kernel, option in itertools.product(kernels, ["fastmath", "forceinline", "_nrt"]):
+        first, *others = possible(kernel, option)
+        assert all(other == first for other in others), (kernel.__name__, option)

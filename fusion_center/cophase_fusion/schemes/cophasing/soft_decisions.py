@@ -6,7 +6,7 @@ import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial
 
 from cophase_core.arrays import Reals
-from cophase_core.jit import block_kernel, fused_kernel, inlined_kernel
+from cophase_core.jit import block_kernel, fused_inlined_kernel, fused_kernel, inlined_kernel
 from cophase_fusion.schemes.slicer import SlicerTable
 
 _NEGLIGIBLE = 16.0
@@ -63,7 +63,7 @@ def log_likelihood(re: Reals, im: Reals, gain: complex, table: SlicerTable) -> f
     return likelihood
 
 
-@inlined_kernel
+@fused_inlined_kernel
 def _axes(table: SlicerTable) -> int:
     """The weights of a grid are a product over its two axes, so each axis is weighed alone."""
     return 2 if table.rows > 1 else 1
@@ -75,7 +75,7 @@ def _count(table: SlicerTable, axis: int) -> int:
     return len(table.re) if not table.columns else table.rows if axis else table.columns
 
 
-@fused_kernel
+@fused_inlined_kernel
 def _soft_point(table: SlicerTable, axis: int, m: int, gain: complex, power: float) -> _SoftPoint:
     """Point or level m, for a gain of the given power. One beyond the last weighs nothing."""
     if m >= _count(table, axis):
@@ -87,7 +87,7 @@ def _soft_point(table: SlicerTable, axis: int, m: int, gain: complex, power: flo
     return s.real, s.imag, scaled.real, scaled.imag, power * (s.real * s.real + s.imag * s.imag)
 
 
-@fused_kernel
+@fused_inlined_kernel
 def _exponent(point: _SoftPoint, re: float, im: float) -> float:
     """|r|² − |r − gain·s|²."""
     _, _, a, b, c = point
