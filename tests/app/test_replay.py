@@ -7,7 +7,9 @@ import numpy as np
 import pytest
 
 import cophase
+from cophase.plugin import CophasingReceiver
 from cophase_fusion import pipeline
+from cophase_fusion.schemes.sensing.receiver import SensingReceiver
 from cophase_fusion.scoring.tally import Tally
 
 from support.logs import from_elsewhere, recount, redigest, rewrite, shift
@@ -98,8 +100,7 @@ def test_a_blocks_iterations_may_differ_in_every_round(stored, more, expected):
 
 
 def test_a_count_that_is_all_the_score_may_not(stored, monkeypatch):
-    score = "cophase_fusion.schemes.sensing.receiver.SensingReceiver.score"
-    monkeypatch.setattr(score, lambda *_: {"votes": Tally.mean(np.arange(32))})
+    monkeypatch.setattr(SensingReceiver, "score", lambda *_: {"votes": Tally.mean(np.arange(32))})
     folder = stored(SENSING, {"rounds": 3})
     recount(folder, 0, "votes", 1)
     assert match(folder) == "equivalent"
@@ -192,8 +193,9 @@ def test_a_reference_that_nearly_cancels_magnifies_rounding(stored, function, mo
     assert match(folder) == "equivalent"
 
 
-def test_estimates_without_any_logged_metric_are_different(stored):
-    folder = stored(AIRCOMP, {"rounds": 2})
+@pytest.mark.parametrize("scenario", [AIRCOMP, LIGHT], ids=["estimates", "decisions"])
+def test_a_log_that_lost_every_metric_is_different(stored, scenario):
+    folder = stored(scenario, {"rounds": 2})
     rewrite(folder / "rounds.jsonl", lambda line: line.update(metrics={}))
     assert match(folder) == "different"
 
@@ -291,13 +293,22 @@ def test_a_summary_of_another_run_is_different(stored):
     assert match(folder) == "different"
 
 
-def test_where_nothing_is_scored_the_decisions_themselves_count(stored, monkeypatch):
-    monkeypatch.setattr("cophase_fusion.schemes.sensing.receiver.SensingReceiver.score", lambda *_: {})
-    folder = stored(SENSING, {"rounds": 3})
+@pytest.mark.parametrize(("scenario", "receiver"), [(SENSING, SensingReceiver), (LIGHT, CophasingReceiver)])
+def test_where_the_receiver_scores_nothing_the_decisions_themselves_count(stored, scenario, receiver, monkeypatch):
+    monkeypatch.setattr(receiver, "score", lambda *_: {})
+    folder = stored(scenario, {"rounds": 3})
     redigest(folder, 2)
     assert match(folder) == "equivalent"
     redigest(folder, 1)
     assert match(folder) == "different"
+
+
+def test_such_a_run_matches_without_the_efficiency_that_0_1_0_did_not_log(stored, monkeypatch):
+    monkeypatch.setattr(CophasingReceiver, "score", lambda *_: {})
+    folder = stored(LIGHT, {"rounds": 3})
+    assert list(logged(folder)[0]["metrics"]) == ["beamforming_efficiency"]
+    rewrite(folder / "rounds.jsonl", lambda line: line.update(metrics={}))
+    assert match(folder) == "identical"
 
 
 def test_a_difference_is_named(stored):

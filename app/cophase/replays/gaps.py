@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from enum import IntEnum
 from typing import Any, NamedTuple
 
+from cophase_core.config.settings import EFFICIENCY
 from cophase_fusion.runlog.records import Record
 from cophase_fusion.scoring.tally import Tally
 
@@ -51,7 +52,7 @@ def widest_gap(logged: Record, replayed: Record, *, same_decisions: bool, full_s
         if not _same_learning(value, replayed.learnt.get(name)):
             found.append((Size.VALUE, f"the receiver has learnt another `{name}`"))
     if not same_decisions:
-        size = Size.DECISIONS if replayed.tallies else Size.BLOCK  # without counts, the digest is all there is
+        size = Size.DECISIONS if _is_scored(replayed) else Size.BLOCK  # without counts, the digest is all there is
         found.append((size, "the decisions differ"))
     if not found:
         return None
@@ -60,11 +61,16 @@ def widest_gap(logged: Record, replayed: Record, *, same_decisions: bool, full_s
     return Gap(logged.plan.clock.round, size, text, moves)
 
 
+def _is_scored(record: Record) -> bool:
+    """Whether the receiver scored the round. The efficiency is the channel's, and says nothing of the decisions."""
+    return any(tally.trials for name, tally in record.tallies.items() if name != EFFICIENCY)
+
+
 def _moves(logged: Record, replayed: Record) -> tuple[tuple[str, float], ...]:
     moves = []
     for name, then in logged.tallies.items():
-        now = replayed.tallies.get(name)
-        if now and now.is_bounded and then.trials and _count_gap(then, now):
+        now = replayed.tallies[name]
+        if now.is_bounded and _count_gap(then, now):
             moves.append((name, max(abs(then.errors - now.errors), abs(then.trials - now.trials))))
     return tuple(moves)
 
@@ -80,13 +86,13 @@ def _energy_gaps(logged: Record, replayed: Record) -> Iterator[tuple[Size, str]]
 
 
 def _metric_gaps(logged: Record, replayed: Record, full_scale: float) -> Iterator[tuple[Size, str]]:
-    if not logged.tallies and any(tally.trials for tally in replayed.tallies.values()):
+    if not logged.tallies and _is_scored(replayed):
         yield Size.COUNT, "the log has no metric"
     counts_errors = any(tally.is_bounded and tally.trials for tally in replayed.tallies.values())
     for name, then in logged.tallies.items():
         now = replayed.tallies.get(name)
         if now is None or not now.trials or not then.trials:
-            yield Size.COUNT, f"{name} is scored only in the {'log' if then.trials else 'replay'}"
+            yield Size.COUNT, f"{name} is not scored in the {'replay' if then.trials else 'log'}"
         elif now.is_bounded or now.is_count:
             if size := _count_gap(then, now):
                 if size == Size.BLOCK and counts_errors and not now.is_bounded:
