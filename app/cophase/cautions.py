@@ -29,7 +29,7 @@ def cautions(scenario: Scenario) -> list[str]:
     for settings in stages:
         typical = typical_channel(settings, range(scenario.sensors), scenario.inputs)
         found += [*settings.scheme.cautions(typical), *_idle_keys(typical), *unlocked(settings, typical, scenario)]
-        found += _short_gain_control(settings, scenario.sensors)
+        found += _short_gain_control(settings, scenario.sensors) + _overlapping_slots(settings)
         found += _repeated_pilots(settings) + _unheard_faults(settings, scenario)
     return list(dict.fromkeys(found + never_synchronised(stages)))
 
@@ -91,6 +91,17 @@ def _short_gain_control(settings: Settings, sensors: int) -> list[str]:
     return [
         f"the converter's full scale follows each block, and a block has only {samples} sample{'s' * (samples > 1)}, "
         "so their size passes almost unrounded; results with channel.adc_bits are optimistic here"
+    ]
+
+
+def _overlapping_slots(settings: Settings) -> list[str]:
+    air_time_s = settings.air_samples * settings.channel.symbol_period_s
+    if settings.period_s >= air_time_s * (1 - 1e-9):
+        return []
+    return [
+        f"a block with its {settings.reporting_slots:,} reporting slots takes {air_time_s:.9g} s, which is more than "
+        f"channel.block_period_s, {settings.period_s:.9g}; the blocks overlap without harm here, as real ones could "
+        "not, so results are optimistic until that key is raised or left out"
     ]
 
 

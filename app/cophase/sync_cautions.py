@@ -35,7 +35,8 @@ def unlocked(settings: Settings, channel: Channel, scenario: Scenario) -> Iterat
     """Why a loop will not hold the phases. `channel` is that of a typical link."""
     if not (scheme := synchronised(settings.scheme)):
         return
-    blocks, turn = scenario.round_blocks(settings), 2 * math.pi * channel.offset_spread * settings.frame.air_samples
+    typical = settings.replaced(channel=channel, overrides={})
+    blocks, turn = scenario.round_blocks(settings), 2 * math.pi * channel.offset_spread * settings.air_samples
     if turn > _UNNOTICED_RAD and not scheme.cfo_tracking:
         yield (
             f"scheme.sync holds one phase a block, and the offsets turn it by about {turn:.2g} rad within one; "
@@ -44,7 +45,7 @@ def unlocked(settings: Settings, channel: Channel, scenario: Scenario) -> Iterat
     if channel.feedback_loss == 1:
         yield "with a channel.feedback_loss of 1 the sensors hear no feedback, so scheme.sync cannot lock"
     elif scheme.sync == "calibrated":
-        yield from _unlocked_calibrated(Settings(scheme=scheme, channel=channel), scenario.sensors, blocks)
+        yield from _unlocked_calibrated(typical, scenario.sensors, blocks)
     elif not channel.fading_lasts and not _is_nearly_fixed(channel):
         yield (
             "`one_bit` learns each link's phase over hundreds of blocks, and the fading is new in every block; "
@@ -60,7 +61,7 @@ def unlocked(settings: Settings, channel: Channel, scenario: Scenario) -> Iterat
             f"`one_bit` takes steps of about {swing:.0f}° before it hears their effect, so it will overshoot; "
             "lower scheme.step_deg or blocks_per_round"
         )
-    elif residual_variance(Settings(scheme=scheme, channel=channel), scenario.sensors, blocks) > MOST_VARIANCE:
+    elif residual_variance(typical, scenario.sensors, blocks) > MOST_VARIANCE:
         yield "`one_bit` will leave the phases over 40° apart; lower scheme.step_deg, or raise scheme.sounding_symbols"
 
 

@@ -60,6 +60,12 @@ class Plan:
     """Bits of the packet stream sent before this round."""
     readings: LiveSample | None = None
 
+    @property
+    def air_samples(self) -> int:
+        """The length of a block on the air. A sensor that has joined the run adds its reporting slot at the end."""
+        frame = self.settings.frame
+        return max(self.settings.air_samples, frame.air_samples + frame.slot_step * max(self.senders, default=0))
+
     def same_conditions(self, other: "Plan") -> bool:
         """Whether two rounds differ in their time alone. It is the key of whatever is kept from round to round."""
         same_settings = self.settings is other.settings or self.settings.data == other.settings.data

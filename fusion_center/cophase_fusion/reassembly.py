@@ -52,7 +52,7 @@ class PayloadReassembler:
         whole = len(bits) // PACKET_BITS
         self._carry = bits[whole * PACKET_BITS :]
         good, new = self.store(np.packbits(bits[: whole * PACKET_BITS]).tobytes())
-        samples = plan.clock.blocks * frame.air_samples
+        samples = plan.clock.blocks * plan.air_samples
         self._airtime_s += samples * plan.settings.channel.symbol_period_s
         self._tried += whole
         self._good += good

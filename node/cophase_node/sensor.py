@@ -92,7 +92,7 @@ class SensorGroup:
         own = tuple(_as_heard(each) for each in feedback if is_for_transmitter and each.round >= self._first_round)
         heard = Heard(scheme, radio, clock, index, rank, broadcast.senders, pilots, waveform, observed, inverted, own)
         burst = self._transmitter.transmit(self._sync.prepare(heard, frame, members))
-        burst = self._sync.finish(self._checked_burst(burst, waveform, frame, rows), frame)
+        burst = self._sync.finish(self._checked_burst(burst, waveform, frame, rows), frame, members)
         if burst.frequency is not None:
             burst = replace(burst, frequency=burst.frequency - np.rint(burst.frequency))
         return _at_random_phases(burst, clock, members.indices) if fault == "random_phase" else burst

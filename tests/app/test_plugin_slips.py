@@ -83,10 +83,14 @@ def test_an_estimator(gain):
         ({"reveals": "offset"}, "has reveals='offset'; give one of None, 'gain_by_sample', 'offsets'"),
         ({"pilots": np.ones((2, 2))}, "pilots that are not one row of finite samples"),
         ({"pilots": np.array([np.nan])}, "pilots that are not one row of finite samples"),
+        ({"antennas": 4, "access": "slots"}, "has antennas=4 with access='slots', which reaches one antenna"),
+        ({"antennas": 2, "access": "ideal"}, "has antennas=2 with access='ideal', which reaches one antenna"),
+        ({"sounding_slots": 2}, "has sounding_slots=2 with no sounding_symbols"),
         (None, "must return a Frame"),
     ],
 )
-def test_a_frame_is_refused_before_the_run(changes, words):
+@pytest.mark.parametrize("keys", [{}, {"cfo_tracking": True, "pilot_symbols": 4}, {"sync": "one_bit"}])
+def test_a_frame_is_refused_before_the_run(changes, words, keys):
     class Slipping(plugin.Cophasing):
         kind: str = "mine"
 
@@ -95,11 +99,20 @@ def test_a_frame_is_refused_before_the_run(changes, words):
 
     plugin.register_scheme("mine", Slipping, plugin.CophasingTransmitter, plugin.CophasingReceiver)
     for scenario in (
-        {"scheme": {"kind": "mine"}},
-        {"events": [{"at_round": 1, "command": "set", "values": {"scheme.kind": "mine"}}]},
+        {"scheme": {"kind": "mine", **keys}},
+        {"scheme": keys, "events": [{"at_round": 1, "command": "set", "values": {"scheme.kind": "mine"}}]},
     ):
-        with pytest.raises(cophase.BadInput, match=re.escape(words)):
+        with pytest.raises(cophase.BadInput, match=f"scheme.kind.*{re.escape(words)}"):
             cophase.load_scenario(scenario)
+
+
+def test_a_scheme_without_a_frame_is_refused():
+    class Frameless(plugin.Scheme):
+        kind: str = "mine"
+
+    plugin.register_scheme("mine", Frameless, plugin.CophasingTransmitter, plugin.CophasingReceiver)
+    with pytest.raises(cophase.BadInput, match="the `frame` method of the mine scheme must return a Frame"):
+        cophase.load_scenario({"scheme": {"kind": "mine"}})
 
 
 def test_a_frame_may_have_numpys_integers_and_a_list_of_pilots():

@@ -13,7 +13,7 @@ from cophase.sweeps.grid import cell
 from cophase.sweeps.plots import NAMES
 from cophase.theories import approximate, predict
 from cophase.timeline_bins import TimelineBin, bins_of
-from cophase_core.config.settings import HISTORY, flatten
+from cophase_core.config.settings import BOOKKEEPING, flatten
 from cophase_core.errors import BadInput
 from cophase_core.protocol.header import Header
 from cophase_core.text import describe, ranges
@@ -149,7 +149,7 @@ def _changes(before: Json | None, segment: Json) -> Iterator[str]:
     """How a segment differs from the one before."""
     if before:
         old, new = (flatten(part["settings"]) for part in (before, segment))
-        new = {key: value for key, value in new.items() if key not in HISTORY}
+        new = {key: value for key, value in new.items() if key not in BOOKKEEPING}
         yield from (f"{key} = {cell(value):.120}" for key, value in new.items() if old.get(key) != value)
         for word, more, fewer in (("without", before, segment), ("with", segment, before)):
             if sensors := set(more["sensors"]) - set(fewer["sensors"]):

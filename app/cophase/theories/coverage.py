@@ -67,6 +67,7 @@ PLAIN_CHANNEL: Keys = {
     **any_value("channel", "start_phase_deg", "wander_ppb", "block_period_s", "rolloff"),
     **any_value("channel", "pa_smoothness", "adc_backoff_db"),
     "earlier_epochs": always,
+    "reporting_slots": always,
     # These act only through `scheme.sync`.
     **any_value("channel", "feedback_delay_rounds", "feedback_loss"),
     **any_value("scheme", "sounding_symbols", "sounding_slots", "feedback_bits", "step_deg"),

@@ -6,6 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from cophase_channel.air.checks import MOST_DOPPLER_CYCLES
 from cophase_channel.air.noise import complex_normal
 from cophase_core.arrays import Labels, Reals, Samples
 from cophase_core.buffers import temporary
@@ -30,10 +31,12 @@ def delay_profile(taps: int) -> Reals:
 class Fading:
     """The taps of one round's senders, of unit mean power. Every law is a function of the same Rayleigh draw."""
 
-    def __init__(self, plan: Plan) -> None:
+    def __init__(self, plan: Plan, slot_delays: Labels) -> None:
+        """The (senders,) `slot_delays` are the samples for which each waits for its reporting slot."""
         self._plan, self._channel, frame = plan, plan.settings.channel, plan.settings.frame
         channel, rows = self._channel, list(plan.senders)
         self._cycles = channel.doppler_hz * channel.symbol_period_s
+        self._slot_delays = self._followed(slot_delays)
         self._kept: dict[tuple[int, int], tuple[Samples, Reals]] = {}
         shape = (max(rows, default=-1) + 1, plan.clock.blocks, frame.antennas, channel.taps)
         self._scatter = self._fixed_paths("fading", shape) if channel.fading == "none" else self._draw(shape)
@@ -44,8 +47,9 @@ class Fading:
             self._direct = self._fixed_paths("direct path", shape[:-1]) * math.sqrt(share)
 
     @staticmethod
-    def of(plan: Plan) -> "Fading":
-        return LastingFading(plan) if plan.settings.channel.fading_lasts else Fading(plan)
+    def of(plan: Plan, slot_delays: Labels) -> "Fading":
+        model = LastingFading if plan.settings.channel.fading_lasts else Fading
+        return model(plan, slot_delays)
 
     @property
     def has_doppler(self) -> bool:
@@ -72,6 +76,20 @@ class Fading:
             if delay == 0 and self._direct is not None:
                 tap += self._direct[ranks, ..., None]
             yield tap
+
+    def during_data(self, ranks: Labels, count: int) -> Iterator[Samples]:
+        """`over_time` for the first `count` samples of the senders' data."""
+        frame = self._plan.settings.frame
+        times = frame.data_start + np.arange(count)[None]
+        if frame.access == "slots":
+            return self.over_time(ranks, times, self._slot_delays[ranks, None])
+        return self.over_time(ranks, times)
+
+    def _followed(self, slot_delays: Labels) -> Labels:
+        """The delays, cut where under 4% of correlation with the pilots is left, as the paths grow with the time."""
+        if self._cycles * slot_delays.max(initial=0) <= MOST_DOPPLER_CYCLES:
+            return slot_delays
+        return np.minimum(slot_delays, int(MOST_DOPPLER_CYCLES / self._cycles))
 
     def _sum_of_paths(self, ranks: Labels, delay: int, times: Labels, delays: Labels | None) -> Samples:
         """(ranks, antennas, blocks, n) of a scattered tap."""
@@ -111,7 +129,8 @@ class Fading:
         with Clarke's correlation J0(2πfτ). The gains are drawn given their sum, so that it starts from the value it
         would have without Doppler.
         """
-        paths = _paths_needed(2 * np.pi * self._cycles * self._plan.settings.frame.air_samples)
+        span = self._plan.settings.frame.air_samples + int(self._slot_delays[rank])
+        paths = _paths_needed(2 * np.pi * self._cycles * span)
         start = self._scatter[rank, ..., delay].T
         rng = self._plan.clock.rng("doppler", self._plan.senders[rank], delay)
         gains = _divided(complex_normal(rng, (*start.shape, paths)), math.sqrt(paths))
@@ -143,6 +162,9 @@ class LastingFading(Fading):
     h(t) = Σ exp(j(ξ + 2πft·cos(π(m + U)/32)))/√32 over 32 paths m, with a uniform phase ξ for each path and one
     uniform U for the tap. Its correlation is J0(2πfτ).
     """
+
+    def _followed(self, slot_delays: Labels) -> Labels:
+        return slot_delays
 
     def _draw(self, shape: tuple[int, ...]) -> Samples:
         (_, blocks, antennas, taps), senders = shape, self._plan.senders

@@ -6,6 +6,7 @@ and (a, c) of `Radio.phase_diffusion`. Here phases are in cycles.
 
 import math
 from collections.abc import Sequence
+from functools import cached_property
 from itertools import groupby
 from typing import NamedTuple
 
@@ -23,6 +24,8 @@ from cophase_core.randomness import keyed_rng
 from cophase_core.rounds import Plan
 
 _GROUP = 16
+_DATA = 2
+"""The last part of a block, after the pilots and the soundings."""
 
 
 class _Course(NamedTuple):
@@ -79,13 +82,41 @@ class FreeOscillators:
 
         Each block's times are later by its (ranks, blocks) `delays`, if given.
         """
-        frame, starts, slopes = self._plan.settings.frame, self._starts[ranks], self.offsets[ranks]
+        frame = self._plan.settings.frame
         part = (first >= frame.samples_down) + (first >= frame.data_start)
-        firsts = np.full(starts.shape, float(first)) if delays is None else delays + float(first)
-        walks, ends = temporary((*starts.shape, count), float), self._noise[ranks, :, part : part + 2]
-        jitters, draws = self._jitter[ranks] * math.sqrt(2), self._draws(ranks, part, count)
-        _bridge(walks, starts, slopes, firsts, self._borders[part:], np.ascontiguousarray(ends), draws, jitters)
+        firsts = np.full((len(ranks), self._plan.clock.blocks), float(first))
+        if delays is not None:
+            firsts += delays
+        stops = np.full(len(ranks), self._borders[part + 1])
+        return self._bridged(ranks, part, firsts, count, stops, self._noise[ranks, :, part : part + 2])
+
+    def slot_phasors(self, ranks: Labels, count: int, delays: Labels) -> Samples:
+        """`phasors` of the data, in reporting slots that begin (ranks,) `delays` samples after the first.
+
+        Where a slot ends after the block's period, the noise walks on from its value there.
+        """
+        start, period = self._borders[_DATA:]
+        firsts = (start + delays[:, None]).repeat(self._plan.clock.blocks, axis=1)
+        stops = np.maximum(period, start + delays + count)
+        ends = self._noise[ranks, :, _DATA:]
+        if (stops > period).any():
+            ends[..., 1] += (self._jitter[ranks] * np.sqrt(stops - period))[:, None] * self._overrun_draws[ranks]
+        return self._bridged(ranks, _DATA, firsts, count, stops, ends)
+
+    def _bridged(self, ranks: Labels, part: int, firsts: Reals, count: int, stops: Reals, ends: Reals) -> Samples:
+        """The phasors within one part of the block. The arguments are those of `_bridge`."""
+        starts = self._starts[ranks]
+        slopes = self.offsets[ranks]
+        walks = temporary((*starts.shape, count), float)
+        jitters = self._jitter[ranks] * math.sqrt(2)
+        draws = self._draws(ranks, part, count)
+        _bridge(walks, starts, slopes, firsts, self._borders[part], stops, np.ascontiguousarray(ends), draws, jitters)
         return turns(count, slopes, starts=starts, walks=walks)
+
+    @cached_property
+    def _overrun_draws(self) -> Reals:
+        clock, senders = self._plan.clock, list(self._plan.senders)
+        return clock.rng("phase noise past the period").standard_normal((senders[-1] + 1, clock.blocks))[senders]
 
     def _draws(self, ranks: Labels, part: int, count: int) -> Reals:
         """(ranks, blocks, over `count`) Gaussian values of variance ½. One generator serves a group of sensors."""
@@ -103,25 +134,34 @@ class FreeOscillators:
 
 @exact_kernel
 def _bridge(
-    walks: Reals, starts: Reals, slopes: Reals, firsts: Reals, borders: Reals, ends: Reals, draws: Reals, jitters: Reals
+    walks: Reals,
+    starts: Reals,
+    slopes: Reals,
+    firsts: Reals,
+    border: float,
+    stops: Reals,
+    ends: Reals,
+    draws: Reals,
+    jitters: Reals,
 ) -> None:
     """The phase from each block's sample `firsts` on, as start + slope·n + walk[n]: a line, and a Brownian bridge.
 
     This fills the (senders, blocks, n) `walks`, and changes the (senders, blocks) `starts` and `slopes` of the blocks
-    to those of that line. The bridge runs between the first two `borders`, where the noise is the two `ends`.
+    to those of that line. The bridge runs from the time `border` to the (senders,) `stops`, where the noise is the
+    (senders, blocks, 2) `ends`.
     """
     senders, blocks, count = walks.shape
     for sender in range(senders):
         for block in range(blocks):
             at, jitter, first = (sender, block), jitters[sender], firsts[sender, block]
-            noise = ends[sender, block, 0] + jitter * math.sqrt(first - borders[0]) * draws[sender, block, 0]
+            noise = ends[sender, block, 0] + jitter * math.sqrt(first - border) * draws[sender, block, 0]
             walks[sender, block, 0] = noise
             for n in range(1, count):
                 noise += jitter * draws[sender, block, np.uint64(n)]
                 walks[sender, block, np.uint64(n)] = noise
-            noise += jitter * math.sqrt(borders[1] - (first + count - 1)) * draws[sender, block, count]
-            missed = (ends[sender, block, 1] - noise) / (borders[1] - borders[0])
-            starts[at] = starts[at] + slopes[at] * first + missed * (first - borders[0])
+            noise += jitter * math.sqrt(stops[sender] - (first + count - 1)) * draws[sender, block, count]
+            missed = (ends[sender, block, 1] - noise) / (stops[sender] - border)
+            starts[at] = starts[at] + slopes[at] * first + missed * (first - border)
             slopes[at] += missed
 
 

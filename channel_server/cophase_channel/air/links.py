@@ -48,11 +48,14 @@ class Links:
     else is alive. Sample times count from the first pilot of each block.
     """
 
-    def __init__(self, plan: Plan, inputs: Inputs | None = None) -> None:
+    def __init__(self, plan: Plan, inputs: Inputs | None = None, *, at_once: bool = False) -> None:
+        """`at_once` is that of `Air`."""
         settings, frame, senders = plan.settings, plan.settings.frame, plan.senders
         self._frame, self._shape = frame, (len(senders), plan.clock.blocks, frame.antennas, len(frame.pilots))
         self._channel, levels = settings.channel, LinkGains.of(plan, inputs)
-        self._fading = Fading.of(plan)
+        self._slot_delays = np.array(senders, int) * (0 if at_once else frame.slot_step)
+        """(senders,): the samples for which each waits for its reporting slot."""
+        self._fading = Fading.of(plan, self._slot_delays)
         self._taps = self._fading.at_start()
         self._oscillators: Oscillators | FreeOscillators | None = None
         if settings.channel.runs_free:
@@ -96,12 +99,12 @@ class Links:
 
         What arrives is added to the (ranks or 1, blocks, antennas, n) `total`, and its size to (blocks, n) `sizes`.
         """
-        channel, frame, factors = self._channel, self._frame, []
+        channel, factors = self._channel, []
         if channel.pa_backoff_db is not None:
             samples, mean_gain = amplify(samples, channel.pa_backoff_db, channel.pa_smoothness)
             factors.append(mean_gain[..., None, None])
         sent, count = samples[:, :, None], samples.shape[-1]
-        turns = self._oscillators.phasors(ranks, frame.data_start, count)[:, :, None] if self._oscillators else None
+        turns = self._data_turns(ranks, count)
         # The model of aligned oscillators turns the sum of the echoes, which differs by a fixed phase for each tap.
         turns_first = channel.runs_free or self._delays is not None
         if turns is not None and turns_first:
@@ -151,6 +154,14 @@ class Links:
             heard = _product(heard, turns.reshape(len(ranks), -1, *shape[2:]).conj())
         return heard
 
+    def _data_turns(self, ranks: Labels, count: int) -> Samples | None:
+        """(ranks, blocks or 1, 1, count): the oscillators' phasors while the data is sent; None for perfect ones."""
+        if self._oscillators is None:
+            return None
+        if self._frame.access == "slots":
+            return self._oscillators.slot_phasors(ranks, count, self._slot_delays[ranks])[:, :, None]
+        return self._oscillators.phasors(ranks, self._frame.data_start, count)[:, :, None]
+
     @cached_property
     def _taps_up(self) -> Samples:
         return _scaled(self._taps, self._up)
@@ -167,7 +178,7 @@ class Links:
 
         count = sent.shape[-1]
         up = self._up[ranks].astype(np.complex64).reshape(-1, 1, 1, 1)
-        moving = self._fading.over_time(ranks, self._frame.data_start + np.arange(count)[None])
+        moving = self._fading.during_data(ranks, count)
         first = next(moving)
         if self._channel.taps == 1:
             propagate(total, first, sent, delay=0, scales=up.ravel(), turns=turns, sizes=sizes)

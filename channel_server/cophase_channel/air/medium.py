@@ -22,11 +22,12 @@ from cophase_core.rounds import Burst, Clock, Plan, Reception, SourceOutput
 class Air:
     """Moves samples as the plan's frame says. It knows no scheme."""
 
-    def __init__(self, plan: Plan, draw: SourceOutput, inputs: Inputs | None = None) -> None:
+    def __init__(self, plan: Plan, draw: SourceOutput, inputs: Inputs | None = None, *, at_once: bool = False) -> None:
+        """`at_once` puts all reporting slots at the time of the first, to show the parts of a shared sum apart."""
         self.plan = plan
         self.draw = draw
         self.ranks = {sensor: rank for rank, sensor in enumerate(plan.senders)}
-        self._links = Links(plan, inputs)
+        self._links = Links(plan, inputs, at_once=at_once)
 
     def pilots(self) -> Samples:
         """(senders, blocks, antennas, pilot samples), as each sender hears them."""

@@ -55,6 +55,14 @@ class Oscillators:
             return partial_turns(walks)
         return turns(count, self.offsets[ranks], firsts=firsts, walks=walks)
 
+    def slot_phasors(self, ranks: Labels, count: int, delays: Labels) -> Samples:
+        """`phasors` of the data, in reporting slots that begin (ranks,) `delays` samples after the first."""
+        first = self._plan.settings.frame.data_start
+        walks = None
+        if self._walks:
+            walks = self._walks.between(ranks, first, first + count) + self._walks.leaps(ranks, delays)[..., None]
+        return turns(count, self.offsets[ranks], firsts=first + delays[:, None], walks=walks)
+
 
 def _offsets(plan: Plan) -> Reals:
     """(senders, blocks or 1) frequency offsets in cycles a sample."""

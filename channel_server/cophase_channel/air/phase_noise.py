@@ -1,6 +1,7 @@
 """The phase noise of aligned oscillators: a Gaussian random walk that starts from 0 in every block."""
 
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -45,6 +46,17 @@ class PhaseWalks:
             self._states[rank] = self._rng.bit_generator.state
             self._times[rank] = stop
         return walks
+
+    def leaps(self, ranks: Labels, steps: Labels) -> Reals:
+        """(ranks, blocks) sums of (ranks,) further `steps`, each in one draw, for the wait for a reporting slot."""
+        spreads = self._jitters[ranks] * np.sqrt(steps)
+        leaps: Reals = spreads[:, None] * self._leap_draws[ranks]
+        return leaps
+
+    @cached_property
+    def _leap_draws(self) -> Reals:
+        clock, senders = self._plan.clock, list(self._plan.senders)
+        return clock.rng("phase noise before a slot").standard_normal((senders[-1] + 1, clock.blocks))[senders]
 
 
 @exact_kernel

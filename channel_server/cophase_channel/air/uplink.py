@@ -49,9 +49,9 @@ class UplinkSum:
             arrival = (self._add_steady if is_steady else self._add_changing)(rows, sent, weights, burst)
             if frame.access != "ideal":
                 self._energy[rows] += energies(arrival.radiated, self._uses)
-            if frame.reveals == "gain_by_sample" and frame.access == "shared" and weights is not None:
+            if frame.reveals == "gain_by_sample" and weights is not None:
                 frequencies = [None] * len(sent) if burst.frequency is None else burst.frequency.reshape(-1, blocks)
-                for own in zip(arrival.gain(), weights, frequencies, strict=True):
+                for own in zip(range(rows.start, rows.stop), arrival.gain(), weights, frequencies, strict=True):
                     self._add_change(*own)
             if self._coherence is not None:
                 self._coherence[rows] = coherence(arrival.gain(LATEST_BLOCKS), burst)
@@ -118,10 +118,15 @@ class UplinkSum:
         np.add.at(self.soundings.reshape(-1), (starts[:, None] + np.arange(length)).ravel(), arriving[is_sent].ravel())
         self._energy[rows.start + senders] += energies(samples * is_sent[..., None])
 
-    def _add_change(self, link: Samples, weights: Samples, frequency: Reals | None) -> None:
+    def _add_change(self, row: int, link: Samples, weights: Samples, frequency: Reals | None) -> None:
         if frequency is not None:
             link = link * phasor_from_cycles(frequency[:, None, None] * np.arange(self._frame.samples_up))
         elif link.shape[-1] == 1:
             return
         change: Samples = (link - link[..., :1])[:, :, None] * weights[:, None, :, None]
-        self._change = change if self._change is None else np.add(self._change, change, out=self._change)
+        if self._change is None:
+            self._change = np.zeros((*self._gain.shape, self._frame.samples_up), np.complex64)
+        if self._frame.access == "shared":
+            self._change += change
+        else:
+            self._change[:, row] = change[:, 0]

@@ -5,7 +5,7 @@ import math
 from collections.abc import Sequence
 from typing import Annotated, Any, ClassVar, Literal
 
-from pydantic import Field, model_validator
+from pydantic import Field, PrivateAttr, model_validator
 
 from cophase_core import limits
 from cophase_core.errors import BadKey
@@ -248,6 +248,8 @@ class Channel(Radio):
         | {"calibration_error_deg", "calibration_error_db", "wander_ppb"}
     )
 
+    _last_slot_delay: int = PrivateAttr(0)
+
     @model_validator(mode="before")
     @classmethod
     def _defaults_of_the_preset(cls, data: Any) -> Any:
@@ -268,6 +270,16 @@ class Channel(Radio):
         if self.doppler_hz and self.fading == "none":
             raise BadKey("doppler_hz", "moves scattered paths, and `fading: none` has none; use `rician`, or 0")
         return self
+
+    @property
+    def last_slot_delay(self) -> int:
+        """In the channel that `Scheme.cautions` is given: the samples from the first reporting slot to the last."""
+        return self._last_slot_delay
+
+    def with_last_slot_delay(self, samples: int) -> "Channel":
+        channel = self.model_copy()
+        channel._last_slot_delay = samples
+        return channel
 
     @property
     def runs_free(self) -> bool:

@@ -62,7 +62,8 @@ def typical_channel(settings: Settings, sensors: Sequence[int], inputs: Inputs) 
     pilot_db = weakest_db - decibels(float(np.average(power_ratio(weakest_db - budget.pilot_snr_db), weights=powers)))
     own = {key: float(settings.each(f"channel.{key}", sensors).max()) for key in Channel.per_sensor}
     common = {"data_snr_db": equivalent_snr_db(budget.data_snr_db), "pilot_snr_db": pilot_db}
-    return settings.channel.model_copy(update=own | common | {"gain_db": 0, "positions": None})
+    channel = settings.channel.model_copy(update=own | common | {"gain_db": 0, "positions": None})
+    return channel.with_last_slot_delay(settings.last_slot_delay)
 
 
 def mean_gains_db(settings: Settings, sensors: Sequence[int], inputs: Inputs) -> Reals:

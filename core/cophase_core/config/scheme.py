@@ -1,5 +1,6 @@
 """What every scheme states: its settings, and the frame that the air carries for it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from numbers import Integral
 from typing import Any, ClassVar, Literal, Self, get_args
@@ -37,7 +38,10 @@ class Frame:
     streams: int = 1
     """Columns of the weights that a sensor reports, and so of the true gain."""
     access: Access = "shared"
-    """`shared` sums the sensors; `slots` gives each a noisy link of its own, `ideal` a perfect one."""
+    """`shared` sums the sensors. With `slots` they send one after another, and with `ideal` over perfect links.
+
+    Only `shared` can have several antennas.
+    """
     source: str = "symbols"
     """The registered source of what the sensors have to say."""
     observed: int = 0
@@ -65,6 +69,11 @@ class Frame:
                 return f"{name}={short_repr(choice)}; give one of {', '.join(map(repr, choices))}"
         if not _is_waveform(self.pilots):
             return "pilots that are not one row of finite samples; give an array of the shape (samples,)"
+        if self.antennas > 1 and self.access != "shared":
+            problem = f"antennas={self.antennas} with access={self.access!r}, which reaches one antenna"
+            return f"{problem}; give antennas=1, or access='shared'"
+        if self.sounding_slots and not self.sounding_symbols:
+            return f"sounding_slots={self.sounding_slots} with no sounding_symbols; give at least 1"
         return None
 
     @property
@@ -78,8 +87,13 @@ class Frame:
 
     @property
     def air_samples(self) -> int:
-        """The length of a block on the air."""
+        """The length of a block on the air. With `slots`, this is up to the end of the first sensor's slot."""
         return self.data_start + self.samples_up
+
+    @property
+    def slot_step(self) -> int:
+        """The samples by which each sensor's data follows that of the sensor numbered before it."""
+        return self.samples_up if self.access == "slots" else 0
 
     def has_slots(self, slots: Labels) -> bool:
         """Whether each is one of the sounding slots, or −1 for none."""
@@ -185,3 +199,16 @@ class Scheme(Model):
         Here and in `settling_blocks`, the channel's SNRs are those of a typical link with its gains included.
         """
         return []
+
+
+def checked_frame(kind: str, make: Callable[[], object], key: str = "kind") -> Frame:
+    """The frame that a scheme's method makes. Raises `BadKey` on `key` if a plug-in got it wrong."""
+    try:
+        frame = make()
+    except NotImplementedError:
+        frame = None
+    if not isinstance(frame, Frame):
+        raise BadKey(key, f"the `frame` method of the {kind} scheme must return a Frame")
+    if problem := frame.why_invalid():
+        raise BadKey(key, f"the frame of the {kind} scheme has {problem}")
+    return frame

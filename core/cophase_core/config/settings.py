@@ -13,14 +13,14 @@ from cophase_core.arrays import Reals
 from cophase_core.config.channel import Channel, Radio, oscillator_defaults
 from cophase_core.config.epochs import Epoch, OscillatorRates, Rates
 from cophase_core.config.readings import ReadingsKeys
-from cophase_core.config.scheme import Frame, Scheme
+from cophase_core.config.scheme import Frame, Scheme, checked_frame
 from cophase_core.errors import BadInput, BadKey, suggest
 from cophase_core.model import ADDED, Model, SensorIndex, canonical, explain, problems, without_added_defaults
 
 DEFAULT_KIND = "cophasing"
 EFFICIENCY = "beamforming_efficiency"
-HISTORY = ("earlier_drift", "earlier_epochs")
-"""The fields of `Settings` that record what `set` has changed. They are left out of the data while empty."""
+BOOKKEEPING = ("earlier_drift", "earlier_epochs", "reporting_slots")
+"""The fields of `Settings` that the run fills in, and no user. They are left out of the data while empty."""
 
 
 def _scheme_of_its_kind(data: Any, info: ValidationInfo) -> Any:
@@ -62,15 +62,22 @@ class Settings(Model):
     """Oldest first. The offsets have walked at these speeds, so they stand where they do."""
     earlier_epochs: tuple[Epoch, ...] = ()
     """Oldest first. The same for free oscillators and lasting fading."""
+    reporting_slots: int = Field(0, ge=0, le=limits.SENSORS)
+    """If the sensors send in slots: how many the run starts with. A block keeps them all, whoever is alive."""
 
     @cached_property
     def frame(self) -> Frame:
-        frame = self.scheme.frame_with_sync()
-        if not isinstance(frame, Frame):
-            raise BadKey("scheme.kind", f"the `frame` method of the {self.scheme.kind} scheme must return a Frame")
-        if problem := frame.why_invalid():
-            raise BadKey("scheme.kind", f"the frame of the {self.scheme.kind} scheme has {problem}")
-        return frame
+        return checked_frame(self.scheme.kind, self.scheme.frame_with_sync, "scheme.kind")
+
+    @property
+    def last_slot_delay(self) -> int:
+        """The samples from the start of the first reporting slot to that of the last."""
+        return self.frame.slot_step * max(self.reporting_slots - 1, 0)
+
+    @property
+    def air_samples(self) -> int:
+        """The length of a block on the air, with all its reporting slots."""
+        return self.frame.air_samples + self.last_slot_delay
 
     @property
     def metrics(self) -> tuple[str, ...]:
@@ -96,7 +103,7 @@ class Settings(Model):
     @property
     def period_s(self) -> float:
         """From the start of one block to the next."""
-        return self.channel.period_s(self.frame.air_samples)
+        return self.channel.period_s(self.air_samples)
 
     @cached_property
     def rates(self) -> Rates | None:
@@ -119,20 +126,25 @@ class Settings(Model):
         return Settings(**{name: getattr(self, name) for name in Settings.model_fields} | fields)
 
     def with_default_slots(self, sensors: int) -> "Settings":
-        """See `Scheme.with_default_slots`."""
+        """These settings with the sounding and reporting slots of a run that starts with so many sensors."""
         scheme = self.scheme.with_default_slots(sensors)
-        return self if scheme is self.scheme else self.replaced(scheme=scheme)
+        settings = self if scheme is self.scheme else self.replaced(scheme=scheme)
+        slots = sensors if settings.frame.access == "slots" else 0
+        return settings if slots == settings.reporting_slots else settings.replaced(reporting_slots=slots)
 
     @cached_property
     def radio(self) -> Radio:
         """The keys added after release 0.1.0 serve feedback loops. Others are not told them, so old nodes work."""
         keys = (key for key, field in Radio.model_fields.items() if self.frame.feedback or ADDED not in field.metadata)
-        return Radio(**{key: getattr(self.channel, key) for key in keys})
+        values = {key: getattr(self.channel, key) for key in keys}
+        if self.frame.feedback and self.last_slot_delay:  # the frame alone does not show the block's air time
+            values["block_period_s"] = self.period_s
+        return Radio(**values)
 
     @cached_property
     def data(self) -> dict[str, Any]:
         """The settings as JSON values. Do not change them."""
-        return self.model_dump(mode="json", exclude={name for name in HISTORY if not getattr(self, name)})
+        return self.model_dump(mode="json", exclude={name for name in BOOKKEEPING if not getattr(self, name)})
 
     @cached_property
     def for_nodes(self) -> dict[str, Any]:
@@ -356,5 +368,5 @@ def _carried_over(scheme: dict[str, Any], kind: object, changes: dict[str, Any])
                 return kept if has_sync else {}
             kept = {key: value for key, value in kept.items() if key not in refused}
         else:
-            must_refuse = has_sync and model.why_no_sync and accepted.frame().samples_down
+            must_refuse = has_sync and model.why_no_sync and checked_frame(str(kind), accepted.frame).samples_down
             return kept | {"sync": scheme["sync"]} if must_refuse else kept

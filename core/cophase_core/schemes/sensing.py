@@ -339,7 +339,7 @@ class Sensing(Synchronised):
         if self.fusion != "cfar_em" or self.reporting == "ideal":
             return []
         effects = channel.effects()
-        if channel.offset_spread * (self.pilot_symbols + 1) < _UNNOTICED_CYCLES:
+        if channel.offset_spread * (self.pilot_symbols + 1 + channel.last_slot_delay) < _UNNOTICED_CYCLES:
             effects -= {"cfo"}
         if self.sync == "calibrated":
             effects -= {"free_oscillators", "calibration", "cfo", "phase_noise"}

@@ -11,7 +11,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from cophase_core import limits
-from cophase_core.config.scheme import Frame, Scheme
+from cophase_core.config.scheme import Frame, Scheme, checked_frame
 from cophase_core.errors import BadKey
 from cophase_core.model import ADDED
 from cophase_core.schemes.tracking import FrequencyTracking
@@ -57,7 +57,7 @@ class Synchronised(FrequencyTracking):
     def _can_synchronise(self) -> Self:
         if not self.synchronises:
             return self
-        frame = self.frame()
+        frame = checked_frame(self.kind, self.frame)
         if not frame.samples_down:
             raise BadKey("sync", f"{self._why_no_pilots()}, or use `none`")
         if frame.antennas > 1 or (frame.pilots != 1).any():

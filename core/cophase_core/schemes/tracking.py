@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from cophase_core.config.channel import Channel
-from cophase_core.config.scheme import Scheme
+from cophase_core.config.scheme import Scheme, checked_frame
 from cophase_core.dsp.decibels import power_ratio
 from cophase_core.errors import BadKey
 from cophase_core.model import ADDED
@@ -29,7 +29,7 @@ class FrequencyTracking(Scheme):
     cfo_tracking: Annotated[bool, _TRACKING] = False
 
     transmitter_tracks: ClassVar[bool] = False
-    """Whether the scheme's own transmitter does the tracking in a frame with no soundings."""
+    """Whether the scheme's own transmitter does the tracking in a frame with no soundings or reporting slots."""
 
     @model_validator(mode="after")
     def _can_track(self) -> Self:
@@ -45,7 +45,7 @@ class FrequencyTracking(Scheme):
 
     @property
     def _pilots(self) -> int:
-        return len(self.frame().pilots)
+        return len(checked_frame(self.kind, self.frame).pilots)
 
     @property
     def _lengths(self) -> list[str]:
@@ -65,7 +65,7 @@ class FrequencyTracking(Scheme):
         if not self.cfo_tracking:
             return super().settling_blocks(channel)
         allowed = _UNNOTICED_RAD * min(1, 4 / self.frame().alphabet ** 0.5)
-        usable = self._blocks_to_settle(self._pilots, power_ratio(channel.pilot_snr_db))
+        usable = self._blocks_to_settle(self._pilots, channel)
         return int(np.clip(usable * (_SETTLED_RAD / allowed) ** 2, *_SETTLING_BLOCKS))
 
     def follows_offsets(self, channel: Channel) -> bool:
@@ -77,11 +77,10 @@ class FrequencyTracking(Scheme):
             return []
         if channel.cfo_redraw == "block" and channel.cfo_ppm:
             return ["scheme.cfo_tracking cannot follow offsets that are new in every block (channel.cfo_redraw)"]
-        snr = power_ratio(channel.pilot_snr_db)
-        blocks = self._blocks_to_settle(self._pilots, snr)
+        blocks = self._blocks_to_settle(self._pilots, channel)
         if blocks <= _PATIENCE_BLOCKS:
             return []
-        enough = [2**n for n in range(2, 17) if self._blocks_to_settle(2**n, snr) <= _PATIENCE_BLOCKS]
+        enough = [2**n for n in range(2, 17) if self._blocks_to_settle(2**n, channel) <= _PATIENCE_BLOCKS]
         remedy = f"set scheme.pilot_symbols to {enough[0]} or more, " if enough else ""
         return [
             f"{self._pilots} pilots at {channel.pilot_snr_db:g} dB are too few for scheme.cfo_tracking: it "
@@ -89,12 +88,14 @@ class FrequencyTracking(Scheme):
             + "".join(f" or lower scheme.{key}" for key in self._lengths)
         ]
 
-    def _blocks_to_settle(self, pilots: int, snr: float) -> float:
+    def _blocks_to_settle(self, pilots: int, channel: Channel) -> float:
         """Blocks until a steady offset is known well enough to hold the phase to the end of a block.
 
         One burst of pilots gives the offset with a variance of 6/(snr·P·(P²−1)), the Cramér-Rao
         bound, and more where the burst is too weak to reveal its own phase.
         """
         frame = self.frame_with_sync()
+        snr = power_ratio(channel.pilot_snr_db)
         variance = 6 / (snr * pilots * (pilots**2 - 1)) * (1 + 1 / (snr * pilots)) / frame.antennas
-        return variance * ((1.5 * frame.antennas * pilots + frame.air_samples - frame.samples_down) / _SETTLED_RAD) ** 2
+        after_pilots = frame.air_samples + channel.last_slot_delay - frame.samples_down
+        return variance * ((1.5 * frame.antennas * pilots + after_pilots) / _SETTLED_RAD) ** 2

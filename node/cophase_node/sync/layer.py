@@ -1,6 +1,7 @@
 """Synchronisation as a layer under a transmitter, which needs to know nothing of it."""
 
 import copy
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -55,11 +56,11 @@ class SyncLayer:
             heard = replace(heard, pilots=self._correction.pilots)
         return heard
 
-    def finish(self, burst: Burst, frame: Frame) -> Burst:
+    def finish(self, burst: Burst, frame: Frame, members: Members) -> Burst:
         if self._correction:
             sounding = self._correction.sounding[:, None].repeat(frame.sounding_symbols, axis=1)
             burst = replace(burst, sounding=sounding, slots=self._correction.slots)
-        return burst if self._offsets is None else _turned_back(burst, self._offsets, frame)
+        return burst if self._offsets is None else _turned_back(burst, self._offsets, frame, members.indices)
 
     def _loop_for(self, heard: Heard[Any], frame: Frame, sensors: int) -> Loop | None:
         """A step a block is known only modulo 2π, so `calibrated` must start anew when the period changes."""
@@ -78,7 +79,7 @@ class SyncLayer:
 def _needs_tracking(scheme: Scheme, frame: Frame) -> bool:
     if not (isinstance(scheme, FrequencyTracking) and scheme.cfo_tracking):
         return False
-    return frame.sounding_slots > 0 or not scheme.transmitter_tracks
+    return frame.sounding_slots > 0 or frame.access == "slots" or not scheme.transmitter_tracks
 
 
 def _origin(frame: Frame) -> float:
@@ -90,9 +91,14 @@ def _origin(frame: Frame) -> float:
     return (frame.samples_down - 1) / 2 if frame.sounding_slots else 0
 
 
-def _turned_back(burst: Burst, offsets: Reals, frame: Frame) -> Burst:
+def _turned_back(burst: Burst, offsets: Reals, frame: Frame, sensors: Sequence[int]) -> Burst:
     """The burst against (rows, 1) frequency offsets in radians a sample."""
     samples, turns = ramped(burst.samples, offsets, _origin(frame) - np.arange(frame.data_start, frame.air_samples))
+    if frame.slot_step:
+        delays = frame.slot_step * np.repeat(sensors, len(offsets) // len(sensors))
+        until_slot = phasor_from_radians(-offsets * delays[:, None])
+        samples = np.multiply(samples, until_slot)
+        turns = np.multiply(turns, until_slot)
     sounding = burst.sounding
     if sounding is not None and burst.slots is not None:
         times = frame.samples_down + frame.sounding_symbols * burst.slots[:, None] + np.arange(frame.sounding_symbols)

@@ -148,7 +148,7 @@ def sound(plan: Plan, inputs: Inputs, thresholds: Reals | None = None) -> Soundi
     if slotted.drifts:
         slotted = slotted.with_drift_stopped(plan.clock.first_block + (plan.clock.blocks + 1) // 2)
     sounding = replace(plan, settings=slotted, clock=Clock(plan.clock.seed, -1, 0, blocks))
-    air = Air(sounding, SourceOutput(np.zeros((blocks, 0), np.uint8)), inputs)
+    air = Air(sounding, SourceOutput(np.zeros((blocks, 0), np.uint8)), inputs, at_once=settings.frame.access != "slots")
     pilots = air.pilots()
     turns = unit_phasor(-np.angle(pilots.sum(axis=-1)))
     if spreads.any():
