@@ -10,6 +10,7 @@ from cophase_core.config.channel import Channel
 from cophase_core.config.commands import Fault, Set, Step
 from cophase_core.config.file_keys import is_reached
 from cophase_core.config.link_budget import typical_channel
+from cophase_core.config.receive_filter import aliasing
 from cophase_core.config.scenario import Scenario
 from cophase_core.config.settings import Settings
 from cophase_core.files.report import FileReport
@@ -30,6 +31,7 @@ def cautions(scenario: Scenario) -> list[str]:
         typical = typical_channel(settings, range(scenario.sensors), scenario.inputs)
         found += [*settings.scheme.cautions(typical), *_idle_keys(typical), *unlocked(settings, typical, scenario)]
         found += _short_gain_control(settings, scenario.sensors) + _overlapping_slots(settings)
+        found += aliasing(settings, range(scenario.sensors), (scenario.rounds or 0) * scenario.round_blocks(settings))
         found += _repeated_pilots(settings) + _unheard_faults(settings, scenario)
     return list(dict.fromkeys(found + never_synchronised(stages)))
 

@@ -8,6 +8,7 @@ from cophase.theories import predict
 from cophase.theories.coverage import Theory
 from cophase.theories.information import mutual_information
 from cophase_core import registry
+from cophase_core.config.receive_filter import aliasing
 from cophase_core.config.scenario import Scenario
 from cophase_core.config.settings import flatten
 from cophase_core.errors import BadInput, short_repr
@@ -58,6 +59,8 @@ def theory(
 def why_silent(scenario: Scenario) -> str:
     """Name the settings that the nearest closed form is not declared to cover."""
     settings, sensors, kind = scenario.settings, tuple(range(scenario.sensors)), scenario.scheme.kind
+    if any(aliasing(settings, sensors)):
+        return "no closed form holds for a signal that lies outside the receive filter"
     found = registry.load("theories", kind) if kind in registry.names("theories") else None
     forms = found.forms if isinstance(found, Theory) else ()
     keys = min(filter(None, (form.uncovered(settings, sensors) for form in forms)), key=len, default=[])

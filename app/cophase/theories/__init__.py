@@ -6,6 +6,7 @@ the settings in use; see `coverage`.
 """
 
 from cophase_core import registry
+from cophase_core.config.receive_filter import aliasing
 from cophase_core.config.settings import EFFICIENCY, Settings
 
 
@@ -14,7 +15,7 @@ def predict(settings: Settings, sensors: tuple[int, ...], round_blocks: int | No
     from cophase.theories.efficiency import efficiency  # here, so that `approximate` needs no SciPy
 
     kind = settings.scheme.kind
-    if kind not in registry.names("theories"):
+    if kind not in registry.names("theories") or any(aliasing(settings, sensors)):
         return {}
     forms = {**registry.load("theories", kind)(settings, sensors), **efficiency(settings, sensors, round_blocks)}
     return {name: float(value) for name, value in forms.items()}

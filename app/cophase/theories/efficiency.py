@@ -12,6 +12,7 @@ from scipy.special import i0e, i1e
 
 from cophase.theories.coverage import PLAIN_CHANNEL, Keys, always, any_value, one_of, uncovered
 from cophase_core.arrays import Reals
+from cophase_core.config.channel import Channel
 from cophase_core.config.settings import EFFICIENCY, Settings
 from cophase_core.dsp.decibels import power_ratio
 from cophase_core.schemes.lock import MOST_VARIANCE, report_noise, residual_variance
@@ -21,7 +22,10 @@ _BUDGET = frozenset({"channel.data_snr_db", "channel.pilot_snr_db", "channel.gai
 _SOURCES = frozenset(f"scheme.{name}" for name in ("primary_snr_db", "false_alarm", "p_miss", "p_false"))
 _WEAK_PILOTS_RAD2 = 0.1
 _UNNOTICED_RAD2 = 0.02
-"""The closed forms of the loops leave out the phase noise within a block, so it must be less than this."""
+"""The closed forms of the loops leave out how a phase strays within a block.
+
+Phase noise must add less than this by the block's end, and wander less than half of it on average.
+"""
 
 _ALIGNED: Keys = {
     **PLAIN_CHANNEL,
@@ -54,15 +58,20 @@ _LOCKED: Keys = {
     **one_of("channel.interferer", "none"),
     **one_of("channel.feedback_loss", 0),
     "channel.gain_db": lambda s: not isinstance(s.channel.gain_db, tuple),
-    "channel.cfo_ppm": lambda s: not s.channel.cfo_ppm or _tracks_well(s),
+    "channel.cfo_ppm": lambda s: not s.channel.cfo_ppm or _scheme_of(s).follows_offsets(_with_gain(s)),
     "channel.phase_noise_hz": _is_steady_within_a_block,
+    "channel.wander_ppb": lambda s: _scheme_of(s).wander_error(_with_gain(s)) < _UNNOTICED_RAD2 / 2,
 }
 
 
-def _tracks_well(settings: Settings) -> bool:
-    scheme, channel = settings.scheme, settings.channel
-    with_gain = channel.model_copy(update={"pilot_snr_db": channel.pilot_snr_db + np.min(channel.gain_db)})
-    return isinstance(scheme, Synchronised) and scheme.follows_offsets(with_gain)
+def _scheme_of(settings: Settings) -> Synchronised:
+    assert isinstance(settings.scheme, Synchronised)
+    return settings.scheme
+
+
+def _with_gain(settings: Settings) -> Channel:
+    channel = settings.channel
+    return channel.model_copy(update={"pilot_snr_db": channel.pilot_snr_db + np.min(channel.gain_db)})
 
 
 def efficiency(settings: Settings, sensors: tuple[int, ...], round_blocks: int | None) -> dict[str, float]:

@@ -115,7 +115,7 @@ class ReadingValuesSource(MeasurementsSource, ValuesSource):
         peak = max(float(np.abs(terms - offset).max()) for terms in self._terms(settings)) / scale
         found = scheme.scaling_cautions((deviation**2 + (mean - offset) ** 2) / scale**2, peak)
         has_gaps = any(np.isnan(own).any() for own in self.series(settings).values)
-        found += scheme.gap_cautions() if has_gaps else []
+        found += scheme.gap_cautions(settings.channel) if has_gaps else []
         name = scheme.readings.path if scheme.readings else ""
         return replace(report, warnings=(*report.warnings, *(f"{name}: {text}" for text in found)))
 

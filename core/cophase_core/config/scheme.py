@@ -134,6 +134,8 @@ class Scheme(Model):
     """Keys that `set` may change for some sensors only. None of them may change the frame."""
     uses_ranks: ClassVar[bool] = False
     """Whether a sensor's part depends on its rank, so that one that fails to answer leaves its part empty."""
+    allows_any_offset: ClassVar[bool] = False
+    """Whether its model lets the offsets of aligned oscillators exceed the symbol rate, so that none is warned of."""
     public_facts: ClassVar[frozenset[str]] = frozenset()
     """The source's facts that are design figures and no draw, so that a blind receiver gets them too."""
     why_no_sync: ClassVar[str] = ""

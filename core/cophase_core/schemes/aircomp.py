@@ -1,6 +1,7 @@
 """Over-the-air computation: the air adds the sensors' own values. docs/aircomp.md has the model."""
 
 import math
+from collections.abc import Iterable
 from typing import Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
@@ -28,6 +29,8 @@ _CHANGE_THE_MEAN_GAIN = {
     "amplifier": "pa_backoff_db",
 }
 """The channel's effects that `statistical` does not allow for, each with its key."""
+_MIX_SYMBOLS = ("taps", "timing")
+"""Those among them through which a symbol leaks into the next, as a value does into its reference."""
 
 
 class Observation(NamedTuple):
@@ -172,20 +175,20 @@ class Aircomp(Synchronised):
             return f"{reading:g} would be clipped; {self._scaling_remedy}"
         return None
 
-    def gap_cautions(self) -> list[str]:
+    def gap_cautions(self, channel: Channel) -> list[str]:
         """For readings in which a sensor sometimes has none."""
         if self.reporting == "ideal":
             return []
+        can_use_reference = not _keys_of(channel, _MIX_SYMBOLS)
         if self.function == "sum":
             stand_in = "the mean of the others" if self.receiver == "reference" else "scheme.offset"
-            return [
-                f"the center cannot see which readings are missing, so `sum` adds {stand_in} for each; "
-                "fill the gaps, or use `mean` with the `reference` receiver"
-            ]
+            remedy = "fill the gaps" + ", or use `mean` with the `reference` receiver" * can_use_reference
+            return [f"the center cannot see which readings are missing, so `sum` adds {stand_in} for each; {remedy}"]
         if self.receiver == "statistical":
+            remedy = "set scheme.receiver to `reference`" if can_use_reference else "fill the gaps"
             return [
                 "the `statistical` receiver counts each missing reading as scheme.offset, which biases the estimate; "
-                "set scheme.receiver to `reference`"
+                + remedy
             ]
         return []
 
@@ -195,7 +198,7 @@ class Aircomp(Synchronised):
             power = self.symbol_law.power
             found += self.scaling_cautions(power, 5 * math.sqrt(power))
         elif self.readings.topic:
-            found += self.gap_cautions()
+            found += self.gap_cautions(channel)
             if self.scale is None and self.reporting != "ideal":
                 found.append(
                     "live readings are sent unscaled, so those larger than 1 get more power than "
@@ -206,13 +209,25 @@ class Aircomp(Synchronised):
                 "with `reference`, rare fades make most of the error of a `geometric_mean`, so `mse` and its "
                 "interval are often too low; judge it on a long run, or by the quantiles in estimates.csv"
             )
-        keys = [f"channel.{key}" for effect, key in _CHANGE_THE_MEAN_GAIN.items() if effect in channel.effects()]
-        if keys and not self.sends_reference:
-            found.append(
-                f"`statistical` divides by the mean gain of plain Rayleigh links, so with {', '.join(keys)} its "
-                "estimates are too near scheme.offset, or too far from it; set scheme.receiver to `reference`"
-            )
-        return found
+        return found + self._receiver_cautions(channel)
+
+    def _receiver_cautions(self, channel: Channel) -> list[str]:
+        biasing = _keys_of(channel, _CHANGE_THE_MEAN_GAIN)
+        mixing = _keys_of(channel, _MIX_SYMBOLS)
+        if self.reporting == "ideal" or not biasing:
+            return []
+        if self.receiver == "statistical":
+            other = "" if mixing else ", or compare it with `reference`, which measures the gain but adds noise"
+            return [
+                f"`statistical` divides by the mean gain of plain Rayleigh links, so with {biasing} its estimates are "
+                f"too near scheme.offset, or too far from it; keep scheme.offset near the mean of {self._terms}{other}"
+            ]
+        if mixing:
+            return [
+                f"with {mixing}, a value and the `reference` symbol after it leak into each other, which can make "
+                "`mse` many times larger; compare it with `statistical`, which sends one symbol"
+            ]
+        return []
 
     def scaling_cautions(self, power: float, peak: float) -> list[str]:
         """For symbols z of that mean square and largest size."""
@@ -225,7 +240,14 @@ class Aircomp(Synchronised):
 
     @property
     def _scaling_remedy(self) -> str:
-        terms = {"rms": "the values' squares", "geometric_mean": "the values' logarithms"}.get(
-            self.function, "the values"
-        )
-        return f"set scheme.offset near the mean of {terms} and scheme.scale near their spread"
+        return f"set scheme.offset near the mean of {self._terms} and scheme.scale near their spread"
+
+    @property
+    def _terms(self) -> str:
+        names = {"rms": "the values' squares", "geometric_mean": "the values' logarithms"}
+        return names.get(self.function, "the values")
+
+
+def _keys_of(channel: Channel, effects: Iterable[str]) -> str:
+    """The keys of those of the effects that the channel has, for a message."""
+    return ", ".join(f"channel.{_CHANGE_THE_MEAN_GAIN[effect]}" for effect in effects if effect in channel.effects())

@@ -338,12 +338,7 @@ class Sensing(Synchronised):
     def _rule_cautions(self, channel: Channel) -> list[str]:
         if self.fusion != "cfar_em" or self.reporting == "ideal":
             return []
-        effects = channel.effects()
-        if channel.offset_spread * (self.pilot_symbols + 1 + channel.last_slot_delay) < _UNNOTICED_CYCLES:
-            effects -= {"cfo"}
-        if self.sync == "calibrated":
-            effects -= {"free_oscillators", "calibration", "cfo", "phase_noise"}
-        keys = [f"channel.{key}" for effect, key in _BEYOND_THE_LINK_BUDGET.items() if effect in effects]
+        keys = self._keys_beyond_the_link_budget(channel)
         if not keys:
             return []
         if self.report == "soft":
@@ -356,6 +351,25 @@ class Sensing(Synchronised):
             "the sensors are strong it learns a wrong prior, and can do far worse than `majority`; compare it with "
             "`majority` and `discount`"
         ]
+
+    def _keys_beyond_the_link_budget(self, channel: Channel) -> list[str]:
+        """`calibrated` takes out a fixed phase error, and no more: not one of the gain, nor what strays meanwhile."""
+        effects = channel.effects()
+        left_by_the_loop = []
+        if channel.offset_spread * (self.frame_with_sync().air_samples + channel.last_slot_delay) < _UNNOTICED_CYCLES:
+            effects -= {"cfo"}
+        if self.sync == "calibrated":
+            effects -= {"free_oscillators", "calibration"}
+            if self.follows_offsets(channel):
+                effects -= {"cfo"}
+            if channel.calibration_error_db:
+                left_by_the_loop.append("channel.calibration_error_db")
+            if channel.runs_free and channel.wander_ppb:
+                left_by_the_loop.append("channel.wander_ppb")
+            if self.feedback_step_rad / math.sqrt(12) > 2 * math.pi * _UNNOTICED_CYCLES:
+                left_by_the_loop.append("scheme.feedback_bits")
+        keys = [f"channel.{key}" for effect, key in _BEYOND_THE_LINK_BUDGET.items() if effect in effects]
+        return keys + left_by_the_loop
 
     def share_on_air(self, sensors: int) -> float | None:
         always = self.reporting != "ideal" and self.readings is None and not self.has_empty_slots

@@ -25,6 +25,7 @@ class Tdma(Scheme):
 
     metrics: ClassVar[tuple[str, ...]] = ("ber",)
     uses_ranks: ClassVar[bool] = True
+    allows_any_offset: ClassVar[bool] = True
 
     def frame(self) -> Frame:
         return Frame(samples_up=self.repetitions, message_symbols=1, reveals="offsets" if self.needs_truth else None)

@@ -1,5 +1,6 @@
 """The key `cfo_tracking`, for the schemes that co-phase from repeated pilots."""
 
+import math
 from typing import Annotated, ClassVar, Self
 
 import numpy as np
@@ -21,6 +22,7 @@ _UNNOTICED_RAD = 0.1
 """A phase error at the end of a block that adds only a few percent to the errors of up to 16 points."""
 _SETTLING_BLOCKS = (2048, 4**8)
 """The fewest, for the first false peaks to be forgotten, and the tracker's longest memory."""
+_LONG_RUN_BLOCKS = 100_000
 
 
 class FrequencyTracking(Scheme):
@@ -72,6 +74,24 @@ class FrequencyTracking(Scheme):
         """Whether the sensors track their offsets, and will soon know them well on that channel."""
         return self.cfo_tracking and not FrequencyTracking.cautions(self, channel)
 
+    def wander_error(self, channel: Channel) -> float:
+        """The mean variance in rad² that the wander of free oscillators gives the phases of a block's data.
+
+        The offset walks with a variance q a block. A tracker that measures it with a variance r a block errs by about
+        √(qr), and by 4q more as it estimates once in four blocks. Without one, the whole walk of a long run counts.
+        """
+        if not channel.runs_free:
+            return 0
+        frame = self.frame_with_sync()
+        end = frame.air_samples + channel.last_slot_delay
+        wander = 2 * math.pi * 1e-9 * channel.wander_ppb * channel.carrier_hz * channel.symbol_period_s
+        step = wander**2 * channel.period_s(end)
+        variance = step * _LONG_RUN_BLOCKS
+        if self.cfo_tracking:
+            variance = math.sqrt(step * _offset_variance(self._pilots, channel)) + 4 * step
+        times = np.array([frame.data_start, end]) - frame.samples_down / 2
+        return variance * float(times @ times + times.prod()) / 3
+
     def cautions(self, channel: Channel) -> list[str]:
         if not self.cfo_tracking:
             return []
@@ -89,13 +109,17 @@ class FrequencyTracking(Scheme):
         ]
 
     def _blocks_to_settle(self, pilots: int, channel: Channel) -> float:
-        """Blocks until a steady offset is known well enough to hold the phase to the end of a block.
-
-        One burst of pilots gives the offset with a variance of 6/(snr·P·(P²−1)), the Cramér-Rao
-        bound, and more where the burst is too weak to reveal its own phase.
-        """
+        """Blocks until a steady offset is known well enough to hold the phase to the end of a block."""
         frame = self.frame_with_sync()
-        snr = power_ratio(channel.pilot_snr_db)
-        variance = 6 / (snr * pilots * (pilots**2 - 1)) * (1 + 1 / (snr * pilots)) / frame.antennas
+        variance = _offset_variance(pilots, channel) / frame.antennas
         after_pilots = frame.air_samples + channel.last_slot_delay - frame.samples_down
         return variance * ((1.5 * frame.antennas * pilots + after_pilots) / _SETTLED_RAD) ** 2
+
+
+def _offset_variance(pilots: int, channel: Channel) -> float:
+    """The variance in (rad/sample)² with which one burst of pilots gives the offset.
+
+    It is 6/(snr·P·(P²−1)), the Cramér-Rao bound, and more where the burst is too weak to reveal its own phase.
+    """
+    snr = power_ratio(channel.pilot_snr_db)
+    return 6 / (snr * pilots * (pilots**2 - 1)) * (1 + 1 / (snr * pilots))

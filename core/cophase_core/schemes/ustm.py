@@ -26,6 +26,7 @@ class Ustm(Scheme):
 
     metrics: ClassVar[tuple[str, ...]] = ("ber", "ser")
     uses_ranks: ClassVar[bool] = True
+    allows_any_offset: ClassVar[bool] = True
 
     def frame(self) -> Frame:
         return Frame(samples_up=SLOTS, message_symbols=1, alphabet=WORDS)

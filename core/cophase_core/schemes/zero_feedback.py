@@ -44,6 +44,7 @@ class ZeroFeedback(Scheme):
     )
 
     metrics: ClassVar[tuple[str, ...]] = ("ber",)
+    allows_any_offset: ClassVar[bool] = True
 
     def frame(self) -> Frame:
         return Frame(samples_up=self.repetitions, message_symbols=1)

@@ -189,6 +189,28 @@ def test_cautions(data, words):
     assert [words in text for text in cautions(cophase.load_scenario(data))] == ([True] if words else [])
 
 
+@pytest.mark.parametrize("mixing", [{"timing_offset": -0.25}, {"taps": 4}])
+def test_where_symbols_mix_reference_is_warned_of_and_not_advised(mixing):
+    errors, warnings = {}, {}
+    for receiver in ("statistical", "reference"):
+        data = scenario(channel={"data_snr_db": 20, **mixing}, receiver=receiver)
+        errors[receiver] = measure(data, 10_000)["mse"]["value"]
+        (warnings[receiver],) = cautions(cophase.load_scenario(data))
+    assert 0.003 < errors["statistical"] < 0.006
+    assert 0.02 < errors["reference"] < 0.15
+    assert "reference" not in warnings["statistical"]
+    assert f"with channel.{next(iter(mixing))}, a value and the `reference` symbol" in warnings["reference"]
+    assert "`statistical`" in warnings["reference"]
+
+
+def test_the_bias_of_statistical_falls_as_the_offset_nears_the_mean_as_its_warning_says():
+    far, near = (scenario(channel={"timing_offset": -0.25, "data_snr_db": 20}, offset=offset) for offset in (1, 0))
+    assert "keep scheme.offset near the mean of the values" in cautions(cophase.load_scenario(far))[0]
+    lost = 1 - np.sinc(0.25) * math.cos(math.pi * 0.35 / 4) / (1 - (0.35 / 2) ** 2)  # of a raised cosine's peak
+    bias = measure(far, 10_000)["mse"]["value"] - measure(near, 10_000)["mse"]["value"]
+    assert lost**2 < bias < lost**2 + 0.006  # the fading scatters the offset as well
+
+
 @pytest.mark.slow
 def test_a_sweep_stops_on_the_precision_of_a_root_and_plots_errors_above_1_on_a_log_axis():
     data = scenario(function="sum") | {"blocks_per_round": 100}

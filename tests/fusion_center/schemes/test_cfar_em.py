@@ -2,6 +2,7 @@
 
 import json
 import pickle
+import re
 
 import numpy as np
 import pytest
@@ -148,6 +149,42 @@ def test_it_warns_of_channels_that_the_link_budget_does_not_describe():
     assert "channel.cfo_ppm" in cautions("over_the_air", cfo_ppm=30)
     assert not cautions("over_the_air", gain_db=-10, cfo_ppm=1)
     assert not cautions("ideal", fading="none")
+
+
+LOCKED = {"kind": "sensing", "pilot_symbols": 4, "sync": "calibrated"} | blind("over_the_air", 0.26)
+FREE = {"oscillators": "free", "block_period_s": 0.002}
+
+
+def is_misled_by(scheme, channel):
+    scenario = cophase.load_scenario({"scheme": LOCKED | scheme, "channel": FREE | channel})
+    found = (re.search("is misled by (.*?): ", text) for text in scenario.scheme.cautions(scenario.channel))
+    return next((match[1] for match in found if match), None)
+
+
+@pytest.mark.parametrize(
+    ("scheme", "channel", "keys"),
+    [
+        ({}, {"calibration_error_db": 3}, "channel.calibration_error_db"),
+        ({}, {"phase_noise_hz": 0.01}, "channel.phase_noise_hz"),
+        ({}, {"wander_ppb": 1}, "channel.wander_ppb"),
+        ({}, {"cfo_ppm": 2}, "channel.cfo_ppm"),
+        ({"feedback_bits": 2}, {}, "scheme.feedback_bits"),
+        ({"feedback_bits": 8}, {"calibration_error_deg": 30}, None),
+        ({"cfo_tracking": True}, {"cfo_ppm": 2}, None),
+    ],
+)
+def test_a_loop_hides_only_the_warnings_whose_cause_it_removes(scheme, channel, keys):
+    assert is_misled_by(scheme, channel) == keys
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("channel", "low", "high"), [({"calibration_error_deg": 30}, 0.27, 0.32), ({"calibration_error_db": 3}, 0.4, 0.52)]
+)
+def test_under_a_loop_it_is_near_optimal_or_warned_of(channel, low, high):
+    risk = settled(LOCKED, sensors=10, channel=FREE | channel)["value"]
+    assert low < risk < high
+    assert bool(is_misled_by({}, channel)) == (risk > 1.1 * least_risk("over_the_air", [0.26] * 10))
 
 
 def test_readings_are_refused(tmp_path):
