@@ -21,7 +21,9 @@ def never_synchronised(stages: Sequence[Settings]) -> list[str]:
     free = [s for s in stages if s.channel.runs_free and s.frame.samples_down and _phases_scatter(s.channel)]
     if not free or any(settings.frame.feedback for settings in stages):
         return []
-    remedy = "set scheme.sync" if isinstance(free[0].scheme, Synchronised) else "this scheme has no `sync` to mend that"
+    remedy = "this scheme has no `sync` to mend that"
+    if isinstance(free[0].scheme, Synchronised):
+        remedy = "set scheme.sync to `calibrated`"
     return [
         f"pilots alone cannot co-phase free oscillators, so the sensors will soon add up at random phases; {remedy}"
     ]

@@ -9,9 +9,10 @@ from cophase_core.files.report import FileReport
 from cophase_core.schemes.cophasing import Cophased
 from cophase_core.schemes.ofdm import Ofdm
 from cophase_core.schemes.sensing import MICROPHONES, Sensing
+from cophase_core.schemes.tracking import FrequencyTracking
 
-REVISION = 1
-"""Of the models and the receivers. It rises with each release that corrects a result; 0.1.0 had revision 0."""
+REVISION = 2
+"""Of the models and the receivers. It rises with each release that corrects a result; 0.1.0 had 0, and 0.2.0 had 1."""
 
 Faults = Mapping[int, Misbehaviour]
 
@@ -126,6 +127,19 @@ def _costs(settings: Settings, _: Faults) -> bool:
     return isinstance(settings.scheme, Sensing) and not settings.scheme.cost_miss == settings.scheme.cost_false == 1
 
 
+def _slots_in_time(settings: Settings, _: Faults) -> bool:
+    moving = bool(settings.effects() & {"doppler", "cfo", "drift", "phase_noise"})
+    wandering = settings.channel.runs_free and bool(
+        settings.channel.wander_ppb or _has_own(settings, "channel.wander_ppb")
+    )
+    tracks = isinstance(settings.scheme, FrequencyTracking) and settings.scheme.cfo_tracking
+    return settings.frame.access == "slots" and (moving or wandering or tracks)
+
+
+def _slots_in_air_time(settings: Settings, _: Faults) -> bool:
+    return settings.frame.access == "slots" and settings.frame.message_symbols > 0
+
+
 _CORRECTIONS = (
     Correction(1, "link budget", "receivers now allow for gains, positions and each sensor's own SNR", _link_budget),
     Correction(1, "genie", "the genie receiver now knows the true gain of every sample, not only the first", _genie),
@@ -139,4 +153,12 @@ _CORRECTIONS = (
         1, "optimal links", "`optimal` now follows drift, and allows for bursts of interference", _optimal_links
     ),
     Correction(1, "drift", "offsets no longer jump when `set` changes channel.drift_ppm", _drift, "summary"),
+    Correction(
+        2,
+        "reporting slots",
+        "each reporting slot now comes after the one before it, and oscillators and fading move on meanwhile",
+        _slots_in_time,
+        "transmission",
+    ),
+    Correction(2, "air time", "the goodput now counts the air time of every slot", _slots_in_air_time, "summary"),
 )

@@ -1,12 +1,11 @@
 """The README's headline figures are those of the sections that they link to, and it lists every page."""
 
 import re
-from pathlib import Path
 
 import pytest
 
-ROOT = Path(__file__).parents[2]
-README = (ROOT / "README.md").read_text("utf-8")
+from support.readme import HEADLINES, ROOT, cells, section
+
 NUMBER = r"(?<![\w.,])(\d+(?:[.,]\d+)*(?:e-\d+)?)(?![.,]?\d|e-)"
 
 
@@ -34,18 +33,6 @@ def cell(row, column, pattern="#"):
         return phrase(pattern)(content)
 
     return find
-
-
-def cells(line):
-    return [content.strip() for content in line.strip("|").split("|")]
-
-
-def section(link):
-    """The text from the linked heading to the next."""
-    file, anchor = link.split("#")
-    parts = re.split(r"^#+ (.*)\n", (ROOT / file).read_text("utf-8"), flags=re.MULTILINE)
-    anchors = [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in parts[1::2]]
-    return parts[2::2][anchors.index(anchor)]
 
 
 MULTISTART = "64-QAM, 20 symbols per block, data 8 dB:"
@@ -78,17 +65,15 @@ SOURCES = {
 }
 """For each row of the README's table, where its page gives each number of its last column, in order."""
 
-_, _, *LINES = re.findall(r"^\|.*", section("README.md#headline-figures"), re.MULTILINE)
-ROWS = [(*re.fullmatch(r"\[(.+)\]\((.+)\)", what).groups(), result) for what, _, result in map(cells, LINES)]
-
 
 def test_every_row_has_its_sources():
-    assert [name for name, _, _ in ROWS] == list(SOURCES)
+    assert list(HEADLINES) == list(SOURCES)
 
 
-@pytest.mark.parametrize(("name", "link", "result"), ROWS, ids=[name for name, _, _ in ROWS])
-def test_a_headline_figure_is_that_of_its_page(name, link, result):
-    assert re.findall(NUMBER, result) == [find(section(link)) for find in SOURCES[name]]
+@pytest.mark.parametrize("name", HEADLINES)
+def test_a_headline_figure_is_that_of_its_page(name):
+    link, _, result = HEADLINES[name]
+    assert re.findall(rf"\*\*{NUMBER}\*\*", result) == [find(section(link)) for find in SOURCES[name]]
 
 
 def test_every_page_is_listed():

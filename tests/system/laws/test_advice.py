@@ -63,3 +63,44 @@ def law(case):
 @pytest.mark.parametrize("kind", KINDS)
 def test_advice_does_no_harm(kind):
     CASES.check(kind, law)
+
+
+LINK = {"sensors": 4, "scheme.kind": "cophasing", "scheme.constellation": "qpsk", "scheme.data_symbols": 24}
+LINK |= {"channel.data_snr_db": 4, "blocks_per_round": 4}
+FREE = LINK | {"channel.oscillators": "free"}
+CALIBRATED = FREE | {"scheme.sync": "calibrated"}
+ONE_BIT = FREE | {"scheme.sync": "one_bit", "channel.fading_redraw": "never", "channel.data_snr_db": -3}
+VOTES = {"sensors": 6, "scheme.kind": "sensing", "scheme.reporting": "over_the_air", "scheme.fusion": "cfar_em"}
+LIES = {"events.fault": {"command": "fault", "fault": "invert", "at_round": 0, "sensors": [0, 1]}}
+VALUES = {"sensors": 10, "scheme.kind": "aircomp", "channel.data_snr_db": 20, "channel.pilot_snr_db": 20}
+TROUBLES = {
+    "too few for scheme.cfo_tracking": LINK
+    | {"scheme.cfo_tracking": True, "scheme.pilot_symbols": 2, "scheme.data_symbols": 200, "channel.cfo_ppm": 2}
+    | {"channel.pilot_snr_db": 3, "blocks_per_round": 32},
+    "pilots alone cannot": FREE,
+    "holds one phase a block": CALIBRATED | {"channel.cfo_ppm": 4},
+    "the fading is new in every block": ONE_BIT | {"channel.fading_redraw": "block"},
+    "Doppler cycles": ONE_BIT | {"channel.doppler_hz": 10, "channel.block_period_s": 1e-3},
+    "overshoot": ONE_BIT | {"scheme.step_deg": 30},
+    "over 40° apart": ONE_BIT
+    | {"scheme.step_deg": 18, "blocks_per_round": 1, "sensors": 16, "channel.data_snr_db": -14},
+    "says little of the phase": CALIBRATED | {"channel.data_snr_db": -6, "scheme.sounding_symbols": 1},
+    "stray by more than 40°": CALIBRATED | {"channel.phase_noise_hz": 20, "channel.block_period_s": 1e-3},
+    "repeated pilots": LINK | {"channel.taps": 3, "scheme.pilot_symbols": 4, "blocks_per_round": 32},
+    "cannot tell a faulty sensor": VOTES | LIES | {"scheme.p_miss": 0.2, "blocks_per_round": 32},
+}
+
+
+@pytest.mark.parametrize("words", TROUBLES)
+def test_in_each_trouble_some_advice_helps_and_none_harms(words):
+    case = TROUBLES[words]
+    assert words in " ".join(cautions(load(case)))
+    results = followed(case, 256 * min(case["blocks_per_round"], 16))
+    assert min(after / before for before, after in results.values()) < 0.9
+
+
+@pytest.mark.parametrize("receiver", ["statistical", "reference"])
+@pytest.mark.parametrize("effect", [{"channel.timing_offset": -0.25}, {"channel.taps": 4}, {"channel.nakagami_m": 0.5}])
+def test_advice_on_aircomps_receivers_does_no_harm(effect, receiver):
+    case = VALUES | effect | {"scheme.receiver": receiver, "blocks_per_round": 512}
+    followed(case, 2**14)

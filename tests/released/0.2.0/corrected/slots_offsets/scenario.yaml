@@ -1,0 +1,88 @@
+version: 1
+description: ''
+seed: 1
+sensors: 6
+rounds: 3
+blocks_per_round: 16
+rounds_per_s: null
+deadline_s: 3.0
+scheme:
+  kind: sensing
+  cfo_tracking: false
+  sync: none
+  sounding_symbols: 4
+  sounding_slots: null
+  feedback_bits: null
+  step_deg: 4.0
+  prior: 0.5
+  primary: mic_soft
+  primary_channel: 0
+  primary_recording: null
+  primary_snr_db: -20.0
+  primary_position: null
+  primary_fading: none
+  noise_uncertainty_db: 0.0
+  samples: 4096
+  sample_rate_hz: 6000000.0
+  detector: bernoulli
+  false_alarm: 0.1
+  p_miss: 0.2
+  p_false: 0.1
+  readings: null
+  reporting: ideal
+  report: hard
+  combining: hard
+  pilot_symbols: 1
+  fusion: majority
+  cost_miss: 1.0
+  cost_false: 1.0
+  window: 400
+  discount: 0.991
+  memory_blocks: 6000
+  fixed_false_alarm: false
+  fusion_options: {}
+  step_change: null
+channel:
+  data_snr_db: 0.0
+  pilot_snr_db: 10.0
+  taps: 1
+  cfo_ppm: 20.0
+  carrier_hz: 2400000000.0
+  symbol_period_s: 1.0e-06
+  phase_noise_hz: 0.0
+  wander_ppb: 0.0
+  block_period_s: null
+  fading: rayleigh
+  rician_k: 3.0
+  nakagami_m: 2.0
+  phase_spread_deg: 180.0
+  doppler_hz: 0.0
+  fading_redraw: block
+  oscillators: aligned
+  start_phase_deg: 180.0
+  cfo_redraw: never
+  drift_ppm: 0.0
+  calibration_error_deg: 0.0
+  calibration_error_db: 0.0
+  gain_db: 0.0
+  positions: null
+  center_position: [0.0, 0.0]
+  path_loss_exponent: 2.0
+  reference_distance_m: 10.0
+  interferer: none
+  interferer_inr_db: 10.0
+  interferer_duty: 1.0
+  interferer_offset_hz: 0.0
+  feedback_delay_rounds: 1
+  feedback_loss: 0.0
+  timing_offset: null
+  rolloff: 0.35
+  pa_backoff_db: null
+  pa_smoothness: 2.0
+  adc_bits: null
+  adc_backoff_db: 12.0
+expect: []
+events:
+- command: set
+  at_round: 1
+  values: {scheme.reporting: slots}
