@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from cophase_channel.air.links import Arrival
 from cophase_channel.air.superposition import add_sizes, block_powers, product_sums
 from cophase_channel.air.turns import turns
 from cophase_core.arrays import Reals, Samples
@@ -11,38 +12,67 @@ from cophase_core.rounds import Burst
 
 LATEST_BLOCKS = slice(-16, None)
 """Those of a round that `coherence` looks at."""
+_SHORT_BLOCK = 2
+"""Own data of up to so many samples, as a value and its reference, is measured by the gains at its first sample."""
 
 
 class AlignmentMeter:
     """Measures the two sums of η = Σ|Σ r|² / Σ(Σ|r|)², for each sensor's noise-free arriving samples r.
 
-    Where each sensor sends something of its own, as a vote or a value, their differences are no fault of the beam.
-    Then r is the sensor's gain, as if all had sent 1.
+    Where each sensor sends data of its own, as a vote or a value, their differences are no fault of the beam.
+    Then r is the sensor's gain, as if all had sent 1. It follows from the weights, so without them there is no η.
     """
 
     def __init__(self, frame: Frame, blocks: int, width: int) -> None:
-        self._of_gains = frame.observed > 0 and (frame.samples_up == 1 or not frame.message_symbols)
-        self._sizes = temporary_zeros((blocks, 1 if self._of_gains else width), np.float32)
+        self._of_gains = _sends_own_data(frame)
+        if self._of_gains and frame.samples_up <= _SHORT_BLOCK:
+            width = 1
+        self._sizes = temporary_zeros((blocks, width), np.float32)
+        self._gains = temporary_zeros((blocks, width)) if self._of_gains and width > 1 else None
+        """(blocks, n) Σr, where the gains count in every sample."""
 
     @property
     def sample_sizes(self) -> Reals | None:
         """(blocks, n) Σ|r|, for links that measure each arriving sample; None where the gains count instead."""
         return None if self._of_gains else self._sizes
 
-    def add(self, links: Samples, burst: Burst) -> None:
-        """Bursts through (senders, blocks, 1) links, if `sample_sizes` does not have them."""
+    def add(self, arrival: Arrival, burst: Burst) -> None:
+        """Add the bursts of some senders, if `sample_sizes` does not have them."""
         sent = burst.weights if self._of_gains else burst.samples
-        if sent is not None:
-            add_sizes(self._sizes, links, sent.reshape(len(links), len(self._sizes), -1)[..., : self._sizes.shape[1]])
+        if sent is None:
+            return
+        blocks, width = self._sizes.shape
+        sent = sent.reshape(len(arrival.radiated), blocks, -1)
+        if self._gains is None:
+            add_sizes(self._sizes, arrival.first_gain()[:, :, 0], sent[..., :width])
+            return
+
+        gains = arrival.gain()[:, :, 0] * sent[..., :1]
+        if burst.frequency is not None:
+            gains = gains * turns(width, burst.frequency.reshape(len(sent), blocks))
+        for own in gains:  # in turn, so that the sums do not depend on how the senders are grouped
+            self._gains += own
+            self._sizes += np.abs(own)
 
     def powers(self, total: Samples, gain: Samples, uses: Reals | None) -> Reals:
         """For `Truth.powers`. They keep 24 bits, so that it does not matter in which order they were summed."""
-        fractions, exponents = np.frexp(
-            block_powers(gain[:, 0, :1] if self._of_gains else total[:, 0], self._sizes, uses)
-        )
+        if self._gains is not None:
+            summed = self._gains
+        elif self._of_gains:
+            summed = gain[:, 0, :1]
+        else:
+            summed = total[:, 0]
+        fractions, exponents = np.frexp(block_powers(summed, self._sizes, uses))
         powers: Reals = np.ldexp(fractions.astype(np.float32).astype(float), exponents)
         powers[0] = powers.min(axis=0)
         return powers
+
+
+def _sends_own_data(frame: Frame) -> bool:
+    """As the frame says. Otherwise so if there is no common message, or only one sample for an observation."""
+    if frame.own_data is not None:
+        return frame.own_data
+    return not frame.message_symbols or (frame.observed > 0 and frame.samples_up == 1)
 
 
 def coherence(links: Samples, burst: Burst) -> Samples:

@@ -78,9 +78,10 @@ class UplinkSum:
         self._phasors[rows] = links[:, 0, 0] if weights is None else links[:, 0, 0] * weights[:, 0, 0]
         if weights is not None:
             superimpose(self._gain, links, weights)
+        arrival = Arrival(sent, [links[..., None]])
         if self._meter:
-            self._meter.add(links, burst)
-        return Arrival(sent, [links[..., None]])
+            self._meter.add(arrival, burst)
+        return arrival
 
     def _add_changing(self, rows: slice, sent: Samples, weights: Samples | None, burst: Burst) -> Arrival:
         """Through any links, sample by sample."""
@@ -103,7 +104,7 @@ class UplinkSum:
         elif weights is not None:
             self._gain[:, rows] += gains[:, :, 0].swapaxes(0, 1)
         if meter and sizes is None:
-            meter.add(links[:, :, 0], burst)
+            meter.add(arrival, burst)
         return arrival
 
     def _add_soundings(self, rows: slice, samples: Samples, slots: Labels) -> None:

@@ -52,6 +52,11 @@ class Frame:
     """Samples in each sounding slot."""
     feedback: int = 0
     """Numbers that the center sends back to the sensors about each block."""
+    own_data: bool | None = None
+    """Whether the sensors send different data, so that `beamforming_efficiency` follows from their weights.
+
+    By default they do if there is no common message. Set it if they ignore the message, or each send a part of it.
+    """
 
     def why_invalid(self) -> str | None:
         """What is wrong with a field, if anything. A plug-in's frame has passed no other check."""
