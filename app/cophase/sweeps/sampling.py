@@ -4,9 +4,18 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
+from cophase_channel.rounds.scheduler import RoundScheduler
 from cophase_channel.sources import Sources
 from cophase_core.config.channel import DRIFT_BLOCKS
-from cophase_core.config.draws import DRIFT, SPREADING, drawn_once, has_correlated_blocks, in_words, own_draw_only
+from cophase_core.config.draws import (
+    DRIFT,
+    SPREADING,
+    drawn_by_faults,
+    drawn_once,
+    has_correlated_blocks,
+    in_words,
+    own_draw_only,
+)
 from cophase_core.config.link_budget import typical_channel
 from cophase_core.config.scenario import Scenario
 from cophase_core.config.settings import Settings
@@ -67,6 +76,8 @@ def sampling_of(
         # No row of a table is left out.
         if draws and not rules.one_draw:
             return Sampling(draws, many_runs=True, table_rows=rows)
+        faults = RoundScheduler.at_start(scenario, sources).sensors.faults
+        draws += tuple(drawn_by_faults(settings, sensors, faults))
         return _one_run(settings, len(sensors), draws, 0, round, rows)
     changes = DRIFT in draws or SPREADING in draws
     settle = max(DRIFT_BLOCKS if changes else 0, _blocks_to_lock(settings, len(sensors), round))

@@ -1,18 +1,20 @@
 """What is drawn once in a run, so that the run's blocks are no independent sample of the scenario."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
+from cophase_core.config.commands import Misbehaviour
 from cophase_core.config.settings import Settings
 
 DRIFT = "drifting offsets"
 LEARNT = "the samples that adaptive algorithms learn from"
 SPREADING = "spreading phases"
+FAULTS = "the random phases that adaptive algorithms learn from"
 
 
 def drawn_once(settings: Settings, sensors: Sequence[int]) -> list[str]:
     """In words, whatever stays with these sensors from block to block and differs from seed to seed."""
     if settings.readings and settings.frame.access == "ideal":
-        return []  # the user's own data over perfect links, which no seed changes
+        return []  # the user's own data over perfect links, in which only a fault draws anything
     effects = settings.effects(sensors) if settings.frame.access != "ideal" else frozenset()
     if settings.frame.reveals == "offsets" and not effects & {"taps", "interference"}:
         effects -= {"cfo", "drift"}  # the receiver takes them out
@@ -27,6 +29,13 @@ def drawn_once(settings: Settings, sensors: Sequence[int]) -> list[str]:
         LEARNT: settings.learns,
     }
     return [name for name, lasts in lasting.items() if lasts]
+
+
+def drawn_by_faults(settings: Settings, sensors: Sequence[int], faults: Mapping[int, Misbehaviour]) -> list[str]:
+    """The same for the sensors' faults. They draw anew in each block, so only learning makes a draw last."""
+    is_random = any(faults[sensor].fault == "random_phase" for sensor in faults.keys() & sensors)
+    is_named_already = LEARNT in drawn_once(settings, sensors)
+    return [FAULTS] if is_random and settings.learns and not is_named_already else []
 
 
 def has_correlated_blocks(settings: Settings) -> bool:

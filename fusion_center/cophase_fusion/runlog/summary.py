@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from cophase_core.arrays import Reals
-from cophase_core.config.draws import drawn_once, own_draw_only
+from cophase_core.config.draws import drawn_by_faults, drawn_once, own_draw_only
 from cophase_core.config.scenario import Expectation
 from cophase_core.config.scheme import Scheme
 from cophase_core.config.settings import Settings
@@ -158,6 +158,10 @@ def _notes(segments: Sequence[Segment]) -> list[str]:
     readings = next(filter(None, (s.first.plan.settings.readings for s in segments)), None)
     # A sweep leaves no row of a table out to settle, and cannot take live readings.
     remedy = f"; `cophase sweep` gives the {'' if readings else 'settled '}mean over many runs"
+    by_faults = (drawn_by_faults(s.first.plan.settings, s.first.active, s.first.plan.faults) for s in segments)
+    if not draws:
+        draws = dict.fromkeys(name for names in by_faults for name in names)
+        remedy = "; a sweep with `repeat` gives the mean over many runs"
     notes = [own_draw_only(list(draws)) + ("" if readings and readings.topic else remedy)] if draws else []
     if short := [s.first.plan.clock.round for s in segments if s.batches and s.batches.is_too_short]:
         which = (
