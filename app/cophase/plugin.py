@@ -19,7 +19,7 @@ from cophase_core.rounds import Burst, Feedback, Truth
 from cophase_core.schemes.cophasing import Cophasing
 from cophase_fusion.receiver import Decisions, Receiver, Signal
 from cophase_fusion.schemes.sensing.rules import AirSum, Ballot, FusionRule, SoftBallot, SoftReports
-from cophase_fusion.scoring.tally import Tally
+from cophase_fusion.scoring.tally import Tally, squared_errors
 from cophase_node.schemes.cophasing import CophasingTransmitter
 from cophase_node.transmitter import Heard, Transmitter
 
@@ -57,6 +57,7 @@ __all__ = [
     "register_estimator",
     "register_fusion_rule",
     "register_scheme",
+    "squared_errors",
 ]
 # These load on first use, so that a sensor that imports a plug-in does not load the built-in receivers.
 __getattr__ = loader(

@@ -17,6 +17,7 @@ from cophase_fusion.runlog.folder import SUMMARY, RunWriter
 from cophase_fusion.runlog.outdated import correction_report, describe_correction, missed_corrections
 from cophase_fusion.runlog.records import Record, chained
 from cophase_fusion.runlog.sigmf_writer import Recorder
+from cophase_fusion.runlog.sketch import Sketch
 from cophase_fusion.runlog.summary import Summarizer, Theory
 from cophase_fusion.scoring.tally import report
 
@@ -82,7 +83,11 @@ class Center:
             digest=chained(self.summarizer.digest, message, plan.settings.frame.alphabet),
             events=reception.events,
             learnt=dict(outcome.decisions.learnt),
+            sketch=Sketch.of(message) if outcome.decisions.are_estimates else None,
         )
+        if self.reassembler and outcome.decisions.are_estimates:
+            problem = f"the {plan.settings.scheme.kind} receiver decides on real values, and a payload needs labels"
+            raise RunFailed(f"{problem}; send no payload")
         packets = self.reassembler.take(plan, message) if self.reassembler else b""
         self.feedback.add(plan.clock.round, outcome.feedback)
         if self.folder:

@@ -89,6 +89,6 @@ def _check(decisions: object, signal: Signal[Any]) -> None:
     message, blocks = decisions.message if isinstance(decisions, Decisions) else None, signal.clock.blocks
     if not isinstance(message, np.ndarray):
         raise RunFailed(f"the {signal.scheme.kind} receiver must return Decisions that hold a NumPy array")
-    if message.ndim != 2 or len(message) != blocks or message.dtype.kind not in "iu":
+    if message.ndim != 2 or len(message) != blocks or message.dtype.kind not in "iufc":
         given = f"{message.dtype} values of shape {message.shape}"
-        raise RunFailed(f"the {signal.scheme.kind} receiver gave {given}, not a row of integers for {blocks} blocks")
+        raise RunFailed(f"the {signal.scheme.kind} receiver gave {given}, not a row of numbers for {blocks} blocks")

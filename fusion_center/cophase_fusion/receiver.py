@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Generic, TypeVar
 
-from cophase_core.arrays import Array, Labels, Reals, Samples
+from cophase_core.arrays import Array, Reals, Samples
 from cophase_core.config.channel import Radio
 from cophase_core.config.link_budget import LinkBudget
 from cophase_core.config.scheme import Scheme
@@ -17,7 +17,7 @@ S = TypeVar("S", bound=Scheme)
 
 TABLES = DECISIONS, ESTIMATES = "decisions.csv", "estimates.csv"
 FULL_SCALE = "full scale"
-"""A key of `Decisions.details` where the message holds real estimates: the size to which their rounding is relative."""
+"""A key of `Decisions.details`: the size to which the rounding of estimates is relative, if not their largest."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,12 +64,17 @@ class Signal(Generic[S]):
 class Decisions:
     """What a receiver makes of one round."""
 
-    message: Labels
-    """(blocks, symbols): the decided message. It feeds the digest and the payload."""
+    message: Array
+    """(blocks, symbols): integer labels, or real or complex estimates. It feeds the digest, and labels the payload."""
     details: Mapping[str, Any] = field(default_factory=dict)
     """Whatever `score` and `view` need to know of how the decisions came about."""
     learnt: Mapping[str, Any] = field(default_factory=dict)
     """JSON values to publish with the round's results, such as each sensor's weight."""
+
+    @property
+    def are_estimates(self) -> bool:
+        """Whether the message holds real or complex values, and no labels."""
+        return self.message.dtype.kind in "fc"
 
 
 class Receiver(Generic[S]):
@@ -91,6 +96,9 @@ class Receiver(Generic[S]):
 
     def score(self, signal: Signal[S], decisions: Decisions, truth: Truth) -> Tallies:
         """Compare with the truth, and return a `Tally` for each metric. This must not change the receiver's state."""
+        if decisions.are_estimates:
+            remedy = "give it a `score` of its own, or return integer labels"
+            raise RunFailed(f"the {signal.scheme.kind} receiver gave {decisions.message.dtype} values; {remedy}")
         return symbol_errors(decisions.message, truth.message, signal.scheme.frame().alphabet)
 
     def rows(self, signal: Signal[S], decisions: Decisions, truth: Truth) -> Mapping[str, Sequence[Any]]:

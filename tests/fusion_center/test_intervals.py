@@ -1,11 +1,17 @@
 """The 95% interval holds the true rate in about 95% of seeds, though errors come in bursts."""
 
+from typing import get_args
+
 import numpy as np
 import pytest
 from scipy import stats
 
 import cophase
-from cophase_fusion.scoring.tally import Tally
+from cophase.sweeps.running import load_grid
+from cophase_core.config.commands import FaultKind
+from cophase_fusion.scoring.tally import Tally, squared_errors
+
+from support.measurements import play
 
 
 @pytest.mark.slow
@@ -106,3 +112,44 @@ def test_a_risk_that_is_the_same_in_every_block_has_the_binomial_interval(cost_m
     risk = cophase.simulate({"rounds": 2, "blocks_per_round": 450, "scheme": scheme})["metrics"]["risk"]
     exact = stats.binomtest(900 // cost_miss, 900).proportion_ci(method="exact")
     assert (risk["low"], risk["high"]) == pytest.approx((cost_miss * exact.low, cost_miss * exact.high))
+
+
+def geometric_mean(rounds, blocks, sensors=5, **scheme):
+    """Each round's tally of `mse`."""
+    scheme = {"kind": "aircomp", "function": "geometric_mean", **scheme}
+    channel = {"data_snr_db": 10, "pilot_snr_db": 10}
+    data = {"sensors": sensors, "rounds": rounds, "blocks_per_round": blocks, "scheme": scheme, "channel": channel}
+    return [outcome.tallies["mse"] for outcome in play(cophase.load_scenario(data))]
+
+
+@pytest.mark.parametrize("scheme", [{"receiver": "reference"}, {"correlation": 0.9}])
+def test_the_interval_of_a_geometric_mean_allows_for_its_rare_large_errors(scheme):
+    runs = geometric_mean(200, 2000, **scheme)
+    mean = np.mean([run.value for run in runs])
+    ends = np.array([run.interval() for run in runs])
+    assert 180 <= np.sum((ends[:, 0] <= mean) & (mean <= ends[:, 1])) <= 199
+
+
+def test_that_room_is_slight_where_the_errors_are_nearly_normal():
+    (run,) = geometric_mean(1, 20_000, sensors=50)
+    reach = 1.96 * np.sqrt(2 / 20_000)  # of the variance of normal errors
+    assert 1 + reach < run.interval()[1] / run.value < 1 + 2 * reach
+
+
+def test_that_room_stays_when_blocks_are_pooled_into_runs():
+    errors = np.random.default_rng(1).lognormal(size=(50, 40))
+    by_block = squared_errors(errors.ravel(), heavy_tailed=True)["mse"]
+    by_run = sum((squared_errors(run, heavy_tailed=True)["mse"].as_one_block() for run in errors), Tally())
+    assert by_run.interval()[1] == pytest.approx(by_block.interval()[1], rel=0.02)
+    assert by_run.interval()[1] > 10 * squared_errors(errors.ravel())["mse"].interval()[1]
+
+
+@pytest.mark.parametrize("fault", get_args(FaultKind))
+def test_a_rule_that_learns_from_a_table_has_a_note_just_when_the_seed_matters(fault):
+    events = [{"at_round": 0, "command": "fault", "sensors": [0, 1], "fault": fault, "probability": 0.5}]
+    values = {"scheme.reporting": "ideal", "scheme.fusion": "em", "events": events}
+    runs = [cophase.simulate("readings", values | {"seed": seed}) for seed in (1, 2)]
+    seed_matters = runs[0]["segments"][-1]["learnt"] != runs[1]["segments"][-1]["learnt"]
+    assert seed_matters == (fault == "random_phase")
+    for notes in (runs[0]["notes"], load_grid("readings", {"seed": [1]}, values, {}).notes):
+        assert any("only for this seed's draw" in note for note in notes) == seed_matters

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from cophase_core.config.settings import EFFICIENCY
 from cophase_fusion.runlog.records import Record
+from cophase_fusion.runlog.sketch import Sketch
 from cophase_fusion.scoring.tally import Tally
 
 TOLERANCE = 1e-5
@@ -51,6 +52,8 @@ def widest_gap(logged: Record, replayed: Record, *, same_decisions: bool, full_s
     for name, value in logged.learnt.items():
         if not _same_learning(value, replayed.learnt.get(name)):
             found.append((Size.VALUE, f"the receiver has learnt another `{name}`"))
+    if logged.sketch and not _same_estimates(logged.sketch, replayed.sketch, full_scale):
+        found.append((Size.VALUE, "the estimates differ"))
     if not same_decisions:
         size = Size.DECISIONS if _is_scored(replayed) else Size.BLOCK  # without counts, the digest is all there is
         found.append((size, "the decisions differ"))
@@ -59,6 +62,10 @@ def widest_gap(logged: Record, replayed: Record, *, same_decisions: bool, full_s
     size, text = max(found, key=lambda gap: gap[0])
     moves = _moves(logged, replayed) if size == Size.BLOCK and not same_decisions else ()
     return Gap(logged.plan.clock.round, size, text, moves)
+
+
+def _same_estimates(then: Sketch, now: Sketch | None, full_scale: float) -> bool:
+    return now is not None and then.is_within(TOLERANCE * max(full_scale, now.peak), now)
 
 
 def _is_scored(record: Record) -> bool:

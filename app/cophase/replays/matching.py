@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from importlib.metadata import version
+from numbers import Real
 from typing import Literal, NamedTuple
 
 from cophase.replays.departure import Departure
@@ -48,11 +49,9 @@ class Matcher:
 
     def add(self, logged: Record, replayed: Record, decisions: Decisions) -> None:
         """Take the next round. `decisions` are those of the replay."""
-        details = decisions.details  # a plug-in may have put anything there
-        full_scale = details.get(FULL_SCALE) if isinstance(details, Mapping) else None
-        are_estimates = full_scale is not None  # which any rounding changes
-        same_decisions = are_estimates or self._same_decisions(logged, replayed, decisions)
-        gap = widest_gap(logged, replayed, same_decisions=same_decisions, full_scale=full_scale or 0)
+        # Any rounding changes the digest of estimates, so their sketches are compared instead.
+        same_decisions = decisions.are_estimates or self._same_decisions(logged, replayed, decisions)
+        gap = widest_gap(logged, replayed, same_decisions=same_decisions, full_scale=_full_scale(replayed, decisions))
         is_off_path = self._departure.covers(logged, replayed, gap)
         if gap:
             self._gaps.append(gap)
@@ -125,6 +124,15 @@ class Matcher:
                 moved[name] += distance
         slight = {name for name, distance in moved.items() if distance <= TOLERANCE * self._totals[name]}
         return [gap for gap in gaps if not (gap.moves and slight.issuperset(name for name, _ in gap.moves))]
+
+
+def _full_scale(replayed: Record, decisions: Decisions) -> float:
+    """The size to which the rounding of a round's estimates is relative; 0 if it has none."""
+    if replayed.sketch is None:
+        return 0
+    details = decisions.details  # a plug-in may have put anything there
+    given = details.get(FULL_SCALE) if isinstance(details, Mapping) else None
+    return float(given) if isinstance(given, Real) else replayed.sketch.peak
 
 
 def made_before(correction: Correction) -> str:

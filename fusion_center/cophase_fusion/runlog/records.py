@@ -7,20 +7,23 @@ from typing import Any
 
 import numpy as np
 
-from cophase_core.arrays import Labels, label_type
+from cophase_core.arrays import Array, label_type
 from cophase_core.config.commands import Misbehaviour
 from cophase_core.config.settings import Settings
 from cophase_core.rounds import Clock, Event, LiveSample, Plan
+from cophase_fusion.runlog.sketch import Sketch
 from cophase_fusion.scoring.tally import Tallies, Tally
 
 NO_DECISIONS = hashlib.sha256().hexdigest()
+_ESTIMATE_TYPES = {"f": np.float64, "c": np.complex128}
 
 
-def chained(digest: str, decisions: Labels, alphabet: int) -> str:
-    """SHA-256 of the digest so far and a round's labels, so that a restarted center can extend it."""
-    labels = np.ascontiguousarray(decisions, np.dtype(label_type(alphabet)).newbyteorder("<"))
+def chained(digest: str, decisions: Array, alphabet: int) -> str:
+    """SHA-256 of the digest so far and a round's decisions, so that a restarted center can extend it."""
+    stored_as = _ESTIMATE_TYPES.get(decisions.dtype.kind) or label_type(alphabet)
+    values = np.ascontiguousarray(decisions, np.dtype(stored_as).newbyteorder("<"))
     chain = hashlib.sha256(bytes.fromhex(digest))
-    chain.update(labels.ravel().data)
+    chain.update(values.ravel().data)
     return chain.hexdigest()
 
 
@@ -37,6 +40,8 @@ class Record:
     """Of all decisions up to and including this round."""
     events: tuple[Event, ...]
     learnt: dict[str, Any]
+    sketch: Sketch | None = None
+    """Of the decisions, if they are estimates."""
 
     def line(self, previous: "Record | None") -> dict[str, Any]:
         plan, before = self.plan, previous.plan if previous else None
@@ -50,6 +55,7 @@ class Record:
             "readings": _readings_data(plan.readings, before) if plan.readings else None,
             "events": self.events or None,
             "learnt": self.learnt or None,
+            "sketch": self.sketch,
         }
         return {
             "round": plan.clock.round,
@@ -112,6 +118,7 @@ def parse_lines(lines: Iterable[dict[str, Any]], seed: int) -> Iterator[Record]:
             digest=line["digest"],
             events=tuple(line.get("events", ())),
             learnt=dict(line.get("learnt", {})),
+            sketch=Sketch(*line["sketch"]) if "sketch" in line else None,
         )
         _check(record, line["active"])
         yield record
@@ -122,5 +129,5 @@ def _check(record: Record, sensors: int) -> None:
         raise ValueError("there is not one energy for each sensor")
     if len(bytes.fromhex(record.digest)) != hashlib.sha256().digest_size:
         raise ValueError("the digest has another length")
-    for numbers in (record.energy, *record.tallies.values()):
+    for numbers in (record.energy, record.sketch or (), *record.tallies.values()):
         sum(numbers)  # raises TypeError for anything else

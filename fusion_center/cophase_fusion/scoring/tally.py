@@ -47,6 +47,8 @@ class Tally(NamedTuple):
     """For a mean: whether it is of squared errors."""
     is_root: bool = False
     """For such a mean: whether the metric is its square root. The sums stay those of the squares, so they pool."""
+    heavy_squares: float = 0
+    """For such a mean, if its tail is heavy: `errors_squared` over single trials, however they are pooled. Else 0."""
 
     @classmethod
     def of(cls, errors: ArrayLike, trials: ArrayLike = 1, *, is_rate: bool = True) -> "Tally":
@@ -84,7 +86,7 @@ class Tally(NamedTuple):
         sums = (float(value) for value in (parts.sum(), wholes.sum(), parts @ parts, parts @ wholes, wholes @ wholes))
         part, whole, *squares = sums
         counts = (int(np.count_nonzero(wholes)), int(np.count_nonzero(parts)))
-        return cls._make([part, whole, *counts, *squares, False, 0, 0, False, True, False, False])
+        return cls._make([part, whole, *counts, *squares, *_SHARE[_SUMS:]])
 
     def __add__(self, other: "Tally") -> "Tally":  # type: ignore[override]
         sums, is_rate = map(operator.add, self[:_SUMS], other), self.is_rate and other.is_rate
@@ -94,10 +96,13 @@ class Tally(NamedTuple):
         is_count = all(part.is_count for part in (self, other) if part.trials) and not is_rate
         at_stake, is_share = max(self.at_stake, other.at_stake), self.is_share or other.is_share
         is_squared, is_root = self.is_squared or other.is_squared, self.is_root or other.is_root
-        return Tally._make([*sums, is_rate, at_stake, ceiling, is_count, is_share, is_squared, is_root])
+        heavy_squares = self.heavy_squares + other.heavy_squares
+        return Tally._make([*sums, is_rate, at_stake, ceiling, is_count, is_share, is_squared, is_root, heavy_squares])
 
     def further_sums(self) -> tuple[float, ...]:
         """For a log: the fields after `errors` and `trials`, as far as this kind of tally uses them."""
+        if self.heavy_squares:
+            return self[2:]
         last = "at_stake" if self.is_rate else "is_root" if self.is_squared else "is_share"
         return self[2 : self._fields.index(last) + 1]
 
@@ -200,7 +205,20 @@ class Tally(NamedTuple):
             return 0.0, 0.0
         shape = max((1.96 / self._student() * mean / stderr) ** 2 if self.blocks > 1 else 0, 0.5)
         low, high = (mean * shape / float(gammaincinv(shape, level)) for level in (0.975, 0.025))
+        high += mean * self._room_for_a_heavy_tail()
         return (math.sqrt(low), math.sqrt(high)) if self.is_root else (low, high)
+
+    def _room_for_a_heavy_tail(self) -> float:
+        """The share of the mean that may lie in errors too rare to have been met: γ²/n.
+
+        γ is the skewness of a log-normal law with the scatter of these n squares. A mean is near normal only once n is
+        many times γ² (Cochran's rule), so the room is slight just where the χ² interval holds. It is a rule of thumb,
+        whose coverage docs/aircomp.md gives.
+        """
+        if not self.heavy_squares:
+            return 0.0
+        relative_variance = max(self.trials * self.heavy_squares / self.errors**2 - 1, 0)
+        return (relative_variance + 3) ** 2 * relative_variance / self.trials
 
     def _quantile(self, level: float) -> float:
         """Of the beta law with this value as its mean and this standard error as its spread."""
@@ -219,6 +237,7 @@ class Tally(NamedTuple):
 
 
 Tallies = dict[str, Tally]
+_SHARE = Tally(is_rate=False, is_share=True)
 
 
 def _within_markov(value: float, low: float, high: float) -> tuple[float, float]:
@@ -260,10 +279,27 @@ def symbol_errors(decided: Labels, sent: Labels, alphabet: int) -> Tallies:
     return tallies
 
 
-def squared_errors(errors: Reals) -> Tallies:
-    """`mse` and `rmse`, from one error a block."""
-    squares = errors**2
+def squared_errors(errors: ArrayLike, *, heavy_tailed: bool = False) -> Tallies:
+    """Score estimates by their squared errors, for a receiver's `score`.
+
+    Args:
+        errors: The real or complex estimates less their true values, with the shape (blocks,) or (blocks, values).
+        heavy_tailed: Whether rare errors can be larger than the others by any factor, as after an exponential.
+            The intervals then reach higher.
+
+    Returns:
+        The tallies of `mse` and `rmse`, by name.
+
+    Examples:
+        >>> from cophase.plugin import squared_errors
+        >>> squared_errors([[3, 4j], [0, 5]])["mse"].value
+        12.5
+    """
+    squares = np.abs(errors).astype(float) ** 2
+    squares = squares.mean(axis=tuple(range(1, squares.ndim)))
     tally = Tally.of(squares, is_rate=False)._replace(errors=float(squares.sum()), is_squared=True)
+    if heavy_tailed:
+        tally = tally._replace(heavy_squares=tally.errors_squared)
     return {"mse": tally, "rmse": tally._replace(is_root=True)}
 
 

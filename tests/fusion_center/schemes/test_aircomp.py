@@ -75,7 +75,7 @@ def test_power_control_gives_near_and_far_sensors_the_same_weight():
     data = scenario(2, {"gain_db": [20, 0], "data_snr_db": 40, "pilot_snr_db": 40})
     for rule, weights in (("capped", [0.5, 0.5]), ("phase", [10 / 11, 1 / 11])):
         outcome = first_round(data | {"scheme": {"kind": "aircomp", "power_control": rule}}, 20_000)
-        values, estimates = outcome.reception.truth.facts["values"], outcome.decisions.details["estimates"]
+        values, estimates = outcome.reception.truth.facts["values"], outcome.decisions.message[:, 0]
         assert np.linalg.lstsq(values.T, estimates)[0] == pytest.approx(weights, abs=0.02)
         assert outcome.decisions.learnt["weight"] == pytest.approx(weights, abs=0.02)
 
@@ -96,7 +96,7 @@ def test_over_nearly_perfect_links_each_function_is_exact(function, keys):
     strong = {"data_snr_db": 140, "pilot_snr_db": 140}
     outcome = first_round(scenario(5, strong, function=function, offset=0.7, scale=3, level=1e-3, **keys), 200)
     expected = EXACT[function](outcome.reception.truth.facts["values"])
-    assert outcome.decisions.details["estimates"] == pytest.approx(expected, abs=5e-3)
+    assert outcome.decisions.message[:, 0] == pytest.approx(expected, abs=5e-3)
     assert outcome.tallies["rmse"].value < 2e-3
 
 
@@ -109,7 +109,7 @@ def test_drawn_values_have_their_correlation_whoever_else_is_alive():
 
 
 def test_a_mean_of_squares_that_noise_makes_negative_gives_an_rms_of_0():
-    estimates = first_round(scenario(2, {"data_snr_db": -15}, function="rms")).decisions.details["estimates"]
+    estimates = first_round(scenario(2, {"data_snr_db": -15}, function="rms")).decisions.message[:, 0]
     assert estimates.min() == 0
     assert 0.3 < np.mean(estimates == 0) < 0.5
 
@@ -267,7 +267,7 @@ def test_a_change_of_scheme_does_not_drop_the_readings_in_silence(unlike_columns
 def test_the_floor_of_reference_grows_with_the_noise_of_the_slots():
     outcome = first_round(scenario(8, {"data_snr_db": -10}, receiver="reference", reporting="slots"))
     data, reference = outcome.signal.samples.real.sum(axis=1).T
-    assert outcome.decisions.details["estimates"] == pytest.approx(
+    assert outcome.decisions.message[:, 0] == pytest.approx(
         data * reference / np.maximum(reference**2, 16), abs=1e-4
     )
 

@@ -48,8 +48,8 @@ def moved_for_each(case, outcomes, inputs):
 
 def changed_blocks(first, second):
     """An estimate is a real number, which counts as changed if it moves by more than rounding explains."""
-    if "estimates" in first[0].decisions.details:
-        one, other = (np.concatenate([o.decisions.details["estimates"] for o in run]) for run in (first, second))
+    if first[0].decisions.are_estimates:
+        one, other = (np.concatenate([o.decisions.message[:, 0] for o in run]) for run in (first, second))
         return np.count_nonzero(~np.isclose(one, other, rtol=1e-3, atol=1e-3, equal_nan=True))
     messages = [(a.decisions.message, b.decisions.message) for a, b in zip(first, second, strict=True)]
     return sum((a != b).any(axis=1).sum() if a.shape == b.shape else len(a) for a, b in messages)

@@ -28,7 +28,7 @@ _EQUAL_WEIGHTS = 1e-3
 
 
 class AircompReceiver(Receiver[Aircomp]):
-    """Its message is each estimate's eight bytes, so that the digest covers them."""
+    """Its message is one estimate a block."""
 
     rows_file = ESTIMATES
 
@@ -62,20 +62,20 @@ class AircompReceiver(Receiver[Aircomp]):
         estimates = postprocess(scheme.function, terms, counts)
         sizes = learnt["scale"] * np.maximum(np.abs(means), 1)
         full_scale = _full_scale(scheme.function, terms, sizes, counts, magnification)
-        details = {"estimates": estimates, FULL_SCALE: full_scale}
-        return Decisions(estimates.astype("<f8")[:, None].view(np.uint8), details, learnt)
+        return Decisions(estimates[:, None], {FULL_SCALE: full_scale}, learnt)
 
     def score(self, signal: Signal[Aircomp], decisions: Decisions, truth: Truth) -> Tallies:
         """A block in which no sensor has a reading has no true value, and does not count."""
         estimates, true_values = _with_truth(signal, decisions, truth)
-        return squared_errors(estimates - true_values)
+        is_exponential = signal.scheme.function == "geometric_mean" and signal.scheme.reporting != "ideal"
+        return squared_errors(estimates - true_values, heavy_tailed=is_exponential)
 
     def rows(self, signal: Signal[Aircomp], decisions: Decisions, truth: Truth) -> Mapping[str, Sequence[Any]]:
         first, blocks = signal.clock.first_block, signal.clock.blocks
         return {
             "row": range(first + 1, first + blocks + 1),
             "time": unpack_texts(truth.facts["times"]) if "times" in truth.facts else [""] * blocks,
-            "estimate": _cells(decisions.details["estimates"]),
+            "estimate": _cells(decisions.message[:, 0]),
             "truth": _cells(_true_values(signal, truth)),
             "sensors": truth.facts["has_value"][_active_rows(signal)].sum(axis=0).tolist(),
         }
@@ -118,7 +118,7 @@ def _true_values(signal: Signal[Aircomp], truth: Truth) -> Reals:
 
 def _with_truth(signal: Signal[Aircomp], decisions: Decisions, truth: Truth) -> Reals:
     """(2, n): the estimates and the true values of the blocks that have both."""
-    both = np.stack([decisions.details["estimates"], _true_values(signal, truth)])
+    both = np.stack([decisions.message[:, 0], _true_values(signal, truth)])
     known: Reals = both[:, ~np.isnan(both).any(axis=0)]
     return known
 
