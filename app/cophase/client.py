@@ -9,6 +9,7 @@ from collections import OrderedDict, deque
 from collections.abc import Callable
 from typing import Any, Self, cast
 
+from cophase.argument_names import naming_arguments
 from cophase.results import Event, Reply, RoundResult, Status
 from cophase_core.errors import BadInput, RunFailed
 from cophase_core.mqtt.address import BrokerAddress
@@ -135,6 +136,7 @@ class Client:
         command
     """
 
+    @naming_arguments
     def __init__(self, broker: str | None = None, network: str = "default", *, timeout_s: float = 30) -> None:
         self._address = BrokerAddress.parse(broker)
         self._timeout_s = timeout_s
@@ -268,6 +270,7 @@ class Client:
             f"waited {timeout_s:g} s for {what}; the network is {status['state']} at round {status['round']}{missing}"
         )
 
+    @naming_arguments
     def _check(self) -> bool:
         if self._listener.failure:
             raise self._listener.failure

@@ -1,15 +1,16 @@
-"""The dotted key that a user may have meant by an unknown one."""
+"""Unknown keys: those that `set` events hold, and the dotted key that a user may have meant by one."""
 
 from collections.abc import Iterator, Mapping
 from difflib import get_close_matches
 from typing import Any, get_args
 
-from pydantic import BaseModel
+from pydantic import BaseModel, ValidationError
 
 from cophase_core import registry
 from cophase_core.config.scenario import Scenario
-from cophase_core.config.settings import DEFAULT_KIND
-from cophase_core.model import canonical
+from cophase_core.config.settings import DEFAULT_KIND, Settings, assign, flatten
+from cophase_core.errors import BadInput
+from cophase_core.model import UNKNOWN_KEY, canonical, dotted, problems
 
 
 def dotted_hint(typed: str, data: Mapping[str, Any], is_dotted: bool) -> str | None:
@@ -28,6 +29,44 @@ def dotted_hint(typed: str, data: Mapping[str, Any], is_dotted: bool) -> str | N
     if not found or (is_beside and not is_dotted):
         return None
     return f"did you mean {' or '.join(map(repr, found[:4]))}?"
+
+
+def unknown_in_events(data: Mapping[str, Any]) -> Iterator[tuple[int, str, Mapping[str, Any]]]:
+    """The unknown keys that a scenario's `set` events change, each with its event's index and the scheme by then.
+
+    The data need not be valid, so that these keys can be named beside any other problem.
+    """
+    section = data.get("scheme")
+    kind = section.get("kind", DEFAULT_KIND) if isinstance(section, Mapping) else DEFAULT_KIND
+    for _, index, values in sorted(_set_events(data.get("events"))):
+        kind = values.get("scheme.kind", kind)
+        by_then = {"scheme": {"kind": kind}}
+        for key in _unknown_among(values, by_then):
+            yield index, key, by_then
+
+
+def _unknown_among(values: Mapping[str, Any], settings: Mapping[str, Any]) -> Iterator[str]:
+    """The dotted keys that a `set` cannot give to these settings, and that a scenario does not have either."""
+    try:
+        data = assign(settings, values)
+        Settings.model_validate(data)
+    except BadInput:
+        return
+    except ValidationError as error:
+        for place, problem in problems(error, data):
+            if problem.startswith(UNKNOWN_KEY) and (len(place) > 1 or place[0] not in Scenario.model_fields):
+                within = [key for key in values if key.startswith(f"{dotted(place)}.")]
+                yield from within or [dotted(place)]
+
+
+def _set_events(events: Any) -> Iterator[tuple[int, int, dict[str, Any]]]:
+    """The round, the index and the dotted values of each."""
+    for index, event in enumerate(events if isinstance(events, list | tuple) else ()):
+        if not isinstance(event, Mapping) or canonical(event.get("command")) != "set":
+            continue
+        round, values = event.get("at_round"), event.get("values")
+        if isinstance(round, int) and isinstance(values, Mapping):
+            yield round, index, flatten({str(key): value for key, value in values.items()})
 
 
 def _keys(model: type[BaseModel], within: str, data: Mapping[str, Any]) -> Iterator[str]:

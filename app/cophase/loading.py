@@ -8,8 +8,9 @@ from typing import Any, overload
 from pydantic import ValidationError
 
 from cophase.aliases import first_also_named
-from cophase.key_hints import dotted_hint
+from cophase.argument_names import naming_arguments
 from cophase.overrides import BUNDLED, from_working_folder
+from cophase.refusal import Refusal
 from cophase.yaml_files import Document, read_yaml
 from cophase_channel.rounds.scheduler import RoundScheduler
 from cophase_channel.sources import Sources
@@ -19,7 +20,7 @@ from cophase_core.config.scenario import Scenario
 from cophase_core.config.settings import assign, flatten
 from cophase_core.errors import BadInput, BadKey, short_repr, suggest
 from cophase_core.files.inputs import Inputs
-from cophase_core.model import UNKNOWN_KEY, Location, dotted, problems
+from cophase_core.model import problems
 from cophase_core.protocol.packets import Payload
 
 ScenarioLike = Scenario | Mapping[str, Any] | str | os.PathLike[str]
@@ -53,6 +54,7 @@ def open_scenario(source: ScenarioLike) -> tuple[Document, Inputs]:
 def load_scenario(source: ScenarioLike, values: Mapping[str, Any] | None = None) -> Scenario: ...
 @overload
 def load_scenario(*, scenario: ScenarioLike, values: Mapping[str, Any] | None = None) -> Scenario: ...
+@naming_arguments
 @first_also_named("scenario")
 def load_scenario(source: ScenarioLike, values: Mapping[str, Any] | None = None) -> Scenario:
     """Load a scenario and check it, without running it.
@@ -83,19 +85,11 @@ def load_scenario(source: ScenarioLike, values: Mapping[str, Any] | None = None)
 def check_scenario(document: Document, inputs: Inputs, values: Mapping[str, Any]) -> Scenario:
     """The scenario of an opened document, with dotted keys changed."""
 
-    def located(place: Location, problem: str) -> str:
-        key = dotted(place)
-        if problem.startswith(UNKNOWN_KEY) and place[0] not in ("events", "expect"):
-            typed = next((given for given in (*values, *document.added) if f"{given}.".startswith(f"{key}.")), None)
-            key, place = (typed, tuple(typed.split("."))) if typed else (key, place)
-            hint = dotted_hint(key, data, "." in (typed or ""))
-            problem = f"{UNKNOWN_KEY}; {hint}" if hint else problem
-        overridden = any(key == given or key.startswith(f"{given}.") for given in values)
-        return ": ".join(filter(None, ["--set" if overridden else document.where(place), key, problem]))
-
     data = assign(document.data, values)
+    refusal = Refusal(document, data, values)
     if isinstance(data.get("version"), int) and data["version"] > 1:
-        raise BadInput(located(("version",), "this scenario needs a newer cophase, which reads version 1; upgrade"))
+        newer = "this scenario needs a newer cophase, which reads version 1; upgrade"
+        raise BadInput(refusal.line(("version",), newer))
     # A section with nothing under it, as when its keys are commented out, is an empty one.
     data = {k: v for k, v in data.items() if v is not None or k not in ("scheme", "channel", "events", "expect")}
     try:
@@ -103,10 +97,10 @@ def check_scenario(document: Document, inputs: Inputs, values: Mapping[str, Any]
         scenario = _with_events_by_name(Scenario.model_validate(data, context=inputs))
         _check_events(scenario)
     except ValidationError as error:
-        raise BadInput("\n".join([located(*found) for found in problems(error, data)][:10])) from None
+        raise refusal.error(problems(error, data)) from None
     except BadKey as error:
         place = tuple(int(part) if part.isdecimal() else part for part in error.key.split("."))
-        raise BadInput(located(place, error.problem)) from None
+        raise refusal.error([(place, error.problem)]) from None
     return scenario
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from cophase.argument_names import naming_arguments
 from cophase.loading import ScenarioLike, load_scenario
 from cophase.theories import predict
 from cophase.theories.coverage import Theory
@@ -13,6 +14,7 @@ from cophase_core.config.settings import flatten
 from cophase_core.errors import BadInput, short_repr
 
 
+@naming_arguments
 def theory(
     scenario: ScenarioLike,
     values: Mapping[str, Any] | None = None,

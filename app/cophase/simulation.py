@@ -7,6 +7,7 @@ from typing import Any, cast
 
 from threadpoolctl import threadpool_limits
 
+from cophase.argument_names import naming_arguments
 from cophase.cautions import log_cautions
 from cophase.engine import Engine
 from cophase.interrupts import Aborted, interruption
@@ -27,6 +28,7 @@ PathLike = str | os.PathLike[str]
 Watcher = Callable[[Center, Record], None]
 
 
+@naming_arguments
 def simulate(
     scenario: ScenarioLike,
     values: Mapping[str, Any] | None = None,

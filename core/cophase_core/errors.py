@@ -3,6 +3,8 @@
 from collections.abc import Iterable
 from difflib import get_close_matches
 
+_MOST_CHOICES = 24
+
 
 class BadInput(ValueError):
     """A scenario, file, option or command that cannot be used. The command line exits with 2."""
@@ -30,9 +32,19 @@ def short_repr(value: object) -> str:
     return text if len(text) <= 60 else text[:57] + "..."
 
 
+def nearest(name: object, valid: Iterable[str]) -> str | None:
+    """The valid name that a wrong one may be a slip for."""
+    near = get_close_matches(str(name)[:100].lower(), list(valid), n=1, cutoff=0.55)
+    return near[0] if near else None
+
+
 def suggest(name: object, valid: Iterable[str]) -> str:
-    """The remedy for a wrong name: the nearest valid one if any is near, and the choices."""
+    """The remedy for a wrong name: the nearest valid one if any is near, and the choices unless they would bury it."""
     choices = list(valid)
-    near = get_close_matches(str(name)[:100].lower(), choices, n=1, cutoff=0.55)
     listed = ", ".join(choices)
-    return f"did you mean '{near[0]}'? (valid: {listed})" if near else f"use one of: {listed}"
+    near = nearest(name, choices)
+    if near is None:
+        return f"use one of: {listed}"
+    if len(choices) > _MOST_CHOICES:
+        return f"did you mean '{near}'?"
+    return f"did you mean '{near}'? (valid: {listed})"

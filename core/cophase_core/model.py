@@ -2,19 +2,23 @@
 
 from collections.abc import Iterator
 from functools import cache
-from typing import Annotated, Any, Literal, get_args, get_origin
+from typing import Annotated, Any, Literal, NamedTuple, get_args, get_origin
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 from pydantic_core import ErrorDetails
 
 from cophase_core import limits
-from cophase_core.errors import BadKey, short_repr, suggest
+from cophase_core.errors import BadKey, nearest, short_repr, suggest
+from cophase_core.unit_hints import without_unit
 
 Location = tuple[str | int, ...]
 
 ADDED = "added after release 0.1.0"
 """Marks a key as `Annotated[..., ADDED]`, so that a sweep that was stored without it is still recognised."""
 UNKNOWN_KEY = "unknown key"
+MOST_PROBLEMS = 50
+"""That one message names."""
+_MOST_IN_A_LINE = 10
 
 
 def canonical(name: object) -> object:
@@ -39,6 +43,12 @@ Probability = Annotated[float, Field(ge=0, le=1), BeforeValidator(_not_a_flag)]
 SensorIndex = Annotated[int, Field(ge=0, lt=limits.SENSORS), BeforeValidator(_not_a_flag)]
 
 
+class _Unknown(NamedTuple):
+    """Stands for the value of an unknown key. pydantic refuses it beside all other problems, and hands it back."""
+
+    model: type[BaseModel]
+
+
 class Model(BaseModel):
     """Immutable settings in which an unknown key, NaN and infinity are errors."""
 
@@ -50,17 +60,18 @@ class Model(BaseModel):
         if not isinstance(data, dict):
             return data
         fields = cls.model_fields
+        unknown = {str(key): _Unknown(cls) for key in data if key not in fields}
         checked = {}
         for key, value in data.items():
             if key not in fields:
-                raise BadKey(str(key), f"{UNKNOWN_KEY}; {suggest(key, fields)}")
+                continue
             annotation = fields[key].annotation
-            if isinstance(value, bool) and bool not in (annotation, *get_args(annotation)):
+            if isinstance(value, bool) and bool not in (annotation, *get_args(annotation)) and not unknown:
                 raise BadKey(key, f"is not a switch, so it cannot be {str(value).lower()}")
             if value is None and annotation is str and fields[key].default == "":
                 continue
             checked[key] = _choice(value) if get_origin(annotation) is Literal else value
-        return checked
+        return checked | unknown
 
 
 @cache
@@ -90,19 +101,29 @@ def problems(error: ValidationError, data: object) -> Iterator[tuple[Location, s
         if isinstance(cause, BadKey):
             place += tuple(int(part) if part.isdecimal() else part for part in cause.key.split("."))
             found.setdefault(place, cause.problem)
+        elif isinstance(detail["input"], _Unknown):
+            key = detail["loc"][-1]
+            known = detail["input"].model.model_fields if len(found) < MOST_PROBLEMS else ()
+            found.setdefault((*_within(detail["loc"][:-1], data), key), unknown_key(nearest(key, known)))
         elif detail["type"] == "missing":
             found.setdefault((*place, detail["loc"][-1]), "is required; add it")
         else:
-            found.setdefault(place, str(cause) if cause else _wording(detail))
+            found.setdefault(place, str(cause) if cause else _wording(detail, place))
     # A union reports once for each of its branches; the deepest report is the useful one.
     parents = {place[:depth] for place in found for depth in range(len(place))}
     return ((place, problem) for place, problem in found.items() if place not in parents)
 
 
+def unknown_key(meant: str | None) -> str:
+    """The problem of an unknown key, given the key that may have been meant."""
+    remedy = f"did you mean '{meant}'?" if meant else "remove it, or look it up in docs/scenario.md"
+    return f"{UNKNOWN_KEY}; {remedy}"
+
+
 def explain(error: ValidationError, data: object) -> str:
     """The first problems of `data` as one line."""
     lines = [f"{dotted(place)}: {problem}" if place else problem for place, problem in problems(error, data)]
-    return "; ".join(lines[:3])
+    return "; ".join(lines[:_MOST_IN_A_LINE])
 
 
 def dotted(place: Location) -> str:
@@ -120,7 +141,7 @@ def _within(location: Location, data: Any) -> Location:
     return tuple(place)
 
 
-def _wording(detail: ErrorDetails) -> str:
+def _wording(detail: ErrorDetails, place: Location) -> str:
     given = detail["input"]
     if detail["type"] == "literal_error":
         choices = [word.strip("' ") for word in detail["ctx"]["expected"].replace(" or ", ",").split(",")]
@@ -128,4 +149,7 @@ def _wording(detail: ErrorDetails) -> str:
     if detail["type"] in ("model_type", "dict_type", "model_attributes_type"):
         return f"should be a mapping of keys to values, not {short_repr(given)}"
     text = detail["msg"].removeprefix("Input ").removeprefix("Tuple ").replace("valid tuple", "list")
-    return f"{text.split(', unable to')[0].split(', got a')[0]}; got {short_repr(given)}"
+    problem = f"{text.split(', unable to')[0].split(', got a')[0]}; got {short_repr(given)}"
+    key = next((part for part in reversed(place) if isinstance(part, str)), "")
+    number = without_unit(key, given)
+    return f"{problem}; write {number}, without the unit" if number else problem

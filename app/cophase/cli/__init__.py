@@ -9,6 +9,7 @@ from typing import Any
 
 import click
 
+from cophase.argument_names import command_line
 from cophase.cli.reading_progress import ReadingProgress
 from cophase.streams import outlive_readers
 from cophase.tuning import tune_process
@@ -54,7 +55,8 @@ class _Commands(click.Group):
 
     def invoke(self, ctx: click.Context) -> Any:
         try:
-            return super().invoke(ctx)
+            with command_line():
+                return super().invoke(ctx)
         except (BadInput, RunFailed) as error:
             click.echo(f"error: {printable(str(error))}", err=True)
             sys.exit(2 if isinstance(error, BadInput) else 1)

@@ -9,6 +9,7 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, Self, cast
 
+from cophase.argument_names import naming_arguments
 from cophase.cautions import log_cautions
 from cophase.client import Client, listener_of
 from cophase.launch.broker import PrivateBroker, find_mosquitto
@@ -80,6 +81,7 @@ class Network:
     client: Client
     """A connection to this network, inside the `with` block."""
 
+    @naming_arguments
     def __init__(
         self,
         scenario: ScenarioLike,
@@ -126,6 +128,7 @@ class Network:
         self._failure: Exception | None = None
         self._supervisor = threading.Thread(target=self._supervise, name="cophase-supervisor", daemon=True)
 
+    @naming_arguments
     def __enter__(self) -> Self:
         try:
             self._start()
@@ -144,6 +147,7 @@ class Network:
             self._supervisor.join()
             self._cleanup.close()
 
+    @naming_arguments
     def wait(self, timeout_s: float | None = None) -> Summary:
         """Wait for the run to end, and return its summary.
 

@@ -29,7 +29,7 @@ from cophase_core.config.settings import EFFICIENCY, Settings, assign, flatten
 from cophase_core.config.sweep import Sweep
 from cophase_core.errors import BadInput, BadKey, short_repr, suggest
 from cophase_core.files.inputs import Inputs
-from cophase_core.model import Location, dotted, problems, without_added_defaults
+from cophase_core.model import UNKNOWN_KEY, Location, dotted, problems, without_added_defaults
 from cophase_core.protocol.packets import Manifest
 from cophase_core.text import SQUARED_ERRORS
 
@@ -159,7 +159,7 @@ def make_grid(
     origins = dict.fromkeys(values, "--set") | {key: "--" + key[6:].replace("_", "-") for key in options}
     origins |= {f"sweep.vary.{key}": "--vary" for key in vary}
     base = _Amended(document.name, assign(plain(document.data), values | options), document.lines, origins)
-    rules = _rules(base, values, vary)
+    rules = _rules(base, inputs, values, vary)
     found = [_point(base, inputs, rules, case, row) for case in rules.cases or [None] for row in _rows(rules)]
     sources = Sources(inputs)
     schedulers = [RoundScheduler.at_start(scenario, sources) for _, scenario in found]
@@ -208,13 +208,16 @@ def cell(value: Any) -> str:
     return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
 
 
-def _rules(base: _Amended, values: Mapping[str, Any], vary: Mapping[str, Any]) -> Sweep:
+def _rules(base: _Amended, inputs: Inputs, values: Mapping[str, Any], vary: Mapping[str, Any]) -> Sweep:
     """The `sweep` section with its axes written out. `--vary` replaces an axis, and `--set` pins it."""
     section = {} if base.data.get("sweep") is None else base.data["sweep"]
     try:
         rules = Sweep.model_validate(section)
     except ValidationError as error:
-        place, problem = next(problems(error, section))
+        found = list(problems(error, section))
+        if any(problem.startswith(UNKNOWN_KEY) for _, problem in found):
+            check_scenario(base, inputs, {})  # which refuses it too, and names the unknown keys of all sections
+        place, problem = found[0]
         raise base.error(("sweep", *place), problem) from None
     for key in values.keys() & vary.keys():
         raise BadInput(f"{key} is both in --set and in --vary; keep one")

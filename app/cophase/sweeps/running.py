@@ -7,6 +7,7 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
+from cophase.argument_names import naming_arguments
 from cophase.cautions import log_findings
 from cophase.interrupts import interruption
 from cophase.loading import ScenarioLike, open_scenario
@@ -32,6 +33,7 @@ _WATCH_EVERY_S = 0.2
 _PUBLISH_EVERY_S = 10
 
 
+@naming_arguments
 def sweep(
     scenario: ScenarioLike,
     vary: Mapping[str, Any] | None = None,
