@@ -1,6 +1,6 @@
-"""Messages for callers in Python, who gave arguments where the command line has flags.
+"""Errors for callers in Python, who gave arguments where the command line has flags.
 
-Messages are written with flags, as many come from other processes. Each public call rewords those that leave it.
+Errors are written with flags, as many come from other processes. Each public call rewords those that leave it.
 """
 
 import functools
@@ -36,24 +36,20 @@ def command_line() -> Iterator[None]:
 
 
 def naming_arguments(function: Callable[P, R]) -> Callable[P, R]:
-    """Rewords a public call's errors, and the notes, warnings and failures in its result."""
+    """Rewords a public call's errors. Its result stays as the command stores and prints it."""
 
     @functools.wraps(function)
     def call(*arguments: P.args, **keywords: P.kwargs) -> R:
         if _is_command_line:
             return function(*arguments, **keywords)
         try:
-            result = function(*arguments, **keywords)
+            return function(*arguments, **keywords)
         except (BadInput, RunFailed) as error:
             if isinstance(error, BadKey):
                 error.problem = _reworded(error.problem)
             else:
                 error.args = (_reworded(str(error)),)
             raise
-        if isinstance(result, dict):
-            for key in result.keys() & {"notes", "warnings", "failures"}:
-                result[key] = [_reworded(text) for text in result[key]]
-        return result
 
     return call
 

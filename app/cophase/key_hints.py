@@ -19,7 +19,9 @@ def dotted_hint(typed: str, data: Mapping[str, Any], is_dotted: bool) -> str | N
     whole = str(canonical(typed[:200]))
     section, _, name = whole.rpartition(".")
     leaves = {key: key.rpartition(".")[2] for key in keys}
-    found = [key for key in keys if key == whole] or [key for key in keys if leaves[key] == name]
+    beside = {leaves[key]: key for key in keys if key.rpartition(".")[0] == section}
+    found = [beside[leaf] for leaf in get_close_matches(name, beside, n=1, cutoff=0.9)]
+    found = found or [key for key in keys if leaves[key] == name]
     found = found or [key for key in keys if whole.replace(".", "_") == key.replace(".", "_")]
     found = found or [key for key in keys if f"_{name}_" in f"_{leaves[key]}_"]
     if not found:

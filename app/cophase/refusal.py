@@ -74,5 +74,8 @@ class Refusal:
         return any(f"{dotted(place)}.".startswith(f"{key}.") for key in self.values)
 
     def _position(self, place: Location) -> float:
-        """The line in the file. What came from elsewhere goes last."""
-        return math.inf if self._is_set(place) else self.document.lines.get(place, math.inf)
+        """The line of the key, or of its nearest parent in the file. What came from elsewhere goes last."""
+        if self._is_set(place):
+            return math.inf
+        parents = (place[:depth] for depth in range(len(place), 0, -1))
+        return next((self.document.lines[parent] for parent in parents if parent in self.document.lines), math.inf)

@@ -51,11 +51,6 @@ def test_an_error_in_python_names_the_argument(call, words):
     assert "--" not in str(caught.value)
 
 
-def test_a_note_in_python_names_the_argument():
-    (note,) = sweep({"channel.cfo_ppm": [1]}, max_blocks=16)["notes"]
-    assert note.endswith("; `one_draw` keeps the seed's own run")
-
-
 @pytest.mark.parametrize("name", ["--out", "a--out", "my/--out", "--out.yaml"])
 def test_a_users_own_words_stay(name):
     with pytest.raises(cophase.BadInput, match=re.escape(f"got '{name}'")):

@@ -54,6 +54,11 @@ def test_all_unknown_keys_are_named_at_once(tmp_path, monkeypatch):
     ]
 
 
+def test_a_slip_in_its_own_section_comes_before_the_same_name_in_another():
+    lines = refusal(cophase.load_scenario, {"sensor": 3, "scheme": {"kind": "sensing"}})
+    assert lines == ["scenario: sensor: unknown key; did you mean 'sensors'?"]
+
+
 def test_they_are_named_beside_wrong_values():
     lines = refusal(cophase.load_scenario, {"sensors": 0, "sead": 1, 7: 1, "channel": {"taps": True, "tap": 1}})
     assert {line.split(": ")[1] for line in lines} == {"sensors", "sead", "7", "channel.tap"}

@@ -267,9 +267,7 @@ def test_a_change_of_scheme_does_not_drop_the_readings_in_silence(unlike_columns
 def test_the_floor_of_reference_grows_with_the_noise_of_the_slots():
     outcome = first_round(scenario(8, {"data_snr_db": -10}, receiver="reference", reporting="slots"))
     data, reference = outcome.signal.samples.real.sum(axis=1).T
-    assert outcome.decisions.message[:, 0] == pytest.approx(
-        data * reference / np.maximum(reference**2, 16), abs=1e-4
-    )
+    assert outcome.decisions.message[:, 0] == pytest.approx(data * reference / np.maximum(reference**2, 16), abs=1e-4)
 
 
 def test_each_scheme_of_a_run_is_charged_its_own_energy():
