@@ -157,7 +157,7 @@ def _unheard_faults(settings: Settings, scenario: Scenario) -> list[str]:
         return []
     return [
         "over the air, `cfar_em` cannot tell a faulty sensor from a sound one, and may then do worse than "
-        "`majority`; use `slots`, or `em`"
+        "`majority`; use `slots`"
     ]
 
 

@@ -6,6 +6,7 @@ from typing import Literal, NamedTuple
 from cophase_core.config.commands import Misbehaviour
 from cophase_core.config.settings import Settings
 from cophase_core.files.report import FileReport
+from cophase_core.schemes.aircomp import Aircomp
 from cophase_core.schemes.cophasing import Cophased
 from cophase_core.schemes.ofdm import Ofdm
 from cophase_core.schemes.sensing import MICROPHONES, Sensing
@@ -140,6 +141,18 @@ def _slots_in_air_time(settings: Settings, _: Faults) -> bool:
     return settings.frame.access == "slots" and settings.frame.message_symbols > 0
 
 
+def _own_data(settings: Settings, _: Faults) -> bool:
+    frame = settings.frame
+    if not frame.is_beamformed:
+        return False
+    return frame.own_data is not None or (not frame.message_symbols and (not frame.observed or frame.samples_up > 2))
+
+
+def _geometric_mean(settings: Settings, _: Faults) -> bool:
+    scheme = settings.scheme
+    return isinstance(scheme, Aircomp) and scheme.function == "geometric_mean" and scheme.reporting != "ideal"
+
+
 _CORRECTIONS = (
     Correction(1, "link budget", "receivers now allow for gains, positions and each sensor's own SNR", _link_budget),
     Correction(1, "genie", "the genie receiver now knows the true gain of every sample, not only the first", _genie),
@@ -161,4 +174,14 @@ _CORRECTIONS = (
         "transmission",
     ),
     Correction(2, "air time", "the goodput now counts the air time of every slot", _slots_in_air_time, "summary"),
+    Correction(
+        2, "own data", "the efficiency of sensors that send their own data now follows from their weights", _own_data
+    ),
+    Correction(
+        2,
+        "geometric mean",
+        "the interval of a geometric mean's error now allows for rare, large errors",
+        _geometric_mean,
+        "summary",
+    ),
 )

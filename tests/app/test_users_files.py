@@ -332,7 +332,7 @@ def test_a_file_that_is_edited_after_loading_is_read_anew(case):
 def as_of_the_release(folder, *replacements):
     """Make a stored run or sweep look as if revision 0 had made it."""
     for file in Path(folder).glob("*.json*"):
-        text = re.sub(r'"revision": ?1', '"revision": 0', file.read_text())
+        text = re.sub(r'"revision": ?\d+', '"revision": 0', file.read_text())
         for old, new in replacements:
             text = re.sub(old, new, text)
         file.write_text(text)

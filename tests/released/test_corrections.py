@@ -8,7 +8,7 @@ import pytest
 
 import cophase
 from cophase.theories import predict
-from cophase_core.corrections import REVISION
+from cophase_core.corrections import REVISION, corrections_since
 from cophase_core.protocol.codec import decode
 from cophase_core.protocol.messages import Ack, RunOffer
 from cophase_core.protocol.topics import Topics
@@ -55,6 +55,32 @@ def test_a_replay_that_differs_names_the_correction(name):
     assert "NumPy" not in failure
     assert (summary["match"], summary["ok"]) == ("corrected", False)
     assert listed(summary) == [(correction, round)]
+
+
+def test_slots_that_took_no_time_are_named_from_the_round_that_began_them():
+    summary = cophase.replay(RELEASED / "0.2.0/corrected/slots_offsets")
+    assert (summary["match"], listed(summary)) == ("corrected", [("reporting slots", 1)])
+
+
+@pytest.mark.parametrize(
+    ("values", "names"),
+    [
+        ({}, []),
+        ({"channel.oscillators": "free", "channel.taps": 2}, []),
+        ({"channel.doppler_hz": 5}, ["reporting slots"]),
+        ({"channel.drift_ppm": 1}, ["reporting slots"]),
+        ({"channel.phase_noise_hz": 1}, ["reporting slots"]),
+        ({"channel.oscillators": "free", "channel.wander_ppb": 1}, ["reporting slots"]),
+        ({"scheme.cfo_tracking": True, "scheme.pilot_symbols": 4}, ["reporting slots"]),
+        ({"channel.cfo_ppm": 2, "scheme.reporting": "over_the_air"}, []),
+        ({"scheme.function": "geometric_mean"}, ["geometric mean"]),
+        ({"scheme.function": "geometric_mean", "scheme.reporting": "ideal"}, []),
+    ],
+)
+def test_the_corrections_since_0_2_0_apply_where_results_change(values, names):
+    settings = cophase.load_scenario({"scheme": {"kind": "aircomp", "reporting": "slots"}}, values).settings
+    assert [correction.name for correction in corrections_since(1, settings, {})] == names
+    assert corrections_since(REVISION, settings, {}) == []
 
 
 @pytest.mark.parametrize("name", SAME_DECISIONS)

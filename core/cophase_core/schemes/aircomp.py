@@ -206,8 +206,8 @@ class Aircomp(Synchronised):
                 )
         if (self.function, self.receiver) == ("geometric_mean", "reference") and self.reporting != "ideal":
             found.append(
-                "with `reference`, rare fades make most of the error of a `geometric_mean`, so `mse` and its "
-                "interval are often too low; judge it on a long run, or by the quantiles in estimates.csv"
+                "with `reference`, rare fades make most of the error of a `geometric_mean`, so `mse` is often too "
+                "low, and its interval wide; judge it on a long run, or by the quantiles in estimates.csv"
             )
         return found + self._receiver_cautions(channel)
 
