@@ -179,17 +179,16 @@ class Aircomp(Synchronised):
         """For readings in which a sensor sometimes has none."""
         if self.reporting == "ideal":
             return []
-        can_use_reference = not _keys_of(channel, _MIX_SYMBOLS)
+        remedy = "fill the gaps"
+        if not _keys_of(channel, _MIX_SYMBOLS):
+            other = "`mean` and `reference`" if self.function == "sum" else "`reference`"
+            remedy += f", or compare it with {other}, where they are left out"
         if self.function == "sum":
             stand_in = "the mean of the others" if self.receiver == "reference" else "scheme.offset"
-            remedy = "fill the gaps" + ", or use `mean` with the `reference` receiver" * can_use_reference
             return [f"the center cannot see which readings are missing, so `sum` adds {stand_in} for each; {remedy}"]
         if self.receiver == "statistical":
-            remedy = "set scheme.receiver to `reference`" if can_use_reference else "fill the gaps"
-            return [
-                "the `statistical` receiver counts each missing reading as scheme.offset, which biases the estimate; "
-                + remedy
-            ]
+            problem = "the `statistical` receiver counts each missing reading as scheme.offset"
+            return [f"{problem}, which biases the estimate; {remedy}"]
         return []
 
     def cautions(self, channel: Channel) -> list[str]:

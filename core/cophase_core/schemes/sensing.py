@@ -331,8 +331,8 @@ class Sensing(Synchronised):
             return []
         return [
             f"with `{self.fusion}`, a sensor that hears the primary at {snr_db:g} dB sends its soft reports up to "
-            f"{decibels(power):.0f} dB above channel.data_snr_db; compare runs by their `energy`, or use `optimal`, "
-            "which keeps to that power"
+            f"{decibels(power):.0f} dB above channel.data_snr_db; compare runs by their `energy`, as only `optimal` "
+            "keeps to that power"
         ]
 
     def _rule_cautions(self, channel: Channel) -> list[str]:

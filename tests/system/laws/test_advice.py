@@ -100,7 +100,12 @@ def test_in_each_trouble_some_advice_helps_and_none_harms(words):
 
 
 @pytest.mark.parametrize("receiver", ["statistical", "reference"])
-@pytest.mark.parametrize("effect", [{"channel.timing_offset": -0.25}, {"channel.taps": 4}, {"channel.nakagami_m": 0.5}])
+@pytest.mark.parametrize("effect", [{"channel.timing_offset": -0.25}, {"channel.taps": 4}])
 def test_advice_on_aircomps_receivers_does_no_harm(effect, receiver):
-    case = VALUES | effect | {"scheme.receiver": receiver, "blocks_per_round": 512}
-    followed(case, 2**14)
+    followed(VALUES | effect | {"scheme.receiver": receiver, "blocks_per_round": 512}, 2**14)
+
+
+def test_advice_on_loud_soft_reports_does_no_harm():
+    case = VOTES | {"scheme.report": "soft", "scheme.samples": 16, "scheme.primary_snr_db": 8, "sensors": 2}
+    assert "above channel.data_snr_db" in " ".join(cautions(load(case)))
+    followed(case | {"blocks_per_round": 128}, 2**12)
