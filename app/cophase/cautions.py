@@ -4,9 +4,9 @@ import logging
 from collections.abc import Iterable, Iterator
 from itertools import chain
 
+from cophase.idle_keys import doubtful_carrier, idle_warnings, key_uses
 from cophase.sync_cautions import never_synchronised, unlocked
 from cophase_channel.sources import Sources
-from cophase_core.config.channel import Channel
 from cophase_core.config.commands import Fault, Set, Step
 from cophase_core.config.file_keys import is_reached
 from cophase_core.config.link_budget import typical_channel
@@ -22,13 +22,18 @@ _MOST_EVENTS = 5
 _FEWEST_CONVERTED = 16
 
 
-def cautions(scenario: Scenario) -> list[str]:
+def cautions(scenario: Scenario, *, of_idle_keys: bool = True) -> list[str]:
     """The warnings for a scenario as it starts, and as its events change it."""
     stages = list(scripted_settings(scenario))
     found = _file_warnings(scenario) + _unreached_events(scenario, stages) + held_for_ever(scenario)
+    found += idle_warnings(key_uses(scenario, stages)) if of_idle_keys else []
     for settings in stages:
         typical = typical_channel(settings, range(scenario.sensors), scenario.inputs)
-        found += [*settings.scheme.cautions(typical), *_idle_keys(typical), *unlocked(settings, typical, scenario)]
+        found += [
+            *settings.scheme.cautions(typical),
+            *doubtful_carrier(settings),
+            *unlocked(settings, typical, scenario),
+        ]
         found += _short_gain_control(settings, scenario.sensors)
         found += _repeated_pilots(settings) + _unheard_faults(settings, scenario)
     return list(dict.fromkeys(found + never_synchronised(stages)))
@@ -76,11 +81,6 @@ def scripted_settings(scenario: Scenario) -> Iterator[Settings]:
                 yield settings
             settings, since = settings.changed(event.values, event.sensors).with_default_slots(scenario.sensors), round
     yield settings
-
-
-def _idle_keys(channel: Channel) -> Iterator[str]:
-    if channel.wander_ppb and not channel.runs_free:
-        yield "channel.wander_ppb has no effect on `aligned` oscillators; use `oscillators: free`, or `drift_ppm`"
 
 
 def _short_gain_control(settings: Settings, sensors: int) -> list[str]:

@@ -114,7 +114,7 @@ def _variant_keys(kind):
 
 
 @cache
-def _plain_case(kind):
+def plain_case(kind):
     sizes = [name for name, field in registry.load("schemes", kind).model_fields.items() if is_size(field)]
     case = {"scheme.kind": kind, "sensors": 4}
     for key in (f"scheme.{name}" for name in sizes):
@@ -255,7 +255,7 @@ class Cases:
         return variants
 
     def _plain(self, kind):
-        return _plain_case(kind) | {key: value for key, value in self.start if key in options(kind)}
+        return plain_case(kind) | {key: value for key, value in self.start if key in options(kind)}
 
     def _features(self, kind, case):
         """Each key, each choice, and each pair of a variant's choices."""

@@ -4,8 +4,9 @@ from collections.abc import Iterator
 from itertools import combinations
 from typing import Any
 
-from cophase.cautions import cautions
+from cophase.cautions import cautions, scripted_settings
 from cophase.dashboard.messages import Sections
+from cophase.idle_keys import idle_warnings, key_uses
 from cophase_core.config.scenario import Scenario
 from cophase_core.config.settings import Settings
 from cophase_core.errors import BadInput
@@ -19,20 +20,30 @@ def advice(started: Scenario, sections: Sections, sensors: int) -> dict[str, Any
     """The `cautions` of a run that has come to these settings, and a `remedy`: values for `set`, or none."""
 
     def cautions_of(settings: Settings) -> list[str]:
-        return cautions(Scenario.model_validate({key: settings.data[key] for key in ("scheme", "channel")} | size))
+        scenario = Scenario.model_validate({key: settings.data[key] for key in ("scheme", "channel")} | size)
+        return cautions(scenario, of_idle_keys=False)
 
     size = {"sensors": sensors or started.sensors, "blocks_per_round": started.blocks_per_round}
-    settings = Settings.model_validate(sections.model_dump())
+    settings = Settings.model_validate(dict(sections))
+    idle = _idle_keys(started, settings, sensors)
     if isinstance(settings.channel.positions, str):  # the links' gains are in a file that only the network has
-        return {"cautions": [], "remedy": {}}
+        return {"cautions": idle, "remedy": {}}
     found = cautions_of(settings)
     for values in _changes(settings) if found else ():
         try:
             if not cautions_of(settings.changed(values).with_default_slots(started.sensors)):
-                return {"cautions": found, "remedy": values}
+                return {"cautions": found + idle, "remedy": values}
         except (BadInput, ValueError):
             continue
-    return {"cautions": found, "remedy": {}}
+    return {"cautions": found + idle, "remedy": {}}
+
+
+def _idle_keys(started: Scenario, settings: Settings, sensors: int) -> list[str]:
+    """The warnings about keys that have no effect now, unless the scenario uses their values at another time."""
+    now = list(key_uses(started, [settings], sensors))
+    values = {use.key: use.value for use in now if use.is_set}
+    scripted = key_uses(started, scripted_settings(started), sensors)
+    return idle_warnings([*now, *(use for use in scripted if use.is_set and use.value == values.get(use.key))])
 
 
 def _changes(settings: Settings) -> Iterator[dict[str, Any]]:

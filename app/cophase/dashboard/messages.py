@@ -45,6 +45,8 @@ class Sections(BaseModel):
 
     scheme: dict[str, Any]
     channel: dict[str, Any]
+    overrides: dict[str, dict[str, Any]] = Field(default_factory=dict, exclude=True)
+    """For the advice. The page does not show them."""
 
 
 class Status(BaseModel):

@@ -12,7 +12,8 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from cophase.cautions import cautions, scenario_reports
+from cophase.cautions import cautions, scenario_reports, scripted_settings
+from cophase.idle_keys import idle_warnings, key_uses
 from cophase.loading import check_scenario
 from cophase.overrides import from_working_folder
 from cophase.sweeps.axes import expand, plain
@@ -82,12 +83,17 @@ class Grid:
 
     @cached_property
     def warnings(self) -> list[str]:
-        """Those that `validate` gives for any of the points. One that does not hold for all says where it does."""
+        """Those that `validate` gives for any of the points. One that does not hold for all says where it does.
+
+        A key counts as idle only if no point uses it.
+        """
         places: dict[str, list[Point]] = {}
         for point in self.points:
-            for caution in cautions(point.scenario):
+            for caution in cautions(point.scenario, of_idle_keys=False):
                 places.setdefault(caution, []).append(point)
-        found = [text + ("" if len(at) == len(self.points) else f" ({_where(at)})") for text, at in places.items()]
+        uses = (use for point in self.points for use in key_uses(point.scenario, scripted_settings(point.scenario)))
+        found = idle_warnings(uses)
+        found += [text + ("" if len(at) == len(self.points) else f" ({_where(at)})") for text, at in places.items()]
         more = len(found) - _MOST_WARNINGS
         return found[:_MOST_WARNINGS] + ([f"other points have {more} more warnings"] if more > 0 else [])
 

@@ -8,6 +8,8 @@ from typing import Annotated, Any, ClassVar, Literal
 from pydantic import Field, model_validator
 
 from cophase_core import limits
+from cophase_core.config import channel_needs as needs
+from cophase_core.config.needs import EACH_SENSOR, RADIO, DefaultFrom, Needs
 from cophase_core.errors import BadKey
 from cophase_core.files.positions import Point, Positions
 from cophase_core.model import ADDED, Decibels, Model, Number, canonical
@@ -27,6 +29,7 @@ PRESET_CARRIER_HZ = 2.4e9
 """The carrier at which those linewidths hold."""
 
 _Delay = Annotated[Number, Field(ge=-4, le=4)]
+_POSITIONS = Needs.given("positions")
 
 
 def oscillator_defaults(channel: dict[str, Any]) -> dict[str, float]:
@@ -41,41 +44,49 @@ def oscillator_defaults(channel: dict[str, Any]) -> dict[str, float]:
     return dict(zip(OSCILLATOR_KEYS, (offset, linewidth, wander), strict=True))
 
 
+def _of_preset(key: str) -> DefaultFrom:
+    return DefaultFrom(lambda channel, _: oscillator_defaults(dict(channel))[key])
+
+
 class Radio(Model):
     """The channel settings that sensors and receivers may know: design figures, never a draw."""
 
-    data_snr_db: Decibels = Field(
+    data_snr_db: Annotated[Decibels, needs.LINK] = Field(
         0, description="Uplink SNR in dB: the mean symbol energy of one sensor over N0, at unit link gain."
     )
-    pilot_snr_db: Decibels = Field(
+    pilot_snr_db: Annotated[Decibels, needs.LINK, needs.PILOTS] = Field(
         10, description="Downlink SNR in dB: the energy of one pilot symbol over N0, at unit link gain."
     )
-    taps: int = Field(
+    taps: Annotated[int, needs.LINK] = Field(
         1,
         ge=1,
         le=1024,
         description="The length of each link's impulse response, in samples. The taps' powers decay exponentially and "
         "add up to 1.",
     )
-    cfo_ppm: float = Field(
+    cfo_ppm: Annotated[float, needs.LINK, needs.TIME_TO_TURN, _of_preset("cfo_ppm")] = Field(
         0,
         ge=0,
         le=1e4,
         description="Standard deviation of the sensors' carrier frequency offsets, in ppm of the carrier.",
     )
-    carrier_hz: float = Field(2.4e9, gt=0, le=1e13, description="Carrier frequency, in Hz.")
-    symbol_period_s: float = Field(1e-6, gt=0, le=10, description="Duration of one sample on the air, in seconds.")
-    phase_noise_hz: float = Field(
+    carrier_hz: Annotated[float, needs.LINK, needs.CARRIER, needs.TIME_TO_TURN] = Field(
+        2.4e9, gt=0, le=1e13, description="Carrier frequency, in Hz."
+    )
+    symbol_period_s: Annotated[float, needs.LINK, needs.SYMBOL_PERIOD] = Field(
+        1e-6, gt=0, le=10, description="Duration of one sample on the air, in seconds."
+    )
+    phase_noise_hz: Annotated[float, needs.LINK, needs.TIME_TO_TURN, _of_preset("phase_noise_hz")] = Field(
         0, ge=0, le=1e9, description="Phase noise: the 3 dB linewidth of each sensor's oscillator, in Hz."
     )
-    wander_ppb: Annotated[float, ADDED] = Field(
+    wander_ppb: Annotated[float, ADDED, needs.LINK, needs.FREE, _of_preset("wander_ppb")] = Field(
         0,
         ge=0,
         le=1e6,
         description="Frequency wander of free-running oscillators: the standard deviation of the change in one "
         "second, in ppb.",
     )
-    block_period_s: Annotated[float | None, ADDED] = Field(
+    block_period_s: Annotated[float | None, ADDED, needs.LINK, needs.BLOCK_PERIOD] = Field(
         None,
         gt=0,
         le=1e6,
@@ -100,83 +111,91 @@ class Radio(Model):
 class Channel(Radio):
     """The links between the sensors and the fusion center."""
 
-    fading: Literal["rayleigh", "rician", "nakagami", "none"] = Field(
+    fading: Annotated[Literal["rayleigh", "rician", "nakagami", "none"], RADIO] = Field(
         "rayleigh", description="The distribution of each link's gain."
     )
-    rician_k: float = Field(
+    rician_k: Annotated[float, RADIO, Needs.choice("fading", "rician")] = Field(
         3,
         ge=0,
         le=1e6,
         description="For `rician` fading: the direct path's power over the scattered power, as a ratio (not in dB).",
     )
-    nakagami_m: float = Field(
+    nakagami_m: Annotated[float, RADIO, Needs.choice("fading", "nakagami")] = Field(
         2, ge=0.5, le=1000, description="For `nakagami` fading: the shape parameter m. A value of 1 is Rayleigh fading."
     )
-    phase_spread_deg: float = Field(
+    phase_spread_deg: Annotated[float, RADIO, needs.DIRECT_PATH] = Field(
         180,
         ge=0,
         le=180,
         description="For `fading: none` and `rician`: the direct path's phase is uniform within ± this many degrees.",
     )
-    doppler_hz: float = Field(
+    doppler_hz: Annotated[float, RADIO, needs.TIME_TO_FADE] = Field(
         0, ge=0, le=1e9, description="The largest Doppler shift, in Hz. Above 0, the links change during a block."
     )
-    fading_redraw: Annotated[Literal["block", "never"], ADDED] = Field(
+    fading_redraw: Annotated[Literal["block", "never"], ADDED, RADIO] = Field(
         "block",
         description="`block` draws new fading for every block. With `never` the fading lasts across blocks, and "
         "changes only by `doppler_hz`.",
     )
 
-    oscillators: Annotated[Literal["aligned", "free", "ocxo", "tcxo", "cheap_tcxo", "crystal"], ADDED] = Field(
-        "aligned",
-        description="The oscillator model. `aligned` resets every carrier phase at each block, and `free` lets the "
-        "phases run on. The other choices are `free` with preset defaults of `cfo_ppm`, `phase_noise_hz` and "
-        "`wander_ppb`.",
+    oscillators: Annotated[Literal["aligned", "free", "ocxo", "tcxo", "cheap_tcxo", "crystal"], ADDED, needs.LINK] = (
+        Field(
+            "aligned",
+            description="The oscillator model. `aligned` resets every carrier phase at each block, and `free` lets the "
+            "phases run on. The other choices are `free` with preset defaults of `cfo_ppm`, `phase_noise_hz` and "
+            "`wander_ppb`.",
+        )
     )
-    start_phase_deg: Annotated[float, ADDED] = Field(
+    start_phase_deg: Annotated[float, ADDED, RADIO, needs.FREE] = Field(
         180,
         ge=0,
         le=180,
         description="For free-running oscillators: each starts at a phase that is uniform within ± this many degrees.",
     )
-    cfo_redraw: Literal["never", "block"] = Field(
+    cfo_redraw: Annotated[Literal["never", "block"], RADIO, needs.OFFSETS, needs.TIME_TO_TURN] = Field(
         "never", description="Whether the frequency offsets are drawn once per run (`never`) or anew for every `block`."
     )
-    drift_ppm: float = Field(
+    drift_ppm: Annotated[float, RADIO, needs.TIME_TO_TURN] = Field(
         0,
         ge=0,
         le=1e4,
         description="For `aligned` oscillators: each frequency offset takes a random walk, with this standard "
         "deviation in ppm after 1,000 blocks.",
     )
-    calibration_error_deg: float = Field(
+    calibration_error_deg: Annotated[float, RADIO] = Field(
         0,
         ge=0,
         le=360,
         description="Standard deviation of each sensor's fixed phase error between uplink and downlink, in degrees.",
     )
-    calibration_error_db: float = Field(
+    calibration_error_db: Annotated[float, RADIO] = Field(
         0,
         ge=0,
         le=10,
         description="Standard deviation of each sensor's fixed gain error between uplink and downlink, in dB.",
     )
 
-    gain_db: Decibels | Annotated[tuple[Decibels, ...], Field(min_length=1, max_length=limits.SENSORS)] = Field(
+    gain_db: Annotated[
+        Decibels | Annotated[tuple[Decibels, ...], Field(min_length=1, max_length=limits.SENSORS)],
+        needs.LINK,
+        EACH_SENSOR,
+    ] = Field(
         0,
         description="Mean gain of each link in dB, in both directions: one number, or a list with one per sensor. A "
         "short list repeats.",
     )
-    positions: Positions | None = Field(
+    positions: Annotated[Positions | None, needs.PATHS, needs.PATH_LOSS, EACH_SENSOR] = Field(
         None,
         description="The sensors' positions in metres, for path loss: a list of [x, y] or [x, y, z], or the path of a "
         "table.",
     )
-    center_position: Point = Field((0.0, 0.0), description="The fusion center's position, in metres.")
-    path_loss_exponent: float = Field(
+    center_position: Annotated[Point, needs.LINK, _POSITIONS, needs.PATH_LOSS] = Field(
+        (0.0, 0.0), description="The fusion center's position, in metres."
+    )
+    path_loss_exponent: Annotated[float, needs.PATHS, _POSITIONS] = Field(
         2, ge=0, le=10, description="With `positions`: the exponent of the path loss. Free space has 2."
     )
-    reference_distance_m: float = Field(
+    reference_distance_m: Annotated[float, needs.PATHS, _POSITIONS, needs.PATH_LOSS] = Field(
         10,
         ge=1e-3,
         le=1e9,
@@ -184,59 +203,64 @@ class Channel(Radio):
         "hold there.",
     )
 
-    interferer: Literal["none", "noise", "tone"] = Field(
+    interferer: Annotated[Literal["none", "noise", "tone"], RADIO] = Field(
         "none", description="The kind of interference at the fusion center."
     )
-    interferer_inr_db: Decibels = Field(
+    interferer_inr_db: Annotated[Decibels, RADIO, needs.INTERFERER] = Field(
         10, description="The interferer's power over N0 at each antenna while it is on, in dB."
     )
-    interferer_duty: float = Field(1, gt=0, le=1, description="The share of blocks in which the interferer is on.")
-    interferer_offset_hz: float = Field(
+    interferer_duty: Annotated[float, RADIO, needs.INTERFERER] = Field(
+        1, gt=0, le=1, description="The share of blocks in which the interferer is on."
+    )
+    interferer_offset_hz: Annotated[float, RADIO, Needs.choice("interferer", "tone"), needs.SEVERAL_SAMPLES] = Field(
         0, ge=-1e12, le=1e12, description="For `interferer: tone`: its frequency offset from the carrier, in Hz."
     )
 
-    feedback_delay_rounds: Annotated[int, ADDED] = Field(
+    feedback_delay_rounds: Annotated[int, ADDED, needs.FEEDBACK] = Field(
         1,
         ge=1,
         le=limits.FEEDBACK_DELAY,
         description="The number of rounds until the center's feedback on a round reaches the sensors.",
     )
-    feedback_loss: Annotated[float, ADDED] = Field(
+    feedback_loss: Annotated[float, ADDED, needs.FEEDBACK] = Field(
         0, ge=0, le=1, description="The probability that a sensor misses the feedback on a block."
     )
 
     timing_offset: Annotated[
-        _Delay | Annotated[tuple[_Delay, ...], Field(min_length=1, max_length=limits.SENSORS)] | None, ADDED
+        _Delay | Annotated[tuple[_Delay, ...], Field(min_length=1, max_length=limits.SENSORS)] | None,
+        ADDED,
+        RADIO,
+        EACH_SENSOR,
     ] = Field(
         None,
         description="How late each sensor's symbols arrive, in symbol periods: one number, or a list with one per "
         "sensor. A short list repeats.",
     )
-    rolloff: Annotated[float, ADDED] = Field(
+    rolloff: Annotated[float, ADDED, RADIO, needs.BETWEEN_SYMBOLS] = Field(
         0.35, ge=0, le=1, description="With `timing_offset`: the roll-off factor of the root-raised-cosine pulses."
     )
-    pa_backoff_db: Annotated[float | None, ADDED] = Field(
+    pa_backoff_db: Annotated[float | None, ADDED, RADIO] = Field(
         None,
         ge=-30,
         le=60,
         description="The power amplifier's saturation power over the nominal transmit power, in dB. Default: a linear "
         "amplifier.",
     )
-    pa_smoothness: Annotated[float, ADDED] = Field(
+    pa_smoothness: Annotated[float, ADDED, RADIO, Needs.given("pa_backoff_db")] = Field(
         2,
         ge=0.1,
         le=100,
         description="With `pa_backoff_db`: the smoothness p of Rapp's amplifier model. A large value gives hard "
         "clipping.",
     )
-    adc_bits: Annotated[int | None, ADDED] = Field(
+    adc_bits: Annotated[int | None, ADDED, RADIO] = Field(
         None,
         ge=1,
         le=24,
         description="Resolution of the center's analogue-to-digital converter, in bits for each of I and Q. Default: "
         "no quantisation.",
     )
-    adc_backoff_db: Annotated[float, ADDED] = Field(
+    adc_backoff_db: Annotated[float, ADDED, RADIO, Needs.given("adc_bits")] = Field(
         12,
         ge=-30,
         le=60,

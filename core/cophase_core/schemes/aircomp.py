@@ -1,7 +1,7 @@
 """Over-the-air computation: the air adds the sensors' own values. docs/aircomp.md has the model."""
 
 import math
-from typing import Any, ClassVar, Literal, NamedTuple
+from typing import Annotated, Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -9,6 +9,7 @@ from pydantic import Field, model_validator
 from cophase_core.arrays import Reals
 from cophase_core.config.channel import Channel
 from cophase_core.config.link_budget import LinkBudget
+from cophase_core.config.needs import RADIO, DefaultFrom, Needs
 from cophase_core.config.readings import ValueReadings
 from cophase_core.config.scheme import Frame
 from cophase_core.dsp.decibels import decibels
@@ -52,6 +53,10 @@ class SymbolLaw(NamedTuple):
     """E zₖzₗ / E z², for two different sensors."""
 
 
+_DRAWN_VALUES = Needs("with `readings`", lambda scheme, _: not scheme.readings)
+_LIVE_RECEIVER = DefaultFrom(lambda scheme, _: scheme.readings and scheme.readings.topic and "reference")
+
+
 class Aircomp(Synchronised):
     """Each sensor sends its own value as an amplitude, and the center estimates a function of them all."""
 
@@ -61,7 +66,7 @@ class Aircomp(Synchronised):
         description="The function of the sensors' values to compute. A sensor sends x for `mean` and `sum`, x² for "
         "`rms`, and ln x for `geometric_mean`.",
     )
-    correlation: Probability = Field(
+    correlation: Annotated[Probability, _DRAWN_VALUES] = Field(
         0, description="Without `readings`: the correlation between the random values of any two sensors."
     )
     readings: ValueReadings | None = Field(
@@ -81,19 +86,19 @@ class Aircomp(Synchronised):
         description="A sensor divides by this after it subtracts `offset`. Default: the table's standard deviation, "
         "or 1 without a table.",
     )
-    power_control: Rule = Field(
+    power_control: Annotated[Rule, RADIO] = Field(
         "capped",
         description="How a sensor compensates for its link: in `phase` only, or also in amplitude. On too weak a "
         "link, `capped` sends at full power and `truncated` stays silent.",
     )
-    level: float | None = Field(
+    level: Annotated[float | None, RADIO, Needs.choice("power_control", "capped", "truncated")] = Field(
         None,
         ge=1e-9,
         le=1e3,
         description="The amplitude gain η at which power control makes a value arrive. Default: the level with the "
         "least `mse` in theory.",
     )
-    receiver: Literal["statistical", "reference"] = Field(
+    receiver: Annotated[Literal["statistical", "reference"], RADIO, _LIVE_RECEIVER] = Field(
         "statistical",
         description="What the center divides the received sum by: the links' mean gain (`statistical`), or a second "
         "symbol in which all sensors send 1 (`reference`). Live readings default to `reference`.",
@@ -103,7 +108,7 @@ class Aircomp(Synchronised):
         description="How the values reach the center: all at once (`over_the_air`), in one time slot per sensor "
         "(`slots`), or without error (`ideal`).",
     )
-    pilot_symbols: int = Field(
+    pilot_symbols: Annotated[int, RADIO] = Field(
         1, ge=1, le=2**16, description="Downlink pilot symbols per block. `reporting: ideal` uses none."
     )
 

@@ -5,6 +5,7 @@ from typing import Annotated, ClassVar, Literal
 import numpy as np
 from pydantic import Field, model_validator
 
+from cophase_core.config.needs import Needs
 from cophase_core.config.scheme import Frame
 from cophase_core.dsp.constellations import Constellation, constellation
 from cophase_core.dsp.galois import GaloisField, galois_field
@@ -22,6 +23,7 @@ USUAL_CANDIDATES = {
 """By n. The first three sets are the dissertation's."""
 
 Dimensions = Annotated[tuple[Annotated[int, Field(ge=1, strict=True)], ...], Field(max_length=254)]
+_COPHASED = Needs("without `cophased`", lambda scheme, _: scheme.cophased)
 
 
 class ReedSolomon(Synchronised):
@@ -48,7 +50,9 @@ class ReedSolomon(Synchronised):
         "the parity checks as in Zhang (2014).",
     )
     cophased: bool = Field(True, description="Whether each sensor rotates its codeword against the phase of its link.")
-    pilot_symbols: int = Field(1, ge=1, le=2**16, description="With `cophased`: downlink pilot symbols per block.")
+    pilot_symbols: Annotated[int, _COPHASED] = Field(
+        1, ge=1, le=2**16, description="With `cophased`: downlink pilot symbols per block."
+    )
 
     metrics: ClassVar[tuple[str, ...]] = ("identification_rate", "word_error_rate", "ser", "ber")
 

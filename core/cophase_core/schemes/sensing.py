@@ -8,6 +8,7 @@ from pydantic import Field, TypeAdapter, ValidationInfo, field_validator, model_
 
 from cophase_core import limits, registry
 from cophase_core.config.channel import Channel
+from cophase_core.config.needs import EACH_SENSOR, RADIO, Needs, Picks, runs_plugin
 from cophase_core.config.readings import Name, Readings
 from cophase_core.config.scheme import Frame
 from cophase_core.dsp.decibels import amplitude, decibels, power_ratio
@@ -53,6 +54,22 @@ _BEYOND_THE_LINK_BUDGET = {
 
 _EACH = Field(min_length=1, max_length=limits.SENSORS)
 
+_SPECTRUM = Needs.choice("detector", "energy", "jb", "peak")
+_BERNOULLI = Needs.choice("detector", "bernoulli")
+_DRAWN_TRUTH = Needs("with `readings`", lambda scheme, _: not scheme.readings)
+_MICROPHONE = Needs("on a `primary` that is a recording", lambda scheme, _: scheme.primary in MICROPHONES)
+_RECORDING = Needs("unless `primary` is a recording", lambda scheme, _: scheme.primary not in MICROPHONES)
+_PATH_LOSS = Needs("with a channel.path_loss_exponent of 0", lambda _, settings: settings.channel.path_loss_exponent)
+_VOTES = Needs("with `report: soft`, which sends no votes", lambda scheme, _: scheme.report == "hard")
+_COSTS = Needs(
+    "on `or`, `and` and `majority` without `readings.truth`",
+    lambda scheme, _: not scheme.readings or scheme.readings.truth or scheme.fusion not in ("or", "and", "majority"),
+)
+_DISCOUNTING = Needs(
+    "without `fusion: discount` or `em`", lambda scheme, _: scheme.fusion in ("discount", "em") or scheme.step_change
+)
+_PLUGIN_RULE = Needs("without a plug-in's fusion rule", lambda _, settings: runs_plugin(settings))
+
 
 class StepChange(Model):
     """A sudden change in a probability that is being estimated with a discount factor."""
@@ -68,55 +85,57 @@ class Sensing(Synchronised):
 
     kind: str = "sensing"
     cfo_tracking: AddedTracking = False
-    prior: Probability = Field(
+    prior: Annotated[Probability, _DRAWN_TRUTH] = Field(
         0.5,
         description="The probability that the primary user (the signal to detect) is present in a block. `readings` "
         "do not use it.",
     )
-    primary: str = Field(
+    primary: Annotated[str, _SPECTRUM] = Field(
         "mic_soft",
         description="The signal to detect: the FM microphone `mic_silent`, `mic_soft` or `mic_loud`, or the path of a "
         "SigMF recording.",
     )
-    primary_channel: int = Field(
+    primary_channel: Annotated[int, _SPECTRUM, _RECORDING] = Field(
         0, ge=0, le=2**16, description="Which channel of a `primary` recording to use, counted from 0."
     )
-    primary_recording: Annotated[Name | None, ADDED] = Field(
+    primary_recording: Annotated[Name | None, ADDED, _SPECTRUM] = Field(
         None, description="The name of the recording to use, if `primary` is a SigMF archive that holds several."
     )
-    primary_snr_db: Decibels | Annotated[tuple[Decibels, ...], _EACH] = Field(
+    primary_snr_db: Annotated[Decibels | Annotated[tuple[Decibels, ...], _EACH], _SPECTRUM, EACH_SENSOR] = Field(
         -20, description="The primary's SNR at a sensor over the whole band, in dB: one value, or one per sensor."
     )
-    primary_position: Point | None = Field(
+    primary_position: Annotated[Point | None, _SPECTRUM, _PATH_LOSS] = Field(
         None,
         description="The primary's position in metres, for path loss. `primary_snr_db` then holds at "
         "`channel.reference_distance_m` from there.",
     )
-    primary_fading: Literal["none", "rayleigh"] = Field(
+    primary_fading: Annotated[Literal["none", "rayleigh"], _SPECTRUM] = Field(
         "none", description="The fading between the primary and each sensor, drawn anew for every block."
     )
-    noise_uncertainty_db: float = Field(
+    noise_uncertainty_db: Annotated[float, _SPECTRUM] = Field(
         0, ge=0, le=20, description="A sensor's noise level in each block is uniform within ± this many dB."
     )
-    samples: int = Field(
+    samples: Annotated[int, _SPECTRUM] = Field(
         4096, ge=1, le=2**20, description="The number of complex samples that a sensor observes per block."
     )
-    sample_rate_hz: float = Field(6e6, ge=2e5, le=1e11, description="The sample rate of the microphone signals, in Hz.")
+    sample_rate_hz: Annotated[float, _SPECTRUM, _MICROPHONE] = Field(
+        6e6, ge=2e5, le=1e11, description="The sample rate of the microphone signals, in Hz."
+    )
     detector: Literal["energy", "jb", "peak", "threshold", "bernoulli"] = Field(
         "energy",
         description="How each sensor decides on its vote. With `readings` the default is `threshold`, and with "
         "`p_miss` or `p_false` it is `bernoulli`.",
     )
-    false_alarm: float = Field(
+    false_alarm: Annotated[float, _SPECTRUM, _VOTES] = Field(
         0.1,
         ge=1e-9,
         le=0.9999,
         description="For the `energy`, `jb` and `peak` detectors: the false-alarm probability of each sensor.",
     )
-    p_miss: Probability | Annotated[tuple[Probability, ...], _EACH] = Field(
+    p_miss: Annotated[Probability | Annotated[tuple[Probability, ...], _EACH], _BERNOULLI, EACH_SENSOR] = Field(
         0.3, description="For the `bernoulli` detector: the probability of a miss. One value, or one per sensor."
     )
-    p_false: Probability | Annotated[tuple[Probability, ...], _EACH] = Field(
+    p_false: Annotated[Probability | Annotated[tuple[Probability, ...], _EACH], _BERNOULLI, EACH_SENSOR] = Field(
         0.1, description="For the `bernoulli` detector: the probability of a false alarm. One value, or one per sensor."
     )
     readings: Readings | None = Field(
@@ -132,53 +151,53 @@ class Sensing(Synchronised):
         description="For the `energy` detector: whether a sensor reports its vote (`hard`) or the energy that it "
         "measured (`soft`).",
     )
-    combining: Annotated[Literal["hard", "soft"], ADDED] = Field(
+    combining: Annotated[Literal["hard", "soft"], ADDED, Needs.choice("reporting", "slots"), _VOTES] = Field(
         "hard",
         description="For votes in `slots`: whether the center decides each slot's vote first (`hard`) or weights it "
         "by its likelihood (`soft`).",
     )
-    pilot_symbols: int = Field(
+    pilot_symbols: Annotated[int, RADIO] = Field(
         1, ge=1, le=2**16, description="Downlink pilot symbols per block. `reporting: ideal` uses none."
     )
-    fusion: str = Field(
+    fusion: Annotated[str, Picks("fusion_rules")] = Field(
         "optimal",
         description="The rule by which the center combines the reports. With `readings` the default is `majority`.",
     )
-    cost_miss: float = Field(
+    cost_miss: Annotated[float, _COSTS] = Field(
         1,
         ge=1e-6,
         le=1e6,
         description="The cost of a miss. It counts in `risk`, and in the threshold of the weighted fusion rules.",
     )
-    cost_false: float = Field(
+    cost_false: Annotated[float, _COSTS] = Field(
         1,
         ge=1e-6,
         le=1e6,
         description="The cost of a false alarm. It counts in `risk`, and in the threshold of the weighted fusion "
         "rules.",
     )
-    window: int = Field(
+    window: Annotated[int, Needs.choice("fusion", "window")] = Field(
         400, ge=1, le=2**16, description="For `fusion: window`: the number of recent blocks from which the rule learns."
     )
-    discount: float = Field(
+    discount: Annotated[float, _DISCOUNTING] = Field(
         0.991,
         gt=0,
         le=1,
         description="For `fusion: discount` and `em`: the factor ζ by which old counts are multiplied in every block.",
     )
-    memory_blocks: Annotated[int, ADDED] = Field(
+    memory_blocks: Annotated[int, ADDED, Needs.choice("fusion", "cfar_em")] = Field(
         6000,
         ge=100,
         le=10**6,
         description="For `fusion: cfar_em`: the number of blocks over which old reports fade. A detected change "
         "clears them at once.",
     )
-    fixed_false_alarm: bool = Field(
+    fixed_false_alarm: Annotated[bool, Needs.choice("fusion", "average", "window", "discount", "em")] = Field(
         False,
         description="Whether the adaptive fusion rules use the sensors' configured false-alarm rates instead of "
         "learning them.",
     )
-    fusion_options: dict[str, float] = Field(
+    fusion_options: Annotated[dict[str, float], _PLUGIN_RULE] = Field(
         default_factory=dict, description="Named numbers that are passed to a plug-in fusion rule."
     )
     step_change: StepChange | None = Field(

@@ -11,6 +11,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from cophase_core import limits
+from cophase_core.config.needs import DefaultFrom, Needs
 from cophase_core.config.scheme import Frame, Scheme
 from cophase_core.errors import BadKey
 from cophase_core.model import ADDED
@@ -19,6 +20,7 @@ from cophase_core.schemes.tracking import FrequencyTracking
 _SETTLING_REPORTS = 300
 """`calibrated` locks in tens of reports, and needs about a hundred more after a false start."""
 _SETTLING_TIME_CONSTANTS = 12
+_CALIBRATED = Needs.choice("sync", "calibrated")
 
 
 class Synchronised(FrequencyTracking):
@@ -29,24 +31,24 @@ class Synchronised(FrequencyTracking):
         description="The feedback loop that locks free-running oscillators. `calibrated` tracks each oscillator, and "
         "works in any fading. `one_bit` learns each link, and needs links that change slowly.",
     )
-    sounding_symbols: Annotated[int, ADDED] = Field(
+    sounding_symbols: Annotated[int, ADDED, Needs.choice("sync", "calibrated", "one_bit")] = Field(
         4, ge=1, le=4096, description="With `sync`: the length of a sounding slot, in symbols."
     )
-    sounding_slots: Annotated[int | None, ADDED] = Field(
+    sounding_slots: Annotated[int | None, ADDED, _CALIBRATED, DefaultFrom(lambda _, sensors: sensors)] = Field(
         None,
         ge=1,
         le=limits.SENSORS,
         description="For `sync: calibrated`: sounding slots per block, which the sensors share in turn. Default: the "
         "value of `sensors`.",
     )
-    feedback_bits: Annotated[int | None, ADDED] = Field(
+    feedback_bits: Annotated[int | None, ADDED, _CALIBRATED] = Field(
         None,
         ge=1,
         le=24,
         description="For `sync: calibrated`: the resolution of each phase that is fed back, in bits. Default: no "
         "quantisation.",
     )
-    step_deg: Annotated[float, ADDED] = Field(
+    step_deg: Annotated[float, ADDED, Needs.choice("sync", "one_bit")] = Field(
         4,
         gt=0,
         le=90,

@@ -6,10 +6,14 @@ import numpy as np
 from pydantic import Field
 
 from cophase_core.arrays import Labels
+from cophase_core.config.channel_needs import has_offsets
+from cophase_core.config.needs import Needs
 from cophase_core.config.scheme import Frame, Scheme
 from cophase_core.model import ADDED
 from cophase_core.rounds import Clock
 from cophase_core.schemes.zero_feedback import Repetitions
+
+_OFFSETS = Needs("without frequency offsets, such as channel.cfo_ppm", lambda _, settings: has_offsets(settings))
 
 
 class Tdma(Scheme):
@@ -17,7 +21,7 @@ class Tdma(Scheme):
 
     kind: str = "tdma"
     repetitions: Repetitions = Field(4, description="Time slots per bit, which are shared among the sensors.")
-    cfo_correction: Annotated[bool, ADDED] = Field(
+    cfo_correction: Annotated[bool, ADDED, _OFFSETS] = Field(
         True,
         description="Whether the receiver is given each sensor's true frequency offset and corrects it, as the source "
         "paper assumes.",

@@ -5,6 +5,7 @@ from typing import Annotated, ClassVar, Literal
 
 from pydantic import Field
 
+from cophase_core.config.needs import Needs
 from cophase_core.config.scheme import Frame, Scheme
 from cophase_core.dsp.decibels import Level, amplitude_ratio
 
@@ -28,7 +29,7 @@ class ZeroFeedback(Scheme):
     receiver: Literal["ml", "covariance", "energy", "mixture"] = Field(
         "ml", description="The non-coherent detector at the fusion center."
     )
-    energy_k: float | None = Field(
+    energy_k: Annotated[float | None, Needs.choice("receiver", "energy")] = Field(
         None,
         ge=-16,
         le=1e6,

@@ -8,7 +8,7 @@ import numpy as np
 from cophase_channel.sources.readings import warnings as checks
 from cophase_channel.sources.readings.blocks import find_blocks, from_long, last_of_blocks, truth_of_blocks
 from cophase_channel.sources.readings.columns import Columns, find_columns
-from cophase_channel.sources.readings.times import Times, read_times
+from cophase_channel.sources.readings.times import Times, read_times, warn_of_idle_format
 from cophase_channel.sources.readings.truth import read_truth
 from cophase_core import limits
 from cophase_core.arrays import Array, Labels, Reals
@@ -96,6 +96,7 @@ def read_series(path: Path, readings: ReadingsKeys) -> Series:
     summary = f"{path.name}: {', '.join(facts)}; {table.describe_layout()}"
     summary += f"; left out {' and '.join(left_out)}" if left_out else ""
     is_changed = all_rows > len(table) or is_sorted or not _is_plain(table, columns, readings)
+    warn_of_idle_format(table, columns, readings)
     report = FileReport(summary, tuple(dict.fromkeys(table.warnings)), "tables" if is_changed else None)
     return Series(names, values, truth, times.texts if times else None, first_rows, report)
 

@@ -109,6 +109,20 @@ def read_times(table: Table, columns: Columns, readings: ReadingsKeys, sensors: 
     return Times(texts, instants, remarks)
 
 
+def warn_of_idle_format(table: Table, columns: Columns, readings: ReadingsKeys) -> None:
+    """A unit is for times that are numbers, and an order for those that are not."""
+    given = readings.time_format
+    cells = [cell for column in (*columns.date, *columns.time) for cell in table.columns[column].head()]
+    cells = [cell for cell in cells if not table.options.is_missing(cell)]
+    is_one_column = len(columns.date) + len(columns.time) == 1
+    if given != "auto" and not columns.time:
+        table.warn("`time_format` has no effect without a column of times, which `time` names")
+    elif given in SECONDS_IN and not any(map(is_number, cells)):
+        table.warn(f"`time_format: {given}` has no effect on times that are not numbers")
+    elif given in _ORDERS and is_one_column and all(map(is_number, cells)):
+        table.warn(f"`time_format: {given}` has no effect on times that are numbers")
+
+
 def _warn_of_doubts(
     table: Table, texts: TextColumn, instants: Instants, readings: ReadingsKeys, sensors: Array | None
 ) -> None:

@@ -1,0 +1,133 @@
+"""Warnings about keys that are set in vain. Each key declares what it needs, with the marks of `config.needs`."""
+
+from collections.abc import Iterable, Iterator
+from itertools import count, islice
+from typing import Any, NamedTuple
+
+from cophase_core.config.commands import Start, Targeted
+from cophase_core.config.draws import in_words
+from cophase_core.config.file_keys import is_reached
+from cophase_core.config.needs import EACH_SENSOR, DefaultFrom, Needs, runs_plugin
+from cophase_core.config.scenario import Scenario
+from cophase_core.config.settings import Settings
+from cophase_core.files.report import counted
+from cophase_core.model import Model, default_of
+
+_LOWEST_CARRIER_HZ = 8300
+"""Where the allocation of the radio spectrum begins."""
+_HIGHEST_CARRIER_GHZ = 100
+"""A larger number is more likely meant in MHz."""
+
+
+class Use(NamedTuple):
+    """What becomes of one key under one set of settings."""
+
+    key: str
+    value: Any
+    is_set: bool
+    """Whether the value differs from the default."""
+    why_idle: str
+    """The words that follow "has no effect", or none if it has one."""
+    sensors: int | None
+    """For a list with an entry for each sensor: the number of entries that are ever used."""
+
+
+def key_uses(scenario: Scenario, stages: Iterable[Settings], sensors: int = 0) -> Iterator[Use]:
+    """The use of each marked key in each stage, and by each sensor with values of its own.
+
+    A live run may have come to more `sensors` than its scenario starts.
+    """
+    most = max(sensors, _most_sensors(scenario))
+    for stage in stages:
+        variants = {id(own): own for own in (stage, *map(stage.of, stage.overrides))}
+        for settings in variants.values():
+            yield from _section_uses("channel", settings, scenario.sensors, most)
+            yield from _section_uses("scheme", settings, scenario.sensors, most)
+
+
+def _section_uses(name: str, settings: Settings, starting: int, most: int) -> Iterator[Use]:
+    section: Model = getattr(settings, name)
+    is_unknown = name == "scheme" and runs_plugin(settings)
+    for key, field in type(section).model_fields.items():
+        marks = field.metadata
+        value = getattr(section, key)
+        if is_unknown:
+            yield Use(f"{name}.{key}", value, is_set=False, why_idle="", sensors=None)
+            continue
+        unmet = (mark.otherwise for mark in marks if isinstance(mark, Needs) and not mark.holds(section, settings))
+        defaults = [mark.value(section, starting) for mark in marks if isinstance(mark, DefaultFrom)]
+        is_list = EACH_SENSOR in marks and isinstance(value, tuple)
+        yield Use(
+            f"{name}.{key}",
+            value,
+            is_set=value not in (default_of(type(section), key), *defaults),
+            why_idle=next(unmet, ""),
+            sensors=most if is_list else None,
+        )
+
+
+def _most_sensors(scenario: Scenario) -> int:
+    """One more than the highest index that a sensor has at any time."""
+    taken = set(range(scenario.sensors))
+    most = scenario.sensors
+    for event in sorted(scenario.events, key=lambda event: event.at_round or 0):
+        if isinstance(event, Start) and is_reached(event.at_round, scenario.rounds):
+            free = (index for index in count() if index not in taken)
+            taken.update(event.sensors or islice(free, event.count or 1))
+            most = max(most, max(taken) + 1)
+        elif isinstance(event, Targeted) and event.command == "kill":
+            taken.difference_update(event.sensors)
+    return most
+
+
+def idle_warnings(uses: Iterable[Use]) -> list[str]:
+    """The keys that are set and have no effect in any of their uses, and the lists that are too long for all."""
+    reasons: dict[str, dict[str, None]] = {}
+    effective: set[str] = set()
+    lists: dict[tuple[str, tuple[Any, ...]], int] = {}
+    for use in uses:
+        if not use.why_idle:
+            effective.add(use.key)
+        elif use.is_set:
+            reasons.setdefault(use.key, {})[use.why_idle] = None
+        if use.sensors and not use.why_idle:
+            lists[use.key, use.value] = max(use.sensors, lists.get((use.key, use.value), 0))
+    keys_by_reason: dict[str, list[str]] = {}
+    for key, own in reasons.items():
+        if key not in effective:
+            keys_by_reason.setdefault(", nor ".join(own), []).append(key)
+    found = [_no_effect(keys, reason) for reason, keys in keys_by_reason.items()]
+    found += [_too_long(key, entries, sensors) for (key, entries), sensors in lists.items() if len(entries) > sensors]
+    return list(dict.fromkeys(found))
+
+
+def _no_effect(keys: list[str], reason: str) -> str:
+    verb = "has" if len(keys) == 1 else "have"
+    return f"{in_words(keys)} {verb} no effect {reason}"
+
+
+def _too_long(key: str, entries: tuple[Any, ...], sensors: int) -> str:
+    spare = len(entries) - sensors
+    unused = "the last has" if spare == 1 else f"the last {spare:,} have"
+    text = f"{key} has {len(entries):,} entries for {counted(sensors, 'sensor')}, so {unused} no effect"
+    if spare <= sensors and all(isinstance(entry, float) and entry.is_integer() for entry in entries):
+        text += "; a decimal comma would split a number in two"
+    return text
+
+
+def doubtful_carrier(settings: Settings) -> list[str]:
+    """A warning if `carrier_hz` cannot be meant in Hz."""
+    carrier_hz = settings.channel.carrier_hz
+    symbol_rate_hz = 1 / settings.channel.symbol_period_s
+    if carrier_hz < _LOWEST_CARRIER_HZ:
+        problem = "is below any radio band"
+    elif carrier_hz < symbol_rate_hz / 2:
+        problem = f"cannot carry the {symbol_rate_hz:,.0f} symbols a second of channel.symbol_period_s"
+    else:
+        return []
+    text = f"channel.carrier_hz is in Hz, and {carrier_hz:g} Hz {problem}"
+    if 1e-3 <= carrier_hz <= _HIGHEST_CARRIER_GHZ:
+        text += f"; {carrier_hz:g} GHz is written {carrier_hz:g}e9"
+    elif _HIGHEST_CARRIER_GHZ < carrier_hz <= 1000 * _HIGHEST_CARRIER_GHZ:
+        text += f"; {carrier_hz:g} MHz is written {carrier_hz:g}e6"
+    return [text]

@@ -1,0 +1,95 @@
+"""The conditions that keys of the `channel` section need to have an effect. Each key names its own in channel.py."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from cophase_core.config.needs import RADIO, Needs, runs_plugin
+
+if TYPE_CHECKING:
+    from cophase_core.config.channel import Channel
+    from cophase_core.config.settings import Settings
+
+
+def _unless_read(otherwise: str, holds: Callable[["Channel", "Settings"], object]) -> Needs:
+    """A condition for a key that a plug-in can read, in the `Radio` or in the link budget."""
+    return Needs(otherwise, lambda channel, settings: holds(channel, settings) or runs_plugin(settings))
+
+
+def has_offsets(settings: "Settings") -> bool:
+    """Whether any carrier is off its frequency."""
+    channel = settings.channel
+    return bool(settings.effects() & {"cfo", "drift"} or (channel.runs_free and channel.wander_ppb))
+
+
+def _has_filter(settings: "Settings") -> bool:
+    """Whether a loop tunes a Kalman filter by the oscillators' noise, as it does even on `aligned` ones."""
+    channel = settings.channel
+    return getattr(settings.scheme, "sync", None) == "calibrated" and bool(channel.phase_noise_hz or channel.wander_ppb)
+
+
+def _uses_carrier(channel: "Channel", settings: "Settings") -> bool:
+    has_preset_linewidth = channel.oscillators not in ("aligned", "free") and channel.phase_noise_hz > 0
+    return has_offsets(settings) or has_preset_linewidth or (channel.wander_ppb > 0 and _has_filter(settings))
+
+
+def _uses_block_period(channel: "Channel", settings: "Settings") -> bool:
+    phases_move = channel.runs_free and (has_offsets(settings) or channel.phase_noise_hz > 0)
+    links_move = channel.fading_lasts and channel.doppler_hz > 0
+    return phases_move or links_move or _has_filter(settings)
+
+
+def _uses_symbol_period(channel: "Channel", settings: "Settings") -> bool:
+    tone_turns = channel.interferer == "tone" and channel.interferer_offset_hz != 0 and _hears_several(settings)
+    links_change = has_offsets(settings) or channel.phase_noise_hz > 0 or channel.doppler_hz > 0
+    return tone_turns or links_change or _has_filter(settings)
+
+
+def _hears_several(settings: "Settings") -> bool:
+    return settings.frame.samples_up > 1 or settings.frame.sounding_slots > 0
+
+
+def _takes_time(settings: "Settings") -> bool:
+    return settings.frame.air_samples > 1 or settings.frame.access == "slots"
+
+
+def _uses_positions(channel: "Channel", settings: "Settings") -> bool:
+    locates_primary = settings.frame.source == "spectrum" and getattr(settings.scheme, "primary_position", None)
+    return bool(RADIO.holds(channel, settings) or locates_primary)
+
+
+def _has_direct_path(channel: "Channel", _: "Settings") -> bool:
+    return channel.fading == "none" or (channel.fading == "rician" and channel.rician_k > 0)
+
+
+def _is_between_symbols(channel: "Channel", _: "Settings") -> bool:
+    return bool(np.any(np.mod(channel.timing_offset or 0, 1)))
+
+
+LINK = _unless_read(RADIO.otherwise, RADIO.holds)
+PILOTS = _unless_read("where the sensors hear no pilots", lambda _, settings: settings.frame.samples_down)
+FEEDBACK = Needs("without feedback, such as that of scheme.sync", lambda _, settings: settings.frame.feedback)
+
+CARRIER = _unless_read("on the metrics without `cfo_ppm`, `drift_ppm` or free oscillators that wander", _uses_carrier)
+SYMBOL_PERIOD = _unless_read(
+    "on the metrics without frequency offsets, `phase_noise_hz` or `doppler_hz`", _uses_symbol_period
+)
+BLOCK_PERIOD = _unless_read(
+    "without free oscillators that move, or `doppler_hz` with `fading_redraw: never`", _uses_block_period
+)
+FREE = Needs("on `aligned` oscillators, only on free ones", lambda channel, _: channel.runs_free)
+OFFSETS = Needs("without `cfo_ppm`", lambda channel, _: channel.cfo_ppm)
+TIME_TO_TURN = _unless_read(
+    "on `aligned` oscillators in blocks of one sample", lambda channel, s: channel.runs_free or _takes_time(s)
+)
+TIME_TO_FADE = Needs(
+    "in blocks of one sample without `fading_redraw: never`", lambda channel, s: channel.fading_lasts or _takes_time(s)
+)
+
+DIRECT_PATH = Needs("without a direct path, as in `fading: rician` or `none`", _has_direct_path)
+PATHS = _unless_read(RADIO.otherwise, _uses_positions)
+PATH_LOSS = _unless_read("with a `path_loss_exponent` of 0", lambda channel, _: channel.path_loss_exponent)
+INTERFERER = Needs("without an `interferer`", lambda channel, _: channel.interferer != "none")
+SEVERAL_SAMPLES = Needs("where a sensor sends one sample a block", lambda _, settings: _hears_several(settings))
+BETWEEN_SYMBOLS = Needs("without a `timing_offset` of a fraction of a symbol", _is_between_symbols)
