@@ -7,6 +7,7 @@ from pathlib import Path
 from cophase.schema import scenario_schema
 from cophase_core import limits, registry
 from cophase_core.config.channel import Channel
+from cophase_core.config.needs import RADIO, Needs
 from cophase_core.config.readings import Readings, ReadingsKeys, ValueReadings
 from cophase_core.config.scenario import Expectation, Scenario
 from cophase_core.config.sweep import Sweep
@@ -108,6 +109,26 @@ def table(title, introduction, model, schema):
     return "\n\n".join(parts) + (f"\n\nMetrics: {metrics}." if metrics else "")
 
 
+def needs_rows(title, model, listed_elsewhere=()):
+    """Each condition with the keys that need it. Most keys of the channel need a radio, so the text covers that."""
+    keys = {}
+    for key, field in model.model_fields.items():
+        for mark in field.metadata:
+            if isinstance(mark, Needs) and key not in listed_elsewhere:
+                keys.setdefault(mark.otherwise, []).append(f"`{key}`")
+    if model is Channel:
+        del keys[RADIO.otherwise]
+    return [f"| {title} | {', '.join(own)} | {words} |" for words, own in keys.items()]
+
+
+def needs_table():
+    rows = ["| Of | Keys | Have no effect |", "|---|---|---|", *needs_rows("`channel`", Channel)]
+    rows += needs_rows("Schemes with `sync`", Synchronised)
+    for kind in SCHEMES:
+        rows += needs_rows(f"`{kind}`", registry.load("schemes", kind), Synchronised.model_fields)
+    return "\n".join(rows)
+
+
 def files():
     schema = scenario_schema()
     schemes = [
@@ -126,6 +147,12 @@ def files():
     ]
     for title, introduction, model in [*SECTIONS_BEFORE_SCHEMES, *schemes, *SECTIONS_AFTER_SCHEMES]:
         parts.append(table(title, introduction, model, schema["$defs"].get(model.__name__, schema)))
+    parts += [
+        "## What each key needs",
+        "With `reporting: ideal`, the keys of `channel` have no effect, except for the path loss from a "
+        "`primary_position`. These are the other conditions:",
+        needs_table(),
+    ]
     head = (DOCS / "scenario.md").read_text("utf-8").partition(MARK)[0]
     return {
         DOCS / "scenario.md": head + "\n\n".join([MARK, *parts]) + "\n",

@@ -29,7 +29,8 @@ class Needs:
     @classmethod
     def choice(cls, key: str, *choices: str) -> Self:
         """The condition that another key of the section has one of these values."""
-        words = " or ".join([f"`{key}: {choices[0]}`", *(f"`{choice}`" for choice in choices[1:])])
+        names = [f"`{key}: {choices[0]}`", *(f"`{choice}`" for choice in choices[1:])]
+        words = " or ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
         return cls(f"without {words}", lambda section, _: getattr(section, key) in choices)
 
     @classmethod

@@ -17,8 +17,9 @@ pytestmark = pytest.mark.slow
 
 
 def hides_no_key(scenario):
-    """Among very few sensors, or after a loss, a key may have nobody left to act on."""
-    return is_light(scenario) and scenario.sensors >= 3 and all(event.command == "set" for event in scenario.events)
+    """A key may have nobody to act on among very few sensors, after a loss, or if only the first is given an effect."""
+    events_are_mild = all(event.command == "set" and 0 not in event.sensors for event in scenario.events)
+    return is_light(scenario) and scenario.sensors >= 3 and events_are_mild
 
 
 CASES = Cases("key effects", hides_no_key, thorough=False)
@@ -64,8 +65,8 @@ def without(case, key):
 
 def warned_of(case):
     """The keys that a user is told have no effect."""
-    subjects = (re.match(r"([\w., ]+) ha(?:s|ve) no effect", warning) for warning in cautions(load(case)))
-    return {key for subject in subjects if subject for key in re.findall(r"\w+\.\w+", subject[1])}
+    subjects = (re.match(r"(.+?) ha(?:s|ve) (no effect)?", warning) for warning in cautions(load(case)))
+    return {key for found in subjects if found and found[2] for key in re.findall(r"\w+\.\w+", found[1])}
 
 
 @lru_cache(maxsize=8)
@@ -77,7 +78,7 @@ def result(text):
         parts += [reception.samples, reception.soundings, reception.truth.energy, decisions.message]
         parts += [detail for detail in decisions.details.values() if isinstance(detail, np.ndarray)]
         parts += decisions.learnt.values()
-        parts += [(tally.errors, tally.trials) for tally in outcome.tallies.values()]
+        parts += [(t.errors, t.trials, t.ceiling) for t in outcome.tallies.values() if t.trials]
     return [np.asarray(part) for part in parts if part is not None]
 
 
