@@ -1,8 +1,8 @@
 """A key that is set changes the result or is warned of, and one that is warned of changes nothing."""
 
-import json
 import re
-from functools import lru_cache
+from functools import cached_property
+from itertools import chain
 
 import numpy as np
 import pytest
@@ -10,7 +10,7 @@ import pytest
 import cophase
 from cophase.cautions import cautions
 
-from support.cases import KINDS, Cases, is_light, load, options, plain_case, sized
+from support.cases import EXAMPLES, KINDS, Cases, is_light, load, options, plain_case, sized
 from support.measurements import measure_roughly, play
 
 pytestmark = pytest.mark.slow
@@ -23,7 +23,9 @@ def hides_no_key(scenario):
 
 
 CASES = Cases("key effects", hides_no_key, thorough=False)
-SHORT = {"samples": 4000, "rounds": 2, "most_blocks": 16}
+IS_THOROUGH = EXAMPLES > 2
+"""Then each case is tried with every key, and not only with those that it sets."""
+SHORT = {"rounds": 2, "blocks_per_round": 4}
 LONG = {"samples": 1e6, "rounds": 16, "most_blocks": 2048}
 """For a key that a short run does not show, such as a long memory."""
 
@@ -36,12 +38,15 @@ def may_do_nothing(key, scenario):
     if key == "scheme.iterations":
         # Without `refine`, a comb of half the subcarriers folds the symbols in pairs, and no decision can unfold them.
         return not scheme.refine and 2 * scheme.pilots == scheme.subcarriers
-    return key in ("scheme.alignment_deg", "scheme.step_change")  # only `cophase theory` reads these, as they say
+    # Only `cophase theory` reads these, as their descriptions say.
+    if key == "scheme.discount":
+        return scheme.step_change and scheme.fusion not in ("discount", "em")
+    return key in ("scheme.alignment_deg", "scheme.step_change")
 
 
-def may_do_something(key, settings):
+def may_do_something(key, scheme):
     """Its warning speaks of the oscillators. `calibrated` still tunes its filter by the key."""
-    return key == "channel.wander_ppb" and getattr(settings.scheme, "sync", None) == "calibrated"
+    return key == "channel.wander_ppb" and getattr(scheme, "sync", None) == "calibrated"
 
 
 @pytest.fixture(autouse=True, scope="module")
@@ -51,35 +56,39 @@ def with_rough_links():
         yield
 
 
-def loads(case):
-    try:
-        load(case)
-    except cophase.BadInput:
-        return False
-    return True
+class Run:
+    """A case with its scenario, which is None if it is refused."""
 
+    def __init__(self, case):
+        self.case = case
+        try:
+            self.scenario = load(case)
+        except cophase.BadInput:
+            self.scenario = None
 
-def without(case, key):
-    return {name: value for name, value in case.items() if name != key}
+    def without(self, key):
+        return Run({name: value for name, value in self.case.items() if name != key})
 
+    @cached_property
+    def idle_keys(self):
+        """Those that a user is told have no effect."""
+        subjects = (re.match(r"(.+?) ha(?:s|ve) (no effect)?", warning) for warning in cautions(self.scenario))
+        return {key for found in subjects if found and found[2] for key in re.findall(r"\w+\.\w+", found[1])}
 
-def warned_of(case):
-    """The keys that a user is told have no effect."""
-    subjects = (re.match(r"(.+?) ha(?:s|ve) (no effect)?", warning) for warning in cautions(load(case)))
-    return {key for found in subjects if found and found[2] for key in re.findall(r"\w+\.\w+", found[1])}
+    @cached_property
+    def result(self):
+        """All that the center receives, decides, learns and scores, and the energy that it takes."""
+        parts = []
+        for outcome in play(self.scenario):
+            reception, decisions = outcome.reception, outcome.decisions
+            parts += [reception.samples, reception.soundings, reception.truth.energy, decisions.message]
+            parts += [detail for detail in decisions.details.values() if isinstance(detail, np.ndarray)]
+            parts += decisions.learnt.values()
+            parts += [(t.errors, t.trials, t.ceiling) for t in outcome.tallies.values() if t.trials]
+        return [np.asarray(part) for part in parts if part is not None]
 
-
-@lru_cache(maxsize=8)
-def result(text):
-    """All that the center receives, decides, learns and scores, and the energy that it takes."""
-    parts = []
-    for outcome in play(load(json.loads(text))):
-        reception, decisions = outcome.reception, outcome.decisions
-        parts += [reception.samples, reception.soundings, reception.truth.energy, decisions.message]
-        parts += [detail for detail in decisions.details.values() if isinstance(detail, np.ndarray)]
-        parts += decisions.learnt.values()
-        parts += [(t.errors, t.trials, t.ceiling) for t in outcome.tallies.values() if t.trials]
-    return [np.asarray(part) for part in parts if part is not None]
+    def differs_from(self, other):
+        return len(self.result) != len(other.result) or not all(map(is_same, self.result, other.result))
 
 
 def is_same(first, second):
@@ -90,32 +99,30 @@ def is_same(first, second):
     return np.allclose(first, second, rtol=0, atol=2e-6 * size, equal_nan=True)
 
 
-def differ(case, other, length):
-    size = {key: sized(case, **length)[key] for key in ("rounds", "blocks_per_round")}
-    first, second = (result(json.dumps(each | size)) for each in (case, other))
-    return len(first) != len(second) or not all(map(is_same, first, second))
+def assert_has_effect_or_warning(given, key):
+    """Compare a run without the key to one with it: with the value that it was given, or else with others.
 
-
-def changes_of(case, key):
-    """The case with each value of a key that gives other settings. The key is not in the case yet."""
-    for value in options(case["scheme.kind"])[key]:
-        changed = case | {key: value}
-        if loads(changed) and load(changed).settings.data != load(case).settings.data:
-            yield changed
-
-
-def assert_has_effect_or_warning(case, key):
-    """Two values of a key may happen to be alike, as `or` and `majority` are for one sensor. Not all may be."""
+    Two values of a key may happen to be alike, as `ml` and `covariance` are without offsets. Not all may be.
+    """
+    plain = given.without(key) if key in given.case else given
+    if not plain.scenario:
+        return
+    others = (Run(plain.case | {key: value}) for value in options(given.case["scheme.kind"])[key])
     silent = []
-    for changed in changes_of(case, key):
-        if key in warned_of(changed):
-            if not may_do_something(key, load(changed).settings):
-                assert not differ(case, changed, SHORT), f"{key} is said to have no effect, and has one in {changed}"
+    for run in chain([given], others):
+        if not run.scenario or run.scenario.settings.data == plain.scenario.settings.data:
+            continue
+        if key in run.idle_keys:
+            is_true = may_do_something(key, run.scenario.scheme) or not run.differs_from(plain)
+            assert is_true, f"{key} is said to have no effect, and has one in {run.case}"
             return
-        if may_do_nothing(key, load(changed)) or differ(case, changed, SHORT):
+        if may_do_nothing(key, run.scenario) or run.differs_from(plain):
             return
-        silent.append(changed)
-    assert not silent or any(differ(case, changed, LONG) for changed in silent), f"{key} does nothing in {silent[0]}"
+        silent.append(run)
+    if silent:
+        longer = Run(sized(plain.case, **LONG))
+        changed = (Run(longer.case | {key: run.case[key]}) for run in silent)
+        assert any(run.differs_from(longer) for run in changed), f"{key} does nothing in {silent[0].case}"
 
 
 def keys_of(case):
@@ -124,16 +131,16 @@ def keys_of(case):
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_each_key_alone_changes_the_result_or_is_warned_of(kind):
+    given = Run(plain_case(kind) | SHORT)
     for key in keys_of(options(kind)):
-        if loads(case := without(plain_case(kind), key)):
-            assert_has_effect_or_warning(case, key)
+        assert_has_effect_or_warning(given, key)
 
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_key_among_others_changes_the_result_or_is_warned_of(kind):
     def law(case):
-        for key in keys_of(case):
-            if loads(without(case, key)):
-                assert_has_effect_or_warning(without(case, key), key)
+        given = Run(case | SHORT)
+        for key in keys_of(options(kind) if IS_THOROUGH else case):
+            assert_has_effect_or_warning(given, key)
 
     CASES.check(kind, law)
