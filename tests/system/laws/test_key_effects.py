@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import cophase
-from cophase.cautions import cautions
+from cophase.cautions import cautions, scripted_settings
 
 from support.cases import EXAMPLES, KINDS, Cases, is_light, load, options, plain_case, sized
 from support.measurements import measure_roughly, play
@@ -17,9 +17,11 @@ pytestmark = pytest.mark.slow
 
 
 def hides_no_key(scenario):
-    """A key may have nobody to act on among very few sensors, after a loss, or if only the first is given an effect."""
+    """A key may have nothing to act on: among very few sensors, after a loss, or if a delay misses the whole block."""
+    # In TDMA, sensor 0 sends at time 0, where an offset of its own has not yet turned the phase.
     events_are_mild = all(event.command == "set" and 0 not in event.sensors for event in scenario.events)
-    return is_light(scenario) and scenario.sensors >= 3 and events_are_mild
+    arrives = np.abs(scenario.channel.timing_offset or 0).max() < scenario.settings.frame.samples_up
+    return is_light(scenario) and scenario.sensors >= 3 and events_are_mild and arrives
 
 
 CASES = Cases("key effects", hides_no_key, thorough=False)
@@ -38,15 +40,23 @@ def may_do_nothing(key, scenario):
     if key == "scheme.iterations":
         # Without `refine`, a comb of half the subcarriers folds the symbols in pairs, and no decision can unfold them.
         return not scheme.refine and 2 * scheme.pilots == scheme.subcarriers
+    if key in ("channel.carrier_hz", "channel.symbol_period_s", "channel.block_period_s"):
+        # These scale the wander, which over blocks of microseconds may be less than rounding.
+        return scenario.channel.wander_ppb > 0
     # Only `cophase theory` reads these, as their descriptions say.
     if key == "scheme.discount":
         return scheme.step_change and scheme.fusion not in ("discount", "em")
     return key in ("scheme.alignment_deg", "scheme.step_change")
 
 
-def may_do_something(key, scheme):
-    """Its warning speaks of the oscillators. `calibrated` still tunes its filter by the key."""
-    return key == "channel.wander_ppb" and getattr(scheme, "sync", None) == "calibrated"
+def may_do_something(key, scenario):
+    scheme = dict(scenario.scheme)
+    if key == "channel.cfo_redraw":
+        # With `block`, the benchmark `optimal` does not expect the sensors to track their drift.
+        is_informed = scheme.get("fusion") == "optimal" and scheme["cfo_tracking"]
+        return is_informed and any("drift" in stage.effects() for stage in scripted_settings(scenario))
+    # This warning speaks only of the oscillators. `calibrated` still tunes its filter by the key.
+    return key == "channel.wander_ppb" and scheme.get("sync") == "calibrated"
 
 
 @pytest.fixture(autouse=True, scope="module")
@@ -113,7 +123,7 @@ def assert_has_effect_or_warning(given, key):
         if not run.scenario or run.scenario.settings.data == plain.scenario.settings.data:
             continue
         if key in run.idle_keys:
-            is_true = may_do_something(key, run.scenario.scheme) or not run.differs_from(plain)
+            is_true = may_do_something(key, run.scenario) or not run.differs_from(plain)
             assert is_true, f"{key} is said to have no effect, and has one in {run.case}"
             return
         if may_do_nothing(key, run.scenario) or run.differs_from(plain):
