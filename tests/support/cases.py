@@ -109,8 +109,13 @@ def _models(kind):
 
 
 @cache
+def _few_choices(kind):
+    return {key: v for key, v in choices(kind).items() if len(v) <= _FEW_CHOICES}
+
+
+@cache
 def _variant_keys(kind):
-    return {key: v for key, v in choices(kind).items() if key.startswith("scheme.") and len(v) <= _FEW_CHOICES}
+    return {key: v for key, v in _few_choices(kind).items() if key.startswith("scheme.")}
 
 
 @cache
@@ -196,6 +201,14 @@ class Cases:
         wishes = st.lists(wish, min_size=4, max_size=16)
         parts = st.sampled_from(self._variants(kind)), wishes, st.integers(1, 99)
         return st.builds(lambda start, wishes, seed: self._grown(start, wishes) | {"seed": seed}, *parts)
+
+    def one_change(self, kind, sections):
+        """The plain case with each choice, and with one value of each other key, in some sections."""
+        cases = []
+        for key, values in options(kind).items():
+            tried = _few_choices(kind).get(key, values[:1]) if key.startswith(sections) else ()
+            cases += [self._admitted(self._plain(kind) | {key: value}) for value in tried]
+        return list(filter(None, cases))
 
     @cache  # noqa: B019 - the instances live as long as their modules
     def covering(self, kind):

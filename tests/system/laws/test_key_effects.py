@@ -9,6 +9,8 @@ import pytest
 
 import cophase
 from cophase.cautions import cautions, scripted_settings
+from cophase.idle_keys import key_uses
+from cophase_core.config.settings import DEFAULT_KIND
 
 from support.cases import EXAMPLES, KINDS, Cases, is_light, load, options, plain_case, sized
 from support.measurements import measure_roughly, play
@@ -55,6 +57,9 @@ def may_do_something(key, scenario):
         # With `block`, the benchmark `optimal` does not expect the sensors to track their drift.
         is_informed = scheme.get("fusion") == "optimal" and scheme["cfo_tracking"]
         return is_informed and any("drift" in stage.effects() for stage in scripted_settings(scenario))
+    if key == "channel.rolloff":
+        # A delay of whole symbols leaves a true gain that is all rounding, and `corruption_rate` is scored against it.
+        return np.any(scenario.channel.timing_offset or 0) and "corruption_rate" in scenario.settings.metrics
     # This warning speaks only of the oscillators. `calibrated` still tunes its filter by the key.
     return key == "channel.wander_ppb" and scheme.get("sync") == "calibrated"
 
@@ -154,3 +159,39 @@ def test_a_key_among_others_changes_the_result_or_is_warned_of(kind):
             assert_has_effect_or_warning(given, key)
 
     CASES.check(kind, law)
+
+
+def assert_do_nothing(plain, values):
+    """Set many keys at once, or half of them at a time if they are refused or turn each other on."""
+    run = Run(plain.case | values)
+    if run.scenario and values.keys() <= run.idle_keys:
+        assert not run.differs_from(plain), f"one of {values} is said to have no effect, and has one in {plain.case}"
+    elif len(values) > 1:
+        pairs = list(values.items())
+        assert_do_nothing(plain, dict(pairs[::2]))
+        assert_do_nothing(plain, dict(pairs[1::2]))
+
+
+def unset_idle_keys(plain):
+    """A value for each key that the case leaves out, and that would be warned of."""
+    uses = list(key_uses(plain.scenario, scripted_settings(plain.scenario)))
+    effective = {use.key for use in uses if not use.why_idle}
+    offered = options(plain.case["scheme.kind"])
+    values = {}
+    for use in uses:
+        is_skipped = use.key in effective or use.key in plain.case or may_do_something(use.key, plain.scenario)
+        others = [value for value in offered.get(use.key, ()) if value not in (use.value, plain.scenario.sensors)]
+        if others and not is_skipped:
+            values[use.key] = others[-1]
+    return values
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_no_other_key_gives_an_effect_to_one_that_is_warned_of(kind):
+    """A false warning shows only beside the key that it overlooks, so each key and choice is tried in turn."""
+    sections = ("scheme.", "channel.") if kind == DEFAULT_KIND or IS_THOROUGH else "scheme."
+    for case in [*CASES.one_change(kind, sections), *CASES.covering(kind)]:
+        plain = Run(case | SHORT)
+        values = unset_idle_keys(plain)
+        assert values, f"every key has an effect in {case}"
+        assert_do_nothing(plain, values)
