@@ -11,11 +11,12 @@ _FACTOR, _DECIBELS = 4, 6
 """By how much a user raises or lowers a key."""
 
 ASKS_FOR_NO_CHANGE = {
-    r"has no effect|is not used|are not used": "removing such a key changes nothing, which is another law",
+    r"ha(s|ve) no effect": "removing such a key changes nothing, which is another law",
     r"compare it with|compare runs by|judge it on": "the user is to measure both",
     r"A real link needs|results .*optimistic|aliases into": "the results are too good, and the truth is worse",
     r"scheme\.scale near their spread": "the sensors send more power than stated, and would lose it",
     r"keep scheme\.offset near|fill the gaps": "it is about the user's data",
+    r"is in Hz, and": "it is about a unit",
     r"has no `sync`|cannot follow offsets|cannot lock": "it states a limit",
     r"^\S+\.csv\b": "it is about a file",
 }

@@ -109,12 +109,17 @@ def _models(kind):
 
 
 @cache
-def _variant_keys(kind):
-    return {key: v for key, v in choices(kind).items() if key.startswith("scheme.") and len(v) <= _FEW_CHOICES}
+def _few_choices(kind):
+    return {key: v for key, v in choices(kind).items() if len(v) <= _FEW_CHOICES}
 
 
 @cache
-def _plain_case(kind):
+def _variant_keys(kind):
+    return {key: v for key, v in _few_choices(kind).items() if key.startswith("scheme.")}
+
+
+@cache
+def plain_case(kind):
     sizes = [name for name, field in registry.load("schemes", kind).model_fields.items() if is_size(field)]
     case = {"scheme.kind": kind, "sensors": 4}
     for key in (f"scheme.{name}" for name in sizes):
@@ -197,6 +202,14 @@ class Cases:
         parts = st.sampled_from(self._variants(kind)), wishes, st.integers(1, 99)
         return st.builds(lambda start, wishes, seed: self._grown(start, wishes) | {"seed": seed}, *parts)
 
+    def one_change(self, kind, sections):
+        """The plain case with each choice, and with one value of each other key, in some sections."""
+        cases = []
+        for key, values in options(kind).items():
+            tried = _few_choices(kind).get(key, values[:1]) if key.startswith(sections) else ()
+            cases += [self._admitted(self._plain(kind) | {key: value}) for value in tried]
+        return list(filter(None, cases))
+
     @cache  # noqa: B019 - the instances live as long as their modules
     def covering(self, kind):
         """Cases that between them have every feature to which the law applies."""
@@ -255,7 +268,7 @@ class Cases:
         return variants
 
     def _plain(self, kind):
-        return _plain_case(kind) | {key: value for key, value in self.start if key in options(kind)}
+        return plain_case(kind) | {key: value for key, value in self.start if key in options(kind)}
 
     def _features(self, kind, case):
         """Each key, each choice, and each pair of a variant's choices."""
