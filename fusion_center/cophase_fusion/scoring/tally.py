@@ -205,7 +205,8 @@ class Tally(NamedTuple):
             return 0.0, 0.0
         shape = max((1.96 / self._student() * mean / stderr) ** 2 if self.blocks > 1 else 0, 0.5)
         low, high = (mean * shape / float(gammaincinv(shape, level)) for level in (0.975, 0.025))
-        high += mean * self._room_for_a_heavy_tail()
+        widest = mean * 0.5 / float(gammaincinv(0.5, 0.025))  # of a single error, which says next to nothing
+        high = min(high + mean * self._room_for_a_heavy_tail(), widest)
         return (math.sqrt(low), math.sqrt(high)) if self.is_root else (low, high)
 
     def _room_for_a_heavy_tail(self) -> float:
