@@ -81,6 +81,9 @@ class Radio(Model):
         le=1e6,
         description="Seconds from the start of one block to the start of the next. Default: the block's air time.",
     )
+    feedback_loss: Annotated[float, ADDED] = Field(
+        0, ge=0, le=1, description="The probability that a sensor misses the feedback on a block."
+    )
 
     @property
     def offset_spread(self) -> float:
@@ -200,9 +203,6 @@ class Channel(Radio):
         ge=1,
         le=limits.FEEDBACK_DELAY,
         description="The number of rounds until the center's feedback on a round reaches the sensors.",
-    )
-    feedback_loss: Annotated[float, ADDED] = Field(
-        0, ge=0, le=1, description="The probability that a sensor misses the feedback on a block."
     )
 
     timing_offset: Annotated[

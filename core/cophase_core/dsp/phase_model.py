@@ -7,6 +7,9 @@ from cophase_core.arrays import Reals
 Value = TypeVar("Value", float, Reals)
 _FLOOR = (1e-5, 1e-10)
 """Added to the phase's and the step's noise, so that the filter of a perfect oscillator never stops listening."""
+FEWEST_FILTERS = 32
+LONGEST_GAP_BLOCKS = 1024
+"""The longest mean gap between reports for which a sensor has enough filters. They then take 48 kB."""
 
 
 Covariance = tuple[Any, Any, Any]
@@ -44,6 +47,18 @@ class PhaseModel(NamedTuple):
             cross + gap * (step + gained / 2.0),
             step + gained,
         )
+
+
+def filters_for(gap_blocks: float) -> int:
+    """The number of filters that a sensor needs for this mean gap between its reports: a power of two.
+
+    The nearest of F first steps is off by up to π/F a block, so the second report is ambiguous after F blocks. Shuffled
+    turns are up to twice their mean gap apart.
+    """
+    filters = FEWEST_FILTERS
+    while filters < 2 * min(gap_blocks, LONGEST_GAP_BLOCKS):
+        filters *= 2
+    return filters
 
 
 def report_variance(pilot_snr: Value, sounding_snr: Value, rounding_rad: float) -> Value:

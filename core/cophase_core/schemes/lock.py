@@ -45,7 +45,7 @@ def residual_variance(settings: Settings, senders: int, round_blocks: int, gain_
         k, noise = math.pi * math.radians(scheme.step_deg) ** 2 / 8, senders / (2 * pilot_snr) + 1 / (2 * sounding_snr)
         return k * senders / 2 + math.sqrt((k * senders / 2) ** 2 + k * noise)
     model = PhaseModel.doubled(*(channel.phase_diffusion(settings.period_s) if channel.runs_free else (0, 0)))
-    gap = round(scheme.sounding_cycle(senders) / (1 - channel.feedback_loss))
+    gap = round(scheme.report_gap(senders, channel.feedback_loss))
     first_age = (channel.feedback_delay_rounds - 1) * round_blocks + 1
     snrs = (pilot_snr, sounding_snr, scheme.feedback_step_rad)
     return _kalman_variance(

@@ -85,6 +85,12 @@ class Synchronised(FrequencyTracking):
         """Each sensor sounds once in so many blocks."""
         return max(-(-senders // (self.sounding_slots or 1)), 1) if self.sync == "calibrated" else 1
 
+    def report_gap(self, senders: int, feedback_loss: float) -> float:
+        """The mean number of blocks from one report that a sensor hears to its next."""
+        if feedback_loss == 1:
+            return math.inf
+        return self.sounding_cycle(senders) / (1 - feedback_loss)
+
     @property
     def feedback_step_rad(self) -> float:
         """`calibrated`: what a phase that is fed back is rounded to, or 0."""

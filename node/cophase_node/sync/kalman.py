@@ -2,15 +2,13 @@
 
 import math
 from itertools import compress
+from typing import NamedTuple
 
 import numpy as np
 
 from cophase_core.arrays import Flags, Labels, Reals
-from cophase_core.dsp.phase_model import Covariance, PhaseModel, measured
+from cophase_core.dsp.phase_model import FEWEST_FILTERS, Covariance, PhaseModel, measured
 
-_FILTERS = 32
-_FIRST_STEPS = np.arange(_FILTERS) / _FILTERS
-_FIRST_COVARIANCE = (1e4, 0.0, (math.pi / _FILTERS) ** 2)
 _FORGETTING = 0.98
 _TRIAL_REPORTS = 50
 _LEAST_AGREEMENT = 0.3
@@ -19,6 +17,30 @@ _TIE = 1e-11
 _BLOCKS_AT_ONCE = 64
 _GROWTH = _FORGETTING ** -np.arange(_BLOCKS_AT_ONCE + 1.0)
 """Forgetting old reports is the same as weighting each new one more, which makes the scores a cumulative sum."""
+
+
+class _Reports(NamedTuple):
+    """The reports to some of a bank's sensors, in order of time. All arrays but `rows` are (rows, reports)."""
+
+    rows: Labels
+    blocks: Labels
+    phases: Reals
+    variances: Reals
+    reported: Flags
+
+    def packed(self) -> "_Reports | None":
+        """The same without the sensors and the blocks that have no report, so that a long gap costs no work."""
+        if self.reported.all():
+            return self
+        counts = self.reported.sum(axis=1)
+        if not counts.any():
+            return None
+        kept = np.flatnonzero(counts)
+        places = np.argsort(~self.reported[kept], axis=1, kind="stable")[:, : counts.max()]
+        index = kept[:, None], places
+        return _Reports(
+            self.rows[kept], self.blocks[index], self.phases[index], self.variances[index], self.reported[index]
+        )
 
 
 class KalmanBank:
@@ -30,101 +52,140 @@ class KalmanBank:
     """
 
     def __init__(self, sensors: int) -> None:
-        self._state = np.zeros((2, sensors, _FILTERS))
+        self._state = np.zeros((2, sensors, FEWEST_FILTERS))
         """The phases and their steps, in cycles."""
-        self._state[1] = _FIRST_STEPS
-        self._scores = np.zeros((sensors, _FILTERS + 1))
+        self._scores = np.zeros((sensors, FEWEST_FILTERS + 1))
         """The last is that of a filter that is never wrong."""
+        self._best = np.zeros(sensors, int)
+        """The filter that gives each sensor's estimate."""
         self._reports = np.zeros(sensors, int)
-        self._latest: list[tuple[int | None, Covariance]] = [(None, _FIRST_COVARIANCE)] * sensors
+        self._latest: list[tuple[int | None, Covariance]] = [(None, self._first_covariance)] * sensors
         """The block of each sensor's last report, and the covariance after it."""
+        self._restart(np.arange(sensors))
+
+    @property
+    def filters(self) -> int:
+        """The number of filters that each sensor has."""
+        return int(self._state.shape[2])
+
+    @property
+    def _first_covariance(self) -> Covariance:
+        return 1e4, 0.0, (math.pi / self.filters) ** 2
 
     def for_sensors(self, rows: slice) -> "KalmanBank":
         """A bank that goes on from here for some of the sensors."""
         bank = KalmanBank(0)
-        bank._state, bank._scores = self._state[:, rows].copy(), self._scores[rows].copy()
-        bank._reports, bank._latest = self._reports[rows].copy(), self._latest[rows]
+        bank._state = self._state[:, rows].copy()
+        bank._scores = self._scores[rows].copy()
+        bank._best = self._best[rows].copy()
+        bank._reports = self._reports[rows].copy()
+        bank._latest = self._latest[rows]
         return bank
+
+    def resize(self, filters: int) -> None:
+        """Give each sensor so many filters, a power of two. A sensor that has locked stays locked.
+
+        A smaller bank keeps the best of each set of neighbours. A larger one repeats each filter, but a sensor starts
+        again if it knows its step less well than new filters would.
+        """
+        if filters == self.filters:
+            return
+        sensors = np.arange(len(self._best))
+        if filters < self.filters:
+            neighbours = self._scores[:, :-1].reshape(len(sensors), filters, -1)
+            kept = neighbours.argmax(axis=2) + np.arange(0, self.filters, self.filters // filters)
+        else:
+            kept = np.arange(self.filters).repeat(filters // self.filters)[None]
+        self._state = self._state[:, sensors[:, None], kept]
+        self._scores = np.hstack([self._scores[sensors[:, None], kept], self._scores[:, -1:]])
+        self._choose(sensors)
+        step_variances = np.array([known[2] for _, known in self._latest])
+        self._restart(np.flatnonzero((self._reports == 0) | (step_variances > self._first_covariance[2])))
 
     def update(self, blocks: Labels, phases: Reals, variances: Reals, reported: Flags, model: PhaseModel) -> None:
         """Take in (sensors, blocks) measured phases in radians and their variances, where they were `reported`."""
+        rows = np.arange(len(reported))
         for first in range(0, len(blocks), _BLOCKS_AT_ONCE):
             part = slice(first, first + _BLOCKS_AT_ONCE)
-            waiting: Flags | None = reported[:, part]
-            while waiting is not None:
-                waiting = self._update(blocks[part], phases[:, part], variances[:, part], waiting, model)
+            numbers = blocks[None, part].repeat(len(rows), axis=0)
+            waiting = _Reports(rows, numbers, phases[:, part], variances[:, part], reported[:, part]).packed()
+            while waiting:
+                waiting = self._update(waiting, model)
 
     def predict(self, blocks: Labels) -> Reals:
         """The (sensors, blocks) phases in radians; 0 before the first report."""
-        scores = self._scores[:, :-1]
-        best = (scores >= scores.max(axis=1, keepdims=True) - _TIE * self._scores[:, -1:]).argmax(axis=1)
-        phases, steps = self._state[:, np.arange(len(best)), best, None]
+        phases, steps = self._state[:, np.arange(len(self._best)), self._best, None]
         since = np.array([[block or 0] for block, _ in self._latest])
         radians: Reals = 2 * np.pi * (phases + steps * (blocks - since))
         return radians
 
-    def _update(
-        self, blocks: Labels, phases: Reals, variances: Reals, reported: Flags, model: PhaseModel
-    ) -> Flags | None:
-        """`update` for a few blocks. If filters start again on the way, it returns the reports that they still need."""
-        gaps, predicted = self._advance_covariances(blocks, variances, reported, model)
-        totals = predicted[0] + variances
-        innovations = self._filter(phases, gaps, predicted / totals, reported)
+    def _update(self, reports: _Reports, model: PhaseModel) -> _Reports | None:
+        """`update` for a few reports. If filters start again on the way, it returns those that they still need."""
+        rows, reported = reports.rows, reports.reported
+        gaps, predicted = self._advance_covariances(reports, model)
+        totals = predicted[0] + reports.variances
+        innovations = self._filter(reports, gaps, predicted / totals)
 
         counts = reported.cumsum(axis=1)
         weights = reported * _GROWTH[counts] / (totals + 0.25)
         scores = np.cos(2 * np.pi * innovations)
         scores *= weights.T[..., None]
-        scores[0] += self._scores
+        scores[0] += self._scores[rows]
         np.cumsum(scores, axis=0, out=scores)
         disagree = scores[..., :-1].max(axis=2) < _LEAST_AGREEMENT * scores[..., -1]
-        self._scores = scores[-1] / _GROWTH[counts[:, -1:]]
-        counts += self._reports[:, None]
-        self._reports = counts[:, -1]
-        if not disagree.any() or not (failed := disagree.T & reported & (counts >= _TRIAL_REPORTS)).any():
+        self._scores[rows] = scores[-1] / _GROWTH[counts[:, -1:]]
+        self._choose(rows)
+        counts += self._reports[rows, None]
+        self._reports[rows] = counts[:, -1]
+        failed = disagree.T & reported & (counts >= _TRIAL_REPORTS)
+        if not failed.any():
             return None
-        for row in np.flatnonzero(failed.any(axis=1)).tolist():
-            self._restart(row)
-        left: Flags = reported & failed.any(axis=1)[:, None] & (blocks > blocks[failed.argmax(axis=1), None])
-        return left
+        restarted = failed.any(axis=1)
+        self._restart(rows[restarted])
+        is_later = np.arange(failed.shape[1]) > failed.argmax(axis=1)[:, None]
+        return reports._replace(reported=reported & restarted[:, None] & is_later).packed()
 
-    def _advance_covariances(
-        self, blocks: Labels, variances: Reals, reported: Flags, model: PhaseModel
-    ) -> tuple[Reals, Reals]:
+    def _advance_covariances(self, reports: _Reports, model: PhaseModel) -> tuple[Reals, Reals]:
         """For each report, the blocks since the one before, and the first row of the predicted covariance.
 
-        They are (sensors, blocks) and (2, sensors, blocks), with 0 where there is no report.
+        They are (rows, reports) and (2, rows, reports), with 0 where there is no report.
         """
-        numbers = blocks.tolist()
         values: list[float] = []
-        for row, (own, mask) in enumerate(zip(variances.tolist(), reported.tolist(), strict=True)):
+        columns = (reports.rows, reports.blocks, reports.variances, reports.reported)
+        for row, blocks, variances, mask in zip(*(column.tolist() for column in columns), strict=True):
             last, known = self._latest[row]
-            for block, variance in compress(zip(numbers, own, strict=True), mask):
+            for block, variance in compress(zip(blocks, variances, strict=True), mask):
                 gap, last = 0 if last is None else block - last, block
                 known = model.predict(known, gap)
                 values += gap, known[0], known[1]
                 known = measured(known, variance)
             self._latest[row] = last, known
-        table = np.zeros((*reported.shape, 3))
-        table[reported] = np.array(values, np.float64).reshape(-1, 3)
+        table = np.zeros((*reports.reported.shape, 3))
+        table[reports.reported] = np.array(values, np.float64).reshape(-1, 3)
         return table[..., 0], table[..., 1:].transpose(2, 0, 1)
 
-    def _filter(self, phases: Reals, gaps: Reals, gains: Reals, reported: Flags) -> Reals:
-        """Move all filters through the reports, and return their (blocks, sensors, filters + 1) innovations."""
-        cycles, steps = state = self._state
-        innovations = np.zeros((phases.shape[1], *self._scores.shape))
-        targets, gains = phases.T[..., None] / (2 * np.pi), gains.transpose(2, 0, 1)[..., None]
-        are_consecutive = (gaps == 1).all(axis=0).tolist()
-        for block in np.flatnonzero(reported.any(axis=0)).tolist():
-            cycles += steps if are_consecutive[block] else steps * gaps[:, block, None]
-            missed = targets[block] - cycles
+    def _filter(self, reports: _Reports, gaps: Reals, gains: Reals) -> Reals:
+        """Move the filters through the reports, and return their (reports, rows, filters + 1) innovations."""
+        cycles, steps = state = self._state.take(reports.rows, axis=1)
+        innovations = np.zeros((*gaps.T.shape, self.filters + 1))
+        targets, gains = reports.phases.T[..., None] / (2 * np.pi), gains.transpose(2, 0, 1)[..., None]
+        for place, is_next_block in enumerate((gaps == 1).all(axis=0).tolist()):
+            cycles += steps if is_next_block else steps * gaps[:, place, None]
+            missed = targets[place] - cycles
             missed -= np.rint(missed)
-            state += gains[block] * missed
-            innovations[block, :, :-1] = missed
+            state += gains[place] * missed
+            innovations[place, :, :-1] = missed
         cycles -= np.rint(cycles)
+        self._state[:, reports.rows] = state
         return innovations
 
-    def _restart(self, row: int) -> None:
-        self._state[0, row], self._state[1, row] = 0, _FIRST_STEPS
-        self._scores[row] = self._reports[row] = 0
-        self._latest[row] = None, _FIRST_COVARIANCE
+    def _choose(self, rows: Labels) -> None:
+        scores, perfect = self._scores[rows, :-1], self._scores[rows, -1:]
+        self._best[rows] = (scores >= scores.max(axis=1, keepdims=True) - _TIE * perfect).argmax(axis=1)
+
+    def _restart(self, rows: Labels) -> None:
+        self._state[0, rows] = 0
+        self._state[1, rows] = np.arange(self.filters) / self.filters
+        self._scores[rows] = self._best[rows] = self._reports[rows] = 0
+        for row in rows.tolist():
+            self._latest[row] = None, self._first_covariance

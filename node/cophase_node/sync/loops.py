@@ -12,7 +12,7 @@ from cophase_core.arrays import Array, Labels, Samples
 from cophase_core.config.channel import Radio
 from cophase_core.config.scheme import Frame
 from cophase_core.dsp.decibels import power_ratio
-from cophase_core.dsp.phase_model import PhaseModel, report_variance
+from cophase_core.dsp.phase_model import PhaseModel, filters_for, report_variance
 from cophase_core.dsp.phasors import phasor_from_radians, unit_phasor
 from cophase_core.randomness import keyed_rng
 from cophase_core.rounds import Clock
@@ -76,6 +76,8 @@ class Calibrated(Loop):
     def correct(self, heard: Heard[Synchronised], frame: Frame, members: Members) -> Correction:
         scheme, radio, clock = heard.scheme, heard.radio, heard.clock
         pilot_snr, sounding_snr, model = _design(radio, frame)
+        if radio.feedback_loss < 1:
+            self._bank.resize(filters_for(scheme.report_gap(heard.senders, radio.feedback_loss)))
         for feedback in members.feedback:
             if sent := self._kept.pop(feedback.round, None):
                 first, (slots, own_phases, pilot_snrs, sounding_snrs) = sent
