@@ -21,6 +21,7 @@ __all__ = [
     "Summary",
     "SweepPoint",
     "SweepResult",
+    "Trend",
 ]
 
 
@@ -207,6 +208,15 @@ class Summary(TypedDict):
     """In a replay or a continued run: the corrections that the original run lacks."""
 
 
+class Trend(TypedDict):
+    """How a metric changed while a sweep's point should have been settled."""
+
+    earlier: float
+    """Its value in the first half of the blocks that were tested."""
+    later: float
+    """Its value in the second half."""
+
+
 class SweepPoint(TypedDict):
     """The measurement at one combination of a sweep's values."""
 
@@ -230,6 +240,8 @@ class SweepPoint(TypedDict):
     """The number of independent runs, if the point is a mean over runs."""
     settle_blocks: int
     """The blocks left out at the start of each run, while it settled."""
+    trends: NotRequired[dict[str, Trend]]
+    """The metrics that were still changing after those blocks, by name. Missing if the point was not tested."""
     stopped: Literal[
         "min_errors", "precision", "max_blocks", "max_seconds", "source_ended", "not_measured", "unfinished"
     ]
@@ -254,7 +266,7 @@ class SweepResult(TypedDict):
     notes: list[str]
     """How the points were measured, where that is not obvious."""
     warnings: list[str]
-    """Settings that are valid, but probably do not do what was intended."""
+    """Settings that are valid, but probably do not do what was intended, and points that had not settled."""
     axis: NotRequired[str]
     """The x axis of the plot, if one was chosen."""
 

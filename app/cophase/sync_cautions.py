@@ -6,7 +6,8 @@ from collections.abc import Iterator, Sequence
 from cophase_core.config.channel import OSCILLATOR_KEYS, Channel
 from cophase_core.config.scenario import Scenario
 from cophase_core.config.settings import Settings
-from cophase_core.schemes.lock import MOST_VARIANCE, report_noise, residual_variance
+from cophase_core.dsp.phase_model import LONGEST_GAP_BLOCKS
+from cophase_core.schemes.lock import MOST_VARIANCE, report_noise, residual_variance, uneven_variance
 from cophase_core.schemes.memory import blocks_to_lock
 from cophase_core.schemes.sync import Synchronised, synchronised
 
@@ -70,12 +71,33 @@ def _unlocked_calibrated(typical: Settings, sensors: int, blocks: int) -> Iterat
             "the soundings or the pilots are so weak that a report says little of the phase, so `calibrated` may "
             "never lock; raise scheme.sounding_symbols, scheme.pilot_symbols or the SNRs"
         )
+    elif caution := _rare_reports(typical, sensors, blocks):
+        yield caution
     elif residual_variance(typical, sensors, blocks) > MOST_VARIANCE:
         yield (
             "the phases will stray by more than 40° between one report and its use, so `calibrated` will lose much "
             "of the gain; lower blocks_per_round or channel.block_period_s, or use better oscillators, stronger "
             "soundings, or `one_bit` on links that last"
         )
+
+
+def _rare_reports(typical: Settings, sensors: int, blocks: int) -> str | None:
+    """Why shared slots or lost feedback leave `calibrated` too few reports, if they do."""
+    scheme, loss = synchronised(typical.scheme), typical.channel.feedback_loss
+    assert scheme
+    gap = scheme.report_gap(sensors, loss)
+    if gap > LONGEST_GAP_BLOCKS:
+        effect = f"`calibrated` is made for at most {LONGEST_GAP_BLOCKS:,}, so it may never lock"
+    elif gap > 1 and uneven_variance(typical, sensors, blocks) > MOST_VARIANCE:
+        lossless = typical.channel.model_copy(update={"feedback_loss": 0})
+        if residual_variance(Settings(scheme=scheme, channel=lossless), 1, blocks) > MOST_VARIANCE:
+            return None  # a report in every block would not do either
+        effect = "its phase strays by more than 40° in that time, so `calibrated` will lose much of the gain"
+    else:
+        return None
+    remedies = {"raise scheme.sounding_slots": scheme.sounding_cycle(sensors) > 1, "lower channel.feedback_loss": loss}
+    remedy = " or ".join(text for text, helps in remedies.items() if helps)
+    return f"a sensor hears a report only every {round(gap, 1):,g} blocks, and {effect}; {remedy}"
 
 
 def _is_nearly_fixed(channel: Channel) -> bool:

@@ -12,6 +12,7 @@ from rich.console import Console
 from cophase.sweeps.grid import cell
 from cophase.sweeps.power_axes import POWER_AXES
 from cophase.sweeps.progress import Eta
+from cophase.sweeps.results import trend_of
 from cophase_core.text import printable
 
 _PLAIN_LINE_EVERY_S = 5
@@ -61,6 +62,7 @@ def print_points(result: Mapping[str, Any]) -> None:
     metric = "/".join(dict.fromkeys(point["metric"] for point in points))
     axes = [name for name in POWER_AXES if name == result.get("axis")]
     heading = [*result["keys"], *axes, metric, "95% interval", "theory", "exact", "blocks", "runs", "stopped"]
+    heading.append("trend")
     rows = [_cells(point, axes) for point in points[:_MOST_ROWS]]
     columns = [column for column in zip(heading, *rows, strict=True) if any(column[1:])]
     widths = [max(map(len, column)) for column in columns]
@@ -90,4 +92,5 @@ def _cells(point: Mapping[str, Any], axes: list[str]) -> list[str]:
     values = [printable(cell(value))[:40] for value in point["values"].values()]
     values += [f"{point['axes'][axis]:.2f}" for axis in axes]
     theory[0] = ("≈" if name in point["approximate"] else "") + theory[0]
-    return [*values, *measured, *theory, str(point["blocks"]), str(point.get("runs", "")), point["stopped"]]
+    counts = [str(point["blocks"]), str(point.get("runs", ""))]
+    return [*values, *measured, *theory, *counts, point["stopped"], trend_of(point, name)]

@@ -56,6 +56,7 @@ def sweep(
     from cophase.overrides import parse_assignments
     from cophase.sweeps.axes import parse_axes
     from cophase.sweeps.choose_pool import open_pool
+    from cophase.sweeps.results import trend_warnings
     from cophase.sweeps.running import load_grid, own_folder, run_grid
 
     source = source or "default"
@@ -69,6 +70,7 @@ def sweep(
         click.echo(json.dumps(result))
     else:
         print_points(result)
+    options.tell([], trend_warnings(result["points"]))
     click.echo(f"results are in {out}", err=True)
     if not result["finished"]:
         click.echo("error: interrupted; the same command resumes the sweep", err=True)

@@ -11,6 +11,7 @@ from cophase.sweeps.folder import TABLE, read_header, read_sweep
 from cophase.sweeps.grid import cell
 from cophase.sweeps.plots import NAMES, draw, sweep_chart
 from cophase.sweeps.power_axes import POWER_AXES
+from cophase.sweeps.results import trend_of
 from cophase.sweeps.stored_points import approximations
 from cophase_core.config.scenario import Scenario
 
@@ -79,7 +80,7 @@ def points_table(result: Mapping[str, Any], name: str, *, leading: bool) -> list
     keys = result["keys"]
     points = [point for point in result["points"] if name in point["metrics"]]
     axes = [axis for axis in POWER_AXES if axis == result.get("axis")]
-    headings = (*keys, *axes, *markup.MEASUREMENT, "Blocks", "Runs", "Stopped by")
+    headings = (*keys, *axes, *markup.MEASUREMENT, "Blocks", "Runs", "Stopped by", "Trend")
     rows = [
         [
             *(cell(point["values"][key]) for key in keys),
@@ -88,6 +89,7 @@ def points_table(result: Mapping[str, Any], name: str, *, leading: bool) -> list
             f"{point['blocks']:,}",
             f"{point['runs']:,}" if "runs" in point else "",
             point["stopped"] if leading else "",
+            trend_of(point, name),
         ]
         for point in points[:_MOST_POINTS]
     ]

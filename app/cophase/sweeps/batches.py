@@ -4,17 +4,17 @@ import io
 import pickle
 import threading
 import time
-from collections import deque
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import cloudpickle
 
 from cophase.engine import Engine, scripted_outcomes
 from cophase.sweeps.sampling import Sampling
+from cophase.sweeps.trends import Course
 from cophase.theories import predict
 from cophase_channel.rounds.scheduler import RoundScheduler
 from cophase_channel.sources import Sources
@@ -25,13 +25,19 @@ from cophase_core.errors import RunFailed
 from cophase_core.files.inputs import Inputs
 from cophase_core.protocol.packets import Manifest
 from cophase_core.randomness import keyed_rng
-from cophase_fusion.pipeline import ReceiverPipeline
+from cophase_fusion.pipeline import Outcome, ReceiverPipeline
 from cophase_fusion.scoring.tally import Tallies, pool
 
-Step = tuple[int, Tallies]
-"""The blocks and the counts of a round, or of a run if the point has many."""
-
 _last = threading.local()
+
+
+class Step(NamedTuple):
+    """The counts of a round, of a batch of rounds, or of a run if the point has many."""
+
+    blocks: int
+    tallies: Tallies
+    course: Course | None = None
+    """If the point is meant to have settled by learning. A run's first step has that of its settling too."""
 
 
 @dataclass(frozen=True)
@@ -102,36 +108,45 @@ class Batch:
 
     def _rounds(self, scheduler: RoundScheduler, engine: Engine, pipeline: ReceiverPipeline) -> Iterator[Step]:
         settle, round = self.sampling.settle_blocks, self.sampling.batch_of or self.sampling.first_blocks
+        course = self._new_course(scheduler)
         if scheduler.settings.learns and not self.steps.start:
-            _skip(_play(scheduler, engine, pipeline, settle))
+            _play(engine.outcomes(scheduler, pipeline, settle), course)
         elif first := (settle + self.sampling.blocks_before(self.steps.start)) // round:
             scheduler.seek(first, first * round)
-        for step in self.steps:
-            rounds = _play(scheduler, engine, pipeline, self._room(step))
-            if not self.sampling.batch_of:
-                yield from rounds
-            elif (batch := _as_one(rounds))[0]:
-                yield batch
+        for number in self.steps:
+            step = _play(engine.outcomes(scheduler, pipeline, self._room(number)), course)
+            if step.blocks:
+                yield _as_one(step) if self.sampling.batch_of else step
+            course = self._new_course(scheduler)
 
     def _run(self, scenario: Scenario, sources: Sources, number: int) -> Step:
         if not self.sampling.first_blocks:
-            return _as_one(_whole_run(scenario, sources, self.rules.from_round))
-        scheduler, cores = RoundScheduler.at_start(scenario, sources), (Engine(sources), ReceiverPipeline())
+            return _as_one(_play(_whole_run(scenario, sources, self.rules.from_round), None))
+        scheduler, engine, pipeline = RoundScheduler.at_start(scenario, sources), Engine(sources), ReceiverPipeline()
+        course = self._new_course(scheduler)
         if scheduler.settings.learns:
-            _skip(_play(scheduler, *cores, self.sampling.settle_blocks))
+            _play(engine.outcomes(scheduler, pipeline, self.sampling.settle_blocks), course)
         else:
             scheduler.seek(1, self.sampling.settle_blocks)
-        return _as_one(_play(scheduler, *cores, self._room(number)))
+        return _as_one(_play(engine.outcomes(scheduler, pipeline, self._room(number)), course))
+
+    def _new_course(self, scheduler: RoundScheduler) -> Course | None:
+        """A file is measured from its start, and its data may well have a trend of their own."""
+        settles = scheduler.settings.learns and self.sampling.table_rows is None
+        return Course(self.sampling.settle_blocks) if settles else None
 
 
-def _play(scheduler: RoundScheduler, engine: Engine, pipeline: ReceiverPipeline, blocks: int) -> Iterator[Step]:
-    """The rounds that hold the next blocks, or as many as the source has."""
-    for outcome in engine.outcomes(scheduler, pipeline, blocks):
-        yield outcome.signal.clock.blocks, outcome.tallies
-
-
-def _skip(rounds: Iterable[Step]) -> None:
-    deque(rounds, maxlen=0)
+def _play(outcomes: Iterable[Outcome], course: Course | None) -> Step:
+    """The rounds as one step. They are also added to the course."""
+    blocks = 0
+    totals: Tallies = {}
+    for outcome in outcomes:
+        clock = outcome.signal.clock
+        blocks += clock.blocks
+        pool(totals, outcome.tallies)
+        if course:
+            course.add_round(clock.first_block, clock.blocks, outcome.tallies)
+    return Step(blocks, totals, course)
 
 
 def repetition(scenario: Scenario, number: int) -> Scenario:
@@ -140,24 +155,19 @@ def repetition(scenario: Scenario, number: int) -> Scenario:
     return scenario.model_copy(update={"seed": seed})
 
 
-def _whole_run(scenario: Scenario, sources: Sources, from_round: int) -> Iterator[Step]:
+def _whole_run(scenario: Scenario, sources: Sources, from_round: int) -> Iterator[Outcome]:
     """The rounds of a run with all its events, from one round on."""
     counted = False
     for outcome in scripted_outcomes(scenario, sources):
         if counted := outcome.signal.clock.round >= from_round:
-            yield outcome.signal.clock.blocks, outcome.tallies
+            yield outcome
     if not counted:
         raise RunFailed(f"a run ends before round {from_round}, so nothing counts; lower sweep.from_round")
 
 
-def _as_one(rounds: Iterable[Step]) -> Step:
+def _as_one(step: Step) -> Step:
     """The blocks of a run need not be independent, so they enter the tallies as a single one."""
-    blocks = 0
-    totals: Tallies = {}
-    for more, tallies in rounds:
-        blocks += more
-        pool(totals, tallies)
-    return blocks, {name: total.as_one_block() for name, total in totals.items()}
+    return step._replace(tallies={name: total.as_one_block() for name, total in step.tallies.items()})
 
 
 def theory_of(scheduler: RoundScheduler) -> dict[str, float]:

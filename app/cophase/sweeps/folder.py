@@ -5,7 +5,7 @@ import json
 import os
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import asdict, replace
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -101,6 +101,7 @@ class SweepWriter:
 
     def save(self, point: int, counts: PointCounts) -> None:
         data = {"point": point, "revision": REVISION, **vars(counts)}
+        data["history"] = counts.history and asdict(counts.history)
         line = json.dumps(data, separators=(",", ":")).encode() + b"\n"
         with self._writing():
             if self._log.write(line) < len(line):

@@ -13,6 +13,7 @@ from cophase.sweeps.batches import Batch, BatchResult, WorkerContext
 from cophase.sweeps.grid import Grid, describe
 from cophase.sweeps.pool import Call, Pool
 from cophase.sweeps.stopping import PointCounts
+from cophase.sweeps.trends import Course, History
 from cophase.sweeps.worker import Failure
 from cophase_core.errors import RunFailed
 from cophase_fusion.scoring import tally
@@ -92,20 +93,28 @@ class PointProgress:
     def _add(self, result: BatchResult) -> None:
         self._learnt = result.learnt
         self.step_seconds = result.seconds / max(len(result.steps), 1)
-        for blocks, tallies in result.steps:
+        for blocks, tallies, course in result.steps:
             if blocks < self._sampling.blocks_in(self.counts.steps):
                 self.checkpoint()  # a higher `max_blocks` goes on from the last whole step
             before, totals = self.counts, dict(self.counts.tallies)
             tally.pool(totals, tallies)
             theory = before.theory if result.theory is None else result.theory
             seconds = before.seconds + self.step_seconds
-            self.counts = PointCounts(before.steps + 1, before.blocks + blocks, seconds, totals, theory)
+            history = self._history_with(course)
+            self.counts = PointCounts(before.steps + 1, before.blocks + blocks, seconds, totals, theory, False, history)
             self.stopped = self._reason(self.counts)
             if self.stopped:
                 return
         if result.ended:
             self.counts = replace(self.counts, ended=True)
             self.stopped = self._reason(self.counts)
+
+    def _history_with(self, course: Course | None) -> History | None:
+        """Counts that an earlier release stored have no history, and then get none."""
+        history = self.counts.history if self.counts.steps else History()
+        if history is None or course is None:
+            return None
+        return history.with_step(course, is_run=self._sampling.many_runs)
 
     def _reason(self, counts: PointCounts) -> str | None:
         return stopping.reason(self._rules, self.point.metric, counts)

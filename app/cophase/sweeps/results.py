@@ -1,33 +1,83 @@
 """A sweep's result, as the object that `--json` prints and as the table `points.csv`."""
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from cophase.sweeps.grid import Grid, cell
+from cophase.results import Trend
+from cophase.sweeps.grid import Grid, cell, describe
 from cophase.sweeps.power_axes import POWER_AXES
 from cophase.sweeps.progress import PointProgress
 from cophase.sweeps.stopping import with_room_for_a_bad_run
 from cophase.theories import approximate
 from cophase_core.files.export import csv_rows
-from cophase_fusion.scoring.tally import report
+from cophase_core.schemes.memory import BATCHES_A_MEMORY, fading_memory_blocks
+from cophase_fusion.scoring.tally import Tally, report
 
 FORMAT = 1
+_MOST_TRENDS = 5
 Result = dict[str, Any]
 
 
 def result_of(grid: Grid, progresses: Sequence[PointProgress]) -> Result:
     """It holds no times, so equal sweeps give equal results."""
+    points = [_point(progress) for progress in progresses]
     return {
         "format": FORMAT,
         "description": grid.points[0].scenario.description,
         "finished": all(progress.stopped for progress in progresses),
         "keys": list(grid.points[0].values),
         "scenario": grid.data,
-        "notes": grid.notes,
-        "warnings": grid.warnings,
+        "notes": [*grid.notes, *_untested(progresses, points)],
+        "warnings": [*grid.warnings, *trend_warnings(points)],
         **({"axis": grid.rules.axis} if grid.rules.axis else {}),
-        "points": [_point(progress) for progress in progresses],
+        "points": points,
     }
+
+
+def _untested(progresses: Sequence[PointProgress], points: Sequence[Mapping[str, Any]]) -> list[str]:
+    learning = [point for progress, point in zip(progresses, points, strict=True) if progress.counts.history]
+    if not (count := sum("trends" not in point for point in learning)):
+        return []
+    return [f"too few rounds and runs were counted to test for settling at {count:,} of {len(points):,} points"]
+
+
+def trend_warnings(points: Sequence[Mapping[str, Any]]) -> list[str]:
+    """One for each of the first points that had not settled."""
+    unsettled = [point for point in points if point.get("trends")]
+    found = [_trend_warning(point) for point in unsettled[:_MOST_TRENDS]]
+    if more := len(unsettled) - len(found):
+        found.append(f"{more:,} more of the points had not settled; each lists its `trends`")
+    return found
+
+
+def _trend_warning(point: Mapping[str, Any]) -> str:
+    name = point["metric"] if point["metric"] in point["trends"] else next(iter(point["trends"]))
+    earlier, later = point["trends"][name]["earlier"], point["trends"][name]["later"]
+    return (
+        f"the point with {describe(point['values'])} had not settled after {point['settle_blocks']:,} blocks: "
+        f"{name} was still {trend_of(point, name)}, from {earlier:.3g} to {later:.3g}; "
+        "raise sweep.settle_blocks"
+    )
+
+
+def trend_of(point: Mapping[str, Any], name: str) -> str:
+    """`rising` or `falling` if a point's metric had not settled, and otherwise empty."""
+    if not (trend := point.get("trends", {}).get(name)):
+        return ""
+    return "rising" if trend["later"] > trend["earlier"] else "falling"
+
+
+def _trends(progress: PointProgress) -> dict[str, Trend] | None:
+    counts = progress.counts
+    if counts.history is None:
+        return None
+    found = counts.history.trends(fading_memory_blocks(progress.point.settings) / BATCHES_A_MEMORY)
+    for name, trend in (found or {}).items():
+        if counts.tallies.get(name, Tally()).is_root:
+            trend["earlier"] = math.sqrt(trend["earlier"])
+            trend["later"] = math.sqrt(trend["later"])
+    return found
 
 
 def _point(progress: PointProgress) -> dict[str, Any]:
@@ -35,12 +85,14 @@ def _point(progress: PointProgress) -> dict[str, Any]:
     tally, tallies = counts.tallies.get(point.metric), counts.tallies
     if point.sampling.draws and point.sampling.many_runs and point.sampling.first_blocks:
         tallies = {name: with_room_for_a_bad_run(own) for name, own in tallies.items()}
+    trends = _trends(progress)
     return {
         "values": point.values,
         "axes": point.axes,
         "blocks": counts.blocks,
         **({"runs": counts.steps} if point.sampling.many_runs else {}),
         "settle_blocks": point.sampling.settle_blocks,
+        **({} if trends is None else {"trends": trends}),
         "stopped": progress.stopped or "unfinished",
         "metric": point.metric,
         "upper_bound": bool(tally and tally.trials and tally.is_bounded and not tally.errors),
@@ -69,7 +121,8 @@ def _row(point: Mapping[str, Any], metrics: Iterable[str]) -> dict[str, Any]:
         }
     row |= {name: point["axes"].get(name, "") for name in POWER_AXES}
     row |= {"runs": point.get("runs", 1), "settle_blocks": point["settle_blocks"]}
-    return row | {"approximate": " ".join(f"{name}_theory" for name in point["approximate"])}
+    row["approximate"] = " ".join(f"{name}_theory" for name in point["approximate"])
+    return row | {"trends": " ".join(point.get("trends", ()))}
 
 
 def csv_table(rows: Sequence[Mapping[str, Any]]) -> bytes:

@@ -18,7 +18,7 @@ from cophase.sweeps.folder import HEADER, SweepWriter, grid_in, holds_sweep, rea
 from cophase.sweeps.grid import Grid, make_grid
 from cophase.sweeps.pool import Pool
 from cophase.sweeps.progress import Eta, PointProgress, eta, measure
-from cophase.sweeps.results import Result, result_of
+from cophase.sweeps.results import Result, result_of, trend_warnings
 from cophase.sweeps.stored_inputs import stored_inputs
 from cophase.yaml_files import Document
 from cophase_core.config.file_keys import renamed_throughout
@@ -56,7 +56,8 @@ def sweep(
     scenario's `sweep` section, or else has the default given here. Ctrl-C ends the sweep early, with `finished` false.
 
     Some things are drawn once per run, such as a frequency offset, or are learnt during it. A point is then the mean
-    over many runs, each counted after it has settled. The result's `notes` say when this applies.
+    over many runs, each counted after it has settled. The result's `notes` say when this applies. A point that had
+    not settled lists its `trends`, and gives a warning.
 
     Args:
         scenario: A scenario file, the name of a bundled scenario, a mapping of a scenario's keys, or what
@@ -112,7 +113,9 @@ def sweep(
     with open_pool(workers, scheduler) as pool:
         grid = load_grid(scenario, vary or {}, values or {}, options)
         log_findings(grid.summaries, grid.warnings)
-        return cast(SweepResult, run_grid(grid, pool, own_folder(scenario) if out is None else Path(out)))
+        result = run_grid(grid, pool, own_folder(scenario) if out is None else Path(out))
+    log_findings((), trend_warnings(result["points"]))
+    return cast(SweepResult, result)
 
 
 def own_folder(source: ScenarioLike) -> Path | None:
@@ -188,6 +191,8 @@ def run_grid(
                     for progress in progresses:
                         progress.checkpoint()
                     folder.publish(result)
+        for text in result["notes"][len(grid.notes) :]:
+            note(text)
         if folder and plot:
             from cophase.sweeps.plots import draw, rendered, sweep_chart
 

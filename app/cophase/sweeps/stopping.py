@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, field
 
+from cophase.sweeps.trends import History
 from cophase_core.config.sweep import Sweep
 from cophase_fusion.scoring.tally import Tallies, Tally
 
@@ -22,6 +23,8 @@ class PointCounts:
     tallies: Tallies = field(default_factory=dict)
     theory: dict[str, float] = field(default_factory=dict)
     ended: bool = False
+    history: History | None = None
+    """If the point learns, and all its steps have come with their course."""
 
 
 def independent_errors(tally: Tally) -> float:

@@ -44,13 +44,46 @@ def residual_variance(settings: Settings, senders: int, round_blocks: int, gain_
         # Each bit takes back a share of the error and adds a step μ: V = kN/2 + √((kN/2)² + kf), with k = πμ²/8.
         k, noise = math.pi * math.radians(scheme.step_deg) ** 2 / 8, senders / (2 * pilot_snr) + 1 / (2 * sounding_snr)
         return k * senders / 2 + math.sqrt((k * senders / 2) ** 2 + k * noise)
-    model = PhaseModel.doubled(*(channel.phase_diffusion(settings.period_s) if channel.runs_free else (0, 0)))
     gap = round(scheme.report_gap(senders, channel.feedback_loss))
     first_age = (channel.feedback_delay_rounds - 1) * round_blocks + 1
     snrs = (pilot_snr, sounding_snr, scheme.feedback_step_rad)
     return _kalman_variance(
-        model, snrs, channel.fading != "none", gap, range(first_age, first_age + round_blocks + gap - 1)
+        _phase_model(settings),
+        snrs,
+        channel.fading != "none",
+        gap,
+        range(first_age, first_age + round_blocks + gap - 1),
     )
+
+
+def uneven_variance(settings: Settings, senders: int, round_blocks: int) -> float:
+    """`residual_variance` for `calibrated`, with reports that come at the uneven gaps of shuffled turns and losses.
+
+    Wander grows with the cube of a gap, so the long gaps cost more than the short ones save.
+    """
+    scheme, channel = synchronised(settings.scheme), settings.channel
+    assert scheme
+    rng = keyed_rng("uneven variance")
+    cycle = scheme.sounding_cycle(senders)
+    cycles_heard = rng.geometric(1 - channel.feedback_loss, _REPORTS).cumsum(dtype=float)
+    gaps = np.diff(cycles_heard * cycle + rng.integers(cycle, size=_REPORTS))
+    powers = np.ones(len(gaps)) if channel.fading == "none" else rng.exponential(size=len(gaps))
+    pilot_snr, sounding_snr = _snrs(settings, 0)
+    variances = report_variance(pilot_snr * powers, sounding_snr * powers, scheme.feedback_step_rad)
+    delay = (channel.feedback_delay_rounds - 0.5) * round_blocks
+    ages = delay + gaps * rng.random(len(gaps))
+    model, known, errors = _phase_model(settings), (1.0, 0.0, 0.01), []
+    for gap, age, variance in zip(gaps.tolist(), ages.tolist(), variances.tolist(), strict=True):
+        errors.append(model.predict(known, age)[0])
+        known = measured(model.predict(known, gap), variance)
+    settled = slice(_REPORTS // 2, None)
+    cosine = np.average(np.exp(-np.array(errors[settled]) / 2), weights=gaps[settled])
+    return -2 * math.log(cosine) if cosine else math.inf
+
+
+def _phase_model(settings: Settings) -> PhaseModel:
+    channel = settings.channel
+    return PhaseModel.doubled(*(channel.phase_diffusion(settings.period_s) if channel.runs_free else (0, 0)))
 
 
 @lru_cache(maxsize=64)

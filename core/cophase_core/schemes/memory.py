@@ -18,6 +18,12 @@ def blocks_to_lock(settings: Settings, senders: int) -> float:
     return min(scheme.reports_to_lock(max(senders, 1)) * scheme.sounding_cycle(senders) / heard, _LONGEST_BLOCKS)
 
 
+def fading_memory_blocks(settings: Settings) -> float:
+    """Two periods of the Doppler shift, if the fading lasts and moves; otherwise 0."""
+    turns_a_block = settings.channel.doppler_hz * settings.period_s
+    return min(2 / turns_a_block, _LONGEST_BLOCKS) if settings.channel.fading_lasts and turns_a_block else 0
+
+
 def memory_blocks(settings: Settings, senders: int) -> float:
     """About how many blocks pass before the state of one is forgotten. What never changes does not count.
 
@@ -25,12 +31,13 @@ def memory_blocks(settings: Settings, senders: int) -> float:
     which the phases of unsynchronised oscillators spread over a turn.
     """
     channel, period_s = settings.channel, settings.period_s
-    turns_a_block = [channel.doppler_hz * period_s if channel.fading_lasts else 0]
+    spreading = 0.0
     locking = blocks_to_lock(settings, senders)
     if settings.frame.feedback and not synchronised(settings.scheme):
         locking = settings.scheme.settling_blocks(channel)
     if channel.runs_free and not locking:
         white, wander = channel.phase_diffusion(period_s)
         offset = 2e-6 * channel.cfo_ppm * channel.carrier_hz * period_s
-        turns_a_block.append(max(offset, white / math.pi**2, (wander / (3 * math.pi**2)) ** (1 / 3)))
-    return min(max(locking, *(2 / turns if turns else 0 for turns in turns_a_block)), _LONGEST_BLOCKS)
+        turns_a_block = max(offset, white / math.pi**2, (wander / (3 * math.pi**2)) ** (1 / 3))
+        spreading = 2 / turns_a_block if turns_a_block else 0
+    return min(max(locking, fading_memory_blocks(settings), spreading), _LONGEST_BLOCKS)
