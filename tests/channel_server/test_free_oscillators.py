@@ -105,6 +105,18 @@ def test_a_preset_has_the_allan_variance_of_its_clock(preset, h0, h2, period_s, 
     assert allan == pytest.approx(h0 / 2 / period_s + 2 * np.pi**2 / 3 * h2 * period_s, rel=VARIANCE_ERROR, abs=0)
 
 
+@pytest.mark.parametrize("carrier_hz", [433e6, 28e9])
+def test_wander_is_a_share_of_the_carrier_in_the_air_and_in_the_loops_model(carrier_hz):
+    """A frequency that walks by σ Hz in a second gives second differences of phase a variance of ⅔(2πσ)²T³."""
+    channel = STILL | {"wander_ppb": 2, "block_period_s": 0.01, "carrier_hz": carrier_hz}
+    diffusion = (2 * np.pi * 2e-9 * carrier_hz) ** 2 * 0.01**3
+    _, up = played(channel, rounds=2)
+    second_differences = np.angle(up[:, 2:, 0] * up[:, :-2, 0] * up[:, 1:-1, 0].conj() ** 2)
+    assert np.mean(second_differences**2) == pytest.approx(2 / 3 * diffusion, rel=VARIANCE_ERROR)
+    radio = cophase.load_scenario({"channel": channel, "scheme": SOUNDED}).settings.radio
+    assert radio.phase_diffusion(0.01) == pytest.approx((0, diffusion))
+
+
 def test_phases_start_within_the_spread():
     down, _ = played(STILL | {"start_phase_deg": 30}, rounds=1)
     assert np.percentile(np.angle(down[:, 0, 0], deg=True), [0, 25, 100]) == pytest.approx([-30, -15, 30], abs=2.5)

@@ -30,6 +30,11 @@ CASES = {
     "streams": {"scheme": TRACKED | {"kind": "multistream"}, "channel": {"cfo_ppm": 2}},
     "calibrated": {"scheme": TRACKED | {"sync": "calibrated", "feedback_bits": 3}, "channel": LOOP},
     "shared slots": {"scheme": TRACKED | {"sync": "calibrated", "sounding_slots": 3}, "channel": LOOP},
+    "a bank that changes size": {
+        "blocks_per_round": 64,
+        "scheme": TRACKED | {"sync": "calibrated", "sounding_slots": 1, "data_symbols": 4},
+        "channel": LOOP | {"feedback_loss": 0.53},
+    },
     "one bit": {"scheme": TRACKED | {"sync": "one_bit"}, "channel": LOOP},
     "aircomp": {"scheme": TRACKED | {"kind": "aircomp", "sync": "calibrated"}, "channel": LOOP},
     "zero feedback": {"scheme": {"kind": "zero_feedback"}},

@@ -10,7 +10,7 @@ import cophase
 from cophase.plugin import Burst, Cophasing, CophasingReceiver, CophasingTransmitter, Heard, register_scheme
 from cophase_channel.rounds.feedback import FeedbackLink
 from cophase_core import registry
-from cophase_core.dsp.phase_model import PhaseModel
+from cophase_core.dsp.phase_model import PhaseModel, filters_for
 from cophase_core.rounds import Clock, Plan
 from cophase_node.sync.kalman import KalmanBank
 from cophase_node.sync.layer import SyncLayer
@@ -101,6 +101,51 @@ def test_sensors_that_share_one_slot_all_lock():
     played = outcomes(LOCKING, 800, {"scheme.sounding_slots": 1, "channel.data_snr_db": 10})
     assert 0.95 < between(played, 400)[EFFICIENCY] < 0.99
     assert {round(energy) for outcome in played for energy in outcome.reception.truth.energy} == {10 * (4 * 20 + 4)}
+
+
+MANY = {
+    "sensors": 128,
+    "blocks_per_round": 64,
+    "channel": {"oscillators": "free", "cfo_ppm": 0.1, "block_period_s": 2e-3, "data_snr_db": 10, "pilot_snr_db": 20},
+    "scheme": TRACKED | {"sync": "calibrated", "sounding_slots": 1, "constellation": "qpsk", "data_symbols": 4},
+}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "values",
+    [
+        {},
+        {"sensors": 32, "scheme.sounding_slots": 8, "channel.feedback_loss": 31 / 32},
+        {"sensors": 4, "events": [{"at_round": 1, "command": "start", "count": 124}]},
+    ],
+    ids=["one slot", "lost feedback", "joins"],
+)
+def test_sensors_lock_within_twenty_reports_that_are_128_blocks_apart(values):
+    """Each report has a variance of 0.013 rad² on a mean link, so an efficiency of 1 is out of reach."""
+    assert 0.9 < settled(MANY, 20 * 128, 24 * 128, values)[EFFICIENCY] < 0.998
+
+
+@pytest.mark.parametrize(("before", "after"), [(8, 1), (1, 32)])
+def test_the_lock_lasts_through_a_change_in_the_number_of_filters(before, after):
+    change = {"at_round": 20, "command": "set", "values": {"scheme.sounding_slots": after}}
+    values = {"sensors": 64, "scheme.sounding_slots": before, "events": [change]}
+    assert 0.95 < settled(MANY, 20 * 64, 22 * 64, values)[EFFICIENCY] < 0.9995
+
+
+def test_the_filters_grow_with_the_gap_up_to_a_limit():
+    assert [filters_for(gap) for gap in (1, 16, 17, 128, 1024, 1e15)] == [32, 32, 64, 256, 2048, 2048]
+
+
+def test_one_bit_learns_only_from_the_feedback_that_it_hears():
+    """Half the bits in twice the time give the same alignment, and no bits leave that of random phases, 1/N."""
+    channel = {"oscillators": "free", "fading": "none", "fading_redraw": "never", "data_snr_db": 10}
+    scheme = {"sync": "one_bit", "step_deg": 1, "data_symbols": 4}
+    scenario = {"sensors": 64, "blocks_per_round": 64, "channel": channel, "scheme": scheme}
+    whole = settled(scenario, 768, 1024)[EFFICIENCY]
+    assert 0.4 < whole < 0.8
+    assert settled(scenario, 1536, 2048, {"channel.feedback_loss": 0.5})[EFFICIENCY] == pytest.approx(whole, abs=0.12)
+    assert 0 < settled(scenario, 768, 1024, {"channel.feedback_loss": 1})[EFFICIENCY] < 5 / 64
 
 
 def test_sensors_that_join_or_restart_lock_in_and_disturb_no_other():
