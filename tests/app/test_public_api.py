@@ -19,6 +19,7 @@ from cophase import results
 from cophase.plugin import register_estimator
 from cophase_fusion.schemes.cophasing.estimators import em, kmeans
 
+from support.loops import LOCKING
 from support.processes import LIGHT, PATIENCE_S, command
 from support.released import RELEASED
 
@@ -123,6 +124,9 @@ def live_results(folder):
 def sweeps():
     for values, options in (({}, {"axis": "ebn0_db"}), ({"channel.calibration_error_deg": 5}, {})):
         yield cophase.sweep(LIGHT, {"sensors": [1, 2]}, values, max_blocks=32, workers=1, **options)
+    locking = LOCKING | {"channel": {"oscillators": "free", "fading_redraw": "never"}, "blocks_per_round": 16}
+    slowly = {"scheme.sync": "one_bit", "scheme.step_deg": 0.25, "channel.fading": "none"}
+    yield cophase.sweep(locking, {"sensors": [12]}, slowly, settle_blocks=1024, max_blocks=256, workers=1)
 
 
 @pytest.fixture(scope="module")

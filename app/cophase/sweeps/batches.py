@@ -128,7 +128,10 @@ class Batch:
             _play(engine.outcomes(scheduler, pipeline, self.sampling.settle_blocks), course)
         else:
             scheduler.seek(1, self.sampling.settle_blocks)
-        return _as_one(_play(engine.outcomes(scheduler, pipeline, self._room(number)), course))
+        counted = _play(engine.outcomes(scheduler, pipeline, self._room(number)), course)
+        for blocks in course.further_rounds() if course else ():
+            _play(engine.outcomes(scheduler, pipeline, blocks), course)
+        return _as_one(counted)
 
     def _new_course(self, scheduler: RoundScheduler) -> Course | None:
         """A file is measured from its start, and its data may well have a trend of their own."""

@@ -68,6 +68,13 @@ class Course:
             first = -(-(self.settle_blocks - self._start_block) // self.bin_blocks)
         return {number: sums for number, sums in sorted(self.bins[name].items()) if number >= first}
 
+    def further_rounds(self) -> list[int]:
+        """The blocks of rounds to play after the counted ones, if the run's rounds are too long to show a change."""
+        if any(len(self.stretch(name)) > 1 for name in self.bins):
+            return []
+        blocks = max(self.end_block - self.settle_blocks, self.settle_blocks // 2)
+        return [math.ceil(blocks / 2)] * 2
+
     def _extend_to(self, end_block: int) -> None:
         self.end_block = end_block
         while end_block - self._start_block > _MOST_BINS * self.bin_blocks:

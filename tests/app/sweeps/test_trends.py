@@ -8,9 +8,11 @@ import pytest
 from scipy.signal import lfilter
 
 import cophase
+from cophase.plugin import FusionRule, register_fusion_rule
 from cophase.sweeps.choose_pool import open_pool
 from cophase.sweeps.running import load_grid, run_grid
 from cophase.sweeps.trends import Course, History
+from cophase_core import registry
 from cophase_fusion.scoring.tally import Tally
 
 from support.interface import visible_text
@@ -102,6 +104,28 @@ def test_a_late_loop_is_named_in_every_output(tmp_path, caplog):
     assert settled["trends"] == {}
     assert [text.startswith(warning) for text in resumed["warnings"]] == [True]
     assert warning in caplog.text
+
+
+@pytest.mark.slow
+def test_a_plug_in_that_settles_late_is_found_though_its_rounds_are_long(monkeypatch):
+    class Late(FusionRule):
+        """Says absent for its first 600 blocks, and then follows the first sensor."""
+
+        seen = 0
+
+        def decide(self, ballot):
+            first, self.seen = self.seen, self.seen + len(ballot.votes)
+            return (ballot.votes[:, 0] > 0) & (np.arange(first, self.seen) >= 600)
+
+    def trends(settle_blocks):
+        options = {"settle_blocks": settle_blocks, "max_blocks": 20 * 256, "workers": 1}
+        return cophase.sweep({"scheme": scheme}, {"sensors": [1]}, **options)["points"][0]["trends"]
+
+    monkeypatch.setattr(registry, "registered", {})
+    register_fusion_rule("late", Late)
+    scheme = {"kind": "sensing", "p_miss": 0.1, "p_false": 0.1, "fusion": "late"}
+    assert trends(344)["risk"] == pytest.approx({"earlier": 0.5, "later": 0.1}, abs=0.03)
+    assert trends(600) == {}
 
 
 @pytest.mark.slow
