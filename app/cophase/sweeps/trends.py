@@ -39,7 +39,7 @@ class Course:
     bin_blocks: int = 1
     end_block: int = 0
     bins: dict[str, dict[int, Sums]] = field(default_factory=dict)
-    """By metric and by the bin's number. Bins in which no round begins are missing."""
+    """By metric and by the bin's number, which is negative while the run settles. Empty bins are missing."""
 
     @property
     def _start_block(self) -> int:
@@ -49,7 +49,7 @@ class Course:
         if first_block < self._start_block:
             return
         self._extend_to(first_block + blocks)
-        number = (first_block - self._start_block) // self.bin_blocks
+        number = (first_block - self.settle_blocks) // self.bin_blocks
         for name, tally in tallies.items():
             if tally.trials:
                 self._add(name, number, (tally.errors, tally.trials))
@@ -63,10 +63,8 @@ class Course:
 
     def stretch(self, name: str) -> dict[int, Sums]:
         """The bins that the tests look at, in order."""
-        first = 0
-        if self.end_block >= 2 * self.settle_blocks:
-            first = -(-(self.settle_blocks - self._start_block) // self.bin_blocks)
-        return {number: sums for number, sums in sorted(self.bins[name].items()) if number >= first}
+        is_short = self.end_block < 2 * self.settle_blocks
+        return {number: sums for number, sums in sorted(self.bins[name].items()) if number >= 0 or is_short}
 
     def further_rounds(self) -> list[int]:
         """The blocks of rounds to play after the counted ones, if the run's rounds are too long to show a change."""
