@@ -37,7 +37,7 @@ def key_uses(scenario: Scenario, stages: Iterable[Settings], sensors: int = 0) -
 
     A live run may have come to more `sensors` than its scenario starts.
     """
-    most = max(sensors, _most_sensors(scenario))
+    most = max(sensors, most_sensors(scenario))
     for stage in stages:
         variants = {id(own): own for own in (stage, *map(stage.of, stage.overrides))}
         for settings in variants.values():
@@ -66,7 +66,7 @@ def _section_uses(name: str, settings: Settings, starting: int, most: int) -> It
         )
 
 
-def _most_sensors(scenario: Scenario) -> int:
+def most_sensors(scenario: Scenario) -> int:
     """One more than the highest index that a sensor has at any time."""
     taken = set(range(scenario.sensors))
     most = scenario.sensors

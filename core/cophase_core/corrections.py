@@ -5,11 +5,13 @@ from typing import Literal, NamedTuple
 
 from cophase_core.config.commands import Misbehaviour
 from cophase_core.config.settings import Settings
+from cophase_core.dsp.phase_model import FEWEST_FILTERS, filters_for
 from cophase_core.files.report import FileReport
 from cophase_core.schemes.aircomp import Aircomp
 from cophase_core.schemes.cophasing import Cophased
 from cophase_core.schemes.ofdm import Ofdm
 from cophase_core.schemes.sensing import MICROPHONES, Sensing
+from cophase_core.schemes.sync import synchronised
 from cophase_core.schemes.tracking import FrequencyTracking
 
 REVISION = 2
@@ -28,11 +30,14 @@ class Correction(NamedTuple):
     applies: Callable[[Settings, Faults], bool]
     changes: Literal["transmission", "reception", "summary"] = "reception"
     """What differs in a replay: also the sensors' energies, only what the center makes of a round, or no round."""
+    applies_among: Callable[[Settings, int], bool] = lambda _settings, _senders: True
+    """A further condition, on the number of senders."""
 
 
-def corrections_since(revision: int, settings: Settings, faults: Faults) -> list[Correction]:
-    """Those that a revision lacked and that can change a result with these settings and faults."""
-    return [c for c in _CORRECTIONS if c.revision > revision and c.applies(settings, faults)]
+def corrections_since(revision: int, settings: Settings, faults: Faults, senders: int = 1) -> list[Correction]:
+    """Those that a revision lacked and that can change a result with these settings, faults and senders."""
+    later = (correction for correction in _CORRECTIONS if correction.revision > revision)
+    return [c for c in later if c.applies(settings, faults) and c.applies_among(settings, senders)]
 
 
 def file_corrections_since(revision: int, reports: Iterable[FileReport]) -> list[Correction]:
@@ -141,6 +146,17 @@ def _slots_in_air_time(settings: Settings, _: Faults) -> bool:
     return settings.frame.access == "slots" and settings.frame.message_symbols > 0
 
 
+def _has_bank(settings: Settings, _: Faults) -> bool:
+    scheme = synchronised(settings.scheme)
+    return scheme is not None and scheme.sync == "calibrated" and settings.channel.feedback_loss < 1
+
+
+def _needs_more_filters(settings: Settings, senders: int) -> bool:
+    scheme = synchronised(settings.scheme)
+    assert scheme
+    return filters_for(scheme.report_gap(senders, settings.channel.feedback_loss)) > FEWEST_FILTERS
+
+
 def _own_data(settings: Settings, _: Faults) -> bool:
     frame = settings.frame
     if not frame.is_beamformed:
@@ -174,6 +190,14 @@ _CORRECTIONS = (
         "transmission",
     ),
     Correction(2, "air time", "the goodput now counts the air time of every slot", _slots_in_air_time, "summary"),
+    Correction(
+        2,
+        "rare reports",
+        "`calibrated` now has enough filters to lock when a sensor hears a report only once in many blocks",
+        _has_bank,
+        "transmission",
+        _needs_more_filters,
+    ),
     Correction(
         2, "own data", "the efficiency of sensors that send their own data now follows from their weights", _own_data
     ),

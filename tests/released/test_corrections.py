@@ -7,6 +7,8 @@ import numpy as np
 import pytest
 
 import cophase
+from cophase.sweeps.running import load_grid
+from cophase.sweeps.upgrade import corrections_of
 from cophase.theories import predict
 from cophase_core.corrections import REVISION, corrections_since
 from cophase_core.protocol.codec import decode
@@ -81,6 +83,20 @@ def test_the_corrections_since_0_2_0_apply_where_results_change(values, names):
     settings = cophase.load_scenario({"scheme": {"kind": "aircomp", "reporting": "slots"}}, values).settings
     assert [correction.name for correction in corrections_since(1, settings, {})] == names
     assert corrections_since(REVISION, settings, {}) == []
+
+
+@pytest.mark.parametrize(
+    ("sensors", "slots", "loss", "is_corrected"),
+    [(16, 1, 0, False), (17, 1, 0, True), (17, 2, 0, False), (17, 2, 0.5, True), (17, 1, 1, False)],
+)
+def test_only_a_loop_with_rare_reports_is_corrected(sensors, slots, loss, is_corrected, tmp_path):
+    scheme = {"sync": "calibrated", "sounding_slots": slots, "data_symbols": 8}
+    scenario = {"sensors": sensors, "rounds": 1, "scheme": scheme, "channel": {"feedback_loss": loss}}
+    cophase.simulate(scenario, out=tmp_path / "run")
+    rewrite(tmp_path / "run/run.json", lambda header: header.update(revision=1))
+    assert listed(cophase.replay(tmp_path / "run")) == [("rare reports", 0)] * is_corrected
+    grid = load_grid(scenario, {"seed": [1]}, {}, {})
+    assert corrections_of(grid, grid.points[0], 1) == ["rare reports"] * is_corrected
 
 
 @pytest.mark.parametrize("name", SAME_DECISIONS)

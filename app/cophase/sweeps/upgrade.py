@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from cophase.cautions import scripted_settings
+from cophase.idle_keys import most_sensors
 from cophase.sweeps.grid import Grid, Point
 from cophase_channel.sources import Sources
 from cophase_channel.sources.sensing.reporting import exact_links
@@ -31,10 +32,11 @@ def corrections_of(grid: Grid, point: Point, revision: int) -> list[str]:
     """The names of the corrections that make a point's counts from a revision unfit to keep."""
     events = point.scenario.events
     faults = dict(enumerate(event.misbehaviour() for event in events if isinstance(event, Fault)))
+    senders = most_sensors(point.scenario)
     names, before = [], None
     for settings in scripted_settings(point.scenario):
         in_force = settings.following(before, 1) if before else settings
-        names += [correction.name for correction in corrections_since(revision, in_force, faults)]
+        names += [correction.name for correction in corrections_since(revision, in_force, faults, senders)]
         reports = Sources(grid.inputs).reports(settings, point.scenario.sensors)
         names += [correction.name for correction in file_corrections_since(revision, reports)]
         if not revision and _measures_links(settings, point) and _has_several_seeds(grid):

@@ -86,6 +86,9 @@ TROUBLES = {
     | {"scheme.step_deg": 18, "blocks_per_round": 1, "sensors": 16, "channel.data_snr_db": -14},
     "says little of the phase": CALIBRATED | {"channel.data_snr_db": -6, "scheme.sounding_symbols": 1},
     "stray by more than 40°": CALIBRATED | {"channel.phase_noise_hz": 20, "channel.block_period_s": 1e-3},
+    "hears a report only every": CALIBRATED
+    | {"channel.phase_noise_hz": 5, "channel.block_period_s": 1e-3, "scheme.sounding_slots": 1}
+    | {"channel.feedback_loss": 0.6},
     "repeated pilots": LINK | {"channel.taps": 3, "scheme.pilot_symbols": 4, "blocks_per_round": 32},
     "cannot tell a faulty sensor": VOTES | LIES | {"scheme.p_miss": 0.2, "blocks_per_round": 32},
 }
