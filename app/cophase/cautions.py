@@ -4,7 +4,7 @@ import logging
 from collections.abc import Iterable, Iterator
 from itertools import chain
 
-from cophase.idle_keys import doubtful_carrier, idle_warnings, key_uses
+from cophase.idle_keys import doubtful_carrier, idle_warnings, key_uses, most_sensors
 from cophase.sync_cautions import never_synchronised, unlocked
 from cophase_channel.sources import Sources
 from cophase_core.config.commands import Fault, Set, Step
@@ -26,6 +26,7 @@ _FEWEST_CONVERTED = 16
 def cautions(scenario: Scenario, *, of_idle_keys: bool = True) -> list[str]:
     """The warnings for a scenario as it starts, and as its events change it."""
     stages = list(scripted_settings(scenario))
+    everyone = range(most_sensors(scenario))
     found = _file_warnings(scenario) + _unreached_events(scenario, stages) + held_for_ever(scenario)
     found += idle_warnings(key_uses(scenario, stages)) if of_idle_keys else []
     for settings in stages:
@@ -35,7 +36,7 @@ def cautions(scenario: Scenario, *, of_idle_keys: bool = True) -> list[str]:
         found += unlocked(settings, typical, scenario)
         found += _short_gain_control(settings, scenario.sensors)
         found += _overlapping_slots(settings)
-        found += aliasing(settings, range(scenario.sensors), (scenario.rounds or 0) * scenario.round_blocks(settings))
+        found += aliasing(settings, everyone, (scenario.rounds or 0) * scenario.round_blocks(settings))
         found += _repeated_pilots(settings) + _unheard_faults(settings, scenario)
     return list(dict.fromkeys(found + never_synchronised(stages)))
 
@@ -101,8 +102,8 @@ def _overlapping_slots(settings: Settings) -> list[str]:
         return []
     return [
         f"a block with its {settings.reporting_slots:,} reporting slots takes {air_time_s:.9g} s, which is more than "
-        f"channel.block_period_s, {settings.period_s:.9g}; the blocks overlap without harm here, as real ones could "
-        "not, so results are optimistic until that key is raised or left out"
+        f"channel.block_period_s, {settings.period_s:.9g}; here the blocks overlap without harm. A real link needs "
+        "a period that holds them all"
     ]
 
 
@@ -156,7 +157,7 @@ def _unheard_faults(settings: Settings, scenario: Scenario) -> list[str]:
         return []
     return [
         "over the air, `cfar_em` cannot tell a faulty sensor from a sound one, and may then do worse than "
-        "`majority`; use `slots`"
+        "`majority`; compare it with that rule, and with `slots`"
     ]
 
 

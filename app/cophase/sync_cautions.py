@@ -69,6 +69,11 @@ def unlocked(settings: Settings, channel: Channel, scenario: Scenario) -> Iterat
 
 
 def _unlocked_calibrated(typical: Settings, sensors: int, blocks: int) -> Iterator[str]:
+    if typical.channel.wander_ppb and not typical.channel.runs_free:
+        yield (
+            "`aligned` oscillators do not wander, but `calibrated` tunes its filter for channel.wander_ppb, and so "
+            "follows the noise; set channel.wander_ppb to 0"
+        )
     if sum(report_noise(typical)) > _NOISY_REPORT_RAD2:
         yield (
             "the soundings or the pilots are so weak that a report says little of the phase, so `calibrated` may "

@@ -134,12 +134,12 @@ def _costs(settings: Settings, _: Faults) -> bool:
 
 
 def _slots_in_time(settings: Settings, _: Faults) -> bool:
-    moving = bool(settings.effects() & {"doppler", "cfo", "drift", "phase_noise"})
-    wandering = settings.channel.runs_free and bool(
-        settings.channel.wander_ppb or _has_own(settings, "channel.wander_ppb")
-    )
+    """A loop on free oscillators counts too, as it starts anew when slots change the block period."""
+    moving = settings.effects() & {"doppler", "cfo", "drift", "phase_noise"}
+    wandering = settings.channel.wander_ppb or _has_own(settings, "channel.wander_ppb")
+    free = settings.channel.runs_free and (wandering or settings.frame.feedback)
     tracks = isinstance(settings.scheme, FrequencyTracking) and settings.scheme.cfo_tracking
-    return settings.frame.access == "slots" and (moving or wandering or tracks)
+    return settings.frame.access == "slots" and bool(moving or free or tracks)
 
 
 def _slots_in_air_time(settings: Settings, _: Faults) -> bool:

@@ -80,7 +80,7 @@ class Center:
             active=reception.active,
             tallies=outcome.tallies,
             energy=[float(f"{energy:.6g}") for energy in reception.truth.energy.tolist()],
-            digest=chained(self.summarizer.digest, message, plan.settings.frame.alphabet),
+            digest=chained(self.summarizer.digest, message, plan.settings.frame.alphabet, self.header.revision),
             events=reception.events,
             learnt=dict(outcome.decisions.learnt),
             sketch=Sketch.of(message) if outcome.decisions.are_estimates else None,

@@ -1,5 +1,6 @@
 """From a finished round to its decisions and their score."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -57,6 +58,7 @@ class ReceiverPipeline:
         _check(decisions, signal)
         feedback = self._feedback(signal, decisions, plan.settings.frame.feedback)
         tallies = self.receiver.score(signal, decisions, reception.truth)
+        _check_score(tallies, scheme.kind)
         if scheme.needs_truth:  # a genie has no estimate that could go astray
             tallies = {name: tally._replace(at_stake=0) for name, tally in tallies.items()}
         if reception.truth.powers is not None and EFFICIENCY not in tallies:
@@ -92,3 +94,9 @@ def _check(decisions: object, signal: Signal[Any]) -> None:
     if message.ndim != 2 or len(message) != blocks or message.dtype.kind not in "iufc":
         given = f"{message.dtype} values of shape {message.shape}"
         raise RunFailed(f"the {signal.scheme.kind} receiver gave {given}, not a row of numbers for {blocks} blocks")
+
+
+def _check_score(tallies: Tallies, kind: str) -> None:
+    for name, tally in tallies.items():
+        if not math.isfinite(tally.errors):
+            raise RunFailed(f"the {kind} receiver scored NaN or infinity for {name}; leave missing estimates out")

@@ -33,7 +33,7 @@ def setting(at_round, values, **fields):
         ({"channel.rician_k": 10}, RICIAN_K, {"channel.fading": "rician"}),
         (
             {"channel.feedback_loss": 0.1, "channel.feedback_delay_rounds": 2},
-            "channel.feedback_delay_rounds and channel.feedback_loss have no effect without feedback, such as that of "
+            "channel.feedback_loss and channel.feedback_delay_rounds have no effect without feedback, such as that of "
             "scheme.sync",
             {"scheme.sync": "calibrated"},
         ),

@@ -10,7 +10,7 @@ import cophase
 from cophase import plugin
 from cophase_core import registry
 
-from support.logs import from_elsewhere
+from support.logs import from_elsewhere, rewrite
 from support.rounding import move_last_place
 
 SCENARIO = {"sensors": 3, "rounds": 3, "blocks_per_round": 20, "scheme": {"kind": "analog"}}
@@ -64,6 +64,34 @@ def test_a_slightly_other_run_has_another_digest(decide):
     first, again, other = (cophase.simulate(SCENARIO, {"channel.data_snr_db": snr}) for snr in (5, 5, 5.001))
     assert first["ok"]
     assert first["digest"] == again["digest"] != other["digest"]
+
+
+def test_integers_beyond_the_alphabet_are_hashed_whole_and_an_older_run_of_them_replays(tmp_path):
+    digests = set()
+    for value in (232, 1000, 1256, -24):
+        register(lambda samples, value=value: np.full(samples.shape, value))
+        digests.add(cophase.simulate(SCENARIO)["digest"])
+    assert len(digests) == 4
+
+    register(lambda samples: np.full(samples.shape, 232))
+    cophase.simulate(SCENARIO, out=tmp_path)
+    rewrite(tmp_path / "run.json", lambda header: header.update(revision=1))
+    register(lambda samples: np.full(samples.shape, 1000))  # of which revision 1 hashed the last byte
+    assert cophase.replay(tmp_path)["match"] == "identical"
+
+
+def test_a_score_of_nan_ends_the_run():
+    register(with_gaps, scores=True)
+    summary = cophase.simulate(SCENARIO)
+    assert (summary["ok"], summary["metrics"]) == (False, {})
+    assert "the analog receiver scored NaN or infinity for mse; leave missing estimates out" in summary["failures"][0]
+
+
+def test_a_zero_that_goes_missing_is_a_difference(tmp_path):
+    register(lambda samples: np.nan_to_num(with_gaps(samples)))
+    cophase.simulate(SCENARIO, {"rounds": 1}, out=tmp_path)
+    register(with_gaps)
+    assert cophase.replay(from_elsewhere(tmp_path))["match"] == "different"
 
 
 def test_the_squared_error_of_the_samples_is_the_noise_power():

@@ -68,6 +68,12 @@ def test_a_sensor_that_is_set_to_a_large_offset_counts_by_its_share():
     assert stated_share(SLOW, {"channel.cfo_ppm": 0, "events": [event]}) == 0.8
 
 
+def test_so_does_one_that_is_started_later():
+    large = {"at_round": 2, "command": "set", "values": {"channel.cfo_ppm": 1000}, "sensors": [2, 3]}
+    events = [{"at_round": 1, "command": "start", "count": 2}, large]
+    assert stated_share(SLOW, {"sensors": 2, "channel.cfo_ppm": 0, "events": events}) == 0.5
+
+
 @pytest.mark.parametrize(("offset_hz", "count"), [(-501, 1), (499, 0), (1000, 1)])
 def test_a_tone_outside_the_filter_is_warned_of(offset_hz, count):
     channel = {"interferer": "tone", "interferer_offset_hz": offset_hz, "symbol_period_s": 1e-3}

@@ -13,7 +13,10 @@ from cophase.cautions import cautions
 from cophase_channel.air.links import Links
 from cophase_channel.rounds.scheduler import RoundScheduler
 from cophase_channel.sources import Sources
+from cophase_channel.sources.sensing.reporting import sound
 from cophase_core import registry
+
+from support.measurements import measure_roughly, play
 
 STILL = {"fading": "none", "phase_spread_deg": 0}
 OSCILLATORS = [{"oscillators": "aligned"}, {"oscillators": "free"}]
@@ -117,6 +120,46 @@ def test_a_sensor_that_tracks_its_offset_undoes_it_in_its_own_slot(keys):
 
     tracked = settled(keys | {"channel.cfo_ppm": 10, "scheme.cfo_tracking": True})
     assert tracked == pytest.approx(settled({}), rel=0.15)
+
+
+def test_each_sensor_of_a_group_with_gaps_undoes_its_offset_in_its_own_slot():
+    link = {"sensors": 12, "rounds": 4, "blocks_per_round": 64, "scheme.pilot_symbols": 16, "scheme.cfo_tracking": True}
+    link |= {"channel.pilot_snr_db": 50, "channel.data_snr_db": 60, "channel.cfo_ppm": 20}
+    link |= {"events": [{"at_round": 0, "command": "kill", "sensors": [1, 2, 5, 6, 7]}], "scheme.receiver": "reference"}
+    reception = play(cophase.load_scenario(HUNDRED, link))[-1].reception
+    for arrived in (
+        reception.samples[..., 1],
+        reception.truth.gain[..., 0],
+    ):  # the references, and what a genie is told
+        np.testing.assert_allclose(np.angle(arrived.sum(axis=0)), 0, atol=0.02)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("reporting", ["slots", "over_the_air"])
+def test_optimal_weighs_each_vote_by_the_time_at_which_it_is_sent(reporting, monkeypatch):
+    measure_roughly(monkeypatch, links=True)
+    scheme = {"kind": "sensing", "reporting": reporting, "p_miss": 0.3, "fusion": "optimal"}
+    channel = {"data_snr_db": 30, "pilot_snr_db": 40, "cfo_ppm": 15}
+    scenario = cophase.load_scenario({"sensors": 20, "scheme": scheme, "channel": channel})
+    plan = next(RoundScheduler.at_start(scenario, Sources(scenario.inputs)).plans())
+    heard = Links(plan).offsets(np.arange(20))[:, 0]
+    times = 1 + np.arange(20) * (reporting == "slots")
+    means = sound(plan, scenario.inputs).gains.mean(axis=0) / (1000 * np.pi / 4) ** 0.5
+    np.testing.assert_allclose(means, np.cos(2 * np.pi * heard * times), atol=0.1)
+
+
+def test_a_loop_on_free_oscillators_is_told_the_period_with_all_slots():
+    link = {"sensors": 8, "scheme": SLOTS | {"sync": "calibrated"}}
+    free = cophase.load_scenario(link, {"channel.oscillators": "tcxo"}).settings
+    assert free.for_nodes["radio"]["block_period_s"] == pytest.approx((3 + 8 * 4 + 8 * 2) * 1e-6)
+    assert "block_period_s" not in cophase.load_scenario(link).settings.for_nodes["radio"]
+
+
+def test_lasting_fading_runs_on_through_slots_of_any_length():
+    """The second block's pilots come just when the first block's last slot does, 267 Doppler cycles on."""
+    channel = {"fading_redraw": "never", "doppler_hz": 3.3e6, "block_period_s": (3 + 2 * 39) * 1e-6}
+    down, up = carriers(channel, sensors=40, blocks=2)
+    np.testing.assert_allclose(up[39, 0, 0], down[39, 1, 0], atol=1e-3)
 
 
 def test_votes_in_late_slots_are_coin_flips():

@@ -69,6 +69,8 @@ def test_slots_that_took_no_time_are_named_from_the_round_that_began_them():
     [
         ({}, []),
         ({"channel.oscillators": "free", "channel.taps": 2}, []),
+        ({"scheme.sync": "calibrated"}, []),
+        ({"scheme.sync": "calibrated", "channel.oscillators": "free"}, ["reporting slots"]),
         ({"channel.doppler_hz": 5}, ["reporting slots"]),
         ({"channel.drift_ppm": 1}, ["reporting slots"]),
         ({"channel.phase_noise_hz": 1}, ["reporting slots"]),

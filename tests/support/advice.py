@@ -13,7 +13,7 @@ _FACTOR, _DECIBELS = 4, 6
 ASKS_FOR_NO_CHANGE = {
     r"ha(s|ve) no effect": "removing such a key changes nothing, which is another law",
     r"compare it with|compare runs by|judge it on": "the user is to measure both",
-    r"A real link needs|results .*optimistic|aliases into": "the results are too good, and the truth is worse",
+    r"A real link needs|results with .* are optimistic|aliases into": "the truth is worse than the result",
     r"scheme\.scale near their spread": "the sensors send more power than stated, and would lose it",
     r"keep scheme\.offset near|fill the gaps": "it is about the user's data",
     r"is in Hz, and": "it is about a unit",

@@ -70,7 +70,8 @@ class Matcher:
         """In this round alone, whatever went before."""
         if self._digests_part_in is None:
             return logged.digest == replayed.digest
-        return logged.digest == chained(self.logged_digest, decisions.message, logged.plan.settings.frame.alphabet)
+        alphabet = logged.plan.settings.frame.alphabet
+        return logged.digest == chained(self.logged_digest, decisions.message, alphabet, self._header.revision)
 
     def verdict(self, missed: Mapping[Correction, int]) -> Verdict:
         """`missed` holds the corrections that the run lacks, each with the first round to which it applies."""

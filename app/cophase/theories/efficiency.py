@@ -94,6 +94,8 @@ def efficiency(settings: Settings, sensors: tuple[int, ...], round_blocks: int |
             return {}
     elif scheme.sounding_cycle(len(sensors)) > 1:
         return {}
+    elif not channel.runs_free and any(settings.of(sensors[0]).channel.phase_diffusion(settings.period_s)):
+        return {}  # the filter expects noise that aligned oscillators do not carry from block to block
     gain_db = float(settings.each("channel.gain_db", sensors[:1])[0])
     pilots, sounding = report_noise(settings.of(sensors[0]), gain_db)
     noise = pilots + sounding + scheme.feedback_step_rad**2 / 12 if scheme.sync == "calibrated" else 0

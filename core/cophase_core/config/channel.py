@@ -79,7 +79,7 @@ class Radio(Model):
     phase_noise_hz: Annotated[float, needs.LINK, needs.TIME_TO_TURN, _of_preset("phase_noise_hz")] = Field(
         0, ge=0, le=1e9, description="Phase noise: the 3 dB linewidth of each sensor's oscillator, in Hz."
     )
-    wander_ppb: Annotated[float, ADDED, needs.LINK, needs.FREE, _of_preset("wander_ppb")] = Field(
+    wander_ppb: Annotated[float, ADDED, needs.LINK, needs.WANDER, _of_preset("wander_ppb")] = Field(
         0,
         ge=0,
         le=1e6,

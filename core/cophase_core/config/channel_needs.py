@@ -79,6 +79,7 @@ BLOCK_PERIOD = _unless_read(
     "without free oscillators that move, or `doppler_hz` with `fading_redraw: never`", _uses_block_period
 )
 FREE = Needs("on `aligned` oscillators, only on free ones", lambda channel, _: channel.runs_free)
+WANDER = Needs(FREE.otherwise, lambda channel, settings: channel.runs_free or _has_filter(settings))
 OFFSETS = Needs("without `cfo_ppm`", lambda channel, _: channel.cfo_ppm)
 TIME_TO_TURN = _unless_read(
     "on `aligned` oscillators in blocks of one sample", lambda channel, s: channel.runs_free or _takes_time(s)

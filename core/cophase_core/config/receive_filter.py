@@ -14,7 +14,7 @@ from cophase_core.config.settings import Settings
 
 _EDGE = 0.5
 _LEAST_SHARE = 0.99
-_ALIASES = "here the rest alias into the band, so the results are too good, and no theory is shown"
+_ALIASES = "here the rest alias into the band, so the results are too good"
 
 
 def aliasing(settings: Settings, sensors: Sequence[int], blocks: int = 0) -> Iterator[str]:

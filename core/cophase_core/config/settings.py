@@ -137,8 +137,8 @@ class Settings(Model):
         """The keys added after release 0.1.0 serve feedback loops. Others are not told them, so old nodes work."""
         keys = (key for key, field in Radio.model_fields.items() if self.frame.feedback or ADDED not in field.metadata)
         values = {key: getattr(self.channel, key) for key in keys}
-        if self.frame.feedback and self.last_slot_delay:  # the frame alone does not show the block's air time
-            values["block_period_s"] = self.period_s
+        if self.frame.feedback and self.channel.runs_free and self.last_slot_delay:
+            values["block_period_s"] = self.period_s  # which the frame alone does not show
         return Radio(**values)
 
     @cached_property

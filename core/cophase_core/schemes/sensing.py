@@ -34,6 +34,8 @@ _MOST_REMEMBERED_VOTES = 2**24
 _RULES_ON_VOTES = ("or", "and", "majority", "average", "window", "discount", "em")
 _UNNOTICED_CYCLES = 0.01
 """A spread of phase, from the first pilot to the vote, that costs the vote under 0.2% of its amplitude."""
+_UNNOTICED_RAD2 = 0.1
+"""Phase noise by a block's end that costs the last vote 5% of its amplitude."""
 _BEYOND_THE_LINK_BUDGET = {
     "fading": "fading",
     "taps": "taps",
@@ -337,7 +339,8 @@ class Sensing(Synchronised):
         return max(least, math.ceil(6 * memory))
 
     def cautions(self, channel: Channel) -> list[str]:
-        return super().cautions(channel) + self._rule_cautions(channel) + self._power_cautions()
+        of_rule = self._rule_cautions(channel) + self._benchmark_cautions(channel)
+        return super().cautions(channel) + of_rule + self._power_cautions()
 
     def _power_cautions(self) -> list[str]:
         """Without `optimal`, a sensor scales its report by the noise alone, so a strong primary makes it loud."""
@@ -375,12 +378,10 @@ class Sensing(Synchronised):
         """`calibrated` takes out a fixed phase error, and no more: not one of the gain, nor what strays meanwhile."""
         effects = channel.effects()
         left_by_the_loop = []
-        if channel.offset_spread * (self.frame_with_sync().air_samples + channel.last_slot_delay) < _UNNOTICED_CYCLES:
+        if not self._offsets_turn(channel) or self.follows_offsets(channel):
             effects -= {"cfo"}
         if self.sync == "calibrated":
             effects -= {"free_oscillators", "calibration"}
-            if self.follows_offsets(channel):
-                effects -= {"cfo"}
             if channel.calibration_error_db:
                 left_by_the_loop.append("channel.calibration_error_db")
             if channel.runs_free and channel.wander_ppb:
@@ -389,6 +390,25 @@ class Sensing(Synchronised):
                 left_by_the_loop.append("scheme.feedback_bits")
         keys = [f"channel.{key}" for effect, key in _BEYOND_THE_LINK_BUDGET.items() if effect in effects]
         return keys + left_by_the_loop
+
+    def _benchmark_cautions(self, channel: Channel) -> list[str]:
+        """`optimal` takes a loop's sensors to hold their phase through a block."""
+        if not (self.needs_truth and self.synchronises):
+            return []
+        seconds = self._block_samples(channel) * channel.symbol_period_s
+        strays = {
+            "cfo_ppm": self._offsets_turn(channel) and not self.cfo_tracking,
+            "phase_noise_hz": 2 * math.pi * channel.phase_noise_hz * seconds > _UNNOTICED_RAD2,
+        }
+        return [
+            f"under scheme.sync, `optimal` does not allow for what channel.{key} does within a block, so it is no "
+            "bound here and may do worse than a blind rule; compare it with `discount`"
+            for key, is_noticed in strays.items()
+            if is_noticed
+        ]
+
+    def _offsets_turn(self, channel: Channel) -> bool:
+        return channel.offset_spread * self._block_samples(channel) >= _UNNOTICED_CYCLES
 
     def share_on_air(self, sensors: int) -> float | None:
         always = self.reporting != "ideal" and self.readings is None and not self.has_empty_slots

@@ -83,7 +83,7 @@ class FrequencyTracking(Scheme):
         if not channel.runs_free:
             return 0
         frame = self.frame_with_sync()
-        end = frame.air_samples + channel.last_slot_delay
+        end = self._block_samples(channel)
         wander = 2 * math.pi * 1e-9 * channel.wander_ppb * channel.carrier_hz * channel.symbol_period_s
         step = wander**2 * channel.period_s(end)
         variance = step * _LONG_RUN_BLOCKS
@@ -108,11 +108,15 @@ class FrequencyTracking(Scheme):
             + "".join(f" or lower scheme.{key}" for key in self._lengths)
         ]
 
+    def _block_samples(self, channel: Channel) -> int:
+        """The length of a block with all its slots."""
+        return self.frame_with_sync().air_samples + channel.last_slot_delay
+
     def _blocks_to_settle(self, pilots: int, channel: Channel) -> float:
         """Blocks until a steady offset is known well enough to hold the phase to the end of a block."""
         frame = self.frame_with_sync()
         variance = _offset_variance(pilots, channel) / frame.antennas
-        after_pilots = frame.air_samples + channel.last_slot_delay - frame.samples_down
+        after_pilots = self._block_samples(channel) - frame.samples_down
         return variance * ((1.5 * frame.antennas * pilots + after_pilots) / _SETTLED_RAD) ** 2
 
 

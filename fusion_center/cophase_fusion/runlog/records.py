@@ -18,13 +18,25 @@ NO_DECISIONS = hashlib.sha256().hexdigest()
 _ESTIMATE_TYPES = {"f": np.float64, "c": np.complex128}
 
 
-def chained(digest: str, decisions: Array, alphabet: int) -> str:
-    """SHA-256 of the digest so far and a round's decisions, so that a restarted center can extend it."""
+def chained(digest: str, decisions: Array, alphabet: int, revision: int) -> str:
+    """SHA-256 of the digest so far and a round's decisions, so that a restarted center can extend it.
+
+    `revision` is that of the run. Before 2, integers too large for the alphabet's labels lost their upper bytes.
+    """
     stored_as = _ESTIMATE_TYPES.get(decisions.dtype.kind) or label_type(alphabet)
+    if revision >= 2 and not _fit(decisions, stored_as):
+        stored_as = np.int64
     values = np.ascontiguousarray(decisions, np.dtype(stored_as).newbyteorder("<"))
     chain = hashlib.sha256(bytes.fromhex(digest))
     chain.update(values.ravel().data)
     return chain.hexdigest()
+
+
+def _fit(decisions: Array, stored_as: Any) -> bool:
+    if decisions.dtype.kind not in "iu" or np.can_cast(decisions.dtype, stored_as):
+        return True
+    limits = np.iinfo(stored_as)
+    return bool(limits.min <= decisions.min(initial=0) and decisions.max(initial=0) <= limits.max)
 
 
 @dataclass(frozen=True)

@@ -31,6 +31,7 @@ def test_theory_is_shown_only_while_the_tracker_keeps_up(period_s, low, high, ha
         ({"channel.block_period_s": 60}, False),
         ({"channel.block_period_s": 60, "channel.wander_ppb": 0}, True),
         ({"channel.block_period_s": 1, "channel.pilot_snr_db": 30}, True),
+        ({"channel.block_period_s": 60, "channel.pilot_snr_db": 60}, False),
         ({"channel.block_period_s": 1, "scheme.data_symbols": 50}, True),
         ({"channel.block_period_s": 1, "channel.pilot_snr_db": 30, "channel.gain_db": -20}, False),
         ({"channel.block_period_s": 0.05, "channel.cfo_ppm": 0, "scheme.cfo_tracking": False}, False),
@@ -38,3 +39,12 @@ def test_theory_is_shown_only_while_the_tracker_keeps_up(period_s, low, high, ha
 )
 def test_wander_counts_by_the_pilots_the_block_and_the_tracker(values, has_theory):
     assert (EFFICIENCY in cophase.theory(STATIC_CRYSTALS, values)) == has_theory
+
+
+@pytest.mark.parametrize("noise", [{"wander_ppb": 100}, {"phase_noise_hz": 10}])
+def test_a_filter_tuned_for_noise_that_aligned_oscillators_lack_gets_no_theory(noise):
+    link = {"scheme": {"sync": "calibrated", "data_symbols": 20}, "channel": {"block_period_s": 2e-3}}
+    values = {f"channel.{key}": value for key, value in noise.items()}
+    assert cophase.theory(link)[EFFICIENCY] == pytest.approx(0.92, abs=0.01)
+    assert 0.5 < settled(link, 100, 300, values)[EFFICIENCY] < 0.85
+    assert cophase.theory(link, values) == {}

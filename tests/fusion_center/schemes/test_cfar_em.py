@@ -171,6 +171,7 @@ def is_misled_by(scheme, channel):
         ({"feedback_bits": 2}, {}, "scheme.feedback_bits"),
         ({"feedback_bits": 8}, {"calibration_error_deg": 30}, None),
         ({"cfo_tracking": True}, {"cfo_ppm": 2}, None),
+        ({"cfo_tracking": True, "sync": "none"}, {"cfo_ppm": 2, "oscillators": "aligned"}, None),
     ],
 )
 def test_a_loop_hides_only_the_warnings_whose_cause_it_removes(scheme, channel, keys):

@@ -1,10 +1,13 @@
 """Fusion over real links: blind decisions over the air, the link budget, and each sensor's own settings."""
 
+import re
+
 import numpy as np
 import pytest
 from scipy import stats
 
 import cophase
+from cophase.cautions import cautions
 
 from support.votes import air_levels, air_risk, arrivals, bayes_risk, settled
 
@@ -117,3 +120,20 @@ def test_fixed_false_alarm_takes_the_rate_that_each_live_sensor_is_set_to(fusion
     result = settled(detector | {"fusion": fusion, "fixed_false_alarm": True}, sensors=6, events=events)
     assert result["learnt"]["pf"] == pytest.approx(rates, rel=1e-5)
     assert_close(result, bayes_risk(pd, rates))
+
+
+@pytest.mark.parametrize(
+    ("values", "keys"),
+    [
+        ({"channel.cfo_ppm": 2}, ["channel.cfo_ppm"]),
+        ({"channel.cfo_ppm": 2, "scheme.cfo_tracking": True, "scheme.pilot_symbols": 16}, []),
+        ({"channel.cfo_ppm": 2, "scheme.sync": "none"}, []),
+        ({"channel.cfo_ppm": 2, "scheme.fusion": "discount"}, []),
+        ({"channel.cfo_ppm": 0.01, "channel.phase_noise_hz": 1}, []),
+        ({"channel.phase_noise_hz": 1000}, ["channel.phase_noise_hz"]),
+    ],
+)
+def test_optimal_is_warned_of_where_a_loop_leaves_more_than_it_expects(values, keys):
+    scheme = {"kind": "sensing", "reporting": "slots", "fusion": "optimal", "sync": "calibrated", "pilot_symbols": 4}
+    found = cautions(cophase.load_scenario({"sensors": 20, "scheme": scheme}, values))
+    assert re.findall(r"`optimal` does not allow for what (\S+) does", " ".join(found)) == keys

@@ -90,7 +90,8 @@ TROUBLES = {
     | {"channel.phase_noise_hz": 5, "channel.block_period_s": 1e-3, "scheme.sounding_slots": 1}
     | {"channel.feedback_loss": 0.6},
     "repeated pilots": LINK | {"channel.taps": 3, "scheme.pilot_symbols": 4, "blocks_per_round": 32},
-    "cannot tell a faulty sensor": VOTES | LIES | {"scheme.p_miss": 0.2, "blocks_per_round": 32},
+    "tunes its filter": LINK
+    | {"scheme.sync": "calibrated", "channel.wander_ppb": 1000, "channel.block_period_s": 2e-3},
 }
 
 
@@ -108,7 +109,13 @@ def test_advice_on_aircomps_receivers_does_no_harm(effect, receiver):
     followed(VALUES | effect | {"scheme.receiver": receiver, "blocks_per_round": 512}, 2**14)
 
 
-def test_advice_on_loud_soft_reports_does_no_harm():
-    case = VOTES | {"scheme.report": "soft", "scheme.samples": 16, "scheme.primary_snr_db": 8, "sensors": 2}
-    assert "above channel.data_snr_db" in " ".join(cautions(load(case)))
-    followed(case | {"blocks_per_round": 128}, 2**12)
+@pytest.mark.parametrize(
+    ("words", "keys"),
+    [
+        ("above channel.data_snr_db", {"scheme.report": "soft", "scheme.samples": 16, "scheme.primary_snr_db": 8}),
+        ("a faulty sensor", LIES | {"sensors": 30, "scheme.p_miss": 0.3, "channel.data_snr_db": -10}),
+    ],
+)
+def test_advice_on_blind_fusion_does_no_harm(words, keys):
+    assert words in " ".join(cautions(load(VOTES | keys)))
+    followed(VOTES | keys | {"blocks_per_round": 128}, 2**12)

@@ -57,11 +57,9 @@ def may_do_something(key, scenario):
         # With `block`, the benchmark `optimal` does not expect the sensors to track their drift.
         is_informed = scheme.get("fusion") == "optimal" and scheme["cfo_tracking"]
         return is_informed and any("drift" in stage.effects() for stage in scripted_settings(scenario))
-    if key == "channel.rolloff":
-        # A delay of whole symbols leaves a true gain that is all rounding, and `corruption_rate` is scored against it.
-        return np.any(scenario.channel.timing_offset or 0) and "corruption_rate" in scenario.settings.metrics
-    # This warning speaks only of the oscillators. `calibrated` still tunes its filter by the key.
-    return key == "channel.wander_ppb" and scheme.get("sync") == "calibrated"
+    # A delay of whole symbols leaves a true gain that is all rounding, and `corruption_rate` is scored against it.
+    is_late = np.any(scenario.channel.timing_offset or 0)
+    return key == "channel.rolloff" and is_late and "corruption_rate" in scenario.settings.metrics
 
 
 @pytest.fixture(autouse=True, scope="module")
