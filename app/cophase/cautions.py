@@ -4,7 +4,7 @@ import logging
 from collections.abc import Iterable, Iterator
 from itertools import chain
 
-from cophase.idle_keys import doubtful_carrier, idle_warnings, key_uses, most_sensors
+from cophase.idle_keys import doubtful_carrier, idle_warnings, key_uses
 from cophase.sync_cautions import never_synchronised, unlocked
 from cophase_channel.sources import Sources
 from cophase_core.config.commands import Fault, Set, Step
@@ -26,7 +26,7 @@ _FEWEST_CONVERTED = 16
 def cautions(scenario: Scenario, *, of_idle_keys: bool = True) -> list[str]:
     """The warnings for a scenario as it starts, and as its events change it."""
     stages = list(scripted_settings(scenario))
-    everyone = range(most_sensors(scenario))
+    everyone = range(scenario.most_sensors)
     found = _file_warnings(scenario) + _unreached_events(scenario, stages) + held_for_ever(scenario)
     found += idle_warnings(key_uses(scenario, stages)) if of_idle_keys else []
     for settings in stages:

@@ -1,12 +1,9 @@
 """Warnings about keys that are set in vain. Each key declares what it needs, with the marks of `config.needs`."""
 
 from collections.abc import Iterable, Iterator
-from itertools import count, islice
 from typing import Any, NamedTuple
 
-from cophase_core.config.commands import Start, Targeted
 from cophase_core.config.draws import in_words
-from cophase_core.config.file_keys import is_reached
 from cophase_core.config.needs import EACH_SENSOR, DefaultFrom, Needs, runs_plugin
 from cophase_core.config.scenario import Scenario
 from cophase_core.config.settings import Settings
@@ -37,7 +34,7 @@ def key_uses(scenario: Scenario, stages: Iterable[Settings], sensors: int = 0) -
 
     A live run may have come to more `sensors` than its scenario starts.
     """
-    most = max(sensors, most_sensors(scenario))
+    most = max(sensors, scenario.most_sensors)
     for stage in stages:
         variants = {id(own): own for own in (stage, *map(stage.of, stage.overrides))}
         for settings in variants.values():
@@ -64,20 +61,6 @@ def _section_uses(name: str, settings: Settings, starting: int, most: int) -> It
             why_idle=next(unmet, ""),
             sensors=most if is_list else None,
         )
-
-
-def most_sensors(scenario: Scenario) -> int:
-    """One more than the highest index that a sensor has at any time."""
-    taken = set(range(scenario.sensors))
-    most = scenario.sensors
-    for event in sorted(scenario.events, key=lambda event: event.at_round or 0):
-        if isinstance(event, Start) and is_reached(event.at_round, scenario.rounds):
-            free = (index for index in count() if index not in taken)
-            taken.update(event.sensors or islice(free, event.count or 1))
-            most = max(most, max(taken) + 1)
-        elif isinstance(event, Targeted) and event.command == "kill":
-            taken.difference_update(event.sensors)
-    return most
 
 
 def idle_warnings(uses: Iterable[Use]) -> list[str]:

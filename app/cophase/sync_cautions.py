@@ -48,7 +48,7 @@ def unlocked(settings: Settings, channel: Channel, scenario: Scenario) -> Iterat
     if channel.feedback_loss == 1:
         yield "with a channel.feedback_loss of 1 the sensors hear no feedback, so scheme.sync cannot lock"
     elif scheme.sync == "calibrated":
-        yield from _unlocked_calibrated(typical, scenario.sensors, blocks)
+        yield from _unlocked_calibrated(typical, scenario.most_sensors, blocks)
     elif not channel.fading_lasts and not _is_nearly_fixed(channel):
         yield (
             "`one_bit` learns each link's phase over hundreds of blocks, and the fading is new in every block; "
@@ -71,8 +71,8 @@ def unlocked(settings: Settings, channel: Channel, scenario: Scenario) -> Iterat
 def _unlocked_calibrated(typical: Settings, sensors: int, blocks: int) -> Iterator[str]:
     if typical.channel.wander_ppb and not typical.channel.runs_free:
         yield (
-            "`aligned` oscillators do not wander, but `calibrated` tunes its filter for channel.wander_ppb, and so "
-            "follows the noise; set channel.wander_ppb to 0"
+            "`calibrated` tunes its filter for channel.wander_ppb, which is of no effect on `aligned` oscillators, and "
+            "so follows the noise; set channel.wander_ppb to 0"
         )
     if sum(report_noise(typical)) > _NOISY_REPORT_RAD2:
         yield (

@@ -75,6 +75,10 @@ def test_a_change_of_scheme_keeps_the_loop_where_the_new_keys_allow_it():
         ({"channel.adc_bits": 2, "scheme.data_symbols": 1}, "optimistic"),
         ({"sensors": 32, "scheme.sounding_slots": 1}, None),
         ({"sensors": 256, "scheme.sounding_slots": 1}, "lose much of the gain; raise scheme.sounding_slots"),
+        (
+            {"scheme.sounding_slots": 1, "events": [{"at_round": 1, "command": "start", "count": 252}]},
+            "every 256 blocks",
+        ),
         ({"channel.feedback_loss": 0.99}, "lose much of the gain; lower channel.feedback_loss"),
         ({"sensors": 8, "scheme.sounding_slots": 1, "blocks_per_round": 512}, "lower blocks_per_round"),
         ({"sensors": 1024, "scheme.sounding_slots": 1, "channel.oscillators": "ocxo"}, None),

@@ -133,6 +133,37 @@ def test_the_lock_lasts_through_a_change_in_the_number_of_filters(before, after)
     assert 0.95 < settled(MANY, 20 * 64, 22 * 64, values)[EFFICIENCY] < 0.9995
 
 
+def test_more_slots_before_the_lock_do_not_leave_sensors_on_false_steps():
+    change = {"at_round": 3, "command": "set", "values": {"scheme.sounding_slots": 8}}
+    assert 0.95 < settled(MANY, 7 * 64, 9 * 64, {"events": [change]})[EFFICIENCY] < 0.9995
+
+
+def test_a_bank_that_grows_goes_on_predicting_as_it_did():
+    """Wander keeps the step uncertain, and a little feedback must then be no worse than none."""
+
+    def efficiency(loss):
+        change = {"at_round": 12, "command": "set", "values": {"channel.feedback_loss": loss}}
+        values = {"sensors": 16, "scheme.sounding_slots": 16, "blocks_per_round": 16, "channel.wander_ppb": 1}
+        return settled(MANY, 12 * 16, 13 * 16, values | {"events": [change]})[EFFICIENCY]
+
+    assert 0.85 < efficiency(0.999) < 1
+    assert efficiency(0.999) == pytest.approx(efficiency(1), abs=0.01)
+
+
+def test_sensors_that_have_heard_one_report_lock_when_the_gap_grows():
+    change = {"at_round": 1, "command": "set", "values": {"scheme.sounding_slots": 1}}
+    values = {"sensors": 96, "scheme.sounding_slots": 6, "blocks_per_round": 16, "events": [change]}
+    assert 0.9 < settled(MANY, 16 * 96, 18 * 96, values)[EFFICIENCY] < 0.998
+
+
+def test_a_part_of_a_bank_predicts_what_the_whole_does():
+    bank, blocks = KalmanBank(3), np.arange(8)
+    phases = np.outer([0.3, 1.7, -2.2], blocks)
+    bank.update(blocks, phases, np.full((3, 8), 0.01), np.ones((3, 8), bool), PhaseModel.doubled(0, 0))
+    predicted = bank.for_sensors(slice(1, 3)).predict(np.array([12]))[:, 0]
+    np.testing.assert_allclose(np.exp(1j * predicted), np.exp(12j * np.array([1.7, -2.2])), atol=0.1)
+
+
 def test_the_filters_grow_with_the_gap_up_to_a_limit():
     assert [filters_for(gap) for gap in (1, 16, 17, 128, 1024, 1e15)] == [32, 32, 64, 256, 2048, 2048]
 

@@ -36,10 +36,20 @@ def result_of(grid: Grid, progresses: Sequence[PointProgress]) -> Result:
 
 
 def _untested(progresses: Sequence[PointProgress], points: Sequence[Mapping[str, Any]]) -> list[str]:
+    notes = []
+    of_all = f"of {len(points):,} points"
     learning = [point for progress, point in zip(progresses, points, strict=True) if progress.counts.history]
-    if not (count := sum("trends" not in point for point in learning)):
-        return []
-    return [f"too few rounds and runs were counted to test for settling at {count:,} of {len(points):,} points"]
+    if short := sum("trends" not in point for point in learning):
+        notes.append(f"too few rounds and runs were counted to test for settling at {short:,} {of_all}")
+    if old := sum(map(_lacks_its_history, progresses)):
+        notes.append(f"{old:,} {of_all} were begun by an earlier release, and are not tested for settling")
+    return notes
+
+
+def _lacks_its_history(progress: PointProgress) -> bool:
+    point, counts = progress.point, progress.counts
+    is_tested = point.settings.learns and point.sampling.table_rows is None and point.sampling.first_blocks
+    return bool(is_tested and counts.steps and counts.history is None)
 
 
 def trend_warnings(points: Sequence[Mapping[str, Any]]) -> list[str]:

@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 from cophase.cautions import scripted_settings
-from cophase.idle_keys import most_sensors
 from cophase.sweeps.grid import Grid, Point
 from cophase_channel.sources import Sources
 from cophase_channel.sources.sensing.reporting import exact_links
@@ -32,7 +31,7 @@ def corrections_of(grid: Grid, point: Point, revision: int) -> list[str]:
     """The names of the corrections that make a point's counts from a revision unfit to keep."""
     events = point.scenario.events
     faults = dict(enumerate(event.misbehaviour() for event in events if isinstance(event, Fault)))
-    senders = most_sensors(point.scenario)
+    senders = point.scenario.most_sensors
     names, before = [], None
     for settings in scripted_settings(point.scenario):
         in_force = settings.following(before, 1) if before else settings

@@ -1,13 +1,15 @@
 """A scenario: everything that decides a run's numbers."""
 
 from functools import cached_property
+from itertools import count, islice
 from typing import Any, Literal
 
 from pydantic import Field, PrivateAttr, ValidationInfo, model_validator
 
 from cophase_core import limits
 from cophase_core.config.channel import Channel
-from cophase_core.config.commands import AnyCommand
+from cophase_core.config.commands import AnyCommand, Start, Targeted
+from cophase_core.config.file_keys import is_reached
 from cophase_core.config.settings import AnyScheme, Settings, default_scheme
 from cophase_core.config.sweep import Sweep
 from cophase_core.errors import BadKey
@@ -109,6 +111,20 @@ class Scenario(Model):
     def settings(self) -> Settings:
         """The settings of round 0, before any event."""
         return Settings(scheme=self.scheme, channel=self.channel).with_default_slots(self.sensors)
+
+    @property
+    def most_sensors(self) -> int:
+        """One more than the highest index that a sensor has at any time."""
+        taken = set(range(self.sensors))
+        most = self.sensors
+        for event in sorted(self.events, key=lambda event: event.at_round or 0):
+            if isinstance(event, Start) and is_reached(event.at_round, self.rounds):
+                free = (index for index in count() if index not in taken)
+                taken.update(event.sensors or islice(free, event.count or 1))
+                most = max(most, max(taken) + 1)
+            elif isinstance(event, Targeted) and event.command == "kill":
+                taken.difference_update(event.sensors)
+        return most
 
     @property
     def pace(self) -> float | None:

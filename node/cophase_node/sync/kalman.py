@@ -82,25 +82,25 @@ class KalmanBank:
         bank._latest = self._latest[rows]
         return bank
 
-    def resize(self, filters: int) -> None:
-        """Give each sensor so many filters, a power of two. A sensor that has locked stays locked.
+    def grow(self, filters: int) -> None:
+        """Give each sensor at least so many filters, a power of two. No prediction changes by this.
 
-        A smaller bank keeps the best of each set of neighbours. A larger one repeats each filter, but a sensor starts
-        again if it knows its step less well than new filters would.
+        Each filter is repeated. Where a sensor knows its step less well than new filters would, the copies share the
+        range of steps that the filter stood for. A bank never shrinks, as it might drop the one filter that is right.
         """
-        if filters == self.filters:
+        if filters <= self.filters:
             return
-        sensors = np.arange(len(self._best))
-        if filters < self.filters:
-            neighbours = self._scores[:, :-1].reshape(len(sensors), filters, -1)
-            kept = neighbours.argmax(axis=2) + np.arange(0, self.filters, self.filters // filters)
-        else:
-            kept = np.arange(self.filters).repeat(filters // self.filters)[None]
-        self._state = self._state[:, sensors[:, None], kept]
-        self._scores = np.hstack([self._scores[sensors[:, None], kept], self._scores[:, -1:]])
-        self._choose(sensors)
-        step_variances = np.array([known[2] for _, known in self._latest])
-        self._restart(np.flatnonzero((self._reports == 0) | (step_variances > self._first_covariance[2])))
+        copies = filters // self.filters
+        self._state = self._state.repeat(copies, axis=2)
+        self._scores = np.hstack([self._scores[:, :-1].repeat(copies, axis=1), self._scores[:, -1:]])
+        self._best *= copies
+        shifts = np.tile(np.fft.fftfreq(copies) * copies / filters, filters // copies)  # the first copy stays
+        new_variance = self._first_covariance[2]
+        for row, (block, (phase, both, step)) in enumerate(self._latest):
+            if step > new_variance:
+                self._state[1, row] += shifts
+                self._latest[row] = block, (phase, both * math.sqrt(new_variance / step), new_variance)
+        self._restart(np.flatnonzero(self._reports == 0))
 
     def update(self, blocks: Labels, phases: Reals, variances: Reals, reported: Flags, model: PhaseModel) -> None:
         """Take in (sensors, blocks) measured phases in radians and their variances, where they were `reported`."""

@@ -77,7 +77,7 @@ class Calibrated(Loop):
         scheme, radio, clock = heard.scheme, heard.radio, heard.clock
         pilot_snr, sounding_snr, model = _design(radio, frame)
         if radio.feedback_loss < 1:
-            self._bank.resize(filters_for(scheme.report_gap(heard.senders, radio.feedback_loss)))
+            self._bank.grow(filters_for(scheme.report_gap(heard.senders, radio.feedback_loss)))
         for feedback in members.feedback:
             if sent := self._kept.pop(feedback.round, None):
                 first, (slots, own_phases, pilot_snrs, sounding_snrs) = sent

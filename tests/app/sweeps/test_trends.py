@@ -142,3 +142,27 @@ def test_an_extended_sweep_finds_the_trends_of_a_new_one_and_a_short_one_says_th
     trend = new["points"][0]["trends"]["ser"]
     assert 0 < trend["later"] < new["points"][0]["metrics"]["ser"]["value"] < trend["earlier"] < 0.75
     assert extended == new
+
+
+@pytest.mark.slow
+def test_the_trend_of_a_root_is_the_root_of_the_trend_and_counts_without_a_course_get_a_note(tmp_path):
+    def swept(blocks):
+        scenario = SLOW_LOOP | {"scheme": {"kind": "aircomp", "sync": "one_bit", "step_deg": 0.5, "correlation": 1}}
+        options = {"settle_blocks": 0, "max_blocks": blocks, "min_errors": 0, "workers": 1, "out": tmp_path}
+        return cophase.sweep(scenario, {"blocks_per_round": [64]}, **options)
+
+    trends = swept(16 * 256)["points"][0]["trends"]
+    assert trends["rmse"] == pytest.approx({half: value**0.5 for half, value in trends["mse"].items()})
+
+    log = tmp_path / "progress.jsonl"
+    lines = [json.loads(line) for line in log.read_text().splitlines()]
+    log.write_text("".join(json.dumps(line | {"history": None}) + "\n" for line in lines))
+    extended = swept(18 * 256)
+    assert "trends" not in extended["points"][0]
+    assert "1 of 1 points were begun by an earlier release, and are not tested for settling" in extended["notes"]
+
+
+def test_a_table_is_not_tested_as_its_rows_may_have_a_trend_of_their_own():
+    result = cophase.sweep("readings", {"scheme.fusion": ["em"]}, {"scheme.reporting": "ideal"}, workers=1)
+    assert "trends" not in result["points"][0]
+    assert not any("settling" in note for note in result["notes"])
