@@ -60,7 +60,8 @@ def test_a_replay_that_differs_names_the_correction(name):
 
 
 def test_slots_that_took_no_time_are_named_from_the_round_that_began_them():
-    summary = cophase.replay(RELEASED / "0.2.0/corrected/slots_offsets")
+    """Release 0.2.0 made this run with `cophase simulate`."""
+    summary = cophase.replay(RELEASED.parent / "data/slots_of_0_2_0")
     assert (summary["match"], listed(summary)) == ("corrected", [("reporting slots", 1)])
 
 
