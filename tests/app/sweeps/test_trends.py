@@ -166,3 +166,18 @@ def test_a_table_is_not_tested_as_its_rows_may_have_a_trend_of_their_own():
     result = cophase.sweep("readings", {"scheme.fusion": ["em"]}, {"scheme.reporting": "ideal"}, workers=1)
     assert "trends" not in result["points"][0]
     assert not any("settling" in note for note in result["notes"])
+
+
+@pytest.mark.parametrize(("runs", "is_trend"), [(29, True), (30, False)])
+def test_among_many_runs_one_that_rises_is_no_trend(runs, is_trend):
+    steady = np.ones((runs - 1, 32))
+    assert bool(history_of([*steady, np.linspace(1, 30, 32)]).trends(0)) == is_trend
+
+
+@pytest.mark.slow
+def test_a_sweep_does_not_test_a_run_that_is_shorter_than_its_fades():
+    options = {"one_draw": True, "settle_blocks": 0, "max_blocks": 16 * 256, "min_errors": 0, "workers": 1}
+    values = {"blocks_per_round": 64, "channel.fading": "rayleigh", "channel.block_period_s": 1e-3}
+    still, fading = cophase.sweep(SLOW_LOOP, {"channel.doppler_hz": [0, 0.1]}, values, **options)["points"]
+    assert "trends" in still
+    assert "trends" not in fading
