@@ -59,7 +59,9 @@ def _reworded(text: str) -> str:
 
 
 def _as_argument(found: re.Match[str]) -> str:
-    flag, key, value = found.group("flag", "key", "value")
+    flag = found["flag"]
+    key = found["key"]
+    value = found["value"]
     name = _RENAMED.get(flag, flag.replace("-", "_"))
     if value is None:
         return f"`{name}`"

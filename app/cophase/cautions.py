@@ -97,7 +97,7 @@ def _short_gain_control(settings: Settings, sensors: int) -> list[str]:
 
 
 def _overlapping_slots(settings: Settings) -> list[str]:
-    air_time_s = settings.air_samples * settings.channel.symbol_period_s
+    air_time_s = settings.air_time_s
     if settings.period_s >= air_time_s * (1 - 1e-9):
         return []
     return [

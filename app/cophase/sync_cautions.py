@@ -39,7 +39,8 @@ def unlocked(settings: Settings, channel: Channel, scenario: Scenario) -> Iterat
     if not (scheme := synchronised(settings.scheme)):
         return
     typical = settings.replaced(channel=channel, overrides={})
-    blocks, turn = scenario.round_blocks(settings), 2 * math.pi * channel.offset_spread * settings.air_samples
+    blocks = scenario.round_blocks(settings)
+    turn = 2 * math.pi * channel.offset_spread * settings.air_samples
     if turn > _UNNOTICED_RAD and not scheme.cfo_tracking:
         yield (
             f"scheme.sync holds one phase a block, and the offsets turn it by about {turn:.2g} rad within one; "
@@ -91,8 +92,9 @@ def _unlocked_calibrated(typical: Settings, sensors: int, blocks: int) -> Iterat
 
 def _rare_reports(typical: Settings, sensors: int, blocks: int) -> str | None:
     """Why shared slots or lost feedback leave `calibrated` too few reports, if they do."""
-    scheme, loss = synchronised(typical.scheme), typical.channel.feedback_loss
+    scheme = synchronised(typical.scheme)
     assert scheme
+    loss = typical.channel.feedback_loss
     gap = scheme.report_gap(sensors, loss)
     if gap > LONGEST_GAP_BLOCKS:
         effect = f"`calibrated` is made for at most {LONGEST_GAP_BLOCKS:,}, so it may never lock"

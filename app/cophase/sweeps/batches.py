@@ -122,7 +122,9 @@ class Batch:
     def _run(self, scenario: Scenario, sources: Sources, number: int) -> Step:
         if not self.sampling.first_blocks:
             return _as_one(_play(_whole_run(scenario, sources, self.rules.from_round), None))
-        scheduler, engine, pipeline = RoundScheduler.at_start(scenario, sources), Engine(sources), ReceiverPipeline()
+        scheduler = RoundScheduler.at_start(scenario, sources)
+        engine = Engine(sources)
+        pipeline = ReceiverPipeline()
         course = self._new_course(scheduler)
         if scheduler.settings.learns:
             _play(engine.outcomes(scheduler, pipeline, self.sampling.settle_blocks), course)
@@ -134,9 +136,7 @@ class Batch:
         return _as_one(counted)
 
     def _new_course(self, scheduler: RoundScheduler) -> Course | None:
-        """A file is measured from its start, and its data may well have a trend of their own."""
-        settles = scheduler.settings.learns and self.sampling.table_rows is None
-        return Course(self.sampling.settle_blocks) if settles else None
+        return Course(self.sampling.settle_blocks) if self.sampling.tests_trends(scheduler.settings) else None
 
 
 def _play(outcomes: Iterable[Outcome], course: Course | None) -> Step:

@@ -47,9 +47,8 @@ def _untested(progresses: Sequence[PointProgress], points: Sequence[Mapping[str,
 
 
 def _lacks_its_history(progress: PointProgress) -> bool:
-    point, counts = progress.point, progress.counts
-    is_tested = point.settings.learns and point.sampling.table_rows is None and point.sampling.first_blocks
-    return bool(is_tested and counts.steps and counts.history is None)
+    is_tested = progress.point.sampling.tests_trends(progress.point.settings)
+    return is_tested and progress.counts.steps > 0 and progress.counts.history is None
 
 
 def trend_warnings(points: Sequence[Mapping[str, Any]]) -> list[str]:

@@ -53,6 +53,10 @@ class Sampling:
     batch_of: int = 0
     """If not 0, a step is a batch of rounds of so many blocks, which counts as one unit of evidence."""
 
+    def tests_trends(self, settings: Settings) -> bool:
+        """Whether a point is meant to have settled by learning. A file or a repeated run may have trends of its own."""
+        return settings.learns and self.table_rows is None and self.first_blocks > 0
+
     def blocks_in(self, step: int) -> int:
         return min(self.first_blocks << min(step // self.doubling_steps, 64), self.most_blocks)
 

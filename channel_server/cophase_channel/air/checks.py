@@ -18,8 +18,7 @@ def check_links(settings: Settings, inputs: Inputs, sensors: int) -> None:
     block_s = channel.symbol_period_s * frame.air_samples
     if settings.period_s < block_s * (1 - 1e-9):
         problem = f"is shorter than a block's {frame.air_samples:,} symbols of pilots, soundings and data"
-        air_time_s = channel.symbol_period_s * settings.air_samples
-        raise BadKey("channel.block_period_s", f"{problem}; use at least {air_time_s:.9g}, or shorter blocks")
+        raise BadKey("channel.block_period_s", f"{problem}; use at least {settings.air_time_s:.9g}, or shorter blocks")
     if settings.period_s > _LONGEST_PERIOD * channel.symbol_period_s:
         raise BadKey("channel.block_period_s", f"is over {_LONGEST_PERIOD:g} times channel.symbol_period_s; lower it")
     if channel.fading_lasts and (links := sensors * frame.antennas * channel.taps) > limits.LASTING_TAPS:

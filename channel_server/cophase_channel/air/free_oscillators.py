@@ -14,6 +14,7 @@ import numpy as np
 
 from cophase_channel.air.noise import complex_normal
 from cophase_channel.air.oscillators import earlier_drift_ppm
+from cophase_channel.air.phase_noise import block_normals
 from cophase_channel.air.turns import turns
 from cophase_channel.air.wiener import wiener_paths
 from cophase_core.arrays import Labels, Reals, Samples
@@ -115,8 +116,7 @@ class FreeOscillators:
 
     @cached_property
     def _overrun_draws(self) -> Reals:
-        clock, senders = self._plan.clock, list(self._plan.senders)
-        return clock.rng("phase noise past the period").standard_normal((senders[-1] + 1, clock.blocks))[senders]
+        return block_normals(self._plan, "phase noise past the period")
 
     def _draws(self, ranks: Labels, part: int, count: int) -> Reals:
         """(ranks, blocks, over `count`) Gaussian values of variance ½. One generator serves a group of sensors."""

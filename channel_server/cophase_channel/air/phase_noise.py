@@ -55,8 +55,13 @@ class PhaseWalks:
 
     @cached_property
     def _leap_draws(self) -> Reals:
-        clock, senders = self._plan.clock, list(self._plan.senders)
-        return clock.rng("phase noise before a slot").standard_normal((senders[-1] + 1, clock.blocks))[senders]
+        return block_normals(self._plan, "phase noise before a slot")
+
+
+def block_normals(plan: Plan, purpose: str) -> Reals:
+    """(senders, blocks) standard Gaussian values. A sensor's values do not depend on who else sends."""
+    senders = list(plan.senders)
+    return plan.clock.rng(purpose).standard_normal((senders[-1] + 1, plan.clock.blocks))[senders]
 
 
 @exact_kernel

@@ -80,6 +80,10 @@ class Settings(Model):
         return self.frame.air_samples + self.last_slot_delay
 
     @property
+    def air_time_s(self) -> float:
+        return self.air_samples * self.channel.symbol_period_s
+
+    @property
     def metrics(self) -> tuple[str, ...]:
         """All that can be scored, the headline metric first."""
         return self.scheme.metrics + ((EFFICIENCY,) if self.frame.is_beamformed else ())

@@ -16,6 +16,7 @@ MOST_VARIANCE = 0.5
 _REPORTS = 3000
 """The second half of these gives the settled mean."""
 _PLACES = 32
+_FIRST_COVARIANCE = (1.0, 0.0, 0.01)
 
 
 def report_noise(settings: Settings, gain_db: float = 0) -> tuple[float, float]:
@@ -61,8 +62,9 @@ def uneven_variance(settings: Settings, senders: int, round_blocks: int) -> floa
 
     Wander grows with the cube of a gap, so the long gaps cost more than the short ones save.
     """
-    scheme, channel = synchronised(settings.scheme), settings.channel
+    scheme = synchronised(settings.scheme)
     assert scheme
+    channel = settings.channel
     rng = keyed_rng("uneven variance")
     cycle = scheme.sounding_cycle(senders)
     cycles_heard = rng.geometric(1 - channel.feedback_loss, _REPORTS).cumsum(dtype=float)
@@ -72,7 +74,9 @@ def uneven_variance(settings: Settings, senders: int, round_blocks: int) -> floa
     variances = report_variance(pilot_snr * powers, sounding_snr * powers, scheme.feedback_step_rad)
     delay = (channel.feedback_delay_rounds - 0.5) * round_blocks
     ages = delay + gaps * rng.random(len(gaps))
-    model, known, errors = _phase_model(settings), (1.0, 0.0, 0.01), []
+    model = _phase_model(settings)
+    known = _FIRST_COVARIANCE
+    errors = []
     for gap, age, variance in zip(gaps.tolist(), ages.tolist(), variances.tolist(), strict=True):
         errors.append(model.predict(known, age)[0])
         known = measured(model.predict(known, gap), variance)
@@ -94,7 +98,8 @@ def _kalman_variance(model: PhaseModel, snrs: tuple[float, float, float], fades:
     """
     pilot_snr, sounding_snr, rounding = snrs
     powers = keyed_rng("residual variance").exponential(size=_REPORTS) if fades else np.ones(_REPORTS)
-    known, history = (1.0, 0.0, 0.01), []
+    known = _FIRST_COVARIANCE
+    history = []
     for power in powers.tolist():
         known = measured(model.predict(known, gap), report_variance(pilot_snr * power, sounding_snr * power, rounding))
         history.append(known)

@@ -395,10 +395,10 @@ class Sensing(Synchronised):
         """`optimal` takes a loop's sensors to hold their phase through a block."""
         if not (self.needs_truth and self.synchronises):
             return []
-        seconds = self._block_samples(channel) * channel.symbol_period_s
+        phase_variance, _ = channel.phase_diffusion(self._block_samples(channel) * channel.symbol_period_s)
         strays = {
             "cfo_ppm": self._offsets_turn(channel) and not self.cfo_tracking,
-            "phase_noise_hz": 2 * math.pi * channel.phase_noise_hz * seconds > _UNNOTICED_RAD2,
+            "phase_noise_hz": phase_variance > _UNNOTICED_RAD2,
         }
         return [
             f"under scheme.sync, `optimal` does not allow for what channel.{key} does within a block, so it is no "

@@ -84,8 +84,9 @@ class FrequencyTracking(Scheme):
             return 0
         frame = self.frame_with_sync()
         end = self._block_samples(channel)
-        wander = 2 * math.pi * 1e-9 * channel.wander_ppb * channel.carrier_hz * channel.symbol_period_s
-        step = wander**2 * channel.period_s(end)
+        period_s = channel.period_s(end)
+        _, wander = channel.phase_diffusion(period_s)
+        step = wander * (channel.symbol_period_s / period_s) ** 2
         variance = step * _LONG_RUN_BLOCKS
         if self.cfo_tracking:
             variance = math.sqrt(step * _offset_variance(self._pilots, channel)) + 4 * step

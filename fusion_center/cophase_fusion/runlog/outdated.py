@@ -12,7 +12,7 @@ def missed_corrections(header: Header, plans: Iterable[Plan]) -> dict[Correction
     missed: dict[Correction, int] = {}
     before: Plan | None = None
     for plan in plans if header.revision < REVISION else ():
-        if before and before.settings is plan.settings and before.same_conditions(plan):
+        if before and before.same_conditions(plan):
             continue
         # An early log does not hold the drift that came before a `set`.
         settings = plan.settings.following(before.settings, plan.clock.first_block) if before else plan.settings

@@ -158,8 +158,8 @@ def _notes(segments: Sequence[Segment]) -> list[str]:
     readings = next(filter(None, (s.first.plan.settings.readings for s in segments)), None)
     # A sweep leaves no row of a table out to settle, and cannot take live readings.
     remedy = f"; `cophase sweep` gives the {'' if readings else 'settled '}mean over many runs"
-    by_faults = (drawn_by_faults(s.first.plan.settings, s.first.active, s.first.plan.faults) for s in segments)
     if not draws:
+        by_faults = (drawn_by_faults(s.first.plan.settings, s.first.active, s.first.plan.faults) for s in segments)
         draws = dict.fromkeys(name for names in by_faults for name in names)
         remedy = "; a sweep with `repeat` gives the mean over many runs"
     notes = [own_draw_only(list(draws)) + ("" if readings and readings.topic else remedy)] if draws else []
