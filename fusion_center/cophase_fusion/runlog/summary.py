@@ -161,7 +161,7 @@ def _notes(segments: Sequence[Segment]) -> list[str]:
     if not draws:
         by_faults = (drawn_by_faults(s.first.plan.settings, s.first.active, s.first.plan.faults) for s in segments)
         draws = dict.fromkeys(name for names in by_faults for name in names)
-        remedy = "; a sweep with `repeat` gives the mean over many runs"
+        remedy = "; a sweep with `repeat` and `rounds` gives the mean over many runs"
     notes = [own_draw_only(list(draws)) + ("" if readings and readings.topic else remedy)] if draws else []
     if short := [s.first.plan.clock.round for s in segments if s.batches and s.batches.is_too_short]:
         which = (
