@@ -150,8 +150,17 @@ def test_a_bank_that_grows_goes_on_predicting_as_it_did():
     assert efficiency(0.999) == pytest.approx(efficiency(1), abs=0.01)
 
 
-def test_sensors_that_have_heard_one_report_lock_when_the_gap_grows():
-    change = {"at_round": 1, "command": "set", "values": {"scheme.sounding_slots": 1}}
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_the_first_reports_after_a_bank_has_grown_pick_no_alias(seed):
+    losses = {20: 0.99, 24: 0}
+    events = [{"at_round": at, "command": "set", "values": {"channel.feedback_loss": p}} for at, p in losses.items()]
+    values = {"seed": seed, "sensors": 16, "blocks_per_round": 16, "channel.wander_ppb": 0.1, "events": events}
+    assert 0.85 < settled(MANY, 24 * 16, 26 * 16, values)[EFFICIENCY] < 0.998
+
+
+@pytest.mark.parametrize("round", [1, 2], ids=["no report", "one report"])
+def test_sensors_that_know_no_step_yet_lock_when_the_gap_grows(round):
+    change = {"at_round": round, "command": "set", "values": {"scheme.sounding_slots": 1}}
     values = {"sensors": 96, "scheme.sounding_slots": 6, "blocks_per_round": 16, "events": [change]}
     assert 0.9 < settled(MANY, 16 * 96, 18 * 96, values)[EFFICIENCY] < 0.998
 

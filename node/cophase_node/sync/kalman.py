@@ -11,6 +11,7 @@ from cophase_core.dsp.phase_model import FEWEST_FILTERS, Covariance, PhaseModel,
 
 _FORGETTING = 0.98
 _TRIAL_REPORTS = 50
+_PLAUSIBLE_SIGMAS = 2
 _LEAST_AGREEMENT = 0.3
 _TIE = 1e-11
 """While all gaps between reports share a factor, some filters agree equally well. Rounding must not choose."""
@@ -85,12 +86,14 @@ class KalmanBank:
     def grow(self, filters: int) -> None:
         """Give each sensor at least so many filters, a power of two. No prediction changes by this.
 
-        Each filter is repeated. Where a sensor knows its step less well than new filters would, the copies share the
-        range of steps that the filter stood for. A bank never shrinks, as it might drop the one filter that is right.
+        Each filter is repeated. Where a sensor knows its step less well than new filters would, the copies spread
+        over the steps that are still plausible. Any further out could fit the next report by an alias. A bank never
+        shrinks, as it might drop the one filter that is right.
         """
         if filters <= self.filters:
             return
         copies = filters // self.filters
+        old_variance = self._first_covariance[2]
         self._state = self._state.repeat(copies, axis=2)
         self._scores = np.hstack([self._scores[:, :-1].repeat(copies, axis=1), self._scores[:, -1:]])
         self._best *= copies
@@ -98,7 +101,8 @@ class KalmanBank:
         new_variance = self._first_covariance[2]
         for row, (block, (phase, both, step)) in enumerate(self._latest):
             if step > new_variance:
-                self._state[1, row] += shifts
+                reach = min(_PLAUSIBLE_SIGMAS * math.sqrt(step / old_variance), 1)
+                self._state[1, row] += reach * shifts
                 self._latest[row] = block, (phase, both * math.sqrt(new_variance / step), new_variance)
         self._restart(np.flatnonzero(self._reports == 0))
 
