@@ -1,4 +1,5 @@
 import os
+import signal
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -33,3 +34,13 @@ def each_broker(request, monkeypatch):
 def rig(tmp_path):
     with Rig(tmp_path) as started:
         yield started
+
+
+@pytest.fixture
+def usual_signals():
+    """Ctrl-C and SIGTERM act as in a terminal, though a shell's background job ignores the first."""
+    usual = {signal.SIGINT: signal.default_int_handler, signal.SIGTERM: signal.SIG_DFL}
+    before = {number: signal.signal(number, handler) for number, handler in usual.items()}
+    yield
+    for number, handler in before.items():
+        signal.signal(number, handler)

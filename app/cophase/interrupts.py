@@ -5,20 +5,26 @@ import os
 import signal
 import socket
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
 
 STOPPING = "stopping after the work under way; press Ctrl-C again to abort"
 _ABORT_S = 2
+
+Handler = Callable[[int, Any], object]
 
 
 class Aborted(KeyboardInterrupt):
     """A second Ctrl-C, in work that may be cut short."""
 
 
-class Interruption(threading.Event):
-    """Set by the first Ctrl-C or SIGTERM."""
+class Interruption:
+    """Whether Ctrl-C or SIGTERM has come. It has no lock, as one signal can interrupt the handling of another."""
 
-    _can_abort = False
+    def __init__(self) -> None:
+        self.heard = False
+        self._can_abort = False
 
     @contextlib.contextmanager
     def abortable(self) -> Iterator[None]:
@@ -30,24 +36,44 @@ class Interruption(threading.Event):
             self._can_abort = False
 
     def hear(self, number: int, _frame: object) -> None:
-        if self.is_set() and self._can_abort and number == signal.SIGINT:
+        if self.heard and self._can_abort and number == signal.SIGINT:
             self._can_abort = False
             raise Aborted
-        self.set()
+        self.heard = True
 
 
 @contextlib.contextmanager
 def interruption() -> Iterator[Interruption]:
     """Turn Ctrl-C and SIGTERM into a flag, so that the log and the summary end on a whole round."""
     flag = Interruption()
-    in_main = threading.current_thread() is threading.main_thread()
-    numbers = (signal.SIGINT, signal.SIGTERM) if in_main else ()
-    before = {number: signal.signal(number, flag.hear) for number in numbers}
-    try:
+    with _installed({signal.SIGINT: flag.hear, signal.SIGTERM: flag.hear}):
         yield flag
-    finally:
-        for number, handler in before.items():
-            signal.signal(number, handler)
+
+
+def on_ctrl_c(action: Callable[[], None]) -> contextlib.AbstractContextManager[None]:
+    """In this block, a signal that would raise `KeyboardInterrupt` calls `action` instead. Others act as before."""
+
+    def hear(usual: Handler, number: int, frame: object) -> None:
+        try:
+            usual(number, frame)
+        except KeyboardInterrupt:
+            action()
+
+    handlers: dict[int, Handler] = {}
+    for number in (signal.SIGINT, signal.SIGTERM):
+        if callable(usual := signal.getsignal(number)):
+            handlers[number] = partial(hear, usual)
+    return _installed(handlers)
+
+
+@contextlib.contextmanager
+def _installed(handlers: dict[int, Handler]) -> Iterator[None]:
+    """Use these signal handlers in the block. Only the main thread hears signals, so any other changes none."""
+    with contextlib.ExitStack() as restoring:
+        if threading.current_thread() is threading.main_thread():
+            for number, handler in handlers.items():
+                restoring.callback(signal.signal, number, signal.signal(number, handler))
+        yield
 
 
 @contextlib.contextmanager

@@ -100,7 +100,7 @@ def simulate_watched(
     rounds = engine.rounds(scheduler)
     with threadpool_limits(1), interruption() as interrupted:
         try:
-            while not (center.done or interrupted.is_set()):
+            while not (center.done or interrupted.heard):
                 with interrupted.abortable():
                     if (reception := next(rounds, None)) is None:
                         break

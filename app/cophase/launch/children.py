@@ -8,8 +8,8 @@ import os
 import signal
 import subprocess
 import sys
-import threading
 import time
+from collections.abc import Callable
 from typing import Any
 
 import cloudpickle
@@ -71,14 +71,14 @@ class Child:
         with contextlib.suppress(OSError):
             self.process.stdin.close()
 
-    def stop(self, patience_s: float = 8, hurry: threading.Event | None = None) -> None:
+    def stop(self, patience_s: float = 8, hurry: Callable[[], bool] = lambda: False) -> None:
         """Ask it to end, and kill it if it has not within `patience_s`, or within a second once in a `hurry`."""
         self.release()
         deadline = time.monotonic() + patience_s
         while self.process.poll() is None and time.monotonic() < deadline:
             with contextlib.suppress(subprocess.TimeoutExpired):
                 self.process.wait(1)
-            if hurry and hurry.is_set():
+            if hurry():
                 break
         self.process.kill()
         self.process.wait()

@@ -3,7 +3,6 @@
 import contextlib
 import os
 import queue
-import threading
 import time
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -16,6 +15,7 @@ from cophase.launch.broker import PrivateBroker, find_mosquitto
 from cophase.launch.children import Child
 from cophase.launch.file_limit import raise_file_limit
 from cophase.launch.fork_server import FORKS
+from cophase.launch.supervision import Supervision
 from cophase.launch.verdict import complete_summary
 from cophase.launch.watchdog import Watchdog
 from cophase.loading import ScenarioLike, load_payload, load_scenario
@@ -122,30 +122,22 @@ class Network:
         self._services: list[Child] = []
         self._fork_servers: list[Child] = []
         self._starts: queue.Queue[int] = queue.Queue(limits.PENDING_COMMANDS)
-        self._stop_asked = threading.Event()
-        self._abandoned = threading.Event()
-        self._interrupted = False
         self._failure: Exception | None = None
-        self._supervisor = threading.Thread(target=self._supervise, name="cophase-supervisor", daemon=True)
+        self._supervision = Supervision(self._supervise)
 
     @naming_arguments
     def __enter__(self) -> Self:
         try:
             self._start()
+            self._supervision.start()
         except BaseException:
             self._cleanup.close()
             raise
-        self._supervisor.start()
         return self
 
     def __exit__(self, *_: object) -> None:
-        try:
-            self._stop_asked.set()
-            self._supervisor.join()
-        finally:
-            self._abandoned.set()
-            self._supervisor.join()
-            self._cleanup.close()
+        with self._cleanup:
+            self._supervision.end()
 
     @naming_arguments
     def wait(self, timeout_s: float | None = None) -> Summary:
@@ -158,11 +150,7 @@ class Network:
             TimeoutError: The run has not ended in that time. It goes on.
             RunFailed: The run could not go on, or was stopped before it began.
         """
-        deadline = time.monotonic() + (float("inf") if timeout_s is None else timeout_s)
-        while self._supervisor.is_alive():
-            if time.monotonic() > deadline:
-                raise TimeoutError(f"the run did not end within {timeout_s:g} s")
-            time.sleep(0.01)
+        self._supervision.wait(timeout_s)
         if self._failure:
             raise self._failure
         summary = RunFolder(self.out).summary()
@@ -174,7 +162,7 @@ class Network:
 
     def stop(self) -> Summary:
         """End the run after the rounds that are under way, and return its summary."""
-        self._stop_asked.set()
+        self._supervision.stop_asked = True
         return self.wait()
 
     def _start(self) -> None:
@@ -263,15 +251,18 @@ class Network:
         except Exception as error:
             self._failure = error
             listener_of(self.client).fail(error)
-        finally:
-            self._stop_children()
+        self._stop_children()
+        try:
             complete_summary(
                 self.out,
                 self._failure,
                 endless=self._endless,
-                interrupted=self._interrupted,
+                interrupted=self._supervision.interrupted,
                 record_bytes=self._record_bytes,
             )
+        except (BadInput, RunFailed) as error:
+            # The folder may be what failed, and then the first error is the one to report.
+            self._failure = self._failure or RunFailed(f"the summary could not be completed: {error}")
 
     def _follow_the_run(self) -> None:
         listener = listener_of(self.client)
@@ -279,7 +270,7 @@ class Network:
         watchdog = Watchdog(self._scenario, _WAITING_S, time.monotonic())
         nodes_started = is_stall_examined = False
         stop_deadline = None
-        while not self._abandoned.wait(0.02):
+        while not self._supervision.abandoned:
             now, status = time.monotonic(), listener.status or {}
             ours = status.get("run") == self._header.id
             if ours and not nodes_started:
@@ -305,15 +296,16 @@ class Network:
             watchdog.hear(status if ours else None, now)
             if (verdict := watchdog.verdict(now)) and not self._failure:
                 self._failure = RunFailed(f"{verdict}; the rounds so far are in {self.out}")
-                self._stop_asked.set()
+                self._supervision.stop_asked = True
             is_stalled = watchdog.stalled_s(now) > _SUSPICIOUS_S
             if is_stalled and not is_stall_examined and self._external:
                 self._check_awaited_topic(status if ours else None)
             is_stall_examined = is_stalled
-            if self._stop_asked.is_set():
+            if self._supervision.stop_asked:
                 if not nodes_started or now > (stop_deadline := stop_deadline or now + _STOPPING_S):
                     return
                 listener.post({"command": "stop", "id": f"stop-{self._header.id}"})
+            time.sleep(0.02)
 
     def _stop_children(self) -> None:
         """All but the broker, which the client still needs. Sensors go last, so none is logged as lost."""
@@ -321,7 +313,7 @@ class Network:
             for child in group:
                 child.release()
             for child in group:
-                child.stop(hurry=self._abandoned)
+                child.stop(hurry=lambda: self._supervision.abandoned)
 
 
 def run(
@@ -372,14 +364,5 @@ def run(
 
 def wait_or_stop(network: Network, interrupted: Callable[[], None] = lambda: None) -> dict[str, Any]:
     """Wait for the run's end. Ctrl-C stops it in order, and a second one without waiting for the open rounds."""
-    try:
-        try:
-            summary = network.wait()
-        except KeyboardInterrupt:
-            network._interrupted = True
-            interrupted()
-            summary = network.stop()
-    except KeyboardInterrupt:
-        network._abandoned.set()
-        summary = network.wait()
-    return cast(dict[str, Any], summary)
+    network._supervision.see_through(interrupted)
+    return cast(dict[str, Any], network.wait())

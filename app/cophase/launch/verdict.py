@@ -5,7 +5,6 @@ import json
 from pathlib import Path
 
 from cophase.theories import predict
-from cophase_core.errors import BadInput, RunFailed
 from cophase_fusion.center import Center, cut_short
 from cophase_fusion.runlog.folder import SUMMARY, RunWriter
 
@@ -15,8 +14,7 @@ def complete_summary(
 ) -> None:
     """Sum up the log if the center was ended in mid-round, and note a failure or an interruption."""
     folder = RunWriter(out)
-    # The folder may be what failed, and then the first error is the one to report.
-    with contextlib.suppress(BadInput, RunFailed), contextlib.closing(folder):
+    with contextlib.closing(folder):
         if not folder.holds_run:
             return
         summary = folder.summary() or Center.resume(folder, predict, record_bytes).close(

@@ -1,13 +1,13 @@
 """Splitting points into batches for a pool, and adding up what comes back in the order of its steps."""
 
 import math
-import threading
 from bisect import bisect_left
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
+from cophase.interrupts import Interruption
 from cophase.sweeps import stopping
 from cophase.sweeps.batches import Batch, BatchResult, WorkerContext
 from cophase.sweeps.grid import Grid, describe
@@ -128,14 +128,14 @@ class PointProgress:
 
 
 def measure(
-    grid: Grid, progresses: list[PointProgress], pool: Pool, tick: Callable[[], None], halt: threading.Event
+    grid: Grid, progresses: list[PointProgress], pool: Pool, tick: Callable[[], None], halt: Interruption
 ) -> None:
-    """Advance all points in turn until each has stopped, or `halt` is set."""
+    """Advance all points in turn until each has stopped, or `halt` is heard."""
     context = WorkerContext(grid.files)
     turns = deque(progress for progress in progresses if not progress.stopped)
     waiting, unfinished = set(turns), set(turns)
     running: dict[Call, PointProgress] = {}
-    while unfinished and not halt.is_set():
+    while unfinished and not halt.heard:
         while turns and len(running) < 2 * pool.size:
             progress = turns.popleft()
             if batch := progress.next_batch(context, pool.call_seconds):

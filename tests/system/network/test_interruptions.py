@@ -2,36 +2,61 @@
 
 import errno
 import fcntl
+import itertools
 import json
 import resource
+import shutil
 import signal
 import subprocess
 import sys
+import threading
+import time
 from pathlib import Path
 
 import pytest
 
 import cophase
 from cophase.cautions import held_for_ever
-from cophase.launch import broker
+from cophase.launch import broker, verdict
 from cophase.loading import load_scenario
 from cophase_core.mqtt.connection import _refusal
 
-from support.processes import COMMAND, LIGHT, PATIENCE_S, assert_whole, command, logged, until
+from support.processes import COMMAND, LIGHT, PATIENCE_S, assert_whole, command, logged, service_process, until
+from support.signals import ctrl_c_at
+from support.tap import Tap
 
 pytestmark = pytest.mark.slow
 
 WITH_SLOW_SCHEME = [sys.executable, "-P", str(Path(__file__).parents[2] / "support/slow_scheme.py")]
+WITH_ENDLESS_SUMMING_UP = """
+import runpy, sys, time
+from cophase.launch import network, supervision
+network.complete_summary = lambda *_, **__: time.sleep(3600)
+supervision._DEAF_S = 0.5
+runpy.run_path(sys.argv.pop(1), run_name="__main__")
+"""
 SHORT = LIGHT | {"rounds": 5, "sensors": 2}
 
 
-def slow(rig, engine, **keys):
+def slow(rig, engine, program=WITH_SLOW_SCHEME, **keys):
     scenario = SHORT | {"deadline_s": 120, "scheme": LIGHT["scheme"] | {"kind": "slow", **keys}}
-    return rig.spawn(engine, rig.scenario(scenario), "--out", rig.out, "--json", program=WITH_SLOW_SCHEME)
+    return rig.spawn(engine, rig.scenario(scenario), "--out", rig.out, "--json", program=program)
+
+
+def await_long_round(rig):
+    until(lambda: (rig.folder / "working").exists() and len(logged(rig.out)) == 2, "the long round")
+
+
+def hold_ctrl_c(run, is_enough):
+    def pressed_enough():
+        run.process.send_signal(signal.SIGINT)
+        return is_enough() or run.process.poll() is not None
+
+    until(pressed_enough, "Ctrl-C to have an effect")
 
 
 def interrupt_twice(rig, run):
-    until(lambda: (rig.folder / "working").exists() and len(logged(rig.out)) == 2, "the long round")
+    await_long_round(rig)
     run.process.send_signal(signal.SIGINT)
     run.says("stopping")
     assert run.process.poll() is None
@@ -51,10 +76,89 @@ def test_a_transmitter_that_takes_longer_than_a_usual_keep_alive_is_waited_for(r
 @pytest.mark.parametrize(("engine", "part"), [("simulate", "receiver"), ("run", "transmitter"), ("run", "receiver")])
 def test_a_second_ctrl_c_aborts_a_long_round_and_the_summary_says_so(engine, part, rig):
     interrupt_twice(rig, run := slow(rig, engine, part=part))
+    assert run.output, run.log
     summary = json.loads((rig.out / "summary.json").read_text())
     assert json.loads(run.output) == summary
     assert (summary["finished"], summary["failures"]) == (False, ["the run was cut short after 2 of 5 rounds"])
     assert summary["digest"] == cophase.simulate(SHORT, {"rounds": 2})["digest"]
+
+
+def test_holding_ctrl_c_down_does_not_cost_the_summary(rig):
+    run = slow(rig, "run", part="receiver")
+    await_long_round(rig)
+    hold_ctrl_c(run, (rig.out / "summary.json").exists)
+    summary = json.loads((rig.out / "summary.json").read_text())
+    assert summary["failures"] == ["the run was cut short after 2 of 5 rounds"]
+
+
+def test_ctrl_c_ends_a_summing_up_that_takes_long(rig):
+    program = [sys.executable, "-P", "-c", WITH_ENDLESS_SUMMING_UP, WITH_SLOW_SCHEME[-1]]
+    run = slow(rig, "run", program, part="receiver")
+    await_long_round(rig)
+    hold_ctrl_c(run, lambda: False)
+    assert not (rig.out / "summary.json").exists()
+    assert len(logged(rig.out)) == 2
+
+
+def test_a_log_that_cannot_be_summed_up_is_named_as_the_cause(rig):
+    run = slow(rig, "run", part="receiver")
+    await_long_round(rig)
+    shutil.rmtree(rig.out / "state")
+    interrupt_twice(rig, run)
+    assert "has lost the state of its last round" in run.log
+
+
+@pytest.mark.usefixtures("usual_signals")
+def test_ctrl_c_at_any_step_of_a_wait_leaves_the_network_to_end_in_order(tmp_path):
+    with cophase.Network(LIGHT, out=tmp_path) as network:
+        network.client.wait_for_round(0, PATIENCE_S)
+        center = service_process("fusion-center")
+        center.suspend()  # so that the run cannot end yet
+        try:
+            for wait, step in itertools.product((network.wait, network.stop), range(25)):
+                with pytest.raises(KeyboardInterrupt), ctrl_c_at(step):
+                    wait()
+            with pytest.raises(TimeoutError):
+                network.wait(0)
+        finally:
+            center.resume()
+        summary = network.stop()
+    assert summary["ok"]
+    assert assert_whole(tmp_path) == summary
+
+
+@pytest.mark.usefixtures("usual_signals")
+@pytest.mark.parametrize(("number", "raised"), [(signal.SIGINT, KeyboardInterrupt), (signal.SIGTERM, SystemExit)])
+def test_a_signal_while_a_with_block_is_left_is_raised_after_the_summary(number, raised, tmp_path, monkeypatch):
+    def interrupt_the_stop(tap):
+        with tap:
+            until(lambda: tap.heard, "the command to stop")
+            signal.pthread_kill(threading.main_thread().ident, number)
+
+    def run_and_leave():
+        with cophase.Network(LIGHT, out=tmp_path) as network:
+            network.client.wait_for_round(0, PATIENCE_S)
+            service_process("fusion-center").suspend()
+            tap = Tap(network.broker, "cophase/default/control")
+            threading.Thread(target=interrupt_the_stop, args=(tap,)).start()
+
+    summed_up = []
+
+    def complete_summary(*arguments, **keywords):
+        time.sleep(1)  # as for a long log
+        summed_up.append(verdict.complete_summary(*arguments, **keywords))
+
+    monkeypatch.setattr("cophase.launch.network.complete_summary", complete_summary)
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit())
+    with pytest.raises(raised):
+        run_and_leave()
+    assert summed_up
+    assert_whole(tmp_path)
+
+
+def test_waiting_for_a_network_that_was_never_started_is_an_error(tmp_path):
+    with pytest.raises(cophase.RunFailed, match="before it began"):
+        cophase.Network(SHORT, out=tmp_path).wait(PATIENCE_S)
 
 
 def test_ctrl_c_is_heard_in_compiled_code(rig):

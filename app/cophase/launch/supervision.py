@@ -1,0 +1,88 @@
+"""The thread that supervises a network, and how the thread that hears Ctrl-C steers it.
+
+Ctrl-C raises `KeyboardInterrupt` at any step of the main thread, and `threading` does not allow for that. An `Event`
+can be left locked, and in Python 3.11 an interrupted `join` or `is_alive` marks a running thread as ended. So the two
+threads share only plain flags, which they poll.
+"""
+
+import threading
+import time
+from collections.abc import Callable
+
+from cophase.interrupts import on_ctrl_c
+
+_POLL_S = 0.01
+_DEAF_S = 10
+"""How long further Ctrl-Cs are ignored once a run is abandoned, so that its summary is written."""
+
+
+class Supervision:
+    """Runs `work` in a thread. It is to end in order when `stop_asked`, and at once when `abandoned`."""
+
+    def __init__(self, work: Callable[[], None]) -> None:
+        self._work = work
+        self._is_running = False
+        self._deaf_until = 0.0
+        self.stop_asked = False
+        self.abandoned = False
+        self.interrupted = False
+        """Whether Ctrl-C was pressed during `see_through`."""
+
+    def start(self) -> None:
+        self._is_running = True
+        try:
+            threading.Thread(target=self._run, name="cophase-supervisor", daemon=True).start()
+        except BaseException:
+            self._abandon()
+            raise
+
+    def wait(self, timeout_s: float | None = None) -> None:
+        """Wait until the work has ended, or raise `TimeoutError`. Ctrl-C ends the wait, and not the work."""
+        began = time.monotonic()
+        while self._is_running:
+            if timeout_s is not None and time.monotonic() - began > timeout_s:
+                raise TimeoutError(f"the run did not end within {timeout_s:g} s")
+            time.sleep(_POLL_S)
+
+    def see_through(self, announce_stop: Callable[[], None] = lambda: None) -> None:
+        """Wait until the work has ended. Ctrl-C asks it to stop, or abandons it if it was asked already."""
+        with on_ctrl_c(self._hear_ctrl_c):
+            while self._is_running and not self.interrupted:
+                time.sleep(_POLL_S)
+            if self.interrupted:
+                announce_stop()
+            self.wait()
+
+    def end(self) -> None:
+        """Ask the work to stop, and wait for that. Ctrl-C or an exception abandons it, and is raised after its end."""
+        if self.abandoned:  # by Ctrl-C in `see_through`, which has waited as long as the user would
+            return
+        try:
+            self.stop_asked = True
+            self.see_through()
+        except BaseException:
+            if not self.abandoned:
+                self._abandon()
+                self.see_through()
+            raise
+        if self.abandoned:
+            raise KeyboardInterrupt
+
+    def _abandon(self) -> None:
+        self._deaf_until = time.monotonic() + _DEAF_S
+        self.abandoned = True
+
+    def _hear_ctrl_c(self) -> None:
+        self.interrupted = True
+        if not self.stop_asked:
+            self.stop_asked = True
+        elif not self.abandoned:
+            self._abandon()
+        elif time.monotonic() > self._deaf_until:
+            raise KeyboardInterrupt
+
+    def _run(self) -> None:
+        try:
+            self._work()
+        finally:
+            self._is_running = False
