@@ -63,7 +63,9 @@ def _redraw(
     drawings = []
     with open_pool(workers, scheduler) as pool, ThreadPoolExecutor(1) as painter:
         for number, study in enumerate(studies, 1):
+            warnings: list[str] = []
             with SweepProgress(f"figure {number}/{len(studies)}, {study.name}: ") as progress:
-                charts = measure(study, pool, out, quick=quick, watch=progress.show)
+                charts = measure(study, pool, out, quick=quick, watch=progress.show, warn=warnings.append)
+            options.tell([], [f"figure {study.name}: {warning}" for warning in warnings])
             drawings.append(painter.submit(publish, study, charts, out))
     return [drawing.result() for drawing in drawings]

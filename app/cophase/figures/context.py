@@ -10,7 +10,7 @@ from cophase.sweeps.charts import Chart, named
 from cophase.sweeps.grid import Grid, Point, cell
 from cophase.sweeps.pool import Pool, gather
 from cophase.sweeps.progress import Eta
-from cophase.sweeps.results import Result
+from cophase.sweeps.results import Result, trend_warnings
 from cophase.sweeps.running import run_grid
 from cophase_core.errors import RunFailed
 from cophase_core.files.writing import write_whole
@@ -25,12 +25,15 @@ class StudyContext:
     pool: Pool
     folder: Path
     watch: Callable[[Eta], None] | None = None
+    warn: Callable[[str], None] = lambda _: None
 
     def sweep(self) -> Result:
         """Measure the grid, or as much of it as its folder lacks."""
         result = run_grid(self.grid, self.pool, self.folder, self.watch, plot=False)
         if not result["finished"]:
             raise RunFailed("interrupted; the same command resumes the figures")
+        for warning in trend_warnings(result["points"]):
+            self.warn(warning)
         return result
 
     def each(self, work: Callable[..., Any], *arguments: Any) -> list[tuple[Point, Any]]:

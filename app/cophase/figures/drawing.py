@@ -14,13 +14,15 @@ from cophase.sweeps.results import csv_table
 from cophase_core.files.writing import make_writable
 
 
-def measure(study: Study, pool: Pool, out: Path, *, quick: bool, watch: Callable[[Eta], None]) -> list[Chart]:
+def measure(
+    study: Study, pool: Pool, out: Path, *, quick: bool, watch: Callable[[Eta], None], warn: Callable[[str], None]
+) -> list[Chart]:
     """A study's charts. Its sweep is kept under `sweeps`, beside that of an earlier form of the study."""
     make_writable(out)
     grid, folder = study.grid(quick), out / "sweeps" / study.name
     if holds_sweep(folder) and read_header(folder)["fingerprint"] != grid.fingerprint:
         folder = folder.with_name(f"{study.name}-{grid.fingerprint[:8]}")
-    return study.charts(StudyContext(grid, pool, folder, watch))
+    return study.charts(StudyContext(grid, pool, folder, watch, warn))
 
 
 def publish(study: Study, charts: list[Chart], out: Path) -> list[Path]:

@@ -140,9 +140,12 @@ class SweepWriter:
         except ValueError:
             raise BadInput(f"{self.path / HEADER} is damaged; choose another --out") from None
         if names := looser(grid.rules, before):
+            rule = names[0]
+            stored = getattr(before, rule)
+            remedy = f"leave {rule} out" if stored is None else f"set {rule} back to {stored}"
             raise BadInput(
-                f"{self.path} holds this sweep, and the new {names[0]} could end a point short of what is stored; "
-                f"keep {names[0]} as it was and raise --min-errors or --max-blocks, or choose another --out"
+                f"{self.path} holds this sweep, and the new {rule} could end a point short of what is stored; "
+                f"{remedy}, or choose another --out"
             )
 
     def _load(self, grid: Grid) -> None:

@@ -83,9 +83,11 @@ def reason(rules: Sweep, metric: str, counts: PointCounts) -> str | None:
 
 def looser(new: Sweep, old: Sweep) -> list[str]:
     """The rules under which `new` could have stopped a point sooner than `old` did, time aside."""
+    wants_fewer_errors = errors_wanted(new) < errors_wanted(old)
+    keeps_min_errors = new.min_errors == old.min_errors  # its default depends on `precision`
     sooner = {
-        "min_errors": errors_wanted(new) < errors_wanted(old),
-        "precision": (new.precision or 0) > (old.precision or 0),
+        "min_errors": wants_fewer_errors and not keeps_min_errors,
+        "precision": (new.precision or 0) > (old.precision or 0) or (wants_fewer_errors and keeps_min_errors),
         "max_blocks": new.max_blocks < old.max_blocks,
     }
     return [name for name, is_so in sooner.items() if is_so]

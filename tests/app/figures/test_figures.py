@@ -54,9 +54,9 @@ def test_an_unknown_figure_gets_the_nearest_name(tmp_path):
 
 def test_a_study_that_has_changed_is_measured_beside_its_earlier_sweep(tmp_path):
     study = Study("zero-feedback-7", lambda context: [context.folder])
-    (first,) = measure(study, None, tmp_path, quick=True, watch=None)
+    (first,) = measure(study, None, tmp_path, quick=True, watch=None, warn=None)
     shutil.copytree(RELEASED / "0.1.0/sweeps/finished", first)
-    (second,) = measure(study, None, tmp_path, quick=True, watch=None)
+    (second,) = measure(study, None, tmp_path, quick=True, watch=None, warn=None)
     assert first == tmp_path / "sweeps/zero-feedback-7"
     assert second.parent == first.parent
     assert not second.exists()

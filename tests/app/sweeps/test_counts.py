@@ -123,6 +123,23 @@ def test_stricter_rules_extend_a_sweep_to_what_a_new_one_gives(pool, tmp_path, v
     assert measure(LocalPool(0), tmp_path, {}, out=tmp_path) == extended  # nothing is left for a worker
 
 
+@pytest.mark.parametrize(
+    ("stored", "looser", "remedy"),
+    [
+        ({"max_blocks": 64}, {"max_blocks": 32}, "set max_blocks back to 64,"),
+        ({"min_errors": 20}, {"min_errors": 10}, "set min_errors back to 20,"),
+        ({"min_errors": 0}, {"min_errors": 10}, "set min_errors back to 0,"),
+        ({}, {"precision": 0.5}, "leave precision out,"),
+        ({"precision": 0.5}, {"precision": None}, "set precision back to 0.5,"),
+    ],
+)
+def test_a_looser_rule_is_refused_with_the_stored_one(stored, looser, remedy, pool, tmp_path):
+    stored = {"max_blocks": 64} | stored
+    measure(pool, LIGHT, {SNR: [-8]}, out=tmp_path, **stored)
+    with pytest.raises(cophase.BadInput, match=remedy):
+        measure(pool, LIGHT, {SNR: [-8]}, out=tmp_path, **stored | looser)
+
+
 def test_a_folder_is_never_given_to_another_sweep(pool, tmp_path):
     measure(pool, LIGHT, {SNR: [-8]}, out=tmp_path)
     before = {path: path.read_bytes() for path in tmp_path.iterdir()}

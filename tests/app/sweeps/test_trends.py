@@ -8,6 +8,8 @@ import pytest
 from scipy.signal import lfilter
 
 import cophase
+from cophase.figures import catalog
+from cophase.figures.rates import rates
 from cophase.plugin import FusionRule, register_fusion_rule
 from cophase.sweeps.choose_pool import open_pool
 from cophase.sweeps.running import load_grid, run_grid
@@ -181,3 +183,13 @@ def test_a_sweep_does_not_test_a_run_that_is_shorter_than_its_fades():
     still, fading = cophase.sweep(SLOW_LOOP, {"channel.doppler_hz": [0, 0.1]}, values, **options)["points"]
     assert "trends" in still
     assert "trends" not in fading
+
+
+def test_a_figure_warns_of_its_points_that_have_not_settled(tmp_path, monkeypatch):
+    rules = {"settle_blocks": 1024, "max_blocks": 256, "metric": EFFICIENCY, "vary": {"scheme.step_deg": [0.25, 4]}}
+    (tmp_path / "slow.yaml").write_text(json.dumps(SLOW_LOOP | {"description": "A slow loop", "sweep": rules}))
+    monkeypatch.setattr(catalog, "FILES", tmp_path)
+    monkeypatch.setattr(catalog, "STUDIES", [catalog.Study("slow", rates())])
+    done = invoke("figures", "--workers", 1, "--out", tmp_path / "figures")
+    (warning,) = [line for line in done.stderr.splitlines() if line.startswith("warning:")]
+    assert warning.startswith("warning: figure slow: the point with scheme.step_deg=0.25 had not settled")
