@@ -6,7 +6,6 @@ import signal
 import socket
 import threading
 from collections.abc import Callable, Iterator
-from functools import partial
 from typing import Any
 
 STOPPING = "stopping after the work under way; press Ctrl-C again to abort"
@@ -51,18 +50,11 @@ def interruption() -> Iterator[Interruption]:
 
 
 def on_ctrl_c(action: Callable[[], None]) -> contextlib.AbstractContextManager[None]:
-    """In this block, a signal that would raise `KeyboardInterrupt` calls `action` instead. Others act as before."""
-
-    def hear(usual: Handler, number: int, frame: object) -> None:
-        try:
-            usual(number, frame)
-        except KeyboardInterrupt:
-            action()
-
+    """In this block, Ctrl-C and SIGTERM call `action` where Python's own handler would raise `KeyboardInterrupt`."""
     handlers: dict[int, Handler] = {}
     for number in (signal.SIGINT, signal.SIGTERM):
-        if callable(usual := signal.getsignal(number)):
-            handlers[number] = partial(hear, usual)
+        if signal.getsignal(number) is signal.default_int_handler:
+            handlers[number] = lambda *_: action()
     return _installed(handlers)
 
 

@@ -135,8 +135,10 @@ class Network:
             raise
         return self
 
-    def __exit__(self, *_: object) -> None:
+    def __exit__(self, _kind: object = None, error: object = None, _traceback: object = None) -> None:
         with self._cleanup:
+            if isinstance(error, KeyboardInterrupt):
+                self._supervision.interruption = error
             self._supervision.end()
 
     @naming_arguments
@@ -257,7 +259,7 @@ class Network:
                 self.out,
                 self._failure,
                 endless=self._endless,
-                interrupted=self._supervision.interrupted,
+                interrupted=self._supervision.interruption is not None,
                 record_bytes=self._record_bytes,
             )
         except (BadInput, RunFailed) as error:

@@ -23,10 +23,11 @@ class Supervision:
         self._work = work
         self._is_running = False
         self._deaf_until = 0.0
+        self._is_given_up = False
         self.stop_asked = False
         self.abandoned = False
-        self.interrupted = False
-        """Whether Ctrl-C was pressed during `see_through`."""
+        self.interruption: KeyboardInterrupt | None = None
+        """The last Ctrl-C that was meant to end the work."""
 
     def start(self) -> None:
         self._is_running = True
@@ -46,12 +47,13 @@ class Supervision:
 
     def see_through(self, announce_stop: Callable[[], None] = lambda: None) -> None:
         """Wait until the work has ended. Ctrl-C asks it to stop, or abandons it if it was asked already."""
-        with on_ctrl_c(self._hear_ctrl_c):
-            while self._is_running and not self.interrupted:
-                time.sleep(_POLL_S)
-            if self.interrupted:
+        with on_ctrl_c(lambda: self._hear(KeyboardInterrupt())):
+            self._pause_while(lambda: self.interruption is None)
+            if self.interruption is not None:
                 announce_stop()
-            self.wait()
+            self._pause_while(lambda: not self._is_given_up)
+        if self._is_given_up:
+            raise KeyboardInterrupt
 
     def end(self) -> None:
         """Ask the work to stop, and wait for that. Ctrl-C or an exception abandons it, and is raised after its end."""
@@ -65,21 +67,29 @@ class Supervision:
                 self._abandon()
                 self.see_through()
             raise
-        if self.abandoned:
-            raise KeyboardInterrupt
+        if self.abandoned and self.interruption is not None:
+            raise self.interruption
+
+    def _pause_while(self, condition: Callable[[], bool]) -> None:
+        """Wait while the work runs and the condition holds."""
+        while self._is_running and condition():
+            try:
+                time.sleep(_POLL_S)
+            except KeyboardInterrupt as interruption:  # from a program's own signal handler
+                self._hear(interruption)
 
     def _abandon(self) -> None:
         self._deaf_until = time.monotonic() + _DEAF_S
         self.abandoned = True
 
-    def _hear_ctrl_c(self) -> None:
-        self.interrupted = True
+    def _hear(self, interruption: KeyboardInterrupt) -> None:
+        self.interruption = interruption
         if not self.stop_asked:
             self.stop_asked = True
         elif not self.abandoned:
             self._abandon()
         elif time.monotonic() > self._deaf_until:
-            raise KeyboardInterrupt
+            self._is_given_up = True
 
     def _run(self) -> None:
         try:

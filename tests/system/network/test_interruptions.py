@@ -1,5 +1,6 @@
 """Long rounds, Ctrl-C, and machines that lack something."""
 
+import contextlib
 import errno
 import fcntl
 import itertools
@@ -47,12 +48,12 @@ def await_long_round(rig):
     until(lambda: (rig.folder / "working").exists() and len(logged(rig.out)) == 2, "the long round")
 
 
-def hold_ctrl_c(run, is_enough):
-    def pressed_enough():
+def hold_ctrl_c(run):
+    def has_ended():
         run.process.send_signal(signal.SIGINT)
-        return is_enough() or run.process.poll() is not None
+        return run.process.poll() is not None
 
-    until(pressed_enough, "Ctrl-C to have an effect")
+    until(has_ended, "Ctrl-C to end the command")
 
 
 def interrupt_twice(rig, run):
@@ -86,7 +87,7 @@ def test_a_second_ctrl_c_aborts_a_long_round_and_the_summary_says_so(engine, par
 def test_holding_ctrl_c_down_does_not_cost_the_summary(rig):
     run = slow(rig, "run", part="receiver")
     await_long_round(rig)
-    hold_ctrl_c(run, (rig.out / "summary.json").exists)
+    hold_ctrl_c(run)
     summary = json.loads((rig.out / "summary.json").read_text())
     assert summary["failures"] == ["the run was cut short after 2 of 5 rounds"]
 
@@ -95,7 +96,7 @@ def test_ctrl_c_ends_a_summing_up_that_takes_long(rig):
     program = [sys.executable, "-P", "-c", WITH_ENDLESS_SUMMING_UP, WITH_SLOW_SCHEME[-1]]
     run = slow(rig, "run", program, part="receiver")
     await_long_round(rig)
-    hold_ctrl_c(run, lambda: False)
+    hold_ctrl_c(run)
     assert not (rig.out / "summary.json").exists()
     assert len(logged(rig.out)) == 2
 
@@ -136,12 +137,13 @@ def test_a_signal_while_a_with_block_is_left_is_raised_after_the_summary(number,
             signal.pthread_kill(threading.main_thread().ident, number)
 
     def run_and_leave():
-        with cophase.Network(LIGHT, out=tmp_path) as network:
+        with network:
             network.client.wait_for_round(0, PATIENCE_S)
             service_process("fusion-center").suspend()
             tap = Tap(network.broker, "cophase/default/control")
             threading.Thread(target=interrupt_the_stop, args=(tap,)).start()
 
+    network = cophase.Network(LIGHT, out=tmp_path)
     summed_up = []
 
     def complete_summary(*arguments, **keywords):
@@ -149,11 +151,35 @@ def test_a_signal_while_a_with_block_is_left_is_raised_after_the_summary(number,
         summed_up.append(verdict.complete_summary(*arguments, **keywords))
 
     monkeypatch.setattr("cophase.launch.network.complete_summary", complete_summary)
+    monkeypatch.setattr("cophase.launch.network._STOPPING_S", 3600)
     signal.signal(signal.SIGTERM, lambda *_: sys.exit())
     with pytest.raises(raised):
         run_and_leave()
     assert summed_up
+    with pytest.raises(cophase.RunFailed, match="the client is closed"):
+        network.client.send("status")
     assert_whole(tmp_path)
+
+
+@pytest.mark.parametrize(("left_by", "is_ok"), [(KeyboardInterrupt, False), (ValueError, True)])
+def test_only_ctrl_c_fails_a_finite_run_whose_with_block_is_left_early(left_by, is_ok, tmp_path):
+    with contextlib.suppress(left_by), cophase.Network(SHORT, {"rounds": 10**6}, out=tmp_path) as network:
+        network.client.wait_for_round(0, PATIENCE_S)
+        raise left_by
+    summary = assert_whole(tmp_path)
+    assert not summary["finished"]
+    assert summary["ok"] == is_ok
+
+
+def test_an_error_in_summing_up_does_not_hide_the_runs_own(tmp_path, monkeypatch):
+    monkeypatch.setattr("cophase.launch.network._MOST_RESTARTS_A_MINUTE", 0)
+    with cophase.Network(LIGHT, out=tmp_path) as network:
+        network.client.wait_for_round(4, PATIENCE_S)  # from here on, the center creates no more files of state
+        shutil.rmtree(tmp_path / "state")
+        service_process("fusion-center").kill()
+        with pytest.raises(cophase.RunFailed, match="keeps dying"):
+            network.wait(PATIENCE_S)
+    assert not (tmp_path / "summary.json").exists()
 
 
 def test_waiting_for_a_network_that_was_never_started_is_an_error(tmp_path):
