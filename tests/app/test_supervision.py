@@ -1,6 +1,7 @@
 """How a program's own signal handlers steer the thread that supervises a network."""
 
 import signal
+import sys
 import time
 from types import SimpleNamespace
 
@@ -19,7 +20,7 @@ class Quit(KeyboardInterrupt):
 
 @pytest.fixture
 def supervision(monkeypatch):
-    """Its work ends only when abandoned. Each of its first pauses gets one of its `signals`."""
+    """Its work ends when it is abandoned and its `signals` are used up. Each pause gets one of them."""
 
     def sleep(duration_s):
         if started.signals:
@@ -27,10 +28,11 @@ def supervision(monkeypatch):
         time.sleep(duration_s)
 
     monkeypatch.setattr("cophase.launch.supervision.time", SimpleNamespace(sleep=sleep, monotonic=time.monotonic))
-    started = Supervision(lambda: until(lambda: started.abandoned))
+    started = Supervision(lambda: until(lambda: started.abandoned and not started.signals))
     started.signals = []
     started.start()
     yield started
+    started.signals = []
     started.abandoned = True
 
 
@@ -56,3 +58,27 @@ def test_the_end_raises_what_the_handler_raised(supervision):
     with pytest.raises(Quit):
         supervision.end()
     supervision.wait(0)
+
+
+def test_work_that_ends_by_itself_announces_no_stop():
+    supervision = Supervision(lambda: None)
+    supervision.start()
+    supervision.see_through(lambda: pytest.fail("a stop was announced"))
+    assert not supervision.stop_asked
+
+
+def test_abandoned_work_is_still_waited_for_when_the_program_exits(supervision):
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit())
+    supervision.signals = [signal.SIGINT, signal.SIGINT, signal.SIGTERM, signal.SIGINT]
+    with pytest.raises(SystemExit):
+        supervision.see_through()
+    supervision.end()
+    supervision.wait(0)
+
+
+def test_one_late_ctrl_c_ends_the_wait_for_abandoned_work(supervision, monkeypatch):
+    monkeypatch.setattr("cophase.launch.supervision._DEAF_S", -1)
+    supervision.signals = [signal.SIGINT] * 4
+    with pytest.raises(KeyboardInterrupt):
+        supervision.see_through()
+    assert len(supervision.signals) == 1

@@ -1,6 +1,7 @@
 """Ctrl-C at a chosen step of the code, where a user's would land only now and then."""
 
 import contextlib
+import gc
 import itertools
 import signal
 import sys
@@ -20,8 +21,10 @@ def ctrl_c_at(step):
             sent.append(step)
             signal.raise_signal(signal.SIGINT)
 
+    gc.disable()  # an exception in a collection's callback is lost
     sys.setprofile(follow)
     try:
         yield sent
     finally:
         sys.setprofile(None)
+        gc.enable()

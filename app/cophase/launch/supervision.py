@@ -24,6 +24,7 @@ class Supervision:
         self._is_running = False
         self._deaf_until = 0.0
         self._is_given_up = False
+        """Whether the user will wait no longer, even for the summary."""
         self.stop_asked = False
         self.abandoned = False
         self.interruption: KeyboardInterrupt | None = None
@@ -52,12 +53,13 @@ class Supervision:
             if self.interruption is not None:
                 announce_stop()
             self._pause_while(lambda: not self._is_given_up)
-        if self._is_given_up:
+        if self._is_running:
             raise KeyboardInterrupt
 
     def end(self) -> None:
         """Ask the work to stop, and wait for that. Ctrl-C or an exception abandons it, and is raised after its end."""
-        if self.abandoned:  # by Ctrl-C in `see_through`, which has waited as long as the user would
+        if self.abandoned:  # by a Ctrl-C that an earlier wait has taken
+            self.see_through()
             return
         try:
             self.stop_asked = True
