@@ -3,12 +3,12 @@
 from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
-from cophase_core.config.draws import in_words
 from cophase_core.config.needs import EACH_SENSOR, DefaultFrom, Needs, runs_plugin
 from cophase_core.config.scenario import Scenario
 from cophase_core.config.settings import Settings
 from cophase_core.files.report import counted
 from cophase_core.model import Model, default_of
+from cophase_core.text import in_words
 
 _LOWEST_CARRIER_HZ = 8300
 """Where the allocation of the radio spectrum begins."""

@@ -1,6 +1,6 @@
 """Sensors and events in words, for logs and messages."""
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from itertools import groupby
 from typing import Any
 
@@ -21,6 +21,11 @@ def format_sensors(sensors: Collection[int]) -> str:
 
 def listed(sensors: Collection[int]) -> str:
     return f"{format_sensors(sensors)} {'is' if len(sensors) == 1 else 'are'}"
+
+
+def in_words(names: Sequence[str], conjunction: str = "and") -> str:
+    """Names as a sentence lists them: `a, b and c`."""
+    return f" {conjunction} ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
 
 
 def printable(text: str) -> str:

@@ -13,7 +13,6 @@ from cophase_core.config.draws import (
     drawn_by_faults,
     drawn_once,
     has_correlated_blocks,
-    in_words,
     own_draw_only,
 )
 from cophase_core.config.link_budget import typical_channel
@@ -22,6 +21,7 @@ from cophase_core.config.settings import Settings
 from cophase_core.config.sweep import Sweep
 from cophase_core.schemes.memory import BATCHES_A_MEMORY, blocks_to_lock, memory_blocks
 from cophase_core.schemes.sync import synchronised
+from cophase_core.text import in_words
 
 _SHORT_RUNS = (16, 256)
 _SETTLED_RUNS = (256, 64)

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 
 from cophase_core.config.commands import Misbehaviour
 from cophase_core.config.settings import Settings
+from cophase_core.text import in_words
 
 DRIFT = "drifting offsets"
 LEARNT = "the samples that adaptive algorithms learn from"
@@ -45,7 +46,3 @@ def has_correlated_blocks(settings: Settings) -> bool:
 
 def own_draw_only(draws: Sequence[str]) -> str:
     return f"the intervals hold only for this seed's draw of {in_words(draws)}"
-
-
-def in_words(draws: Sequence[str]) -> str:
-    return " and ".join(filter(None, [", ".join(draws[:-1]), draws[-1]]))

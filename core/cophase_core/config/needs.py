@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 from cophase_core import registry
 from cophase_core.model import default_of
+from cophase_core.text import in_words
 
 if TYPE_CHECKING:
     from cophase_core.config.settings import Settings
@@ -30,7 +31,7 @@ class Needs:
     def choice(cls, key: str, *choices: str) -> Self:
         """The condition that another key of the section has one of these values."""
         names = [f"`{key}: {choices[0]}`", *(f"`{choice}`" for choice in choices[1:])]
-        words = " or ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+        words = in_words(names, "or")
         return cls(f"without {words}", lambda section, _: getattr(section, key) in choices)
 
     @classmethod
