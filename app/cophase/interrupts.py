@@ -5,13 +5,12 @@ import os
 import signal
 import socket
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 STOPPING = "stopping after the work under way; press Ctrl-C again to abort"
 _ABORT_S = 2
-
-Handler = Callable[[int, Any], object]
+_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
 
 class Aborted(KeyboardInterrupt):
@@ -45,25 +44,22 @@ class Interruption:
 def interruption() -> Iterator[Interruption]:
     """Turn Ctrl-C and SIGTERM into a flag, so that the log and the summary end on a whole round."""
     flag = Interruption()
-    with _installed({signal.SIGINT: flag.hear, signal.SIGTERM: flag.hear}):
+    with _handled_by(flag.hear, _SIGNALS):
         yield flag
 
 
 def on_ctrl_c(action: Callable[[], None]) -> contextlib.AbstractContextManager[None]:
     """In this block, Ctrl-C and SIGTERM call `action` where Python's own handler would raise `KeyboardInterrupt`."""
-    handlers: dict[int, Handler] = {}
-    for number in (signal.SIGINT, signal.SIGTERM):
-        if signal.getsignal(number) is signal.default_int_handler:
-            handlers[number] = lambda *_: action()
-    return _installed(handlers)
+    interrupting = [number for number in _SIGNALS if signal.getsignal(number) is signal.default_int_handler]
+    return _handled_by(lambda *_: action(), interrupting)
 
 
 @contextlib.contextmanager
-def _installed(handlers: dict[int, Handler]) -> Iterator[None]:
-    """Use these signal handlers in the block. Only the main thread hears signals, so any other changes none."""
+def _handled_by(handler: Callable[[int, Any], object], numbers: Iterable[int]) -> Iterator[None]:
+    """Use one handler for these signals in the block. Only the main thread hears signals, so any other changes none."""
     with contextlib.ExitStack() as restoring:
         if threading.current_thread() is threading.main_thread():
-            for number, handler in handlers.items():
+            for number in numbers:
                 restoring.callback(signal.signal, number, signal.signal(number, handler))
         yield
 
@@ -84,8 +80,8 @@ def answered_at_once() -> Iterator[None]:
     def watch() -> None:
         heard = 0
         while number := reading.recv(1):
-            heard += number[0] in (signal.SIGINT, signal.SIGTERM)
-            if heard == 1 and number[0] in (signal.SIGINT, signal.SIGTERM):
+            heard += number[0] in _SIGNALS
+            if heard == 1 and number[0] in _SIGNALS:
                 _say(STOPPING)
             elif number[0] == signal.SIGINT and not ended.wait(_ABORT_S):
                 _say("error: aborted; what was logged is intact")
