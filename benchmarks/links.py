@@ -10,7 +10,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import cophase
-from cophase.tuning import tune_process
+from cophase.process.tuning import tune_process
 
 SENSORS, SYMBOLS = 10, 200
 KOMM_BLOCKS = 256  # a call, at which komm is fastest

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from cophase.launch.broker import find_mosquitto
-from cophase.tuning import tune_process
+from cophase.process.tuning import tune_process
 
 from support.processes import Rig
 

@@ -4,7 +4,7 @@ import json
 import re
 from pathlib import Path
 
-from cophase.schema import scenario_schema
+from cophase.scenario.schema import scenario_schema
 from cophase_core import limits, registry
 from cophase_core.config.channel import Channel
 from cophase_core.config.needs import RADIO, Needs

@@ -14,31 +14,31 @@ Examples:
 import sys
 from typing import TYPE_CHECKING
 
-from cophase.lazy import loader
+from cophase.process.lazy import loader
 
 if TYPE_CHECKING:
-    from cophase.client import Client
     from cophase.launch.network import Network, run
-    from cophase.loading import load_scenario
-    from cophase.prediction import theory
     from cophase.replays.running import replay
-    from cophase.run_table import read_run
-    from cophase.simulation import simulate
+    from cophase.runs.client import Client
+    from cophase.runs.run_table import read_run
+    from cophase.runs.simulation import simulate
+    from cophase.scenario.loading import load_scenario
     from cophase.sweeps.running import sweep
+    from cophase.theories.prediction import theory
     from cophase_core.errors import BadInput, RunFailed
 
 _HOMES = {
     "BadInput": "cophase_core.errors",
-    "Client": "cophase.client",
+    "Client": "cophase.runs.client",
     "Network": "cophase.launch.network",
     "run": "cophase.launch.network",
     "RunFailed": "cophase_core.errors",
-    "load_scenario": "cophase.loading",
-    "read_run": "cophase.run_table",
+    "load_scenario": "cophase.scenario.loading",
+    "read_run": "cophase.runs.run_table",
     "replay": "cophase.replays.running",
-    "simulate": "cophase.simulation",
+    "simulate": "cophase.runs.simulation",
     "sweep": "cophase.sweeps.running",
-    "theory": "cophase.prediction",
+    "theory": "cophase.theories.prediction",
 }
 __all__ = [
     "BadInput",
@@ -71,6 +71,6 @@ def __dir__() -> list[str]:
 
 
 if "IPython" in sys.modules and (_shell := sys.modules["IPython"].get_ipython()):
-    from cophase.notebook import show_results_in
+    from cophase.reports.notebook import show_results_in
 
     show_results_in(_shell)

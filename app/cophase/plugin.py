@@ -7,7 +7,7 @@ A registered algorithm works by name in this process, and in the runs and sweeps
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
-from cophase.lazy import loader
+from cophase.process.lazy import loader
 from cophase_core import registry
 from cophase_core.arrays import Samples
 from cophase_core.config.scheme import Frame, Scheme

@@ -13,9 +13,9 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 import cophase
 from cophase.cli import services
-from cophase.loading import bundled
-from cophase.schema import scenario_schema
-from cophase.yaml_files import read_yaml
+from cophase.scenario.loading import bundled
+from cophase.scenario.schema import scenario_schema
+from cophase.scenario.yaml_files import read_yaml
 from cophase_core.mqtt import connection
 
 from support.processes import COMMAND, command

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import cophase
-from cophase import engine
+from cophase.runs import engine
 from cophase_channel.sources import Sources
 
 EVENTS = [

@@ -6,9 +6,9 @@ import pytest
 
 import cophase
 from cophase import plugin
-from cophase.cautions import cautions
 from cophase.dashboard.advice import advice
 from cophase.dashboard.messages import Sections
+from cophase.scenario.cautions import cautions
 from cophase.sweeps.running import load_grid
 from cophase_core import registry
 from cophase_fusion.schemes.cophasing.receiver import CophasingReceiver

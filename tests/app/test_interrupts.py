@@ -4,7 +4,7 @@ import signal
 
 import pytest
 
-from cophase.interrupts import interruption, on_ctrl_c
+from cophase.process.interrupts import interruption, on_ctrl_c
 
 from support.signals import ctrl_c_at
 

@@ -10,8 +10,8 @@ import pytest
 from IPython.core.formatters import DisplayFormatter
 
 import cophase
-from cophase import recent_runs
-from cophase.notebook import show_results_in
+from cophase.reports.notebook import show_results_in
+from cophase.runs import recent_runs
 from cophase_fusion.runlog.folder import RunFolder
 
 from support.processes import LIGHT

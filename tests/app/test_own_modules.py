@@ -38,7 +38,7 @@ def test_a_users_modules_may_have_the_names_of_our_roles(tmp_path):
 @pytest.mark.skipif(sys.platform != "linux", reason="it asks glibc")
 @pytest.mark.parametrize(
     ("code", "mapped"),
-    [("import cophase.plugin", "1"), ("from cophase.tuning import tune_process; tune_process()", "0")],
+    [("import cophase.plugin", "1"), ("from cophase.process.tuning import tune_process; tune_process()", "0")],
     ids=["a user's process", "our own"],
 )
 def test_only_our_own_processes_have_their_allocator_tuned(code, mapped):

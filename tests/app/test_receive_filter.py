@@ -7,8 +7,8 @@ import pytest
 from scipy.stats import norm
 
 import cophase
-from cophase.cautions import cautions
-from cophase.prediction import why_silent
+from cophase.scenario.cautions import cautions
+from cophase.theories.prediction import why_silent
 
 from support.loops import TRACKED
 

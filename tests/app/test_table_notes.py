@@ -8,7 +8,7 @@ import yaml
 
 import cophase
 from cophase.cli import options
-from cophase.overrides import BUNDLED
+from cophase.scenario.overrides import BUNDLED
 
 from support.released import invoke
 

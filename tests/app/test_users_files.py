@@ -16,9 +16,9 @@ import cophase
 from cophase.cli import main
 from cophase.cli.ctl import _command
 from cophase.cli.reading_progress import ReadingProgress
-from cophase.overrides import parse_assignments
+from cophase.scenario.overrides import parse_assignments
+from cophase.scenario.yaml_files import parse_yaml
 from cophase.sweeps.axes import expand
-from cophase.yaml_files import parse_yaml
 from cophase_core.config.commands import parse_command
 from cophase_core.files.export import csv_rows, yaml_text
 from cophase_core.files.positions import locate

@@ -165,7 +165,7 @@ import cophase
 import sys
 from cophase_channel.air import medium
 from cophase_channel.sources import Sources
-from cophase import engine
+from cophase.runs import engine
 
 def compiled():
     modules = [module for name, module in sys.modules.items() if name.startswith("cophase_channel.air.")]

@@ -6,7 +6,7 @@ import math
 import pytest
 
 import cophase
-from cophase.cautions import cautions
+from cophase.scenario.cautions import cautions
 
 from support.bus_network import BusNetwork
 

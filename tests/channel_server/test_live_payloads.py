@@ -3,7 +3,7 @@
 import pytest
 
 import cophase
-from cophase.loading import load_scenario
+from cophase.scenario.loading import load_scenario
 from cophase_channel.live.payloads import reading_in
 from cophase_core.protocol.codec import Malformed
 from cophase_core.topic_filters import device_name

@@ -9,7 +9,7 @@ from scipy.stats import norm
 
 import cophase
 from cophase import plugin
-from cophase.cautions import cautions
+from cophase.scenario.cautions import cautions
 from cophase_channel.air.links import Links
 from cophase_channel.rounds.scheduler import RoundScheduler
 from cophase_channel.sources import Sources

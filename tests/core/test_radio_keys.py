@@ -3,7 +3,7 @@
 import pytest
 
 import cophase
-from cophase.cautions import cautions
+from cophase.scenario.cautions import cautions
 
 from support.loops import LOCKING
 

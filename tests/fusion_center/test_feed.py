@@ -7,7 +7,7 @@ import cophase
 from cophase.dashboard import messages as shapes
 from cophase.dashboard.history import History
 from cophase.dashboard.script import scenario_text
-from cophase.engine import scripted_rounds
+from cophase.runs.engine import scripted_rounds
 from cophase.theories import predict
 from cophase_channel.air.medium import Air
 from cophase_channel.sources import Sources
@@ -81,7 +81,7 @@ def test_a_failing_view_is_reported_and_ends_nothing(monkeypatch):
 def watched(monkeypatch):
     """The air works out each sensor's coherence, as it does in a channel server."""
     receive = Air.receive
-    monkeypatch.setattr("cophase.engine._plays_by_label", lambda _: False)
+    monkeypatch.setattr("cophase.runs.engine._plays_by_label", lambda _: False)
     monkeypatch.setattr(Air, "receive", lambda *args, **options: receive(*args, **options, watched=True))
 
 

@@ -7,7 +7,7 @@ import pytest
 import sigmf
 
 import cophase
-from cophase.engine import scripted_rounds
+from cophase.runs.engine import scripted_rounds
 from cophase.theories import predict
 from cophase_channel.sources import Sources
 from cophase_core.protocol.header import Header

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import cophase
-from cophase.engine import scripted_outcomes
 from cophase.plugin import Cophasing, CophasingReceiver, CophasingTransmitter, register_scheme
+from cophase.runs.engine import scripted_outcomes
 from cophase_channel.sources import Sources
 from cophase_core import registry
 from cophase_core.dsp.phase_model import PhaseModel

@@ -5,7 +5,7 @@ import json
 import pytest
 
 from cophase.launch.watchdog import Watchdog
-from cophase.loading import load_scenario
+from cophase.scenario.loading import load_scenario
 
 from support.bus_network import BusNetwork
 from support.processes import LIGHT

@@ -3,7 +3,7 @@
 import pytest
 
 import cophase
-from cophase.loading import load_scenario
+from cophase.scenario.loading import load_scenario
 from cophase_channel.service import ChannelService
 from cophase_core.errors import BadInput
 from cophase_core.rounds import ROUNDS_IN_FLIGHT

@@ -3,8 +3,8 @@
 from functools import partial
 from itertools import count
 
-from cophase.client import Listener
-from cophase.loading import load_payload, load_scenario
+from cophase.runs.client import Listener
+from cophase.scenario.loading import load_payload, load_scenario
 from cophase.theories import predict
 from cophase_channel.service import ChannelService
 from cophase_core.protocol.codec import to_json

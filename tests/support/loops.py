@@ -1,7 +1,7 @@
 """Scenarios with free oscillators, and their metrics once they have settled."""
 
 import cophase
-from cophase.engine import scripted_outcomes
+from cophase.runs.engine import scripted_outcomes
 from cophase_channel.sources import Sources
 
 from support.measurements import metrics

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from cophase.engine import scripted_outcomes
+from cophase.runs.engine import scripted_outcomes
 from cophase_channel.sources import Sources
 from cophase_core.config.settings import EFFICIENCY
 from cophase_fusion.scoring.tally import pool, report

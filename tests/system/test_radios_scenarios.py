@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import cophase
-from cophase.cautions import cautions
+from cophase.scenario.cautions import cautions
 from cophase_core.text import describe
 
 from support.processes import PATIENCE_S, assert_whole, command, sensor_process

@@ -9,7 +9,7 @@ from collections.abc import Callable, Collection, Sequence
 from typing import Any, Self
 
 from cophase.chaos.project import Container, Project, engine_errors
-from cophase.client import Client, listener_of
+from cophase.runs.client import Client, listener_of
 from cophase_core.errors import BadInput, RunFailed
 from cophase_core.text import format_sensors, listed, ranges
 

@@ -9,10 +9,10 @@ from typing import Any
 
 import click
 
-from cophase.argument_names import command_line
 from cophase.cli.reading_progress import ReadingProgress
-from cophase.streams import outlive_readers
-from cophase.tuning import tune_process
+from cophase.process.argument_names import command_line
+from cophase.process.streams import outlive_readers
+from cophase.process.tuning import tune_process
 from cophase_core.errors import BadInput, RunFailed
 from cophase_core.files.report import progress_watcher
 from cophase_core.text import printable

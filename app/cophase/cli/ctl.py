@@ -51,7 +51,7 @@ def ctl(
 
     The exit status is 2 if the command is refused, and 1 if no channel server answers.
     """
-    from cophase.client import Client
+    from cophase.runs.client import Client
     from cophase_core.config.commands import parse_command
 
     if sensors is not None and not SENSOR_LIST.fullmatch(sensors):
@@ -73,7 +73,7 @@ def ctl(
 
 
 def _command(name: str, words: list[str]) -> dict[str, Any]:
-    from cophase.overrides import parse_assignments
+    from cophase.scenario.overrides import parse_assignments
     from cophase_core.model import canonical
     from cophase_core.protocol.codec import Malformed, from_json
 

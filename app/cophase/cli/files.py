@@ -35,8 +35,8 @@ def init(file: Path) -> None:
 @options.as_json
 def scenarios(name: str | None, as_json: bool) -> None:
     """List the bundled scenarios, or print the one called NAME."""
-    from cophase.loading import bundled
-    from cophase.yaml_files import read_yaml
+    from cophase.scenario.loading import bundled
+    from cophase.scenario.yaml_files import read_yaml
 
     files = bundled()
     if name is not None:
@@ -62,8 +62,8 @@ def validate(sources: tuple[str, ...], assignments: tuple[str, ...], as_json: bo
 
     --json prints each valid scenario on one line, with every default written out.
     """
-    from cophase.loading import load_scenario
-    from cophase.overrides import parse_assignments
+    from cophase.scenario.loading import load_scenario
+    from cophase.scenario.overrides import parse_assignments
 
     values, problems = parse_assignments(assignments), []
     for source in sources:
@@ -83,6 +83,6 @@ def validate(sources: tuple[str, ...], assignments: tuple[str, ...], as_json: bo
 @click.command()
 def schema() -> None:
     """Print the JSON Schema of scenarios, for an editor."""
-    from cophase.schema import scenario_schema
+    from cophase.scenario.schema import scenario_schema
 
     click.echo(json.dumps(scenario_schema(), indent=1))

@@ -47,8 +47,8 @@ def record_mb(record: bool, limit: float | None) -> float | None:
 
 def chosen_scenario(source: str | None, assignments: tuple[str, ...], payload: Path | None = None) -> "Scenario":
     """The scenario named; else the demo, or the default settings if `--set` or `--payload` asks for more."""
-    from cophase.loading import load_scenario
-    from cophase.overrides import parse_assignments
+    from cophase.scenario.loading import load_scenario
+    from cophase.scenario.overrides import parse_assignments
 
     fallback: str | dict[str, object] = {} if payload else "default" if assignments else "demo"
     loaded = load_scenario(source or fallback, parse_assignments(assignments))
@@ -66,7 +66,7 @@ def tell_if_endless(scenario: "Scenario", payload: Path | None) -> None:
 
 def warn_of(scenario: "Scenario") -> None:
     """Say what was read from the scenario's files, and what may not do as the user expects."""
-    from cophase.cautions import baseline, cautions, scenario_reports
+    from cophase.scenario.cautions import baseline, cautions, scenario_reports
 
     tell([report.summary for report in scenario_reports(scenario)], cautions(scenario))
     if text := baseline(scenario):
@@ -76,7 +76,7 @@ def warn_of(scenario: "Scenario") -> None:
 @contextmanager
 def warnings_told() -> Iterator[None]:
     """Keeps a call of the Python API from repeating what `warn_of` has printed."""
-    from cophase.cautions import log
+    from cophase.scenario.cautions import log
 
     log.disabled = True
     try:

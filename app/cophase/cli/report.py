@@ -19,6 +19,6 @@ def report(folder: Path, out: Path | None) -> None:
     DIR is the folder of the run or sweep. The report is one file, which works offline and has
     no scripts. Its path is printed.
     """
-    from cophase.reports import write_report
+    from cophase.reports.writing import write_report
 
     click.echo(write_report(folder, out))

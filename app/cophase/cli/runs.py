@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from cophase.cli import options
-from cophase.interrupts import STOPPING, answered_at_once
+from cophase.process.interrupts import STOPPING, answered_at_once
 
 
 @click.command()
@@ -51,8 +51,8 @@ def run(
     scenario = options.chosen_scenario(source, assignments, payload)
     options.tell_if_endless(scenario, payload)
     from cophase.cli.display import Progress, conclude
-    from cophase.client import listener_of
     from cophase.launch.network import Network, wait_or_stop
+    from cophase.runs.client import listener_of
     from cophase_core.mqtt.address import BrokerAddress
 
     signal.signal(signal.SIGINT, signal.default_int_handler)
@@ -108,7 +108,7 @@ def simulate(
     scenario = options.chosen_scenario(source, assignments, payload)
     options.tell_if_endless(scenario, payload)
     from cophase.cli.display import Progress, conclude
-    from cophase.simulation import simulate_watched
+    from cophase.runs.simulation import simulate_watched
 
     record_mb = options.record_mb(record, record_limit)
     if out is None and (payload or record_mb or scenario.inputs.files):

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import click
 
 from cophase.cli import options
-from cophase.interrupts import answered_at_once
+from cophase.process.interrupts import answered_at_once
 from cophase_core.errors import BadInput, RunFailed
 from cophase_core.limits import SENSORS
 
@@ -78,7 +78,7 @@ def channel_server(
 
     If you restart it with the same scenario, it continues after the last logged round.
     """
-    from cophase.loading import load_payload
+    from cophase.scenario.loading import load_payload
     from cophase_channel.service import ChannelService
     from cophase_core.protocol.topics import Topics
 

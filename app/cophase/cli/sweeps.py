@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 from cophase.cli import options
-from cophase.interrupts import answered_at_once
+from cophase.process.interrupts import answered_at_once
 
 workers = click.option("--workers", type=int, metavar="N", help="Local processes; one for each core by default.")
 scheduler = click.option("--scheduler", metavar="ADDRESS", help="Run on the Dask cluster at tcp://HOST:PORT.")
@@ -53,7 +53,7 @@ def sweep(
     and PDF. If the command is interrupted, run it again to resume.
     """
     from cophase.cli.sweep_display import SweepProgress, print_points
-    from cophase.overrides import parse_assignments
+    from cophase.scenario.overrides import parse_assignments
     from cophase.sweeps.axes import parse_axes
     from cophase.sweeps.choose_pool import open_pool
     from cophase.sweeps.results import trend_warnings

@@ -29,8 +29,7 @@ def theory(
     is printed.
     """
     scenario = options.chosen_scenario(source, assignments)
-    from cophase import prediction
-    from cophase.theories import approximate
+    from cophase.theories import approximate, prediction
     from cophase_core.config.settings import EFFICIENCY
 
     values = prediction.theory(scenario, mi=mi, training_symbols=training_symbols)

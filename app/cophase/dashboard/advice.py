@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from itertools import combinations
 from typing import Any
 
-from cophase.cautions import cautions, scripted_settings
 from cophase.dashboard.messages import Sections
-from cophase.idle_keys import idle_warnings, key_uses
+from cophase.scenario.cautions import cautions, scripted_settings
+from cophase.scenario.idle_keys import idle_warnings, key_uses
 from cophase_core.config.scenario import Scenario
 from cophase_core.config.settings import Settings
 from cophase_core.errors import BadInput

@@ -10,10 +10,10 @@ from cophase.figures.context import Charts
 from cophase.figures.information import information
 from cophase.figures.learning import discount_error, learnt_detection, operating_points
 from cophase.figures.rates import ALL_SENSORS, PER_MESSAGE_BIT, PER_MESSAGE_SYMBOL, against_false_alarms, rates
+from cophase.scenario.yaml_files import read_yaml
 from cophase.sweeps.grid import Grid
 from cophase.sweeps.running import load_grid
 from cophase.sweeps.stopping import DEFAULT_ERRORS
-from cophase.yaml_files import read_yaml
 from cophase_core.config.sweep import Sweep
 from cophase_core.errors import BadInput, short_repr, suggest
 

@@ -4,8 +4,8 @@ from itertools import product
 from typing import Any
 
 from cophase.figures.context import Charts, StudyContext, label
-from cophase.prediction import theory
 from cophase.sweeps.charts import NAMES, Chart, Curve
+from cophase.theories.prediction import theory
 
 
 def information(*by: str, estimated: bool = False) -> Charts:

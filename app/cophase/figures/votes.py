@@ -19,8 +19,8 @@ from zipfile import BadZipFile
 
 import numpy as np
 
-from cophase.engine import scripted_rounds
 from cophase.figures.context import StudyContext, save
+from cophase.runs.engine import scripted_rounds
 from cophase.sweeps.batches import repetition
 from cophase.sweeps.grid import Point
 from cophase.sweeps.pool import gather

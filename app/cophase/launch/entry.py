@@ -13,8 +13,8 @@ from importlib import import_module
 
 from setproctitle import setproctitle
 
-from cophase.streams import outlive_readers
-from cophase.tuning import tune_process
+from cophase.process.streams import outlive_readers
+from cophase.process.tuning import tune_process
 from cophase_core.errors import BadInput, RunFailed
 
 _GRACE_S = 5

@@ -8,9 +8,6 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, Self, cast
 
-from cophase.argument_names import naming_arguments
-from cophase.cautions import log_cautions
-from cophase.client import Client, listener_of
 from cophase.launch.broker import PrivateBroker, find_mosquitto
 from cophase.launch.children import Child
 from cophase.launch.file_limit import raise_file_limit
@@ -18,9 +15,12 @@ from cophase.launch.fork_server import FORKS
 from cophase.launch.supervision import Supervision
 from cophase.launch.verdict import complete_summary
 from cophase.launch.watchdog import Watchdog
-from cophase.loading import ScenarioLike, load_payload, load_scenario
-from cophase.recent_runs import RunKeeper
+from cophase.process.argument_names import naming_arguments
 from cophase.results import Summary
+from cophase.runs.client import Client, listener_of
+from cophase.runs.recent_runs import RunKeeper
+from cophase.scenario.cautions import log_cautions
+from cophase.scenario.loading import ScenarioLike, load_payload, load_scenario
 from cophase_channel.rounds.scheduler import RoundScheduler
 from cophase_channel.sources import Sources
 from cophase_core import limits

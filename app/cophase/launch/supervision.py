@@ -9,7 +9,7 @@ import threading
 import time
 from collections.abc import Callable
 
-from cophase.interrupts import on_ctrl_c
+from cophase.process.interrupts import on_ctrl_c
 
 _POLL_S = 0.01
 _DEAF_S = 10

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from cophase.yaml_files import read_yaml
+from cophase.scenario.yaml_files import read_yaml
 from cophase_core.errors import BadInput
 from cophase_core.protocol.header import Header
 from cophase_fusion.runlog.folder import RunFolder

@@ -7,13 +7,13 @@ from typing import Any, cast, overload
 
 from threadpoolctl import threadpool_limits
 
-from cophase.aliases import first_also_named
-from cophase.engine import Engine
-from cophase.recent_runs import RunKeeper
+from cophase.process.aliases import first_also_named
 from cophase.replays.copies import disagreements
 from cophase.replays.matching import Matcher, Verdict, made_before
 from cophase.results import Summary
-from cophase.simulation import PathLike, Watcher
+from cophase.runs.engine import Engine
+from cophase.runs.recent_runs import RunKeeper
+from cophase.runs.simulation import PathLike, Watcher
 from cophase.theories import predict
 from cophase_channel.sources import Sources
 from cophase_core.config.settings import Settings

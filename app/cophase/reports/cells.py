@@ -7,9 +7,9 @@ from xml.etree.ElementTree import Element, tostring
 
 from matplotlib import style
 
-from cophase.recent_runs import MOST_RUNS, recent_run
 from cophase.reports import markup, runs, sweeps
 from cophase.reports.markup import Content, note, section, table, tag
+from cophase.runs.recent_runs import MOST_RUNS, recent_run
 from cophase.sweeps.plots import NAMES
 from cophase_fusion.runlog.outdated import describe_correction
 

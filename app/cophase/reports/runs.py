@@ -9,10 +9,10 @@ from xml.etree.ElementTree import Element
 from cophase.reports import markup
 from cophase.reports.markup import Content, note, section, table, tag
 from cophase.reports.timeline import draw_timeline
+from cophase.runs.timeline_bins import TimelineBin, bins_of
 from cophase.sweeps.grid import cell
 from cophase.sweeps.plots import NAMES
 from cophase.theories import approximate, predict
-from cophase.timeline_bins import TimelineBin, bins_of
 from cophase_core.config.settings import BOOKKEEPING, flatten
 from cophase_core.errors import BadInput
 from cophase_core.protocol.header import Header

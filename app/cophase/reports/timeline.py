@@ -10,9 +10,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from cophase.runs.timeline_bins import TimelineBin
 from cophase.sweeps.plots import NAMES
 from cophase.theories import approximate
-from cophase.timeline_bins import TimelineBin
 from cophase_core.arrays import Reals
 from cophase_core.config.settings import EFFICIENCY
 from cophase_core.text import SQUARED_ERRORS

@@ -7,7 +7,7 @@ from decimal import Decimal
 from itertools import islice
 from typing import Any
 
-from cophase.yaml_files import parse_yaml
+from cophase.scenario.yaml_files import parse_yaml
 from cophase_core import limits
 from cophase_core.errors import BadInput, short_repr
 

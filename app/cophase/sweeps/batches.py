@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import cloudpickle
 
-from cophase.engine import Engine, scripted_outcomes
+from cophase.runs.engine import Engine, scripted_outcomes
 from cophase.sweeps.sampling import Sampling
 from cophase.sweeps.trends import Course
 from cophase.theories import predict

@@ -12,15 +12,15 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from cophase.cautions import cautions, scenario_reports, scripted_settings
-from cophase.idle_keys import idle_warnings, key_uses
-from cophase.loading import check_scenario
-from cophase.overrides import from_working_folder
+from cophase.scenario.cautions import cautions, scenario_reports, scripted_settings
+from cophase.scenario.idle_keys import idle_warnings, key_uses
+from cophase.scenario.loading import check_scenario
+from cophase.scenario.overrides import from_working_folder
+from cophase.scenario.yaml_files import Document
 from cophase.sweeps.axes import expand, plain
 from cophase.sweeps.plugin_code import plugin_digests
 from cophase.sweeps.power_axes import POWER_AXES, power_axes
 from cophase.sweeps.sampling import Sampling, sampling_notes, sampling_of
-from cophase.yaml_files import Document
 from cophase_channel.rounds.scheduler import RoundScheduler
 from cophase_channel.sources import Sources
 from cophase_core import limits

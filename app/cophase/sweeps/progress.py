@@ -7,7 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
-from cophase.interrupts import Interruption
+from cophase.process.interrupts import Interruption
 from cophase.sweeps import stopping
 from cophase.sweeps.batches import Batch, BatchResult, WorkerContext
 from cophase.sweeps.grid import Grid, describe

@@ -7,13 +7,14 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
-from cophase.argument_names import naming_arguments
-from cophase.cautions import log_findings
-from cophase.interrupts import interruption
-from cophase.loading import ScenarioLike, open_scenario
-from cophase.overrides import BUNDLED
+from cophase.process.argument_names import naming_arguments
+from cophase.process.interrupts import interruption
 from cophase.results import SweepResult
-from cophase.simulation import PathLike
+from cophase.runs.simulation import PathLike
+from cophase.scenario.cautions import log_findings
+from cophase.scenario.loading import ScenarioLike, open_scenario
+from cophase.scenario.overrides import BUNDLED
+from cophase.scenario.yaml_files import Document
 from cophase.sweeps.choose_pool import open_pool
 from cophase.sweeps.folder import HEADER, SweepWriter, grid_in, holds_sweep, read_header
 from cophase.sweeps.grid import Grid, make_grid
@@ -21,7 +22,6 @@ from cophase.sweeps.pool import Pool
 from cophase.sweeps.progress import Eta, PointProgress, eta, measure
 from cophase.sweeps.results import Result, result_of, trend_warnings
 from cophase.sweeps.stored_inputs import stored_inputs
-from cophase.yaml_files import Document
 from cophase_core.config.file_keys import renamed_throughout
 from cophase_core.config.scenario import Scenario
 from cophase_core.files.inputs import Inputs

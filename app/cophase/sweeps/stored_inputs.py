@@ -8,7 +8,7 @@ from typing import Any
 
 from pydantic import TypeAdapter
 
-from cophase.overrides import BUNDLED
+from cophase.scenario.overrides import BUNDLED
 from cophase.sweeps.grid import Grid
 from cophase_core import limits
 from cophase_core.errors import BadInput

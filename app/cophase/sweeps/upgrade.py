@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from cophase.cautions import scripted_settings
+from cophase.scenario.cautions import scripted_settings
 from cophase.sweeps.grid import Grid, Point
 from cophase_channel.sources import Sources
 from cophase_channel.sources.sensing.reporting import exact_links

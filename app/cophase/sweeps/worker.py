@@ -11,7 +11,7 @@ from typing import Any
 
 from setproctitle import setproctitle
 
-from cophase.tuning import tune_process
+from cophase.process.tuning import tune_process
 from cophase_core.errors import BadInput, RunFailed
 
 

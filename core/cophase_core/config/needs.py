@@ -1,6 +1,7 @@
 """Marks that say when a key has an effect, as in `rician_k: Annotated[float, Needs.choice("fading", "rician")]`.
 
-`cophase.idle_keys` warns of a key that is set in vain. A law in tests/system/laws checks the marks against runs.
+`cophase.scenario.idle_keys` warns of a key that is set in vain.
+A law in tests/system/laws checks the marks against runs.
 """
 
 from collections.abc import Callable

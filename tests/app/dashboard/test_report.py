@@ -6,9 +6,9 @@ from xml.etree.ElementTree import fromstring
 import pytest
 
 import cophase
-from cophase.reports import write_report
 from cophase.reports.timeline import draw_timeline, pools_of
-from cophase.timeline_bins import bins_of
+from cophase.reports.writing import write_report
+from cophase.runs.timeline_bins import bins_of
 from cophase_fusion.runlog.folder import RunFolder
 
 from support.pages import opened

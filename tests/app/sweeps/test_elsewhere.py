@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import cophase
-from cophase.overrides import BUNDLED
+from cophase.scenario.overrides import BUNDLED
 from cophase.sweeps.choose_pool import open_pool
 from cophase.sweeps.running import load_grid, run_grid
 

@@ -4,8 +4,8 @@ import pytest
 
 import cophase
 from cophase import plugin
-from cophase.prediction import why_silent
 from cophase.theories import predict
+from cophase.theories.prediction import why_silent
 from cophase_core import registry
 from cophase_core.config.channel import Channel
 from cophase_core.config.settings import Settings

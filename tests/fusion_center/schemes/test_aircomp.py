@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import cophase
-from cophase.cautions import cautions
+from cophase.scenario.cautions import cautions
 from cophase.sweeps.charts import sweep_chart
 from cophase_fusion.schemes.aircomp.estimators import reference_mean
 from cophase_fusion.scoring.tally import report, squared_errors

@@ -5,7 +5,7 @@ import pytest
 
 import cophase
 from cophase import plugin
-from cophase.engine import scripted_rounds
+from cophase.runs.engine import scripted_rounds
 from cophase_channel.sources import Sources
 from cophase_core import registry
 

@@ -3,7 +3,7 @@
 import pytest
 
 import cophase
-from cophase.cautions import cautions
+from cophase.scenario.cautions import cautions
 
 from support.reference import measure
 from support.textbook import assert_near, tdma_ber, zero_feedback_ber

@@ -7,7 +7,7 @@ import scipy.linalg
 import scipy.stats
 
 import cophase
-from cophase.engine import scripted_rounds
+from cophase.runs.engine import scripted_rounds
 from cophase.theories import predict
 from cophase_channel.sources import Sources
 from cophase_core.dsp.ofdm import despread, hadamard, spread, without_weak_taps

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import cophase
-from cophase.engine import scripted_rounds
+from cophase.runs.engine import scripted_rounds
 from cophase.theories import predict
 from cophase_channel.sources import Sources
 from cophase_core.errors import BadInput

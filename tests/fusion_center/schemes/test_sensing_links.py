@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import cophase
-from cophase.cautions import cautions
+from cophase.scenario.cautions import cautions
 
 from support.votes import air_levels, air_risk, arrivals, bayes_risk, settled
 

@@ -8,7 +8,7 @@ from scipy import stats
 
 import cophase
 from cophase import plugin
-from cophase.cautions import cautions
+from cophase.scenario.cautions import cautions
 from cophase_core import registry
 from cophase_core.config.link_budget import LinkBudget
 from cophase_core.dsp import power_control

@@ -8,7 +8,7 @@ import pytest
 
 import cophase
 import cophase_channel
-from cophase.engine import scripted_rounds
+from cophase.runs.engine import scripted_rounds
 from cophase_channel.sources import Sources
 from cophase_core import registry
 from cophase_fusion.pipeline import ReceiverPipeline

@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import cophase
-from cophase.cautions import cautions
+from cophase.scenario.cautions import cautions
 
 from support.advice import ASKS_FOR_NO_CHANGE, changes
 from support.cases import KINDS, Cases, is_light, load, sized

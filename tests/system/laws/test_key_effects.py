@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 import cophase
-from cophase.cautions import cautions, scripted_settings
-from cophase.idle_keys import key_uses
+from cophase.scenario.cautions import cautions, scripted_settings
+from cophase.scenario.idle_keys import key_uses
 from cophase_core.config.settings import DEFAULT_KIND
 
 from support.cases import EXAMPLES, KINDS, Cases, is_light, load, options, plain_case, sized

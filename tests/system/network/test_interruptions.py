@@ -17,9 +17,9 @@ from pathlib import Path
 import pytest
 
 import cophase
-from cophase.cautions import held_for_ever
 from cophase.launch import broker, verdict
-from cophase.loading import load_scenario
+from cophase.scenario.cautions import held_for_ever
+from cophase.scenario.loading import load_scenario
 from cophase_core.mqtt.connection import _refusal
 
 from support.processes import COMMAND, LIGHT, PATIENCE_S, assert_whole, command, logged, service_process, until

@@ -9,7 +9,7 @@ from collections import OrderedDict, deque
 from collections.abc import Callable
 from typing import Any, Self, cast
 
-from cophase.argument_names import naming_arguments
+from cophase.process.argument_names import naming_arguments
 from cophase.results import Event, Reply, RoundResult, Status
 from cophase_core.errors import BadInput, RunFailed
 from cophase_core.mqtt.address import BrokerAddress

@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 from typing import Any, overload
 
-from cophase.aliases import first_also_named
+from cophase.process.aliases import first_also_named
 from cophase_core.config.settings import flatten
 from cophase_fusion.runlog.folder import RunFolder
 

@@ -8,7 +8,7 @@ from collections import deque
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-from cophase.timeline_bins import POINTS, TimelineBin, merged, segment_starts
+from cophase.runs.timeline_bins import POINTS, TimelineBin, merged, segment_starts
 from cophase_core.protocol.header import Header
 from cophase_fusion.center import Center
 from cophase_fusion.runlog.folder import RunFolder

@@ -4,8 +4,8 @@ import logging
 from collections.abc import Iterable, Iterator
 from itertools import chain
 
-from cophase.idle_keys import doubtful_carrier, idle_warnings, key_uses
-from cophase.sync_cautions import never_synchronised, unlocked
+from cophase.scenario.idle_keys import doubtful_carrier, idle_warnings, key_uses
+from cophase.scenario.sync_cautions import never_synchronised, unlocked
 from cophase_channel.sources import Sources
 from cophase_core.config.commands import Fault, Set, Step
 from cophase_core.config.file_keys import is_reached

@@ -7,13 +7,13 @@ from typing import Any, cast
 
 from threadpoolctl import threadpool_limits
 
-from cophase.argument_names import naming_arguments
-from cophase.cautions import log_cautions
-from cophase.engine import Engine
-from cophase.interrupts import Aborted, interruption
-from cophase.loading import ScenarioLike, load_payload, load_scenario
-from cophase.recent_runs import RunKeeper
+from cophase.process.argument_names import naming_arguments
+from cophase.process.interrupts import Aborted, interruption
 from cophase.results import Summary
+from cophase.runs.engine import Engine
+from cophase.runs.recent_runs import RunKeeper
+from cophase.scenario.cautions import log_cautions
+from cophase.scenario.loading import ScenarioLike, load_payload, load_scenario
 from cophase.theories import predict
 from cophase_channel.rounds.scheduler import RoundScheduler
 from cophase_channel.sources import Sources

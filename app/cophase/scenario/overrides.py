@@ -5,12 +5,12 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from cophase.yaml_files import parse_yaml
+from cophase.scenario.yaml_files import parse_yaml
 from cophase_core.config.file_keys import FILE_KEYS, renamed
 from cophase_core.errors import BadInput, short_repr
 from cophase_core.files.inputs import Inputs
 
-BUNDLED = Path(__file__).parent / "scenarios"
+BUNDLED = Path(__file__).parents[1] / "scenarios"
 
 _READINGS_TEXTS = ("topic", "field", "truth", "time", "date", "sensor", "value", "sheet", "separator", "decimal")
 _TEXT_KEYS = frozenset(

@@ -7,11 +7,11 @@ from typing import Any, overload
 
 from pydantic import ValidationError
 
-from cophase.aliases import first_also_named
-from cophase.argument_names import naming_arguments
-from cophase.overrides import BUNDLED, from_working_folder
-from cophase.refusal import Refusal
-from cophase.yaml_files import Document, read_yaml
+from cophase.process.aliases import first_also_named
+from cophase.process.argument_names import naming_arguments
+from cophase.scenario.overrides import BUNDLED, from_working_folder
+from cophase.scenario.refusal import Refusal
+from cophase.scenario.yaml_files import Document, read_yaml
 from cophase_channel.rounds.scheduler import RoundScheduler
 from cophase_channel.sources import Sources
 from cophase_core.config.commands import Command, Set

@@ -5,8 +5,8 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from cophase.key_hints import dotted_hint, unknown_in_events
-from cophase.yaml_files import Document
+from cophase.scenario.key_hints import dotted_hint, unknown_in_events
+from cophase.scenario.yaml_files import Document
 from cophase_core.errors import BadInput
 from cophase_core.model import MOST_PROBLEMS, UNKNOWN_KEY, Location, dotted, unknown_key
 

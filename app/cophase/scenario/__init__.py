@@ -1,0 +1,1 @@
+"""Loading a scenario: reading it, checking it, and the words of its refusals and warnings."""
