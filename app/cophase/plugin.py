@@ -19,7 +19,8 @@ from cophase_core.rounds import Burst, Feedback, Truth
 from cophase_core.schemes.cophasing import Cophasing
 from cophase_fusion.receiver import Decisions, Receiver, Signal
 from cophase_fusion.schemes.sensing.rules import AirSum, Ballot, FusionRule, SoftBallot, SoftReports
-from cophase_fusion.scoring.tally import Tally, squared_errors
+from cophase_fusion.scoring.errors import squared_errors
+from cophase_fusion.scoring.tally import Tally
 from cophase_node.schemes.cophasing import CophasingTransmitter
 from cophase_node.transmitter import Heard, Transmitter
 

@@ -11,7 +11,8 @@ from cophase_core.config.scheme import Scheme
 from cophase_core.errors import RunFailed
 from cophase_core.rounds import Clock, Truth
 from cophase_fusion import panels
-from cophase_fusion.scoring.tally import Tallies, symbol_errors
+from cophase_fusion.scoring.errors import symbol_errors
+from cophase_fusion.scoring.tally import Tallies
 
 S = TypeVar("S", bound=Scheme)
 

@@ -9,7 +9,8 @@ from scipy import stats
 import cophase
 from cophase.sweeps.running import load_grid
 from cophase_core.config.commands import FaultKind
-from cophase_fusion.scoring.tally import Tally, squared_errors
+from cophase_fusion.scoring.errors import squared_errors
+from cophase_fusion.scoring.tally import Tally
 
 from support.measurements import play
 

@@ -6,7 +6,7 @@ from cophase_core import registry
 from cophase_core.config.scheme import Scheme
 from cophase_core.dsp.constellations import constellation
 from cophase_core.schemes.cophasing import Cophasing
-from cophase_fusion.scoring.tally import symbol_errors
+from cophase_fusion.scoring.errors import symbol_errors
 
 
 def compile_receiver(scheme: Scheme) -> None:

@@ -10,7 +10,8 @@ import cophase
 from cophase.scenario.cautions import cautions
 from cophase.sweeps.charts import sweep_chart
 from cophase_fusion.schemes.aircomp.estimators import reference_mean
-from cophase_fusion.scoring.tally import report, squared_errors
+from cophase_fusion.scoring.errors import squared_errors
+from cophase_fusion.scoring.tally import report
 
 from support.measurements import play
 from support.reference import assert_agrees, cases, measure

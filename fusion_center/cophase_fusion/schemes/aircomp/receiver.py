@@ -18,7 +18,8 @@ from cophase_fusion.schemes.aircomp.estimators import (
     reference_mean,
     statistical_mean,
 )
-from cophase_fusion.scoring.tally import Tallies, squared_errors
+from cophase_fusion.scoring.errors import squared_errors
+from cophase_fusion.scoring.tally import Tallies
 
 _SHOWN_BLOCKS = 50
 _SHOWN_SENSORS = 100

@@ -12,7 +12,8 @@ from cophase_fusion import panels
 from cophase_fusion.receiver import Decisions, Receiver, Signal
 from cophase_fusion.schemes.cophasing.estimators import Estimate
 from cophase_fusion.schemes.slicer import nearest
-from cophase_fusion.scoring.tally import Tallies, Tally, symbol_errors
+from cophase_fusion.scoring.errors import symbol_errors
+from cophase_fusion.scoring.tally import Tallies, Tally
 
 
 class CophasingReceiver(Receiver[Cophasing]):

@@ -10,7 +10,8 @@ from cophase_fusion import panels
 from cophase_fusion.receiver import Decisions, Receiver, Signal
 from cophase_fusion.schemes.cophasing.estimators import MOST_UPDATES
 from cophase_fusion.schemes.multistream.ml_detection import Detection, detect
-from cophase_fusion.scoring.tally import Tallies, Tally, symbol_errors
+from cophase_fusion.scoring.errors import symbol_errors
+from cophase_fusion.scoring.tally import Tallies, Tally
 
 _MOST_PANELS = 4
 

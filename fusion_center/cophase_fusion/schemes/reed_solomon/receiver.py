@@ -8,7 +8,8 @@ from cophase_fusion import panels
 from cophase_fusion.receiver import Decisions, Receiver, Signal
 from cophase_fusion.schemes.reed_solomon.gain import fit_gain
 from cophase_fusion.schemes.reed_solomon.identification import RULES, UNKNOWN, Codes
-from cophase_fusion.scoring.tally import Tallies, Tally, symbol_errors
+from cophase_fusion.scoring.errors import symbol_errors
+from cophase_fusion.scoring.tally import Tallies, Tally
 
 
 class ReedSolomonReceiver(Receiver[ReedSolomon]):

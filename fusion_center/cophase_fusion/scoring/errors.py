@@ -1,0 +1,50 @@
+"""The tallies of decisions and of estimates against the truth."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cophase_core.arrays import Labels
+from cophase_core.errors import RunFailed
+from cophase_fusion.scoring.tally import Tallies, Tally
+
+
+def symbol_errors(decided: Labels, sent: Labels, alphabet: int) -> Tallies:
+    """`ser`, and `ber` if the alphabet is a power of two, from (blocks, symbols) labels."""
+    from cophase_fusion.scoring.error_counts import count_errors  # here, as a sensor with a plug-in imports this module
+
+    symbols = sent.shape[1]
+    if decided.shape != sent.shape:
+        raise RunFailed(f"the receiver decided {decided.shape[1]} symbols a block, and {symbols} were sent")
+    if decided.max(initial=0) >= alphabet or (decided.dtype.kind == "i" and decided.min(initial=0) < 0):
+        raise RunFailed(f"the receiver must decide on labels from 0 to {alphabet - 1}, or bring a `score` of its own")
+    flipped = np.bitwise_count(decided.astype(sent.dtype, copy=False) ^ sent, order="C")
+    wrong_symbols, wrong_bits = count_errors(flipped)
+    tallies = {"ser": Tally.of(wrong_symbols, symbols)}
+    if alphabet.bit_count() == 1:
+        bits_per_symbol = alphabet.bit_length() - 1
+        tallies["ber"] = Tally.of(wrong_bits, symbols * bits_per_symbol)
+    return tallies
+
+
+def squared_errors(errors: ArrayLike, *, heavy_tailed: bool = False) -> Tallies:
+    """Score estimates by their squared errors, for a receiver's `score`.
+
+    Args:
+        errors: The real or complex estimates less their true values, with the shape (blocks,) or (blocks, values).
+        heavy_tailed: Whether rare errors can be larger than the others by any factor, as after an exponential.
+            The intervals then reach higher.
+
+    Returns:
+        The tallies of `mse` and `rmse`, by name.
+
+    Examples:
+        >>> from cophase.plugin import squared_errors
+        >>> squared_errors([[3, 4j], [0, 5]])["mse"].value
+        12.5
+    """
+    squares = np.abs(errors).astype(float) ** 2
+    squares = squares.mean(axis=tuple(range(1, squares.ndim)))
+    tally = Tally.of(squares, is_rate=False)._replace(errors=float(squares.sum()), is_squared=True)
+    if heavy_tailed:
+        tally = tally._replace(heavy_squares=tally.errors_squared)
+    return {"mse": tally, "rmse": tally._replace(is_root=True)}
