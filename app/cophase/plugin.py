@@ -17,6 +17,8 @@ from cophase_core.dsp.decibels import amplitude
 from cophase_core.errors import BadInput, BadKey
 from cophase_core.rounds import Burst, Feedback, Truth
 from cophase_core.schemes.cophasing import Cophasing
+from cophase_fusion.metrics.loading import checked_metric
+from cophase_fusion.metrics.metric import Metric
 from cophase_fusion.receiver import Decisions, Receiver, Signal
 from cophase_fusion.schemes.sensing.rules import AirSum, Ballot, FusionRule, SoftBallot, SoftReports
 from cophase_fusion.scoring.errors import squared_errors
@@ -44,6 +46,7 @@ __all__ = [
     "Frame",
     "FusionRule",
     "Heard",
+    "Metric",
     "Receiver",
     "Scheme",
     "Settings",
@@ -57,6 +60,7 @@ __all__ = [
     "constellation",
     "register_estimator",
     "register_fusion_rule",
+    "register_metric",
     "register_scheme",
     "squared_errors",
 ]
@@ -172,6 +176,35 @@ def register_fusion_rule(name: str, rule: type[FusionRule]) -> None:
     """
     _check_subclass(rule, FusionRule)
     _register("fusion_rules", name, rule)
+
+
+def register_metric(name: str, metric: type[Metric]) -> None:
+    """Add a metric of your own, to be measured in any scenario that lists it in `extra_metrics`.
+
+    Args:
+        name: Its name in `extra_metrics` and in results. It may have lower-case letters, digits and `_`. A second
+            call with the same name replaces the first.
+        metric: A subclass of `Metric`.
+
+    Raises:
+        BadInput: The name is not valid, or belongs to another metric or to a column of the results. Or the class
+            has the wrong base, or lacks a valid `title`, `kind`, `better` or `measure`.
+
+    Examples:
+        >>> import cophase
+        >>> from cophase.plugin import Metric, register_metric
+        >>> class Clean(Metric):
+        ...     title = "Share of blocks with no error"
+        ...     kind = "rate"
+        ...     better = "higher"
+        ...     def measure(self, signal, decisions, truth):
+        ...         return (decisions.message == truth.message).all(axis=1)
+        >>> register_metric("clean", Clean)
+        >>> summary = cophase.simulate("default", {"rounds": 5, "extra_metrics": ["clean"]})
+        >>> summary["metrics"]["clean"]["trials"] == summary["blocks"]
+        True
+    """
+    _register("metrics", name, checked_metric(name, metric))
 
 
 def _register(group: registry.Group, name: str, algorithm: object) -> None:

@@ -8,6 +8,7 @@ from typing import Any, Literal, NotRequired, TypedDict
 
 __all__ = [
     "Correction",
+    "Declaration",
     "Energy",
     "Event",
     "Expectation",
@@ -40,6 +41,19 @@ class Metric(TypedDict):
     """The events that were counted: errors for an error rate, successes for a success rate, or the sum for a mean."""
     trials: float
     """What the events were counted over, such as symbols or blocks."""
+
+
+class Declaration(TypedDict):
+    """What one of a scenario's `extra_metrics` says of itself."""
+
+    name: str
+    """Its key in `metrics`."""
+    title: str
+    """Its name in words."""
+    kind: Literal["rate", "mean", "share", "squared", "cost"]
+    """What it sums, which decides its interval."""
+    better: Literal["lower", "higher", "neither"]
+    """Which way its value is better."""
 
 
 class Energy(TypedDict):
@@ -186,6 +200,8 @@ class Summary(TypedDict):
     """A SHA-256 hash of all decisions. Two runs with the same digest made the same decisions."""
     metrics: dict[str, Metric]
     """What was measured over the whole run, by name, such as `ser`."""
+    declarations: NotRequired[list[Declaration]]
+    """The titles and kinds of the scenario's `extra_metrics`, if it has any."""
     segments: list[Segment]
     """The run, split wherever its sensors, settings or faults changed."""
     energy: Energy
@@ -269,6 +285,8 @@ class SweepResult(TypedDict):
     """Settings that are valid, but probably do not do what was intended, and points that had not settled."""
     axis: NotRequired[str]
     """The x axis of the plot, if one was chosen."""
+    declarations: NotRequired[list[Declaration]]
+    """The titles and kinds of the scenario's `extra_metrics`, if it has any."""
 
 
 class RoundResult(TypedDict):

@@ -34,3 +34,5 @@ LASTING_TAPS = 2**18
 FEEDBACK_DELAY = 256
 """In rounds."""
 SWEEP_POINTS = 10_000
+EXTRA_METRICS = 16
+"""Of one scenario. Each has a chart in its reports."""

@@ -31,9 +31,9 @@ class Center:
         self.header = header
         self.folder = folder
         self._recorder = Recorder(folder, header, record_bytes) if folder and record_bytes else None
-        self.pipeline = ReceiverPipeline()
+        self.pipeline = ReceiverPipeline(header.parsed.extra_metrics)
         self.feedback = RecentFeedback()
-        self.summarizer = Summarizer(header.parsed.expect, theory)
+        self.summarizer = Summarizer(header, theory)
         self.reassembler = (
             PayloadReassembler(header.payload, _last_helpful_round(header.parsed)) if header.payload else None
         )

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cophase_core.arrays import Samples
-from cophase_core.config.settings import EFFICIENCY
+from cophase_core.metrics import EFFICIENCY
 from cophase_core.protocol.codec import to_json
 from cophase_core.rounds import Event
 from cophase_fusion import panels

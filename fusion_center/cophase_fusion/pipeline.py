@@ -1,6 +1,7 @@
 """From a finished round to its decisions and their score."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,10 +9,11 @@ import numpy as np
 
 from cophase_core import registry
 from cophase_core.arrays import Reals
-from cophase_core.config.settings import EFFICIENCY
 from cophase_core.errors import RunFailed
+from cophase_core.metrics import EFFICIENCY
 from cophase_core.rounds import Reception
 from cophase_core.schemes.sync import synchronised
+from cophase_fusion.metrics.extra import ExtraMetrics
 from cophase_fusion.receiver import Decisions, Receiver, Signal
 from cophase_fusion.scoring.tally import Tallies, Tally
 from cophase_fusion.soundings import sync_feedback
@@ -32,7 +34,8 @@ class Outcome:
 class ReceiverPipeline:
     """Holds the receiver of the scheme in force, and keeps the truth from it until it has decided."""
 
-    def __init__(self) -> None:
+    def __init__(self, extra_metrics: Sequence[str] = ()) -> None:
+        self._extra_metrics = ExtraMetrics(extra_metrics)
         self._kind = ""
         self.receiver: Receiver[Any] = Receiver()
 
@@ -59,6 +62,7 @@ class ReceiverPipeline:
         feedback = self._feedback(signal, decisions, plan.settings.frame.feedback)
         tallies = self.receiver.score(signal, decisions, reception.truth)
         _check_score(tallies, scheme.kind)
+        tallies = self._extra_metrics.added_to(tallies, reception, signal, decisions)
         if scheme.needs_truth:  # a genie has no estimate that could go astray
             tallies = {name: tally._replace(at_stake=0) for name, tally in tallies.items()}
         if reception.truth.powers is not None and EFFICIENCY not in tallies:

@@ -6,7 +6,7 @@ from scipy import stats
 
 from cophase.runs.engine import scripted_outcomes
 from cophase_channel.sources import Sources
-from cophase_core.config.settings import EFFICIENCY
+from cophase_core.metrics import EFFICIENCY
 from cophase_fusion.scoring.tally import pool, report
 
 _FALSE_ALARM = 1e-4

@@ -30,7 +30,7 @@ def theory(
     """
     scenario = options.chosen_scenario(source, assignments)
     from cophase.theories import approximate, prediction
-    from cophase_core.config.settings import EFFICIENCY
+    from cophase_core.metrics import EFFICIENCY
 
     values = prediction.theory(scenario, mi=mi, training_symbols=training_symbols)
     if as_json:

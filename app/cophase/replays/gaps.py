@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from enum import IntEnum
 from typing import Any, NamedTuple
 
-from cophase_core.config.settings import EFFICIENCY
+from cophase_core.metrics import EFFICIENCY
 from cophase_fusion.runlog.records import Record
 from cophase_fusion.runlog.sketch import Sketch
 from cophase_fusion.scoring.tally import Tally

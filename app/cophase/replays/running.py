@@ -16,6 +16,7 @@ from cophase.runs.recent_runs import RunKeeper
 from cophase.runs.simulation import PathLike, Watcher
 from cophase.theories import predict
 from cophase_channel.sources import Sources
+from cophase_core import registry
 from cophase_core.config.settings import Settings
 from cophase_core.corrections import FILE_CORRECTIONS, file_corrections_since
 from cophase_core.errors import BadInput
@@ -25,8 +26,10 @@ from cophase_core.protocol.header import Header
 from cophase_core.protocol.packets import Manifest, Payload
 from cophase_core.rounds import Plan
 from cophase_fusion.center import Center
+from cophase_fusion.pipeline import ReceiverPipeline
 from cophase_fusion.runlog.folder import RunFolder
 from cophase_fusion.runlog.outdated import correction_report, missed_corrections
+from cophase_fusion.runlog.records import Record
 
 
 @overload
@@ -69,6 +72,8 @@ def replay_watched(
     sources = _stored_sources(folder, header)
     engine = Engine(sources)
     center = Center(header, predict)
+    missing = [name for name in header.parsed.extra_metrics if name not in registry.names("metrics")]
+    center.pipeline = ReceiverPipeline([name for name in header.parsed.extra_metrics if name not in missing])
     center.observers.append(engine.hear)
     matcher = Matcher(header)
     settings: Settings | None = None
@@ -84,7 +89,7 @@ def replay_watched(
             reception = replace(engine.play(logged.plan, logged.active), events=logged.events)
             outcome = center.pipeline.detect(reception)
             record = center.log(outcome)
-            matcher.add(logged, record, outcome.decisions)
+            matcher.add(_without_metrics(logged, missing), record, outcome.decisions)
             if watch:
                 watch(center, record)
         summary = center.close(finished=True)
@@ -98,6 +103,8 @@ def replay_watched(
     if verdict.match != "different":
         failure = next(disagreements(folder, header, segments, matcher.logged_digest), None)
         verdict = Verdict("different", failure) if failure else verdict
+    for name in missing:
+        summary["notes"].append(f"the metric '{name}' is not installed here, so the replay leaves it out")
     if verdict.note:
         summary["notes"].append(verdict.note)
     return summary | {
@@ -106,6 +113,10 @@ def replay_watched(
         "match": verdict.match,
         "corrections": correction_report(missed),
     }
+
+
+def _without_metrics(record: Record, names: list[str]) -> Record:
+    return replace(record, tallies={name: tally for name, tally in record.tallies.items() if name not in names})
 
 
 def _stored_sources(folder: RunFolder, header: Header) -> Sources:

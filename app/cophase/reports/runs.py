@@ -51,7 +51,7 @@ def _summary(folder: RunFolder) -> Json:
         if summary["format"] != FORMAT:
             raise BadInput(f"{folder.path / SUMMARY} has format {summary['format']}, which needs a newer cophase")
         return summary
-    summarizer = Summarizer(folder.header().parsed.expect, predict)
+    summarizer = Summarizer(folder.header(), predict)
     for record in folder.records():
         summarizer.add(record)
     return summarizer.summary() | {"finished": False, "failures": []}

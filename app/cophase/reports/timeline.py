@@ -14,7 +14,7 @@ from cophase.runs.timeline_bins import TimelineBin
 from cophase.sweeps.plots import NAMES
 from cophase.theories import approximate
 from cophase_core.arrays import Reals
-from cophase_core.config.settings import EFFICIENCY
+from cophase_core.metrics import EFFICIENCY
 from cophase_core.text import SQUARED_ERRORS
 from cophase_fusion.scoring.pooling import Pool, Pooler, Stretch
 

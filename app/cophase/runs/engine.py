@@ -110,4 +110,5 @@ def scripted_rounds(scenario: Scenario, sources: Sources) -> Iterator[Reception]
 
 def scripted_outcomes(scenario: Scenario, sources: Sources) -> Iterator[Outcome]:
     """The same with their decisions, for any scenario."""
-    return Engine(sources).outcomes(RoundScheduler.at_start(scenario, sources), ReceiverPipeline())
+    pipeline = ReceiverPipeline(scenario.extra_metrics)
+    return Engine(sources).outcomes(RoundScheduler.at_start(scenario, sources), pipeline)

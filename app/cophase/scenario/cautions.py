@@ -16,6 +16,7 @@ from cophase_core.config.settings import Settings
 from cophase_core.files.report import FileReport
 from cophase_core.schemes.sensing import Sensing
 from cophase_core.text import printable
+from cophase_fusion.metrics.extra import never_measured
 
 log = logging.getLogger("cophase.scenario")
 
@@ -29,6 +30,7 @@ def cautions(scenario: Scenario, *, of_idle_keys: bool = True) -> list[str]:
     everyone = range(scenario.most_sensors)
     found = _file_warnings(scenario) + _unreached_events(scenario, stages) + held_for_ever(scenario)
     found += idle_warnings(key_uses(scenario, stages)) if of_idle_keys else []
+    found += never_measured(scenario.extra_metrics, stages)
     for settings in stages:
         typical = typical_channel(settings, range(scenario.sensors), scenario.inputs)
         found += settings.scheme.cautions(typical)

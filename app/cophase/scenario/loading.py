@@ -22,6 +22,8 @@ from cophase_core.errors import BadInput, BadKey, short_repr, suggest
 from cophase_core.files.inputs import Inputs
 from cophase_core.model import problems
 from cophase_core.protocol.packets import Payload
+from cophase_fusion.metrics.extra import measured_metrics
+from cophase_fusion.metrics.loading import unmeasured_remedy
 
 ScenarioLike = Scenario | Mapping[str, Any] | str | os.PathLike[str]
 
@@ -135,7 +137,7 @@ def _check_events(scenario: Scenario, payload: Payload | None = None) -> None:
     """Apply every event in order, so that one that would be refused is found before the run."""
     scheduler = RoundScheduler(scenario, Sources(scenario.inputs, payload), in_process=True)
     scheduler.checked(scenario.settings)
-    metrics = dict.fromkeys(scenario.settings.metrics)
+    metrics = dict.fromkeys(measured_metrics(scenario.settings, scenario.extra_metrics))
     for index, event in sorted(enumerate(scenario.events), key=lambda pair: pair[1].at_round or 0):
         if event.at_round is None:
             raise BadKey(f"events.{index}.at_round", "is required in a scenario; add the round")
@@ -148,8 +150,9 @@ def _check_events(scenario: Scenario, payload: Payload | None = None) -> None:
             raise BadKey(f"events.{index}.{within}{error.key}", error.problem) from None
         except BadInput as error:
             raise BadKey(f"events.{index}", str(error)) from None
-        metrics |= dict.fromkeys(scheduler.settings.metrics)
+        metrics |= dict.fromkeys(measured_metrics(scheduler.settings, scenario.extra_metrics))
     for index, expectation in enumerate(scenario.expect):
         if expectation.metric not in metrics:
-            problem = f"{short_repr(expectation.metric)} is not measured here; {suggest(expectation.metric, metrics)}"
+            remedy = unmeasured_remedy(expectation.metric, metrics, scenario.extra_metrics)
+            problem = f"{short_repr(expectation.metric)} is not measured here; {remedy}"
             raise BadKey(f"expect.{index}.metric", problem)

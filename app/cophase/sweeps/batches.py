@@ -97,7 +97,10 @@ class Batch:
         if self.sampling.many_runs:
             steps = [self._run(repetition(scenario, number), sources, number) for number in self.steps]
             return BatchResult(steps, time.perf_counter() - began, False, theory, None)
-        cores = _Unpickler(self.learnt, sources).load() if self.learnt else (Engine(sources), ReceiverPipeline())
+        if self.learnt:
+            cores = _Unpickler(self.learnt, sources).load()
+        else:
+            cores = Engine(sources), ReceiverPipeline(scenario.extra_metrics)
         steps = list(self._rounds(scheduler, *cores))
         learnt = _pickled(cores) if scheduler.settings.learns else None
         return BatchResult(steps, time.perf_counter() - began, scheduler.ended, theory, learnt)
@@ -124,7 +127,7 @@ class Batch:
             return _as_one(_play(_whole_run(scenario, sources, self.rules.from_round), None))
         scheduler = RoundScheduler.at_start(scenario, sources)
         engine = Engine(sources)
-        pipeline = ReceiverPipeline()
+        pipeline = ReceiverPipeline(scenario.extra_metrics)
         course = self._new_course(scheduler)
         if scheduler.settings.learns:
             _play(engine.outcomes(scheduler, pipeline, self.sampling.settle_blocks), course)

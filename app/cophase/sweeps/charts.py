@@ -9,7 +9,7 @@ from cophase.sweeps.grid import CASE, cell
 from cophase.sweeps.power_axes import POWER_AXES
 from cophase.sweeps.stored_points import Json, approximations
 from cophase.sweeps.theory_lines import Knot, Smoother
-from cophase_core.config.settings import EFFICIENCY
+from cophase_core.metrics import EFFICIENCY
 from cophase_core.text import SQUARED_ERRORS, printable
 
 Pair = tuple[Any, float]

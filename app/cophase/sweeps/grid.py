@@ -26,18 +26,21 @@ from cophase_channel.sources import Sources
 from cophase_core import limits
 from cophase_core.config.file_keys import FILE_KEYS
 from cophase_core.config.scenario import Scenario
-from cophase_core.config.settings import EFFICIENCY, Settings, assign, flatten
+from cophase_core.config.settings import Settings, assign, flatten
 from cophase_core.config.sweep import Sweep
 from cophase_core.errors import BadInput, BadKey, short_repr, suggest
 from cophase_core.files.inputs import Inputs
+from cophase_core.metrics import EFFICIENCY, Declarations
 from cophase_core.model import UNKNOWN_KEY, Location, dotted, problems, without_added_defaults
+from cophase_core.protocol.header import extra_declarations
 from cophase_core.protocol.packets import Manifest
-from cophase_core.text import SQUARED_ERRORS
+from cophase_fusion.metrics.extra import measured_metrics
+from cophase_fusion.metrics.loading import unmeasured_remedy
 
 CASE = "case"
 """Stands among the varied keys for the name of a point's case."""
 
-_WITHOUT_EFFECT = ("version", "description", "rounds_per_s", "expect", "sweep")
+_WITHOUT_EFFECT = ("version", "description", "rounds_per_s", "extra_metrics", "expect", "sweep")
 _MOST_WARNINGS = 10
 
 
@@ -74,6 +77,10 @@ class Grid:
     inputs: Inputs
     remarks: list[str]
     """The `notes` that do not follow from how the points are sampled."""
+
+    @cached_property
+    def declarations(self) -> Declarations:
+        return Declarations(declared for point in self.points for declared in extra_declarations(point.scenario))
 
     @cached_property
     def notes(self) -> list[str]:
@@ -169,21 +176,26 @@ def make_grid(
     found = [_point(base, inputs, rules, case, row) for case in rules.cases or [None] for row in _rows(rules)]
     sources = Sources(inputs)
     schedulers = [RoundScheduler.at_start(scenario, sources) for _, scenario in found]
-    metrics = _metrics(base, rules, [scheduler.settings.metrics for scheduler in schedulers])
+    metrics = _metrics(base, rules, schedulers)
     points = [
         Point(*pair, metric, scheduler.settings, scheduler.answering, Sampling())
         for pair, metric, scheduler in zip(found, metrics, schedulers, strict=True)
     ]
     _check_axis(base, rules, points)
     grid = Grid(base.data, rules, points, inputs, _notes(base.data, rules)).sampled(rules)
-    if rules.min_errors is None and rules.precision is None and all(map(_needs_whole_table, grid.points)):
+    if (
+        rules.min_errors is None
+        and rules.precision is None
+        and all(_needs_whole_table(grid, point) for point in grid.points)
+    ):
         rules = rules.model_copy(update={"min_errors": 0})
     return replace(grid, rules=rules, data=base.data | {"sweep": rules.model_dump(exclude_defaults=True)})
 
 
-def _needs_whole_table(point: Point) -> bool:
-    """Every block has a squared error, so a count of errors would end the point on the table's first rows."""
-    return point.metric in SQUARED_ERRORS and bool(point.sampling.table_rows) and not point.sampling.many_runs
+def _needs_whole_table(grid: Grid, point: Point) -> bool:
+    """Whether every block adds to the metric, so that a count of errors would end the point on a table's first rows."""
+    counts_no_errors = grid.declarations.kind(point.metric) in ("squared", "mean")
+    return counts_no_errors and bool(point.sampling.table_rows) and not point.sampling.many_runs
 
 
 def _from_working_folder(key: str, given: Any, inputs: Inputs) -> Any:
@@ -283,14 +295,26 @@ def _point(
     return values, scenario
 
 
-def _metrics(base: _Amended, rules: Sweep, offered: list[tuple[str, ...]]) -> list[str]:
-    """Each point's metric: the one asked for, else the first that all have, else its scheme's first."""
-    common = [name for name in offered[0] if all(name in own for own in offered)]
-    if rules.metric is not None and rules.metric not in common:
-        remedy = suggest(rules.metric, common) if common else "leave it out"
-        raise base.error(("sweep", "metric"), f"{short_repr(rules.metric)} is not measured at every point; {remedy}")
-    common = [name for name in common if name != EFFICIENCY]
-    return [rules.metric or (common or own)[0] for own in offered]
+def _metrics(base: _Amended, rules: Sweep, schedulers: list[RoundScheduler]) -> list[str]:
+    """Each point's metric: the one asked for, else the first that all schemes have, else its scheme's first."""
+    if rules.metric is not None:
+        _check_metric(base, rules.metric, schedulers)
+        return [rules.metric] * len(schedulers)
+    offered = [scheduler.settings.metrics for scheduler in schedulers]
+    common = [name for name in _in_all(offered) if name != EFFICIENCY]
+    return [(common or own)[0] for own in offered]
+
+
+def _check_metric(base: _Amended, metric: str, schedulers: list[RoundScheduler]) -> None:
+    measured = _in_all([measured_metrics(each.settings, each.scenario.extra_metrics) for each in schedulers])
+    if metric not in measured:
+        extra = _in_all([each.scenario.extra_metrics for each in schedulers])
+        remedy = unmeasured_remedy(metric, measured, extra)
+        raise base.error(("sweep", "metric"), f"{short_repr(metric)} is not measured at every point; {remedy}")
+
+
+def _in_all(lists: list[tuple[str, ...]]) -> list[str]:
+    return [name for name in lists[0] if all(name in own for own in lists)]
 
 
 def _check_axis(base: _Amended, rules: Sweep, points: list[Point]) -> None:

@@ -14,12 +14,17 @@ _OWN_PACKAGES = ("cophase", "cophase_core", "cophase_channel", "cophase_fusion",
 
 def plugin_digests(scenarios: Iterable[Any]) -> dict[str, str]:
     """A digest for each plug-in that the scenarios' data name. cophase's version stands for the built-in ones."""
-    named = {text for data in scenarios for text in _texts(data)}
+    metrics: set[str] = set()
+    others: set[str] = set()
+    for data in scenarios:
+        metrics.update(data.get("extra_metrics", ()))
+        others.update(_texts(data | {"extra_metrics": ()}))
+    named = dict.fromkeys(get_args(registry.Group), others) | {"metrics": metrics}
     found = {
         f"{group}.{name}": "\n".join(_code(registry.load(group, name), set()))
         for group in get_args(registry.Group)
         for name in registry.names(group)
-        if name in named and not _is_own(registry.origin(group, name))
+        if name in named[group] and not _is_own(registry.origin(group, name))
     }
     return {name: hashlib.sha256(code.encode(errors="replace")).hexdigest() for name, code in found.items()}
 

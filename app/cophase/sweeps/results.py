@@ -31,6 +31,7 @@ def result_of(grid: Grid, progresses: Sequence[PointProgress]) -> Result:
         "notes": [*grid.notes, *_untested(progresses, points)],
         "warnings": [*grid.warnings, *trend_warnings(points)],
         **({"axis": grid.rules.axis} if grid.rules.axis else {}),
+        **grid.declarations.stored_form(),
         "points": points,
     }
 

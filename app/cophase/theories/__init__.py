@@ -7,7 +7,8 @@ the settings in use; see `coverage`.
 
 from cophase_core import registry
 from cophase_core.config.receive_filter import aliasing
-from cophase_core.config.settings import EFFICIENCY, Settings
+from cophase_core.config.settings import Settings
+from cophase_core.metrics import EFFICIENCY
 
 
 def predict(settings: Settings, sensors: tuple[int, ...], round_blocks: int | None = None) -> dict[str, float]:

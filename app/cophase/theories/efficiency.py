@@ -13,8 +13,9 @@ from scipy.special import i0e, i1e
 from cophase.theories.coverage import PLAIN_CHANNEL, Keys, always, any_value, one_of, uncovered
 from cophase_core.arrays import Reals
 from cophase_core.config.channel import Channel
-from cophase_core.config.settings import EFFICIENCY, Settings
+from cophase_core.config.settings import Settings
 from cophase_core.dsp.decibels import power_ratio
+from cophase_core.metrics import EFFICIENCY
 from cophase_core.schemes.lock import MOST_VARIANCE, report_noise, residual_variance
 from cophase_core.schemes.sync import Synchronised
 

@@ -2,9 +2,9 @@
 
 from functools import cached_property
 from itertools import count, islice
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import Field, PrivateAttr, ValidationInfo, model_validator
+from pydantic import BeforeValidator, Field, PrivateAttr, ValidationInfo, model_validator
 
 from cophase_core import limits
 from cophase_core.config.channel import Channel
@@ -14,15 +14,24 @@ from cophase_core.config.settings import AnyScheme, Settings, default_scheme
 from cophase_core.config.sweep import Sweep
 from cophase_core.errors import BadKey
 from cophase_core.files.inputs import Inputs
-from cophase_core.model import Model
+from cophase_core.model import ADDED, Model
 
 _LIVE_ROUNDS_PER_S = 10
+
+
+def _as_list(names: object) -> object:
+    """One name may stand alone, as in `--set extra_metrics=evm`."""
+    if names is None:
+        return ()
+    if isinstance(names, str):
+        return (names,)
+    return names
 
 
 class Expectation(Model):
     """A bound on a metric over a stretch of rounds. A miss makes the exit status 1."""
 
-    metric: str = Field(description="The name of the metric to check, from the scheme's list.")
+    metric: str = Field(description="The name of the metric to check: one of the scheme's, or an extra one.")
     below: float | None = Field(None, description="The metric must be less than this.")
     above: float | None = Field(None, description="The metric must be greater than this.")
     from_round: int = Field(
@@ -86,6 +95,11 @@ class Scenario(Model):
     )
     events: tuple[AnyCommand, ...] = Field(
         (), description="A list of commands to carry out during the run, each at its `at_round`."
+    )
+    extra_metrics: Annotated[tuple[str, ...], BeforeValidator(_as_list), ADDED] = Field(
+        (),
+        max_length=limits.EXTRA_METRICS,
+        description="A list of metrics from plug-ins, by name, to measure beside the scheme's own.",
     )
     expect: tuple[Expectation, ...] = Field(
         (), description="A list of bounds on the metrics. If the run misses one, the exit status is 1."

@@ -15,10 +15,10 @@ from cophase_core.config.epochs import Epoch, OscillatorRates, Rates
 from cophase_core.config.readings import ReadingsKeys
 from cophase_core.config.scheme import Frame, Scheme, checked_frame
 from cophase_core.errors import BadInput, BadKey, suggest
+from cophase_core.metrics import EFFICIENCY
 from cophase_core.model import ADDED, Model, SensorIndex, canonical, explain, problems, without_added_defaults
 
 DEFAULT_KIND = "cophasing"
-EFFICIENCY = "beamforming_efficiency"
 BOOKKEEPING = ("earlier_drift", "earlier_epochs", "reporting_slots")
 """The fields of `Settings` that the run fills in, and no user. They are left out of the data while empty."""
 

@@ -9,9 +9,11 @@ from typing import Any, Literal
 
 from pydantic import Field
 
+from cophase_core import registry
 from cophase_core.config.scenario import Scenario
 from cophase_core.corrections import REVISION
 from cophase_core.files.inputs import unused_name
+from cophase_core.metrics import Declaration
 from cophase_core.model import Model
 from cophase_core.protocol.numerics import Numerics, local_numerics
 from cophase_core.protocol.packets import FileName, Manifest, Payload
@@ -36,6 +38,8 @@ class Header(Model):
     payload: Manifest | None = None
     payload_folder: FileName | None = None
     """The folder within `inputs` for the payload's copy, if one of the scenario's files has its name."""
+    declarations: tuple[Declaration, ...] = ()
+    """Of the scenario's `extra_metrics`, so that the run can be shown without their plug-ins."""
 
     @classmethod
     def new(cls, scenario: Scenario, payload: Payload | None) -> "Header":
@@ -50,6 +54,7 @@ class Header(Model):
             ),
             payload=payload.manifest if payload else None,
             payload_folder=_payload_folder(scenario, payload) if payload else None,
+            declarations=extra_declarations(scenario),
         )
 
     @cached_property
@@ -74,6 +79,11 @@ class Header(Model):
 
     def _job(self) -> tuple[Any, ...]:
         return self.parsed.data(), {manifest.name: manifest for manifest in self.inputs}, self.payload
+
+
+def extra_declarations(scenario: Scenario) -> tuple[Declaration, ...]:
+    """What the plug-ins of a scenario's `extra_metrics` declare."""
+    return tuple(Declaration.of(name, registry.load("metrics", name)) for name in scenario.extra_metrics)
 
 
 def too_new(data: object) -> str | None:

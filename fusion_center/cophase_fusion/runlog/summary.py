@@ -11,6 +11,8 @@ from cophase_core.config.draws import drawn_by_faults, drawn_once, own_draw_only
 from cophase_core.config.scenario import Expectation
 from cophase_core.config.scheme import Scheme
 from cophase_core.config.settings import Settings
+from cophase_core.metrics import Declarations
+from cophase_core.protocol.header import Header
 from cophase_core.rounds import Event
 from cophase_core.text import ranges
 from cophase_fusion.runlog.records import NO_DECISIONS, Record, faults_data
@@ -92,9 +94,10 @@ class Segment:
 class Summarizer:
     """Adds up a run's records into its summary."""
 
-    def __init__(self, expectations: Sequence[Expectation], theory: Theory) -> None:
+    def __init__(self, header: Header, theory: Theory) -> None:
         self._theory = theory
-        self._expected: list[tuple[Expectation, Tallies]] = [(expectation, {}) for expectation in expectations]
+        self.declarations = Declarations(header.declarations)
+        self._expected: list[tuple[Expectation, Tallies]] = [(expectation, {}) for expectation in header.parsed.expect]
         self.segments: list[Segment] = []
         self.events: list[Event] = []
         self.last: Record | None = None
@@ -133,6 +136,7 @@ class Summarizer:
             "blocks": self.last.plan.clock.first_block + self.last.plan.clock.blocks if self.last else 0,
             "digest": self.digest,
             "metrics": pooled_metrics(self.segments),
+            **self.declarations.stored_form(),
             "energy": energy_report([segment.scored for segment in self.segments], energy, on_estimates),
             "notes": _notes(self.segments) + ([_NO_READING] if self.devices == () else []),
             **({} if self.devices is None else {"devices": list(self.devices)}),

@@ -1,0 +1,110 @@
+"""The metrics that a scenario lists in `extra_metrics`: where they apply, and their score in a round."""
+
+import traceback
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from cophase_core.config.settings import Settings
+from cophase_core.errors import BadInput, BadKey, RunFailed, short_repr
+from cophase_core.rounds import Reception
+from cophase_fusion.metrics.counting import BadMeasurement, tally_of
+from cophase_fusion.metrics.loading import check_no_clash, load_metric
+from cophase_fusion.metrics.metric import Metric
+from cophase_fusion.metrics.read_only import read_only
+from cophase_fusion.receiver import Decisions, Signal
+from cophase_fusion.scoring.tally import Tallies, Tally
+
+
+def measured_metrics(settings: Settings, extra: Sequence[str]) -> tuple[str, ...]:
+    """The names of all that can be scored under some settings, the headline metric first.
+
+    Raises `BadKey` if one of the `extra` metrics cannot be used.
+    """
+    names = list(settings.metrics)
+    for index, name in enumerate(extra):
+        try:
+            metric = load_metric(name)
+            check_no_clash(name, [*settings.metrics, *extra[:index]])
+            if _applies(name, metric, settings):
+                names.append(name)
+        except BadInput as error:
+            raise BadKey(f"extra_metrics.{index}", str(error)) from error.__cause__
+    return tuple(names)
+
+
+def never_measured(extra: Sequence[str], stages: Iterable[Settings]) -> list[str]:
+    """A warning for each extra metric that applies to none of a run's settings."""
+    measured = {name for settings in stages for name in measured_metrics(settings, extra)}
+    return [
+        f"extra_metrics: `{name}` does not apply to these settings, and is not measured"
+        for name in extra
+        if name not in measured
+    ]
+
+
+class ExtraMetrics:
+    """Scores the extra metrics of one run. A plug-in is loaded with the first round, so a log opens without it."""
+
+    def __init__(self, names: Sequence[str]) -> None:
+        self._names = tuple(names)
+        self._settings: Settings | None = None
+        self._applying: dict[str, type[Metric]] = {}
+        """Under `_settings`."""
+
+    def added_to(self, scored: Tallies, reception: Reception, signal: Signal[Any], decisions: Decisions) -> Tallies:
+        """The tallies that the receiver `scored` in a round, and those of the extra metrics. Raises `RunFailed`."""
+        if not self._names:
+            return scored
+        self._choose(reception.plan.settings)
+        tallies = dict(scored)
+        for name, metric in self._applying.items():
+            if name in scored:
+                raise RunFailed(f"the {signal.scheme.kind} receiver scores '{name}' too; rename the extra metric")
+            tallies[name] = _score(name, metric, reception, signal, decisions)
+        return tallies
+
+    def _choose(self, settings: Settings) -> None:
+        if settings is self._settings:
+            return
+        try:
+            measured = measured_metrics(settings, self._names)
+        except BadKey as error:
+            raise RunFailed(error.problem) from error.__cause__
+        self._applying = {name: load_metric(name) for name in self._names if name in measured}
+        self._settings = settings
+
+
+def _applies(name: str, metric: type[Metric], settings: Settings) -> bool:
+    try:
+        applies = metric().applies(settings)
+    except Exception as error:
+        raise BadInput(f"the metric '{name}' raised {_described(error)}") from error
+    if not isinstance(applies, bool | np.bool_):
+        raise BadInput(f"`applies` of the metric '{name}' gave {short_repr(applies)}; return True or False")
+    return bool(applies)
+
+
+def _score(name: str, metric: type[Metric], reception: Reception, signal: Signal[Any], decisions: Decisions) -> Tally:
+    culprit = f"in round {signal.clock.round}, the metric '{name}'"
+    arguments = read_only((signal, decisions, reception.truth))
+    try:
+        measured = metric().measure(*arguments)
+    except Exception as error:
+        problem = f"{culprit} raised {_described(error)}"
+        if "read-only" in str(error):
+            problem += "; the arrays of a round must stay as they are, so change a copy"
+        raise RunFailed(problem) from error
+    try:
+        return tally_of(metric, measured, signal.clock.blocks)
+    except BadMeasurement as error:
+        raise RunFailed(f"{culprit} gave {error}") from None
+
+
+def _described(error: Exception) -> str:
+    """An exception with its line in the plug-in's method, since a launched process shows no traceback."""
+    _, *called = traceback.extract_tb(error.__traceback__)
+    if not called:
+        return f"{error!r:.300}"
+    return f"{error!r:.300} in {called[0].name} ({called[0].filename}:{called[0].lineno})"
