@@ -1,5 +1,6 @@
 """Sensors and events in words, for logs and messages."""
 
+import unicodedata
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from itertools import groupby
 from typing import Any
@@ -26,6 +27,11 @@ def listed(sensors: Collection[int]) -> str:
 def in_words(names: Sequence[str], conjunction: str = "and") -> str:
     """Names as a sentence lists them: `a, b and c`."""
     return f" {conjunction} ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+
+
+def folded(name: str) -> str:
+    """A name without the differences that a reader ignores: letter case, spacing and Unicode form."""
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
 def printable(text: str) -> str:

@@ -19,9 +19,9 @@ from cophase.cli.reading_progress import ReadingProgress
 from cophase.scenario.overrides import parse_assignments
 from cophase.scenario.yaml_files import parse_yaml
 from cophase.sweeps.axes import expand
+from cophase_channel.air.positions import locate
 from cophase_core.config.commands import parse_command
 from cophase_core.files.export import csv_rows, yaml_text
-from cophase_core.files.positions import locate
 from cophase_core.files.report import progress_watcher
 from cophase_core.mqtt.address import BrokerAddress
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from cophase import BadInput
-from cophase_core.files.position_table import read_positions
+from cophase_channel.tables import read_positions
 
 TABLE = "x,y\n100,200\n300,400\n"
 POINTS = np.array([[100, 200, 0], [300, 400, 0]])

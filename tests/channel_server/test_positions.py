@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import cophase
-from cophase_core.files.positions import locate
+from cophase_channel.air.positions import locate
 
 POINTS = [[3.0, 4.0], [-6.5, 8.0], [20.0, 0.25]]
 SCENARIO = "sensors: 3\nrounds: 2\nblocks_per_round: 16\nchannel: {positions: floor/motes.txt}\n"

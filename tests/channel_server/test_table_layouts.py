@@ -256,7 +256,7 @@ def test_parquet_keeps_its_types(tmp_path):
 
 
 def test_parquet_without_its_library_names_the_extra(tmp_path, monkeypatch):
-    monkeypatch.setitem(sys.modules, "cophase_core.files.tables.parquet", None)
+    monkeypatch.setitem(sys.modules, "cophase_channel.tables.formats.parquet", None)
     with pytest.raises(BadInput, match=re.escape("cophase[parquet]")):
         read(tmp_path, b"PAR1\0")
 

@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 from cophase import BadInput
-from cophase_core.files.tables.text_column import TextColumn
-from cophase_core.files.tables.timestamps import parse_times
+from cophase_channel.tables.cells.text_column import TextColumn
+from cophase_channel.tables.cells.timestamps import parse_times
 
 from support.tables import read, readings_of, warned
 
@@ -157,7 +157,7 @@ def test_a_decimal_time_lies_in_the_interval_that_it_starts(tmp_path):
 
 @pytest.mark.parametrize("is_long", [True, False])
 def test_intervals_agree_with_pandas(is_long, tmp_path, monkeypatch):
-    monkeypatch.setattr("cophase_channel.sources.readings.blocks._STEP_ROWS", 37)
+    monkeypatch.setattr("cophase_channel.tables.readings.blocks._STEP_ROWS", 37)
     rng, count = np.random.default_rng(5), 400
     times = pd.Timestamp("2025-03-01 23:00") + pd.to_timedelta(rng.choice(8_000_000, count, replace=False), "ms")
     values = np.where(rng.random(count) < 0.1, np.nan, rng.integers(100, size=count))
@@ -171,7 +171,7 @@ def test_intervals_agree_with_pandas(is_long, tmp_path, monkeypatch):
 
 
 def test_two_readings_at_one_time_are_refused_but_within_an_interval(tmp_path, monkeypatch):
-    monkeypatch.setattr("cophase_channel.sources.readings.blocks._STEP_ROWS", 2)
+    monkeypatch.setattr("cophase_channel.tables.readings.blocks._STEP_ROWS", 2)
     table = "time,sensor,value\n1,a,5\n1,b,6\n1,a,7\n"
     with pytest.raises(BadInput, match=":4: '7' in column 'value' is one of several"):
         read(tmp_path, table)

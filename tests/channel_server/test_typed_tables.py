@@ -11,10 +11,10 @@ import pyarrow.parquet as pq
 import pytest
 
 from cophase import BadInput
+from cophase_channel.tables import read_positions
+from cophase_channel.tables.formats.detection import read_table
+from cophase_channel.tables.table import TableOptions
 from cophase_core import limits
-from cophase_core.files.position_table import read_positions
-from cophase_core.files.tables.formats import read_table
-from cophase_core.files.tables.table import TableOptions
 
 from support.tables import read, readings_of, warned
 

@@ -2,7 +2,7 @@
 
 import math
 
-from cophase_channel.sources.readings.table import read_series
+from cophase_channel.tables import read_series
 from cophase_core.config.readings import Readings
 
 

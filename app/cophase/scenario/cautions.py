@@ -6,10 +6,10 @@ from itertools import chain
 
 from cophase.scenario.idle_keys import doubtful_carrier, idle_warnings, key_uses
 from cophase.scenario.sync_cautions import never_synchronised, unlocked
+from cophase_channel.air.mean_gains import typical_channel
 from cophase_channel.sources import Sources
 from cophase_core.config.commands import Fault, Set, Step
 from cophase_core.config.file_keys import is_reached
-from cophase_core.config.link_budget import typical_channel
 from cophase_core.config.receive_filter import aliasing
 from cophase_core.config.scenario import Scenario
 from cophase_core.config.settings import Settings

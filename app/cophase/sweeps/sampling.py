@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
+from cophase_channel.air.mean_gains import typical_channel
 from cophase_channel.rounds.scheduler import RoundScheduler
 from cophase_channel.sources import Sources
 from cophase_core.config.channel import DRIFT_BLOCKS
@@ -15,7 +16,6 @@ from cophase_core.config.draws import (
     has_correlated_blocks,
     own_draw_only,
 )
-from cophase_core.config.link_budget import typical_channel
 from cophase_core.config.scenario import Scenario
 from cophase_core.config.settings import Settings
 from cophase_core.config.sweep import Sweep

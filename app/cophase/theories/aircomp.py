@@ -3,7 +3,7 @@
 import math
 
 from cophase.theories.coverage import PLAIN_CHANNEL, ClosedForm, Theory, any_value, one_of
-from cophase_core.config.link_budget import LinkBudget
+from cophase_channel.air.mean_gains import link_budget
 from cophase_core.config.settings import Settings
 from cophase_core.files.inputs import Inputs
 from cophase_core.schemes.aircomp import LARGEST_SYMBOL, Aircomp
@@ -15,7 +15,7 @@ def _error(settings: Settings, sensors: tuple[int, ...]) -> dict[str, float]:
     """`PowerDesign.mse` in the values' own units. It leaves clipping out, so it is silent where that could occur."""
     scheme = settings.scheme
     assert isinstance(scheme, Aircomp)
-    design, law = scheme.power_design(LinkBudget.of(settings, sensors, Inputs())), scheme.symbol_law
+    design, law = scheme.power_design(link_budget(settings, sensors, Inputs())), scheme.symbol_law
     of_symbols = law.power * design.mse(scheme.noises(len(sensors)) / law.power, law.correlation)
     if _UNCLIPPED_SIGMAS * math.sqrt(law.power + of_symbols) > LARGEST_SYMBOL:
         return {}

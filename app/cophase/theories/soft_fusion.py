@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cophase_channel.air.mean_gains import link_budget
 from cophase_channel.sources.sensing.soft_reports import report_laws
 from cophase_channel.sources.sensing.source import sensing_of
 from cophase_channel.sources.sensing.spectrum import primary_snrs_db
 from cophase_core.arrays import Labels, Reals
-from cophase_core.config.link_budget import LinkBudget
 from cophase_core.config.settings import Settings
 from cophase_core.dsp.decibels import power_ratio
 from cophase_core.files.inputs import Inputs
@@ -61,7 +61,7 @@ def combined_rates(settings: Settings, sensors: tuple[int, ...], rule: str, pd: 
     On strong links the soft votes are nearly ±1, so a tie is broken by less than the lattice can show.
     """
     scheme = sensing_of(settings)
-    links = link_terms(scheme, LinkBudget.of(settings, sensors, Inputs()))
+    links = link_terms(scheme, link_budget(settings, sensors, Inputs()))
     kinds, counts = np.unique(np.column_stack([pd, pf, *links]), axis=0, return_counts=True)
     if len(kinds) > _MOST_KINDS:
         return None

@@ -1,10 +1,10 @@
 """What the air cannot carry. Loading a scenario asks here, so this imports no kernel."""
 
+from cophase_channel.air.positions import locate
 from cophase_core import limits
 from cophase_core.config.settings import Settings
 from cophase_core.errors import BadInput, BadKey
 from cophase_core.files.inputs import Inputs
-from cophase_core.files.positions import locate
 
 MOST_DOPPLER_CYCLES = 100
 """In one block. The work grows with this number."""

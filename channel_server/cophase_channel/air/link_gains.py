@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from cophase_channel.air.mean_gains import link_budget, mean_gains_db
 from cophase_core.arrays import Reals, Samples
-from cophase_core.config.link_budget import LinkBudget, mean_gains_db
 from cophase_core.dsp.decibels import amplitude_ratio
 from cophase_core.dsp.phasors import unit_phasor
 from cophase_core.files.inputs import Inputs
@@ -20,7 +20,7 @@ class LinkGains:
         self._plan, self._inputs = plan, inputs
         settings, senders = plan.settings, plan.senders
         self.effects = settings.effects()
-        self.budget = LinkBudget.of(settings, senders, inputs or Inputs())
+        self.budget = link_budget(settings, senders, inputs or Inputs())
         self.data_amplitude = _amplitudes(settings.each("channel.data_snr_db", senders))
         """As transmitted, before any gain of the link."""
         self.down = _amplitudes(settings.each("channel.pilot_snr_db", senders))

@@ -1,9 +1,9 @@
 """Sources: what the sensors have to say. A frame names its source."""
 
+from cophase_channel.air.positions import positions_report
 from cophase_core import registry
 from cophase_core.config.settings import Settings
 from cophase_core.files.inputs import Inputs
-from cophase_core.files.positions import positions_report
 from cophase_core.files.report import FileReport
 from cophase_core.protocol.packets import Payload
 from cophase_core.rounds import Plan, SourceOutput

@@ -7,10 +7,10 @@ from typing import cast
 
 import numpy as np
 
+from cophase_channel.air.mean_gains import link_budget
 from cophase_channel.sources import Source
-from cophase_channel.sources.readings.source import MeasurementsSource
+from cophase_channel.sources.measurements import MeasurementsSource
 from cophase_core.arrays import Array, Reals
-from cophase_core.config.link_budget import LinkBudget
 from cophase_core.config.settings import Settings
 from cophase_core.dsp.nomographic import LARGEST_VALUE, Function, in_domain, preprocess
 from cophase_core.dsp.power_control import PowerDesign
@@ -67,7 +67,7 @@ class ValuesSource(Source):
 
     def _design(self, plan: Plan) -> PowerDesign:
         if self._designed is None or not plan.same_conditions(self._designed[0]):
-            budget = LinkBudget.of(plan.settings, plan.senders, self.inputs)
+            budget = link_budget(plan.settings, plan.senders, self.inputs)
             self._designed = plan, _aircomp_of(plan.settings).power_design(budget)
         return self._designed[1]
 

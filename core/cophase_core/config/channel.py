@@ -10,8 +10,8 @@ from pydantic import Field, PrivateAttr, model_validator
 from cophase_core import limits
 from cophase_core.config import channel_needs as needs
 from cophase_core.config.needs import EACH_SENSOR, RADIO, DefaultFrom, Needs
+from cophase_core.config.points import Point, Positions
 from cophase_core.errors import BadKey
-from cophase_core.files.positions import Point, Positions
 from cophase_core.model import ADDED, Decibels, Model, Number, canonical
 
 DRIFT_BLOCKS = 1000

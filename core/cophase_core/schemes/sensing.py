@@ -9,13 +9,13 @@ from pydantic import Field, TypeAdapter, ValidationInfo, field_validator, model_
 from cophase_core import limits, registry
 from cophase_core.config.channel import Channel
 from cophase_core.config.needs import EACH_SENSOR, RADIO, Needs, Picks, runs_plugin
+from cophase_core.config.points import Point
 from cophase_core.config.readings import Name, Readings
 from cophase_core.config.scheme import Frame
 from cophase_core.dsp.decibels import amplitude, decibels, power_ratio
 from cophase_core.dsp.radiometer import report_moments
 from cophase_core.errors import BadKey, short_repr, suggest
 from cophase_core.files.inputs import SIGMF_ARCHIVES, InputName
-from cophase_core.files.positions import Point
 from cophase_core.model import ADDED, Decibels, Model, Probability, canonical
 from cophase_core.schemes.sync import Synchronised
 from cophase_core.schemes.tracking import AddedTracking

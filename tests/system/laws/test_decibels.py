@@ -5,8 +5,8 @@ import math
 import numpy as np
 import pytest
 
+from cophase_channel.air.positions import locate
 from cophase_channel.sources import Sources
-from cophase_core.files.positions import locate
 
 from support.cases import EVERY_CASE, KINDS, load, sized
 from support.measurements import metrics, paired_difference, play

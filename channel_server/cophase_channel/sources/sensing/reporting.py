@@ -7,9 +7,9 @@ from typing import NamedTuple, cast
 import numpy as np
 from scipy.special import ndtr
 
+from cophase_channel.air.mean_gains import mean_gains_db
 from cophase_channel.air.medium import Air
 from cophase_core.arrays import Flags, Reals
-from cophase_core.config.link_budget import mean_gains_db
 from cophase_core.config.settings import Settings
 from cophase_core.dsp.decibels import power_ratio
 from cophase_core.dsp.phasors import unit_phasor

@@ -6,6 +6,7 @@ from typing import cast
 
 import numpy as np
 
+from cophase_channel.air.mean_gains import link_budget
 from cophase_channel.sources.sensing.reporting import follows_link_budget, having_fault, scrambled, sound
 from cophase_core.arrays import Reals
 from cophase_core.config.link_budget import LinkBudget
@@ -60,7 +61,7 @@ def _weighted_gains(scales: ReportScales, links: ReportLinks) -> Reals:
 def report_laws(plan: Plan, inputs: Inputs, snr: Reals, powers: Reals) -> ReportLaws:
     """Of a plan's senders, for the primary's SNRs and its `powers` in a block. Links are measured unless plain."""
     settings, scheme, noise = plan.settings, cast(Sensing, plan.settings.scheme), 0.5
-    budget, lost = LinkBudget.of(settings, plan.senders, inputs), scrambled(plan)
+    budget, lost = link_budget(settings, plan.senders, inputs), scrambled(plan)
     offset, gain, thresholds = encoding(scheme, budget, snr, powers)
     if scheme.reporting == "ideal":
         amplitudes, noise = np.ones((len(snr), AMPLITUDES if lost.any() else 1)), 0.0

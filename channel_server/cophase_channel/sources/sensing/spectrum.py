@@ -7,20 +7,20 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.special import ndtr, ndtri
 
+from cophase_channel.air.mean_gains import link_budget
 from cophase_channel.air.noise import complex_normal
+from cophase_channel.air.positions import locate, path_gain_db
 from cophase_channel.sources.sensing.energy_detection import energy_detection
 from cophase_channel.sources.sensing.sigmf_reader import Recording, read_recording
 from cophase_channel.sources.sensing.soft_reports import encoding, report_laws
 from cophase_channel.sources.sensing.source import LocalRates, SensingSource, draw_presence, sensing_of
 from cophase_core.arrays import Array, Reals, Samples, energy
-from cophase_core.config.link_budget import LinkBudget
 from cophase_core.config.settings import Settings
 from cophase_core.dsp.decibels import amplitude, amplitude_ratio, power_ratio
 from cophase_core.dsp.phasors import unit_phasor
 from cophase_core.errors import BadInput, BadKey
 from cophase_core.files.inputs import Inputs, file_names
 from cophase_core.files.parsed import parsed_once
-from cophase_core.files.positions import locate, path_gain_db
 from cophase_core.files.report import FileReport
 from cophase_core.protocol.packets import Payload
 from cophase_core.randomness import keyed_rng
@@ -91,7 +91,7 @@ class SpectrumSource(SensingSource):
         snrs_db = primary_snrs_db(plan.settings, plan.senders, self.inputs)
         rows, told = {sensor: row for row, sensor in enumerate(plan.senders)}, None
         if scheme.controls_power and plan.senders:
-            budget = LinkBudget.of(plan.settings, plan.senders, self.inputs)
+            budget = link_budget(plan.settings, plan.senders, self.inputs)
             told = encoding(scheme, budget, power_ratio(snrs_db), self._powers_of(scheme))
         primary = cache(lambda: self._primary(scheme, clock.rng("primary"), int(present.sum())))
 

@@ -7,23 +7,23 @@ from pathlib import Path
 
 import numpy as np
 
-from cophase_core.errors import BadInput
-from cophase_core.files.report import format_lines
-from cophase_core.files.tables.layout import Layout, Row, is_value, label_of, used_width
-from cophase_core.files.tables.names import (
+from cophase_channel.tables.cells.names import (
     DATE_NAMES,
     SENSOR_NAMES,
-    folded,
     is_summary_label,
     is_time_name,
     is_usual_name,
     words_of,
 )
-from cophase_core.files.tables.numerals import is_number
-from cophase_core.files.tables.separators import SPACES
-from cophase_core.files.tables.table import Table, TableOptions, check_size
-from cophase_core.files.tables.text_column import TextColumn
-from cophase_core.files.tables.timestamps import is_time
+from cophase_channel.tables.cells.numerals import is_number
+from cophase_channel.tables.cells.text_column import TextColumn
+from cophase_channel.tables.cells.timestamps import is_time
+from cophase_channel.tables.formats.layout import Layout, Row, is_value, label_of, used_width
+from cophase_channel.tables.formats.separators import SPACES
+from cophase_channel.tables.table import Table, TableOptions, check_size
+from cophase_core.errors import BadInput
+from cophase_core.files.report import format_lines
+from cophase_core.text import folded
 
 _DIGITS = frozenset("0123456789")
 _BATCH_CELLS = 2**13

@@ -8,12 +8,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from cophase_channel.tables.cells.names import SECONDS_IN
+from cophase_channel.tables.cells.text_column import TextColumn
+from cophase_channel.tables.table import Table, TableOptions, check_size
 from cophase_core.errors import BadInput, short_repr
 from cophase_core.files.compression import check_unpacked_size
 from cophase_core.files.report import show_progress
-from cophase_core.files.tables.names import SECONDS_IN
-from cophase_core.files.tables.table import Table, TableOptions, check_size
-from cophase_core.files.tables.text_column import TextColumn
 
 _BATCH_ROWS = 4096
 _PERIOD_UNITS = {

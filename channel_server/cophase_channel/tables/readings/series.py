@@ -5,23 +5,23 @@ from pathlib import Path
 
 import numpy as np
 
-from cophase_channel.sources.readings import warnings as checks
-from cophase_channel.sources.readings.blocks import find_blocks, from_long, last_of_blocks, truth_of_blocks
-from cophase_channel.sources.readings.columns import Columns, find_columns
-from cophase_channel.sources.readings.times import Times, read_times, warn_of_idle_format
-from cophase_channel.sources.readings.truth import read_truth
+from cophase_channel.tables.cells.numerals import parse_number
+from cophase_channel.tables.cells.text_column import TextColumn
+from cophase_channel.tables.formats.detection import read_table
+from cophase_channel.tables.formats.separators import SPACES
+from cophase_channel.tables.readings import warnings as checks
+from cophase_channel.tables.readings.blocks import find_blocks, from_long, last_of_blocks, truth_of_blocks
+from cophase_channel.tables.readings.columns import Columns, find_columns
+from cophase_channel.tables.readings.times import Times, read_times, warn_of_idle_format
+from cophase_channel.tables.readings.truth import read_truth
+from cophase_channel.tables.table import Table, TableOptions
 from cophase_core import limits
 from cophase_core.arrays import Array, Labels, Reals
 from cophase_core.config.readings import ReadingsKeys
 from cophase_core.errors import BadInput, short_repr, suggest
 from cophase_core.files.report import FileReport, counted, format_names, show_progress
-from cophase_core.files.tables.formats import read_table
-from cophase_core.files.tables.names import folded
-from cophase_core.files.tables.numerals import parse_number
-from cophase_core.files.tables.separators import SPACES
-from cophase_core.files.tables.table import Table, TableOptions
-from cophase_core.files.tables.text_column import TextColumn
 from cophase_core.sensing.votes import UNKNOWN
+from cophase_core.text import folded
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,13 +8,13 @@ from dataclasses import replace
 from itertools import islice, repeat
 from pathlib import Path
 
+from cophase_channel.tables.cells.numerals import is_number
+from cophase_channel.tables.formats.body import TableBuilder
+from cophase_channel.tables.formats.layout import Row, find_layout
+from cophase_channel.tables.formats.separators import SPACES, find_separator, split_line
+from cophase_channel.tables.table import Table, TableOptions, check_size
 from cophase_core.errors import BadInput
 from cophase_core.files.report import format_lines, show_progress
-from cophase_core.files.tables.body import TableBuilder
-from cophase_core.files.tables.layout import Row, find_layout
-from cophase_core.files.tables.numerals import is_number
-from cophase_core.files.tables.separators import SPACES, find_separator, split_line
-from cophase_core.files.tables.table import Table, TableOptions, check_size
 
 _HEAD_LINES, _HEAD_CHARACTERS, _FEWEST_HEAD_LINES = 1000, 2**17, 20
 _BATCH_LINES, _BATCH_CHARACTERS = 1024, 2**20

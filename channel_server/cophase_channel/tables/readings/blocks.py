@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cophase_channel.sources.readings.columns import Columns
-from cophase_channel.sources.readings.times import Times
+from cophase_channel.tables.readings.columns import Columns
+from cophase_channel.tables.readings.times import Times
+from cophase_channel.tables.table import Table
 from cophase_core import limits
 from cophase_core.arrays import Array, Labels, Reals
 from cophase_core.config.readings import ReadingsKeys
 from cophase_core.errors import BadInput, short_repr
-from cophase_core.files.tables.table import Table
 from cophase_core.sensing.votes import UNKNOWN
 
 _STEP_ROWS = 2**18

@@ -6,11 +6,11 @@ from itertools import compress
 
 import numpy as np
 
+from cophase_channel.tables.cells.names import SENSOR_NAMES, words_of
+from cophase_channel.tables.table import Table
 from cophase_core.arrays import Array, Reals
 from cophase_core.errors import short_repr
 from cophase_core.files.report import format_names
-from cophase_core.files.tables.names import SENSOR_NAMES, words_of
-from cophase_core.files.tables.table import Table
 
 _NINES = [
     sign * float("9" * whole + "." + "9" * part) for sign in (1, -1) for whole in range(3, 10) for part in range(4)

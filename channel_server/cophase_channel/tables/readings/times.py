@@ -6,16 +6,16 @@ from typing import Literal
 
 import numpy as np
 
-from cophase_channel.sources.readings.columns import DATE_FIELDS, Columns
+from cophase_channel.tables.cells.names import SECONDS_IN, split_unit, time_unit
+from cophase_channel.tables.cells.numerals import is_number
+from cophase_channel.tables.cells.text_column import TextColumn, cells_of, joined
+from cophase_channel.tables.cells.timestamps import DAY, SECOND, DateOrder, Parts, is_time, parse_times
+from cophase_channel.tables.readings.columns import DATE_FIELDS, Columns
+from cophase_channel.tables.table import Table
 from cophase_core.arrays import Array, Flags
 from cophase_core.config.readings import ReadingsKeys
 from cophase_core.errors import BadInput, short_repr
 from cophase_core.files.report import show_progress
-from cophase_core.files.tables.names import SECONDS_IN, split_unit, time_unit
-from cophase_core.files.tables.numerals import is_number
-from cophase_core.files.tables.table import Table
-from cophase_core.files.tables.text_column import TextColumn, cells_of, joined
-from cophase_core.files.tables.timestamps import DAY, SECOND, DateOrder, Parts, is_time, parse_times
 
 _COMPACT_DATE = re.compile(r"(19[7-9]\d|20\d\d)(0[1-9]|1[0-2])[0-3]\d([0-2]\d(\d\d(\d\d(\d{3})?)?)?)?")
 _ORDERS: tuple[DateOrder, ...] = ("day_first", "month_first", "year_first")

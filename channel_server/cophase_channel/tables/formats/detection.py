@@ -4,13 +4,13 @@ import io
 import re
 from pathlib import Path
 
+from cophase_channel.tables.formats.delimited import read_delimited
+from cophase_channel.tables.formats.json_lines import read_json_lines
+from cophase_channel.tables.table import Table, TableOptions, check_size
 from cophase_core import limits
 from cophase_core.errors import BadInput
 from cophase_core.files.compression import ZIP_SIGNATURE, open_zip, read_unpacked
 from cophase_core.files.inputs import text_encoding
-from cophase_core.files.tables.delimited import read_delimited
-from cophase_core.files.tables.json_lines import read_json_lines
-from cophase_core.files.tables.table import Table, TableOptions, check_size
 
 _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an .xls workbook, or one with a password",
@@ -34,13 +34,13 @@ def read_table(path: Path, options: TableOptions, limit: int = limits.INPUT_BYTE
         archive = open_zip(path, raw, limit)
         if "[Content_Types].xml" not in archive.namelist():
             raise BadInput(f"{path} is a zip archive or an .ods file; unpack it, or save it as .xlsx or CSV")
-        from cophase_core.files.tables.xlsx import read_xlsx  # sensors never import openpyxl
+        from cophase_channel.tables.formats.xlsx import read_xlsx  # sensors never import openpyxl
 
         _refuse_options(path, "a workbook", options, "separator")
         return read_xlsx(path, raw, archive, options)
     if raw.startswith(b"PAR1") and b"\0" in raw:
         try:
-            from cophase_core.files.tables.parquet import read_parquet
+            from cophase_channel.tables.formats.parquet import read_parquet
         except ImportError:
             raise BadInput(f"{path} is Parquet; run `pip install 'cophase[parquet]'`, or export it as CSV") from None
         _refuse_options(path, "Parquet", options, "separator", "sheet", "header_line", "first_line", "last_line")

@@ -6,8 +6,8 @@ from pathlib import Path
 
 from openpyxl.utils import column_index_from_string
 
+from cophase_channel.tables.table import check_size
 from cophase_core import limits
-from cophase_core.files.tables.table import check_size
 
 _ROW = re.compile(rb"<(?:\w+:)?row[\s>]")
 _CELL = re.compile(rb"<(?:\w+:)?c[\s/>]")

@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
+from cophase_channel.tables.cells.text_column import TextColumn
+from cophase_channel.tables.formats.typed_cells import cell_text
+from cophase_channel.tables.table import Table, TableOptions, check_size
 from cophase_core.errors import BadInput
 from cophase_core.files.report import show_progress
-from cophase_core.files.tables.table import Table, TableOptions, check_size
-from cophase_core.files.tables.text_column import TextColumn
-from cophase_core.files.tables.typed_cells import cell_text
 
 _BATCH_ROWS = 512
 _DECODER = json.JSONDecoder(parse_float=str, parse_int=str)

@@ -2,7 +2,7 @@
 
 import re
 
-from cophase_core.files.tables.names import folded
+from cophase_core.text import folded
 
 METRES_IN = {
     spelling: metres

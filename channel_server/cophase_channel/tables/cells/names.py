@@ -1,7 +1,8 @@
 """What the names of columns, and the labels of rows, usually mean."""
 
 import re
-import unicodedata
+
+from cophase_core.text import folded
 
 SECONDS_IN = {
     spelling: seconds
@@ -49,11 +50,6 @@ _UNIT = re.compile(
 )
 _CAMEL_UNIT = re.compile(r"(?<=[a-z])(Ms|Us|Ns|Secs?|Seconds|Millis|Micros)$")
 _BRACKETED = re.compile(r"(.*?)\s*[(\[]([^()\[\]]*)[)\]]")
-
-
-def folded(name: str) -> str:
-    """A name without the differences that a reader ignores: letter case, spacing and Unicode form."""
-    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
 def words_of(name: str) -> str:

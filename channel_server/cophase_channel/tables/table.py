@@ -9,13 +9,14 @@ from pathlib import Path
 
 import numpy as np
 
+from cophase_channel.tables.cells.names import is_usual_name, words_of
+from cophase_channel.tables.cells.numerals import SWITCH_WORDS, decimal_mark, is_missing, is_number, parse_number
+from cophase_channel.tables.cells.text_column import TextColumn, cells_of
 from cophase_core import limits
 from cophase_core.arrays import Array, Flags, Reals
 from cophase_core.errors import BadInput, short_repr, suggest
 from cophase_core.files.report import format_lines, show_progress
-from cophase_core.files.tables.names import folded, is_usual_name, words_of
-from cophase_core.files.tables.numerals import SWITCH_WORDS, decimal_mark, is_missing, is_number, parse_number
-from cophase_core.files.tables.text_column import TextColumn, cells_of
+from cophase_core.text import folded
 
 _SWAP_MARKS = bytes.maketrans(b".,", b",.")
 _NOT_PLAIN = re.compile(r"\0(?!-?[0-9]{1,99}+(?:\.[0-9]++)?+(?:[eE][+-]?[0-9]{1,2})?+\0)([^\0]*+)(?=\0)")

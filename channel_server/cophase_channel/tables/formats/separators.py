@@ -6,8 +6,9 @@ from collections import Counter
 from collections.abc import Collection, Sequence
 from itertools import accumulate
 
-from cophase_core.files.tables.layout import is_value, used_width
-from cophase_core.files.tables.names import folded, is_usual_name
+from cophase_channel.tables.cells.names import is_usual_name
+from cophase_channel.tables.formats.layout import is_value, used_width
+from cophase_core.text import folded
 
 SPACES = " "
 """The separator that stands for any run of white space."""

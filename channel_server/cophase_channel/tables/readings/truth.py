@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from cophase_channel.sources.readings.warnings import warn_of_codes
+from cophase_channel.tables.cells.numerals import SWITCH_WORDS, parse_number
+from cophase_channel.tables.readings.warnings import warn_of_codes
+from cophase_channel.tables.table import Table
 from cophase_core import limits
 from cophase_core.arrays import Labels, Reals
 from cophase_core.config.readings import TruthKeys
 from cophase_core.errors import BadInput, short_repr
-from cophase_core.files.tables.names import folded
-from cophase_core.files.tables.numerals import SWITCH_WORDS, parse_number
-from cophase_core.files.tables.table import Table
 from cophase_core.sensing.votes import UNKNOWN
+from cophase_core.text import folded
 
 _TRUTH_WORDS = SWITCH_WORDS | dict.fromkeys(("t", "y", "present"), 1.0) | dict.fromkeys(("f", "n", "absent"), 0.0)
 

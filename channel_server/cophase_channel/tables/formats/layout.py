@@ -8,11 +8,12 @@ from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
+from cophase_channel.tables.cells.names import is_summary_label, is_unit, is_usual_name
+from cophase_channel.tables.cells.numerals import SWITCH_WORDS, is_number, parse_number
+from cophase_channel.tables.cells.timestamps import is_time
+from cophase_channel.tables.table import TableOptions
 from cophase_core.errors import BadInput
-from cophase_core.files.tables.names import folded, is_summary_label, is_unit, is_usual_name
-from cophase_core.files.tables.numerals import SWITCH_WORDS, is_number, parse_number
-from cophase_core.files.tables.table import TableOptions
-from cophase_core.files.tables.timestamps import is_time
+from cophase_core.text import folded
 
 _MOST_UNITS_ROWS = 4
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cophase_channel.sources import Source
-from cophase_channel.sources.readings.table import Series, read_series
+from cophase_channel.tables import Series, read_series
 from cophase_core.arrays import Array, Labels, Reals
 from cophase_core.config.readings import ReadingsKeys
 from cophase_core.config.settings import Settings

@@ -7,19 +7,26 @@ from pathlib import Path
 
 import numpy as np
 
+from cophase_channel.tables.cells.length_units import (
+    METRES_IN,
+    UNIT_LABEL,
+    is_foreign_unit,
+    mentioned_unit,
+    stated_unit,
+)
+from cophase_channel.tables.cells.names import split_unit, words_of
+from cophase_channel.tables.formats.detection import read_table
+from cophase_channel.tables.table import Table, TableOptions
 from cophase_core import limits
 from cophase_core.arrays import Reals
+from cophase_core.config.points import FARTHEST_M
 from cophase_core.errors import BadInput, short_repr
 from cophase_core.files.compression import read_unpacked
 from cophase_core.files.inputs import text_encoding
-from cophase_core.files.length_units import METRES_IN, UNIT_LABEL, is_foreign_unit, mentioned_unit, stated_unit
 from cophase_core.files.report import FileReport, counted, format_names
-from cophase_core.files.tables.formats import read_table
-from cophase_core.files.tables.names import folded, split_unit, words_of
-from cophase_core.files.tables.table import Table, TableOptions
+from cophase_core.text import folded
 
 FILE_BYTES = 4 * 2**20
-FARTHEST_M = 1e9
 _PLACE = "(?:location|loc|position|pos|coordinate|coord)"
 _MOUNTED = "(?:(?:mount|mounting|antenna|sensor|install|installation) ?)?height(?: above (?:ground|floor)| agl)?"
 _AXES = {

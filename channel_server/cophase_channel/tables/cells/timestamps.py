@@ -12,8 +12,8 @@ from typing import Literal
 
 import numpy as np
 
+from cophase_channel.tables.cells.text_column import TextColumn
 from cophase_core.arrays import Array
-from cophase_core.files.tables.text_column import TextColumn
 
 SECOND = 10**9
 DAY = 86400 * SECOND

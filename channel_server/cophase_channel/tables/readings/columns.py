@@ -5,20 +5,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cophase_core.config.readings import ReadingsKeys
-from cophase_core.errors import BadInput
-from cophase_core.files.report import format_names
-from cophase_core.files.tables.names import (
+from cophase_channel.tables.cells.names import (
     COUNTER_NAMES,
     DATE_NAMES,
     SENSOR_NAMES,
     VALUE_NAMES,
-    folded,
     is_time_name,
 )
-from cophase_core.files.tables.numerals import is_number
-from cophase_core.files.tables.table import Table
-from cophase_core.files.tables.timestamps import Parts, is_time, is_time_suffix, spelt_parts
+from cophase_channel.tables.cells.numerals import is_number
+from cophase_channel.tables.cells.timestamps import Parts, is_time, is_time_suffix, spelt_parts
+from cophase_channel.tables.table import Table
+from cophase_core.config.readings import ReadingsKeys
+from cophase_core.errors import BadInput
+from cophase_core.files.report import format_names
+from cophase_core.text import folded
 
 _PLAIN_TIME_NAMES = ("time", "timestamp", "datetime")
 DATE_FIELDS = (("year", "yr", "yyyy"), ("month", "mon", "mo"), ("day", "dy", "dd"))

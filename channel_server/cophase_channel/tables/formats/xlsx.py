@@ -14,15 +14,16 @@ from typing import Any
 import openpyxl
 from openpyxl.utils.datetime import to_excel
 
+from cophase_channel.tables.cells.names import is_summary_label
+from cophase_channel.tables.cells.timestamps import is_time
+from cophase_channel.tables.formats.body import TableBuilder
+from cophase_channel.tables.formats.layout import Row, find_layout, is_value, label_of, used_width
+from cophase_channel.tables.formats.sheet_xml import aggregates, check_sheet_size, merged_down
+from cophase_channel.tables.formats.typed_cells import cell_text
+from cophase_channel.tables.table import Table, TableOptions, check_size
 from cophase_core.errors import BadInput, short_repr, suggest
 from cophase_core.files.report import format_lines, format_names, show_progress
-from cophase_core.files.tables.body import TableBuilder
-from cophase_core.files.tables.layout import Row, find_layout, is_value, label_of, used_width
-from cophase_core.files.tables.names import folded, is_summary_label
-from cophase_core.files.tables.sheet_xml import aggregates, check_sheet_size, merged_down
-from cophase_core.files.tables.table import Table, TableOptions, check_size
-from cophase_core.files.tables.timestamps import is_time
-from cophase_core.files.tables.typed_cells import cell_text
+from cophase_core.text import folded
 
 _HEAD_ROWS = 200
 _MOST_NOTES = 10_000

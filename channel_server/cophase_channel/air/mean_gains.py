@@ -1,0 +1,53 @@
+"""The links' mean gains, from the settings and the positions, and the link budget that follows."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from cophase_channel.air.positions import locate, path_gain_db
+from cophase_core.arrays import Reals
+from cophase_core.config.channel import Channel
+from cophase_core.config.link_budget import LinkBudget, equivalent_snr_db
+from cophase_core.config.settings import Settings
+from cophase_core.dsp.decibels import decibels, power_ratio
+from cophase_core.files.inputs import Inputs
+
+_GAIN_RANGE_DB = (-300, 100)
+"""Within this, no received power overflows single precision."""
+
+
+def link_budget(settings: Settings, sensors: Sequence[int], inputs: Inputs) -> LinkBudget:
+    """The design figures of these sensors' links."""
+    gains_db = mean_gains_db(settings, sensors, inputs)
+    return LinkBudget(
+        data_snr_db=settings.each("channel.data_snr_db", sensors) + gains_db,
+        pilot_snr_db=settings.each("channel.pilot_snr_db", sensors) + gains_db,
+        offset_spread=settings.each("channel.offset_spread", sensors),
+    )
+
+
+def typical_channel(settings: Settings, sensors: Sequence[int], inputs: Inputs) -> Channel:
+    """One channel that stands for the links of all the sensors, for rules of thumb.
+
+    Its SNRs include the gains. A sensor's phase error grows as its pilots weaken, and matters by its share of
+    the received power, so the pilots' SNR is a harmonic mean with those shares. Of any other key that a sensor
+    can have for itself, it has the largest value.
+    """
+    budget = link_budget(settings, sensors, inputs)
+    powers = power_ratio(budget.data_snr_db - budget.data_snr_db.max())
+    weakest_db = float(budget.pilot_snr_db.min())
+    pilot_db = weakest_db - decibels(float(np.average(power_ratio(weakest_db - budget.pilot_snr_db), weights=powers)))
+    own = {key: float(settings.each(f"channel.{key}", sensors).max()) for key in Channel.per_sensor}
+    common = {"data_snr_db": equivalent_snr_db(budget.data_snr_db), "pilot_snr_db": pilot_db}
+    channel = settings.channel.model_copy(update=own | common | {"gain_db": 0, "positions": None})
+    return channel.with_last_slot_delay(settings.last_slot_delay)
+
+
+def mean_gains_db(settings: Settings, sensors: Sequence[int], inputs: Inputs) -> Reals:
+    """(sensors,). Sensors that join beyond the last position take the positions from the first again."""
+    channel = settings.channel
+    gains = settings.each("channel.gain_db", sensors)
+    if channel.positions is not None:
+        points = locate(channel.positions, inputs).take(np.array(sensors, int), axis=0, mode="wrap")
+        gains += path_gain_db(points, channel.center_position, channel.path_loss_exponent, channel.reference_distance_m)
+    return gains.clip(*_GAIN_RANGE_DB)

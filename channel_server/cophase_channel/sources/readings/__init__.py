@@ -1,1 +1,0 @@
-"""Users' measurements, for any scheme: reading a table, and giving out a round of it."""

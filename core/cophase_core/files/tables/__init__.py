@@ -1,1 +1,0 @@
-"""Tables as loggers, spreadsheets, databases and people save them. `formats.read_table` reads one."""
