@@ -22,20 +22,33 @@ class BadKey(BadInput):
         self.key = key
         self.problem = problem
 
+    @property
+    def place(self) -> tuple[str | int, ...]:
+        """The parts of the key, with each index of a list as a number."""
+        return tuple(map(_name_or_index, self.key.split(".")))
+
     def __str__(self) -> str:
         return f"{self.key}: {self.problem}"
+
+
+def _name_or_index(part: str) -> str | int:
+    if part.isdecimal():
+        return int(part)
+    return part
 
 
 def short_repr(value: object) -> str:
     """A user's value, quoted and cut short, for a message."""
     text = repr(value)
-    return text if len(text) <= 60 else text[:57] + "..."
+    if len(text) > 60:
+        return text[:57] + "..."
+    return text
 
 
 def nearest(name: object, valid: Iterable[str]) -> str | None:
     """The valid name that a wrong one may be a slip for."""
     near = get_close_matches(str(name)[:100].lower(), list(valid), n=1, cutoff=0.55)
-    return near[0] if near else None
+    return next(iter(near), None)
 
 
 def suggest(name: object, valid: Iterable[str]) -> str:

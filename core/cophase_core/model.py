@@ -99,7 +99,7 @@ def problems(error: ValidationError, data: object) -> Iterator[tuple[Location, s
         place = _within(detail["loc"], data)
         cause = detail.get("ctx", {}).get("error")
         if isinstance(cause, BadKey):
-            place += tuple(int(part) if part.isdecimal() else part for part in cause.key.split("."))
+            place += cause.place
             found.setdefault(place, cause.problem)
         elif isinstance(detail["input"], _Unknown):
             key = detail["loc"][-1]

@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 import cophase
 from cophase.cli import services
-from cophase.scenario.loading import bundled
+from cophase.scenario.reading import bundled
 from cophase.scenario.schema import scenario_schema
 from cophase.scenario.yaml_files import read_yaml
 from cophase_core.mqtt import connection

@@ -6,7 +6,7 @@ import random
 import pytest
 
 import cophase
-from cophase.scenario.loading import bundled
+from cophase.scenario.reading import bundled
 from cophase_core import limits
 
 from support.processes import LIGHT, logged

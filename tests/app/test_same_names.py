@@ -3,7 +3,6 @@
 Each result is compared with that of the same files under names of their own, and differs from the other file's.
 """
 
-import contextlib
 import json
 import signal
 from pathlib import Path
@@ -13,10 +12,12 @@ import numpy as np
 import pytest
 
 import cophase
+from cophase.scenario.reading import draft_of
+from cophase.scenario.resolving import resolve_files
+from cophase.scenario.yaml_files import Document
 from cophase_core import registry
 from cophase_core.config.channel import Channel
 from cophase_core.config.file_keys import FILE_KEYS
-from cophase_core.config.scenario import Scenario
 from cophase_core.config.settings import assign
 from cophase_core.files.inputs import Inputs
 
@@ -256,8 +257,7 @@ def test_every_key_that_names_a_file_is_listed():
 
     def reads(data):
         inputs = Inputs()
-        with contextlib.suppress(ValueError):
-            Scenario.model_validate(data, context=inputs)
+        resolve_files(draft_of(Document("scenario", data), inputs, {}))
         return bool(inputs.files)
 
     found = set()

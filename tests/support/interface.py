@@ -9,7 +9,7 @@ import cophase
 import cophase.plugin
 from cophase.cli import main
 from cophase.dashboard import server
-from cophase.scenario.loading import bundled
+from cophase.scenario.reading import bundled
 from cophase_core import registry
 from cophase_core.config.commands import COMMANDS
 from cophase_core.protocol.topics import Topics

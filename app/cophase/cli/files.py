@@ -35,7 +35,7 @@ def init(file: Path) -> None:
 @options.as_json
 def scenarios(name: str | None, as_json: bool) -> None:
     """List the bundled scenarios, or print the one called NAME."""
-    from cophase.scenario.loading import bundled
+    from cophase.scenario.reading import bundled
     from cophase.scenario.yaml_files import read_yaml
 
     files = bundled()
@@ -62,17 +62,16 @@ def validate(sources: tuple[str, ...], assignments: tuple[str, ...], as_json: bo
 
     --json prints each valid scenario on one line, with every default written out.
     """
-    from cophase.scenario.loading import load_scenario
     from cophase.scenario.overrides import parse_assignments
 
-    values, problems = parse_assignments(assignments), []
+    values = parse_assignments(assignments)
+    problems = []
     for source in sources:
         try:
-            scenario = load_scenario(source, values)
+            scenario = options.load_and_tell(source, values)
         except BadInput as error:
             problems.append(str(error))
             continue
-        options.warn_of(scenario)
         length = f"{scenario.rounds} rounds" if scenario.rounds else "no set number of rounds"
         verdict = f"{source}: valid ({scenario.scheme.kind}, {scenario.sensors} sensors, {length})"
         click.echo(json.dumps(scenario.data()) if as_json else printable(verdict))

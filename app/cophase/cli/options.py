@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -42,18 +42,23 @@ record_limit = click.option(
 
 
 def record_mb(record: bool, limit: float | None) -> float | None:
-    return _RECORD_MB if record and limit is None else limit
+    if record and limit is None:
+        return _RECORD_MB
+    return limit
 
 
 def chosen_scenario(source: str | None, assignments: tuple[str, ...], payload: Path | None = None) -> "Scenario":
     """The scenario named; else the demo, or the default settings if `--set` or `--payload` asks for more."""
-    from cophase.scenario.loading import load_scenario
     from cophase.scenario.overrides import parse_assignments
 
-    fallback: str | dict[str, object] = {} if payload else "default" if assignments else "demo"
-    loaded = load_scenario(source or fallback, parse_assignments(assignments))
-    warn_of(loaded)
-    return loaded
+    values = parse_assignments(assignments)
+    if source:
+        return load_and_tell(source, values)
+    if payload:
+        return load_and_tell({}, values)
+    if assignments:
+        return load_and_tell("default", values)
+    return load_and_tell("demo", values)
 
 
 def tell_if_endless(scenario: "Scenario", payload: Path | None) -> None:
@@ -64,18 +69,21 @@ def tell_if_endless(scenario: "Scenario", payload: Path | None) -> None:
         click.echo("the scenario has no `rounds`, so it runs until Ctrl-C; --set rounds=100 would end it", err=True)
 
 
-def warn_of(scenario: "Scenario") -> None:
-    """Say what was read from the scenario's files, and what may not do as the user expects."""
-    from cophase.scenario.cautions import baseline, cautions, scenario_reports
+def load_and_tell(source: str | dict[str, Any], values: dict[str, Any]) -> "Scenario":
+    """Load a scenario. Say what was read from its files, and what may not do as the user expects."""
+    from cophase.scenario.cautions import baseline
+    from cophase.scenario.loading import load_with_findings
 
-    tell([report.summary for report in scenario_reports(scenario)], cautions(scenario))
+    scenario, found = load_with_findings(source, values)
+    tell(found.file_summaries, found.warnings)
     if text := baseline(scenario):
         click.echo(f"note: {printable(text)}", err=True)
+    return scenario
 
 
 @contextmanager
 def warnings_told() -> Iterator[None]:
-    """Keeps a call of the Python API from repeating what `warn_of` has printed."""
+    """Keeps a call of the Python API from repeating what `load_and_tell` has printed."""
     from cophase.scenario.cautions import log
 
     log.disabled = True

@@ -19,8 +19,9 @@ from cophase.process.argument_names import naming_arguments
 from cophase.results import Summary
 from cophase.runs.client import Client, listener_of
 from cophase.runs.recent_runs import RunKeeper
-from cophase.scenario.cautions import log_cautions
-from cophase.scenario.loading import ScenarioLike, load_payload, load_scenario
+from cophase.scenario.cautions import log_findings
+from cophase.scenario.loading import load_payload, load_with_findings
+from cophase.scenario.reading import ScenarioLike
 from cophase_channel.rounds.scheduler import RoundScheduler
 from cophase_channel.sources import Sources
 from cophase_core import limits
@@ -96,8 +97,9 @@ class Network:
         record_mb: float | None = None,
     ) -> None:
         self._record_bytes = limit_bytes(record_mb)
-        self._scenario = load_scenario(scenario, values)
-        self._keeper = RunKeeper(log_cautions(self._scenario))
+        self._scenario, found = load_with_findings(scenario, values)
+        log_findings(found.file_summaries, found.warnings)
+        self._keeper = RunKeeper(found.warnings)
         self._payload = load_payload(self._scenario, payload)
         self._header = Header.new(self._scenario, self._payload)
         self._endless = RoundScheduler(self._scenario, Sources(self._scenario.inputs, self._payload)).is_endless

@@ -18,10 +18,9 @@ def main(
 ) -> None:
     when_orphaned(terminate)
     run = Header.model_validate_json(header)
-    inputs.closed = True
     service = ChannelService(
         Topics(network),
-        Scenario.model_validate(run.scenario, context=inputs),
+        Scenario.model_validate(run.scenario).with_inputs(inputs),
         Payload.read(payload) if payload else None,
         header=run,
         own_launcher=True,

@@ -12,8 +12,9 @@ from cophase.process.interrupts import Aborted, interruption
 from cophase.results import Summary
 from cophase.runs.engine import Engine
 from cophase.runs.recent_runs import RunKeeper
-from cophase.scenario.cautions import log_cautions
-from cophase.scenario.loading import ScenarioLike, load_payload, load_scenario
+from cophase.scenario.cautions import log_findings
+from cophase.scenario.loading import load_payload, load_scenario, load_with_findings
+from cophase.scenario.reading import ScenarioLike
 from cophase.theories import predict
 from cophase_channel.rounds.scheduler import RoundScheduler
 from cophase_channel.sources import Sources
@@ -66,8 +67,9 @@ def simulate(
         >>> sorted(summary["metrics"]["ser"])
         ['errors', 'high', 'low', 'stderr', 'trials', 'value']
     """
-    loaded = load_scenario(scenario, values)
-    keeper = RunKeeper(log_cautions(loaded))
+    loaded, found = load_with_findings(scenario, values)
+    log_findings(found.file_summaries, found.warnings)
+    keeper = RunKeeper(found.warnings)
     summary = simulate_watched(loaded, out=out, payload=payload, record_mb=record_mb, watch=keeper.watch)
     keeper.keep(summary)
     return cast(Summary, summary)

@@ -1,8 +1,9 @@
-"""Settings that are valid, but will not do what a user expects of them."""
+"""The fourth pass of loading: settings that are valid, but will not do what a user expects of them."""
 
 import logging
 from collections.abc import Iterable, Iterator
 from itertools import chain
+from typing import NamedTuple
 
 from cophase.scenario.idle_keys import doubtful_carrier, idle_warnings, key_uses
 from cophase.scenario.sync_cautions import never_synchronised, unlocked
@@ -13,7 +14,7 @@ from cophase_core.config.file_keys import is_reached
 from cophase_core.config.receive_filter import aliasing
 from cophase_core.config.scenario import Scenario
 from cophase_core.config.settings import Settings
-from cophase_core.files.report import FileReport
+from cophase_core.files.report import FileReport, counted
 from cophase_core.schemes.sensing import Sensing
 from cophase_core.text import printable
 from cophase_fusion.metrics.extra import never_measured
@@ -24,12 +25,25 @@ _MOST_EVENTS = 5
 _FEWEST_CONVERTED = 16
 
 
+class Findings(NamedTuple):
+    """What a user is told about a valid scenario."""
+
+    file_summaries: list[str]
+    """How each of its files was read."""
+    warnings: list[str]
+
+
+def findings(scenario: Scenario) -> Findings:
+    return Findings([report.summary for report in scenario_reports(scenario)], cautions(scenario))
+
+
 def cautions(scenario: Scenario, *, of_idle_keys: bool = True) -> list[str]:
     """The warnings for a scenario as it starts, and as its events change it."""
     stages = list(scripted_settings(scenario))
     everyone = range(scenario.most_sensors)
     found = _file_warnings(scenario) + _unreached_events(scenario, stages) + held_for_ever(scenario)
-    found += idle_warnings(key_uses(scenario, stages)) if of_idle_keys else []
+    if of_idle_keys:
+        found += idle_warnings(key_uses(scenario, stages))
     found += never_measured(scenario.extra_metrics, stages)
     for settings in stages:
         typical = typical_channel(settings, range(scenario.sensors), scenario.inputs)
@@ -47,15 +61,8 @@ def _file_warnings(scenario: Scenario) -> list[str]:
     return [*scenario.inputs.warnings, *(text for report in scenario_reports(scenario) for text in report.warnings)]
 
 
-def log_cautions(scenario: Scenario) -> list[str]:
-    """Log what `cophase validate` would print, and return the warnings."""
-    warnings = cautions(scenario)
-    log_findings([report.summary for report in scenario_reports(scenario)], warnings)
-    return warnings
-
-
 def log_findings(file_summaries: Iterable[str], warnings: Iterable[str]) -> None:
-    """For the Python API, which prints nothing itself. Python shows a logger's warnings unless told otherwise."""
+    """Log findings, as the Python API prints nothing itself. Python shows a logger's warnings unless told otherwise."""
     for text in file_summaries:
         log.info("read %s", printable(text))
     for text in warnings:
@@ -77,23 +84,27 @@ def baseline(scenario: Scenario) -> str | None:
 
 def scripted_settings(scenario: Scenario) -> Iterator[Settings]:
     """Each set of settings that the scenario's own events put in force for at least a round."""
-    settings, since = scenario.settings, 0
+    settings = scenario.settings
+    since = 0
     for event in sorted(scenario.events, key=lambda event: event.at_round or 0):
         round = event.at_round or 0
         if isinstance(event, Set) and is_reached(round, scenario.rounds):
             if round > since:
                 yield settings
-            settings, since = settings.changed(event.values, event.sensors).with_default_slots(scenario.sensors), round
+            settings = settings.changed(event.values, event.sensors).with_default_slots(scenario.sensors)
+            since = round
     yield settings
 
 
 def _short_gain_control(settings: Settings, sensors: int) -> list[str]:
     frame = settings.frame
-    samples = frame.samples_up * (sensors if frame.access == "slots" else frame.antennas)
+    samples = frame.samples_up * frame.antennas
+    if frame.access == "slots":
+        samples = frame.samples_up * sensors
     if settings.channel.adc_bits is None or frame.access == "ideal" or samples >= _FEWEST_CONVERTED:
         return []
     return [
-        f"the converter's full scale follows each block, and a block has only {samples} sample{'s' * (samples > 1)}, "
+        f"the converter's full scale follows each block, and a block has only {counted(samples, 'sample')}, "
         "so their size passes almost unrounded; results with channel.adc_bits are optimistic here"
     ]
 
@@ -110,23 +121,35 @@ def _overlapping_slots(settings: Settings) -> list[str]:
 
 
 def _unreached_events(scenario: Scenario, stages: list[Settings]) -> list[str]:
-    """A run ends after `rounds`, or with its table of readings."""
-    rounds, remedy, sources = scenario.rounds, "raise `rounds`", Sources(scenario.inputs)
-    scripted = stages if scenario.events else []
-    lengths = [sources.of(settings).length(settings) for settings in scripted]
-    if lengths and lengths[0] is not None:
-        sizes = [scenario.round_blocks(settings) for settings in scripted]
-        filled = -(-lengths[0] // sizes[0])
-        is_changed = any(isinstance(event, Set) and 0 < (event.at_round or 0) <= filled for event in scenario.events)
-        is_certain = not is_changed or len(set(zip(lengths, sizes, strict=True))) == 1
-        if is_certain and is_reached(filled, rounds):
-            rounds, remedy = filled, "lower `blocks_per_round`, as the run ends with its table"
+    """The events that lie past the end of the run, which comes after `rounds` or with its table of readings."""
+    if not scenario.events:
+        return []
+    rounds = scenario.rounds
+    remedy = "raise `rounds`"
+    table_rounds = _table_rounds(scenario, stages)
+    if table_rounds is not None and is_reached(table_rounds, rounds):
+        rounds = table_rounds
+        remedy = "lower `blocks_per_round`, as the run ends with its table"
     return [
         f"events.{index}: `{event.command}` at round {event.at_round} lies past the last round, {(rounds or 0) - 1}, "
         f"and never happens; lower `at_round`, or {remedy}"
         for index, event in enumerate(scenario.events)
         if not is_reached(event.at_round, rounds)
     ][:_MOST_EVENTS]
+
+
+def _table_rounds(scenario: Scenario, stages: list[Settings]) -> int | None:
+    """The rounds that a table of readings fills. None without one, or if events may change that number."""
+    sources = Sources(scenario.inputs)
+    lengths = [sources.of(settings).length(settings) for settings in stages]
+    if lengths[0] is None:
+        return None
+    sizes = [scenario.round_blocks(settings) for settings in stages]
+    filled = -(-lengths[0] // sizes[0])
+    is_changed = any(isinstance(event, Set) and 0 < (event.at_round or 0) <= filled for event in scenario.events)
+    if is_changed and len(set(zip(lengths, sizes, strict=True))) > 1:
+        return None
+    return filled
 
 
 def held_for_ever(scenario: Scenario) -> list[str]:
@@ -164,8 +187,8 @@ def _unheard_faults(settings: Settings, scenario: Scenario) -> list[str]:
 
 
 def _repeated_pilots(settings: Settings) -> list[str]:
-    pilots, taps = settings.frame.pilots, settings.channel.taps
-    if taps == 1 or len(pilots) < 2 or (pilots != pilots[0]).any():
+    pilots = settings.frame.pilots
+    if settings.channel.taps == 1 or len(pilots) < 2 or (pilots != pilots[0]).any():
         return []
     return [
         "with channel.taps above 1, repeated pilots show the phase of all the taps together, not that of the first, "

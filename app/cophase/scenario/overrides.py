@@ -1,12 +1,13 @@
 """Keys that are changed from outside a scenario, as by `--set`: their text, and where their paths start."""
 
+import contextlib
 import os
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
 from cophase.scenario.yaml_files import parse_yaml
-from cophase_core.config.file_keys import FILE_KEYS, renamed
+from cophase_core.config.file_keys import FILE_KEYS, file_entries, renamed
 from cophase_core.errors import BadInput, short_repr
 from cophase_core.files.inputs import Inputs
 
@@ -26,25 +27,34 @@ def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:
         key = key.strip()
         if not equals or not key:
             raise BadInput(f"{short_repr(assignment)} is not KEY=VALUE; write for example channel.data_snr_db=5")
-        values[key] = _text(key, text) if key in _TEXT_KEYS else parse_yaml(text, key).data
+        if key in _TEXT_KEYS:
+            values[key] = _text(key, text)
+        else:
+            values[key] = parse_yaml(text, key).data
     return values
 
 
 def _text(key: str, typed: str) -> Any:
-    """As typed. Quotes around all of it are removed, `null` clears a key, and positions may be a list."""
+    """The value of a key that holds text: as typed, but `null` clears it, and positions may be a list."""
     text = typed.strip()
+    if typed.isspace() and key.endswith(".separator"):
+        return typed
     if not text:
-        return typed if typed and key.endswith(".separator") else None
+        return None
     if text in ("null", "Null", "NULL", "~") and key != "description":
         return None
     if key == "channel.positions" and text.startswith(("[", "- ")) and not Path(text).suffix[1:].isalpha():
         return parse_yaml(text, key).data
+    return _unquoted(key, text)
+
+
+def _unquoted(key: str, text: str) -> str:
+    """The text without the quotes around all of it, if it has such."""
     if text[0] in "'\"" and text[-1] == text[0]:
-        try:
+        with contextlib.suppress(BadInput):
             unquoted = parse_yaml(text, key).data
-        except BadInput:
-            return text
-        return unquoted if isinstance(unquoted, str) else text
+            if isinstance(unquoted, str):
+                return unquoted
     return text
 
 
@@ -54,21 +64,23 @@ def from_working_folder(values: Mapping[str, Any], inputs: Inputs) -> dict[str, 
     A path that leads to a file from a user's own scenario keeps that meaning. For a bundled scenario, only a
     bare name does, and only if the working folder has no such file.
     """
+    paths = {written: _located(key, written, inputs) for key, written in file_entries(values)}
+    return renamed(values, paths)
+
+
+def _located(key: str, written: str, inputs: Inputs) -> str:
     here = Inputs()
-
-    def located(key: str, written: str) -> str:
-        if here.base == inputs.base or os.path.isabs(written) or written.startswith("~"):  # noqa: PTH117
-            return written
-        if inputs.base == BUNDLED.resolve():
-            is_bundled = Path(written).name == written and inputs.finds(written) and not here.finds(written)
-            return written if is_bundled else str(here.locate(written))
-        if not inputs.finds(written):
-            return str(here.locate(written))
-        if here.finds(written) and not here.locate(written).samefile(inputs.locate(written)):
-            inputs.warnings.append(
-                f"{key}: {short_repr(written)} is both beside the scenario and in the working folder, and "
-                f"{inputs.locate(written)} is read; for the other, give {here.locate(written)}"
-            )
+    if here.base == inputs.base or os.path.isabs(written) or written.startswith("~"):  # noqa: PTH117
         return written
-
-    return renamed(values, located)
+    if inputs.base == BUNDLED.resolve():
+        if Path(written).name == written and inputs.finds(written) and not here.finds(written):
+            return written
+        return str(here.locate(written))
+    if not inputs.finds(written):
+        return str(here.locate(written))
+    if here.finds(written) and not here.locate(written).samefile(inputs.locate(written)):
+        inputs.warnings.append(
+            f"{key}: {short_repr(written)} is both beside the scenario and in the working folder, and "
+            f"{inputs.locate(written)} is read; for the other, give {here.locate(written)}"
+        )
+    return written

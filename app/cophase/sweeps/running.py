@@ -12,8 +12,8 @@ from cophase.process.interrupts import interruption
 from cophase.results import SweepResult
 from cophase.runs.simulation import PathLike
 from cophase.scenario.cautions import log_findings
-from cophase.scenario.loading import ScenarioLike, open_scenario
 from cophase.scenario.overrides import BUNDLED
+from cophase.scenario.reading import ScenarioLike, open_scenario
 from cophase.scenario.yaml_files import Document
 from cophase.sweeps.choose_pool import open_pool
 from cophase.sweeps.folder import HEADER, SweepWriter, grid_in, holds_sweep, read_header
@@ -22,7 +22,7 @@ from cophase.sweeps.pool import Pool
 from cophase.sweeps.progress import Eta, PointProgress, eta, measure
 from cophase.sweeps.results import Result, result_of, trend_warnings
 from cophase.sweeps.stored_inputs import stored_inputs
-from cophase_core.config.file_keys import renamed_throughout
+from cophase_core.config.file_keys import file_texts_throughout, renamed_throughout
 from cophase_core.config.scenario import Scenario
 from cophase_core.files.inputs import Inputs
 
@@ -135,7 +135,8 @@ def load_grid(
     else:
         document, inputs = open_scenario(source)
     if isinstance(source, Scenario):
-        document.data = renamed_throughout(document.data, lambda _, written: _portable(written, inputs))
+        portable = {written: _portable(written, inputs) for written in file_texts_throughout(document.data)}
+        document.data = renamed_throughout(document.data, portable)
         if source.sweep:
             document.data["sweep"] = source.sweep.model_dump()
     return make_grid(document, inputs, values, vary, {key: v for key, v in options.items() if v is not None})

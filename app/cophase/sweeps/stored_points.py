@@ -3,11 +3,14 @@
 from collections.abc import Mapping
 from typing import Any
 
+from cophase.scenario.reading import draft_of
+from cophase.scenario.resolving import resolve_files
+from cophase.scenario.validation import validate_keys
+from cophase.scenario.yaml_files import Document
 from cophase.sweeps.grid import CASE
 from cophase.theories import approximate
 from cophase_channel.rounds.scheduler import RoundScheduler
 from cophase_channel.sources import Sources
-from cophase_core.config.scenario import Scenario
 from cophase_core.config.settings import DEFAULT_KIND, Settings, assign, flatten
 from cophase_core.files.inputs import Inputs
 from cophase_core.model import canonical
@@ -29,7 +32,7 @@ def approximations(result: Json, point: Json) -> frozenset[str]:
 def settings_at(result: Json, values: Json) -> tuple[Settings, tuple[int, ...], int]:
     """The settings, senders and blocks of round 0 for these values of the varied keys. Raises if they cannot be had."""
     inputs = Inputs()
-    scenario = Scenario.model_validate(_scenario_data(result, values), context=inputs)
+    scenario = validate_keys(resolve_files(draft_of(Document("sweep", _scenario_data(result, values)), inputs, {})))
     if not scenario.events:
         return scenario.settings, tuple(range(scenario.sensors)), scenario.round_blocks(scenario.settings)
     scheduler = RoundScheduler.at_start(scenario, Sources(inputs))

@@ -4,7 +4,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from cophase.process.argument_names import naming_arguments
-from cophase.scenario.loading import ScenarioLike, load_scenario
+from cophase.scenario.loading import load_scenario
+from cophase.scenario.reading import ScenarioLike
 from cophase.theories import predict
 from cophase.theories.coverage import Theory
 from cophase.theories.information import mutual_information

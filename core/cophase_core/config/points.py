@@ -5,8 +5,8 @@ from typing import Annotated, Any
 from pydantic import BeforeValidator
 
 from cophase_core import limits
+from cophase_core.config.file_keys import InputName
 from cophase_core.errors import short_repr
-from cophase_core.files.inputs import InputName
 
 FARTHEST_M = 1e9
 """The largest size of a coordinate."""

@@ -8,8 +8,8 @@ from pydantic import AfterValidator, BeforeValidator, Field, field_validator, mo
 
 from cophase_core import limits
 from cophase_core.arrays import Reals
+from cophase_core.config.file_keys import InputName
 from cophase_core.errors import BadKey, short_repr, suggest
-from cophase_core.files.inputs import InputName
 from cophase_core.model import ADDED, Model, Number
 from cophase_core.text import folded
 from cophase_core.topic_filters import checked_filter

@@ -4,7 +4,7 @@ from functools import cached_property
 from itertools import count, islice
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field, PrivateAttr, ValidationInfo, model_validator
+from pydantic import BeforeValidator, Field, PrivateAttr, model_validator
 
 from cophase_core import limits
 from cophase_core.config.channel import Channel
@@ -111,9 +111,7 @@ class Scenario(Model):
     _inputs: Inputs = PrivateAttr(default_factory=Inputs)
 
     @model_validator(mode="after")
-    def _fits(self, info: ValidationInfo) -> "Scenario":
-        if isinstance(info.context, Inputs):
-            self._inputs = info.context
+    def _fits(self) -> "Scenario":
         try:
             self.scheme.check(self.sensors)
         except BadKey as error:
@@ -143,11 +141,19 @@ class Scenario(Model):
     @property
     def pace(self) -> float | None:
         """Rounds a second in a live run, or None for as many as there can be."""
-        return self.rounds_per_s or (_LIVE_ROUNDS_PER_S if self.settings.live_readings else None)
+        if self.rounds_per_s is None and self.settings.live_readings:
+            return _LIVE_ROUNDS_PER_S
+        return self.rounds_per_s
 
     @property
     def inputs(self) -> Inputs:
         return self._inputs
+
+    def with_inputs(self, inputs: Inputs) -> "Scenario":
+        """This scenario with the files that its names stand for."""
+        scenario = self.model_copy()
+        scenario._inputs = inputs
+        return scenario
 
     def round_blocks(self, settings: Settings) -> int:
         """The blocks of a round under these settings."""

@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import BeforeValidator, Field, SerializeAsAny, ValidationError, ValidationInfo
+from pydantic import BeforeValidator, Field, SerializeAsAny, ValidationError
 
 from cophase_core import limits, registry
 from cophase_core.arrays import Reals
@@ -23,15 +23,21 @@ BOOKKEEPING = ("earlier_drift", "earlier_epochs", "reporting_slots")
 """The fields of `Settings` that the run fills in, and no user. They are left out of the data while empty."""
 
 
-def _scheme_of_its_kind(data: Any, info: ValidationInfo) -> Any:
+def scheme_model(kind: object) -> type[Scheme]:
+    """The model of a scheme's keys, by its name in any spelling. Raises `BadInput`."""
+    model: type[Scheme] = registry.load("schemes", registry.checked_name("schemes", kind))
+    return model
+
+
+def _scheme_of_its_kind(data: Any) -> Any:
     if not isinstance(data, dict):
         return data
+    kind = data.get("kind", DEFAULT_KIND)
     try:
-        kind = registry.checked_name("schemes", data.get("kind", DEFAULT_KIND))
-        model = registry.load("schemes", kind)
+        model = scheme_model(kind)
     except BadInput as error:
         raise BadKey("kind", str(error)) from None
-    return model.model_validate({**data, "kind": kind}, context=info.context)
+    return model.model_validate({**data, "kind": canonical(kind)})
 
 
 AnyScheme = Annotated[SerializeAsAny[Scheme], BeforeValidator(_scheme_of_its_kind)]

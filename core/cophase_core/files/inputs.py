@@ -7,15 +7,14 @@ import unicodedata
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from itertools import count
 from pathlib import Path
-from typing import Annotated, Any
-
-from pydantic import AfterValidator, ValidationInfo
+from typing import Any
 
 from cophase_core import limits
 from cophase_core.errors import BadInput, short_repr
 
 _SIGMF_PAIR = (".sigmf-meta", ".sigmf-data")
 SIGMF_ARCHIVES = (".sigmf", ".sigmf.gz", ".sigmf.xz", ".sigmf.zip")
+SIGMF_RECORDINGS = (*_SIGMF_PAIR, *SIGMF_ARCHIVES)
 SIGMF_METADATA_BYTES = 64 * 2**20
 _DECODED_BYTES = 2**20
 _LONGEST_STEM, _LONGEST_SUFFIX = 48, 12
@@ -39,8 +38,6 @@ class Inputs:
     def __init__(self, base: Path | None = None) -> None:
         self.base = base or Path.cwd()
         self.files: dict[str, Path] = {}
-        self.closed = False
-        """Whether `admit` is given the names of a scenario that is loaded already, instead of paths."""
         self.warnings: list[str] = []
         """About paths that could mean two files."""
         self._names: dict[str, str] = {}
@@ -71,8 +68,11 @@ class Inputs:
 
     def locate(self, written: str) -> Path:
         """The file that a scenario means: relative paths start at the scenario's folder."""
-        path = self.base / Path(written).expanduser()
-        if not path.exists() and "\\" in written:
+        try:
+            path = self.base / Path(written).expanduser()
+        except (RuntimeError, ValueError):  # no user has that home
+            path = self.base / written
+        if not os.path.exists(path) and "\\" in written:  # noqa: PTH110 - unlike Path.exists, it never raises
             path = self.base / written.replace("\\", "/")
         return path
 
@@ -93,16 +93,10 @@ class Inputs:
 
     def finds(self, written: str) -> bool:
         """Whether there is anything at that path."""
-        try:
-            return self.locate(written).exists()
-        except (OSError, RuntimeError, ValueError):
-            return False
+        return os.path.exists(self.locate(written))  # noqa: PTH110 - it never raises
 
     def admit(self, written: str) -> str:
         """Add the file at a path, with the other half of a SigMF pair, and return its name."""
-        if self.closed:
-            self.path(written)
-            return written
         if written not in self._names:
             path = self.locate(written)
             for part in _parts(path):
@@ -244,14 +238,6 @@ def may_be_renamed(about: Mapping[str, Any]) -> bool:
 def _is_kept_by_run(part: Path) -> bool:
     folder = part.resolve().parent
     return folder.name == "inputs" and os.path.isfile(folder.parent / "run.json")  # noqa: PTH113 - as above
-
-
-def _admitted(written: str, info: ValidationInfo) -> str:
-    return info.context.admit(written) if isinstance(info.context, Inputs) else written
-
-
-InputName = Annotated[str, AfterValidator(_admitted)]
-"""The type of a key that names a file. `Inputs.path` turns the validated name back into a path."""
 
 
 def check_file(path: Path, limit: int) -> None:

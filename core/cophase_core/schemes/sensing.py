@@ -4,10 +4,11 @@ import math
 from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
-from pydantic import Field, TypeAdapter, ValidationInfo, field_validator, model_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from cophase_core import limits, registry
 from cophase_core.config.channel import Channel
+from cophase_core.config.file_keys import InputName
 from cophase_core.config.needs import EACH_SENSOR, RADIO, Needs, Picks, runs_plugin
 from cophase_core.config.points import Point
 from cophase_core.config.readings import Name, Readings
@@ -15,7 +16,7 @@ from cophase_core.config.scheme import Frame
 from cophase_core.dsp.decibels import amplitude, decibels, power_ratio
 from cophase_core.dsp.radiometer import report_moments
 from cophase_core.errors import BadKey, short_repr, suggest
-from cophase_core.files.inputs import SIGMF_ARCHIVES, InputName
+from cophase_core.files.inputs import SIGMF_ARCHIVES, SIGMF_RECORDINGS
 from cophase_core.model import ADDED, Decibels, Model, Probability, canonical
 from cophase_core.schemes.sync import Synchronised
 from cophase_core.schemes.tracking import AddedTracking
@@ -26,8 +27,6 @@ MICROPHONES = {"mic_silent": (32e3, 5e3), "mic_soft": (3.9e3, 15e3), "mic_loud":
 ENCODING_VALUES = 3
 """What a sensor that sends a soft report by radio is told after its samples; see `sensing.soft_reports.Encoding`."""
 
-_RECORDINGS = (".sigmf-meta", ".sigmf-data", *SIGMF_ARCHIVES)
-_INPUT_NAME = TypeAdapter(InputName)
 _FEWEST_SAMPLES = {"energy": 1, "peak": 2, "jb": 8}
 _MOST_CALIBRATED_SAMPLES = 2**16
 _MOST_REMEMBERED_VOTES = 2**24
@@ -92,7 +91,7 @@ class Sensing(Synchronised):
         description="The probability that the primary user (the signal to detect) is present in a block. `readings` "
         "do not use it.",
     )
-    primary: Annotated[str, _SPECTRUM] = Field(
+    primary: Annotated[InputName, _SPECTRUM] = Field(
         "mic_soft",
         description="The signal to detect: the FM microphone `mic_silent`, `mic_soft` or `mic_loud`, or the path of a "
         "SigMF recording.",
@@ -223,13 +222,13 @@ class Sensing(Synchronised):
 
     @field_validator("primary")
     @classmethod
-    def _known_primary(cls, name: str, info: ValidationInfo) -> str:
+    def _known_primary(cls, name: str) -> str:
         if canonical(name) in MICROPHONES:
             return str(canonical(name))
-        if not name.endswith(_RECORDINGS):
-            remedy = f"name a SigMF file ({', '.join(_RECORDINGS)}), or {suggest(name, MICROPHONES)}"
+        if not name.endswith(SIGMF_RECORDINGS):
+            remedy = f"name a SigMF file ({', '.join(SIGMF_RECORDINGS)}), or {suggest(name, MICROPHONES)}"
             raise ValueError(f"{short_repr(name)} is not valid; {remedy}")
-        return _INPUT_NAME.validate_python(name, context=info.context)
+        return name
 
     @field_validator("primary_recording")
     @classmethod

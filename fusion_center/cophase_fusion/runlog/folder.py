@@ -202,4 +202,4 @@ def _write_all(file: BinaryIO, content: bytes) -> None:
 def _pointing_at_inputs(header: Header) -> Any:
     """The scenario with its file names leading to the folder's own copies."""
     names = {manifest.name for manifest in header.inputs}
-    return renamed_throughout(header.scenario, lambda _, name: f"inputs/{name}" if name in names else name)
+    return renamed_throughout(header.scenario, {name: f"inputs/{name}" for name in names})
