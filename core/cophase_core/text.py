@@ -5,9 +5,6 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from itertools import groupby
 from typing import Any
 
-SQUARED_ERRORS = ("mse", "rmse")
-"""The metrics that count no events, and have the values' own units."""
-
 
 def ranges(sensors: Iterable[int]) -> str:
     """Indices in short: `0-2, 5`."""
@@ -37,13 +34,6 @@ def folded(name: str) -> str:
 def printable(text: str) -> str:
     """Text from a file or the network, without the control characters that a terminal would obey."""
     return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
-
-
-def format_count(name: str, metric: Mapping[str, Any], pattern: str) -> str:
-    """A metric's events and trials in that pattern. A share has neither, and a squared error only trials."""
-    if name in SQUARED_ERRORS:
-        return f"{metric['trials']:,} blocks"
-    return pattern.format(metric["errors"], metric["trials"]) if isinstance(metric["trials"], int) else ""
 
 
 def note_of(event: Mapping[str, Any]) -> str:

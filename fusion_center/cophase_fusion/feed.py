@@ -75,6 +75,7 @@ class Feed:
             "phasors": panels.pairs(reception.truth.phasors),
             "lock": self._lock(),
             **self._view(outcome),
+            **summarizer.declarations.stored_form(),
             "stretches": list(self._stretches),
             "pools": self._recent_pools(),
             "segments": [_outline(segment) for segment in summarizer.segments[-_SEGMENTS:]],

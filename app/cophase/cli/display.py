@@ -13,7 +13,8 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from cophase_core.text import describe, format_count, note_of, printable
+from cophase_core.metrics import EFFICIENCY, Declarations
+from cophase_core.text import describe, note_of, printable
 
 if TYPE_CHECKING:
     from cophase_fusion.center import Center
@@ -63,7 +64,7 @@ class Progress:
         words = [f"round {result['round'] + 1}" + (f"/{self._rounds}" if self._rounds else "")]
         words.append(f"{result['active']} sensors")
         words += [f"{name} {metric['value']:.3g}" for name, metric in result["metrics"].items()][:1]
-        if efficiency := result["metrics"].get("beamforming_efficiency"):
+        if efficiency := result["metrics"].get(EFFICIENCY):
             words.append(f"efficiency {efficiency['value']:.2f}")
         if payload := result.get("payload"):
             words.append(f"{payload['packets_held']}/{payload['packets']} packets")
@@ -132,7 +133,9 @@ def _print_summary(summary: dict[str, Any]) -> None:
         scheme = segment["settings"]["scheme"]["kind"]
         title = f"rounds {segment['from_round']}-{segment['to_round']}: {segment['active']} sensors, {scheme}"
         title = "\n".join([title, *notes.get(segment["from_round"], ())])
-        rows = list(_rows(segment, "≈{}" if console.is_terminal else "{} (approximate)"))
+        rows = list(
+            _rows(Declarations.stored_in(summary), segment, "≈{}" if console.is_terminal else "{} (approximate)")
+        )
         if console.is_terminal:
             console.print(Text(title, "bold"), _table(rows), "")
         else:
@@ -155,7 +158,7 @@ def _table(rows: list[tuple[str, ...]]) -> Table:
     return table
 
 
-def _rows(segment: dict[str, Any], marked: str) -> Iterator[tuple[str, ...]]:
+def _rows(declarations: Declarations, segment: dict[str, Any], marked: str) -> Iterator[tuple[str, ...]]:
     """`marked` is the format of an approximation."""
     from cophase.theories import approximate  # `--help` starts faster without the settings' models
 
@@ -166,7 +169,7 @@ def _rows(segment: dict[str, Any], marked: str) -> Iterator[tuple[str, ...]]:
             name,
             f"{metric['value']:.3g}",
             f"{metric['low']:.3g} to {metric['high']:.3g}",
-            format_count(name, metric, "{:.0f}/{}"),
+            declarations.count(name, metric, "{:.0f}/{}"),
             theory.get(name, ""),
             theory.get(f"{name}_exact", ""),
         )

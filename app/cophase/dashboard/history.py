@@ -5,6 +5,7 @@ from typing import Any
 
 from cophase.dashboard.messages import Event, Feed, Pool, PooledRounds, Segment
 from cophase.theories import approximate
+from cophase_core.metrics import Declarations
 
 _STRETCHES = 300
 _EVENTS = 100_000
@@ -62,7 +63,9 @@ class History:
         logged_round = self.feed.round if self.feed else -1
         events = self._logged[-_EVENTS_SHOWN:] + [event for event in self.announced if event.round > logged_round]
         return {
-            "view": self.feed and self.feed.model_dump(exclude={"stretches", "pools", "segments", "events"}),
+            "view": self.feed
+            and self.feed.model_dump(exclude={"declarations", "stretches", "pools", "segments", "events"}),
+            "metrics": self._metrics(),
             "stretches": [stretch.model_dump() for stretch in self._stretches.values()],
             "pools": self._pools,
             "segments": [
@@ -75,6 +78,21 @@ class History:
                 for event in events
                 if event.round or event.event != "join"
             ],
+        }
+
+    def _metrics(self) -> dict[str, dict[str, str]]:
+        """How the page is to show each metric of the segments."""
+        if self.feed is None:
+            return {}
+        declarations = Declarations(self.feed.declarations)
+        names = dict.fromkeys(name for segment in self.segments.values() for name in segment.metrics)
+        return {
+            name: {
+                "title": declarations.heading(name),
+                "axis": declarations.axis(name),
+                "better": declarations.better(name),
+            }
+            for name in names
         }
 
 

@@ -4,6 +4,8 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, Field, model_validator
 
+from cophase_core import limits
+from cophase_core.metrics import Declaration
 from cophase_core.protocol.messages import Count, Index
 from cophase_core.text import describe
 
@@ -146,6 +148,7 @@ class Feed(BaseModel):
     lock: Lock | None = None
     panels: list[Annotated[Scatter | Lines | Bars, Field(discriminator="kind")]] = Field(max_length=32)
     view_error: str | None = None
+    declarations: list[Declaration] = Field([], max_length=limits.EXTRA_METRICS)
     stretches: list[PooledRounds]
     pools: dict[str, list[Pool]] = {}
     segments: list[Segment] = Field(min_length=1, max_length=16)

@@ -4,7 +4,7 @@ from itertools import product
 from typing import Any
 
 from cophase.figures.context import Charts, StudyContext, label
-from cophase.sweeps.charts import NAMES, Chart, Curve
+from cophase.sweeps.charts import KEY_TITLES, Chart, Curve
 from cophase.theories.prediction import theory
 
 
@@ -28,7 +28,7 @@ def information(*by: str, estimated: bool = False) -> Charts:
             curve.exact.append((point.values[x], bits["mi_csi"]))
         return [
             Chart(
-                NAMES[x],
+                KEY_TITLES[x],
                 "Bits a symbol time",
                 list(curves.values()),
                 log_y=False,

@@ -8,9 +8,10 @@ import numpy as np
 
 from cophase.figures.context import StudyContext, label, measurement
 from cophase.figures.votes import Recording, each_fusion, fuse
-from cophase.sweeps.charts import NAMES, Chart, Curve, Pair
+from cophase.sweeps.charts import Chart, Curve, Pair
 from cophase.theories.discounting import mean_square_error
 from cophase_core.config.scenario import Scenario
+from cophase_core.metrics import BUILT_IN
 from cophase_core.randomness import keyed_rng
 from cophase_core.schemes.sensing import Sensing, StepChange
 from cophase_fusion.schemes.sensing.rules.tracking import Forgetting, Label, Memory, count
@@ -63,7 +64,7 @@ def operating_points(context: StudyContext) -> list[Chart]:
     for point, (pf, pd) in each_fusion(context, partial(_fused_rates, context.grid.rules.from_round)):
         name = label(point.values, keys)
         curves.setdefault(name, Curve(name)).measured.append(measurement(pf.value, pd))
-    return [Chart(NAMES["pf"], NAMES["pd"], list(curves.values()), log_y=False, log_x=True)]
+    return [Chart(BUILT_IN["pf"].title, BUILT_IN["pd"].title, list(curves.values()), log_y=False, log_x=True)]
 
 
 def _discount_lines(change: StepChange, places: list[float]) -> tuple[list[Pair], list[Pair]]:

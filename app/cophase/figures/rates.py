@@ -4,10 +4,11 @@ import math
 from collections.abc import Callable
 
 from cophase.figures.context import Charts, StudyContext, label
-from cophase.sweeps.charts import NAMES, Chart, Curve, sweep_chart
+from cophase.sweeps.charts import Chart, Curve, sweep_chart
 from cophase.sweeps.theory_lines import Knot, Smoother
 from cophase_core.config.scenario import Scenario
 from cophase_core.dsp.decibels import decibels
+from cophase_core.metrics import BUILT_IN
 from cophase_core.schemes.reed_solomon import ReedSolomon
 
 Shift = tuple[str, Callable[[Scenario], float]]
@@ -70,4 +71,4 @@ def against_false_alarms(context: StudyContext) -> list[Chart]:
     lines = Smoother(result, last, ("pf", metric), last, log_x=False).filled(list(knots.values()))
     for name, line in zip(knots, lines, strict=True):
         curves[name].theory_line = [(knot.theory["pf"], knot.theory[metric]) for knot in line if metric in knot.theory]
-    return [Chart(NAMES["pf"], NAMES[metric], list(curves.values()), log_y=False)]
+    return [Chart(BUILT_IN["pf"].title, BUILT_IN[metric].title, list(curves.values()), log_y=False)]

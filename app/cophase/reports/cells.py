@@ -8,9 +8,9 @@ from xml.etree.ElementTree import Element, tostring
 from matplotlib import style
 
 from cophase.reports import markup, runs, sweeps
-from cophase.reports.markup import Content, note, section, table, tag
+from cophase.reports.markup import Content, note, section, tag
 from cophase.runs.recent_runs import MOST_RUNS, recent_run
-from cophase.sweeps.plots import NAMES
+from cophase_core.metrics import Declarations
 from cophase_fusion.runlog.outdated import describe_correction
 
 _STYLE = Path(__file__).with_name("cell.css")
@@ -23,7 +23,7 @@ _NO_TIMELINE = (
 def run_cell(summary: Mapping[str, Any]) -> str:
     run, segments = recent_run(summary), summary["segments"]
     corrections = [describe_correction(**correction) for correction in summary.get("corrections", ())]
-    totals = [[NAMES.get(name, name), *markup.measurement(name, summary["metrics"], {})] for name in summary["metrics"]]
+    totals = markup.metrics_table(Declarations.stored_in(summary), summary["metrics"], {})
     with style.context("default"):
         timeline = runs.timeline_section(run.bins, summary) if run else note(_NO_TIMELINE if segments else "")
     return _cell(
@@ -34,9 +34,9 @@ def run_cell(summary: Mapping[str, Any]) -> str:
         *markup.warning_notes(run.warnings if run else ()),
         *runs.summary_notes(summary, corrections),
         markup.facts(runs.run_facts(run.header, summary)) if run else None,
-        runs.expectations_section(summary["expectations"]),
-        section("All rounds together", table(("Metric", *markup.MEASUREMENT), totals)) if segments[1:] else None,
-        _folded(runs.segments_section(segments)) if segments[2:] else runs.segments_section(segments),
+        runs.expectations_section(summary),
+        section("All rounds together", totals) if segments[1:] else None,
+        _folded(runs.segments_section(summary)) if segments[2:] else runs.segments_section(summary),
         timeline,
         _folded(runs.events_section(summary["events"])),
     )
@@ -44,11 +44,12 @@ def run_cell(summary: Mapping[str, Any]) -> str:
 
 def sweep_cell(result: Mapping[str, Any]) -> str:
     """Only a metric that the sweep stopped on is plotted, as each plot may take seconds."""
+    declarations = Declarations.stored_in(result)
     metrics = sweeps.shown_metrics(result)
     with style.context("default"):
         plotted = [sweeps.metric_section(result, name, leading=True) for name in metrics if metrics[name]]
     others = [
-        tag("details", tag("summary", NAMES.get(name, name)), *sweeps.points_table(result, name, leading=False))
+        tag("details", tag("summary", declarations.title(name)), *sweeps.points_table(result, name, leading=False))
         for name in metrics
         if not metrics[name]
     ]

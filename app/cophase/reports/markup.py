@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from cophase.sweeps.plots import rendered
 from cophase_core.files.export import yaml_text
-from cophase_core.text import format_count
+from cophase_core.metrics import Declarations
 
 Content = Element | str | None
 MEASUREMENT = ("Measured", "95% interval", "Count", "Theory", "Exact")
@@ -74,8 +74,34 @@ def table(headings: Sequence[str], rows: Iterable[Sequence[Content]], first_numb
     return tag("div", whole, look="wide", tabindex="0")
 
 
+def metric_label(declarations: Declarations, name: str) -> Content:
+    """A metric's title, with the name that scenarios and tables know it by."""
+    title = declarations.title(name)
+    if title == name:
+        return name
+    return tag("span", f"{title} ", tag("code", name, look="quiet"))
+
+
+def metrics_table(
+    declarations: Declarations,
+    metrics: Mapping[str, Any],
+    theory: Mapping[str, float],
+    approximate: Collection[str] = (),
+) -> Element:
+    """A row for each of the `metrics` of a summary or a segment."""
+    rows = [
+        [metric_label(declarations, name), *measurement(declarations, name, metrics, theory, approximate)]
+        for name in metrics
+    ]
+    return table(("Metric", *MEASUREMENT), rows)
+
+
 def measurement(
-    name: str, metrics: Mapping[str, Any], theory: Mapping[str, float], approximate: Collection[str] = ()
+    declarations: Declarations,
+    name: str,
+    metrics: Mapping[str, Any],
+    theory: Mapping[str, float],
+    approximate: Collection[str] = (),
 ) -> list[Content]:
     """The cells under `MEASUREMENT`. `approximate` names the approximations in `theory`."""
     metric = metrics.get(name)
@@ -94,7 +120,7 @@ def measurement(
     return [
         tag("b", f"{metric['value']:.3g}"),
         f"{metric['low']:.3g} to {metric['high']:.3g}",
-        format_count(name, metric, "{:,.0f} / {:,}"),
+        declarations.count(name, metric, "{:,.0f} / {:,}"),
         judged(name),
         judged(f"{name}_exact"),
     ]

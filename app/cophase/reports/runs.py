@@ -11,10 +11,10 @@ from cophase.reports.markup import Content, note, section, table, tag
 from cophase.reports.timeline import draw_timeline
 from cophase.runs.timeline_bins import TimelineBin, bins_of
 from cophase.sweeps.grid import cell
-from cophase.sweeps.plots import NAMES
 from cophase.theories import approximate, predict
 from cophase_core.config.settings import BOOKKEEPING, flatten
 from cophase_core.errors import BadInput
+from cophase_core.metrics import Declarations
 from cophase_core.protocol.header import Header
 from cophase_core.text import describe, ranges
 from cophase_fusion.runlog.folder import SUMMARY, RunFolder
@@ -37,10 +37,10 @@ def run_page(path: Path) -> bytes:
         *verdict_notes(summary),
         *summary_notes(summary, [describe_correction(**correction) for correction in missed]),
         section("What was run", markup.facts(run_facts(header, summary))),
-        expectations_section(summary["expectations"]),
+        expectations_section(summary),
         timeline_section(bins_of(folder.records(), summary), summary),
         events_section(summary["events"]),
-        segments_section(summary["segments"]),
+        segments_section(summary),
         markup.scenario_section({key: value for key, value in header.scenario.items() if value not in (None, [], "")}),
     )
 
@@ -94,16 +94,17 @@ def run_facts(header: Header, summary: Json) -> dict[str, Content]:
     }
 
 
-def expectations_section(verdicts: Sequence[Json]) -> Element | None:
+def expectations_section(summary: Json) -> Element | None:
+    declarations = Declarations.stored_in(summary)
     rows: list[list[Content]] = [
         [
-            NAMES.get(verdict["metric"], verdict["metric"]),
+            declarations.title(verdict["metric"]),
             " and ".join(f"{side} {verdict[side]:g}" for side in ("above", "below") if side in verdict),
             f"{verdict['from_round']} to {verdict.get('to_round', 'the end')}",
             "no data" if verdict["value"] is None else f"{verdict['value']:.3g}",
             tag("b", "met", look="good") if verdict["met"] else tag("b", "missed", look="bad"),
         ]
-        for verdict in verdicts
+        for verdict in summary["expectations"]
     ]
     headings = ("Metric", "Expected", "Rounds", "Measured", "Verdict")
     return section("Expectations", table(headings, rows, first_number=3)) if rows else None
@@ -128,15 +129,16 @@ def events_section(events: Sequence[Json]) -> Element | None:
     return section("Events", listing, _left_out(len(later), _MOST_EVENTS)) if rows else None
 
 
-def segments_section(segments: Sequence[Json]) -> Element | None:
+def segments_section(summary: Json) -> Element | None:
+    segments = summary["segments"]
+    declarations = Declarations.stored_in(summary)
     parts: list[Content] = []
     for before, segment in zip([None, *segments], segments[:_MOST_SEGMENTS], strict=False):
         count, metrics, theory = segment["active"], segment["metrics"], segment["theory"]
         title = f"Rounds {segment['from_round']:,} to {segment['to_round']:,}: {count:,} sensor{'s' * (count != 1)}"
         approximations = approximate(segment["settings"]["scheme"]["kind"])
-        rows = [[NAMES.get(name, name), *markup.measurement(name, metrics, theory, approximations)] for name in metrics]
         remarks = [*_changes(before, segment), *([] if theory else ["no closed form covers this segment"])]
-        numbers = table(("Metric", *markup.MEASUREMENT), rows)
+        numbers = markup.metrics_table(declarations, metrics, theory, approximations)
         parts.append(tag("div", tag("h3", title), note("; ".join(remarks)), numbers, look="segment"))
     if not parts:
         return None

@@ -9,14 +9,16 @@ from cophase.reports import markup
 from cophase.reports.markup import note, section, table, tag
 from cophase.sweeps.folder import TABLE, read_header, read_sweep
 from cophase.sweeps.grid import cell
-from cophase.sweeps.plots import NAMES, draw, sweep_chart
+from cophase.sweeps.plots import draw, sweep_chart
 from cophase.sweeps.power_axes import POWER_AXES
 from cophase.sweeps.results import trend_of
 from cophase.sweeps.stored_points import approximations
 from cophase_core.config.scenario import Scenario
+from cophase_core.metrics import Declarations
 
 _MOST_POINTS = 1000
 _MOST_METRICS = 8
+"""Beside the extra ones."""
 _OUTDATED = (
     "These are the numbers and the theory that cophase 0.1.0 stored. Some kinds of result have been corrected since; "
     "`cophase sweep` on this folder brings them up to date, and says which it measures again."
@@ -62,12 +64,13 @@ def shown_metrics(result: Mapping[str, Any]) -> dict[str, bool]:
     measured = {name: None for point in result["points"] for name in point["metrics"]}
     leading = dict.fromkeys(point["metric"] for point in result["points"])
     names = [name for name in leading | measured if name in measured]
-    return {name: name in leading for name in names[:_MOST_METRICS]}
+    most = _MOST_METRICS + len(Declarations.stored_in(result).extra)
+    return {name: name in leading for name in names[:most]}
 
 
 def metric_section(result: Mapping[str, Any], name: str, *, leading: bool) -> Element:
     """The curves and their points. Only a leading metric has its table open."""
-    title = NAMES.get(name, name)
+    title = Declarations.stored_in(result).title(name)
     numbers = tag("details", tag("summary", "Points"), *points_table(result, name, leading=leading))
     if leading:
         numbers.set("open", "")
@@ -77,6 +80,7 @@ def metric_section(result: Mapping[str, Any], name: str, *, leading: bool) -> El
 
 def points_table(result: Mapping[str, Any], name: str, *, leading: bool) -> list[markup.Content]:
     """One metric at each point, and the notes under that table."""
+    declarations = Declarations.stored_in(result)
     keys = result["keys"]
     points = [point for point in result["points"] if name in point["metrics"]]
     axes = [axis for axis in POWER_AXES if axis == result.get("axis")]
@@ -85,7 +89,7 @@ def points_table(result: Mapping[str, Any], name: str, *, leading: bool) -> list
         [
             *(cell(point["values"][key]) for key in keys),
             *(f"{point['axes'][axis]:.2f}" for axis in axes),
-            *markup.measurement(name, point["metrics"], point["theory"], approximations(result, point)),
+            *markup.measurement(declarations, name, point["metrics"], point["theory"], approximations(result, point)),
             f"{point['blocks']:,}",
             f"{point['runs']:,}" if "runs" in point else "",
             point["stopped"] if leading else "",

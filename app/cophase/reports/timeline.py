@@ -11,14 +11,13 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from cophase.runs.timeline_bins import TimelineBin
-from cophase.sweeps.plots import NAMES
 from cophase.theories import approximate
 from cophase_core.arrays import Reals
-from cophase_core.metrics import EFFICIENCY
-from cophase_core.text import SQUARED_ERRORS
+from cophase_core.metrics import Axis, Declarations
 from cophase_fusion.scoring.pooling import Pool, Pooler, Stretch
 
 _MOST_METRICS = 8
+"""Beside the extra ones."""
 _MOST_MARKS = 200
 _LABELS = 14
 _BLUE, _ORANGE, _GREEN, _GREY = "#2563eb", "#c8500a", "#0b7f5b", "#5b6778"
@@ -38,20 +37,21 @@ def pools_of(bins: Sequence[TimelineBin], name: str) -> list[Pool]:
 
 
 def draw_timeline(bins: Sequence[TimelineBin], summary: Mapping[str, Any]) -> Figure:
-    names = list(summary["metrics"])[:_MOST_METRICS]
+    declarations = Declarations.stored_in(summary)
+    names = list(summary["metrics"])[: _MOST_METRICS + len(declarations.extra)]
     heights = [2.2 if index == 0 else 1.3 for index in range(len(names))] + [0.9]
     figure = Figure(figsize=(10, sum(heights) + 0.8), layout="constrained")
     rows = figure.subplots(len(heights), sharex=True, squeeze=False, height_ratios=heights)[:, 0]
     edges = [bin_.first for bin_ in bins] + [bins[-1].first + bins[-1].rounds]
     for axes, name in zip(rows, names, strict=False):
-        _draw_metric(axes, name, bins, edges, summary["segments"])
+        _draw_metric(axes, name, declarations.axis(name), bins, edges, summary["segments"])
     sensors = [bin_.sensor_rounds / bin_.rounds for bin_ in bins]
     rows[-1].stairs(sensors, edges, color=_GREY, baseline=None, linewidth=1.4)
     rows[-1].set(xlabel="Round", xlim=(0, edges[-1]), ylim=(0, 1.15 * max(*sensors, 1)))
     rows[-1].xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
     rows[-1].yaxis.set_major_locator(MaxNLocator(3, integer=True, steps=[1, 2, 5, 10]))
-    for axes, name in zip(rows, [*names, "Sensors transmitting"], strict=True):
-        axes.set_title(NAMES.get(name, name.replace("_", " ").capitalize()), loc="left", fontsize=10, parse_math=False)
+    for axes, title in zip(rows, [*map(declarations.heading, names), "Sensors transmitting"], strict=True):
+        axes.set_title(title, loc="left", fontsize=10, parse_math=False)
         axes.spines[["top", "right"]].set_visible(False)
         axes.minorticks_off()
         axes.tick_params(labelsize=9)
@@ -63,14 +63,19 @@ def draw_timeline(bins: Sequence[TimelineBin], summary: Mapping[str, Any]) -> Fi
 
 
 def _draw_metric(
-    axes: Axes, name: str, bins: Sequence[TimelineBin], edges: list[int], segments: Sequence[Mapping[str, Any]]
+    axes: Axes,
+    name: str,
+    axis: Axis,
+    bins: Sequence[TimelineBin],
+    edges: list[int],
+    segments: Sequence[Mapping[str, Any]],
 ) -> None:
     tallies = [bin_.tallies.get(name) for bin_ in bins]
     value, pools = np.array([t.value if t and t.trials else np.nan for t in tallies]), pools_of(bins, name)
     middles = (np.array(edges[:-1]) + edges[1:]) / 2
     levels = [level for level in (*value, *(p.value for p in pools), *(p.high for p in pools)) if level > 0]
-    logarithmic = name.endswith(("ser", "ber", "error_rate", "corruption_rate")) and bool(levels)
-    logarithmic |= name in SQUARED_ERRORS and bool(levels) and max(levels) > 30 * min(levels) and 0 not in value
+    logarithmic = axis == "errors" and bool(levels)
+    logarithmic |= axis == "squares" and bool(levels) and max(levels) > 30 * min(levels) and 0 not in value
     shown = value > 0 if logarithmic else np.isfinite(value)
     axes.plot(middles[shown], value[shown], "o", color=_BLUE, markersize=2.5, alpha=0.5, label="measured")
     _draw_pools(axes, pools, logarithmic=logarithmic)
@@ -85,11 +90,11 @@ def _draw_metric(
             level, start, end = zip(*lines, strict=True)
             axes.hlines(level, start, end, color=colour, linestyle=dashes, linewidth=1.5, label=label, zorder=3)
             levels += [predicted for predicted in level if predicted > min(levels, default=0) / 100]
-    if name == EFFICIENCY:
+    if axis == "unit":
         axes.set(ylim=(0, 1.05), yticks=[0, 0.5, 1])
     if logarithmic:
         bottom = 10.0 ** math.floor(math.log10(min(levels)) - 0.15)
-        top = min(2 * max(levels), math.inf if name in SQUARED_ERRORS else 1.2)
+        top = min(2 * max(levels), math.inf if axis == "squares" else 1.2)
         axes.set(yscale="log", ylim=(bottom, max(top, 10 * bottom)))
         if (clean := value == 0).any():
             floor = np.full(clean.sum(), bottom)

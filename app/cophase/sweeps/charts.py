@@ -9,15 +9,14 @@ from cophase.sweeps.grid import CASE, cell
 from cophase.sweeps.power_axes import POWER_AXES
 from cophase.sweeps.stored_points import Json, approximations
 from cophase.sweeps.theory_lines import Knot, Smoother
-from cophase_core.metrics import EFFICIENCY
-from cophase_core.text import SQUARED_ERRORS, printable
+from cophase_core.metrics import Axis, Declarations
+from cophase_core.text import printable
 
 Pair = tuple[Any, float]
 
 MOST_CURVES = 24
 _DATA_SNR = "channel.data_snr_db"
-_SUCCESS_RATES = ("pd", "pilot_detection_rate", "identification_rate")
-NAMES = {
+KEY_TITLES = {
     "channel.data_snr_db": "Data SNR of one sensor (dB)",
     "channel.pilot_snr_db": "Pilot SNR (dB)",
     "channel.block_period_s": "Block period (s)",
@@ -26,20 +25,6 @@ NAMES = {
     "sensors": "Sensors",
     "scheme.pilot_symbols": "Pilot symbols per block",
     "scheme.data_symbols": "Data symbols per block",
-    "ser": "Symbol error rate",
-    "vector_ser": "Vector error rate",
-    "ber": "Bit error rate",
-    "corruption_rate": "Share of corrupted blocks",
-    "word_error_rate": "Word error rate",
-    "iterations": "Mean iterations",
-    "pd": "Probability of detection",
-    "pf": "Probability of false alarm",
-    "risk": "Risk",
-    "mse": "Mean squared error",
-    "rmse": "Root mean squared error",
-    "pilot_detection_rate": "Pilot detection rate",
-    "identification_rate": "Identification rate",
-    EFFICIENCY: "Beamforming efficiency",
 }
 
 
@@ -122,13 +107,23 @@ def sweep_chart(
     log_x = ordered and not x.endswith("_db") and _spans_decades(places)
     smoother = Smoother(result, along, (theory_key or metric, f"{theory_key or metric}_exact"), x, log_x)
     curves = _curves(smoother, metric, {", ".join(map(named, others, key)): own for key, own in groups.items()})
-    if metric == EFFICIENCY:
-        return Chart(NAMES.get(x, x), NAMES[metric], curves, log_y=False, log_x=log_x, unit_y=True)
-    if metric in SQUARED_ERRORS:
-        is_positive = all(m[1] > 0 for c in curves for m in c.measured)
-        return Chart(NAMES.get(x, x), NAMES[metric], curves, is_positive, log_x)
-    is_error_rate = metric not in _SUCCESS_RATES and all(0 <= m[1] <= 1 for c in curves for m in c.measured)
-    return Chart(NAMES.get(x, x), NAMES.get(metric, metric), curves, is_error_rate, log_x)
+    declarations = Declarations.stored_in(result)
+    axis = declarations.axis(metric)
+    return Chart(
+        x_label=KEY_TITLES.get(x, x),
+        y_label=declarations.title(metric),
+        curves=curves,
+        log_y=_is_logarithmic(axis, curves),
+        log_x=log_x,
+        unit_y=axis == "unit",
+    )
+
+
+def _is_logarithmic(axis: Axis, curves: Sequence[Curve]) -> bool:
+    values = [value for curve in curves for _, value, _, _ in curve.measured]
+    if axis == "squares":
+        return all(value > 0 for value in values)
+    return axis in ("errors", "costs") and all(0 <= value <= 1 for value in values)
 
 
 def named(key: str, value: str) -> str:

@@ -14,9 +14,9 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator, MultipleLocator
 
-from cophase.sweeps.charts import MOST_CURVES, NAMES, Chart, Curve, Pair, named, plain_text, sweep_chart
+from cophase.sweeps.charts import MOST_CURVES, Chart, Curve, Pair, named, plain_text, sweep_chart
 
-__all__ = ["NAMES", "Chart", "Curve", "draw", "named", "rendered", "sweep_chart"]
+__all__ = ["Chart", "Curve", "draw", "named", "rendered", "sweep_chart"]
 
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#222222", "#8c6d31", "#7b3294")
 _MARKERS = "osD^PXh*"

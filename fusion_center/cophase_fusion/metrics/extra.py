@@ -25,6 +25,8 @@ def measured_metrics(settings: Settings, extra: Sequence[str]) -> tuple[str, ...
     names = list(settings.metrics)
     for index, name in enumerate(extra):
         try:
+            if name in extra[:index]:
+                raise BadInput(f"{short_repr(name)} is listed twice; remove one")
             metric = load_metric(name)
             check_no_clash(name, [*settings.metrics, *extra[:index]])
             if _applies(name, metric, settings):

@@ -11,7 +11,7 @@ from cophase_core.config.draws import drawn_by_faults, drawn_once, own_draw_only
 from cophase_core.config.scenario import Expectation
 from cophase_core.config.scheme import Scheme
 from cophase_core.config.settings import Settings
-from cophase_core.metrics import Declarations
+from cophase_core.metrics import MSE, Declarations
 from cophase_core.protocol.header import Header
 from cophase_core.rounds import Event
 from cophase_core.text import ranges
@@ -70,7 +70,7 @@ class Segment:
 
     @property
     def energy_on_estimates(self) -> float:
-        return float(self.energy.sum()) if "mse" in self.first.plan.settings.metrics else 0.0
+        return float(self.energy.sum()) if MSE in self.first.plan.settings.metrics else 0.0
 
     def per_sensor(self) -> dict[int, float]:
         return dict(zip(self.first.active, self.energy.tolist(), strict=True))

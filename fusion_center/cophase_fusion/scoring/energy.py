@@ -6,6 +6,7 @@ from itertools import starmap
 from typing import Any
 
 from cophase_core.config.scheme import Scheme
+from cophase_core.metrics import MSE
 from cophase_fusion.scoring.tally import Tallies, Tally
 
 
@@ -20,7 +21,7 @@ def energy_report(
     """
     total = sum(per_sensor.values())
     delivered, information = (sum(starmap(bits, segments)) for bits in (_delivered_bits, _information_bits))
-    estimating = [tallies["mse"].trials for _, tallies in segments if "mse" in tallies]
+    estimating = [tallies[MSE].trials for _, tallies in segments if MSE in tallies]
     return {
         "total": total,
         "per_sensor": {str(sensor): energy for sensor, energy in sorted(per_sensor.items())},

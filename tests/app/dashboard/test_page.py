@@ -7,8 +7,10 @@ from urllib.parse import urlsplit
 import pytest
 
 import cophase
+from cophase.plugin import register_metric
 from cophase_core import registry
 
+from support import own_metrics
 from support.pages import opened, start_dashboard
 from support.processes import LIGHT, alive, sensor_process, until
 from support.tap import Tap
@@ -222,3 +224,18 @@ def _marked_up():
         | {"segments": [span | {"sensors": [0], "settings": settings, "predictable": True, "metrics": metrics}]}
         | {"first_event": 0, "events": [{"event": MARKUP, "round": 1, "sensors": [0]}]},
     }
+
+
+def test_an_extra_metric_has_its_title_as_text_and_the_axis_of_its_kind(live, browser, monkeypatch):
+    monkeypatch.setattr(registry, "registered", {})
+    register_metric("wrong", own_metrics.WrongSymbols)
+    register_metric("level", own_metrics.Level)
+    _, address = live(LIGHT | {"extra_metrics": ["wrong", "level"]})  # the dashboard's process lacks both plug-ins
+    with opened(browser, address) as page:
+        for name, title, scale in (("wrong", own_metrics.MARKUP, "log"), ("level", "Received level (dB)", "linear")):
+            page.locator(f"#metrics button[value={name}]").click()
+            shows(page, "#course h2", f"{title} over the rounds")
+            page.wait_for_function(
+                "scale => document.querySelector('#course .chart')._fullLayout?.yaxis.type === scale", arg=scale
+            )
+        assert page.locator("#metrics b").count() == 0

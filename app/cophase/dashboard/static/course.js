@@ -1,16 +1,15 @@
 // The measurements: a tile for each metric, and the chosen one over the rounds.
 
 import { axis, colours, faint, plain, plot } from "./charts.js";
-import { figure, find, make, refill, title, whole, write } from "./words.js";
+import { figure, find, make, refill, whole, write } from "./words.js";
 
-const ERROR_RATE = /(^|_)(ser|ber|error_rate|corruption_rate)$/;
-const EFFICIENCY = "beamforming_efficiency";
+const BETTER = { lower: ". Lower is better", higher: ". Higher is better", neither: "" };
 const MOST_LABELS = 12;
 let chosen = null;
 
 const own = (object, key) => (object && Object.hasOwn(object, key) ? object[key] : null);
 
-function drawTiles(segment, shown, redraw) {
+function drawTiles(metrics, segment, shown, redraw) {
   const names = Object.keys(segment?.metrics ?? {});
   const holder = find("#metrics");
   refill(holder, names, () =>
@@ -19,17 +18,19 @@ function drawTiles(segment, shown, redraw) {
         chosen = name;
         redraw();
       };
-      const parts = [make("span", {}, title(name)), make("strong"), make("span"), make("span", { className: "theory" })];
+      const parts = [make("span"), make("strong"), make("span"), make("span", { className: "theory" })];
       return make("button", { value: name, onclick }, ...parts);
     }),
   );
   for (const tile of holder.children) {
     const { value, low, high } = segment.metrics[tile.value];
+    const { title, better } = metrics[tile.value];
     const [theory, exact] = [tile.value, `${tile.value}_exact`].map((key) => own(segment.theory, key));
     const mark = segment.approximate.includes(tile.value) ? "≈" : "";
     const predictions = [theory !== null && theory !== exact && `theory ${mark}${figure(theory)}`, exact !== null && `exact ${figure(exact)}`];
     tile.ariaPressed = String(tile.value === shown);
-    tile.title = `Rounds ${whole(segment.from_round)} to ${whole(segment.to_round)}, with the 95% interval`;
+    tile.title = `Rounds ${whole(segment.from_round)} to ${whole(segment.to_round)}, with the 95% interval${BETTER[better]}`;
+    write(tile.children[0], title);
     write(tile.children[1], figure(value));
     write(tile.children[2], segment.too_short ? "no interval yet" : `${figure(low)} to ${figure(high)}`);
     write(tile.children[3], predictions.filter(Boolean).join(", "));
@@ -79,7 +80,7 @@ function marks(events, [first, last]) {
   };
 }
 
-function course({ stretches: all, pools: byName, segments, events }, name) {
+function course({ metrics, stretches: all, pools: byName, segments, events }, name) {
   const pools = (own(byName, name) ?? []).map(([from_round, to_round, value, low, high]) => {
     return { from_round, to_round, value, low, high };
   });
@@ -95,11 +96,12 @@ function course({ stretches: all, pools: byName, segments, events }, name) {
   ]
     .map(([among, key, ...look]) => [among.filter((s) => own(s.theory, key) !== null), (s) => s.theory[key], ...look])
     .filter(([covered]) => covered.length);
-  let yaxis = axis("", name === EFFICIENCY ? { range: [0, 1.03], dtick: 0.25 } : { rangemode: "tozero" });
+  const scale = own(metrics, name)?.axis;
+  let yaxis = axis("", scale === "unit" ? { range: [0, 1.03], dtick: 0.25 } : { rangemode: "tozero" });
   let seen = (level) => level;
   let isOnFloor = () => false;
   let [counted, clean] = [pools, []];
-  if (ERROR_RATE.test(name) && stretches.length) {
+  if (scale === "errors" && stretches.length) {
     // A log axis has no zero: rounds without errors lie on its floor.
     // Of a pool without errors, only the upper end of the interval is drawn.
     [counted, clean] = [pools.filter(value), pools.filter((pool) => !pool.value)];
@@ -157,7 +159,7 @@ function course({ stretches: all, pools: byName, segments, events }, name) {
 export function drawCourse(frame, redraw) {
   const segment = frame.segments.findLast((segment) => Object.keys(segment.metrics).length);
   const name = own(segment?.metrics, chosen) ? chosen : Object.keys(segment?.metrics ?? {})[0];
-  drawTiles(segment, name, redraw);
-  write(find("#course h2"), name ? `${title(name)} over the rounds` : "No rounds yet");
+  drawTiles(frame.metrics, segment, name, redraw);
+  write(find("#course h2"), name ? `${frame.metrics[name].title} over the rounds` : "No rounds yet");
   return plot(find("#course"), course(frame, name ?? ""));
 }

@@ -33,16 +33,5 @@ export function figure(number) {
   return size < 1e-3 ? number.toExponential(2) : number.toPrecision(3);
 }
 
-const TITLES = new Map([
-  ["ser", "Symbol error rate"],
-  ["ber", "Bit error rate"],
-  ["vector_ser", "Vector error rate"],
-  ["mse", "Mean squared error"],
-  ["rmse", "Root mean squared error"],
-  ["pd", "Detection probability"],
-  ["pf", "False-alarm probability"],
-]);
-
-export function title(name) {
-  return TITLES.get(name) ?? name.charAt(0).toUpperCase() + name.slice(1).replaceAll("_", " ");
-}
+/** A key's name as words. */
+export const title = (name) => name.charAt(0).toUpperCase() + name.slice(1).replaceAll("_", " ");
