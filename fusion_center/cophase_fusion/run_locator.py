@@ -7,6 +7,7 @@ from cophase_core.errors import BadInput
 from cophase_core.files.writing import make_writable
 from cophase_core.protocol.header import Header
 from cophase_fusion.center import Center
+from cophase_fusion.metrics.loading import check_same_kinds
 from cophase_fusion.runlog.folder import RunFolder, RunWriter, claim_folder
 from cophase_fusion.runlog.summary import Theory
 
@@ -34,7 +35,7 @@ class RunLocator:
             make_writable(self.path)
 
     def open(self, header: Header, *, under_way: bool) -> Center:
-        folder = RunWriter(self.path / header.id if self.many else self.path)
+        folder = self._folder_of(header)
         if not folder.holds_run:
             if under_way:
                 raise BadInput(f"run {header.id} is under way, and {folder.path} is not its folder; give its own")
@@ -43,10 +44,16 @@ class RunLocator:
         stored = folder.header()
         if stored.id != header.id and (under_way or is_closed(folder) or not stored.same_job(header)):
             raise BadInput(f"{folder.path} holds another run; choose another --out, or remove it")
+        check_same_kinds(stored.declarations)
         center = Center.resume(folder, self.theory, self.record_bytes)
         if center.summarizer.rounds and center.checkpoint is None:
             raise BadInput(f"{folder.path} holds a run of `simulate`, which cannot be continued; choose another --out")
         return center
+
+    def _folder_of(self, header: Header) -> RunWriter:
+        if self.many:
+            return RunWriter(self.path / header.id)
+        return RunWriter(self.path)
 
 
 def is_closed(folder: RunFolder) -> bool:

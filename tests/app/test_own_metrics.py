@@ -14,6 +14,7 @@ from cophase.runs.timeline_bins import bins_of
 from cophase.sweeps.plots import sweep_chart
 from cophase.sweeps.running import load_grid
 from cophase_core import registry
+from cophase_fusion.run_locator import RunLocator
 from cophase_fusion.runlog.folder import RunFolder
 
 from support.interface import visible_text
@@ -66,6 +67,18 @@ def test_a_run_opens_without_the_plug_in(tmp_path):
     assert (scales[MARKUP], scales["Received level (dB)"]) == ("log", "linear")
     (tmp_path / "summary.json").unlink()  # as after a kill
     assert f"{MARKUP} wrong" in report_text(tmp_path)
+
+
+def test_a_run_is_not_continued_without_the_metric_or_with_another_kind(tmp_path):
+    cophase.simulate(SCENARIO, out=tmp_path)
+    locator = RunLocator(tmp_path, theory=lambda *_: {})
+    header = RunFolder(tmp_path).header()
+    plugin.register_metric("level", WrongSymbols)
+    with pytest.raises(cophase.BadInput, match="'level' is now of the kind `rate`, and was `mean`"):
+        locator.open(header, under_way=True)
+    registry.registered.clear()
+    with pytest.raises(cophase.BadInput, match="'wrong' is not among the metrics installed here"):
+        locator.open(header, under_way=True)
 
 
 @pytest.mark.slow
@@ -154,9 +167,9 @@ def test_real_processes_measure_the_same(tmp_path):
 def test_an_exception_ends_a_network_and_a_sweep(tmp_path):
     plugin.register_metric("wrong", Failing)
     words = "in round 2, the metric 'wrong' raised ZeroDivisionError"
-    summary = cophase.run(SCENARIO, out=tmp_path)
-    assert (summary["ok"], summary["rounds"]) == (False, 2)
-    assert words in summary["failures"][0]
+    with pytest.raises(cophase.RunFailed, match=words):
+        cophase.run(SCENARIO, out=tmp_path)
+    assert len(cophase.read_run(tmp_path)) == 2
     with pytest.raises(cophase.RunFailed, match=words):
         cophase.sweep(SCENARIO, SNRS, workers=1)
 

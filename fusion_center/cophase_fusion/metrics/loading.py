@@ -49,6 +49,15 @@ def checked_metric(name: str, metric: object) -> type[Metric]:
     return metric
 
 
+def check_same_kinds(stored: Iterable[Declaration]) -> None:
+    """Raise `BadInput` unless the metrics of a stored run are at hand, and still count as its log does."""
+    for declaration in stored:
+        kind = load_metric(declaration.name).kind
+        if kind != declaration.kind:
+            problem = f"the metric '{declaration.name}' is now of the kind `{kind}`, and was `{declaration.kind}`"
+            raise BadInput(f"{problem} when this run began; change it back, or choose another --out")
+
+
 def check_no_clash(name: str, others: Iterable[str]) -> None:
     """Raise `BadInput` if a metric would share a column of a table with one of the others."""
     for other in others:
