@@ -14,7 +14,8 @@ from cophase.scenario.reading import Draft
 from cophase_core.config.channel import Channel
 from cophase_core.config.commands import Set, parse_command
 from cophase_core.config.file_keys import NAMES_FILE, file_entries, file_texts, is_reached, names_file, renamed
-from cophase_core.config.settings import DEFAULT_KIND, scheme_model
+from cophase_core.config.scheme_kinds import scheme_model
+from cophase_core.config.settings import DEFAULT_KIND
 from cophase_core.errors import BadInput, BadKey
 from cophase_core.files.inputs import Inputs
 

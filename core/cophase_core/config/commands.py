@@ -8,10 +8,18 @@ from cophase_core import limits
 from cophase_core.errors import BadInput, BadKey, short_repr, suggest
 from cophase_core.model import Model, SensorIndex, canonical, explain
 
+
+def _as_list(given: object) -> object:
+    """One index stands for a list of it."""
+    if type(given) is int:
+        return [given]
+    return given
+
+
 Sensors = Annotated[
     tuple[SensorIndex, ...],
     Field(min_length=1, max_length=limits.SENSORS),
-    BeforeValidator(lambda given: [given] if type(given) is int else given),
+    BeforeValidator(_as_list),
     AfterValidator(lambda sensors: tuple(sorted(set(sensors)))),
 ]
 FaultKind = Literal["stuck_phase", "random_phase", "invert", "late", "drop", "none"]
@@ -46,9 +54,11 @@ class Command(Model):
     note: str | None = Field(None, max_length=300, description="Free text, shown with the command when it applies.")
 
     def data(self) -> dict[str, Any]:
-        return self.model_dump(mode="json", exclude_none=True, exclude={"values"}) | (
-            {"values": self.values} if isinstance(self, Set) else {}
-        )
+        """The command as JSON values, without the keys that it leaves out."""
+        data = self.model_dump(mode="json", exclude_none=True, exclude={"values"})
+        if isinstance(self, Set):
+            data["values"] = self.values
+        return data
 
 
 class Set(Command):
@@ -113,9 +123,10 @@ def _of_its_kind(data: Any) -> Any:
     if not isinstance(data, dict):
         raise ValueError(f'a command is a mapping such as {{"command": "status"}}, not {short_repr(data)}')
     name = canonical(data.get("command"))
+    if name is None:
+        raise BadKey("command", f"is required; {suggest(name, COMMANDS)}")
     if not isinstance(name, str) or name not in COMMANDS:
-        wrong = "is required" if name is None else f"{short_repr(data['command'])} is not valid"
-        raise BadKey("command", f"{wrong}; {suggest(name, COMMANDS)}")
+        raise BadKey("command", f"{short_repr(data['command'])} is not valid; {suggest(name, COMMANDS)}")
     return COMMANDS[name].model_validate({**data, "command": name})
 
 

@@ -16,22 +16,28 @@ from cophase_core.topic_filters import checked_filter
 
 
 def _as_text(name: object) -> object:
-    """YAML reads the name of a column or a sensor as a number if it can."""
-    return str(name) if type(name) in (int, float) else name
+    """The name of a column or a sensor, which YAML reads as a number if it can."""
+    if type(name) in (int, float):
+        return str(name)
+    return name
 
 
 def _as_codes(given: object) -> object:
     """One code, or several with commas as on a command line. `-999,9` is one number."""
     if isinstance(given, str) and not re.fullmatch(r"-?\d+,\d\d?", given):
         return [code.strip() for code in given.split(",")]
-    return [given] if isinstance(given, str | int | float) else given
+    if isinstance(given, str | int | float):
+        return [given]
+    return given
 
 
 def _as_names(given: object) -> object:
     """One name, or several with commas as on a command line."""
     if isinstance(given, str):
         return [name.strip() for name in given.split(",")]
-    return [given] if isinstance(given, int | float) else given
+    if isinstance(given, int | float):
+        return [given]
+    return given
 
 
 Name = Annotated[str, BeforeValidator(_as_text)]
@@ -46,6 +52,7 @@ _Labels = Annotated[dict[Name, Literal[0, 1]], Field(min_length=1, max_length=10
 TimeFormat = Literal[
     "auto", "day_first", "month_first", "year_first", "ns", "us", "ms", "s", "min", "h", "days", "text"
 ]
+_NAMED_SEPARATORS = {"tab": "\t", "\\t": "\t", "space": " "}
 _OF_A_TOPIC = ("topic", "field", "max_age_s")
 _OF_ANY_READINGS = ("missing", "columns", "thresholds", "below")
 
@@ -142,8 +149,10 @@ class ReadingsKeys(Model):
     @field_validator("separator")
     @classmethod
     def _one_character(cls, given: str | None) -> str | None:
-        separator = {"tab": "\t", "\\t": "\t", "space": " "}.get(given.lower(), given) if given else given
-        if separator is not None and (len(separator) != 1 or separator in '"\r\n\0' or separator.isalnum()):
+        if given is None:
+            return None
+        separator = _NAMED_SEPARATORS.get(given.lower(), given)
+        if len(separator) != 1 or separator in '"\r\n\0' or separator.isalnum():
             raise ValueError(f"{short_repr(given)} cannot separate cells; give one character such as ';', or `tab`")
         return separator
 
@@ -159,7 +168,9 @@ class ReadingsKeys(Model):
             if self.path is not None and key in _OF_A_TOPIC:
                 raise BadKey(key, "is for live readings from a `topic`, not for a table; leave it out")
             if self.topic is not None and key not in _OF_A_TOPIC:
-                remedy = "name the key of a JSON payload in `field`" if key == "value" else "leave it out"
+                remedy = "leave it out"
+                if key == "value":
+                    remedy = "name the key of a JSON payload in `field`"
                 raise BadKey(key, f"is for a table, not for live readings from a `topic`; {remedy}")
         return self
 
@@ -200,8 +211,9 @@ class ValueReadings(ReadingsKeys):
     @field_validator("columns")
     @classmethod
     def _each_once(cls, names: tuple[str, ...] | None) -> tuple[str, ...] | None:
-        if twice := [name for name, count in Counter(map(folded, names or ())).items() if count > 1]:
-            raise ValueError(f"has {short_repr(twice[0])} more than once; name each sensor once")
+        for name, count in Counter(map(folded, names or ())).items():
+            if count > 1:
+                raise ValueError(f"has {short_repr(name)} more than once; name each sensor once")
         return names
 
     @property
@@ -235,10 +247,12 @@ class Readings(ReadingsKeys):
 
     @model_validator(mode="after")
     def _below_has_thresholds(self) -> "Readings":
-        named = self.thresholds if isinstance(self.thresholds, dict) else {}
+        named = self.named
         for name in self.below:
             if name not in named:
-                remedy = suggest(name, named) if named else "give each sensor's threshold by name"
+                remedy = "give each sensor's threshold by name"
+                if named:
+                    remedy = suggest(name, named)
                 raise BadKey("below", f"{short_repr(name)} is not a key of `thresholds`; {remedy}")
         return self
 
@@ -253,7 +267,9 @@ class Readings(ReadingsKeys):
 
     @property
     def named(self) -> list[str]:
-        return list(self.thresholds) if isinstance(self.thresholds, dict) else []
+        if isinstance(self.thresholds, dict):
+            return list(self.thresholds)
+        return []
 
     @property
     def takes_switches(self) -> bool:
@@ -269,4 +285,6 @@ class Readings(ReadingsKeys):
         if not isinstance(self.thresholds, dict):
             return values - self.thresholds
         name, threshold = list(self.thresholds.items())[sensor % len(self.thresholds)]
-        return threshold - values if name in self.below else values - threshold
+        if name in self.below:
+            return threshold - values
+        return values - threshold

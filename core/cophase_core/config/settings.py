@@ -8,25 +8,25 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import BeforeValidator, Field, SerializeAsAny, ValidationError
 
-from cophase_core import limits, registry
+from cophase_core import limits
 from cophase_core.arrays import Reals
 from cophase_core.config.channel import Channel, Radio, oscillator_defaults
 from cophase_core.config.epochs import Epoch, OscillatorRates, Rates
 from cophase_core.config.readings import ReadingsKeys
 from cophase_core.config.scheme import Frame, Scheme, checked_frame
+from cophase_core.config.scheme_kinds import carried_over, scheme_model
 from cophase_core.errors import BadInput, BadKey, suggest
 from cophase_core.metrics import EFFICIENCY
-from cophase_core.model import ADDED, Model, SensorIndex, canonical, explain, problems, without_added_defaults
+from cophase_core.model import ADDED, Model, SensorIndex, canonical, explain, without_added_defaults
 
 DEFAULT_KIND = "cophasing"
 BOOKKEEPING = ("earlier_drift", "earlier_epochs", "reporting_slots")
 """The fields of `Settings` that the run fills in, and no user. They are left out of the data while empty."""
 
-
-def scheme_model(kind: object) -> type[Scheme]:
-    """The model of a scheme's keys, by its name in any spelling. Raises `BadInput`."""
-    model: type[Scheme] = registry.load("schemes", registry.checked_name("schemes", kind))
-    return model
+_DEFAULT_SENSOR_SAMPLES = 2**17
+_DEFAULT_ROUND_SAMPLES = 2**20
+_MOST_DEFAULT_BLOCKS = 4096
+"""These three bound a round if the scenario has no `blocks_per_round`."""
 
 
 def _scheme_of_its_kind(data: Any) -> Any:
@@ -44,8 +44,7 @@ AnyScheme = Annotated[SerializeAsAny[Scheme], BeforeValidator(_scheme_of_its_kin
 
 
 def default_scheme() -> Scheme:
-    scheme: Scheme = registry.load("schemes", DEFAULT_KIND)()
-    return scheme
+    return scheme_model(DEFAULT_KIND).model_validate({})
 
 
 class EarlierDrift(Model):
@@ -55,6 +54,11 @@ class EarlierDrift(Model):
     ppm: float = Field(ge=0)
     overrides: dict[SensorIndex, float] = Field(default_factory=dict)
     """For the sensors that had a value of their own."""
+
+
+def _last_change(past: Sequence[EarlierDrift | Epoch]) -> int:
+    """The block from which today's values have held."""
+    return max((stretch.until_block for stretch in past), default=0)
 
 
 class Settings(Model):
@@ -92,7 +96,9 @@ class Settings(Model):
     @property
     def metrics(self) -> tuple[str, ...]:
         """All that can be scored, the headline metric first."""
-        return self.scheme.metrics + ((EFFICIENCY,) if self.frame.is_beamformed else ())
+        if self.frame.is_beamformed:
+            return (*self.scheme.metrics, EFFICIENCY)
+        return self.scheme.metrics
 
     @property
     def learns(self) -> bool:
@@ -103,48 +109,67 @@ class Settings(Model):
     def readings(self) -> ReadingsKeys | None:
         """The scheme's `readings`, if it has any."""
         readings = getattr(self.scheme, "readings", None)
-        return readings if isinstance(readings, ReadingsKeys) else None
+        if isinstance(readings, ReadingsKeys):
+            return readings
+        return None
 
     @cached_property
     def live_readings(self) -> ReadingsKeys | None:
-        """The same, if they come from a topic."""
-        return self.readings if self.readings and self.readings.topic else None
+        """The scheme's `readings`, if they come from a topic."""
+        if self.readings and self.readings.topic:
+            return self.readings
+        return None
 
     @property
     def period_s(self) -> float:
-        """From the start of one block to the next."""
+        """The time from the start of one block to that of the next."""
         return self.channel.period_s(self.air_samples)
 
     @cached_property
     def rates(self) -> Rates | None:
-        """None if nothing runs on from block to block."""
+        """How fast oscillators and fading run on from block to block. None if nothing does."""
         channel = self.channel
         if not (channel.runs_free or channel.fading_lasts):
             return None
         common = OscillatorRates.of(channel)
         own = {sensor: OscillatorRates.of(self.of(sensor).channel) for sensor in self.overrides}
+        doppler_hz = 0.0
+        if channel.fading_lasts:
+            doppler_hz = channel.doppler_hz
+        start_phase_deg = None
+        if channel.runs_free:
+            start_phase_deg = channel.start_phase_deg
         return Rates(
             period_s=self.period_s,
-            doppler_hz=channel.doppler_hz if channel.fading_lasts else 0,
-            start_phase_deg=channel.start_phase_deg if channel.runs_free else None,
+            doppler_hz=doppler_hz,
+            start_phase_deg=start_phase_deg,
             oscillators=common,
             overrides={sensor: rates for sensor, rates in own.items() if rates != common},
         )
 
     def replaced(self, **fields: Any) -> "Settings":
-        """With other fields. Unlike `model_copy`, it keeps nothing that was worked out from the old ones."""
+        """These settings with other fields. Unlike `model_copy`, it keeps nothing derived from the old ones."""
         return Settings(**{name: getattr(self, name) for name in Settings.model_fields} | fields)
 
     def with_default_slots(self, sensors: int) -> "Settings":
         """These settings with the sounding and reporting slots of a run that starts with so many sensors."""
         scheme = self.scheme.with_default_slots(sensors)
-        settings = self if scheme is self.scheme else self.replaced(scheme=scheme)
-        slots = sensors if settings.frame.access == "slots" else 0
-        return settings if slots == settings.reporting_slots else settings.replaced(reporting_slots=slots)
+        settings = self
+        if scheme is not self.scheme:
+            settings = self.replaced(scheme=scheme)
+        slots = 0
+        if settings.frame.access == "slots":
+            slots = sensors
+        if slots == settings.reporting_slots:
+            return settings
+        return settings.replaced(reporting_slots=slots)
 
     @cached_property
     def radio(self) -> Radio:
-        """The keys added after release 0.1.0 serve feedback loops. Others are not told them, so old nodes work."""
+        """The channel's keys that sensors and receivers are told.
+
+        Those added after release 0.1.0 serve feedback loops. Other schemes are not told them, so old nodes work.
+        """
         keys = (key for key, field in Radio.model_fields.items() if self.frame.feedback or ADDED not in field.metadata)
         values = {key: getattr(self.channel, key) for key in keys}
         if self.frame.feedback and self.channel.runs_free and self.last_slot_delay:
@@ -158,7 +183,10 @@ class Settings(Model):
 
     @cached_property
     def for_nodes(self) -> dict[str, Any]:
-        """A node of an earlier release refuses keys that it does not know, so later ones go only if they are set."""
+        """The settings as nodes get them.
+
+        A node of an earlier release refuses keys that it does not know, so later ones go only if they are set.
+        """
         return {
             "scheme": without_added_defaults(self.scheme, self.data["scheme"]),
             "radio": without_added_defaults(self.radio, self.radio.model_dump(mode="json")),
@@ -171,9 +199,14 @@ class Settings(Model):
 
     def effects(self, sensors: Sequence[int] | None = None) -> frozenset[str]:
         """The `Channel.effects` that any sensor, or any of some, has. Drift counts even if it has stopped."""
-        left = {"drift"} if self.has_drifted else set()
-        variants = [self, *self._overridden.values()] if sensors is None else map(self.of, sensors)
-        return frozenset(left).union(*(own.channel.effects() for own in {id(v): v for v in variants}.values()))
+        variants = [self, *self._overridden.values()]
+        if sensors is not None:
+            variants = [self.of(sensor) for sensor in sensors]
+        distinct = {id(variant): variant for variant in variants}
+        effects = frozenset[str]().union(*(variant.channel.effects() for variant in distinct.values()))
+        if self.has_drifted:
+            return effects | {"drift"}
+        return effects
 
     def of(self, sensor: int) -> "Settings":
         """The settings as they hold for one sensor."""
@@ -186,10 +219,7 @@ class Settings(Model):
         if not self.overrides and not isinstance(common, tuple):
             return np.full(len(sensors), common, float)
         values = (getattr(getattr(self.of(sensor), section), name) for sensor in sensors)
-        return np.array(
-            [v[s % len(v)] if isinstance(v, tuple) else v for s, v in zip(sensors, values, strict=True)],
-            float,
-        )
+        return np.array(list(map(_entry_of_sensor, values, sensors)), float)
 
     @cached_property
     def _overridden(self) -> dict[int, "Settings"]:
@@ -206,18 +236,28 @@ class Settings(Model):
             if key.split(".")[0] not in ("scheme", "channel") or "." not in key:
                 raise BadKey(key, f"not a setting that can change in a run; {suggest(key, self._keys())}")
         if sensors is None:
-            data = assign({**self.data, "overrides": {}}, values)
-            kept = _validated(data)._per_sensor_keys() - values.keys()
-            overrides = {s: {k: v for k, v in own.items() if k in kept} for s, own in self.overrides.items()}
-        else:
-            for key in values.keys() - self._per_sensor_keys():
-                remedy = suggest(key, sorted(self._per_sensor_keys()))
+            return self._changed_for_all(values)
+        return self._changed_for_some(values, sensors)
+
+    def _changed_for_all(self, values: dict[str, Any]) -> "Settings":
+        """These settings with new common values, which replace what single sensors had for those keys."""
+        data = assign({**self.data, "overrides": {}}, values)
+        kept = _validated(data)._per_sensor_keys() - values.keys()
+        overrides = {}
+        for sensor, own in self.overrides.items():
+            overrides[sensor] = {key: value for key, value in own.items() if key in kept}
+        return _with_overrides(data, overrides)
+
+    def _changed_for_some(self, values: dict[str, Any], sensors: Sequence[int]) -> "Settings":
+        allowed = self._per_sensor_keys()
+        for key in values:
+            if key not in allowed:
+                remedy = suggest(key, sorted(allowed))
                 raise BadKey(key, f"cannot differ between sensors; leave out `sensors`, or {remedy}")
-            data = self.data
-            overrides = self.overrides | {s: self.overrides.get(s, {}) | values for s in sensors}
-        result = _validated({**data, "overrides": {s: own for s, own in overrides.items() if own}})
-        result.of(0)  # validates the overrides
-        return result
+        overrides = dict(self.overrides)
+        for sensor in sensors:
+            overrides[sensor] = overrides.get(sensor, {}) | values
+        return _with_overrides(self.data, overrides)
 
     def following(self, before: "Settings", block: int) -> "Settings":
         """These settings as they take over from others at a block: oscillators and fading go on from there."""
@@ -225,9 +265,9 @@ class Settings(Model):
 
     def _following_rates(self, before: "Settings", block: int) -> "Settings":
         past = before.earlier_epochs
-        if self.rates is None:
-            return _validated(self.data | {"earlier_epochs": []}) if past else self
-        if block == (past[-1].until_block if past else 0) or self.rates == before.rates:
+        if self.rates is None and past:
+            return _validated(self.data | {"earlier_epochs": []})
+        if self.rates is None or self.rates == before.rates or block == _last_change(past):
             return self
         if len(past) >= limits.DRIFT_CHANGES:
             what = "free oscillators, lasting fading and their block period"
@@ -236,8 +276,8 @@ class Settings(Model):
         return _validated(self.data | {"earlier_epochs": [*past, ended]})
 
     def _following_drift(self, before: "Settings", block: int) -> "Settings":
-        past, last = before.earlier_drift, max((past.until_block for past in before.earlier_drift), default=0)
-        if block == last or before._drift() == self._drift():
+        past = before.earlier_drift
+        if block == _last_change(past) or before._drift() == self._drift():
             return self
         if len(past) >= limits.DRIFT_CHANGES:
             raise BadKey("channel.drift_ppm", f"can change {limits.DRIFT_CHANGES:,} times in a run; start a new run")
@@ -266,16 +306,20 @@ class Settings(Model):
 
         Feedback comes once a round, and so do live readings. With either, a round has one block by default.
         """
-        chosen = chosen or (1 if self.frame.feedback or self.live_readings else None)
+        if not chosen and (self.frame.feedback or self.live_readings):
+            chosen = 1
         size = self.frame.size + self.frame.antennas * self.channel.taps
-        blocks = chosen or 2 ** max(0, min(2**17 // size, 2**20 // (size * sensors), 4096).bit_length() - 1)
+        blocks = chosen or _default_blocks(size, sensors)
+        culprit = "scheme"
+        if chosen and blocks > 1:
+            culprit = "blocks_per_round"
         for samples, limit, whose in (
             (blocks * size, limits.SAMPLES_PER_SENSOR, "each sensor"),
             (blocks * size * sensors, limits.SAMPLES_PER_ROUND, f"{sensors} sensors"),
         ):
             if samples > limit:
                 raise BadKey(
-                    "blocks_per_round" if chosen and blocks > 1 else "scheme",
+                    culprit,
                     f"a round would take {samples:,} samples for {whose}, and the limit is {limit:,}; "
                     "use fewer or shorter blocks",
                 )
@@ -290,11 +334,31 @@ class Settings(Model):
         }
 
 
+def _default_blocks(block_samples: int, sensors: int) -> int:
+    """The largest power of two that keeps a round within the default sizes, and at least 1."""
+    fitting = min(_DEFAULT_SENSOR_SAMPLES // block_samples, _DEFAULT_ROUND_SAMPLES // (block_samples * sensors))
+    blocks = max(1, min(fitting, _MOST_DEFAULT_BLOCKS))
+    return 1 << (blocks.bit_length() - 1)
+
+
+def _entry_of_sensor(value: Any, sensor: int) -> Any:
+    """A sensor's entry of a list, which repeats, or the one value that holds for all."""
+    if isinstance(value, tuple):
+        return value[sensor % len(value)]
+    return value
+
+
 def _validated(data: dict[str, Any]) -> Settings:
     try:
         return Settings.model_validate(data)
     except ValidationError as error:
         raise BadInput(explain(error, data)) from None
+
+
+def _with_overrides(data: dict[str, Any], overrides: dict[int, dict[str, Any]]) -> Settings:
+    settings = _validated({**data, "overrides": {sensor: own for sensor, own in overrides.items() if own}})
+    settings.of(0)  # validates the overrides
+    return settings
 
 
 def flatten(values: Mapping[str, Any]) -> dict[str, Any]:
@@ -319,31 +383,26 @@ def assign(data: Mapping[str, Any], values: Mapping[str, Any]) -> dict[str, Any]
     scheme = result.get("scheme")
     kind = canonical(values.get("scheme.kind"))
     if kind and isinstance(scheme, dict) and kind != canonical(scheme.get("kind", DEFAULT_KIND)):
-        result["scheme"] = _carried_over(scheme, kind, _within("scheme", values))
-        _check_readings_stay(scheme, kind, result["scheme"] | _within("scheme", values))
-    if isinstance(channel := result.get("channel"), dict):
+        result["scheme"] = carried_over(scheme, kind, _within("scheme", values))
+    channel = result.get("channel")
+    if isinstance(channel, dict):
         result["channel"] = _without_outdated_defaults(channel, _within("channel", values))
     for key, value in values.items():
-        *path, name = key.split(".")
-        section = result
-        for part in path:
-            if section.get(part) is None:
-                section[part] = {}
-            section = section[part]
-            if not isinstance(section, dict):
-                raise BadKey(key, f"'{part}' holds a value, not keys; set it whole")
-        section[name] = value
+        _set(result, key, value)
     return result
 
 
-def _check_readings_stay(before: Mapping[str, Any], kind: object, after: Mapping[str, Any]) -> None:
-    """A scheme that takes readings in another form would drop them, and go on with drawn values in silence."""
-    takes_readings = (
-        kind in registry.names("schemes") and "readings" in registry.load("schemes", str(kind)).model_fields
-    )
-    if takes_readings and before.get("readings") and not any(key.split(".")[0] == "readings" for key in after):
-        problem = f"`{kind}` cannot take over these readings; give scheme.readings with it, or set that to null"
-        raise BadKey("scheme.kind", problem)
+def _set(data: dict[str, Any], key: str, value: Any) -> None:
+    """Set a dotted key in place, and make the sections that it lacks."""
+    *path, name = key.split(".")
+    section = data
+    for part in path:
+        if section.get(part) is None:
+            section[part] = {}
+        section = section[part]
+        if not isinstance(section, dict):
+            raise BadKey(key, f"'{part}' holds a value, not keys; set it whole")
+    section[name] = value
 
 
 def _within(section: str, values: Mapping[str, Any]) -> dict[str, Any]:
@@ -351,32 +410,11 @@ def _within(section: str, values: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _without_outdated_defaults(channel: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
-    """Stored settings have every default written out, which would otherwise overrule a new preset."""
-    old, new = oscillator_defaults(channel), oscillator_defaults(channel | changes)
-    return {key: value for key, value in channel.items() if key not in old or value != old[key] or value == new[key]}
+    """The channel without the keys that are at an old preset's defaults, which would overrule the new preset.
 
-
-def _carried_over(scheme: dict[str, Any], kind: object, changes: dict[str, Any]) -> dict[str, Any]:
-    """With `sync` on, keys are judged together with the `changes`, which may give the new scheme its pilots.
-    A scheme that co-phases and cannot have `sync` is given it all the same, so that it says why.
-
-    Without it, a scheme that lacked `cfo_tracking` in release 0.1.0 does not take it over, so old scenarios hold.
+    Stored settings have such keys, as they have every default written out.
     """
-    if kind not in registry.names("schemes"):
-        return {}
-    model, has_sync = registry.load("schemes", str(kind)), canonical(scheme.get("sync", "none")) != "none"
-    kept = {key: value for key, value in scheme.items() if key in model.model_fields and key != "kind"}
-    if not has_sync and "cfo_tracking" in kept and ADDED in model.model_fields["cfo_tracking"].metadata:
-        del kept["cfo_tracking"]
-    while True:
-        tried = kept | changes if has_sync else kept
-        try:
-            accepted = model.model_validate(tried)
-        except ValidationError as error:
-            refused = {place[0] for place, _ in problems(error, tried) if place} & kept.keys()
-            if not refused:
-                return kept if has_sync else {}
-            kept = {key: value for key, value in kept.items() if key not in refused}
-        else:
-            must_refuse = has_sync and model.why_no_sync and checked_frame(str(kind), accepted.frame).samples_down
-            return kept | {"sync": scheme["sync"]} if must_refuse else kept
+    old = oscillator_defaults(channel)
+    new = oscillator_defaults(channel | changes)
+    outdated = {key for key in old if channel.get(key) == old[key] and old[key] != new[key]}
+    return {key: value for key, value in channel.items() if key not in outdated}

@@ -1,0 +1,96 @@
+"""`scheme.kind`: the model that it picks, and the keys that carry over when it changes."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from pydantic import ValidationError
+
+from cophase_core import registry
+from cophase_core.config.scheme import Scheme, checked_frame
+from cophase_core.errors import BadKey
+from cophase_core.model import ADDED, canonical, problems
+
+Keys = dict[str, Any]
+"""The keys of a `scheme` section, not yet validated."""
+
+
+def scheme_model(kind: object) -> type[Scheme]:
+    """The model of a scheme's keys, by its name in any spelling. Raises `BadInput`."""
+    model: type[Scheme] = registry.load("schemes", registry.checked_name("schemes", kind))
+    return model
+
+
+def carried_over(old: Keys, kind: object, changes: Keys) -> Keys:
+    """The keys of an old scheme that a new one of this kind has, and whose values it accepts.
+
+    `changes` are the keys that are set together with the kind.
+    """
+    if kind not in registry.names("schemes"):
+        return {}  # validation refuses the kind
+    model = scheme_model(kind)
+    shared = {key: value for key, value in old.items() if key in model.model_fields and key != "kind"}
+    if canonical(old.get("sync", "none")) == "none":
+        kept = _kept_without_sync(model, shared)
+    else:
+        # The changes count here, as they may give the new scheme the pilots that `sync` needs.
+        kept = _without_refused(model, shared, changes)
+        if _must_refuse_sync(model, str(kind), kept | changes):
+            kept["sync"] = old["sync"]
+    _check_readings_stay(model, str(kind), old, kept | changes)
+    return kept
+
+
+def _kept_without_sync(model: type[Scheme], shared: Keys) -> Keys:
+    """The keys that the scheme accepts by themselves, or none if it needs further ones."""
+    tracking = model.model_fields.get("cfo_tracking")
+    if tracking and ADDED in tracking.metadata:
+        # In release 0.1.0 this scheme lacked the key and so dropped it. Scenarios of that time keep their results.
+        shared = _without(shared, {"cfo_tracking"})
+    kept = _without_refused(model, shared, {})
+    if _accepted(model, kept) is None:
+        return {}
+    return kept
+
+
+def _must_refuse_sync(model: type[Scheme], kind: str, keys: Keys) -> bool:
+    """Whether the scheme co-phases but cannot have `sync`. It is given that key all the same, so that it says why."""
+    if not model.why_no_sync:
+        return False
+    scheme = _accepted(model, keys)
+    return scheme is not None and checked_frame(kind, scheme.frame).samples_down > 0
+
+
+def _without_refused(model: type[Scheme], keys: Keys, changes: Keys) -> Keys:
+    """The keys that are left once the model, given the changes too, finds fault with none of them."""
+    while True:
+        refused = _refused(model, keys | changes) & keys.keys()
+        if not refused:
+            return keys
+        keys = _without(keys, refused)
+
+
+def _refused(model: type[Scheme], keys: Keys) -> set[str]:
+    try:
+        model.model_validate(keys)
+    except ValidationError as error:
+        return {str(place[0]) for place, _ in problems(error, keys) if place}
+    return set()
+
+
+def _accepted(model: type[Scheme], keys: Keys) -> Scheme | None:
+    try:
+        return model.model_validate(keys)
+    except ValidationError:
+        return None
+
+
+def _without(keys: Keys, unwanted: set[str]) -> Keys:
+    return {key: value for key, value in keys.items() if key not in unwanted}
+
+
+def _check_readings_stay(model: type[Scheme], kind: str, old: Mapping[str, Any], new: Mapping[str, Any]) -> None:
+    """Refuse to drop readings that the new scheme takes in another form. It would go on with drawn values."""
+    has_readings = any(key.split(".")[0] == "readings" for key in new)
+    if old.get("readings") and "readings" in model.model_fields and not has_readings:
+        problem = f"`{kind}` cannot take over these readings; give scheme.readings with it, or set that to null"
+        raise BadKey("scheme.kind", problem)
