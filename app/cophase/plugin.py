@@ -10,6 +10,9 @@ from typing import TYPE_CHECKING, Any
 from cophase.process.lazy import loader
 from cophase_core import registry
 from cophase_core.arrays import Samples
+from cophase_core.config.channel import Channel
+from cophase_core.config.effects.catalog import check_keys_are_free, checked_effect
+from cophase_core.config.effects.effect import Effect, EffectContext
 from cophase_core.config.scheme import Frame, Scheme
 from cophase_core.config.settings import Settings
 from cophase_core.dsp.constellations import Constellation, ConstellationSpec, constellation
@@ -41,6 +44,8 @@ __all__ = [
     "CophasingReceiver",
     "CophasingTransmitter",
     "Decisions",
+    "Effect",
+    "EffectContext",
     "Estimate",
     "Feedback",
     "Frame",
@@ -58,6 +63,7 @@ __all__ = [
     "Truth",
     "amplitude",
     "constellation",
+    "register_effect",
     "register_estimator",
     "register_fusion_rule",
     "register_metric",
@@ -205,6 +211,38 @@ def register_metric(name: str, metric: type[Metric]) -> None:
         True
     """
     _register("metrics", name, checked_metric(name, metric))
+
+
+def register_effect(name: str, effect: type[Effect]) -> None:
+    """Add a channel effect of your own. Its fields become keys of a scenario's `channel` section.
+
+    Args:
+        name: Its name in messages and in stored runs, and part of the key of its random numbers. It may have
+            lower-case letters, digits and `_`. A second call with the same name replaces the first.
+        effect: A subclass of `Effect`.
+
+    Raises:
+        BadInput: The name is not valid, or the name or a key belongs to another effect or to the channel. Or the
+            class has the wrong base, has no key or no method that acts, or is on with its defaults.
+
+    Examples:
+        Half the amplitude on every link is a loss of 6 dB:
+
+        >>> import cophase
+        >>> from cophase.plugin import Effect, register_effect
+        >>> class Wall(Effect):
+        ...     wall_amplitude: float = 1
+        ...     def link(self, context):
+        ...         return self.wall_amplitude
+        >>> register_effect("wall", Wall)
+        >>> own = cophase.simulate("default", {"rounds": 5, "channel.wall_amplitude": 0.5})
+        >>> built_in = cophase.simulate("default", {"rounds": 5, "channel.gain_db": -6.0206})
+        >>> round(own["metrics"]["ser"]["value"] / built_in["metrics"]["ser"]["value"], 2)
+        1.0
+    """
+    checked_effect(name, effect, Channel.taken_names())
+    check_keys_are_free(name, effect, Channel.catalog().usable)
+    _register("effects", name, effect)
 
 
 def _register(group: registry.Group, name: str, algorithm: object) -> None:

@@ -5,6 +5,7 @@ from functools import cache
 from typing import Annotated, Any, Literal, NamedTuple, get_args, get_origin
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+from pydantic.fields import FieldInfo
 from pydantic_core import ErrorDetails
 
 from cophase_core import limits
@@ -46,7 +47,7 @@ SensorIndex = Annotated[int, Field(ge=0, lt=limits.SENSORS), BeforeValidator(_no
 class _Unknown(NamedTuple):
     """Stands for the value of an unknown key. pydantic refuses it beside all other problems, and hands it back."""
 
-    model: type[BaseModel]
+    model: type["Model"]
 
 
 class Model(BaseModel):
@@ -72,6 +73,11 @@ class Model(BaseModel):
                 continue
             checked[key] = _choice(value) if get_origin(annotation) is Literal else value
         return checked | unknown
+
+    @classmethod
+    def known_keys(cls) -> dict[str, FieldInfo]:
+        """The keys that a user may give."""
+        return cls.model_fields
 
 
 @cache
@@ -103,7 +109,7 @@ def problems(error: ValidationError, data: object) -> Iterator[tuple[Location, s
             found.setdefault(place, cause.problem)
         elif isinstance(detail["input"], _Unknown):
             key = detail["loc"][-1]
-            known = detail["input"].model.model_fields if len(found) < MOST_PROBLEMS else ()
+            known = detail["input"].model.known_keys() if len(found) < MOST_PROBLEMS else ()
             found.setdefault((*_within(detail["loc"][:-1], data), key), unknown_key(nearest(key, known)))
         elif detail["type"] == "missing":
             found.setdefault((*place, detail["loc"][-1]), "is required; add it")

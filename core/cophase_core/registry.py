@@ -10,7 +10,9 @@ from typing import Any, Literal
 from cophase_core.errors import BadInput, short_repr, suggest
 from cophase_core.model import canonical
 
-Group = Literal["schemes", "transmitters", "receivers", "theories", "estimators", "fusion_rules", "sources", "metrics"]
+Group = Literal[
+    "schemes", "transmitters", "receivers", "theories", "estimators", "fusion_rules", "sources", "metrics", "effects"
+]
 
 registered: dict[tuple[Group, str], Any] = {}
 """What was registered by a call. Launchers hand this to the processes they start."""

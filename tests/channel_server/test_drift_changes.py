@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import cophase
-from cophase_channel.air.oscillators import Oscillators
+from cophase_channel.air.aligned_oscillators import AlignedOscillators
 from cophase_channel.rounds.scheduler import RoundScheduler
 from cophase_channel.sources import Sources
 from cophase_core.config.commands import parse_command
@@ -25,7 +25,7 @@ def offsets_ppm(start, changes):
         for ppm, sensors in commands:
             scheduler.apply(parse_command({"command": "set", "values": {"channel.drift_ppm": ppm}, "sensors": sensors}))
         plans.append(next(scheduler.plans()))
-    return np.hstack([np.broadcast_to(Oscillators(plan).offsets, (SENSORS, ROUND)) for plan in plans]) / PPM
+    return np.hstack([np.broadcast_to(AlignedOscillators(plan).offsets, (SENSORS, ROUND)) for plan in plans]) / PPM
 
 
 @pytest.mark.parametrize(

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from cophase_channel.air.alignment import coherence
-from cophase_channel.air.bursts import regrouped
+from cophase_channel.air.bursts import BurstGroup, regrouped
 from cophase_channel.air.phase_noise import PhaseWalks
+from cophase_channel.air.phasors import phasor_ramps
 from cophase_channel.air.propagation import propagate
-from cophase_channel.air.turns import turns
 from cophase_core.buffers import temporary, temporary_zeros
 from cophase_core.rounds import Burst
 
@@ -38,7 +38,7 @@ def test_held_taps_give_the_turned_convolution_and_its_sizes(normal, count, leng
     taps, sent = normal(SENDERS, BLOCKS, ANTENNAS, length), normal(SENDERS, BLOCKS, 1, count)
     turn, before = np.exp(1j * normal(SENDERS, 1, 1, count).real), normal(1, BLOCKS, ANTENNAS, count)
     total, sizes = before.copy(), np.zeros((BLOCKS, count), np.float32)
-    propagate(total, taps, sent, turns=turn, sizes=sizes, continuous=continuous)
+    propagate(total, taps, sent, phasors=turn, sizes=sizes, continuous=continuous)
     each = turn * sum(taps[..., d, None] * delayed(sent, d, continuous) for d in range(min(length, count)))
     np.testing.assert_allclose(total, before + each.sum(axis=0), atol=2e-5)
     np.testing.assert_allclose(sizes, np.abs(each).sum(axis=(0, 2)), rtol=1e-5)
@@ -57,9 +57,9 @@ def test_each_sender_is_scaled_and_turned_and_cutting_the_sum_changes_nothing(no
     taps, (sent, turn) = normal(SENDERS, BLOCKS, 1, length), normal(2, SENDERS, BLOCKS, 1, 43)
     scales = normal(SENDERS)
     at_once, in_parts = np.zeros((2, 1, BLOCKS, 1, 43), np.complex64)
-    propagate(at_once, taps, sent, delay=delay, scales=scales, turns=turn)
+    propagate(at_once, taps, sent, delay=delay, scales=scales, phasors=turn)
     for own in (slice(1), slice(1, None)):
-        propagate(in_parts, taps[own], sent[own], delay=delay, scales=scales[own], turns=turn[own])
+        propagate(in_parts, taps[own], sent[own], delay=delay, scales=scales[own], phasors=turn[own])
     np.testing.assert_array_equal(in_parts, at_once)
     if delay is None:
         faded = sum(taps[..., d, None] * delayed(sent, d, False) for d in range(length))
@@ -68,12 +68,12 @@ def test_each_sender_is_scaled_and_turned_and_cutting_the_sum_changes_nothing(no
     np.testing.assert_allclose(at_once[0], (scales[:, None, None, None] * turn * faded).sum(axis=0), atol=2e-5)
 
 
-def test_turns_are_the_exponential_of_a_line_and_a_walk():
+def test_phasor_ramps_are_the_exponential_of_a_line_and_a_walk():
     rng = np.random.default_rng(1)
     (starts, slopes), firsts = rng.normal(size=(2, 3, 50)), rng.integers(10**6, size=(3, 50))
     walks = rng.normal(size=(3, 50, 203))
     cycles = starts[..., None] + slopes[..., None] * (firsts[..., None] + np.arange(203)) + walks
-    phasors = turns(203, slopes, starts=starts, firsts=firsts, walks=walks)
+    phasors = phasor_ramps(203, slopes, starts=starts, firsts=firsts, walks=walks)
     np.testing.assert_allclose(phasors, np.exp(2j * np.pi * (cycles % 1)), atol=3e-7)
 
 
@@ -97,7 +97,7 @@ def test_coherence_is_the_summed_gain_over_its_summed_size(normal, link_samples,
     burst = Burst(normal(40, 21), weights.reshape(40, 1), cycles.ravel() if is_tracking else None)
     gains = links[:, :, 0] * (weights * np.exp(2j * np.pi * cycles[..., None] * np.arange(21)))[:, -16:]
     expected = gains.sum(axis=(1, 2)) / np.abs(gains).sum(axis=(1, 2))
-    np.testing.assert_allclose(coherence(links, burst), expected, atol=1e-6)
+    np.testing.assert_allclose(coherence(links, BurstGroup.of(burst, 20)), expected, atol=1e-6)
 
 
 def test_bursts_are_cut_and_joined_in_order_though_their_maker_reuses_its_array():

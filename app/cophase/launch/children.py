@@ -19,6 +19,15 @@ from cophase_core import registry
 ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
+def _plugins_for(module: str) -> dict[tuple[registry.Group, str], Any]:
+    """The registered plug-ins that a child needs. A sensor applies no channel effect, and so imports none."""
+    if module == "launch.broker_process":
+        return {}
+    if module == "launch.fork_server":
+        return {(group, name): plugin for (group, name), plugin in registry.registered.items() if group != "effects"}
+    return registry.registered
+
+
 class Child:
     """Runs the function `main` of a module under `cophase`, with keyword arguments."""
 
@@ -29,7 +38,7 @@ class Child:
 
     def _spawn(self) -> "subprocess.Popen[bytes]":
         module, arguments = self._job
-        plugins = {} if module == "launch.broker_process" else registry.registered
+        plugins = _plugins_for(module)
         process = subprocess.Popen(
             [sys.executable, "-P", "-m", "cophase.launch.entry", self.title, module],
             stdin=subprocess.PIPE,

@@ -27,7 +27,7 @@ def main(broker: BrokerAddress, network: str, settings: dict[str, object], count
     if count is not None:
         _be_a_node(broker, network, count)
         return
-    registry.load("transmitters", Settings.model_validate(settings).scheme.kind)
+    registry.load("transmitters", Settings.model_validate({"scheme": settings["scheme"]}).scheme.kind)
     gc.freeze()
     nodes: set[int] = set()
 

@@ -3,7 +3,8 @@
 from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
-from cophase_core.config.needs import EACH_SENSOR, DefaultFrom, Needs, runs_plugin
+from cophase_core.config.effects.effect import changed_keys
+from cophase_core.config.needs import EACH_SENSOR, RADIO, DefaultFrom, Needs, runs_plugin
 from cophase_core.config.scenario import Scenario
 from cophase_core.config.settings import Settings
 from cophase_core.files.report import counted
@@ -39,6 +40,7 @@ def key_uses(scenario: Scenario, stages: Iterable[Settings], sensors: int = 0) -
         variants = {id(own): own for own in (stage, *map(stage.of, stage.overrides))}
         for settings in variants.values():
             yield from _section_uses("channel", settings, scenario.sensors, most)
+            yield from _effect_uses(settings)
             yield from _section_uses("scheme", settings, scenario.sensors, most)
 
 
@@ -61,6 +63,19 @@ def _section_uses(name: str, settings: Settings, starting: int, most: int) -> It
             why_idle=next(unmet, ""),
             sensors=most if is_list else None,
         )
+
+
+def _effect_uses(settings: Settings) -> Iterator[Use]:
+    """The keys of a plug-in effect need the radio, and that the effect is on."""
+    for plugged in settings.channel.plugged.effects:
+        why_idle = ""
+        if not RADIO.holds(plugged.effect, settings):
+            why_idle = RADIO.otherwise
+        elif not plugged.is_on:
+            why_idle = f"while the effect `{plugged.name}` is off"
+        changed = changed_keys(plugged.effect)
+        for key, value in plugged.effect:
+            yield Use(f"channel.{key}", value, is_set=key in changed, why_idle=why_idle, sensors=None)
 
 
 def idle_warnings(uses: Iterable[Use]) -> list[str]:

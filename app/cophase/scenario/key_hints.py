@@ -4,13 +4,13 @@ from collections.abc import Iterator, Mapping
 from difflib import get_close_matches
 from typing import Any, get_args
 
-from pydantic import BaseModel, ValidationError
+from pydantic import ValidationError
 
 from cophase_core import registry
 from cophase_core.config.scenario import Scenario
 from cophase_core.config.settings import DEFAULT_KIND, Settings, assign, flatten
 from cophase_core.errors import BadInput
-from cophase_core.model import UNKNOWN_KEY, canonical, dotted, problems
+from cophase_core.model import UNKNOWN_KEY, Model, canonical, dotted, problems
 
 
 def dotted_hint(typed: str, data: Mapping[str, Any], is_dotted: bool) -> str | None:
@@ -71,12 +71,12 @@ def _set_events(events: Any) -> Iterator[tuple[int, int, dict[str, Any]]]:
             yield round, index, flatten({str(key): value for key, value in values.items()})
 
 
-def _keys(model: type[BaseModel], within: str, data: Mapping[str, Any]) -> Iterator[str]:
-    for name, field in model.model_fields.items():
+def _keys(model: type[Model], within: str, data: Mapping[str, Any]) -> Iterator[str]:
+    for name, field in model.known_keys().items():
         yield within + name
         inner = [_scheme(data)] if within + name == "scheme" else [field.annotation, *get_args(field.annotation)]
         for section in inner if name not in ("events", "expect") else ():
-            if isinstance(section, type) and issubclass(section, BaseModel):
+            if isinstance(section, type) and issubclass(section, Model):
                 yield from _keys(section, f"{within}{name}.", data)
 
 

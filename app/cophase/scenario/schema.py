@@ -6,13 +6,21 @@ from typing import Any
 from pydantic.json_schema import GenerateJsonSchema, models_json_schema
 
 from cophase_core import registry
+from cophase_core.config.channel import Channel
 from cophase_core.config.commands import COMMANDS
+from cophase_core.config.effects.catalog import NAMES_KEY
 from cophase_core.config.scenario import Scenario
 from cophase_core.config.settings import DEFAULT_KIND
 from cophase_core.dsp.constellations import NAMES
 from cophase_core.model import Model
 
 Json = dict[str, Any]
+
+_NAMES_OF_EFFECTS = {
+    "type": "array",
+    "items": {"type": "string"},
+    "description": "The plug-in effects whose keys are set. cophase writes this when it stores a scenario.",
+}
 
 
 class _Generator(GenerateJsonSchema):
@@ -24,7 +32,8 @@ class _Generator(GenerateJsonSchema):
 
 def scenario_schema() -> Json:
     schemes: dict[str, type[Model]] = {kind: registry.load("schemes", kind) for kind in registry.names("schemes")}
-    models: list[type[Model]] = [Scenario, *schemes.values(), *COMMANDS.values()]
+    effects = list(Channel.catalog().usable.values())
+    models: list[type[Model]] = [Scenario, *schemes.values(), *COMMANDS.values(), *effects]
     models = list(dict.fromkeys(models))
     references, whole = models_json_schema([(model, "validation") for model in models], schema_generator=_Generator)
 
@@ -41,6 +50,10 @@ def scenario_schema() -> Json:
         return {"type": "object", "properties": {key: {"enum": list(choices)}}, "required": required, "allOf": branches}
 
     definitions = whole["$defs"]
+    for effect in effects:
+        name = references[effect, "validation"]["$ref"].rpartition("/")[2]
+        definitions["Channel"]["properties"] |= definitions.pop(name)["properties"]
+        definitions["Channel"]["properties"][NAMES_KEY] = _NAMES_OF_EFFECTS
     for definition in definitions.values():
         _offer_names(definition.get("properties", {}))
         definition["required"] = [key for key in definition.get("required", []) if key != "kind"]

@@ -2,39 +2,60 @@
 
 import hashlib
 import inspect
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any, get_args
 
 from cophase_core import registry
+from cophase_core.config.channel import Channel
+from cophase_core.config.effects.effect import Effect
+from cophase_core.config.settings import flatten
 
 _OWN_PACKAGES = ("cophase", "cophase_core", "cophase_channel", "cophase_fusion", "cophase_node")
 
 
-def plugin_digests(scenarios: Iterable[Any]) -> dict[str, str]:
-    """A digest for each plug-in that the scenarios' data name. cophase's version stands for the built-in ones."""
-    metrics: set[str] = set()
-    others: set[str] = set()
-    for data in scenarios:
-        metrics.update(data.get("extra_metrics", ()))
-        others.update(_texts(data | {"extra_metrics": ()}))
-    named = dict.fromkeys(get_args(registry.Group), others) | {"metrics": metrics}
-    found = {
-        f"{group}.{name}": "\n".join(_code(registry.load(group, name), set()))
-        for group in get_args(registry.Group)
-        for name in registry.names(group)
-        if name in named[group] and not _is_own(registry.origin(group, name))
+def plugin_digests(scenarios: Iterable[Mapping[str, Any]]) -> dict[str, str]:
+    """A digest for each plug-in that the scenarios' data use. cophase's version stands for the built-in ones."""
+    used = {plugin for data in scenarios for plugin in _used(data)}
+    return {
+        f"{group}.{name}": _digest(registry.load(group, name))
+        for group, name in sorted(used)
+        if not _is_own(registry.origin(group, name))
     }
-    return {name: hashlib.sha256(code.encode(errors="replace")).hexdigest() for name, code in found.items()}
+
+
+def _used(scenario: Mapping[str, Any]) -> Iterator[tuple[registry.Group, str]]:
+    """An effect is used through its keys, and any other plug-in through its name."""
+    texts = set(_texts(scenario))
+    for group in get_args(registry.Group):
+        if group != "effects":
+            yield from ((group, name) for name in registry.names(group) if name in texts)
+    yield from (("effects", name) for name in Channel.owners(_channel_keys(scenario)))
+
+
+def _channel_keys(scenario: Mapping[str, Any]) -> Iterator[str]:
+    """The keys of the `channel` section, and those that events set."""
+    yield from scenario.get("channel", ())
+    for event in scenario.get("events", ()):
+        for key in flatten(event.get("values", {})):
+            if key.startswith("channel."):
+                yield key.removeprefix("channel.")
 
 
 def _texts(data: Any) -> Iterator[str]:
     if isinstance(data, str):
         yield data
-    elif isinstance(data, dict | list | tuple):
-        for inner in data.values() if isinstance(data, dict) else data:
+    elif isinstance(data, dict):
+        yield from _texts(list(data.values()))
+    elif isinstance(data, list | tuple):
+        for inner in data:
             yield from _texts(inner)
+
+
+def _digest(plugin: Any) -> str:
+    code = "\n".join(_code(plugin, set()))
+    return hashlib.sha256(code.encode(errors="replace")).hexdigest()
 
 
 def _is_own(module: str | None) -> bool:
@@ -62,6 +83,13 @@ def _code(thing: Any, seen: set[int]) -> Iterator[str]:
             yield from _code(part, seen)
 
 
+def _getters(model: type) -> list[Any]:
+    """The functions of an effect's properties. Those of a scheme are left out, so that its stored sweeps resume."""
+    if not issubclass(model, Effect):
+        return []
+    return [member.fget for member in vars(model).values() if isinstance(member, property)]
+
+
 def _parts(thing: Any) -> Iterable[Any]:
     """What a thing's behaviour depends on."""
     if inspect.iscode(thing):
@@ -76,11 +104,13 @@ def _parts(thing: Any) -> Iterable[Any]:
         if thing.__module__ == "__main__":
             return [thing.__code__, *given, *(used.globals[name] for name in sorted(used.globals))]
         return given
-    if inspect.isclass(thing):
+    if inspect.isclass(thing) and thing.__module__ == "__main__":
         members = (member for name, member in vars(thing).items() if inspect.isfunction(member) or name[:1] != "_")
-        return [*thing.__bases__, *members] if thing.__module__ == "__main__" else []
+        return [*thing.__bases__, *members, *_getters(thing)]
     if isinstance(thing, staticmethod | classmethod):
         return [thing.__func__]
     if isinstance(thing, partial):
         return [thing.func, *thing.args, *thing.keywords.values()]
-    return [type(thing), *getattr(thing, "__dict__", {}).values()] if type(thing).__module__ == "__main__" else []
+    if type(thing).__module__ == "__main__" and not inspect.isclass(thing):
+        return [type(thing), *getattr(thing, "__dict__", {}).values()]
+    return []

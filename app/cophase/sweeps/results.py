@@ -11,7 +11,7 @@ from cophase.sweeps.progress import PointProgress
 from cophase.sweeps.stopping import with_room_for_a_bad_run
 from cophase.theories import approximate
 from cophase_core.files.export import csv_rows
-from cophase_core.schemes.memory import BATCHES_A_MEMORY, fading_memory_blocks
+from cophase_core.schemes.memory import BATCHES_A_MEMORY, channel_memory_blocks
 from cophase_fusion.scoring.tally import Tally, report
 
 FORMAT = 1
@@ -82,7 +82,8 @@ def _trends(progress: PointProgress) -> dict[str, Trend] | None:
     counts = progress.counts
     if counts.history is None:
         return None
-    found = counts.history.trends(fading_memory_blocks(progress.point.settings) / BATCHES_A_MEMORY)
+    memory = channel_memory_blocks(progress.point.settings, is_locked=True)
+    found = counts.history.trends(memory / BATCHES_A_MEMORY)
     for name, trend in (found or {}).items():
         if counts.tallies.get(name, Tally()).is_root:
             trend["earlier"] = math.sqrt(trend["earlier"])

@@ -8,14 +8,8 @@ from cophase_channel.air.mean_gains import typical_channel
 from cophase_channel.rounds.scheduler import RoundScheduler
 from cophase_channel.sources import Sources
 from cophase_core.config.channel import DRIFT_BLOCKS
-from cophase_core.config.draws import (
-    DRIFT,
-    SPREADING,
-    drawn_by_faults,
-    drawn_once,
-    has_correlated_blocks,
-    own_draw_only,
-)
+from cophase_core.config.draws import drawn_by_faults, drawn_once, has_correlated_blocks, own_draw_only
+from cophase_core.config.effects.built_in import DRIFTING_OFFSETS, SPREADING_PHASES
 from cophase_core.config.scenario import Scenario
 from cophase_core.config.settings import Settings
 from cophase_core.config.sweep import Sweep
@@ -83,7 +77,7 @@ def sampling_of(
         faults = RoundScheduler.at_start(scenario, sources).sensors.faults
         draws += tuple(drawn_by_faults(settings, sensors, faults))
         return _one_run(settings, len(sensors), draws, 0, round, rows)
-    changes = DRIFT in draws or SPREADING in draws
+    changes = DRIFTING_OFFSETS in draws or SPREADING_PHASES in draws
     settle = max(DRIFT_BLOCKS if changes else 0, _blocks_to_lock(settings, len(sensors), round))
     if settings.scheme.learns or (learns and not synchronised(settings.scheme)):
         settle = max(settle, settings.scheme.settling_blocks(typical_channel(settings, sensors, sources.inputs)))
@@ -134,9 +128,9 @@ def sampling_notes(samplings: Sequence[Sampling], seeds_vary: bool, stops_early:
     if settling := sorted({s.settle_blocks for s in samplings} - {0}):
         blocks = f"{settling[0]:,}" + (f" to {settling[-1]:,}" if len(settling) > 1 else "")
         yield f"a run that learns or drifts is measured after its first {blocks} blocks; --settle-blocks changes that"
-    if DRIFT in _draws(samplings):
+    if DRIFTING_OFFSETS in _draws(samplings):
         yield "offsets drift ever further, so unless they are tracked the result depends on the blocks left out"
-    if SPREADING in _draws(samplings):
+    if SPREADING_PHASES in _draws(samplings):
         yield "phases that start together spread ever further, so the result depends on the blocks left out"
 
 

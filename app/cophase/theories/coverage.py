@@ -1,13 +1,16 @@
 """What a closed form covers, and the one check that hides it elsewhere.
 
 A form lists the keys that it covers, or that have no effect on it, each with a condition. Every
-other key must be at its default. So a key that is added later hides the form until it is listed.
+other key must be at its default. So a key that is added later hides the form until it is listed,
+and so does a plug-in effect while it is on.
 """
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from cophase_core.config.effects.built_in import BUILT_IN
+from cophase_core.config.effects.declaration import Declaration
 from cophase_core.config.settings import Settings
 from cophase_core.model import Model, default_of
 
@@ -40,32 +43,20 @@ def either(keys: Keys, condition: Condition) -> dict[str, Condition]:
     return {key: widened(own) for key, own in keys.items()}
 
 
+def without(effect: Declaration) -> dict[str, Condition]:
+    """The keys of an effect, covered while it is off. A form that widens a switch must allow for the details."""
+
+    def is_off(switch: str) -> Condition:
+        return lambda settings: not effect.is_switched_on(settings.channel, switch)
+
+    switches = {f"channel.{switch}": is_off(switch) for switch in effect.switches}
+    return switches | any_value("channel", *effect.details)
+
+
 PLAIN_CHANNEL: Keys = {
+    **{key: condition for effect in BUILT_IN for key, condition in without(effect).items()},
     **any_value("channel", "data_snr_db", "pilot_snr_db"),
-    **one_of("channel.fading", "rayleigh"),
-    **one_of("channel.taps", 1),
-    **one_of("channel.doppler_hz", 0),
-    **one_of("channel.cfo_ppm", 0),
-    **one_of("channel.drift_ppm", 0),
-    **one_of("channel.phase_noise_hz", 0),
-    **one_of("channel.calibration_error_deg", 0),
-    **one_of("channel.calibration_error_db", 0),
-    **one_of("channel.positions", None),
-    **one_of("channel.interferer", "none"),
-    "channel.gain_db": lambda s: not (any(gains) if isinstance(gains := s.channel.gain_db, tuple) else gains),
-    "earlier_drift": lambda s: not s.has_drifted,
-    **one_of("channel.oscillators", "aligned"),
-    **one_of("channel.fading_redraw", "block"),
-    **one_of("channel.timing_offset", None, 0),
-    **one_of("channel.pa_backoff_db", None),
-    **one_of("channel.adc_bits", None),
-    # Each of these acts only through a key above. A form that widens that key must allow for them.
-    **any_value("channel", "rician_k", "nakagami_m", "phase_spread_deg"),
-    **any_value("channel", "carrier_hz", "symbol_period_s", "cfo_redraw"),
-    **any_value("channel", "center_position", "path_loss_exponent", "reference_distance_m"),
-    **any_value("channel", "interferer_inr_db", "interferer_duty", "interferer_offset_hz"),
-    **any_value("channel", "start_phase_deg", "wander_ppb", "block_period_s", "rolloff"),
-    **any_value("channel", "pa_smoothness", "adc_backoff_db"),
+    "earlier_drift": lambda settings: not settings.has_drifted,
     "earlier_epochs": always,
     "reporting_slots": always,
     # These act only through `scheme.sync`.
@@ -75,7 +66,7 @@ PLAIN_CHANNEL: Keys = {
 """Flat, equal Rayleigh links with perfect radios and no interferer."""
 
 ANY_CHANNEL: Keys = dict.fromkeys(PLAIN_CHANNEL, always)
-"""For a form on which none of the channel keys above has an effect."""
+"""For a form on which no built-in effect has a bearing."""
 
 
 @dataclass(frozen=True)
@@ -111,16 +102,21 @@ def uncovered(
     common = {key: value for key, value, _ in _entries(settings)}
     for own in {id(own): own for own in map(settings.of, sensors)}.values():
         for key, value, at_default in _entries(own):
-            covered = covers[key](own) if key in covers else at_default
-            if not covered or (value != common[key] and key not in per_sensor):
+            is_covered = at_default
+            if key in covers:
+                is_covered = covers[key](own)
+            if not is_covered or (value != common[key] and key not in per_sensor):
                 faults[key] = None
+        for effect in own.channel.plugged.declarations():
+            faults[effect.key] = None
     return list(faults)
 
 
 def _entries(settings: Settings) -> Iterator[tuple[str, Any, bool]]:
     """Each key but the scheme's name and the overrides, with its value and whether that is the default."""
     for section in type(settings).model_fields:
-        if isinstance(content := getattr(settings, section), Model):
+        content = getattr(settings, section)
+        if isinstance(content, Model):
             names = (name for name in type(content).model_fields if (section, name) != ("scheme", "kind"))
             yield from ((f"{section}.{name}", *_value(content, name)) for name in names)
         elif section != "overrides":

@@ -2,16 +2,16 @@
 
 import numpy as np
 
+from cophase_channel.air.bursts import BurstGroup
 from cophase_channel.air.links import Arrival
+from cophase_channel.air.phasors import phasor_ramps
 from cophase_channel.air.superposition import add_sizes, block_powers, product_sums
-from cophase_channel.air.turns import turns
 from cophase_core.arrays import Reals, Samples
 from cophase_core.buffers import temporary_zeros
 from cophase_core.config.scheme import Frame
-from cophase_core.rounds import Burst
 
 LATEST_BLOCKS = slice(-16, None)
-"""Those of a round that `coherence` looks at."""
+"""The blocks of a round that `coherence` looks at."""
 _SHORT_BLOCK = 2
 """Own data of up to so many samples, as a value and its reference, is measured by the gains at its first sample."""
 
@@ -28,34 +28,39 @@ class AlignmentMeter:
         if self._of_gains and frame.samples_up <= _SHORT_BLOCK:
             width = 1
         self._sizes = temporary_zeros((blocks, width), np.float32)
-        self._gains = temporary_zeros((blocks, width)) if self._of_gains and width > 1 else None
+        self._gains: Samples | None = None
         """(blocks, n) Σr, where the gains count in every sample."""
+        if self._of_gains and width > 1:
+            self._gains = temporary_zeros((blocks, width))
 
     @property
     def sample_sizes(self) -> Reals | None:
         """(blocks, n) Σ|r|, for links that measure each arriving sample; None where the gains count instead."""
-        return None if self._of_gains else self._sizes
+        if self._of_gains:
+            return None
+        return self._sizes
 
-    def add(self, arrival: Arrival, burst: Burst) -> None:
+    def add(self, arrival: Arrival, group: BurstGroup) -> None:
         """Add the bursts of some senders, if `sample_sizes` does not have them."""
-        sent = burst.weights if self._of_gains else burst.samples
+        sent: Samples | None = group.samples
+        if self._of_gains:
+            sent = group.weights
         if sent is None:
             return
-        blocks, width = self._sizes.shape
-        sent = sent.reshape(len(arrival.radiated), blocks, -1)
+        width = self._sizes.shape[1]
         if self._gains is None:
             add_sizes(self._sizes, arrival.first_gain()[:, :, 0], sent[..., :width])
             return
 
         gains = arrival.gain()[:, :, 0] * sent[..., :1]
-        if burst.frequency is not None:
-            gains = gains * turns(width, burst.frequency.reshape(len(sent), blocks))
-        for own in gains:  # in turn, so that the sums do not depend on how the senders are grouped
+        if group.frequency is not None:
+            gains = gains * phasor_ramps(width, group.frequency)
+        for own in gains:  # one by one, so that the sums do not depend on how the senders are grouped
             self._gains += own
             self._sizes += np.abs(own)
 
     def powers(self, total: Samples, gain: Samples, uses: Reals | None) -> Reals:
-        """For `Truth.powers`. They keep 24 bits, so that it does not matter in which order they were summed."""
+        """The (2, blocks) `Truth.powers`. They keep 24 bits, so that the order of their sums does not matter."""
         if self._gains is not None:
             summed = self._gains
         elif self._of_gains:
@@ -69,28 +74,29 @@ class AlignmentMeter:
 
 
 def _sends_own_data(frame: Frame) -> bool:
-    """As the frame says. Otherwise so if there is no common message, or only one sample for an observation."""
+    """Whether the senders' data differ. By default they do without a common message, or with one sample a value."""
     if frame.own_data is not None:
         return frame.own_data
     return not frame.message_symbols or (frame.observed > 0 and frame.samples_up == 1)
 
 
-def coherence(links: Samples, burst: Burst) -> Samples:
-    """For `Truth.coherence`, from the (senders, blocks, antennas, samples or 1) links in the `LATEST_BLOCKS`.
+def coherence(links: Samples, group: BurstGroup) -> Samples:
+    """The (senders,) `Truth.coherence`, from the (senders, blocks, antennas, n or 1) links in the `LATEST_BLOCKS`.
 
     It is 1 for a sensor that is always in phase with the center's carrier, and 0 for one that gives no weights.
     """
     senders = len(links)
-    if burst.weights is None:
+    if group.weights is None:
         return np.zeros(senders, complex)
-    weights = burst.weights[:, 0].reshape(senders, -1)[:, LATEST_BLOCKS].astype(complex)
-    if burst.frequency is None:
+    weights = group.weights[:, LATEST_BLOCKS, 0].astype(complex)
+    if group.frequency is None:
         phasors = np.ones((1, links.shape[-1]), np.complex64)
     else:
-        phasors = turns(burst.samples.shape[1], burst.frequency.reshape(senders, -1)[:, LATEST_BLOCKS])
+        phasors = phasor_ramps(group.samples.shape[-1], group.frequency[:, LATEST_BLOCKS])
     count = phasors.shape[-1]
     gains = np.broadcast_to(links[:, :, 0], (*weights.shape, count))
     real, imaginary, size = product_sums(gains.reshape(-1, count), phasors.reshape(-1, count)).reshape(3, senders, -1)
-    sums, sizes = ((real + 1j * imaginary) * weights).sum(axis=1), (size * np.abs(weights)).sum(axis=1)
+    sums = ((real + 1j * imaginary) * weights).sum(axis=1)
+    sizes = (size * np.abs(weights)).sum(axis=1)
     shares: Samples = np.divide(sums, sizes, out=np.zeros_like(sums), where=sizes > 0)
     return shares

@@ -2,6 +2,7 @@
 
 from cophase_channel.air.positions import locate
 from cophase_core import limits
+from cophase_core.config.effects.in_force import channels
 from cophase_core.config.settings import Settings
 from cophase_core.errors import BadInput, BadKey
 from cophase_core.files.inputs import Inputs
@@ -14,14 +15,17 @@ _LONGEST_PERIOD = 1e15
 
 def check_links(settings: Settings, inputs: Inputs, sensors: int) -> None:
     """Raise `BadKey` if the air cannot carry these settings, before they take effect."""
-    channel, frame = settings.channel, settings.frame
+    _check_plugins(settings)
+    channel = settings.channel
+    frame = settings.frame
     block_s = channel.symbol_period_s * frame.air_samples
     if settings.period_s < block_s * (1 - 1e-9):
         problem = f"is shorter than a block's {frame.air_samples:,} symbols of pilots, soundings and data"
         raise BadKey("channel.block_period_s", f"{problem}; use at least {settings.air_time_s:.9g}, or shorter blocks")
     if settings.period_s > _LONGEST_PERIOD * channel.symbol_period_s:
         raise BadKey("channel.block_period_s", f"is over {_LONGEST_PERIOD:g} times channel.symbol_period_s; lower it")
-    if channel.fading_lasts and (links := sensors * frame.antennas * channel.taps) > limits.LASTING_TAPS:
+    links = sensors * frame.antennas * channel.taps
+    if channel.fading_lasts and links > limits.LASTING_TAPS:
         problem = f"can last for {limits.LASTING_TAPS:,} taps over all sensors and antennas, and there are {links:,}"
         raise BadKey("channel.fading_redraw", f"{problem}; use fewer `taps`, or `block`")
     if channel.doppler_hz * block_s > MOST_DOPPLER_CYCLES:
@@ -32,3 +36,10 @@ def check_links(settings: Settings, inputs: Inputs, sensors: int) -> None:
             locate(channel.positions, inputs, sensors)
         except BadInput as error:
             raise BadKey("channel.positions", str(error)) from None
+
+
+def _check_plugins(settings: Settings) -> None:
+    for channel in channels(settings):
+        channel.plugged.check_present()
+        for plugged in channel.plugged.on():
+            plugged.memory_blocks(settings)

@@ -1,230 +1,29 @@
-"""Fading: each link's reciprocal impulse response, new in every block or lasting, and how Doppler ages it."""
+"""The interface of a fading model: each link's reciprocal impulse response during one round."""
 
-import math
+from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from functools import lru_cache
 
-import numpy as np
-
-from cophase_channel.air.checks import MOST_DOPPLER_CYCLES
-from cophase_channel.air.noise import complex_normal
-from cophase_core.arrays import Labels, Reals, Samples
-from cophase_core.buffers import temporary
-from cophase_core.dsp.phasors import phasor_from_cycles, unit_phasor
-from cophase_core.randomness import keyed_rng
-from cophase_core.rounds import Plan
-
-_TIMES_AT_ONCE = 4096
-_LASTING_PATHS = 32
-_KEPT_GAINS = 2**20
-"""In one round. Keeping a tap's paths costs as much memory as 64 more gains."""
+from cophase_core.arrays import Labels, Samples
 
 
-@lru_cache(maxsize=1)
-def delay_profile(taps: int) -> Reals:
-    """Tap powers exp(−4l/L), scaled to sum to 1 (Zhang 2014, section 3.3.3)."""
-    powers: Reals = np.exp(-4 * np.arange(taps) / taps)
-    powers /= powers.sum()
-    return powers
+class Fading(ABC):
+    """The taps of one round's senders, which `ranks` index in rising order. They leave out the SNRs and mean gains.
 
-
-class Fading:
-    """The taps of one round's senders, of unit mean power. Every law is a function of the same Rayleigh draw."""
-
-    def __init__(self, plan: Plan, slot_delays: Labels) -> None:
-        """The (senders,) `slot_delays` are the samples for which each waits for its reporting slot."""
-        self._plan, self._channel, frame = plan, plan.settings.channel, plan.settings.frame
-        channel, rows = self._channel, list(plan.senders)
-        self._cycles = channel.doppler_hz * channel.symbol_period_s
-        self._slot_delays = self._followed(slot_delays)
-        self._kept: dict[tuple[int, int], tuple[Samples, Reals]] = {}
-        shape = (max(rows, default=-1) + 1, plan.clock.blocks, frame.antennas, channel.taps)
-        self._scatter = self._fixed_paths("fading", shape) if channel.fading == "none" else self._draw(shape)
-        self._direct = None
-        self._turns: tuple[object, Samples] = None, np.empty(0, np.complex64)
-        if channel.fading == "rician":
-            share = channel.rician_k / (1 + channel.rician_k)
-            self._direct = self._fixed_paths("direct path", shape[:-1]) * math.sqrt(share)
-
-    @staticmethod
-    def of(plan: Plan, slot_delays: Labels) -> "Fading":
-        model = LastingFading if plan.settings.channel.fading_lasts else Fading
-        return model(plan, slot_delays)
-
-    @property
-    def has_doppler(self) -> bool:
-        return self._cycles > 0
-
-    def at_start(self) -> Samples:
-        """(senders, blocks, antennas, taps) at the first pilot of each block."""
-        taps = self._shaped(self._scatter)
-        if self._channel.taps > 1:
-            taps = taps * np.sqrt(delay_profile(self._channel.taps)).astype(np.float32)
-        if self._direct is not None:
-            taps[..., 0] += self._direct
-        return taps
-
-    def over_time(self, ranks: Labels, times: Labels, delays: Labels | None = None) -> Iterator[Samples]:
-        """Each tap of some senders in turn, as (ranks, blocks, antennas, n), at (antennas or 1, n) sample times.
-
-        Each block's times are later by its (ranks, blocks) `delays`, if given.
-        """
-        for delay, power in enumerate(delay_profile(self._channel.taps)):
-            tap = self._shaped(self._sum_of_paths(ranks, delay, times, delays).swapaxes(1, 2))
-            if self._channel.taps > 1:
-                tap *= math.sqrt(power)
-            if delay == 0 and self._direct is not None:
-                tap += self._direct[ranks, ..., None]
-            yield tap
-
-    def during_data(self, ranks: Labels, count: int) -> Iterator[Samples]:
-        """`over_time` for the first `count` samples of the senders' data."""
-        frame = self._plan.settings.frame
-        times = frame.data_start + np.arange(count)[None]
-        if frame.access == "slots":
-            return self.over_time(ranks, times, self._slot_delays[ranks, None])
-        return self.over_time(ranks, times)
-
-    def _followed(self, slot_delays: Labels) -> Labels:
-        """The delays, cut where under 4% of correlation with the pilots is left, as the paths grow with the time."""
-        if self._cycles * slot_delays.max(initial=0) <= MOST_DOPPLER_CYCLES:
-            return slot_delays
-        return np.minimum(slot_delays, int(MOST_DOPPLER_CYCLES / self._cycles))
-
-    def _sum_of_paths(self, ranks: Labels, delay: int, times: Labels, delays: Labels | None) -> Samples:
-        """(ranks, antennas, blocks, n) of a scattered tap."""
-        antennas = self._plan.settings.frame.antennas
-        sums = temporary((len(ranks), antennas, self._plan.clock.blocks, times.shape[1]))
-        for row, rank in enumerate(ranks.tolist()):
-            gains, shifts = self._kept_paths(rank, delay)
-            if delays is not None:
-                gains = gains * phasor_from_cycles(shifts[..., None, :] * delays[row, :, None])
-            for first in range(0, times.shape[1], _TIMES_AT_ONCE):
-                piece = slice(first, first + _TIMES_AT_ONCE)
-                np.matmul(gains, self._path_turns(shifts, times[:, piece]), out=sums[row, ..., piece])
-        return sums
-
-    def _kept_paths(self, rank: int, delay: int) -> tuple[Samples, Reals]:
-        """`_paths`, computed once for the pilots, the soundings and the data as far as `_KEPT_GAINS` allows."""
-        paths = self._kept.get((rank, delay)) or self._paths(rank, delay)
-        if self.has_doppler and (len(self._kept) + 1) * (paths[0].size + 64) <= _KEPT_GAINS:
-            self._kept[rank, delay] = paths
-        return paths
-
-    def _path_turns(self, shifts: Reals, times: Labels) -> Samples:
-        """(antennas or 1, paths, n). The last result is kept, as the next sender's paths often have the same shifts."""
-        key = shifts.tobytes(), times.shape, times.tobytes()
-        if key != self._turns[0]:
-            self._turns = key, phasor_from_cycles(shifts[..., None] * times[:, None])
-        return self._turns[1]
-
-    def _draw(self, shape: tuple[int, ...]) -> Samples:
-        """The senders' rows of Rayleigh values, whose shape covers every index up to the highest."""
-        return complex_normal(self._plan.clock.rng("fading"), shape)[list(self._plan.senders)]
-
-    def _paths(self, rank: int, delay: int) -> tuple[Samples, Reals]:
-        """A scattered tap as a sum of paths: (antennas, blocks, paths) gains, and their shifts in cycles a sample.
-
-        The gains are Gaussian, and the shifts f·cos θ with the angles evenly spaced. So the tap is a Gaussian process
-        with Clarke's correlation J0(2πfτ). The gains are drawn given their sum, so that it starts from the value it
-        would have without Doppler.
-        """
-        span = self._plan.settings.frame.air_samples + int(self._slot_delays[rank])
-        paths = _paths_needed(2 * np.pi * self._cycles * span)
-        start = self._scatter[rank, ..., delay].T
-        rng = self._plan.clock.rng("doppler", self._plan.senders[rank], delay)
-        gains = _divided(complex_normal(rng, (*start.shape, paths)), math.sqrt(paths))
-        gains += _divided(start - gains.sum(axis=-1), paths)[..., None]
-        return gains, self._cycles * _even_cosines(paths)
-
-    def _fixed_paths(self, purpose: str, shape: tuple[int, ...]) -> Samples:
-        return self._spread(self._plan.clock.rng(purpose), shape)
-
-    def _spread(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Samples:
-        angles = np.radians(self._channel.phase_spread_deg) * rng.uniform(-1, 1, shape)
-        return unit_phasor(angles)[list(self._plan.senders)]
-
-    def _shaped(self, scatter: Samples) -> Samples:
-        """The scattered part of the taps, from Rayleigh values of unit power."""
-        if self._channel.fading == "rician":
-            return _divided(scatter, math.sqrt(1 + self._channel.rician_k))
-        if self._channel.fading == "nakagami":
-            log_power = np.log(scatter.real**2 + scatter.imag**2 + np.float32(1e-30))
-            wanted = np.interp(log_power, *_nakagami_quantiles(self._channel.nakagami_m))
-            shaped: Samples = scatter * np.exp((wanted - log_power) / 2).astype(np.float32)
-            return shaped
-        return scatter
-
-
-class LastingFading(Fading):
-    """One Clarke process a tap for the whole run, keyed by the seed alone.
-
-    h(t) = Σ exp(j(ξ + 2πft·cos(π(m + U)/32)))/√32 over 32 paths m, with a uniform phase ξ for each path and one
-    uniform U for the tap. Its correlation is J0(2πfτ).
+    A sender's taps must not depend on who else sends. Sample times count from the first pilot of each block.
     """
 
-    def _followed(self, slot_delays: Labels) -> Labels:
-        return slot_delays
+    length: int
+    """The number of taps of a link."""
+    moves: bool
+    """Whether the taps change within a block. The links read `taps_at` if they do, and `taps` if not."""
 
-    def _draw(self, shape: tuple[int, ...]) -> Samples:
-        (_, blocks, antennas, taps), senders = shape, self._plan.senders
-        self._elapsed = _doppler_cycles(self._plan)
-        self._draws = _path_draws(self._plan.clock.seed, senders, antennas, taps)
-        scatter = np.empty((len(senders), blocks, antennas, taps), np.complex64)
-        for rank, delay in np.ndindex(len(senders), taps):
-            scatter[rank, ..., delay] = self._kept_paths(rank, delay)[0].sum(axis=-1).T
-        return scatter
+    @abstractmethod
+    def taps(self) -> Samples:
+        """(senders, blocks, antennas, taps) at the first pilot of each block."""
 
-    def _paths(self, rank: int, delay: int) -> tuple[Samples, Reals]:
-        phases, cosines = self._draws[:, rank, :, delay]
-        gains = phasor_from_cycles(phases[:, None] + self._elapsed[:, None] * cosines[:, None])
-        return _divided(gains, math.sqrt(_LASTING_PATHS)), self._cycles * cosines
+    @abstractmethod
+    def taps_at(self, ranks: Labels, times: Labels, delays: Labels | None = None) -> Iterator[Samples]:
+        """One tap after another, each (ranks, blocks, antennas, n), at the (antennas or 1, n) sample times.
 
-    def _fixed_paths(self, purpose: str, shape: tuple[int, ...]) -> Samples:
-        once = self._spread(keyed_rng(self._plan.clock.seed, "lasting", purpose), (shape[0], 1, *shape[2:]))
-        return once.repeat(shape[1], axis=1)
-
-
-@lru_cache(maxsize=1)
-def _path_draws(seed: int, senders: tuple[int, ...], antennas: int, taps: int) -> Reals:
-    """(2, senders, antennas, taps, paths): each path's phase in cycles, and the cosine of its angle of arrival."""
-    shape = (max(senders, default=-1) + 1, antennas, taps, _LASTING_PATHS + 1)
-    draws = keyed_rng(seed, "lasting", "paths").random(shape)[list(senders)]
-    angles = np.pi * (np.arange(_LASTING_PATHS) + draws[..., -1:]) / _LASTING_PATHS
-    return np.stack([draws[..., :-1], np.cos(angles)])
-
-
-def _doppler_cycles(plan: Plan) -> Reals:
-    """The cycles of the largest Doppler shift before each block, or before all if the links stand still."""
-    cycles, since, clock, rates = 0.0, 0, plan.clock, plan.settings.rates
-    for epoch in plan.settings.earlier_epochs:
-        cycles += epoch.rates.doppler_hz * epoch.rates.period_s * (epoch.until_block - since)
-        since = epoch.until_block
-    assert rates
-    blocks = clock.first_block - since + np.arange(clock.blocks if rates.doppler_hz else 1)
-    return cycles + rates.doppler_hz * rates.period_s * blocks
-
-
-def _divided(values: Samples, divisor: float) -> Samples:
-    """`values / divisor`, without NumPy's slow complex division."""
-    return values * (np.float32(1) / np.float32(divisor))
-
-
-@lru_cache(maxsize=1)
-def _even_cosines(paths: int) -> Reals:
-    cosines: Reals = np.cos(np.pi * (np.arange(paths) + 0.5) / paths)
-    return cosines
-
-
-def _paths_needed(radians: float) -> int:
-    """With n paths the correlation errs by 2·J_2n(2πfτ); this keeps that under 1e-6 for a whole block."""
-    return math.ceil(radians / 2 + 3 * math.cbrt(radians)) + 2
-
-
-@lru_cache(maxsize=8)
-def _nakagami_quantiles(shape: float) -> tuple[Reals, Reals]:
-    """The logarithms of Rayleigh powers, and of the Nakagami powers that are exceeded equally often."""
-    from scipy.special import gammainccinv  # other laws start faster without it
-
-    log_power = np.linspace(-25, 4, 4096)
-    return log_power, np.log(gammainccinv(shape, np.exp(-np.exp(log_power))) / shape)
+        Each block's times are later by its (ranks, blocks or 1) `delays`, if given.
+        """

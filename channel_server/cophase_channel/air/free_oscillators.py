@@ -12,14 +12,19 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cophase_channel.air.aligned_oscillators import earlier_drift_ppm
+from cophase_channel.air.arithmetic import joined
+from cophase_channel.air.kept import Kept
 from cophase_channel.air.noise import complex_normal
-from cophase_channel.air.oscillators import earlier_drift_ppm
+from cophase_channel.air.oscillators import Oscillators
 from cophase_channel.air.phase_noise import block_normals
-from cophase_channel.air.turns import turns
+from cophase_channel.air.phasors import phasor_ramps
 from cophase_channel.air.wiener import wiener_paths
 from cophase_core.arrays import Labels, Reals, Samples
 from cophase_core.buffers import temporary
 from cophase_core.config.epochs import Rates
+from cophase_core.config.settings import Settings
+from cophase_core.files.inputs import Inputs
 from cophase_core.jit import exact_kernel
 from cophase_core.randomness import keyed_rng
 from cophase_core.rounds import Plan
@@ -45,44 +50,53 @@ class _Course(NamedTuple):
 
     def at(self, first: int, paths: Reals) -> tuple[Reals, Reals]:
         """The phases and the steps at the starts of the blocks from `first`, whose w, v and x are given."""
-        blocks, (w, v, x) = first - self.from_block + np.arange(paths.shape[-1]), paths - self.origin
+        blocks = first - self.from_block + np.arange(paths.shape[-1])
+        w, v, x = paths - self.origin
         strayed = self.jitter * w + self.wander * (x - self.origin[1] * blocks)
         return self.phase + (self.step % 1) * blocks + strayed, self.step + self.wander * v
 
 
-class FreeOscillators:
-    """The phases of one round's senders, as `Oscillators` gives them for aligned ones."""
+class FreeOscillators(Oscillators):
+    """The phases of one round's senders, which go on from where the round before left them."""
 
-    _last: tuple[Plan, _Course] | None = None
+    offsets: Reals
+    precede_echoes = True
 
     def __init__(self, plan: Plan) -> None:
-        self._plan, clock, frame, senders = plan, plan.clock, plan.settings.frame, list(plan.senders)
-        if not (self._last and plan.same_conditions(self._last[0])):
-            FreeOscillators._last = plan, _present_course(plan)
-        assert self._last
-        course, highest = self._last[1], max(senders, default=-1) + 1
+        self._plan = plan
+        clock = plan.clock
+        frame = plan.settings.frame
+        senders = list(plan.senders)
+        course = _present_course(plan)
+        highest = max(senders, default=-1) + 1
         paths = wiener_paths(clock.seed, highest, clock.first_block, clock.first_block + clock.blocks)[:, senders]
         phases, steps = course.at(clock.first_block, paths)
         period = max(plan.settings.period_s / plan.settings.channel.symbol_period_s, frame.air_samples)
         self._starts = np.ascontiguousarray(phases[:, :-1] % 1)
         self.offsets = np.ascontiguousarray(steps[:, :-1] / period)
-        """(senders, blocks) in cycles a sample."""
 
-        # The noise is fixed where the pilots, the soundings and the data begin, so each part can be drawn alone.
         self._borders = np.array([0, frame.samples_down, frame.data_start, period], float)
+        """The sample times at which the pilots, the soundings, the data and the next block begin."""
         self._jitter = course.jitter[:, 0] / math.sqrt(period)
+        self._noise = self._noise_at_borders(np.diff(paths[0]), period)
+        self._drawn: dict[int, tuple[int, Reals]] = {}
+
+    def _noise_at_borders(self, block_steps: Reals, period: float) -> Reals:
+        """(senders, blocks, 4) phase noise, given the (senders, blocks) steps of w from one block to the next.
+
+        With the noise fixed at its borders, each part of a block can be drawn alone.
+        """
+        clock = self._plan.clock
+        senders = list(self._plan.senders)
+        highest = max(senders, default=-1) + 1
         draws = clock.rng("phase noise borders").standard_normal((highest, clock.blocks, 3))[senders]
         walk = np.zeros((len(senders), clock.blocks, 4))
         np.cumsum(draws * np.sqrt(np.diff(self._borders)), axis=-1, out=walk[..., 1:])
-        missed = math.sqrt(period) * np.diff(paths[0]) - walk[..., -1]
-        self._noise = (walk + missed[..., None] * (self._borders / period)) * self._jitter[:, None, None]
-        self._drawn: dict[int, tuple[int, Reals]] = {}
+        missed = math.sqrt(period) * block_steps - walk[..., -1]
+        noise: Reals = (walk + missed[..., None] * (self._borders / period)) * self._jitter[:, None, None]
+        return noise
 
     def phasors(self, ranks: Labels, first: int, count: int, delays: Labels | None = None) -> Samples:
-        """exp(j·phase) as (ranks, blocks, count), from the time `first` of the pilots, the soundings or the data on.
-
-        Each block's times are later by its (ranks, blocks) `delays`, if given.
-        """
         frame = self._plan.settings.frame
         part = (first >= frame.samples_down) + (first >= frame.data_start)
         firsts = np.full((len(ranks), self._plan.clock.blocks), float(first))
@@ -92,10 +106,7 @@ class FreeOscillators:
         return self._bridged(ranks, part, firsts, count, stops, self._noise[ranks, :, part : part + 2])
 
     def slot_phasors(self, ranks: Labels, count: int, delays: Labels) -> Samples:
-        """`phasors` of the data, in reporting slots that begin (ranks,) `delays` samples after the first.
-
-        Where a slot ends after the block's period, the noise walks on from its value there.
-        """
+        """The phasors in reporting slots. Where one ends after the block's period, the noise walks on from there."""
         start, period = self._borders[_DATA:]
         firsts = (start + delays[:, None]).repeat(self._plan.clock.blocks, axis=1)
         stops = np.maximum(period, start + delays + count)
@@ -112,7 +123,7 @@ class FreeOscillators:
         jitters = self._jitter[ranks] * math.sqrt(2)
         draws = self._draws(ranks, part, count)
         _bridge(walks, starts, slopes, firsts, self._borders[part], stops, np.ascontiguousarray(ends), draws, jitters)
-        return turns(count, slopes, starts=starts, walks=walks)
+        return phasor_ramps(count, slopes, starts=starts, walks=walks)
 
     @cached_property
     def _overrun_draws(self) -> Reals:
@@ -120,16 +131,23 @@ class FreeOscillators:
 
     def _draws(self, ranks: Labels, part: int, count: int) -> Reals:
         """(ranks, blocks, over `count`) Gaussian values of variance ½. One generator serves a group of sensors."""
-        clock, senders, pairs = self._plan.clock, self._plan.senders, count // 2 + 1
+        senders = self._plan.senders
+        pairs = count // 2 + 1
         if not self._jitter[ranks].any():
-            return np.zeros((len(ranks), clock.blocks, 2 * pairs), np.float32)
+            return np.zeros((len(ranks), self._plan.clock.blocks, 2 * pairs), np.float32)
         pieces = []
         for group, members in groupby((senders[rank] for rank in ranks.tolist()), lambda sensor: sensor // _GROUP):
-            if part not in self._drawn or self._drawn[part][0] != group:
-                shape = (min(_GROUP, senders[-1] + 1 - group * _GROUP), clock.blocks, pairs)
-                self._drawn[part] = group, complex_normal(clock.rng("phase noise", part, group), shape).view(np.float32)
-            pieces.append(self._drawn[part][1][[sensor % _GROUP for sensor in members]])
-        return pieces[0] if len(pieces) == 1 else np.concatenate(pieces)
+            pieces.append(self._draws_of_group(group, part, pairs)[[sensor % _GROUP for sensor in members]])
+        return joined(pieces)
+
+    def _draws_of_group(self, group: int, part: int, pairs: int) -> Reals:
+        """(sensors of the group, blocks, 2·pairs). The last group of each part is kept, as the next call may go on."""
+        if part not in self._drawn or self._drawn[part][0] != group:
+            clock = self._plan.clock
+            sensors = min(_GROUP, self._plan.senders[-1] + 1 - group * _GROUP)
+            draws = complex_normal(clock.rng("phase noise", part, group), (sensors, clock.blocks, pairs))
+            self._drawn[part] = (group, draws.view(np.float32))
+        return self._drawn[part][1]
 
 
 @exact_kernel
@@ -153,7 +171,9 @@ def _bridge(
     senders, blocks, count = walks.shape
     for sender in range(senders):
         for block in range(blocks):
-            at, jitter, first = (sender, block), jitters[sender], firsts[sender, block]
+            at = (sender, block)
+            jitter = jitters[sender]
+            first = firsts[at]
             noise = ends[sender, block, 0] + jitter * math.sqrt(first - border) * draws[sender, block, 0]
             walks[sender, block, 0] = noise
             for n in range(1, count):
@@ -165,30 +185,50 @@ def _bridge(
             slopes[at] += missed
 
 
-def _present_course(plan: Plan) -> _Course:
-    """Each epoch takes up the phase, and the frequency that has wandered, where the one before left them."""
-    settings, seed, senders = plan.settings, plan.clock.seed, list(plan.senders)
+@Kept
+def _present_course(plan: Plan, _: Inputs | None) -> _Course:
+    """The course under the settings in force. Each epoch takes up the phase and the wander where the last left them."""
+    settings = plan.settings
+    seed = plan.clock.seed
+    senders = list(plan.senders)
     highest = max(senders, default=-1) + 1
     offsets = keyed_rng(seed, "offsets").standard_normal((highest, 1))[senders]
     starts = keyed_rng(seed, "start phase").uniform(-1, 1, (highest, 1))[senders]
-    spreads = (epoch.rates.start_phase_deg for epoch in settings.earlier_epochs)
-    phase: Reals = starts * next((deg for deg in spreads if deg is not None), settings.channel.start_phase_deg) / 360
+
+    from_block = 0
+    phase: Reals = starts * _start_phase_deg(settings) / 360
     origin: Reals = np.zeros((3, len(senders), 1))
-    drifted_ppm = earlier_drift_ppm(plan, np.zeros(len(senders)))[:, None] if senders else np.zeros_like(phase)
-    block, wandered_hz = 0, drifted_ppm * 1e-6 * settings.channel.carrier_hz
+    wandered_hz = np.zeros_like(phase)
+    if senders:
+        wandered_hz = earlier_drift_ppm(plan, np.zeros(len(senders)))[:, None] * 1e-6 * settings.channel.carrier_hz
 
     def course(rates: Rates) -> _Course:
-        (offset_hz, linewidth_hz, wander_hz), period = _figures(rates, senders), rates.period_s
-        step, jitter = (offsets * offset_hz + wandered_hz) * period, np.sqrt(linewidth_hz * period / (2 * np.pi))
-        return _Course(block, phase, step, jitter, wander_hz * period**1.5, origin)
+        offset_hz, linewidth_hz, wander_hz = _figures(rates, senders)
+        return _Course(
+            from_block=from_block,
+            phase=phase,
+            step=(offsets * offset_hz + wandered_hz) * rates.period_s,
+            jitter=np.sqrt(linewidth_hz * rates.period_s / (2 * np.pi)),
+            wander=wander_hz * rates.period_s**1.5,
+            origin=origin,
+        )
 
     for epoch in settings.earlier_epochs:
         end = wiener_paths(seed, highest, epoch.until_block, epoch.until_block)[:, senders]
         phase = course(epoch.rates).at(epoch.until_block, end)[0] % 1
         wandered_hz += _figures(epoch.rates, senders)[2] * math.sqrt(epoch.rates.period_s) * (end[1] - origin[1])
-        block, origin = epoch.until_block, end
+        from_block = epoch.until_block
+        origin = end
     assert settings.rates
     return course(settings.rates)
+
+
+def _start_phase_deg(settings: Settings) -> float:
+    """The spread of the starting phases that held when the oscillators first ran free."""
+    for epoch in settings.earlier_epochs:
+        if epoch.rates.start_phase_deg is not None:
+            return epoch.rates.start_phase_deg
+    return settings.channel.start_phase_deg
 
 
 def _figures(rates: Rates, senders: Sequence[int]) -> Reals:

@@ -50,6 +50,7 @@ def convert(samples: Samples, bits: int, backoff_db: float) -> Samples:
         return samples
     parts = samples.view(np.float32).astype(float)
     step = 2 * np.sqrt(power_ratio(backoff_db) * np.mean(parts**2, axis=(1, 2), keepdims=True)) / 2**bits
+    step = np.maximum(step, 1e-300)  # a plug-in effect may have blanked a block
     levels = np.floor(parts / step).clip(-(2 ** (bits - 1)), 2 ** (bits - 1) - 1) + 0.5
     converted: Samples = (levels * step).astype(np.float32).view(np.complex64)
     return converted

@@ -10,28 +10,28 @@ from cophase_core.rounds import Plan
 
 
 def interference(plan: Plan, active: tuple[int, ...]) -> Samples:
-    """(blocks, rows, samples) as received, in units of the noise's amplitude.
+    """The (blocks, rows, samples) interference during the data, in units of the noise's amplitude.
 
     It is one source, so all antennas get the same waveform, each at a phase of its own. Slots are
     apart in time, so each gets a waveform of its own.
     """
-    channel, clock, frame = plan.settings.channel, plan.clock, plan.settings.frame
-    shared = frame.access == "shared"
-    rows = list(range(frame.antennas) if shared else active)
+    frame = plan.settings.frame
+    rows = list(active)
+    if frame.access == "shared":
+        rows = list(range(frame.antennas))
     drawn = max(rows, default=-1) + 1
-    gains = phasor_from_cycles(clock.rng("interferer phase").random((drawn, clock.blocks)))[rows] * _is_on(plan)
-    if channel.interferer == "tone":
-        waveform = _tone(plan, 0, frame.samples_up)
-    else:
-        waveform = complex_normal(clock.rng("interferer"), (1 if shared else drawn, clock.blocks, frame.samples_up))
-        waveform = waveform if shared else waveform[rows]
-    arriving: Samples = gains[..., None] * amplitude(channel.interferer_inr_db) * waveform
+    phases = plan.clock.rng("interferer phase").random((drawn, plan.clock.blocks))
+    gains = phasor_from_cycles(phases)[rows] * _is_on(plan)
+    level = amplitude(plan.settings.channel.interferer_inr_db)
+    arriving: Samples = gains[..., None] * level * _data_waveform(plan, rows)
     return arriving.swapaxes(0, 1)
 
 
 def sounding_interference(plan: Plan) -> Samples:
-    """The same for the (blocks, slots, symbols) soundings that come before the data."""
-    channel, clock, frame = plan.settings.channel, plan.clock, plan.settings.frame
+    """The (blocks, slots, symbols) interference during the soundings, which come before the data."""
+    channel = plan.settings.channel
+    frame = plan.settings.frame
+    clock = plan.clock
     length = frame.sounding_slots * frame.sounding_symbols
     gains = phasor_from_cycles(clock.rng("interferer phase").random(clock.blocks)) * _is_on(plan)
     if channel.interferer == "tone":
@@ -42,11 +42,23 @@ def sounding_interference(plan: Plan) -> Samples:
     return arriving.reshape(clock.blocks, frame.sounding_slots, -1)
 
 
+def _data_waveform(plan: Plan, rows: list[int]) -> Samples:
+    """A waveform of unit power that broadcasts to (rows, blocks, samples)."""
+    frame = plan.settings.frame
+    if plan.settings.channel.interferer == "tone":
+        return _tone(plan, 0, frame.samples_up)
+    rng = plan.clock.rng("interferer")
+    if frame.access == "shared":
+        return complex_normal(rng, (1, plan.clock.blocks, frame.samples_up))
+    return complex_normal(rng, (max(rows, default=-1) + 1, plan.clock.blocks, frame.samples_up))[rows]
+
+
 def _is_on(plan: Plan) -> Flags:
+    """(blocks,): whether the interferer sends."""
     return plan.clock.rng("interferer duty").random(plan.clock.blocks) < plan.settings.channel.interferer_duty
 
 
 def _tone(plan: Plan, start: int, stop: int) -> Samples:
-    """At sample times that count from the start of the data."""
+    """The tone at sample times that count from the start of the data."""
     channel = plan.settings.channel
     return phasor_from_cycles(channel.interferer_offset_hz * channel.symbol_period_s * np.arange(start, stop))

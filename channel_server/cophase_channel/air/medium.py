@@ -11,7 +11,7 @@ from cophase_channel.air.links import Links
 from cophase_channel.air.noise import complex_normal
 from cophase_channel.air.superposition import add_by_label, count_labels
 from cophase_channel.air.uplink import UplinkSum
-from cophase_core.arrays import Samples
+from cophase_core.arrays import Labels, Samples
 from cophase_core.config.channel import Channel
 from cophase_core.config.settings import Settings
 from cophase_core.errors import RunFailed
@@ -31,16 +31,20 @@ class Air:
 
     def pilots(self) -> Samples:
         """(senders, blocks, antennas, pilot samples), as each sender hears them."""
-        clock, frame, senders = self.plan.clock, self.plan.settings.frame, self.plan.senders
+        clock = self.plan.clock
+        frame = self.plan.settings.frame
+        senders = self.plan.senders
         if not (senders and frame.samples_down):
             return self._links.downlink()
-        shape = senders[-1] + 1, clock.blocks, frame.antennas, len(frame.pilots)
+        shape = (senders[-1] + 1, clock.blocks, frame.antennas, len(frame.pilots))
         noise = complex_normal(clock.rng("pilot noise"), shape)
-        return self._links.downlink(noise if len(noise) == len(senders) else noise[list(senders)])
+        if len(noise) > len(senders):
+            noise = noise[list(senders)]
+        return self._links.downlink(noise)
 
     @property
     def is_symbolwise(self) -> bool:
-        """Whether the air does the same to every sample of a block, noise aside."""
+        """Whether the links do the same to every sample of a block."""
         return self._links.are_steady and self.plan.settings.frame.access == "shared"
 
     def receive(
@@ -52,43 +56,64 @@ class Air:
         Where the air `is_symbolwise`, `by_label` gives the same bits with far less work: the bursts hold one
         sample for each label of the alphabet, and the message picks from their sum.
         """
-        settings, ranks = self.plan.settings, np.array([self.ranks[sensor] for sensor in active], np.int64)
-        frame, channel = settings.frame, settings.channel
-        uses = count_labels(self.draw.message, frame.alphabet) if by_label else None
+        settings = self.plan.settings
+        ranks = np.array([self.ranks[sensor] for sensor in active], np.int64)
+        uses = None
+        if by_label:
+            uses = count_labels(self.draw.message, settings.frame.alphabet)
         uplink = UplinkSum(self.plan, self._links, ranks, uses, watched=watched)
         uplink.add(bursts)
         truth = uplink.truth(self.draw)
         if not math.isfinite(truth.energy.sum() + abs(truth.gain.sum())):
             raise RunFailed(f"the {settings.scheme.kind} transmitter gave NaN or infinity")
 
-        samples = self._noise(active)
-        if channel.interferer != "none" and frame.access != "ideal":
-            samples += interference(self.plan, active)
+        samples = self._background(active)
         if by_label:
             add_by_label(samples, uplink.total, self.draw.message)
         else:
             samples += uplink.total
-        if channel.adc_bits and frame.access != "ideal":
-            samples = convert(samples, channel.adc_bits, channel.adc_backoff_db)
-        soundings = self._in_noise(uplink.soundings) if frame.sounding_slots else None
         return Reception(
-            self.plan, active, samples, truth, self._links.budget.among(ranks.tolist()), soundings=soundings
+            plan=self.plan,
+            active=active,
+            samples=self._through_front_end(samples, ranks),
+            truth=truth,
+            link_budget=self._links.budget.among(ranks.tolist()),
+            soundings=self._received_soundings(uplink.soundings),
         )
 
-    def _in_noise(self, soundings: Samples) -> Samples:
+    def _background(self, active: tuple[int, ...]) -> Samples:
+        """The (blocks, rows, samples) noise and interference under the data."""
+        clock = self.plan.clock
+        frame = self.plan.settings.frame
+        if frame.access == "ideal":
+            return np.zeros((clock.blocks, len(active), frame.samples_up), np.complex64)
+        if frame.access == "shared":
+            samples = complex_normal(clock.rng("noise"), (clock.blocks, frame.antennas, frame.samples_up))
+        else:
+            slots = complex_normal(clock.rng("noise"), (max(active, default=-1) + 1, clock.blocks, frame.samples_up))
+            samples = np.ascontiguousarray(slots[list(active)].swapaxes(0, 1))
+        if self.plan.settings.channel.interferer != "none":
+            samples += interference(self.plan, active)
+        return samples
+
+    def _through_front_end(self, samples: Samples, ranks: Labels) -> Samples:
+        """The (blocks, rows, samples) data after the plug-in effects at the center, and its converter."""
+        channel = self.plan.settings.channel
+        if self.plan.settings.frame.access == "ideal":
+            return samples
+        samples = self._links.effects.receive_data(samples, ranks)
+        if channel.adc_bits:
+            samples = convert(samples, channel.adc_bits, channel.adc_backoff_db)
+        return samples
+
+    def _received_soundings(self, soundings: Samples) -> Samples | None:
+        """The (blocks, slots, symbols) soundings as the center gets them, if the frame has any."""
+        if not self.plan.settings.frame.sounding_slots:
+            return None
         soundings += complex_normal(self.plan.clock.rng("sounding noise"), soundings.shape)
         if self.plan.settings.channel.interferer != "none":
             soundings += sounding_interference(self.plan)
-        return soundings
-
-    def _noise(self, active: tuple[int, ...]) -> Samples:
-        clock, frame = self.plan.clock, self.plan.settings.frame
-        if frame.access == "shared":
-            return complex_normal(clock.rng("noise"), (clock.blocks, frame.antennas, frame.samples_up))
-        if frame.access == "ideal":
-            return np.zeros((clock.blocks, len(active), frame.samples_up), np.complex64)
-        slots = complex_normal(clock.rng("noise"), (max(active, default=-1) + 1, clock.blocks, frame.samples_up))
-        return np.ascontiguousarray(slots[list(active)].swapaxes(0, 1))
+        return self._links.effects.receive_soundings(soundings)
 
 
 def compile_kernels() -> None:

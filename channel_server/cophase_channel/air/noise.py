@@ -45,15 +45,19 @@ def step_lanes(states: Labels, counter: int, words: Labels) -> None:
     """
     for step in range(len(words)):
         for lane in range(LANES):
-            state = states[0, lane], states[1, lane], states[2, lane], uint64(counter + step)
-            words[step, lane], (states[0, lane], states[1, lane], states[2, lane], _) = _sfc64(state)
+            word, (a, b, c, _) = _sfc64((states[0, lane], states[1, lane], states[2, lane], uint64(counter + step)))
+            words[step, lane] = word
+            states[0, lane] = a
+            states[1, lane] = b
+            states[2, lane] = c
 
 
 @inlined_kernel
 def _sfc64(state: State) -> tuple[uint64, State]:
     """The generator's next word, and its state after that."""
     a, b, c, counter = state
-    word, rotated = a + b + counter, (c << uint64(24)) | (c >> uint64(40))
+    word = a + b + counter
+    rotated = (c << uint64(24)) | (c >> uint64(40))
     return word, (b ^ (b >> uint64(11)), c + (c << uint64(3)), rotated + word, counter + uint64(1))
 
 
@@ -65,7 +69,8 @@ def box_muller(words: Labels, parts: Reals) -> None:
     high half θ. The functions are power series, as the processor can work those for many words at
     once: u = m·2^e with m near 1, so −ln u = 2·artanh((1 − m)/(1 + m)) − e·ln 2, and θ is halved.
     """
-    one, halves = float32(1), words.view(np.uint32)  # read as halves, twice as many fit in a register
+    one = float32(1)
+    halves = words.view(np.uint32)  # read as halves, twice as many fit in a register
     for n in range(len(words)):
         bits = float32((float32(halves[2 * n]) + float32(0.5)) * float32(2.0**-32)).view(int32)
         exponent = int32(int32(bits - _BITS_OF_ROOT_HALF) >> 23)

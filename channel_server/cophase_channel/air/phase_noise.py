@@ -15,7 +15,7 @@ from cophase_core.rounds import Plan
 class PhaseWalks:
     """One round's walks. A sender's are its jitter times the sums over time of `standard_normal((times, blocks))`.
 
-    Only the latest values are kept. So the pilots, the soundings and the data, asked for in turn, draw each step once.
+    Only the latest values are kept. So the pilots, the soundings and the data, asked for in order, draw each step once.
     """
 
     def __init__(self, plan: Plan, jitters: Reals) -> None:
@@ -23,7 +23,7 @@ class PhaseWalks:
         self._plan = plan
         self._jitters = jitters
         self._rng = np.random.Generator(np.random.SFC64(0))
-        """Takes each sender's state in turn, as Numba is slow to take a generator that it has not seen."""
+        """Takes one sender's state after another, as Numba is slow to take a generator that it has not seen."""
         self._states: dict[int, Mapping[str, Any]] = {}
         self._values = np.zeros((len(jitters), plan.clock.blocks))
         self._times = [0] * len(jitters)

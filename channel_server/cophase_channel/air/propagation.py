@@ -25,14 +25,14 @@ def propagate(
     *,
     delay: int | None = None,
     scales: Samples | None = None,
-    turns: Samples | None = None,
+    phasors: Samples | None = None,
     sizes: Reals | None = None,
     continuous: bool = False,
 ) -> None:
-    """Add y[n] = scale · turn[n] · Σ_d h_d · x[n − d] of each sender to `total`, and |y| to (blocks, n) `sizes`.
+    """Add y[n] = scale · phasor[n] · Σ_d h_d · x[n − d] of each sender to `total`, and |y| to (blocks, n) `sizes`.
 
     The last axis of `taps` is the delay d. If a `delay` is given, `taps` is that one tap, with a value for each n.
-    `scales` is (senders,), and `turns` are of unit size. The senders are added in order, so cutting a sum into calls
+    `scales` is (senders,), and `phasors` are of unit size. The senders are added in order, so cutting a sum into calls
     does not change it.
 
     What went before a block is silence, or if `continuous` the block before it. The first block has its own
@@ -42,16 +42,25 @@ def propagate(
     assert total.flags.c_contiguous
     assert sent.shape[-1] == count and (delay is None or taps.shape[-1] == count), "the kernel checks no bounds"
     assert delay is None or delay < count
-    reach = min(taps.shape[-1], count) - 1 if delay is None else delay
+    reach = delay
+    if reach is None:
+        reach = min(taps.shape[-1], count) - 1
+    if sizes is None:
+        sizes = _NO_SIZES
+    if scales is None:
+        scales = np.ones(len(taps), np.complex64)
+    rotations = _NO_SAMPLES
+    if phasors is not None:
+        rotations = read_only(phasors)
     _propagate(
         total,
-        _NO_SIZES if sizes is None else sizes,
+        sizes,
         read_only(taps),
         delay is None,
         read_only(sent),
         continuous,
-        read_only(np.ones(len(taps), np.complex64) if scales is None else scales),
-        _NO_SAMPLES if turns is None else read_only(turns),
+        read_only(scales),
+        rotations,
         np.zeros((2, reach + count), np.float32),
         np.empty((2, count), np.float32),
     )
@@ -66,7 +75,7 @@ def _propagate(
     sent: Samples,
     continuous: bool,
     scales: Samples,
-    turns: Samples,
+    phasors: Samples,
     stream: Reals,
     faded: Reals,
 ) -> None:
@@ -80,17 +89,17 @@ def _propagate(
     for block in range(blocks):  # outermost, so that a block's sum stays in the cache for all senders
         for sender in range(len(taps)):
             for antenna in range(antennas):
-                at = sender, block, antenna
+                at = (sender, block, antenna)
                 h = taps[_within(taps, at)]
                 x = sent[_within(sent, at)]
                 scale = scales[sender]
                 summed = total[_within(total, at)]
-                turn = turns[_within(turns, at)]
-                if are_held and not reach and len(turn) and len(sizes):  # one pass takes a fifth less time
+                phasor = phasors[_within(phasors, at)]
+                if are_held and not reach and len(phasor) and len(sizes):  # one pass takes a fifth less time
                     gain = h[0] * scale
                     for n in range(count):
                         y = gain * x[n]
-                        summed[n] += y * turn[n]
+                        summed[n] += y * phasor[n]
                         sizes[block, n] += _size(y)
                     continue
 
@@ -109,7 +118,7 @@ def _propagate(
                     for n in range(count):
                         _put(faded, n, h[n] * scale * x[n])
 
-                _add_turned(summed, faded, turn)
+                _add_rotated(summed, faded, phasor)
                 if len(sizes):
                     for n in range(count):
                         sizes[block, n] += _size(_get(faded, n))
@@ -147,10 +156,13 @@ def _fill_stream(stream: Reals, sent: Samples, at: _Place, continuous: bool) -> 
     reach = stream.shape[1] - len(x)
     for n in range(len(x)):
         _put(stream, reach + n, x[n])
-    if continuous:
-        before = sent[_within(sent, (sender, max(block - 1, 0), antenna))]
+    if continuous and block:
+        before = sent[_within(sent, (sender, block - 1, antenna))]
         for n in range(reach):
-            _put(stream, n, before[len(x) - reach + n] if block else x[reach - 1 - n].conjugate())
+            _put(stream, n, before[len(x) - reach + n])
+    elif continuous:
+        for n in range(reach):
+            _put(stream, n, x[reach - 1 - n].conjugate())
 
 
 @inlined_kernel
@@ -160,10 +172,10 @@ def _add_echo(faded: Reals, tap: complex, stream: Reals, first: int) -> None:
 
 
 @inlined_kernel
-def _add_turned(total: Samples, faded: Reals, turn: Samples) -> None:
-    if len(turn):
+def _add_rotated(total: Samples, faded: Reals, phasor: Samples) -> None:
+    if len(phasor):
         for n in range(len(total)):
-            total[n] += _get(faded, n) * turn[n]
+            total[n] += _get(faded, n) * phasor[n]
     else:
         for n in range(len(total)):
             total[n] += _get(faded, n)

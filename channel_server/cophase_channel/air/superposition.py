@@ -7,11 +7,13 @@ import numpy as np
 from cophase_core.arrays import Labels, Reals, Samples
 from cophase_core.jit import exact_kernel, kernel
 
+_NO_USES = np.empty((0, 0), np.float32)
+
 
 def superimpose(total: Samples, gains: Samples, sent: Samples) -> None:
     """Add (senders, blocks, n) values through (senders, blocks, antennas) gains to (blocks, antennas, n) `total`.
 
-    The senders go in turn and nothing is fused, so a sum has the same bits however it is cut into calls.
+    The senders go one by one and nothing is fused, so a sum has the same bits however it is cut into calls.
     """
     _superimpose(total, read_only(gains), read_only(sent))
 
@@ -22,7 +24,9 @@ def energies(sent: Samples, uses: Reals | None = None) -> Reals:
     In double precision, so that counting a sample many times agrees with sending it many times.
     """
     parts = read_only(sent).reshape(len(sent), -1).view(np.float32)
-    return _energies(parts, np.empty(0, np.float32) if uses is None else uses.reshape(-1))
+    if uses is None:
+        uses = _NO_USES
+    return _energies(parts, uses.reshape(-1))
 
 
 def add_sizes(sizes: Reals, gains: Samples, sent: Samples) -> None:
@@ -32,8 +36,9 @@ def add_sizes(sizes: Reals, gains: Samples, sent: Samples) -> None:
 
 def block_powers(total: Samples, sizes: Reals, uses: Reals | None = None) -> Reals:
     """(2, blocks): Σ|total|² and Σsizes² over each block of (blocks, n), with `uses` as in `energies`."""
-    counts = np.empty((0, 0), np.float32) if uses is None else uses
-    return _block_powers(read_only(total).view(np.float32), sizes, counts)
+    if uses is None:
+        uses = _NO_USES
+    return _block_powers(read_only(total).view(np.float32), sizes, uses)
 
 
 def product_sums(a: Samples, b: Samples) -> Reals:
@@ -75,7 +80,8 @@ def _add_sizes(sizes: Reals, gains: Samples, parts: Reals) -> None:
             gain = gains[sender, block, 0]
             size = np.float32(math.sqrt(_square(gain.real) + _square(gain.imag)))
             for n in range(sizes.shape[1]):
-                real, imag = parts[sender, block, 2 * n], parts[sender, block, 2 * n + 1]
+                real = parts[sender, block, 2 * n]
+                imag = parts[sender, block, 2 * n + 1]
                 sizes[block, n] += size * np.sqrt(real * real + imag * imag)
 
 
@@ -83,12 +89,16 @@ def _add_sizes(sizes: Reals, gains: Samples, parts: Reals) -> None:
 def _block_powers(parts: Reals, sizes: Reals, uses: Reals) -> Reals:
     powers = np.empty((2, len(sizes)))
     for block in range(len(sizes)):
-        summed = aligned = 0.0
+        summed = 0.0
+        aligned = 0.0
         for n in range(sizes.shape[1]):
-            count = uses[block, n] if len(uses) else np.float32(1)
+            count = np.float32(1)
+            if len(uses):
+                count = uses[block, n]
             summed += count * (_square(parts[block, 2 * n]) + _square(parts[block, 2 * n + 1]))
             aligned += count * _square(sizes[block, n])
-        powers[0, block], powers[1, block] = summed, aligned
+        powers[0, block] = summed
+        powers[1, block] = aligned
     return powers
 
 
@@ -96,16 +106,21 @@ def _block_powers(parts: Reals, sizes: Reals, uses: Reals) -> Reals:
 def _product_sums(a: Reals, b: Reals) -> Reals:
     sums = np.empty((3, len(a)))
     for row in range(len(a)):
-        other, reals, imaginaries, sizes = row if len(b) > 1 else 0, 0.0, 0.0, 0.0
+        other = min(row, len(b) - 1)
+        reals = 0.0
+        imaginaries = 0.0
+        sizes = 0.0
         for n in range(a.shape[1] // 2):
-            ar, ai = np.float64(a[row, 2 * n]), np.float64(a[row, 2 * n + 1])
-            real, imaginary = (
-                ar * b[other, 2 * n] - ai * b[other, 2 * n + 1],
-                ar * b[other, 2 * n + 1] + ai * b[other, 2 * n],
-            )
-            reals, imaginaries = reals + real, imaginaries + imaginary
+            a_real = np.float64(a[row, 2 * n])
+            a_imag = np.float64(a[row, 2 * n + 1])
+            real = a_real * b[other, 2 * n] - a_imag * b[other, 2 * n + 1]
+            imaginary = a_real * b[other, 2 * n + 1] + a_imag * b[other, 2 * n]
+            reals += real
+            imaginaries += imaginary
             sizes += math.sqrt(real * real + imaginary * imaginary)
-        sums[0, row], sums[1, row], sums[2, row] = reals, imaginaries, sizes
+        sums[0, row] = reals
+        sums[1, row] = imaginaries
+        sums[2, row] = sizes
     return sums
 
 
@@ -138,7 +153,9 @@ def count_labels(message: Labels, alphabet: int) -> Reals:
 def add_by_label(samples: Samples, table: Samples, message: Labels) -> None:
     """Add to (blocks, 1, n) samples what a (blocks, 1, alphabet) table holds for each label of the message."""
     picked = np.empty(message.shape[1], np.uint64)  # a sample is fetched as one word, and many are added at once
-    words, parts, sums = table.view(np.uint64), picked.view(np.float32), samples.view(np.float32)
+    words = table.view(np.uint64)
+    parts = picked.view(np.float32)
+    sums = samples.view(np.float32)
     for block in range(len(message)):
         for n in range(len(picked)):
             picked[n] = words[block, 0, message[block, n]]

@@ -4,6 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from cophase_channel.air.arithmetic import joined
 from cophase_core.arrays import Reals
 from cophase_core.randomness import keyed_rng
 
@@ -21,12 +22,22 @@ def wiener_paths(seed: int, sensors: int, first: int, last: int) -> Reals:
     Level l holds every 16^l-th block, and fills each gap of the level above given the values at both its ends. A
     sensor's values do not depend on how many sensors follow it.
     """
-    low, high = first // _BRANCHES, max(last - 1, first) // _BRANCHES
-    count = _BRANCHES if sensors <= _FEW_SENSORS else 1
-    runs = [_gaps(seed, sensors, 0, start, count) for start in range(low - low % count, high + 1, count)]
-    gaps = (runs[0] if len(runs) == 1 else np.concatenate(runs, axis=2))[:, :, low % count :][:, :, : high - low + 1]
-    paths = np.concatenate([gaps[..., :-1].reshape(3, sensors, gaps.shape[2] * _BRANCHES), gaps[..., -1, -1:]], axis=-1)
+    low = first // _BRANCHES
+    high = max(last - 1, first) // _BRANCHES
+    gaps = _lowest_gaps(seed, sensors, low, high)
+    without_ends = gaps[..., :-1].reshape(3, sensors, gaps.shape[2] * _BRANCHES)
+    paths = np.concatenate([without_ends, gaps[..., -1, -1:]], axis=-1)
     return paths[..., first - low * _BRANCHES : last - low * _BRANCHES + 1]
+
+
+def _lowest_gaps(seed: int, sensors: int, low: int, high: int) -> Reals:
+    """(3, sensors, high − low + 1, 17): the `_gaps` of level 0 from one index to another."""
+    count = 1
+    if sensors <= _FEW_SENSORS:
+        count = _BRANCHES
+    skipped = low % count
+    runs = [_gaps(seed, sensors, 0, start, count) for start in range(low - skipped, high + 1, count)]
+    return joined(runs, axis=2)[:, :, skipped : skipped + high - low + 1]
 
 
 @lru_cache(maxsize=_TOP_LEVEL + 2)
@@ -35,7 +46,8 @@ def _gaps(seed: int, sensors: int, level: int, index: int, count: int) -> Reals:
 
     They all lie within one gap of the level above that.
     """
-    step, indices = float(_BRANCHES**level), range(index, index + count)
+    step = float(_BRANCHES**level)
+    indices = range(index, index + count)
     draws = [keyed_rng(seed, "oscillators", level, gap).standard_normal((sensors, _BRANCHES, 3)) for gap in indices]
     first, second, third = np.moveaxis(np.stack(draws, axis=1), -1, 0)
     path: Reals = np.zeros((3, sensors, count, _BRANCHES + 1))
@@ -43,14 +55,26 @@ def _gaps(seed: int, sensors: int, level: int, index: int, count: int) -> Reals:
     np.cumsum(first * step**0.5, axis=-1, out=w[..., 1:])
     np.cumsum(second * step**0.5, axis=-1, out=v[..., 1:])
     np.cumsum(step * v[..., :-1] + step**1.5 * (second / 2 + third / 12**0.5), axis=-1, out=x[..., 1:])
+    if level == _TOP_LEVEL and index == 0:
+        return path
     if level == _TOP_LEVEL:
-        return _continued(path, _gaps(seed, sensors, level, index - 1, 1)[..., -1:], step) if index else path
+        return _continued(path, _gaps(seed, sensors, level, index - 1, 1)[..., -1:], step)
 
-    above, place = _gaps(seed, sensors, level + 1, index // _BRANCHES, 1)[:, :, 0, :, None], index % _BRANCHES
-    start, end = above[:, :, place : place + count], above[:, :, place + 1 : place + count + 1]
-    path = _continued(path, start, step)
-    # Given how far a free path misses the end, the mean of w is a line, and that of x Hermite's cubic.
-    (miss_w, miss_v, miss_x), length, u = end - path[..., -1:], _BRANCHES * step, _SHARES
+    above = _gaps(seed, sensors, level + 1, index // _BRANCHES, 1)[:, :, 0, :, None]
+    place = index % _BRANCHES
+    start = above[:, :, place : place + count]
+    end = above[:, :, place + 1 : place + count + 1]
+    return _bridged(_continued(path, start, step), end, step)
+
+
+def _bridged(path: Reals, end: Reals, step: float) -> Reals:
+    """A free path, changed in place so that it comes to the (3, sensors, gaps, 1) `end`.
+
+    Given how far it misses the end, the mean of w is a line, and that of x Hermite's cubic.
+    """
+    miss_w, miss_v, miss_x = end - path[..., -1:]
+    length = _BRANCHES * step
+    u = _SHARES
     path[0] += miss_w * u
     path[1] += miss_x * (6 * u * (1 - u) / length) + miss_v * (u * (3 * u - 2))
     path[2] += miss_x * (u**2 * (3 - 2 * u)) + miss_v * (length * u**2 * (u - 1))

@@ -2,27 +2,49 @@
 
 import contextlib
 import math
-from collections.abc import Sequence
-from typing import Annotated, Any, ClassVar, Literal
+from collections.abc import Iterable
+from functools import cache
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, NamedTuple
 
-from pydantic import Field, PrivateAttr, model_validator
+from pydantic import (
+    Field,
+    ModelWrapValidatorHandler,
+    PrivateAttr,
+    SerializerFunctionWrapHandler,
+    model_serializer,
+    model_validator,
+)
+from pydantic.fields import FieldInfo
 
 from cophase_core import limits
 from cophase_core.config import channel_needs as needs
+from cophase_core.config.effects.built_in import BUILT_IN
+from cophase_core.config.effects.catalog import NAMES_KEY, Catalog
+from cophase_core.config.effects.declaration import Declaration
+from cophase_core.config.effects.plugged import Plugged
 from cophase_core.config.needs import EACH_SENSOR, RADIO, DefaultFrom, Needs
 from cophase_core.config.points import Point, Positions
 from cophase_core.errors import BadKey
-from cophase_core.model import ADDED, Decibels, Model, Number, canonical
+from cophase_core.model import ADDED, Decibels, Model, Number, canonical, default_of
 
 DRIFT_BLOCKS = 1000
 """The number of blocks over which an offset moves by `drift_ppm`."""
 
-OSCILLATOR_KEYS = ("cfo_ppm", "phase_noise_hz", "wander_ppb")
+
+class OscillatorGrade(NamedTuple):
+    """The values of three keys of the channel."""
+
+    cfo_ppm: float = 0.0
+    phase_noise_hz: float = 0.0
+    wander_ppb: float = 0.0
+
+
+OSCILLATOR_KEYS = OscillatorGrade._fields
 PRESETS = {
-    "ocxo": (0.02, 4e-6, 0.0034),
-    "tcxo": (2.0, 0.036, 0.63),
-    "cheap_tcxo": (2.0, 3.6, 0.63),
-    "crystal": (20.0, 10.0, 10.0),
+    "ocxo": OscillatorGrade(cfo_ppm=0.02, phase_noise_hz=4e-6, wander_ppb=0.0034),
+    "tcxo": OscillatorGrade(cfo_ppm=2.0, phase_noise_hz=0.036, wander_ppb=0.63),
+    "cheap_tcxo": OscillatorGrade(cfo_ppm=2.0, phase_noise_hz=3.6, wander_ppb=0.63),
+    "crystal": OscillatorGrade(cfo_ppm=20.0, phase_noise_hz=10.0, wander_ppb=10.0),
 }
 """The defaults of the `OSCILLATOR_KEYS` for each grade of free oscillator. docs/synchronisation.md derives them."""
 PRESET_CARRIER_HZ = 2.4e9
@@ -38,10 +60,14 @@ def oscillator_defaults(channel: dict[str, Any]) -> dict[str, float]:
     An oscillator's phase noise is multiplied up with its frequency, so a linewidth grows as the carrier's square.
     """
     name = canonical(channel.get("oscillators"))
-    offset, linewidth, wander = PRESETS.get(name if isinstance(name, str) else "", (0.0, 0.0, 0.0))
+    grade = OscillatorGrade()
+    if isinstance(name, str):
+        grade = PRESETS.get(name, grade)
+    defaults = grade._asdict()
     with contextlib.suppress(TypeError, ValueError, OverflowError):  # a carrier that validation will refuse
-        linewidth *= min(float(channel.get("carrier_hz", PRESET_CARRIER_HZ)) / PRESET_CARRIER_HZ, 1e4) ** 2
-    return dict(zip(OSCILLATOR_KEYS, (offset, linewidth, wander), strict=True))
+        ratio = float(channel.get("carrier_hz", PRESET_CARRIER_HZ)) / PRESET_CARRIER_HZ
+        defaults["phase_noise_hz"] *= min(ratio, 1e4) ** 2
+    return defaults
 
 
 def _of_preset(key: str) -> DefaultFrom:
@@ -273,6 +299,7 @@ class Channel(Radio):
     )
 
     _last_slot_delay: int = PrivateAttr(0)
+    _plugged: Plugged = PrivateAttr(default_factory=Plugged)
 
     @model_validator(mode="before")
     @classmethod
@@ -294,6 +321,26 @@ class Channel(Radio):
         if self.doppler_hz and self.fading == "none":
             raise BadKey("doppler_hz", "moves scattered paths, and `fading: none` has none; use `rician`, or 0")
         return self
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _with_keys_of_plugins(cls, data: Any, validate: ModelWrapValidatorHandler["Channel"]) -> "Channel":
+        """Each plug-in effect validates its own keys. This comes last, so that it runs before the other validators."""
+        if not isinstance(data, dict) or data.keys() <= cls.model_fields.keys():
+            return validate(data)
+        own = {key: value for key, value in data.items() if key in cls.model_fields}
+        further = {key: value for key, value in data.items() if key not in own}
+        plugged, unknown = Plugged.read(further, cls.taken_names())
+        channel = validate(own | unknown)
+        channel._plugged = plugged
+        return channel
+
+    @model_serializer(mode="wrap")
+    def _flat(self, serialize: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        data: dict[str, Any] = serialize(self)
+        if self.plugged:
+            data |= self.plugged.data()
+        return data
 
     @property
     def last_slot_delay(self) -> int:
@@ -319,27 +366,74 @@ class Channel(Radio):
         """Whether each link's phase is uniform, and new in every block."""
         return not self.fading_lasts and (self.fading in ("rayleigh", "nakagami") or self.phase_spread_deg == 180)
 
-    def effects(self) -> frozenset[str]:
-        """How this channel departs from flat, equal Rayleigh links with perfect radios.
+    @property
+    def plugged(self) -> Plugged:
+        """The plug-in effects whose keys are set here."""
+        return self._plugged
 
-        A closed form applies only if it covers every one of these.
-        """
-        gains = self.gain_db if isinstance(self.gain_db, Sequence) else [self.gain_db]
-        delays = self.timing_offset if isinstance(self.timing_offset, Sequence) else [self.timing_offset]
-        present = {
-            "fading": self.fading != "rayleigh",
-            "taps": self.taps > 1,
-            "doppler": self.doppler_hz > 0,
-            "cfo": self.cfo_ppm > 0,
-            "drift": self.drift_ppm > 0,
-            "phase_noise": self.phase_noise_hz > 0,
-            "calibration": self.calibration_error_deg > 0 or self.calibration_error_db > 0,
-            "gains": any(gains) or self.positions is not None,
-            "interference": self.interferer != "none",
-            "free_oscillators": self.runs_free,
-            "lasting_fading": self.fading_lasts,
-            "timing": any(delays),
-            "amplifier": self.pa_backoff_db is not None,
-            "converter": self.adc_bits is not None,
-        }
-        return frozenset(name for name, on in present.items() if on)
+    def with_plugged(self, plugged: Plugged) -> "Channel":
+        channel = self.model_copy()
+        channel._plugged = plugged
+        return channel
+
+    def declarations(self) -> list[Declaration]:
+        """The ways in which this channel departs from flat, equal Rayleigh links with perfect radios."""
+        return [effect for effect in BUILT_IN if effect.is_on(self)] + self.plugged.declarations()
+
+    def effects(self) -> frozenset[str]:
+        """The names of the `declarations`. A closed form applies only if it covers every one of these."""
+        return frozenset(effect.name for effect in self.declarations())
+
+    @classmethod
+    def catalog(cls) -> Catalog:
+        """The plug-in effects that are registered or installed. This imports them."""
+        return Catalog.load(cls.taken_names())
+
+    @classmethod
+    @cache
+    def taken_names(cls) -> frozenset[str]:
+        """The names that a plug-in's key cannot have, as each key is an attribute of the channel."""
+        return frozenset({*cls.model_fields, *dir(cls)})
+
+    @classmethod
+    def known_keys(cls) -> dict[str, FieldInfo]:
+        """Its own keys, and those of the plug-in effects."""
+        fields = dict(cls.model_fields)
+        for effect in cls.catalog().usable.values():
+            fields |= effect.model_fields
+        return fields
+
+    @classmethod
+    def per_sensor_keys(cls) -> frozenset[str]:
+        """`per_sensor` with the keys of the plug-in effects."""
+        return cls.per_sensor.union(*(effect.per_sensor for effect in cls.catalog().usable.values()))
+
+    @classmethod
+    def owners(cls, keys: Iterable[str]) -> list[str]:
+        """The names of the plug-in effects that have any of these keys."""
+        further = set(keys) - cls.model_fields.keys()
+        if not further:
+            return []
+        return [name for name, effect in cls.catalog().usable.items() if further & effect.model_fields.keys()]
+
+    @classmethod
+    def naming_owners(cls, data: dict[str, Any], keys: Iterable[str]) -> dict[str, Any]:
+        """A channel's data that also names the effects of some keys, which only single sensors have."""
+        names = {*data.get(NAMES_KEY, ()), *cls.owners(keys)}
+        if not names:
+            return data
+        return data | {NAMES_KEY: sorted(names)}
+
+    if not TYPE_CHECKING:  # a type checker would let every misspelt attribute pass
+
+        def __getattr__(self, name: str) -> Any:
+            """The key of a plug-in effect is an attribute, like any other key."""
+            if name.startswith("_"):
+                return super().__getattr__(name)
+            for plugged in self.plugged.effects:
+                if name in type(plugged.effect).model_fields:
+                    return getattr(plugged.effect, name)
+            for effect in self.catalog().usable.values():
+                if name in effect.model_fields:
+                    return default_of(effect, name)
+            return super().__getattr__(name)

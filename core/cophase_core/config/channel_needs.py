@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from cophase_core.config.effects.built_in import BUILT_IN
 from cophase_core.config.needs import RADIO, Needs, runs_plugin
 
 if TYPE_CHECKING:
@@ -20,7 +21,9 @@ def _unless_read(otherwise: str, holds: Callable[["Channel", "Settings"], object
 def has_offsets(settings: "Settings") -> bool:
     """Whether any carrier is off its frequency."""
     channel = settings.channel
-    return bool(settings.effects() & {"cfo", "drift"} or (channel.runs_free and channel.wander_ppb))
+    names = settings.effects()
+    is_off_frequency = any(effect.is_frequency_offset and effect.name in names for effect in BUILT_IN)
+    return is_off_frequency or bool(channel.runs_free and channel.wander_ppb)
 
 
 def _has_filter(settings: "Settings") -> bool:

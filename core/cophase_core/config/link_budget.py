@@ -26,7 +26,9 @@ class LinkBudget(NamedTuple):
         return cls._make(np.full(sensors, figure, float) for figure in figures)
 
     def among(self, rows: Sequence[int]) -> "LinkBudget":
-        return self if len(rows) == len(self.data_snr_db) else LinkBudget(*(each[list(rows)] for each in self))
+        if len(rows) == len(self.data_snr_db):
+            return self
+        return LinkBudget(*(each[list(rows)] for each in self))
 
 
 def equivalent_snr_db(snrs_db: Reals) -> float:

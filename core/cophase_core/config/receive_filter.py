@@ -53,7 +53,13 @@ def _share_of_carriers(settings: Settings, sensors: Sequence[int], blocks: int) 
     if channel.runs_free:
         variances += (1e-3 * settings.each("channel.wander_ppb", sensors)) ** 2 * (blocks * settings.period_s)
     spreads: Reals = np.sqrt(variances) * (1e-6 * channel.carrier_hz * channel.symbol_period_s)
-    return float(np.mean([math.erf(_EDGE / (math.sqrt(2) * spread)) if spread else 1 for spread in spreads.tolist()]))
+    return float(np.mean([_share_of_gaussian(spread) for spread in spreads.tolist()]))
+
+
+def _share_of_gaussian(spread: float) -> float:
+    if not spread:
+        return 1
+    return math.erf(_EDGE / (math.sqrt(2) * spread))
 
 
 def _share_of_clarke_spectrum(largest_shift: float) -> float:

@@ -179,7 +179,9 @@ class Settings(Model):
     @cached_property
     def data(self) -> dict[str, Any]:
         """The settings as JSON values. Do not change them."""
-        return self.model_dump(mode="json", exclude={name for name in BOOKKEEPING if not getattr(self, name)})
+        data = self.model_dump(mode="json", exclude={name for name in BOOKKEEPING if not getattr(self, name)})
+        own_keys = [key for values in self.overrides.values() for key in _within("channel", values)]
+        return data | {"channel": Channel.naming_owners(data["channel"], own_keys)}
 
     @cached_property
     def for_nodes(self) -> dict[str, Any]:
@@ -330,7 +332,7 @@ class Settings(Model):
 
     def _per_sensor_keys(self) -> set[str]:
         return {f"scheme.{key}" for key in self.scheme.per_sensor} | {
-            f"channel.{key}" for key in self.channel.per_sensor
+            f"channel.{key}" for key in self.channel.per_sensor_keys()
         }
 
 

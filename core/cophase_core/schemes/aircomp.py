@@ -1,7 +1,6 @@
 """Over-the-air computation: the air adds the sensors' own values. docs/aircomp.md has the model."""
 
 import math
-from collections.abc import Iterable
 from typing import Annotated, Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
@@ -23,15 +22,6 @@ LARGEST_SYMBOL = 999.0
 """A sensor clips z here, as the air refuses more than 60 dB above nominal power."""
 
 _NOTICED_POWER = 4
-_CHANGE_THE_MEAN_GAIN = {
-    "fading": "fading",
-    "taps": "taps",
-    "timing": "timing_offset",
-    "amplifier": "pa_backoff_db",
-}
-"""The channel's effects that `statistical` does not allow for, each with its key."""
-_MIX_SYMBOLS = ("taps", "timing")
-"""Those among them through which a symbol leaks into the next, as a value does into its reference."""
 
 
 class Observation(NamedTuple):
@@ -185,7 +175,7 @@ class Aircomp(Synchronised):
         if self.reporting == "ideal":
             return []
         remedy = "fill the gaps"
-        if not _keys_of(channel, _MIX_SYMBOLS):
+        if not any(effect.mixes_symbols for effect in channel.declarations()):
             other = "`mean` and `reference`" if self.function == "sum" else "`reference`"
             remedy += f", or compare it with {other}, where they are left out"
         if self.function == "sum":
@@ -216,8 +206,9 @@ class Aircomp(Synchronised):
         return found + self._receiver_cautions(channel)
 
     def _receiver_cautions(self, channel: Channel) -> list[str]:
-        biasing = _keys_of(channel, _CHANGE_THE_MEAN_GAIN)
-        mixing = _keys_of(channel, _MIX_SYMBOLS)
+        effects = channel.declarations()
+        biasing = ", ".join(effect.key for effect in effects if effect.changes_mean_gain)
+        mixing = ", ".join(effect.key for effect in effects if effect.mixes_symbols)
         if self.reporting == "ideal" or not biasing:
             return []
         if self.receiver == "statistical":
@@ -250,8 +241,3 @@ class Aircomp(Synchronised):
     def _terms(self) -> str:
         names = {"rms": "the values' squares", "geometric_mean": "the values' logarithms"}
         return names.get(self.function, "the values")
-
-
-def _keys_of(channel: Channel, effects: Iterable[str]) -> str:
-    """The keys of those of the effects that the channel has, for a message."""
-    return ", ".join(f"channel.{_CHANGE_THE_MEAN_GAIN[effect]}" for effect in effects if effect in channel.effects())

@@ -8,6 +8,7 @@ from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from cophase_core import limits, registry
 from cophase_core.config.channel import Channel
+from cophase_core.config.effects.built_in import FREQUENCY_OFFSETS
 from cophase_core.config.file_keys import InputName
 from cophase_core.config.needs import EACH_SENSOR, RADIO, Needs, Picks, runs_plugin
 from cophase_core.config.points import Point
@@ -35,23 +36,6 @@ _UNNOTICED_CYCLES = 0.01
 """A spread of phase, from the first pilot to the vote, that costs the vote under 0.2% of its amplitude."""
 _UNNOTICED_RAD2 = 0.1
 """Phase noise by a block's end that costs the last vote 5% of its amplitude."""
-_BEYOND_THE_LINK_BUDGET = {
-    "fading": "fading",
-    "taps": "taps",
-    "doppler": "doppler_hz",
-    "cfo": "cfo_ppm",
-    "drift": "drift_ppm",
-    "phase_noise": "phase_noise_hz",
-    "calibration": "calibration_error_*",
-    "interference": "interferer",
-    "free_oscillators": "oscillators",
-    "lasting_fading": "fading_redraw",
-    "timing": "timing_offset",
-    "amplifier": "pa_backoff_db",
-    "converter": "adc_bits",
-}
-"""The channel's effects that change the law of a received vote, each with its key."""
-
 
 _EACH = Field(min_length=1, max_length=limits.SENSORS)
 
@@ -375,20 +359,19 @@ class Sensing(Synchronised):
 
     def _keys_beyond_the_link_budget(self, channel: Channel) -> list[str]:
         """`calibrated` takes out a fixed phase error, and no more: not one of the gain, nor what strays meanwhile."""
-        effects = channel.effects()
+        effects = [effect for effect in channel.declarations() if not effect.is_in_link_budget]
         left_by_the_loop = []
         if not self._offsets_turn(channel) or self.follows_offsets(channel):
-            effects -= {"cfo"}
+            effects = [effect for effect in effects if effect is not FREQUENCY_OFFSETS]
         if self.sync == "calibrated":
-            effects -= {"free_oscillators", "calibration"}
+            effects = [effect for effect in effects if not effect.is_calibrated_out]
             if channel.calibration_error_db:
                 left_by_the_loop.append("channel.calibration_error_db")
             if channel.runs_free and channel.wander_ppb:
                 left_by_the_loop.append("channel.wander_ppb")
             if self.feedback_step_rad / math.sqrt(12) > 2 * math.pi * _UNNOTICED_CYCLES:
                 left_by_the_loop.append("scheme.feedback_bits")
-        keys = [f"channel.{key}" for effect, key in _BEYOND_THE_LINK_BUDGET.items() if effect in effects]
-        return keys + left_by_the_loop
+        return [effect.key for effect in effects] + left_by_the_loop
 
     def _benchmark_cautions(self, channel: Channel) -> list[str]:
         """`optimal` takes a loop's sensors to hold their phase through a block."""

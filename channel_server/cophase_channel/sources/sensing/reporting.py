@@ -10,6 +10,7 @@ from scipy.special import ndtr
 from cophase_channel.air.mean_gains import mean_gains_db
 from cophase_channel.air.medium import Air
 from cophase_core.arrays import Flags, Reals
+from cophase_core.config.effects.in_force import in_force
 from cophase_core.config.settings import Settings
 from cophase_core.dsp.decibels import power_ratio
 from cophase_core.dsp.phasors import unit_phasor
@@ -67,7 +68,7 @@ def having_fault(plan: Plan, *faults: str) -> Flags:
 
 def follows_link_budget(settings: Settings, sensors: Sequence[int]) -> bool:
     """Whether the links are plain Rayleigh ones, so that their mean SNRs say all about them."""
-    return not _corrects(settings) and settings.effects(sensors) <= {"gains"}
+    return not _corrects(settings) and all(effect.is_in_link_budget for effect in in_force(settings, sensors))
 
 
 def exact_links(settings: Settings, sensors: Sequence[int]) -> ReportingLinks | None:

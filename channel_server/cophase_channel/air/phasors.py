@@ -9,10 +9,10 @@ from cophase_core.arrays import Labels, Reals, Samples
 from cophase_core.buffers import temporary
 from cophase_core.jit import exact_kernel
 
-_NO_WALKS = np.empty((0, 0))
+_NO_WALKS: Reals = np.empty((0, 0))
 
 
-def turns(
+def phasor_ramps(
     count: int,
     slopes: Reals,
     *,
@@ -24,17 +24,22 @@ def turns(
 
     `walks` is (senders, blocks, count), and the others broadcast to (senders, blocks).
     """
-    shape = np.broadcast(starts, slopes, firsts).shape if walks is None else walks.shape[:2]
+    if walks is None:
+        shape = np.broadcast(starts, slopes, firsts).shape
+        rows_of_walks = _NO_WALKS
+    else:
+        shape = walks.shape[:2]
+        rows_of_walks = walks.reshape(-1, count)
     lines = np.empty((3, *shape))
     lines[0] = starts
     lines[1] = slopes
     lines[2] = firsts
     fractions = temporary((lines[0].size, count), np.float32)
-    _fill_fractions(fractions, lines.reshape(3, -1), _NO_WALKS if walks is None else walks.reshape(-1, count))
-    return partial_turns(fractions.reshape(*shape, count))
+    _fill_fractions(fractions, lines.reshape(3, -1), rows_of_walks)
+    return phasors_of_fractions(fractions.reshape(*shape, count))
 
 
-def partial_turns(fractions: Reals) -> Samples:
+def phasors_of_fractions(fractions: Reals) -> Samples:
     """exp(j2π·c) for phases c of single precision, within ±½ cycle."""
     phasors = temporary(fractions.shape)
     _fill_phasors(phasors.reshape(-1), fractions.reshape(-1))
@@ -62,5 +67,5 @@ def _fill_phasors(phasors: Samples, fractions: Reals) -> None:
         halves = np.float32(2) * fractions[n]
         whole_halves = np.rint(halves)
         angle = np.float32(math.pi) * (halves - whole_halves)
-        sign = np.float32(-1 if whole_halves else 1)
+        sign = np.float32(1) - np.float32(2) * abs(whole_halves)
         phasors[n] = complex(sign * cosine(angle), sign * sine(angle))
