@@ -60,8 +60,10 @@ class Feed:
     def message(self) -> dict[str, Any]:
         """Show the unseen round. Phasors and panels are of its first block."""
         assert self.unseen
-        outcome, self.unseen = self.unseen, None
-        reception, summarizer = outcome.reception, self._center.summarizer
+        outcome = self.unseen
+        self.unseen = None
+        reception = outcome.reception
+        summarizer = self._center.summarizer
         frame = reception.plan.settings.frame
         self._end_stretch(summarizer.rounds)
         return {
@@ -87,7 +89,8 @@ class Feed:
         segment = self._center.summarizer.segments[-1]
         if segment is not self._segment:
             self._end_segment(round)
-            self._segment, self._settling = segment, settling_rounds(segment.first.plan)
+            self._segment = segment
+            self._settling = settling_rounds(segment.first.plan)
         pool(self._open, outcome.tallies)
         self._note_alignment(outcome)
         if outcome.reception.active:
@@ -110,7 +113,8 @@ class Feed:
                 pooler = self._poolers.setdefault(name, Pooler(self._settling))
                 pools = self._pools.setdefault(name, deque(maxlen=_STRETCHES))
                 pools += pooler.add(Stretch(self._from_round, before - 1, tally))
-        self._open, self._from_round = {}, before
+        self._open = {}
+        self._from_round = before
 
     def _measured(self, tally: Tally) -> Sequence[float | None]:
         """A stretch's value and interval. One stretch cannot show how its blocks are correlated."""
@@ -120,16 +124,20 @@ class Feed:
 
     def _recent_pools(self) -> dict[str, list[list[float]]]:
         """For each metric, the pools that reach into the stretches of a message, and one more, which may be new."""
-        oldest, recent = self._stretches[0]["from_round"], {}
+        oldest = self._stretches[0]["from_round"]
+        recent = {}
         for name, final in self._pools.items():
-            pools = [*final, *(self._poolers[name].latest() if name in self._poolers else [])]
-            first = max(sum(p.to_round < oldest for p in pools) - 1, 0)
-            recent[name] = [[*p[:2], *panels.rounded(p[2:])] for p in pools[first:]]
+            pools = list(final)
+            if name in self._poolers:
+                pools += self._poolers[name].latest()
+            older = sum(each.to_round < oldest for each in pools)
+            recent[name] = [_pool_data(each) for each in pools[max(older - 1, 0) :]]
         return recent
 
     def _note_alignment(self, outcome: Outcome) -> None:
         """Keeps the fewest latest rounds that hold `_LOCK_BLOCKS`."""
-        reception, latest = outcome.reception, self._alignments
+        reception = outcome.reception
+        latest = self._alignments
         if reception.active and reception.truth.coherence is not None and reception.truth.powers is not None:
             efficiency = outcome.tallies[EFFICIENCY]
             latest.append(_Alignment(reception.plan.clock.blocks, reception.truth.coherence, efficiency))
@@ -157,18 +165,29 @@ class Feed:
 
     def _latest_events(self) -> dict[str, Any]:
         """The end of the run's log of events, in which sensors that joined together are one event."""
-        events, logged = self._events, self._center.summarizer.events
+        logged = self._center.summarizer.events
         for event in logged[self._events_read :]:
-            if events and event["event"] == events[-1]["event"] == "join" and event["round"] == events[-1]["round"]:
-                events[-1]["sensors"] += event["sensors"]
-            else:
-                events.append(event | {"sensors": list(event["sensors"])} if event["event"] == "join" else event)
+            self._add_event(event)
         self._events_read = len(logged)
-        first, room = len(events), _EVENT_BYTES
+        first = len(self._events)
+        room = _EVENT_BYTES
         while first and room > 0:
             first -= 1
-            room -= len(to_json(events[first]))
-        return {"first_event": first, "events": events[first:]}
+            room -= len(to_json(self._events[first]))
+        return {"first_event": first, "events": self._events[first:]}
+
+    def _add_event(self, event: Event) -> None:
+        events = self._events
+        if event["event"] != "join":
+            events.append(event)
+        elif events and events[-1]["event"] == "join" and events[-1]["round"] == event["round"]:
+            events[-1]["sensors"] += event["sensors"]
+        else:  # a copy, since later joins add to it
+            events.append(event | {"sensors": list(event["sensors"])})
+
+
+def _pool_data(pooled: Pool) -> list[float]:
+    return [pooled.from_round, pooled.to_round, *panels.rounded([pooled.value, pooled.low, pooled.high])]
 
 
 def _outline(segment: Segment) -> dict[str, Any]:

@@ -5,7 +5,8 @@ import json
 from pathlib import Path
 
 from cophase.theories import predict
-from cophase_fusion.center import Center, cut_short
+from cophase_fusion.center import Center
+from cophase_fusion.failures import cut_short
 from cophase_fusion.runlog.folder import SUMMARY, RunWriter
 
 

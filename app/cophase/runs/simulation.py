@@ -20,7 +20,8 @@ from cophase_channel.rounds.scheduler import RoundScheduler
 from cophase_channel.sources import Sources
 from cophase_core.errors import BadInput, RunFailed
 from cophase_core.protocol.header import Header, input_paths
-from cophase_fusion.center import Center, cut_short
+from cophase_fusion.center import Center
+from cophase_fusion.failures import cut_short
 from cophase_fusion.runlog.folder import RunWriter
 from cophase_fusion.runlog.records import Record
 from cophase_fusion.runlog.sigmf_writer import limit_bytes

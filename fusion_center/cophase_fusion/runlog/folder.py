@@ -52,7 +52,8 @@ class RunFolder:
 
     def records(self) -> Iterator[Record]:
         """The logged rounds. A last line that was cut short is left out."""
-        seed, number = self.header().parsed.seed, 0
+        seed = self.header().parsed.seed
+        number = 0
         if not (self.path / LOG).exists():
             return
         with (self.path / LOG).open("rb") as log:
@@ -94,17 +95,20 @@ class RunWriter(RunFolder):
         """Cut every file back to the last whole round, and return the state that was saved with it."""
         with self._writing():
             self._lock()
-            state = self._saved_state(rounds - 1) if rounds else None
+            state = None
+            sizes = dict.fromkeys(_GROWING, 0)
+            if rounds:
+                state = self._saved_state(rounds - 1)
+                sizes |= state["sizes"]
             with (self.path / LOG).open("rb") as log:
-                whole = sum(len(line) for line in log if line.endswith(b"\n"))
-            sizes = dict.fromkeys(_GROWING, 0) | (state["sizes"] if state else {}) | {LOG: whole}
+                sizes[LOG] = sum(len(line) for line in log if line.endswith(b"\n"))
             for name, size in sizes.items():
                 if (self.path / name).exists():
                     self._file(name).truncate(size)
             (self.path / SUMMARY).unlink(missing_ok=True)
         return state
 
-    def _saved_state(self, round: int) -> dict[str, Any] | None:
+    def _saved_state(self, round: int) -> dict[str, Any]:
         for slot in range(_STATE_SLOTS):
             with contextlib.suppress(OSError, ValueError):
                 state: dict[str, Any] = json.loads((self.path / f"state/{slot}.json").read_bytes())
@@ -132,13 +136,17 @@ class RunWriter(RunFolder):
             _write_all(self._file(PACKETS), packets)
 
     def packets(self) -> bytes:
-        return (self.path / PACKETS).read_bytes() if (self.path / PACKETS).exists() else b""
+        if not (self.path / PACKETS).exists():
+            return b""
+        return (self.path / PACKETS).read_bytes()
 
     def append_rows(self, columns: Mapping[str, Sequence[Any]], name: str = DECISIONS) -> None:
         with self._writing():
             table = self._file(name)
-            heading = "" if os.fstat(table.fileno()).st_size else csv_rows([[key] for key in columns])
-            _write_all(table, (heading + csv_rows(columns.values())).encode())
+            text = csv_rows(columns.values())
+            if os.fstat(table.fileno()).st_size == 0:
+                text = csv_rows([[key] for key in columns]) + text
+            _write_all(table, text.encode())
 
     def append_input(self, copy: str, chunk: bytes) -> None:
         with self._writing():
@@ -201,5 +209,5 @@ def _write_all(file: BinaryIO, content: bytes) -> None:
 
 def _pointing_at_inputs(header: Header) -> Any:
     """The scenario with its file names leading to the folder's own copies."""
-    names = {manifest.name for manifest in header.inputs}
-    return renamed_throughout(header.scenario, {name: f"inputs/{name}" for name in names})
+    copies = {manifest.name: f"inputs/{manifest.name}" for manifest in header.inputs}
+    return renamed_throughout(header.scenario, copies)

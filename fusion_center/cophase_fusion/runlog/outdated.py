@@ -9,13 +9,16 @@ from cophase_core.rounds import Plan
 
 def missed_corrections(header: Header, plans: Iterable[Plan]) -> dict[Correction, int]:
     """Each with the first round to which it applies. `plans` are in order, with at least the first of each segment."""
+    if header.revision >= REVISION:
+        return {}
     missed: dict[Correction, int] = {}
     before: Plan | None = None
-    for plan in plans if header.revision < REVISION else ():
+    for plan in plans:
         if before and before.same_conditions(plan):
             continue
-        # An early log does not hold the drift that came before a `set`.
-        settings = plan.settings.following(before.settings, plan.clock.first_block) if before else plan.settings
+        settings = plan.settings
+        if before:  # an early log does not hold the drift that came before a `set`
+            settings = settings.following(before.settings, plan.clock.first_block)
         for correction in corrections_since(header.revision, settings, plan.faults, len(plan.senders)):
             missed.setdefault(correction, plan.clock.round)
         before = plan

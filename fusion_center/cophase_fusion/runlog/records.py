@@ -1,7 +1,7 @@
 """A round as a line of `rounds.jsonl`, and back. A line repeats settings and roster only when they change."""
 
 import hashlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -56,42 +56,51 @@ class Record:
     """Of the decisions, if they are estimates."""
 
     def line(self, previous: "Record | None") -> dict[str, Any]:
-        plan, before = self.plan, previous.plan if previous else None
-        optional = {
-            "settings": None if before and before.settings.data == plan.settings.data else plan.settings.data,
-            "senders": None if before and before.senders == plan.senders else plan.senders,
-            "faults": None if (before.faults if before else {}) == plan.faults else faults_data(plan),
-            "fresh": plan.fresh or None,
-            "absent": sorted(set(plan.senders).difference(self.active)) or None,
-            "payload_offset": plan.payload_offset or None,
-            "readings": _readings_data(plan.readings, before) if plan.readings else None,
-            "events": self.events or None,
-            "learnt": self.learnt or None,
-            "sketch": self.sketch,
-        }
-        return {
+        """The round as JSON values, given the round before it."""
+        plan = self.plan
+        line = {
             "round": plan.clock.round,
             "active": len(self.active),
             "blocks": plan.clock.blocks,
-            "metrics": {
-                name: {
-                    "value": tally.value,
-                    "errors": tally.errors,
-                    "trials": tally.trials,
-                    "sums": tally.further_sums(),
-                }
-                for name, tally in self.tallies.items()
-                if tally.trials
-            },
+            "metrics": {name: _tally_data(tally) for name, tally in self.tallies.items() if tally.trials},
             "energy": self.energy,
             "digest": self.digest,
-            **{key: value for key, value in optional.items() if value is not None},
         }
+        if previous is None or previous.plan.settings.data != plan.settings.data:
+            line["settings"] = plan.settings.data
+        if previous is None or previous.plan.senders != plan.senders:
+            line["senders"] = plan.senders
+        if _faults_of(previous) != plan.faults:
+            line["faults"] = faults_data(plan)
+        unless_empty = {
+            "fresh": plan.fresh,
+            "absent": sorted(set(plan.senders).difference(self.active)),
+            "payload_offset": plan.payload_offset,
+            "readings": _readings_data(plan.readings, previous),
+            "events": self.events,
+            "learnt": self.learnt,
+            "sketch": self.sketch,
+        }
+        return line | {key: value for key, value in unless_empty.items() if value}
 
 
-def _readings_data(sample: LiveSample, before: Plan | None) -> dict[str, Any]:
-    is_known = before and before.readings and before.readings.devices == sample.devices
-    return {"time": sample.time, "values": sample.values, **({} if is_known else {"devices": sample.devices})}
+def _tally_data(tally: Tally) -> dict[str, Any]:
+    return {"value": tally.value, "errors": tally.errors, "trials": tally.trials, "sums": tally.further_sums()}
+
+
+def _faults_of(record: Record | None) -> Mapping[int, Misbehaviour]:
+    if record is None:
+        return {}
+    return record.plan.faults
+
+
+def _readings_data(sample: LiveSample | None, previous: Record | None) -> dict[str, Any]:
+    if sample is None:
+        return {}
+    data = {"time": sample.time, "values": sample.values}
+    if previous and previous.plan.readings and previous.plan.readings.devices == sample.devices:
+        return data
+    return data | {"devices": sample.devices}
 
 
 def faults_data(plan: Plan) -> dict[str, Any]:
@@ -115,25 +124,43 @@ def parse_lines(lines: Iterable[dict[str, Any]], seed: int) -> Iterator[Record]:
         readings = None
         if "readings" in line:
             devices = tuple(line["readings"].get("devices", devices))
-            values = tuple(None if value is None else float(value) for value in line["readings"]["values"])
+            values = tuple(map(_reading, line["readings"]["values"]))
             readings = LiveSample(str(line["readings"]["time"]), values, devices)
         clock = Clock(seed, round, first_block, line["blocks"])
         first_block += clock.blocks
-        fresh, payload_offset = tuple(line.get("fresh", ())), line.get("payload_offset", 0)
-        plan = Plan(clock, fresh=fresh, payload_offset=payload_offset, readings=readings, **carried)
-        absent = set(line.get("absent", ()))
-        record = Record(
-            plan=plan,
-            active=tuple(sensor for sensor in plan.senders if sensor not in absent),
-            tallies={name: Tally(m["errors"], m["trials"], *m["sums"]) for name, m in line["metrics"].items()},
-            energy=line["energy"],
-            digest=line["digest"],
-            events=tuple(line.get("events", ())),
-            learnt=dict(line.get("learnt", {})),
-            sketch=Sketch(*line["sketch"]) if "sketch" in line else None,
+        plan = Plan(
+            clock,
+            fresh=tuple(line.get("fresh", ())),
+            payload_offset=line.get("payload_offset", 0),
+            readings=readings,
+            **carried,
         )
-        _check(record, line["active"])
-        yield record
+        yield _record_of(line, plan)
+
+
+def _reading(value: Any) -> float | None:
+    if value is None:
+        return None
+    return float(value)
+
+
+def _record_of(line: dict[str, Any], plan: Plan) -> Record:
+    absent = set(line.get("absent", ()))
+    sketch = None
+    if "sketch" in line:
+        sketch = Sketch(*line["sketch"])
+    record = Record(
+        plan=plan,
+        active=tuple(sensor for sensor in plan.senders if sensor not in absent),
+        tallies={name: Tally(m["errors"], m["trials"], *m["sums"]) for name, m in line["metrics"].items()},
+        energy=line["energy"],
+        digest=line["digest"],
+        events=tuple(line.get("events", ())),
+        learnt=dict(line.get("learnt", {})),
+        sketch=sketch,
+    )
+    _check(record, line["active"])
+    return record
 
 
 def _check(record: Record, sensors: int) -> None:

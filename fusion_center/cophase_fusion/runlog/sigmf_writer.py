@@ -14,6 +14,7 @@ import numpy as np
 from cophase_core.arrays import Samples
 from cophase_core.errors import BadInput, RunFailed
 from cophase_core.protocol.header import Header
+from cophase_core.rounds import Event
 from cophase_core.text import describe
 from cophase_fusion.runlog.folder import RECORDINGS, RunWriter
 from cophase_fusion.runlog.records import Record
@@ -25,9 +26,11 @@ _MOST_HZ = 1e12
 
 
 def limit_bytes(record_mb: float | None) -> int | None:
-    if record_mb is not None and not 0.001 <= record_mb <= _MOST_MB:
+    if record_mb is None:
+        return None
+    if not 0.001 <= record_mb <= _MOST_MB:
         raise BadInput(f"the limit of a recording must be from 0.001 to {_MOST_MB:,.0f} MB, not {record_mb:g}")
-    return None if record_mb is None else round(record_mb * 1e6)
+    return round(record_mb * 1e6)
 
 
 @dataclass
@@ -74,8 +77,10 @@ class Recorder:
     def place(self, record: Record) -> int:
         """Make room for a round, and return how many of its blocks fit."""
         plan = record.plan
-        frame, channel, round = plan.settings.frame, plan.settings.channel, plan.clock.round
-        channels = frame.antennas if frame.access == "shared" else len(record.active)
+        frame = plan.settings.frame
+        channel = plan.settings.channel
+        round = plan.clock.round
+        channels, meaning = _channels_of(record)
         block_bytes = channels * frame.samples_up * _SAMPLE.itemsize
         if self._full or not block_bytes:
             return 0
@@ -85,10 +90,10 @@ class Recorder:
             return 0
         part = self._part(round, channels, 1 / channel.symbol_period_s)
         layout = {
-            **({"core:frequency": channel.carrier_hz} if channel.carrier_hz <= _MOST_HZ else {}),
+            **_if_allowed("core:frequency", channel.carrier_hz),
             "cophase:blocks_per_round": plan.clock.blocks,
             "cophase:samples_per_block": frame.samples_up,
-            "cophase:channels": "antennas" if frame.access == "shared" else "sensors",
+            "cophase:channels": meaning,
             "cophase:sensors": record.active,
             "cophase:settings": plan.settings.data,
         }
@@ -98,7 +103,7 @@ class Recorder:
             {
                 "core:sample_start": part.samples,
                 "core:sample_count": blocks * frame.samples_up,
-                "core:label": event["command"]["command"] if event["event"] == "command" else event["event"],
+                "core:label": _label(event),
                 "core:comment": describe(event),
                 "cophase:event": event,
             }
@@ -107,18 +112,22 @@ class Recorder:
         ]
         part.samples += blocks * frame.samples_up
         self._room -= blocks * block_bytes
-        self._layout, self._last_round = layout, round
+        self._layout = layout
+        self._last_round = round
         return blocks
 
     def _part(self, round: int, channels: int, rate_hz: float) -> _Part:
         parts = self._parts
-        if not parts or (parts[-1].channels, parts[-1].rate_hz) != (channels, rate_hz):
-            parts.append(_Part(f"samples-{round}" if parts else "samples", channels, rate_hz))
+        if not parts:
+            parts.append(_Part("samples", channels, rate_hz))
+        elif (parts[-1].channels, parts[-1].rate_hz) != (channels, rate_hz):
+            parts.append(_Part(f"samples-{round}", channels, rate_hz))
         return parts[-1]
 
     def reopen(self) -> None:
         """Once every logged round is placed, drop what was written of the next."""
-        folder, names = self._folder, {part.name for part in self._parts}
+        folder = self._folder
+        names = {part.name for part in self._parts}
         for path in [path for pattern in RECORDINGS for path in folder.path.glob(pattern) if path.stem not in names]:
             path.unlink()
         for part in self._parts:
@@ -136,7 +145,7 @@ class Recorder:
                 "core:version": "1.2.6",
                 "core:datatype": "cf32_le",
                 "core:num_channels": part.channels,
-                **({"core:sample_rate": part.rate_hz} if part.rate_hz <= _MOST_HZ else {}),
+                **_if_allowed("core:sample_rate", part.rate_hz),
                 "core:description": "The uplink at the fusion center, block after block, in noise of unit power.",
                 "core:recorder": f"cophase {header.version}",
                 "core:extensions": [{"name": "cophase", "version": "1.0.0", "optional": True}],
@@ -145,7 +154,8 @@ class Recorder:
             }
             metadata = {"global": overall, "captures": part.captures, "annotations": part.annotations}
             self._folder.write(f"{part.name}.sigmf-meta", json.dumps(metadata).encode())
-        self._described, self._described_at = max(len(self._parts) - 1, 0), time.monotonic()
+        self._described = max(len(self._parts) - 1, 0)
+        self._described_at = time.monotonic()
 
     def report(self) -> dict[str, Any]:
         """The `recording` object of a summary."""
@@ -155,3 +165,24 @@ class Recorder:
             "to_round": self._last_round,
             "complete": not self._full,
         }
+
+
+def _channels_of(record: Record) -> tuple[int, str]:
+    """The number of a round's SigMF channels, and what they are."""
+    frame = record.plan.settings.frame
+    if frame.access == "shared":
+        return frame.antennas, "antennas"
+    return len(record.active), "sensors"
+
+
+def _if_allowed(key: str, hertz: float) -> dict[str, float]:
+    """A key of the metadata, unless SigMF allows no such rate or frequency."""
+    if hertz > _MOST_HZ:
+        return {}
+    return {key: hertz}
+
+
+def _label(event: Event) -> str:
+    if event["event"] == "command":
+        return str(event["command"]["command"])
+    return str(event["event"])

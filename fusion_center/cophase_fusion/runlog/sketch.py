@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cophase_core.arrays import Array
+from cophase_core.arrays import Array, Reals
 
 _GOLDEN_RATIO = (1 + math.sqrt(5)) / 2
 
@@ -27,8 +27,7 @@ class Sketch(NamedTuple):
 
     @classmethod
     def of(cls, estimates: Array) -> "Sketch":
-        precise = np.complex128 if np.iscomplexobj(estimates) else np.float64
-        values = np.ascontiguousarray(estimates, precise).ravel().view(np.float64)
+        values = _real_parts(estimates)
         is_finite = np.isfinite(values)
         finite = int(is_finite.sum())
         values = np.where(is_finite, values, 0)
@@ -44,3 +43,10 @@ class Sketch(NamedTuple):
         """Whether both can be of the same values, but for errors of up to that size."""
         distances = (self.peak - other.peak, self.rms - other.rms, self.projection - other.projection)
         return self.finite == other.finite and all(abs(distance) <= tolerance for distance in distances)
+
+
+def _real_parts(estimates: Array) -> Reals:
+    """The values in one row, in double precision. A complex value gives its real and its imaginary part."""
+    if np.iscomplexobj(estimates):
+        return np.ascontiguousarray(estimates, np.complex128).ravel().view(np.float64)
+    return np.ascontiguousarray(estimates, np.float64).ravel()

@@ -40,9 +40,11 @@ class Segment:
 
     @classmethod
     def starting_with(cls, record: Record) -> "Segment":
+        segment = cls(first=record, last=record, energy=np.zeros(len(record.active)))
         memory = settling_rounds(record.plan)
-        batches = None if memory is None else BatchMeans(memory)
-        return cls(record, record, np.zeros(len(record.active)), batches=batches)
+        if memory is not None:
+            segment.batches = BatchMeans(memory)
+        return segment
 
     def add(self, record: Record) -> None:
         self.last = record
@@ -52,7 +54,8 @@ class Segment:
             self.batches.add(record.tallies)
 
     def continues(self, record: Record) -> bool:
-        own, other = self.first.plan, record.plan
+        own = self.first.plan
+        other = record.plan
         same_settings = own.settings is other.settings or own.settings.data == other.settings.data
         return same_settings and self.first.active == record.active and own.faults == other.faults
 
@@ -61,7 +64,8 @@ class Segment:
         """Whether theory can apply: someone transmits, no one's part stays empty, and no fault spoils a signal."""
         if self.last.plan.settings.scheme.uses_ranks and self.last.active != self.last.plan.senders:
             return False
-        faults, active = self.first.plan.faults, self.first.active
+        faults = self.first.plan.faults
+        active = self.first.active
         return bool(active) and not any(faults[s].spoils_signal for s in faults.keys() & active)
 
     @property
@@ -70,14 +74,25 @@ class Segment:
 
     @property
     def energy_on_estimates(self) -> float:
-        return float(self.energy.sum()) if MSE in self.first.plan.settings.metrics else 0.0
+        if MSE not in self.first.plan.settings.metrics:
+            return 0.0
+        return float(self.energy.sum())
+
+    @property
+    def independent_tallies(self) -> Tallies:
+        """The counts over units that are nearly independent: batches if it has them, and otherwise blocks."""
+        if self.batches:
+            return self.batches.tallies()
+        return self.tallies
 
     def per_sensor(self) -> dict[int, float]:
         return dict(zip(self.first.active, self.energy.tolist(), strict=True))
 
     def report(self, theory: Theory) -> dict[str, Any]:
-        plan, active = self.first.plan, self.first.active
-        return {
+        """The segment as a summary gives it."""
+        plan = self.first.plan
+        active = self.first.active
+        report = {
             "from_round": plan.clock.round,
             "to_round": self.last.plan.clock.round,
             "active": len(active),
@@ -85,10 +100,14 @@ class Segment:
             "settings": plan.settings.data,
             "faults": faults_data(plan),
             "metrics": pooled_metrics([self]),
-            "theory": theory(plan.settings, active, plan.clock.blocks) if self.predictable else {},
+            "theory": {},
             "energy": energy_report([self.scored], self.per_sensor(), self.energy_on_estimates),
-            **({"learnt": self.last.learnt} if self.last.learnt else {}),
         }
+        if self.predictable:
+            report["theory"] = theory(plan.settings, active, plan.clock.blocks)
+        if self.last.learnt:
+            report["learnt"] = self.last.learnt
+        return report
 
 
 class Summarizer:
@@ -106,11 +125,22 @@ class Summarizer:
 
     @property
     def rounds(self) -> int:
-        return self.last.plan.clock.round + 1 if self.last else 0
+        if self.last is None:
+            return 0
+        return self.last.plan.clock.round + 1
+
+    @property
+    def blocks(self) -> int:
+        if self.last is None:
+            return 0
+        clock = self.last.plan.clock
+        return clock.first_block + clock.blocks
 
     @property
     def digest(self) -> str:
-        return self.last.digest if self.last else NO_DECISIONS
+        if self.last is None:
+            return NO_DECISIONS
+        return self.last.digest
 
     def add(self, record: Record) -> None:
         if not self.segments or not self.segments[-1].continues(record):
@@ -125,25 +155,37 @@ class Summarizer:
             self.devices = record.plan.readings.devices
 
     def summary(self) -> dict[str, Any]:
-        energy: dict[int, float] = {}
-        for segment in self.segments:
-            for sensor, spent in segment.per_sensor().items():
-                energy[sensor] = energy.get(sensor, 0) + spent
-        on_estimates = sum(segment.energy_on_estimates for segment in self.segments)
-        return {
+        summary = {
             "format": FORMAT,
             "rounds": self.rounds,
-            "blocks": self.last.plan.clock.first_block + self.last.plan.clock.blocks if self.last else 0,
+            "blocks": self.blocks,
             "digest": self.digest,
             "metrics": pooled_metrics(self.segments),
             **self.declarations.stored_form(),
-            "energy": energy_report([segment.scored for segment in self.segments], energy, on_estimates),
-            "notes": _notes(self.segments) + ([_NO_READING] if self.devices == () else []),
-            **({} if self.devices is None else {"devices": list(self.devices)}),
-            "segments": [segment.report(self._theory) for segment in self.segments],
-            "events": self.events,
-            "expectations": [_verdict(expectation, tallies) for expectation, tallies in self._expected],
+            "energy": self._energy(),
+            "notes": self._notes(),
         }
+        if self.devices is not None:
+            summary["devices"] = list(self.devices)
+        summary["segments"] = [segment.report(self._theory) for segment in self.segments]
+        summary["events"] = self.events
+        summary["expectations"] = [_verdict(expectation, tallies) for expectation, tallies in self._expected]
+        return summary
+
+    def _energy(self) -> dict[str, Any]:
+        per_sensor: dict[int, float] = {}
+        for segment in self.segments:
+            for sensor, spent in segment.per_sensor().items():
+                per_sensor[sensor] = per_sensor.get(sensor, 0) + spent
+        on_estimates = sum(segment.energy_on_estimates for segment in self.segments)
+        return energy_report([segment.scored for segment in self.segments], per_sensor, on_estimates)
+
+    def _notes(self) -> list[str]:
+        """What a reader of the intervals must know."""
+        notes = [*_draw_notes([segment.first for segment in self.segments]), *_shortness_notes(self.segments)]
+        if self.devices == ():
+            notes.append(_NO_READING)
+        return notes
 
 
 def pooled_metrics(segments: Sequence[Segment]) -> dict[str, dict[str, float]]:
@@ -153,35 +195,46 @@ def pooled_metrics(segments: Sequence[Segment]) -> dict[str, dict[str, float]]:
         pool(totals, segment.tallies)
     if not any(segment.batches for segment in segments):
         return cautious_report(totals, [])
-    return cautious_report(totals, [s.batches.tallies() if s.batches else s.tallies for s in segments])
+    return cautious_report(totals, [segment.independent_tallies for segment in segments])
 
 
-def _notes(segments: Sequence[Segment]) -> list[str]:
-    """What a reader of the intervals must know."""
-    draws = dict.fromkeys(name for s in segments for name in drawn_once(s.first.plan.settings, s.first.active))
-    readings = next(filter(None, (s.first.plan.settings.readings for s in segments)), None)
-    # A sweep leaves no row of a table out to settle, and cannot take live readings.
-    remedy = f"; `cophase sweep` gives the {'' if readings else 'settled '}mean over many runs"
+def _draw_notes(firsts: Sequence[Record]) -> list[str]:
+    """A note on what the run drew only once, if anything, given the first record of each segment."""
+    draws = [name for first in firsts for name in drawn_once(first.plan.settings, first.active)]
+    readings = next(filter(None, (first.plan.settings.readings for first in firsts)), None)
     if not draws:
-        by_faults = (drawn_by_faults(s.first.plan.settings, s.first.active, s.first.plan.faults) for s in segments)
-        draws = dict.fromkeys(name for names in by_faults for name in names)
-        remedy = "; a sweep with `repeat` and `rounds` gives the mean over many runs"
-    notes = [own_draw_only(list(draws)) + ("" if readings and readings.topic else remedy)] if draws else []
-    if short := [s.first.plan.clock.round for s in segments if s.batches and s.batches.is_too_short]:
-        which = (
-            f"the segments from rounds {ranges(short)} are" if short[1:] else f"the segment from round {short[0]} is"
-        )
-        notes.append(f"{which} shorter than the memory of the channel or the loop, so the intervals may be too narrow")
-    return notes
+        for first in firsts:
+            draws += drawn_by_faults(first.plan.settings, first.active, first.plan.faults)
+        remedy = "a sweep with `repeat` and `rounds` gives the mean over many runs"
+    elif readings:  # a sweep leaves no row of a table out to settle
+        remedy = "`cophase sweep` gives the mean over many runs"
+    else:
+        remedy = "`cophase sweep` gives the settled mean over many runs"
+    if not draws:
+        return []
+    note = own_draw_only(list(dict.fromkeys(draws)))
+    if readings and readings.topic:  # a sweep cannot take live readings
+        return [note]
+    return [f"{note}; {remedy}"]
+
+
+def _shortness_notes(segments: Sequence[Segment]) -> list[str]:
+    """A note on the segments whose batches still depend on each other, if there are any."""
+    starts = [each.first.plan.clock.round for each in segments if each.batches and each.batches.is_too_short]
+    problem = "shorter than the memory of the channel or the loop, so the intervals may be too narrow"
+    if not starts:
+        return []
+    if len(starts) == 1:
+        return [f"the segment from round {starts[0]} is {problem}"]
+    return [f"the segments from rounds {ranges(starts)} are {problem}"]
 
 
 def _verdict(expectation: Expectation, tallies: Tallies) -> dict[str, Any]:
-    """An expectation with no data to go by is missed."""
+    """An expectation with its outcome. One with no data to go by is missed."""
+    expected = expectation.model_dump(exclude_none=True)
     tally = tallies.get(expectation.metric)
-    value = tally.value if tally and tally.trials else None
-    met = (
-        value is not None
-        and (expectation.below is None or value < expectation.below)
-        and (expectation.above is None or value > expectation.above)
-    )
-    return {**expectation.model_dump(exclude_none=True), "value": value, "met": met}
+    if tally is None or not tally.trials:
+        return expected | {"value": None, "met": False}
+    is_low_enough = expectation.below is None or tally.value < expectation.below
+    is_high_enough = expectation.above is None or tally.value > expectation.above
+    return expected | {"value": tally.value, "met": is_low_enough and is_high_enough}

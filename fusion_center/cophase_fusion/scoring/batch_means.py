@@ -22,7 +22,8 @@ class BatchMeans:
         if self._rounds == _MOST_BATCHES * self._rounds_a_batch:
             for first, second in zip(self._batches[::2], self._batches[1::2], strict=True):
                 pool(first, second)
-            self._batches, self._rounds_a_batch = self._batches[::2], 2 * self._rounds_a_batch
+            self._batches = self._batches[::2]
+            self._rounds_a_batch *= 2
         if self._rounds % self._rounds_a_batch == 0:
             self._batches.append({})
         pool(self._batches[-1], tallies)
@@ -35,8 +36,10 @@ class BatchMeans:
 
     def tallies(self) -> Tallies:
         """All the counts, with each batch as one unit of evidence. Batches that are too short are joined, to two."""
-        fitting = BATCHES_A_MEMORY * self._rounds / self._memory_rounds if self._memory_rounds else _MOST_BATCHES
-        count = min(max(int(fitting), 2), len(self._batches))
+        count = len(self._batches)
+        if self._memory_rounds:
+            fitting = int(BATCHES_A_MEMORY * self._rounds / self._memory_rounds)
+            count = min(max(fitting, 2), count)
         joined: list[Tallies] = [{} for _ in range(count)]
         for place, batch in enumerate(self._batches):
             pool(joined[place * count // len(self._batches)], batch)
@@ -58,7 +61,8 @@ def cautious_report(
     for part in by_batch:
         pool(batched, part)
     for name, metric in metrics.items():
-        if (tally := batched.get(name)) and tally.stderr > 0:
+        tally = batched.get(name, Tally())
+        if tally.stderr > 0:
             low, high = tally.interval()
             metric |= {
                 "stderr": max(metric["stderr"], tally.stderr),

@@ -10,9 +10,11 @@ from cophase_core.schemes.memory import BATCHES_A_MEMORY, memory_blocks
 from cophase_fusion.scoring.batch_means import cautious_report
 from cophase_fusion.scoring.tally import Tally
 
-_SHORTEST_POOL, _LONGEST_POOL = 8, 128
+_SHORTEST_POOL = 8
 """In stretches. Pools end only at powers of two, since frequent looks at their counts would bias them."""
-_SHORTEST_CORRELATED_POOL, _LONGEST_CORRELATED_POOL = 32, 1024
+_LONGEST_POOL = 128
+_SHORTEST_CORRELATED_POOL = 32
+_LONGEST_CORRELATED_POOL = 1024
 
 
 class Stretch(NamedTuple):
@@ -62,7 +64,9 @@ class Pooler:
         self._open.append(stretch)
         if not self._is_full():
             return []
-        final, self._full, self._open = self._pooled(self._full), self._open, []
+        final = self._pooled(self._full)
+        self._full = self._open
+        self._open = []
         return final
 
     def latest(self) -> list[Pool]:
@@ -90,7 +94,9 @@ class Pooler:
         batches = [_total(stretches[start:end]) for start, end in pairwise(cuts) if start < end]
         if not any(batch.trials for batch in batches):
             return []
-        by_batch = [] if self._settling is None else [{"": batch.as_one_block()} for batch in batches]
+        by_batch = []
+        if self._settling is not None:
+            by_batch = [{"": batch.as_one_block()} for batch in batches]
         metric = cautious_report({"": sum(batches[1:], batches[0])}, by_batch)[""]
         return [Pool(stretches[0].from_round, stretches[-1].to_round, metric["value"], metric["low"], metric["high"])]
 
