@@ -91,18 +91,24 @@ def allowed(schema):
     return ""
 
 
+def per_sensor_keys(model):
+    if model is Channel:
+        return Channel.per_sensor_keys()
+    return getattr(model, "per_sensor", ())
+
+
 def table(title, introduction, model, schema):
     rows = ["| Key | Default | Allowed | Meaning |", "|---|---|---|---|"]
     shared = Synchronised.model_fields if issubclass(model, FrequencyTracking) else {}
     listed_above = ReadingsKeys.model_fields if model is ValueReadings else {}
-    for key, field in sorted(model.model_fields.items(), key=lambda pair: pair[0] in shared):
+    for key, field in sorted(model.known_keys().items(), key=lambda pair: pair[0] in shared):
         if key == "kind" or key in listed_above:
             continue
         default = "required" if field.is_required() else ""
         if not (default or field.default_factory or field.default in (None, (), "")):
             is_number = type(field.default) in (int, float)
             default = f"`{number(field.default) if is_number else json.dumps(field.default).strip(chr(34))}`"
-        mark = " †" if key in getattr(model, "per_sensor", ()) else ""
+        mark = " †" if key in per_sensor_keys(model) else ""
         rows.append(f"| `{key}`{mark} | {default} | {allowed(schema['properties'][key])} | {field.description} |")
     metrics = ", ".join(f"`{name}`" for name in getattr(model, "metrics", ()))
     parts = [f"### {title}", introduction, "\n".join(rows) if rows[2:] else "It has no keys of its own."]
@@ -112,7 +118,7 @@ def table(title, introduction, model, schema):
 def needs_rows(title, model, listed_elsewhere=()):
     """Each condition with the keys that need it. Most keys of the channel need a radio, so the text covers that."""
     keys = {}
-    for key, field in model.model_fields.items():
+    for key, field in model.known_keys().items():
         for mark in field.metadata:
             if isinstance(mark, Needs) and key not in listed_elsewhere:
                 keys.setdefault(mark.otherwise, []).append(f"`{key}`")

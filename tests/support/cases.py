@@ -52,7 +52,8 @@ def options(kind):
         "kill": [{"command": "kill"}],
         "fault": [{"command": "fault", "fault": fault} for fault in get_args(FaultKind)],
     }
-    for key in (f"{section}.{name}" for section, model in models.items() for name in sorted(model.per_sensor)):
+    per_sensor = {"scheme": models["scheme"].per_sensor, "channel": Channel.per_sensor_keys()}
+    for key in (f"{section}.{name}" for section, names in per_sensor.items() for name in sorted(names)):
         events[key] = [{"command": "set", "values": {key: value}} for value in found[key]]
     for name, commands in events.items():
         found[f"events.{name}"] = [c | {"at_round": at, "sensors": [at]} for c in commands for at in (0, 1)]

@@ -30,7 +30,7 @@ _LARGE = 100
 def values_of(model):
     """For each key of a settings model, values of its type. Only loading a scenario tells which go together."""
     found = {}
-    for name, field in model.model_fields.items():
+    for name, field in model.known_keys().items():
         if name != "kind":
             default = None if field.is_required() else field.get_default(call_default_factory=True)
             annotation = Annotated[field.annotation, field]
@@ -44,7 +44,7 @@ def choices_of(model):
     """The keys that pick among alternatives, as against holding a quantity, each with those alternatives."""
     found = {}
     for name, values in values_of(model).items():
-        literal = get_origin(model.model_fields[name].annotation) is Literal
+        literal = get_origin(model.known_keys()[name].annotation) is Literal
         if choices := [value for value in values if literal or isinstance(value, str | bool)]:
             found[name] = choices
     return found
@@ -115,7 +115,7 @@ def _lists(parts, name, default, words):
 
 def _words(model, name):
     """What a key takes among the registered names, the words of its description and refusal, and the files."""
-    field = model.model_fields[name]
+    field = model.known_keys()[name]
     known = [name for group in get_args(registry.Group) for name in registry.names(group)]
     told = re.findall(r"\w+", f"{field.default} {field.description} {_refusal(model, name, '?')}")
     files = [str(_files() / file) for file in ("positions.csv", "primary.sigmf-meta")]

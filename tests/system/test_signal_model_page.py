@@ -14,4 +14,4 @@ PAGE = Path(__file__).parents[2] / "docs/signal-model.md"
 @pytest.mark.parametrize(("section", "model"), [("channel", Channel), ("scheme", Cophasing)])
 def test_the_page_names_exactly_the_keys_of_the_model(section, model):
     named = set(re.findall(rf"`{section}\.(\w+)`", PAGE.read_text("utf-8")))
-    assert named == set(model.model_fields)
+    assert named == set(model.known_keys())

@@ -1,13 +1,15 @@
 """The values that the page offers in its menus."""
 
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any, Literal, get_args, get_origin
+
+from pydantic.fields import FieldInfo
 
 from cophase_core import registry
 from cophase_core.config.channel import Channel
 from cophase_core.dsp import constellations
 from cophase_core.errors import BadInput
-from cophase_core.model import Model
 
 
 @lru_cache(64)
@@ -19,15 +21,26 @@ def choices(kind: str) -> dict[str, Any]:
         "receiver": ["genie", *registry.names("estimators")],
         "fusion": registry.names("fusion_rules"),
     }
-    sections: dict[str, type[Model]] = {"channel": Channel}
     found: dict[str, Any] = {"scheme.kind": {"options": by_name["kind"]}}
     try:
-        sections["scheme"] = registry.load("schemes", kind)
+        scheme = registry.load("schemes", kind)
     except BadInput:
         return found
-    for section, model in sections.items():
-        for key, field in model.model_fields.items():
-            listed = get_args(field.annotation) if get_origin(field.annotation) is Literal else by_name.get(key)
-            options = (True, False) if field.annotation is bool else listed
-            found[f"{section}.{key}"] = {"help": field.description, "options": options}
+    for key, field in Channel.known_keys().items():
+        found[f"channel.{key}"] = _choice(field, None)
+    for key, field in scheme.model_fields.items():
+        found[f"scheme.{key}"] = _choice(field, by_name.get(key))
+    # The settings of a network leave out an effect whose keys are all at their defaults.
+    for effect in Channel.catalog().usable.values():
+        for key, default in effect().model_dump(mode="json").items():
+            found[f"channel.{key}"]["default"] = default
     return found
+
+
+def _choice(field: FieldInfo, names: Sequence[str] | None) -> dict[str, Any]:
+    options: Sequence[object] | None = names
+    if field.annotation is bool:
+        options = (True, False)
+    elif get_origin(field.annotation) is Literal:
+        options = get_args(field.annotation)
+    return {"help": field.description, "options": options}

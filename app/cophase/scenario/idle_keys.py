@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
-from cophase_core.config.effects.effect import changed_keys
 from cophase_core.config.needs import EACH_SENSOR, RADIO, DefaultFrom, Needs, runs_plugin
 from cophase_core.config.scenario import Scenario
 from cophase_core.config.settings import Settings
@@ -39,43 +38,47 @@ def key_uses(scenario: Scenario, stages: Iterable[Settings], sensors: int = 0) -
     for stage in stages:
         variants = {id(own): own for own in (stage, *map(stage.of, stage.overrides))}
         for settings in variants.values():
-            yield from _section_uses("channel", settings, scenario.sensors, most)
-            yield from _effect_uses(settings)
-            yield from _section_uses("scheme", settings, scenario.sensors, most)
+            for section in _sections(settings):
+                yield from _section_uses(section, settings, scenario.sensors, most)
 
 
-def _section_uses(name: str, settings: Settings, starting: int, most: int) -> Iterator[Use]:
-    section: Model = getattr(settings, name)
+class _Section(NamedTuple):
+    """Some keys of a scenario's section, with the conditions that all of them need."""
+
+    name: str
+    keys: Model
+    needs: tuple[Needs, ...] = ()
+
+
+def _sections(settings: Settings) -> Iterator[_Section]:
+    yield _Section("channel", settings.channel)
+    for plugged in settings.channel.plugged.effects:
+        is_on = Needs(f"while the effect `{plugged.name}` is off", lambda effect, _: effect.is_on)
+        yield _Section("channel", plugged.effect, (RADIO, is_on))
+    yield _Section("scheme", settings.scheme)
+
+
+def _section_uses(section: _Section, settings: Settings, starting: int, most: int) -> Iterator[Use]:
+    name, keys, needs = section
     is_unknown = name == "scheme" and runs_plugin(settings)
-    for key, field in type(section).model_fields.items():
-        marks = field.metadata
-        value = getattr(section, key)
+    for key, field in type(keys).model_fields.items():
+        marks = [*needs, *field.metadata]
+        value = getattr(keys, key)
         if is_unknown:
             yield Use(f"{name}.{key}", value, is_set=False, why_idle="", sensors=None)
             continue
-        unmet = (mark.otherwise for mark in marks if isinstance(mark, Needs) and not mark.holds(section, settings))
-        defaults = [mark.value(section, starting) for mark in marks if isinstance(mark, DefaultFrom)]
-        is_list = EACH_SENSOR in marks and isinstance(value, tuple)
+        unmet = (mark.otherwise for mark in marks if isinstance(mark, Needs) and not mark.holds(keys, settings))
+        defaults = [mark.value(keys, starting) for mark in marks if isinstance(mark, DefaultFrom)]
+        sensors = None
+        if EACH_SENSOR in marks and isinstance(value, tuple):
+            sensors = most
         yield Use(
             f"{name}.{key}",
             value,
-            is_set=value not in (default_of(type(section), key), *defaults),
+            is_set=value not in (default_of(type(keys), key), *defaults),
             why_idle=next(unmet, ""),
-            sensors=most if is_list else None,
+            sensors=sensors,
         )
-
-
-def _effect_uses(settings: Settings) -> Iterator[Use]:
-    """The keys of a plug-in effect need the radio, and that the effect is on."""
-    for plugged in settings.channel.plugged.effects:
-        why_idle = ""
-        if not RADIO.holds(plugged.effect, settings):
-            why_idle = RADIO.otherwise
-        elif not plugged.is_on:
-            why_idle = f"while the effect `{plugged.name}` is off"
-        changed = changed_keys(plugged.effect)
-        for key, value in plugged.effect:
-            yield Use(f"channel.{key}", value, is_set=key in changed, why_idle=why_idle, sensors=None)
 
 
 def idle_warnings(uses: Iterable[Use]) -> list[str]:

@@ -71,7 +71,7 @@ def oscillator_defaults(channel: dict[str, Any]) -> dict[str, float]:
 
 
 def _of_preset(key: str) -> DefaultFrom:
-    return DefaultFrom(lambda channel, _: oscillator_defaults(dict(channel))[key])
+    return DefaultFrom(lambda channel, _: oscillator_defaults(vars(channel))[key])
 
 
 class Radio(Model):

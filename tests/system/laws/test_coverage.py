@@ -23,7 +23,7 @@ def test_every_key_leaves_its_default_and_takes_every_choice(kind):
     assert "kill" in {event.command for scenario in scenarios for event in scenario.events}
     for section, model in (("scheme", registry.load("schemes", kind)), ("channel", Channel)):
         assert set_for_some >= {f"{section}.{name}" for name in model.per_sensor}
-        for name, field in model.model_fields.items():
+        for name, field in model.known_keys().items():
             taken = [getattr(getattr(scenario, section), name) for scenario in scenarios]
             default = field.get_default(call_default_factory=True)
             assert name in NOT_DRAWN or any(value != default for value in taken), f"{section}.{name} is never drawn"

@@ -104,6 +104,14 @@ export function drawSettings({ status, choices }) {
       Object.entries(keys).map(([key, value]) => [`${section}.${key}`, value]),
     ),
   );
+  // The keys of plug-in effects come last, in one order whether they are set or not.
+  values.delete("channel.plugin_effects");
+  for (const [key, choice] of Object.entries(choices)) {
+    if (!("default" in choice)) continue;
+    const value = values.has(key) ? values.get(key) : choice.default;
+    values.delete(key);
+    values.set(key, value);
+  }
   const menus = MENUS.filter((key) => choices[key]?.options);
   const name = (key) => key.slice(key.indexOf(".") + 1);
   const main = [...menus, ...SLIDERS.keys()].filter((key) => values.has(key));

@@ -1,0 +1,269 @@
+"""A user's channel effect: its keys, what follows from its declaration, and its way through runs and sweeps."""
+
+import json
+import os
+import pickle
+import pydoc
+from pathlib import Path
+
+import jsonschema
+import pytest
+from pydantic import Field, create_model
+
+import cophase
+from cophase.dashboard.choices import choices
+from cophase.plugin import Effect, EffectContext, register_effect
+from cophase.scenario.cautions import cautions
+from cophase.scenario.schema import scenario_schema
+from cophase_core import registry
+from cophase_core.schemes.memory import memory_blocks
+
+from support import own_effects
+from support.interface import visible_text
+from support.processes import command
+from support.released import invoke
+
+SCENARIO = {
+    "sensors": 3,
+    "rounds": 4,
+    "blocks_per_round": 8,
+    "scheme": {"constellation": "qpsk", "receiver": "genie", "data_symbols": 20},
+    "channel": {"data_snr_db": -3},
+}
+FOR_ONE_SENSOR = {"at_round": 2, "command": "set", "sensors": [1], "values": {"channel.wall_db": -20}}
+SNRS = {"channel.data_snr_db": [-3, 0]}
+
+
+@pytest.fixture(autouse=True)
+def own_registry(monkeypatch):
+    monkeypatch.setattr(registry, "registered", {})
+    for name, model in own_effects.ALL.items():
+        register_effect(name, model)
+
+
+def report_text(folder):
+    invoke("report", folder)
+    return visible_text(folder / "report.html")
+
+
+def warnings_of(values):
+    return " | ".join(cautions(cophase.load_scenario({"rounds": 9}, values)))
+
+
+def effect_with(base=own_effects.Wall, **attributes):
+    return type(base)("Mine", (base,), attributes | {"__module__": __name__})
+
+
+class Keyless(Effect):
+    def link(self, context):
+        return 1
+
+
+def keyed(**fields):
+    return create_model("Mine", __base__=Keyless, **fields)
+
+
+@pytest.mark.parametrize(
+    ("name", "effect", "words"),
+    [
+        ("mine", dict, "should be a subclass of cophase.plugin.Effect"),
+        ("My effect", keyed(depth=(float, 0)), "use lower-case letters"),
+        ("fading", keyed(depth=(float, 0)), "already among the built-in effects"),
+        ("mine", keyed(taps=(int, 1)), "has the key `taps`, which `channel` has already"),
+        ("mine", keyed(runs_free=(int, 1)), "has the key `runs_free`, which `channel` has already"),
+        ("mine", keyed(wall_db=(float, 0)), "the effects `mine` and `wall` both have the key `wall_db`"),
+        ("mine", Keyless, "has no key"),
+        ("mine", keyed(depth=(float, ...)), "has no default for `depth`"),
+        ("mine", keyed(depth=(float, Field(0, gt=0))), "fails with its defaults"),
+        ("mine", keyed(depths=(tuple[float, ...], [1])), "give each default in its key's own type"),
+        ("mine", keyed(Depth=(float, 0)), "lower case"),
+        ("mine", create_model("Mine", __base__=Effect, depth=(float, 0)), "acts nowhere"),
+        ("wall", effect_with(draws="round"), "has draws='round'"),
+        ("wall", effect_with(per_sensor="wall_db"), "give a set of its keys"),
+        ("wall", effect_with(per_sensor={"wall"}), "has 'wall' in `per_sensor`"),
+        ("failing", effect_with(own_effects.Failing, per_sensor={"failing_block"}), "acts at the center alone"),
+        ("wall", effect_with(is_on=lambda self: False), "write `@property`"),
+        ("wall", effect_with(is_on=property(lambda self: True)), "is on with its defaults"),
+    ],
+)
+@pytest.mark.filterwarnings("ignore:Pydantic serializer warnings")
+def test_a_wrong_class_is_refused(name, effect, words):
+    with pytest.raises(cophase.BadInput) as refusal:
+        register_effect(name, effect)
+    assert words in str(refusal.value)
+
+
+@pytest.mark.parametrize(
+    ("values", "words"),
+    [
+        ({"channel.wall_db": 200}, "channel.wall_db: should be less than or equal to 100"),
+        ({"channel.hiss_at": "centre"}, "channel.hiss_at: 'centre' is not valid; did you mean 'center'?"),
+        ({"channel.wal_db": 3}, "channel.wal_db: unknown key; did you mean 'channel.wall_db'?"),
+        ({"channel": {"blockage": 3}}, "did you mean 'channel.blockage_share'"),
+        ({"wall_db": 3}, "did you mean 'channel.wall_db'?"),
+        ({"events": [FOR_ONE_SENSOR | {"values": {"channel.wall_db": 200}}]}, "should be less than or equal to 100"),
+        ({"events": [FOR_ONE_SENSOR | {"values": {"channel.spin_rad": 1}}]}, "cannot differ between sensors"),
+        ({"channel.traffic_blocks": -1}, "channel.traffic_blocks: `memory_blocks` of the effect `traffic` returned -1"),
+        ({"channel.plugin_effects": "wall"}, "should be a list of names"),
+    ],
+)
+def test_its_keys_are_checked_like_any_other(values, words):
+    with pytest.raises(cophase.BadInput) as refusal:
+        cophase.load_scenario(SCENARIO, values)
+    assert words in str(refusal.value)
+
+
+def test_its_keys_are_attributes_and_are_stored_with_its_name():
+    scenario = cophase.load_scenario(SCENARIO, {"channel.blockage_share": 0.5})
+    assert (scenario.channel.blockage_share, scenario.channel.wall_db) == (0.5, 0)
+    assert not hasattr(scenario.channel, "wall")
+    stored = {"blockage_share": 0.5, "blockage_amplitude": 0.1, "plugin_effects": ["blockage"]}
+    assert scenario.data()["channel"] == cophase.load_scenario(SCENARIO).data()["channel"] | stored
+    assert pickle.loads(pickle.dumps(scenario.channel)) == scenario.channel
+    jsonschema.validate(scenario.data(), scenario_schema())
+    with pytest.raises(jsonschema.ValidationError):
+        jsonschema.validate({"channel": {"blockage_share": 2}}, scenario_schema())
+
+
+def test_the_dashboard_is_offered_the_keys_of_an_effect_that_is_off():
+    offered = choices.__wrapped__("cophasing")
+    assert offered["channel.wall_db"] == {"help": "The gain of a wall.", "options": None, "default": 0}
+    assert offered["channel.hiss_at"]["options"] == ("sensor", "center")
+
+
+def test_an_effect_that_is_off_changes_nothing():
+    def results(values):
+        summary = cophase.simulate(SCENARIO, values)
+        return summary["digest"], summary["notes"], cophase.theory(SCENARIO, values), summary["segments"]
+
+    at_default = results({"channel.wall_db": 0})
+    switched_off = results({"channel.blockage_amplitude": 0.5})
+    registry.registered.clear()
+    assert at_default == results({})
+    assert switched_off[:3] == at_default[:3]
+    assert at_default[2]
+
+
+def test_closed_forms_hide_while_it_is_on_for_any_sensor():
+    assert cophase.theory(SCENARIO, {"channel.hiss_power": 1}) == {}
+    before, after = cophase.simulate(SCENARIO, {"events": [FOR_ONE_SENSOR]})["segments"]
+    assert before["theory"] and not after["theory"]
+
+
+def test_a_value_for_one_sensor_is_that_sensor_s_gain():
+    built_in = FOR_ONE_SENSOR | {"values": {"channel.gain_db": -20}}
+    own, expected, plain = (cophase.simulate(SCENARIO, {"events": e}) for e in ([FOR_ONE_SENSOR], [built_in], []))
+    assert own["metrics"]["ser"] == expected["metrics"]["ser"] != plain["metrics"]["ser"]
+
+
+def test_warnings_follow_from_the_declaration():
+    statistical = {"scheme.kind": "aircomp", "scheme.receiver": "statistical"}
+    assert "so with channel.wall_db its estimates" in warnings_of(statistical | {"channel.wall_db": 3})
+    assert "so with channel.wall_db its estimates" in warnings_of(statistical | {"events": [FOR_ONE_SENSOR]})
+    assert warnings_of(statistical | {"channel.hiss_power": 3}) == ""
+    votes = {"scheme.kind": "sensing", "scheme.fusion": "cfar_em", "channel.hiss_power": 3}
+    assert "is misled by channel.hiss_power" in warnings_of(votes | {"scheme.reporting": "slots"})
+    assert "channel.hiss_power has no effect with `ideal`" in warnings_of(votes | {"scheme.reporting": "ideal"})
+    idle = "channel.blockage_amplitude has no effect while the effect `blockage` is off"
+    assert warnings_of({"channel.blockage_amplitude": 0.5}) == idle
+
+
+def test_only_a_draw_for_the_run_is_noted():
+    (note,) = cophase.simulate(SCENARIO, {"channel.mounting_rad": 1})["notes"]
+    assert note.startswith("the intervals hold only for this seed's draw of the effect `mounting`")
+    assert cophase.simulate(SCENARIO, {"channel.blockage_share": 0.5})["notes"] == []
+
+
+def test_intervals_allow_for_its_memory():
+    """The error rate is about 0 or 0.4, each in half of 64 stretches, so its mean has a spread of 0.2/√64."""
+    values = {"rounds": 256, "blocks_per_round": 16, "channel.traffic_blocks": 64, "channel.data_snr_db": 10}
+    assert memory_blocks(cophase.load_scenario(SCENARIO, values).settings, 3) == 64
+    ser = cophase.simulate(SCENARIO, values | {"channel.pilot_snr_db": 40})["metrics"]["ser"]
+    assert 0.06 < ser["high"] - ser["low"] < 0.2  # independent blocks would give 0.013
+
+
+@pytest.mark.parametrize("values", [{"channel.wall_db": -3}, {"events": [FOR_ONE_SENSOR]}])
+def test_a_stored_run_opens_without_the_plug_in_and_a_replay_names_it(tmp_path, values):
+    original = cophase.simulate(SCENARIO, values, out=tmp_path)
+    assert cophase.replay(tmp_path)["match"] == "identical"
+    registry.registered.clear()
+    assert len(cophase.read_run(tmp_path)) == original["rounds"]
+    (tmp_path / "summary.json").unlink()
+    assert "which is not installed here" in report_text(tmp_path)
+    with pytest.raises(cophase.BadInput, match="the effect `wall` is a plug-in that is not installed here; install"):
+        cophase.replay(tmp_path)
+    with pytest.raises(cophase.BadInput, match="wall"):
+        cophase.load_scenario(tmp_path / "scenario.yaml")
+
+
+def test_help_shows_the_shapes():
+    assert "(blocks, antennas, n)" in pydoc.render_doc(Effect)
+    assert "times: (blocks, n)" in pydoc.render_doc(EffectContext)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "values",
+    [
+        {"channel.blockage_share": 0.3, "channel.traffic_blocks": 3},  # by label in `simulate`
+        {"channel.spin_rad": 0.01, "channel.mounting_rad": 1, "channel.hiss_power": 0.5, "scheme.sync": "calibrated"},
+    ],
+)
+def test_both_engines_agree(tmp_path, values):
+    events = [FOR_ONE_SENSOR, {"at_round": 3, "command": "kill", "sensors": [0]}]
+    scenario = SCENARIO | {"events": events}
+    live = cophase.run(scenario, values, out=tmp_path)
+    assert live["digest"] == cophase.simulate(scenario, values)["digest"] != cophase.simulate(scenario)["digest"]
+
+
+@pytest.mark.slow
+def test_an_exception_ends_a_network_and_a_sweep(tmp_path):
+    words = "`receive` of the effect `failing` failed at .* ZeroDivisionError"
+    with pytest.raises(cophase.RunFailed, match=f"in round 2, {words}"):
+        cophase.run(SCENARIO, {"channel.failing_block": 16}, out=tmp_path)
+    with pytest.raises(cophase.RunFailed, match=words):
+        cophase.sweep(SCENARIO, SNRS, {"channel.failing_block": 0}, workers=1)
+
+
+@pytest.mark.slow
+def test_a_sweep_resumes_only_with_the_same_code_and_opens_without_any(tmp_path):
+    def sweep(folder, vary, **options):
+        return cophase.sweep(SCENARIO, vary, out=tmp_path / folder, workers=1, **options)
+
+    angles = {"channel.mounting_rad": [0, 1]}
+    sweep("plain", SNRS, max_blocks=64)
+    sweep("own", angles, min_errors=0, max_blocks=64)
+    result = sweep("own", angles, min_errors=0, max_blocks=128)
+    assert [bool(point["theory"]) for point in result["points"]] == [True, False]
+    assert any("runs that differ in the effect `mounting`" in note for note in result["notes"])
+
+    register_effect("mounting", effect_with(own_effects.Mounting, draws="block"))
+    with pytest.raises(cophase.BadInput, match="holds a different sweep"):
+        sweep("own", angles)
+    registry.registered.clear()
+    assert "mounting_rad" in report_text(tmp_path / "own")
+    assert sweep("plain", SNRS, max_blocks=64)["finished"]
+
+
+@pytest.mark.slow
+def test_an_installed_effect_is_imported_only_if_a_key_is_looked_for(tmp_path):
+    (tmp_path / "loud.py").write_text(
+        "import sys\nfrom support.own_effects import Wall\nprint('loaded', file=sys.stderr)"
+    )
+    package = tmp_path / "mine-1.dist-info"
+    package.mkdir()
+    (package / "METADATA").write_text("Metadata-Version: 2.1\nName: mine\nVersion: 1\n")
+    (package / "entry_points.txt").write_text("[cophase.effects]\nwall = loud:Wall\nbroken = no_such_module:Effect")
+    paths = [str(tmp_path), str(Path(__file__).parents[1]), os.environ.get("PYTHONPATH", "")]
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, paths))}
+
+    def play(engine, key, status=0):
+        options = ["--set", "rounds=1", "--set", "sensors=2", "--set", f"channel.{key}=-6", "--json"]
+        return command(engine, "default", *options, "--out", tmp_path / key, status=status, env=environment)
+
+    built_in = play("run", "gain_db")
+    own = play("simulate", "wall_db")
+    assert "loaded" not in built_in.stderr and "loaded" in own.stderr
+    rates = [json.loads(done.stdout)["metrics"]["ser"]["value"] for done in (own, built_in)]
+    assert rates[0] == pytest.approx(rates[1], rel=1e-3)
+    assert "'broken' cannot be loaded from no_such_module:Effect" in play("simulate", "broken_db", status=2).stderr

@@ -1,0 +1,176 @@
+"""What the air makes of plug-in effects, and of their slips."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import cophase
+from cophase.plugin import Effect, register_effect
+from cophase_channel.air.links import Links
+from cophase_channel.air.medium import Air
+from cophase_core import registry
+from cophase_core.rounds import Burst, SourceOutput
+
+from support import own_effects
+
+SLOTS = {"kind": "aircomp", "reporting": "slots", "receiver": "reference", "pilot_symbols": 2}
+SOUNDED = {"sync": "calibrated", "sounding_slots": 2, "sounding_symbols": 3, "pilot_symbols": 2, "data_symbols": 5}
+ANTENNAS = {"kind": "multistream", "antennas": 2, "pilot_symbols": 3, "data_symbols": 5}
+
+
+@pytest.fixture(autouse=True)
+def own_registry(monkeypatch):
+    monkeypatch.setattr(registry, "registered", {("effects", name): model for name, model in own_effects.ALL.items()})
+
+
+def received(plan):
+    """Every sender sends ones, and sounds in the last slot."""
+    frame = plan.settings.frame
+    blocks = plan.clock.blocks
+    burst = Burst(np.ones((blocks, frame.samples_up), np.complex64), np.ones((blocks, frame.streams), np.complex64))
+    if frame.sounding_slots:
+        sounding = np.ones((blocks, frame.sounding_symbols), np.complex64)
+        burst = replace(burst, sounding=sounding, slots=np.full(blocks, frame.sounding_slots - 1))
+    air = Air(plan, SourceOutput(np.zeros((blocks, 0), np.uint8)))
+    return air.receive(plan.senders, [burst] * len(plan.senders))
+
+
+@pytest.mark.parametrize("scheme", [SOUNDED, SLOTS, ANTENNAS])
+@pytest.mark.parametrize("channel", [{}, {"taps": 3}, {"doppler_hz": 900, "taps": 2}, {"oscillators": "ocxo"}])
+def test_a_factor_on_the_link_is_a_gain_in_both_directions(plan_of, scheme, channel):
+    plans = [plan_of(channel | {key: 7}, senders=(0, 2), blocks=6, scheme=scheme) for key in ("wall_db", "gain_db")]
+    own, built_in = map(received, plans)
+    np.testing.assert_allclose(Links(plans[0]).downlink(), Links(plans[1]).downlink(), atol=1e-5)
+    np.testing.assert_allclose(own.samples, built_in.samples, atol=1e-5)
+    np.testing.assert_allclose(own.truth.gain, built_in.truth.gain, atol=1e-5)
+    if scheme is SOUNDED:
+        np.testing.assert_allclose(own.soundings, built_in.soundings, atol=1e-5)
+    assert np.array_equal(own.link_budget.data_snr_db, built_in.link_budget.data_snr_db - 7)
+
+
+@pytest.mark.parametrize("channel", [{}, {"doppler_hz": 900}, {"taps": 2}])
+@pytest.mark.parametrize(
+    ("scheme", "pilot_times", "data_times"),
+    [
+        (SOUNDED, [[0, 1]], [range(8, 13), range(8, 13)]),
+        (SLOTS, [[0, 1]], [[2, 3], [6, 7]]),
+        (ANTENNAS, [[0, 1, 2], [3, 4, 5]], [range(6, 11), range(6, 11)]),
+    ],
+)
+def test_a_factor_for_each_sample_meets_each_part_at_its_time(plan_of, channel, scheme, pilot_times, data_times):
+    plans = [plan_of(channel | {"spin_rad": rad}, senders=(0, 2), blocks=4, scheme=scheme) for rad in (0.1, 0)]
+    spun, plain = map(Links, plans)
+    speeds = 0.1 * (1 + np.arange(len(pilot_times)))[:, None]
+    np.testing.assert_allclose(spun.downlink(), plain.downlink() * np.exp(1j * speeds * pilot_times), atol=1e-5)
+    sent = np.ones((2, 4, len(data_times[0])), np.complex64)
+    expected = plain.arriving(sent) * np.exp(1j * speeds * np.array(data_times)[:, None, None])
+    np.testing.assert_allclose(spun.arriving(sent), expected, atol=1e-5)
+    if scheme is SOUNDED:
+        slots = np.array([[0, 1, 0, 1], [1, 1, 0, 0]])
+        sounded = (np.arange(2), sent[..., :3], slots)
+        expected = plain.sounding(*sounded) * np.exp(0.1j * (2 + 3 * slots[..., None] + np.arange(3)))
+        np.testing.assert_allclose(spun.sounding(*sounded), expected, atol=1e-5)
+
+
+def test_a_transmit_effect_reaches_data_soundings_energy_and_true_gain_but_no_pilot(plan_of):
+    class Booster(Effect):
+        boost: float = 1
+
+        def transmit(self, samples, context):
+            return 1j * self.boost * samples
+
+    register_effect("booster", Booster)
+    loud = {"data_snr_db": 100}  # so that the noise is nothing
+    plans = [plan_of(loud | {"boost": boost}, senders=(0, 1), blocks=4, scheme=SOUNDED) for boost in (3, 1)]
+    boosted, plain = map(received, plans)
+    np.testing.assert_allclose(boosted.samples, 3j * plain.samples, rtol=1e-3)
+    np.testing.assert_allclose(boosted.soundings[:, 1], 3j * plain.soundings[:, 1], rtol=1e-3)
+    np.testing.assert_allclose(boosted.truth.gain, 3j * plain.truth.gain, rtol=1e-5)
+    np.testing.assert_allclose(boosted.truth.energy, 9 * plain.truth.energy, rtol=1e-5)
+    assert np.array_equal(Links(plans[0]).downlink(), Links(plans[1]).downlink())
+
+
+@pytest.mark.parametrize("scheme", [SOUNDED, SLOTS, ANTENNAS])
+def test_draws_for_each_sample_are_new_in_every_row_and_part(plan_of, scheme):
+    noisy, plain = (received(plan_of({"hiss_power": p}, senders=(0, 2), blocks=4000, scheme=scheme)) for p in (3, 0))
+    added = (noisy.samples - plain.samples).swapaxes(0, 1).reshape(noisy.samples.shape[1], -1)
+    if scheme is SOUNDED:
+        added = np.vstack([added, (noisy.soundings - plain.soundings).ravel()[: added.shape[1]]])
+    covariance = added @ added.conj().T / added.shape[1]
+    np.testing.assert_allclose(covariance, 3 * np.eye(2), atol=0.15)  # over four standard errors
+    assert np.array_equal(noisy.truth.gain, plain.truth.gain)
+
+
+def test_the_converter_comes_after_an_effect_at_the_center(plan_of):
+    samples = received(plan_of({"hiss_power": 3, "adc_bits": 1}, blocks=1, data=50)).samples
+    assert len(np.unique(samples)) == 4
+
+
+@pytest.mark.parametrize(
+    "channel",
+    [{"blockage_share": 0.5}, {"mounting_rad": 1}, {"hiss_power": 1}, {"hiss_power": 1, "hiss_at": "sensor"}],
+)
+def test_a_sensor_s_draws_do_not_depend_on_who_else_sends(plan_of, channel):
+    everyone, alone = (received(plan_of(channel, senders=s, blocks=9, scheme=SLOTS)) for s in ((0, 1, 2), (2,)))
+    assert np.array_equal(everyone.samples[:, 2], alone.samples[:, 0])
+
+
+@pytest.mark.parametrize(
+    ("channel", "lasts", "is_shared"),
+    [({"blockage_share": 0.5}, False, False), ({"mounting_rad": 1}, True, False), ({"traffic_blocks": 8}, False, True)],
+)
+def test_draws_differ_by_round_and_by_sensor_as_declared(sound, channel, lasts, is_shared):
+    fixed = channel | {"fading": "none", "phase_spread_deg": 0}
+    first, second = (sound(fixed, senders=(0, 1), blocks=200, first_block=block)[1] for block in (0, 200))
+    assert np.array_equal(first, second) == lasts
+    assert np.array_equal(first[0], first[1]) == is_shared
+
+
+@pytest.mark.parametrize(
+    ("channel", "is_symbolwise"),
+    [({"wall_db": 3}, True), ({"failing_block": 9}, True), ({"spin_rad": 1}, False), ({"mounting_rad": 1}, False)],
+)
+def test_short_cuts_follow_from_the_declaration(plan_of, channel, is_symbolwise):
+    assert Air(plan_of(channel, blocks=1), SourceOutput(np.zeros(0))).is_symbolwise == is_symbolwise
+
+
+def test_an_effect_that_is_registered_again_takes_over_at_once(plan_of):
+    class Thicker(own_effects.Wall):
+        def transmit(self, samples, context):
+            return samples
+
+    assert Links(plan_of({"wall_db": 3}, blocks=1)).are_steady
+    register_effect("wall", Thicker)
+    assert not Links(plan_of({"wall_db": 3}, blocks=1)).are_steady
+
+
+@pytest.mark.parametrize(
+    ("method", "result", "words"),
+    [
+        ("transmit", lambda samples, _: samples[0], "returned the shape (200,); return that of its samples, (3, 200)"),
+        ("transmit", lambda samples, _: None, "returned None; return an array of numbers"),
+        ("transmit", lambda samples, _: 1e9 * samples, "; return at most 1000"),
+        ("receive", lambda samples, _: samples[:, 0], "returned the shape (3, 200); return that of its samples"),
+        ("receive", lambda samples, _: np.nan * samples, "returned NaN or infinity"),
+        ("receive", lambda samples, _: samples[9], f"failed at {__file__}:"),
+        ("receive", lambda samples, _: samples + np.random.default_rng().random(), "gave two results"),
+        ("link", lambda _: np.ones((3, 201)), "returned the shape (3, 201); return one number, or (blocks,) = (3,)"),
+        ("link", lambda _: np.ones((1, 1, 1, 1)), "returned the shape (1, 1, 1, 1)"),
+        ("link", lambda _: np.ones((3, 1, 201)), "declare `varies_within_block = True`"),
+        ("link", lambda _: [[1], [1, 2]], "return an array of numbers"),
+        ("link", lambda context: context.rng().random(), 'it must declare `draws = "block"` or `"sample"`'),
+        ("link", lambda context: context.run_rng().random(), 'it must declare `draws = "run"`'),
+    ],
+)
+def test_a_slip_ends_the_run_and_reaches_no_count(method, result, words):
+    class Slipping(Effect):
+        slip: bool = False
+
+    setattr(Slipping, method, staticmethod(result))
+    register_effect("slipping", Slipping)
+    summary = cophase.simulate({"rounds": 2, "blocks_per_round": 3, "channel": {"slip": True}})
+    assert (summary["ok"], summary["rounds"], summary["metrics"]) == (False, 0, {})
+    assert re.match(f"channel.slip: in round 0, (for sensor 0, )?`{method}` of the effect", summary["failures"][0])
+    assert words in summary["failures"][0]
