@@ -217,5 +217,4 @@ def _stored_checkpoint(folder: RunWriter, data: Any) -> Checkpoint | None:
 
 def _last_helpful_round(scenario: Scenario) -> int:
     """The round of the last scripted event that could improve the link."""
-    helpful = ("set", "start", "unmute", "fault")
-    return max((event.at_round or 0 for event in scenario.events if event.command in helpful), default=0)
+    return max((event.at_round or 0 for event in scenario.events if event.kind.can_improve_link), default=0)

@@ -20,7 +20,7 @@ def interface():
     project = tomllib.loads((Path(__file__).parents[2] / "pyproject.toml").read_text("utf-8"))["project"]
     return {
         "commands": {name: _parameters(main.get_command(None, name)) for name in main.list_commands(None)},
-        "control": {name: dict.fromkeys(model.model_fields, True) for name, model in COMMANDS.items()},
+        "control": {name: dict.fromkeys(kind.model.model_fields, True) for name, kind in COMMANDS.items()},
         "defaults": {kind: cophase.load_scenario(_smallest(kind)).data() for kind in registry.names("schemes")},
         "entry_points": {group: dict.fromkeys(names, True) for group, names in project["entry-points"].items()},
         "topics": dict.fromkeys([*_texts(vars(topics)), topics.up("node"), topics.down("node")], True),

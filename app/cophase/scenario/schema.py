@@ -33,7 +33,8 @@ class _Generator(GenerateJsonSchema):
 def scenario_schema() -> Json:
     schemes: dict[str, type[Model]] = {kind: registry.load("schemes", kind) for kind in registry.names("schemes")}
     effects = list(Channel.catalog().usable.values())
-    models: list[type[Model]] = [Scenario, *schemes.values(), *COMMANDS.values(), *effects]
+    commands = {name: kind.model for name, kind in COMMANDS.items()}
+    models: list[type[Model]] = [Scenario, *schemes.values(), *commands.values(), *effects]
     models = list(dict.fromkeys(models))
     references, whole = models_json_schema([(model, "validation") for model in models], schema_generator=_Generator)
 
@@ -62,7 +63,7 @@ def scenario_schema() -> Json:
     root["properties"]["scheme"] = chosen_by("kind", schemes, DEFAULT_KIND) | {
         "description": Scenario.model_fields["scheme"].description
     }
-    root["properties"]["events"]["items"] = chosen_by("command", COMMANDS, None) | {"required": ["command", "at_round"]}
+    root["properties"]["events"]["items"] = chosen_by("command", commands, None) | {"required": ["command", "at_round"]}
     return {"$schema": _Generator.schema_dialect, **root, "title": "cophase scenario", "$defs": definitions}
 
 

@@ -263,8 +263,7 @@ class RoundScheduler:
     @property
     def no_senders(self) -> bool:
         """Whether no sensor can transmit and no queued command could change that."""
-        helpful = (c.command in ("start", "unmute", "fault") for c in self._pending)
-        return not self.sensors.able_to_send and not any(helpful)
+        return not self.sensors.able_to_send and not any(command.kind.can_add_sender for command in self._pending)
 
     def seek(self, round: int, first_block: int) -> None:
         """Go on from a later round, as if the rounds before it had been played with no further event."""

@@ -1,6 +1,6 @@
 """Control commands: the same objects in a scenario's `events` and on the `control` topic."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, NamedTuple
 
 from pydantic import AfterValidator, BeforeValidator, Field, SerializeAsAny, ValidationError, model_validator
 
@@ -53,6 +53,10 @@ class Command(Model):
     )
     note: str | None = Field(None, max_length=300, description="Free text, shown with the command when it applies.")
 
+    @property
+    def kind(self) -> "CommandKind":
+        return COMMANDS[self.command]
+
     def data(self) -> dict[str, Any]:
         """The command as JSON values, without the keys that it leaves out."""
         data = self.model_dump(mode="json", exclude_none=True, exclude={"values"})
@@ -102,18 +106,29 @@ class Step(Command):
     rounds: int = Field(1, ge=1, le=10**9)
 
 
-COMMANDS: dict[str, type[Command]] = {
-    "set": Set,
-    "kill": Targeted,
-    "start": Start,
-    "mute": Targeted,
-    "unmute": Targeted,
-    "fault": Fault,
-    "pause": Command,
-    "resume": Command,
-    "step": Step,
-    "stop": Command,
-    "status": Command,
+class CommandKind(NamedTuple):
+    """What a command says of itself."""
+
+    model: type[Command]
+    """Its keys."""
+    can_add_sender: bool = False
+    """Whether it can make a silent sensor send, so that a run with no sender waits for it."""
+    can_improve_link: bool = False
+    """Whether it can raise the share of packets that arrive, so that a file transfer is not given up before it."""
+
+
+COMMANDS = {
+    "set": CommandKind(Set, can_improve_link=True),
+    "kill": CommandKind(Targeted),
+    "start": CommandKind(Start, can_add_sender=True, can_improve_link=True),
+    "mute": CommandKind(Targeted),
+    "unmute": CommandKind(Targeted, can_add_sender=True, can_improve_link=True),
+    "fault": CommandKind(Fault, can_add_sender=True, can_improve_link=True),
+    "pause": CommandKind(Command),
+    "resume": CommandKind(Command),
+    "step": CommandKind(Step),
+    "stop": CommandKind(Command),
+    "status": CommandKind(Command),
 }
 
 
@@ -127,7 +142,7 @@ def _of_its_kind(data: Any) -> Any:
         raise BadKey("command", f"is required; {suggest(name, COMMANDS)}")
     if not isinstance(name, str) or name not in COMMANDS:
         raise BadKey("command", f"{short_repr(data['command'])} is not valid; {suggest(name, COMMANDS)}")
-    return COMMANDS[name].model_validate({**data, "command": name})
+    return COMMANDS[name].model.model_validate({**data, "command": name})
 
 
 AnyCommand = Annotated[SerializeAsAny[Command], BeforeValidator(_of_its_kind)]
