@@ -18,6 +18,7 @@ nav:
       - docker.md
       - brokers.md
       - plugins.md
+      - own-effects.md
       - own-metrics.md
       - extending.md
       - contributing.md
