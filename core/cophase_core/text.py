@@ -6,6 +6,13 @@ from itertools import groupby
 from typing import Any
 
 
+def plural(noun: str, count: int) -> str:
+    """A regular noun in the form that goes with a count."""
+    if count == 1:
+        return noun
+    return f"{noun}s"
+
+
 def ranges(sensors: Iterable[int]) -> str:
     """Indices in short: `0-2, 5`."""
     runs = [[s for _, s in run] for _, run in groupby(enumerate(sorted(sensors)), lambda p: p[1] - p[0])]

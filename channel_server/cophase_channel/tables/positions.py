@@ -4,6 +4,7 @@ import io
 import re
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -48,6 +49,20 @@ _LIKE_HEIGHT = re.compile(
 _HOW = "name its columns x and y (and z), in metres"
 
 
+_Units = dict[int, str]
+"""The columns of x, y and perhaps z, in that order, each with its unit or an empty text."""
+
+
+class _Candidate(NamedTuple):
+    """A column whose name fits an axis. The least is the likeliest."""
+
+    has_unknown_unit: bool
+    spelling: int
+    """The index of the pattern that the name matches."""
+    column: int
+    unit: str
+
+
 @dataclass(frozen=True, eq=False)
 class PositionTable:
     """The points of a file, and how it was read."""
@@ -60,66 +75,98 @@ class PositionTable:
 
 
 def read_positions(path: Path) -> PositionTable:
+    """The points in a table. Raises `BadInput`."""
     table = read_table(path, TableOptions(expected=_PLAIN_NAMES, has_keys=False), FILE_BYTES)
     if len(table) > limits.SENSORS:
         raise BadInput(f"{path} has {len(table):,} rows; a network has at most {limits.SENSORS:,} sensors")
-    units = _named_axes(table) if table.has_header else dict.fromkeys(_unnamed_axes(table), "")
-    units = _with_stated_units(table, units)
-    for column, name in enumerate(table.names):
-        if len(units) == 2 and column not in units and _LIKE_HEIGHT.search(words_of(name)):
-            table.warn(f"the column {short_repr(name)} is left out, so z is 0; if it is the sensors' height, call it z")
+    units = _with_stated_units(table, _axes(table))
+    if len(units) == 2:
+        _warn_of_heights(table, units)
     points = np.zeros((len(table), 3))
     for axis, (column, unit) in enumerate(units.items()):
         points[:, axis] = table.numbers(column, {}) * METRES_IN[unit or "m"]
-        for row in np.flatnonzero(~(np.abs(points[:, axis]) <= FARTHEST_M)):
-            raise table.error(int(row), column, f"is no coordinate; give a number of metres, up to {FARTHEST_M:g}")
+        is_valid = np.abs(points[:, axis]) <= FARTHEST_M
+        if not is_valid.all():
+            problem = f"is no coordinate; give a number of metres, up to {FARTHEST_M:g}"
+            raise table.error(int(is_valid.argmin()), column, problem)
+    report = FileReport(_summary(table, units), tuple(table.warnings), _correction(table, units))
+    return PositionTable(points, report, _doubt(table))
+
+
+def _warn_of_heights(table: Table, units: _Units) -> None:
+    for column, name in enumerate(table.names):
+        if column not in units and _LIKE_HEIGHT.search(words_of(name)):
+            table.warn(f"the column {short_repr(name)} is left out, so z is 0; if it is the sensors' height, call it z")
+
+
+def _summary(table: Table, units: _Units) -> str:
     axes = [
         f"{axis} from {short_repr(table.names[column])} in {units[column] or 'm'}"
         for axis, column in zip("xyz", units, strict=False)
     ]
+    parts = [f"{table.path.name}: {counted(len(table), 'position')}, with {', '.join(axes)}"]
     unused = [name for column, name in enumerate(table.names) if name and column not in units]
-    summary = f"{path.name}: {counted(len(table), 'position')}, with {', '.join(axes)}"
-    summary += f"; left out {format_names(unused)}" if unused else ""
-    is_plain = not table.units and all(folded(table.names[column]) in _PLAIN_NAMES for column in units)
-    is_plain = (is_plain or not table.has_header) and set(units.values()) <= {"", "m"}
-    correction = None if is_plain and table.skipped.keys() <= {"title", "comment", "empty"} else "positions"
-    report = FileReport(f"{summary}; {table.describe_layout()}", tuple(table.warnings), correction)
-    is_doubtful = not table.has_header and [column[0] for column in table.columns] in (["0", "1"], ["0", "1", "2"])
-    doubt = (
-        f"{path.name}: line {table.lines[0]} is read as the first position, but may be the header that pandas gives "
-        "to unnamed columns, since there are more rows than sensors; write the header x,y"
+    if unused:
+        parts.append(f"left out {format_names(unused)}")
+    return "; ".join([*parts, table.describe_layout()])
+
+
+def _correction(table: Table, units: _Units) -> str | None:
+    """The name of the correction that applies, unless revision 0 surely read the same points."""
+    has_plain_names = not table.units and all(folded(table.names[column]) in _PLAIN_NAMES for column in units)
+    is_in_metres = set(units.values()) <= {"", "m"}
+    has_plain_lines = table.skipped.keys() <= {"title", "comment", "empty"}
+    if (has_plain_names or not table.has_header) and is_in_metres and has_plain_lines:
+        return None
+    return "positions"
+
+
+def _doubt(table: Table) -> str | None:
+    if table.has_header or [column[0] for column in table.columns] not in (["0", "1"], ["0", "1", "2"]):
+        return None
+    return (
+        f"{table.path.name}: line {table.lines[0]} is read as the first position, but may be the header that pandas "
+        "gives to unnamed columns, since there are more rows than sensors; write the header x,y"
     )
-    return PositionTable(points, report, doubt if is_doubtful else None)
 
 
-def _named_axes(table: Table) -> dict[int, str]:
-    """The columns of x, y and perhaps z, each with the unit in its name."""
+def _axes(table: Table) -> _Units:
+    """The columns of the axes, each with the unit in its name."""
+    if not table.has_header:
+        return dict.fromkeys(_unnamed_axes(table), "")
     x, y, z = (_axis(table, patterns) for patterns in _AXES.values())
     if x is None or y is None:
         raise BadInput(f"{table.path} has the columns {short_repr(', '.join(table.names))}; {_HOW}")
-    return dict([x, y] if z is None else [x, y, z])
+    return {axis.column: axis.unit for axis in (x, y, z) if axis}
 
 
-def _axis(table: Table, patterns: list[re.Pattern[str]]) -> tuple[int, str] | None:
-    """A name that ends in an unknown word, as `z_px` does, counts only if no other fits, and is then refused."""
-    names = list(map(split_unit, table.names))
-    found = [
-        (bool(unit) and unit not in METRES_IN, rank, column, unit)
-        for rank, pattern in enumerate(patterns)
-        for column, (words, bracketed) in enumerate(names)
-        if (match := pattern.fullmatch(words))
-        for unit in [bracketed or match["unit"] or ""]
-    ]
-    found.sort()
-    if len(found) > 1 and found[0][:2] == found[1][:2]:
-        rivals = " and ".join(short_repr(table.names[own[2]]) for own in found[:2])
-        raise BadInput(f"{table.path}: the columns {rivals} hold the same axis; keep one")
-    return found[0][2:] if found else None
+def _axis(table: Table, patterns: list[re.Pattern[str]]) -> _Candidate | None:
+    """The column of one axis.
+
+    A name that ends in an unknown word, as `z_px` does, counts only if no other fits, and is then refused.
+    """
+    found = []
+    for column, name in enumerate(table.names):
+        words, bracketed = split_unit(name)
+        for spelling, pattern in enumerate(patterns):
+            if match := pattern.fullmatch(words):
+                unit = bracketed or match["unit"] or ""
+                has_unknown_unit = bool(unit) and unit not in METRES_IN
+                found.append(_Candidate(has_unknown_unit, spelling, column, unit))
+    if not found:
+        return None
+    best, *others = sorted(found)
+    for other in others:
+        if other.has_unknown_unit == best.has_unknown_unit and other.spelling == best.spelling:
+            rivals = f"{short_repr(table.names[best.column])} and {short_repr(table.names[other.column])}"
+            raise BadInput(f"{table.path}: the columns {rivals} hold the same axis; keep one")
+    return best
 
 
 def _unnamed_axes(table: Table) -> list[int]:
-    """Two columns are x and y. More are read only if the first plainly counts the rows."""
-    width, first = len(table.names), list(table.columns[0])
+    """The columns of the axes. Two columns are x and y. More are read only if the first plainly counts the rows."""
+    width = len(table.names)
+    first = list(table.columns[0])
     is_counted = any(first == [str(start + row) for row in range(len(table))] for start in (0, 1))
     if width == 2:
         return [0, 1]
@@ -128,7 +175,7 @@ def _unnamed_axes(table: Table) -> list[int]:
     raise BadInput(f"{table.path} has no header, and its {width} columns could mean several things; {_HOW}")
 
 
-def _with_stated_units(table: Table, named: dict[int, str]) -> dict[int, str]:
+def _with_stated_units(table: Table, named: _Units) -> _Units:
     """Each axis with the unit that its name, the row of units or a column of units gives it."""
     units = {}
     for (column, own), axis in zip(named.items(), _AXES, strict=False):
@@ -160,7 +207,7 @@ def _unit_columns(table: Table, axis: str, column: int) -> list[int]:
     ]
 
 
-def _check_metres(table: Table, units: dict[int, str]) -> None:
+def _check_metres(table: Table, units: _Units) -> None:
     """Refuse to take an axis without a unit for metres if anything in the file speaks against that."""
     notes = _notes(table)
     stated = [(unit, "") for unit in units.values() if unit and METRES_IN[unit] != 1]

@@ -52,16 +52,16 @@ class TableOptions:
 
     @cached_property
     def missing_numbers(self) -> list[float]:
-        marks = [(code, decimal_mark([str(code)]) or ".") for code in self.missing]
-        numbers = (parse_number(code, mark) if isinstance(code, str) else code for code, mark in marks)
-        return [number for number in numbers if number is not None]
+        return [number for number in map(_number_of_code, self.missing) if number is not None]
 
     def is_missing(self, cell: str) -> bool:
         return is_missing(cell) or (bool(self.missing_words) and folded(cell) in self.missing_words)
 
     def or_set(self, key: str) -> str:
         """The end of a remedy, where a key is another one."""
-        return f", or set `{key}`" if self.has_keys else ""
+        if not self.has_keys:
+            return ""
+        return f", or set `{key}`"
 
 
 @dataclass(eq=False)
@@ -109,18 +109,22 @@ class Table:
         return [column for words in usual for column, own in enumerate(self._words) if own == words]
 
     def column(self, name: str) -> int:
-        """As `find`, but the column must be there."""
+        """The column with this name, which must be there."""
         column = self.find(name)
-        if column is None:
-            remedy = suggest(name, [name for name in self.names if name][:30])
-            cause = "" if self.has_header else ", since no header was found and its columns go by number"
-            remedy += "" if self.has_header else self.options.or_set("header_line")
-            raise BadInput(f"{self.path} has no column {short_repr(name)}{cause}; {remedy}")
-        return column
+        if column is not None:
+            return column
+        problem = f"{self.path} has no column {short_repr(name)}"
+        remedy = suggest(name, [name for name in self.names if name][:30])
+        if not self.has_header:
+            problem += ", since no header was found and its columns go by number"
+            remedy += self.options.or_set("header_line")
+        raise BadInput(f"{problem}; {remedy}")
 
     def unit(self, column: int) -> str:
         """A column's cell in the row of units, without brackets."""
-        return folded(self.units[column]).strip("()[] -") if column < len(self.units) else ""
+        if column >= len(self.units):
+            return ""
+        return folded(self.units[column]).strip("()[] -")
 
     def where(self, kept: Flags) -> "Table":
         """Some of the rows. The warnings are shared."""
@@ -129,40 +133,31 @@ class Table:
     def numbers(self, column: int, words: Mapping[str, float] = SWITCH_WORDS, problem: str | None = None) -> Reals:
         """(rows,) finite values, with NaN for no value. Any other cell is refused, with `problem` if that is given."""
         values = self.numbers_or_inf(column, words)
-        if len(wrong := np.flatnonzero(np.isinf(values))):
-            remedy = f"write it like 1234{self._mark(column) or '.'}5, or empty the cell"
-            remedy += ", or list it in `missing`" if self.options.has_keys else ""
-            if self.separator is None and self.columns[column][wrong[0]].startswith("="):
-                problem = "is a formula with no stored value; open and save the file in a spreadsheet program"
-            raise self.error(int(wrong[0]), column, problem or f"is not a number; {remedy}")
+        wrong = np.flatnonzero(np.isinf(values))
+        if len(wrong):
+            raise self._no_number(int(wrong[0]), column, problem)
         if self.options.missing_numbers:
             values[np.isin(values, self.options.missing_numbers)] = np.nan
         return values
 
     def numbers_or_inf(self, column: int, words: Mapping[str, float] = SWITCH_WORDS) -> Reals:
         """(rows,) values, with NaN for no value and infinity for a cell that is no number."""
-        mark, values, start = self._mark(column), np.empty(len(self)), 0
+        mark = self._mark(column)
+        values = np.empty(len(self))
+        start = 0
         for chunk in self.columns[column].chunks():
-            swapped = chunk.translate(_SWAP_MARKS) if mark == "," else chunk
-            cells = cells_of(swapped)
+            with_points = _swapped_if_comma(chunk, mark)
+            cells = cells_of(with_points)
             own = values[start : start + len(cells)]
-            if not _fill_if_plain(own, swapped, cells):
-                others: dict[str, float] = {}
-                for cell in dict.fromkeys(_NOT_PLAIN.findall("\0" + swapped.decode())):
-                    written = cell.encode().translate(_SWAP_MARKS).decode() if mark == "," else cell
-                    others[cell] = self._value(written, mark or ".", words)
-                    if mark is None and "," in cell and np.isfinite(others[cell]):
-                        problem = "could have a decimal or a thousands comma; save the file with decimal points"
-                        raise self.error(start + cells.index(cell), column, problem + self.options.or_set("decimal"))
+            if not _fill_if_plain(own, with_points, cells):
+                others = self._other_values(with_points, mark, words)
+                if mark is None:
+                    self._refuse_commas(others, cells, start, column)
                 own[:] = np.fromiter(map(float, map(others.get, cells, cells)), float, len(cells))
             start += len(cells)
             show_progress(self.path, f"column {column + 1} of {len(self.names)}, {start / len(self):.0%}")
-        cell = next(self._marked(column), "") if mark is None else ""
-        if is_number(cell) and self._may_group_thousands(column):
-            self.warn(
-                f"{short_repr(cell)} in column {short_repr(self.names[column])} is read with a decimal point; "
-                f"if the point groups thousands, remove it{self.options.or_set('decimal')}"
-            )
+        if mark is None:
+            self._warn_of_points(column)
         return values
 
     def error(self, row: int, column: int, problem: str) -> BadInput:
@@ -178,34 +173,80 @@ class Table:
         skipped = ", ".join(f"{format_lines(list(lines))} ({kind})" for kind, lines in self.skipped.items())
         return f"{self.origin}; skipped {skipped or 'no line'}"
 
+    def _no_number(self, row: int, column: int, problem: str | None) -> BadInput:
+        if self.separator is None and self.columns[column][row].startswith("="):
+            problem = "is a formula with no stored value; open and save the file in a spreadsheet program"
+        elif problem is None:
+            problem = f"is not a number; write it like 1234{self._mark(column) or '.'}5, or empty the cell"
+            if self.options.has_keys:
+                problem += ", or list it in `missing`"
+        return self.error(row, column, problem)
+
+    def _other_values(self, with_points: bytes, mark: str | None, words: Mapping[str, float]) -> dict[str, float]:
+        """The value of each cell of a chunk that `float` alone should not read."""
+        values = {}
+        for cell in dict.fromkeys(_NOT_PLAIN.findall("\0" + with_points.decode())):
+            written = _swapped_if_comma(cell.encode(), mark).decode()
+            values[cell] = self._value(written, mark or ".", words)
+        return values
+
+    def _refuse_commas(self, values: Mapping[str, float], cells: list[str], first_row: int, column: int) -> None:
+        """Refuse a number with a comma, in a column whose decimal mark is unknown."""
+        for cell, value in values.items():
+            if "," in cell and np.isfinite(value):
+                problem = "could have a decimal or a thousands comma; save the file with decimal points"
+                raise self.error(first_row + cells.index(cell), column, problem + self.options.or_set("decimal"))
+
+    def _warn_of_points(self, column: int) -> None:
+        """Warn of a number with a point that may group thousands, in a column whose decimal mark is unknown."""
+        cell = next(self._marked(column), "")
+        if is_number(cell) and self._may_group_thousands(column):
+            self.warn(
+                f"{short_repr(cell)} in column {short_repr(self.names[column])} is read with a decimal point; "
+                f"if the point groups thousands, remove it{self.options.or_set('decimal')}"
+            )
+
     def _value(self, cell: str, mark: str, words: Mapping[str, float]) -> float:
         if self.options.is_missing(cell):
             return np.nan
         if self.separator is None and mark == "," and "." in cell and "," not in cell:
             mark = "."  # a true number, among text with decimal commas
         number = parse_number(cell, mark)
-        return words.get(cell.lower(), np.inf) if number is None else number
+        if number is None:
+            return words.get(cell.lower(), np.inf)
+        return number
 
     def _mark(self, column: int) -> str | None:
         """The decimal mark that a column shows, or else the one that the other columns show."""
         if self.separator is not None:
             return self.options.decimal or decimal_mark(self._marked(column)) or self._borrowed_mark(column)
-        has_commas = any(b"," in chunk for chunk in self.columns[column].chunks())
+        if not any(b"," in chunk for chunk in self.columns[column].chunks()):
+            return "."
         with_commas = (cell for cell in self._marked(column) if "," in cell)
-        return decimal_mark(with_commas) or self.options.decimal if has_commas else "."
+        return decimal_mark(with_commas) or self.options.decimal
 
     def _borrowed_mark(self, column: int) -> str | None:
-        """Any column may show that this one's marks are decimal. Only measurements show that they group thousands."""
-        measured, other = (self.parent or self)._common_marks
+        """The decimal mark that the other columns show.
+
+        Any column may show that this one's marks are decimal. Only measurements show that they group thousands.
+        """
+        of_measurements, of_any = (self.parent or self)._common_marks
+        if of_measurements:
+            return of_measurements
         first = next(filter(is_number, self._marked(column)), None)
-        return measured or (other if other and (first is None or other in first) else None)
+        if of_any and (first is None or of_any in first):
+            return of_any
+        return None
 
     def _marked(self, column: int) -> Iterator[str]:
         """The cells with a point or a comma. Of a chunk in which none can show the decimal mark, only the first."""
         for chunk in self.columns[column].chunks():
             if b"." in chunk or b"," in chunk:
                 cells = (cell for cell in cells_of(chunk) if "." in cell or "," in cell)
-                yield from cells if _TELLING.search(chunk) else islice(cells, 1)
+                if _TELLING.search(chunk):
+                    yield from cells
+                else:
+                    yield from islice(cells, 1)
 
     @cached_property
     def _common_marks(self) -> tuple[str | None, str | None]:
@@ -244,8 +285,22 @@ class Table:
         return columns
 
 
+def _number_of_code(code: float | str) -> float | None:
+    """The number that a code for no value stands for, if it is one."""
+    if isinstance(code, str):
+        return parse_number(code, decimal_mark([code]) or ".")
+    return code
+
+
+def _swapped_if_comma(text: bytes, mark: str | None) -> bytes:
+    """The text with points and commas swapped, if the decimal mark is the comma."""
+    if mark == ",":
+        return text.translate(_SWAP_MARKS)
+    return text
+
+
 def _fill_if_plain(values: Reals, chunk: bytes, cells: list[str]) -> bool:
-    """The quick way, for cells of digits, a point and a sign."""
+    """Fill in the values the quick way, if all cells are of digits, a point and a sign."""
     if chunk.translate(None, b"0123456789.-\0"):
         return False
     try:
@@ -253,6 +308,10 @@ def _fill_if_plain(values: Reals, chunk: bytes, cells: list[str]) -> bool:
     except ValueError:
         return False
     return True
+
+
+def no_data(path: Path) -> BadInput:
+    return BadInput(f"{path} has no rows of data; it should hold a table of numbers")
 
 
 def check_size(path: Path, lines: int, columns: int = 1, text_bytes: int = 0) -> None:

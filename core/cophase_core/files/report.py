@@ -5,6 +5,8 @@ from contextvars import ContextVar
 from dataclasses import dataclass
 from pathlib import Path
 
+from cophase_core.text import plural
+
 progress_watcher: ContextVar[Callable[[str | None], None] | None] = ContextVar("progress_watcher", default=None)
 """Is given a line of text many times a second while a file is read, and None at its end."""
 
@@ -30,13 +32,20 @@ def end_progress() -> None:
 
 
 def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+    return f"{count:,} {plural(noun, count)}"
 
 
 def format_names(names: Sequence[str], most: int = 8) -> str:
-    return ", ".join(name[:40] for name in names[:most]) + (", ..." if len(names) > most else "")
+    """The first few names, each cut short."""
+    shown = [name[:40] for name in names[:most]]
+    if len(names) > most:
+        shown.append("...")
+    return ", ".join(shown)
 
 
 def format_lines(lines: Sequence[int]) -> str:
-    more = f" and {len(lines) - 4:,} more" if len(lines) > 4 else ""
-    return f"line{'' if len(lines) == 1 else 's'} {', '.join(map(str, lines[:4]))}{more}"
+    """The first few line numbers, as in `lines 3, 4, 7, 9 and 2 more`."""
+    text = f"{plural('line', len(lines))} {', '.join(map(str, lines[:4]))}"
+    if len(lines) > 4:
+        text += f" and {len(lines) - 4:,} more"
+    return text

@@ -55,15 +55,20 @@ def is_foreign_unit(cell: str) -> bool:
 def stated_unit(note: str) -> str | None:
     """The unit other than metres that a line states, as `Positions, cm` does and `30 cm above the floor` does not."""
     text = _plain(note)
-    found = next(filter(None, (statement.search(text) for statement in _STATEMENTS)), None)
-    found = found or _ANYWHERE.search(_QUANTITY.sub(" ", text)) or _SET_APART.search(note[-200:])
-    return found["unit"] if found else None
+    for statement in _STATEMENTS:
+        if found := statement.search(text):
+            return found["unit"]
+    without_quantities = _QUANTITY.sub(" ", text)
+    if found := _ANYWHERE.search(without_quantities) or _SET_APART.search(note[-200:]):
+        return found["unit"]
+    return None
 
 
 def mentioned_unit(note: str) -> str | None:
     """The unit other than metres of a length that a line gives."""
-    found = _QUANTITY.search(_plain(note))
-    return found["unit"] if found else None
+    if found := _QUANTITY.search(_plain(note)):
+        return found["unit"]
+    return None
 
 
 def _plain(note: str) -> str:

@@ -1,6 +1,7 @@
 """What the names of columns, and the labels of rows, usually mean."""
 
 import re
+from collections.abc import Iterable
 
 from cophase_core.text import folded
 
@@ -61,7 +62,9 @@ def split_unit(name: str) -> tuple[str, str]:
     """The words of a name, and the unit in brackets at its end, if it has one."""
     name = _CAMEL_UNIT.sub(r" \1", name[:200])
     found = _BRACKETED.fullmatch(folded(name))
-    return (words_of(found[1]), found[2].strip()) if found else (words_of(name), "")
+    if not found:
+        return words_of(name), ""
+    return words_of(found[1]), found[2].strip()
 
 
 def time_unit(name: str) -> str:
@@ -71,10 +74,17 @@ def time_unit(name: str) -> str:
 
 
 def is_time_name(name: str) -> bool:
-    """`T` and `Ts` are often temperatures, so `t` needs a unit of time and `ts` small letters."""
-    words, unit = split_unit(name)[0], time_unit(name)
-    bare = words.removesuffix(f" {unit}") if unit else words
-    return bool(_TIME.fullmatch(bare)) or name == "ts" or (bare in ("t", "ts") and bool(unit) and name[0] == "t")
+    """Whether a column with this name holds times.
+
+    `T` and `Ts` are often temperatures, so `t` needs a unit of time and `ts` small letters.
+    """
+    words, _ = split_unit(name)
+    unit = time_unit(name)
+    if unit:
+        words = words.removesuffix(f" {unit}")
+        if words in ("t", "ts") and name[0] == "t":
+            return True
+    return name == "ts" or bool(_TIME.fullmatch(words))
 
 
 def is_usual_name(name: str) -> bool:
@@ -88,3 +98,8 @@ def is_summary_label(cell: str) -> bool:
 
 def is_unit(cell: str) -> bool:
     return bool(_UNIT.fullmatch(folded(cell[:100])))
+
+
+def are_units(cells: Iterable[str]) -> bool:
+    """Whether each cell is a unit, or empty."""
+    return all(map(is_unit, filter(None, cells)))

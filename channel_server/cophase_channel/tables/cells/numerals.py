@@ -12,7 +12,8 @@ MISSING = frozenset(
 )
 """Spellings of "no value", in lower case."""
 
-_ON, _OFF = ("on", "true", "yes", "wahr", "vrai"), ("off", "false", "no", "falsch", "faux")
+_ON = ("on", "true", "yes", "wahr", "vrai")
+_OFF = ("off", "false", "no", "falsch", "faux")
 SWITCH_WORDS = dict.fromkeys(_ON, 1.0) | dict.fromkeys(_OFF, 0.0)
 
 _OTHER = {".": ",", ",": "."}
@@ -35,7 +36,14 @@ def parse_number(cell: str, mark: str) -> float | None:
     if not _PATTERNS[mark].fullmatch(cell):
         return None
     value = float(cell.replace(_OTHER[mark], "").replace(mark, "."))
-    return value if math.isfinite(value) else None
+    if not math.isfinite(value):
+        return None
+    return value
+
+
+def parse_ungrouped(cell: str) -> float | None:
+    """The finite number in a cell, if a comma is as much a decimal mark as a point is."""
+    return parse_number(cell.replace(",", "."), ".")
 
 
 def is_number(cell: str) -> bool:

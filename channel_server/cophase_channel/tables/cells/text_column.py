@@ -29,7 +29,7 @@ class TextColumn:
 
     @property
     def size(self) -> int:
-        """In bytes."""
+        """The bytes that the cells take."""
         return len(self._data)
 
     def extend(self, cells: Sequence[str]) -> None:
@@ -58,16 +58,24 @@ class TextColumn:
         return list(islice(filter(None, self), count))
 
     def first_empty(self) -> int | None:
-        place = 0 if self._data.startswith(b"\0") else self._data.find(b"\0\0") + 1 or None
-        return None if place is None else self._data.count(0, 0, place)
+        """The first row whose cell is empty."""
+        if self._data.startswith(b"\0"):
+            return 0
+        place = self._data.find(b"\0\0")
+        if place < 0:
+            return None
+        return self._data.count(0, 0, place + 1)
 
     def take(self, rows: Array) -> list[str]:
-        bounds, data = self._bounds, self._data
-        spans = zip(bounds[rows].tolist(), (bounds[rows + 1] - 1).tolist(), strict=True)
-        return [data[start:end].decode() for start, end in spans]
+        """The cells of some rows."""
+        starts = self._bounds[rows].tolist()
+        ends = (self._bounds[rows + 1] - 1).tolist()
+        return [self._data[start:end].decode() for start, end in zip(starts, ends, strict=True)]
 
     def where(self, kept: Flags) -> "TextColumn":
-        column, start = TextColumn(), 0
+        """The cells for which the (rows,) flags are set."""
+        column = TextColumn()
+        start = 0
         for cells in map(cells_of, self.chunks()):
             column.extend(list(compress(cells, kept[start : start + len(cells)].tolist())))
             start += len(cells)
@@ -76,7 +84,8 @@ class TextColumn:
     def factorize(self, most: int) -> tuple[list[str], Array] | None:
         """The distinct cells in the order of their first rows, and each row's index among them. None if over `most`."""
         indices: dict[str, int] = {}
-        codes, start = np.empty(len(self), np.int32), 0
+        codes = np.empty(len(self), np.int32)
+        start = 0
         for cells in map(cells_of, self.chunks()):
             for cell in dict.fromkeys(cells):
                 indices.setdefault(cell, len(indices))
@@ -89,11 +98,14 @@ class TextColumn:
     @cached_property
     def _bounds(self) -> Array:
         """Where each cell starts, and where the last one ends. The column must be complete."""
-        bounds, row, start = np.zeros(len(self) + 1, np.uint32), 1, 0
+        bounds = np.zeros(len(self) + 1, np.uint32)
+        row = 1
+        start = 0
         for chunk in self.chunks():
             ends = np.flatnonzero(np.frombuffer(chunk, np.uint8) == 0) + start + 1
             bounds[row : row + len(ends)] = ends
-            row, start = row + len(ends), start + len(chunk)
+            row += len(ends)
+            start += len(chunk)
         return bounds
 
 
@@ -103,7 +115,8 @@ def cells_of(chunk: bytes) -> list[str]:
 
 def joined(columns: Iterable[TextColumn], separator: str) -> TextColumn:
     """One column whose cells hold those of several."""
-    result, cells = TextColumn(), map(separator.join, zip(*columns, strict=True))
+    result = TextColumn()
+    cells = map(separator.join, zip(*columns, strict=True))
     while batch := list(islice(cells, 2**14)):
         result.extend(batch)
     return result

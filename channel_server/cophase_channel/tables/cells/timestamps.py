@@ -5,7 +5,6 @@ and NumPy then reads those digits from all its cells. A parser for each cell is 
 """
 
 import re
-from collections.abc import Callable
 from enum import IntFlag
 from functools import lru_cache
 from typing import Literal
@@ -91,6 +90,20 @@ _FORMS = (
     rf"|(?= ?[ap]\.?m)){_HALF}{_ZONE}",
     r"(?P<minute>00?):(?P<second>00)[.,](?P<fraction>0+)",
 )
+_YEAR_MONTH_DAY = {
+    "day_first": ("year", "middle", "first"),
+    "month_first": ("year", "first", "middle"),
+    "year_first": ("first", "middle", "year"),
+}
+"""The fields that hold these three in a date such as 01/02/03, whose last field the pattern calls `year`."""
+_PART_OF_FIELD = {
+    "year": Parts.DATE,
+    "first": Parts.ANY_ORDER,
+    "hour": Parts.CLOCK,
+    "minute": Parts.CLOCK,
+    "sign": Parts.ZONE,
+    "zone": Parts.ZONE,
+}
 _TO_SHAPE = bytes.maketrans(b"123456789ABCDEFGHIJKLMNOPQRSTUVWXYZ", b"000000000abcdefghijklmnopqrstuvwxyz")
 _LONGEST = 80
 _YEARS = (1900, 2200)
@@ -98,8 +111,9 @@ _YEARS = (1900, 2200)
 
 def is_time(cell: str) -> bool:
     """Whether a cell is spelt like a date or a clock time, and not like a number."""
-    shape = _plain_spaces(cell.encode(errors="replace")).translate(_TO_SHAPE)
-    return (bool(shape.strip(b"0.,")) or shape.count(b".") == 2) and _fields(shape) is not None
+    shape = _shape_of(cell)
+    is_like_number = not shape.strip(b"0.,") and shape.count(b".") != 2
+    return not is_like_number and _fields(shape) is not None
 
 
 def is_time_suffix(cell: str) -> bool:
@@ -109,9 +123,10 @@ def is_time_suffix(cell: str) -> bool:
 
 def spelt_parts(cell: str) -> Parts:
     """Whether a cell's spelling has a date and a clock time, be they valid or not."""
-    fields = _fields(_plain_spaces(cell.encode(errors="replace")).translate(_TO_SHAPE))
-    has = fields.groupdict() if fields else {}
-    return Parts(Parts.DATE * bool(has.get("year")) | Parts.CLOCK * bool(has.get("hour") or has.get("minute")))
+    fields = _fields(_shape_of(cell))
+    if fields is None:
+        return Parts(0)
+    return _parts(_spelling(fields)) & (Parts.DATE | Parts.CLOCK)
 
 
 def parse_times(column: TextColumn, order: DateOrder) -> tuple[Array, Array]:
@@ -119,7 +134,9 @@ def parse_times(column: TextColumn, order: DateOrder) -> tuple[Array, Array]:
 
     `order` applies to dates such as 01/02/2024.
     """
-    ticks, parts, first = np.zeros(len(column), np.int64), np.zeros(len(column), np.uint8), 0
+    ticks = np.zeros(len(column), np.int64)
+    parts = np.zeros(len(column), np.uint8)
+    first = 0
     for chunk in map(_plain_spaces, column.chunks()):
         text = np.frombuffer(chunk, np.uint8)
         starts = np.append(0, np.flatnonzero(text == 0)[:-1] + 1)
@@ -129,13 +146,19 @@ def parse_times(column: TextColumn, order: DateOrder) -> tuple[Array, Array]:
         for shape, index in indices.items():
             if fields := _fields(shape):
                 rows = np.flatnonzero(codes == index)
-                ticks[first + rows], parts[first + rows] = _read(fields, text, starts[rows], order)
+                ticks[first + rows], parts[first + rows] = _SameShape(fields, text, starts[rows]).read(order)
         first += len(shapes)
     return ticks, parts
 
 
+def _shape_of(cell: str) -> bytes:
+    return _plain_spaces(cell.encode(errors="replace")).translate(_TO_SHAPE)
+
+
 def _plain_spaces(text: bytes) -> bytes:
-    return text if text.isascii() else text.replace("\u202f".encode(), b" ").replace("\xa0".encode(), b" ")
+    if text.isascii():
+        return text
+    return text.replace("\u202f".encode(), b" ").replace("\xa0".encode(), b" ")
 
 
 @lru_cache(4096)
@@ -145,47 +168,74 @@ def _fields(shape: bytes) -> re.Match[str] | None:
     return next(filter(None, (re.fullmatch(form, shape.decode("latin-1")) for form in _FORMS)), None)
 
 
-def _read(fields: re.Match[str], text: Array, starts: Array, order: DateOrder) -> tuple[Array, Array]:
-    """The ticks and the parts of the cells of one shape."""
-    has = {name: spelt for name, spelt in fields.groupdict().items() if spelt}
+def _spelling(fields: re.Match[str]) -> dict[str, str]:
+    """The fields that a shape has, each as the shape spells it."""
+    return {name: spelt for name, spelt in fields.groupdict().items() if spelt}
 
-    def number(name: str) -> Array:
-        value = np.zeros(len(starts), np.int64)
-        for place in range(*fields.span(name))[:9] if name in has else ():
-            value = 10 * value + text[starts + place] - ord("0")
+
+def _parts(spelling: dict[str, str]) -> Parts:
+    parts = Parts(0)
+    for name, part in _PART_OF_FIELD.items():
+        if name in spelling:
+            parts |= part
+    return parts
+
+
+class _SameShape:
+    """The cells of one shape, each of which starts at one of the (cells,) `starts` in the bytes of `text`."""
+
+    def __init__(self, fields: re.Match[str], text: Array, starts: Array) -> None:
+        self._fields = fields
+        self._spelling = _spelling(fields)
+        self._text = text
+        self._starts = starts
+
+    def read(self, order: DateOrder) -> tuple[Array, Array]:
+        """(cells,) nanoseconds, and (cells,) of `Parts`, which are none for a time that does not exist."""
+        hour = self._number("hour")
+        minute = self._number("minute")
+        second = self._number("second")
+        is_valid = (minute < 60) & (second <= 60)
+        if "half" in self._spelling:
+            is_valid &= hour <= 12
+            hour = hour % 12 + 12 * (self._spelling["half"] == "p")
+        days = self._number("days")
+        if "year" in self._spelling:
+            days, is_date = self._days(order)
+            is_valid &= is_date & (hour <= 24)
+        minutes = hour * 60 + minute - self._zone_minutes()
+        fraction_digits = len(self._spelling.get("fraction", ""))
+        fraction_ns = self._number("fraction") * 10 ** max(0, 9 - fraction_digits)
+        ticks = days * DAY + (minutes * 60 + second) * SECOND + fraction_ns
+        return ticks, is_valid * np.uint8(_parts(self._spelling))
+
+    def _number(self, name: str) -> Array:
+        """(cells,) values of a field's first nine digits, or zeros if the shape lacks it."""
+        value = np.zeros(len(self._starts), np.int64)
+        if name in self._spelling:
+            for place in range(*self._fields.span(name))[:9]:
+                value = 10 * value + self._text[self._starts + place] - ord("0")
         return value
 
-    hour, minute, second = number("hour"), number("minute"), number("second")
-    parts, valid = Parts.CLOCK if "hour" in has or "minute" in has else Parts(0), (minute < 60) & (second <= 60)
-    if "half" in has:
-        valid &= hour <= 12
-        hour = hour % 12 + 12 * (has["half"] == "p")
-    days = number("days")
-    if "year" in has:
-        days, is_date = _days(has, number, order)
-        valid &= is_date & (hour <= 24)
-        parts |= Parts.DATE | (Parts.ANY_ORDER if "first" in has else 0)
-    if "sign" in has:
-        minute -= int(has["sign"] + "1") * (60 * number("zone_hour") + number("zone_minute"))
-    elif "zone" in has:
-        hour -= _ZONE_HOURS[has["zone"]]
-    parts |= Parts.ZONE if "sign" in has or "zone" in has else 0
-    fraction = number("fraction") * 10 ** max(0, 9 - len(has.get("fraction", "")))
-    return days * DAY + ((hour * 60 + minute) * 60 + second) * SECOND + fraction, valid * np.uint8(parts)
+    def _zone_minutes(self) -> Array | int:
+        """How far the cells' time zones are ahead of UTC."""
+        if "sign" in self._spelling:
+            sign = int(self._spelling["sign"] + "1")
+            minutes: Array = 60 * self._number("zone_hour") + self._number("zone_minute")
+            return sign * minutes
+        return 60 * _ZONE_HOURS[self._spelling.get("zone", "utc")]
 
-
-def _days(has: dict[str, str], number: Callable[[str], Array], order: DateOrder) -> tuple[Array, Array]:
-    """Days since 1970, and whether the calendar has each date."""
-    year, month, day = number("year"), number("month") + _MONTHS.get(has.get("name", ""), 0), number("day")
-    if "first" in has:
-        day, month = number("first"), number("middle")
-        if order == "month_first":
-            day, month = month, day
-        elif order == "year_first":
-            day, year = year, day
-    if len(has["year"]) == 2:
-        year = year + np.where(year < 69, 2000, 1900)
-    months = ((year.clip(*_YEARS) - 1970) * 12 + month - 1).astype("datetime64[M]")
-    first, following = (start.astype("datetime64[D]").astype(np.int64) for start in (months, months + 1))
-    valid = (year == year.clip(*_YEARS)) & (month >= 1) & (month <= 12) & (day >= 1) & (day <= following - first)
-    return np.where(valid, first + day - 1, 0), valid
+    def _days(self, order: DateOrder) -> tuple[Array, Array]:
+        """(cells,) days since 1970, and whether the calendar has each date."""
+        names = ("year", "month", "day")
+        if "first" in self._spelling:
+            names = _YEAR_MONTH_DAY[order]
+        year, month, day = map(self._number, names)
+        month += _MONTHS.get(self._spelling.get("name", ""), 0)
+        if len(self._spelling["year"]) == 2:
+            year += np.where(year < 69, 2000, 1900)
+        months = ((year.clip(*_YEARS) - 1970) * 12 + month - 1).astype("datetime64[M]")
+        month_start = months.astype("datetime64[D]").astype(np.int64)
+        month_length = (months + 1).astype("datetime64[D]").astype(np.int64) - month_start
+        is_valid = (year == year.clip(*_YEARS)) & (month >= 1) & (month <= 12) & (day >= 1) & (day <= month_length)
+        return np.where(is_valid, month_start + day - 1, 0), is_valid

@@ -65,7 +65,7 @@ def _read_text(path: Path, raw: bytes, options: TableOptions) -> Table:
 
 
 def _count_lines(path: Path, text: io.TextIOWrapper) -> int:
-    """Also refuses what is no text, or is past a limit, before any cell takes memory."""
+    """The number of lines. What is no text, or is past a limit, is refused before any cell takes memory."""
     text.seek(0)
     lines = unended = 0
     while chunk := text.read(limits.TABLE_LINE_CHARACTERS):
@@ -77,7 +77,9 @@ def _count_lines(path: Path, text: io.TextIOWrapper) -> int:
                 f"{path}:{lines + 1}: a line may have {limits.TABLE_LINE_CHARACTERS:,} characters; break it into rows"
             )
         lines += chunk.count("\n")
-        unended = len(chunk.rpartition("\n")[2]) + (0 if "\n" in chunk else unended)
+        if "\n" in chunk:
+            unended = 0
+        unended += len(chunk.rpartition("\n")[2])
         check_size(path, lines)
     text.seek(0)
     return lines + bool(unended)

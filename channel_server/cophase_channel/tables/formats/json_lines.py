@@ -11,7 +11,7 @@ import numpy as np
 
 from cophase_channel.tables.cells.text_column import TextColumn
 from cophase_channel.tables.formats.typed_cells import cell_text
-from cophase_channel.tables.table import Table, TableOptions, check_size
+from cophase_channel.tables.table import Table, TableOptions, check_size, no_data
 from cophase_core.errors import BadInput
 from cophase_core.files.report import show_progress
 
@@ -22,9 +22,13 @@ Record = dict[str, Any]
 
 
 def read_json_lines(path: Path, text: Iterable[str], total: int, options: TableOptions) -> Table:
-    """A key that a line lacks is a missing value. `{"a": {"b": 1}}` has the column `a.b`."""
+    """The table in a text of about `total` lines.
+
+    A key that a line lacks is a missing value. `{"a": {"b": 1}}` has the column `a.b`.
+    """
     columns: dict[str, TextColumn] = {}
-    lines, skipped = array("i"), array("i")
+    lines = array("i")
+    skipped = array("i")
     for batch in _batches(path, iter(text), lines, skipped):
         names = dict.fromkeys(chain.from_iterable(batch))
         check_size(path, len(lines), len(columns.keys() | names), sum(column.size for column in columns.values()))
@@ -32,36 +36,42 @@ def read_json_lines(path: Path, text: Iterable[str], total: int, options: TableO
             column = columns.setdefault(name, TextColumn())
             column.pad(len(lines) - len(batch))
             cells = [record.get(name) for record in batch]
+            # Nearly all cells are text, and a call for each would slow a large file.
             column.extend([cell if type(cell) is str else cell_text(cell) for cell in cells])
         show_progress(path, f"line {lines[-1]:,} of {total:,}")
     if not columns:
-        raise BadInput(f"{path} has no rows of data; it should hold a table of numbers")
+        raise no_data(path)
     for column in columns.values():
         column.pad(len(lines))
-    return Table(
+    table = Table(
         path,
         options,
         tuple(columns),
         list(columns.values()),
         np.frombuffer(lines, np.intc),
         origin="JSON Lines",
-        skipped={"comment": np.frombuffer(skipped, np.intc)} if skipped else {},
     )
+    if skipped:
+        table.skipped = {"comment": np.frombuffer(skipped, np.intc)}
+    return table
 
 
 def _batches(path: Path, text: Iterator[str], lines: "array[int]", skipped: "array[int]") -> Iterator[list[Record]]:
-    """The objects. Their lines are added to `lines`, and those of comments to `skipped`."""
+    """The objects in batches. Their lines are added to `lines`, and those of comments to `skipped`."""
     first = 1
     while batch := list(islice(text, _BATCH_ROWS)):
-        if records := _flat_records(batch):
+        records = _flat_records(batch)
+        if records:
             lines.extend(range(first, first + len(batch)))
-        if records or (records := list(_records(path, enumerate(batch, first), lines, skipped))):
+        else:
+            records = list(_records(path, enumerate(batch, first), lines, skipped))
+        if records:
             yield records
         first += len(batch)
 
 
 def _flat_records(batch: list[str]) -> list[Record]:
-    """The quick way, for lines that each hold one object with no other inside. Empty for any others."""
+    """The objects, read the quick way, if each line holds one with no other inside. Otherwise the list is empty."""
     text = ",".join(batch)
     if not text.startswith("{") or not text.count("{") == text.count("}\n,{") + 1 == len(batch):
         return []
@@ -69,7 +79,9 @@ def _flat_records(batch: list[str]) -> list[Record]:
         records: list[Record] = _DECODER.decode(f"[{text}]")
     except (ValueError, RecursionError):
         return []
-    return records if len(records) == len(batch) and set(map(type, records)) == {dict} else []
+    if len(records) != len(batch) or set(map(type, records)) != {dict}:
+        return []
+    return records
 
 
 def _records(
@@ -84,7 +96,8 @@ def _records(
                 record, end = _DECODER.raw_decode(line)
                 if type(record) is not dict or line[end:] not in ("", ","):
                     raise ValueError("it holds something else")
-                record = _flattened(record) if line.count("{") > 1 else record
+                if line.count("{") > 1:
+                    record = _flattened(record)
             except (ValueError, RecursionError) as error:
                 cause = getattr(error, "msg", error)
                 raise BadInput(
@@ -98,5 +111,8 @@ def _records(
 def _flattened(record: Record, prefix: str = "") -> Record:
     flat: Record = {}
     for key, value in record.items():
-        flat |= _flattened(value, f"{prefix}{key}.") if type(value) is dict else {prefix + key: value}
+        if type(value) is dict:
+            flat |= _flattened(value, f"{prefix}{key}.")
+        else:
+            flat[prefix + key] = value
     return flat

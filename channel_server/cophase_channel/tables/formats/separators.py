@@ -7,7 +7,7 @@ from collections.abc import Collection, Sequence
 from itertools import accumulate
 
 from cophase_channel.tables.cells.names import is_usual_name
-from cophase_channel.tables.formats.layout import is_value, used_width
+from cophase_channel.tables.formats.rows import is_value, used_width
 from cophase_core.text import folded
 
 SPACES = " "
@@ -34,25 +34,34 @@ def split_line(line: str, separator: str) -> list[str]:
 
 
 def find_separator(lines: Sequence[str], expected: Collection[str]) -> str:
-    """The one that leaves most digits in cells that are values, and a header as wide as the rows."""
+    """The separator that leaves most digits in cells that are values, and a header as wide as the rows."""
     names = set(map(folded, expected))
     lines = _whole_rows(lines)
     # A list of settings above the header may be longer than the table, and must not pass for it.
-    lines = lines[next((index for index, line in enumerate(lines[:-1]) if _is_header(line, names)), 0) :]
-    tail = [line for line in lines[len(lines) // 2 :] if _DIGIT.search(line)][-_SAMPLE_LINES:] or lines[-_SAMPLE_LINES:]
+    headers = (index for index, line in enumerate(lines[:-1]) if _is_header(line, names))
+    lines = lines[next(headers, 0) :]
+    with_digits = [line for line in lines[len(lines) // 2 :] if _DIGIT.search(line)]
+    tail = (with_digits or lines)[-_SAMPLE_LINES:]
     has_names = any("," in line and not _DECIMAL.fullmatch(line) for line in lines)
     if "," not in lines[0] and any(map(_DECIMAL.fullmatch, tail)) and not has_names:
         return ";"  # one column of decimal commas
     best = max(_CANDIDATES, key=lambda separator: _fit(lines, tail, separator, names))
     if not _fit(lines, tail, best, names):
         return ","
-    is_aligned = best == "\t" and len({len(split_line(line, best)) for line in tail}) > 1
-    return SPACES if is_aligned and len({len(split_line(line, SPACES)) for line in lines}) == 1 else best
+    if best == "\t" and not _is_even(tail, "\t") and _is_even(lines, SPACES):
+        return SPACES  # columns that are aligned with several tabs
+    return best
+
+
+def _is_even(lines: Sequence[str], separator: str) -> bool:
+    """Whether all lines have the same number of cells."""
+    return len({len(split_line(line, separator)) for line in lines}) == 1
 
 
 def _whole_rows(lines: Sequence[str]) -> list[str]:
     """Lines joined where a cell in quotes spans a few of them."""
-    rows, start = [], 0
+    rows = []
+    start = 0
     while start < len(lines):
         totals = accumulate(line.count('"') for line in lines[start : start + _LINES_OF_A_CELL])
         count = next((count for count, total in enumerate(totals, 1) if not total % 2), 1)
@@ -70,7 +79,7 @@ def _is_header(line: str, names: set[str]) -> bool:
 
 
 def _fit(lines: Sequence[str], tail: Sequence[str], separator: str, names: set[str]) -> float:
-    """0 if the separator does not part most of the last lines."""
+    """How well a separator fits the lines. It is 0 if the separator does not part most of the last ones."""
     if separator == SPACES and all(map(_QUOTED_BETWEEN_MARKS.search, tail)):
         return 0
     rows = [split_line(line, separator) for line in tail]

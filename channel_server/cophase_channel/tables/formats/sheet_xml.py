@@ -22,7 +22,7 @@ _AGGREGATE = re.compile(
 
 
 def check_sheet_size(path: Path, xml: bytes) -> None:
-    """openpyxl builds a whole row, and every empty row above it, before a limit could be checked."""
+    """Refuse a sheet that is too large. openpyxl builds a whole row, and every empty row above it, unchecked."""
     for found in _FAR_ROW.finditer(xml):
         check_size(path, int(found[1]))
     for start, end in pairwise(chain((row.start() for row in _ROW.finditer(xml)), [len(xml)])):
@@ -43,8 +43,9 @@ def merged_down(xml: bytes) -> dict[int, dict[int, int]]:
 
 def aggregates(xml: bytes) -> dict[int, int]:
     """For each line with a formula such as `=AVERAGE(B2:B9)` in column B: the first such column, from 0."""
-    found = _AGGREGATE.findall(xml) if b"</f>" in xml else []
-    return {int(line): _column(letters) for letters, line in reversed(found)}
+    if b"</f>" not in xml:
+        return {}
+    return {int(line): _column(letters) for letters, line in reversed(_AGGREGATE.findall(xml))}
 
 
 def _column(letters: bytes) -> int:

@@ -6,4 +6,6 @@ from datetime import datetime, time
 def cell_text(value: object) -> str:
     if isinstance(value, datetime) and value.time() == time():
         return str(value.date())
-    return "" if value is None else str(value)
+    if value is None:
+        return ""
+    return str(value)

@@ -17,7 +17,8 @@ from openpyxl.utils.datetime import to_excel
 from cophase_channel.tables.cells.names import is_summary_label
 from cophase_channel.tables.cells.timestamps import is_time
 from cophase_channel.tables.formats.body import TableBuilder
-from cophase_channel.tables.formats.layout import Row, find_layout, is_value, label_of, used_width
+from cophase_channel.tables.formats.layout import find_layout
+from cophase_channel.tables.formats.rows import Row, has_value, is_value, label_of, used_width
 from cophase_channel.tables.formats.sheet_xml import aggregates, check_sheet_size, merged_down
 from cophase_channel.tables.formats.typed_cells import cell_text
 from cophase_channel.tables.table import Table, TableOptions, check_size
@@ -33,16 +34,13 @@ _UNCOMPUTED = re.compile(rb"<c r=\"\w+\"(?: s=\"\d+\")?><f>[^<]*</f>(?:<v ?/>|<v
 
 
 def read_xlsx(path: Path, raw: bytes, archive: zipfile.ZipFile, options: TableOptions) -> Table:
-    """Formulas count with the values that the workbook has stored for them. One without a value stays text."""
+    """The table in a workbook. Formulas count with their stored values, and one without a value stays text."""
     try:
         with warnings.catch_warnings(action="ignore"):  # about styles and other parts that hold no cell
             load = partial(openpyxl.load_workbook, read_only=True, keep_links=False)
-            is_uncomputed = False
-            for xml in (archive.read(name) for name in archive.namelist() if "worksheets/" in name):
-                check_sheet_size(path, xml)
-                is_uncomputed = is_uncomputed or bool(_UNCOMPUTED.search(xml))
-            xml = b""  # frees the last sheet
-            formulas = load(io.BytesIO(raw)) if is_uncomputed else None
+            formulas = None
+            if _has_uncomputed_formulas(path, archive):
+                formulas = load(io.BytesIO(raw))
             return _read(path, load(io.BytesIO(raw), data_only=True).worksheets, formulas, options)
     except BadInput:
         raise
@@ -50,14 +48,34 @@ def read_xlsx(path: Path, raw: bytes, archive: zipfile.ZipFile, options: TableOp
         raise BadInput(f"{path} is not a sound .xlsx workbook ({error!r:.200}); save it again, or as CSV") from None
 
 
+def _has_uncomputed_formulas(path: Path, archive: zipfile.ZipFile) -> bool:
+    """Whether a formula of any sheet lacks its value. A sheet that is too large is refused on the way."""
+    found = False
+    for name in archive.namelist():
+        if "worksheets/" in name:
+            xml = archive.read(name)
+            check_sheet_size(path, xml)
+            found = found or bool(_UNCOMPUTED.search(xml))
+    return found
+
+
+def _offered(path: Path, sheets: list[Any], title: str | None) -> list[Any]:
+    """The sheets with this title, or without one, those that are visible."""
+    if title is None:
+        return [sheet for sheet in sheets if sheet.sheet_state == "visible"]
+    offered = [sheet for sheet in sheets if folded(sheet.title) == folded(title)]
+    if not offered:
+        remedy = suggest(title, [sheet.title for sheet in sheets][:30])
+        raise BadInput(f"{path} has no sheet {short_repr(title)}; {remedy}")
+    return offered
+
+
 def _read(path: Path, sheets: list[Any], formulas: Any, options: TableOptions) -> Table:
     count = _HEAD_ROWS + max(options.header_line or 0, options.first_line or 0)
-    if options.sheet is None:
-        offered = [sheet for sheet in sheets if sheet.sheet_state == "visible"]
-    elif not (offered := [sheet for sheet in sheets if folded(sheet.title) == folded(options.sheet)]):
-        remedy = suggest(options.sheet, [sheet.title for sheet in sheets][:30])
-        raise BadInput(f"{path} has no sheet {short_repr(options.sheet)}; {remedy}")
-    heads = {sheet: head for sheet in offered if (head := list(islice(_rows(path, sheet, formulas), count)))}
+    heads = {}
+    for sheet in _offered(path, sheets, options.sheet):
+        if head := list(islice(_rows(path, sheet, formulas), count)):
+            heads[sheet] = head
     if not heads:
         raise BadInput(f"{path} is empty; it should hold a table")
     merits = {sheet: _merit(head, options) for sheet, head in heads.items()}
@@ -73,18 +91,23 @@ def _read(path: Path, sheets: list[Any], formulas: Any, options: TableOptions) -
 
 
 def _table(path: Path, sheet: Any, head: list[Row], rows: Iterator[Row], options: TableOptions) -> Table:
-    """Its `titles` are the notes under the table as well, each on a line."""
+    """The table of one sheet. Its `titles` are the notes under the table as well, each on a line."""
     with sheet._get_source() as source:
         xml = source.read()
-    merged, statistics = merged_down(xml), aggregates(xml) if options.last_line is None else {}
+    merged = merged_down(xml)
+    statistics = {}
+    if options.last_line is None:
+        statistics = aggregates(xml)
     del xml
     width = max(len(row.cells) for row in head)
     layout = find_layout(path, [_padded(row, width) for row in head], options)
-    if merged := {line: own for line, own in merged.items() if line >= layout.data[0].line}:
+    merged = {line: own for line, own in merged.items() if line >= layout.data[0].line}
+    if merged:
         layout = find_layout(path, [_padded(row, width) for row in _unmerged(head, merged)], options)
         rows = _unmerged(rows, merged)
     builder = TableBuilder(path, layout, options, None)
-    notes, summaries = [*layout.titles, *layout.units], []
+    notes = [*layout.titles, *layout.units]
+    summaries = []
 
     def body() -> Iterator[Row]:
         for row in dropwhile(lambda row: row.line < layout.data[0].line, rows):
@@ -112,10 +135,12 @@ def _table(path: Path, sheet: Any, head: list[Row], rows: Iterator[Row], options
 
 
 def _is_unlabelled_summary(row: Row, column: int) -> bool:
-    """A row with a time or a number before the statistic may be a reading whose gap was filled."""
-    return not is_summary_label(label_of(row.cells)) and not (
-        any(map(is_value, row.cells[:column])) or any(map(is_time, row.cells[column + 1 :]))
-    )
+    """Whether a row with a statistic in this column is a summary that no label shows.
+
+    With a time, or a number before the statistic, it may be a reading whose gap was filled.
+    """
+    may_be_reading = has_value(row.cells[:column]) or any(map(is_time, row.cells[column + 1 :]))
+    return not may_be_reading and not is_summary_label(label_of(row.cells))
 
 
 def _unmerged(rows: Iterable[Row], merged: dict[int, dict[int, int]]) -> Iterator[Row]:
@@ -134,7 +159,9 @@ def _merit(head: list[Row], options: TableOptions) -> tuple[int, bool]:
     """How many of the expected names a sheet has, if it has values; and whether it has several rows of them."""
     cells = {folded(cell) for row in head for cell in row.cells}
     rows = sum(any(map(is_value, row.cells)) for row in head)
-    return len(cells.intersection(map(folded, options.expected))) if rows else -1, rows > 1
+    if not rows:
+        return -1, False
+    return len(cells.intersection(map(folded, options.expected))), rows > 1
 
 
 def _padded(row: Row, width: int) -> Row:
@@ -146,13 +173,24 @@ def _values(sheet: Any) -> Iterator[tuple[Any, ...]]:
     yield from sheet.iter_rows(values_only=True)
 
 
+def _values_or_formulas(sheet: Any, formulas: Any) -> Iterator[tuple[Any, ...]]:
+    """The rows' values. `formulas` is the workbook with its formulas, if any lacks a value, and stands in there."""
+    if not formulas:
+        yield from _values(sheet)
+        return
+    for values, written in zip(_values(sheet), _values(formulas[sheet.title]), strict=True):
+        cells = list(values)
+        for column, formula in enumerate(written):
+            if cells[column] is None:
+                cells[column] = formula
+        yield tuple(cells)
+
+
 def _rows(path: Path, sheet: Any, formulas: Any) -> Iterator[Row]:
-    """`formulas` is the workbook with its formulas, if any lacks a value."""
-    written, width = _values(formulas[sheet.title]) if formulas else None, 1
+    """The rows of a sheet that hold anything, as text."""
+    width = 1
     clocks: set[int] = set()
-    for line, values in enumerate(_values(sheet), 1):
-        if written:
-            values = tuple(formula if v is None else v for v, formula in zip(values, next(written), strict=True))
+    for line, values in enumerate(_values_or_formulas(sheet, formulas), 1):
         if not values:
             continue
         width = max(width, len(values))
@@ -171,7 +209,7 @@ def _count_days(cells: list[str], values: tuple[Any, ...], clocks: set[int], epo
     for column, value in enumerate(values):
         if isinstance(value, time):
             clocks.add(column)
-        elif (
-            column in clocks and isinstance(value, datetime) and 0 < (days := to_excel(value, epoch)) < _MOST_CLOCK_DAYS
-        ):
-            cells[column] = f"{int(days)} days {value.time()}"
+        elif column in clocks and isinstance(value, datetime):
+            days = to_excel(value, epoch)
+            if 0 < days < _MOST_CLOCK_DAYS:
+                cells[column] = f"{int(days)} days {value.time()}"

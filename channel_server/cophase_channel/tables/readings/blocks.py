@@ -31,11 +31,16 @@ class Blocks:
         rows: Array = self.order[self.is_new_block]
         return rows
 
+    @property
+    def reorders(self) -> bool:
+        """Whether the order of time differs from the file's."""
+        return bool((self.order[1:] < self.order[:-1]).any())
+
 
 def find_blocks(table: Table, times: Times, interval_s: float | None, is_long: bool) -> Blocks | None:
-    """A row of a wide table is a block, and so is a time of a long one, unless there are intervals.
+    """The blocks of a table, or None if its rows are the blocks as they stand.
 
-    None if the rows are the blocks as they stand.
+    A row of a wide table is a block, and so is a time of a long one, unless there are intervals.
     """
     if times.instants:
         ticks = times.instants.ticks
@@ -75,7 +80,7 @@ def _changes(numbers: Array, order: Array) -> Array:
 
 
 def truth_of_blocks(truth: Labels, blocks: Blocks) -> Labels:
-    """That of the block's last time that has one. It is present if any row of that time says so."""
+    """(blocks,): the truth of the block's last time that has one. It is present if any row of that time says so."""
     of_times = np.maximum.reduceat(truth[blocks.order], np.flatnonzero(blocks.is_new_time))
     return _last_known(of_times, of_times != UNKNOWN, blocks.is_new_block[blocks.is_new_time], UNKNOWN)
 
@@ -110,22 +115,34 @@ def from_long(
         size = f"{count:,} times and {len(names):,} sensors, and the limit is {limits.TABLE_CELLS:,} values"
         raise BadInput(f"{table.path} has {size}; set `interval_s`, or name fewer sensors in `{readings.names_key}`")
     values = np.full((len(names), count), np.nan)
-    last_times, last_values = np.full(len(names), -1), np.zeros(len(names))
+    last_times = np.full(len(names), -1)
+    last_values = np.zeros(len(names))
     block = time = -1
     for start in range(0, len(table), _STEP_ROWS):
         step = slice(start, start + _STEP_ROWS)
-        in_block, at_time = block + np.cumsum(blocks.is_new_block[step]), time + np.cumsum(blocks.is_new_time[step])
-        block, time, rows = in_block[-1], at_time[-1], blocks.order[step]
+        rows = blocks.order[step]
+        in_block = block + np.cumsum(blocks.is_new_block[step])
+        at_time = time + np.cumsum(blocks.is_new_time[step])
+        block = in_block[-1]
+        time = at_time[-1]
+
+        # The rows that have a reading, sensor by sensor, each sensor's in order of time.
         known = np.flatnonzero(~np.isnan(measured[rows]))
         known = known[np.argsort(sensors[rows[known]], kind="stable")]
-        rows, in_block, at_time = rows[known], in_block[known], at_time[known]
-        own, read = sensors[rows], measured[rows]
-        values[own, in_block] = read
+        rows = rows[known]
+        at_time = at_time[known]
+        own = sensors[rows]
+        read = measured[rows]
+        values[own, in_block[known]] = read
+
         is_first = np.diff(own, prepend=-1) != 0
         time_before = np.where(is_first, last_times[own], np.roll(at_time, 1))
         value_before = np.where(is_first, last_values[own], np.roll(read, 1))
-        last_times[own], last_values[own] = at_time, read
-        for row in np.sort(rows[(time_before == at_time) & (value_before != read)])[:1]:
+        last_times[own] = at_time
+        last_values[own] = read
+        conflicts = rows[(time_before == at_time) & (value_before != read)]
+        if len(conflicts):
+            row = conflicts.min()
             which = (
                 f"several readings of sensor {short_repr(names[sensors[row]])} at time {short_repr(times.texts[row])}"
             )

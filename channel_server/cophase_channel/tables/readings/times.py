@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import dataclass, field, replace
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -21,7 +21,9 @@ _COMPACT_DATE = re.compile(r"(19[7-9]\d|20\d\d)(0[1-9]|1[0-2])[0-3]\d([0-2]\d(\d
 _ORDERS: tuple[DateOrder, ...] = ("day_first", "month_first", "year_first")
 _EPOCH_UNITS = ((1e17, 1e-9), (1e14, 1e-6), (1e11, 1e-3), (1e8, 1.0))
 """The least number that is taken for a time since 1970 in each unit. All stand for March 1973."""
-_YEAR_S, _LIKELY_YEARS = 365.25 * 86400, range(1995, 2100)
+_YEAR_S = 365.25 * 86400
+_LIKELY_YEARS = range(1995, 2100)
+_NUMERIC_DATE = re.compile(r"(?<![\d:./-])\d\d?(?P<mark>[-/.]) ?\d\d?[-/.] ?(?P<year>\d+)")
 _SPREADSHEET_DAYS = (32874, 73051)
 """The years 1990 to 2099, as spreadsheets count days."""
 
@@ -64,22 +66,38 @@ class Times:
     """How the times were read, where there was a choice."""
 
 
+class _Parsed(NamedTuple):
+    """A column of dates or clock times, as one order of day, month and year reads it."""
+
+    ticks: Array
+    parts: Array
+    """(rows,) of `Parts`, which are none for a cell that is no time."""
+
+    @property
+    def is_ordered(self) -> bool:
+        """Whether every cell is a time, and the times only rise or only fall."""
+        return bool(self.parts.all()) and (_never_falls(self.ticks) or _never_falls(self.ticks[::-1]))
+
+
 class _Unreadable(Exception):
     """A cell that is no time, which leaves the rows in the file's order."""
 
     def __init__(self, row: int, problem: str = "is no time") -> None:
-        self.row, self.problem = row, problem
+        self.row = row
+        self.problem = problem
 
 
 def read_times(table: Table, columns: Columns, readings: ReadingsKeys, sensors: Array | None) -> Times:
-    """`sensors` has each row's sensor, in a long table."""
+    """The times of a table's rows. `sensors` has each row's sensor, in a long table."""
     show_progress(table.path, "times")
-    date, time = (_as_one(table, own) for own in (columns.date, columns.time))
+    date = _as_one(table, columns.date)
+    time = _as_one(table, columns.time)
     if columns.time_suffixes:
-        time = replace(
-            time, columns=[joined([time.columns[0], *(table.columns[c] for c in columns.time_suffixes)], " ")]
-        )
-    texts = joined([date.columns[0], time.columns[0]], " ") if columns.date else time.columns[0]
+        suffixes = [table.columns[column] for column in columns.time_suffixes]
+        time = replace(time, columns=[joined([time.columns[0], *suffixes], " ")])
+    texts = time.columns[0]
+    if columns.date:
+        texts = joined([date.columns[0], texts], " ")
     if readings.time_format == "text":
         return Times(texts)
     try:
@@ -96,21 +114,24 @@ def read_times(table: Table, columns: Columns, readings: ReadingsKeys, sensors: 
     if readings.interval_s and instants.tick_s is None:
         raise time.error(0, 0, "has no known unit, which `interval_s` needs; set `time_format`, as to `s` or `days`")
     for other in choices[1:]:
-        if (row := _first_difference(*(own.blocks(readings.interval_s) for own in (instants, other)))) is not None:
+        row = _first_difference(instants.blocks(readings.interval_s), other.blocks(readings.interval_s))
+        if row is not None:
             problem = f"could be {instants.order} or {other.order}".replace("_", " ")
             raise BadInput(
                 f"{table.path}:{table.lines[row]}: {short_repr(texts[row])} {problem}, and the order of the blocks "
                 f"depends on it; set `time_format` to `{instants.order}` or `{other.order}`"
             )
     _warn_of_doubts(table, texts, instants, readings, sensors)
-    remarks = [instants.order.replace("_", " ")] if instants.order and len(choices) == 1 else []
+    remarks = []
+    if instants.order and len(choices) == 1:
+        remarks.append(instants.order.replace("_", " "))
     if readings.interval_s and instants.tick_s and is_number(texts[0]) and not _COMPACT_DATE.fullmatch(texts[0]):
         remarks.append("in " + next(unit for unit, seconds in SECONDS_IN.items() if seconds == instants.tick_s))
     return Times(texts, instants, remarks)
 
 
 def warn_of_idle_format(table: Table, columns: Columns, readings: ReadingsKeys) -> None:
-    """A unit is for times that are numbers, and an order for those that are not."""
+    """Warn if `time_format` has no effect. A unit is for times that are numbers, and an order for the others."""
     given = readings.time_format
     cells = [cell for column in (*columns.date, *columns.time) for cell in table.columns[column].head()]
     cells = [cell for cell in cells if not table.options.is_missing(cell)]
@@ -139,11 +160,12 @@ def _warn_of_doubts(
             f"{short_repr(texts[0])} is read as a time in {year}; if it is not, set `time_format` or write ISO 8601"
         )
     # Rows in no order are simply sorted. A rare step against the others is a clock that was set.
-    if (ticks[1:] >= ticks[:-1]).all():
+    if _never_falls(ticks):
         return
     by_sensor, _, steps = _steps(ticks, sensors)
     against = min(steps < 0, steps > 0, key=np.count_nonzero)
-    count, is_reset = np.count_nonzero(against), (np.abs(steps[against]) * instants.tick_s > _YEAR_S).any()
+    count = np.count_nonzero(against)
+    is_reset = (np.abs(steps[against]) * instants.tick_s > _YEAR_S).any()
     if 0 < 4 * count <= np.count_nonzero(steps) or (count == 1 and is_reset):
         table.warn(
             f"the times turn back on line {table.lines[by_sensor[against].min()]}, and the rows are sorted by them; "
@@ -153,9 +175,12 @@ def _warn_of_doubts(
 
 def _steps(ticks: Array, sensors: Array | None) -> tuple[Array, Flags, Array]:
     """The rows sensor by sensor, where each sensor begins among them, and each time's step from the one before."""
-    by_sensor = np.arange(len(ticks)) if sensors is None else np.argsort(sensors, kind="stable")
-    is_first = np.zeros(len(ticks), bool) if sensors is None else np.diff(sensors[by_sensor], prepend=-1) != 0
-    is_first[0] = True
+    if sensors is None:
+        by_sensor = np.arange(len(ticks))
+        is_first = by_sensor == 0
+    else:
+        by_sensor = np.argsort(sensors, kind="stable")
+        is_first = np.diff(sensors[by_sensor], prepend=-1) != 0
     steps = np.diff(ticks[by_sensor], prepend=ticks[0])
     steps[is_first] = 0
     return by_sensor, is_first, steps
@@ -165,8 +190,10 @@ def _as_one(table: Table, columns: list[int]) -> Table:
     """A table of one column, which joins fields such as year, month and day."""
     parts = [table.columns[column] for column in columns]
     name = " ".join(table.names[column] for column in columns)
-    if len(parts) > 1:
-        parts = [joined(parts, "-" if columns[0] in table.called(*DATE_FIELDS[0]) else ":")]
+    if len(parts) > 1 and columns[0] in table.called(*DATE_FIELDS[0]):
+        parts = [joined(parts, "-")]
+    elif len(parts) > 1:
+        parts = [joined(parts, ":")]
     units = tuple(table.unit(column) for column in columns)
     return replace(table, names=(name,), columns=parts, units=units, parent=table)
 
@@ -174,7 +201,9 @@ def _as_one(table: Table, columns: list[int]) -> Table:
 def _choices(table: Table, readings: ReadingsKeys, is_date: bool = False) -> list[Instants]:
     """The ways to read a table's only column, the likeliest first."""
     head = [cell for cell in table.columns[0].head() if not table.options.is_missing(cell)]
-    unit = readings.time_format if readings.time_format in SECONDS_IN and not is_date else ""
+    unit = ""
+    if readings.time_format in SECONDS_IN and not is_date:
+        unit = readings.time_format
     if head and not unit and all(map(_COMPACT_DATE.fullmatch, head)):
         ticks, parts = parse_times(table.columns[0], "year_first")
         if parts.all():
@@ -193,55 +222,92 @@ def _numbers(table: Table, unit: str) -> Instants:
     if 2**53 < size < 2**63 and all(chunk.replace(b"\0", b"").isdigit() for chunk in table.columns[0].chunks()):
         ticks = np.concatenate([np.array(list(map(int, cells_of(chunk)))) for chunk in table.columns[0].chunks()])
     epoch_unit = next((seconds for least, seconds in _EPOCH_UNITS if ticks.min() >= least), None)
-    if unit in SECONDS_IN or epoch_unit:
-        return Instants(ticks, "dates" if epoch_unit else "numbers", SECONDS_IN.get(unit, epoch_unit))
+    if epoch_unit:
+        return Instants(ticks, "dates", tick_s=SECONDS_IN.get(unit, epoch_unit))
+    if unit in SECONDS_IN:
+        return Instants(ticks, "numbers", tick_s=SECONDS_IN[unit])
     may_be_days = _SPREADSHEET_DAYS[0] <= ticks.min() and size < _SPREADSHEET_DAYS[1]
-    return Instants(ticks, "numbers", None if may_be_days or size >= _EPOCH_UNITS[-1][0] else 1.0, is_stated=False)
+    if may_be_days or size >= _EPOCH_UNITS[-1][0]:
+        return Instants(ticks, "numbers", tick_s=None, is_stated=False)
+    return Instants(ticks, "numbers", tick_s=1.0, is_stated=False)
 
 
 def _dates(table: Table, given: DateOrder | None) -> list[Instants]:
-    column, order = table.columns[0], given or "day_first"
-    found = {order: parse_times(column, order)}
+    """The ways to read a column of dates or clock times, the likeliest first."""
+    column = table.columns[0]
     first = next(filter(is_time, column.head()))
-    spelling = re.search(r"(?<![\d:./-])\d\d?([-/.]) ?\d\d?[-/.] ?(\d+)", first)
-    # Points put the day first, unless the file is in order only if they do not.
-    is_dotted = spelling and spelling[1] == "." and found[order][1].all()
-    is_settled = given or (is_dotted and _is_ordered(*found[order]))
-    if not is_settled and (spelling or (found[order][1] & Parts.ANY_ORDER).any()):
-        others = _ORDERS[1:] if spelling and len(spelling[2]) == 2 else _ORDERS[1:2]
-        found |= {other: parse_times(column, other) for other in others}
-    if is_dotted and not any(_is_ordered(*own) for own in found.values()):
-        found = {order: found[order]}
-    best = max(found, key=lambda order: np.count_nonzero(found[order][1]))
-    parts = found[best][1]
-    if len(odd := np.flatnonzero(parts == 0)) and is_time(column[odd[0]]) and (given or len(found) > 1):
-        how = best.replace("_", " ")
-        raise table.error(int(odd[0]), 0, f"is no date if read {how}; spell all dates alike, or correct `time_format`")
+    found = _in_possible_orders(column, first, given)
+    best = max(found, key=lambda order: np.count_nonzero(found[order].parts))
+    ticks, parts = found[best]
+    unread = np.flatnonzero(parts == 0)
+    if len(unread) and is_time(column[unread[0]]) and (given or len(found) > 1):
+        problem = f"is no date if read {best.replace('_', ' ')}; spell all dates alike, or correct `time_format`"
+        raise table.error(int(unread[0]), 0, problem)
     _check_all_read(table, parts > 0)
+    _check_spelt_alike(table, parts)
+    if not parts[0] & Parts.DATE:
+        if _is_minutes_and_seconds(table, first):
+            ticks = ticks // 60
+        return [Instants(ticks, "clock")]
+    orders = _likely_orders(found)
+    if not (parts & Parts.ANY_ORDER).any():
+        return [Instants(found[order].ticks, "dates") for order in orders]
+    return [Instants(found[order].ticks, "dates", order=order) for order in orders]
+
+
+def _in_possible_orders(column: TextColumn, first: str, given: DateOrder | None) -> dict[DateOrder, _Parsed]:
+    """A column as each order reads it that the spelling of its `first` time allows."""
+    if given:
+        return {given: _Parsed(*parse_times(column, given))}
+    day_first = _Parsed(*parse_times(column, "day_first"))
+    found: dict[DateOrder, _Parsed] = {"day_first": day_first}
+    spelling = _NUMERIC_DATE.search(first)
+    if not spelling and not (day_first.parts & Parts.ANY_ORDER).any():
+        return found
+    # Points put the day first, unless the file is in order only if they do not.
+    is_dotted = spelling and spelling["mark"] == "." and day_first.parts.all()
+    if is_dotted and day_first.is_ordered:
+        return found
+    found["month_first"] = _Parsed(*parse_times(column, "month_first"))
+    if spelling and len(spelling["year"]) == 2:
+        found["year_first"] = _Parsed(*parse_times(column, "year_first"))
+    if is_dotted and not any(parsed.is_ordered for parsed in found.values()):
+        return {"day_first": day_first}
+    return found
+
+
+def _likely_orders(found: dict[DateOrder, _Parsed]) -> list[DateOrder]:
+    """The orders that read every cell. The year first is rare, and counts only if it puts the dates closer together."""
+    spans = {order: np.ptp(parsed.ticks.astype(float)) for order, parsed in found.items() if parsed.parts.all()}
+    usual = [order for order in spans if order != "year_first"]
+    if "year_first" in spans and all(spans["year_first"] < spans[order] for order in usual):
+        return list(spans)
+    return list(usual)
+
+
+def _check_spelt_alike(table: Table, parts: Array) -> None:
     for part, name in ((Parts.DATE, "date"), (Parts.ZONE, "time zone")):
         has = (parts & part) > 0
         if has.any() and not has.all():
             raise table.error(int(has.argmin()), 0, f"has no {name}, as other rows have; spell all times alike")
-    if not parts[0] & Parts.DATE:
-        in_minutes = first.count(":") == 1 and re.fullmatch("mm?:ss?", split_unit(table.names[0])[1] or table.unit(0))
-        return [
-            Instants(
-                found[best][0] // 60 if in_minutes and first.replace(":", "").isdecimal() else found[best][0], "clock"
-            )
-        ]
-    spans = {order: np.ptp(ticks.astype(float)) for order, (ticks, own) in found.items() if own.all()}
-    if spans.get("year_first", -1) >= min((spans[order] for order in spans if order != "year_first"), default=np.inf):
-        del spans["year_first"]  # which is rare, and so counts only if it puts the dates closer together
-    is_open = (parts & Parts.ANY_ORDER).any()
-    return [Instants(found[order][0], "dates", order=order if is_open else None) for order in spans]
 
 
-def _is_ordered(ticks: Array, parts: Array) -> bool:
-    return bool(parts.all() and ((ticks[1:] >= ticks[:-1]).all() or (ticks[1:] <= ticks[:-1]).all()))
+def _is_minutes_and_seconds(table: Table, cell: str) -> bool:
+    """Whether a cell such as 12:30 has the unit mm:ss, and so is no time of day."""
+    unit = split_unit(table.names[0])[1] or table.unit(0)
+    has_two_numbers = cell.count(":") == 1 and cell.replace(":", "").isdecimal()
+    return has_two_numbers and bool(re.fullmatch("mm?:ss?", unit))
+
+
+def _never_falls(ticks: Array) -> bool:
+    return bool((ticks[1:] >= ticks[:-1]).all())
 
 
 def _check_all_read(table: Table, is_read: Flags) -> None:
-    """Among times, a word is refused, and so is anything else below the last of them: it may label a summary."""
+    """Refuse a word among times, and anything else below the last of them, which may label a summary.
+
+    Any other cell that is no time makes the column `_Unreadable`.
+    """
     odd = np.flatnonzero(~is_read)
     if not len(odd):
         return
@@ -249,9 +315,11 @@ def _check_all_read(table: Table, is_read: Flags) -> None:
         cells = zip(odd[:1000], table.columns[0].take(odd[:1000]), strict=True)
         words = [row for row, cell in cells if not re.search(r"\d", cell) and not table.options.is_missing(cell)]
         last = table.columns[0][len(table) - 1]
-        if words or not (is_read[-1] or (last and table.options.is_missing(last))):
-            remedy = "mend or remove the row, end the table with `last_line`, or set `time_format: text`"
-            raise table.error(int(words[0] if words else odd[-1]), 0, f"is no time; {remedy}")
+        problem = "is no time; mend or remove the row, end the table with `last_line`, or set `time_format: text`"
+        if words:
+            raise table.error(int(words[0]), 0, problem)
+        if not is_read[-1] and not (last and table.options.is_missing(last)):
+            raise table.error(int(odd[-1]), 0, problem)
     raise _Unreadable(int(odd[0]))
 
 
@@ -269,13 +337,13 @@ def _on_day(day: Instants, time: Instants) -> Instants:
     if time.is_stated and time.tick_s and np.abs(time.ticks).max() * time.tick_s <= DAY / SECOND:
         since_midnight = np.rint(time.ticks * time.tick_s * SECOND).astype(np.int64)
         return Instants(midnights + since_midnight, "dates", order=day.order)
-    return Instants(midnights + np.unique(time.ticks, return_inverse=True)[1], "dates", None, day.order)
+    return Instants(midnights + np.unique(time.ticks, return_inverse=True)[1], "dates", tick_s=None, order=day.order)
 
 
 def _placed(table: Table, instants: Instants, sensors: Array | None) -> Instants:
     """Times without a date, where they go back: past midnight, or because a logger started again."""
     ticks = instants.ticks
-    if instants.kind == "dates" or (ticks[1:] >= ticks[:-1]).all():
+    if instants.kind == "dates" or _never_falls(ticks):
         return instants
     by_sensor, is_first, steps = _steps(ticks, sensors)
     back = steps < 0
@@ -302,8 +370,12 @@ def _placed(table: Table, instants: Instants, sensors: Array | None) -> Instants
 
 
 def _past_midnights(ticks: Array, by_sensor: Array, is_first: Flags, day_steps: Array) -> Array:
-    """Each sensor counts its own midnights, and starts within half a day of the first sensor that has one."""
-    group, days = np.cumsum(is_first) - 1, np.cumsum(day_steps)
+    """Clock times with their days added.
+
+    Each sensor counts its own midnights, and starts within half a day of the first sensor that has one.
+    """
+    group = np.cumsum(is_first) - 1
+    days = np.cumsum(day_steps)
     starts = ticks[by_sensor[is_first]]
     reference = starts[group[np.flatnonzero(day_steps)[0]]]
     days += (np.rint((reference - starts) / DAY).astype(np.int64) - days[is_first])[group]
@@ -316,4 +388,6 @@ def _first_difference(one: Array, other: Array) -> int | None:
     """A row that two numberings of the blocks put in different places."""
     order = np.argsort(one, kind="stable")
     differs = np.sign(np.diff(one[order])) != np.sign(np.diff(other[order]))
-    return int(order[differs.argmax() + 1]) if differs.any() else None
+    if not differs.any():
+        return None
+    return int(order[differs.argmax() + 1])

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cophase_channel.tables.cells.numerals import SWITCH_WORDS, parse_number
+from cophase_channel.tables.cells.numerals import SWITCH_WORDS, parse_ungrouped
 from cophase_channel.tables.readings.warnings import warn_of_codes
 from cophase_channel.tables.table import Table
 from cophase_core import limits
@@ -27,7 +27,8 @@ def read_truth(table: Table, column: int | None, keys: TruthKeys) -> Labels:
         states = np.where(np.isnan(values), np.nan, values > keys.threshold)
     else:
         states = _zeros_and_ones(table, column)
-    if (is_unknown := np.isnan(states)).all():
+    is_unknown = np.isnan(states)
+    if is_unknown.all():
         name = short_repr(table.names[column])
         raise BadInput(f"{table.path}: the column {name} is empty; fill it, or leave out `truth`")
     states[is_unknown] = UNKNOWN
@@ -37,23 +38,26 @@ def read_truth(table: Table, column: int | None, keys: TruthKeys) -> Labels:
 def _zeros_and_ones(table: Table, column: int) -> Reals:
     problem = "is not 0 or 1; write 1 for present and 0 for absent, or set"
     states = table.numbers(column, _TRUTH_WORDS, f"{problem} `truth_labels`, such as to {{OPEN: 1, CLOSED: 0}}")
-    if len(wrong := np.flatnonzero(~np.isnan(states) & (states != 0) & (states != 1))):
+    wrong = np.flatnonzero(~np.isnan(states) & (states != 0) & (states != 1))
+    if len(wrong):
         raise table.error(int(wrong[0]), column, f"{problem} `truth_threshold`, such as to 0 for a count")
     return states
 
 
 def _by_label(table: Table, column: int, labels: tuple[tuple[str, int], ...]) -> Reals:
-    """A listed label holds even if it would otherwise mean no value, as `none` does."""
+    """(rows,) of 0, 1 and NaN. A listed label holds even if it would otherwise mean no value, as `none` does."""
     states: dict[str | float, float] = {}
     for label, state in labels:
         if states.setdefault(_meaning(label), state) != state:
             raise BadInput(f"`truth_labels` has {short_repr(label)} as both 0 and 1, in two spellings; keep one")
-    if (factors := table.columns[column].factorize(limits.TABLE_LABELS)) is None:
+    factors = table.columns[column].factorize(limits.TABLE_LABELS)
+    if factors is None:
         problem = f"has more than {limits.TABLE_LABELS:,} different labels; for measurements, use `truth_threshold`"
         raise BadInput(f"{table.path}: the column {short_repr(table.names[column])} {problem}")
     cells, codes = factors
     for code, cell in enumerate(cells):
-        if (meaning := _meaning(cell)) in states:
+        meaning = _meaning(cell)
+        if meaning in states:
             continue
         if not (table.options.is_missing(cell) or meaning in table.options.missing_numbers):
             row = int(np.argmax(codes == code))
@@ -63,6 +67,8 @@ def _by_label(table: Table, column: int, labels: tuple[tuple[str, int], ...]) ->
 
 
 def _meaning(label: str) -> str | float:
-    """The same for `Open` and `OPEN`, and for `0.5` and `0,50`."""
-    number = parse_number(label.replace(",", "."), ".")
-    return folded(label) if number is None else number
+    """What a label says, which is the same for `Open` and `OPEN`, and for `0.5` and `0,50`."""
+    number = parse_ungrouped(label)
+    if number is None:
+        return folded(label)
+    return number

@@ -27,23 +27,34 @@ _LONGEST_LOOK = 100_000
 
 
 def warn_of_codes(table: Table, names: Sequence[str], values: Sequence[Reals]) -> None:
-    """A usual code is likely one if it lies further from a sensor's other readings than they spread."""
+    """Warn of readings that look like a code for no value."""
     found: dict[float, list[str]] = {}
     for name, own in zip(names, values, strict=True):
-        ends = [float(end) for end in (np.fmin.reduce(own), np.fmax.reduce(own))]
-        if not any(end in _CODES or abs(end) >= _HUGE for end in ends):
-            continue
-        is_code = np.isin(own, _CODES) | (np.abs(own) >= _HUGE)
-        rest = own[~is_code & ~np.isnan(own)]
-        low, high = (rest.min(), rest.max()) if len(rest) else (np.inf, np.inf)
-        for code in np.unique(own[is_code])[[0, -1]].tolist() if len(rest) else set(ends) & set(_CODES):
-            is_far = not len(rest) or max(low - code, code - high) > high - low
-            if (is_far or (code <= -999 and code < low)) and name not in found.setdefault(code, []):
-                found[code].append(name)
+        for code in _likely_codes(own):
+            found.setdefault(code, []).append(name)
     if found:
         codes = ", ".join(f"{code:.15g}" for code in list(found)[:5])
         sensors = format_names(list(dict.fromkeys(name for own in found.values() for name in own)))
         table.warn(f"{codes} counts as a reading of {sensors}; if it stands for no value, set `missing: [{codes}]`")
+
+
+def _likely_codes(values: Reals) -> list[float]:
+    """The usual codes among one sensor's readings that lie further from its other readings than those spread."""
+    ends = [float(np.fmin.reduce(values)), float(np.fmax.reduce(values))]
+    if not any(end in _CODES or abs(end) >= _HUGE for end in ends):
+        return []
+    is_code = np.isin(values, _CODES) | (np.abs(values) >= _HUGE)
+    rest = values[~is_code & ~np.isnan(values)]
+    if not len(rest):
+        return list(set(ends) & set(_CODES))
+    low = rest.min()
+    high = rest.max()
+    likely = []
+    for code in (float(values[is_code].min()), float(values[is_code].max())):
+        is_far = max(low - code, code - high) > high - low
+        if is_far or (code <= -999 and code < low):
+            likely.append(code)
+    return likely
 
 
 def warn_of_empty(table: Table, names: Sequence[str], values: Sequence[Reals]) -> None:
@@ -52,11 +63,12 @@ def warn_of_empty(table: Table, names: Sequence[str], values: Sequence[Reals]) -
 
 
 def warn_of_counters(table: Table, columns: Sequence[int], values: Sequence[Reals], names_key: str) -> None:
-    """For columns that became sensors by a guess: a steady count at the left, or a time since 1970."""
+    """Warn of columns that became sensors by a guess: a steady count at the left, or a time since 1970."""
     for column, own in zip(columns, values, strict=True):
         steps = np.diff(own[:_LONGEST_LOOK])
         is_count = column == 0 and len(steps) > 1 and steps[0] > 0 and np.allclose(steps, steps[0])
-        if is_count or (own[0] > 1e9 and re.fullmatch(r"1\d{9}(\d{3})*", f"{own[0]:.0f}") and (steps >= 0).all()):
+        starts_like_time = own[0] > 1e9 and re.fullmatch(r"1\d{9}(\d{3})*", f"{own[0]:.0f}")
+        if is_count or (starts_like_time and (steps >= 0).all()):
             table.warn(
                 f"{short_repr(table.names[column])} counts as a sensor, but looks like a time or a count; "
                 f"name it in `time`, or name the sensors in `{names_key}`"
@@ -64,7 +76,7 @@ def warn_of_counters(table: Table, columns: Sequence[int], values: Sequence[Real
 
 
 def warn_of_totals(table: Table, values: Sequence[Reals]) -> None:
-    """Without a time or a label, only its numbers show that the last row sums up the others."""
+    """Warn if the last row sums up the others. Without a time or a label, only its numbers show that."""
     if len(table) < 3 or len(table) * len(values) < 6 or any(np.isnan(own[:-1]).all() for own in values):
         return
     if all(own[-1] - own[-2] == own[-2] - own[-3] for own in values):  # such as 1, 2, 3
@@ -76,7 +88,7 @@ def warn_of_totals(table: Table, values: Sequence[Reals]) -> None:
 
 
 def warn_of_near_names(table: Table, labels: Sequence[str], ignored: Sequence[bool]) -> None:
-    """In a long table, a slip in a sensor's name makes its row one of a sensor that was not asked for."""
+    """Warn of a slip in a sensor's name in a long table, which makes its row one of a sensor that is left out."""
     wanted = {words_of(label): label for label, is_ignored in zip(labels, ignored, strict=True) if not is_ignored}
     for label in compress(labels, ignored):
         if label and (near := wanted.get(words_of(label))):
@@ -85,11 +97,13 @@ def warn_of_near_names(table: Table, labels: Sequence[str], ignored: Sequence[bo
 
 
 def warn_of_mixed_series(table: Table, sensors: Array, used: set[int | None]) -> None:
-    """A table may tell its series apart by a further column, as InfluxDB does by field and tag."""
+    """Warn if a further column tells one sensor's series apart, as InfluxDB's fields and tags do."""
     for column in table.called(*_SERIES_NAMES):
         if column not in used and (factors := table.columns[column].factorize(_LONGEST_LOOK)):
             labels, codes = factors
-            rows = np.flatnonzero(codes != labels.index("")) if "" in labels else slice(None)
+            rows: Array | slice = slice(None)
+            if "" in labels:
+                rows = np.flatnonzero(codes != labels.index(""))
             last = np.zeros(sensors.max() + 1, codes.dtype)
             last[sensors[rows]] = codes[rows]
             if (last[sensors[rows]] != codes[rows]).any():
@@ -103,7 +117,7 @@ def warn_of_mixed_series(table: Table, sensors: Array, used: set[int | None]) ->
 def warn_of_lone_readings(
     table: Table, values: Sequence[Reals], seconds: Array | None, interval_s: float | None
 ) -> None:
-    """`seconds` has the time of the first blocks, if that is known."""
+    """Warn if most blocks have few sensors. `seconds` has the time of the first blocks, if that is known."""
     counts = np.zeros(len(values[0]), np.uint16)
     for own in values:
         counts += ~np.isnan(own)
@@ -111,9 +125,24 @@ def warn_of_lone_readings(
     sparse = np.count_nonzero((counts > 0) & (2 * counts <= reporting))
     if 2 * sparse <= np.count_nonzero(counts):
         return
-    remedy = "raise `interval_s`" if interval_s else "set `interval_s` to the time between a sensor's readings"
+    remedy = "set `interval_s` to the time between a sensor's readings"
+    if interval_s:
+        remedy = "raise `interval_s`"
     if seconds is not None:
-        gaps = [np.diff(seconds[~np.isnan(own[: len(seconds)])]) for own in values]
-        if (gap := max((np.median(own) for own in gaps if len(own)), default=0)) > (interval_s or 0):
-            remedy += f", about {float(f'{gap:.2g}' if gap < 10 else round(gap)):g} here"
+        gap_s = _longest_usual_gap_s(values, seconds)
+        if gap_s > (interval_s or 0):
+            remedy += f", about {_rounded(gap_s):g} here"
     table.warn(f"{sparse:,} of {len(counts):,} blocks lack half the sensors or more, so little is fused; {remedy}")
+
+
+def _longest_usual_gap_s(values: Sequence[Reals], seconds: Array) -> float:
+    """The median time between readings, of the sensor that reports least often."""
+    gaps = [np.diff(seconds[~np.isnan(own[: len(seconds)])]) for own in values]
+    return max((float(np.median(own)) for own in gaps if len(own)), default=0)
+
+
+def _rounded(number: float) -> float:
+    """A number with two digits, or with all those before the point."""
+    if number < 10:
+        return float(f"{number:.2g}")
+    return round(number)
