@@ -13,21 +13,24 @@ from cophase_core.arrays import Samples
 from cophase_core.config.channel import Channel
 from cophase_core.config.effects.catalog import check_keys_are_free, checked_effect
 from cophase_core.config.effects.effect import Effect, EffectContext
-from cophase_core.config.scheme import Frame, Scheme
+from cophase_core.config.frame import Frame
+from cophase_core.config.scheme import Scheme
 from cophase_core.config.settings import Settings
 from cophase_core.dsp.constellations import Constellation, ConstellationSpec, constellation
 from cophase_core.dsp.decibels import amplitude
 from cophase_core.errors import BadInput, BadKey
 from cophase_core.rounds import Burst, Feedback, Truth
 from cophase_core.schemes.cophasing import Cophasing
+from cophase_fusion.chain import Detection
 from cophase_fusion.metrics.loading import checked_metric
 from cophase_fusion.metrics.metric import Metric
 from cophase_fusion.receiver import Decisions, Receiver, Signal
 from cophase_fusion.schemes.sensing.rules import AirSum, Ballot, FusionRule, SoftBallot, SoftReports
 from cophase_fusion.scoring.errors import squared_errors
 from cophase_fusion.scoring.tally import Tally
+from cophase_node.heard import Heard, HeardByGroup
 from cophase_node.schemes.cophasing import CophasingTransmitter
-from cophase_node.transmitter import Heard, Transmitter
+from cophase_node.transmitter import Transmitter
 
 if TYPE_CHECKING:
     from cophase_fusion.schemes.cophasing.estimators import Estimate
@@ -44,6 +47,7 @@ __all__ = [
     "CophasingReceiver",
     "CophasingTransmitter",
     "Decisions",
+    "Detection",
     "Effect",
     "EffectContext",
     "Estimate",
@@ -51,6 +55,7 @@ __all__ = [
     "Frame",
     "FusionRule",
     "Heard",
+    "HeardByGroup",
     "Metric",
     "Receiver",
     "Scheme",

@@ -12,11 +12,10 @@ from cophase_core.arrays import Reals
 from cophase_core.errors import RunFailed
 from cophase_core.metrics import EFFICIENCY
 from cophase_core.rounds import Reception
-from cophase_core.schemes.sync import synchronised
+from cophase_fusion.feedback import feedback_on
 from cophase_fusion.metrics.extra import ExtraMetrics
 from cophase_fusion.receiver import Decisions, Receiver, Signal
 from cophase_fusion.scoring.tally import Tallies, Tally
-from cophase_fusion.soundings import sync_feedback
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,26 +39,15 @@ class ReceiverPipeline:
         self.receiver: Receiver[Any] = Receiver()
 
     def detect(self, reception: Reception) -> Outcome:
-        plan, scheme = reception.plan, reception.plan.settings.scheme
+        plan = reception.plan
+        scheme = plan.settings.scheme
         self._choose(scheme.kind)
-        signal = Signal(
-            scheme=scheme,
-            radio=plan.settings.radio,
-            clock=plan.clock,
-            samples=reception.samples,
-            senders=plan.senders,
-            active=reception.active,
-            truth=reception.truth if scheme.needs_truth else None,
-            known_budget=reception.link_budget,
-            own_schemes={sensor: plan.settings.of(sensor).scheme for sensor in plan.settings.overrides},
-            soundings=reception.soundings,
-            facts={key: fact for key, fact in reception.truth.facts.items() if key in scheme.public_facts},
-        )
+        signal = _signal(reception)
         if not reception.active:
             return Outcome(reception, signal, Decisions(np.zeros((plan.clock.blocks, 0), np.uint8)), {})
         decisions = self.receiver.receive(signal)
         _check(decisions, signal)
-        feedback = self._feedback(signal, decisions, plan.settings.frame.feedback)
+        feedback = feedback_on(plan.settings.frame, self.receiver, signal, decisions)
         tallies = self.receiver.score(signal, decisions, reception.truth)
         _check_score(tallies, scheme.kind)
         tallies = self._extra_metrics.added_to(tallies, reception, signal, decisions)
@@ -68,16 +56,6 @@ class ReceiverPipeline:
         if reception.truth.powers is not None and EFFICIENCY not in tallies:
             tallies = {**tallies, EFFICIENCY: Tally.share(*reception.truth.powers)}
         return Outcome(reception, signal, decisions, tallies, feedback)
-
-    def _feedback(self, signal: Signal[Any], decisions: Decisions, width: int) -> Reals | None:
-        if not width:
-            return None
-        if (scheme := synchronised(signal.scheme)) and signal.soundings is not None:
-            return sync_feedback(scheme, signal.soundings).astype(np.float32)
-        values, shape = np.asarray(self.receiver.feedback(signal, decisions)), (signal.clock.blocks, width)
-        if values.shape != shape or values.dtype.kind not in "biuf" or not (np.abs(values * 1.0) < 1e38).all():
-            raise RunFailed(f"the {signal.scheme.kind} receiver must give finite real feedback of shape {shape}")
-        return values.astype(np.float32)
 
     def restore(self, kind: str, state: Any) -> None:
         self._choose(kind)
@@ -90,11 +68,33 @@ class ReceiverPipeline:
             self._kind = kind
 
 
+def _signal(reception: Reception) -> Signal[Any]:
+    """What a receiver may know of a round."""
+    settings = reception.plan.settings
+    truth = None
+    if settings.scheme.needs_truth:
+        truth = reception.truth
+    return Signal(
+        scheme=settings.scheme,
+        radio=settings.radio,
+        clock=reception.plan.clock,
+        samples=reception.samples,
+        senders=reception.plan.senders,
+        active=reception.active,
+        truth=truth,
+        known_budget=reception.link_budget,
+        own_schemes={sensor: settings.of(sensor).scheme for sensor in settings.overrides},
+        soundings=reception.soundings,
+        facts={key: fact for key, fact in reception.truth.facts.items() if key in settings.scheme.public_facts},
+    )
+
+
 def _check(decisions: object, signal: Signal[Any]) -> None:
     """A plug-in's slip must not reach the digest or the score."""
-    message, blocks = decisions.message if isinstance(decisions, Decisions) else None, signal.clock.blocks
-    if not isinstance(message, np.ndarray):
+    if not (isinstance(decisions, Decisions) and isinstance(decisions.message, np.ndarray)):
         raise RunFailed(f"the {signal.scheme.kind} receiver must return Decisions that hold a NumPy array")
+    message = decisions.message
+    blocks = signal.clock.blocks
     if message.ndim != 2 or len(message) != blocks or message.dtype.kind not in "iufc":
         given = f"{message.dtype} values of shape {message.shape}"
         raise RunFailed(f"the {signal.scheme.kind} receiver gave {given}, not a row of numbers for {blocks} blocks")

@@ -7,13 +7,14 @@ sensors are grouped, so any number of them to a process gives the same bits.
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import groupby
+from typing import NamedTuple
 
 from cophase_core import registry
 from cophase_core.buffers import CACHED_SAMPLES
 from cophase_core.config.commands import FaultKind
 from cophase_core.config.settings import Settings
+from cophase_node.chain.transmitter import is_chain_alone
 from cophase_node.sensor import Broadcast, SensorGroup
-from cophase_node.transmitter import serves_groups
 
 
 @dataclass(slots=True)
@@ -25,31 +26,55 @@ class Sensor:
     row: int = 0
 
 
+class Conditions(NamedTuple):
+    """What holds for one sensor in a round."""
+
+    settings: Settings
+    fault: FaultKind
+
+
 def in_groups(
-    sensors: Sequence[Sensor], conditions: Sequence[tuple[Settings, FaultKind]], broadcast: Broadcast
+    sensors: Sequence[Sensor], conditions: Sequence[Conditions], broadcast: Broadcast
 ) -> Iterator[tuple[SensorGroup, slice]]:
     """The groups for one round, each with its part of `sensors`. Every group that is given must answer the round."""
 
     def likeness(place: int) -> object:
-        sensor, (settings, fault) = sensors[place], conditions[place]
-        history = (sensor.group, sensor.row - place) if sensor.group and settings.learns else None
-        return id(settings), fault, history
+        sensor = sensors[place]
+        settings, fault = conditions[place]
+        if sensor.group and settings.learns:
+            return id(settings), fault, sensor.group, sensor.row - place
+        return id(settings), fault
 
-    fitting = max(CACHED_SAMPLES // (broadcast.clock.blocks * broadcast.frame.size), 1)
     for _, run in groupby(range(len(sensors)), likeness):
         places = list(run)
-        settings = conditions[places[0]][0]
-        most = fitting if serves_groups(registry.load("transmitters", settings.scheme.kind)) else 1
-        for start in places[::most]:
-            part = slice(start, min(start + most, places[-1] + 1))
+        settings = conditions[places[0]].settings
+        size = _largest_group(settings, broadcast, len(places))
+        for start in places[::size]:
+            part = slice(start, min(start + size, places[-1] + 1))
             yield _group_of(sensors[part], settings), part
 
 
+def _largest_group(settings: Settings, broadcast: Broadcast, alike: int) -> int:
+    """All the sensors that are alike, unless their observations would not stay in the processor's cache."""
+    if not is_chain_alone(registry.load("transmitters", settings.scheme.kind)):
+        return 1
+    observed = broadcast.clock.blocks * broadcast.frame.observed
+    if not observed:
+        return alike
+    return max(CACHED_SAMPLES // observed, 1)
+
+
 def _group_of(sensors: Sequence[Sensor], settings: Settings) -> SensorGroup:
-    group, first, count = sensors[0].group, sensors[0].row, len(sensors)
+    group = sensors[0].group
+    count = len(sensors)
     if group and group.size == count and all(sensor.group is group for sensor in sensors):
         return group
-    group = group.for_sensors(slice(first, first + count)) if group and settings.learns else SensorGroup(count)
+    if group and settings.learns:
+        first = sensors[0].row
+        group = group.for_sensors(slice(first, first + count))
+    else:
+        group = SensorGroup(count)
     for row, sensor in enumerate(sensors):
-        sensor.group, sensor.row = group, row
+        sensor.group = group
+        sensor.row = row
     return group

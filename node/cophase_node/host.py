@@ -5,19 +5,19 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 from pydantic import ValidationError
 
 from cophase_core import limits
-from cophase_core.config.commands import FaultKind, Misbehaviour
-from cophase_core.config.scheme import Frame
+from cophase_core.config.commands import Misbehaviour
+from cophase_core.config.frame import Frame
 from cophase_core.config.settings import Settings
 from cophase_core.model import explain
 from cophase_core.protocol.codec import Malformed, expect_array
 from cophase_core.protocol.messages import Downlink, Grant
 from cophase_core.rounds import ROUNDS_IN_FLIGHT, Burst, Feedback, each_sensor
-from cophase_node.groups import Sensor, in_groups
-from cophase_node.sensor import Broadcast
-from cophase_node.sync.members import Members
+from cophase_node.groups import Conditions, Sensor, in_groups
+from cophase_node.sensor import Broadcast, Members
 
 HEALTHY = Misbehaviour(fault="none")
 
@@ -46,21 +46,15 @@ class SensorHost:
         """Each invited sensor's burst, except where an earlier round has yet to arrive."""
         common = self._settings(downlink.scheme, downlink.radio)
         _check(downlink, common)
-        own = [
-            self._settings(s.scheme or downlink.scheme, s.radio or downlink.radio) if s.scheme or s.radio else common
-            for s in downlink.sensors
-        ]
-        try:
-            faults = [Misbehaviour(**s.fault) if s.fault else HEALTHY for s in downlink.sensors]
-        except ValidationError:
-            raise Malformed("an unknown fault") from None
+        own = [self._own_settings(grant, downlink, common) for grant in downlink.sensors]
+        faults = [_fault(grant) for grant in downlink.sensors]
         lives = [self._life(grant, downlink.round) for grant in downlink.sensors]
         due: dict[int, _Session] = {}
         for row, life in enumerate(lives):
             if life and life.next_round == downlink.round:
                 due[row] = life
                 life.next_round += 1
-        conditions = [(own[row], faults[row].fault) for row in due]
+        conditions = [Conditions(own[row], faults[row].fault) for row in due]
         for life, burst in zip(due.values(), _bursts(downlink, common.frame, due, conditions), strict=True):
             life.sent[downlink.round] = burst
             life.sent.pop(downlink.round - ROUNDS_IN_FLIGHT, None)
@@ -84,6 +78,11 @@ class SensorHost:
             self._lives.popitem(last=False)
         return life
 
+    def _own_settings(self, grant: Grant, downlink: Downlink, common: Settings) -> Settings:
+        if not (grant.scheme or grant.radio):
+            return common
+        return self._settings(grant.scheme or downlink.scheme, grant.radio or downlink.radio)
+
     def _settings(self, scheme: dict[str, Any], radio: dict[str, Any]) -> Settings:
         for known_scheme, known_radio, settings in self._known:
             if known_scheme == scheme and known_radio == radio:
@@ -97,29 +96,43 @@ class SensorHost:
         return settings
 
 
+def _fault(grant: Grant) -> Misbehaviour:
+    if not grant.fault:
+        return HEALTHY
+    try:
+        return Misbehaviour(**grant.fault)
+    except ValidationError:
+        raise Malformed("an unknown fault") from None
+
+
 def _bursts(
-    downlink: Downlink, frame: Frame, due: dict[int, _Session], conditions: Sequence[tuple[Settings, FaultKind]]
+    downlink: Downlink, frame: Frame, due: dict[int, _Session], conditions: Sequence[Conditions]
 ) -> Iterator[Burst]:
     """The burst of each sensor that is `due`, which has them by their rows in the message."""
-    broadcast, due_rows = Broadcast(downlink.clock, frame, downlink.senders, downlink.message), list(due)
+    broadcast = Broadcast(downlink.clock, frame, downlink.senders, downlink.message)
+    rows = list(due)
     for group, part in in_groups([life.sensor for life in due.values()], conditions, broadcast):
-        rows, (settings, fault) = due_rows[part], conditions[part.start]
-        grants = [downlink.sensors[row] for row in rows]
-        feedback = [Feedback(each.round, each.values, each.heard.take(rows, axis=0)) for each in downlink.feedback]
-        burst = group.answer(
-            broadcast,
-            Members([grant.index for grant in grants], [grant.rank for grant in grants], feedback),
-            scheme=settings.scheme,
-            radio=settings.radio,
-            pilots=downlink.pilots.take(rows, axis=0),
-            observations=None if downlink.observations is None else downlink.observations.take(rows, axis=0),
-            fault=fault,
-        )
-        yield from each_sensor(burst, group.size)
+        for burst in group.answer(broadcast, _members(downlink, rows[part]), *conditions[part.start]):
+            yield from each_sensor(burst, len(burst.samples) // downlink.blocks)
+
+
+def _members(downlink: Downlink, rows: Sequence[int]) -> Members:
+    observations = downlink.observations
+    if observations is not None:
+        observations = observations.take(rows, axis=0)
+    return Members(
+        indices=[downlink.sensors[row].index for row in rows],
+        ranks=[downlink.sensors[row].rank for row in rows],
+        pilots=downlink.pilots.take(rows, axis=0),
+        observations=observations,
+        feedback=[Feedback(each.round, each.values, each.heard.take(rows, axis=0)) for each in downlink.feedback],
+    )
 
 
 def _check(downlink: Downlink, settings: Settings) -> None:
-    frame, blocks, sensors = settings.frame, downlink.blocks, len(downlink.sensors)
+    frame = settings.frame
+    blocks = downlink.blocks
+    sensors = len(downlink.sensors)
     if blocks * frame.size * sensors > limits.MESSAGE_BYTES // 8:
         raise Malformed("the answer would be over the size limit")
     expect_array("message", downlink.message, "|u1 <u2", (blocks, frame.message_symbols))
@@ -127,9 +140,11 @@ def _check(downlink: Downlink, settings: Settings) -> None:
     if downlink.message.max(initial=0) >= frame.alphabet or any(s.rank >= downlink.senders for s in downlink.sensors):
         raise Malformed("a label or rank out of range")
     for part in downlink.feedback:
-        length = len(part.values) if part.values.ndim else 0
+        length = len(np.atleast_1d(part.values))
         expect_array("feedback", part.values, "<f4", (length, frame.feedback))
         expect_array("heard", part.heard, "|b1", (sensors, length))
-    observed = (sensors, blocks, 0) if downlink.observations is None else downlink.observations.shape
+    observed: tuple[int, ...] = (sensors, blocks, 0)
+    if downlink.observations is not None:
+        observed = downlink.observations.shape
     if observed != (sensors, blocks, frame.observed):
         raise Malformed(f"observations should have shape {(sensors, blocks, frame.observed)}, not {observed}")

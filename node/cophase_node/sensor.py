@@ -1,27 +1,27 @@
 """A sensor's synchronous core: the same calls in a process of its own and inside `simulate`."""
 
 import copy
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from cophase_core import registry
-from cophase_core.arrays import Array, Labels, Reals, Samples
-from cophase_core.config.channel import Radio
+from cophase_core.arrays import Array, Labels, Samples
 from cophase_core.config.commands import FaultKind
-from cophase_core.config.scheme import Frame, Scheme
+from cophase_core.config.frame import Frame
+from cophase_core.config.scheme import Scheme
+from cophase_core.config.settings import Settings
 from cophase_core.dsp.phasors import unit_phasor
-from cophase_core.errors import RunFailed
 from cophase_core.rounds import Burst, Clock, Feedback
-from cophase_core.schemes.sync import synchronised
-from cophase_node.sync.layer import SyncLayer
-from cophase_node.sync.members import Members
-from cophase_node.transmitter import GroupTransmitter, Heard, Transmitter, serves_groups
-
-_ROUNDING_CYCLES = 1e-7
-"""Single precision makes a constant weight seem to turn by less than this a sample."""
+from cophase_core.schemes.tracking import tracks_frequency
+from cophase_node.chain.transmitter import is_chain_alone
+from cophase_node.heard import HeardByGroup
+from cophase_node.senders.adapter import OneSensorAdapter
+from cophase_node.senders.group import GroupSender
+from cophase_node.sync.stage import Sync
+from cophase_node.transmitter import Transmitter
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,19 +32,33 @@ class Broadcast:
     frame: Frame
     senders: int
     message: Labels
-    _waveforms: dict[tuple[bool, int], Samples] = field(default_factory=dict)
+    _waveforms: dict[bool, Samples] = field(default_factory=dict)
+    """By whether the message is inverted."""
 
     def again(self, clock: Clock, senders: int) -> "Broadcast":
         """The same message in another round, not to be modulated anew."""
         return Broadcast(clock, self.frame, senders, self.message, self._waveforms)
 
-    def waveform(self, transmitter: Transmitter[Any], scheme: Scheme, inverted: bool, sensors: int) -> Samples:
-        """The modulated message, once for each of so many sensors."""
-        if (inverted, sensors) not in self._waveforms:
-            message = self.frame.alphabet - 1 - self.message if inverted else self.message
-            message = np.tile(message, (sensors, 1)) if sensors > 1 else message
-            self._waveforms[inverted, sensors] = transmitter.modulate(scheme, message)
-        return self._waveforms[inverted, sensors]
+    def waveform(self, transmitter: Transmitter[Any], scheme: Scheme, inverted: bool) -> Samples:
+        if inverted not in self._waveforms:
+            message = self.message
+            if inverted:
+                message = self.frame.alphabet - 1 - message
+            self._waveforms[inverted] = transmitter.modulate(scheme, message)
+        return self._waveforms[inverted]
+
+
+class Members(NamedTuple):
+    """The part of a round that differs between the sensors of a group."""
+
+    indices: Sequence[int]
+    ranks: Sequence[int]
+    pilots: Samples
+    """(sensors, blocks, antennas, pilot samples)."""
+    observations: Array | None
+    """(sensors, blocks, observed)."""
+    feedback: Sequence[Feedback]
+    """Each with (sensors, blocks) flags in `heard`, and with all its `values`, whether they were heard or not."""
 
 
 class SensorGroup:
@@ -53,95 +67,83 @@ class SensorGroup:
     def __init__(self, size: int) -> None:
         self.size = size
         self._kind = ""
-        self._transmitter: Transmitter[Any] = Transmitter()
-        self._sync = SyncLayer()
+        self._sender: GroupSender | OneSensorAdapter | None = None
+        self._sync = Sync()
         self._first_round = 0
 
-    def for_sensors(self, rows: slice) -> "SensorGroup":
-        """A group that goes on from here for some of the sensors."""
-        assert isinstance(self._transmitter, GroupTransmitter)
+    def for_sensors(self, part: slice) -> "SensorGroup":
+        """A group that goes on from here for some of the sensors. Only its `sync` has state."""
+        assert isinstance(self._sender, GroupSender)
         group = copy.copy(self)
-        group.size, group._sync = rows.stop - rows.start, self._sync.for_sensors(rows)
-        group._transmitter = self._transmitter.for_sensors(rows)
+        group.size = part.stop - part.start
+        group._sync = self._sync.for_sensors(part)
         return group
 
-    def answer(
-        self,
-        broadcast: Broadcast,
-        members: Members,
-        *,
-        scheme: Scheme,
-        radio: Radio,
-        pilots: Samples,
-        observations: Array | None,
-        fault: FaultKind,
-    ) -> Burst:
-        """The blocks of one sensor after another, for `pilots` and `observations` that have an axis of sensors."""
-        clock, frame, rows = broadcast.clock, broadcast.frame, self.size * broadcast.clock.blocks
-        if scheme.kind != self._kind:
-            self._transmitter, self._sync = registry.load("transmitters", scheme.kind)(), SyncLayer()
-            self._kind, self._first_round = scheme.kind, clock.round
-        pilots = pilots.reshape(rows, *pilots.shape[2:])
+    def answer(self, broadcast: Broadcast, members: Members, settings: Settings, fault: FaultKind) -> Iterator[Burst]:
+        """The group's bursts in order. Each holds the blocks of one or more sensors, one sensor after another."""
+        frame = broadcast.frame
+        sender = self._sender_for(settings.scheme.kind, broadcast.clock)
+        pilots = members.pilots
         if fault == "stuck_phase":
             pilots = np.broadcast_to(frame.pilots, pilots.shape)
         inverted = fault == "invert"
-        waveform = broadcast.waveform(self._transmitter, scheme, inverted, self.size)
-        observed = None if observations is None else observations.reshape(rows, *observations.shape[2:])
-        (index, *_), (rank, *_), feedback = members
-        is_for_transmitter = not (synchronised(scheme) or serves_groups(type(self._transmitter)))
-        own = tuple(_as_heard(each) for each in feedback if is_for_transmitter and each.round >= self._first_round)
-        heard = Heard(scheme, radio, clock, index, rank, broadcast.senders, pilots, waveform, observed, inverted, own)
-        burst = self._transmitter.transmit(self._sync.prepare(heard, frame, members))
-        burst = self._sync.finish(self._checked_burst(burst, waveform, frame, rows), frame, members)
-        if burst.frequency is not None:
-            burst = replace(burst, frequency=burst.frequency - np.rint(burst.frequency))
-        return _at_random_phases(burst, clock, members.indices) if fault == "random_phase" else burst
+        heard = HeardByGroup(
+            scheme=settings.scheme,
+            radio=settings.radio,
+            clock=broadcast.clock,
+            sensors=members.indices,
+            ranks=members.ranks,
+            senders=broadcast.senders,
+            pilots=pilots,
+            waveform=broadcast.waveform(sender.transmitter, settings.scheme, inverted),
+            observations=members.observations,
+            inverted=inverted,
+            feedback=self._own_feedback(members.feedback, frame),
+        )
+        tracks = tracks_frequency(settings.scheme) and not sender.tracks_by_itself(frame)
+        correction = self._sync.correct(heard, frame, members.feedback, tracks=tracks)
+        for part, precoded in sender.bursts(correction.heard, frame):
+            burst = _without_whole_cycles(correction.applied(precoded, part, frame))
+            if fault == "random_phase":
+                burst = _at_random_phases(burst, broadcast.clock, members.indices[part])
+            yield burst
 
-    def _checked_burst(self, burst: Burst, waveform: Samples, frame: Frame, blocks: int) -> Burst:
-        samples = self._checked("samples", burst.samples, (blocks, frame.samples_up))
-        weights, frequency = burst.weights, None
-        if weights is not None:
-            weights = self._checked("weights", weights, (blocks, frame.streams))
-            if burst.frequency is not None or frame.reveals == "gain_by_sample":
-                frequency = self._frequency(burst, waveform, len(frame.pilots))
-        if burst.sounding is None:
-            return Burst(samples, weights, frequency)
-        slots = np.zeros(blocks, int) if burst.slots is None else np.asarray(burst.slots)
-        if slots.shape != (blocks,) or slots.dtype.kind not in "iu" or not frame.has_slots(slots):
-            wanted = f"a whole number for each block, from -1 to below its frame's {frame.sounding_slots} slots"
-            raise RunFailed(f"the {self._kind} transmitter must give as `slots` {wanted}")
-        sounding = self._checked("sounding", burst.sounding, (blocks, frame.sounding_symbols))
-        return Burst(samples, weights, frequency, sounding, slots.astype(np.int32))
+    def _sender_for(self, kind: str, clock: Clock) -> GroupSender | OneSensorAdapter:
+        if self._sender and kind == self._kind:
+            return self._sender
+        transmitter = registry.load("transmitters", kind)
+        if is_chain_alone(transmitter):
+            self._sender = GroupSender(transmitter())
+        else:
+            self._sender = OneSensorAdapter(transmitter())
+        self._kind = kind
+        self._sync = Sync()
+        self._first_round = clock.round
+        return self._sender
 
-    def _frequency(self, burst: Burst, waveform: Samples, pilots: int) -> Reals | None:
-        """How fast the weights turn: as the transmitter says, or else as its samples show."""
-        if burst.frequency is not None:
-            cycles: Reals = np.asarray(burst.frequency, float)
-            if cycles.shape != burst.samples.shape[:1] or not np.isfinite(cycles).all():
-                raise RunFailed(f"the {self._kind} transmitter must give one finite frequency for each block")
-            return cycles
-        # One pilot shows no frequency to undo.
-        if pilots < 2 or waveform.shape != burst.samples.shape or serves_groups(type(self._transmitter)):
-            return None
-        factors = burst.samples * waveform.conj()
-        steps = np.vecdot(factors[:, :-1], factors[:, 1:]).astype(complex)
-        cycles = np.angle(steps + 0j) / (2 * np.pi)
-        return cycles if np.abs(cycles).max() > _ROUNDING_CYCLES else None
+    def _own_feedback(self, feedback: Sequence[Feedback], frame: Frame) -> tuple[Feedback, ...]:
+        """The scheme's lane as each sensor heard it, with 0 for what was lost."""
+        if not frame.own_feedback:
+            return ()
+        return tuple(
+            Feedback(each.round, each.values[:, frame.own_lane] * each.heard[..., None], each.heard)
+            for each in feedback
+            if each.round >= self._first_round
+        )
 
-    def _checked(self, name: str, values: Samples, shape: tuple[int, int]) -> Samples:
-        if values.shape != shape:
-            raise RunFailed(f"the {self._kind} transmitter gave {name} of shape {values.shape}, not {shape}")
-        return np.ascontiguousarray(values, np.complex64)
+
+def _without_whole_cycles(burst: Burst) -> Burst:
+    if burst.frequency is None:
+        return burst
+    return replace(burst, frequency=burst.frequency - np.rint(burst.frequency))
 
 
 def _at_random_phases(burst: Burst, clock: Clock, sensors: Sequence[int]) -> Burst:
     angles = [clock.rng("fault", sensor).uniform(-np.pi, np.pi, (clock.blocks, 1)) for sensor in sensors]
-    turn = unit_phasor(np.concatenate(angles))
-    weights, sounding = (None if part is None else part * turn for part in (burst.weights, burst.sounding))
-    return replace(burst, samples=burst.samples * turn, weights=weights, sounding=sounding)
-
-
-def _as_heard(feedback: Feedback) -> Feedback:
-    """For a group of one. All the sensors of a process are sent the same values, so those it missed are cleared."""
-    (heard,) = feedback.heard
-    return Feedback(feedback.round, feedback.values if heard.all() else feedback.values * heard[:, None], heard)
+    phasors = unit_phasor(np.concatenate(angles))
+    burst = replace(burst, samples=burst.samples * phasors)
+    if burst.weights is not None:
+        burst = replace(burst, weights=burst.weights * phasors)
+    if burst.sounding is not None:
+        burst = replace(burst, sounding=burst.sounding * phasors)
+    return burst

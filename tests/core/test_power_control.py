@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from cophase_core.dsp.power_control import best_level, design
-from cophase_node.sync.power import controlled_weights
+from cophase_node.chain.precoders import controlled_weights
 
 BLOCKS = 100_000
 DATA_DB, PILOT_DB, PILOTS = np.array([12.0, 3, 6]), np.array([9.0, -4, 20]), 3
@@ -51,5 +51,5 @@ def test_no_level_beats_the_best(rule, data_db, pilot_db):
 
 
 def test_a_sensor_needs_no_scipy():
-    code = "import sys, cophase_node.sync.power; sys.exit('scipy' in sys.modules)"
+    code = "import sys, cophase_node.chain.precoders; sys.exit('scipy' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from cophase_node.sync.cfo import FrequencyCorrection, TrackerState, track
+from cophase_node.sync.cfo import FrequencyTracker, TrackerState, track
 
 
 def heard(offsets, blocks, antennas=1, length=16):
@@ -41,14 +41,13 @@ def test_each_estimate_is_the_peak_of_the_periodograms_so_far():
 )
 def test_a_sensor_gets_the_same_bits_alone_as_with_others(blocks, antennas, length):
     rounds = np.split(heard([0.01, -0.4, 2], 3 * blocks, antennas, length), 3, axis=1)
-    together = FrequencyCorrection()
-    together.steady(np.concatenate(rounds[0]), sensors=3)
+    together = FrequencyTracker()
+    together.offsets(rounds[0])
     alone = [together.for_sensors(slice(row, row + 1)) for row in range(3)]
     for pilots in rounds[1:]:
-        expected = zip(*(each.steady(own) for each, own in zip(alone, pilots, strict=True)), strict=True)
-        for whole, parts in zip(together.steady(np.concatenate(pilots), sensors=3), expected, strict=True):
-            assert whole.tobytes() == np.concatenate(parts).tobytes()
-        together = FrequencyCorrection(TrackerState.join([each.state for each in alone]))
+        expected = [each.offsets(own[None]) for each, own in zip(alone, pilots, strict=True)]
+        assert together.offsets(pilots).tobytes() == np.concatenate(expected).tobytes()
+        together = FrequencyTracker(TrackerState.join([each.state for each in alone]))
 
 
 def test_sensors_of_different_ages_are_refused():

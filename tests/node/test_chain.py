@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import cophase
-from cophase.plugin import Burst, Cophasing, CophasingReceiver, CophasingTransmitter, register_scheme
+from cophase.plugin import Burst, Cophasing, CophasingReceiver, CophasingTransmitter, Decisions, register_scheme
 from cophase_channel.air.medium import Air
 from cophase_core import registry
 
@@ -221,7 +221,7 @@ def test_a_code_of_ones_own_gains_what_repetition_should():
             return replace(super().frame(), samples_up=3 * self.data_symbols)
 
     def majority(signal, detection):
-        return (detection.symbols.reshape(signal.clock.blocks, -1, 3).sum(axis=2) >= 2).astype(int)
+        return Decisions((detection.symbols.reshape(signal.clock.blocks, -1, 3).sum(axis=2) >= 2).astype(int))
 
     class Encoding(CophasingTransmitter, encoder=lambda scheme, message: message.repeat(3, axis=1)):
         pass

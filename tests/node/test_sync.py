@@ -12,9 +12,9 @@ from cophase_channel.rounds.feedback import FeedbackLink
 from cophase_core import registry
 from cophase_core.dsp.phase_model import PhaseModel, filters_for
 from cophase_core.rounds import Clock, Plan
+from cophase_node.heard import as_group
 from cophase_node.sync.kalman import KalmanBank
-from cophase_node.sync.layer import SyncLayer
-from cophase_node.sync.members import Members
+from cophase_node.sync.stage import Sync
 
 from support.loops import EFFICIENCY, LOCKING, TCXO, TRACKED, between, outcomes, settled
 
@@ -239,7 +239,8 @@ def test_an_error_in_the_frequency_does_not_move_the_phase_of_the_pilots():
     settings = cophase.load_scenario(LOCKING).settings
     turning = np.exp(0.05j * (np.arange(16) - 7.5)).astype(np.complex64)[None, None]
     heard = Heard(settings.scheme, settings.radio, Clock(1, 0, 0, 1), 0, 0, 4, turning, np.ones((1, 20)), None, False)
-    np.testing.assert_allclose(SyncLayer().prepare(heard, settings.frame, Members([0], [0])).pilots, 1, atol=1e-3)
+    corrected = Sync().correct(as_group(heard), settings.frame, [], tracks=True).heard
+    np.testing.assert_allclose(corrected.pilots, 1, atol=1e-3)
 
 
 def test_feedback_of_one_loop_never_reaches_the_other():

@@ -10,15 +10,17 @@ from cophase_channel.air.medium import Air
 from cophase_channel.rounds.feedback import Delivery, FeedbackLink
 from cophase_channel.rounds.scheduler import RoundScheduler
 from cophase_channel.sources import Sources
+from cophase_core import registry
 from cophase_core.arrays import Samples, label_type, stacked
+from cophase_core.config.frame import Frame
 from cophase_core.config.scenario import Scenario
-from cophase_core.config.scheme import Frame
 from cophase_core.errors import RunFailed
 from cophase_core.rounds import Burst, Clock, Plan, Reception
+from cophase_core.schemes.tracking import tracks_frequency
 from cophase_fusion.pipeline import Outcome, ReceiverPipeline
-from cophase_node.groups import Sensor, in_groups
-from cophase_node.sensor import Broadcast
-from cophase_node.sync.members import Members
+from cophase_node.chain.transmitter import sends_by_label
+from cophase_node.groups import Conditions, Sensor, in_groups
+from cophase_node.sensor import Broadcast, Members
 
 
 class Engine:
@@ -44,47 +46,65 @@ class Engine:
     ) -> Iterator[Outcome]:
         """The same rounds as `rounds`, each with its decisions."""
         for reception in self.rounds(scheduler, blocks):
-            self.hear(outcome := pipeline.detect(reception))
+            outcome = pipeline.detect(reception)
+            self.hear(outcome)
             yield outcome
 
     def rounds(self, scheduler: RoundScheduler, blocks: int | None = None) -> Iterator[Reception]:
         """Play the scheduler's rounds to the end of the run, or those that hold the next `blocks`."""
         for plan in scheduler.plans(blocks=blocks):
-            if late := scheduler.will_time_out(plan):
+            late = scheduler.will_time_out(plan)
+            if late:
                 scheduler.note("timeout", plan.clock.round, sensors=sorted(late))
             reception = self.play(plan, tuple(sensor for sensor in plan.senders if sensor not in late))
-            events, scheduler.events = tuple(scheduler.events), []
-            yield replace(reception, events=events) if events else reception
+            events = tuple(scheduler.events)
+            scheduler.events = []
+            yield replace(reception, events=events)
         if scheduler.no_senders and not scheduler.ended:
             raise RunFailed(f"no sensor can transmit from round {scheduler.round} on; add a `start` or `unmute` event")
 
     def play(self, plan: Plan, active: tuple[int, ...]) -> Reception:
         air = Air(plan, self._sources.of(plan.settings).draw(plan), self._sources.inputs)
         assert self._feedback.can_plan(plan.clock.round, plan.settings, self._heard), "an outcome was not heard"
-        fresh, feedback = set(plan.fresh), self._feedback.deliver(plan)
+        feedback = self._feedback.deliver(plan)
+        fresh = set(plan.fresh)
         kept = {index: sensor for index, sensor in self._sensors.items() if index not in fresh}
         self._sensors = {index: kept.get(index) or Sensor(index) for index in active}
-        frame, senders = plan.settings.frame, len(plan.senders)
-        if by_label := _plays_by_label(air):
-            broadcast = _each_label(frame, plan.clock.blocks).again(plan.clock, senders)
+        frame = plan.settings.frame
+        by_label = _plays_by_label(air)
+        if by_label:
+            broadcast = _each_label(frame, plan.clock.blocks).again(plan.clock, len(plan.senders))
         else:
-            broadcast = Broadcast(plan.clock, frame, senders, air.draw.message)
+            broadcast = Broadcast(plan.clock, frame, len(plan.senders), air.draw.message)
         return air.receive(active, self._bursts(air, broadcast, air.pilots(), feedback), by_label=by_label)
 
     def _bursts(self, air: Air, broadcast: Broadcast, pilots: Samples, feedback: Sequence[Delivery]) -> Iterator[Burst]:
-        plan, observe, active = air.plan, air.draw.observe, list(self._sensors)
-        conditions = [(plan.settings.of(s), plan.faults[s].fault if s in plan.faults else "none") for s in active]
+        active = list(self._sensors)
+        conditions = [_conditions(air.plan, sensor) for sensor in active]
         for group, part in in_groups(list(self._sensors.values()), conditions, broadcast):
-            ranks, (settings, fault) = [air.ranks[sensor] for sensor in active[part]], conditions[part.start]
-            yield group.answer(
-                broadcast,
-                Members(active[part], ranks, [delivery.to(ranks) for delivery in feedback]),
-                scheme=settings.scheme,
-                radio=settings.radio,
-                pilots=pilots.take(ranks, axis=0),
-                observations=stacked([observe(sensor) for sensor in active[part]]) if observe else None,
-                fault=fault,
-            )
+            members = _members(air, active[part], pilots, feedback)
+            yield from group.answer(broadcast, members, *conditions[part.start])
+
+
+def _conditions(plan: Plan, sensor: int) -> Conditions:
+    if sensor in plan.faults:
+        return Conditions(plan.settings.of(sensor), plan.faults[sensor].fault)
+    return Conditions(plan.settings.of(sensor), "none")
+
+
+def _members(air: Air, sensors: Sequence[int], pilots: Samples, feedback: Sequence[Delivery]) -> Members:
+    """The share of some sensors in a round, from the (senders, ...) pilots and feedback."""
+    ranks = [air.ranks[sensor] for sensor in sensors]
+    observations = None
+    if air.draw.observe:
+        observations = stacked([air.draw.observe(sensor) for sensor in sensors])
+    return Members(
+        indices=sensors,
+        ranks=ranks,
+        pilots=pilots.take(ranks, axis=0),
+        observations=observations,
+        feedback=[delivery.to(ranks) for delivery in feedback],
+    )
 
 
 @lru_cache(maxsize=4)
@@ -98,9 +118,17 @@ def _each_label(frame: Frame, blocks: int) -> Broadcast:
 def _plays_by_label(air: Air) -> bool:
     """Whether it is enough, and less work, for the sensors to send each label once a block."""
     settings = air.plan.settings
-    if settings.frame.samples_up < 2 * settings.frame.alphabet or settings.learns or not air.is_symbolwise:
+    frame = settings.frame
+    if frame.samples_up < 2 * frame.alphabet or frame.samples_up != frame.message_symbols:
         return False
-    return all(own.scheme.sends_by_label for own in (settings, *map(settings.of, settings.overrides)))
+    if settings.learns or not air.is_symbolwise:
+        return False
+    schemes = [settings.scheme, *(settings.of(sensor).scheme for sensor in settings.overrides)]
+    if any(map(tracks_frequency, schemes)):
+        return False
+    if all(scheme.sends_by_label for scheme in schemes):
+        return True
+    return sends_by_label(registry.load("transmitters", settings.scheme.kind))
 
 
 def scripted_rounds(scenario: Scenario, sources: Sources) -> Iterator[Reception]:

@@ -8,7 +8,7 @@ from cophase_channel.air.phasors import phasor_ramps
 from cophase_channel.air.superposition import add_sizes, block_powers, product_sums
 from cophase_core.arrays import Reals, Samples
 from cophase_core.buffers import temporary_zeros
-from cophase_core.config.scheme import Frame
+from cophase_core.config.frame import Frame
 
 LATEST_BLOCKS = slice(-16, None)
 """The blocks of a round that `coherence` looks at."""

@@ -50,9 +50,13 @@ class FeedbackLink:
 
     def deliver(self, plan: Plan) -> Sequence[Delivery]:
         """What is due in a round. Every round must pass through here, in order."""
-        settings, round = plan.settings, plan.clock.round
-        if (format := _format(settings)) != self._format:
-            self._format, self._shapes, self._values = format, {}, {}
+        settings = plan.settings
+        round = plan.clock.round
+        format = _format(settings)
+        if format != self._format:
+            self._format = format
+            self._shapes.clear()
+            self._values.clear()
         if not settings.frame.feedback:
             return ()
         due = sorted(earlier for earlier in self._shapes if earlier <= round - settings.channel.feedback_delay_rounds)
@@ -64,11 +68,12 @@ class FeedbackLink:
 
 def _format(settings: Settings) -> tuple[object, ...]:
     scheme = synchronised(settings.scheme)
-    return settings.scheme.kind, scheme and scheme.sync, settings.frame.feedback
+    return settings.scheme.kind, scheme and scheme.sync, settings.frame.feedback, settings.frame.lanes
 
 
 def _through_losses(plan: Plan, round: int, values: Reals) -> Delivery:
-    senders, loss = list(plan.senders), plan.settings.channel.feedback_loss
+    senders = list(plan.senders)
+    loss = plan.settings.channel.feedback_loss
     if not loss:
         return Delivery(round, values, np.ones((len(senders), len(values)), bool))
     draws = keyed_rng(plan.clock.seed, round, "feedback loss").random((max(senders, default=-1) + 1, len(values)))

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 
-from cophase_core.config.scheme import Frame
+from cophase_core.config.frame import Frame
 from cophase_core.config.settings import Settings
 from cophase_core.errors import BadInput, RunFailed
 from cophase_core.protocol.header import Header

@@ -1,127 +1,14 @@
 """What every scheme states: its settings, and the frame that the air carries for it."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
-from numbers import Integral
-from typing import Any, ClassVar, Literal, Self, get_args
+from typing import Any, ClassVar, Self
 
-import numpy as np
 from pydantic import model_validator
 
-from cophase_core.arrays import Labels, Samples
 from cophase_core.config.channel import Channel
-from cophase_core.errors import BadKey, short_repr
+from cophase_core.config.frame import Frame
+from cophase_core.errors import BadKey
 from cophase_core.model import Model, canonical
-
-Access = Literal["shared", "slots", "ideal"]
-Revealed = Literal["gain_by_sample", "offsets"]
-_LARGEST_ALPHABET = 2**16
-_LEAST_COUNTS = dict.fromkeys(("samples_up", "alphabet", "antennas", "streams"), 1) | dict.fromkeys(
-    ("message_symbols", "observed", "sounding_slots", "sounding_symbols", "feedback"), 0
-)
-
-
-@dataclass(frozen=True, eq=False)
-class Frame:
-    """One block on the air, as data. This is all that the channel server knows of a scheme."""
-
-    samples_up: int
-    """Samples that each sensor sends."""
-    message_symbols: int = 0
-    """Length of the common message, which is uniform over the alphabet."""
-    alphabet: int = 2
-    """The number of values that a symbol of the message can take."""
-    pilots: Samples = field(default_factory=lambda: np.zeros(0, np.complex64))
-    """The downlink waveform, of unit power. Each antenna sends it in turn; the uplink follows."""
-    antennas: int = 1
-    """The number of antennas at the fusion center."""
-    streams: int = 1
-    """Columns of the weights that a sensor reports, and so of the true gain."""
-    access: Access = "shared"
-    """`shared` sums the sensors. With `slots` they send one after another, and with `ideal` over perfect links.
-
-    Only `shared` can have several antennas.
-    """
-    source: str = "symbols"
-    """The registered source of what the sensors have to say."""
-    observed: int = 0
-    """Values that each sensor observes for itself."""
-    reveals: Revealed | None = None
-    """A further field of `Truth` that the air works out, for a receiver that `needs_truth`."""
-    continuous: bool = False
-    """Whether the uplink is part of a longer transmission, so that echoes of earlier samples reach its start."""
-    sounding_slots: int = 0
-    """Slots between the pilots and the data. A sensor may send in one, and all that do so in a slot add up."""
-    sounding_symbols: int = 0
-    """Samples in each sounding slot."""
-    feedback: int = 0
-    """Numbers that the center sends back to the sensors about each block."""
-    own_data: bool | None = None
-    """Whether the sensors send different data, so that `beamforming_efficiency` follows from their weights.
-
-    By default they do if there is no common message. Set it if they ignore the message, or each send a part of it.
-    """
-
-    def why_invalid(self) -> str | None:
-        """What is wrong with a field, if anything. A plug-in's frame has passed no other check."""
-        for name, least in _LEAST_COUNTS.items():
-            if not isinstance(count := getattr(self, name), Integral) or count < least:
-                return f"{name}={short_repr(count)}; give an integer of at least {least}"
-        if self.alphabet > _LARGEST_ALPHABET:
-            return f"alphabet={self.alphabet}; give at most {_LARGEST_ALPHABET:,}, and more `message_symbols`"
-        for name, choices in (("access", get_args(Access)), ("reveals", (None, *get_args(Revealed)))):
-            if (choice := getattr(self, name)) not in choices:
-                return f"{name}={short_repr(choice)}; give one of {', '.join(map(repr, choices))}"
-        if not _is_waveform(self.pilots):
-            return "pilots that are not one row of finite samples; give an array of the shape (samples,)"
-        if self.antennas > 1 and self.access != "shared":
-            problem = f"antennas={self.antennas} with access={self.access!r}, which reaches one antenna"
-            return f"{problem}; give antennas=1, or access='shared'"
-        if self.sounding_slots and not self.sounding_symbols:
-            return f"sounding_slots={self.sounding_slots} with no sounding_symbols; give at least 1"
-        return None
-
-    @property
-    def samples_down(self) -> int:
-        return self.antennas * len(self.pilots)
-
-    @property
-    def data_start(self) -> int:
-        """The sample of a block at which the data begins."""
-        return self.samples_down + self.sounding_slots * self.sounding_symbols
-
-    @property
-    def air_samples(self) -> int:
-        """The length of a block on the air. With `slots`, this is up to the end of the first sensor's slot."""
-        return self.data_start + self.samples_up
-
-    @property
-    def slot_step(self) -> int:
-        """The samples by which each sensor's data follows that of the sensor numbered before it."""
-        return self.samples_up if self.access == "slots" else 0
-
-    def has_slots(self, slots: Labels) -> bool:
-        """Whether each is one of the sounding slots, or −1 for none."""
-        return bool(slots.min() >= -1 and slots.max() < self.sounding_slots)
-
-    @property
-    def is_beamformed(self) -> bool:
-        """Whether sensors hear pilots and add up at one antenna, so that `beamforming_efficiency` is scored."""
-        return self.access == "shared" and self.antennas == 1 and self.samples_down > 0
-
-    @property
-    def size(self) -> int:
-        """The larger of what one sensor hears and sends, for sizing rounds."""
-        heard = self.samples_down + self.observed + self.message_symbols // 4 + self.feedback
-        sent = (self.samples_up + self.sounding_symbols) * self.antennas
-        return max(heard, sent, self.antennas * self.streams)
-
-
-def _is_waveform(samples: Any) -> bool:
-    try:
-        return np.ndim(samples) == 1 and bool(np.isfinite(samples).all())
-    except (TypeError, ValueError):  # not numbers, or rows of different lengths
-        return False
 
 
 class Scheme(Model):
@@ -181,7 +68,8 @@ class Scheme(Model):
     def sends_by_label(self) -> bool:
         """Whether each sample is one function, for all sensors and times, of its label and its block's pilots.
 
-        The in-process engine then works out each label once a block.
+        The in-process engine then works out each label once a block. A transmitter that is made of stages alone
+        needs no such promise.
         """
         return False
 
@@ -191,7 +79,9 @@ class Scheme(Model):
 
     def share_on_air(self, sensors: int) -> float | None:
         """The share of the sensors that transmit at any one time, or None if that depends on what they observe."""
-        return 1 / sensors if self.frame().access == "slots" else 1.0
+        if self.frame().access == "slots":
+            return 1 / sensors
+        return 1.0
 
     def check(self, sensors: int) -> None:
         """Raise `BadKey` if these settings cannot serve a scenario with that many sensors."""
@@ -216,6 +106,7 @@ def checked_frame(kind: str, make: Callable[[], object], key: str = "kind") -> F
         frame = None
     if not isinstance(frame, Frame):
         raise BadKey(key, f"the `frame` method of the {kind} scheme must return a Frame")
-    if problem := frame.why_invalid():
+    problem = frame.why_invalid()
+    if problem:
         raise BadKey(key, f"the frame of the {kind} scheme has {problem}")
     return frame

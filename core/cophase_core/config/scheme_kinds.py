@@ -34,7 +34,7 @@ def carried_over(old: Keys, kind: object, changes: Keys) -> Keys:
     else:
         # The changes count here, as they may give the new scheme the pilots that `sync` needs.
         kept = _without_refused(model, shared, changes)
-        if _must_refuse_sync(model, str(kind), kept | changes):
+        if "sync" not in kept | changes and _must_refuse_sync(model, str(kind), kept | changes):
             kept["sync"] = old["sync"]
     _check_readings_stay(model, str(kind), old, kept | changes)
     return kept
@@ -53,7 +53,9 @@ def _kept_without_sync(model: type[Scheme], shared: Keys) -> Keys:
 
 
 def _must_refuse_sync(model: type[Scheme], kind: str, keys: Keys) -> bool:
-    """Whether the scheme co-phases but cannot have `sync`. It is given that key all the same, so that it says why."""
+    """Whether the scheme co-phases but cannot have the old `sync`. It is given that all the same, to say why."""
+    if "sync" in model.model_fields:
+        return _accepted(model, keys | {"sync": "calibrated"}) is not None
     if not model.why_no_sync:
         return False
     scheme = _accepted(model, keys)

@@ -12,8 +12,9 @@ from cophase_core import limits
 from cophase_core.arrays import Reals
 from cophase_core.config.channel import Channel, Radio, oscillator_defaults
 from cophase_core.config.epochs import Epoch, OscillatorRates, Rates
+from cophase_core.config.frame import Frame
 from cophase_core.config.readings import ReadingsKeys
-from cophase_core.config.scheme import Frame, Scheme, checked_frame
+from cophase_core.config.scheme import Scheme, checked_frame
 from cophase_core.config.scheme_kinds import carried_over, scheme_model
 from cophase_core.errors import BadInput, BadKey, suggest
 from cophase_core.metrics import EFFICIENCY

@@ -8,10 +8,10 @@ from pydantic import Field, model_validator
 
 from cophase_core.arrays import Reals
 from cophase_core.config.channel import Channel
+from cophase_core.config.frame import Frame
 from cophase_core.config.link_budget import LinkBudget
 from cophase_core.config.needs import RADIO, DefaultFrom, Needs
 from cophase_core.config.readings import ValueReadings
-from cophase_core.config.scheme import Frame
 from cophase_core.dsp.decibels import decibels
 from cophase_core.dsp.nomographic import LARGEST_VALUE, Function, in_domain, preprocess
 from cophase_core.dsp.power_control import PowerDesign, Rule, best_level, design

@@ -6,13 +6,12 @@ import numpy as np
 from pydantic import Field, field_validator
 
 from cophase_core import registry
-from cophase_core.config.scheme import Frame
+from cophase_core.config.frame import Frame
 from cophase_core.dsp.constellations import ConstellationSpec, constellation
 from cophase_core.schemes.sync import Synchronised
-from cophase_core.schemes.tracking import FrequencyTracking
 
 
-class Cophased(FrequencyTracking):
+class Cophased(Synchronised):
     """What co-phasing with one stream and with several have in common."""
 
     constellation: ConstellationSpec = Field("16qam", description="The symbol alphabet: a name, or a list of points.")
@@ -25,8 +24,6 @@ class Cophased(FrequencyTracking):
         1, ge=1, le=2**16, description="Downlink pilot symbols per block, from each of the center's antennas."
     )
     data_symbols: int = Field(200, ge=1, le=2**20, description="Data symbols per block, in each stream.")
-
-    transmitter_tracks: ClassVar[bool] = True
 
     @property
     def streams(self) -> int:
@@ -48,17 +45,12 @@ class Cophased(FrequencyTracking):
         return self.receiver == "genie"
 
 
-class Cophasing(Synchronised, Cophased):
+class Cophasing(Cophased):
     """All sensors send the same symbols, each turned against the phase of its own channel."""
 
     kind: str = "cophasing"
 
     metrics: ClassVar[tuple[str, ...]] = ("ser", "ber", "corruption_rate", "iterations")
-
-    @property
-    def sends_by_label(self) -> bool:
-        """Never for a plug-in, which has a name and a transmitter of its own whatever it subclasses."""
-        return self.kind == "cophasing" and not self.cfo_tracking and self.sync == "none"
 
     @field_validator("receiver")
     @classmethod

@@ -26,9 +26,11 @@ def report_noise(settings: Settings, gain_db: float = 0) -> tuple[float, float]:
 
 
 def _snrs(settings: Settings, gain_db: float) -> tuple[float, float]:
-    channel, frame = settings.channel, settings.frame
-    pilot_snr = frame.samples_down * power_ratio(channel.pilot_snr_db + gain_db)
-    return pilot_snr, frame.sounding_symbols * power_ratio(channel.data_snr_db + gain_db)
+    """The SNRs of a whole tone and of a whole sounding, as ratios."""
+    frame = settings.frame
+    pilot_snr = frame.tone_length * power_ratio(settings.channel.pilot_snr_db + gain_db)
+    sounding_symbols = frame.sounding_symbols - frame.guard_samples
+    return pilot_snr, sounding_symbols * power_ratio(settings.channel.data_snr_db + gain_db)
 
 
 def residual_variance(settings: Settings, senders: int, round_blocks: int, gain_db: float = 0) -> float:

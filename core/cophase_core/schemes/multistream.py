@@ -26,7 +26,6 @@ class Multistream(Cophased):
     )
 
     metrics: ClassVar[tuple[str, ...]] = ("ser", "vector_ser", "ber", "iterations", "cut_search_rate")
-    why_no_sync: ClassVar[str] = "sounds and locks to one antenna, and `multistream` has a phase for each of several"
 
     @property
     def streams(self) -> int:

@@ -1,21 +1,29 @@
 """Precoded OFDM with a pilot comb that moves and is found blindly (Zhang 2014, chapter 3)."""
 
-from typing import ClassVar, Literal
+from dataclasses import replace
+from typing import Annotated, ClassVar, Literal
 
 import numpy as np
 from pydantic import Field, field_validator, model_validator
 
 from cophase_core.arrays import Labels, Samples
-from cophase_core.config.scheme import Frame, Scheme
+from cophase_core.config.frame import Frame
+from cophase_core.config.needs import Needs
 from cophase_core.dsp.constellations import ConstellationSpec, constellation
 from cophase_core.dsp.ofdm import spread, to_time, weakest_comb, zadoff_chu
 from cophase_core.errors import BadKey
+from cophase_core.model import ADDED
+from cophase_core.schemes.sync import Synchronised
+from cophase_core.schemes.tracking import AddedTracking
+
+_TONE = Needs("without `sync` or `cfo_tracking`", lambda scheme, _: scheme.has_tone)
 
 
-class Ofdm(Scheme):
+class Ofdm(Synchronised):
     """All sensors spread the same symbols over all subcarriers, then overwrite one comb with pilots."""
 
     kind: str = "ofdm"
+    cfo_tracking: AddedTracking = False
     subcarriers: int = Field(512, ge=8, le=2**15, description="The number of subcarriers, a power of two.")
     pilots: int = Field(
         32,
@@ -53,9 +61,16 @@ class Ofdm(Scheme):
         description="Whether to permute the subcarriers, drop weak channel taps and equalise without bias. The "
         "source, Zhang (2014), does none of these.",
     )
+    tone_symbols: Annotated[int, ADDED, _TONE] = Field(
+        256,
+        ge=2,
+        le=2**16,
+        description="With `sync` or `cfo_tracking`: the length of the steady tone that they work from, in samples. The "
+        "center sends it before the downlink pilot.",
+    )
 
     metrics: ClassVar[tuple[str, ...]] = ("ser", "ber", "pilot_detection_rate")
-    why_no_sync: ClassVar[str] = "locks one phase from repeated pilots, and `ofdm` has a phase for each subcarrier"
+    tone_key: ClassVar[str] = "tone_symbols"
 
     @field_validator("subcarriers", "pilots")
     @classmethod
@@ -81,15 +96,34 @@ class Ofdm(Scheme):
             raise BadKey("detector", "`tap0` needs a channel of phase zero; set `cophased` or use `centroid`")
         return self
 
+    def _why_no_pilots(self) -> str:
+        return "needs the pilots that sensors hear only if they co-phase; set `cophased`"
+
+    @property
+    def has_tone(self) -> bool:
+        return self.synchronises or self.cfo_tracking
+
+    @property
+    def symbol_samples(self) -> int:
+        """The length of an OFDM symbol with its prefix."""
+        return self.cyclic_prefix + self.subcarriers
+
     def frame(self) -> Frame:
-        pilots = to_time(zadoff_chu(self.subcarriers), self.cyclic_prefix)
-        return Frame(
-            samples_up=self.symbols_per_block * len(pilots),
+        """A tone has the same gain down as up once its echoes have settled, for which it is led by a prefix."""
+        frame = Frame(
+            samples_up=self.symbols_per_block * self.symbol_samples,
             message_symbols=self.symbols_per_block * self.subcarriers,
             alphabet=constellation(self.constellation).size,
-            pilots=pilots if self.cophased else pilots[:0],
             continuous=True,
         )
+        if not self.cophased:
+            return frame
+        pilot_symbol = to_time(zadoff_chu(self.subcarriers), self.cyclic_prefix)
+        if not self.has_tone:
+            return replace(frame, pilots=pilot_symbol)
+        tone = np.ones(self.cyclic_prefix + self.tone_symbols, pilot_symbol.dtype)
+        pilots = np.concatenate([tone, pilot_symbol])
+        return replace(frame, pilots=pilots, guard_samples=self.cyclic_prefix, tone_samples=self.tone_symbols)
 
     @property
     def needs_truth(self) -> bool:
@@ -99,4 +133,6 @@ class Ofdm(Scheme):
         """The (symbols, subcarriers) values of a message, and the comb that each symbol gives to the pilots."""
         points = constellation(self.constellation).map(message.reshape(-1, self.subcarriers))
         values = spread(points, self.refine)
-        return values, weakest_comb(values, self.pilots) if self.placement == "dynamic" else np.zeros(len(values), int)
+        if self.placement == "fixed":
+            return values, np.zeros(len(values), int)
+        return values, weakest_comb(values, self.pilots)

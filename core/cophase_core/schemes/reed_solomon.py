@@ -5,8 +5,8 @@ from typing import Annotated, ClassVar, Literal
 import numpy as np
 from pydantic import Field, model_validator
 
+from cophase_core.config.frame import Frame
 from cophase_core.config.needs import Needs
-from cophase_core.config.scheme import Frame
 from cophase_core.dsp.constellations import Constellation, constellation
 from cophase_core.dsp.galois import GaloisField, galois_field
 from cophase_core.errors import BadKey, short_repr

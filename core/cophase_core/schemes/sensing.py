@@ -10,10 +10,10 @@ from cophase_core import limits, registry
 from cophase_core.config.channel import Channel
 from cophase_core.config.effects.built_in import FREQUENCY_OFFSETS
 from cophase_core.config.file_keys import InputName
+from cophase_core.config.frame import Frame
 from cophase_core.config.needs import EACH_SENSOR, RADIO, Needs, Picks, runs_plugin
 from cophase_core.config.points import Point
 from cophase_core.config.readings import Name, Readings
-from cophase_core.config.scheme import Frame
 from cophase_core.dsp.decibels import amplitude, decibels, power_ratio
 from cophase_core.dsp.radiometer import report_moments
 from cophase_core.errors import BadKey, short_repr, suggest

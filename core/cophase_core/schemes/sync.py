@@ -1,7 +1,8 @@
-"""The keys of synchronisation: a layer under any scheme that co-phases one stream from repeated pilots.
+"""The keys of synchronisation: a stage beneath any scheme whose pilots hold a steady tone.
 
 A sensor whose carrier leads the center's by φ hears a link's phase θ as θ − φ, and its uplink gains θ + φ.
 Conjugating the pilots leaves 2φ, which `calibrated` tracks. Repeating their phase leaves 2θ, which `one_bit` learns.
+One oscillator serves all of a sensor's antennas and subcarriers, so 2φ is common to them, and 2θ is not.
 """
 
 import math
@@ -11,12 +12,15 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from cophase_core import limits
+from cophase_core.config.frame import Frame
 from cophase_core.config.needs import DefaultFrom, Needs
-from cophase_core.config.scheme import Frame, Scheme, checked_frame
+from cophase_core.config.scheme import Scheme, checked_frame
 from cophase_core.errors import BadKey
 from cophase_core.model import ADDED
 from cophase_core.schemes.tracking import FrequencyTracking
 
+SYNC_LANE = "sync"
+"""The name of the loop's share of the feedback."""
 _SETTLING_REPORTS = 300
 """`calibrated` locks in tens of reports, and needs about a hundred more after a false start."""
 _SETTLING_TIME_CONSTANTS = 12
@@ -62,10 +66,13 @@ class Synchronised(FrequencyTracking):
         frame = checked_frame(self.kind, self.frame)
         if not frame.samples_down:
             raise BadKey("sync", f"{self._why_no_pilots()}, or use `none`")
-        if frame.antennas > 1 or (frame.pilots != 1).any():
-            raise BadKey("sync", "needs pilots that are all 1, from one antenna; use `none` with this scheme")
-        if frame.sounding_slots or frame.feedback:
-            raise BadKey("sync", f"'{self.kind}' has soundings or feedback of its own; use `none`")
+        if not frame.tone_length or (frame.pilots[: frame.tone.stop] != 1).any():
+            raise BadKey("sync", "needs pilots that are all 1, or begin with such a tone; use `none` with this scheme")
+        if frame.sounding_slots:
+            raise BadKey("sync", f"'{self.kind}' has its own soundings, and a sensor sounds once a block; use `none`")
+        if self.sync == "one_bit" and frame.samples_down > frame.tone.stop:
+            problem = "`one_bit` learns one phase for each sensor, and here each antenna or subcarrier has its own"
+            raise BadKey("sync", f"{problem}; use `calibrated`")
         return self
 
     @property
@@ -74,18 +81,29 @@ class Synchronised(FrequencyTracking):
         return self.sync in ("calibrated", "one_bit")
 
     def frame_with_sync(self) -> Frame:
+        frame = self.frame()
         if not self.synchronises:
-            return self.frame()
-        slots = (self.sounding_slots or 1) if self.sync == "calibrated" else 1
-        return replace(self.frame(), sounding_slots=slots, sounding_symbols=self.sounding_symbols, feedback=slots)
+            return frame
+        slot_samples = frame.guard_samples + self.sounding_symbols
+        frame = replace(frame, sounding_slots=self._slots, sounding_symbols=slot_samples)
+        return frame.with_lane(SYNC_LANE, self._slots)
+
+    @property
+    def _slots(self) -> int:
+        if self.sync == "calibrated" and self.sounding_slots:
+            return self.sounding_slots
+        return 1
 
     def with_default_slots(self, sensors: int) -> Self:
-        is_open = self.sync == "calibrated" and self.sounding_slots is None
-        return self.model_copy(update={"sounding_slots": sensors}) if is_open else self
+        if self.sync == "calibrated" and self.sounding_slots is None:
+            return self.model_copy(update={"sounding_slots": sensors})
+        return self
 
     def sounding_cycle(self, senders: int) -> int:
         """Each sensor sounds once in so many blocks."""
-        return max(-(-senders // (self.sounding_slots or 1)), 1) if self.sync == "calibrated" else 1
+        if self.sync != "calibrated":
+            return 1
+        return max(math.ceil(senders / self._slots), 1)
 
     def report_gap(self, senders: int, feedback_loss: float) -> float:
         """The mean number of blocks from one report that a sensor hears to its next."""
@@ -96,10 +114,15 @@ class Synchronised(FrequencyTracking):
     @property
     def feedback_step_rad(self) -> float:
         """`calibrated`: what a phase that is fed back is rounded to, or 0."""
-        return 2 * math.pi / 2**self.feedback_bits if self.feedback_bits else 0.0
+        if not self.feedback_bits:
+            return 0.0
+        return math.tau / (1 << self.feedback_bits)
 
     def reports_to_lock(self, senders: int) -> float:
-        """Generously. The alignment under `one_bit` rises as sin(μb/√(πN)), for a step μ and b reports."""
+        """An upper estimate of the reports that the loop needs.
+
+        The alignment under `one_bit` rises as sin(μb/√(πN)), for a step μ and b reports.
+        """
         if self.sync == "calibrated":
             return _SETTLING_REPORTS
         return _SETTLING_TIME_CONSTANTS * math.sqrt(math.pi * senders) / math.radians(self.step_deg)
@@ -107,4 +130,6 @@ class Synchronised(FrequencyTracking):
 
 def synchronised(scheme: Scheme) -> Synchronised | None:
     """The scheme, if it has `sync` turned on."""
-    return scheme if isinstance(scheme, Synchronised) and scheme.synchronises else None
+    if isinstance(scheme, Synchronised) and scheme.synchronises:
+        return scheme
+    return None

@@ -7,8 +7,9 @@ from pydantic import Field
 
 from cophase_core.arrays import Labels
 from cophase_core.config.channel_needs import has_offsets
+from cophase_core.config.frame import Frame
 from cophase_core.config.needs import Needs
-from cophase_core.config.scheme import Frame, Scheme
+from cophase_core.config.scheme import Scheme
 from cophase_core.model import ADDED
 from cophase_core.rounds import Clock
 from cophase_core.schemes.zero_feedback import Repetitions

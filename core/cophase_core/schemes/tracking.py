@@ -30,8 +30,8 @@ class FrequencyTracking(Scheme):
 
     cfo_tracking: Annotated[bool, _TRACKING] = False
 
-    transmitter_tracks: ClassVar[bool] = False
-    """Whether the scheme's own transmitter does the tracking in a frame with no soundings or reporting slots."""
+    tone_key: ClassVar[str] = "pilot_symbols"
+    """The key that sets the length of the frame's tone."""
 
     @model_validator(mode="after")
     def _can_track(self) -> Self:
@@ -47,16 +47,18 @@ class FrequencyTracking(Scheme):
 
     @property
     def _pilots(self) -> int:
-        return len(checked_frame(self.kind, self.frame).pilots)
+        return checked_frame(self.kind, self.frame).tone_length
 
     @property
     def _lengths(self) -> list[str]:
         """The keys that set how long after its pilots a block ends."""
-        soundings = ["sounding_slots"] if self.frame_with_sync().sounding_slots > 1 else []
-        return [key for key in ("data_symbols", *soundings) if hasattr(self, key)]
+        keys = ["data_symbols"]
+        if self.frame_with_sync().sounding_slots > 1:
+            keys.append("sounding_slots")
+        return [key for key in keys if hasattr(self, key)]
 
     def _why_no_pilots(self) -> str:
-        """With the remedy."""
+        """Why a key that needs pilots is refused, with the remedy."""
         return "the sensors hear no pilots; give the frame some"
 
     @property
@@ -102,10 +104,12 @@ class FrequencyTracking(Scheme):
         if blocks <= _PATIENCE_BLOCKS:
             return []
         enough = [2**n for n in range(2, 17) if self._blocks_to_settle(2**n, channel) <= _PATIENCE_BLOCKS]
-        remedy = f"set scheme.pilot_symbols to {enough[0]} or more, " if enough else ""
+        remedy = "raise channel.pilot_snr_db"
+        if enough:
+            remedy = f"set scheme.{self.tone_key} to {enough[0]} or more, {remedy}"
         return [
             f"{self._pilots} pilots at {channel.pilot_snr_db:g} dB are too few for scheme.cfo_tracking: it "
-            f"needs about {float(f'{blocks:.2g}'):,.12g} blocks to settle; {remedy}raise channel.pilot_snr_db"
+            f"needs about {float(f'{blocks:.2g}'):,.12g} blocks to settle; {remedy}"
             + "".join(f" or lower scheme.{key}" for key in self._lengths)
         ]
 
@@ -117,8 +121,13 @@ class FrequencyTracking(Scheme):
         """Blocks until a steady offset is known well enough to hold the phase to the end of a block."""
         frame = self.frame_with_sync()
         variance = _offset_variance(pilots, channel) / frame.antennas
-        after_pilots = self._block_samples(channel) - frame.samples_down
+        after_pilots = self._block_samples(channel) - frame.antennas * frame.tone_length
         return variance * ((1.5 * frame.antennas * pilots + after_pilots) / _SETTLED_RAD) ** 2
+
+
+def tracks_frequency(scheme: Scheme) -> bool:
+    """Whether the scheme has `cfo_tracking` turned on."""
+    return isinstance(scheme, FrequencyTracking) and scheme.cfo_tracking
 
 
 def _offset_variance(pilots: int, channel: Channel) -> float:

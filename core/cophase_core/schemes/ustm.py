@@ -6,7 +6,8 @@ from typing import ClassVar
 import numpy as np
 
 from cophase_core.arrays import Samples
-from cophase_core.config.scheme import Frame, Scheme
+from cophase_core.config.frame import Frame
+from cophase_core.config.scheme import Scheme
 
 SLOTS = 8
 COLUMNS = 2

@@ -5,8 +5,9 @@ from typing import Annotated, ClassVar, Literal
 
 from pydantic import Field
 
+from cophase_core.config.frame import Frame
 from cophase_core.config.needs import Needs
-from cophase_core.config.scheme import Frame, Scheme
+from cophase_core.config.scheme import Scheme
 from cophase_core.dsp.decibels import Level, amplitude_ratio
 
 ON_AMPLITUDE = math.sqrt(2)

@@ -1,4 +1,4 @@
-"""Send the common OFDM symbols, if asked with every subcarrier turned against its own channel phase."""
+"""Send the common OFDM symbols, if asked with every subcarrier rotated against its own channel phase."""
 
 import numpy as np
 
@@ -7,7 +7,8 @@ from cophase_core.dsp.ofdm import combs, to_subcarriers, to_time, without_weak_t
 from cophase_core.dsp.phasors import unit_phasor
 from cophase_core.rounds import Burst
 from cophase_core.schemes.ofdm import Ofdm
-from cophase_node.transmitter import Heard, Transmitter
+from cophase_node.heard import Heard
+from cophase_node.transmitter import Transmitter
 
 
 class OfdmTransmitter(Transmitter[Ofdm]):
@@ -15,19 +16,24 @@ class OfdmTransmitter(Transmitter[Ofdm]):
 
     @staticmethod
     def modulate(scheme: Ofdm, message: Labels) -> Samples:
-        """The samples to send or, if each sensor has yet to turn them, the subcarriers."""
+        """The samples to send or, if each sensor has yet to rotate them, the subcarriers."""
         values, comb = scheme.precode(message)
         combs(values, scheme.pilots)[np.arange(len(values)), comb] = zadoff_chu(scheme.pilots)
-        waveform = values.astype(np.complex64) if scheme.cophased else to_time(values, scheme.cyclic_prefix)
+        if scheme.cophased:
+            waveform: Samples = values.astype(np.complex64)
+        else:
+            waveform = to_time(values, scheme.cyclic_prefix)
         return waveform.reshape(len(message), scheme.symbols_per_block, -1)
 
     def transmit(self, heard: Heard[Ofdm]) -> Burst:
-        scheme, blocks = heard.scheme, heard.clock.blocks
+        scheme = heard.scheme
+        blocks = heard.clock.blocks
         if not scheme.cophased:
             return Burst(heard.waveform.reshape(blocks, -1))
-        turns = unit_phasor(-_angle(estimate_response(scheme, heard.pilots)).astype(np.float32))
-        samples = to_time(heard.waveform * turns, scheme.cyclic_prefix)
-        return Burst(samples.reshape(blocks, -1), turns.mean(axis=2))
+        response = estimate_response(scheme, heard.pilots[..., -scheme.symbol_samples :])
+        weights = unit_phasor(-_angle(response).astype(np.float32))
+        samples = to_time(heard.waveform * weights, scheme.cyclic_prefix)
+        return Burst(samples.reshape(blocks, -1), weights.mean(axis=2))
 
 
 def estimate_response(scheme: Ofdm, pilots: Samples) -> Samples:

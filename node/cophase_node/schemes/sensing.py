@@ -1,44 +1,65 @@
-"""Decide locally, and send the vote or the energy as one symbol, turned against the channel's phase."""
+"""Decide locally, and send the vote or the energy as one symbol, rotated against the channel's phase."""
 
 import numpy as np
 
-from cophase_core.arrays import Array, Flags, energy
+from cophase_core.arrays import Array, Flags, Reals, Samples, energy
 from cophase_core.dsp.radiometer import standardised
 from cophase_core.errors import RunFailed
-from cophase_core.rounds import Burst
 from cophase_core.schemes.sensing import Sensing
 from cophase_core.sensing.local_detectors import detect
 from cophase_core.sensing.soft_reports import POWER_RULE, Encoding
-from cophase_node.sync.phase import cophasing_weights
-from cophase_node.sync.power import controlled_weights
-from cophase_node.transmitter import Heard, Transmitter
+from cophase_node.chain.precoders import controlled_weights, phase_only
+from cophase_node.chain.stages import SensorStages
+from cophase_node.chain.transmitter import ChainTransmitter
+from cophase_node.heard import HeardByGroup
 
 
-class SensingTransmitter(Transmitter[Sensing]):
-    """Sends its local decision, or with `report: soft` its energy, as one symbol."""
-
-    def transmit(self, heard: Heard[Sensing]) -> Burst:
-        if heard.observation is None:
-            raise RunFailed("a sensing round came without an observation")
+def reports(heard: HeardByGroup[Sensing]) -> Samples:
+    """(sensors, blocks, 1): each sensor's vote, or with `report: soft` its energy."""
+    symbols = np.empty((len(heard.sensors), heard.clock.blocks, 1), np.complex64)
+    for row, observation in enumerate(_observations(heard)):
         if heard.scheme.report == "soft":
-            return _soft_report(heard, heard.observation)
-        present, voting = _decide(heard.scheme, heard.sensor, heard.observation)
-        for_absent, for_present = heard.scheme.symbols
-        symbols = np.where(present != heard.inverted, for_present, for_absent) * voting
-        weights = cophasing_weights(heard.pilots)  # 1 with ideal reporting, which has no pilots
-        return Burst(weights * symbols[:, None].astype(np.float32), weights)
+            symbols[row, :, 0] = _soft_report(heard, observation)
+        else:
+            symbols[row, :, 0] = _vote(heard, heard.sensors[row], observation)
+    return symbols
 
 
-def _soft_report(heard: Heard[Sensing], observation: Array) -> Burst:
+def power_control(heard: HeardByGroup[Sensing]) -> Samples:
+    """Soft reports by radio have their power controlled, and votes only their phase."""
+    if not heard.scheme.controls_power:
+        return phase_only(heard)
+    thresholds = np.array([Encoding.split(observation)[1].threshold for observation in _observations(heard)])
+    return controlled_weights(heard.pilots, POWER_RULE, thresholds[..., None])
+
+
+def _observations(heard: HeardByGroup[Sensing]) -> Array:
+    if heard.observations is None:
+        raise RunFailed("a sensing round came without an observation")
+    return heard.observations
+
+
+def _vote(heard: HeardByGroup[Sensing], sensor: int, observation: Array) -> Reals:
+    """(blocks,), with 0 where the sensor abstains."""
+    present, voting = _decide(heard.scheme, sensor, observation)
+    for_absent, for_present = heard.scheme.symbols
+    symbols: Reals = np.where(present != heard.inverted, for_present, for_absent) * voting
+    return symbols
+
+
+def _soft_report(heard: HeardByGroup[Sensing], observation: Array) -> Reals:
+    """(blocks,): the standardised energy, with the sensor's own offset and gain if it goes by radio."""
     scheme = heard.scheme
-    observed, encoding = Encoding.split(observation) if scheme.controls_power else (observation, None)
-    reports = standardised(energy(observed).sum(axis=-1, dtype=float), scheme.samples, scheme.noise_uncertainty_db)
+    encoding = None
+    if scheme.controls_power:
+        observation, encoding = Encoding.split(observation)
+    energies = energy(observation).sum(axis=-1, dtype=float)
+    report = standardised(energies, scheme.samples, scheme.noise_uncertainty_db)
     if encoding:
-        reports = encoding.gain * (reports - encoding.offset)
-        weights = controlled_weights(heard.pilots, POWER_RULE, encoding.threshold[:, None])
-    else:
-        weights = np.ones((len(reports), 1), np.complex64)
-    return Burst(weights * (-reports if heard.inverted else reports)[:, None].astype(np.float32), weights)
+        report = encoding.gain * (report - encoding.offset)
+    if heard.inverted:
+        return -report
+    return report
 
 
 def _decide(scheme: Sensing, sensor: int, observation: Array) -> tuple[Flags, Flags | bool]:
@@ -48,3 +69,9 @@ def _decide(scheme: Sensing, sensor: int, observation: Array) -> tuple[Flags, Fl
     if scheme.detector == "bernoulli":
         return observation[:, 0] > 0, True
     return detect(scheme, observation), True
+
+
+class SensingTransmitter(ChainTransmitter[Sensing]):
+    """Sends its local decision, or with `report: soft` its energy, as one symbol."""
+
+    chain_stages = SensorStages(source=reports, precoder=power_control)

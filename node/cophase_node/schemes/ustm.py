@@ -3,7 +3,8 @@
 from cophase_core.arrays import Labels, Samples
 from cophase_core.rounds import Burst
 from cophase_core.schemes.ustm import COLUMNS, Ustm, codebook
-from cophase_node.transmitter import Heard, Transmitter
+from cophase_node.heard import Heard
+from cophase_node.transmitter import Transmitter
 
 
 class UstmTransmitter(Transmitter[Ustm]):

@@ -3,22 +3,18 @@
 import numpy as np
 
 from cophase_core.arrays import Labels, Samples
-from cophase_core.rounds import Burst
+from cophase_core.schemes.tdma import Tdma
 from cophase_core.schemes.zero_feedback import ON_AMPLITUDE, ZeroFeedback
-from cophase_node.transmitter import GroupTransmitter, Heard
+from cophase_node.chain.stages import SensorStages
+from cophase_node.chain.transmitter import ChainTransmitter
 
 
-def keyed_carrier(bits: Labels, slots: int) -> Samples:
-    """(blocks, slots) from (blocks, 1) bits."""
-    return np.repeat(bits * np.complex64(ON_AMPLITUDE), slots, axis=1)
+def keyed_carrier(scheme: ZeroFeedback | Tdma, bits: Labels) -> Samples:
+    """(blocks, repetitions) from (blocks, 1) bits."""
+    return np.repeat(bits * np.complex64(ON_AMPLITUDE), scheme.repetitions, axis=1)
 
 
-class ZeroFeedbackTransmitter(GroupTransmitter[ZeroFeedback]):
+class ZeroFeedbackTransmitter(ChainTransmitter[ZeroFeedback]):
     """Keys its carrier with the common bit, with no knowledge of its channel."""
 
-    @staticmethod
-    def modulate(scheme: ZeroFeedback, message: Labels) -> Samples:
-        return keyed_carrier(message, scheme.repetitions)
-
-    def transmit(self, heard: Heard[ZeroFeedback]) -> Burst:
-        return Burst(heard.waveform)
+    chain_stages = SensorStages(modulator=keyed_carrier)

@@ -17,7 +17,6 @@ import numpy as np
 
 from cophase_core.arrays import Flags, Labels, Reals, Samples, energy
 from cophase_core.dsp.phasors import unit_phasor
-from cophase_node.sync.ramps import ramped
 
 _TIME_CONSTANTS = 4.0 ** np.arange(1, 9)
 """The time constants, in blocks, of the sums that are kept side by side."""
@@ -65,8 +64,8 @@ class TrackerState:
         return type(self)(self.sums[sensors], self.blocks[sensors], self.offsets[sensors])
 
 
-class FrequencyCorrection:
-    """The tracker of one or more sensors of the same age. It starts anew when the number of pilots changes."""
+class FrequencyTracker:
+    """The tracker of one or more sensors of the same age. It starts anew when the length of the tone changes."""
 
     def __init__(self, state: TrackerState | None = None) -> None:
         self.state = state
@@ -74,22 +73,17 @@ class FrequencyCorrection:
     def forget(self) -> None:
         self.state = None
 
-    def for_sensors(self, rows: slice) -> "FrequencyCorrection":
+    def for_sensors(self, part: slice) -> "FrequencyTracker":
         """A tracker that goes on from here for some of the sensors."""
-        return FrequencyCorrection(self.state and self.state[rows])
+        return FrequencyTracker(self.state and self.state[part])
 
-    def steady(self, pilots: Samples, origin: float = 0, sensors: int = 1) -> tuple[Samples, Reals]:
-        """The pilots as they would have been with the phase of sample `origin`, and the (rows, 1) offsets.
-
-        `pilots` is (rows, antennas, length), where the rows are the blocks of one sensor after another.
-        """
-        _, antennas, length = pilots.shape
+    def offsets(self, tones: Samples) -> Reals:
+        """Take in (sensors, blocks, antennas, length) tones. Returns (sensors, blocks) offsets in radians a sample."""
+        length = tones.shape[-1]
         if self.state is None or self.state.sums.shape[-1] != length:
-            self.state = TrackerState.new(sensors, length)
-        self.state, offsets = track(self.state, pilots.reshape(sensors, -1, antennas, length))
-        offsets = offsets.reshape(-1, 1)
-        steadied, _ = ramped(pilots.reshape(len(pilots), -1), offsets, np.arange(antennas * length) - origin)
-        return steadied.reshape(pilots.shape), offsets
+            self.state = TrackerState.new(len(tones), length)
+        self.state, offsets = track(self.state, tones)
+        return offsets
 
 
 def track(state: TrackerState, pilots: Samples) -> tuple[TrackerState, Reals]:

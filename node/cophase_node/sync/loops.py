@@ -10,29 +10,29 @@ import numpy as np
 from cophase_core import limits
 from cophase_core.arrays import Array, Labels, Samples
 from cophase_core.config.channel import Radio
-from cophase_core.config.scheme import Frame
+from cophase_core.config.frame import Frame
 from cophase_core.dsp.decibels import power_ratio
 from cophase_core.dsp.phase_model import PhaseModel, filters_for, report_variance
 from cophase_core.dsp.phasors import phasor_from_radians, unit_phasor
 from cophase_core.randomness import keyed_rng
-from cophase_core.rounds import Clock
+from cophase_core.rounds import Clock, Feedback
 from cophase_core.schemes.sync import Synchronised
+from cophase_node.heard import HeardByGroup
 from cophase_node.sync.kalman import KalmanBank
-from cophase_node.sync.members import Members
 from cophase_node.sync.phase import cophasing_weights
-from cophase_node.transmitter import Heard
 
 _WEAKEST_LINK = 1e-30
 
+Group = HeardByGroup[Synchronised]
 
-class Correction(NamedTuple):
-    """What a loop makes of one round. The rows are the blocks of one sensor after another."""
 
-    pilots: Samples
-    """Turned so that a transmitter that conjugates them arrives in phase with the center's carrier."""
-    sounding: Samples
-    """(rows,): the symbol that fills the sensor's slot."""
+class Soundings(NamedTuple):
+    """What a group sends to be measured in one round. Both arrays are (sensors, blocks)."""
+
+    symbols: Samples
+    """The one that fills the sensor's slot."""
     slots: Labels
+    """−1 for none."""
 
 
 class Loop:
@@ -42,88 +42,111 @@ class Loop:
         self._kept: dict[int, tuple[int, list[Array]]] = {}
         """For each round, its first block and some (sensors, blocks) arrays."""
 
-    def correct(self, heard: Heard[Synchronised], frame: Frame, members: Members) -> Correction:
-        """Take in the feedback, and answer pilots from which the frequency offset has been removed."""
+    @staticmethod
+    def conditions(radio: Radio, frame: Frame) -> object:
+        """What the loop's knowledge depends on. It starts anew when that changes."""
+        return None
+
+    def correct(self, heard: Group, frame: Frame, reports: Sequence[Feedback]) -> tuple[Samples, Soundings]:
+        """Take in the reports, and answer pilots from which the frequency offset has been removed.
+
+        Returns the pilots rotated so that a transmitter that conjugates them arrives in phase, and the soundings.
+        """
         raise NotImplementedError
 
-    def for_sensors(self, rows: slice) -> Self:
+    def for_sensors(self, part: slice) -> Self:
         """Loops that go on from here for some of the sensors."""
         loop = copy.copy(self)
-        loop._kept = {round: (first, [each[rows] for each in kept]) for round, (first, kept) in self._kept.items()}
+        loop._kept = {round: (first, [each[part] for each in kept]) for round, (first, kept) in self._kept.items()}
         return loop
 
     def _keep(self, clock: Clock, *kept: Array) -> None:
-        self._kept[clock.round] = clock.first_block, [each.reshape(-1, clock.blocks) for each in kept]
+        self._kept[clock.round] = (clock.first_block, list(kept))
         self._kept.pop(clock.round - limits.FEEDBACK_DELAY - 1, None)
 
 
 class Calibrated(Loop):
     """Tracks ψ: twice the oscillator's phase, plus the calibration error.
 
-    The center returns the phase of the sensor's sounding, θ + φ. Less that of the same block's pilots, θ − φ, this
-    is ψ whatever the link's θ. The sensor then turns its data back by the pilots' phase and the predicted ψ.
+    The center returns the phase of the sensor's sounding at its first antenna, θ + φ. Less that of the same block's
+    tone from that antenna, θ − φ, this is ψ whatever the link's θ. The sensor then rotates all its pilots by the
+    predicted ψ.
     """
 
     def __init__(self, sensors: int) -> None:
         super().__init__(sensors)
         self._bank = KalmanBank(sensors)
 
-    def for_sensors(self, rows: slice) -> Self:
-        loop = super().for_sensors(rows)
-        loop._bank = self._bank.for_sensors(rows)
+    @staticmethod
+    def conditions(radio: Radio, frame: Frame) -> float:
+        """The block period, since a step a block is known only modulo 2π."""
+        return radio.period_s(frame.air_samples)
+
+    def for_sensors(self, part: slice) -> Self:
+        loop = super().for_sensors(part)
+        loop._bank = self._bank.for_sensors(part)
         return loop
 
-    def correct(self, heard: Heard[Synchronised], frame: Frame, members: Members) -> Correction:
-        scheme, radio, clock = heard.scheme, heard.radio, heard.clock
-        pilot_snr, sounding_snr, model = _design(radio, frame)
+    def correct(self, heard: Group, frame: Frame, reports: Sequence[Feedback]) -> tuple[Samples, Soundings]:
+        self._learn(heard, frame, reports)
+        soundings = self._sound(heard, frame)
+        first_block = heard.clock.first_block
+        predicted = self._bank.predict(np.arange(first_block, first_block + heard.clock.blocks))
+        return np.multiply(heard.pilots, phasor_from_radians(predicted)[..., None, None]), soundings
+
+    def _learn(self, heard: Group, frame: Frame, reports: Sequence[Feedback]) -> None:
+        radio = heard.radio
+        model = PhaseModel.doubled(*radio.phase_diffusion(radio.period_s(frame.air_samples)))
         if radio.feedback_loss < 1:
-            self._bank.grow(filters_for(scheme.report_gap(heard.senders, radio.feedback_loss)))
-        for feedback in members.feedback:
-            if sent := self._kept.pop(feedback.round, None):
-                first, (slots, own_phases, pilot_snrs, sounding_snrs) = sent
-                blocks = np.arange(slots.shape[1])
-                phases = feedback.values[blocks, slots] - own_phases
-                variances = report_variance(pilot_snrs, sounding_snrs, scheme.feedback_step_rad)
-                self._bank.update(first + blocks, phases, variances, feedback.heard & (slots >= 0), model)
+            self._bank.grow(filters_for(heard.scheme.report_gap(heard.senders, radio.feedback_loss)))
+        for report in reports:
+            if report.round not in self._kept:
+                continue
+            first_block, (slots, own_phases, tone_snrs, sounding_snrs) = self._kept.pop(report.round)
+            blocks = np.arange(slots.shape[1])
+            phases = report.values[blocks, slots] - own_phases
+            variances = report_variance(tone_snrs, sounding_snrs, heard.scheme.feedback_step_rad)
+            self._bank.update(first_block + blocks, phases, variances, report.heard & (slots >= 0), model)
 
-        slots, sums = sounding_slots(heard, members.ranks), heard.pilots[:, 0].sum(axis=-1, dtype=complex)
-        powers = np.abs(sums) ** 2 / (frame.samples_down * pilot_snr) + _WEAKEST_LINK
-        own_phases = np.angle(sums)
-        sounding: Samples = np.ones(len(sums), np.complex64)
+    def _sound(self, heard: Group, frame: Frame) -> Soundings:
+        """Choose the soundings, and keep what their reports will be compared with."""
+        scheme = heard.scheme
+        clock = heard.clock
+        tone_snr = frame.tone_length * power_ratio(heard.radio.pilot_snr_db)
+        sounding_snr = scheme.sounding_symbols * power_ratio(heard.radio.data_snr_db)
+        tones = heard.pilots[:, :, 0, frame.tone].sum(axis=-1, dtype=complex)
+        link_powers = np.abs(tones) ** 2 / (frame.tone_length * tone_snr) + _WEAKEST_LINK
+        own_phases = np.angle(tones)
+        symbols: Samples = np.ones(tones.shape, np.complex64)
         if scheme.feedback_bits:
-            # On a steady link rounding would always err the same way. A known random turn makes it noise (dither).
-            generators = (clock.rng("dither", sensor) for sensor in members.indices)
-            dither = np.concatenate([rng.uniform(0, scheme.feedback_step_rad, clock.blocks) for rng in generators])
-            own_phases, sounding = own_phases + dither, unit_phasor(dither)
+            # On a steady link rounding would always err the same way. A known random rotation makes it noise (dither).
+            generators = (clock.rng("dither", sensor) for sensor in heard.sensors)
+            dither = np.array([rng.uniform(0, scheme.feedback_step_rad, clock.blocks) for rng in generators])
+            own_phases += dither
+            symbols = unit_phasor(dither)
+        slots = _sounding_slots(heard)
         # The SNRs are kept too, as the settings may change before the feedback comes.
-        self._keep(clock, slots, own_phases, pilot_snr * powers, sounding_snr * powers)
-        turns = phasor_from_radians(self._bank.predict(np.arange(clock.first_block, clock.first_block + clock.blocks)))
-        return Correction(heard.pilots * turns.reshape(-1, 1, 1), sounding, slots.ravel())
+        self._keep(clock, slots, own_phases, tone_snr * link_powers, sounding_snr * link_powers)
+        return Soundings(symbols, slots)
 
 
-def _design(radio: Radio, frame: Frame) -> tuple[float, float, PhaseModel]:
-    """The nominal SNR of all of a block's pilots and of all of a sounding's symbols, and the model of ψ."""
-    return (
-        frame.samples_down * power_ratio(radio.pilot_snr_db),
-        frame.sounding_symbols * power_ratio(radio.data_snr_db),
-        PhaseModel.doubled(*radio.phase_diffusion(radio.period_s(frame.air_samples))),
-    )
-
-
-def sounding_slots(heard: Heard[Synchronised], ranks: Sequence[int]) -> Labels:
+def _sounding_slots(heard: Group) -> Labels:
     """(sensors, blocks): each sensor's slot in each block, or −1.
 
     With fewer slots than senders, the places are shuffled anew for each cycle. Soundings at even gaps of M blocks
     would not tell apart steps that differ by 2π/M, and those give different phases in the blocks between.
     """
-    clock, length = heard.clock, heard.scheme.sounding_cycle(heard.senders)
-    own = np.array(ranks, np.int32)[:, None]
-    if length == 1:
-        return own.repeat(clock.blocks, axis=1)
-    cycles, turns = np.divmod(np.arange(clock.first_block, clock.first_block + clock.blocks), length)
-    places = np.hstack([_places(clock.seed, cycle, heard.senders)[own] for cycle in range(cycles[0], cycles[-1] + 1)])
-    slots, own_turns = np.divmod(places[:, cycles - cycles[0]], length)
-    return np.where(own_turns == turns, slots, -1).astype(np.int32)
+    clock = heard.clock
+    cycle_blocks = heard.scheme.sounding_cycle(heard.senders)
+    ranks = np.array(heard.ranks, np.int32)[:, None]
+    if cycle_blocks == 1:
+        return ranks.repeat(clock.blocks, axis=1)
+    blocks = np.arange(clock.first_block, clock.first_block + clock.blocks)
+    cycles, blocks_in_cycle = np.divmod(blocks, cycle_blocks)
+    orders = [_places(clock.seed, cycle, heard.senders) for cycle in range(cycles[0], cycles[-1] + 1)]
+    places = np.hstack([order[ranks] for order in orders])
+    slots, own_blocks = np.divmod(places[:, cycles - cycles[0]], cycle_blocks)
+    return np.where(own_blocks == blocks_in_cycle, slots, -1).astype(np.int32)
 
 
 @lru_cache(maxsize=64)
@@ -143,20 +166,26 @@ class OneBit(Loop):
         super().__init__(sensors)
         self._angles = np.zeros(sensors)
 
-    def for_sensors(self, rows: slice) -> Self:
-        loop = super().for_sensors(rows)
-        loop._angles = self._angles[rows].copy()
+    def for_sensors(self, part: slice) -> Self:
+        loop = super().for_sensors(part)
+        loop._angles = self._angles[part].copy()
         return loop
 
-    def correct(self, heard: Heard[Synchronised], frame: Frame, members: Members) -> Correction:
+    def correct(self, heard: Group, frame: Frame, reports: Sequence[Feedback]) -> tuple[Samples, Soundings]:
+        self._learn(heard, reports)
         clock = heard.clock
-        for feedback in members.feedback:
-            if sent := self._kept.pop(feedback.round, None):
-                _, (chips,) = sent
-                votes = (chips * feedback.heard * feedback.values[:, 0]).sum(axis=1, dtype=float)
-                self._angles += np.radians(heard.scheme.step_deg) * votes
-        bits = [clock.rng("chips", sensor).integers(2, size=clock.blocks, dtype=np.int8) for sensor in members.indices]
-        self._keep(clock, chips := 2 * np.concatenate(bits) - 1)
-        turns = np.exp(1j * self._angles).astype(np.complex64)
-        pilots = (heard.pilots.conj().reshape(len(turns), -1) * turns[:, None]).reshape(heard.pilots.shape)
-        return Correction(pilots, cophasing_weights(pilots)[:, 0] * chips, np.zeros(len(chips), np.int32))
+        bits = [clock.rng("chips", sensor).integers(2, size=clock.blocks, dtype=np.int8) for sensor in heard.sensors]
+        chips = 2 * np.array(bits) - 1
+        self._keep(clock, chips)
+        phasors = np.exp(1j * self._angles).astype(np.complex64)
+        pilots = np.multiply(heard.pilots.conj(), phasors[:, None, None, None])
+        symbols = cophasing_weights(pilots[:, :, 0, frame.tone]) * chips
+        return pilots, Soundings(symbols, np.zeros(chips.shape, np.int32))
+
+    def _learn(self, heard: Group, reports: Sequence[Feedback]) -> None:
+        for report in reports:
+            if report.round not in self._kept:
+                continue
+            _, (chips,) = self._kept.pop(report.round)
+            votes = (chips * report.heard * report.values[:, 0]).sum(axis=1, dtype=float)
+            self._angles += np.radians(heard.scheme.step_deg) * votes

@@ -1,5 +1,6 @@
 """Estimate the function of the sensors' values, in the user's units, and compare it with the true one."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -11,7 +12,8 @@ from cophase_core.rounds import Truth
 from cophase_core.schemes.aircomp import LARGEST_SYMBOL, Aircomp
 from cophase_core.sensing.votes import unpack_texts
 from cophase_fusion import panels
-from cophase_fusion.receiver import ESTIMATES, FULL_SCALE, Decisions, Receiver, Signal
+from cophase_fusion.chain import CenterStages, ChainReceiver, Detection
+from cophase_fusion.receiver import ESTIMATES, FULL_SCALE, Decisions, Signal
 from cophase_fusion.schemes.aircomp.estimators import (
     ideal_mean,
     reference_magnification,
@@ -28,42 +30,67 @@ _EQUAL_WEIGHTS = 1e-3
 """Weights within this share of each other are not worth showing."""
 
 
-class AircompReceiver(Receiver[Aircomp]):
-    """Its message is one estimate a block."""
+def mean_symbol(signal: Signal[Aircomp]) -> Detection:
+    """The detector: the (blocks, 1) mean of the symbols that the sensors sent."""
+    scheme = signal.scheme
+    gain = float(_mean_gains(signal).sum())
+    counts: Labels | int = int(signal.facts["measures"][_active_rows(signal)].sum())
+    magnification: Reals | int = 1
+    sums = signal.samples.real.sum(axis=1, dtype=float)
+    if scheme.reporting == "ideal":
+        means, counts = ideal_mean(signal.samples)
+    elif scheme.receiver == "reference":
+        noises = scheme.noises(len(signal.active))
+        means = reference_mean(sums[:, 0], sums[:, 1], noises)
+        size = np.maximum(np.abs(signal.samples[:, :, 1]).sum(axis=1), _mean_gains(signal).sum())
+        magnification = reference_magnification(sums[:, 1], size, noises)
+    else:
+        means = statistical_mean(sums[:, 0], gain)
+    symbols = means.clip(-LARGEST_SYMBOL, LARGEST_SYMBOL)[:, None]
+    return Detection(symbols, np.full(len(means), gain), {"counts": counts, "magnification": magnification})
 
+
+def function_value(signal: Signal[Aircomp], detection: Detection) -> Decisions:
+    """The decoder: from the mean symbol to the function's value, in the user's units."""
+    function = signal.scheme.function
+    learnt = _design(signal)
+    means = detection.symbols[:, 0]
+    counts = detection.details["counts"]
+    terms = learnt["offset"] + learnt["scale"] * means
+    sizes = learnt["scale"] * np.maximum(np.abs(means), 1)
+    full_scale = _full_scale(function, terms, sizes, counts, detection.details["magnification"])
+    return Decisions(postprocess(function, terms, counts)[:, None], {FULL_SCALE: full_scale}, learnt)
+
+
+def _design(signal: Signal[Aircomp]) -> dict[str, Any]:
+    """The figures that the sensors were set to, for the round's results."""
+    figures: dict[str, Any] = {name: float(signal.facts[name][0]) for name in ("offset", "scale")}
+    if signal.scheme.reporting == "ideal":
+        return figures
+    if signal.scheme.power_control != "phase":
+        figures["level"] = float(signal.facts["level"][0])
+    gains = _mean_gains(signal)
+    if np.ptp(gains) > _EQUAL_WEIGHTS * gains.max():
+        figures["weight"] = panels.rounded(gains / gains.sum())
+    return figures
+
+
+def _mean_gains(signal: Signal[Aircomp]) -> Reals:
+    """(active,): the mean gain with which each sensor's value arrives."""
+    gains: Reals = signal.facts["mean_gains"][_active_rows(signal)]
+    return gains
+
+
+class AircompReceiver(ChainReceiver[Aircomp]):
+    """Gives one estimate a block as its message."""
+
+    chain_stages = CenterStages(detector=mean_symbol, decoder=function_value)
     rows_file = ESTIMATES
 
     def __init__(self) -> None:
         self._shown: Reals = np.zeros((2, 0))
         """The latest estimates and true values, for the dashboard."""
         self._shown_function = ""
-
-    def receive(self, signal: Signal[Aircomp]) -> Decisions:
-        scheme, gains = signal.scheme, signal.facts["mean_gains"][_active_rows(signal)]
-        learnt: dict[str, Any] = {name: float(signal.facts[name][0]) for name in ("offset", "scale")}
-        counts: Labels | int = int(signal.facts["measures"][_active_rows(signal)].sum())
-        magnification: Reals | int = 1
-        if scheme.reporting == "ideal":
-            means, counts = ideal_mean(signal.samples)
-        else:
-            sums = signal.samples.real.sum(axis=1, dtype=float)
-            if scheme.receiver == "reference":
-                noises = scheme.noises(len(signal.active))
-                means = reference_mean(sums[:, 0], sums[:, 1], noises)
-                size = np.maximum(np.abs(signal.samples[:, :, 1]).sum(axis=1), gains.sum())
-                magnification = reference_magnification(sums[:, 1], size, noises)
-            else:
-                means = statistical_mean(sums[:, 0], float(gains.sum()))
-            if scheme.power_control != "phase":
-                learnt["level"] = float(signal.facts["level"][0])
-            if np.ptp(gains) > _EQUAL_WEIGHTS * gains.max():
-                learnt["weight"] = panels.rounded(gains / gains.sum())
-        means = means.clip(-LARGEST_SYMBOL, LARGEST_SYMBOL)
-        terms = learnt["offset"] + learnt["scale"] * means
-        estimates = postprocess(scheme.function, terms, counts)
-        sizes = learnt["scale"] * np.maximum(np.abs(means), 1)
-        full_scale = _full_scale(scheme.function, terms, sizes, counts, magnification)
-        return Decisions(estimates[:, None], {FULL_SCALE: full_scale}, learnt)
 
     def score(self, signal: Signal[Aircomp], decisions: Decisions, truth: Truth) -> Tallies:
         """A block in which no sensor has a reading has no true value, and does not count."""
@@ -72,26 +99,35 @@ class AircompReceiver(Receiver[Aircomp]):
         return squared_errors(estimates - true_values, heavy_tailed=is_exponential)
 
     def rows(self, signal: Signal[Aircomp], decisions: Decisions, truth: Truth) -> Mapping[str, Sequence[Any]]:
-        first, blocks = signal.clock.first_block, signal.clock.blocks
+        first = signal.clock.first_block
+        blocks = signal.clock.blocks
+        times = [""] * blocks
+        if "times" in truth.facts:
+            times = unpack_texts(truth.facts["times"])
         return {
             "row": range(first + 1, first + blocks + 1),
-            "time": unpack_texts(truth.facts["times"]) if "times" in truth.facts else [""] * blocks,
+            "time": times,
             "estimate": _cells(decisions.message[:, 0]),
             "truth": _cells(_true_values(signal, truth)),
             "sensors": truth.facts["has_value"][_active_rows(signal)].sum(axis=0).tolist(),
         }
 
     def keep_for_view(self, signal: Signal[Aircomp], decisions: Decisions, truth: Truth) -> None:
-        earlier = self._shown if signal.scheme.function == self._shown_function else np.zeros((2, 0))
-        self._shown = np.hstack([earlier, _with_truth(signal, decisions, truth)])[:, -_SHOWN_BLOCKS:]
+        if signal.scheme.function != self._shown_function:
+            self._shown = np.zeros((2, 0))
+        self._shown = np.hstack([self._shown, _with_truth(signal, decisions, truth)])[:, -_SHOWN_BLOCKS:]
         self._shown_function = signal.scheme.function
 
     def view(self, signal: Signal[Aircomp], decisions: Decisions, truth: Truth) -> list[panels.Panel]:
-        (estimates, true_values), function = self._shown, signal.scheme.function.replace("_", " ")
+        estimates, true_values = self._shown
+        function = signal.scheme.function.replace("_", " ")
         series = {"estimate": estimates, "truth": true_values}
         shown = [panels.lines("Estimate and truth", series, x_label="latest blocks", y_label=function)]
-        if weights := decisions.learnt.get("weight"):
-            names = dict(enumerate(unpack_texts(truth.facts["names"]))) if "names" in truth.facts else {}
+        weights = decisions.learnt.get("weight")
+        if weights:
+            names = {}
+            if "names" in truth.facts:
+                names = dict(enumerate(unpack_texts(truth.facts["names"])))
             labels = [names.get(sensor, sensor) for sensor in signal.active[:_SHOWN_SENSORS]]
             heights = {"weight": weights[:_SHOWN_SENSORS]}
             shown.append(panels.bars("Mean weight of each value", labels, heights, x_label="sensor"))
@@ -125,5 +161,11 @@ def _with_truth(signal: Signal[Aircomp], decisions: Decisions, truth: Truth) -> 
 
 
 def _cells(values: Reals) -> list[float | str]:
-    """To 14 digits, which hides the rounding of a sum; empty for NaN."""
-    return [float(f"{value:.14g}") if value == value else "" for value in values.tolist()]
+    return [_cell(value) for value in values.tolist()]
+
+
+def _cell(value: float) -> float | str:
+    """The value to 14 digits, which hides the rounding of a sum; empty for NaN."""
+    if math.isnan(value):
+        return ""
+    return float(f"{value:.14g}")

@@ -9,41 +9,33 @@ from cophase_core.errors import RunFailed
 from cophase_core.rounds import Truth
 from cophase_core.schemes.cophasing import Cophasing
 from cophase_fusion import panels
-from cophase_fusion.receiver import Decisions, Receiver, Signal
+from cophase_fusion.chain import CenterStages, ChainReceiver, Detection, combined_signal, combined_truth
+from cophase_fusion.receiver import Decisions, Signal
 from cophase_fusion.schemes.cophasing.estimators import Estimate
 from cophase_fusion.schemes.slicer import nearest
 from cophase_fusion.scoring.errors import symbol_errors
 from cophase_fusion.scoring.tally import Tallies, Tally
 
 
-class CophasingReceiver(Receiver[Cophasing]):
-    """Detects co-phased symbols with a blindly estimated gain, or as a genie with the true one."""
+def nearest_points(signal: Signal[Cophasing]) -> Detection:
+    """The detector, on the first antenna."""
+    samples = signal.samples[:, 0]
+    points = constellation(signal.scheme.constellation)
+    if signal.scheme.receiver == "genie":
+        estimate = _told(samples, points, signal.oracle)
+    else:
+        estimate = _estimated(samples, points, signal.scheme.receiver)
+    labels = estimate.labels
+    if labels is None:
+        labels = nearest(samples, points, estimate.gain)
+    return Detection(labels, estimate.gain, {"estimate": estimate})
 
-    def receive(self, signal: Signal[Cophasing]) -> Decisions:
-        samples, points = signal.samples[:, 0], constellation(signal.scheme.constellation)
-        if signal.scheme.receiver == "genie":
-            estimate = _told(samples, points, signal.oracle)
-        else:
-            estimate = registry.load("estimators", signal.scheme.receiver)(samples, points)
-            if np.shape(estimate.gain) != (len(samples),) or not np.isfinite(estimate.gain).all():
-                raise RunFailed(f"the estimator '{signal.scheme.receiver}' must give one finite gain for each block")
-        labels = nearest(samples, points, estimate.gain) if estimate.labels is None else estimate.labels
-        return Decisions(labels, {"estimate": estimate})
 
-    def score(self, signal: Signal[Cophasing], decisions: Decisions, truth: Truth) -> Tallies:
-        """A block is corrupted when the sum arrives nearer to a rotation of the constellation than to itself."""
-        points, estimate = constellation(signal.scheme.constellation), decisions.details["estimate"]
-        tallies = symbol_errors(decisions.message, truth.message, points.size)
-        turned = np.abs(np.angle(truth.gain[:, 0, 0])) > np.pi / points.symmetry + 1e-6
-        tallies["corruption_rate"] = Tally.of(turned)
-        if estimate.iterations is not None:
-            tallies["iterations"] = Tally.mean(estimate.iterations)
-        return tallies
-
-    def view(self, signal: Signal[Cophasing], decisions: Decisions, truth: Truth) -> list[panels.Panel]:
-        points = constellation(signal.scheme.constellation).points
-        marks = {"estimate": points * decisions.details["estimate"].gain[0]}
-        return [panels.scatter("Received constellation", signal.samples[0], marks)]
+def _estimated(samples: Samples, points: Constellation, estimator: str) -> Estimate:
+    estimate: Estimate = registry.load("estimators", estimator)(samples, points)
+    if np.shape(estimate.gain) != (len(samples),) or not np.isfinite(estimate.gain).all():
+        raise RunFailed(f"the estimator '{estimator}' must give one finite gain for each block")
+    return estimate
 
 
 def _told(samples: Samples, points: Constellation, truth: Truth) -> Estimate:
@@ -52,3 +44,35 @@ def _told(samples: Samples, points: Constellation, truth: Truth) -> Estimate:
         return Estimate(truth.gain[:, 0, 0])
     labels = nearest(samples.reshape(-1, 1), points, truth.gain_by_sample.ravel())
     return Estimate(truth.gain[:, 0, 0], labels=labels.reshape(samples.shape))
+
+
+class CophasingReceiver(ChainReceiver[Cophasing]):
+    """Detects co-phased symbols with a blindly estimated gain, or as a genie with the true one.
+
+    It is a chain of three stages. `scheme.receiver` chooses the detector's estimator. Replace the other two by a
+    keyword, as in `class Own(CophasingReceiver, decoder=f)`:
+
+    - `combiner(signal)` returns (blocks, antennas) weights w. The detector gets Σ w*·r / |w| of the antennas' samples
+      r, so the noise keeps unit power. Without a combiner it gets the first antenna.
+    - `decoder(signal, detection)` takes the combined `Signal` and a `Detection`, and returns `Decisions` with
+      (blocks, message_symbols) labels.
+    """
+
+    chain_stages = CenterStages(detector=nearest_points)
+
+    def score(self, signal: Signal[Cophasing], decisions: Decisions, truth: Truth) -> Tallies:
+        """A block is corrupted when the sum arrives nearer to a rotation of the constellation than to itself."""
+        points = constellation(signal.scheme.constellation)
+        estimate = decisions.details["estimate"]
+        tallies = symbol_errors(decisions.message, truth.message, points.size)
+        gain = combined_truth(truth, decisions.details).gain[:, 0, 0]
+        tallies["corruption_rate"] = Tally.of(np.abs(np.angle(gain)) > np.pi / points.symmetry + 1e-6)
+        if estimate.iterations is not None:
+            tallies["iterations"] = Tally.mean(estimate.iterations)
+        return tallies
+
+    def view(self, signal: Signal[Cophasing], decisions: Decisions, truth: Truth) -> list[panels.Panel]:
+        points = constellation(signal.scheme.constellation).points
+        marks = {"estimate": points * decisions.details["estimate"].gain[0]}
+        samples = combined_signal(signal, decisions.details).samples
+        return [panels.scatter("Received constellation", samples[0], marks)]

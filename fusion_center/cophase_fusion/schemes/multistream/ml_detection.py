@@ -22,7 +22,7 @@ MOST_BRANCHES = 2**17
 _STRETCH = 512
 
 
-class Detection(NamedTuple):
+class Search(NamedTuple):
     """The decided symbol vectors of some blocks."""
 
     labels: Labels
@@ -30,20 +30,20 @@ class Detection(NamedTuple):
     """(blocks, symbols): where the sphere decoder ran out of branches, and gave the best vector so far."""
 
 
-def detect(samples: Samples, gains: Samples, constellation: Constellation) -> Detection:
+def detect(samples: Samples, gains: Samples, constellation: Constellation) -> Search:
     few = constellation.size ** gains.shape[2] <= MOST_EXHAUSTIVE
     return (exhaustive if few else sphere)(samples, gains, constellation)
 
 
-def exhaustive(samples: Samples, gains: Samples, constellation: Constellation) -> Detection:
+def exhaustive(samples: Samples, gains: Samples, constellation: Constellation) -> Search:
     """Try every vector."""
     vectors = _all_vectors(constellation.size, gains.shape[2])
     best = np.empty((len(samples), samples.shape[2]), np.int32)
     _exhaustive(prepared(samples), prepared(gains), constellation.map(vectors), best)
-    return Detection(vectors.take(best, axis=0))
+    return Search(vectors.take(best, axis=0))
 
 
-def sphere(samples: Samples, gains: Samples, constellation: Constellation) -> Detection:
+def sphere(samples: Samples, gains: Samples, constellation: Constellation) -> Search:
     """Search the tree of H = Q·R depth first, nearest branch first (Schnorr and Euchner), for any points.
 
     The strongest streams are decided first, which finds a small sphere early.
@@ -53,7 +53,7 @@ def sphere(samples: Samples, gains: Samples, constellation: Constellation) -> De
     rotated = samples.swapaxes(1, 2) @ rotation.conj()
     labels, cut = np.zeros(rotated.shape, label_type(constellation.size)), np.empty(rotated.shape[:2], bool)
     _sphere(np.ascontiguousarray(rotated), triangle, constellation.points.astype(complex), labels, cut)
-    return Detection(np.take_along_axis(labels, np.argsort(order), axis=2), cut)
+    return Search(np.take_along_axis(labels, np.argsort(order), axis=2), cut)
 
 
 @lru_cache(maxsize=8)

@@ -1,4 +1,7 @@
-"""Which of the candidate codes a word belongs to, and what it says. Every word is judged alone."""
+"""Which of the candidate codes a word belongs to, and what it says. Every word is judged alone.
+
+Each rule takes the (words, n) samples, their nearest labels under the fitted gain, that fit, and the candidates.
+"""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -39,7 +42,7 @@ class Words(NamedTuple):
     gain: Samples
 
 
-def by_decoding(samples: Samples, fit: Fit, codes: Codes) -> Words:
+def by_decoding(samples: Samples, labels: Labels, fit: Fit, codes: Codes) -> Words:
     """Decode with every candidate, and keep the codeword of the largest (n − k) ln q − Σ|r − a·x|²/N0.
 
     That is the log posterior of code and codeword together. A quarter turn of the gain is tried too, so the
@@ -48,22 +51,28 @@ def by_decoding(samples: Samples, fit: Fit, codes: Codes) -> Words:
     """
     field, qam, candidates = codes
     count = len(samples)
-    gains = np.concatenate([fit.gain, fit.gain * np.where(fit.gain.imag > 0, -1j, 1j)])
-    samples, noise = np.tile(samples, (2, 1)), np.tile(fit.noise, 2)
-    received = field.spectrum(nearest(samples, qam, gains))
-    best, chosen, spectra = np.full(2 * count, -np.inf), np.full(2 * count, UNKNOWN), received.copy()
+    rotated = fit.gain * np.where(fit.gain.imag > 0, -1j, 1j)
+    gains = np.concatenate([fit.gain, rotated])
+    received = field.spectrum(np.concatenate([labels, nearest(samples, qam, rotated)]))
+    samples = np.tile(samples, (2, 1))
+    noise = np.tile(fit.noise, 2)
+    best = np.full(2 * count, -np.inf)
+    chosen = np.full(2 * count, UNKNOWN)
+    spectra = received.copy()
     for k in candidates:
         corrected, decoded = decode(field, received, k)
         residuals = samples[decoded] - gains[decoded, None] * qam.map(field.encode(corrected[decoded, :k]))
         score = np.full(2 * count, -np.inf)
         score[decoded] = (field.n - k) * np.log(field.size) - energy(residuals).sum(axis=1) / noise[decoded]
         better = score > best
-        best[better], chosen[better], spectra[better] = score[better], k, corrected[better]
+        best[better] = score[better]
+        chosen[better] = k
+        spectra[better] = corrected[better]
     kept = np.arange(count) + count * (best[count:] > best[:count])
     return Words(chosen[kept], spectra[kept], chosen[kept] != UNKNOWN, gains[kept])
 
 
-def by_llr(samples: Samples, fit: Fit, codes: Codes) -> Words:
+def by_llr(samples: Samples, labels: Labels, fit: Fit, codes: Codes) -> Words:
     """The dissertation's test (Zhang 2014, eq. 4.24): the smallest k whose parity checks all pass.
 
     Rows from the largest candidate on are checks for every code, and those below the smallest never are.
@@ -77,15 +86,17 @@ def by_llr(samples: Samples, fit: Fit, codes: Codes) -> Words:
         some = slice(start, start + batch)
         posteriors = symbol_posteriors(samples[some], Fit(fit.gain[some], fit.noise[some]), qam)
         llrs[some] = check_llrs(field, posteriors, rows)
-    data, checks = rows < candidates[0], rows >= candidates[-1]
+    data = rows < candidates[0]
+    checks = rows >= candidates[-1]
     to_data, to_checks = (np.abs(llrs - llrs[:, group].mean(axis=1, keepdims=True)) for group in (data, checks))
     last_failed = np.where((to_checks < to_data) | checks, -1, rows).max(axis=1)
     chosen = np.array(candidates)[np.searchsorted(candidates, last_failed, side="right")]
-    spectra, decoded = field.spectrum(nearest(samples, qam, fit.gain)), np.zeros(len(samples), bool)
+    spectra = field.spectrum(labels)
+    decoded = np.zeros(len(samples), bool)
     for k in np.unique(chosen).tolist():
         own = chosen == k
         spectra[own], decoded[own] = decode(field, spectra[own], k)
     return Words(chosen, spectra, decoded, fit.gain)
 
 
-RULES: dict[str, Callable[[Samples, Fit, Codes], Words]] = {"decode": by_decoding, "llr": by_llr}
+RULES: dict[str, Callable[[Samples, Labels, Fit, Codes], Words]] = {"decode": by_decoding, "llr": by_llr}

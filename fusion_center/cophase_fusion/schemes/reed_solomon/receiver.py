@@ -5,30 +5,45 @@ import numpy as np
 from cophase_core.rounds import Truth
 from cophase_core.schemes.reed_solomon import ReedSolomon
 from cophase_fusion import panels
-from cophase_fusion.receiver import Decisions, Receiver, Signal
+from cophase_fusion.chain import CenterStages, ChainReceiver, Detection
+from cophase_fusion.receiver import Decisions, Signal
 from cophase_fusion.schemes.reed_solomon.gain import fit_gain
 from cophase_fusion.schemes.reed_solomon.identification import RULES, UNKNOWN, Codes
+from cophase_fusion.schemes.slicer import nearest
 from cophase_fusion.scoring.errors import symbol_errors
 from cophase_fusion.scoring.tally import Tallies, Tally
 
 
-class ReedSolomonReceiver(Receiver[ReedSolomon]):
-    """It never reads `k`, so the sensors may change their code rate without a word."""
+def fitted_points(signal: Signal[ReedSolomon]) -> Detection:
+    """The detector: each word's gain and noise, and the nearest points under that gain."""
+    samples = signal.samples[:, 0]
+    fit = fit_gain(samples, signal.scheme.qam)
+    return Detection(nearest(samples, signal.scheme.qam, fit.gain), fit.gain, {"fit": fit})
 
-    def receive(self, signal: Signal[ReedSolomon]) -> Decisions:
-        """The round's messages take the length that most of its words were found to have."""
-        scheme, samples = signal.scheme, signal.samples[:, 0]
-        codes = Codes(scheme.field, scheme.qam, scheme.choices)
-        words = RULES[scheme.rule](samples, fit_gain(samples, scheme.qam), codes)
-        votes = {k: np.count_nonzero(words.k == k) for k in scheme.choices}
-        # A tie goes to the longer message: one that ends in zeros is taken for a shorter one.
-        length = max(votes, key=lambda k: (votes[k], k))
-        learnt = {"identified_k": length if votes[length] else None}
-        return Decisions(words.spectra[:, :length], {"words": words}, learnt)
+
+def identify_and_decode(signal: Signal[ReedSolomon], detection: Detection) -> Decisions:
+    """The decoder. The round's messages take the length that most of its words were found to have."""
+    scheme = signal.scheme
+    codes = Codes(scheme.field, scheme.qam, scheme.choices)
+    words = RULES[scheme.rule](signal.samples[:, 0], detection.symbols, detection.details["fit"], codes)
+    votes = {k: np.count_nonzero(words.k == k) for k in scheme.choices}
+    # A tie goes to the longer message: one that ends in zeros is taken for a shorter one.
+    length = max(votes, key=lambda k: (votes[k], k))
+    identified = None
+    if votes[length]:
+        identified = length
+    return Decisions(words.spectra[:, :length], {"words": words}, {"identified_k": identified})
+
+
+class ReedSolomonReceiver(ChainReceiver[ReedSolomon]):
+    """Decodes without reading `k`, so that the sensors may change their code rate without a word."""
+
+    chain_stages = CenterStages(detector=fitted_points, decoder=identify_and_decode)
 
     def score(self, signal: Signal[ReedSolomon], decisions: Decisions, truth: Truth) -> Tallies:
         """A word is right if it was decoded to the codeword sent, which several nested codes may hold."""
-        words, k = decisions.details["words"], truth.message.shape[1]
+        words = decisions.details["words"]
+        k = truth.message.shape[1]
         wrong = ~words.decoded | (words.spectra[:, :k] != truth.message).any(axis=1) | words.spectra[:, k:].any(axis=1)
         return {
             "identification_rate": Tally.of(words.k == k),
@@ -37,7 +52,8 @@ class ReedSolomonReceiver(Receiver[ReedSolomon]):
         }
 
     def view(self, signal: Signal[ReedSolomon], decisions: Decisions, truth: Truth) -> list[panels.Panel]:
-        scheme, words = signal.scheme, decisions.details["words"]
+        scheme = signal.scheme
+        words = decisions.details["words"]
         outcomes = np.array([*scheme.choices, UNKNOWN])
         names = [f"RS({scheme.n}, {k})" for k in scheme.choices] + ["unknown"]
         shares = {

@@ -1,0 +1,1 @@
+"""The stages that a sensor's transmitter is made of."""

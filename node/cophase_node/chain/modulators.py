@@ -1,0 +1,33 @@
+"""From labels to the waveform that all sensors share."""
+
+import numpy as np
+
+from cophase_core.arrays import Labels, Samples
+from cophase_core.buffers import temporary
+from cophase_core.dsp.constellations import constellation
+from cophase_core.errors import RunFailed
+from cophase_core.schemes.cophasing import Cophased
+from cophase_node.chain.stages import memoryless
+
+
+@memoryless
+def one_stream(scheme: Cophased, labels: Labels) -> Samples:
+    """The (blocks, symbols) constellation points. It is `Constellation.map`, without taking new memory each round."""
+    points = constellation(scheme.constellation).points
+    if labels.max(initial=0) >= len(points):
+        raise RunFailed(f"a label of the {scheme.kind} message is beyond its {len(points)} constellation points")
+    indices = temporary(labels.shape, np.intp)
+    indices[...] = labels
+    return points.take(indices, out=temporary(labels.shape), mode="wrap")  # a check here would copy `out`
+
+
+def several_streams(scheme: Cophased, labels: Labels) -> Samples:
+    """The (streams, blocks, symbols) constellation points. The labels are dealt out to the streams in turn."""
+    dealt = labels.reshape(len(labels), -1, scheme.streams).transpose(2, 0, 1)
+    return constellation(scheme.constellation).map(dealt)
+
+
+def inverted_share(scheme: Cophased) -> complex:
+    """The correlation of the constellation's points with those of the inverted labels."""
+    points = constellation(scheme.constellation).points
+    return complex(np.vdot(points, points[::-1]) / len(points))

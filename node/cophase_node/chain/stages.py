@@ -1,0 +1,63 @@
+"""A transmitter as data: its stages in their fixed order, and what they declare."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from cophase_core.arrays import Labels, Samples
+from cophase_core.rounds import Burst
+from cophase_node.heard import HeardByGroup
+
+Encoder = Callable[[Any, Labels], Labels]
+"""From the scheme and the (blocks, message_symbols) message to (blocks, symbols) labels."""
+Modulator = Callable[[Any, Labels], Samples]
+"""From the scheme and the labels to a (blocks, samples) waveform, or to (streams, blocks, samples)."""
+Source = Callable[[HeardByGroup[Any]], Samples]
+"""The (sensors, blocks, samples) symbols of sensors that each have something of their own to say."""
+Precoder = Callable[[HeardByGroup[Any]], Samples]
+"""The (sensors, blocks, streams) weights."""
+
+Stage = TypeVar("Stage", bound=Callable[..., Any])
+
+
+def memoryless(stage: Stage) -> Stage:
+    """Declares that a stage turns each label into one value, by the same rule at every place in the message."""
+    vars(stage)["is_memoryless"] = True
+    return stage
+
+
+@memoryless
+def uncoded(scheme: object, message: Labels) -> Labels:
+    return message
+
+
+def no_waveform(scheme: object, labels: Labels) -> Samples:
+    """The modulator of a scheme with no common message."""
+    return np.zeros((len(labels), 0), np.complex64)
+
+
+class SensorStages(NamedTuple):
+    """The stages between a sensor's message and its `sync`. None of them keeps state."""
+
+    encoder: Encoder = uncoded
+    modulator: Modulator = no_waveform
+    source: Source | None = None
+    """If there is one, its symbols are sent in place of the waveform."""
+    precoder: Precoder | None = None
+    """Without one the symbols go as they are, and the sensor reports no weights."""
+    inverted_share: Callable[[Any], complex] | None = None
+    """From the scheme: the correlation of an inverted message's waveform with the true one's."""
+
+    def reported(self, heard: HeardByGroup[Any], burst: Burst) -> Burst:
+        """The burst with its weights on the true symbols, as a genie needs them if the sensors send inverted ones."""
+        if not (self.inverted_share and heard.inverted and heard.scheme.needs_truth) or burst.weights is None:
+            return burst
+        return replace(burst, weights=burst.weights * self.inverted_share(heard.scheme))
+
+    @property
+    def sends_by_label(self) -> bool:
+        """Whether each sample is its block's weight times a function of one label."""
+        common = (self.encoder, self.modulator)
+        return self.source is None and all(getattr(stage, "is_memoryless", False) for stage in common)

@@ -1,0 +1,112 @@
+"""A transmitter that is made of stages."""
+
+import inspect
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, ClassVar, TypeVar
+
+import numpy as np
+
+from cophase_core.arrays import Labels, Samples
+from cophase_core.buffers import temporary
+from cophase_core.config.scheme import Scheme
+from cophase_core.presets import with_stages
+from cophase_core.rounds import Burst
+from cophase_core.schemes.tracking import tracks_frequency
+from cophase_node.chain.stages import Encoder, Modulator, Precoder, SensorStages
+from cophase_node.heard import Heard, HeardByGroup, as_group
+from cophase_node.sync.cfo import FrequencyTracker
+from cophase_node.sync.derotation import Derotation
+from cophase_node.transmitter import Transmitter
+
+S = TypeVar("S", bound=Scheme)
+
+_FOR_ONE_SENSOR = ("__init__", "transmit", "precode")
+_BUFFERED_SAMPLES = 256
+"""With a larger buffer NumPy first copies a block's weight for each sample, which doubles the time of the product."""
+
+
+class ChainTransmitter(Transmitter[S]):
+    """Encodes, modulates and precodes. A subclass replaces a stage by a keyword in its `class` statement.
+
+    While the stages are all that a subclass changes, many sensors are computed in one call, and `transmit` and
+    `precode` are not called. A subclass that overrides one of those two, or `__init__`, serves one sensor at a time.
+    """
+
+    chain_stages: ClassVar[SensorStages] = SensorStages()
+
+    def __init_subclass__(
+        cls,
+        *,
+        encoder: Encoder | None = None,
+        modulator: Modulator | None = None,
+        precoder: Precoder | None = None,
+        **keywords: Any,
+    ) -> None:
+        super().__init_subclass__(**keywords)
+        with_stages(cls, encoder=encoder, modulator=modulator, precoder=precoder)
+
+    @classmethod
+    def modulate(cls, scheme: S, message: Labels) -> Samples:
+        """The encoder and the modulator: from (blocks, message_symbols) labels to a (blocks, samples) waveform."""
+        stages = cls.chain_stages
+        return stages.modulator(scheme, stages.encoder(scheme, message))
+
+    def transmit(self, heard: Heard[S]) -> Burst:
+        """The chain for one sensor: a `Burst` with (blocks, samples) samples and (blocks, streams) weights."""
+        group = as_group(heard)
+        if not tracks_frequency(heard.scheme):
+            return self.__send(group)
+        derotation = Derotation(self.__tracker, group, heard.scheme.frame())
+        burst = self.__send(replace(group, pilots=derotation.pilots))
+        return derotation.applied(burst, slice(1))
+
+    def precode(self, waveform: Samples, weights: Samples) -> Burst:
+        """One sensor's burst, from the (blocks, samples) waveform and its (blocks, streams) weights."""
+        return Burst(weighted(waveform[..., None, :, :], weights[None])[0], weights)
+
+    # The names below are mangled, so that they cannot clash with those of a plug-in's subclass.
+
+    @cached_property
+    def __tracker(self) -> FrequencyTracker:
+        return FrequencyTracker()
+
+    def __send(self, heard: HeardByGroup[S]) -> Burst:
+        stages = self.chain_stages
+        symbols = heard.waveform
+        if stages.source:
+            symbols = stages.source(heard)[0]
+        if not stages.precoder:
+            return Burst(symbols)
+        return stages.reported(heard, self.precode(symbols, stages.precoder(heard)[0]))
+
+
+def weighted(symbols: Samples, weights: Samples) -> Samples:
+    """The (sensors, blocks, samples) sum of the streams, each times its (sensors, blocks, streams) weights.
+
+    `symbols` is (streams, sensors or 1, blocks, samples). One stream needs no first axis.
+    """
+    streams = symbols.reshape(-1, *symbols.shape[-3:])
+    factors = weights.astype(np.complex64, copy=False)
+    samples = temporary((*weights.shape[:-1], streams.shape[-1]))
+    with np.errstate():  # which restores the size of NumPy's buffer
+        np.setbufsize(_BUFFERED_SAMPLES)
+        np.multiply(factors[..., :1], streams[0], out=samples)
+        for stream in range(1, len(streams)):
+            samples += np.multiply(factors[..., stream, None], streams[stream])
+    return samples
+
+
+def is_chain_alone(transmitter: type[Transmitter[Any]]) -> bool:
+    """Whether a transmitter does nothing but run its stages, so that it can serve a group of sensors."""
+    if not issubclass(transmitter, ChainTransmitter):
+        return False
+    return all(getattr(transmitter, name) is getattr(ChainTransmitter, name) for name in _FOR_ONE_SENSOR)
+
+
+def sends_by_label(transmitter: type[Transmitter[Any]]) -> bool:
+    """Whether it is enough for a sensor to work out each label once a block."""
+    if not (issubclass(transmitter, ChainTransmitter) and is_chain_alone(transmitter)):
+        return False
+    modulates_by_stages = inspect.getattr_static(transmitter, "modulate") is vars(ChainTransmitter)["modulate"]
+    return modulates_by_stages and transmitter.chain_stages.sends_by_label

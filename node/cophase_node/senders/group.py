@@ -1,0 +1,76 @@
+"""Runs a transmitter's stages for a whole group of sensors."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from cophase_core.arrays import Samples
+from cophase_core.buffers import CACHED_SAMPLES
+from cophase_core.config.frame import Frame
+from cophase_core.errors import RunFailed
+from cophase_core.rounds import Burst
+from cophase_node.chain.stages import Precoder
+from cophase_node.chain.transmitter import ChainTransmitter, weighted
+from cophase_node.heard import HeardByGroup
+from cophase_node.senders.checks import checked_array
+
+_ROUNDING = 1e-4
+
+
+class GroupSender:
+    """Works out all the group's weights in one call, and its samples in parts that stay in the processor's cache."""
+
+    def __init__(self, transmitter: ChainTransmitter[Any]) -> None:
+        self.transmitter = transmitter
+        self._is_precoder_tried = False
+
+    def tracks_by_itself(self, frame: Frame) -> bool:
+        return False
+
+    def bursts(self, heard: HeardByGroup[Any], frame: Frame) -> Iterator[tuple[slice, Burst]]:
+        """Parts of the group in order, each with a burst that holds the blocks of one sensor after another."""
+        symbols = self._symbols(heard, frame)
+        weights = self._weights(heard, frame)
+        size = max(CACHED_SAMPLES // (heard.clock.blocks * frame.samples_up), 1)
+        for first in range(0, len(heard.sensors), size):
+            part = slice(first, first + size)
+            if weights is None:
+                yield part, Burst(symbols[0, part].astype(np.complex64).reshape(-1, frame.samples_up))
+                continue
+            samples = weighted(symbols[:, part], weights[part])
+            burst = Burst(samples.reshape(-1, frame.samples_up), weights[part].reshape(-1, frame.streams))
+            yield part, self.transmitter.chain_stages.reported(heard, burst)
+
+    def _symbols(self, heard: HeardByGroup[Any], frame: Frame) -> Samples:
+        """(streams, sensors, blocks, samples). A common waveform is not copied for each sensor."""
+        source = self.transmitter.chain_stages.source
+        if source:
+            return source(heard)[None]
+        shape: tuple[int, ...] = (heard.clock.blocks, frame.samples_up)
+        if frame.streams > 1 or np.ndim(heard.waveform) > 2:
+            shape = (frame.streams, *shape)
+        waveform = checked_array(f"the {heard.scheme.kind} modulator", "a waveform", heard.waveform, shape)
+        streams = waveform.reshape(frame.streams, 1, *shape[-2:])
+        return np.broadcast_to(streams, (frame.streams, len(heard.sensors), *shape[-2:]))
+
+    def _weights(self, heard: HeardByGroup[Any], frame: Frame) -> Samples | None:
+        """(sensors, blocks, streams), if there is a precoder."""
+        precoder = self.transmitter.chain_stages.precoder
+        if not precoder:
+            return None
+        if self._is_precoder_tried or len(heard.sensors) == 1:
+            return _checked_weights(precoder, heard, frame)
+        # Sensors are grouped differently in `run`, and a real one knows nothing of the others.
+        alone = _checked_weights(precoder, heard.last_alone(), frame)
+        weights = _checked_weights(precoder, heard, frame)
+        if np.abs(weights[-1:] - alone).max() > _ROUNDING * np.abs(alone).max():
+            problem = f"the {heard.scheme.kind} precoder gave a sensor weights that depend on the other sensors"
+            raise RunFailed(f"{problem}; use only its own row, and draw from `heard.clock.rng(purpose, sensor)`")
+        self._is_precoder_tried = True
+        return weights
+
+
+def _checked_weights(precoder: Precoder, heard: HeardByGroup[Any], frame: Frame) -> Samples:
+    shape = (len(heard.sensors), heard.clock.blocks, frame.streams)
+    return checked_array(f"the {heard.scheme.kind} precoder", "weights", precoder(heard), shape)

@@ -1,0 +1,81 @@
+"""The last stage of every sensor: frequency tracking and a feedback loop, beneath any transmitter."""
+
+import copy
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+from cophase_core.config.frame import Frame
+from cophase_core.rounds import Burst, Feedback
+from cophase_core.schemes.sync import SYNC_LANE, synchronised
+from cophase_node.heard import HeardByGroup
+from cophase_node.sync.cfo import FrequencyTracker
+from cophase_node.sync.derotation import Derotation
+from cophase_node.sync.loops import Calibrated, Loop, OneBit, Soundings
+
+_LOOPS: dict[str, type[Loop]] = {"calibrated": Calibrated, "one_bit": OneBit}
+
+
+class Correction(NamedTuple):
+    """What `Sync` makes of one round of a group."""
+
+    heard: HeardByGroup[Any]
+    """With the pilots that perfect oscillators would have heard."""
+    soundings: Soundings | None
+    derotation: Derotation | None
+
+    def applied(self, burst: Burst, part: slice, frame: Frame) -> Burst:
+        """The burst of a part of the group, with its soundings, and rotated against its offsets."""
+        if self.soundings:
+            symbols = self.soundings.symbols[part].reshape(-1, 1)
+            sounding = symbols.repeat(frame.sounding_symbols, axis=1)
+            burst = replace(burst, sounding=sounding, slots=self.soundings.slots[part].ravel())
+        if self.derotation:
+            burst = self.derotation.applied(burst, part)
+        return burst
+
+
+class Sync:
+    """The trackers and the loops of a group of sensors."""
+
+    def __init__(self) -> None:
+        self._tracker = FrequencyTracker()
+        self._loop: Loop | None = None
+        self._loop_key: object = None
+
+    def for_sensors(self, part: slice) -> "Sync":
+        """A stage that goes on from here for some of the sensors."""
+        sync = copy.copy(self)
+        sync._tracker = self._tracker.for_sensors(part)
+        sync._loop = self._loop and self._loop.for_sensors(part)
+        return sync
+
+    def correct(
+        self, heard: HeardByGroup[Any], frame: Frame, feedback: Sequence[Feedback], *, tracks: bool
+    ) -> Correction:
+        """Advance by one round. The `feedback` has every lane, and (sensors, blocks) flags in `heard`."""
+        derotation = None
+        if tracks:
+            derotation = Derotation(self._tracker, heard, frame)
+            heard = replace(heard, pilots=derotation.pilots)
+        else:
+            self._tracker.forget()
+        loop = self._loop_for(heard, frame)
+        if not loop:
+            return Correction(heard, None, derotation)
+        lane = frame.lane(SYNC_LANE)
+        reports = [Feedback(each.round, each.values[:, lane], each.heard) for each in feedback]
+        pilots, soundings = loop.correct(heard, frame, reports)
+        return Correction(replace(heard, pilots=pilots), soundings, derotation)
+
+    def _loop_for(self, heard: HeardByGroup[Any], frame: Frame) -> Loop | None:
+        scheme = synchronised(heard.scheme)
+        if not scheme:
+            self._loop = None
+            return None
+        kind = _LOOPS[scheme.sync]
+        key = kind.conditions(heard.radio, frame)
+        if type(self._loop) is not kind or key != self._loop_key:
+            self._loop = kind(len(heard.sensors))
+            self._loop_key = key
+        return self._loop
