@@ -1,5 +1,6 @@
 """A scheme's sensors are a chain of stages, of which a plug-in may replace any."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -152,8 +153,9 @@ def test_a_slip_of_a_precoder_is_named(precoder, problem):
     class Slipping(CophasingTransmitter, precoder=precoder):
         pass
 
-    with pytest.raises(cophase.RunFailed, match=problem):
-        cophase.simulate(LINK, own(Slipping))
+    summary = cophase.simulate(LINK, own(Slipping))
+    assert (summary["ok"], summary["rounds"]) == (False, 0)
+    assert re.search(problem, summary["failures"][0])
 
 
 def test_a_stage_that_is_no_function_is_refused():

@@ -37,6 +37,11 @@ CASES = {
     },
     "one bit": {"scheme": TRACKED | {"sync": "one_bit"}, "channel": LOOP},
     "aircomp": {"scheme": TRACKED | {"kind": "aircomp", "sync": "calibrated"}, "channel": LOOP},
+    "locked streams": {"scheme": TRACKED | {"kind": "multistream", "sync": "calibrated"}, "channel": LOOP},
+    "reed_solomon": {"scheme": TRACKED | {"kind": "reed_solomon", "sync": "calibrated"}, "channel": LOOP},
+    "votes in slots": {"scheme": TRACKED | {"kind": "sensing", "reporting": "slots", "samples": 16}, "channel": LOOP},
+    "soft reports": {"scheme": {"kind": "sensing", "report": "soft", "reporting": "over_the_air", "samples": 16}},
+    "in parts": {"blocks_per_round": 200, "scheme": TRACKED | {"sync": "calibrated"}, "channel": LOOP},
     "zero feedback": {"scheme": {"kind": "zero_feedback"}},
 }
 
@@ -62,7 +67,7 @@ def test_groups_that_split_give_the_samples_of_single_sensors(case, sizes, monke
     together = received(case)
     assert sizes[:5] == [8, 8, 8, *((2, 5) if case["scheme"].get("cfo_tracking") else (7, 4))]
     sizes.clear()
-    monkeypatch.setattr(groups, "CACHED_SAMPLES", 1)
+    monkeypatch.setattr(groups, "_largest_group", lambda *_: 1)
     assert received(case) == together
     assert set(sizes) == {1}
 
@@ -74,7 +79,7 @@ def test_large_groups_round_as_single_sensors_do(monkeypatch):
         case = {"rounds": 3, "events": [], "blocks_per_round": 32, "scheme": scheme | changes, "channel": LOOP}
         together = received(case)
         with monkeypatch.context() as patch:
-            patch.setattr(groups, "CACHED_SAMPLES", 1)
+            patch.setattr(groups, "_largest_group", lambda *_: 1)
             assert received(case) == together
 
 

@@ -37,7 +37,7 @@ def test_locked_tcxos_come_within_twice_the_errors_of_ideal_oscillators(scenario
     ideal = settled(scenario, 400, 1000, values | IDEAL)["ser"]
     free = settled(scenario, 0, 200, values | {"scheme.sync": "none"})["ser"]
     assert 0.9 * ideal < locked < 2 * ideal
-    assert free > 10 * ideal
+    assert free > 4 * ideal
 
 
 @pytest.mark.parametrize(

@@ -52,8 +52,8 @@ def _changes(settings: Settings) -> Iterator[dict[str, Any]]:
     if not isinstance(scheme, Synchronised) or not (scheme.synchronises or settings.channel.runs_free):
         return
     tracking: dict[str, Any] = {} if scheme.cfo_tracking else {"scheme.cfo_tracking": True}
-    if settings.frame.samples_down < _TRACKING_PILOTS:
-        tracking["scheme.pilot_symbols"] = _TRACKING_PILOTS
+    if settings.frame.tone_length < _TRACKING_PILOTS:
+        tracking[f"scheme.{scheme.tone_key}"] = _TRACKING_PILOTS
     for sync in sorted(("calibrated", "one_bit"), key=lambda sync: sync != scheme.sync):
         parts = [tracking] if tracking else []
         if sync == "one_bit":

@@ -14,7 +14,6 @@ from cophase_core.config.scenario import Scenario
 from cophase_core.config.settings import Settings
 from cophase_core.config.sweep import Sweep
 from cophase_core.schemes.memory import BATCHES_A_MEMORY, blocks_to_lock, memory_blocks
-from cophase_core.schemes.sync import synchronised
 from cophase_core.text import in_words
 
 _SHORT_RUNS = (16, 256)
@@ -79,7 +78,7 @@ def sampling_of(
         return _one_run(settings, len(sensors), draws, 0, round, rows)
     changes = DRIFTING_OFFSETS in draws or SPREADING_PHASES in draws
     settle = max(DRIFT_BLOCKS if changes else 0, _blocks_to_lock(settings, len(sensors), round))
-    if settings.scheme.learns or (learns and not synchronised(settings.scheme)):
+    if settings.scheme.learns or settings.frame.own_feedback:
         settle = max(settle, settings.scheme.settling_blocks(typical_channel(settings, sensors, sources.inputs)))
     if rules.settle_blocks is not None and (learns or changes):
         settle = rules.settle_blocks

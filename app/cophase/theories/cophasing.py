@@ -11,13 +11,16 @@ from functools import lru_cache
 import numpy as np
 from scipy.special import ndtr, owens_t
 
-from cophase.theories import rayleigh_sum
+from cophase.theories import declared_theory, rayleigh_sum
 from cophase.theories.coverage import PLAIN_CHANNEL, ClosedForm, Keys, Theory, any_value, uncovered
 from cophase.theories.craig import error_rules, phase_beyond
+from cophase.theories.efficiency import efficiency
+from cophase.theories.inheritance import for_theory
 from cophase_core.arrays import Reals
 from cophase_core.config.settings import Settings
 from cophase_core.dsp.constellations import Constellation, constellation
 from cophase_core.dsp.decibels import power_ratio
+from cophase_core.metrics import EFFICIENCY
 from cophase_core.schemes.cophasing import Cophased
 
 GAIN_COVERS: Keys = {
@@ -87,15 +90,19 @@ class Gain:
 
 
 def gain_of(settings: Settings, sensors: tuple[int, ...]) -> Gain | None:
-    """The law of each stream's gain where it holds. A plug-in's subclass may transmit otherwise, and gets none."""
-    built_in = settings.scheme.kind in ("cophasing", "multistream")
-    holds = built_in and sensors and not uncovered(settings, sensors, GAIN_COVERS)
-    return plain_gain(settings, sensors) if holds else None
+    """The law of each stream's gain where it holds. A plug-in's subclass that changes anything gets none."""
+    known = for_theory(settings)
+    if known is None or declared_theory(known.scheme.kind) is None:
+        return None
+    if not sensors or uncovered(known, sensors, GAIN_COVERS):
+        return None
+    return plain_gain(known, sensors)
 
 
 def plain_gain(settings: Settings, sensors: tuple[int, ...]) -> Gain:
     """The same for settings that are known to lie within `GAIN_COVERS`."""
-    scheme, channel = settings.scheme, settings.channel
+    scheme = settings.scheme
+    channel = settings.channel
     assert isinstance(scheme, Cophased)
     pilot_snr = scheme.pilot_symbols * power_ratio(channel.pilot_snr_db)
     return Gain(len(sensors), pilot_snr, power_ratio(channel.data_snr_db) / settings.frame.streams)
@@ -110,25 +117,30 @@ def link_of(settings: Settings) -> tuple[str, Constellation]:
 
 def approximate_rates(settings: Settings, sensors: tuple[int, ...]) -> dict[str, float]:
     """Nakagami error rates. A blind receiver also loses the corrupted blocks, and nothing else (eq. 14)."""
-    gain, (receiver, points) = plain_gain(settings, sensors), link_of(settings)
+    gain = plain_gain(settings, sensors)
+    receiver, points = link_of(settings)
     rates = {name: rule.mean(gain.nakagami) for name, rule in error_rules(points).items()}
-    corrupted = gain.corruption(points.symmetry) if receiver != "genie" else 0.0
-    lost = {"ser": 1.0, "ber": _bits_lost_to_a_turn(points) if "ber" in rates else 0.0}
+    if receiver == "genie":
+        return rates
+    corrupted = gain.corruption(points.symmetry)
+    lost = {"ser": 1.0}
+    if "ber" in rates:
+        lost["ber"] = _bits_lost_to_a_turn(points)
     return {name: corrupted * lost[name] + (1 - corrupted) * rate for name, rate in rates.items()}
 
 
-def exact_rates(settings: Settings, sensors: tuple[int, ...]) -> dict[str, float]:
+def exact_rates(settings: Settings, sensors: tuple[int, ...], unaided: str = "power") -> dict[str, float]:
     """`<metric>_exact` where the receiver has an exact result, and for a blind one the genie's, which bounds it.
 
-    With one antenna, `covariance` of multi-stream co-phasing is the `power` receiver.
+    `unaided` names the scheme's receiver that takes the gain's phase for 0.
     """
-    gain, (receiver, points) = plain_gain(settings, sensors), link_of(settings)
-    unaided = receiver == ("covariance" if settings.scheme.kind == "multistream" else "power")
+    gain = plain_gain(settings, sensors)
+    receiver, points = link_of(settings)
     rules = error_rules(points)
     if receiver == "genie":
         return {f"{name}_exact": rule.mean(gain.exact) for name, rule in rules.items()}
     rates = {f"genie_{name}_exact": rule.mean(gain.exact) for name, rule in rules.items()}
-    if unaided and points.symmetry == points.size:
+    if receiver == unaided and points.symmetry == points.size:
         rates |= {f"{name}_exact": rule.mean(gain.exact_unaided) for name, rule in rules.items()}
     return rates
 
@@ -141,7 +153,8 @@ def _bits_lost_to_a_turn(points: Constellation) -> float:
 
 
 def _corruption(settings: Settings, sensors: tuple[int, ...]) -> dict[str, float]:
-    gain, symmetry = plain_gain(settings, sensors), link_of(settings)[1].symmetry
+    gain = plain_gain(settings, sensors)
+    symmetry = link_of(settings)[1].symmetry
     return {"corruption_rate": gain.corruption(symmetry), "corruption_rate_exact": gain.exact_corruption(symmetry)}
 
 
@@ -168,4 +181,6 @@ predict = Theory(
     ClosedForm(approximate_rates, {**GAIN_COVERS, "scheme.receiver": _finds_the_gain}),
     ClosedForm(exact_rates, GAIN_COVERS),
     ClosedForm(_corruption, GAIN_COVERS),
+    efficiency=efficiency,
+    approximate=("ser", "ber", "corruption_rate", EFFICIENCY),
 )

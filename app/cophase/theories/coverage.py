@@ -5,7 +5,7 @@ other key must be at its default. So a key that is added later hides the form un
 and so does a plug-in effect while it is on.
 """
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -19,6 +19,8 @@ Condition = Callable[[Settings], bool]
 Keys = Mapping[str, Condition]
 """By dotted key, or by the name of a section of `Settings` that is not a model, such as `earlier_drift`."""
 Formula = Callable[[Settings, tuple[int, ...]], Mapping[str, float]]
+LoopFormula = Callable[[Settings, tuple[int, ...], int | None], Mapping[str, float]]
+"""A formula that also takes the blocks in a round, if they are known."""
 
 
 def always(_: Settings) -> bool:
@@ -86,8 +88,13 @@ class ClosedForm:
 class Theory:
     """The closed forms of a built-in scheme. Calling it gives the values of those that cover the settings."""
 
-    def __init__(self, *forms: ClosedForm) -> None:
+    def __init__(
+        self, *forms: ClosedForm, efficiency: LoopFormula | None = None, approximate: Iterable[str] = ()
+    ) -> None:
+        """`efficiency` is that of the scheme's precoder and loop. `approximate` names the values that are not exact."""
         self.forms = forms
+        self.efficiency = efficiency
+        self.approximate = frozenset(approximate)
 
     def __call__(self, settings: Settings, sensors: tuple[int, ...]) -> dict[str, float]:
         covering = [form for form in self.forms if sensors and not form.uncovered(settings, sensors)]

@@ -76,34 +76,56 @@ def _with_gain(settings: Settings) -> Channel:
 
 
 def efficiency(settings: Settings, sensors: tuple[int, ...], round_blocks: int | None) -> dict[str, float]:
-    """With free oscillators it is the settled mean over runs."""
-    scheme, channel = settings.scheme, settings.channel
-    built_in = scheme.kind in ("cophasing", "reed_solomon", "sensing")
-    if not (built_in and isinstance(scheme, Synchronised) and settings.frame.is_beamformed and sensors):
+    """The efficiency of a scheme whose precoder sets only the phase. With free oscillators it is the mean over runs."""
+    if not (settings.frame.is_beamformed and sensors):
         return {}
     if not uncovered(settings, sensors, _ALIGNED, _BUDGET | _SOURCES):
         exact = _combined(settings, sensors, 1.0)
         return {EFFICIENCY: exact, f"{EFFICIENCY}_exact": exact}
-    scattered = {"none": channel.runs_free and channel.start_phase_deg == 180, "one_bit": channel.has_new_phases}
-    if scattered.get(scheme.sync) and not uncovered(settings, sensors, _ANY_PHASES, frozenset(_ANY_PHASES)):
+    if _are_scattered(settings) and not uncovered(settings, sensors, _ANY_PHASES, frozenset(_ANY_PHASES)):
         return {EFFICIENCY: _combined(settings, sensors, 0.0)}
-    if scheme.sync == "none" or round_blocks is None or uncovered(settings, sensors, _LOCKED, _SOURCES):
+    if round_blocks is None or not _loop_is_covered(settings, sensors, round_blocks):
         return {}
+    variance = _locked_variance(settings, sensors, round_blocks)
+    if variance >= MOST_VARIANCE:
+        return {}
+    return {EFFICIENCY: _combined(settings, sensors, math.exp(-variance / 2))}
+
+
+def _are_scattered(settings: Settings) -> bool:
+    """Whether the sensors arrive at uniformly distributed phases."""
+    sync = _scheme_of(settings).sync
+    channel = settings.channel
+    if sync == "none":
+        return channel.runs_free and channel.start_phase_deg == 180
+    return sync == "one_bit" and channel.has_new_phases
+
+
+def _loop_is_covered(settings: Settings, sensors: tuple[int, ...], round_blocks: int) -> bool:
+    scheme = _scheme_of(settings)
+    channel = settings.channel
+    if scheme.sync == "none" or uncovered(settings, sensors, _LOCKED, _SOURCES):
+        return False
     if scheme.sync == "one_bit":
         is_static = channel.fading == "none" and (channel.fading_lasts or not channel.phase_spread_deg)
-        if not is_static or round_blocks * channel.feedback_delay_rounds > 1:
-            return {}
-    elif scheme.sounding_cycle(len(sensors)) > 1:
-        return {}
-    elif not channel.runs_free and any(settings.of(sensors[0]).channel.phase_diffusion(settings.period_s)):
-        return {}  # the filter expects noise that aligned oscillators do not carry from block to block
+        return is_static and round_blocks * channel.feedback_delay_rounds == 1
+    if scheme.sounding_cycle(len(sensors)) > 1:
+        return False
+    # The filter would expect noise that aligned oscillators do not carry from block to block.
+    return channel.runs_free or not any(settings.of(sensors[0]).channel.phase_diffusion(settings.period_s))
+
+
+def _locked_variance(settings: Settings, sensors: tuple[int, ...], round_blocks: int) -> float:
+    """The loop's residual variance in rad², or infinity if the pilots or the reports are too noisy for its model."""
+    scheme = _scheme_of(settings)
+    own = settings.of(sensors[0])
     gain_db = float(settings.each("channel.gain_db", sensors[:1])[0])
-    pilots, sounding = report_noise(settings.of(sensors[0]), gain_db)
-    noise = pilots + sounding + scheme.feedback_step_rad**2 / 12 if scheme.sync == "calibrated" else 0
-    if pilots > _WEAK_PILOTS_RAD2 or noise > MOST_VARIANCE:
-        return {}
-    variance = residual_variance(settings.of(sensors[0]), len(sensors), round_blocks, gain_db)
-    return {EFFICIENCY: _combined(settings, sensors, math.exp(-variance / 2))} if variance < MOST_VARIANCE else {}
+    pilots, sounding = report_noise(own, gain_db)
+    if pilots > _WEAK_PILOTS_RAD2:
+        return math.inf
+    if scheme.sync == "calibrated" and pilots + sounding + scheme.feedback_step_rad**2 / 12 > MOST_VARIANCE:
+        return math.inf
+    return residual_variance(own, len(sensors), round_blocks, gain_db)
 
 
 def _combined(settings: Settings, sensors: tuple[int, ...], coherence: float) -> float:
@@ -113,9 +135,11 @@ def _combined(settings: Settings, sensors: tuple[int, ...], coherence: float) ->
     powers = power_ratio(levels_db - levels_db.max())
     snr = settings.frame.samples_down * power_ratio(settings.each("channel.pilot_snr_db", sensors) + gains_db)
     if settings.channel.fading == "rayleigh":
-        amplitudes, cosines = np.sqrt(np.pi * powers) / 2, np.sqrt(snr / (1 + snr))
+        amplitudes = np.sqrt(np.pi * powers) / 2
+        cosines = np.sqrt(snr / (1 + snr))
     else:  # the mean cosine of the phase of a constant in Gaussian noise
-        amplitudes, cosines = np.sqrt(powers), np.sqrt(np.pi * snr) / 2 * (i0e(snr / 2) + i1e(snr / 2))
+        amplitudes = np.sqrt(powers)
+        cosines = np.sqrt(np.pi * snr) / 2 * (i0e(snr / 2) + i1e(snr / 2))
     return _mean_power(powers, amplitudes * cosines * coherence) / _mean_power(powers, amplitudes)
 
 

@@ -4,7 +4,9 @@ It takes each stream for a single-antenna link with its share of the power. That
 streams leak into each other's antennas, so it is a rough guide, and exact values need one antenna.
 """
 
-import math
+from functools import partial
+
+from scipy.special import expm1, log1p
 
 from cophase.theories.cophasing import GAIN_COVERS, approximate_rates, exact_rates, link_of
 from cophase.theories.coverage import ClosedForm, Theory, one_of
@@ -12,9 +14,9 @@ from cophase_core.config.settings import Settings
 
 
 def _diagonal_model(settings: Settings, sensors: tuple[int, ...]) -> dict[str, float]:
-    rates, streams = approximate_rates(settings, sensors), settings.frame.streams
+    rates = approximate_rates(settings, sensors)
     if "ser" in rates:
-        rates["vector_ser"] = -math.expm1(streams * math.log1p(-rates["ser"])) if rates["ser"] < 1 else 1.0
+        rates["vector_ser"] = -expm1(settings.frame.streams * log1p(-min(rates["ser"], 1)))
     return rates
 
 
@@ -27,5 +29,6 @@ def _finds_the_gains(settings: Settings) -> bool:
 
 predict = Theory(
     ClosedForm(_diagonal_model, {**GAIN_COVERS, "scheme.receiver": _finds_the_gains}),
-    ClosedForm(exact_rates, {**GAIN_COVERS, **one_of("scheme.antennas", 1)}),
+    ClosedForm(partial(exact_rates, unaided="covariance"), {**GAIN_COVERS, **one_of("scheme.antennas", 1)}),
+    approximate=("ser", "ber", "vector_ser"),
 )

@@ -6,10 +6,9 @@ from typing import Any
 from cophase.process.argument_names import naming_arguments
 from cophase.scenario.loading import load_scenario
 from cophase.scenario.reading import ScenarioLike
-from cophase.theories import predict
-from cophase.theories.coverage import Theory
+from cophase.theories import declared_theory, predict
 from cophase.theories.information import mutual_information
-from cophase_core import registry
+from cophase.theories.inheritance import for_theory
 from cophase_core.config.receive_filter import aliasing
 from cophase_core.config.scenario import Scenario
 from cophase_core.config.settings import flatten
@@ -54,19 +53,26 @@ def theory(
     if training_symbols is not None and not mi:
         raise BadInput("--training-symbols applies to the mutual information only; add --mi")
     loaded = load_scenario(scenario, values)
-    settings, sensors = loaded.settings, tuple(range(loaded.sensors))
+    settings = loaded.settings
+    sensors = tuple(range(loaded.sensors))
     forms = predict(settings, sensors, loaded.round_blocks(settings))
-    return forms | (mutual_information(settings, sensors, training_symbols) if mi else {})
+    if mi:
+        forms |= mutual_information(settings, sensors, training_symbols)
+    return forms
 
 
 def why_silent(scenario: Scenario) -> str:
     """Name the settings that the nearest closed form is not declared to cover."""
-    settings, sensors, kind = scenario.settings, tuple(range(scenario.sensors)), scenario.scheme.kind
+    settings = scenario.settings
+    sensors = tuple(range(scenario.sensors))
+    kind = scenario.scheme.kind
     if any(aliasing(settings, sensors)):
         return "no closed form holds for a signal that lies outside the receive filter"
-    found = registry.load("theories", kind) if kind in registry.names("theories") else None
-    forms = found.forms if isinstance(found, Theory) else ()
-    keys = min(filter(None, (form.uncovered(settings, sensors) for form in forms)), key=len, default=[])
+    found = declared_theory(kind)
+    known = for_theory(settings)
+    keys: list[str] = []
+    if found and known:
+        keys = min(filter(None, (form.uncovered(known, sensors) for form in found.forms)), key=len, default=[])
     if not keys:
         return f"{kind} has no closed form for these settings"
     values = flatten(settings.data)

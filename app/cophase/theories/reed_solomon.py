@@ -4,9 +4,11 @@ import numpy as np
 from scipy.special import bdtrc, ndtr
 
 from cophase.theories.coverage import ANY_CHANNEL, PLAIN_CHANNEL, ClosedForm, Keys, Theory, any_value, one_of
+from cophase.theories.efficiency import efficiency
 from cophase_core.arrays import Reals
 from cophase_core.config.settings import Settings
 from cophase_core.dsp.decibels import power_ratio
+from cophase_core.metrics import EFFICIENCY
 from cophase_core.schemes.reed_solomon import ReedSolomon
 
 
@@ -58,4 +60,6 @@ _CODES: Keys = {
 predict = Theory(
     ClosedForm(_ceiling, {**ANY_CHANNEL, **_CODES}, per_sensor=frozenset(ANY_CHANNEL)),
     ClosedForm(_word_error_bound, {**PLAIN_CHANNEL, **one_of("channel.fading", "rayleigh", "none"), **_CODES}),
+    efficiency=efficiency,
+    approximate=(EFFICIENCY,),
 )

@@ -7,6 +7,7 @@ from scipy.special import gammaln, wofz, xlog1py, xlogy
 
 from cophase.theories.coverage import ANY_CHANNEL, PLAIN_CHANNEL, ClosedForm, Keys, Theory, any_value, either, one_of
 from cophase.theories.discounting import discount_errors
+from cophase.theories.efficiency import efficiency
 from cophase.theories.soft_fusion import Rates, combined_rates, report_rates
 from cophase_channel.sources.sensing.bernoulli import BernoulliSource
 from cophase_channel.sources.sensing.reporting import exact_links, rayleigh_terms
@@ -16,6 +17,7 @@ from cophase_core.arrays import Reals
 from cophase_core.config.link_budget import equivalent_snr_db
 from cophase_core.config.settings import Settings
 from cophase_core.files.inputs import Inputs
+from cophase_core.metrics import EFFICIENCY
 from cophase_core.schemes.sensing import Sensing
 from cophase_core.sensing.votes import Reliability
 from cophase_fusion.schemes.sensing.rules.optimal import best_level, llr_threshold, vote_llrs
@@ -213,4 +215,6 @@ predict = Theory(
     ClosedForm(_discount_errors, _DISCOUNT_COVERS, _PER_SENSOR),
     ClosedForm(_combined_rates, _COMBINING_COVERS, _PER_SENSOR),
     ClosedForm(_report_rates, _REPORTS_COVER, _PER_SENSOR),
+    efficiency=efficiency,
+    approximate=("discount_mse", EFFICIENCY),
 )

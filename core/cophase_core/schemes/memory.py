@@ -10,8 +10,9 @@ _LONGEST_BLOCKS = 1e15
 
 
 def blocks_to_lock(settings: Settings, senders: int) -> float:
-    """Generously; 0 if there is no `sync`, or no feedback gets through."""
-    scheme, heard = synchronised(settings.scheme), 1 - settings.channel.feedback_loss
+    """An upper estimate of the blocks that `sync` needs to lock; 0 if it is off, or no feedback gets through."""
+    scheme = synchronised(settings.scheme)
+    heard = 1 - settings.channel.feedback_loss
     if not scheme or not heard:
         return 0
     return min(scheme.reports_to_lock(max(senders, 1)) * scheme.sounding_cycle(senders) / heard, _LONGEST_BLOCKS)
@@ -32,7 +33,7 @@ def memory_blocks(settings: Settings, senders: int) -> float:
     It is the time that a loop needs to lock, or the channel's own memory if that is longer.
     """
     locking = blocks_to_lock(settings, senders)
-    if settings.frame.feedback and not synchronised(settings.scheme):
-        locking = settings.scheme.settling_blocks(settings.channel)
+    if settings.frame.own_feedback:
+        locking = max(locking, settings.scheme.settling_blocks(settings.channel))
     channel = channel_memory_blocks(settings, is_locked=bool(locking))
     return min(max(locking, channel), _LONGEST_BLOCKS)

@@ -165,14 +165,14 @@ def test_a_plug_in_estimator_gets_only_what_holds_for_any_receiver():
 
 
 @pytest.mark.usefixtures("own_registry")
-def test_a_plug_in_subclass_gets_only_its_own_theory():
+def test_a_plug_ins_own_theory_replaces_that_of_its_base():
     class Own(plugin.Cophasing):
         kind: str = "own"
         level: float = 1
 
     parts, values = (Own, plugin.CophasingTransmitter, plugin.CophasingReceiver), {"scheme.kind": "own"}
     plugin.register_scheme("own", *parts)
-    assert cophase.theory("default", values, mi=True) == {}
+    assert cophase.theory("default", values) == cophase.theory("default")
     plugin.register_scheme("own", *parts, lambda settings, sensors: {"ser": settings.scheme.level / len(sensors)})
     assert cophase.theory("default", values | {"scheme.level": 2, "channel.taps": 3}) == {"ser": 0.2}
 
