@@ -84,7 +84,7 @@ def _frequency(giver: str, burst: Burst, waveform: Samples, frame: Frame) -> Rea
         return None
     factors = burst.samples * waveform.conj()
     steps = np.vecdot(factors[:, :-1], factors[:, 1:]).astype(complex)
-    cycles = np.angle(steps + 0j) / (2 * np.pi)
-    if np.abs(cycles).max() <= _ROUNDING_CYCLES:
+    shown: Reals = np.angle(steps + 0j) / (2 * np.pi)
+    if np.abs(shown).max() <= _ROUNDING_CYCLES:
         return None
-    return cycles
+    return shown
