@@ -1,20 +1,20 @@
 """A user's channel effect: its keys, what follows from its declaration, and its way through runs and sweeps."""
 
 import json
-import os
 import pickle
 import pydoc
-from pathlib import Path
+from typing import Annotated
 
 import jsonschema
 import pytest
-from pydantic import Field, create_model
+from pydantic import AfterValidator, Field, create_model
 
 import cophase
 from cophase.dashboard.choices import choices
 from cophase.plugin import Effect, EffectContext, register_effect
 from cophase.scenario.cautions import cautions
 from cophase.scenario.schema import scenario_schema
+from cophase.sweeps.plugin_code import plugin_digests
 from cophase_core import registry
 from cophase_core.schemes.memory import memory_blocks
 
@@ -75,7 +75,7 @@ def keyed(**fields):
         ("mine", Keyless, "has no key"),
         ("mine", keyed(depth=(float, ...)), "has no default for `depth`"),
         ("mine", keyed(depth=(float, Field(0, gt=0))), "fails with its defaults"),
-        ("mine", keyed(depths=(tuple[float, ...], [1])), "give each default in its key's own type"),
+        ("mine", keyed(depths=(tuple[float, ...], [1])), "give it in the key's own type"),
         ("mine", keyed(Depth=(float, 0)), "lower case"),
         ("mine", create_model("Mine", __base__=Effect, depth=(float, 0)), "acts nowhere"),
         ("wall", effect_with(draws="round"), "has draws='round'"),
@@ -111,6 +111,26 @@ def test_its_keys_are_checked_like_any_other(values, words):
     with pytest.raises(cophase.BadInput) as refusal:
         cophase.load_scenario(SCENARIO, values)
     assert words in str(refusal.value)
+
+
+@pytest.mark.parametrize(
+    ("validator", "words"),
+    [
+        (lambda depth: 2 * depth, "changes this value each time"),
+        (lambda depth: depth and depth[0], "failed on its keys"),
+    ],
+)
+def test_a_slip_of_a_validator_is_refused(validator, words):
+    register_effect("mine", keyed(depth=(Annotated[float, AfterValidator(validator)], 0)))
+    with pytest.raises(cophase.BadInput, match=f"channel.depth: the effect `mine` {words}"):
+        cophase.load_scenario(SCENARIO, {"channel.depth": 1})
+
+
+def test_a_sweep_knows_an_effect_by_its_keys_and_not_by_its_name():
+    register_effect("rayleigh", keyed(depth=(float, 0)))
+    assert plugin_digests([cophase.load_scenario(SCENARIO).data()]) == {}
+    scenario = cophase.load_scenario(SCENARIO, {"events": [FOR_ONE_SENSOR], "channel.depth": 1})
+    assert plugin_digests([scenario.data()]).keys() == {"effects.wall", "effects.rayleigh"}
 
 
 def test_its_keys_are_attributes_and_are_stored_with_its_name():
@@ -217,6 +237,20 @@ def test_both_engines_agree(tmp_path, values):
 
 
 @pytest.mark.slow
+def test_sensors_load_no_effect(tmp_path):
+    loads = tmp_path / "loads.txt"
+
+    class Witness:
+        def __reduce__(self):
+            note = f"import sys; open({str(loads)!r}, 'a').write(sys.argv[1] + ' ')"
+            return exec, (note, {})
+
+    register_effect("wall", effect_with(witness=staticmethod(Witness())))
+    cophase.run(SCENARIO, {"channel.wall_db": -3}, out=tmp_path / "run")
+    assert set(loads.read_text().split()) == {"channel-server", "fusion-center"}
+
+
+@pytest.mark.slow
 def test_an_exception_ends_a_network_and_a_sweep(tmp_path):
     words = "`receive` of the effect `failing` failed at .* ZeroDivisionError"
     with pytest.raises(cophase.RunFailed, match=f"in round 2, {words}"):
@@ -237,7 +271,7 @@ def test_a_sweep_resumes_only_with_the_same_code_and_opens_without_any(tmp_path)
     assert [bool(point["theory"]) for point in result["points"]] == [True, False]
     assert any("runs that differ in the effect `mounting`" in note for note in result["notes"])
 
-    register_effect("mounting", effect_with(own_effects.Mounting, draws="block"))
+    register_effect("mounting", effect_with(own_effects.Mounting))
     with pytest.raises(cophase.BadInput, match="holds a different sweep"):
         sweep("own", angles)
     registry.registered.clear()
@@ -246,20 +280,14 @@ def test_a_sweep_resumes_only_with_the_same_code_and_opens_without_any(tmp_path)
 
 
 @pytest.mark.slow
-def test_an_installed_effect_is_imported_only_if_a_key_is_looked_for(tmp_path):
-    (tmp_path / "loud.py").write_text(
-        "import sys\nfrom support.own_effects import Wall\nprint('loaded', file=sys.stderr)"
-    )
-    package = tmp_path / "mine-1.dist-info"
-    package.mkdir()
-    (package / "METADATA").write_text("Metadata-Version: 2.1\nName: mine\nVersion: 1\n")
-    (package / "entry_points.txt").write_text("[cophase.effects]\nwall = loud:Wall\nbroken = no_such_module:Effect")
-    paths = [str(tmp_path), str(Path(__file__).parents[1]), os.environ.get("PYTHONPATH", "")]
-    environment = os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, paths))}
+def test_an_installed_effect_is_imported_only_if_a_key_is_looked_for(tmp_path, monkeypatch):
+    module = "import sys\nfrom support.own_effects import Wall\nprint('loaded', file=sys.stderr)"
+    (tmp_path / "loud.py").write_text(module)
+    own_effects.install(tmp_path, monkeypatch, wall="loud:Wall", broken="no_such_module:Effect")
 
     def play(engine, key, status=0):
         options = ["--set", "rounds=1", "--set", "sensors=2", "--set", f"channel.{key}=-6", "--json"]
-        return command(engine, "default", *options, "--out", tmp_path / key, status=status, env=environment)
+        return command(engine, "default", *options, "--out", tmp_path / key, status=status)
 
     built_in = play("run", "gain_db")
     own = play("simulate", "wall_db")

@@ -1,5 +1,7 @@
 """Plug-in effects for tests. Most copy a built-in effect, or have a closed form."""
 
+import os
+from pathlib import Path
 from typing import Literal
 
 import numpy as np
@@ -107,3 +109,13 @@ class Failing(Effect):
 
 
 ALL = {model.__name__.lower(): model for model in (Wall, Blockage, Spin, Mounting, Hiss, Traffic, Failing)}
+
+
+def install(folder, monkeypatch, **entries):
+    """Make a package with these entry points visible to the processes that a test starts from now on."""
+    package = folder / "mine-1.dist-info"
+    package.mkdir()
+    (package / "METADATA").write_text("Metadata-Version: 2.1\nName: mine\nVersion: 1\n")
+    lines = [f"{name} = {target}" for name, target in entries.items()]
+    (package / "entry_points.txt").write_text("\n".join(["[cophase.effects]", *lines]))
+    monkeypatch.setenv("PYTHONPATH", f"{folder}{os.pathsep}{Path(__file__).parents[1]}", prepend=os.pathsep)

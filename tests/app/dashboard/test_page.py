@@ -7,12 +7,12 @@ from urllib.parse import urlsplit
 import pytest
 
 import cophase
-from cophase.plugin import register_metric
+from cophase.plugin import register_effect, register_metric
 from cophase_core import registry
 
-from support import own_metrics
+from support import own_effects, own_metrics
 from support.pages import opened, start_dashboard
-from support.processes import LIGHT, alive, sensor_process, until
+from support.processes import LIGHT, PATIENCE_S, alive, sensor_process, until
 from support.tap import Tap
 
 pytestmark = pytest.mark.slow
@@ -239,3 +239,20 @@ def test_an_extra_metric_has_its_title_as_text_and_the_axis_of_its_kind(live, br
                 "scale => document.querySelector('#course .chart')._fullLayout?.yaxis.type === scale", arg=scale
             )
         assert page.locator("#metrics b").count() == 0
+
+
+def test_an_installed_effect_can_be_switched_on(rig, browser, monkeypatch, tmp_path):
+    monkeypatch.setattr(registry, "registered", {})
+    register_effect("wall", own_effects.Wall)
+    network = rig.enter_context(cophase.Network(LIGHT, out=rig.out))
+    own_effects.install(tmp_path, monkeypatch, wall="support.own_effects:Wall")
+    with opened(browser, start_dashboard(rig, network.broker)[1]) as page:
+        page.get_by_text("All settings").click()
+        box = page.get_by_label("wall_db")
+        assert box.input_value() == "0"
+        box.fill("-9")
+        box.press("Enter")
+        network.client.wait_until(lambda status: status["settings"]["channel"].get("wall_db") == -9, PATIENCE_S)
+        network.client.send("set", values={"channel.wall_db": -4})
+        until(lambda: box.input_value() == "-4", "the new value")
+        assert page.get_by_label("plugin_effects").count() == 0

@@ -50,6 +50,13 @@ def places(model: type[Effect]) -> list[Place]:
     return [place for place in get_args(Place) if getattr(model, place) is not getattr(Effect, place)]
 
 
+def unstable_keys(effect: Effect) -> list[str]:
+    """The keys whose values change on their way through JSON, so that other processes would play another effect."""
+    model = type(effect)
+    stored = model.model_validate(effect.model_dump(mode="json"))
+    return [key for key in model.model_fields if getattr(stored, key) != getattr(effect, key)]
+
+
 def checked_effect(name: str, model: object, taken: Collection[str]) -> type[Effect]:
     """The class of an effect. Raises `BadInput` if a plug-in got it wrong."""
     if not (isinstance(model, type) and issubclass(model, Effect)):
@@ -113,12 +120,12 @@ def _problems_of_declaration(model: type[Effect]) -> Iterator[str]:
 def _problems_of_defaults(model: type[Effect]) -> Iterator[str]:
     try:
         defaults = model()
-        stored = model.model_validate(defaults.model_dump(mode="json"))
-        is_on = bool(stored.is_on)
+        unstable = unstable_keys(defaults)
+        is_on = bool(defaults.is_on)
     except Exception as error:
         yield f"fails with its defaults: {error!r}"
         return
-    if stored != defaults:
-        yield "has a default that changes when it is stored and read; give each default in its key's own type"
+    for key in unstable:
+        yield f"has a default of `{key}` that changes when it is stored and read; give it in the key's own type"
     if is_on:
         yield "is on with its defaults, which would change every scenario; make `is_on` false there"

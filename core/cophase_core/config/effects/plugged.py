@@ -6,7 +6,9 @@ from dataclasses import dataclass, field
 from numbers import Real
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from cophase_core.config.effects.catalog import NAMES_KEY, Catalog, places
+from pydantic import ValidationError
+
+from cophase_core.config.effects.catalog import NAMES_KEY, Catalog, places, unstable_keys
 from cophase_core.config.effects.declaration import Declaration, Draw
 from cophase_core.config.effects.effect import Effect, changed_keys
 from cophase_core.errors import BadKey, short_repr
@@ -83,9 +85,9 @@ class Plugged:
         effects = []
         for name, model in catalog.usable.items():
             values = {key: left.pop(key) for key in model.model_fields if key in left}
-            effect = model.model_validate(values)
-            if changed_keys(effect):
-                effects.append(PluggedEffect(name, effect, _is_on(name, effect)))
+            if values:
+                effects.append(_validated(name, model, values))
+        effects = [plugged for plugged in effects if changed_keys(plugged.effect)]
         missing = {name: _why_missing(name, catalog) for name in named if name not in catalog.usable}
         if missing:
             return cls(tuple(effects), missing, left), {}
@@ -124,11 +126,20 @@ def _names(given: object) -> list[str]:
     return list(given)
 
 
-def _is_on(name: str, effect: Effect) -> bool:
+def _validated(name: str, model: type[Effect], values: dict[str, Any]) -> PluggedEffect:
+    """Raises `ValidationError` for a wrong value, and `BadKey` for a plug-in's slip."""
     try:
-        return bool(effect.is_on)
+        effect = model.model_validate(values)
+        unstable = unstable_keys(effect)
+        is_on = bool(effect.is_on)
+    except ValidationError:
+        raise
     except Exception as error:
-        raise BadKey(changed_keys(effect)[0], f"`is_on` of the effect `{name}` failed: {error!r}") from error
+        raise BadKey(next(iter(values)), f"the effect `{name}` failed on its keys: {error!r}") from error
+    for key in unstable:
+        problem = f"the effect `{name}` changes this value each time it is read; convert it in a property instead"
+        raise BadKey(key, problem)
+    return PluggedEffect(name, effect, is_on)
 
 
 def _why_missing(name: str, catalog: Catalog) -> str:
