@@ -87,66 +87,81 @@ class SourceOutput:
 
 @dataclass(frozen=True, eq=False)
 class Burst:
-    """What one sensor sends in a round."""
+    """What one sensor sends in a round.
+
+    Attributes:
+        samples: (blocks, samples_up), of unit mean energy at nominal power; the air applies the SNR.
+        weights: (blocks, streams): the factor on each stream at the first sample, if the scheme is linear. It does not
+            cross the air. It goes into the true gain, for scoring and `genie` receivers.
+        frequency: (blocks,): the cycles per sample by which the weights turn after the first sample, if they do.
+        sounding: (blocks, sounding_symbols), if the frame has sounding slots. It goes at the power of the data.
+        slots: (blocks,): the slot of each block's sounding, or −1 for none. Leave out for slot 0.
+    """
 
     samples: Samples
-    """(blocks, samples_up), of unit mean energy at nominal power; the air applies the SNR."""
     weights: Samples | None = None
-    """(blocks, streams): the factor on each stream at the first sample, if the scheme is linear.
-
-    It does not cross the air. It goes into the true gain, for scoring and `genie` receivers.
-    """
     frequency: Reals | None = None
-    """(blocks,): the cycles per sample by which the weights turn after the first sample, if they do."""
     sounding: Samples | None = None
-    """(blocks, sounding_symbols), if the frame has sounding slots. It goes at the power of the data."""
     slots: Labels | None = None
-    """(blocks,): the slot of each block's sounding, or −1 for none. Leave out for slot 0."""
 
 
 def each_sensor(burst: Burst, sensors: int) -> Iterable[Burst]:
     """The bursts of so many sensors, from one that holds the blocks of one sensor after another."""
     if sensors == 1:
         return [burst]
-    shape = sensors, len(burst.samples) // sensors
-    parts = (repeat(None) if a is None else a.reshape(*shape, *a.shape[1:]) for a in vars(burst).values())
+    parts = (_by_sensor(part, sensors) for part in vars(burst).values())
     return map(Burst, *parts)
+
+
+def _by_sensor(rows: Array | None, sensors: int) -> Iterable[Any]:
+    if rows is None:
+        return repeat(None)
+    return rows.reshape(sensors, len(rows) // sensors, *rows.shape[1:])
 
 
 @dataclass(frozen=True, eq=False)
 class Feedback:
-    """What the center sent back about an earlier round, as one sensor heard it."""
+    """What the center sent back about an earlier round, as one sensor heard it.
+
+    Attributes:
+        round: The round that it answers.
+        values: (blocks, feedback), in single precision. They are 0 where they were not `heard`.
+        heard: (blocks,): False where the feedback on that block was lost.
+    """
 
     round: int
-    """The round that it answers."""
     values: Reals
-    """(blocks, feedback), in single precision. They are 0 where they were not `heard`."""
     heard: Flags
-    """(blocks,): False where the feedback on that block was lost."""
 
 
 @dataclass(frozen=True, eq=False)
 class Truth:
-    """What really happened. It reaches scoring, and receivers whose scheme `needs_truth`."""
+    """What really happened. It reaches scoring, and receivers whose scheme `needs_truth`.
+
+    Attributes:
+        message: (blocks, message_symbols).
+        gain: (blocks, rows, streams): from the streams to the received rows, with SNR, at the first sample.
+        phasors: (active,): each sensor's share of gain[0, 0, 0], or its bare link if it reports no weights.
+        energy: (active,): transmit energy over the round, in units of N0.
+        facts: What the source knows, such as whether the primary user was present.
+        gain_by_sample: (blocks, rows, streams, samples_up), if the frame `reveals` it and `gain` changes within a
+            block.
+        offsets: (active, blocks) frequency offsets in cycles per sample, if the frame `reveals` them and there are any.
+        powers: (2, blocks), if the frame `is_beamformed`: the energy of the sensors' sum, and what it would be in
+            phase.
+        coherence: (active,), for the dashboard: each sensor's gain summed over the last blocks' samples, over its
+            summed size.
+    """
 
     message: Labels
-    """(blocks, message_symbols)."""
     gain: Samples
-    """(blocks, rows, streams): from the streams to the received rows, with SNR, at the first sample."""
     phasors: Samples
-    """(active,): each sensor's share of gain[0, 0, 0], or its bare link if it reports no weights."""
     energy: Reals
-    """(active,): transmit energy over the round, in units of N0."""
     facts: Mapping[str, Array] = field(default_factory=dict)
-    """What the source knows, such as whether the primary user was present."""
     gain_by_sample: Samples | None = None
-    """(blocks, rows, streams, samples_up), if the frame `reveals` it and `gain` changes within a block."""
     offsets: Reals | None = None
-    """(active, blocks) frequency offsets in cycles per sample, if the frame `reveals` them and there are any."""
     powers: Reals | None = None
-    """(2, blocks), if the frame `is_beamformed`: the energy of the sensors' sum, and what it would be in phase."""
     coherence: Samples | None = None
-    """(active,), for the dashboard: each sensor's gain summed over the last blocks' samples, over its summed size."""
 
 
 @dataclass(frozen=True, eq=False)

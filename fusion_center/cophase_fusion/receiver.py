@@ -23,30 +23,33 @@ FULL_SCALE = "full scale"
 
 @dataclass(frozen=True, eq=False)
 class Signal(Generic[S]):
-    """All that a receiver knows in a round."""
+    """All that a receiver knows in a round.
+
+    Attributes:
+        scheme: The scenario's `scheme` section, as it holds in this round.
+        radio: The settings common to all sensors, at unit gain. The SNRs at which they arrive are in `link_budget`.
+        clock: The `round`, its number of `blocks`, and `rng(...)`, the only source of random numbers that replays.
+        samples: (blocks, rows, samples) in noise of unit power. Rows are antennas, or with slots, `active`.
+        senders: The sensors that were asked to transmit; their order gives each its rank.
+        active: The sensors that did transmit. Never empty.
+        truth: None unless the scheme `needs_truth`.
+        known_budget: See `link_budget`.
+        own_schemes: The scheme as it holds for each sensor for which `set` changed a key.
+        soundings: (blocks, sounding_slots, sounding_symbols) in noise of unit power, if the frame has them.
+        facts: Those of the source's facts that the scheme names in `public_facts`.
+    """
 
     scheme: S
-    """The scenario's `scheme` section, as it holds in this round."""
     radio: Radio
-    """The settings common to all sensors, at unit gain. The SNRs at which they arrive are in `link_budget`."""
     clock: Clock
-    """The `round`, its number of `blocks`, and `rng(...)`, the only source of random numbers that replays."""
     samples: Samples
-    """(blocks, rows, samples) in noise of unit power. Rows are antennas, or with slots, `active`."""
     senders: tuple[int, ...]
-    """The sensors that were asked to transmit; their order gives each its rank."""
     active: tuple[int, ...]
-    """Those that did. Never empty."""
     truth: Truth | None
-    """None unless the scheme `needs_truth`."""
     known_budget: LinkBudget | None = None
-    """See `link_budget`."""
     own_schemes: Mapping[int, S] = field(default_factory=dict)
-    """The scheme as it holds for each sensor for which `set` changed a key."""
     soundings: Samples | None = None
-    """(blocks, sounding_slots, sounding_symbols) in noise of unit power, if the frame has them."""
     facts: Mapping[str, Array] = field(default_factory=dict)
-    """Those of the source's facts that the scheme names in `public_facts`."""
 
     @property
     def link_budget(self) -> LinkBudget:
@@ -63,14 +66,18 @@ class Signal(Generic[S]):
 
 @dataclass(frozen=True, eq=False)
 class Decisions:
-    """What a receiver makes of one round."""
+    """What a receiver makes of one round.
+
+    Attributes:
+        message: (blocks, symbols): integer labels, or real or complex estimates. It feeds the digest, and labels the
+            payload.
+        details: Whatever `score` and `view` need to know of how the decisions came about.
+        learnt: JSON values to publish with the round's results, such as each sensor's weight.
+    """
 
     message: Array
-    """(blocks, symbols): integer labels, or real or complex estimates. It feeds the digest, and labels the payload."""
     details: Mapping[str, Any] = field(default_factory=dict)
-    """Whatever `score` and `view` need to know of how the decisions came about."""
     learnt: Mapping[str, Any] = field(default_factory=dict)
-    """JSON values to publish with the round's results, such as each sensor's weight."""
 
     @property
     def are_estimates(self) -> bool:

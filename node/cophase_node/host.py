@@ -136,7 +136,7 @@ def _check(downlink: Downlink, settings: Settings) -> None:
     if blocks * frame.size * sensors > limits.MESSAGE_BYTES // 8:
         raise Malformed("the answer would be over the size limit")
     expect_array("message", downlink.message, "|u1 <u2", (blocks, frame.message_symbols))
-    expect_array("pilots", downlink.pilots, "<c8", (sensors, blocks, frame.antennas, len(frame.pilots)))
+    expect_array("pilots", downlink.pilots, "<c8", (sensors, blocks, frame.antennas_down, len(frame.pilots)))
     if downlink.message.max(initial=0) >= frame.alphabet or any(s.rank >= downlink.senders for s in downlink.sensors):
         raise Malformed("a label or rank out of range")
     for part in downlink.feedback:

@@ -1,7 +1,9 @@
 """Every public call describes its parameters and has an example that runs."""
 
+import dataclasses
 import doctest
 import inspect
+import pydoc
 import re
 
 import pytest
@@ -37,3 +39,17 @@ def test_each_parameter_is_described():
         section = inspect.getdoc(call).partition("\nArgs:\n")[2].partition("\n\n")[0]
         parameters = [parameter for parameter in inspect.signature(call).parameters if parameter != "self"]
         assert re.findall(r"^    \**(\w+): ", section, re.MULTILINE) == parameters, name
+
+
+def array_fields():
+    for name in cophase.plugin.__all__:
+        if dataclasses.is_dataclass(PUBLIC[name]):
+            fields = [field for field in dataclasses.fields(PUBLIC[name]) if not field.name.startswith("_")]
+            yield from ((name, field.name) for field in fields if re.match(r"\S*(ndarray|NDArray)", str(field.type)))
+
+
+def test_help_shows_the_shape_of_each_array_of_a_plug_in_class():
+    fields = list(array_fields())
+    assert {("Heard", "pilots"), ("Burst", "weights"), ("Signal", "samples"), ("Ballot", "votes")} < set(fields)
+    shown = {name: pydoc.plain(pydoc.render_doc(PUBLIC[name])) for name, _ in fields}
+    assert [(name, field) for name, field in fields if not re.search(rf" {field}: .*\(\w+( \w+)*,", shown[name])] == []

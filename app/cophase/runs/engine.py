@@ -121,7 +121,7 @@ def _plays_by_label(air: Air) -> bool:
     frame = settings.frame
     if frame.samples_up < 2 * frame.alphabet or frame.samples_up != frame.message_symbols:
         return False
-    if settings.learns or not air.is_symbolwise:
+    if frame.antennas > 1 or settings.learns or not air.is_symbolwise:
         return False
     schemes = [settings.scheme, *(settings.of(sensor).scheme for sensor in settings.overrides)]
     if any(map(tracks_frequency, schemes)):

@@ -99,7 +99,7 @@ class Links:
         """(senders, blocks, antennas, pilot samples) as they are heard. They are added to the `noise`, if given."""
         heard = noise
         if heard is None:
-            heard = self._silence(len(self._frame.pilots))
+            heard = self._silence(self._frame.antennas_down, len(self._frame.pilots))
         if not heard.size:
             return heard
         group_size = max(1, CACHED_SAMPLES // heard[0].size)
@@ -130,7 +130,7 @@ class Links:
 
     def arriving(self, samples: Samples) -> Samples:
         """(senders, blocks, antennas, n): what the `uplink` makes of each sender's (senders, blocks, n) data."""
-        arriving = self._silence(samples.shape[-1])
+        arriving = self._silence(self._frame.antennas, samples.shape[-1])
         self.uplink(arriving, np.arange(len(samples)), samples)
         return arriving
 
@@ -144,8 +144,8 @@ class Links:
             sent = product(sent, phasors[:, :, None])
         return self._paths.soundings(ranks, sent, delays)[:, :, 0]
 
-    def _silence(self, count: int) -> Samples:
-        return np.zeros((self._senders, self._blocks, self._frame.antennas, count), np.complex64)
+    def _silence(self, antennas: int, count: int) -> Samples:
+        return np.zeros((self._senders, self._blocks, antennas, count), np.complex64)
 
     def _pilots(self, ranks: Labels) -> Samples:
         """(ranks, blocks, antennas, pilot samples) without noise. A sensor's carrier rotates them backwards."""

@@ -36,7 +36,7 @@ class Air:
         senders = self.plan.senders
         if not (senders and frame.samples_down):
             return self._links.downlink()
-        shape = (senders[-1] + 1, clock.blocks, frame.antennas, len(frame.pilots))
+        shape = (senders[-1] + 1, clock.blocks, frame.antennas_down, len(frame.pilots))
         noise = complex_normal(clock.rng("pilot noise"), shape)
         if len(noise) > len(senders):
             noise = noise[list(senders)]

@@ -57,7 +57,7 @@ class Paths(ABC):
         """
 
     def _silent_pilots(self, ranks: Labels) -> Samples:
-        return temporary_zeros((len(ranks), self._blocks, self._frame.antennas, len(self._frame.pilots)))
+        return temporary_zeros((len(ranks), self._blocks, self._frame.antennas_down, len(self._frame.pilots)))
 
 
 class HeldPaths(Paths):
@@ -75,10 +75,11 @@ class HeldPaths(Paths):
     def pilots(self, ranks: Labels) -> Samples:
         pilots = self._frame.pilots
         down = self._gains.down[ranks]
+        taps = self._taps[ranks, :, : self._frame.antennas_down]
         if min(self._fading.length, len(pilots)) == 1:
-            return scaled(self._taps[ranks, ..., :1], down) * pilots
+            return scaled(taps[..., :1], down) * pilots
         heard = self._silent_pilots(ranks)
-        propagate(heard, scaled(self._taps[ranks], down), pilots[None, None, None])
+        propagate(heard, scaled(taps, down), pilots[None, None, None])
         return heard
 
     def soundings(self, ranks: Labels, sent: Samples, delays: Labels) -> Samples:
@@ -99,10 +100,12 @@ class MovingPaths(Paths):
 
     def pilots(self, ranks: Labels) -> Samples:
         frame = self._frame
-        times = np.arange(frame.samples_down).reshape(frame.antennas, -1)
+        times = np.zeros((frame.antennas, len(frame.pilots)), int)
+        times[: frame.antennas_down] = np.arange(frame.samples_down).reshape(frame.antennas_down, -1)
+        taps = self._fading.taps_at(ranks, times)
         sent = frame.pilots * self._gains.down[ranks, None, None, None]
         heard = self._silent_pilots(ranks)
-        _add_echoes(heard, self._fading.taps_at(ranks, times), sent)
+        _add_echoes(heard, (tap[:, :, : frame.antennas_down] for tap in taps), sent)
         return heard
 
     def soundings(self, ranks: Labels, sent: Samples, delays: Labels) -> Samples:

@@ -35,50 +35,57 @@ class Lane(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Frame:
-    """One block on the air, as data. This is all that the channel server knows of a scheme."""
+    """One block on the air, as data. This is all that the channel server knows of a scheme.
+
+    Attributes:
+        samples_up: Samples that each sensor sends.
+        message_symbols: Length of the common message, which is uniform over the alphabet.
+        alphabet: The number of values that a symbol of the message can take.
+        pilots: (pilot samples,): the downlink waveform, of unit power. Each antenna sends it in turn; the uplink
+            follows.
+        antennas: The number of antennas at the fusion center. It need not be that of the streams.
+        streams: Columns of the weights that a sensor reports, and so of the true gain.
+        access: `shared` sums the sensors. With `slots` they send one after another, and with `ideal` over perfect
+            links. Only `shared` can have several antennas.
+        source: The registered source of what the sensors have to say.
+        observed: Values that each sensor observes for itself.
+        reveals: A further field of `Truth` that the air works out, for a receiver that `needs_truth`.
+        continuous: Whether the uplink is part of a longer transmission, so that echoes of earlier samples reach its
+            start.
+        sounding_slots: Slots between the pilots and the data. A sensor may send in one, and all that do so in a slot
+            add up.
+        sounding_symbols: Samples in each sounding slot.
+        feedback: Numbers that the center sends back to the sensors about each block.
+        own_data: Whether the sensors send different data, so that `beamforming_efficiency` follows from their weights.
+            By default they do if there is no common message. Set it if they ignore the message, or each send a part of
+            it.
+        pilot_antennas: How many of the antennas send pilots, from the first on. All of them by default.
+        guard_samples: Samples that lead the tone and each sounding of `sync`. The echoes of a link settle in them, so
+            none is used.
+        tone_samples: The pilots after the guard from which `sync` and `cfo_tracking` work. All of them by default. They
+            must be 1.
+        lanes: The first numbers of `feedback`, by their owners. cophase adds these, and the rest is the scheme's own.
+    """
 
     samples_up: int
-    """Samples that each sensor sends."""
     message_symbols: int = 0
-    """Length of the common message, which is uniform over the alphabet."""
     alphabet: int = 2
-    """The number of values that a symbol of the message can take."""
     pilots: Samples = field(default_factory=lambda: np.zeros(0, np.complex64))
-    """The downlink waveform, of unit power. Each antenna sends it in turn; the uplink follows."""
     antennas: int = 1
-    """The number of antennas at the fusion center."""
     streams: int = 1
-    """Columns of the weights that a sensor reports, and so of the true gain."""
     access: Access = "shared"
-    """`shared` sums the sensors. With `slots` they send one after another, and with `ideal` over perfect links.
-
-    Only `shared` can have several antennas.
-    """
     source: str = "symbols"
-    """The registered source of what the sensors have to say."""
     observed: int = 0
-    """Values that each sensor observes for itself."""
     reveals: Revealed | None = None
-    """A further field of `Truth` that the air works out, for a receiver that `needs_truth`."""
     continuous: bool = False
-    """Whether the uplink is part of a longer transmission, so that echoes of earlier samples reach its start."""
     sounding_slots: int = 0
-    """Slots between the pilots and the data. A sensor may send in one, and all that do so in a slot add up."""
     sounding_symbols: int = 0
-    """Samples in each sounding slot."""
     feedback: int = 0
-    """Numbers that the center sends back to the sensors about each block."""
     own_data: bool | None = None
-    """Whether the sensors send different data, so that `beamforming_efficiency` follows from their weights.
-
-    By default they do if there is no common message. Set it if they ignore the message, or each send a part of it.
-    """
+    pilot_antennas: int | None = None
     guard_samples: int = 0
-    """Samples that lead the tone and each sounding of `sync`. The echoes of a link settle in them, so none is used."""
     tone_samples: int | None = None
-    """The pilots after the guard from which `sync` and `cfo_tracking` work. All of them by default. They must be 1."""
     lanes: tuple[Lane, ...] = ()
-    """The first numbers of `feedback`, by their owners. cophase adds these, and the rest is the scheme's own."""
 
     def why_invalid(self) -> str | None:
         """What is wrong with a field, if anything. A plug-in's frame has passed no other check."""
@@ -94,8 +101,12 @@ class Frame:
                 return f"{name}={short_repr(choice)}; give one of {', '.join(map(repr, choices))}"
         if not _is_waveform(self.pilots):
             return "pilots that are not one row of finite samples; give an array of the shape (samples,)"
-        if self.tone_samples is not None and not _is_count(self.tone_samples, 1):
-            return f"tone_samples={short_repr(self.tone_samples)}; give an integer of at least 1"
+        for name in ("pilot_antennas", "tone_samples"):
+            count = getattr(self, name)
+            if count is not None and not _is_count(count, 1):
+                return f"{name}={short_repr(count)}; give an integer of at least 1, or leave it out"
+        if self.antennas_down > self.antennas:
+            return f"pilot_antennas={self.pilot_antennas}; give at most its {self.antennas} antennas"
         if not self.tone.start <= self.tone.stop <= len(self.pilots):
             return f"a guard and a tone that do not fit its {len(self.pilots)} pilots; shorten them"
         if self.antennas > 1 and self.access != "shared":
@@ -106,8 +117,13 @@ class Frame:
         return None
 
     @property
+    def antennas_down(self) -> int:
+        """The number of antennas whose pilots a sensor hears."""
+        return self.pilot_antennas or self.antennas
+
+    @property
     def samples_down(self) -> int:
-        return self.antennas * len(self.pilots)
+        return self.antennas_down * len(self.pilots)
 
     @property
     def tone(self) -> slice:

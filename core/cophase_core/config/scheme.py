@@ -12,26 +12,33 @@ from cophase_core.model import Model, canonical
 
 
 class Scheme(Model):
-    """The `scheme` section of a scenario. A subclass gives `kind` its name as the default."""
+    """The `scheme` section of a scenario. A subclass gives `kind` its name as the default.
+
+    Attributes:
+        kind: The scheme's name.
+        metrics: What its receiver can score, the headline metric first.
+        bit_error_metrics: The rates, where it scores them, whose trials are the bits that the energy is spent on.
+        detection_metrics: If it decides between absent and present: its detection and false-alarm rates, which count
+            instead.
+        per_sensor: Keys that `set` may change for some sensors only. None of them may change the frame.
+        uses_ranks: Whether a sensor's part depends on its rank, so that one that fails to answer leaves its part empty.
+        allows_any_offset: Whether its model lets the offsets of aligned oscillators exceed the symbol rate, so that
+            none is warned of.
+        public_facts: The source's facts that are design figures and no draw, so that a blind receiver gets them too.
+        why_no_sync: For a scheme that co-phases and cannot have the key `sync`: what that does, and why this is not
+            enough.
+    """
 
     kind: str
 
     metrics: ClassVar[tuple[str, ...]] = ("ser", "ber")
-    """What its receiver can score, the headline metric first."""
     bit_error_metrics: ClassVar[tuple[str, ...]] = ("ber", "risk")
-    """The rates, where it scores them, whose trials are the bits that the energy is spent on."""
     detection_metrics: ClassVar[tuple[str, str] | None] = None
-    """If it decides between absent and present: its detection and false-alarm rates, which count instead."""
     per_sensor: ClassVar[frozenset[str]] = frozenset()
-    """Keys that `set` may change for some sensors only. None of them may change the frame."""
     uses_ranks: ClassVar[bool] = False
-    """Whether a sensor's part depends on its rank, so that one that fails to answer leaves its part empty."""
     allows_any_offset: ClassVar[bool] = False
-    """Whether its model lets the offsets of aligned oscillators exceed the symbol rate, so that none is warned of."""
     public_facts: ClassVar[frozenset[str]] = frozenset()
-    """The source's facts that are design figures and no draw, so that a blind receiver gets them too."""
     why_no_sync: ClassVar[str] = ""
-    """For a scheme that co-phases and cannot have the key `sync`: what that does, and why this is not enough."""
 
     @model_validator(mode="before")
     @classmethod

@@ -25,10 +25,14 @@ Family = Literal["psk", "pam", "qam", "cross", "ook", "custom"]
 
 @dataclass(frozen=True, eq=False)
 class Constellation:
-    """The points of a modulation, in the order of their labels."""
+    """The points of a modulation, in the order of their labels.
+
+    Attributes:
+        family: `qam` is square and includes QPSK; `pam` includes BPSK.
+        points: (size,) complex points, of unit mean energy.
+    """
 
     family: Family
-    """`qam` is square and includes QPSK; `pam` includes BPSK."""
     points: Samples
 
     @property
@@ -38,7 +42,9 @@ class Constellation:
     @property
     def bits(self) -> int | None:
         """Bits a symbol, if the size is a power of two."""
-        return self.size.bit_length() - 1 if self.size.bit_count() == 1 else None
+        if self.size.bit_count() != 1:
+            return None
+        return self.size.bit_length() - 1
 
     @cached_property
     def mean(self) -> complex:

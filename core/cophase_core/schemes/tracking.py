@@ -120,9 +120,9 @@ class FrequencyTracking(Scheme):
     def _blocks_to_settle(self, pilots: int, channel: Channel) -> float:
         """Blocks until a steady offset is known well enough to hold the phase to the end of a block."""
         frame = self.frame_with_sync()
-        variance = _offset_variance(pilots, channel) / frame.antennas
-        after_pilots = self._block_samples(channel) - frame.antennas * frame.tone_length
-        return variance * ((1.5 * frame.antennas * pilots + after_pilots) / _SETTLED_RAD) ** 2
+        variance = _offset_variance(pilots, channel) / frame.antennas_down
+        after_pilots = self._block_samples(channel) - frame.antennas_down * frame.tone_length
+        return variance * ((1.5 * frame.antennas_down * pilots + after_pilots) / _SETTLED_RAD) ** 2
 
 
 def tracks_frequency(scheme: Scheme) -> bool:

@@ -31,14 +31,17 @@ _START_PHASES = 8
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
-    """What a blind estimator makes of each block."""
+    """What a blind estimator makes of each block.
+
+    Attributes:
+        gain: (blocks,) complex gains.
+        iterations: (blocks,) updates made, if it iterates.
+        labels: (blocks, symbols) decisions. Without them, the nearest points under `gain` are taken.
+    """
 
     gain: Samples
-    """(blocks,) complex gains."""
     iterations: Labels | None = None
-    """(blocks,) updates made, if it iterates."""
     labels: Labels | None = None
-    """(blocks, symbols) decisions. Without them, the nearest points under `gain` are taken."""
 
 
 def power(samples: Samples, constellation: Constellation) -> Estimate:

@@ -12,58 +12,79 @@ from cophase_core.schemes.sensing import Sensing
 
 @dataclass(frozen=True, eq=False)
 class Ballot:
-    """One round's votes, as the center read them."""
+    """One round's votes, as the center read them.
+
+    Attributes:
+        scheme: The settings in force. A rule's own parameters are in `scheme.fusion_options`.
+        sensors: The sensors that answered; never empty. Any may leave or join between two rounds.
+        votes: (blocks, sensors) in order of time: +1 for present, −1 for absent, 0 for an abstention.
+        link_budget: The mean SNRs of these sensors. The center always gives this and `false_alarms`.
+        false_alarms: (sensors,): the local false-alarm rates as they are set, a sensor's own settings included.
+    """
 
     scheme: Sensing
-    """The settings in force. A rule's own parameters are in `scheme.fusion_options`."""
     sensors: tuple[int, ...]
-    """The sensors that answered; never empty. Any may leave or join between two rounds."""
     votes: Labels
-    """(blocks, sensors) in order of time: +1 for present, −1 for absent, 0 for an abstention."""
     link_budget: LinkBudget | None = None
-    """Of these sensors. The center always gives this and the next."""
     false_alarms: Reals | None = None
-    """(sensors,): the local false-alarm rates as they are set, a sensor's own settings included."""
 
 
 @dataclass(frozen=True, eq=False)
 class AirSum:
-    """One round's votes, as the channel added them up."""
+    """One round's votes, as the channel added them up.
+
+    Attributes:
+        scheme: The settings in force. A rule's own parameters are in `scheme.fusion_options`.
+        sensors: The sensors that answered; never empty. Any may leave or join between two rounds.
+        levels: (blocks,): the in-phase part of the one slot, in noise of variance ½.
+        data_snr_db: Of one sensor as it is received. For unequal sensors, that of equal ones with the same summed
+            amplitude.
+        link_budget: The mean SNRs of these sensors.
+        false_alarms: (sensors,): the local false-alarm rates as they are set, a sensor's own settings included.
+    """
 
     scheme: Sensing
     sensors: tuple[int, ...]
     levels: Reals
-    """(blocks,): the in-phase part of the one slot, in noise of variance ½."""
     data_snr_db: float
-    """Of one sensor as it is received. For unequal sensors, that of equal ones with the same summed amplitude."""
     link_budget: LinkBudget | None = None
     false_alarms: Reals | None = None
-    """These two are as in `Ballot`."""
 
 
 @dataclass(frozen=True, eq=False)
 class SoftBallot:
-    """One round's votes in slots, for `combining: soft`."""
+    """One round's votes in slots, for `combining: soft`.
+
+    Attributes:
+        sliced: The votes as a slicer reads them.
+        levels: (blocks, sensors): the in-phase part of each slot, in noise of variance ½.
+        votes: (blocks, sensors) from −1 to 1: the mean of the vote that was sent, given its level, if the links are
+            plain Rayleigh ones. It is tanh(LLR / 2), and 0 for an abstention.
+        spans: (sensors,): 1 − 2ε on such links, for the probability ε that slicing turns a vote.
+    """
 
     sliced: Ballot
     levels: Reals
-    """(blocks, sensors): the in-phase part of each slot, in noise of variance ½."""
     votes: Reals
-    """(blocks, sensors) from −1 to 1: the mean of the vote that was sent, given its level, if the links are plain
-    Rayleigh ones. It is tanh(LLR / 2), and 0 for an abstention."""
     spans: Reals
-    """(sensors,): 1 − 2ε on such links, for the probability ε that slicing turns a vote."""
 
 
 @dataclass(frozen=True, eq=False)
 class SoftReports:
-    """One round's energies, for `report: soft`."""
+    """One round's energies, for `report: soft`.
+
+    Attributes:
+        scheme: The settings in force. A rule's own parameters are in `scheme.fusion_options`.
+        sensors: The sensors that answered; never empty. Any may leave or join between two rounds.
+        levels: (blocks, sensors) in-phase levels, or over the air (blocks, 1). A sensor sends its energy in standard
+            units: of mean 0 and variance 1 in noise alone. By radio that arrives with a random gain, in noise of
+            variance ½.
+        link_budget: The mean SNRs of these sensors.
+    """
 
     scheme: Sensing
     sensors: tuple[int, ...]
     levels: Reals
-    """(blocks, sensors) in-phase levels, or over the air (blocks, 1). A sensor sends its energy in standard units:
-    of mean 0 and variance 1 in noise alone. By radio that arrives with a random gain, in noise of variance ½."""
     link_budget: LinkBudget
 
 
