@@ -20,19 +20,21 @@ _read: WeakKeyDictionary[Inputs, dict[str, PositionTable]] = WeakKeyDictionary()
 def locate(positions: str | Sequence[Sequence[float]], inputs: Inputs, sensors: int = 1) -> Reals:
     """(points, 3) in metres, in sensor order. Raises `BadInput` if there are fewer than `sensors`."""
     if isinstance(positions, str):
+        holder = positions
         points = _table(positions, inputs).points
     else:
+        holder = "the list"
         points = np.array([_in_space(point) for point in positions])
     if len(points) < sensors:
-        holder = positions if isinstance(positions, str) else "the list"
         raise BadInput(f"{holder} places only {len(points)} of the {sensors} sensors; add points or lower `sensors`")
     return points
 
 
 def positions_report(name: str, inputs: Inputs, sensors: int) -> FileReport:
     table = _table(name, inputs)
-    doubts = [table.doubt] if table.doubt and len(table.points) > sensors else []
-    return replace(table.report, warnings=(*table.report.warnings, *doubts))
+    if table.doubt and len(table.points) > sensors:
+        return replace(table.report, warnings=(*table.report.warnings, table.doubt))
+    return table.report
 
 
 def _table(name: str, inputs: Inputs) -> PositionTable:

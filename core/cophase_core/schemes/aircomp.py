@@ -16,6 +16,7 @@ from cophase_core.dsp.decibels import decibels
 from cophase_core.dsp.nomographic import LARGEST_VALUE, Function, in_domain, preprocess
 from cophase_core.dsp.power_control import PowerDesign, Rule, best_level, design
 from cophase_core.model import Probability
+from cophase_core.schemes.reporting import ACCESS, reporting_pilots
 from cophase_core.schemes.sync import Synchronised
 
 LARGEST_SYMBOL = 999.0
@@ -111,15 +112,22 @@ class Aircomp(Synchronised):
     @model_validator(mode="before")
     @classmethod
     def _live_readings_have_gaps(cls, data: Any) -> Any:
-        readings = data.get("readings") if isinstance(data, dict) else None
-        return {"receiver": "reference", **data} if isinstance(readings, dict) and readings.get("topic") else data
+        if not isinstance(data, dict):
+            return data
+        readings = data.get("readings")
+        if isinstance(readings, dict) and readings.get("topic"):
+            return {"receiver": "reference", **data}
+        return data
 
     def frame(self) -> Frame:
+        source = "drawn_values"
+        if self.readings:
+            source = "reading_values"
         return Frame(
-            samples_up=2 if self.sends_reference else 1,
-            pilots=np.ones(0 if self.reporting == "ideal" else self.pilot_symbols, np.complex64),
-            access="shared" if self.reporting == "over_the_air" else self.reporting,
-            source="reading_values" if self.readings else "drawn_values",
+            samples_up=1 + int(self.sends_reference),
+            pilots=reporting_pilots(self.reporting, self.pilot_symbols),
+            access=ACCESS[self.reporting],
+            source=source,
             observed=len(Observation._fields),
         )
 
@@ -139,17 +147,26 @@ class Aircomp(Synchronised):
         if self.readings:
             return SymbolLaw()
         offset, scale = self.given_scaling
-        mean, variance, shared = (1, 2, self.correlation**2) if self.function == "rms" else (0, 1, self.correlation)
+        mean = 0
+        variance = 1
+        shared = self.correlation
+        if self.function == "rms":  # the sensors send the squares of standard normal values
+            mean = 1
+            variance = 2
+            shared = self.correlation**2
         square = variance + (mean - offset) ** 2
         return SymbolLaw(square / scale**2, 1 - variance * (1 - shared) / square)
 
     def noises(self, sensors: int) -> int:
         """The samples of noise in the sum that the center forms."""
-        return sensors if self.reporting == "slots" else 1
+        if self.reporting == "slots":
+            return sensors
+        return 1
 
     def power_design(self, budget: LinkBudget) -> PowerDesign:
         """For the sensors that are asked to send."""
-        links, law = (budget.data_snr_db, budget.pilot_snr_db, self.pilot_symbols), self.symbol_law
+        links = (budget.data_snr_db, budget.pilot_snr_db, self.pilot_symbols)
+        law = self.symbol_law
         noises = self.noises(len(budget.data_snr_db)) / law.power
         level = self.level or best_level(self.power_control, *links, noises, law.correlation)
         return design(self.power_control, level, *links)
@@ -161,7 +178,8 @@ class Aircomp(Synchronised):
         return "`ideal` reporting uses no radio; set `reporting` to `slots` or `over_the_air`"
 
     def why_unusable(self, reading: float) -> str | None:
-        values, (offset, scale) = np.array([reading]), self.given_scaling
+        values = np.array([reading])
+        offset, scale = self.given_scaling
         if abs(reading) > LARGEST_VALUE:
             return f"sizes end at {LARGEST_VALUE:g}; use a larger unit"
         if not in_domain(self.function, values)[0]:
@@ -174,17 +192,21 @@ class Aircomp(Synchronised):
         """For readings in which a sensor sometimes has none."""
         if self.reporting == "ideal":
             return []
-        remedy = "fill the gaps"
-        if not any(effect.mixes_symbols for effect in channel.declarations()):
-            other = "`mean` and `reference`" if self.function == "sum" else "`reference`"
-            remedy += f", or compare it with {other}, where they are left out"
+        remedy = self._gap_remedy(channel)
         if self.function == "sum":
-            stand_in = "the mean of the others" if self.receiver == "reference" else "scheme.offset"
+            stand_in = {"reference": "the mean of the others", "statistical": "scheme.offset"}[self.receiver]
             return [f"the center cannot see which readings are missing, so `sum` adds {stand_in} for each; {remedy}"]
         if self.receiver == "statistical":
             problem = "the `statistical` receiver counts each missing reading as scheme.offset"
             return [f"{problem}, which biases the estimate; {remedy}"]
         return []
+
+    def _gap_remedy(self, channel: Channel) -> str:
+        if any(effect.mixes_symbols for effect in channel.declarations()):
+            return "fill the gaps"
+        if self.function == "sum":
+            return "fill the gaps, or compare it with `mean` and `reference`, where they are left out"
+        return "fill the gaps, or compare it with `reference`, where they are left out"
 
     def cautions(self, channel: Channel) -> list[str]:
         found = super().cautions(channel)
@@ -212,10 +234,12 @@ class Aircomp(Synchronised):
         if self.reporting == "ideal" or not biasing:
             return []
         if self.receiver == "statistical":
-            other = "" if mixing else ", or compare it with `reference`, which measures the gain but adds noise"
+            remedy = f"keep scheme.offset near the mean of {self._terms}"
+            if not mixing:
+                remedy += ", or compare it with `reference`, which measures the gain but adds noise"
             return [
                 f"`statistical` divides by the mean gain of plain Rayleigh links, so with {biasing} its estimates are "
-                f"too near scheme.offset, or too far from it; keep scheme.offset near the mean of {self._terms}{other}"
+                f"too near scheme.offset, or too far from it; {remedy}"
             ]
         if mixing:
             return [

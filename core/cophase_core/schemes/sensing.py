@@ -19,6 +19,7 @@ from cophase_core.dsp.radiometer import report_moments
 from cophase_core.errors import BadKey, short_repr, suggest
 from cophase_core.files.inputs import SIGMF_ARCHIVES, SIGMF_RECORDINGS
 from cophase_core.model import ADDED, Decibels, Model, Probability, canonical
+from cophase_core.schemes.reporting import ACCESS, reporting_pilots
 from cophase_core.schemes.sync import Synchronised
 from cophase_core.schemes.tracking import AddedTracking
 
@@ -29,6 +30,8 @@ ENCODING_VALUES = 3
 """What a sensor that sends a soft report by radio is told after its samples; see `sensing.soft_reports.Encoding`."""
 
 _FEWEST_SAMPLES = {"energy": 1, "peak": 2, "jb": 8}
+_SOURCES = {"bernoulli": ("bernoulli", 1), "threshold": ("readings", 2)}
+"""For the detectors that see no spectrum: their source, and the values that a sensor observes in a block."""
 _MOST_CALIBRATED_SAMPLES = 2**16
 _MOST_REMEMBERED_VOTES = 2**24
 _RULES_ON_VOTES = ("or", "and", "majority", "average", "window", "discount", "em")
@@ -247,11 +250,13 @@ class Sensing(Synchronised):
         if self.readings and self.detector != "threshold":
             raise BadKey("detector", f"`{self.detector}` cannot use `readings`; choose `threshold`, or remove them")
         if self.readings and self.readings.truth is None and self.needs_truth:
-            remedy = "live readings have none, so" if self.readings.topic else "name its column in `readings.truth`, or"
-            raise BadKey("fusion", f"`optimal` needs the truth; {remedy} use `em`")
+            if self.readings.topic:
+                raise BadKey("fusion", "`optimal` needs the truth; live readings have none, so use `em`")
+            raise BadKey("fusion", "`optimal` needs the truth; name its column in `readings.truth`, or use `em`")
         if self.readings and self.fusion == "cfar_em":
             raise BadKey("fusion", "`cfar_em` needs set false-alarm rates, and `readings` have none; use `em`")
-        if self.samples < (fewest := _FEWEST_SAMPLES.get(self.detector, 1)):
+        fewest = _FEWEST_SAMPLES.get(self.detector, 1)
+        if self.samples < fewest:
             raise BadKey("samples", f"`{self.detector}` needs at least {fewest}")
         if self.detector == "jb" and self.false_alarm < 1e-4:
             raise BadKey("false_alarm", "`jb` has thresholds down to 0.0001; raise it, or use `peak`")
@@ -264,7 +269,10 @@ class Sensing(Synchronised):
         return self
 
     def check(self, sensors: int) -> None:
-        for key in ("p_miss", "p_false") if self.detector == "bernoulli" else ("primary_snr_db",):
+        listed = ["primary_snr_db"]
+        if self.detector == "bernoulli":
+            listed = ["p_miss", "p_false"]
+        for key in listed:
             values = getattr(self, key)
             if isinstance(values, tuple) and 1 < len(values) < sensors:
                 remedy = f"give one value, or one for each, or set `sensors: {len(values)}`"
@@ -273,13 +281,11 @@ class Sensing(Synchronised):
             raise BadKey("window", f"can be at most {_MOST_REMEMBERED_VOTES // sensors:,} with {sensors} sensors")
 
     def frame(self) -> Frame:
-        source, observed = {"bernoulli": ("bernoulli", 1), "threshold": ("readings", 2)}.get(
-            self.detector, ("spectrum", self.samples)
-        )
+        source, observed = _SOURCES.get(self.detector, ("spectrum", self.samples))
         return Frame(
             samples_up=1,
-            pilots=np.ones(0 if self.reporting == "ideal" else self.pilot_symbols, np.complex64),
-            access="shared" if self.reporting == "over_the_air" else self.reporting,
+            pilots=reporting_pilots(self.reporting, self.pilot_symbols),
+            access=ACCESS[self.reporting],
             source=source,
             observed=observed + ENCODING_VALUES * self.controls_power,
         )
@@ -310,16 +316,21 @@ class Sensing(Synchronised):
         return "`ideal` reporting uses no radio; set `reporting` to `slots` or `over_the_air`"
 
     def settling_blocks(self, channel: Channel) -> int:
-        tracking = super().settling_blocks(channel) if self.cfo_tracking else 0
-        return max(tracking, self._rule_settling_blocks() if self._rule_learns else 0)
+        blocks = 0
+        if self.cfo_tracking:
+            blocks = super().settling_blocks(channel)
+        if self._rule_learns:
+            blocks = max(blocks, self._rule_settling_blocks())
+        return blocks
 
     def _rule_settling_blocks(self) -> int:
         """Several memories, and at least the time in which a rule that can lock on one sensor mostly does."""
         if self.fusion == "cfar_em":  # after two memories its standard errors are within 15% of their last
             return max(3000, 2 * self.memory_blocks)
         memory = {"window": self.window, "average": 0}.get(self.fusion, 1 / max(1 - self.discount, 1e-4))
-        least = 12_000 if self.fusion == "em" else 3000  # with weak or few sensors, EM leaves its start slowly
-        return max(least, math.ceil(6 * memory))
+        if self.fusion == "em":  # with weak or few sensors, EM leaves its start slowly
+            return max(12_000, math.ceil(6 * memory))
+        return max(3000, math.ceil(6 * memory))
 
     def cautions(self, channel: Channel) -> list[str]:
         of_rule = self._rule_cautions(channel) + self._benchmark_cautions(channel)
@@ -332,7 +343,8 @@ class Sensing(Synchronised):
         snr_db = float(np.max(self.primary_snr_db))
         faded = self.primary_fading == "rayleigh"
         mean, variance = report_moments(self.samples, self.noise_uncertainty_db, power_ratio(snr_db), faded=faded)
-        if (power := 1 - self.prior + self.prior * float(mean**2 + variance)) < 2:
+        power = 1 - self.prior + self.prior * float(mean**2 + variance)
+        if power < 2:
             return []
         return [
             f"with `{self.fusion}`, a sensor that hears the primary at {snr_db:g} dB sends its soft reports up to "
@@ -393,8 +405,10 @@ class Sensing(Synchronised):
         return channel.offset_spread * self._block_samples(channel) >= _UNNOTICED_CYCLES
 
     def share_on_air(self, sensors: int) -> float | None:
-        always = self.reporting != "ideal" and self.readings is None and not self.has_empty_slots
-        return super().share_on_air(sensors) if always and not self.controls_power else None
+        always_sends = self.reporting != "ideal" and self.readings is None and not self.has_empty_slots
+        if self.controls_power or not always_sends:
+            return None
+        return super().share_on_air(sensors)
 
     @property
     def calibrated(self) -> bool:
@@ -408,8 +422,11 @@ class Sensing(Synchronised):
 
         Over the air, `or` and `and` ask whether anyone dissents, so only dissenters transmit.
         """
-        one_sided = {"or": (0, 1), "and": (-1, 0)} if self.reporting == "over_the_air" else {}
-        return one_sided.get(self.fusion, (-1, 1))
+        if self.reporting == "over_the_air" and self.fusion == "or":
+            return (0, 1)
+        if self.reporting == "over_the_air" and self.fusion == "and":
+            return (-1, 0)
+        return (-1, 1)
 
     def silence(self, data_snr_db: float) -> float:
         """The level below which the center takes a slot for empty, given a vote's received SNR; 0 where none can be.
@@ -417,8 +434,10 @@ class Sensing(Synchronised):
         It is half a symbol's amplitude, or at high SNR γ the level √ln(1 + γ) at which a faded
         symbol becomes likelier than noise alone.
         """
+        if not self.has_empty_slots:
+            return 0.0
         level = amplitude(data_snr_db)
-        return min(level / 2, math.sqrt(math.log1p(level**2))) if self.has_empty_slots else 0.0
+        return min(level / 2, math.sqrt(math.log1p(level**2)))
 
     @property
     def has_empty_slots(self) -> bool:
@@ -427,5 +446,8 @@ class Sensing(Synchronised):
 
     def false_alarm_of(self, sensor: int) -> float:
         """The local false-alarm rate that a sensor was set to. It means nothing with `readings`."""
-        rates = self.p_false if self.detector == "bernoulli" else self.false_alarm
-        return rates[sensor % len(rates)] if isinstance(rates, tuple) else rates
+        if self.detector != "bernoulli":
+            return self.false_alarm
+        if isinstance(self.p_false, tuple):
+            return self.p_false[sensor % len(self.p_false)]
+        return self.p_false
