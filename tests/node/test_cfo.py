@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from cophase_node.sync.cfo import FrequencyTracker, TrackerState, track
+from cophase_node.sync.cfo.tracker import FrequencyTracker, TrackerState, track
 
 
 def heard(offsets, blocks, antennas=1, length=16):

@@ -15,7 +15,7 @@ from cophase_core.rounds import Burst
 from cophase_core.schemes.tracking import tracks_frequency
 from cophase_node.chain.stages import Encoder, Modulator, Precoder, SensorStages
 from cophase_node.heard import Heard, HeardByGroup, as_group
-from cophase_node.sync.cfo import FrequencyTracker
+from cophase_node.sync.cfo.tracker import FrequencyTracker
 from cophase_node.sync.derotation import Derotation
 from cophase_node.transmitter import Transmitter
 

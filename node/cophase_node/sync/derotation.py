@@ -11,7 +11,7 @@ from cophase_core.config.frame import Frame
 from cophase_core.dsp.phasors import phasor_from_radians
 from cophase_core.rounds import Burst
 from cophase_node.heard import HeardByGroup
-from cophase_node.sync.cfo import FrequencyTracker
+from cophase_node.sync.cfo.tracker import FrequencyTracker
 
 
 class Derotation:

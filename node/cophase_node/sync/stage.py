@@ -9,7 +9,7 @@ from cophase_core.config.frame import Frame
 from cophase_core.rounds import Burst, Feedback
 from cophase_core.schemes.sync import SYNC_LANE, synchronised
 from cophase_node.heard import HeardByGroup
-from cophase_node.sync.cfo import FrequencyTracker
+from cophase_node.sync.cfo.tracker import FrequencyTracker
 from cophase_node.sync.derotation import Derotation
 from cophase_node.sync.loops import Calibrated, Loop, OneBit, Soundings
 
