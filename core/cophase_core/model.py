@@ -24,12 +24,16 @@ _MOST_IN_A_LINE = 10
 
 def canonical(name: object) -> object:
     """A choice as we spell it: `Zero-Feedback` is `zero_feedback`."""
-    return name.strip().lower().replace("-", "_").replace(" ", "_") if isinstance(name, str) else name
+    if not isinstance(name, str):
+        return name
+    return name.strip().lower().replace("-", "_").replace(" ", "_")
 
 
 def _choice(value: object) -> object:
-    """Some choices are numbers, which a file may have in quotes."""
-    return int(value) if isinstance(value, str) and len(value) < 10 and value.isdecimal() else canonical(value)
+    """The value of a key with fixed choices. Some choices are numbers, which a file may have in quotes."""
+    if isinstance(value, str) and len(value) < 10 and value.isdecimal():
+        return int(value)
+    return canonical(value)
 
 
 def _not_a_flag(value: object) -> object:
@@ -71,7 +75,9 @@ class Model(BaseModel):
                 raise BadKey(key, f"is not a switch, so it cannot be {str(value).lower()}")
             if value is None and annotation is str and fields[key].default == "":
                 continue
-            checked[key] = _choice(value) if get_origin(annotation) is Literal else value
+            if get_origin(annotation) is Literal:
+                value = _choice(value)
+            checked[key] = value
         return checked | unknown
 
     @classmethod
@@ -109,12 +115,16 @@ def problems(error: ValidationError, data: object) -> Iterator[tuple[Location, s
             found.setdefault(place, cause.problem)
         elif isinstance(detail["input"], _Unknown):
             key = detail["loc"][-1]
-            known = detail["input"].model.known_keys() if len(found) < MOST_PROBLEMS else ()
-            found.setdefault((*_within(detail["loc"][:-1], data), key), unknown_key(nearest(key, known)))
+            meant = None
+            if len(found) < MOST_PROBLEMS:
+                meant = nearest(key, detail["input"].model.known_keys())
+            found.setdefault((*_within(detail["loc"][:-1], data), key), unknown_key(meant))
         elif detail["type"] == "missing":
             found.setdefault((*place, detail["loc"][-1]), "is required; add it")
+        elif cause:
+            found.setdefault(place, str(cause))
         else:
-            found.setdefault(place, str(cause) if cause else _wording(detail, place))
+            found.setdefault(place, _wording(detail, place))
     # A union reports once for each of its branches; the deepest report is the useful one.
     parents = {place[:depth] for place in found for depth in range(len(place))}
     return ((place, problem) for place, problem in found.items() if place not in parents)
@@ -122,13 +132,18 @@ def problems(error: ValidationError, data: object) -> Iterator[tuple[Location, s
 
 def unknown_key(meant: str | None) -> str:
     """The problem of an unknown key, given the key that may have been meant."""
-    remedy = f"did you mean '{meant}'?" if meant else "remove it, or look it up in docs/scenario.md"
-    return f"{UNKNOWN_KEY}; {remedy}"
+    if meant:
+        return f"{UNKNOWN_KEY}; did you mean '{meant}'?"
+    return f"{UNKNOWN_KEY}; remove it, or look it up in docs/scenario.md"
 
 
 def explain(error: ValidationError, data: object) -> str:
     """The first problems of `data` as one line."""
-    lines = [f"{dotted(place)}: {problem}" if place else problem for place, problem in problems(error, data)]
+    lines = []
+    for place, problem in problems(error, data):
+        if place:
+            problem = f"{dotted(place)}: {problem}"
+        lines.append(problem)
     return "; ".join(lines[:_MOST_IN_A_LINE])
 
 
@@ -158,4 +173,6 @@ def _wording(detail: ErrorDetails, place: Location) -> str:
     problem = f"{text.split(', unable to')[0].split(', got a')[0]}; got {short_repr(given)}"
     key = next((part for part in reversed(place) if isinstance(part, str)), "")
     number = without_unit(key, given)
-    return f"{problem}; write {number}, without the unit" if number else problem
+    if number:
+        problem += f"; write {number}, without the unit"
+    return problem

@@ -15,17 +15,27 @@ def plural(noun: str, count: int) -> str:
 
 def ranges(sensors: Iterable[int]) -> str:
     """Indices in short: `0-2, 5`."""
-    runs = [[s for _, s in run] for _, run in groupby(enumerate(sorted(sensors)), lambda p: p[1] - p[0])]
-    words = [f"{run[0]}-{run[-1]}" if len(run) > 2 else ", ".join(map(str, run)) for run in runs]
-    return ", ".join(words[:12]) + (", ..." if len(words) > 12 else "") or "none"
+    words = []
+    for _, places in groupby(enumerate(sorted(sensors)), lambda place: place[1] - place[0]):
+        run = [sensor for _, sensor in places]
+        if len(run) > 2:
+            words.append(f"{run[0]}-{run[-1]}")
+        else:
+            words.append(", ".join(map(str, run)))
+    if len(words) > 12:
+        words[12:] = ["..."]
+    return ", ".join(words) or "none"
 
 
 def format_sensors(sensors: Collection[int]) -> str:
-    return f"sensor{'s' if len(sensors) != 1 else ''} {ranges(sensors)}"
+    return f"{plural('sensor', len(sensors))} {ranges(sensors)}"
 
 
 def listed(sensors: Collection[int]) -> str:
-    return f"{format_sensors(sensors)} {'is' if len(sensors) == 1 else 'are'}"
+    """Sensors as the start of a sentence: `sensor 3 is`."""
+    if len(sensors) == 1:
+        return f"{format_sensors(sensors)} is"
+    return f"{format_sensors(sensors)} are"
 
 
 def in_words(names: Sequence[str], conjunction: str = "and") -> str:
@@ -40,13 +50,21 @@ def folded(name: str) -> str:
 
 def printable(text: str) -> str:
     """Text from a file or the network, without the control characters that a terminal would obey."""
-    return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
+    return "".join(map(_escaped, text))
+
+
+def _escaped(character: str) -> str:
+    if character.isprintable() or character == "\n":
+        return character
+    return repr(character)[1:-1]
 
 
 def note_of(event: Mapping[str, Any]) -> str:
     """The `note` of a command that was applied, on one line; empty for any other event."""
-    note = event["command"].get("note") if event["event"] == "command" else None
-    return printable(" ".join((note or "").split()))
+    if event["event"] != "command":
+        return ""
+    note = event["command"].get("note") or ""
+    return printable(" ".join(note.split()))
 
 
 def describe(event: Mapping[str, Any]) -> str:
@@ -56,7 +74,8 @@ def describe(event: Mapping[str, Any]) -> str:
         command = event["command"]
         words = [command["command"], command.get("fault", "")]
         words += [f"{key}={str(value)[:60]}" for key, value in command.get("values", {}).items()]
-        words += [format_sensors(command["sensors"])] if command.get("sensors") else []
+        if command.get("sensors"):
+            words.append(format_sensors(command["sensors"]))
         text = " ".join(word for word in words if word)
         if kind == "refused":
             text += f" refused: {event['error']}"

@@ -24,7 +24,9 @@ _POWERS = {
 
 def without_unit(key: str, written: object) -> str | None:
     """The value as a plain number in the key's unit, or None if it is no quantity of that kind."""
-    found = _QUANTITY.fullmatch(written.strip()[:60]) if isinstance(written, str) else None
+    found = None
+    if isinstance(written, str):
+        found = _QUANTITY.fullmatch(written.strip()[:60])
     if found is None or key.endswith("_per_s"):
         return None
     number, unit = found.groups()
@@ -33,4 +35,6 @@ def without_unit(key: str, written: object) -> str | None:
         return None
     digits, _, exponent = number.lower().partition("e")
     power += int(exponent or 0)
-    return f"{digits}e{power}" if power else digits
+    if not power:
+        return digits
+    return f"{digits}e{power}"

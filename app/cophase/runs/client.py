@@ -74,7 +74,8 @@ class Listener(Service):
             self.send(self.topics.launcher, to_json({"launcher": True}))
 
     def receive(self, topic: str, payload: bytes, retained: bool, now: float) -> None:
-        name, data = topic.rpartition("/")[2], from_json(payload)
+        name = topic.rpartition("/")[2]
+        data = from_json(payload)
         if not isinstance(data, dict) or not all(isinstance(data.get(k), t) for k, t in _SHAPES[name].items()):
             raise Malformed(f"not a message of the {name} topic")
         with self.changed:
@@ -183,7 +184,8 @@ class Client:
         Args:
             command: The command, such as `{"command": "kill", "sensors": [0]}`.
         """
-        listener, id = self._listener, command.get("id", secrets.token_hex(8))
+        listener = self._listener
+        id = command.get("id", secrets.token_hex(8))
         deadline = time.monotonic() + self._timeout_s
         listener.replies[id] = None
         try:
@@ -216,7 +218,9 @@ class Client:
 
         def fitting() -> Status | None:
             latest = cast(Status | None, listener.status)
-            return latest if latest and condition(latest) else None
+            if latest and condition(latest):
+                return latest
+            return None
 
         status: Status = self._wait(fitting, "that status", timeout_s)
         return status
@@ -260,15 +264,17 @@ class Client:
             return cast(list[Event], list(self._listener.events))
 
     def _wait(self, found: Callable[[], Any], what: str, timeout_s: float | None) -> Any:
-        listener, timeout_s = self._listener, self._timeout_s if timeout_s is None else timeout_s
+        listener = self._listener
+        if timeout_s is None:
+            timeout_s = self._timeout_s
         with listener.changed:
             if result := listener.changed.wait_for(lambda: found() or self._check(), timeout_s):
                 return result
             status = listener.status or {"state": "silent", "round": None}
-        missing = f", waiting for {status['waiting_for']}" if status.get("waiting_for") else ""
-        raise TimeoutError(
-            f"waited {timeout_s:g} s for {what}; the network is {status['state']} at round {status['round']}{missing}"
-        )
+        state = f"the network is {status['state']} at round {status['round']}"
+        if status.get("waiting_for"):
+            state += f", waiting for {status['waiting_for']}"
+        raise TimeoutError(f"waited {timeout_s:g} s for {what}; {state}")
 
     @naming_arguments
     def _check(self) -> bool:

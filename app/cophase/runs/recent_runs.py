@@ -5,7 +5,7 @@ A summary is a plain dict, so these are kept beside it, for the latest runs, and
 
 import sys
 from collections import deque
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from cophase.runs.timeline_bins import POINTS, TimelineBin, merged, segment_starts
@@ -55,9 +55,12 @@ class RunKeeper:
                 self._parts = merged(self._parts, center.summarizer.rounds, starts, _FINE_POINTS)
 
     def keep(self, summary: Mapping[str, Any], folder: RunFolder | None = None) -> None:
-        """The rounds are those that were watched, or else those in the folder."""
-        header = folder.header() if folder and self._is_wanted else self._header
+        """Keep a run that has ended. Its rounds are those in the folder, or without one those that were watched."""
+        header = self._header
+        parts: Iterable[TimelineBin] = self._parts
+        if folder and self._is_wanted:
+            header = folder.header()
+            parts = map(TimelineBin.of, folder.records())
         if header:
-            parts = map(TimelineBin.of, folder.records()) if folder else self._parts
             bins = merged(parts, summary["rounds"], segment_starts(summary), POINTS)
             _recent.append(RecentRun(summary["segments"], header, self._warnings, bins))

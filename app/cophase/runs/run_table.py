@@ -37,7 +37,8 @@ def read_run(run: str | os.PathLike[str]) -> list[dict[str, Any]]:
     """
     rows = []
     for record in RunFolder(Path(run)).records():
-        clock, settings = record.plan.clock, record.plan.settings.data
+        clock = record.plan.clock
+        settings = record.plan.settings.data
         row: dict[str, Any] = {"round": clock.round, "blocks": clock.blocks, "active": len(record.active)}
         for name, tally in record.tallies.items():
             row |= {name: tally.value, f"{name}_errors": tally.errors, f"{name}_trials": tally.trials}

@@ -92,8 +92,9 @@ def simulate_watched(
     header = Header.new(scenario, carried)
     sources = Sources(scenario.inputs, carried)
     scheduler = RoundScheduler.at_start(scenario, sources)
-    folder = RunWriter(Path(out)) if out is not None else None
-    if folder:
+    folder = None
+    if out is not None:
+        folder = RunWriter(Path(out))
         folder.create(header)
         for name, path in input_paths(scenario, carried).items():
             folder.write(f"inputs/{name}", path.read_bytes())
@@ -105,7 +106,8 @@ def simulate_watched(
         try:
             while not (center.done or interrupted.heard):
                 with interrupted.abortable():
-                    if (reception := next(rounds, None)) is None:
+                    reception = next(rounds, None)
+                    if reception is None:
                         break
                     outcome = center.pipeline.detect(reception)
                 record = center.log(outcome)

@@ -44,7 +44,9 @@ def merged(parts: Iterable[TimelineBin], rounds: int, starts: Collection[int], p
 
     A bin ends where its segment does, unless there are more segments than points.
     """
-    width, starts = math.ceil(rounds / points), starts if len(starts) <= points else ()
+    width = math.ceil(rounds / points)
+    if len(starts) > points:
+        starts = ()
     bins: list[TimelineBin] = []
     for part in parts:
         if not bins or bins[-1].rounds + part.rounds > width or part.first in starts:

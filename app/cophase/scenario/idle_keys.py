@@ -103,13 +103,16 @@ def idle_warnings(uses: Iterable[Use]) -> list[str]:
 
 
 def _no_effect(keys: list[str], reason: str) -> str:
-    verb = "has" if len(keys) == 1 else "have"
-    return f"{in_words(keys)} {verb} no effect {reason}"
+    if len(keys) == 1:
+        return f"{keys[0]} has no effect {reason}"
+    return f"{in_words(keys)} have no effect {reason}"
 
 
 def _too_long(key: str, entries: tuple[Any, ...], sensors: int) -> str:
     spare = len(entries) - sensors
-    unused = "the last has" if spare == 1 else f"the last {spare:,} have"
+    unused = "the last has"
+    if spare > 1:
+        unused = f"the last {spare:,} have"
     text = f"{key} has {len(entries):,} entries for {counted(sensors, 'sensor')}, so {unused} no effect"
     if spare <= sensors and all(isinstance(entry, float) and entry.is_integer() for entry in entries):
         text += "; a decimal comma would split a number in two"

@@ -8,6 +8,7 @@ from pydantic import ValidationError
 
 from cophase_core import registry
 from cophase_core.config.scenario import Scenario
+from cophase_core.config.scheme_kinds import scheme_model
 from cophase_core.config.settings import DEFAULT_KIND, Settings, assign, flatten
 from cophase_core.errors import BadInput
 from cophase_core.model import UNKNOWN_KEY, Model, canonical, dotted, problems
@@ -38,8 +39,7 @@ def unknown_in_events(data: Mapping[str, Any]) -> Iterator[tuple[int, str, Mappi
 
     The data need not be valid, so that these keys can be named beside any other problem.
     """
-    section = data.get("scheme")
-    kind = section.get("kind", DEFAULT_KIND) if isinstance(section, Mapping) else DEFAULT_KIND
+    kind = _kind(data)
     for _, index, values in sorted(_set_events(data.get("events"))):
         kind = values.get("scheme.kind", kind)
         by_then = {"scheme": {"kind": kind}}
@@ -62,25 +62,41 @@ def _unknown_among(values: Mapping[str, Any], settings: Mapping[str, Any]) -> It
 
 
 def _set_events(events: Any) -> Iterator[tuple[int, int, dict[str, Any]]]:
-    """The round, the index and the dotted values of each."""
-    for index, event in enumerate(events if isinstance(events, list | tuple) else ()):
+    """The round, the index and the dotted values of each `set` event."""
+    if not isinstance(events, list | tuple):
+        return
+    for index, event in enumerate(events):
         if not isinstance(event, Mapping) or canonical(event.get("command")) != "set":
             continue
-        round, values = event.get("at_round"), event.get("values")
+        round = event.get("at_round")
+        values = event.get("values")
         if isinstance(round, int) and isinstance(values, Mapping):
             yield round, index, flatten({str(key): value for key, value in values.items()})
 
 
 def _keys(model: type[Model], within: str, data: Mapping[str, Any]) -> Iterator[str]:
+    """The dotted keys of a model and of its sections, with the scheme that the data names."""
     for name, field in model.known_keys().items():
-        yield within + name
-        inner = [_scheme(data)] if within + name == "scheme" else [field.annotation, *get_args(field.annotation)]
-        for section in inner if name not in ("events", "expect") else ():
-            if isinstance(section, type) and issubclass(section, Model):
-                yield from _keys(section, f"{within}{name}.", data)
+        key = within + name
+        yield key
+        if key == "scheme":
+            yield from _keys(_scheme(data), "scheme.", data)
+        elif name not in ("events", "expect"):
+            for section in (field.annotation, *get_args(field.annotation)):
+                if isinstance(section, type) and issubclass(section, Model):
+                    yield from _keys(section, f"{key}.", data)
 
 
-def _scheme(data: Mapping[str, Any]) -> Any:
+def _scheme(data: Mapping[str, Any]) -> type[Model]:
+    """The model of the data's scheme, or the default one if its kind is not valid."""
+    kind = canonical(_kind(data))
+    if kind not in registry.names("schemes"):
+        kind = DEFAULT_KIND
+    return scheme_model(kind)
+
+
+def _kind(data: Mapping[str, Any]) -> object:
     section = data.get("scheme")
-    kind = canonical(section.get("kind")) if isinstance(section, Mapping) else None
-    return registry.load("schemes", str(kind) if kind in registry.names("schemes") else DEFAULT_KIND)
+    if not isinstance(section, Mapping):
+        return DEFAULT_KIND
+    return section.get("kind", DEFAULT_KIND)

@@ -45,16 +45,19 @@ class Refusal:
         return BadInput("\n".join(lines))
 
     def line(self, place: Location, text: str) -> str:
-        origin = "--set" if self._is_set(place) else self.document.where(place)
+        """One problem, after its file and line or its flag, and its key."""
+        origin = self.document.where(place)
+        if self._is_set(place):
+            origin = "--set"
         return ": ".join(filter(None, [origin, dotted(place), text]))
 
     def _as_typed(self, place: Location, text: str) -> Iterator[_Problem]:
-        """An unknown section stands for each dotted key that was given within it."""
-        given = self._given_within(place) if text.startswith(UNKNOWN_KEY) else []
-        if not given:
+        """A problem at the keys as they were typed: an unknown section stands for each dotted key within it."""
+        if text.startswith(UNKNOWN_KEY) and (given := self._given_within(place)):
+            for key in given:
+                yield _Problem(tuple(key.split(".")), text)
+        else:
             yield _Problem(place, text)
-        for key in given:
-            yield _Problem(tuple(key.split(".")), text)
 
     def _given_within(self, place: Location) -> list[str]:
         section = f"{dotted(place)}."
@@ -63,12 +66,16 @@ class Refusal:
     def _with_hint(self, problem: _Problem) -> str:
         if problem.set_key is not None:
             hint = dotted_hint(problem.set_key, problem.scheme or {}, is_dotted=True)
-            return f"{problem.set_key}: " + (f"{UNKNOWN_KEY}; {hint}" if hint else unknown_key(None))
+            if hint:
+                return f"{problem.set_key}: {UNKNOWN_KEY}; {hint}"
+            return f"{problem.set_key}: {unknown_key(None)}"
         if not problem.text.startswith(UNKNOWN_KEY) or problem.place[0] in ("events", "expect"):
             return problem.text
         is_dotted = any("." in key for key in self._given_within(problem.place))
         hint = dotted_hint(dotted(problem.place), self.data, is_dotted)
-        return f"{UNKNOWN_KEY}; {hint}" if hint else problem.text
+        if hint:
+            return f"{UNKNOWN_KEY}; {hint}"
+        return problem.text
 
     def _is_set(self, place: Location) -> bool:
         return any(f"{dotted(place)}.".startswith(f"{key}.") for key in self.values)

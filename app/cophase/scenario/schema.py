@@ -40,14 +40,11 @@ def scenario_schema() -> Json:
 
     def chosen_by(key: str, choices: Mapping[str, type[Model]], default: str | None) -> Json:
         """An object whose `key` says which model it follows."""
-        branches = [
-            {
-                "if": {"properties": {key: {"const": name}}, "required": [] if name == default else [key]},
-                "then": references[model, "validation"],
-            }
-            for name, model in choices.items()
-        ]
-        required = [] if default else [key]
+        branches = []
+        for name, model in choices.items():
+            condition = {"properties": {key: {"const": name}}, "required": _required(key, unless=name == default)}
+            branches.append({"if": condition, "then": references[model, "validation"]})
+        required = _required(key, unless=default is not None)
         return {"type": "object", "properties": {key: {"enum": list(choices)}}, "required": required, "allOf": branches}
 
     definitions = whole["$defs"]
@@ -65,6 +62,12 @@ def scenario_schema() -> Json:
     }
     root["properties"]["events"]["items"] = chosen_by("command", commands, None) | {"required": ["command", "at_round"]}
     return {"$schema": _Generator.schema_dialect, **root, "title": "cophase scenario", "$defs": definitions}
+
+
+def _required(key: str, *, unless: bool) -> list[str]:
+    if unless:
+        return []
+    return [key]
 
 
 def _offer_names(properties: Json) -> None:

@@ -62,9 +62,10 @@ def parse_yaml(text: str, name: str) -> Document:
         mark = error.problem_mark or error.context_mark
         if "max_depth" in f"{error.problem} {error.context}":
             raise BadInput(f"{name}:{mark.line + 1}: nested more than {limits.NESTING} deep; flatten it") from None
-        hint = "; indent with spaces, not tabs" if "'\\t'" in str(error.problem) else ""
         problem = ", ".join(filter(None, [error.context, error.problem]))
-        raise BadInput(f"{name}:{mark.line + 1}: not valid YAML: {problem}{hint}") from None
+        if "'\\t'" in str(error.problem):
+            problem += "; indent with spaces, not tabs"
+        raise BadInput(f"{name}:{mark.line + 1}: not valid YAML: {problem}") from None
     except (YAMLError, RecursionError, AssertionError) as error:
         raise BadInput(f"{name}: not valid YAML: {str(error).splitlines()[0]}") from None
     return document
@@ -84,7 +85,8 @@ class _Builder:
 
     def build(self, node: Node, place: Location) -> Any:
         self._values += 1
-        self._characters += len(node.value) if isinstance(node.value, str) else 0
+        if isinstance(node.value, str):
+            self._characters += len(node.value)
         if self._values > limits.SCENARIO_VALUES or self._characters > 2 * limits.SCENARIO_BYTES:
             raise _too_many(self._document.name)
         if len(place) > limits.NESTING:
@@ -112,7 +114,9 @@ class _Builder:
                 raise self._error(key_node, "a key must be a plain name")
             if key_node.tag == _TAG + "merge":
                 bases = self.build(value_node, (*place, key))
-                for base in bases if isinstance(bases, list) else [bases]:
+                if not isinstance(bases, list):
+                    bases = [bases]
+                for base in bases:
                     if not isinstance(base, dict):
                         raise self._error(key_node, "`<<` merges mappings only")
                     merged = base | merged

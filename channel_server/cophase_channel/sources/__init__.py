@@ -51,6 +51,9 @@ class Sources:
 
     def reports(self, settings: Settings, sensors: int) -> list[FileReport]:
         """How each file was read that these settings use."""
-        positions = settings.channel.positions
-        placed = positions_report(positions, self.inputs, sensors) if isinstance(positions, str) else None
-        return [report for report in (placed, self.of(settings).report(settings)) if report]
+        reports = []
+        if isinstance(settings.channel.positions, str):
+            reports.append(positions_report(settings.channel.positions, self.inputs, sensors))
+        if report := self.of(settings).report(settings):
+            reports.append(report)
+        return reports

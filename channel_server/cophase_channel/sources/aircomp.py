@@ -9,7 +9,7 @@ import numpy as np
 
 from cophase_channel.air.mean_gains import link_budget
 from cophase_channel.sources import Source
-from cophase_channel.sources.measurements import MeasurementsSource
+from cophase_channel.sources.measurements import MeasurementsSource, keys_of
 from cophase_core.arrays import Array, Reals
 from cophase_core.config.settings import Settings
 from cophase_core.dsp.nomographic import LARGEST_VALUE, Function, in_domain, preprocess
@@ -45,10 +45,12 @@ class ValuesSource(Source):
         message = np.zeros((plan.clock.blocks, 0), np.uint8)
         if not plan.senders:
             return SourceOutput(message)
-        (offset, scale), design = self.scaling(plan.settings), self._design(plan)
+        offset, scale = self.scaling(plan.settings)
+        design = self._design(plan)
         given, facts = self.values(plan)
         has_value = in_domain(_aircomp_of(plan.settings).function, given)
-        values, ranks = np.where(has_value, given, 0), {sensor: rank for rank, sensor in enumerate(plan.senders)}
+        values = np.where(has_value, given, 0)
+        ranks = {sensor: rank for rank, sensor in enumerate(plan.senders)}
 
         def observe(sensor: int) -> Array:
             rank = ranks[sensor]
@@ -76,11 +78,14 @@ class DrawnValuesSource(ValuesSource):
     """xₖ = √ρ·c + √(1 − ρ)·eₖ from standard normals. A geometric mean needs positive values, and gets exp xₖ."""
 
     def values(self, plan: Plan) -> tuple[Reals, dict[str, Array]]:
-        scheme, clock = _aircomp_of(plan.settings), plan.clock
+        scheme = _aircomp_of(plan.settings)
+        clock = plan.clock
         common = clock.rng("common value").standard_normal(clock.blocks)
         own = np.array([clock.rng("value", sensor).standard_normal(clock.blocks) for sensor in plan.senders])
         values = math.sqrt(scheme.correlation) * common + math.sqrt(1 - scheme.correlation) * own
-        return np.exp(values) if scheme.function == "geometric_mean" else values, {}
+        if scheme.function == "geometric_mean":
+            values = np.exp(values)
+        return values, {}
 
 
 class ReadingValuesSource(MeasurementsSource, ValuesSource):
@@ -101,22 +106,27 @@ class ReadingValuesSource(MeasurementsSource, ValuesSource):
         if settings.live_readings:
             return scheme.given_scaling
         mean, deviation = self._mean_and_deviation(settings)
-        return mean if scheme.offset is None else scheme.offset, scheme.scale or deviation or 1.0
+        scale = scheme.scale or deviation or 1.0
+        if scheme.offset is None:
+            return mean, scale
+        return scheme.offset, scale
 
     def check(self, settings: Settings, sensors: int) -> None:
         super().check(settings, sensors)
         self.scaling(settings)
 
     def report(self, settings: Settings) -> FileReport | None:
-        report, scheme = super().report(settings), _aircomp_of(settings)
+        report = super().report(settings)
+        scheme = _aircomp_of(settings)
         if report is None:
             return None
-        (offset, scale), (mean, deviation) = self.scaling(settings), self._mean_and_deviation(settings)
+        offset, scale = self.scaling(settings)
+        mean, deviation = self._mean_and_deviation(settings)
         peak = max(float(np.abs(terms - offset).max()) for terms in self._terms(settings)) / scale
         found = scheme.scaling_cautions((deviation**2 + (mean - offset) ** 2) / scale**2, peak)
-        has_gaps = any(np.isnan(own).any() for own in self.series(settings).values)
-        found += scheme.gap_cautions(settings.channel) if has_gaps else []
-        name = scheme.readings.path if scheme.readings else ""
+        if any(np.isnan(own).any() for own in self.series(settings).values):
+            found += scheme.gap_cautions(settings.channel)
+        name = keys_of(settings).path
         return replace(report, warnings=(*report.warnings, *(f"{name}: {text}" for text in found)))
 
     def _mean_and_deviation(self, settings: Settings) -> tuple[float, float]:
@@ -133,12 +143,13 @@ class ReadingValuesSource(MeasurementsSource, ValuesSource):
 
     def _terms(self, settings: Settings) -> Iterator[Reals]:
         """f(x) of the readings of each sensor that has any."""
-        series, scheme = self.series(settings), _aircomp_of(settings)
+        series = self.series(settings)
+        scheme = _aircomp_of(settings)
         for name, own in zip(series.names, series.values, strict=True):
             values = own[~np.isnan(own)]
-            if len(wrong := values[~in_domain(scheme.function, values)]):
-                path = scheme.readings.path if scheme.readings else ""
-                problem = f"{path} has a reading of {wrong[0]:.15g} for {short_repr(name)}"
+            wrong = values[~in_domain(scheme.function, values)]
+            if len(wrong):
+                problem = f"{keys_of(settings).path} has a reading of {wrong[0]:.15g} for {short_repr(name)}"
                 raise BadKey("scheme.readings", f"{problem}, {_why_unusable(scheme.function, wrong[0])}")
             if len(values):
                 yield preprocess(scheme.function, values)

@@ -33,8 +33,11 @@ class RoundReadings(NamedTuple):
     """(blocks,): the truth for `sensing`, as 0, 1 or `UNKNOWN`."""
 
     def of(self, sensor: int) -> Reals:
-        """(blocks,). A sensor that joins beyond the names has no readings."""
-        return self.values[sensor] if sensor < len(self.values) else np.full(len(self.times), np.nan)
+        """One sensor's (blocks,) readings. A sensor that joins beyond the names has none."""
+        if sensor >= len(self.values):
+            return np.full(len(self.times), np.nan)
+        values: Reals = self.values[sensor]
+        return values
 
     def texts(self) -> dict[str, Array]:
         """The facts `times` and `names`."""
@@ -51,29 +54,42 @@ class MeasurementsSource(Source):
 
     def check(self, settings: Settings, sensors: int) -> None:
         super().check(settings, sensors)
-        readings = _keys_of(settings)
-        names = _live_names(readings, sensors) if readings.topic else self.series(settings).names
-        if len(names) != sensors:
-            found = f"{len(names)} sensors ({', '.join(names[:12])[:200]}{', ...' if len(names) > 12 else ''})"
-            remedy = f"set `sensors: {len(names)}`, or name each sensor in `{readings.names_key}`"
-            if len(names) > sensors and not readings.named:
-                remedy = f"if one of them is the time, name it in `time`; otherwise {remedy}"
-            problem = f"the readings are of {found}, not of {sensors}; {remedy}"
-            raise BadKey(f"scheme.readings.{readings.names_key}", problem)
+        readings = keys_of(settings)
+        names = self._names(settings, sensors)
+        if len(names) == sensors:
+            return
+        shown = ", ".join(names[:12])[:200]
+        if len(names) > 12:
+            shown += ", ..."
+        remedy = f"set `sensors: {len(names)}`, or name each sensor in `{readings.names_key}`"
+        if len(names) > sensors and not readings.named:
+            remedy = f"if one of them is the time, name it in `time`; otherwise {remedy}"
+        problem = f"the readings are of {len(names)} sensors ({shown}), not of {sensors}; {remedy}"
+        raise BadKey(f"scheme.readings.{readings.names_key}", problem)
+
+    def _names(self, settings: Settings, sensors: int) -> list[str]:
+        if settings.live_readings:
+            return _live_names(settings.live_readings, sensors)
+        return self.series(settings).names
 
     def length(self, settings: Settings) -> int | None:
-        return None if settings.live_readings else len(self.series(settings).truth)
+        if settings.live_readings:
+            return None
+        return len(self.series(settings).truth)
 
     def report(self, settings: Settings) -> FileReport | None:
-        return None if settings.live_readings else self.series(settings).report
+        if settings.live_readings:
+            return None
+        return self.series(settings).report
 
     def round_readings(self, plan: Plan) -> RoundReadings:
-        """A replay may ask for blocks past the end, if an earlier cophase found more of them in the table."""
+        """The readings of a round. A replay may ask for blocks past the end, if an earlier cophase found more."""
         if plan.settings.live_readings:
             return _live_round(plan)
         series = self.series(plan.settings)
         wanted = plan.clock.first_block + np.arange(plan.clock.blocks)
-        blocks, exists = np.minimum(wanted, len(series.truth) - 1), wanted < len(series.truth)
+        blocks = np.minimum(wanted, len(series.truth) - 1)
+        exists = wanted < len(series.truth)
         values = np.where(exists, [own[blocks] for own in series.values], np.nan)
         return RoundReadings(
             series.names, series.times(blocks), values, np.where(exists, series.truth[blocks], UNKNOWN)
@@ -81,7 +97,7 @@ class MeasurementsSource(Source):
 
     def series(self, settings: Settings) -> Series:
         """The whole table."""
-        readings = _keys_of(settings)
+        readings = keys_of(settings)
         path = readings.path or ""
         layout = readings.model_dump_json(include=set(ReadingsKeys.model_fields))
         key = (layout, readings.truth_keys, readings.names_key, *readings.named, readings.takes_switches)
@@ -95,19 +111,21 @@ class MeasurementsSource(Source):
 
 
 def _live_names(readings: ReadingsKeys, sensors: int) -> list[str]:
-    """Which device comes first is not known at the start, so sensors that are not named go by their index."""
+    """The sensors' names. Those that are not named go by their index, as no device is known at the start."""
     return readings.named or [str(sensor) for sensor in range(sensors)]
 
 
 def _live_round(plan: Plan) -> RoundReadings:
-    sample, blocks = plan.readings, plan.clock.blocks
+    sample = plan.readings
+    blocks = plan.clock.blocks
     if sample is None:
         raise BadInput(f"round {plan.clock.round} lacks its live readings; its line of the log is damaged")
     values = np.repeat(np.array(sample.values, float)[:, None], blocks, axis=1)
-    names = _live_names(_keys_of(plan.settings), len(values))
+    names = _live_names(keys_of(plan.settings), len(values))
     return RoundReadings(names, [sample.time] * blocks, values, np.full(blocks, UNKNOWN, np.int8))
 
 
-def _keys_of(settings: Settings) -> ReadingsKeys:
+def keys_of(settings: Settings) -> ReadingsKeys:
+    """The `scheme.readings` of settings that have them."""
     assert settings.readings
     return settings.readings

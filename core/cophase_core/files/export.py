@@ -41,26 +41,36 @@ def _plain_texts(cells: Sequence[Any]) -> Sequence[str] | None:
     types = set(map(type, cells))
     if not types <= {str, int}:
         return None
-    texts = cells if types == {str} else list(map(str, cells))
+    texts = cells
+    if types != {str}:
+        texts = list(map(str, cells))
     whole = "\0" + "\0".join(texts)
     marks = (",", '"', "\r", "\n", *("\0" + start for start in _FORMULA_STARTS if start in whole))
-    return None if any(mark in whole for mark in marks) else texts
+    if any(mark in whole for mark in marks):
+        return None
+    return texts
+
+
+def _quote_for(text: str) -> str | None:
+    """The quotation mark that a text needs, if any. In YAML 1.1, `no` is false and `1:30` is 90."""
+    if _PLAIN.fullmatch(text) and text.lower() not in _WORDS_OF_1_1:
+        return None
+    if text.isprintable():
+        return "'"
+    return '"'
 
 
 class _Representer(SafeRepresenter):
     """Writes scalars that YAML 1.1, as PyYAML has it, and YAML 1.2 read alike."""
 
     def text(self, value: str) -> ScalarNode:
-        """In YAML 1.1, `no` is false and `1:30` is 90."""
-        is_plain = _PLAIN.fullmatch(value) and value.lower() not in _WORDS_OF_1_1
-        return self.represent_scalar(
-            "tag:yaml.org,2002:str", value, None if is_plain else "'" if value.isprintable() else '"'
-        )
+        return self.represent_scalar("tag:yaml.org,2002:str", value, _quote_for(value))
 
     def number(self, value: float) -> ScalarNode:
-        """In YAML 1.1, `1e-06` is text."""
+        """A number with a point. In YAML 1.1, `1e-06` is text."""
         node: ScalarNode = self.represent_float(value)
-        node.value = node.value if "." in node.value else node.value.replace("e", ".0e")
+        if "." not in node.value:
+            node.value = node.value.replace("e", ".0e")
         return node
 
 
@@ -69,7 +79,9 @@ class _TaggingRepresenter(_Representer):
 
     def number(self, value: float) -> ScalarNode:
         node: ScalarNode = self.represent_float(value)
-        return node if "." in node.value else self.represent_scalar("!!float", node.value)
+        if "." in node.value:
+            return node
+        return self.represent_scalar("!!float", node.value)
 
 
 for _own in (_Representer, _TaggingRepresenter):
@@ -78,9 +90,12 @@ for _own in (_Representer, _TaggingRepresenter):
 
 
 def yaml_text(data: Any, *, tags: bool = False) -> str:
-    """With `tags`, 1.0e-06 is written `!!float 1e-06`, for text that has to keep its released spelling."""
-    yaml, text = YAML(typ="safe", pure=True), io.StringIO()
-    yaml.Representer = _TaggingRepresenter if tags else _Representer
+    """Data as YAML. With `tags`, 1.0e-06 is written `!!float 1e-06`, for text that keeps its released spelling."""
+    yaml = YAML(typ="safe", pure=True)
+    text = io.StringIO()
+    yaml.Representer = _Representer
+    if tags:
+        yaml.Representer = _TaggingRepresenter
     yaml.default_flow_style = None
     yaml.representer.sort_base_mapping_type_on_output = False
     yaml.representer.ignore_aliases = lambda _: True

@@ -17,8 +17,9 @@ SIGMF_ARCHIVES = (".sigmf", ".sigmf.gz", ".sigmf.xz", ".sigmf.zip")
 SIGMF_RECORDINGS = (*_SIGMF_PAIR, *SIGMF_ARCHIVES)
 SIGMF_METADATA_BYTES = 64 * 2**20
 _DECODED_BYTES = 2**20
-_LONGEST_STEM, _LONGEST_SUFFIX = 48, 12
-"""In characters. They leave room for a number within the 255 bytes of a file's name."""
+_LONGEST_STEM = 48
+_LONGEST_SUFFIX = 12
+"""These two are in characters. They leave room for a number within the 255 bytes of a file's name."""
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -88,8 +89,8 @@ class Inputs:
                 files = rivals.setdefault(_folded(part.name), {})
                 files[part.resolve()] = files.get(part.resolve(), False) or Path(written) == Path(path.name)
         for name, files in rivals.items():
-            entitled = [file for file, bare in files.items() if bare or len(files) == 1]
-            self._reserved.setdefault(name, entitled[0] if entitled else None)
+            entitled = (file for file, bare in files.items() if bare or len(files) == 1)
+            self._reserved.setdefault(name, next(entitled, None))
 
     def finds(self, written: str) -> bool:
         """Whether there is anything at that path."""
@@ -122,8 +123,10 @@ class Inputs:
     def reopened(self) -> "Inputs":
         """A copy to which further files can be added, with relative paths that start at the working folder."""
         inputs = Inputs()
-        inputs.files, inputs._by_identity = dict(self.files), dict(self._by_identity)
-        inputs._found, inputs._reserved = dict(self._found), dict(self._reserved)
+        inputs.files = dict(self.files)
+        inputs._by_identity = dict(self._by_identity)
+        inputs._found = dict(self._found)
+        inputs._reserved = dict(self._reserved)
         # A name may stand for its file, unless it is also the path of another.
         for name, file in self.files.items():
             if all(own.locate(name).resolve() == file for own in (self, inputs) if own.finds(name)):
@@ -150,14 +153,16 @@ class Inputs:
         raise self.refusal(name)
 
     def refusal(self, written: str) -> BadInput:
-        known = f"; it has {', '.join(self.files):.200}" if self.files else ""
-        return BadInput(
-            f"{short_repr(written)} is not a file of this run's scenario, and a command cannot add one{known}"
-        )
+        """The error for a command that names a file which the scenario does not have."""
+        problem = f"{short_repr(written)} is not a file of this run's scenario, and a command cannot add one"
+        if self.files:
+            problem += f"; it has {', '.join(self.files):.200}"
+        return BadInput(problem)
 
     def _add(self, path: Path) -> str:
         """Give a new file, and the other half of its pair, the first name that is free."""
-        parts, taken = _parts(path), set(map(_folded, self.files))
+        parts = _parts(path)
+        taken = set(map(_folded, self.files))
 
         def is_free(name: str) -> bool:
             return _folded(name) not in taken and all(
@@ -167,7 +172,8 @@ class Inputs:
 
         name = next(filter(is_free, _numbered(path.name)))
         for own, part in zip(_parts(Path(name)), parts, strict=True):
-            self.files[own.name], self._found[own.name] = _holder(part).resolve(), part.absolute()
+            self.files[own.name] = _holder(part).resolve()
+            self._found[own.name] = part.absolute()
             self._by_identity[_identity(part)] = own.name
         return name
 
@@ -186,7 +192,8 @@ def file_names(name: str) -> list[str]:
 def _numbered(name: str) -> Iterator[str]:
     yield name
     suffix = next((suffix for suffix in SIGMF_ARCHIVES if name.endswith(suffix)), Path(name).suffix)
-    stem, suffix = name.removesuffix(suffix)[:_LONGEST_STEM], suffix[:_LONGEST_SUFFIX]
+    stem = name.removesuffix(suffix)[:_LONGEST_STEM]
+    suffix = suffix[:_LONGEST_SUFFIX]
     yield from (f"{stem}-{number}{suffix}" for number in count(1))
 
 
@@ -201,7 +208,9 @@ def _identity(path: Path) -> tuple[Path, ...]:
 
 def _parts(path: Path) -> list[Path]:
     """The file, or both halves of its SigMF pair."""
-    return [path.with_suffix(suffix) for suffix in _SIGMF_PAIR] if path.suffix in _SIGMF_PAIR else [path]
+    if path.suffix in _SIGMF_PAIR:
+        return [path.with_suffix(suffix) for suffix in _SIGMF_PAIR]
+    return [path]
 
 
 def _holder(part: Path) -> Path:
@@ -225,8 +234,12 @@ def _holder(part: Path) -> Path:
         return meta.parent / str(name)
     if has_own and may_be_renamed(about):
         return part
-    problem = "there is no such file" if is_beside else "it must be the name of a file"
-    remedy = f"put it there, or remove that key if {part.name} holds the samples" if has_own else "put it there"
+    problem = "it must be the name of a file"
+    if is_beside:
+        problem = "there is no such file"
+    remedy = "put it there"
+    if has_own:
+        remedy += f", or remove that key if {part.name} holds the samples"
     raise BadInput(f"{meta}: core:dataset is {short_repr(name)}, but {problem} beside the metadata; {remedy}")
 
 
@@ -269,14 +282,23 @@ def read_text(path: Path, limit: int) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")
 
 
+def _encoding_by_start(raw: bytes) -> str:
+    for mark, name in _MARKS:
+        if raw.startswith(mark):
+            return name
+    if raw[:1] == b"\0":
+        return "utf-16-be"
+    if raw[1:2] == b"\0":
+        return "utf-16-le"
+    return "utf-8"
+
+
 def text_encoding(raw: bytes) -> str:
-    """UTF-8, UTF-16 and UTF-32 are told by their marks or zero bytes.
+    """The encoding of a text. UTF-8, UTF-16 and UTF-32 are told by their marks or zero bytes.
 
     Anything else is taken for Windows-1252; a wrong guess there can change a name or a comment, but never a number.
     """
-    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and b"\0" in raw[:2]:
-        encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
+    encoding = _encoding_by_start(raw)
     decoder = codecs.getincrementaldecoder(encoding)()
     try:
         for start in range(0, len(raw), _DECODED_BYTES):

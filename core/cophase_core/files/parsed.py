@@ -16,7 +16,9 @@ _parsed: WeakKeyDictionary[Inputs, dict[Hashable, tuple[Hashable, Any]]] = WeakK
 
 def parsed_once(inputs: Inputs, names: list[str], how: Hashable, parse: Callable[[], T]) -> T:
     """What `parse` makes of some files. If they were edited since, it is called again: a new run copies them anew."""
-    known, key, stamps = _parsed.setdefault(inputs, {}), (*names, how), []
+    known = _parsed.setdefault(inputs, {})
+    key = (*names, how)
+    stamps = []
     for path in map(inputs.path, names):
         check_file(path, limits.INPUT_BYTES)
         stamps.append((path.stat().st_mtime_ns, path.stat().st_size))

@@ -14,8 +14,11 @@ from cophase_core.sensing.local_detectors import energy_threshold
 @lru_cache(4096)
 def energy_detection(samples: int, false_alarm: float, snr_db: float, uncertainty_db: float, faded: bool) -> float:
     """Pd on average over the noise level, which is uniform in ±`uncertainty_db`, and over Rayleigh fading."""
-    threshold, signal = energy_threshold(samples, false_alarm, uncertainty_db), samples * power_ratio(snr_db)
-    turning = (threshold - (0 if faded else signal)) / samples
+    threshold = energy_threshold(samples, false_alarm, uncertainty_db)
+    signal = samples * power_ratio(snr_db)
+    turning = (threshold - signal) / samples
+    if faded:
+        turning = threshold / samples
     noise, weights = _noise_levels(uncertainty_db, turning, 1 / math.sqrt(samples))
     detection = exceedance(samples, threshold / noise, signal / noise, faded=faded)
     return min(float(np.sum(detection * weights)), 1.0)

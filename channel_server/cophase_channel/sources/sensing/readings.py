@@ -31,9 +31,12 @@ class ReadingsSource(MeasurementsSource, SensingSource):
 
     def local(self, settings: Settings, sensors: Sequence[int]) -> LocalRates:
         """Relative frequencies over the whole table. Where there is nothing to count, a vote tells nothing."""
-        series, readings = self.series(settings), cast(Readings, settings.readings)
+        series = self.series(settings)
+        readings = cast(Readings, settings.readings)
         states = [series.truth == state for state in (1, 0)]
-        votes, alarms, voting = np.zeros((2, len(sensors))), np.zeros((2, len(sensors))), np.zeros(len(sensors))
+        votes = np.zeros((2, len(sensors)))
+        alarms = np.zeros((2, len(sensors)))
+        voting = np.zeros(len(sensors))
         for index, sensor in enumerate(sensors):
             margins = readings.margins(sensor, _column(series, sensor))
             has_voted = ~np.isnan(margins)
@@ -47,19 +50,25 @@ class ReadingsSource(MeasurementsSource, SensingSource):
         """The lowest risk of any sensor alone, on the blocks that the fusion is scored on. No reading means absent."""
         if settings.live_readings:
             return None
-        series, scheme, readings = self.series(settings), sensing_of(settings), cast(Readings, settings.readings)
-        is_present, is_absent = series.truth == 1, series.truth == 0
+        series = self.series(settings)
+        scheme = sensing_of(settings)
+        readings = cast(Readings, settings.readings)
+        is_present = series.truth == 1
+        is_absent = series.truth == 0
         if len(series.names) < 2 or not (blocks := np.count_nonzero(is_present | is_absent)):
             return None
         risks = []
         for sensor, values in enumerate(series.values):
             alarms = readings.margins(sensor, values) > 0
-            misses, false_alarms = np.count_nonzero(is_present & ~alarms), np.count_nonzero(is_absent & alarms)
+            misses = np.count_nonzero(is_present & ~alarms)
+            false_alarms = np.count_nonzero(is_absent & alarms)
             risks.append((scheme.cost_miss * misses + scheme.cost_false * false_alarms) / blocks)
         name = short_repr(series.names[int(np.argmin(risks))])
         return f"the best single sensor is {name}, with a risk of {min(risks):.3g} over the whole table"
 
 
 def _column(series: Series, sensor: int) -> Reals:
-    """A sensor that joins beyond the table has no readings, so it always abstains."""
-    return series.values[sensor] if sensor < len(series.names) else np.broadcast_to(np.nan, len(series.truth))
+    """One sensor's (blocks,) readings. A sensor that joins beyond the table has none, so it always abstains."""
+    if sensor >= len(series.names):
+        return np.broadcast_to(np.nan, len(series.truth))
+    return series.values[sensor]

@@ -44,7 +44,9 @@ class ReportingLinks(NamedTuple):
 
 def reporting_links(plan: Plan, sounded: Callable[[], "Sounding"]) -> ReportingLinks:
     """The links of a plan's senders: in closed form where there is one, or else measured."""
-    links = exact_links(plan.settings, plan.senders) if not _corrects(plan.settings) else None
+    links = None
+    if not _corrects(plan.settings):
+        links = exact_links(plan.settings, plan.senders)
     links = links or _sounded_links(cast(Sensing, plan.settings.scheme), sounded())
     lost = scrambled(plan)
     either = (links.right + links.wrong) / 2
@@ -58,8 +60,9 @@ def reporting_links(plan: Plan, sounded: Callable[[], "Sounding"]) -> ReportingL
 
 def scrambled(plan: Plan) -> Flags:
     """(senders,): whether a fault makes the sensor arrive at any phase."""
-    ideal = plan.settings.frame.access == "ideal"
-    return having_fault(plan, *(("random_phase",) if ideal else ("random_phase", "stuck_phase")))
+    if plan.settings.frame.access == "ideal":
+        return having_fault(plan, "random_phase")
+    return having_fault(plan, "random_phase", "stuck_phase")
 
 
 def having_fault(plan: Plan, *faults: str) -> Flags:
@@ -72,13 +75,14 @@ def follows_link_budget(settings: Settings, sensors: Sequence[int]) -> bool:
 
 
 def exact_links(settings: Settings, sensors: Sequence[int]) -> ReportingLinks | None:
-    """For ideal reporting and plain Rayleigh links.
+    """The links in closed form, for ideal reporting and plain Rayleigh links.
 
     A vote arrives with in-phase amplitude √γ (√ρ R + √(1 − ρ) n), where R is Rayleigh of unit power,
     n is normal of variance ½, and ρ = γp / (1 + γp) for the total pilot SNR γp. Its sign is wrong
     with probability (1 − √(ρ γ / (1 + γ))) / 2.
     """
-    scheme, zero = cast(Sensing, settings.scheme), np.zeros(len(sensors))
+    scheme = cast(Sensing, settings.scheme)
+    zero = np.zeros(len(sensors))
     if scheme.reporting == "ideal":
         return ReportingLinks(zero + 1, zero, zero, zero + 1, zero, zero)
     if (scheme.reporting == "slots" and scheme.has_empty_slots) or settings.effects(sensors):
@@ -102,7 +106,11 @@ def _corrects(settings: Settings) -> bool:
 
 def _as_corrected(plan: Plan, inputs: Inputs) -> tuple[Settings, Reals]:
     """Settings without what tracking and a locked loop take out, and the (senders,) spread of the phases they leave."""
-    settings, scheme, spreads = plan.settings, cast(Sensing, plan.settings.scheme), np.zeros(len(plan.senders))
+    settings = plan.settings
+    scheme = cast(Sensing, settings.scheme)
+    spreads = np.zeros(len(plan.senders))
+    if not _corrects(settings):
+        return settings, spreads
     removed: dict[str, object] = {"scheme.sync": "none", "scheme.cfo_tracking": False}
     if scheme.synchronises:
         gains_db = mean_gains_db(settings, plan.senders, inputs)
@@ -116,7 +124,9 @@ def _as_corrected(plan: Plan, inputs: Inputs) -> tuple[Settings, Reals]:
     if scheme.cfo_tracking and not settings.channel.runs_free and settings.channel.cfo_redraw == "never":
         removed |= {"channel.cfo_ppm": 0, "channel.drift_ppm": 0}
     corrected = settings.changed(removed)
-    return corrected.replaced(earlier_drift=()) if "channel.cfo_ppm" in removed else corrected, spreads
+    if "channel.cfo_ppm" in removed:
+        corrected = corrected.replaced(earlier_drift=())
+    return corrected, spreads
 
 
 class Sounding(NamedTuple):
@@ -136,13 +146,19 @@ class Sounding(NamedTuple):
 
     def blocks_by_noise(self) -> list[tuple[float, float]]:
         """Shares of the blocks, with their noise. An interferer that comes and goes leaves some blocks clean."""
-        duty, noise = self.duty, self.noise
-        return [(duty, noise)] if duty == 1 else [(duty, 0.5 + (noise - 0.5) / duty), (1 - duty, 0.5)]
+        duty = self.duty
+        noise = self.noise
+        if duty == 1:
+            return [(duty, noise)]
+        return [(duty, 0.5 + (noise - 0.5) / duty), (1 - duty, 0.5)]
 
 
 def sound(plan: Plan, inputs: Inputs, thresholds: Reals | None = None) -> Sounding:
-    """In blocks that no round uses, with the offsets of the round's middle. `thresholds` are of power control."""
-    settings, spreads = _as_corrected(plan, inputs) if _corrects(plan.settings) else (plan.settings, np.zeros(0))
+    """Measure the senders' links, in blocks that no round uses, with the offsets of the round's middle.
+
+    `thresholds` are those of power control, (senders,).
+    """
+    settings, spreads = _as_corrected(plan, inputs)
     slotted = settings.changed({"scheme.reporting": "slots", "scheme.combining": "hard"})
     size = (plan.senders[-1] + 1) * (len(slotted.frame.pilots) + slotted.channel.taps)
     blocks = min(max(_SOUNDING_SAMPLES // size, 16), _SOUNDING_BLOCKS)
@@ -157,13 +173,17 @@ def sound(plan: Plan, inputs: Inputs, thresholds: Reals | None = None) -> Soundi
     if thresholds is not None:
         turns *= weight_sizes(pilots, POWER_RULE, thresholds[:, None, None])
     reception = air.receive(plan.senders, (Burst(turn, turn) for turn in turns))
-    gains, levels = reception.truth.gain[:, :, 0].real.astype(float), reception.samples[:, :, 0].real
-    duty = 1.0 if slotted.channel.interferer == "none" else slotted.channel.interferer_duty
+    gains = reception.truth.gain[:, :, 0].real.astype(float)
+    levels = reception.samples[:, :, 0].real
+    duty = 1.0
+    if slotted.channel.interferer != "none":
+        duty = slotted.channel.interferer_duty
     return Sounding(gains, levels, reception.link_budget.data_snr_db, duty)
 
 
 def _sounded_links(scheme: Sensing, sounding: Sounding) -> ReportingLinks:
-    gains, blocks_by_noise = sounding.gains, sounding.blocks_by_noise()
+    gains = sounding.gains
+    blocks_by_noise = sounding.blocks_by_noise()
     silence = np.array([scheme.silence(snr_db) for snr_db in sounding.data_snr_db.tolist()])
     right, wrong, idle = (
         np.sum(
@@ -178,7 +198,8 @@ def _sounded_links(scheme: Sensing, sounding: Sounding) -> ReportingLinks:
 def slot_table(sounding: Sounding, voting: Reals) -> SlotTable:
     """Each sensor's soft votes for equally likely ranges of its slot's size, given how often it votes at all."""
     edges = np.quantile(np.abs(sounding.levels), np.arange(1, _SLOT_RANGES) / _SLOT_RANGES, axis=0).T
-    blocks, blocks_by_noise = len(sounding.gains), sounding.blocks_by_noise()
+    blocks = len(sounding.gains)
+    blocks_by_noise = sounding.blocks_by_noise()
     kept = min(blocks, _SLOT_GAINS)
     typical = np.sort(sounding.gains[: blocks - blocks % kept].T).reshape(len(edges), kept, -1).mean(axis=2)
 

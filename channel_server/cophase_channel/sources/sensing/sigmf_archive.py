@@ -27,7 +27,7 @@ class SigmfArchive:
         self._path = path
         raw = read_unpacked(path, limits.INPUT_BYTES)
         try:
-            members = _zip_members(path, raw) if raw.startswith(ZIP_SIGNATURE) else _tar_members(path, raw)
+            members = _members(path, raw)
         except UNPACKING_ERRORS as error:
             raise self._damaged(error) from None
         files = {PurePosixPath(name): read for name, read in members.items()}
@@ -56,10 +56,13 @@ class SigmfArchive:
         found = found or [name for name in every if bare in (None, name.stem)]
         if len(found) == 1:
             return found[0]
-        is_plain = len({name.stem for name in every}) == len(every)
-        names = [name.stem if is_plain else str(name.with_suffix("")) for name in every][:30]
-        problem = f"holds {len(found)} recordings" if found else f"has no recording {short_repr(wanted)}"
-        raise BadInput(f"{self._path} {problem}; set `primary_recording`: {suggest(wanted or '', names)}")
+        names = [name.stem for name in every]
+        if len(set(names)) < len(names):
+            names = [str(name.with_suffix("")) for name in every]
+        remedy = f"set `primary_recording`: {suggest(wanted or '', names[:30])}"
+        if found:
+            raise BadInput(f"{self._path} holds {len(found)} recordings; {remedy}")
+        raise BadInput(f"{self._path} has no recording {short_repr(wanted)}; {remedy}")
 
     def _damaged(self, error: Exception) -> BadInput:
         cause = str(error).partition("\n")[0]
@@ -71,12 +74,20 @@ def _zip_members(path: Path, raw: bytes) -> dict[str, Callable[[], bytes]]:
     return {own.filename: partial(archive.read, own) for own in archive.infolist() if not own.is_dir()}
 
 
+def _members(path: Path, raw: bytes) -> dict[str, Callable[[], bytes]]:
+    """For each file of an archive, a function that reads it."""
+    if raw.startswith(ZIP_SIGNATURE):
+        return _zip_members(path, raw)
+    return _tar_members(path, raw)
+
+
 def _tar_members(path: Path, raw: bytes) -> dict[str, Callable[[], bytes]]:
     archive = tarfile.TarFile(fileobj=io.BytesIO(raw))
 
     def read(member: tarfile.TarInfo) -> bytes:
         file = archive.extractfile(member)
-        return file.read() if file else b""
+        assert file, "only regular files are read"
+        return file.read()
 
     members: dict[str, Callable[[], bytes]] = {}
     for count, member in enumerate(archive):

@@ -9,7 +9,8 @@ import json
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from pathlib import Path, PurePosixPath
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -30,6 +31,8 @@ from cophase_core.files.report import FileReport, counted
 
 _CHUNK = 2**20
 _DATATYPE = re.compile(r"(?P<kind>[rc])(?P<number>f32|f64|[iu](?:8|16|32))(?P<order>_le|_be|)")
+_PARTS = {"r": 1, "c": 2}
+_BYTE_ORDERS = {"_be": ">", "_le": "<", "": "<"}
 
 Json = dict[str, Any]
 
@@ -42,50 +45,120 @@ class Recording:
     report: FileReport
 
 
+class _Stored(NamedTuple):
+    """A recording as its files hold it."""
+
+    where: str
+    """Its path, for errors."""
+    name: str
+    """Its short name, for reports."""
+    metadata: Json
+    data: bytes
+    is_one_of_several: bool = False
+
+
+class _Decoded(NamedTuple):
+    """The samples of one channel, and the bytes that hold none."""
+
+    samples: Samples
+    skipped_bytes: int
+    """Those of headers and trailers."""
+    leftover_bytes: int
+    """Those at the end that make no whole sample."""
+
+
+class _Datatype(NamedTuple):
+    """How a sample is stored. Integers are scaled to ±1, and unsigned ones centred: for 8 bits on 127.5."""
+
+    number: np.dtype[Any]
+    parts: int
+    """2 for a complex sample, and 1 for a real one."""
+
+    @property
+    def middle(self) -> float:
+        if self.number.kind == "u":
+            return float(np.iinfo(self.number).max) / 2
+        return 0
+
+    @property
+    def scale(self) -> float:
+        if self.number.kind == "f":
+            return 1
+        return 2.0 ** (1 - 8 * self.number.itemsize)
+
+
 def read_recording(inputs: Inputs, name: str, channel: int, recording: str | None = None) -> Recording:
     """One channel of a SigMF pair or archive. A real recording is used as it is, with both its sidebands."""
-    path, is_one_of_several = inputs.path(name), False
+    stored = _open(inputs, name, recording)
+    checksum = stored.metadata["global"].get("core:sha512")
+    if checksum is not None and str(checksum).strip().lower() != hashlib.sha512(stored.data).hexdigest():
+        raise BadInput(f"{stored.where} has samples that do not match core:sha512; copy or record it again")
+    decoded = _decode(stored.where, stored.metadata, stored.data, channel)
+    _scale_to_unit_power(stored.where, decoded.samples)
+    return Recording(decoded.samples, _report(stored, decoded, channel))
+
+
+def _open(inputs: Inputs, name: str, recording: str | None) -> _Stored:
     if name.endswith(SIGMF_ARCHIVES):
-        archive = SigmfArchive(path)
-        member = archive.choose(recording)
-        where, shown = f"{path} ({member})", f"{path.name} ({member.stem})"
-        metadata, is_one_of_several = _metadata(where, archive.read(member)), len(archive.recordings) > 1
-        dataset = metadata["global"].get("core:dataset") or member.with_suffix(".sigmf-data").name
-        if not isinstance(dataset, str) or "/" in dataset:
-            raise BadInput(f"{where}: core:dataset is {short_repr(dataset)}; it must name a file beside the metadata")
-        renamed = member.with_suffix(".sigmf-data")
-        if member.parent / dataset not in archive.files and renamed in archive.files:
-            if not may_be_renamed(metadata["global"]):
-                raise BadInput(
-                    f"{where}: core:dataset is {short_repr(dataset)}, which the archive lacks; pack it beside the "
-                    f"metadata, or remove that key if {renamed.name} holds the samples"
-                )
-            dataset = renamed.name
-        data = archive.read(member.parent / dataset)
-    else:
-        meta, samples_file = map(inputs.path, file_names(name))
-        where, shown = str(meta), meta.name
-        metadata = _metadata(where, read_bytes(meta, SIGMF_METADATA_BYTES))
-        data = read_bytes(samples_file, limits.INPUT_BYTES)
-    about = metadata["global"]
-    checksum = about.get("core:sha512")
-    if checksum is not None and str(checksum).strip().lower() != hashlib.sha512(data).hexdigest():
-        raise BadInput(f"{where} has samples that do not match core:sha512; copy or record it again")
-    samples, skipped, leftover = _samples(where, metadata, data, channel)
-    power = sum(float(np.sum(np.square(part.view(np.float32), dtype=float))) for part in _chunks(samples)) / len(
-        samples
-    )
-    if not np.isfinite(power) or power == 0:
-        raise BadInput(f"{where} holds {'NaN or infinity' if power else 'only zeros'}; check its core:datatype")
+        return _from_archive(inputs.path(name), recording)
+    meta, samples_file = map(inputs.path, file_names(name))
+    metadata = _metadata(str(meta), read_bytes(meta, SIGMF_METADATA_BYTES))
+    return _Stored(str(meta), meta.name, metadata, read_bytes(samples_file, limits.INPUT_BYTES))
+
+
+def _from_archive(path: Path, recording: str | None) -> _Stored:
+    archive = SigmfArchive(path)
+    member = archive.choose(recording)
+    where = f"{path} ({member})"
+    metadata = _metadata(where, archive.read(member))
+    data = archive.read(_dataset(where, archive, member, metadata["global"]))
+    return _Stored(where, f"{path.name} ({member.stem})", metadata, data, is_one_of_several=len(archive.recordings) > 1)
+
+
+def _dataset(where: str, archive: SigmfArchive, member: PurePosixPath, about: Json) -> PurePosixPath:
+    """The file of an archive that holds the samples of a metadata file."""
+    usual = member.with_suffix(".sigmf-data")
+    name = about.get("core:dataset") or usual.name
+    if not isinstance(name, str) or "/" in name:
+        raise BadInput(f"{where}: core:dataset is {short_repr(name)}; it must name a file beside the metadata")
+    named = member.parent / name
+    if named in archive.files or usual not in archive.files:
+        return named
+    if not may_be_renamed(about):
+        raise BadInput(
+            f"{where}: core:dataset is {short_repr(name)}, which the archive lacks; pack it beside the "
+            f"metadata, or remove that key if {usual.name} holds the samples"
+        )
+    return usual
+
+
+def _scale_to_unit_power(where: str, samples: Samples) -> None:
+    energy = sum(float(np.sum(np.square(part.view(np.float32), dtype=float))) for part in _chunks(samples))
+    power = energy / len(samples)
+    if power == 0:
+        raise BadInput(f"{where} holds only zeros; check its core:datatype")
+    if not np.isfinite(power):
+        raise BadInput(f"{where} holds NaN or infinity; check its core:datatype")
     samples *= power**-0.5
 
-    summary = f"{shown}: {counted(len(samples), 'sample')} of {about['core:datatype']}"
-    summary += f", channel {channel} of {about['core:num_channels']}" if about.get("core:num_channels", 1) > 1 else ""
-    summary += ", checksum matches" if checksum else ""
-    summary += f"; skipped {counted(skipped, 'byte')} of headers and trailers" if skipped else ""
-    warning = f"{shown}: the last {counted(leftover, 'byte')} are no whole sample; check core:datatype and the copy"
-    is_changed = "u" in about["core:datatype"] or skipped or is_one_of_several or about.get("core:dataset")
-    return Recording(samples, FileReport(summary, (warning,) if leftover else (), "recordings" if is_changed else None))
+
+def _report(stored: _Stored, decoded: _Decoded, channel: int) -> FileReport:
+    about = stored.metadata["global"]
+    summary = f"{stored.name}: {counted(len(decoded.samples), 'sample')} of {about['core:datatype']}"
+    if about.get("core:num_channels", 1) > 1:
+        summary += f", channel {channel} of {about['core:num_channels']}"
+    if about.get("core:sha512"):
+        summary += ", checksum matches"
+    if decoded.skipped_bytes:
+        summary += f"; skipped {counted(decoded.skipped_bytes, 'byte')} of headers and trailers"
+    warnings = []
+    if decoded.leftover_bytes:
+        leftover = counted(decoded.leftover_bytes, "byte")
+        warnings.append(f"{stored.name}: the last {leftover} are no whole sample; check core:datatype and the copy")
+    correction = None
+    if "u" in about["core:datatype"] or decoded.skipped_bytes or stored.is_one_of_several or about.get("core:dataset"):
+        correction = "recordings"
+    return FileReport(summary, tuple(warnings), correction)
 
 
 def _metadata(where: str, raw: bytes) -> Json:
@@ -94,13 +167,14 @@ def _metadata(where: str, raw: bytes) -> Json:
     try:
         metadata = json.loads(raw.decode(text_encoding(raw), errors="replace"))
     except (ValueError, RecursionError) as error:
-        line, cause = getattr(error, "lineno", 1), getattr(error, "msg", error)
+        line = getattr(error, "lineno", 1)
+        cause = getattr(error, "msg", error)
         raise BadInput(f"{where}:{line}: this is not JSON ({cause}); mend the metadata") from None
-    captures = metadata.get("captures") or [] if isinstance(metadata, dict) else None
-    has_captures = isinstance(captures, list) and all(isinstance(capture, dict) for capture in captures)
-    if not has_captures or not isinstance(metadata.get("global"), dict):
-        raise BadInput(f"{where} has metadata that is not SigMF; try `sigmf_validate`")
-    return {"global": metadata["global"], "captures": captures}
+    if isinstance(metadata, dict) and isinstance(metadata.get("global"), dict):
+        captures = metadata.get("captures") or []
+        if isinstance(captures, list) and all(isinstance(capture, dict) for capture in captures):
+            return {"global": metadata["global"], "captures": captures}
+    raise BadInput(f"{where} has metadata that is not SigMF; try `sigmf_validate`")
 
 
 def _count(where: str, section: Json, key: str, least: int = 0) -> int:
@@ -111,45 +185,50 @@ def _count(where: str, section: Json, key: str, least: int = 0) -> int:
     return int(value)
 
 
-def _samples(where: str, metadata: Json, data: bytes, channel: int) -> tuple[Samples, int, int]:
-    """A channel's samples; the bytes of headers and trailers; and those at the end that make no whole sample.
+def _datatype(where: str, given: object) -> _Datatype:
+    form = _DATATYPE.fullmatch(str(given))
+    if not form:
+        raise BadInput(f"{where}: core:datatype is {short_repr(given)}; SigMF has types such as cf32_le and ci16_le")
+    number = np.dtype(f"{_BYTE_ORDERS[form['order']]}{form['number'][0]}{int(form['number'][1:]) // 8}")
+    return _Datatype(number, _PARTS[form["kind"]])
 
-    Integers are scaled to ±1. Unsigned ones are centred on mid-scale, which for 8 bits is 127.5.
-    """
+
+def _decode(where: str, metadata: Json, data: bytes, channel: int) -> _Decoded:
     about = metadata["global"]
-    datatype = about.get("core:datatype")
-    if not (form := _DATATYPE.fullmatch(str(datatype))):
-        raise BadInput(f"{where}: core:datatype is {short_repr(datatype)}; SigMF has types such as cf32_le and ci16_le")
-    code, bits, parts = form["number"][0], int(form["number"][1:]), 2 if form["kind"] == "c" else 1
-    number = np.dtype(f"{'>' if form['order'] == '_be' else '<'}{code}{bits // 8}")
+    datatype = _datatype(where, about.get("core:datatype"))
+    parts = datatype.parts
     channels = _count(where, about, "core:num_channels", 1)
     if channel >= channels:
         raise BadInput(f"{where} has {channels} channel(s), counted from 0; lower `primary_channel`")
-    size = channels * parts * number.itemsize
-    spans = list(_spans(where, metadata, len(data), size))
-    stored, count = sum(end - start for start, end in spans), sum((end - start) // size for start, end in spans)
+    sample_bytes = channels * parts * datatype.number.itemsize
+    spans = list(_spans(where, metadata, len(data), sample_bytes))
+    count = sum((end - start) // sample_bytes for start, end in spans)
     if not count:
         raise BadInput(f"{where} is empty, as it has no whole sample; copy or record it again")
-    middle, scale = (2**bits - 1) / 2 if code == "u" else 0, 1 if code == "f" else 2.0 ** (1 - bits)
-    samples, filled = np.zeros(count, np.complex64), 0
+    samples = np.zeros(count, np.complex64)
+    filled = 0
     for start, end in spans:
-        numbers = np.frombuffer(data, number, (end - start) // size * channels * parts, start)
+        numbers = np.frombuffer(data, datatype.number, (end - start) // sample_bytes * channels * parts, start)
         for chunk in _chunks(numbers.reshape(-1, channels, parts)[:, channel]):
             with np.errstate(over="ignore", invalid="ignore"):
                 into = samples[filled : filled + len(chunk)].view(np.float32).reshape(-1, 2)
-                into[:, :parts] = (chunk.astype(float) - middle) * scale
+                into[:, :parts] = (chunk.astype(float) - datatype.middle) * datatype.scale
             filled += len(chunk)
-    return samples, len(data) - stored, stored - count * size
+    stored_bytes = sum(end - start for start, end in spans)
+    return _Decoded(samples, skipped_bytes=len(data) - stored_bytes, leftover_bytes=stored_bytes - count * sample_bytes)
 
 
 def _spans(where: str, metadata: Json, length: int, sample_bytes: int) -> Iterator[tuple[int, int]]:
     """The stretches of bytes that hold samples. A capture's header lies where its first sample would begin."""
-    captures, about = metadata["captures"], metadata["global"]
+    captures = metadata["captures"]
+    about = metadata["global"]
     end = length - _count(where, about, "core:trailing_bytes")
     offset = _count(where, about, "core:offset")
     firsts = [_count(where, capture, "core:sample_start") for capture in captures]
-    # SigMF counts from core:offset, but some programs count from the start of the file.
-    start, sample = 0, offset if min(firsts, default=0) >= offset else 0
+    start = 0
+    sample = offset
+    if min(firsts, default=0) < offset:
+        sample = 0  # SigMF counts from core:offset, but some programs count from the start of the file
     if any(capture.get("core:header_bytes") for capture in captures):
         if firsts[0] > sample and captures[0].get("core:header_bytes"):
             raise BadInput(
@@ -162,7 +241,8 @@ def _spans(where: str, metadata: Json, length: int, sample_bytes: int) -> Iterat
             stop = start + (first - sample) * sample_bytes
             if stop <= end:
                 yield start, stop
-            start, sample = stop + _count(where, capture, "core:header_bytes"), first
+            start = stop + _count(where, capture, "core:header_bytes")
+            sample = first
     if start > end:
         raise BadInput(f"{where}: its headers and trailer lie past the end of the samples; copy it again")
     if start + (max(firsts, default=sample) - sample) * sample_bytes > end:

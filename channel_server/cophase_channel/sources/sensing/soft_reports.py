@@ -32,13 +32,17 @@ _SEARCHED_SCALES = 64
 
 
 def encoding(scheme: Sensing, budget: LinkBudget, snr: Reals, powers: Reals) -> Encoding:
-    """Only `optimal` uses the primary's SNRs and `powers`: to weight each report, at a mean power of at most 1."""
+    """How each sensor turns its measurement into a report.
+
+    Only `optimal` uses the primary's SNRs and `powers`: to weight each report, at a mean power of at most 1.
+    """
     links = report_links(scheme, budget)
     if not (scheme.needs_truth and scheme.controls_power):
         return Encoding(np.zeros(len(snr)), np.ones(len(snr)), links.thresholds)
     scales = ReportScales.of(scheme, snr, powers)
-    gains = _weighted_gains(scales, links) if scheme.reporting == "over_the_air" else scales.variance**-0.5
-    return Encoding(scales.mean, gains, links.thresholds)
+    if scheme.reporting == "over_the_air":
+        return Encoding(scales.mean, _weighted_gains(scales, links), links.thresholds)
+    return Encoding(scales.mean, scales.variance**-0.5, links.thresholds)
 
 
 def _weighted_gains(scales: ReportScales, links: ReportLinks) -> Reals:
@@ -47,7 +51,8 @@ def _weighted_gains(scales: ReportScales, links: ReportLinks) -> Reals:
     The sum's deflection (Σ g m Δ)² / (Σ g² V + ½), for each report's `spread` V, is greatest under the limits on power
     where g = min(limit, λ m Δ / V). With good links the reports then arrive in proportion to γ.
     """
-    limits, signals = scales.variance**-0.5, links.mean_gains * scales.worth
+    limits = scales.variance**-0.5
+    signals = links.mean_gains * scales.worth
     spreads = scales.spread(links.mean_gains, links.gain_variances)
     wanted = signals / spreads
     reaching = limits / wanted
@@ -59,12 +64,21 @@ def _weighted_gains(scales: ReportScales, links: ReportLinks) -> Reals:
 
 
 def report_laws(plan: Plan, inputs: Inputs, snr: Reals, powers: Reals) -> ReportLaws:
-    """Of a plan's senders, for the primary's SNRs and its `powers` in a block. Links are measured unless plain."""
-    settings, scheme, noise = plan.settings, cast(Sensing, plan.settings.scheme), 0.5
-    budget, lost = link_budget(settings, plan.senders, inputs), scrambled(plan)
+    """The laws of the senders' reports, for the primary's SNRs and its `powers` in a block.
+
+    Links are measured unless they are plain.
+    """
+    settings = plan.settings
+    scheme = cast(Sensing, plan.settings.scheme)
+    noise = 0.5
+    budget = link_budget(settings, plan.senders, inputs)
+    lost = scrambled(plan)
     offset, gain, thresholds = encoding(scheme, budget, snr, powers)
     if scheme.reporting == "ideal":
-        amplitudes, noise = np.ones((len(snr), AMPLITUDES if lost.any() else 1)), 0.0
+        noise = 0.0
+        amplitudes = np.ones((len(snr), 1))
+        if lost.any():
+            amplitudes = np.ones((len(snr), AMPLITUDES))
     elif follows_link_budget(settings, plan.senders):
         links = zip(power_ratio(budget.pilot_snr_db).tolist(), thresholds.tolist(), strict=True)
         laws = [_rayleigh_amplitudes(scheme.pilot_symbols, *link) for link in links]
@@ -87,7 +101,8 @@ def _rayleigh_amplitudes(pilots: int, pilot_snr: float, threshold: float) -> Rea
     R is the size of the channel's estimate, Rayleigh of unit power, and the normal n is the estimate's error.
     """
     total = pilots * pilot_snr
-    sizes, errors = np.exp(np.linspace(-9, 1.6, 1024))[:, None], np.linspace(-6, 6, 49)
+    sizes = np.exp(np.linspace(-9, 1.6, 1024))[:, None]
+    errors = np.linspace(-6, 6, 49)
     weights = weight_sizes(sizes * math.sqrt(pilots * (1 + total)) + 0j, POWER_RULE, threshold)[:, None]
     amplitudes = weights * (math.sqrt(total) * sizes + math.sqrt(0.5) * errors) / math.sqrt(1 + total)
     return condensed(amplitudes.ravel(), (sizes**2 * np.exp(-(sizes**2) - errors**2 / 2)).ravel())

@@ -72,14 +72,17 @@ class SensingSource(Source):
     def _probabilities(self, plan: Plan) -> dict[str, Array]:
         moving = plan.settings.drifts and plan.settings.frame.access != "ideal"
         if moving or self._known_for is None or not plan.same_conditions(self._known_for):
-            self._known_for, self._known = plan, self._truth(plan)
+            self._known = self._truth(plan)
+            self._known_for = plan
         return self._known
 
     def _truth(self, plan: Plan) -> dict[str, Array]:
         """The facts for `optimal`, which hold until the conditions change."""
         prior, pd, pf, voting = self.local(plan.settings, plan.senders)
-        lying, sounded = having_fault(plan, "invert"), cache(lambda: sound(plan, self.inputs))
-        pd, pf = np.where(lying, 1 - pd, pd), np.where(lying, 1 - pf, pf)
+        lying = having_fault(plan, "invert")
+        sounded = cache(lambda: sound(plan, self.inputs))
+        pd = np.where(lying, 1 - pd, pd)
+        pf = np.where(lying, 1 - pf, pf)
         known = Reliability(pd, pf, voting * np.ones_like(pd), *reporting_links(plan, sounded))
         facts = {"prior": np.array([prior]), **known._asdict()}
         if sensing_of(plan.settings).combines_softly and not follows_link_budget(plan.settings, plan.senders):

@@ -60,7 +60,8 @@ def microphone(scheme: Sensing, rng: np.random.Generator, blocks: int) -> Sample
 
 def primary_snrs_db(settings: Settings, sensors: Sequence[int], inputs: Inputs) -> Reals:
     """Each sensor's mean SNR, after the path loss from `primary_position` if that is set."""
-    snrs, channel = settings.each("scheme.primary_snr_db", sensors), settings.channel
+    snrs = settings.each("scheme.primary_snr_db", sensors)
+    channel = settings.channel
     origin = sensing_of(settings).primary_position
     if origin is not None and channel.positions is not None:
         points = locate(channel.positions, inputs).take(np.array(sensors, int), axis=0, mode="wrap")
@@ -87,9 +88,12 @@ class SpectrumSource(SensingSource):
             raise BadKey("scheme.samples", f"{scheme.primary} has only {length:,} samples; use at most that many")
 
     def observations(self, plan: Plan) -> tuple[Callable[[int], Array], dict[str, Array]]:
-        scheme, clock, present = sensing_of(plan.settings), plan.clock, draw_presence(plan)
+        scheme = sensing_of(plan.settings)
+        clock = plan.clock
+        present = draw_presence(plan)
         snrs_db = primary_snrs_db(plan.settings, plan.senders, self.inputs)
-        rows, told = {sensor: row for row, sensor in enumerate(plan.senders)}, None
+        rows = {sensor: row for row, sensor in enumerate(plan.senders)}
+        told = None
         if scheme.controls_power and plan.senders:
             budget = link_budget(plan.settings, plan.senders, self.inputs)
             told = encoding(scheme, budget, power_ratio(snrs_db), self._powers_of(scheme))
@@ -98,13 +102,16 @@ class SpectrumSource(SensingSource):
         def observe(sensor: int) -> Array:
             observed, gains = _noise_and_gains(scheme, clock.rng("observation", sensor), clock.blocks)
             observed[present] += primary() * (gains[present] * amplitude(snrs_db[rows[sensor]]))
-            return told.appended(rows[sensor], observed) if told else observed
+            if told:
+                return told.appended(rows[sensor], observed)
+            return observed
 
         return observe, {"present": present.view(np.int8)}
 
     def local(self, settings: Settings, sensors: Sequence[int]) -> LocalRates:
         scheme = sensing_of(settings)
-        snrs, pf = primary_snrs_db(settings, sensors, self.inputs), settings.each("scheme.false_alarm", sensors)
+        snrs = primary_snrs_db(settings, sensors, self.inputs)
+        pf = settings.each("scheme.false_alarm", sensors)
         if not scheme.calibrated:
             conditions = scheme.noise_uncertainty_db, scheme.primary_fading == "rayleigh"
             rates = [energy_detection(scheme.samples, p, snr, *conditions) for p, snr in zip(pf, snrs, strict=True)]
@@ -116,13 +123,16 @@ class SpectrumSource(SensingSource):
 
     def report(self, settings: Settings) -> FileReport | None:
         scheme = sensing_of(settings)
-        return None if scheme.primary in MICROPHONES else self._recording(scheme).report
+        if scheme.primary in MICROPHONES:
+            return None
+        return self._recording(scheme).report
 
     def _truth(self, plan: Plan) -> dict[str, Array]:
         scheme = sensing_of(plan.settings)
         if scheme.report == "hard":
             return super()._truth(plan)
-        snrs, powers = power_ratio(primary_snrs_db(plan.settings, plan.senders, self.inputs)), self._powers_of(scheme)
+        snrs = power_ratio(primary_snrs_db(plan.settings, plan.senders, self.inputs))
+        powers = self._powers_of(scheme)
         return {"primary_powers": powers, **report_laws(plan, self.inputs, snrs, powers)._asdict()}
 
     def _powers_of(self, scheme: Sensing) -> Reals:
@@ -141,7 +151,8 @@ class SpectrumSource(SensingSource):
         key = scheme.primary, scheme.primary_channel, scheme.primary_recording
         if key not in self._recordings:
             try:
-                names, read = file_names(scheme.primary), partial(read_recording, self.inputs, *key)
+                names = file_names(scheme.primary)
+                read = partial(read_recording, self.inputs, *key)
                 self._recordings[key] = parsed_once(self.inputs, names, key, read)
             except BadInput as error:
                 raise BadKey("scheme.primary", str(error)) from None
@@ -166,7 +177,8 @@ class SpectrumSource(SensingSource):
 
     def _detection_rates(self, scheme: Sensing, snrs_db: Iterable[int]) -> Reals:
         """The same trials serve every SNR. Half a hit and half a miss are added, so no rate is 0 or 1."""
-        rng, amplitudes = keyed_rng("detection rates"), [amplitude(snr_db) for snr_db in snrs_db]
+        rng = keyed_rng("detection rates")
+        amplitudes = [amplitude(snr_db) for snr_db in snrs_db]
         blocks = max(1, _CHUNK_SAMPLES // scheme.samples)
         chunks = -(-int(np.clip(_MEASURED_SAMPLES // scheme.samples, *_MEASURED_TRIALS)) // blocks)
         hits = np.full(len(amplitudes), 0.5)
@@ -184,5 +196,6 @@ def _noise_and_gains(scheme: Sensing, rng: np.random.Generator, blocks: int) -> 
     levels_db = scheme.noise_uncertainty_db * rng.uniform(-1, 1, (blocks, 1))
     if scheme.noise_uncertainty_db:
         noise *= amplitude_ratio(levels_db).astype(np.float32)
-    faded = scheme.primary_fading == "rayleigh"
-    return noise, complex_normal(rng, (blocks, 1)) if faded else np.ones((blocks, 1), np.complex64)
+    if scheme.primary_fading == "rayleigh":
+        return noise, complex_normal(rng, (blocks, 1))
+    return noise, np.ones((blocks, 1), np.complex64)
