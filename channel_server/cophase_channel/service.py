@@ -32,7 +32,7 @@ from cophase_core.protocol.packets import Payload
 from cophase_core.protocol.service import Service, Will, log
 from cophase_core.protocol.topics import Topics
 from cophase_core.rounds import ROUNDS_IN_FLIGHT, Event, Reception
-from cophase_core.text import describe, format_sensors
+from cophase_core.text import describe, format_sensors, plural
 
 _SAMPLES_IN_FLIGHT = 2**23
 _DEAF_S = 1.5
@@ -63,8 +63,12 @@ class ChannelService(Service):
         self._scheduler = scheduler = RoundScheduler(scenario, sources)
         self._roster = Roster()
         header = header or Header.new(scenario, payload)
-        self._limit = PacketLimit.of_own_broker() if own_broker else PacketLimit()
-        self.packet_limit = None if own_broker else self._limit
+        if own_broker:
+            self._limit = PacketLimit.of_own_broker()
+            self._phase = RunPhase(Phase.CONNECTING)
+        else:
+            self._limit = self.packet_limit = PacketLimit()
+            self._phase = RunPhase(Phase.CLAIMING)
         self._sizes = sizes = MessageSizes(self._limit, header)
         scheduler.check_live = sizes.check_live
         self._open_rounds = OpenRounds(sources, self._roster, sizes, lambda node, m: self.send(topics.down(node), m))
@@ -75,7 +79,6 @@ class ChannelService(Service):
             self._epoch, header, input_paths(scenario, payload), self._send_to_center, endless=scheduler.is_endless
         )
         self._acks = Reassembler(Ack)
-        self._phase = RunPhase(Phase.CONNECTING if own_broker else Phase.CLAIMING)
         self._publisher = StatusPublisher(topics, self._limit, partial(self.send, retain=True))
         self._readings: ReadingsSubscriber | None = None
         if keys := scenario.settings.live_readings:
@@ -83,7 +86,9 @@ class ChannelService(Service):
             self.companions = [readings]
             scheduler.sample_readings = lambda: readings.sample(self._advanced_at)
         self._unlogged: deque[Event] = deque(maxlen=20_000)
-        self._launcher_at = float("inf") if own_launcher else -float("inf")
+        self._launcher_at = -float("inf")
+        if own_launcher:
+            self._launcher_at = float("inf")
         self._heard_at = self._echo_at = self._advanced_at = self._next_round_at = 0.0
         self._retained: RetainedJournal | None = None
         """What an earlier server left with the broker."""
@@ -127,12 +132,17 @@ class ChannelService(Service):
         self._check_hearing(now)
         self._heard_at = now
         if topic == topics.journal:
-            self._retained = None if self._phase.has_center else _checked_journal(payload)
+            if self._phase.has_center:
+                self._retained = None
+            else:
+                self._retained = _checked_journal(payload)
             return
         if retained:
             raise Repeated("a retained message")
-        if topic != topics.join:
-            self._members.confirm_leaves(float("inf") if topic == topics.control else now)
+        if topic == topics.control:
+            self._members.confirm_leaves(float("inf"))
+        elif topic != topics.join:
+            self._members.confirm_leaves(now)
         if topic == topics.claims:
             if payload:  # a probe of the broker ends by clearing the topic
                 self._on_claim(decode(payload, Claim), now)
@@ -177,7 +187,10 @@ class ChannelService(Service):
         self._advance(now)
         if not self.done:
             slow = self._open_rounds.long_awaited(now)
-            self.wait_for(self._waiting_for(now) or (f"the answer of {format_sensors(slow)}" if slow else None), now)
+            awaited = self._waiting_for(now)
+            if slow and not awaited:
+                awaited = f"the answer of {format_sensors(slow)}"
+            self.wait_for(awaited, now)
             if self._publisher.is_due(now):
                 self._publish_status(now)
 
@@ -205,8 +218,10 @@ class ChannelService(Service):
             self._echo_at = now
 
     def _answer_commands(self) -> None:
+        if not self._limit.is_settled:
+            return
         accepted = self._commands.accepted
-        replies = list(self._commands.replies()) if self._limit.is_settled else []
+        replies = list(self._commands.replies())
         if self._commands.accepted > accepted:
             self._retain_journal()
         for reply in replies:
@@ -238,8 +253,12 @@ class ChannelService(Service):
 
     def _begin(self, resumption: Resumption, now: float) -> None:
         """Begin the run, or continue it after the last round that the fusion center has logged."""
-        scheduler, header, checkpoint = self._scheduler, resumption.header, resumption.checkpoint
-        journals: list[CommandJournal] = [self._retained] if self._retained and self._retained.run == header.id else []
+        scheduler = self._scheduler
+        header = resumption.header
+        checkpoint = resumption.checkpoint
+        journals: list[CommandJournal] = []
+        if self._retained and self._retained.run == header.id:
+            journals.append(self._retained)
         if checkpoint:
             self._restore(checkpoint, resumption.settings, now)
             journals.append(checkpoint.journal)
@@ -268,7 +287,8 @@ class ChannelService(Service):
 
     def _advance(self, now: float) -> None:
         """Do all that has become possible: close rounds, apply commands, open rounds, end the run."""
-        scheduler, rounds = self._scheduler, self._open_rounds
+        scheduler = self._scheduler
+        rounds = self._open_rounds
         self._advanced_at = now
         scheduler.can_start = now - self._launcher_at < _LAUNCHER_SILENCE_S
         if rounds.stalled and scheduler.senders:
@@ -343,11 +363,12 @@ class ChannelService(Service):
         self.done = True
 
     def _waiting_for(self, now: float) -> str | None:
-        scheduler, missing = self._scheduler, []
+        scheduler = self._scheduler
+        missing = []
         if self._lacks_center(now):
             missing.append("the fusion center")
         if self._phase.is_(Phase.CONNECTING, Phase.GATHERING) and (count := self._members.awaited(now)):
-            missing.append(f"{count} more sensor{'s' if count > 1 else ''}")
+            missing.append(f"{count} more {plural('sensor', count)}")
         elif expected := scheduler.sensors.expected:
             missing.append(f"the launcher to start {format_sensors(expected)}")
         elif (scheduler.no_senders and not scheduler.ended) or self._open_rounds.stalled:
@@ -355,12 +376,17 @@ class ChannelService(Service):
         return " and ".join(missing) or None
 
     def _status(self, now: float) -> dict[str, Any]:
-        scheduler, is_over = self._scheduler, self._phase.is_over
-        waiting_for = None if is_over else self._waiting_for(now)
-        paused = scheduler.paused and self._fusion.acknowledged == scheduler.round
-        state = "waiting" if waiting_for else "paused" if paused else "running"
+        scheduler = self._scheduler
+        waiting_for = None
+        if not self._phase.is_over:
+            waiting_for = self._waiting_for(now)
+        dropped = self.dropped
+        of_readings = {}
+        if self._readings:
+            dropped += self._readings.dropped
+            of_readings["readings"] = self._readings.status()
         return {
-            "state": self._phase.current.value if is_over else state,
+            "state": self._state(waiting_for),
             "round": self._fusion.acknowledged,
             "sensors": sorted(scheduler.sensors.present),
             "muted": sorted(scheduler.sensors.muted),
@@ -370,12 +396,21 @@ class ChannelService(Service):
             "run": self._fusion.header.id,
             "server": self._epoch,
             "launcher": scheduler.can_start,
-            "dropped": self.dropped + (self._readings.dropped if self._readings else 0),
-            **({"readings": self._readings.status()} if self._readings else {}),
+            "dropped": dropped,
+            **of_readings,
             "packet_limit": self._limit.most_bytes,
             "settings": scheduler.settings.data,
             "nodes": self._roster.describe(),
         }
+
+    def _state(self, waiting_for: str | None) -> str:
+        if self._phase.is_over:
+            return self._phase.current.value
+        if waiting_for:
+            return "waiting"
+        if self._scheduler.paused and self._fusion.acknowledged == self._scheduler.round:
+            return "paused"
+        return "running"
 
     def _publish_status(self, now: float) -> None:
         self._publisher.publish(self._status(now), self._fusion.header, now)

@@ -9,9 +9,13 @@ _MOST_CHOICES = 24
 class BadInput(ValueError):
     """A scenario, file, option or command that cannot be used. The command line exits with 2."""
 
+    exit_status = 2
+
 
 class RunFailed(RuntimeError):
     """A run that could not go on. The command line exits with 1."""
+
+    exit_status = 1
 
 
 class BadKey(BadInput):

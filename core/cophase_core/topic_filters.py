@@ -23,7 +23,8 @@ def checked_filter(text: str) -> str:
 
 def device_name(topic_filter: str, topic: str) -> str:
     """The levels of a matching topic that the wildcards stand for. With no such level, the whole topic."""
-    wanted, levels = topic_filter.split("/"), topic.split("/")
+    wanted = topic_filter.split("/")
+    levels = topic.split("/")
     if wanted[-1] == "#":
         wanted = wanted[:-1] + ["+"] * (len(levels) - len(wanted) + 1)
     return "/".join(level for level, own in zip(levels, wanted, strict=False) if own == "+") or topic

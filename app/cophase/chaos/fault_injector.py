@@ -90,7 +90,10 @@ class FaultInjector:
     def heal(self) -> None:
         """End every pause and partition. What was killed stays dead."""
         healed = [c.name for c in self._project.containers() if c.up and self._project.heal(c)]
-        self._say(f"healed {', '.join(healed)}" if healed else "nothing is paused or partitioned")
+        if healed:
+            self._say(f"healed {', '.join(healed)}")
+        else:
+            self._say("nothing is paused or partitioned")
 
     def at_random(
         self, seed: int, count: int | None, faults: Sequence[str], roles: Sequence[str], for_s: float
@@ -105,13 +108,22 @@ class FaultInjector:
         for _ in itertools.islice(itertools.count(), count):
             if status["state"] == "finished":
                 break
-            fault, role, share = rng.choice(faults), rng.choice(roles), rng.random()
+            fault = rng.choice(faults)
+            role = rng.choice(roles)
+            share = rng.random()
             hosts = _hosts(status, self._project.containers())
             sensors = sorted(itertools.chain(*hosts))
             if role == "node" and not sensors:
                 raise RunFailed(f"no live sensor is in a container of project {self._project.name}")
-            victims = self.find([sensors[int(share * len(sensors))]], []) if role == "node" else self.find([], [role])
-            self.strike(fault, victims, None if fault == "restart" else for_s)
+            if role == "node":
+                sensor = sensors[int(share * len(sensors))]
+                victims = self.find([sensor], [])
+            else:
+                victims = self.find([], [role])
+            if fault == "restart":
+                self.strike(fault, victims, None)
+            else:
+                self.strike(fault, victims, for_s)
             status = self._recovery({node.id for node in hosts.values()})
             self._say(f"{status['state']} at round {status['round']} with {len(status['sensors'])} sensors")
 
@@ -133,7 +145,8 @@ class FaultInjector:
 
     def _await(self, condition: Callable[[Status], object], what: str) -> Status:
         """The first fresh status that meets the condition, or that of a finished run."""
-        listener, deadline = listener_of(self._connected()), time.monotonic() + _RECOVERY_S
+        listener = listener_of(self._connected())
+        deadline = time.monotonic() + _RECOVERY_S
         seen = listener.status
         while time.monotonic() < deadline:
             self.serve(_POLL_S)
@@ -148,7 +161,8 @@ class FaultInjector:
 
     def serve(self, duration_s: float) -> None:
         """Start the sensors that the network asks for, for that long or until its run has finished."""
-        listener, end = listener_of(self._connected()), time.monotonic() + duration_s
+        listener = listener_of(self._connected())
+        end = time.monotonic() + duration_s
         while (left_s := end - time.monotonic()) > 0 and (listener.status or {}).get("state") != "finished":
             try:
                 sensors = self._starts.get(timeout=min(left_s, _POLL_S))

@@ -64,11 +64,11 @@ class Project:
             near = [
                 n for n, folder in folders.items() if folder.is_absolute() and here.is_relative_to(folder.resolve())
             ]
-            if len(near) != 1:
-                count = "several projects were" if near else "no project was"
-                raise BadInput(
-                    f"{count} started from this folder; give --project, one of: {', '.join(sorted(folders))}"
-                )
+            remedy = f"give --project, one of: {', '.join(sorted(folders))}"
+            if not near:
+                raise BadInput(f"no project was started from this folder; {remedy}")
+            if len(near) > 1:
+                raise BadInput(f"several projects were started from this folder; {remedy}")
             name = near[0]
         elif name not in folders:
             raise BadInput(f"--project: {short_repr(name)} is not a cophase project; {suggest(name, sorted(folders))}")
@@ -145,7 +145,8 @@ class Project:
 
     def _copy(self, last: Container) -> str:
         """The copy has the next number in its labels, so Compose counts it, scales it and removes it."""
-        model, number = self._api.inspect_container(last.id), _number(last) + 1
+        model = self._api.inspect_container(last.id)
+        number = _number(last) + 1
         name = f"{self.name}-{last.labels[_COMPOSE + 'service']}-{number}"
         config = model["Config"] | {
             "Hostname": "",

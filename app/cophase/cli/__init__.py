@@ -59,7 +59,7 @@ class _Commands(click.Group):
                 return super().invoke(ctx)
         except (BadInput, RunFailed) as error:
             click.echo(f"error: {printable(str(error))}", err=True)
-            sys.exit(2 if isinstance(error, BadInput) else 1)
+            sys.exit(error.exit_status)
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})

@@ -75,8 +75,10 @@ def _add_fault(fault: str) -> None:
         with _fault_injector(project, broker) as injector:
             injector.strike(fault, injector.find(sensors, set(targets).intersection(_SERVICES)), for_s)
 
-    timed = click.option("--for", "for_s", type=_SECONDS, metavar="SECONDS", help="Undo it after this long.")
-    chaos.command(fault, help=f"{_FAULTS[fault]}\n\n{targets_help}")(inject if fault == "restart" else timed(inject))
+    if fault != "restart":
+        timed = click.option("--for", "for_s", type=_SECONDS, metavar="SECONDS", help="Undo it after this long.")
+        inject = timed(inject)
+    chaos.command(fault, help=f"{_FAULTS[fault]}\n\n{targets_help}")(inject)
 
 
 for _fault in _FAULTS:

@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from cophase.cli import options
-from cophase.results import Status
+from cophase.results import Reply, Status
 from cophase_core.errors import BadInput, RunFailed, short_repr
 from cophase_core.limits import SENSORS
 from cophase_core.text import printable, ranges
@@ -69,7 +69,7 @@ def ctl(
     if not reply["ok"]:
         raise BadInput(f"refused: {reply.get('error')}")
     if not as_json:
-        click.echo(printable(_status(reply["status"]) if "status" in reply else f"ok: from round {reply['round']}"))
+        click.echo(printable(_in_words(reply)))
 
 
 def _command(name: str, words: list[str]) -> dict[str, Any]:
@@ -77,12 +77,12 @@ def _command(name: str, words: list[str]) -> dict[str, Any]:
     from cophase_core.model import canonical
     from cophase_core.protocol.codec import Malformed, from_json
 
-    try:
-        data: dict[str, Any] = (
-            from_json(name.encode(errors="replace")) if name.lstrip().startswith("{") else {"command": name}
-        )
-    except Malformed as error:
-        raise BadInput(str(error)) from None
+    data: dict[str, Any] = {"command": name}
+    if name.lstrip().startswith("{"):
+        try:
+            data = from_json(name.encode(errors="replace"))
+        except Malformed as error:
+            raise BadInput(str(error)) from None
     name = str(canonical(data.get("command")))
     for word in words:
         key, equals, text = word.partition("=")
@@ -118,7 +118,9 @@ def _add(data: dict[str, Any], key: str, value: object) -> None:
 
 def _add_sensors(data: dict[str, Any], listed: str) -> None:
     before = data.get("sensors", [])
-    data["sensors"] = [*(before if isinstance(before, list) else [before]), *indices(listed)]
+    if not isinstance(before, list):
+        before = [before]
+    data["sensors"] = [*before, *indices(listed)]
 
 
 def indices(text: str) -> list[int]:
@@ -128,9 +130,18 @@ def indices(text: str) -> list[int]:
     )
 
 
+def _in_words(reply: Reply) -> str:
+    if "status" in reply:
+        return _status(reply["status"])
+    return f"ok: from round {reply['round']}"
+
+
 def _status(status: Status) -> str:
-    waiting = f" for {status['waiting_for']}" if status["waiting_for"] else ""
-    lines = [f"{status['state']}{waiting} at round {status['round']}", f"sensors: {ranges(status['sensors'])}"]
-    lines += [f"muted: {ranges(status['muted'])}"] if status["muted"] else []
+    state: str = status["state"]
+    if status["waiting_for"]:
+        state += f" for {status['waiting_for']}"
+    lines = [f"{state} at round {status['round']}", f"sensors: {ranges(status['sensors'])}"]
+    if status["muted"]:
+        lines.append(f"muted: {ranges(status['muted'])}")
     lines += [f"sensor {sensor} has the fault {fault['fault']}" for sensor, fault in status["faults"].items()]
     return "\n".join([*lines, f"scheme: {status['settings']['scheme']['kind']}"])

@@ -38,14 +38,19 @@ def figures(
     from cophase.figures.catalog import chosen
 
     studies = chosen(names)
-    out = out or Path("figures-quick" if quick else "figures")
-    files = [[] for _ in studies] if list_only else _redraw(studies, out, quick, workers, scheduler)
+    if out is None and quick:
+        out = Path("figures-quick")
+    files: list[list[Path]] = [[] for _ in studies]
+    if not list_only:
+        files = _redraw(studies, out or Path("figures"), quick, workers, scheduler)
     entries = []
     for study, paths in zip(studies, files, strict=True):
         entry = {"name": study.name, "description": study.description, "sweep": str(study.path)}
         entries.append(entry | {"files": [str(path) for path in paths]})
-        if not as_json:
-            click.echo(paths[0] if paths else f"{study.name:<18}{study.description}")
+        if paths and not as_json:
+            click.echo(paths[0])
+        elif not as_json:
+            click.echo(f"{study.name:<18}{study.description}")
     if as_json:
         click.echo(json.dumps({"format": 1, "figures": entries}))
 

@@ -42,7 +42,10 @@ def scenarios(name: str | None, as_json: bool) -> None:
     if name is not None:
         if name not in files:
             raise BadInput(f"no bundled scenario is called {name}; {suggest(name, files)}")
-        click.echo(json.dumps(read_yaml(files[name]).data) if as_json else files[name].read_text("utf-8").rstrip())
+        if as_json:
+            click.echo(json.dumps(read_yaml(files[name]).data))
+        else:
+            click.echo(files[name].read_text("utf-8").rstrip())
         return
     descriptions = {name: read_yaml(path).data["description"].strip() for name, path in files.items()}
     if as_json:
@@ -72,9 +75,13 @@ def validate(sources: tuple[str, ...], assignments: tuple[str, ...], as_json: bo
         except BadInput as error:
             problems.append(str(error))
             continue
-        length = f"{scenario.rounds} rounds" if scenario.rounds else "no set number of rounds"
-        verdict = f"{source}: valid ({scenario.scheme.kind}, {scenario.sensors} sensors, {length})"
-        click.echo(json.dumps(scenario.data()) if as_json else printable(verdict))
+        if as_json:
+            click.echo(json.dumps(scenario.data()))
+            continue
+        length = "no set number of rounds"
+        if scenario.rounds:
+            length = f"{scenario.rounds} rounds"
+        click.echo(printable(f"{source}: valid ({scenario.scheme.kind}, {scenario.sensors} sensors, {length})"))
     if problems:
         raise BadInput("\n".join(problems))
 

@@ -22,15 +22,19 @@ class ReadingProgress:
         self._is_shown = False
 
     def __call__(self, text: str | None) -> None:
-        """None ends a file."""
+        """Show how far a file is read, if that is due. None ends the file."""
         now = time.monotonic()
         if text is None:
             if self._is_shown and self._is_terminal:
                 click.echo("\r\x1b[K", err=True, nl=False)
-            self._due, self._is_shown = None, False
+            self._due = None
+            self._is_shown = False
         elif self._due is None:
             self._due = now + _QUIET_S
         elif now >= self._due:
-            line = f"\r{printable(text)[-78:]}\x1b[K" if self._is_terminal else f"{printable(text)}\n"
-            click.echo(line, err=True, nl=False)
-            self._due, self._is_shown = now + _EVERY_S[self._is_terminal], True
+            if self._is_terminal:
+                click.echo(f"\r{printable(text)[-78:]}\x1b[K", err=True, nl=False)
+            else:
+                click.echo(printable(text), err=True)
+            self._due = now + _EVERY_S[self._is_terminal]
+            self._is_shown = True

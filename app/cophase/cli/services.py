@@ -120,10 +120,7 @@ def fusion_center(
         service.stop()
     if service.summary and service.center and service.center.folder:
         # A run that is only interrupted has not missed its expectations yet.
-        interrupted = (
-            service.summary["continuable"]
-            and service.summary["rounds"]
-            and not (service.summary["finished"] or service.error)
-        )
-        verdict = {"ok": True, "failures": []} if interrupted else {}
-        conclude(service.summary | verdict, service.center.folder.path, as_json)
+        summary = service.summary
+        if summary["continuable"] and summary["rounds"] and not (summary["finished"] or service.error):
+            summary = summary | {"ok": True, "failures": []}
+        conclude(summary, service.center.folder.path, as_json)

@@ -41,8 +41,12 @@ def theory(
     if rough := [name for name in values if name in approximate(scenario.scheme.kind)]:
         click.echo(f"approximations: {', '.join(rough)}", err=True)
     if all(name.startswith(EFFICIENCY) for name in values):
-        rates = "for the error rates, " if values else ""
-        engine = "run" if scenario.settings.live_readings else "simulate"
-        click.echo(printable(f"{rates}{prediction.why_silent(scenario)}; measure it with `cophase {engine}`"), err=True)
+        reason = prediction.why_silent(scenario)
+        if values:
+            reason = f"for the error rates, {reason}"
+        engine = "simulate"
+        if scenario.settings.live_readings:
+            engine = "run"
+        click.echo(printable(f"{reason}; measure it with `cophase {engine}`"), err=True)
     elif "mi_nocsi" in values and scenario.settings.frame.streams > 1:
         click.echo("with several antennas, mi_estcsi and mi_nocsi are lower bounds", err=True)

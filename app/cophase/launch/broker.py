@@ -37,7 +37,9 @@ class PrivateBroker(Child):
             )
         self.port = free_port(port)
         self.url = f"mqtt://127.0.0.1:{self.port}"
-        self.kind = "Mosquitto" if mosquitto else "embedded"
+        self.kind = "embedded"
+        if mosquitto:
+            self.kind = "Mosquitto"
         super().__init__(
             "broker", "launch.broker_process", port=self.port, mosquitto=mosquitto, downlink_bytes=downlink_bytes
         )

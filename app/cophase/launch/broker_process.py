@@ -61,13 +61,15 @@ dynamic_filters = true
 
 
 def main(port: int, mosquitto: str | None, downlink_bytes: int) -> None:
-    """`downlink_bytes` is about what one node is sent in a round."""
+    """Run a broker until the launcher ends. `downlink_bytes` is about what one node is sent in a round."""
     raise_file_limit()
     config = Path(tempfile.mkdtemp(prefix="cophase-")) / "broker.toml"
     threading.Thread(target=_remove_once_read, args=(config, port), daemon=True).start()
     try:
         if mosquitto:
-            user = "user root" if sys.platform != "win32" and os.geteuid() == 0 else ""
+            user = ""
+            if sys.platform != "win32" and os.geteuid() == 0:
+                user = "user root"
             config.write_text(_MOSQUITTO.format(port=port, packet=_PACKET_BYTES, user=user))
             _keep_mosquitto(mosquitto, config)
         else:
@@ -134,4 +136,6 @@ def _die_with_parent() -> None:
     ctypes.CDLL(None).prctl(1, 9)  # PR_SET_PDEATHSIG, SIGKILL
 
 
-_DIE_WITH_PARENT = _die_with_parent if sys.platform == "linux" else None
+_DIE_WITH_PARENT = None
+if sys.platform == "linux":
+    _DIE_WITH_PARENT = _die_with_parent

@@ -63,7 +63,7 @@ def main() -> int:
             import_module(f"cophase.{module}").main(**arguments)
         except (BadInput, RunFailed) as error:
             last_words.write(str(error)[:4000])
-            return 2 if isinstance(error, BadInput) else 1
+            return error.exit_status
     return 0
 
 

@@ -10,12 +10,14 @@ _WANTED = SENSORS + 200
 
 
 def raise_file_limit() -> None:
-    """A broker takes a socket for each node, and a launcher that cannot fork takes two pipes."""
+    """Allow more open files. For each node a broker takes a socket, and a launcher that cannot fork two pipes."""
     if sys.platform != "win32":
         import resource
 
         soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
-        wanted = _WANTED if hard == resource.RLIM_INFINITY else min(hard, _WANTED)
+        wanted = _WANTED
+        if hard != resource.RLIM_INFINITY:
+            wanted = min(hard, _WANTED)
         if soft != resource.RLIM_INFINITY and soft < wanted:
             with contextlib.suppress(ValueError, OSError):
                 resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))

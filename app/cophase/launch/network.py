@@ -116,7 +116,9 @@ class Network:
         self._per_process = sensors_per_process
         self._port = port
         self._external = broker
-        self.out = Path(out) if out is not None else Path("runs") / self._header.id
+        if out is None:
+            out = Path("runs") / self._header.id
+        self.out = Path(out)
         """The run's folder."""
         self.broker = ""
         """The broker's URL, without credentials."""
@@ -213,13 +215,17 @@ class Network:
 
     def _check_awaited_topic(self, status: Mapping[str, Any] | None) -> None:
         topics = self._topics
-        awaits_launcher = status and "launcher" in (status.get("waiting_for") or "")
-        awaited = [topics.status] if status is None else [topics.launch] if awaits_launcher else []
+        awaited = []
+        if status is None:
+            awaited.append(topics.status)
+        elif "launcher" in (status.get("waiting_for") or ""):
+            awaited.append(topics.launch)
         if blocked := requirements.blocked_topics(self._address, awaited):
             raise RunFailed(requirements.describe_blocked(self._address, topics, blocked))
 
     def _downlink_bytes(self) -> int:
-        scenario, frame = self._scenario, self._scenario.settings.frame
+        scenario = self._scenario
+        frame = self._scenario.settings.frame
         blocks = scenario.settings.blocks_per_round(scenario.sensors, scenario.blocks_per_round)
         sensors = min(self._per_process, scenario.sensors)
         return sensors * (100 + blocks * (8 * (frame.samples_down + frame.observed) + frame.message_symbols))
@@ -268,6 +274,22 @@ class Network:
             # The folder may be what failed, and then the first error is the one to report.
             self._failure = self._failure or RunFailed(f"the summary could not be completed: {error}")
 
+    def _own_status(self) -> Mapping[str, Any] | None:
+        """The network's latest status, if it is that of this run."""
+        status = listener_of(self.client).status
+        if status and status.get("run") == self._header.id:
+            return status
+        return None
+
+    def _check_children(self) -> None:
+        """Raise the error of a child that has ended by itself."""
+        for child in (*self._services, *self._fork_servers):
+            if child.process.poll() is None or child.killed:
+                continue
+            if child.process.returncode == BadInput.exit_status:
+                raise BadInput(child.last_words())
+            raise RunFailed(child.last_words())
+
     def _follow_the_run(self) -> None:
         listener = listener_of(self.client)
         restarts: list[float] = []
@@ -275,17 +297,15 @@ class Network:
         nodes_started = is_stall_examined = False
         stop_deadline = None
         while not self._supervision.abandoned:
-            now, status = time.monotonic(), listener.status or {}
-            ours = status.get("run") == self._header.id
-            if ours and not nodes_started:
+            now = time.monotonic()
+            status = self._own_status()
+            if status and not nodes_started:
                 nodes_started = True
                 self._start_nodes(self._scenario.sensors)
             while not self._starts.empty():
                 self._start_nodes(self._starts.get())
-            for child in (*self._services, *self._fork_servers):
-                if child.process.poll() is not None and not child.killed:
-                    raise (BadInput if child.process.returncode == 2 else RunFailed)(child.last_words())
-            ended = ours and status["state"] == "finished"
+            self._check_children()
+            ended = status is not None and status["state"] == "finished"
             if self._fusion.killed and is_closed(RunFolder(self.out)):
                 return
             if ended and self._server.killed and not RunFolder(self.out).holds_run:
@@ -297,16 +317,18 @@ class Network:
                         raise RunFailed(f"the {child.title} keeps dying; see whether the machine has memory enough")
                     log.warning("the %s died; restarting it", child.title)
                     child.restart()
-            watchdog.hear(status if ours else None, now)
-            if (verdict := watchdog.verdict(now)) and not self._failure:
+            watchdog.hear(status, now)
+            verdict = watchdog.verdict(now)
+            if verdict and not self._failure:
                 self._failure = RunFailed(f"{verdict}; the rounds so far are in {self.out}")
                 self._supervision.stop_asked = True
             is_stalled = watchdog.stalled_s(now) > _SUSPICIOUS_S
             if is_stalled and not is_stall_examined and self._external:
-                self._check_awaited_topic(status if ours else None)
+                self._check_awaited_topic(status)
             is_stall_examined = is_stalled
             if self._supervision.stop_asked:
-                if not nodes_started or now > (stop_deadline := stop_deadline or now + _STOPPING_S):
+                stop_deadline = stop_deadline or now + _STOPPING_S
+                if not nodes_started or now > stop_deadline:
                     return
                 listener.post({"command": "stop", "id": f"stop-{self._header.id}"})
             time.sleep(0.02)

@@ -18,10 +18,13 @@ def main(
 ) -> None:
     when_orphaned(terminate)
     run = Header.model_validate_json(header)
+    carried = None
+    if payload:
+        carried = Payload.read(payload)
     service = ChannelService(
         Topics(network),
         Scenario.model_validate(run.scenario).with_inputs(inputs),
-        Payload.read(payload) if payload else None,
+        carried,
         header=run,
         own_launcher=True,
         own_broker=own_broker,

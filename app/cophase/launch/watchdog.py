@@ -15,7 +15,9 @@ class Watchdog:
     def __init__(self, scenario: Scenario, limit_s: float, now: float) -> None:
         self._limit_s = limit_s
         self._deadline_s = scenario.deadline_s
-        self._pace_s = 1 / scenario.pace if scenario.pace else 0
+        self._pace_s = 0.0
+        if scenario.pace:
+            self._pace_s = 1 / scenario.pace
         self._status: Mapping[str, Any] | None = None
         self._rounds = 0
         self._progress_at = self._heard_at = now
@@ -24,9 +26,11 @@ class Watchdog:
         """Take the run's latest status, if there is one. The same object again is no news."""
         if status is None or status is self._status:
             return
-        self._status, self._heard_at = status, now
+        self._status = status
+        self._heard_at = now
         if (rounds := status["round"] or 0) > self._rounds:
-            self._rounds, self._progress_at = rounds, now + self._pace_s
+            self._rounds = rounds
+            self._progress_at = now + self._pace_s
         elif status["state"] == "paused":
             self._progress_at = max(now, self._progress_at)
 
@@ -35,10 +39,14 @@ class Watchdog:
 
     def verdict(self, now: float) -> str | None:
         """Why the run has failed, if it has. An open round gets its whole deadline, however long that is."""
-        status = self._status if self._status and now - self._heard_at < _STATUS_SILENCE_S else {}
-        is_running = status.get("state") == "running"
-        limit_s = max(self._limit_s, 1.1 * self._deadline_s) if is_running else self._limit_s
+        status: Mapping[str, Any] = {}
+        if self._status and now - self._heard_at < _STATUS_SILENCE_S:
+            status = self._status
+        limit_s = self._limit_s
+        missing = status.get("waiting_for") or "the channel server"
+        if status.get("state") == "running":
+            limit_s = max(limit_s, 1.1 * self._deadline_s)
+            missing = f"round {self._rounds}"
         if self.stalled_s(now) <= limit_s:
             return None
-        missing = f"round {self._rounds}" if is_running else status.get("waiting_for") or "the channel server"
         return f"waited {limit_s:.0f} s for {missing}"

@@ -49,11 +49,15 @@ class Departure:
         return False
 
     def _can_begin(self, gap: Gap, replayed: Record) -> bool:
-        """Other settings would show at once, so these must have matched for a while, with their feedback heard."""
+        """Whether a loop can have left the logged path with this gap.
+
+        Other settings would show at once, so these must have matched for a while, with their feedback heard.
+        """
         settings = replayed.plan.settings
         if gap.size in (Size.DECISIONS, Size.COUNT):  # nothing else has moved, so the loop has not
             return False
-        if self._matched_rounds <= (settings.channel.feedback_delay_rounds if settings.frame.feedback else 0):
+        awaits_feedback = settings.frame.feedback and self._matched_rounds <= settings.channel.feedback_delay_rounds
+        if not self._matched_rounds or awaits_feedback:
             return False
         return not _decisions(replayed) or self._matched_decisions >= _DECISIONS_TO_TRUST
 

@@ -55,13 +55,16 @@ def widest_gap(logged: Record, replayed: Record, *, same_decisions: bool, full_s
     if logged.sketch and not _same_estimates(logged.sketch, replayed.sketch, full_scale):
         found.append((Size.VALUE, "the estimates differ"))
     if not same_decisions:
-        size = Size.DECISIONS if _is_scored(replayed) else Size.BLOCK  # without counts, the digest is all there is
+        size = Size.DECISIONS
+        if not _is_scored(replayed):  # without counts, the digest is all there is
+            size = Size.BLOCK
         found.append((size, "the decisions differ"))
     if not found:
         return None
     size, text = max(found, key=lambda gap: gap[0])
-    moves = _moves(logged, replayed) if size == Size.BLOCK and not same_decisions else ()
-    return Gap(logged.plan.clock.round, size, text, moves)
+    if size == Size.BLOCK and not same_decisions:
+        return Gap(logged.plan.clock.round, size, text, _moves(logged, replayed))
+    return Gap(logged.plan.clock.round, size, text)
 
 
 def _same_estimates(then: Sketch, now: Sketch | None, full_scale: float) -> bool:
@@ -98,8 +101,10 @@ def _metric_gaps(logged: Record, replayed: Record, full_scale: float) -> Iterato
     counts_errors = any(tally.is_bounded and tally.trials for tally in replayed.tallies.values())
     for name, then in logged.tallies.items():
         now = replayed.tallies.get(name)
-        if now is None or not now.trials or not then.trials:
-            yield Size.COUNT, f"{name} is not scored in the {'replay' if then.trials else 'log'}"
+        if not then.trials:
+            yield Size.COUNT, f"{name} is not scored in the log"
+        elif now is None or not now.trials:
+            yield Size.COUNT, f"{name} is not scored in the replay"
         elif now.is_bounded or now.is_count:
             if size := _count_gap(then, now):
                 if size == Size.BLOCK and counts_errors and not now.is_bounded:
@@ -117,7 +122,9 @@ def _count_gap(then: Tally, now: Tally) -> Size | None:
     events = abs(then.errors - now.errors)
     trials = abs(then.trials - now.trials)
     are_whole = float(then.errors).is_integer() and float(now.errors).is_integer()
-    rounding = 0 if are_whole else TOLERANCE * abs(now.errors)
+    rounding = 0.0
+    if not are_whole:
+        rounding = TOLERANCE * abs(now.errors)
     if events <= rounding and not trials:
         return None
     block_trials = max(now.at_stake, now.trials / max(now.blocks, 1))

@@ -74,7 +74,10 @@ class Matcher:
         return logged.digest == chained(self.logged_digest, decisions.message, alphabet, self._header.revision)
 
     def verdict(self, missed: Mapping[Correction, int]) -> Verdict:
-        """`missed` holds the corrections that the run lacks, each with the first round to which it applies."""
+        """How well the replay matches its log.
+
+        `missed` holds the corrections that the run lacks, each with the first round to which it applies.
+        """
         firsts = [gap.round for gap in self._gaps[:1]]
         if self._digests_part_in is not None:
             firsts.append(self._digests_part_in)
@@ -95,17 +98,20 @@ class Matcher:
             excess = Gap(min(firsts), Size.DECISIONS, "the digests part, and later agree again; the log was changed")
 
         changes = _changes(self._header)
+        if excess and changes:
+            cause = f"{', '.join(changes)}, but rounding does not explain it"
+            return Verdict("different", _differs(excess.round, [cause]), _describe(excess))
         if excess:
-            causes = [f"{', '.join(changes)}, but rounding does not explain it"] if changes else []
-            first = excess.round if changes else min(firsts)
-            return Verdict("different", _differs(first, causes), _describe(excess))
+            return Verdict("different", _differs(min(firsts), []), _describe(excess))
         if explained := [gap for gap in self._gaps if _explaining(missed, gap)]:
             causes = [made_before(correction) for correction in _explaining(missed, explained[0])]
             return Verdict("corrected", _differs(explained[0].round, causes))
-        if not changes:
-            note = _describe(self._gaps[0]) if self._gaps else None
-            return Verdict("different", _differs(min(firsts), [_AS_SMALL_AS_ROUNDING]), note)
-        return Verdict("equivalent", note=note)
+        if changes:
+            return Verdict("equivalent", note=note)
+        failure = _differs(min(firsts), [_AS_SMALL_AS_ROUNDING])
+        if self._gaps:
+            return Verdict("different", failure, _describe(self._gaps[0]))
+        return Verdict("different", failure)
 
     def _beyond_rounding(self, gaps: Sequence[Gap]) -> Gap | None:
         """The first gap that is too wide, or else the first of too many."""
@@ -132,8 +138,9 @@ def _full_scale(replayed: Record, decisions: Decisions) -> float:
     if replayed.sketch is None:
         return 0
     details = decisions.details  # a plug-in may have put anything there
-    given = details.get(FULL_SCALE) if isinstance(details, Mapping) else None
-    return float(given) if isinstance(given, Real) else replayed.sketch.peak
+    if isinstance(details, Mapping) and isinstance(details.get(FULL_SCALE), Real):
+        return float(details[FULL_SCALE])
+    return replayed.sketch.peak
 
 
 def made_before(correction: Correction) -> str:
@@ -142,7 +149,9 @@ def made_before(correction: Correction) -> str:
 
 def _explaining(missed: Mapping[Correction, int], gap: Gap) -> list[Correction]:
     """The corrections that can have opened a gap."""
-    enough = ("transmission",) if gap.size == Size.ENERGY else ("transmission", "reception")
+    enough = ["transmission"]
+    if gap.size != Size.ENERGY:
+        enough.append("reception")
     return [correction for correction, first in missed.items() if first <= gap.round and correction.changes in enough]
 
 

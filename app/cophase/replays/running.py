@@ -102,14 +102,18 @@ def replay_watched(
     verdict = matcher.verdict(missed)
     if verdict.match != "different":
         failure = next(disagreements(folder, header, segments, matcher.logged_digest), None)
-        verdict = Verdict("different", failure) if failure else verdict
+        if failure:
+            verdict = Verdict("different", failure)
     for name in missing:
         summary["notes"].append(f"the metric '{name}' is not installed here, so the replay leaves it out")
     if verdict.note:
         summary["notes"].append(verdict.note)
+    failures = []
+    if verdict.failure:
+        failures.append(verdict.failure)
     return summary | {
         "ok": not verdict.failure,
-        "failures": [verdict.failure] if verdict.failure else [],
+        "failures": failures,
         "match": verdict.match,
         "corrections": correction_report(missed),
     }
@@ -133,8 +137,9 @@ def _stored_sources(folder: RunFolder, header: Header) -> Sources:
             raise BadInput(f"{path} is missing or changed; put the run's own copy back")
     inputs = Inputs()
     inputs.files = {manifest.name: folder.input_path(manifest.name) for manifest in header.inputs}
-    payload = Payload.read(folder.input_path(header.payload_copy)) if header.payload_copy else None
-    return Sources(inputs, payload)
+    if header.payload_copy:
+        return Sources(inputs, Payload.read(folder.input_path(header.payload_copy)))
+    return Sources(inputs)
 
 
 def _reports(header: Header, sources: Sources, plan: Plan) -> list[FileReport]:

@@ -34,11 +34,13 @@ class LatestReadings:
         return list(self._latest)
 
     def hear(self, topic: str, value: float | None, at: float, *, retained: bool) -> None:
-        """Raises `Malformed` if no sensor takes that device.
+        """Take a device's reading. Raises `Malformed` if no sensor takes that device.
 
         A retained message is of unknown age and comes again with each subscription, so only a device's first counts.
         """
-        name = topic if topic in self._named else device_name(self._filter, topic)
+        name = topic
+        if topic not in self._named:
+            name = device_name(self._filter, topic)
         if name not in self._latest:
             if value is None:
                 return
@@ -57,7 +59,10 @@ class LatestReadings:
 
     def restore(self, devices: Sequence[str]) -> None:
         """Give the devices of a continued run the sensors that they had."""
-        known = {name: None if (own := self._latest.get(name)) and own.retained else own for name in devices}
+        known: dict[str, _Reading | None] = dict.fromkeys(devices)
+        for name, own in self._latest.items():
+            if name in known and own and not own.retained:
+                known[name] = own
         others = [(name, own) for name, own in self._latest.items() if name not in known]
         self._latest = known | dict(others[: max(self._sensors - len(known), 0)])
 
@@ -67,7 +72,12 @@ class LatestReadings:
                 self._latest[name] = own._replace(value=None)
 
     def sample(self, max_age_s: float, now: float) -> LiveSample:
-        readings = [self._latest.get(name) for name in self._named or self._latest]
-        values = [own.value if own and now - own.at <= max_age_s else None for own in readings]
+        values = [self._value(name, max_age_s, now) for name in self._named or self._latest]
         values += [None] * (self._sensors - len(values))
         return LiveSample(datetime.now(UTC).isoformat(timespec="milliseconds"), tuple(values), tuple(self._latest))
+
+    def _value(self, name: str, max_age_s: float, now: float) -> float | None:
+        reading = self._latest.get(name)
+        if reading is None or now - reading.at > max_age_s:
+            return None
+        return reading.value

@@ -23,23 +23,26 @@ def reading_in(payload: bytes, field: str, missing: Collection[float | str]) -> 
         given = from_json(given.encode())
     if isinstance(given, dict):
         given = _field_of(given, field)
-    text = str(given).strip().lower() if isinstance(given, str | int | float) else ""
+    text = ""
+    if isinstance(given, str | int | float):
+        text = str(given).strip().lower()
     number = _number(text)
-    if is_missing(text if number is None else number, missing):
-        return None
-    if number is None:
+    if number is None and not is_missing(text, missing):
         raise Malformed(f"{short_repr(given)} is not a finite number, with a point as the decimal mark")
+    if number is None or is_missing(number, missing):
+        return None
     return number
 
 
 def is_missing(given: float | str, missing: Collection[float | str]) -> bool:
     """Whether a number, or a word in lower case, is one of the codes for no value."""
-    return any(given in (text := str(code).lower(), _number(text)) for code in missing if code != "")
+    texts = (str(code).lower() for code in missing if code != "")
+    return any(given in (text, _number(text)) for text in texts)
 
 
 def _number(text: str) -> float | None:
-    if len(text) <= _LONGEST_NUMBER and _NUMBER.fullmatch(text):
-        return number if math.isfinite(number := float(text)) else None
+    if len(text) <= _LONGEST_NUMBER and _NUMBER.fullmatch(text) and math.isfinite(float(text)):
+        return float(text)
     return _SWITCHES.get(text)
 
 

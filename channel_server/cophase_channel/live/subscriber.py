@@ -59,7 +59,10 @@ class ReadingsSubscriber(Service):
         value = reading_in(payload, keys.field, keys.missing)
         if value is not None and (problem := settings.scheme.why_unusable(value)):
             raise Malformed(problem)
-        self.latest.hear(topic, value, self._echo_at if self._echo else now, retained=retained)
+        at = now
+        if self._echo:
+            at = self._echo_at
+        self.latest.hear(topic, value, at, retained=retained)
         self.accepted += 1
         self._silent_since = None
 
@@ -68,7 +71,9 @@ class ReadingsSubscriber(Service):
         if self._quiet_ticks > _QUIET_TICKS:  # there is no queue, so the broker has dropped any echo that is out
             self._catch_up()
         if self._echo is None and now - self._echo_at >= _ECHO_EVERY_S:
-            self._echo, self._echo_at, self._heard_since_echo = PROBE + secrets.token_bytes(8), now, 0
+            self._echo = PROBE + secrets.token_bytes(8)
+            self._echo_at = now
+            self._heard_since_echo = 0
             self._quiet_ticks = 0
             self.send(self.topics.claims, self._echo)
         elif self._echo and now - self._echo_at > _MOST_LAG_S and self.subscriptions is self._listening:
@@ -82,7 +87,8 @@ class ReadingsSubscriber(Service):
             )
 
     def _catch_up(self) -> None:
-        self._echo, self.subscriptions = None, self._listening
+        self._echo = None
+        self.subscriptions = self._listening
 
     def _sit_out(self) -> None:
         if self._heard_since_echo >= _FLOOD_MESSAGES:  # else this process was busy, and little waits

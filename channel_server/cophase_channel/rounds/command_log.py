@@ -85,10 +85,10 @@ class CommandLog:
         remembered = [c for c in journal.parsed() if (c.at_round or 0) >= round and c.id not in in_force]
         for command in remembered + undone:
             self._scheduler.queue(command)
-        self._journal = remembered + [
-            command.model_copy(update={"at_round": round}) if command in undone else command
-            for command in self._journal
-        ]
+        for index, command in enumerate(self._journal):
+            if command in undone:
+                self._journal[index] = command.model_copy(update={"at_round": round})
+        self._journal = remembered + self._journal
         self.accepted += journal.accepted
         for reply in reversed(journal.replies):
             self._replies[reply["id"]] = reply

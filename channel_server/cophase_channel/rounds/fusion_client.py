@@ -67,10 +67,11 @@ class FusionClient:
         self._send_rounds(self.acknowledged, self._sent)
 
     def _send_rounds(self, oldest: int, first: int) -> None:
-        """From `first` on, as many as may be in flight while the center lacks all from `oldest` on."""
+        """Send the rounds from `first` on, as many as may be in flight while the center lacks all from `oldest` on."""
         in_flight = 0
         for round, message in self._kept:
-            in_flight += len(message) if round >= oldest else 0
+            if round >= oldest:
+                in_flight += len(message)
             if round > oldest and in_flight > _BYTES_IN_FLIGHT:
                 return
             if round >= first:

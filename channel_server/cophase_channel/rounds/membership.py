@@ -49,7 +49,8 @@ class Membership:
 
     def gather_again(self, sensors: int, now: float) -> None:
         """After a restart, wait a little for the sensors that were there."""
-        self._gathering, self._joined_at = (sensors, self._scheduler.scenario.deadline_s + 1), now
+        self._gathering = (sensors, self._scheduler.scenario.deadline_s + 1)
+        self._joined_at = now
 
     def awaited(self, now: float) -> int:
         """How many more sensors should join before this server plans its first round.
@@ -66,7 +67,8 @@ class Membership:
             self._leaving.pop(hello.node, None)  # only its connection had broken
         if hello.node not in self._roster or hello.node in self._leaving:
             self.confirm_leaves(float("inf"))  # it may have come to take the place of one
-            size, scheduler = len(self._roster) + hello.count, self._scheduler
+            size = len(self._roster) + hello.count
+            scheduler = self._scheduler
             try:
                 if size > limits.SENSORS:
                     raise BadInput(f"a network has at most {limits.SENSORS:,} sensors")
@@ -99,15 +101,19 @@ class Membership:
 
     def reconnected(self, now: float) -> None:
         """Give the nodes time to come back too."""
-        self.reset_timeouts(now, _RECONNECTION_S if len(self._roster) else 0)
+        if len(self._roster):
+            self.reset_timeouts(now, _RECONNECTION_S)
+        else:
+            self.reset_timeouts(now, 0)
 
     def lose(self, node: str, event: str) -> None:
         self._leaving.pop(node, None)
-        sensors, open_rounds = self._roster.remove(node), self._open_rounds
-        self._scheduler.lose(
-            sensors, event, open_rounds.rounds[0].plan.clock.round if open_rounds.rounds else self._scheduler.round
-        )
-        open_rounds.stop_waiting_for(sensors, lost=True)
+        sensors = self._roster.remove(node)
+        round = self._scheduler.round
+        if self._open_rounds.rounds:
+            round = self._open_rounds.rounds[0].plan.clock.round
+        self._scheduler.lose(sensors, event, round)
+        self._open_rounds.stop_waiting_for(sensors, lost=True)
 
     def reset_timeouts(self, now: float, grace_s: float = 0) -> None:
         """Count silence only from now, or from a little later: the broker, or this process, was away."""

@@ -14,6 +14,7 @@ from cophase_channel.rounds.feedback import Delivery, FeedbackLink
 from cophase_channel.rounds.message_sizes import MessageSizes
 from cophase_channel.rounds.roster import Roster
 from cophase_channel.sources import Sources
+from cophase_core.arrays import Array
 from cophase_core.protocol.checkpoint import SchedulerState
 from cophase_core.protocol.codec import Malformed, Repeated, expect_array
 from cophase_core.protocol.messages import Downlink, Uplink
@@ -61,12 +62,15 @@ class OpenRound:
             yield from sizes.downlinks(self.plan.settings.frame, self.plan.clock.blocks, by_node, encode)
 
     def _downlink(self, common: dict[str, Any], sensors: Sequence[int]) -> bytes:
-        ranks, observe = [self.air.ranks[sensor] for sensor in sensors], self.air.draw.observe
+        ranks = [self.air.ranks[sensor] for sensor in sensors]
+        observe = self.air.draw.observe
         own: dict[str, Any] = {
             "sensors": [self._grant(sensor) for sensor in sensors],
             "pilots": self._pilots.take(ranks, axis=0),
-            "observations": np.stack([observe(sensor) for sensor in sensors]) if observe else None,
+            "observations": None,
         }
+        if observe:
+            own["observations"] = np.stack([observe(sensor) for sensor in sensors])
         if self._feedback:
             own["feedback"] = [each._replace(heard=each.heard[ranks])._asdict() for each in self._feedback]
         return Downlink.encoded(**common, **own)
@@ -84,19 +88,25 @@ class OpenRound:
 
     def _grant(self, sensor: int) -> dict[str, Any]:
         """The fields of a `Grant`."""
-        own = self.plan.settings.of(sensor) if sensor in self.plan.settings.overrides else None
-        fault = self.plan.faults.get(sensor)
-        return {
+        life, since = self._lives[sensor]
+        grant: dict[str, Any] = {
             "index": sensor,
             "rank": self.air.ranks[sensor],
-            "life": self._lives[sensor][0],
-            "since": self._lives[sensor][1],
-            "fault": fault.model_dump() if fault else None,
-            **(own.for_nodes if own else {"scheme": None, "radio": None}),
+            "life": life,
+            "since": since,
+            "fault": None,
+            "scheme": None,
+            "radio": None,
         }
+        if sensor in self.plan.faults:
+            grant["fault"] = self.plan.faults[sensor].model_dump()
+        if sensor in self.plan.settings.overrides:
+            grant |= self.plan.settings.of(sensor).for_nodes
+        return grant
 
     def accept(self, uplink: Uplink) -> None:
-        frame, rows = self.plan.settings.frame, (len(uplink.sensors), self.plan.clock.blocks)
+        frame = self.plan.settings.frame
+        rows = (len(uplink.sensors), self.plan.clock.blocks)
         expect_array("samples", uplink.samples, "<c8", (*rows, frame.samples_up))
         if uplink.weights is not None:
             expect_array("weights", uplink.weights, "<c8", (*rows, frame.streams))
@@ -106,7 +116,8 @@ class OpenRound:
                 raise Malformed("a frequency of more than a cycle a sample")
         slots = uplink.slots
         if uplink.sounding is not None:
-            slots = np.zeros(rows, np.int32) if slots is None else slots
+            if slots is None:
+                slots = np.zeros(rows, np.int32)
             expect_array("sounding", uplink.sounding, "<c8", (*rows, frame.sounding_symbols))
             expect_array("slots", slots, "<i4", rows)
             if not frame.has_slots(slots):
@@ -127,11 +138,17 @@ class OpenRound:
         answers = [self.answers[sensor] for sensor in active]
         for (arrays, shift), run in groupby(range(len(active)), lambda n: (answers[n][0], answers[n][1] - n)):
             places = list(run)
-            rows, blocks = slice(places[0] + shift, places[-1] + shift + 1), len(places) * self.plan.clock.blocks
-            parts: list[Any] = [
-                a if a is None else a[rows].reshape(blocks, *a.shape[2:]) for a in vars(arrays).values()
-            ]
+            rows = slice(places[0] + shift, places[-1] + shift + 1)
+            blocks = len(places) * self.plan.clock.blocks
+            parts: list[Any] = [_joined_rows(array, rows, blocks) for array in vars(arrays).values()]
             yield Burst(*parts)
+
+
+def _joined_rows(array: Array | None, rows: slice, blocks: int) -> Array | None:
+    """Some rows of a (sensors, blocks, ...) array, with its first two axes joined into one of so many blocks."""
+    if array is None:
+        return None
+    return array[rows].reshape(blocks, *array.shape[2:])
 
 
 class OpenRounds:
@@ -164,7 +181,8 @@ class OpenRounds:
             self._send(node, downlink)
 
     def reissue(self, replan: Callable[[list[Plan]], list[Plan]], now: float) -> None:
-        before, self.rounds = self.rounds, deque()
+        before = self.rounds
+        self.rounds = deque()
         for plan, old in zip(replan([round.plan for round in before]), before, strict=True):
             self.open(plan, old.state, now)
 
@@ -178,12 +196,17 @@ class OpenRounds:
         if round is self.rounds[0]:
             if not round.resent:
                 gap = max(now - self._progress_at, 0)
-                self._usual_gap_s = gap if self._usual_gap_s == float("inf") else max(gap, 0.98 * self._usual_gap_s)
+                if self._usual_gap_s == float("inf"):
+                    self._usual_gap_s = gap
+                self._usual_gap_s = max(gap, 0.98 * self._usual_gap_s)
             self._progress_at = max(now, self._progress_at)
 
     def stop_waiting_for(self, sensors: Collection[int], *, lost: bool) -> None:
         """Stop waiting for sensors: lost ones in every open round, others in the oldest."""
-        for round in self.rounds if lost else [self.rounds[0]]:
+        rounds = list(self.rounds)
+        if not lost:
+            rounds = rounds[:1]
+        for round in rounds:
             round.missing.difference_update(sensors)
             for sensor in sensors:
                 round.answers.pop(sensor, None)
@@ -214,7 +237,9 @@ class OpenRounds:
 
     def long_awaited(self, now: float) -> set[int]:
         """The sensors that the oldest round lacks, if it has had no answer for a while."""
-        return self.rounds[0].missing if self.rounds and now - self._progress_at > _BACKOFF_FROM_S else set()
+        if self.rounds and now - self._progress_at > _BACKOFF_FROM_S:
+            return self.rounds[0].missing
+        return set()
 
     def restart_clock(self, now: float, grace_s: float = 0) -> None:
         """The deadline begins after the grace. Rounds are sent again meanwhile."""

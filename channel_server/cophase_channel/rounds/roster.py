@@ -50,14 +50,17 @@ class Roster:
             self._nodes[node].heard_at = now
 
     def sensors_of(self, node: str) -> list[int]:
-        return self._nodes[node].sensors if node in self._nodes else []
+        if node not in self._nodes:
+            return []
+        return self._nodes[node].sensors
 
     def owner(self, sensor: int) -> str | None:
         return self._owners.get(sensor)
 
     def remove(self, node: str) -> list[int]:
         """Forget a node that left or timed out, so that it may join again. Returns its sensors."""
-        sensors = self._nodes.pop(node).sensors if node in self._nodes else []
+        sensors = self.sensors_of(node)
+        self._nodes.pop(node, None)
         for sensor in sensors:
             del self._owners[sensor]
         return sensors

@@ -45,7 +45,8 @@ class RunPhase:
     def enter(self, phase: Phase, now: float) -> None:
         if phase not in TRANSITIONS[self.current]:
             raise AssertionError(f"a run cannot go from {self.current.value} to {phase.value}")
-        self.current, self.since = phase, now
+        self.current = phase
+        self.since = now
 
     def is_(self, *phases: Phase) -> bool:
         return self.current in phases

@@ -95,7 +95,9 @@ class RoundScheduler:
 
     def submit(self, command: Command) -> int:
         """Apply a live command, or queue it for its round, which is returned. Raises `BadInput`."""
-        round = self.round if command.at_round is None else command.at_round
+        round = command.at_round
+        if round is None:
+            round = self.round
         if round == self.round and not self._must_wait(command):
             if isinstance(command, Set):
                 self.check_live(self._changed(self.settings, command))
@@ -144,8 +146,10 @@ class RoundScheduler:
             self._target(command)
         elif isinstance(command, Step):
             self._pause_at = max(self.round, self._pause_at or 0) + command.rounds
-        elif command.command in ("pause", "resume"):
-            self._pause_at = self.round if command.command == "pause" else None
+        elif command.command == "pause":
+            self._pause_at = self.round
+        elif command.command == "resume":
+            self._pause_at = None
         elif command.command == "stop":
             self.stopped = True
         if command.command != "status":
@@ -170,7 +174,8 @@ class RoundScheduler:
 
     def _check_topic(self, settings: Settings) -> None:
         """A command could otherwise have the server read, and publish, any topic of the broker."""
-        asked, own = settings.live_readings, self.scenario.settings.live_readings
+        asked = settings.live_readings
+        own = self.scenario.settings.live_readings
         if asked is None and own is None:
             return
         if asked is None:
@@ -221,8 +226,10 @@ class RoundScheduler:
 
     def _target(self, command: Targeted) -> None:
         states = self.sensors
-        flagged = set() if command.command == "kill" else states.muted | states.faults.keys()
-        self._need_live(command.sensors, states.present | flagged)
+        known = states.present
+        if command.command != "kill":
+            known = known | states.muted | states.faults.keys()
+        self._need_live(command.sensors, known)
         states.apply(command, self.round)
 
     @property
@@ -268,10 +275,12 @@ class RoundScheduler:
     def seek(self, round: int, first_block: int) -> None:
         """Go on from a later round, as if the rounds before it had been played with no further event."""
         self.sensors.take_part(self.scenario.deadline_s)
-        self.round, self._first_block = round, first_block
+        self.round = round
+        self._first_block = first_block
 
     def _plan(self, most_blocks: int | None) -> Plan:
-        frame, blocks = self.settings.frame, self._blocks()
+        frame = self.settings.frame
+        blocks = self._blocks()
         clock = Clock(self.scenario.seed, self.round, self._first_block, min(blocks, most_blocks or blocks))
         plan = self._with_senders(clock, self.settings, self._payload_offset)
         self.round += 1
@@ -292,7 +301,7 @@ class RoundScheduler:
     def _with_senders(self, clock: Clock, settings: Settings, payload_offset: int) -> Plan:
         senders, fresh = self.sensors.take_part(self.scenario.deadline_s)
         faults = self.sensors.faults
-        own = {sensor: faults[sensor] for sensor in senders if sensor in faults} if faults else {}
+        own = {sensor: faults[sensor] for sensor in sorted(faults.keys() & senders)}
         return Plan(
             clock,
             settings,
@@ -306,7 +315,9 @@ class RoundScheduler:
     def _blocks(self) -> int:
         blocks = self.scenario.round_blocks(self.settings)
         length = self._sources.of(self.settings).length(self.settings)
-        return blocks if length is None else min(blocks, length - self._first_block)
+        if length is None:
+            return blocks
+        return min(blocks, length - self._first_block)
 
     def state(self) -> SchedulerState:
         return SchedulerState(
@@ -321,8 +332,11 @@ class RoundScheduler:
     def restore(self, state: SchedulerState, settings: Settings) -> None:
         """Continue where an earlier server's scheduler stood. Raises `BadInput` if the settings cannot be played."""
         self.settings = self.checked(settings)
-        self.round, self._first_block, self._payload_offset = state.round, state.first_block, state.payload_offset
-        self.sensors.muted, self.sensors.faults = set(state.muted), dict(state.faults)
+        self.round = state.round
+        self._first_block = state.first_block
+        self._payload_offset = state.payload_offset
+        self.sensors.muted = set(state.muted)
+        self.sensors.faults = dict(state.faults)
         self._pause_at = state.pause_at
         self._pending = [command for command in self._pending if _when(command) >= self.round]
 

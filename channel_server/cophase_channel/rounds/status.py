@@ -36,9 +36,11 @@ class StatusPublisher:
             self._retain(self._topics.run, header.model_dump_json().encode())
         elif all(value == self._last[key] for key, value in status.items() if key not in _COUNTERS):
             counted = any(status.get(key) != self._last.get(key) for key in _COUNTERS)
-            if now - self._last_at < (0.1 if counted else 1):
+            age_s = now - self._last_at
+            if age_s < 0.1 or (age_s < 1 and not counted):
                 return
-        self._last, self._last_at = status, now
+        self._last = status
+        self._last_at = now
         self._retain(self._topics.status, self._fitted(status)[1])
 
     def fitted(self, status: dict[str, Any]) -> dict[str, Any]:

@@ -35,8 +35,10 @@ class BrokerAddress:
                 "--broker has a user or password with a character that means something else in a URL; write # as %23, "
                 "/ as %2F, ? as %3F, [ as %5B and ] as %5D, or use COPHASE_USERNAME and COPHASE_PASSWORD"
             )
+        if "://" not in url:
+            url = f"mqtt://{url}"
         try:
-            parts = urlsplit(url if "://" in url else f"mqtt://{url}")
+            parts = urlsplit(url)
             if parts.scheme not in _PORTS or not parts.hostname or parts.path.strip("/") or parts.port == 0:
                 raise ValueError
             parts.hostname.encode("idna")
@@ -55,11 +57,17 @@ class BrokerAddress:
         return address
 
     def tls_context(self) -> ssl.SSLContext | None:
+        if not self.tls:
+            return None
         try:
-            return ssl.create_default_context(cafile=self.ca_file) if self.tls else None
+            return ssl.create_default_context(cafile=self.ca_file)
         except OSError as error:
             raise BadInput(f"COPHASE_CA_FILE: cannot use {self.ca_file} as a PEM certificate: {error}") from None
 
     def __str__(self) -> str:
-        host = f"[{self.host}]" if ":" in self.host else self.host
-        return f"{'mqtts' if self.tls else 'mqtt'}://{host}:{self.port}"
+        host = self.host
+        if ":" in host:
+            host = f"[{host}]"
+        if self.tls:
+            return f"mqtts://{host}:{self.port}"
+        return f"mqtt://{host}:{self.port}"

@@ -79,10 +79,13 @@ async def serve(
     check_platform(asyncio.get_running_loop())
     asyncio.get_running_loop().set_exception_handler(_unless_closed_socket)
     identifier = f"cophase{secrets.token_hex(8)}"
-    deadline = time.monotonic() + (wait_s if first_wait_s is None else first_wait_s)
+    if first_wait_s is None:
+        first_wait_s = wait_s
+    deadline = time.monotonic() + first_wait_s
     was_connected = False
     while not service.done:
-        connection, error = _Connection(service, broker), None
+        connection = _Connection(service, broker)
+        error = None
         try:
             if service.packet_limit:  # each time, as a broker may come back with other settings
                 await asyncio.to_thread(examination.before_connecting, service, broker, first=not was_connected)
@@ -96,7 +99,8 @@ async def serve(
         now = time.monotonic()
         service.disconnected()
         if connection.established:
-            was_connected, deadline = True, now + wait_s
+            was_connected = True
+            deadline = now + wait_s
             log.info("lost the broker at %s; reconnecting", broker)
         elif not was_connected and (remedy := _refusal(error)):
             raise BadInput(f"the broker at {broker} cannot be used ({error}); {remedy}")
@@ -146,7 +150,9 @@ def _refusal(error: aiomqtt.MqttError) -> str | None:
 
 
 def _is_refusal(code: int | ReasonCode) -> bool:
-    return code.is_failure if isinstance(code, ReasonCode) else code >= 0x80
+    if isinstance(code, ReasonCode):
+        return code.is_failure
+    return code >= 0x80
 
 
 class _Connection:
@@ -163,7 +169,9 @@ class _Connection:
         self.established = False
 
     async def run(self, identifier: str) -> None:
-        service, broker, deliver = self._service, self._broker, self._deliver
+        service = self._service
+        broker = self._broker
+        deliver = self._deliver
 
         class UnbufferedQueue(asyncio.Queue[aiomqtt.Message]):
             """Handles each message as it is read, so a busy service leaves its backlog with the broker."""
@@ -261,7 +269,9 @@ class _Connection:
             self._service.wake()
 
     async def _tick(self, writer: MessageWriter) -> None:
-        service, ready_file, touched_at = self._service, os.environ.get("COPHASE_READY_FILE"), 0.0
+        service = self._service
+        ready_file = os.environ.get("COPHASE_READY_FILE")
+        touched_at = 0.0
         while not service.done:
             now = time.monotonic()
             service.tick(now)

@@ -25,9 +25,13 @@ def before_connecting(service: Service, broker: BrokerAddress, *, first: bool) -
 async def follow(service: Service, broker: BrokerAddress) -> None:
     """While connected: measure the packet limit when the service asks, and test its topics if it waits long."""
     limit = service.packet_limit
-    waiting_since, doubtful = time.monotonic(), service.needed_topics
+    waiting_since = time.monotonic()
+    doubtful = service.needed_topics
+    interval_s = 1.0
+    if limit:
+        interval_s = 0.05
     while True:
-        await asyncio.sleep(0.05 if limit else 1)
+        await asyncio.sleep(interval_s)
         if limit and not limit.is_settled:
             await _settle(limit, service, broker)
         if not (doubtful and service.is_waiting):
@@ -51,5 +55,6 @@ async def _settle(limit: PacketLimit, service: Service, broker: BrokerAddress) -
 
 def _measure(limit: PacketLimit, service: Service, broker: BrokerAddress) -> bool:
     if measured := requirements.measure_packet_limit(broker, service.topics, limit.wanted):
-        limit.passes, limit.is_reached = measured.passes, measured.is_reached
+        limit.passes = measured.passes
+        limit.is_reached = measured.is_reached
     return measured is not None

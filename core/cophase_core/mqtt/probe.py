@@ -56,7 +56,9 @@ class Probe:
         return missing
 
     def _not_echoed(self, topics: Sequence[str]) -> list[str]:
-        mark, missing, sent = _mark(), [], []
+        mark = _mark()
+        missing = []
+        sent = []
         for topic in topics:
             client = self._connected()
             if self._subscribe(client, topic) and self._publish(client, topic, mark):
@@ -83,19 +85,25 @@ class Probe:
         """Whether a payload of the wanted size passes; if not, the largest that does, to a few parts in 1,000."""
         if self._carries(topic, wanted + _LONGER_TOPIC_BYTES):
             return PacketLimit(wanted, wanted=wanted)
-        low, high = _SMALLEST_BYTES, wanted + _LONGER_TOPIC_BYTES
+        low = _SMALLEST_BYTES
+        high = wanted + _LONGER_TOPIC_BYTES
         if not self._carries(topic, low):
             raise RunFailed(f"the broker at {self._broker} carries no message of {low:,} bytes; raise its packet limit")
         while high - low > max(16, low // 512):
             middle = (low + high) // 2
-            low, high = (middle, high) if self._carries(topic, middle) else (low, middle)
+            if self._carries(topic, middle):
+                low = middle
+            else:
+                high = middle
         if self._carries(topic, high):  # the broker had only been restarted, or had lost the message
             raise Inconclusive
         return PacketLimit(low - _LONGER_TOPIC_BYTES, is_reached=True, wanted=wanted)
 
     def _carries(self, topic: str, size: int) -> bool:
         """A topic's messages keep their order, so a small one that comes back alone shows that the large was lost."""
-        client, large, small = self._connected(), _mark().ljust(size, b"\0"), _mark()
+        client = self._connected()
+        large = _mark().ljust(size, b"\0")
+        small = _mark()
         if not self._subscribe(client, topic):
             raise Inconclusive
         self._heard.clear()
@@ -132,7 +140,8 @@ class Probe:
     def _connected(self) -> mqtt.Client:
         if self._client:
             return self._client
-        broker, answers = self._broker, self._answers
+        broker = self._broker
+        answers = self._answers
         answers.clear()
         client = mqtt.Client(CallbackAPIVersion.VERSION2, f"cophase{secrets.token_hex(8)}", reconnect_on_failure=False)
         client.on_connect = lambda _c, _u, _flags, reason, _p: answers.update({None: not reason.is_failure})
@@ -152,7 +161,8 @@ class Probe:
         return client
 
     def _close(self) -> None:
-        client, self._client = self._client, None
+        client = self._client
+        self._client = None
         if client:
             client.disconnect()
             if connection := client.socket():

@@ -22,7 +22,9 @@ class MessageWriter:
         self, client: aiomqtt.Client, outbox: Outbox, emptied: Callable[[], object], fail: Callable[[Exception], object]
     ) -> None:
         self._paho = paho = client._client
-        self._outbox, self._emptied, self._fail = outbox, emptied, fail
+        self._outbox = outbox
+        self._emptied = emptied
+        self._fail = fail
         self._loop = asyncio.get_running_loop()
         self._due = False
         self._hurry_until = 0.0
@@ -54,7 +56,8 @@ class MessageWriter:
         self._paho.publish(will.topic, will.payload, retain=will.retain)
 
     def _write(self) -> None:
-        paho, outbox = self._paho, self._outbox
+        paho = self._paho
+        outbox = self._outbox
         self._due = True
         try:
             if paho.want_write():

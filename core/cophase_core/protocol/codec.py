@@ -16,7 +16,8 @@ VERSION = 1
 _NAMES = ("<c8", "<c16", "<f4", "<f8", "|u1", "<u2", "<u4", "<u8", "|i1", "<i2", "<i4", "<i8", "|b1")
 _DTYPES = {name: np.dtype(name) for name in _NAMES}
 _MOST_VALUES = 500_000
-_MAP_16, _BIN_32 = b"\xde", b"\xc6"
+_MAP_16 = b"\xde"
+_BIN_32 = b"\xc6"
 """The first bytes of these two msgpack formats."""
 _ENCODER = json.JSONEncoder(separators=(",", ":"))
 
@@ -34,7 +35,9 @@ def _array(given: Any) -> Array:
         return given
     if not isinstance(given, dict) or given.keys() != {"dtype", "shape", "data"}:
         raise ValueError("an array has dtype, shape and data")
-    dtype, shape, data = given["dtype"], given["shape"], given["data"]
+    dtype = given["dtype"]
+    shape = given["shape"]
+    data = given["data"]
     if not isinstance(dtype, str) or dtype not in _DTYPES or not isinstance(data, bytes):
         raise ValueError("unknown dtype")
     if not isinstance(shape, list) or len(shape) > 4 or not all(type(n) is int and 0 <= n < 2**27 for n in shape):
@@ -81,7 +84,10 @@ class Message(Part):
                 plain[name] = value
         packed = msgpack.Packer(default=_packable, buf_size=1024).pack(plain)  # type: ignore[call-arg]
         count = len(plain) + len(pieces) // 2
-        return b"".join((_MAP_16, count.to_bytes(2), packed[1 if len(plain) < 16 else 3 :], *pieces))
+        head_bytes = 1  # of a map with up to 15 entries
+        if len(plain) > 15:
+            head_bytes = 3
+        return b"".join((_MAP_16, count.to_bytes(2), packed[head_bytes:], *pieces))
 
 
 @cache
@@ -119,7 +125,9 @@ def decode(payload: bytes, *kinds: type[Message], most_bytes: int = limits.MESSA
             raise ValueError("too many values")
         return container
 
-    hook = counted if len(payload) > _MOST_VALUES else None  # each value takes a byte at least
+    hook = None
+    if len(payload) > _MOST_VALUES:  # each value takes a byte at least
+        hook = counted
     try:
         data = msgpack.unpackb(
             payload, list_hook=hook, object_hook=hook, max_array_len=limits.SENSORS, max_map_len=limits.SENSORS

@@ -35,7 +35,9 @@ def split(payload: bytes, most_bytes: int) -> Iterator[bytes]:
     if len(payload) <= most_bytes:
         yield payload
         return
-    crc, step, view = zlib.crc32(payload), most_bytes - _HEAD_BYTES, memoryview(payload)
+    crc = zlib.crc32(payload)
+    step = most_bytes - _HEAD_BYTES
+    view = memoryview(payload)
     for offset in range(0, len(payload), step):
         yield Fragment.encoded(crc=crc, size=len(payload), step=step, offset=offset, data=view[offset : offset + step])
 
@@ -52,7 +54,9 @@ class Reassembler:
         message = decode(payload, *self._kinds, Fragment)
         if not isinstance(message, Fragment):
             return message
-        size, step, offset = message.size, message.step, message.offset
+        size = message.size
+        step = message.step
+        offset = message.offset
         if offset % step or offset >= size or len(message.data) != min(step, size - offset):
             raise Malformed("a fragment that does not fit its message")
         key = (message.crc, size, step)

@@ -43,6 +43,11 @@ class Header(Model):
 
     @classmethod
     def new(cls, scenario: Scenario, payload: Payload | None) -> "Header":
+        manifest = None
+        payload_folder = None
+        if payload:
+            manifest = payload.manifest
+            payload_folder = _payload_folder(scenario, payload)
         return cls(
             id=new_id(),
             version=version("cophase"),
@@ -52,8 +57,8 @@ class Header(Model):
             inputs=tuple(
                 Manifest.of(path).model_copy(update={"name": name}) for name, path in scenario.inputs.files.items()
             ),
-            payload=payload.manifest if payload else None,
-            payload_folder=_payload_folder(scenario, payload) if payload else None,
+            payload=manifest,
+            payload_folder=payload_folder,
             declarations=extra_declarations(scenario),
         )
 
@@ -65,13 +70,17 @@ class Header(Model):
     @property
     def payload_copy(self) -> str | None:
         """Where the payload's copy lies within `inputs`."""
-        return _within(self.payload_folder, self.payload) if self.payload else None
+        if self.payload is None:
+            return None
+        return _within(self.payload_folder, self.payload)
 
     @property
     def files(self) -> dict[str, Manifest]:
         """Everything that a replay has to read, by where its copy lies within `inputs`."""
-        carried = {_within(self.payload_folder, self.payload): self.payload} if self.payload else {}
-        return {manifest.name: manifest for manifest in self.inputs} | carried
+        files = {manifest.name: manifest for manifest in self.inputs}
+        if self.payload:
+            files[_within(self.payload_folder, self.payload)] = self.payload
+        return files
 
     def same_job(self, other: "Header") -> bool:
         """Both scenarios are parsed, so a key that a later version added counts as being at its default."""
@@ -103,15 +112,22 @@ def new_id() -> str:
 
 def input_paths(scenario: Scenario, payload: Payload | None) -> dict[str, Path]:
     """Where each of a header's `files` lies on this machine."""
-    carried = {_within(_payload_folder(scenario, payload), payload.manifest): payload.path} if payload else {}
-    return scenario.inputs.files | carried
+    paths = dict(scenario.inputs.files)
+    if payload:
+        paths[_within(_payload_folder(scenario, payload), payload.manifest)] = payload.path
+    return paths
 
 
 def _payload_folder(scenario: Scenario, payload: Payload) -> str | None:
-    files, name = scenario.inputs.files, payload.manifest.name
-    alone = unused_name(name, files) == name or files.get(name) == payload.path.resolve()
-    return None if alone else unused_name("payload", files)
+    """A folder of its own for the payload's copy, if one of the scenario's files has its name."""
+    files = scenario.inputs.files
+    name = payload.manifest.name
+    if unused_name(name, files) == name or files.get(name) == payload.path.resolve():
+        return None
+    return unused_name("payload", files)
 
 
 def _within(folder: str | None, manifest: Manifest) -> str:
-    return f"{folder}/{manifest.name}" if folder else manifest.name
+    if folder:
+        return f"{folder}/{manifest.name}"
+    return manifest.name

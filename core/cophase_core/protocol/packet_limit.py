@@ -28,8 +28,10 @@ class PacketLimit:
 
     @property
     def most_bytes(self) -> int:
-        """A larger message is known to be lost."""
-        return self.passes if self.is_reached else limits.MESSAGE_BYTES
+        """The size above which a message is known to be lost."""
+        if self.is_reached:
+            return self.passes
+        return limits.MESSAGE_BYTES
 
     def want(self, size: int) -> None:
         self.wanted = max(self.wanted, min(size, limits.MESSAGE_BYTES))

@@ -92,7 +92,8 @@ def bits_per_symbol(alphabet: int) -> int:
 
 def scrambler(clock: Clock, symbols: int, alphabet: int) -> Labels:
     """(blocks, symbols) of uniform labels: the message itself when there is no payload."""
-    rng, count = clock.rng("message"), clock.blocks * symbols
+    rng = clock.rng("message")
+    count = clock.blocks * symbols
     if alphabet <= 256 and alphabet.bit_count() == 1:
         labels = rng.bit_generator.random_raw(-(-count // 8)).view(np.uint8)[:count] & np.uint8(alphabet - 1)
     else:

@@ -20,7 +20,8 @@ _EVENTS = TypeAdapter(tuple[Event, ...])
 
 
 def pack(reception: Reception, epoch: str, checkpoint: Checkpoint) -> bytes:
-    plan, truth = reception.plan, reception.truth
+    plan = reception.plan
+    truth = reception.truth
     return RoundSamples.encoded(
         **vars(plan.clock),
         epoch=epoch,
@@ -58,11 +59,15 @@ def unpack(message: RoundSamples) -> tuple[Reception, Checkpoint]:
         checkpoint = Checkpoint.decode(message.checkpoint_json)
     except (ValueError, TypeError) as error:
         raise Malformed(f"unusable settings, faults or events: {error}") from None
-    senders, active = tuple(message.senders), tuple(message.active)
+    senders = tuple(message.senders)
+    active = tuple(message.active)
     if any(list(sensors) != sorted(set(sensors)) for sensors in (senders, active)) or set(active) - set(senders):
         raise Malformed("the roster is out of order")
-    frame, blocks = settings.frame, message.blocks
-    rows = frame.antennas if frame.access == "shared" else len(active)
+    frame = settings.frame
+    blocks = message.blocks
+    rows = len(active)
+    if frame.access == "shared":
+        rows = frame.antennas
     expect_array("samples", message.samples, "<c8", (blocks, rows, frame.samples_up))
     expect_array("message", message.message, "|u1 <u2", (blocks, frame.message_symbols))
     expect_array("gain", message.gain, "<c8", (blocks, rows, frame.streams))

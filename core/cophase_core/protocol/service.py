@@ -119,6 +119,6 @@ class Service:
         before, said_at = self._waiting
         if whom is None:
             self._waiting = (None, said_at)
-        elif now - said_at > (_REMINDER_S if whom == before else 1):
+        elif now - said_at > _REMINDER_S or (whom != before and now - said_at > 1):
             log.info("waiting for %s", whom)
             self._waiting = (whom, now)

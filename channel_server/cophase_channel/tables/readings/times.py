@@ -46,7 +46,8 @@ class Instants:
         """(rows,) numbers that are equal within a block, and rise with time. Intervals start at multiples of theirs."""
         if interval_s is None or self.tick_s is None:
             return self.ticks
-        step_ns, tick_ns = round(interval_s * SECOND), round(self.tick_s * SECOND)
+        step_ns = round(interval_s * SECOND)
+        tick_ns = round(self.tick_s * SECOND)
         if self.ticks.dtype.kind == "i" and not step_ns % tick_ns:
             return self.ticks // (step_ns // tick_ns)
         ratios = self.ticks / (step_ns / tick_ns)
