@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from cophase_channel.sources import Source
+from cophase_channel.sources.parsed import parsed_once
 from cophase_channel.tables import Series, read_series
 from cophase_core.arrays import Array, Labels, Reals
 from cophase_core.config.readings import ReadingsKeys
 from cophase_core.config.settings import Settings
 from cophase_core.errors import BadInput, BadKey
 from cophase_core.files.inputs import Inputs
-from cophase_core.files.parsed import parsed_once
 from cophase_core.files.report import FileReport
 from cophase_core.protocol.packets import Payload
 from cophase_core.rounds import Plan

@@ -10,6 +10,7 @@ from scipy.special import ndtr, ndtri
 from cophase_channel.air.mean_gains import link_budget
 from cophase_channel.air.noise import complex_normal
 from cophase_channel.air.positions import locate, path_gain_db
+from cophase_channel.sources.parsed import parsed_once
 from cophase_channel.sources.sensing.energy_detection import energy_detection
 from cophase_channel.sources.sensing.sigmf_reader import Recording, read_recording
 from cophase_channel.sources.sensing.soft_reports import encoding, report_laws
@@ -20,7 +21,6 @@ from cophase_core.dsp.decibels import amplitude, amplitude_ratio, power_ratio
 from cophase_core.dsp.phasors import unit_phasor
 from cophase_core.errors import BadInput, BadKey
 from cophase_core.files.inputs import Inputs, file_names
-from cophase_core.files.parsed import parsed_once
 from cophase_core.files.report import FileReport
 from cophase_core.protocol.packets import Payload
 from cophase_core.randomness import keyed_rng
