@@ -11,6 +11,7 @@ from pydantic import AfterValidator, Field, create_model
 
 import cophase
 from cophase.dashboard.choices import choices
+from cophase.launch import children
 from cophase.plugin import Effect, EffectContext, register_effect
 from cophase.scenario.cautions import cautions
 from cophase.scenario.schema import scenario_schema
@@ -194,6 +195,12 @@ def test_only_a_draw_for_the_run_is_noted():
     assert cophase.simulate(SCENARIO, {"channel.blockage_share": 0.5})["notes"] == []
 
 
+def test_a_receiver_is_not_trusted_to_take_offsets_out_through_an_effect():
+    corrected = {"rounds": 1, "scheme": {"kind": "tdma"}, "channel": {"cfo_ppm": 1}}
+    assert cophase.simulate(corrected)["notes"] == []
+    assert "draw of frequency offsets" in cophase.simulate(corrected, {"channel.hiss_power": 1})["notes"][0]
+
+
 def test_intervals_allow_for_its_memory():
     """The error rate is about 0 or 0.4, each in half of 64 stretches, so its mean has a spread of 0.2/√64."""
     values = {"rounds": 256, "blocks_per_round": 16, "channel.traffic_blocks": 64, "channel.data_snr_db": 10}
@@ -234,6 +241,15 @@ def test_both_engines_agree(tmp_path, values):
     scenario = SCENARIO | {"events": events}
     live = cophase.run(scenario, values, out=tmp_path)
     assert live["digest"] == cophase.simulate(scenario, values)["digest"] != cophase.simulate(scenario)["digest"]
+
+
+@pytest.mark.slow
+def test_a_center_without_the_plug_in_scores_the_run_and_says_so(tmp_path, monkeypatch):
+    monkeypatch.setattr(children, "_plugins_for", lambda module: registry.registered if "server_p" in module else {})
+    values = {"channel.blockage_share": 0.3, "events": [FOR_ONE_SENSOR]}
+    live = cophase.run(SCENARIO, values, out=tmp_path)
+    assert live["digest"] == cophase.simulate(SCENARIO, values)["digest"]
+    assert "the effect `wall`, which is not installed here" in live["notes"][0]
 
 
 @pytest.mark.slow

@@ -103,6 +103,37 @@ def test_draws_for_each_sample_are_new_in_every_row_and_part(plan_of, scheme):
     assert np.array_equal(noisy.truth.gain, plain.truth.gain)
 
 
+def test_an_effect_on_samples_is_told_their_times(plan_of):
+    told = set()
+
+    class Listener(Effect):
+        listens: bool = False
+
+        def transmit(self, samples, context):
+            told.add(("transmit", context.part, *context.times[-1]))
+            return samples
+
+        def receive(self, samples, context):
+            told.add(("receive", context.part, *context.times[-1]))
+            return samples
+
+    register_effect("listener", Listener)
+    received(plan_of({"listens": True}, blocks=2, scheme=SOUNDED))
+    data = {(method, "data", *range(8, 13)) for method in ("transmit", "receive")}
+    assert told == data | {("transmit", "soundings", 5, 6, 7), ("receive", "soundings", *range(2, 8))}
+
+
+def test_a_blanked_block_stays_blank_in_the_converter(plan_of):
+    class Blanker(Effect):
+        blanks: bool = False
+
+        def receive(self, samples, context):
+            return 0 * samples
+
+    register_effect("blanker", Blanker)
+    assert not received(plan_of({"blanks": True, "adc_bits": 4}, blocks=2)).samples.any()
+
+
 def test_the_converter_comes_after_an_effect_at_the_center(plan_of):
     samples = received(plan_of({"hiss_power": 3, "adc_bits": 1}, blocks=1, data=50)).samples
     assert len(np.unique(samples)) == 4
