@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Literal, NamedTuple
 
 from cophase_core.config.commands import Misbehaviour
+from cophase_core.config.needs import is_plugin
 from cophase_core.config.settings import Settings
 from cophase_core.dsp.phase_model import FEWEST_FILTERS, filters_for
 from cophase_core.files.report import FileReport
@@ -12,7 +13,7 @@ from cophase_core.schemes.cophasing import Cophased
 from cophase_core.schemes.ofdm import Ofdm
 from cophase_core.schemes.sensing import MICROPHONES, Sensing
 from cophase_core.schemes.sync import synchronised
-from cophase_core.schemes.tracking import FrequencyTracking
+from cophase_core.schemes.tracking import tracks_frequency
 
 REVISION = 2
 """Of the models and the receivers. It rises with each release that corrects a result; 0.1.0 had 0, and 0.2.0 had 1."""
@@ -138,7 +139,7 @@ def _slots_in_time(settings: Settings, _: Faults) -> bool:
     moving = settings.effects() & {"doppler", "cfo", "drift", "phase_noise"}
     wandering = settings.channel.wander_ppb or _has_own(settings, "channel.wander_ppb")
     free = settings.channel.runs_free and (wandering or settings.frame.feedback)
-    tracks = isinstance(settings.scheme, FrequencyTracking) and settings.scheme.cfo_tracking
+    tracks = tracks_frequency(settings.scheme)
     return settings.frame.access == "slots" and bool(moving or free or tracks)
 
 
@@ -162,6 +163,11 @@ def _own_data(settings: Settings, _: Faults) -> bool:
     if not frame.is_beamformed:
         return False
     return frame.own_data is not None or (not frame.message_symbols and (not frame.observed or frame.samples_up > 2))
+
+
+def _tracking_in_plugins(settings: Settings, _: Faults) -> bool:
+    is_open_loop = not settings.frame.sounding_slots
+    return tracks_frequency(settings.scheme) and is_open_loop and is_plugin(settings.scheme)
 
 
 def _geometric_mean(settings: Settings, _: Faults) -> bool:
@@ -200,6 +206,13 @@ _CORRECTIONS = (
     ),
     Correction(
         2, "own data", "the efficiency of sensors that send their own data now follows from their weights", _own_data
+    ),
+    Correction(
+        2,
+        "tracking in plug-ins",
+        "`cfo_tracking` now works beneath a plug-in's transmitter that has no code for it",
+        _tracking_in_plugins,
+        "transmission",
     ),
     Correction(
         2,

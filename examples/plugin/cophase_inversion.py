@@ -9,7 +9,7 @@ from functools import cache
 import numpy as np
 from pydantic import Field
 
-from cophase.plugin import Burst, Cophasing, CophasingTransmitter, Heard, amplitude
+from cophase.plugin import Cophasing, CophasingTransmitter, HeardByGroup, amplitude
 
 
 class Inversion(Cophasing):
@@ -26,13 +26,16 @@ def mean_inverse_power(cutoff: float) -> float:
     return float(np.trapezoid(np.exp(-np.exp(log_gain)), log_gain))
 
 
-class InversionTransmitter(CophasingTransmitter):
-    def transmit(self, heard: Heard) -> Burst:
-        """The weights have unit mean power in Rayleigh fading, so the comparison with `cophasing` is fair."""
-        pilot_amplitude, cutoff = amplitude(heard.radio.pilot_snr_db), amplitude(heard.scheme.cutoff_db) ** 2
-        estimate_power = 1 + 1 / (heard.scheme.pilot_symbols * pilot_amplitude**2)
-        channel = heard.pilots.mean(axis=-1) / (pilot_amplitude * np.sqrt(estimate_power))  # (blocks, 1)
-        gain = np.abs(channel) ** 2
-        weights = np.where(gain > cutoff, channel.conj() / np.maximum(gain, cutoff), 0)
-        weights /= np.sqrt(mean_inverse_power(cutoff))
-        return Burst(heard.waveform * weights, weights)
+def inverse_channel(heard: HeardByGroup) -> np.ndarray:
+    """(sensors, blocks, 1) weights of unit mean power in Rayleigh fading, for a fair comparison with `cophasing`."""
+    pilot_amplitude = amplitude(heard.radio.pilot_snr_db)
+    cutoff = amplitude(heard.scheme.cutoff_db) ** 2
+    estimate_power = 1 + 1 / (heard.scheme.pilot_symbols * pilot_amplitude**2)
+    channel = heard.pilots.mean(axis=-1) / (pilot_amplitude * np.sqrt(estimate_power))
+    gain = np.abs(channel) ** 2
+    weights = np.where(gain > cutoff, channel.conj() / np.maximum(gain, cutoff), 0)
+    return weights / np.sqrt(mean_inverse_power(cutoff))
+
+
+class InversionTransmitter(CophasingTransmitter, precoder=inverse_channel):
+    """The sensors of `cophasing`, with another precoder."""

@@ -53,6 +53,9 @@ def test_a_change_of_scheme_keeps_the_loop_where_the_new_keys_allow_it():
     assert not open_loop.changed({"scheme.kind": "reed_solomon"}).scheme.cfo_tracking
 
 
+OFDM = {"scheme.kind": "ofdm", "scheme.cophased": True, "channel.block_period_s": 2e-3}
+
+
 @pytest.mark.parametrize(
     ("values", "words"),
     [
@@ -61,6 +64,11 @@ def test_a_change_of_scheme_keeps_the_loop_where_the_new_keys_allow_it():
         ({"scheme.sync": "none"}, "set scheme.sync"),
         ({"scheme.kind": "multistream", "scheme.sync": "none"}, "set scheme.sync"),
         ({"scheme.cfo_tracking": False}, "set scheme.cfo_tracking"),
+        ({"scheme.cfo_tracking": False, "scheme.pilot_symbols": 8}, "with about 16 scheme.pilot_symbols"),
+        (OFDM | {"scheme.cfo_tracking": False, "scheme.tone_symbols": 8}, "with about 16 scheme.tone_symbols"),
+        (OFDM | {"channel.data_snr_db": -15}, "sounding_symbols, scheme.tone_symbols"),
+        (OFDM | {"scheme.tone_symbols": 16}, "set scheme.tone_symbols to 32 or more"),
+        (OFDM, None),
         ({"blocks_per_round": 512}, "lower blocks_per_round"),
         ({"scheme.sync": "one_bit"}, "fading_redraw"),
         ({"scheme.sync": "one_bit", "channel.fading_redraw": "never", "blocks_per_round": 64}, "overshoot"),

@@ -10,6 +10,7 @@ import cophase
 from cophase.plugin import Burst, Cophasing, CophasingReceiver, CophasingTransmitter, Decisions, register_scheme
 from cophase_channel.air.medium import Air
 from cophase_core import registry
+from cophase_core.corrections import corrections_since
 
 from support.loops import EFFICIENCY, LOCKING, settled
 
@@ -178,6 +179,17 @@ def test_tracking_works_beneath_a_transmitter_that_has_no_code_for_it():
     built_in = cophase.simulate(LINK, TRACKING)["metrics"]
     assert tracked[EFFICIENCY]["value"] == pytest.approx(built_in[EFFICIENCY]["value"], abs=1e-4)
     assert tracked["ser"]["errors"] == pytest.approx(built_in["ser"]["errors"], abs=5)
+
+
+def test_an_older_run_of_a_plug_in_that_tracked_in_an_open_loop_has_a_correction():
+    def corrections(values):
+        settings = cophase.load_scenario(LINK, values).settings
+        return [correction.name for correction in corrections_since(1, settings, {})]
+
+    values = own(Conjugating)
+    assert corrections(values | TRACKING) == ["tracking in plug-ins"]
+    assert corrections(values) == corrections(TRACKING) == []
+    assert corrections(values | TRACKING | {"scheme.sync": "calibrated"}) == []
 
 
 def turn_per_sample(heard):

@@ -11,8 +11,8 @@ from cophase_core.config.scenario import Scenario
 from cophase_core.config.settings import Settings
 from cophase_core.errors import BadInput
 from cophase_core.schemes.sync import Synchronised
+from cophase_core.schemes.tracking import TRACKING_PILOTS
 
-_TRACKING_PILOTS = 16
 _STEPS_DEG = (2, 1)
 
 
@@ -52,8 +52,8 @@ def _changes(settings: Settings) -> Iterator[dict[str, Any]]:
     if not isinstance(scheme, Synchronised) or not (scheme.synchronises or settings.channel.runs_free):
         return
     tracking: dict[str, Any] = {} if scheme.cfo_tracking else {"scheme.cfo_tracking": True}
-    if settings.frame.tone_length < _TRACKING_PILOTS:
-        tracking[f"scheme.{scheme.tone_key}"] = _TRACKING_PILOTS
+    if settings.frame.tone_length < TRACKING_PILOTS:
+        tracking[f"scheme.{scheme.tone_key}"] = TRACKING_PILOTS
     for sync in sorted(("calibrated", "one_bit"), key=lambda sync: sync != scheme.sync):
         parts = [tracking] if tracking else []
         if sync == "one_bit":

@@ -10,6 +10,7 @@ from cophase_core.dsp.phase_model import LONGEST_GAP_BLOCKS
 from cophase_core.schemes.lock import MOST_VARIANCE, report_noise, residual_variance, uneven_variance
 from cophase_core.schemes.memory import blocks_to_lock
 from cophase_core.schemes.sync import Synchronised, synchronised
+from cophase_core.schemes.tracking import TRACKING_PILOTS
 
 _UNNOTICED_RAD = 0.1
 _NOISY_REPORT_RAD2 = 1.5
@@ -42,10 +43,11 @@ def unlocked(settings: Settings, channel: Channel, scenario: Scenario) -> Iterat
     blocks = scenario.round_blocks(settings)
     turn = 2 * math.pi * channel.offset_spread * settings.air_samples
     if turn > _UNNOTICED_RAD and not scheme.cfo_tracking:
-        yield (
-            f"scheme.sync holds one phase a block, and the offsets turn it by about {turn:.2g} rad within one; "
-            "set scheme.cfo_tracking, with about 16 scheme.pilot_symbols"
-        )
+        remedy = "set scheme.cfo_tracking"
+        if settings.frame.tone_length < TRACKING_PILOTS:
+            remedy += f", with about {TRACKING_PILOTS} scheme.{scheme.tone_key}"
+        problem = f"scheme.sync holds one phase a block, and the offsets turn it by about {turn:.2g} rad within one"
+        yield f"{problem}; {remedy}"
     if channel.feedback_loss == 1:
         yield "with a channel.feedback_loss of 1 the sensors hear no feedback, so scheme.sync cannot lock"
     elif scheme.sync == "calibrated":
@@ -70,6 +72,8 @@ def unlocked(settings: Settings, channel: Channel, scenario: Scenario) -> Iterat
 
 
 def _unlocked_calibrated(typical: Settings, sensors: int, blocks: int) -> Iterator[str]:
+    scheme = synchronised(typical.scheme)
+    assert scheme
     if typical.channel.wander_ppb and not typical.channel.runs_free:
         yield (
             "`calibrated` tunes its filter for channel.wander_ppb, which is of no effect on `aligned` oscillators, and "
@@ -78,7 +82,7 @@ def _unlocked_calibrated(typical: Settings, sensors: int, blocks: int) -> Iterat
     if sum(report_noise(typical)) > _NOISY_REPORT_RAD2:
         yield (
             "the soundings or the pilots are so weak that a report says little of the phase, so `calibrated` may "
-            "never lock; raise scheme.sounding_symbols, scheme.pilot_symbols or the SNRs"
+            f"never lock; raise scheme.sounding_symbols, scheme.{scheme.tone_key} or the SNRs"
         )
     elif caution := _rare_reports(typical, sensors, blocks):
         yield caution

@@ -13,6 +13,7 @@ from cophase_core.model import default_of
 from cophase_core.text import in_words
 
 if TYPE_CHECKING:
+    from cophase_core.config.scheme import Scheme
     from cophase_core.config.settings import Settings
 
 EACH_SENSOR = "a list has one entry for each sensor"
@@ -56,13 +57,18 @@ class Picks:
     group: registry.Group
 
 
+def is_plugin(scheme: "Scheme") -> bool:
+    """Whether a scheme is not one of cophase's own."""
+    model = type(scheme)
+    return not model.__module__.startswith("cophase_core.") or scheme.kind != default_of(model, "kind")
+
+
 def runs_plugin(settings: "Settings") -> bool:
     """Whether a plug-in sees the scheme's keys, the `Radio` and the link budget, and so may use them in any way."""
     scheme = settings.scheme
-    model = type(scheme)
-    if not model.__module__.startswith("cophase_core.") or scheme.kind != default_of(model, "kind"):
+    if is_plugin(scheme):
         return True
-    for key, field in model.model_fields.items():
+    for key, field in type(scheme).model_fields.items():
         for mark in field.metadata:
             if isinstance(mark, Picks) and not _is_built_in(mark.group, getattr(scheme, key)):
                 return True

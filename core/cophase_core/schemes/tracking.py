@@ -16,6 +16,8 @@ _TRACKING = Field(description="Whether each sensor estimates its frequency offse
 AddedTracking = Annotated[bool, _TRACKING, ADDED]
 """The key, for a scheme that lacked it in release 0.1.0."""
 
+TRACKING_PILOTS = 16
+"""A length of the tone that suits blocks of a few hundred symbols."""
 _SETTLED_RAD = 0.3
 _PATIENCE_BLOCKS = 2000
 _UNNOTICED_RAD = 0.1
@@ -41,7 +43,7 @@ class FrequencyTracking(Scheme):
             raise BadKey(
                 "cfo_tracking",
                 "one pilot a block shows a phase but no frequency; "
-                "set scheme.pilot_symbols to at least 2 (16 suits blocks of 200 symbols)",
+                f"set scheme.{self.tone_key} to at least 2 ({TRACKING_PILOTS} suits blocks of 200 symbols)",
             )
         return self
 
