@@ -1,6 +1,6 @@
 """`scheme.kind`: the model that it picks, and the keys that carry over when it changes."""
 
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from typing import Any
 
 from pydantic import ValidationError
@@ -36,6 +36,8 @@ def carried_over(old: Keys, kind: object, changes: Keys) -> Keys:
         kept = _without_refused(model, shared, changes)
         if "sync" not in kept | changes and _must_refuse_sync(model, str(kind), kept | changes):
             kept["sync"] = old["sync"]
+    if canonical((kept | changes).get("sync", "none")) == "none":
+        kept = _without(kept, model.carried_only_with_sync)
     _check_readings_stay(model, str(kind), old, kept | changes)
     return kept
 
@@ -86,7 +88,7 @@ def _accepted(model: type[Scheme], keys: Keys) -> Scheme | None:
         return None
 
 
-def _without(keys: Keys, unwanted: set[str]) -> Keys:
+def _without(keys: Keys, unwanted: Container[str]) -> Keys:
     return {key: value for key, value in keys.items() if key not in unwanted}
 
 
