@@ -53,6 +53,16 @@ def test_a_change_of_scheme_keeps_the_loop_where_the_new_keys_allow_it():
     assert not open_loop.changed({"scheme.kind": "reed_solomon"}).scheme.cfo_tracking
 
 
+@pytest.mark.parametrize("values", [{"scheme.kind": "multistream"}, {"scheme.kind": "ofdm", "scheme.cophased": True}])
+def test_a_scheme_that_gained_sync_takes_over_its_keys_only_with_a_loop(values):
+    """Release 0.2.0 dropped them, and a stored sweep is known by its settings."""
+    base = {"scheme": {"sounding_symbols": 8, "feedback_bits": 4, "sync": "calibrated"}}
+    open_loop = cophase.load_scenario(base, values | {"scheme.sync": "none"}).scheme
+    assert (open_loop.sounding_symbols, open_loop.feedback_bits) == (4, None)
+    locked = cophase.load_scenario(base, values).scheme
+    assert (locked.sync, locked.sounding_symbols, locked.feedback_bits) == ("calibrated", 8, 4)
+
+
 OFDM = {"scheme.kind": "ofdm", "scheme.cophased": True, "channel.block_period_s": 2e-3}
 
 

@@ -27,6 +27,7 @@ class Scheme(Model):
         public_facts: The source's facts that are design figures and no draw, so that a blind receiver gets them too.
         why_no_sync: For a scheme that co-phases and cannot have the key `sync`: what that does, and why this is not
             enough.
+        carried_only_with_sync: Keys that it takes over from another scheme only if `sync` is then on.
     """
 
     kind: str
@@ -39,6 +40,7 @@ class Scheme(Model):
     allows_any_offset: ClassVar[bool] = False
     public_facts: ClassVar[frozenset[str]] = frozenset()
     why_no_sync: ClassVar[str] = ""
+    carried_only_with_sync: ClassVar[frozenset[str]] = frozenset()
 
     @model_validator(mode="before")
     @classmethod

@@ -6,6 +6,7 @@ from pydantic import Field
 
 from cophase_core.dsp.constellations import ConstellationSpec
 from cophase_core.schemes.cophasing import Cophased
+from cophase_core.schemes.sync import LOOP_KEYS
 
 
 class Multistream(Cophased):
@@ -26,6 +27,7 @@ class Multistream(Cophased):
     )
 
     metrics: ClassVar[tuple[str, ...]] = ("ser", "vector_ser", "ber", "iterations", "cut_search_rate")
+    carried_only_with_sync: ClassVar[frozenset[str]] = LOOP_KEYS
 
     @property
     def streams(self) -> int:

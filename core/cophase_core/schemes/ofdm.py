@@ -13,7 +13,7 @@ from cophase_core.dsp.constellations import ConstellationSpec, constellation
 from cophase_core.dsp.ofdm import spread, to_time, weakest_comb, zadoff_chu
 from cophase_core.errors import BadKey
 from cophase_core.model import ADDED
-from cophase_core.schemes.sync import Synchronised
+from cophase_core.schemes.sync import LOOP_KEYS, Synchronised
 from cophase_core.schemes.tracking import AddedTracking
 
 _TONE = Needs("without `sync` or `cfo_tracking`", lambda scheme, _: scheme.has_tone)
@@ -70,6 +70,7 @@ class Ofdm(Synchronised):
     )
 
     metrics: ClassVar[tuple[str, ...]] = ("ser", "ber", "pilot_detection_rate")
+    carried_only_with_sync: ClassVar[frozenset[str]] = LOOP_KEYS
     tone_key: ClassVar[str] = "tone_symbols"
 
     @field_validator("subcarriers", "pilots")

@@ -128,6 +128,10 @@ class Synchronised(FrequencyTracking):
         return _SETTLING_TIME_CONSTANTS * math.sqrt(math.pi * senders) / math.radians(self.step_deg)
 
 
+LOOP_KEYS = frozenset(Synchronised.model_fields.keys() - FrequencyTracking.model_fields.keys())
+"""A scheme that lacked these in release 0.2.0 takes them over only with a loop, so that its stored sweeps resume."""
+
+
 def synchronised(scheme: Scheme) -> Synchronised | None:
     """The scheme, if it has `sync` turned on."""
     if isinstance(scheme, Synchronised) and scheme.synchronises:

@@ -11,6 +11,7 @@ import cophase
 from cophase.scenario.cautions import cautions, scripted_settings
 from cophase.scenario.idle_keys import key_uses
 from cophase_core.config.settings import DEFAULT_KIND
+from cophase_core.dsp.constellations import constellation
 
 from support.cases import EXAMPLES, KINDS, Cases, is_light, load, options, plain_case, sized
 from support.measurements import measure_roughly, play
@@ -42,6 +43,9 @@ def may_do_nothing(key, scenario):
     if key == "scheme.iterations":
         # Without `refine`, a comb of half the subcarriers folds the symbols in pairs, and no decision can unfold them.
         return not scheme.refine and 2 * scheme.pilots == scheme.subcarriers
+    if key == "scheme.placement":
+        # The points' mean goes to one subcarrier. Of two combs, the one without it may always be the weaker.
+        return 2 * scheme.pilots == scheme.subcarriers and abs(constellation(scheme.constellation).mean) > 0.1
     if key in ("channel.carrier_hz", "channel.symbol_period_s", "channel.block_period_s"):
         # These scale the wander, which over blocks of microseconds may be less than rounding.
         return scenario.channel.wander_ppb > 0
