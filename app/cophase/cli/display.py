@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from cophase_fusion.center import Center
     from cophase_fusion.runlog.records import Record
 
+_BAR_EVERY_S = 0.1
 _PLAIN_LINE_EVERY_S = 5
 _AWAITED_AT_START = ("the fusion center", "more sensor")
 _COLUMNS = ("metric", "measured", "95% interval", "count", "theory", "exact")
@@ -61,8 +62,9 @@ class Progress:
         if not self._due():
             return
         self._shown_at = time.monotonic()
-        words = [f"round {result['round'] + 1}" + (f"/{self._rounds}" if self._rounds else "")]
-        words.append(f"{result['active']} sensors")
+        words = [f"round {result['round'] + 1}", f"{result['active']} sensors"]
+        if self._rounds:
+            words[0] += f"/{self._rounds}"
         words += [f"{name} {metric['value']:.3g}" for name, metric in result["metrics"].items()][:1]
         if efficiency := result["metrics"].get(EFFICIENCY):
             words.append(f"efficiency {efficiency['value']:.2f}")
@@ -81,14 +83,21 @@ class Progress:
         if topic == "results":
             self.result(message)
         elif topic == "events" and (message["event"] != "join" or message["round"]):
-            note = note_of(message)
-            self.say(f"round {message['round']}: {note}" if note else describe(message))
+            self._event(message)
         elif topic == "status":
             self._status(message)
 
+    def _event(self, event: Mapping[str, Any]) -> None:
+        if note := note_of(event):
+            self.say(f"round {event['round']}: {note}")
+        else:
+            self.say(describe(event))
+
     def _status(self, status: Mapping[str, Any]) -> None:
         """Print each wait or pause once. The waits of a normal start only label the bar."""
-        standing = f"waiting for {status['waiting_for']}" if status.get("waiting_for") else status["state"]
+        standing = status["state"]
+        if status.get("waiting_for"):
+            standing = f"waiting for {status['waiting_for']}"
         if not status["round"]:
             if standing != "running":
                 self._bar.update(self._task, description=printable(standing))
@@ -105,7 +114,10 @@ class Progress:
             self.result(center.result(record))
 
     def _due(self) -> bool:
-        return time.monotonic() - self._shown_at >= (0.1 if self._console.is_terminal else _PLAIN_LINE_EVERY_S)
+        waited_s = time.monotonic() - self._shown_at
+        if self._console.is_terminal:
+            return waited_s >= _BAR_EVERY_S
+        return waited_s >= _PLAIN_LINE_EVERY_S
 
 
 def conclude(summary: dict[str, Any], folder: Path | None, as_json: bool) -> None:
@@ -126,6 +138,7 @@ def conclude(summary: dict[str, Any], folder: Path | None, as_json: bool) -> Non
 
 def _print_summary(summary: dict[str, Any]) -> None:
     console = Console(highlight=False, markup=False)
+    declarations = Declarations.stored_in(summary)
     notes: dict[int, list[str]] = {}
     for event in filter(note_of, summary["events"]):
         notes.setdefault(event["round"], []).append(note_of(event))
@@ -133,22 +146,25 @@ def _print_summary(summary: dict[str, Any]) -> None:
         scheme = segment["settings"]["scheme"]["kind"]
         title = f"rounds {segment['from_round']}-{segment['to_round']}: {segment['active']} sensors, {scheme}"
         title = "\n".join([title, *notes.get(segment["from_round"], ())])
-        rows = list(
-            _rows(Declarations.stored_in(summary), segment, "≈{}" if console.is_terminal else "{} (approximate)")
-        )
         if console.is_terminal:
+            rows = list(_rows(declarations, segment, "≈{}"))
             console.print(Text(title, "bold"), _table(rows), "")
         else:
             click.echo(title)
-            for name, value, *rest in rows:
-                cells = [f"{column} {cell}" for column, cell in zip(_COLUMNS[2:], rest, strict=True) if cell]
-                click.echo(f"  {name} {value}, {', '.join(cells)}")
+            for row in _rows(declarations, segment, "{} (approximate)"):
+                click.echo(_plain_line(row))
     for line in _closing_lines(summary):
         click.echo(printable(line))
 
 
+def _plain_line(row: tuple[str, ...]) -> str:
+    name, value, *rest = row
+    cells = [f"{column} {cell}" for column, cell in zip(_COLUMNS[2:], rest, strict=True) if cell]
+    return f"  {name} {value}, {', '.join(cells)}"
+
+
 def _table(rows: list[tuple[str, ...]]) -> Table:
-    """In a narrow terminal, intervals and counts wrap. Nothing is cut off, as half a number misleads."""
+    """A table whose intervals and counts wrap in a narrow terminal, since half a number would mislead."""
     used = [n for n in range(len(_COLUMNS)) if any(row[n] for row in rows)]
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     for n in used:
@@ -159,11 +175,12 @@ def _table(rows: list[tuple[str, ...]]) -> Table:
 
 
 def _rows(declarations: Declarations, segment: dict[str, Any], marked: str) -> Iterator[tuple[str, ...]]:
-    """`marked` is the format of an approximation."""
+    """The cells of each metric of a segment. `marked` is the format of an approximation."""
     from cophase.theories import approximate  # `--help` starts faster without the settings' models
 
     rough = approximate(segment["settings"]["scheme"]["kind"])
-    theory = {key: (marked if key in rough else "{}").format(f"{v:.3g}") for key, v in segment["theory"].items()}
+    theory = {key: f"{value:.3g}" for key, value in segment["theory"].items()}
+    theory |= {key: marked.format(text) for key, text in theory.items() if key in rough}
     for name, metric in segment["metrics"].items():
         yield (
             name,
@@ -176,23 +193,39 @@ def _rows(declarations: Declarations, segment: dict[str, Any], marked: str) -> I
 
 
 def _closing_lines(summary: dict[str, Any]) -> Iterator[str]:
-    energy, payload = summary["energy"], summary.get("payload")
-    if energy["total"] and energy["per_delivered_bit"]:
-        yield f"transmit energy: {energy['total']:.4g} N0 in all, {energy['per_delivered_bit']:.4g} N0 a delivered bit"
-        useful = energy.get("per_information_bit")
-        yield f"allowing for errors: {useful:.4g} N0 an information bit" if useful else "no information got through"
-    if each := energy.get("per_estimate"):
-        yield f"transmit energy: {energy['total']:.4g} N0 in all, {each:.4g} N0 per estimate"
+    yield from _energy_lines(summary["energy"])
+    payload = summary.get("payload")
     if payload and payload["delivered"]:
         yield (
             f"delivered {payload['name']}: {payload['size']:,} bytes in {payload['passes']} passes, packet error "
             f"rate {payload['packet_error_rate']:.3g}, goodput {payload['goodput_bps'] / 1e3:,.1f} kbit/s of air time"
         )
     if recording := summary.get("recording"):
-        files, cut = recording["files"], "" if recording["complete"] else "; --record-limit left out the rest"
-        more = f" and {len(files) - 1} more" if len(files) > 1 else ""
-        where = f" up to round {recording['to_round']} in {files[0]}{more}" if files else ""
-        yield f"recorded {recording['bytes'] / 1e6:,.2f} MB{where}{cut}"
+        yield _recording_line(recording)
     if verdicts := summary["expectations"]:
         yield f"expectations met: {sum(verdict['met'] for verdict in verdicts)} of {len(verdicts)}"
     yield f"{summary['rounds']} rounds, {summary['blocks']} blocks, digest {summary['digest']}"
+
+
+def _energy_lines(energy: dict[str, Any]) -> Iterator[str]:
+    total = f"transmit energy: {energy['total']:.4g} N0 in all"
+    if energy["total"] and energy["per_delivered_bit"]:
+        yield f"{total}, {energy['per_delivered_bit']:.4g} N0 a delivered bit"
+        if useful := energy.get("per_information_bit"):
+            yield f"allowing for errors: {useful:.4g} N0 an information bit"
+        else:
+            yield "no information got through"
+    if each := energy.get("per_estimate"):
+        yield f"{total}, {each:.4g} N0 per estimate"
+
+
+def _recording_line(recording: dict[str, Any]) -> str:
+    files = recording["files"]
+    line = f"recorded {recording['bytes'] / 1e6:,.2f} MB"
+    if files:
+        line += f" up to round {recording['to_round']} in {files[0]}"
+    if len(files) > 1:
+        line += f" and {len(files) - 1} more"
+    if not recording["complete"]:
+        line += "; --record-limit left out the rest"
+    return line

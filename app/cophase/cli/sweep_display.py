@@ -21,13 +21,15 @@ _LONGEST_S = 1e9
 
 
 class SweepProgress:
-    """On standard error."""
+    """A sweep's progress and notes on standard error."""
 
     def __init__(self, prefix: str = "") -> None:
         self._prefix = prefix
         console = Console(stderr=True)
         columns = (progress.BarColumn(20), progress.TaskProgressColumn(), progress.TextColumn("{task.description}"))
-        self._bar = progress.Progress(*columns, console=console, transient=True) if console.is_terminal else None
+        self._bar: progress.Progress | None = None
+        if console.is_terminal:
+            self._bar = progress.Progress(*columns, console=console, transient=True)
         self._line_at = 0.0
 
     def __enter__(self) -> Self:
@@ -53,7 +55,9 @@ class SweepProgress:
         if self._bar:
             self._bar.update(self._bar.task_ids[0], description=text, completed=eta.share)
         elif time.monotonic() >= self._line_at:
-            click.echo(text + (f" ({eta.share:.0%} of the work is done)" if eta.share else ""), err=True)
+            if eta.share:
+                text += f" ({eta.share:.0%} of the work is done)"
+            click.echo(text, err=True)
             self._line_at = time.monotonic() + _PLAIN_LINE_EVERY_S
 
 
@@ -61,8 +65,7 @@ def print_points(result: Mapping[str, Any]) -> None:
     points = result["points"]
     metric = "/".join(dict.fromkeys(point["metric"] for point in points))
     axes = [name for name in POWER_AXES if name == result.get("axis")]
-    heading = [*result["keys"], *axes, metric, "95% interval", "theory", "exact", "blocks", "runs", "stopped"]
-    heading.append("trend")
+    heading = [*result["keys"], *axes, metric, "95% interval", "theory", "exact", "blocks", "runs", "stopped", "trend"]
     rows = [_cells(point, axes) for point in points[:_MOST_ROWS]]
     columns = [column for column in zip(heading, *rows, strict=True) if any(column[1:])]
     widths = [max(map(len, column)) for column in columns]
@@ -79,18 +82,39 @@ def print_points(result: Mapping[str, Any]) -> None:
 
 
 def _misses_exact(point: Mapping[str, Any]) -> bool:
-    found, exact = point["metrics"].get(point["metric"]), point["theory"].get(f"{point['metric']}_exact")
+    found = point["metrics"].get(point["metric"])
+    exact = point["theory"].get(f"{point['metric']}_exact")
     return bool(found and exact is not None and not found["low"] <= exact <= found["high"])
 
 
 def _cells(point: Mapping[str, Any], axes: list[str]) -> list[str]:
-    name, measured = point["metric"], ["", ""]
-    if found := point["metrics"].get(name):
-        value = f"< {found['high']:.3g}" if point["upper_bound"] else f"{found['value']:.3g}"
-        measured = [value, f"{found['low']:.3g} to {found['high']:.3g}"]
-    theory = [f"{point['theory'][key]:.3g}" if key in point["theory"] else "" for key in (name, f"{name}_exact")]
-    values = [printable(cell(value))[:40] for value in point["values"].values()]
-    values += [f"{point['axes'][axis]:.2f}" for axis in axes]
-    theory[0] = ("≈" if name in point["approximate"] else "") + theory[0]
-    counts = [str(point["blocks"]), str(point.get("runs", ""))]
-    return [*values, *measured, *theory, *counts, point["stopped"], trend_of(point, name)]
+    name = point["metric"]
+    return [
+        *(printable(cell(value))[:40] for value in point["values"].values()),
+        *(f"{point['axes'][axis]:.2f}" for axis in axes),
+        *_value_and_interval(point),
+        _prediction(point, name),
+        _prediction(point, f"{name}_exact"),
+        str(point["blocks"]),
+        str(point.get("runs", "")),
+        point["stopped"],
+        trend_of(point, name),
+    ]
+
+
+def _value_and_interval(point: Mapping[str, Any]) -> tuple[str, str]:
+    found = point["metrics"].get(point["metric"])
+    if not found:
+        return "", ""
+    interval = f"{found['low']:.3g} to {found['high']:.3g}"
+    if point["upper_bound"]:
+        return f"< {found['high']:.3g}", interval
+    return f"{found['value']:.3g}", interval
+
+
+def _prediction(point: Mapping[str, Any], key: str) -> str:
+    if key not in point["theory"]:
+        return ""
+    if key in point["approximate"]:
+        return f"≈{point['theory'][key]:.3g}"
+    return f"{point['theory'][key]:.3g}"

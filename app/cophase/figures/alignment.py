@@ -23,7 +23,9 @@ def alignment(context: StudyContext) -> list[Chart]:
     upper: dict[str, Chart] = {}
     lower: dict[str, Chart] = {}
     for point, tallies in context.each(_aligned_slots, context.grid.rules.max_blocks):
-        case, name, chances = point.values[CASE], label(point.values, ["sensors"]), _chances(point.scenario)
+        case = point.values[CASE]
+        name = label(point.values, ["sensors"])
+        chances = _chances(point.scenario)
         aligned, bounding = ([measurement(slot, tally) for slot, tally in enumerate(own)] for own in tallies)
         exact, bound = (list(enumerate(line)) for line in zip(*chances, strict=True))
         blank = Chart("Slot", "Probability of alignment", [], title=case, line_names=("lower bound", "exact"))
@@ -43,7 +45,8 @@ def within_arc(phases: Reals, arc: float) -> Array:
 
 def _chances(scenario: Scenario) -> list[Alignment]:
     """For each slot. Rayleigh links start with uniform phases, and the study's other links with equal ones."""
-    scheme, channel = scenario.scheme, scenario.channel
+    scheme = scenario.scheme
+    channel = scenario.channel
     assert isinstance(scheme, ZeroFeedback) and (channel.fading == "rayleigh" or channel.phase_spread_deg == 0)
     if channel.fading == "rayleigh":
         return [alignment_chances(scenario.sensors, scheme.alignment_deg)] * scheme.repetitions
@@ -54,9 +57,11 @@ def _chances(scenario: Scenario) -> list[Alignment]:
 def _aligned_slots(data: dict[str, Any], blocks: int) -> list[list[Tally]]:
     """For each slot, how often the phases fit in the arc; and how often they do so without crossing ±180°."""
     scenario = Scenario.model_validate(data)
-    scheme, scheduler = scenario.scheme, RoundScheduler.at_start(scenario, Sources(scenario.inputs))
+    scheme = scenario.scheme
+    scheduler = RoundScheduler.at_start(scenario, Sources(scenario.inputs))
     assert isinstance(scheme, ZeroFeedback)
-    tallies, arc = [[Tally()] * scheme.repetitions] * 2, np.radians(scheme.alignment_deg)
+    tallies = [[Tally()] * scheme.repetitions] * 2
+    arc = np.radians(scheme.alignment_deg)
     for plan in scheduler.plans():
         shape = len(plan.senders), plan.clock.blocks, scheme.repetitions
         phases = np.angle(Links(plan).arriving(np.ones(shape, np.complex64))[:, :, 0])

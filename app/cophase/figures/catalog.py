@@ -9,7 +9,7 @@ from cophase.figures.alignment import alignment
 from cophase.figures.context import Charts
 from cophase.figures.information import information
 from cophase.figures.learning import discount_error, learnt_detection, operating_points
-from cophase.figures.rates import ALL_SENSORS, PER_MESSAGE_BIT, PER_MESSAGE_SYMBOL, against_false_alarms, rates
+from cophase.figures.rates import ALL_SENSORS, PER_MESSAGE_BIT, PER_MESSAGE_SYMBOL, Bound, against_false_alarms, rates
 from cophase.scenario.yaml_files import read_yaml
 from cophase.sweeps.grid import Grid
 from cophase.sweeps.running import load_grid
@@ -64,8 +64,8 @@ def _small_networks(rules: Sweep) -> dict[str, Any]:
     return {"vary": {"sensors": [2, 4, 8]}, "settle_blocks": 512, "max_blocks": 512}
 
 
-_CEILING = ("identification_ceiling", "ceiling from nested codes")
-_FLOOR = ("ser_floor", "floor of fixed pilots")
+_CEILING = Bound("identification_ceiling", "ceiling from nested codes")
+_FLOOR = Bound("ser_floor", "floor of fixed pilots")
 
 STUDIES = (
     Study("cophasing-2", information()),
@@ -79,7 +79,7 @@ STUDIES = (
     Study("multistream-2", rates("scheme.antennas")),
     Study("multistream-3", rates("scheme.receiver")),
     Study("multistream-4", rates()),
-    Study("zero-feedback-4", rates(shift=ALL_SENSORS, bound=("ber_bound", "union bound"))),
+    Study("zero-feedback-4", rates(shift=ALL_SENSORS, bound=Bound("ber_bound", "union bound"))),
     Study("zero-feedback-7", rates()),
     Study("zero-feedback-8", rates()),
     Study("zero-feedback-9", rates("scheme.receiver")),

@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from cophase.sweeps.charts import Chart, named
+from cophase.sweeps.charts import Chart, Measurement, named
 from cophase.sweeps.grid import Grid, Point, cell
 from cophase.sweeps.pool import Pool, gather
 from cophase.sweeps.progress import Eta
@@ -54,9 +54,9 @@ def save(path: Path, content: bytes) -> None:
         raise RunFailed(f"cannot write to {path.parent}: {error.strerror}; {remedy}") from None
 
 
-def measurement(x: float, tally: Tally) -> tuple[float, float, float, float]:
+def measurement(x: float, tally: Tally) -> Measurement:
     low, high = tally.interval()
-    return x, tally.value, low, high
+    return Measurement(x, tally.value, low, high)
 
 
 def label(values: Mapping[str, Any], keys: Iterable[str]) -> str:

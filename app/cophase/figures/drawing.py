@@ -1,6 +1,7 @@
 """A study from its sweep file to its plot and its table."""
 
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +20,8 @@ def measure(
 ) -> list[Chart]:
     """A study's charts. Its sweep is kept under `sweeps`, beside that of an earlier form of the study."""
     make_writable(out)
-    grid, folder = study.grid(quick), out / "sweeps" / study.name
+    grid = study.grid(quick)
+    folder = out / "sweeps" / study.name
     if holds_sweep(folder) and read_header(folder)["fingerprint"] != grid.fingerprint:
         folder = folder.with_name(f"{study.name}-{grid.fingerprint[:8]}")
     return study.charts(StudyContext(grid, pool, folder, watch, warn))
@@ -38,11 +40,19 @@ def publish(study: Study, charts: list[Chart], out: Path) -> list[Path]:
 def _rows(charts: Sequence[Chart]) -> Iterator[dict[str, Any]]:
     """Every measurement, and the theory at the same places."""
     for chart in charts:
+        theory, exact = chart.line_names
         for curve in chart.curves:
-            lines: list[tuple[str, Sequence[tuple[Any, ...]]]] = [("simulated", curve.measured)]
-            for kind, points in lines + list(zip(chart.line_names, (curve.theory, curve.exact), strict=True)):
-                for x, y, *interval in points:
-                    low, high = interval or ("", "")
-                    rough = " (approximation)" if points is curve.theory and x in curve.approximate_at else ""
-                    place = {"chart": chart.title, "curve": curve.label, "kind": kind + rough}
-                    yield place | {"x": x, "y": y, "low": low, "high": high}
+            row = partial(_row, chart.title, curve.label)
+            for measurement in curve.measured:
+                yield row("simulated", *measurement)
+            for x, y in curve.theory:
+                if x in curve.approximate_at:
+                    yield row(f"{theory} (approximation)", x, y)
+                else:
+                    yield row(theory, x, y)
+            for x, y in curve.exact:
+                yield row(exact, x, y)
+
+
+def _row(chart: str, curve: str, kind: str, x: Any, y: float, low: Any = "", high: Any = "") -> dict[str, Any]:
+    return {"chart": chart, "curve": curve, "kind": kind, "x": x, "y": y, "low": low, "high": high}

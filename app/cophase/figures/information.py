@@ -17,13 +17,19 @@ def information(*by: str, estimated: bool = False) -> Charts:
     def charts(context: StudyContext) -> list[Chart]:
         found = context.each(_bits)
         *keys, x = (key for key in context.grid.points[0].values if key not in by)
-        several = any(point.scenario.settings.frame.streams > 1 for point, _ in found)
-        bound = " (a lower bound with several antennas)" if several else ""
-        kinds = {"mi_nocsi": "channel unknown"} | ({"mi_estcsi": "channel estimated"} if estimated else {})
+        bound = ""
+        if any(point.scenario.settings.frame.streams > 1 for point, _ in found):
+            bound = " (a lower bound with several antennas)"
+        kinds = {"mi_nocsi": "channel unknown"}
+        if estimated:
+            kinds["mi_estcsi"] = "channel estimated"
         made: dict[tuple[str, str], dict[str, Curve]] = {}
         for kind, (point, bits) in product(kinds, found):
             name = label(point.values, keys)
-            curve = made.setdefault((kind, label(point.values, by)), {}).setdefault(name, Curve(name))
+            title = label(point.values, by)
+            if estimated:
+                title = ", ".join(filter(None, [title, kinds[kind]]))
+            curve = made.setdefault((kind, title), {}).setdefault(name, Curve(name))
             curve.theory.append((point.values[x], bits[kind]))
             curve.exact.append((point.values[x], bits["mi_csi"]))
         return [
@@ -32,7 +38,7 @@ def information(*by: str, estimated: bool = False) -> Charts:
                 "Bits a symbol time",
                 list(curves.values()),
                 log_y=False,
-                title=", ".join(filter(None, [title, kinds[kind] if estimated else ""])),
+                title=title,
                 line_names=(kinds[kind] + bound, "channel known"),
             )
             for (kind, title), curves in made.items()

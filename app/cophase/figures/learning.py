@@ -10,6 +10,7 @@ from cophase.figures.context import StudyContext, label, measurement
 from cophase.figures.votes import Recording, each_fusion, fuse
 from cophase.sweeps.charts import Chart, Curve, Pair
 from cophase.theories.discounting import mean_square_error
+from cophase_core.arrays import Flags
 from cophase_core.config.scenario import Scenario
 from cophase_core.metrics import BUILT_IN
 from cophase_core.randomness import keyed_rng
@@ -26,12 +27,14 @@ def discount_error(context: StudyContext) -> list[Chart]:
     curves: dict[str, Curve] = {}
     changes: dict[str, StepChange] = {}
     for point, tally in context.each(_square_errors, context.grid.rules.max_blocks):
-        name, scheme = label(point.values, keys), point.scenario.scheme
+        name = label(point.values, keys)
+        scheme = point.scenario.scheme
         assert isinstance(scheme, Sensing) and scheme.step_change
         curves.setdefault(name, Curve(name)).measured.append(measurement(1 - scheme.discount, tally))
         changes[name] = scheme.step_change
     for name, curve in curves.items():
-        places = curve.approximate_at = [x for x, *_ in curve.measured]
+        places = [each.x for each in curve.measured]
+        curve.approximate_at = places
         curve.theory, curve.exact = _discount_lines(changes[name], places)
         between = np.geomspace(places[0], places[-1], _LINE_POINTS).tolist()
         curve.theory_line, curve.exact_line = _discount_lines(changes[name], between)
@@ -41,7 +44,8 @@ def discount_error(context: StudyContext) -> list[Chart]:
 
 def learnt_detection(context: StudyContext) -> list[Chart]:
     """The first sensor's learnt Pd after each round, on average over independent runs, beside its measured Pd."""
-    found, curves = each_fusion(context, _learnt_by_round), []
+    found = each_fusion(context, _learnt_by_round)
+    curves = []
     first, (_, detected) = found[0]
     blocks = first.scenario.blocks_per_round or 0
     for point, (learnt, _) in found:
@@ -69,16 +73,19 @@ def operating_points(context: StudyContext) -> list[Chart]:
 
 def _discount_lines(change: StepChange, places: list[float]) -> tuple[list[Pair], list[Pair]]:
     """The source's formula and the exact error, at these values of 1 − ζ."""
-    formula, exact = ([(x, mean_square_error(change, 1 - x, fixed_counts=f)) for x in places] for f in (True, False))
+    formula = [(x, mean_square_error(change, 1 - x, fixed_counts=True)) for x in places]
+    exact = [(x, mean_square_error(change, 1 - x, fixed_counts=False)) for x in places]
     return formula, exact
 
 
 def _square_errors(data: dict[str, Any], runs: int) -> Tally:
     """The rules' own counting, with the true class given. Each column is an independent run."""
     scenario = Scenario.model_validate(data)
-    scheme, rng = scenario.scheme, keyed_rng(scenario.seed, "discount error")
+    scheme = scenario.scheme
+    rng = keyed_rng(scenario.seed, "discount error")
     assert isinstance(scheme, Sensing) and scheme.step_change
-    change, memory = scheme.step_change, Memory(np.zeros((2, runs + 1, 3)), np.zeros((2, runs + 1)))
+    change = scheme.step_change
+    memory = Memory(np.zeros((2, runs + 1, 3)), np.zeros((2, runs + 1)))
     for chance, intervals in ((change.before, change.intervals_before), (change.after, change.intervals_after)):
         for _ in range(intervals):
             votes = 2.0 * (rng.random(runs) < chance) - 1
@@ -99,5 +106,10 @@ def _fused_rates(from_round: int, scheme: Sensing, runs: list[Recording]) -> tup
     """Pf and Pd. A run's blocks are not independent, so each run enters the tallies as a single one."""
     alarms = np.array([[decided for decided, _ in fuse(scheme, run)] for run in runs])[:, from_round:]
     present = np.array([run["present"] == 1 for run in runs])[:, from_round:]
-    pf, pd = (Tally.of((alarms & truth).sum(axis=(1, 2)), truth.sum(axis=(1, 2))) for truth in (~present, present))
-    return pf._replace(at_stake=0), pd._replace(at_stake=0)
+    return _alarm_rate(alarms, ~present), _alarm_rate(alarms, present)
+
+
+def _alarm_rate(alarms: Flags, counted: Flags) -> Tally:
+    """The share of the counted blocks that have an alarm. Both are (runs, rounds, blocks)."""
+    tally = Tally.of((alarms & counted).sum(axis=(1, 2)), counted.sum(axis=(1, 2)))
+    return tally._replace(at_stake=0)

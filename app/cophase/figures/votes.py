@@ -46,7 +46,8 @@ _FUSION_KEYS = ("fusion", "window", "discount", "cost_miss", "cost_false")
 
 def each_fusion(context: StudyContext, work: Callable[[Sensing, list[Recording]], Found]) -> list[tuple[Point, Found]]:
     """Every point with `work(its scheme, its runs)`. There are enough runs to count `max_blocks` blocks."""
-    points, rules = context.grid.points, context.grid.rules
+    points = context.grid.points
+    rules = context.grid.rules
     recorded: dict[str, list[Recording]] = {}
     calls = []
     for point in points:
@@ -73,7 +74,8 @@ def fuse(scheme: Sensing, run: Recording) -> Iterator[tuple[Flags, Mapping[str, 
 
 def _without_fusion(scenario: Scenario) -> str:
     """All that decides the votes, as JSON. The rule is `optimal`, for which the source states its probabilities."""
-    data, scheme = scenario.data(), scenario.scheme
+    data = scenario.data()
+    scheme = scenario.scheme
     assert isinstance(scheme, Sensing) and scheme.reporting == "ideal" and not scheme.fixed_false_alarm
     kept = {key: value for key, value in data["scheme"].items() if key not in _FUSION_KEYS}
     return json.dumps(data | {"description": "", "scheme": kept | {"fusion": "optimal"}}, sort_keys=True)
@@ -86,12 +88,14 @@ def _recordings(context: StudyContext, scenario: str, runs: int) -> list[Recordi
     name = hashlib.sha256(f"{version('cophase')} {scenario}".encode()).hexdigest()[:16]
     paths = [folder / f"{name}-{number}.npz" for number in range(runs)]
     found = {number: run for number, path in enumerate(paths) if (run := _read(path))}
-    missing, step = [number for number in range(runs) if number not in found], 2 * context.pool.size
+    missing = [number for number in range(runs) if number not in found]
+    step = 2 * context.pool.size
     for start in range(0, len(missing), step):
         numbers = missing[start : start + step]
         played = gather(context.pool, [partial(_play, scenario, number) for number in numbers])
         for number, run in zip(numbers, played, strict=True):
-            np.savez_compressed(file := io.BytesIO(), **run)
+            file = io.BytesIO()
+            np.savez_compressed(file, **run)
             save(paths[number], file.getvalue())
             found[number] = run
     return [found[number] for number in range(runs)]
@@ -107,7 +111,8 @@ def _read(path: Path) -> Recording | None:
 
 
 def _play(scenario: str, number: int) -> Recording:
-    pipeline, rounds = ReceiverPipeline(), []
+    pipeline = ReceiverPipeline()
+    rounds = []
     for reception in scripted_rounds(repetition(Scenario.model_validate(json.loads(scenario)), number), _sources()):
         rounds.append({"votes": pipeline.detect(reception).decisions.details["votes"], **reception.truth.facts})
     return {name: np.stack([facts[name] for facts in rounds]) for name in rounds[0]}

@@ -14,6 +14,7 @@ from cophase_core.metrics import Declarations
 from cophase_fusion.runlog.outdated import describe_correction
 
 _STYLE = Path(__file__).with_name("cell.css")
+_MOST_OPEN_SEGMENTS = 2
 _NO_TIMELINE = (
     f"Only the {MOST_RUNS} latest summaries that this kernel made have a timeline, and deep copies have none. "
     "`cophase.replay(folder)` shows that of a stored run."
@@ -21,29 +22,51 @@ _NO_TIMELINE = (
 
 
 def run_cell(summary: Mapping[str, Any]) -> str:
-    run, segments = recent_run(summary), summary["segments"]
+    """A run's summary as HTML. Only a recent run has its header, its warnings and its timeline."""
+    run = recent_run(summary)
     corrections = [describe_correction(**correction) for correction in summary.get("corrections", ())]
-    totals = markup.metrics_table(Declarations.stored_in(summary), summary["metrics"], {})
+    verdicts = runs.verdict_notes(summary)
+    remarks = runs.summary_notes(summary, corrections)
+    events = _folded(runs.events_section(summary["events"]))
+    if run is None:
+        return _cell(summary, "Run", *verdicts, *remarks, *_tables(summary), _no_timeline(summary), events)
     with style.context("default"):
-        timeline = runs.timeline_section(run.bins, summary) if run else note(_NO_TIMELINE if segments else "")
+        timeline = runs.timeline_section(run.bins, summary)
     return _cell(
         summary,
-        f"Run {run.header.id}" if run else "Run",
-        note(run.header.parsed.description if run else "", ""),
-        *runs.verdict_notes(summary),
-        *markup.warning_notes(run.warnings if run else ()),
-        *runs.summary_notes(summary, corrections),
-        markup.facts(runs.run_facts(run.header, summary)) if run else None,
-        runs.expectations_section(summary),
-        section("All rounds together", totals) if segments[1:] else None,
-        _folded(runs.segments_section(summary)) if segments[2:] else runs.segments_section(summary),
+        f"Run {run.header.id}",
+        note(run.header.parsed.description, ""),
+        *verdicts,
+        *markup.warning_notes(run.warnings),
+        *remarks,
+        markup.facts(runs.run_facts(run.header, summary)),
+        *_tables(summary),
         timeline,
-        _folded(runs.events_section(summary["events"])),
+        events,
     )
 
 
+def _tables(summary: Mapping[str, Any]) -> list[Content]:
+    """The expectations, the totals if there are several segments, and the segments, folded if there are many."""
+    count = len(summary["segments"])
+    tables: list[Content] = [runs.expectations_section(summary)]
+    if count > 1:
+        totals = markup.metrics_table(Declarations.stored_in(summary), summary["metrics"], {})
+        tables.append(section("All rounds together", totals))
+    segments = runs.segments_section(summary)
+    if count > _MOST_OPEN_SEGMENTS:
+        segments = _folded(segments)
+    return [*tables, segments]
+
+
+def _no_timeline(summary: Mapping[str, Any]) -> Element | None:
+    if not summary["segments"]:
+        return None
+    return note(_NO_TIMELINE)
+
+
 def sweep_cell(result: Mapping[str, Any]) -> str:
-    """Only a metric that the sweep stopped on is plotted, as each plot may take seconds."""
+    """A sweep's result as HTML. Only a metric that the sweep stopped on is plotted, as each plot may take seconds."""
     declarations = Declarations.stored_in(result)
     metrics = sweeps.shown_metrics(result)
     with style.context("default"):
@@ -66,14 +89,17 @@ def sweep_cell(result: Mapping[str, Any]) -> str:
 
 def _folded(whole: Element | None) -> Element | None:
     """A section that shows only its title until it is clicked."""
-    return None if whole is None else tag("details", tag("summary", whole[0].text), *whole[1:])
+    if whole is None:
+        return None
+    return tag("details", tag("summary", whole[0].text), *whole[1:])
 
 
 def _cell(result: Mapping[str, Any], title: str, *parts: Content) -> str:
-    """The two further classes keep MathJax 2 and 3 from reading users' text as TeX."""
+    """The whole output. Its two further classes keep MathJax 2 and 3 from reading users' text as TeX."""
     keys = note(f"This is a dict with the keys {', '.join(map(str, result))}.")
     contents = (tag("style", _STYLE.read_text("utf-8")), tag("h1", title), *parts, keys)
     whole = tag("div", *contents, look="cophase tex2jax_ignore mathjax_ignore")
     for heading in [element for element in whole.iter() if element.tag in ("h1", "h2", "h3")]:
-        heading.attrib["class"], heading.tag = heading.tag, "div"  # or they would enter the table of contents
+        heading.attrib["class"] = heading.tag
+        heading.tag = "div"  # or it would enter the table of contents
     return tostring(whole, "unicode", method="html").encode(errors="replace").decode()

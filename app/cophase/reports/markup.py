@@ -19,8 +19,10 @@ _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
 
 def tag(name: str, /, *contents: Content, look: str = "", **attributes: str) -> Element:
-    """`look` is the class. Contents that are None are left out."""
-    element = Element(name, attributes | ({"class": look} if look else {}))
+    """An HTML element. `look` is its class. Contents that are None are left out."""
+    element = Element(name, attributes)
+    if look:
+        element.set("class", look)
     for content in contents:
         if isinstance(content, Element):
             element.append(content)
@@ -51,7 +53,10 @@ def section(title: str, *contents: Content) -> Element:
 
 
 def note(text: str, look: str = "quiet") -> Element | None:
-    return tag("p", text, look=look) if text else None
+    """A paragraph, or nothing for an empty text."""
+    if not text:
+        return None
+    return tag("p", text, look=look)
 
 
 def warning_notes(warnings: Iterable[str]) -> list[Content]:
@@ -63,12 +68,14 @@ def facts(values: Mapping[str, Content]) -> Element:
 
 
 def table(headings: Sequence[str], rows: Iterable[Sequence[Content]], first_number: int = 1) -> Element:
-    """Columns from `first_number` on hold numbers. Empty columns are left out."""
+    """A table whose columns from `first_number` on hold numbers. Empty columns are left out."""
     cells = list(rows)
     used = [n for n in range(len(headings)) if any(row[n] not in (None, "") for row in cells)]
 
     def line(kind: str, row: Sequence[Content]) -> Element:
-        return tag("tr", *(tag(kind, row[n], look="number" if n >= first_number else "") for n in used))
+        words = (tag(kind, row[n]) for n in used if n < first_number)
+        numbers = (tag(kind, row[n], look="number") for n in used if n >= first_number)
+        return tag("tr", *words, *numbers)
 
     whole = tag("table", tag("thead", line("th", headings)), tag("tbody", *(line("td", row) for row in cells)))
     return tag("div", whole, look="wide", tabindex="0")
@@ -105,25 +112,31 @@ def measurement(
 ) -> list[Content]:
     """The cells under `MEASUREMENT`. `approximate` names the approximations in `theory`."""
     metric = metrics.get(name)
-
-    def judged(key: str) -> Content:
-        if key not in theory:
-            return ""
-        number = f"{'≈' * (key in approximate)}{theory[key]:.3g}"
-        if metric is None:
-            return number
-        inside = metric["low"] <= theory[key] <= metric["high"]
-        return tag("span", f"{number} {'✓' if inside else '≠'}", look="good" if inside else "apart")
-
+    predictions = [_prediction(key, metric, theory, approximate) for key in (name, f"{name}_exact")]
     if metric is None:
-        return ["", "", "", judged(name), judged(f"{name}_exact")]
+        return ["", "", "", *predictions]
     return [
         tag("b", f"{metric['value']:.3g}"),
         f"{metric['low']:.3g} to {metric['high']:.3g}",
         declarations.count(name, metric, "{:,.0f} / {:,}"),
-        judged(name),
-        judged(f"{name}_exact"),
+        *predictions,
     ]
+
+
+def _prediction(
+    key: str, metric: Mapping[str, float] | None, theory: Mapping[str, float], approximate: Collection[str]
+) -> Content:
+    """One value of the theory, marked by whether it lies in the measured interval."""
+    if key not in theory:
+        return ""
+    number = f"{theory[key]:.3g}"
+    if key in approximate:
+        number = f"≈{number}"
+    if metric is None:
+        return number
+    if metric["low"] <= theory[key] <= metric["high"]:
+        return tag("span", f"{number} ✓", look="good")
+    return tag("span", f"{number} ≠", look="apart")
 
 
 def key_to_marks() -> Element | None:

@@ -21,8 +21,9 @@ def show_results_in(shell: Any) -> None:
         if earlier:
             return earlier(value)
         # A formatter for `dict` takes the place of this method in subclasses.
-        own = getattr(value, "_repr_html_", None) if hasattr(type(value), "_repr_html_") else None
-        return own() if callable(own) else None
+        if hasattr(type(value), "_repr_html_") and callable(own := getattr(value, "_repr_html_", None)):
+            return own()
+        return None
 
     earlier: Callable[[Any], Any] | None = formatter.for_type(dict, as_html)
 
@@ -34,6 +35,8 @@ def _result_html(value: dict[Any, Any]) -> str | None:
     from cophase.reports.cells import run_cell, sweep_cell
 
     try:
-        return run_cell(value) if is_summary else sweep_cell(value)
+        if is_summary:
+            return run_cell(value)
+        return sweep_cell(value)
     except (LookupError, TypeError, ValueError, AttributeError, ArithmeticError):
         return None  # the user has edited it, so it is shown as any other dict

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import datetime
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import Element
@@ -16,7 +17,8 @@ from cophase_core.config.settings import BOOKKEEPING, flatten
 from cophase_core.errors import BadInput
 from cophase_core.metrics import Declarations
 from cophase_core.protocol.header import Header
-from cophase_core.text import describe, ranges
+from cophase_core.text import describe, format_sensors, ranges
+from cophase_fusion import failures
 from cophase_fusion.runlog.folder import SUMMARY, RunFolder
 from cophase_fusion.runlog.outdated import correction_report, describe_correction, missed_corrections
 from cophase_fusion.runlog.summary import FORMAT, Summarizer
@@ -24,12 +26,18 @@ from cophase_fusion.runlog.summary import FORMAT, Summarizer
 Json = Mapping[str, Any]
 _MOST_SEGMENTS = 200
 _MOST_EVENTS = 1000
+_ENERGIES = {
+    "per_delivered_bit": "Energy a delivered bit",
+    "per_information_bit": "Energy an information bit",
+    "per_estimate": "Energy per estimate",
+}
 _CORRELATED = "Blocks of this run depend on each other. A segment too short to allow for that has no interval here."
 
 
 def run_page(path: Path) -> bytes:
     folder = RunFolder(path)
-    header, summary = folder.header(), _summary(folder)
+    header = folder.header()
+    summary = _summary(folder)
     missed = correction_report(missed_corrections(header, (record.plan for record in folder.records())))
     return markup.page(
         f"Run {header.id}",
@@ -46,7 +54,7 @@ def run_page(path: Path) -> bytes:
 
 
 def _summary(folder: RunFolder) -> Json:
-    """As stored, or from the log if the run is under way or its fusion center was killed."""
+    """The summary as stored, or from the log if the run is under way or its fusion center was killed."""
     if summary := folder.summary():
         if summary["format"] != FORMAT:
             raise BadInput(f"{folder.path / SUMMARY} has format {summary['format']}, which needs a newer cophase")
@@ -58,8 +66,10 @@ def _summary(folder: RunFolder) -> Json:
 
 
 def verdict_notes(summary: Json) -> list[Content]:
-    unfinished = note("" if summary["finished"] else "This run has not finished. These are its rounds so far.", "apart")
-    return [unfinished, *(note(f"Failed: {failure}", "bad") for failure in summary["failures"])]
+    notes: list[Content] = []
+    if not summary["finished"]:
+        notes.append(note("This run has not finished. These are its rounds so far.", "apart"))
+    return notes + [note(f"Failed: {failure}", "bad") for failure in summary["failures"]]
 
 
 def summary_notes(summary: Json, corrections: Sequence[str]) -> list[Content]:
@@ -72,11 +82,9 @@ def summary_notes(summary: Json, corrections: Sequence[str]) -> list[Content]:
 
 
 def run_facts(header: Header, summary: Json) -> dict[str, Content]:
-    scenario, payload, recording = header.parsed, summary.get("payload"), summary.get("recording")
+    scenario = header.parsed
     kinds = [scenario.scheme.kind, *(segment["settings"]["scheme"]["kind"] for segment in summary["segments"])]
-    energy, informative = summary["energy"]["per_delivered_bit"], summary["energy"].get("per_information_bit")
-    arrival = "delivered" if payload and payload["delivered"] else "not delivered"
-    return {
+    facts: dict[str, Content] = {
         "Scheme": ", ".join(dict.fromkeys(kinds)),
         "Sensors at the start": f"{scenario.sensors:,}",
         "Rounds": f"{summary['rounds']:,}",
@@ -84,81 +92,119 @@ def run_facts(header: Header, summary: Json) -> dict[str, Content]:
         "Seed": str(scenario.seed),
         "Version": f"cophase {header.version}",
         "Began": f"{datetime.strptime(header.id[:15], '%Y%m%d-%H%M%S')} UTC",
-        "Energy a delivered bit": f"{energy:.4g} N0" if energy else None,
-        "Energy an information bit": f"{informative:.4g} N0" if informative else None,
-        "Energy per estimate": f"{each:.4g} N0" if (each := summary["energy"].get("per_estimate")) else None,
-        "Payload": f"{header.payload.name}, {header.payload.size:,} bytes, {arrival}" if header.payload else None,
-        "Input files": ", ".join(manifest.name for manifest in header.inputs) or None,
-        "Recording": f"{recording['bytes'] / 1e6:,.2f} MB of SigMF" if recording else None,
-        "Digest of all decisions": tag("code", str(summary["digest"])),
     }
+    for key, title in _ENERGIES.items():
+        if energy := summary["energy"].get(key):
+            facts[title] = f"{energy:.4g} N0"
+    if header.payload:
+        facts["Payload"] = f"{header.payload.name}, {header.payload.size:,} bytes, {_arrival(summary)}"
+    if header.inputs:
+        facts["Input files"] = ", ".join(manifest.name for manifest in header.inputs)
+    if recording := summary.get("recording"):
+        facts["Recording"] = f"{recording['bytes'] / 1e6:,.2f} MB of SigMF"
+    facts["Digest of all decisions"] = tag("code", str(summary["digest"]))
+    return facts
+
+
+def _arrival(summary: Json) -> str:
+    if summary.get("payload", {}).get("delivered"):
+        return "delivered"
+    return "not delivered"
 
 
 def expectations_section(summary: Json) -> Element | None:
+    if not summary["expectations"]:
+        return None
     declarations = Declarations.stored_in(summary)
     rows: list[list[Content]] = [
         [
             declarations.title(verdict["metric"]),
-            " and ".join(f"{side} {verdict[side]:g}" for side in ("above", "below") if side in verdict),
-            f"{verdict['from_round']} to {verdict.get('to_round', 'the end')}",
-            "no data" if verdict["value"] is None else f"{verdict['value']:.3g}",
-            tag("b", "met", look="good") if verdict["met"] else tag("b", "missed", look="bad"),
+            failures.bounds_of(verdict),
+            failures.rounds_of(verdict),
+            failures.value_of(verdict, digits=3),
+            _outcome(verdict),
         ]
         for verdict in summary["expectations"]
     ]
     headings = ("Metric", "Expected", "Rounds", "Measured", "Verdict")
-    return section("Expectations", table(headings, rows, first_number=3)) if rows else None
+    return section("Expectations", table(headings, rows, first_number=3))
+
+
+def _outcome(verdict: Json) -> Element:
+    if verdict["met"]:
+        return tag("b", "met", look="good")
+    return tag("b", "missed", look="bad")
 
 
 def timeline_section(bins: Sequence[TimelineBin], summary: Json) -> Element:
     if not bins:
         return section("Timeline", note("No round is logged."))
+    picture = markup.picture(draw_timeline(bins, summary), "Each metric and the number of sensors over the rounds")
+    remarks = []
     width = max(bin_.rounds for bin_ in bins)
-    return section(
-        "Timeline",
-        markup.picture(draw_timeline(bins, summary), "Each metric and the number of sensors over the rounds"),
-        note(f"Each point pools up to {width:,} rounds." if width > 1 else ""),
-        note(_CORRELATED if any(bin_.settling is not None for bin_ in bins) else ""),
-    )
+    if width > 1:
+        remarks.append(f"Each point pools up to {width:,} rounds.")
+    if any(bin_.settling is not None for bin_ in bins):
+        remarks.append(_CORRELATED)
+    return section("Timeline", picture, *map(note, remarks))
 
 
 def events_section(events: Sequence[Json]) -> Element | None:
     later = [event for event in events if event["round"] or event["event"] != "join"]
+    if not later:
+        return None
     rows = [(f"{event['round']:,}", describe(event).partition(": ")[2]) for event in later[:_MOST_EVENTS]]
     listing = tag("div", table(("Round", "Event"), rows, first_number=2), look="events")
-    return section("Events", listing, _left_out(len(later), _MOST_EVENTS)) if rows else None
+    return section("Events", listing, _left_out(len(later), _MOST_EVENTS))
 
 
 def segments_section(summary: Json) -> Element | None:
     segments = summary["segments"]
-    declarations = Declarations.stored_in(summary)
-    parts: list[Content] = []
-    for before, segment in zip([None, *segments], segments[:_MOST_SEGMENTS], strict=False):
-        count, metrics, theory = segment["active"], segment["metrics"], segment["theory"]
-        title = f"Rounds {segment['from_round']:,} to {segment['to_round']:,}: {count:,} sensor{'s' * (count != 1)}"
-        approximations = approximate(segment["settings"]["scheme"]["kind"])
-        remarks = [*_changes(before, segment), *([] if theory else ["no closed form covers this segment"])]
-        numbers = markup.metrics_table(declarations, metrics, theory, approximations)
-        parts.append(tag("div", tag("h3", title), note("; ".join(remarks)), numbers, look="segment"))
-    if not parts:
+    if not segments:
         return None
-    introduction = note("A segment is a stretch of rounds with one roster and one set of settings.")
-    key = markup.key_to_marks() if any(segment["theory"] for segment in segments) else None
-    return section("Segments against theory", introduction, *parts, _left_out(len(segments), _MOST_SEGMENTS), key)
+    declarations = Declarations.stored_in(summary)
+    parts: list[Content] = [note("A segment is a stretch of rounds with one roster and one set of settings.")]
+    for before, segment in pairwise([None, *segments[:_MOST_SEGMENTS]]):
+        parts.append(_segment_part(declarations, before, segment))
+    parts.append(_left_out(len(segments), _MOST_SEGMENTS))
+    if any(segment["theory"] for segment in segments):
+        parts.append(markup.key_to_marks())
+    return section("Segments against theory", *parts)
+
+
+def _segment_part(declarations: Declarations, before: Json | None, segment: Json) -> Element:
+    count = segment["active"]
+    title = f"Rounds {segment['from_round']:,} to {segment['to_round']:,}: {count:,} sensor{'s' * (count != 1)}"
+    remarks = [*_changes(before, segment), *_faults(segment)]
+    if not segment["theory"]:
+        remarks.append("no closed form covers this segment")
+    approximations = approximate(segment["settings"]["scheme"]["kind"])
+    numbers = markup.metrics_table(declarations, segment["metrics"], segment["theory"], approximations)
+    return tag("div", tag("h3", title), note("; ".join(remarks)), numbers, look="segment")
 
 
 def _changes(before: Json | None, segment: Json) -> Iterator[str]:
-    """How a segment differs from the one before."""
-    if before:
-        old, new = (flatten(part["settings"]) for part in (before, segment))
-        new = {key: value for key, value in new.items() if key not in BOOKKEEPING}
-        yield from (f"{key} = {cell(value):.120}" for key, value in new.items() if old.get(key) != value)
-        for word, more, fewer in (("without", before, segment), ("with", segment, before)):
-            if sensors := set(more["sensors"]) - set(fewer["sensors"]):
-                yield f"{word} sensor{'s' * (len(sensors) > 1)} {ranges(sensors)}"
-    for kind in dict.fromkeys(fault["fault"] for fault in segment["faults"].values()):
-        yield f"fault {kind} on {ranges(int(s) for s, fault in segment['faults'].items() if fault['fault'] == kind)}"
+    """How a segment's settings and sensors differ from those of the one before."""
+    if before is None:
+        return
+    old = flatten(before["settings"])
+    for key, value in flatten(segment["settings"]).items():
+        if key not in BOOKKEEPING and old.get(key) != value:
+            yield f"{key} = {cell(value):.120}"
+    if gone := set(before["sensors"]) - set(segment["sensors"]):
+        yield f"without {format_sensors(gone)}"
+    if added := set(segment["sensors"]) - set(before["sensors"]):
+        yield f"with {format_sensors(added)}"
+
+
+def _faults(segment: Json) -> list[str]:
+    sensors_by_fault: dict[str, list[int]] = {}
+    for sensor, fault in segment["faults"].items():
+        sensors_by_fault.setdefault(fault["fault"], []).append(int(sensor))
+    return [f"fault {fault} on {ranges(sensors)}" for fault, sensors in sensors_by_fault.items()]
 
 
 def _left_out(count: int, most: int) -> Element | None:
-    return note(f"These are the first {most:,} of {count:,}; {SUMMARY} has them all." if count > most else "")
+    if count <= most:
+        return None
+    return note(f"These are the first {most:,} of {count:,}; {SUMMARY} has them all.")

@@ -26,8 +26,10 @@ _OUTDATED = (
 
 
 def sweep_page(path: Path) -> bytes:
-    header, result = read_header(path), read_sweep(path)
-    points, scenario = result["points"], result["scenario"]
+    header = read_header(path)
+    result = read_sweep(path)
+    points = result["points"]
+    scenario = result["scenario"]
     seed = scenario.get("seed", Scenario.model_fields["seed"].default)
     facts: dict[str, markup.Content] = {
         "Varied": ", ".join(result["keys"]),
@@ -51,16 +53,20 @@ def sweep_title(result: Mapping[str, Any]) -> str:
 
 
 def unfinished_note(result: Mapping[str, Any]) -> Element | None:
-    return note("" if result["finished"] else "This sweep has not finished. These are its points so far.", "apart")
+    if result["finished"]:
+        return None
+    return note("This sweep has not finished. These are its points so far.", "apart")
 
 
 def sweep_notes(result: Mapping[str, Any]) -> list[markup.Content]:
     remarks = [*map(note, result["notes"]), *markup.warning_notes(result.get("warnings", ()))]
-    return remarks if "warnings" in result else [*remarks, note(_OUTDATED, "bad")]  # only release 0.1.0 stored none
+    if "warnings" not in result:  # only release 0.1.0 stored none
+        remarks.append(note(_OUTDATED, "bad"))
+    return remarks
 
 
 def shown_metrics(result: Mapping[str, Any]) -> dict[str, bool]:
-    """For each, whether it is a leading one: one that the sweep stopped on. Those come first."""
+    """The metrics to show, each with whether it is a leading one: one that the sweep stopped on. Those come first."""
     measured = {name: None for point in result["points"] for name in point["metrics"]}
     leading = dict.fromkeys(point["metric"] for point in result["points"])
     names = [name for name in leading | measured if name in measured]
@@ -84,21 +90,27 @@ def points_table(result: Mapping[str, Any], name: str, *, leading: bool) -> list
     keys = result["keys"]
     points = [point for point in result["points"] if name in point["metrics"]]
     axes = [axis for axis in POWER_AXES if axis == result.get("axis")]
-    headings = (*keys, *axes, *markup.MEASUREMENT, "Blocks", "Runs", "Stopped by", "Trend")
-    rows = [
-        [
+    headings = [*keys, *axes, *markup.MEASUREMENT, "Blocks", "Runs", "Stopped by", "Trend"]
+
+    def row(point: Mapping[str, Any]) -> list[markup.Content]:
+        runs = stopped = ""
+        if "runs" in point:
+            runs = f"{point['runs']:,}"
+        if leading:
+            stopped = point["stopped"]
+        return [
             *(cell(point["values"][key]) for key in keys),
             *(f"{point['axes'][axis]:.2f}" for axis in axes),
             *markup.measurement(declarations, name, point["metrics"], point["theory"], approximations(result, point)),
             f"{point['blocks']:,}",
-            f"{point['runs']:,}" if "runs" in point else "",
-            point["stopped"] if leading else "",
+            runs,
+            stopped,
             trend_of(point, name),
         ]
-        for point in points[:_MOST_POINTS]
-    ]
-    return [
-        table(headings, rows, first_number=len(keys)),
-        note(f"These are the first {_MOST_POINTS:,}; {TABLE} has them all." if len(points) > _MOST_POINTS else ""),
-        markup.key_to_marks() if any(key.startswith(name) for point in points for key in point["theory"]) else None,
-    ]
+
+    parts: list[markup.Content] = [table(headings, map(row, points[:_MOST_POINTS]), first_number=len(keys))]
+    if len(points) > _MOST_POINTS:
+        parts.append(note(f"These are the first {_MOST_POINTS:,}; {TABLE} has them all."))
+    if any(key.startswith(name) for point in points for key in point["theory"]):
+        parts.append(markup.key_to_marks())
+    return parts

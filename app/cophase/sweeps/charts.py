@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 from cophase.sweeps.grid import CASE, cell
 from cophase.sweeps.power_axes import POWER_AXES
@@ -28,13 +28,28 @@ KEY_TITLES = {
 }
 
 
+class Measurement(NamedTuple):
+    """A measured value with its 95% interval, at its place on the x axis."""
+
+    x: Any
+    value: float
+    low: float
+    high: float
+
+
+class _Placed(NamedTuple):
+    """A sweep's point with its place on the x axis."""
+
+    point: Json
+    x: Any
+
+
 @dataclass
 class Curve:
     """The measurements of one case, with its theory."""
 
     label: str
-    measured: list[tuple[Any, float, float, float]] = field(default_factory=list)
-    """x, the value, and the ends of its 95% interval."""
+    measured: list[Measurement] = field(default_factory=list)
     theory: list[Pair] = field(default_factory=list)
     exact: list[Pair] = field(default_factory=list)
     approximate_at: list[Any] = field(default_factory=list)
@@ -79,34 +94,22 @@ def sweep_chart(
     To draw another name of the theory than the metric's, such as `ber_bound`, pass it as `theory_key`.
     """
     points = result["points"]
-    axes = {key: {cell(p["values"][key]): p["values"][key] for p in points} for key in result["keys"]}
-    numeric = [key for key, values in axes.items() if all(type(v) in (int, float) for v in values.values())]
-    varied = [key for key in numeric if len(axes[key]) > 1]
-    along = max(varied or axes, key=lambda key: len(axes[key]))
-    x = x or result.get("axis") or along
-    if x not in POWER_AXES:
-        along = x
-    elif not all(x in point.get("axes", ()) for point in points):
-        x = along
-    elif _DATA_SNR in varied:
-        along = _DATA_SNR
-
-    places = [point["axes" if x in POWER_AXES else "values"][x] for point in points]
-    ordered = x in POWER_AXES or x in numeric
-    if not ordered:
+    keys = _Keys(result)
+    x, along = keys.choose_axis(x or result.get("axis"))
+    places = [_place_of(point, x) for point in points]
+    is_ordered = x in POWER_AXES or x in keys.numeric
+    if not is_ordered:
         places = [plain_text(cell(place), 24) for place in places]
     elif shifts is not None:
         places = [place + shift for place, shift in zip(places, shifts, strict=True)]
-    others = [key for key in axes if len(axes[key]) > 1 and (key != along or (x != along and along not in numeric))]
-    groups: dict[tuple[str, ...], list[tuple[Json, Any]]] = {}
-    for pair in sorted(
-        zip(points, places, strict=True), key=lambda p: p[0]["values"][along] if along in numeric else 0
-    ):
-        groups.setdefault(tuple(cell(pair[0]["values"][key]) for key in others), []).append(pair)
+    placed = list(map(_Placed, points, places))
+    if along in keys.numeric:
+        placed.sort(key=lambda each: each.point["values"][along])
 
-    log_x = ordered and not x.endswith("_db") and _spans_decades(places)
-    smoother = Smoother(result, along, (theory_key or metric, f"{theory_key or metric}_exact"), x, log_x)
-    curves = _curves(smoother, metric, {", ".join(map(named, others, key)): own for key, own in groups.items()})
+    log_x = is_ordered and not x.endswith("_db") and _spans_decades(places)
+    theory_key = theory_key or metric
+    smoother = Smoother(result, along, (theory_key, f"{theory_key}_exact"), x, log_x)
+    curves = _curves(smoother, metric, _grouped(placed, keys.between_curves(x, along)))
     declarations = Declarations.stored_in(result)
     axis = declarations.axis(metric)
     return Chart(
@@ -119,39 +122,104 @@ def sweep_chart(
     )
 
 
+class _Keys:
+    """The varied keys of a sweep's result, and what each does in a chart."""
+
+    def __init__(self, result: Json) -> None:
+        self._points = result["points"]
+        self._counts: dict[str, int] = {}
+        """Of each key's distinct values."""
+        self.numeric: list[str] = []
+        for key in result["keys"]:
+            values = {cell(point["values"][key]): point["values"][key] for point in self._points}
+            self._counts[key] = len(values)
+            if all(type(value) in (int, float) for value in values.values()):
+                self.numeric.append(key)
+
+    def choose_axis(self, wanted: str | None) -> tuple[str, str]:
+        """The x axis, and the varied key along which each curve runs. They differ only for an axis of power."""
+        varied = [key for key in self.numeric if self._counts[key] > 1]
+        longest = max(varied or self._counts, key=lambda key: self._counts[key])
+        x = wanted or longest
+        if x not in POWER_AXES:
+            return x, x
+        if not all(x in point.get("axes", ()) for point in self._points):
+            return longest, longest
+        if _DATA_SNR in varied:
+            return x, _DATA_SNR
+        return x, longest
+
+    def between_curves(self, x: str, along: str) -> list[str]:
+        """The keys whose values tell the curves apart. On an axis of power, no curve joins named values."""
+        varied = [key for key, count in self._counts.items() if count > 1]
+        if x != along and along not in self.numeric:
+            return varied
+        return [key for key in varied if key != along]
+
+
+def _place_of(point: Json, x: str) -> Any:
+    if x in POWER_AXES:
+        return point["axes"][x]
+    return point["values"][x]
+
+
+def _grouped(placed: Sequence[_Placed], keys: Sequence[str]) -> dict[str, list[_Placed]]:
+    """The points that share their values of some keys, by the label of their curve."""
+    groups: dict[tuple[str, ...], list[_Placed]] = {}
+    for each in placed:
+        values = tuple(cell(each.point["values"][key]) for key in keys)
+        groups.setdefault(values, []).append(each)
+    return {", ".join(map(named, keys, values)): group for values, group in groups.items()}
+
+
 def _is_logarithmic(axis: Axis, curves: Sequence[Curve]) -> bool:
-    values = [value for curve in curves for _, value, _, _ in curve.measured]
+    values = [measurement.value for curve in curves for measurement in curve.measured]
     if axis == "squares":
         return all(value > 0 for value in values)
     return axis in ("errors", "costs") and all(0 <= value <= 1 for value in values)
 
 
 def named(key: str, value: str) -> str:
-    return value if key == CASE else f"{key.removeprefix('scheme.').removeprefix('channel.')} = {value}"
+    if key == CASE:
+        return value
+    return f"{key.removeprefix('scheme.').removeprefix('channel.')} = {value}"
 
 
 def plain_text(text: str, most: int) -> str:
     """Users' text, cut short and kept from being read as TeX."""
     text = printable(text)
-    return (text if len(text) <= most else text[: most - 1] + "…").replace("$", r"\$")
+    if len(text) > most:
+        text = text[: most - 1] + "…"
+    return text.replace("$", r"\$")
 
 
-def _curves(smoother: Smoother, metric: str, groups: dict[str, list[tuple[Json, Any]]]) -> list[Curve]:
-    """Of the groups of points, each with its place, that have anything to show."""
-    curves, knots, names = [], [], smoother.names
+def _curves(smoother: Smoother, metric: str, groups: dict[str, list[_Placed]]) -> list[Curve]:
+    """A curve for each group of points that has anything to show."""
+    theory_key, exact_key = smoother.names
+    curves = []
+    knots = []
     for label, placed in groups.items():
-        found = [(at, point["metrics"][metric]) for point, at in placed if point["metrics"].get(metric)]
-        measured = [(at, m["value"], m["low"], m["high"]) for at, m in found]
-        theory, exact = ([(at, p["theory"][name]) for p, at in placed if name in p["theory"]] for name in names)
-        if measured or theory or exact:
-            rough = [at for point, at in placed if names[0] in approximations(smoother.result, point)]
-            curves.append(Curve(label, measured, theory, exact, approximate_at=rough))
-            knots.append([Knot(point["values"], at, point["theory"]) for point, at in placed])
-    for curve, line in zip(curves, smoother.filled(knots[:MOST_CURVES]), strict=False):
-        curve.theory_line, curve.exact_line = (
-            [(k.place, k.theory.get(name, math.nan)) for k in line] for name in names
+        curve = Curve(
+            label,
+            measured=[
+                measurement_at(x, point["metrics"][metric]) for point, x in placed if point["metrics"].get(metric)
+            ],
+            theory=[(x, point["theory"][theory_key]) for point, x in placed if theory_key in point["theory"]],
+            exact=[(x, point["theory"][exact_key]) for point, x in placed if exact_key in point["theory"]],
+            approximate_at=[x for point, x in placed if theory_key in approximations(smoother.result, point)],
         )
+        if curve.measured or curve.theory or curve.exact:
+            curves.append(curve)
+            knots.append([Knot(point["values"], x, point["theory"]) for point, x in placed])
+    for curve, line in zip(curves, smoother.filled(knots[:MOST_CURVES]), strict=False):
+        curve.theory_line = [(knot.place, knot.theory.get(theory_key, math.nan)) for knot in line]
+        curve.exact_line = [(knot.place, knot.theory.get(exact_key, math.nan)) for knot in line]
     return curves
+
+
+def measurement_at(x: Any, metric: Json) -> Measurement:
+    """A metric as a result reports it, at a place on the x axis."""
+    return Measurement(x, metric["value"], metric["low"], metric["high"])
 
 
 def _spans_decades(places: Sequence[float]) -> bool:
