@@ -8,9 +8,11 @@ from cophase_channel.sources import Sources
 from cophase_core.config.commands import Command
 from cophase_core.config.file_keys import is_reached
 from cophase_core.config.scenario import Scenario
-from cophase_core.errors import BadInput, BadKey, short_repr, suggest
+from cophase_core.errors import BadInput, BadKey, short_repr
 from cophase_core.model import Location, problems
 from cophase_core.protocol.packets import Payload
+from cophase_fusion.metrics.extra import measured_metrics
+from cophase_fusion.metrics.loading import unmeasured_remedy
 
 
 def validate(draft: Draft) -> Scenario:
@@ -39,16 +41,17 @@ def rehearse(scenario: Scenario, payload: Payload | None = None) -> None:
     """Apply every event in order, so that one that would be refused is found before the run. Raises `BadKey`."""
     scheduler = RoundScheduler(scenario, Sources(scenario.inputs, payload), in_process=True)
     scheduler.checked(scenario.settings)
-    metrics = dict.fromkeys(scenario.settings.metrics)
+    metrics = dict.fromkeys(measured_metrics(scenario.settings, scenario.extra_metrics))
     for index, event in sorted(enumerate(scenario.events), key=lambda pair: pair[1].at_round or 0):
         if event.at_round is None:
             raise BadKey(f"events.{index}.at_round", "is required in a scenario; add the round")
         if is_reached(event.at_round, scenario.rounds):
             _apply(scheduler, event, f"events.{index}")
-            metrics |= dict.fromkeys(scheduler.settings.metrics)
+            metrics |= dict.fromkeys(measured_metrics(scheduler.settings, scenario.extra_metrics))
     for index, expectation in enumerate(scenario.expect):
         if expectation.metric not in metrics:
-            problem = f"{short_repr(expectation.metric)} is not measured here; {suggest(expectation.metric, metrics)}"
+            remedy = unmeasured_remedy(expectation.metric, metrics, scenario.extra_metrics)
+            problem = f"{short_repr(expectation.metric)} is not measured here; {remedy}"
             raise BadKey(f"expect.{index}.metric", problem)
 
 

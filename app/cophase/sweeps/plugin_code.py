@@ -26,11 +26,12 @@ def plugin_digests(scenarios: Iterable[Mapping[str, Any]]) -> dict[str, str]:
 
 
 def _used(scenario: Mapping[str, Any]) -> Iterator[tuple[registry.Group, str]]:
-    """An effect is used through its keys, and any other plug-in through its name."""
-    texts = set(_texts(scenario))
+    """An effect is used through its keys, a metric by being listed, and any other plug-in through its name."""
+    texts = set(_texts({**scenario, "extra_metrics": ()}))
     for group in get_args(registry.Group):
-        if group != "effects":
+        if group not in ("effects", "metrics"):
             yield from ((group, name) for name in registry.names(group) if name in texts)
+    yield from (("metrics", name) for name in scenario.get("extra_metrics", ()))
     yield from (("effects", name) for name in Channel.owners(_channel_keys(scenario)))
 
 
