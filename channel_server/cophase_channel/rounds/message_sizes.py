@@ -34,7 +34,9 @@ class MessageSizes:
     def is_known_for(self, settings: Settings) -> bool:
         """Whether the broker has been tried with the messages of these settings. If not, it will be."""
         if settings is not self._tried:
-            self._tried, frame, blocks = settings, settings.frame, self._scenario.round_blocks(settings)
+            frame = settings.frame
+            blocks = self._scenario.round_blocks(settings)
+            self._tried = settings
             one = max(_uplink_bytes(frame, blocks) + _UPLINK_HEAD_BYTES, _downlink_bytes(frame, blocks))
             self._limit.want(max(one + one // 4, min(one * self._scenario.sensors, _GROUP_BYTES)))
         return self._limit.is_settled
@@ -67,14 +69,15 @@ class MessageSizes:
     def _halved_to_fit(
         self, blocks: int, sensors: Sequence[int], encode: Callable[[Sequence[int]], bytes]
     ) -> Iterator[bytes]:
-        message, half = encode(sensors), len(sensors) // 2
-        if len(message) <= (self._limit.passes if half else self._limit.most_bytes):
-            yield message
-        elif half:
+        message = encode(sensors)
+        half = len(sensors) // 2
+        if half and len(message) > self._limit.passes:
             yield from self._halved_to_fit(blocks, sensors[:half], encode)
             yield from self._halved_to_fit(blocks, sensors[half:], encode)
-        else:
+        elif not half and len(message) > self._limit.most_bytes:
             raise self._too_large("what one sensor hears in a round", len(message), blocks)
+        else:
+            yield message
 
     def _check_uplink(self, frame: Frame, blocks: int) -> None:
         if (size := _uplink_bytes(frame, blocks) + _UPLINK_HEAD_BYTES) > self._limit.most_bytes:
@@ -82,18 +85,18 @@ class MessageSizes:
 
     def _too_large(self, what: str, size: int, blocks: int) -> RunFailed:
         fewer = blocks * (self._limit.most_bytes - _SETTINGS_BYTES) // size
-        remedy = (
-            f"lower `blocks_per_round` from {blocks:,} to {fewer:,} or less"
-            if fewer > 0
-            else "use `blocks_per_round: 1` and shorter blocks"
-        )
+        remedy = "use `blocks_per_round: 1` and shorter blocks"
+        if fewer > 0:
+            remedy = f"lower `blocks_per_round` from {blocks:,} to {fewer:,} or less"
         return RunFailed(f"{self._limit.refusal(what, size)}; {remedy}, or raise the broker's packet limit")
 
 
 def _uplink_bytes(frame: Frame, blocks: int) -> int:
-    """For one sensor: its index, and in each block the samples, weights, frequency, sounding and slot."""
-    sounding = 8 * frame.sounding_symbols + 4 if frame.sounding_slots else 0
-    return 3 + blocks * (8 * (frame.samples_up + frame.streams + 1) + sounding)
+    """One sensor's bytes: its index, and in each block the samples, weights, frequency, sounding and slot."""
+    block_bytes = 8 * (frame.samples_up + frame.streams + 1)
+    if frame.sounding_slots:
+        block_bytes += 8 * frame.sounding_symbols + 4
+    return 3 + blocks * block_bytes
 
 
 def _downlink_bytes(frame: Frame, blocks: int) -> int:

@@ -170,7 +170,7 @@ class TableBuilder:
             return self._preamble[key]
         if len(key) > self.width and any(len(t) == len(key) and t[:2] == key[:2] for t in self._preamble):
             return "title"  # of a joined file, with another serial number or date in it
-        if len(self._header_words.intersection(key)) > 1 and not any(map(is_value, row.cells)):
+        if len(self._header_words.intersection(key)) > 1 and not has_value(row.cells):
             raise BadInput(
                 f"{self._path}:{row.line}: this header differs from the first; save each table in a file of its own"
                 + self._options.or_set("last_line")

@@ -7,7 +7,7 @@ from collections.abc import Collection, Sequence
 from itertools import accumulate
 
 from cophase_channel.tables.cells.names import is_usual_name
-from cophase_channel.tables.formats.rows import is_value, used_width
+from cophase_channel.tables.formats.rows import has_value, is_value, used_width
 from cophase_core.text import folded
 
 SPACES = " "
@@ -73,7 +73,7 @@ def _whole_rows(lines: Sequence[str]) -> list[str]:
 def _is_header(line: str, names: set[str]) -> bool:
     """Whether a line has several names and no number, whichever character parts them."""
     cells = [cell.strip(' "') for cell in re.split("[\t;|,]", line[:2000], maxsplit=20)[:20]]
-    if cells[0][:1].isdecimal() or any(map(is_value, cells)):
+    if cells[0][:1].isdecimal() or has_value(cells):
         return False
     return sum(map(bool, cells)) > 1 and any(folded(cell) in names or is_usual_name(cell) for cell in cells)
 
@@ -95,6 +95,6 @@ def _fit(lines: Sequence[str], tail: Sequence[str], separator: str, names: set[s
         if len(cells) in (width - 1, width) or used_width(cells) == width
         if used_width(cells) > 1 and not all(is_value(cell) for cell in cells if cell)
     ]
-    has_header = any(not any(map(is_value, cells)) for cells in as_wide)
+    has_header = any(not has_value(cells) for cells in as_wide)
     has_names = any(folded(cell) in names or is_usual_name(cell) for cells in as_wide[:20] for cell in cells)
     return 0.01 + share + 0.25 * has_header + 0.5 * has_names

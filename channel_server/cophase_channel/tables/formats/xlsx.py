@@ -158,7 +158,7 @@ def _unmerged(rows: Iterable[Row], merged: dict[int, dict[int, int]]) -> Iterato
 def _merit(head: list[Row], options: TableOptions) -> tuple[int, bool]:
     """How many of the expected names a sheet has, if it has values; and whether it has several rows of them."""
     cells = {folded(cell) for row in head for cell in row.cells}
-    rows = sum(any(map(is_value, row.cells)) for row in head)
+    rows = sum(has_value(row.cells) for row in head)
     if not rows:
         return -1, False
     return len(cells.intersection(map(folded, options.expected))), rows > 1
