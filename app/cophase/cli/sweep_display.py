@@ -9,7 +9,7 @@ import click
 from rich import progress
 from rich.console import Console
 
-from cophase.sweeps.grid import cell
+from cophase.sweeps.labels import cell
 from cophase.sweeps.power_axes import POWER_AXES
 from cophase.sweeps.progress import Eta
 from cophase.sweeps.results import trend_of

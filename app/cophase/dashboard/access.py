@@ -19,18 +19,28 @@ class AccessPolicy:
         if token is not None and not re.fullmatch(r"[A-Za-z0-9._~-]{8,200}", token):
             raise BadInput("--token takes 8 to 200 letters, digits, '.', '_', '~' and '-'; leave it out to get one")
         self.host = host
-        self._origin = _origin(url) if url else None
         self._url = url
-        public_name = urlsplit(url).hostname if url else None
-        exposed = not (_is_loopback(host) and _is_loopback(public_name or host))
-        self.token = token or (secrets.token_urlsafe(18) if exposed else None)
-        self._names = {"localhost", host.lower(), public_name, *([socket.gethostname().lower()] if exposed else [])}
+        self._origin: str | None = None
+        public_name = None
+        if url:
+            self._origin = _origin(url)
+            public_name = urlsplit(url).hostname
+        self.token = token
+        self._names = {"localhost", host.lower(), public_name}
+        is_private = _is_loopback(host) and _is_loopback(public_name or host)
+        if not is_private:
+            self.token = token or secrets.token_urlsafe(18)
+            self._names.add(socket.gethostname().lower())
 
     def address(self, port: int) -> str:
         """The address to open, with the token."""
         host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(self.host, self.host)
-        base = self._url or f"http://{f'[{host}]' if ':' in host else host}:{port}"
-        return base.rstrip("/") + "/" + (f"?token={self.token}" if self.token else "")
+        if ":" in host:
+            host = f"[{host}]"
+        base = (self._url or f"http://{host}:{port}").rstrip("/")
+        if self.token:
+            return f"{base}/?token={self.token}"
+        return f"{base}/"
 
     def knows_host(self, host: str) -> bool:
         """A site that points its own name at this machine sends that name. It cannot send a number."""
@@ -38,7 +48,11 @@ class AccessPolicy:
         name = match and (match[1] or match[2])
         if not name:
             return False
-        return name in self._names or (_number(name) is not None if self.token else _is_loopback(name))
+        if name in self._names:
+            return True
+        if self.token:
+            return _number(name) is not None
+        return _is_loopback(name)
 
     def is_own_page(self, headers: Mapping[str, str]) -> bool:
         """Browsers name the page behind each POST, and a page cannot change that."""
@@ -50,17 +64,20 @@ class AccessPolicy:
 
 
 def _origin(url: str) -> str:
-    """As a browser writes it."""
+    """The origin of a page, as a browser writes it."""
     try:
         parts = urlsplit(url)
         if parts.scheme not in ("http", "https") or not parts.hostname or set(url) & set("@?# "):
             raise ValueError
-        usual = parts.port == {"http": 80, "https": 443}[parts.scheme]
+        has_usual_port = parts.port == {"http": 80, "https": 443}[parts.scheme]
     except ValueError:
         raise BadInput(
             f"--url: {short_repr(url)} is not a page's address; write http[s]://host[:port][/path]"
         ) from None
-    return f"{parts.scheme}://{parts.netloc.rpartition(':')[0] if usual else parts.netloc}".lower()
+    place = parts.netloc
+    if has_usual_port:
+        place = place.rpartition(":")[0]
+    return f"{parts.scheme}://{place}".lower()
 
 
 def _number(host: str) -> ipaddress.IPv4Address | ipaddress.IPv6Address | None:
@@ -72,4 +89,6 @@ def _number(host: str) -> ipaddress.IPv4Address | ipaddress.IPv6Address | None:
 
 def _is_loopback(host: str) -> bool:
     number = _number(host)
-    return number.is_loopback if number else host.lower() == "localhost"
+    if number is None:
+        return host.lower() == "localhost"
+    return number.is_loopback

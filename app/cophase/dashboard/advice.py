@@ -29,7 +29,9 @@ def advice(started: Scenario, sections: Sections, sensors: int) -> dict[str, Any
     if isinstance(settings.channel.positions, str):  # the links' gains are in a file that only the network has
         return {"cautions": idle, "remedy": {}}
     found = cautions_of(settings)
-    for values in _changes(settings) if found else ():
+    if not found:
+        return {"cautions": idle, "remedy": {}}
+    for values in _changes(settings):
         try:
             if not cautions_of(settings.changed(values).with_default_slots(started.sensors)):
                 return {"cautions": found + idle, "remedy": values}
@@ -51,15 +53,27 @@ def _changes(settings: Settings) -> Iterator[dict[str, Any]]:
     scheme = settings.scheme
     if not isinstance(scheme, Synchronised) or not (scheme.synchronises or settings.channel.runs_free):
         return
-    tracking: dict[str, Any] = {} if scheme.cfo_tracking else {"scheme.cfo_tracking": True}
+    for sync in sorted(("calibrated", "one_bit"), key=lambda sync: sync != scheme.sync):
+        switch: dict[str, Any] = {}
+        if sync != scheme.sync:
+            switch["scheme.sync"] = sync
+        aids = list(_aids(settings, scheme, sync))
+        for count in range(len(aids) + 1):
+            for chosen in combinations(aids, count):
+                yield switch | {key: value for aid in chosen for key, value in aid.items()}
+
+
+def _aids(settings: Settings, scheme: Synchronised, sync: str) -> Iterator[dict[str, Any]]:
+    """The changes that may each help that kind of loop to lock."""
+    tracking: dict[str, Any] = {}
+    if not scheme.cfo_tracking:
+        tracking["scheme.cfo_tracking"] = True
     if settings.frame.tone_length < TRACKING_PILOTS:
         tracking[f"scheme.{scheme.tone_key}"] = TRACKING_PILOTS
-    for sync in sorted(("calibrated", "one_bit"), key=lambda sync: sync != scheme.sync):
-        parts = [tracking] if tracking else []
-        if sync == "one_bit":
-            parts += [] if settings.channel.fading_lasts else [{"channel.fading_redraw": "never"}]
-            parts += [{"scheme.step_deg": step} for step in _STEPS_DEG if step < scheme.step_deg]
-        for count in range(len(parts) + 1):
-            for chosen in combinations(parts, count):
-                values = {key: value for part in chosen for key, value in part.items()}
-                yield values if sync == scheme.sync else {"scheme.sync": sync} | values
+    if tracking:
+        yield tracking
+    if sync != "one_bit":
+        return
+    if not settings.channel.fading_lasts:
+        yield {"channel.fading_redraw": "never"}
+    yield from ({"scheme.step_deg": step} for step in _STEPS_DEG if step < scheme.step_deg)

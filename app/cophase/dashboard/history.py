@@ -39,15 +39,21 @@ class History:
         self.theories = {r: theory for r, theory in self.theories.items() if r in self.segments}
         kept = feed.first_event - self._first_event
         if not 0 <= kept <= min(len(self._logged), _EVENTS):
-            self._first_event, kept = feed.first_event, 0
+            self._first_event = feed.first_event
+            kept = 0
         self._logged[kept:] = feed.events
 
     def _take_pools(self, feed: Feed, oldest: int) -> None:
         """The newest pools grow, so a message's pools replace all that reach into its rounds."""
-        merged, covered_from = {}, feed.stretches[0].from_round if feed.stretches else feed.round
+        merged = {}
+        covered_from = feed.round
+        if feed.stretches:
+            covered_from = feed.stretches[0].from_round
         for name in self._pools.keys() | feed.pools.keys():
             new = feed.pools.get(name, [])
-            before = min(covered_from, new[0][0]) if new else covered_from
+            before = covered_from
+            if new:
+                before = min(before, new[0][0])
             kept = [pool for pool in self._pools.get(name, []) if pool[1] < before]
             if pools := [pool for pool in kept + new if pool[1] >= oldest]:
                 merged[name] = pools[-_STRETCHES:]
@@ -56,15 +62,20 @@ class History:
     @property
     def all_events(self) -> list[Event] | None:
         """Every event of the logged rounds, or None if some went by unseen."""
-        return None if self._first_event else self._logged
+        if self._first_event:
+            return None
+        return self._logged
 
     def data(self) -> dict[str, Any]:
-        """For the page."""
-        logged_round = self.feed.round if self.feed else -1
+        """All that the page shows of the run, as JSON values."""
+        view = None
+        logged_round = -1
+        if self.feed:
+            view = self.feed.model_dump(exclude={"declarations", "stretches", "pools", "segments", "events"})
+            logged_round = self.feed.round
         events = self._logged[-_EVENTS_SHOWN:] + [event for event in self.announced if event.round > logged_round]
         return {
-            "view": self.feed
-            and self.feed.model_dump(exclude={"declarations", "stretches", "pools", "segments", "events"}),
+            "view": view,
             "metrics": self._metrics(),
             "stretches": [stretch.model_dump() for stretch in self._stretches.values()],
             "pools": self._pools,
@@ -98,4 +109,6 @@ class History:
 
 def _approximate(segment: Segment) -> list[str]:
     scheme = segment.settings.get("scheme")
-    return sorted(approximate(str(scheme.get("kind")))) if isinstance(scheme, dict) else []
+    if not isinstance(scheme, dict):
+        return []
+    return sorted(approximate(str(scheme.get("kind"))))

@@ -18,7 +18,8 @@ def scenario_text(header: Header, events: Sequence[Event], feed: Feed) -> str:
     data |= {"rounds": feed.round + 1, "events": list(script.commands(events))}
     notes = [f"Saved from the dashboard of run {header.id}, whose digest after these rounds was", feed.digest]
     notes += [f"Put {manifest.name!r} beside this file." for manifest in header.inputs]
-    notes += [f"Play it with --payload {header.payload.name!r}."] if header.payload else []
+    if header.payload:
+        notes.append(f"Play it with --payload {header.payload.name!r}.")
     return "".join(f"# {note}\n" for note in notes) + yaml_text(data)
 
 
@@ -39,7 +40,8 @@ class _Script:
                     yield {"at_round": event.round} | {k: v for k, v in data.items() if k not in ("at_round", "id")}
 
     def _repeat(self, event: Event) -> Iterator[dict[str, Any]]:
-        states, sensors = self._states, set(event.sensors)
+        states = self._states
+        sensors = set(event.sensors)
         if event.event == "command":
             yield from self._command(parse_command(event.command), event.round)
         elif event.event == "join":
@@ -51,8 +53,9 @@ class _Script:
             for sensor in (s for s in joined if s in states.faults):
                 yield {"command": "fault", "sensors": [sensor], **states.faults[sensor].model_dump()}
         elif event.event in ("loss", "timeout"):
-            faulty = states.will_time_out(sensors, self._deadline_s) if event.event == "timeout" else set()
-            lost = (states.present & sensors) - faulty
+            lost = states.present & sensors
+            if event.event == "timeout":
+                lost -= states.will_time_out(sensors, self._deadline_s)
             states.trigger(Trigger.LOSE, lost)
             yield {"command": "kill", "sensors": sorted(lost)}
 

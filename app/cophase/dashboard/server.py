@@ -49,7 +49,8 @@ def serve_dashboard(
     """Serve until Ctrl-C or SIGTERM, however long the broker is away. `listening` gets the page's address."""
 
     async def main() -> None:
-        service, loop = DashboardService(topics), asyncio.get_running_loop()
+        service = DashboardService(topics)
+        loop = asyncio.get_running_loop()
         runner = web.AppRunner(_Site(service, access).application(), access_log=None, shutdown_timeout=0.2)
         await runner.setup()
         for number in (signal.SIGINT, signal.SIGTERM):
@@ -74,7 +75,9 @@ async def _listen(runner: web.AppRunner, host: str, port: int) -> None:
         await web.TCPSite(runner, host, port).start()
     except (OSError, ValueError) as error:
         number = getattr(error, "errno", None) or 0
-        reason = os.strerror(number) if number > 0 else error
+        reason = str(error)
+        if number > 0:
+            reason = os.strerror(number)
         raise BadInput(
             f"cannot listen on {short_repr(host)}, port {port}: {reason}; choose another --host or --port"
         ) from None
@@ -134,7 +137,8 @@ class _Site:
         return web.json_response(await self._service.request(command))
 
     async def _scenario(self, request: web.Request) -> web.Response:
-        header, history = self._service.header, self._service.history
+        header = self._service.header
+        history = self._service.history
         try:
             if header is None or history.feed is None or header.id != history.run:
                 raise ValueError("no round has been played yet")

@@ -46,7 +46,8 @@ class DashboardService(Service):
         self._ticked_at = now
 
     def receive(self, topic: str, payload: bytes, retained: bool, now: float) -> None:
-        data, topics = from_json(payload), self.topics
+        data = from_json(payload)
+        topics = self.topics
         try:
             if topic == topics.status:
                 self._on_status(Status.model_validate(data), now)
@@ -68,7 +69,8 @@ class DashboardService(Service):
             self._follow(status.run)
         elif self._status:  # the last will of a channel server tells nothing but its end
             status = self._status.model_copy(update={"state": status.state})
-        self._status, self._status_at = status, now
+        self._status = status
+        self._status_at = now
         self._known.update(status.sensors)
 
     def _on_feed(self, feed: Feed) -> None:
@@ -78,7 +80,8 @@ class DashboardService(Service):
 
     def _follow(self, run: str) -> None:
         if run != self.history.run:
-            self.history, self._known = History(run), set()
+            self.history = History(run)
+            self._known = set()
 
     async def request(self, command: dict[str, Any]) -> dict[str, Any]:
         """Send a command, again each second under one id, and return the reply."""
@@ -106,7 +109,8 @@ class DashboardService(Service):
     async def keep_advising(self) -> None:
         """Work out the advice whenever the settings or the number of sensors change."""
         while True:
-            header, status = self.header, self._status
+            header = self.header
+            status = self._status
             if header and status and status.settings and header.id == status.run:
                 subject = (status.settings, len(status.sensors))
                 if subject != self._advice[:2]:
@@ -118,19 +122,32 @@ class DashboardService(Service):
         """A name for all that the page shows, which changes when that does, and its JSON."""
         state = self._state(time.monotonic())
         if self._frame[0] != (state, self._changes):
-            name, status = secrets.token_hex(4), self._status
+            name = secrets.token_hex(4)
+            status = self._status
             data = {
                 "name": name,
                 "network": self.topics.network,
                 "state": state,
                 "status": status and status.model_dump(),
                 "known": sorted(self._known),
-                "choices": choices(str(status.settings.scheme.get("kind"))) if status and status.settings else {},
-                "advice": self._advice[2] if status and status.settings == self._advice[0] else None,
+                "choices": self._choices(),
+                "advice": self._current_advice(),
                 **self.history.data(),
             }
             self._frame = (state, self._changes), name, to_json(data)
         return self._frame[1:]
+
+    def _choices(self) -> dict[str, Any]:
+        if self._status is None or self._status.settings is None:
+            return {}
+        return choices(str(self._status.settings.scheme.get("kind")))
+
+    def _current_advice(self) -> dict[str, Any] | None:
+        """The advice, unless it is on other settings than those in force."""
+        settings, _, given = self._advice
+        if self._status and self._status.settings == settings:
+            return given
+        return None
 
     def _state(self, now: float) -> str:
         """The channel server's own state, unless there is reason to doubt it."""
@@ -140,11 +157,13 @@ class DashboardService(Service):
             return "no_broker"
         if self._status is None:
             return "no_server"
-        return "offline" if now - self._status_at > _SILENCE_S else self._status.state
+        if now - self._status_at > _SILENCE_S:
+            return "offline"
+        return self._status.state
 
 
 def _advice(header: Header, settings: Sections, sensors: int) -> dict[str, Any] | None:
-    """None if it cannot be had here, as with `_theory`."""
+    """The advice on some settings, or None if it cannot be had here, as with `_theory`."""
     try:
         return advice(header.parsed, settings, sensors)
     except Exception as error:
@@ -153,10 +172,12 @@ def _advice(header: Header, settings: Sections, sensors: int) -> dict[str, Any] 
 
 
 def _theory(segment: Segment) -> dict[str, float]:
-    """Nothing if it cannot be had here, as when the network runs a plug-in that this process lacks."""
+    """A segment's closed forms. There are none here if the network runs a plug-in that this process lacks."""
+    if not segment.predictable:
+        return {}
     try:
         settings = Settings.model_validate(segment.settings)
-        theory = predict(settings, tuple(segment.sensors), segment.blocks_per_round) if segment.predictable else {}
+        theory = predict(settings, tuple(segment.sensors), segment.blocks_per_round)
         checked: dict[str, float] = from_json(to_json(theory))
     except Exception as error:
         log.info("no theory from round %d: %r", segment.from_round, str(error)[:200])

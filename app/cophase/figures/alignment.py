@@ -7,7 +7,7 @@ import numpy as np
 
 from cophase.figures.context import StudyContext, label, measurement
 from cophase.sweeps.charts import Chart, Curve
-from cophase.sweeps.grid import CASE
+from cophase.sweeps.labels import CASE
 from cophase.theories.alignment import Alignment, alignment_chances
 from cophase_channel.air.links import Links
 from cophase_channel.rounds.scheduler import RoundScheduler

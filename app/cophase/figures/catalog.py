@@ -48,10 +48,15 @@ class Study:
             return grid
         if self.shorten:
             return load_grid(self.path, {}, {}, self.shorten(grid.rules))
-        errors = DEFAULT_ERRORS if grid.rules.min_errors is None else grid.rules.min_errors
+        errors = grid.rules.min_errors
+        if errors is None:
+            errors = DEFAULT_ERRORS
         options = {"max_blocks": grid.rules.max_blocks // self.quick_blocks, "min_errors": errors // QUICK_ERRORS}
         key, values = list(grid.rules.vary.items())[-1]
-        return load_grid(self.path, {key: values[::2]} if len(values) > 6 else {}, {}, options)
+        thinned = {}
+        if len(values) > 6:
+            thinned[key] = values[::2]
+        return load_grid(self.path, thinned, {}, options)
 
 
 def _calibrated_only(rules: Sweep) -> dict[str, Any]:

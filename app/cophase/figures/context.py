@@ -7,7 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from cophase.sweeps.charts import Chart, Measurement, named
-from cophase.sweeps.grid import Grid, Point, cell
+from cophase.sweeps.grid import Grid, Point
+from cophase.sweeps.labels import cell
 from cophase.sweeps.pool import Pool, gather
 from cophase.sweeps.progress import Eta
 from cophase.sweeps.results import Result, trend_warnings

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import datetime
-from itertools import pairwise
 from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import Element
@@ -11,7 +10,7 @@ from cophase.reports import markup
 from cophase.reports.markup import Content, note, section, table, tag
 from cophase.reports.timeline import draw_timeline
 from cophase.runs.timeline_bins import TimelineBin, bins_of
-from cophase.sweeps.grid import cell
+from cophase.sweeps.labels import cell
 from cophase.theories import approximate, predict
 from cophase_core.config.settings import BOOKKEEPING, flatten
 from cophase_core.errors import BadInput
@@ -164,8 +163,10 @@ def segments_section(summary: Json) -> Element | None:
         return None
     declarations = Declarations.stored_in(summary)
     parts: list[Content] = [note("A segment is a stretch of rounds with one roster and one set of settings.")]
-    for before, segment in pairwise([None, *segments[:_MOST_SEGMENTS]]):
+    before = None
+    for segment in segments[:_MOST_SEGMENTS]:
         parts.append(_segment_part(declarations, before, segment))
+        before = segment
     parts.append(_left_out(len(segments), _MOST_SEGMENTS))
     if any(segment["theory"] for segment in segments):
         parts.append(markup.key_to_marks())

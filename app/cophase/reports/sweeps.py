@@ -8,7 +8,7 @@ from xml.etree.ElementTree import Element
 from cophase.reports import markup
 from cophase.reports.markup import note, section, table, tag
 from cophase.sweeps.folder import TABLE, read_header, read_sweep
-from cophase.sweeps.grid import cell
+from cophase.sweeps.labels import cell
 from cophase.sweeps.plots import draw, sweep_chart
 from cophase.sweeps.power_axes import POWER_AXES
 from cophase.sweeps.results import trend_of

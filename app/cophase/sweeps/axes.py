@@ -27,8 +27,9 @@ def parse_axes(options: Iterable[str]) -> dict[str, Any]:
         if key in axes:
             raise BadInput(f"--vary names {key} twice; give all its values in one list")
         values = parse_yaml(f"[{text}]", f"--vary {key}").data
-        bracketed = isinstance(values, list) and len(values) == 1 and isinstance(values[0], list)
-        axes[key] = values[0] if bracketed else values
+        if isinstance(values, list) and len(values) == 1 and isinstance(values[0], list):
+            values = values[0]  # the text had brackets of its own
+        axes[key] = values
     return axes
 
 
@@ -36,16 +37,24 @@ def expand(given: Any) -> list[Any]:
     """A value, a range, or any iterable of them, as a list of distinct JSON values."""
     if hasattr(given, "tolist"):
         given = given.tolist()
-    several = isinstance(given, Iterable) and not isinstance(given, str | Mapping)
+    if isinstance(given, str | Mapping) or not isinstance(given, Iterable):
+        given = [given]
     values: list[Any] = []
-    for item in islice(given, limits.SWEEP_POINTS + 1) if several else [given]:
-        found = _RANGE.fullmatch(item) if isinstance(item, str) else None
-        values += _steps(item, *(Decimal(n or 1) for n in found.groups())) if found else [plain(item)]
+    for item in islice(given, limits.SWEEP_POINTS + 1):
+        values += _values_of(item)
         if len(values) > limits.SWEEP_POINTS:
             raise BadInput(f"has more than {limits.SWEEP_POINTS:,} values, the limit of a sweep; use fewer")
     if not values:
         raise BadInput("has no values; give a list such as 0,5,10 or a range such as 0:10:5")
     return list({repr(value): value for value in values}.values())
+
+
+def _values_of(item: Any) -> list[Any]:
+    """The steps of a range, or any other value alone."""
+    if isinstance(item, str) and (found := _RANGE.fullmatch(item)):
+        start, stop, step = (Decimal(number) for number in found.groups(default="1"))
+        return _steps(item, start, stop, step)
+    return [plain(item)]
 
 
 def plain(value: Any) -> Any:
@@ -56,7 +65,9 @@ def plain(value: Any) -> Any:
         return {key: plain(inner) for key, inner in value.items()}
     if isinstance(value, list | tuple):
         return [plain(inner) for inner in value]
-    return value if value is None or isinstance(value, str | int | float) else str(value)
+    if value is None or isinstance(value, str | int | float):
+        return value
+    return str(value)
 
 
 def _steps(text: str, start: Decimal, stop: Decimal, step: Decimal) -> list[float]:
@@ -71,9 +82,14 @@ def _steps(text: str, start: Decimal, stop: Decimal, step: Decimal) -> list[floa
     if not step or (stop - start) / step < 0:
         raise BadInput(f"{short_repr(text)} never gets from {start} to {stop}; write START:STOP:STEP")
     count = min(math.floor((stop - start) / step), limits.SWEEP_POINTS) + 1
-    kind = int if start == int(start) and step == int(step) else float
-    return [kind(start + index * step) for index in range(count)]
+    values = [start + index * step for index in range(count)]
+    if start == int(start) and step == int(step):
+        return [int(value) for value in values]
+    return [float(value) for value in values]
 
 
 def _lands(start: Decimal, stop: Decimal, step: Decimal) -> bool:
-    return bool(step) and (steps := (stop - start) / step) >= 0 and steps == int(steps)
+    if not step:
+        return False
+    steps = (stop - start) / step
+    return steps >= 0 and steps == int(steps)

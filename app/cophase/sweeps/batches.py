@@ -58,7 +58,8 @@ class WorkerContext:
                     raise RunFailed(f"{path} was changed or removed while the sweep ran; put it back, or begin again")
                 inputs.files[name] = path
             registry.registered.update(pickle.loads(self.plugins))
-            _last.context, _last.sources = self, Sources(inputs)
+            _last.sources = Sources(inputs)
+            _last.context = self
         sources: Sources = _last.sources
         return sources
 
@@ -92,25 +93,30 @@ class Batch:
         sources = self.context.unpack()
         scenario = Scenario.model_validate(self.scenario)
         scheduler = RoundScheduler.at_start(scenario, sources)
-        theory = None if self.steps.start else theory_of(scheduler)
+        theory = None
+        if self.steps.start == 0:
+            theory = theory_of(scheduler)
         began = time.perf_counter()
         if self.sampling.many_runs:
             steps = [self._run(repetition(scenario, number), sources, number) for number in self.steps]
-            return BatchResult(steps, time.perf_counter() - began, False, theory, None)
+            return BatchResult(steps, time.perf_counter() - began, ended=False, theory=theory, learnt=None)
         if self.learnt:
             cores = _Unpickler(self.learnt, sources).load()
         else:
             cores = Engine(sources), ReceiverPipeline(scenario.extra_metrics)
         steps = list(self._rounds(scheduler, *cores))
-        learnt = _pickled(cores) if scheduler.settings.learns else None
-        return BatchResult(steps, time.perf_counter() - began, scheduler.ended, theory, learnt)
+        learnt = None
+        if scheduler.settings.learns:
+            learnt = _pickled(cores)
+        return BatchResult(steps, time.perf_counter() - began, ended=scheduler.ended, theory=theory, learnt=learnt)
 
     def _room(self, step: int) -> int:
         """The blocks of a step, of which the last may be cut short by `max_blocks`."""
         return min(self.sampling.blocks_in(step), self.rules.max_blocks - self.sampling.blocks_before(step))
 
     def _rounds(self, scheduler: RoundScheduler, engine: Engine, pipeline: ReceiverPipeline) -> Iterator[Step]:
-        settle, round = self.sampling.settle_blocks, self.sampling.batch_of or self.sampling.first_blocks
+        settle = self.sampling.settle_blocks
+        round = self.sampling.batch_of or self.sampling.first_blocks
         course = self._new_course(scheduler)
         if scheduler.settings.learns and not self.steps.start:
             _play(engine.outcomes(scheduler, pipeline, settle), course)
@@ -118,8 +124,10 @@ class Batch:
             scheduler.seek(first, first * round)
         for number in self.steps:
             step = _play(engine.outcomes(scheduler, pipeline, self._room(number)), course)
+            if self.sampling.batch_of:
+                step = _as_one(step)
             if step.blocks:
-                yield _as_one(step) if self.sampling.batch_of else step
+                yield step
             course = self._new_course(scheduler)
 
     def _run(self, scenario: Scenario, sources: Sources, number: int) -> Step:
@@ -134,12 +142,15 @@ class Batch:
         else:
             scheduler.seek(1, self.sampling.settle_blocks)
         counted = _play(engine.outcomes(scheduler, pipeline, self._room(number)), course)
-        for blocks in course.further_rounds() if course else ():
-            _play(engine.outcomes(scheduler, pipeline, blocks), course)
+        if course:
+            for blocks in course.further_rounds():
+                _play(engine.outcomes(scheduler, pipeline, blocks), course)
         return _as_one(counted)
 
     def _new_course(self, scheduler: RoundScheduler) -> Course | None:
-        return Course(self.sampling.settle_blocks) if self.sampling.tests_trends(scheduler.settings) else None
+        if not self.sampling.tests_trends(scheduler.settings):
+            return None
+        return Course(self.sampling.settle_blocks)
 
 
 def _play(outcomes: Iterable[Outcome], course: Course | None) -> Step:
@@ -157,7 +168,9 @@ def _play(outcomes: Iterable[Outcome], course: Course | None) -> Step:
 
 def repetition(scenario: Scenario, number: int) -> Scenario:
     """The scenario with the seed of one of its independent runs. Run 0 keeps the scenario's own."""
-    seed = int(keyed_rng(scenario.seed, "repetition", number).integers(2**63)) if number else scenario.seed
+    seed = scenario.seed
+    if number:
+        seed = int(keyed_rng(seed, "repetition", number).integers(2**63))
     return scenario.model_copy(update={"seed": seed})
 
 
@@ -165,14 +178,15 @@ def _whole_run(scenario: Scenario, sources: Sources, from_round: int) -> Iterato
     """The rounds of a run with all its events, from one round on."""
     counted = False
     for outcome in scripted_outcomes(scenario, sources):
-        if counted := outcome.signal.clock.round >= from_round:
+        if outcome.signal.clock.round >= from_round:
+            counted = True
             yield outcome
     if not counted:
         raise RunFailed(f"a run ends before round {from_round}, so nothing counts; lower sweep.from_round")
 
 
 def _as_one(step: Step) -> Step:
-    """The blocks of a run need not be independent, so they enter the tallies as a single one."""
+    """A step whose blocks enter the tallies as a single one, since they need not be independent."""
     return step._replace(tallies={name: total.as_one_block() for name, total in step.tallies.items()})
 
 
@@ -198,9 +212,12 @@ def _pickled(cores: tuple[Engine, ReceiverPipeline]) -> bytes:
         """Leaves the sources out."""
 
         def persistent_id(self, value: object) -> str | None:
-            return "sources" if isinstance(value, Sources) else None
+            if isinstance(value, Sources):
+                return "sources"
+            return None
 
-    Pickler(file := io.BytesIO()).dump(cores)
+    file = io.BytesIO()
+    Pickler(file).dump(cores)
     return file.getvalue()
 
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from cophase.sweeps.grid import CASE, cell
+from cophase.sweeps.labels import CASE, cell
 from cophase.sweeps.power_axes import POWER_AXES
 from cophase.sweeps.stored_points import Json, approximations
 from cophase.sweeps.theory_lines import Knot, Smoother

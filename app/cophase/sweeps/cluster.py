@@ -37,8 +37,12 @@ class ClusterPool:
         except ImportError:
             raise BadInput("--scheduler needs Dask; install it with: pip install 'cophase[dask]'") from None
         self._connect: Any = Client
-        self._borrowed = None if isinstance(scheduler, str) else _usable_client(scheduler)
-        self._address = self._borrowed.scheduler.address if self._borrowed else _usable_address(str(scheduler))
+        self._borrowed: Any = None
+        if isinstance(scheduler, str):
+            self._address = _usable_address(scheduler)
+        else:
+            self._borrowed = _usable_client(scheduler)
+            self._address = self._borrowed.scheduler.address
         self._contents: dict[str, Any] = {}
         """A future for each file that a worker has asked for, by its digest."""
         self._calls: dict[Any, Call] = {}
@@ -62,7 +66,9 @@ class ClusterPool:
         self._start(call)
 
     def _start(self, call: Call, *contents: Any, **placement: Any) -> None:
-        sent = OnOwnCopies(call) if isinstance(call, Batch) else call
+        sent: object = call
+        if isinstance(call, Batch):
+            sent = OnOwnCopies(call)
         future = self._task(_on_worker, cloudpickle.dumps(sent), *contents, **placement)
         self._calls[future] = call
         future.add_done_callback(self._ended.put)
@@ -96,8 +102,10 @@ class ClusterPool:
             future = self._ended.get(timeout=timeout_s)
         except queue.Empty:
             return None
+        if future.status == "finished":  # only its result has to be fetched
+            timeout_s = _CONNECT_S
         try:
-            result = future.result(timeout=timeout_s if future.status != "finished" else _CONNECT_S)
+            result = future.result(timeout=timeout_s)
         except TimeoutError:  # its worker died with the result, which is being computed again
             self._ended.put(future)
             return None
@@ -130,7 +138,9 @@ class ClusterPool:
         if self._threads:
             self._staffed_at = now
         elif now - self._staffed_at > _NO_WORKER_S:
-            remedy = "scale the cluster and call `wait_for_workers` first" if self._borrowed else "start `dask worker`"
+            remedy = "start `dask worker`"
+            if self._borrowed:
+                remedy = "scale the cluster and call `wait_for_workers` first"
             raise RunFailed(f"the Dask scheduler has had no worker for {_NO_WORKER_S} s; {remedy}")
 
     def _lost(self, error: Exception) -> RunFailed:
@@ -155,9 +165,11 @@ def _usable_client(client: object) -> Any:
 
     if not isinstance(client, Client):
         raise BadInput(f"scheduler is a {type(client).__name__}; give an address, or `distributed.Client(cluster)`")
-    if client.asynchronous or client.status != "running":
-        problem = "asynchronous" if client.asynchronous else client.status
-        raise BadInput(f"scheduler is a client that is {problem}; give a new `distributed.Client(cluster)`")
+    remedy = "give a new `distributed.Client(cluster)`"
+    if client.asynchronous:
+        raise BadInput(f"scheduler is a client that is asynchronous; {remedy}")
+    if client.status != "running":
+        raise BadInput(f"scheduler is a client that is {client.status}; {remedy}")
     return client
 
 

@@ -28,7 +28,8 @@ class OnOwnCopies:
         """`contents` are none, or those of all the files in order."""
         from distributed import get_worker
 
-        worker, context = get_worker(), self.batch.context
+        worker = get_worker()
+        context = self.batch.context
         folder = Path(worker.local_directory, "cophase-inputs")
         files = {name: (folder / digest / path.name, digest) for name, (path, digest) in context.files.items()}
         with _writing:

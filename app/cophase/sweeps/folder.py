@@ -55,7 +55,9 @@ def read_header(path: Path) -> dict[str, Any]:
 
 def grid_in(path: Path | None, grid: Grid) -> Grid:
     """The grid as it goes on in a folder, which may hold the same sweep from an earlier cophase."""
-    return as_begun(grid, read_header(path)["revision"]) if path and holds_sweep(path) else grid
+    if path and holds_sweep(path):
+        return as_begun(grid, read_header(path)["revision"])
+    return grid
 
 
 def _read(file: Path, fields: dict[str, type]) -> dict[str, Any]:
@@ -122,9 +124,12 @@ class SweepWriter:
         if not holds_sweep(self.path):
             plots = {f"{point.metric}.{kind}" for point in grid.points for kind in ("png", "pdf")}
             taken = [name for name in (HEADER, RESULT, TABLE, *sorted(plots)) if os.path.lexists(self.path / name)]
-            taken += [LOG] if (self.path / LOG).exists() and (self.path / LOG).stat().st_size else []
-            if taken or RunFolder(self.path).holds_run:
-                raise BadInput(f"{self.path} holds {taken[0] if taken else 'a run'} already; choose another --out")
+            if (self.path / LOG).exists() and (self.path / LOG).stat().st_size:
+                taken.append(LOG)
+            if RunFolder(self.path).holds_run:
+                taken.append("a run")
+            if taken:
+                raise BadInput(f"{self.path} holds {taken[0]} already; choose another --out")
             check_copies(self.path, grid)
             return
         header = read_header(self.path)
@@ -142,7 +147,9 @@ class SweepWriter:
         if names := looser(grid.rules, before):
             rule = names[0]
             stored = getattr(before, rule)
-            remedy = f"leave {rule} out" if stored is None else f"set {rule} back to {stored}"
+            remedy = f"set {rule} back to {stored}"
+            if stored is None:
+                remedy = f"leave {rule} out"
             raise BadInput(
                 f"{self.path} holds this sweep, and the new {rule} could end a point short of what is stored; "
                 f"{remedy}, or choose another --out"

@@ -26,7 +26,9 @@ _DEATHS = 3
 
 def usable_cores() -> int:
     """The cores that this process may run on, within its container's quota."""
-    cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+    cores = os.cpu_count() or 1
+    if sys.platform == "linux":
+        cores = len(os.sched_getaffinity(0))
     with contextlib.suppress(OSError, ValueError):
         quota, period = map(int, Path("/sys/fs/cgroup/cpu.max").read_text().split())
         cores = min(cores, math.ceil(quota / period))
@@ -103,9 +105,15 @@ class LocalPool:
             worker, answer = self._answers.get(timeout=timeout_s)
         except queue.Empty:
             return None
-        ended = self._bury(worker) if answer is None else (worker.orders.popleft().call, pickle.loads(answer))
+        ended = self._ended_call(worker, answer)
         self._deal()
         return ended
+
+    def _ended_call(self, worker: _Worker, answer: bytes | None) -> tuple[Call, Any] | None:
+        """The call that a worker's answer ends, with its result. No answer means that the worker has died."""
+        if answer is None:
+            return self._bury(worker)
+        return worker.orders.popleft().call, pickle.loads(answer)
 
     def close(self) -> None:
         while self._workers:

@@ -16,13 +16,18 @@ def power_axes(settings: Settings, sensors: Sequence[int]) -> dict[str, float]:
     These are nominal, and taken before the amplifier and any gain of the links. A bit's energy includes the
     soundings of `sync`. There are none if it depends on the data who transmits.
     """
-    frame, share = settings.frame, settings.scheme.share_on_air(max(len(sensors), 1))
+    frame = settings.frame
+    share = settings.scheme.share_on_air(max(len(sensors), 1))
     if share is None or not sensors:
         return {}
     everyone = float(power_ratio(settings.each("channel.data_snr_db", sensors)).sum())
-    scheme, power = synchronised(settings.scheme), share * everyone
-    soundings = everyone * frame.sounding_symbols / scheme.sounding_cycle(len(sensors)) if scheme else 0
-    times = frame.samples_up * (len(sensors) if frame.access == "slots" else 1)
+    power = share * everyone
+    soundings = 0.0
+    if scheme := synchronised(settings.scheme):
+        soundings = everyone * frame.sounding_symbols / scheme.sounding_cycle(len(sensors))
+    times = frame.samples_up
+    if frame.access == "slots":
+        times *= len(sensors)
     bits = frame.message_symbols * math.log2(frame.alphabet) or 1
     ratios = zip(POWER_AXES, ((power * times + soundings) / bits, power), strict=True)
     return {name: round(decibels(ratio), 9) + 0.0 for name, ratio in ratios}

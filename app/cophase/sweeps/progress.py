@@ -10,7 +10,8 @@ from functools import partial
 from cophase.process.interrupts import Interruption
 from cophase.sweeps import stopping
 from cophase.sweeps.batches import Batch, BatchResult, WorkerContext
-from cophase.sweeps.grid import Grid, describe
+from cophase.sweeps.grid import Grid
+from cophase.sweeps.labels import describe
 from cophase.sweeps.pool import Call, Pool
 from cophase.sweeps.stopping import PointCounts
 from cophase.sweeps.trends import Course, History
@@ -40,7 +41,8 @@ class PointProgress:
     """One point on its way to a stop."""
 
     def __init__(self, grid: Grid, index: int, saved: list[PointCounts], save: Save) -> None:
-        self.point, self._rules = grid.points[index], grid.rules
+        self.point = grid.points[index]
+        self._rules = grid.rules
         self._save = partial(save, index)
         self._sampling = self.point.sampling
         self._in_order = self.point.settings.learns and not self._sampling.many_runs
@@ -77,7 +79,8 @@ class PointProgress:
         while not self.stopped and self.counts.steps in self._early:
             self._add(self._early.pop(self.counts.steps))
         if self.stopped:
-            self._early, self._learnt = {}, None
+            self._early = {}
+            self._learnt = None
         elif self.counts.steps:
             share = max(stopping.progress_to_each_rule(self._rules, self.point.metric, self.counts).values())
             self.steps_left = self.counts.steps * (1 / share - 1)
@@ -93,15 +96,23 @@ class PointProgress:
     def _add(self, result: BatchResult) -> None:
         self._learnt = result.learnt
         self.step_seconds = result.seconds / max(len(result.steps), 1)
+        theory = result.theory
+        if theory is None:
+            theory = self.counts.theory
         for blocks, tallies, course in result.steps:
             if blocks < self._sampling.blocks_in(self.counts.steps):
                 self.checkpoint()  # a higher `max_blocks` goes on from the last whole step
-            before, totals = self.counts, dict(self.counts.tallies)
+            before = self.counts
+            totals = dict(before.tallies)
             tally.pool(totals, tallies)
-            theory = before.theory if result.theory is None else result.theory
-            seconds = before.seconds + self.step_seconds
-            history = self._history_with(course)
-            self.counts = PointCounts(before.steps + 1, before.blocks + blocks, seconds, totals, theory, False, history)
+            self.counts = PointCounts(
+                steps=before.steps + 1,
+                blocks=before.blocks + blocks,
+                seconds=before.seconds + self.step_seconds,
+                tallies=totals,
+                theory=theory,
+                history=self._history_with(course),
+            )
             self.stopped = self._reason(self.counts)
             if self.stopped:
                 return
@@ -110,8 +121,10 @@ class PointProgress:
             self.stopped = self._reason(self.counts)
 
     def _history_with(self, course: Course | None) -> History | None:
-        """Counts that an earlier release stored have no history, and then get none."""
-        history = self.counts.history if self.counts.steps else History()
+        """The history after one more step. Counts that an earlier release stored have none, and get none."""
+        history = self.counts.history
+        if not self.counts.steps:
+            history = History()
         if history is None or course is None:
             return None
         return history.with_step(course, is_run=self._sampling.many_runs)
@@ -133,7 +146,8 @@ def measure(
     """Advance all points in turn until each has stopped, or `halt` is heard."""
     context = WorkerContext(grid.files)
     turns = deque(progress for progress in progresses if not progress.stopped)
-    waiting, unfinished = set(turns), set(turns)
+    waiting = set(turns)
+    unfinished = set(turns)
     running: dict[Call, PointProgress] = {}
     while unfinished and not halt.heard:
         while turns and len(running) < 2 * pool.size:

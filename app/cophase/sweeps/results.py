@@ -5,7 +5,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from cophase.results import Trend
-from cophase.sweeps.grid import Grid, cell, describe
+from cophase.sweeps.grid import Grid
+from cophase.sweeps.labels import cell, describe
 from cophase.sweeps.power_axes import POWER_AXES
 from cophase.sweeps.progress import PointProgress
 from cophase.sweeps.stopping import with_room_for_a_bad_run
@@ -20,9 +21,9 @@ Result = dict[str, Any]
 
 
 def result_of(grid: Grid, progresses: Sequence[PointProgress]) -> Result:
-    """It holds no times, so equal sweeps give equal results."""
+    """A sweep's result so far. It holds no times, so equal sweeps give equal results."""
     points = [_point(progress) for progress in progresses]
-    return {
+    result: Result = {
         "format": FORMAT,
         "description": grid.points[0].scenario.description,
         "finished": all(progress.stopped for progress in progresses),
@@ -30,10 +31,10 @@ def result_of(grid: Grid, progresses: Sequence[PointProgress]) -> Result:
         "scenario": grid.data,
         "notes": [*grid.notes, *_untested(progresses, points)],
         "warnings": [*grid.warnings, *trend_warnings(points)],
-        **({"axis": grid.rules.axis} if grid.rules.axis else {}),
-        **grid.declarations.stored_form(),
-        "points": points,
     }
+    if grid.rules.axis:
+        result["axis"] = grid.rules.axis
+    return result | grid.declarations.stored_form() | {"points": points}
 
 
 def _untested(progresses: Sequence[PointProgress], points: Sequence[Mapping[str, Any]]) -> list[str]:
@@ -53,7 +54,7 @@ def _lacks_its_history(progress: PointProgress) -> bool:
 
 
 def trend_warnings(points: Sequence[Mapping[str, Any]]) -> list[str]:
-    """One for each of the first points that had not settled."""
+    """A warning for each of the first points that had not settled."""
     unsettled = [point for point in points if point.get("trends")]
     found = [_trend_warning(point) for point in unsettled[:_MOST_TRENDS]]
     if more := len(unsettled) - len(found):
@@ -62,8 +63,11 @@ def trend_warnings(points: Sequence[Mapping[str, Any]]) -> list[str]:
 
 
 def _trend_warning(point: Mapping[str, Any]) -> str:
-    name = point["metric"] if point["metric"] in point["trends"] else next(iter(point["trends"]))
-    earlier, later = point["trends"][name]["earlier"], point["trends"][name]["later"]
+    name = point["metric"]
+    if name not in point["trends"]:
+        name = next(iter(point["trends"]))
+    earlier = point["trends"][name]["earlier"]
+    later = point["trends"][name]["later"]
     return (
         f"the point with {describe(point['values'])} had not settled after {point['settle_blocks']:,} blocks: "
         f"{name} was still {trend_of(point, name)}, from {earlier:.3g} to {later:.3g}; "
@@ -73,9 +77,12 @@ def _trend_warning(point: Mapping[str, Any]) -> str:
 
 def trend_of(point: Mapping[str, Any], name: str) -> str:
     """`rising` or `falling` if a point's metric had not settled, and otherwise empty."""
-    if not (trend := point.get("trends", {}).get(name)):
+    trend = point.get("trends", {}).get(name)
+    if not trend:
         return ""
-    return "rising" if trend["later"] > trend["earlier"] else "falling"
+    if trend["later"] > trend["earlier"]:
+        return "rising"
+    return "falling"
 
 
 def _trends(progress: PointProgress) -> dict[str, Trend] | None:
@@ -92,21 +99,23 @@ def _trends(progress: PointProgress) -> dict[str, Trend] | None:
 
 
 def _point(progress: PointProgress) -> dict[str, Any]:
-    point, counts = progress.point, progress.counts
-    tally, tallies = counts.tallies.get(point.metric), counts.tallies
+    point = progress.point
+    counts = progress.counts
+    tally = counts.tallies.get(point.metric, Tally())
+    tallies = counts.tallies
     if point.sampling.draws and point.sampling.many_runs and point.sampling.first_blocks:
         tallies = {name: with_room_for_a_bad_run(own) for name, own in tallies.items()}
+    data: dict[str, Any] = {"values": point.values, "axes": point.axes, "blocks": counts.blocks}
+    if point.sampling.many_runs:
+        data["runs"] = counts.steps
+    data["settle_blocks"] = point.sampling.settle_blocks
     trends = _trends(progress)
-    return {
-        "values": point.values,
-        "axes": point.axes,
-        "blocks": counts.blocks,
-        **({"runs": counts.steps} if point.sampling.many_runs else {}),
-        "settle_blocks": point.sampling.settle_blocks,
-        **({} if trends is None else {"trends": trends}),
+    if trends is not None:
+        data["trends"] = trends
+    return data | {
         "stopped": progress.stopped or "unfinished",
         "metric": point.metric,
-        "upper_bound": bool(tally and tally.trials and tally.is_bounded and not tally.errors),
+        "upper_bound": bool(tally.trials and tally.is_bounded and not tally.errors),
         "metrics": report(tallies),
         "theory": counts.theory,
         "approximate": sorted(approximate(point.settings.scheme.kind) & counts.theory.keys()),
@@ -137,6 +146,6 @@ def _row(point: Mapping[str, Any], metrics: Iterable[str]) -> dict[str, Any]:
 
 
 def csv_table(rows: Sequence[Mapping[str, Any]]) -> bytes:
-    """Rows that all have the same keys."""
+    """A CSV file of rows that all have the same keys."""
     columns = [[key, *(row[key] for row in rows)] for key in rows[0]]
     return csv_rows(columns).encode(errors="replace")

@@ -17,7 +17,8 @@ from cophase.scenario.reading import ScenarioLike, open_scenario
 from cophase.scenario.yaml_files import Document
 from cophase.sweeps.choose_pool import open_pool
 from cophase.sweeps.folder import HEADER, SweepWriter, grid_in, holds_sweep, read_header
-from cophase.sweeps.grid import Grid, make_grid
+from cophase.sweeps.grid import Grid
+from cophase.sweeps.grid_making import make_grid
 from cophase.sweeps.pool import Pool
 from cophase.sweeps.progress import Eta, PointProgress, eta, measure
 from cophase.sweeps.results import Result, result_of, trend_warnings
@@ -115,14 +116,19 @@ def sweep(
     with open_pool(workers, scheduler) as pool:
         grid = load_grid(scenario, vary or {}, values or {}, options)
         log_findings(grid.summaries, grid.warnings)
-        result = run_grid(grid, pool, own_folder(scenario) if out is None else Path(out))
+        folder = own_folder(scenario)
+        if out is not None:
+            folder = Path(out)
+        result = run_grid(grid, pool, folder)
     log_findings((), trend_warnings(result["points"]))
     return cast(SweepResult, result)
 
 
 def own_folder(source: ScenarioLike) -> Path | None:
     """The source as a path, if it is a sweep's folder."""
-    return Path(source) if isinstance(source, str | os.PathLike) and holds_sweep(Path(source)) else None
+    if isinstance(source, str | os.PathLike) and holds_sweep(Path(source)):
+        return Path(source)
+    return None
 
 
 def load_grid(
@@ -131,7 +137,8 @@ def load_grid(
     """The grid of a scenario or of a sweep's folder. Options that are `None` were not given."""
     if folder := own_folder(source):
         header = read_header(folder)
-        document, inputs = Document(str(folder / HEADER), header["scenario"]), stored_inputs(folder / HEADER, header)
+        document = Document(str(folder / HEADER), header["scenario"])
+        inputs = stored_inputs(folder / HEADER, header)
     else:
         document, inputs = open_scenario(source)
     if isinstance(source, Scenario):
@@ -144,8 +151,11 @@ def load_grid(
 
 def _portable(written: str, inputs: Inputs) -> str:
     """A bundled file by its name instead of its path in this installation, where both mean the same."""
-    path, names = Path(written), inputs.spellings
-    return path.name if path.parent == BUNDLED.resolve() and names.get(path.name) == names.get(written) else written
+    path = Path(written)
+    names = inputs.spellings
+    if path.parent == BUNDLED.resolve() and names.get(path.name) == names.get(written):
+        return path.name
+    return written
 
 
 def run_grid(
@@ -159,18 +169,15 @@ def run_grid(
 ) -> Result:
     grid = grid_in(out, grid)
     with contextlib.ExitStack() as stack:
-        folder = stack.enter_context(contextlib.closing(SweepWriter(out, grid))) if out else None
+        folder = None
+        if out:
+            folder = stack.enter_context(contextlib.closing(SweepWriter(out, grid)))
         for text in grid.notes:
             note(text)
         if folder and folder.corrected:
             names = ", ".join(dict.fromkeys(name for names in folder.corrected.values() for name in names))
             note(f"{len(folder.corrected)} points are measured again, for these corrections: {names}")
-        progresses = [
-            PointProgress(grid, index, folder.saved[index], folder.save)
-            if folder
-            else PointProgress(grid, index, [], lambda *_: None)
-            for index in range(len(grid.points))
-        ]
+        progresses = [_progress_of(grid, index, folder) for index in range(len(grid.points))]
         if kept := sum(bool(progress.counts.blocks) for progress in progresses):
             note(f"the counts of {kept} of {len(progresses)} points are taken up from {out}")
         watch_at = publish_at = time.monotonic()
@@ -197,10 +204,20 @@ def run_grid(
         for text in result["notes"][len(grid.notes) :]:
             note(text)
         if folder and plot:
-            from cophase.sweeps.plots import draw, rendered, sweep_chart
-
-            for name in dict.fromkeys(point.metric for point in grid.points):
-                figure = draw([sweep_chart(result, name)])
-                for kind in ("png", "pdf"):
-                    folder.write(f"{name}.{kind}", rendered(figure, kind))
+            _write_plots(folder, result)
         return result
+
+
+def _progress_of(grid: Grid, index: int, folder: SweepWriter | None) -> PointProgress:
+    if folder is None:
+        return PointProgress(grid, index, saved=[], save=lambda *_: None)
+    return PointProgress(grid, index, saved=folder.saved[index], save=folder.save)
+
+
+def _write_plots(folder: SweepWriter, result: Result) -> None:
+    from cophase.sweeps.plots import draw, rendered, sweep_chart  # here, as Matplotlib is slow to load
+
+    for name in dict.fromkeys(point["metric"] for point in result["points"]):
+        figure = draw([sweep_chart(result, name)])
+        for kind in ("png", "pdf"):
+            folder.write(f"{name}.{kind}", rendered(figure, kind))

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from cophase_channel.air.mean_gains import typical_channel
 from cophase_channel.rounds.scheduler import RoundScheduler
@@ -16,15 +17,24 @@ from cophase_core.config.sweep import Sweep
 from cophase_core.schemes.memory import BATCHES_A_MEMORY, blocks_to_lock, memory_blocks
 from cophase_core.text import in_words
 
-_SHORT_RUNS = (16, 256)
-_SETTLED_RUNS = (256, 64)
-"""The blocks that count in each of the first runs, and the runs after which that number doubles.
 
-Short runs meet the most draws, and long ones waste less on starting. A run that must settle first starts longer.
-"""
+class _Growth(NamedTuple):
+    """How the steps of a point grow."""
+
+    first_blocks: int
+    """The blocks that count in each of the first steps."""
+    doubling_steps: int
+    """The steps after which that number doubles."""
+
+
+_SHORT_RUNS = _Growth(first_blocks=16, doubling_steps=256)
+"""Short runs meet the most draws, and long ones waste less on starting."""
+_SETTLED_RUNS = _Growth(first_blocks=256, doubling_steps=64)
+"""A run that must settle first starts longer."""
+_BATCHES = _Growth(first_blocks=32, doubling_steps=8)
+"""For one run of correlated blocks."""
+_LONGEST_BATCH = 2**14
 _LONGEST_DRIFTING_RUN = 64
-_BATCHES = (32, 8, 2**14)
-"""For one run of correlated blocks: the fewest blocks in a batch, the batches after which that doubles, the most."""
 _LONGEST_LOCK_BLOCKS = 2**18
 
 
@@ -57,38 +67,59 @@ class Sampling:
         """The blocks that count in all earlier steps."""
         first = total = 0
         while first + self.doubling_steps < step and self.blocks_in(first) < self.most_blocks:
-            first, total = first + self.doubling_steps, total + self.doubling_steps * self.blocks_in(first)
+            total += self.doubling_steps * self.blocks_in(first)
+            first += self.doubling_steps
         return total + (step - first) * self.blocks_in(first)
 
 
 def sampling_of(
     scenario: Scenario, settings: Settings, sensors: Sequence[int], sources: Sources, rules: Sweep
 ) -> Sampling:
-    """For a point whose events of round 0 have left these settings and sensors."""
+    """How to measure a point whose events of round 0 have left these settings and sensors."""
     if rules.repeat:
         return Sampling(many_runs=True)
-    draws, learns = tuple(drawn_once(settings, sensors)), settings.learns
+    draws = tuple(drawn_once(settings, sensors))
     round = scenario.round_blocks(settings)
-    if (rows := sources.of(settings).length(settings)) is not None:
-        # No row of a table is left out.
+    rows = sources.of(settings).length(settings)
+    if rows is not None:  # no row of a table is left out
         if draws and not rules.one_draw:
             return Sampling(draws, many_runs=True, table_rows=rows)
         faults = RoundScheduler.at_start(scenario, sources).sensors.faults
         draws += tuple(drawn_by_faults(settings, sensors, faults))
         return _one_run(settings, len(sensors), draws, 0, round, rows)
     changes = DRIFTING_OFFSETS in draws or SPREADING_PHASES in draws
-    settle = max(DRIFT_BLOCKS if changes else 0, _blocks_to_lock(settings, len(sensors), round))
+    settle = _blocks_to_lock(settings, len(sensors), round)
+    if changes:
+        settle = max(settle, DRIFT_BLOCKS)
     if settings.scheme.learns or settings.frame.own_feedback:
         settle = max(settle, settings.scheme.settling_blocks(typical_channel(settings, sensors, sources.inputs)))
-    if rules.settle_blocks is not None and (learns or changes):
+    if rules.settle_blocks is not None and (settings.learns or changes):
         settle = rules.settle_blocks
     if rules.one_draw or not draws:
         return _one_run(settings, len(sensors), draws, _whole_rounds(settle, round), round)
-    first, doubling = _SETTLED_RUNS if learns else _SHORT_RUNS
-    most = 2 * settle if learns else _LONGEST_DRIFTING_RUN if changes else round
+    if settings.learns:
+        return _many_runs(settings, draws, settle, round, _SETTLED_RUNS, most=2 * settle)
+    if changes:
+        return _many_runs(settings, draws, settle, round, _SHORT_RUNS, most=_LONGEST_DRIFTING_RUN)
+    return _many_runs(settings, draws, settle, round, _SHORT_RUNS, most=round)
+
+
+def _many_runs(
+    settings: Settings, draws: tuple[str, ...], settle: int, round: int, growth: _Growth, most: int
+) -> Sampling:
+    first = growth.first_blocks
     if settings.frame.feedback:  # a round that is cut short would get its feedback sooner
-        settle, first, most = (_whole_rounds(blocks, round) for blocks in (settle, first, most))
-    return Sampling(draws, True, settle, first, max(first, most), doubling)
+        settle = _whole_rounds(settle, round)
+        first = _whole_rounds(first, round)
+        most = _whole_rounds(most, round)
+    return Sampling(
+        draws,
+        many_runs=True,
+        settle_blocks=settle,
+        first_blocks=first,
+        most_blocks=max(first, most),
+        doubling_steps=growth.doubling_steps,
+    )
 
 
 def _whole_rounds(blocks: float, round: int) -> int:
@@ -99,25 +130,32 @@ def _one_run(
     settings: Settings, senders: int, draws: tuple[str, ...], settle: int, round: int, rows: int | None = None
 ) -> Sampling:
     if not has_correlated_blocks(settings):
-        return Sampling(draws, False, settle, round, round, table_rows=rows)
-    fewest, doubling, most = _BATCHES
-    shortest = memory_blocks(settings, senders) / BATCHES_A_MEMORY
-    first, most = (_whole_rounds(blocks, round) for blocks in (min(max(fewest, shortest), most), most))
-    return Sampling(draws, False, settle, first, most, doubling, rows, round)
+        return Sampling(draws, settle_blocks=settle, first_blocks=round, most_blocks=round, table_rows=rows)
+    shortest = max(_BATCHES.first_blocks, memory_blocks(settings, senders) / BATCHES_A_MEMORY)
+    return Sampling(
+        draws,
+        settle_blocks=settle,
+        first_blocks=_whole_rounds(min(shortest, _LONGEST_BATCH), round),
+        most_blocks=_whole_rounds(_LONGEST_BATCH, round),
+        doubling_steps=_BATCHES.doubling_steps,
+        table_rows=rows,
+        batch_of=round,
+    )
 
 
 def _blocks_to_lock(settings: Settings, senders: int, round: int) -> int:
     blocks = math.ceil(min(blocks_to_lock(settings, senders), _LONGEST_LOCK_BLOCKS))
-    return blocks + 4 * round * settings.channel.feedback_delay_rounds if blocks else 0
+    if not blocks:
+        return 0
+    return blocks + 4 * round * settings.channel.feedback_delay_rounds
 
 
 def sampling_notes(samplings: Sequence[Sampling], seeds_vary: bool, stops_early: bool) -> Iterator[str]:
     """What a reader must know of how the points were measured."""
-    averaged, single = ([s for s in samplings if s.draws and s.many_runs == many] for many in (True, False))
+    averaged = [sampling for sampling in samplings if sampling.draws and sampling.many_runs]
+    single = [sampling for sampling in samplings if sampling.draws and not sampling.many_runs]
     if averaged:
-        whose = "each seed's" if seeds_vary else "the seed's"
-        which = "points are means" if len(averaged) == len(samplings) else f"{len(averaged)} points are means"
-        yield f"{which} over runs that differ in {in_words(_draws(averaged))}; --one-draw keeps {whose} own run"
+        yield _note_on_means(averaged, len(samplings), seeds_vary)
     if any(s.table_rows for s in averaged):
         yield "a mean over runs of a table has an interval for those very rows, where others take the rows as a sample"
     if stops_early and any(not s.many_runs and (s.table_rows or 0) > s.first_blocks for s in samplings):
@@ -125,12 +163,23 @@ def sampling_notes(samplings: Sequence[Sampling], seeds_vary: bool, stops_early:
     if single:
         yield own_draw_only(_draws(single))
     if settling := sorted({s.settle_blocks for s in samplings} - {0}):
-        blocks = f"{settling[0]:,}" + (f" to {settling[-1]:,}" if len(settling) > 1 else "")
+        blocks = f"{settling[0]:,}"
+        if len(settling) > 1:
+            blocks += f" to {settling[-1]:,}"
         yield f"a run that learns or drifts is measured after its first {blocks} blocks; --settle-blocks changes that"
     if DRIFTING_OFFSETS in _draws(samplings):
         yield "offsets drift ever further, so unless they are tracked the result depends on the blocks left out"
     if SPREADING_PHASES in _draws(samplings):
         yield "phases that start together spread ever further, so the result depends on the blocks left out"
+
+
+def _note_on_means(averaged: Sequence[Sampling], points: int, seeds_vary: bool) -> str:
+    note = f"points are means over runs that differ in {in_words(_draws(averaged))}"
+    if len(averaged) < points:
+        note = f"{len(averaged)} {note}"
+    if seeds_vary:
+        return f"{note}; --one-draw keeps each seed's own run"
+    return f"{note}; --one-draw keeps the seed's own run"
 
 
 def _draws(samplings: Sequence[Sampling]) -> list[str]:

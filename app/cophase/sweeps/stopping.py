@@ -34,11 +34,17 @@ def independent_errors(tally: Tally) -> float:
     Reaching N holds the relative standard error under 1/√N. For a rate near 1, such as a detection
     rate, the misses are the rare events, so the smaller of the two figures counts.
     """
-    hits = tally.errors**2 / tally.errors_squared if tally.errors_squared else 0.0
+    hits = _effective_size(tally.errors, tally.errors_squared)
     if not tally.is_rate:
         return hits
     misses_squared = tally.trials_squared - 2 * tally.errors_by_trials + tally.errors_squared
-    return min(hits, (tally.trials - tally.errors) ** 2 / misses_squared if misses_squared > 0 else 0.0)
+    return min(hits, _effective_size(tally.trials - tally.errors, misses_squared))
+
+
+def _effective_size(total: float, squares: float) -> float:
+    if squares <= 0:
+        return 0.0
+    return total**2 / squares
 
 
 def with_room_for_a_bad_run(tally: Tally) -> Tally:
@@ -54,21 +60,30 @@ def with_room_for_a_bad_run(tally: Tally) -> Tally:
 
 
 def errors_wanted(rules: Sweep) -> float:
-    default = 0 if rules.precision else DEFAULT_ERRORS
-    return (default if rules.min_errors is None else rules.min_errors) or math.inf
+    """The independent errors at which a point stops; infinity if that rule is off."""
+    if rules.min_errors is not None:
+        return rules.min_errors or math.inf
+    if rules.precision:
+        return math.inf
+    return DEFAULT_ERRORS
+
+
+def _progress_to_precision(tally: Tally, precision: float | None) -> float:
+    if not precision or not tally.errors or tally.blocks < 2:
+        return 0.0
+    trust = tally.blocks / _FEWEST_FOR_PRECISION
+    low, high = tally.interval()
+    if high > low:
+        return min((2 * precision * tally.value / (high - low)) ** 2, trust)
+    return trust
 
 
 def progress_to_each_rule(rules: Sweep, metric: str, counts: PointCounts) -> dict[str, float]:
     """The estimated share of the way to each rule, which is met at 1. The first met gives the reason."""
     tally = counts.tallies.get(metric, Tally())
-    precision = 0.0
-    if rules.precision and tally.errors and tally.blocks > 1:
-        low, high = tally.interval()
-        closeness = (2 * rules.precision * tally.value / (high - low)) ** 2 if high > low else math.inf
-        precision = min(closeness, tally.blocks / _FEWEST_FOR_PRECISION)
     return {
         "min_errors": independent_errors(tally) / errors_wanted(rules),
-        "precision": precision,
+        "precision": _progress_to_precision(tally, rules.precision),
         "max_blocks": counts.blocks / rules.max_blocks,
         "source_ended": float(counts.ended),
         "not_measured": float(bool(counts.tallies) and metric not in counts.tallies),

@@ -23,7 +23,8 @@ _SPELLINGS = TypeAdapter(dict[str, FileName])
 
 def header_keys(grid: Grid) -> dict[str, Any]:
     """`inputs` has the copy's name for each path in the scenario. `base` is only for release 0.1.0, which needs it."""
-    scenario, spellings = json.dumps(grid.data), grid.inputs.spellings
+    scenario = json.dumps(grid.data)
+    spellings = grid.inputs.spellings
     unused = {path for path in spellings if Path(path).parent == BUNDLED.resolve() and json.dumps(path) not in scenario}
     return {"base": ".", "inputs": {path: name for path, name in spellings.items() if path not in unused}}
 
@@ -49,7 +50,9 @@ def stored_inputs(header_file: Path, header: Mapping[str, Any]) -> Inputs:
     if "inputs" not in header:
         base = Path(header["base"])
         was_bundled = base.parts[-2:] == BUNDLED.parts[-2:] and not os.path.isdir(base)  # noqa: PTH112 - never raises
-        return Inputs(BUNDLED.resolve() if was_bundled else base)
+        if was_bundled:
+            return Inputs(BUNDLED.resolve())
+        return Inputs(base)
     try:
         spellings = _SPELLINGS.validate_python(header["inputs"])
     except ValueError:

@@ -7,7 +7,7 @@ from cophase.scenario.reading import draft_of
 from cophase.scenario.resolving import resolve_files
 from cophase.scenario.validation import validate_keys
 from cophase.scenario.yaml_files import Document
-from cophase.sweeps.grid import CASE
+from cophase.sweeps.labels import CASE
 from cophase.theories import approximate
 from cophase_channel.rounds.scheduler import RoundScheduler
 from cophase_channel.sources import Sources
@@ -40,8 +40,9 @@ def settings_at(result: Json, values: Json) -> tuple[Settings, tuple[int, ...], 
 
 
 def _scenario_data(result: Json, values: Json) -> dict[str, Any]:
-    """With only the events of round 0."""
-    base, changes = dict(result["scenario"]), dict(values)
+    """A point's scenario, with only the events of round 0."""
+    base = dict(result["scenario"])
+    changes = dict(values)
     rules = base.pop("sweep", None) or {}
     case = flatten(rules.get("cases", {}).get(changes.pop(CASE, None), {}))
     data = {key: value for key, value in assign(base, case | changes).items() if value is not None}

@@ -50,7 +50,8 @@ class Smoother:
 
     def filled(self, curves: Sequence[Sequence[Knot]]) -> list[list[Knot]]:
         """Each curve's knots, given in the order of `key`, with more between them where that is possible."""
-        deadline, lines = time.process_time() + _MOST_CPU_S, [list(knots) for knots in curves]
+        deadline = time.process_time() + _MOST_CPU_S
+        lines = [list(knots) for knots in curves]
         stretches = deque(
             (line, left, right, 1, len(line) - 1)
             for line in lines
@@ -63,7 +64,8 @@ class Smoother:
             names = [name for name in self.names if name in left.theory and name in right.theory]
             if not names or halving not in _HALVINGS:
                 continue
-            middle, evaluations = self._between(left, right), evaluations + 1
+            middle = self._between(left, right)
+            evaluations += 1
             line.insert(line.index(right), middle)
             if 2 * count < _FEWEST_STRETCHES or any(_bends(name, left, middle, right) for name in names):
                 stretches += [(line, *ends, halving + 1, 2 * count) for ends in ((left, middle), (middle, right))]
@@ -79,7 +81,8 @@ class Smoother:
                 settings, senders, blocks = settings_at(self.result, knot.values)
                 if not isinstance(reduce(getattr, self.key.split("."), settings), float):
                     return False
-                today, stored = predict(settings, senders, blocks), knot.theory
+                today = predict(settings, senders, blocks)
+                stored = knot.theory
                 if not all(math.isclose(today[n], stored[n], rel_tol=1e-6) for n in self.names if n in stored):
                     return False
         except Exception:  # a file or a plug-in is missing, or the key is no setting; the points can still be drawn
@@ -87,13 +90,17 @@ class Smoother:
         return True
 
     def _between(self, left: Knot, right: Knot) -> Knot:
-        low, high = left.values[self.key], right.values[self.key]
-        value = math.sqrt(low * high) if self.log_x and low > 0 else (low + high) / 2
+        low = left.values[self.key]
+        high = right.values[self.key]
+        value = (low + high) / 2
+        if self.log_x and low > 0:
+            value = math.sqrt(low * high)
         values = {**left.values, self.key: value}
         place = left.place + (right.place - left.place) * (value - low) / ((high - low) or 1)
         try:
             settings, senders, blocks = settings_at(self.result, values)
-            place = power_axes(settings, senders)[self.axis] if self.axis in POWER_AXES else place
+            if self.axis in POWER_AXES:
+                place = power_axes(settings, senders)[self.axis]
             return Knot(values, place, predict(settings, senders, blocks))
         except Exception:  # a value that the scheme or a plug-in's theory refuses leaves a gap
             return Knot(values, place, {})

@@ -76,7 +76,8 @@ class Course:
     def _extend_to(self, end_block: int) -> None:
         self.end_block = end_block
         while end_block - self._start_block > _MOST_BINS * self.bin_blocks:
-            narrow, self.bins = self.bins, {}
+            narrow = self.bins
+            self.bins = {}
             self.bin_blocks *= 2
             self._add_bins(narrow, 2)
 
@@ -135,8 +136,9 @@ class History:
     def with_step(self, course: Course, *, is_run: bool) -> "History":
         """After one more step, which is a run of its own or the next part of the only run."""
         changes = dict(self.changes)
-        for name in course.bins if is_run else ():
-            changes[name] = changes.get(name, Changes()).with_run(list(course.stretch(name).values()))
+        if is_run:
+            for name in course.bins:
+                changes[name] = changes.get(name, Changes()).with_run(list(course.stretch(name).values()))
         return History(self.course + course, changes)
 
     def trends(self, correlated_blocks: float) -> dict[str, Trend] | None:
@@ -144,21 +146,25 @@ class History:
 
         The channel may move one way by chance for `correlated_blocks`, so shorter bins are joined.
         """
-        found, is_tested = {}, False
+        found = {}
+        is_tested = False
         for name in self.course.bins:
             changes = self.changes.get(name, Changes())
             bins = _joined(self.course.stretch(name), math.ceil(correlated_blocks / self.course.bin_blocks))
             has_course = changes.runs < _MANY_RUNS and len(bins) >= _FEWEST_BINS
             is_tested |= has_course or changes.runs > _LEAST_SCORE**2
             if changes.are_one_sided:
-                earlier, later = changes.earlier / changes.runs, changes.later / changes.runs
+                earlier = changes.earlier / changes.runs
+                later = changes.later / changes.runs
             elif has_course and abs(_kendall_tau([_value(sums) for sums in bins])) > _LEAST_TAU:
                 earlier, later = map(_value, _halves(bins))
             else:
                 continue
             if abs(later - earlier) > _LEAST_CHANGE * max(abs(earlier), abs(later)):
                 found[name] = Trend(earlier=earlier, later=later)
-        return found if is_tested else None
+        if not is_tested:
+            return None
+        return found
 
 
 def _kendall_tau(values: Sequence[float]) -> float:

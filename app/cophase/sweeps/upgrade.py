@@ -32,9 +32,12 @@ def corrections_of(grid: Grid, point: Point, revision: int) -> list[str]:
     events = point.scenario.events
     faults = dict(enumerate(event.misbehaviour() for event in events if isinstance(event, Fault)))
     senders = point.scenario.most_sensors
-    names, before = [], None
+    names = []
+    before = None
     for settings in scripted_settings(point.scenario):
-        in_force = settings.following(before, 1) if before else settings
+        in_force = settings
+        if before:
+            in_force = settings.following(before, 1)
         names += [correction.name for correction in corrections_since(revision, in_force, faults, senders)]
         reports = Sources(grid.inputs).reports(settings, point.scenario.sensors)
         names += [correction.name for correction in file_corrections_since(revision, reports)]

@@ -1,0 +1,19 @@
+"""A point's values in words, for tables, legends and messages."""
+
+import json
+from collections.abc import Mapping
+from typing import Any
+
+CASE = "case"
+"""Stands among the varied keys for the name of a point's case."""
+
+
+def describe(values: Mapping[str, Any]) -> str:
+    return ", ".join(f"{key}={cell(value)[:60]}" for key, value in values.items())
+
+
+def cell(value: Any) -> str:
+    """A setting's value as it would be typed."""
+    if isinstance(value, str):
+        return value
+    return json.dumps(value, ensure_ascii=False)
