@@ -1,10 +1,13 @@
 """What the page proposes for the `live` scenario must give a link that works."""
 
+import numpy as np
 import pytest
 
 import cophase
+from cophase import plugin
 from cophase.dashboard.advice import advice
 from cophase.dashboard.messages import Sections
+from cophase_core import registry
 
 LIVE = cophase.load_scenario("live")
 
@@ -32,7 +35,13 @@ def test_the_remedy_locks_the_link(chosen, sync):
     assert summary["expectations"][0]["value"] > 0.8
 
 
-def test_a_scheme_without_sync_gets_a_warning_and_no_remedy():
-    given = advice_after({"scheme.kind": "multistream", "channel.oscillators": "tcxo"})
+def test_a_scheme_without_sync_gets_a_warning_and_no_remedy(monkeypatch):
+    class Piloted(plugin.Scheme):
+        def frame(self):
+            return plugin.Frame(samples_up=8, message_symbols=8, pilots=np.ones(4, np.complex64))
+
+    monkeypatch.setattr(registry, "registered", {})
+    plugin.register_scheme("piloted", Piloted, plugin.Transmitter, plugin.Receiver)
+    given = advice_after({"scheme.kind": "piloted", "channel.oscillators": "tcxo"})
     assert "this scheme has no `sync`" in given["cautions"][0]
     assert given["remedy"] == {}
