@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Literal, NamedTuple
 
 from cophase_core.config.commands import Misbehaviour
-from cophase_core.config.needs import is_plugin
 from cophase_core.config.settings import Settings
 from cophase_core.dsp.phase_model import FEWEST_FILTERS, filters_for
 from cophase_core.files.report import FileReport
@@ -165,11 +164,6 @@ def _own_data(settings: Settings, _: Faults) -> bool:
     return frame.own_data is not None or (not frame.message_symbols and (not frame.observed or frame.samples_up > 2))
 
 
-def _tracking_in_plugins(settings: Settings, _: Faults) -> bool:
-    is_open_loop = not settings.frame.sounding_slots
-    return tracks_frequency(settings.scheme) and is_open_loop and is_plugin(settings.scheme)
-
-
 def _geometric_mean(settings: Settings, _: Faults) -> bool:
     scheme = settings.scheme
     return isinstance(scheme, Aircomp) and scheme.function == "geometric_mean" and scheme.reporting != "ideal"
@@ -206,13 +200,6 @@ _CORRECTIONS = (
     ),
     Correction(
         2, "own data", "the efficiency of sensors that send their own data now follows from their weights", _own_data
-    ),
-    Correction(
-        2,
-        "tracking in plug-ins",
-        "`cfo_tracking` now works beneath a plug-in's transmitter that has no code for it",
-        _tracking_in_plugins,
-        "transmission",
     ),
     Correction(
         2,

@@ -46,7 +46,7 @@ class Heard(Generic[S]):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class HeardByGroup(Generic[S]):
-    """All that some sensors with the same settings know in a round. It is `Heard` with an axis of sensors.
+    """All that some sensors with the same settings know in a round. Its arrays have an axis of sensors.
 
     Attributes:
         scheme: The scenario's `scheme` section, as it holds for these sensors in this round.
@@ -56,7 +56,6 @@ class HeardByGroup(Generic[S]):
         ranks: Each sensor's place among the round's senders, from 0.
         senders: How many sensors of the whole network are asked to send.
         pilots: (sensors, blocks, antennas, pilot samples), as received in noise of unit power.
-        waveform: The modulated common message, usually (blocks, samples). It is shared, so do not change it.
         observations: (sensors, blocks, observed), if the sensors observe something for themselves.
         inverted: Whether the sensors have the `invert` fault. The common message is inverted already.
         feedback: The scheme's own feedback that has come since the last round, oldest first. Each has `values` of
@@ -70,20 +69,20 @@ class HeardByGroup(Generic[S]):
     ranks: Sequence[int]
     senders: int
     pilots: Samples
-    waveform: Samples
     observations: Array | None = None
     inverted: bool = False
     feedback: tuple[Feedback, ...] = ()
 
-    def last_alone(self) -> Self:
-        """What the last sensor would know if it were alone in its group. Its pilots are a copy."""
+    def alone(self, row: int) -> Self:
+        """What one of the sensors would know if it were alone in its group. Its pilots are a copy."""
+        part = slice(row, row + 1)
         return replace(
             self,
-            sensors=self.sensors[-1:],
-            ranks=self.ranks[-1:],
-            pilots=self.pilots[-1:].copy(),
-            observations=_indexed(self.observations, slice(-1, None)),
-            feedback=_indexed_feedback(self.feedback, slice(-1, None)),
+            sensors=self.sensors[part],
+            ranks=self.ranks[part],
+            pilots=self.pilots[part].copy(),
+            observations=_indexed(self.observations, part),
+            feedback=_indexed_feedback(self.feedback, part),
         )
 
 
@@ -97,14 +96,13 @@ def as_group(heard: Heard[S]) -> HeardByGroup[S]:
         ranks=[heard.rank],
         senders=heard.senders,
         pilots=heard.pilots[None],
-        waveform=heard.waveform,
         observations=_indexed(heard.observation, None),
         inverted=heard.inverted,
         feedback=_indexed_feedback(heard.feedback, None),
     )
 
 
-def as_sensor(heard: HeardByGroup[S]) -> Heard[S]:
+def as_sensor(heard: HeardByGroup[S], waveform: Samples) -> Heard[S]:
     """The only sensor of a group."""
     (sensor,) = heard.sensors
     return Heard(
@@ -115,7 +113,7 @@ def as_sensor(heard: HeardByGroup[S]) -> Heard[S]:
         rank=heard.ranks[0],
         senders=heard.senders,
         pilots=heard.pilots[0],
-        waveform=heard.waveform,
+        waveform=waveform,
         observation=_indexed(heard.observations, 0),
         inverted=heard.inverted,
         feedback=_indexed_feedback(heard.feedback, 0),

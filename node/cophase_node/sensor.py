@@ -41,7 +41,8 @@ class Broadcast:
 
     def waveform(self, transmitter: Transmitter[Any], scheme: Scheme, inverted: bool) -> Samples:
         if inverted not in self._waveforms:
-            message = self.message
+            message = self.message.view()
+            message.flags.writeable = False  # it is also the truth
             if inverted:
                 message = self.frame.alphabet - 1 - message
             self._waveforms[inverted] = transmitter.modulate(scheme, message)
@@ -95,14 +96,14 @@ class SensorGroup:
             ranks=members.ranks,
             senders=broadcast.senders,
             pilots=pilots,
-            waveform=broadcast.waveform(sender.transmitter, settings.scheme, inverted),
             observations=members.observations,
             inverted=inverted,
             feedback=self._own_feedback(members.feedback, frame),
         )
         tracks = tracks_frequency(settings.scheme) and not sender.tracks_by_itself(frame)
         correction = self._sync.correct(heard, frame, members.feedback, tracks=tracks)
-        for part, precoded in sender.bursts(correction.heard, frame):
+        waveform = broadcast.waveform(sender.transmitter, settings.scheme, inverted)
+        for part, precoded in sender.bursts(correction.heard, waveform, frame):
             burst = _without_whole_cycles(correction.applied(precoded, part, frame))
             if fault == "random_phase":
                 burst = _at_random_phases(burst, broadcast.clock, members.indices[part])

@@ -18,8 +18,9 @@ class Transmitter(Generic[S]):
     Other settings may change between any two rounds, so it reads them from what it is given.
 
     Attributes:
-        tracks_frequency: Whether it undoes frequency offsets itself when `cfo_tracking` is on. If not, cophase does so
-            beneath it. By default it does if its code reads that key, or calls another `transmit`.
+        tracks_frequency: Set it to False to have cophase see to `cfo_tracking` beneath a `transmit` of your own, or to
+            True if that does so itself. `CophasingTransmitter.transmit` does. If left out, it counts as True and
+            is warned of.
     """
 
     tracks_frequency: ClassVar[bool | None] = None

@@ -59,9 +59,10 @@ def test_maximal_ratio_combining_meets_its_closed_form(antennas, channel):
     assert_near(measure(ONE_SENSOR, 8192, values)["ber"], maximal_ratio_ber(0, antennas), most=0.15)
 
 
-def test_without_a_combiner_the_first_antenna_is_used():
+@pytest.mark.parametrize("doppler_hz", [0, 100])
+def test_without_a_combiner_the_first_antenna_is_used(doppler_hz):
     register()
-    assert_near(measure(ONE_SENSOR, 8192)["ber"], rayleigh_bpsk_ber(0), most=0.1)
+    assert_near(measure(ONE_SENSOR, 8192, {"channel.doppler_hz": doppler_hz})["ber"], rayleigh_bpsk_ber(0), most=0.1)
 
 
 def test_the_detector_and_the_score_see_the_combined_gain_in_unit_noise():

@@ -8,11 +8,12 @@ import pytest
 
 import cophase
 from cophase.plugin import Burst, Cophasing, CophasingReceiver, CophasingTransmitter, Decisions, register_scheme
+from cophase.scenario.cautions import cautions
 from cophase_channel.air.medium import Air
 from cophase_core import registry
-from cophase_core.corrections import corrections_since
 
 from support.loops import EFFICIENCY, LOCKING, settled
+from support.textbook import assert_near
 
 LINK = {"sensors": 12, "rounds": 3, "channel": {"data_snr_db": -6}}
 TRACKING = {"scheme.pilot_symbols": 16, "scheme.cfo_tracking": True, "channel.cfo_ppm": 1}
@@ -147,6 +148,7 @@ def test_a_precoder_of_ones_own_meets_its_closed_form_under_sync():
         (lambda heard: None, "precoder gave NoneType"),
         (lambda heard: conjugate_phase(heard) / len(heard.sensors), "depend on the other sensors"),
         (lambda heard: heard.clock.rng("x").normal(size=heard.pilots.shape[:3]), "depend on the other sensors"),
+        (lambda heard: conjugate_phase(heard) * (np.arange(len(heard.sensors))[::-1, None, None] < 6), "depend on the"),
         (lambda heard: conjugate_phase(heard) * np.nan, "NaN"),
     ],
 )
@@ -159,6 +161,13 @@ def test_a_slip_of_a_precoder_is_named(precoder, problem):
     assert re.search(problem, summary["failures"][0])
 
 
+def test_a_slip_of_a_precoder_is_named_for_one_sensor_at_a_time_too():
+    class Slipping(OwnTransmit, precoder=lambda heard: conjugate_phase(heard)[..., 0]):
+        pass
+
+    assert "precoder gave weights of shape" in cophase.simulate(LINK, own(Slipping))["failures"][0]
+
+
 def test_a_stage_that_is_no_function_is_refused():
     with pytest.raises(cophase.BadInput, match="`precoder` of Named should be a function"):
 
@@ -166,65 +175,91 @@ def test_a_stage_that_is_no_function_is_refused():
             pass
 
 
-class Conjugating(CophasingTransmitter):
-    """Written for one sensor, with no code for tracking."""
+def test_stages_from_several_bases_combine():
+    class Inverting(CophasingTransmitter, encoder=lambda scheme, message: 1 - message):
+        pass
 
-    def transmit(self, heard):
-        weights = conjugate_phase(heard)
-        return Burst(heard.waveform * weights, weights)
+    class Negating(CophasingTransmitter, precoder=lambda heard: -conjugate_phase(heard)):
+        pass
 
+    class Both(Inverting, Negating):
+        pass
 
-def test_tracking_works_beneath_a_transmitter_that_has_no_code_for_it():
-    tracked = cophase.simulate(LINK, own(Conjugating) | TRACKING)["metrics"]
-    built_in = cophase.simulate(LINK, TRACKING)["metrics"]
-    assert tracked[EFFICIENCY]["value"] == pytest.approx(built_in[EFFICIENCY]["value"], abs=1e-4)
-    assert tracked["ser"]["errors"] == pytest.approx(built_in["ser"]["errors"], abs=5)
-
-
-def test_an_older_run_of_a_plug_in_that_tracked_in_an_open_loop_has_a_correction():
-    def corrections(values):
-        settings = cophase.load_scenario(LINK, values).settings
-        return [correction.name for correction in corrections_since(1, settings, {})]
-
-    values = own(Conjugating)
-    assert corrections(values | TRACKING) == ["tracking in plug-ins"]
-    assert corrections(values) == corrections(TRACKING) == []
-    assert corrections(values | TRACKING | {"scheme.sync": "calibrated"}) == []
+    strong = {"scheme.constellation": "bpsk", "channel.data_snr_db": 20}
+    rates = [cophase.simulate(LINK, own(each) | strong)["metrics"]["ber"] for each in (Inverting, Negating, Both)]
+    assert [rate["value"] for rate in rates] == [1, 1, 0]
 
 
-def turn_per_sample(heard):
-    return abs(np.angle(np.vecdot(heard.pilots[..., :-1], heard.pilots[..., 1:]).sum()))
+def test_a_stage_that_is_written_as_a_method_is_warned_of():
+    class Method(CophasingTransmitter):
+        def precoder(self, heard):
+            return conjugate_phase(heard)
 
-
-def wants_tracking(heard):
-    return heard.scheme.cfo_tracking
-
-
-def test_a_transmitter_with_a_tracker_of_its_own_hears_the_pilots_as_they_are():
-    seen = []
-
-    class Reading(Conjugating):
+    class Helper(Method):
         def transmit(self, heard):
-            seen.append((wants_tracking(heard), turn_per_sample(heard)))
-            return Burst(heard.waveform)
+            return self.precode(heard.waveform, self.precoder(heard))
 
-    class Declaring(Conjugating):
-        tracks_frequency = True
+    class Receiver(CophasingReceiver):
+        decoder = print
 
-        def transmit(self, heard):
-            seen.append((heard.scheme.model_dump()["cfo_" + "tracking"], turn_per_sample(heard)))
-            return Burst(heard.waveform)
+    register_scheme("own", Cophasing, Method, Receiver)
+    first, second = cautions(cophase.load_scenario(LINK, {"scheme.kind": "own"}))
+    assert "class Method(..., precoder=" in first and "class Receiver(..., decoder=" in second
+    assert cautions(cophase.load_scenario(LINK, own(Helper))) == []
 
-    class Leaving(Reading):
-        tracks_frequency = False
 
-    values = TRACKING | {"sensors": 1, "rounds": 1, "channel.cfo_ppm": 20, "channel.pilot_snr_db": 40}
-    for transmitter in (Reading, Declaring, Leaving):
-        cophase.simulate(LINK, own(transmitter) | values)
-    (reading, declaring, leaving) = seen
-    assert reading == declaring
-    assert reading[0] and reading[1] > 0.01
-    assert not leaving[0] and leaving[1] < 1e-3
+def flip_in_place(scheme, message):
+    message ^= 1
+    return message
+
+
+@pytest.mark.parametrize(
+    ("encoder", "problem"),
+    [
+        (lambda scheme, message: None, "encoder must give"),
+        (lambda scheme, message: message / 2, "encoder must give"),
+        (lambda scheme, message: message.astype(int) - 1, "encoder must give"),
+        (lambda scheme, message: message[:, 1:], "encoder and modulator gave a waveform of shape"),
+    ],
+)
+def test_a_slip_of_an_encoder_is_named(encoder, problem):
+    class Slipping(CophasingTransmitter, encoder=encoder):
+        pass
+
+    assert problem in cophase.simulate(LINK, own(Slipping))["failures"][0]
+
+
+def test_an_encoder_cannot_change_the_message_that_is_scored():
+    class InPlace(CophasingTransmitter, encoder=flip_in_place):
+        pass
+
+    with pytest.raises(ValueError, match="read-only"):
+        cophase.simulate(LINK, own(InPlace))
+
+
+def test_a_binary_code_on_a_larger_constellation_counts_its_own_bits():
+    class Bits(Cophasing):
+        def frame(self):
+            return replace(super().frame(), alphabet=2, message_symbols=4 * self.data_symbols)
+
+    def packed(scheme, bits):
+        return bits.reshape(len(bits), -1, 4) @ [8, 4, 2, 1]
+
+    def unpacked(signal, detection):
+        bits = detection.symbols[..., None] >> np.array([3, 2, 1, 0]) & 1
+        return Decisions(bits.reshape(len(bits), -1))
+
+    class Packing(CophasingTransmitter, encoder=packed):
+        pass
+
+    class Unpacking(CophasingReceiver, decoder=unpacked):
+        pass
+
+    register_scheme("own", Bits, Packing, Unpacking)
+    genie = {"scheme.receiver": "genie", "blocks_per_round": 256, "rounds": 24}
+    ber = cophase.simulate(LINK, genie | {"scheme.kind": "own"})["metrics"]["ber"]
+    assert ber["trials"] == 24 * 256 * 800
+    assert_near(ber, cophase.theory(LINK, genie)["ber_exact"], most=0.15)
 
 
 def test_a_code_of_ones_own_gains_what_repetition_should():

@@ -6,8 +6,11 @@ import numpy as np
 import pytest
 
 import cophase
-from cophase.plugin import Cophasing, CophasingReceiver, CophasingTransmitter, register_scheme
+from cophase.plugin import Cophasing, CophasingReceiver, CophasingTransmitter, Heard, register_scheme
 from cophase_core import registry
+from cophase_core.rounds import Clock
+from cophase_node.heard import as_group
+from cophase_node.sync.stage import Sync
 
 from support.loops import EFFICIENCY, LOCKING, TCXO, TRACKED, settled
 
@@ -38,6 +41,24 @@ def test_locked_tcxos_come_within_twice_the_errors_of_ideal_oscillators(scenario
     free = settled(scenario, 0, 200, values | {"scheme.sync": "none"})["ser"]
     assert 0.9 * ideal < locked < 2 * ideal
     assert free > 4 * ideal
+
+
+def test_the_guards_keep_long_echoes_out_of_the_loop():
+    """Without noise, a loop that leaves them out finds the phase of the one oscillator exactly."""
+    clean = {"data_snr_db": 60, "pilot_snr_db": 60, "taps": 20, "oscillators": "free", "fading_redraw": "never"}
+    scenario = OFDM | {"channel": clean}
+    for tracks in (False, True):
+        values = {"scheme.tone_symbols": 16, "scheme.cfo_tracking": tracks}
+        ideal = settled(scenario, 20, 40, values | IDEAL)[EFFICIENCY]
+        assert settled(scenario, 20, 40, values)[EFFICIENCY] == pytest.approx(ideal, abs=2e-3)
+
+
+def test_an_error_in_the_frequency_does_not_move_the_phase_of_a_tone_after_its_guard():
+    settings = cophase.load_scenario(OFDM).settings
+    frame = settings.frame
+    pilots = np.exp(0.01j * (np.arange(len(frame.pilots)) - (26 + 255 / 2))).astype(np.complex64)[None, None]
+    heard = Heard(settings.scheme, settings.radio, Clock(1, 0, 0, 1), 0, 0, 4, pilots, np.ones((1, 1)), None, False)
+    np.testing.assert_allclose(Sync().correct(as_group(heard), frame, [], tracks=True).heard.pilots, 1, atol=1e-3)
 
 
 @pytest.mark.parametrize(

@@ -6,6 +6,7 @@ from itertools import chain
 from typing import NamedTuple
 
 from cophase.scenario.idle_keys import doubtful_carrier, idle_warnings, key_uses
+from cophase.scenario.plugin_cautions import doubtful_plugin
 from cophase.scenario.sync_cautions import never_synchronised, unlocked
 from cophase_channel.air.mean_gains import typical_channel
 from cophase_channel.sources import Sources
@@ -49,6 +50,7 @@ def cautions(scenario: Scenario, *, of_idle_keys: bool = True) -> list[str]:
         typical = typical_channel(settings, range(scenario.sensors), scenario.inputs)
         found += settings.scheme.cautions(typical)
         found += doubtful_carrier(settings)
+        found += doubtful_plugin(settings)
         found += unlocked(settings, typical, scenario)
         found += _short_gain_control(settings, scenario.sensors)
         found += _overlapping_slots(settings)

@@ -11,6 +11,7 @@ from cophase_core import registry
 from cophase_core.config.channel import Channel
 from cophase_core.config.effects.effect import Effect
 from cophase_core.config.settings import flatten
+from cophase_core.presets import given_stages
 
 _OWN_PACKAGES = ("cophase", "cophase_core", "cophase_channel", "cophase_fusion", "cophase_node")
 
@@ -108,10 +109,12 @@ def _parts(thing: Any) -> Iterable[Any]:
     if inspect.isclass(thing) and thing.__module__ == "__main__":
         members = (member for name, member in vars(thing).items() if inspect.isfunction(member) or name[:1] != "_")
         return [*thing.__bases__, *members, *_getters(thing)]
+    if inspect.isclass(thing):
+        return given_stages(thing).values()
     if isinstance(thing, staticmethod | classmethod):
         return [thing.__func__]
     if isinstance(thing, partial):
         return [thing.func, *thing.args, *thing.keywords.values()]
-    if type(thing).__module__ == "__main__" and not inspect.isclass(thing):
+    if type(thing).__module__ == "__main__":
         return [type(thing), *getattr(thing, "__dict__", {}).values()]
     return []

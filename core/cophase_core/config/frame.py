@@ -107,7 +107,7 @@ class Frame:
                 return f"{name}={short_repr(count)}; give an integer of at least 1, or leave it out"
         if self.antennas_down > self.antennas:
             return f"pilot_antennas={self.pilot_antennas}; give at most its {self.antennas} antennas"
-        if not self.tone.start <= self.tone.stop <= len(self.pilots):
+        if self.tone.stop > len(self.pilots) or (self.guard_samples and self.tone_length < 1):
             return f"a guard and a tone that do not fit its {len(self.pilots)} pilots; shorten them"
         if self.antennas > 1 and self.access != "shared":
             problem = f"antennas={self.antennas} with access={self.access!r}, which reaches one antenna"

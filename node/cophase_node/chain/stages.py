@@ -23,14 +23,9 @@ Stage = TypeVar("Stage", bound=Callable[..., Any])
 
 
 def memoryless(stage: Stage) -> Stage:
-    """Declares that a stage turns each label into one value, by the same rule at every place in the message."""
+    """Declares that a modulator turns each label into one sample, by the same rule at every place in the message."""
     vars(stage)["is_memoryless"] = True
     return stage
-
-
-@memoryless
-def uncoded(scheme: object, message: Labels) -> Labels:
-    return message
 
 
 def no_waveform(scheme: object, labels: Labels) -> Samples:
@@ -41,7 +36,7 @@ def no_waveform(scheme: object, labels: Labels) -> Samples:
 class SensorStages(NamedTuple):
     """The stages between a sensor's message and its `sync`. None of them keeps state."""
 
-    encoder: Encoder = uncoded
+    encoder: Encoder | None = None
     modulator: Modulator = no_waveform
     source: Source | None = None
     """If there is one, its symbols are sent in place of the waveform."""
@@ -59,5 +54,4 @@ class SensorStages(NamedTuple):
     @property
     def sends_by_label(self) -> bool:
         """Whether each sample is its block's weight times a function of one label."""
-        common = (self.encoder, self.modulator)
-        return self.source is None and all(getattr(stage, "is_memoryless", False) for stage in common)
+        return not (self.source or self.encoder) and getattr(self.modulator, "is_memoryless", False)

@@ -1,6 +1,5 @@
 """A transmitter that is made of stages."""
 
-import inspect
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, ClassVar, TypeVar
@@ -9,10 +8,12 @@ import numpy as np
 
 from cophase_core.arrays import Labels, Samples
 from cophase_core.buffers import temporary
+from cophase_core.config.frame import Frame
 from cophase_core.config.scheme import Scheme
-from cophase_core.presets import with_stages
+from cophase_core.presets import replaces, with_stages
 from cophase_core.rounds import Burst
 from cophase_core.schemes.tracking import tracks_frequency
+from cophase_node.chain.checks import checked_array, checked_labels
 from cophase_node.chain.stages import Encoder, Modulator, Precoder, SensorStages
 from cophase_node.heard import Heard, HeardByGroup, as_group
 from cophase_node.sync.cfo.tracker import FrequencyTracker
@@ -21,7 +22,6 @@ from cophase_node.transmitter import Transmitter
 
 S = TypeVar("S", bound=Scheme)
 
-_FOR_ONE_SENSOR = ("__init__", "transmit", "precode")
 _BUFFERED_SAMPLES = 256
 """With a larger buffer NumPy first copies a block's weight for each sample, which doubles the time of the product."""
 
@@ -50,15 +50,21 @@ class ChainTransmitter(Transmitter[S]):
     def modulate(cls, scheme: S, message: Labels) -> Samples:
         """The encoder and the modulator: from (blocks, message_symbols) labels to a (blocks, samples) waveform."""
         stages = cls.chain_stages
-        return stages.modulator(scheme, stages.encoder(scheme, message))
+        if stages.encoder:
+            message = checked_labels(f"the {scheme.kind} encoder", stages.encoder(scheme, message))
+        return stages.modulator(scheme, message)
 
     def transmit(self, heard: Heard[S]) -> Burst:
         """The chain for one sensor: a `Burst` with (blocks, samples) samples and (blocks, streams) weights."""
         group = as_group(heard)
         if not tracks_frequency(heard.scheme):
-            return self.__send(group)
-        derotation = Derotation(self.__tracker, group, heard.scheme.frame())
-        burst = self.__send(replace(group, pilots=derotation.pilots))
+            self.__tracker.forget()
+            return self.__send(group, heard.waveform)
+        # A subclass may hand over other pilots than its frame's. The data follows those.
+        _, antennas, length = heard.pilots.shape
+        frame = Frame(samples_up=1, pilots=np.ones(length), antennas=antennas)
+        derotation = Derotation(self.__tracker, group, frame, lead=frame.samples_down)
+        burst = self.__send(replace(group, pilots=derotation.pilots), heard.waveform)
         return derotation.applied(burst, slice(1))
 
     def precode(self, waveform: Samples, weights: Samples) -> Burst:
@@ -71,14 +77,16 @@ class ChainTransmitter(Transmitter[S]):
     def __tracker(self) -> FrequencyTracker:
         return FrequencyTracker()
 
-    def __send(self, heard: HeardByGroup[S]) -> Burst:
+    def __send(self, heard: HeardByGroup[S], symbols: Samples) -> Burst:
         stages = self.chain_stages
-        symbols = heard.waveform
         if stages.source:
             symbols = stages.source(heard)[0]
         if not stages.precoder:
             return Burst(symbols)
-        return stages.reported(heard, self.precode(symbols, stages.precoder(heard)[0]))
+        weights = stages.precoder(heard)
+        shape = (*heard.pilots.shape[:2], np.atleast_3d(weights).shape[2])  # `precode` may take any number of streams
+        (own_weights,) = checked_array(f"the {heard.scheme.kind} precoder", "weights", weights, shape)
+        return stages.reported(heard, self.precode(symbols, own_weights))
 
 
 def weighted(symbols: Samples, weights: Samples) -> Samples:
@@ -101,12 +109,11 @@ def is_chain_alone(transmitter: type[Transmitter[Any]]) -> bool:
     """Whether a transmitter does nothing but run its stages, so that it can serve a group of sensors."""
     if not issubclass(transmitter, ChainTransmitter):
         return False
-    return all(getattr(transmitter, name) is getattr(ChainTransmitter, name) for name in _FOR_ONE_SENSOR)
+    return not replaces(transmitter, ChainTransmitter, "__init__", "transmit", "precode")
 
 
 def sends_by_label(transmitter: type[Transmitter[Any]]) -> bool:
     """Whether it is enough for a sensor to work out each label once a block."""
     if not (issubclass(transmitter, ChainTransmitter) and is_chain_alone(transmitter)):
         return False
-    modulates_by_stages = inspect.getattr_static(transmitter, "modulate") is vars(ChainTransmitter)["modulate"]
-    return modulates_by_stages and transmitter.chain_stages.sends_by_label
+    return not replaces(transmitter, ChainTransmitter, "modulate") and transmitter.chain_stages.sends_by_label

@@ -14,6 +14,8 @@ from cophase_node.transmitter import Transmitter
 class OfdmTransmitter(Transmitter[Ofdm]):
     """Sends precoded OFDM symbols with a comb of pilots."""
 
+    tracks_frequency = False
+
     @staticmethod
     def modulate(scheme: Ofdm, message: Labels) -> Samples:
         """The samples to send or, if each sensor has yet to rotate them, the subcarriers."""

@@ -12,9 +12,8 @@ from cophase_core.config.scheme import Scheme
 from cophase_core.errors import RunFailed
 from cophase_core.rounds import Burst
 from cophase_core.schemes.tracking import tracks_frequency
+from cophase_node.chain.checks import checked_array
 from cophase_node.heard import Heard, HeardByGroup, as_sensor
-from cophase_node.senders.checks import checked_array
-from cophase_node.senders.own_tracking import has_own_tracking
 from cophase_node.transmitter import Transmitter
 
 _ROUNDING_CYCLES = 1e-7
@@ -26,17 +25,15 @@ class OneSensorAdapter:
 
     def __init__(self, transmitter: Transmitter[Any]) -> None:
         self.transmitter = transmitter
-        self._has_own_tracking = has_own_tracking(type(transmitter))
         self._tracked: Scheme | None = None
         self._untracked: Scheme | None = None
         """A copy of `_tracked` with `cfo_tracking` off."""
 
     def tracks_by_itself(self, frame: Frame) -> bool:
-        """Whether `cfo_tracking` is left to the transmitter. It never is where soundings or slots need it too."""
-        return self._has_own_tracking and not frame.sounding_slots and frame.access != "slots"
+        return tracks_by_itself(type(self.transmitter), frame)
 
-    def bursts(self, heard: HeardByGroup[Any], frame: Frame) -> Iterator[tuple[slice, Burst]]:
-        sensor = as_sensor(heard)
+    def bursts(self, heard: HeardByGroup[Any], waveform: Samples, frame: Frame) -> Iterator[tuple[slice, Burst]]:
+        sensor = as_sensor(heard, waveform)
         if tracks_frequency(heard.scheme) and not self.tracks_by_itself(frame):
             sensor = replace(sensor, scheme=self._without_tracking(heard.scheme))
         yield slice(1), _checked_burst(self.transmitter.transmit(sensor), sensor, frame)
@@ -46,6 +43,13 @@ class OneSensorAdapter:
             self._tracked = scheme
             self._untracked = scheme.model_copy(update={"cfo_tracking": False})
         return self._untracked
+
+
+def tracks_by_itself(transmitter: type[Transmitter[Any]], frame: Frame) -> bool:
+    """Whether `cfo_tracking` is left to a one-sensor transmitter. It never is where soundings or slots need it too."""
+    if frame.sounding_slots or frame.access == "slots":
+        return False
+    return transmitter.tracks_frequency is not False
 
 
 def _checked_burst(burst: Burst, heard: Heard[Any], frame: Frame) -> Burst:

@@ -10,10 +10,10 @@ from cophase_core.buffers import CACHED_SAMPLES
 from cophase_core.config.frame import Frame
 from cophase_core.errors import RunFailed
 from cophase_core.rounds import Burst
+from cophase_node.chain.checks import checked_array
 from cophase_node.chain.stages import Precoder
 from cophase_node.chain.transmitter import ChainTransmitter, weighted
 from cophase_node.heard import HeardByGroup
-from cophase_node.senders.checks import checked_array
 
 _ROUNDING = 1e-4
 
@@ -28,9 +28,9 @@ class GroupSender:
     def tracks_by_itself(self, frame: Frame) -> bool:
         return False
 
-    def bursts(self, heard: HeardByGroup[Any], frame: Frame) -> Iterator[tuple[slice, Burst]]:
+    def bursts(self, heard: HeardByGroup[Any], waveform: Samples, frame: Frame) -> Iterator[tuple[slice, Burst]]:
         """Parts of the group in order, each with a burst that holds the blocks of one sensor after another."""
-        symbols = self._symbols(heard, frame)
+        symbols = self._symbols(heard, waveform, frame)
         weights = self._weights(heard, frame)
         size = max(CACHED_SAMPLES // (heard.clock.blocks * frame.samples_up), 1)
         for first in range(0, len(heard.sensors), size):
@@ -42,15 +42,15 @@ class GroupSender:
             burst = Burst(samples.reshape(-1, frame.samples_up), weights[part].reshape(-1, frame.streams))
             yield part, self.transmitter.chain_stages.reported(heard, burst)
 
-    def _symbols(self, heard: HeardByGroup[Any], frame: Frame) -> Samples:
+    def _symbols(self, heard: HeardByGroup[Any], waveform: Samples, frame: Frame) -> Samples:
         """(streams, sensors, blocks, samples). A common waveform is not copied for each sensor."""
         source = self.transmitter.chain_stages.source
         if source:
             return source(heard)[None]
         shape: tuple[int, ...] = (heard.clock.blocks, frame.samples_up)
-        if frame.streams > 1 or np.ndim(heard.waveform) > 2:
+        if frame.streams > 1 or np.ndim(waveform) > 2:
             shape = (frame.streams, *shape)
-        waveform = checked_array(f"the {heard.scheme.kind} modulator", "a waveform", heard.waveform, shape)
+        waveform = checked_array(f"the {heard.scheme.kind} encoder and modulator", "a waveform", waveform, shape)
         streams = waveform.reshape(frame.streams, 1, *shape[-2:])
         return np.broadcast_to(streams, (frame.streams, len(heard.sensors), *shape[-2:]))
 
@@ -61,10 +61,11 @@ class GroupSender:
             return None
         if self._is_precoder_tried or len(heard.sensors) == 1:
             return _checked_weights(precoder, heard, frame)
+        ends = [0, len(heard.sensors) - 1]
         # Sensors are grouped differently in `run`, and a real one knows nothing of the others.
-        alone = _checked_weights(precoder, heard.last_alone(), frame)
+        alone = np.concatenate([_checked_weights(precoder, heard.alone(row), frame) for row in ends])
         weights = _checked_weights(precoder, heard, frame)
-        if np.abs(weights[-1:] - alone).max() > _ROUNDING * np.abs(alone).max():
+        if np.abs(weights[ends] - alone).max() > _ROUNDING * np.abs(alone).max():
             problem = f"the {heard.scheme.kind} precoder gave a sensor weights that depend on the other sensors"
             raise RunFailed(f"{problem}; use only its own row, and draw from `heard.clock.rng(purpose, sensor)`")
         self._is_precoder_tried = True

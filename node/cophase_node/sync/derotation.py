@@ -9,6 +9,7 @@ from cophase_core.arrays import Array, Reals, Samples
 from cophase_core.buffers import temporary
 from cophase_core.config.frame import Frame
 from cophase_core.dsp.phasors import phasor_from_radians
+from cophase_core.errors import RunFailed
 from cophase_core.rounds import Burst
 from cophase_node.heard import HeardByGroup
 from cophase_node.sync.cfo.tracker import FrequencyTracker
@@ -17,14 +18,21 @@ from cophase_node.sync.cfo.tracker import FrequencyTracker
 class Derotation:
     """One round of a group's frequency correction. Making it advances the tracker."""
 
-    def __init__(self, tracker: FrequencyTracker, heard: HeardByGroup[Any], frame: Frame) -> None:
+    def __init__(self, tracker: FrequencyTracker, heard: HeardByGroup[Any], frame: Frame, lead: int = 0) -> None:
+        """The rotation over `lead` samples goes into the pilots, and so into the weights, in place of the burst."""
+        tone = frame.pilots[frame.tone]
+        if (tone != tone[0]).any():
+            problem = f"scheme.cfo_tracking needs a steady tone, and the pilots of {heard.scheme.kind} are none"
+            raise RunFailed(f"{problem}; begin them with one of `Frame.tone_samples`, or turn it off")
         self._frame = frame
         self._sensors = heard.sensors
-        self._origin = _origin(frame)
+        origin = _origin(frame)
+        self._unrotated = origin + lead
+        """The time at which a burst is left as it is."""
         self._offsets = tracker.offsets(heard.pilots[..., frame.tone])
         """(sensors, blocks), in radians a sample."""
         by_block = heard.pilots.reshape(self._offsets.size, -1)
-        times = np.arange(by_block.shape[1]) - self._origin
+        times = np.arange(by_block.shape[1]) - origin + lead
         steadied, _ = _rotated(by_block, self._offsets.reshape(-1, 1), times)
         self.pilots = steadied.reshape(heard.pilots.shape)
         """(sensors, blocks, antennas, pilot samples), as they would have been with the phase of one sample."""
@@ -33,8 +41,8 @@ class Derotation:
         """The burst of a part of the group, rotated against its offsets."""
         frame = self._frame
         offsets = self._offsets[part].reshape(-1, 1)
-        times = np.arange(frame.data_start, frame.air_samples)
-        samples, first_phasors = _rotated(burst.samples, offsets, self._origin - times)
+        times = frame.data_start + np.arange(burst.samples.shape[1])
+        samples, first_phasors = _rotated(burst.samples, offsets, self._unrotated - times)
         if frame.slot_step:
             delays = frame.slot_step * np.repeat(self._sensors[part], self._offsets.shape[1])
             until_slot = phasor_from_radians(-offsets * delays[:, None])
@@ -55,7 +63,7 @@ class Derotation:
         length = self._frame.sounding_symbols
         times = self._frame.samples_down + length * burst.slots[:, None] + np.arange(length)
         # With `*`, NumPy would swap the factors in a large group, and round differently than for one sensor.
-        rotated: Samples = np.multiply(burst.sounding, phasor_from_radians(offsets * (self._origin - times)))
+        rotated: Samples = np.multiply(burst.sounding, phasor_from_radians(offsets * (self._unrotated - times)))
         return rotated
 
 

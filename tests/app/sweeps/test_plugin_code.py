@@ -11,6 +11,7 @@ import cophase
 from cophase.plugin import Estimate, FusionRule, register_estimator, register_fusion_rule
 from cophase.sweeps.running import load_grid
 from beside import imported
+from classes import Staged
 
 SCALE = {"of": [1.0]}
 
@@ -30,23 +31,33 @@ register_estimator("mine", make(0.5))
 register_estimator("imported", imported)
 register_estimator("unused", lambda *_: 1)
 register_fusion_rule("votes", Votes)
+cophase.plugin.register_scheme("staged", cophase.plugin.Cophasing, Staged, cophase.plugin.CophasingReceiver)
 cases = {
     "a": {"scheme.receiver": "mine"},
     "b": {"scheme.receiver": "imported"},
     "c": {"scheme.kind": "sensing", "scheme.fusion": "votes"},
+    "d": {"scheme.kind": "staged"},
 }
 print(load_grid({"sweep": {"cases": cases}}, {}, {}, {"min_errors": 100}).fingerprint)
 """
 BESIDE = "def imported(samples, constellation):\n    return 'theirs'\n"
+CLASSES = """
+from cophase.plugin import CophasingTransmitter
+from stages import weights
+
+class Staged(CophasingTransmitter, precoder=weights):
+    pass
+"""
+STAGES = "def weights(heard):\n    return heard.pilots[..., 0].conj()\n"
 
 
 def fingerprint(folder, *edits):
-    script, beside = SCRIPT, BESIDE
+    files = {"script.py": SCRIPT, "beside.py": BESIDE, "classes.py": CLASSES, "stages.py": STAGES}
     for old, new in edits:
-        assert old in script + beside
-        script, beside = script.replace(old, new), beside.replace(old, new)
-    (folder / "beside.py").write_text(beside)
-    (folder / "script.py").write_text(script)
+        assert old in "".join(files.values())
+        files = {name: text.replace(old, new) for name, text in files.items()}
+    for name, text in files.items():
+        (folder / name).write_text(text)
     return subprocess.run([sys.executable, folder / "script.py"], stdout=subprocess.PIPE, check=True).stdout
 
 
@@ -66,6 +77,7 @@ def original(tmp_path_factory):
         ("needed = 2", "needed = 3"),
         (">= self", "> self"),
         ("'theirs'", "'changed'"),
+        (".conj()", ".real"),
     ],
 )
 def test_an_edit_of_a_plug_in_is_noticed(tmp_path, original, edit):

@@ -9,7 +9,7 @@ from cophase_core.errors import RunFailed
 from cophase_core.rounds import Truth
 from cophase_core.schemes.cophasing import Cophasing
 from cophase_fusion import panels
-from cophase_fusion.chain import CenterStages, ChainReceiver, Detection, combined_signal, combined_truth
+from cophase_fusion.chain import CenterStages, ChainReceiver, Detection, combined_signal, combined_truth, uncoded
 from cophase_fusion.receiver import Decisions, Signal
 from cophase_fusion.schemes.cophasing.estimators import Estimate
 from cophase_fusion.schemes.slicer import nearest
@@ -42,7 +42,7 @@ def _told(samples: Samples, points: Constellation, truth: Truth) -> Estimate:
     """The `genie` receiver. Where the gain changes within a block, it knows that of every sample."""
     if truth.gain_by_sample is None:
         return Estimate(truth.gain[:, 0, 0])
-    labels = nearest(samples.reshape(-1, 1), points, truth.gain_by_sample.ravel())
+    labels = nearest(samples.reshape(-1, 1), points, truth.gain_by_sample[:, 0, 0].ravel())
     return Estimate(truth.gain[:, 0, 0], labels=labels.reshape(samples.shape))
 
 
@@ -64,7 +64,10 @@ class CophasingReceiver(ChainReceiver[Cophasing]):
         """A block is corrupted when the sum arrives nearer to a rotation of the constellation than to itself."""
         points = constellation(signal.scheme.constellation)
         estimate = decisions.details["estimate"]
-        tallies = symbol_errors(decisions.message, truth.message, points.size)
+        alphabet = points.size
+        if self.chain_stages.decoder is not uncoded:
+            alphabet = signal.scheme.frame().alphabet
+        tallies = symbol_errors(decisions.message, truth.message, alphabet)
         gain = combined_truth(truth, decisions.details).gain[:, 0, 0]
         tallies["corruption_rate"] = Tally.of(np.abs(np.angle(gain)) > np.pi / points.symmetry + 1e-6)
         if estimate.iterations is not None:
