@@ -62,7 +62,7 @@ class ChainTransmitter(Transmitter[S]):
             return self.__send(group, heard.waveform)
         # A subclass may hand over other pilots than its frame's. The data follows those.
         _, antennas, length = heard.pilots.shape
-        frame = Frame(samples_up=1, pilots=np.ones(length), antennas=antennas)
+        frame = Frame(samples_up=1, pilots=np.ones(length, np.complex64), antennas=antennas)
         derotation = Derotation(self.__tracker, group, frame, lead=frame.samples_down)
         burst = self.__send(replace(group, pilots=derotation.pilots), heard.waveform)
         return derotation.applied(burst, slice(1))
