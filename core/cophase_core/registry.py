@@ -57,7 +57,7 @@ def _imported(group: Group, name: str) -> Any:
     entry = _installed(group)[name]
     try:
         return entry.load()
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         raise BadInput(f"'{name}' cannot be loaded from {entry.value}: {error!r}") from error
 
 

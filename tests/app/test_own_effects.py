@@ -1,9 +1,10 @@
 """A user's channel effect: its keys, what follows from its declaration, and its way through runs and sweeps."""
 
+import importlib
 import json
 import pickle
 import pydoc
-from typing import Annotated
+from typing import Annotated, Literal
 
 import jsonschema
 import pytest
@@ -17,6 +18,7 @@ from cophase.scenario.cautions import cautions
 from cophase.scenario.schema import scenario_schema
 from cophase.sweeps.plugin_code import plugin_digests
 from cophase_core import registry
+from cophase_core.config.channel import Channel
 from cophase_core.schemes.memory import memory_blocks
 
 from support import own_effects
@@ -78,6 +80,7 @@ def keyed(**fields):
         ("mine", keyed(depth=(float, Field(0, gt=0))), "fails with its defaults"),
         ("mine", keyed(depths=(tuple[float, ...], [1])), "give it in the key's own type"),
         ("mine", keyed(Depth=(float, 0)), "lower case"),
+        ("mine", keyed(wall=(Literal["none", "dry-wall"], "none")), "write 'dry_wall'"),
         ("mine", create_model("Mine", __base__=Effect, depth=(float, 0)), "acts nowhere"),
         ("wall", effect_with(draws="round"), "has draws='round'"),
         ("wall", effect_with(per_sensor="wall_db"), "give a set of its keys"),
@@ -125,6 +128,69 @@ def test_a_slip_of_a_validator_is_refused(validator, words):
     register_effect("mine", keyed(depth=(Annotated[float, AfterValidator(validator)], 0)))
     with pytest.raises(cophase.BadInput, match=f"channel.depth: the effect `mine` {words}"):
         cophase.load_scenario(SCENARIO, {"channel.depth": 1})
+
+
+@pytest.mark.filterwarnings("ignore:Field name")
+@pytest.mark.parametrize("key", ["memory_blocks", "receive", "is_on"])
+def test_a_key_cannot_hide_a_method(key):
+    with pytest.raises(cophase.BadInput, match=f"has the key `{key}`, which `Effect` has already; rename it"):
+        register_effect("mine", keyed(**{key: (int, 0)}))
+
+
+def test_an_entry_point_s_name_must_be_one_that_can_be_stored():
+    registry.registered["effects", "my-wall"] = keyed(depth=(float, 0))
+    with pytest.raises(cophase.BadInput, match="'my-wall' cannot name an effect"):
+        cophase.load_scenario(SCENARIO, {"channel.depth": 1})
+
+
+def test_commands_on_built_in_keys_import_no_effect(monkeypatch):
+    monkeypatch.setattr(Channel, "catalog", None)
+    gain = FOR_ONE_SENSOR | {"values": {"channel.gain_db": -20}}
+    snr = {"at_round": 3, "command": "set", "values": {"channel.data_snr_db": 0}}
+    assert cophase.simulate(SCENARIO, {"events": [gain, snr]})["ok"]
+
+
+def test_a_value_for_one_sensor_outlasts_a_change_for_all():
+    settings = cophase.load_scenario(SCENARIO).settings.changed({"channel.wall_db": -20}, [1])
+    changed = settings.changed({"channel.data_snr_db": 0})
+    assert [changed.of(sensor).channel.wall_db for sensor in (0, 1)] == [0, -20]
+
+
+SCRIPT = """
+from cophase.plugin import Effect
+GAIN = 1.5
+class Mine(Effect):
+    depth: float = 0
+    _gain = 2.5
+    @property
+    def gain(self):
+        return 3.5
+    @staticmethod
+    def _loss():
+        return 4.5
+    def link(self, context):
+        return self._gain * self.gain * self._loss() * sum(GAIN for _ in range(2))
+"""
+
+
+@pytest.mark.parametrize("number", ["1.5", "2.5", "3.5", "4.5"])
+def test_a_sweep_sees_an_edit_to_any_number_of_an_effect_in_a_script(number):
+    def digests(script):
+        names = {"__name__": "__main__"}
+        exec(script, names)
+        register_effect("mine", names["Mine"])
+        return plugin_digests([{"channel": {"depth": 1}}])
+
+    assert digests(SCRIPT) == digests(SCRIPT + "MIN_ERRORS = 9") != digests(SCRIPT.replace(number, "9.5"))
+
+
+def test_a_sweep_sees_an_edit_to_the_file_of_an_effect_s_base(tmp_path, monkeypatch):
+    (tmp_path / "base_effect.py").write_text(SCRIPT)
+    monkeypatch.syspath_prepend(tmp_path)
+    register_effect("mine", effect_with(importlib.import_module("base_effect").Mine))
+    before = plugin_digests([{"channel": {"depth": 1}}])
+    (tmp_path / "base_effect.py").write_text(SCRIPT.replace("1.5", "9.5"))
+    assert plugin_digests([{"channel": {"depth": 1}}]) != before
 
 
 def test_a_sweep_knows_an_effect_by_its_keys_and_not_by_its_name():
@@ -187,6 +253,15 @@ def test_warnings_follow_from_the_declaration():
     assert "channel.hiss_power has no effect with `ideal`" in warnings_of(votes | {"scheme.reporting": "ideal"})
     idle = "channel.blockage_amplitude has no effect while the effect `blockage` is off"
     assert warnings_of({"channel.blockage_amplitude": 0.5}) == idle
+
+
+def test_the_benchmark_of_sensing_is_no_bound_under_an_effect_on_samples():
+    optimal = {"scheme.kind": "sensing", "scheme.fusion": "optimal", "scheme.reporting": "slots"}
+    assert "what channel.failing_block does" in warnings_of(optimal | {"channel.failing_block": 9})
+    assert "what channel.mounting_rad does" in warnings_of(optimal | {"channel.mounting_rad": 1})
+    assert warnings_of(optimal | {"channel.wall_db": 3}) == ""
+    assert warnings_of(optimal | {"channel.hiss_power": 1, "scheme.fusion": "majority"}) == ""
+    assert "no bound" not in warnings_of(optimal | {"channel.hiss_power": 1, "scheme.reporting": "ideal"})
 
 
 def test_only_a_draw_for_the_run_is_noted():
@@ -299,7 +374,8 @@ def test_a_sweep_resumes_only_with_the_same_code_and_opens_without_any(tmp_path)
 def test_an_installed_effect_is_imported_only_if_a_key_is_looked_for(tmp_path, monkeypatch):
     module = "import sys\nfrom support.own_effects import Wall\nprint('loaded', file=sys.stderr)"
     (tmp_path / "loud.py").write_text(module)
-    own_effects.install(tmp_path, monkeypatch, wall="loud:Wall", broken="no_such_module:Effect")
+    (tmp_path / "quitter.py").write_text("raise SystemExit('this needs a GPU')")
+    own_effects.install(tmp_path, monkeypatch, wall="loud:Wall", broken="no_such_module:Effect", quits="quitter:Effect")
 
     def play(engine, key, status=0):
         options = ["--set", "rounds=1", "--set", "sensors=2", "--set", f"channel.{key}=-6", "--json"]

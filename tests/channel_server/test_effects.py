@@ -177,6 +177,18 @@ def test_an_effect_that_is_registered_again_takes_over_at_once(plan_of):
     assert not Links(plan_of({"wall_db": 3}, blocks=1)).are_steady
 
 
+def test_an_array_is_no_purpose_of_a_draw():
+    """Its text would be the key, so that a value would change with the round and not with the stretch of blocks."""
+
+    class Stretches(own_effects.Traffic):
+        def link(self, context):
+            return context.run_rng((context.first_block + np.arange(context.blocks)) // 100).random()
+
+    register_effect("traffic", Stretches)
+    summary = cophase.simulate({"rounds": 1, "blocks_per_round": 3, "channel": {"traffic_blocks": 100}})
+    assert "a purpose is a word or one integer" in summary["failures"][0]
+
+
 @pytest.mark.parametrize(
     ("method", "result", "words"),
     [

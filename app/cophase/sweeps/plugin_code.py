@@ -1,10 +1,12 @@
 """The code of the plug-ins that a sweep uses, so that counts from before an edit are not taken for new ones."""
 
+import dis
 import hashlib
 import inspect
-from collections.abc import Iterable, Iterator, Mapping
-from functools import partial
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from functools import cached_property, partial
 from pathlib import Path
+from types import CodeType
 from typing import Any, get_args
 
 from cophase_core import registry
@@ -20,7 +22,7 @@ def plugin_digests(scenarios: Iterable[Mapping[str, Any]]) -> dict[str, str]:
     """A digest for each plug-in that the scenarios' data use. cophase's version stands for the built-in ones."""
     used = {plugin for data in scenarios for plugin in _used(data)}
     return {
-        f"{group}.{name}": _digest(registry.load(group, name))
+        f"{group}.{name}": _digest(group, registry.load(group, name))
         for group, name in sorted(used)
         if not _is_own(registry.origin(group, name))
     }
@@ -55,8 +57,11 @@ def _texts(data: Any) -> Iterator[str]:
             yield from _texts(inner)
 
 
-def _digest(plugin: Any) -> str:
-    code = "\n".join(_code(plugin, set()))
+def _digest(group: registry.Group, plugin: Any) -> str:
+    parts_of = _parts
+    if group == "effects":
+        parts_of = _all_parts
+    code = "\n".join(_code(plugin, parts_of, set()))
     return hashlib.sha256(code.encode(errors="replace")).hexdigest()
 
 
@@ -64,7 +69,7 @@ def _is_own(module: str | None) -> bool:
     return (module or "").partition(".")[0] in _OWN_PACKAGES
 
 
-def _code(thing: Any, seen: set[int]) -> Iterator[str]:
+def _code(thing: Any, parts_of: Callable[[Any], Iterable[Any]], seen: set[int]) -> Iterator[str]:
     """A module's plug-in is known by its file. One in a script or a notebook is known by what it is made of,
     since the rest of that file may change, if only to ask for more errors.
     """
@@ -81,15 +86,40 @@ def _code(thing: Any, seen: set[int]) -> Iterator[str]:
                 yield hashlib.sha256(Path(file).read_bytes()).hexdigest()
         elif hasattr(thing, "tolist"):
             yield repr(thing.tolist())
-        for part in _parts(thing):
-            yield from _code(part, seen)
+        for part in parts_of(thing):
+            yield from _code(part, parts_of, seen)
 
 
-def _getters(model: type) -> list[Any]:
-    """The functions of an effect's properties. Those of a scheme are left out, so that its stored sweeps resume."""
-    if not issubclass(model, Effect):
-        return []
-    return [member.fget for member in vars(model).values() if isinstance(member, property)]
+def _all_parts(thing: Any) -> Iterable[Any]:
+    """The `_parts` with those that they overlook. Only effects go by this, so that others' stored sweeps resume."""
+    parts = list(_parts(thing))
+    if isinstance(thing, property):
+        parts.append(thing.fget)
+    elif isinstance(thing, cached_property):
+        parts.append(thing.func)
+    elif inspect.isfunction(thing) and thing.__module__ == "__main__":
+        parts += [thing.__globals__.get(name) for name in _nested_names(thing.__code__)]
+    elif inspect.isclass(thing) and issubclass(thing, Effect) and not _is_own(thing.__module__):
+        parts += _parts_of_effect(thing)
+    return parts
+
+
+def _parts_of_effect(effect: type[Effect]) -> Iterator[Any]:
+    """Its bases, which may be in other files. In a script also its properties and its private members."""
+    yield from effect.__bases__
+    if effect.__module__ != "__main__":
+        return
+    yield from (member for name, member in vars(effect).items() if not name.startswith("__"))
+    for private in effect.__private_attributes__.values():
+        yield private.default
+        yield private.default_factory
+
+
+def _nested_names(code: CodeType) -> Iterator[str]:
+    """The global names that a function's comprehensions, lambdas and inner functions read."""
+    for inner in filter(inspect.iscode, code.co_consts):
+        yield from (step.argval for step in dis.get_instructions(inner) if step.opname == "LOAD_GLOBAL")
+        yield from _nested_names(inner)
 
 
 def _parts(thing: Any) -> Iterable[Any]:
@@ -108,7 +138,7 @@ def _parts(thing: Any) -> Iterable[Any]:
         return given
     if inspect.isclass(thing) and thing.__module__ == "__main__":
         members = (member for name, member in vars(thing).items() if inspect.isfunction(member) or name[:1] != "_")
-        return [*thing.__bases__, *members, *_getters(thing)]
+        return [*thing.__bases__, *members]
     if inspect.isclass(thing):
         return given_stages(thing).values()
     if isinstance(thing, staticmethod | classmethod):

@@ -1,7 +1,7 @@
 """The settings in force during a round, and how `set` changes them."""
 
 import copy
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Annotated, Any
 
@@ -245,14 +245,15 @@ class Settings(Model):
     def _changed_for_all(self, values: dict[str, Any]) -> "Settings":
         """These settings with new common values, which replace what single sensors had for those keys."""
         data = assign({**self.data, "overrides": {}}, values)
-        kept = _validated(data)._per_sensor_keys() - values.keys()
+        own_keys = {key for own in self.overrides.values() for key in own}
+        kept = _validated(data)._per_sensor_keys(own_keys) - values.keys()
         overrides = {}
         for sensor, own in self.overrides.items():
             overrides[sensor] = {key: value for key, value in own.items() if key in kept}
         return _with_overrides(data, overrides)
 
     def _changed_for_some(self, values: dict[str, Any], sensors: Sequence[int]) -> "Settings":
-        allowed = self._per_sensor_keys()
+        allowed = self._per_sensor_keys(values)
         for key in values:
             if key not in allowed:
                 remedy = suggest(key, sorted(allowed))
@@ -331,10 +332,13 @@ class Settings(Model):
     def _keys(self) -> list[str]:
         return [f"{section}.{key}" for section in ("scheme", "channel") for key in self.data[section]]
 
-    def _per_sensor_keys(self) -> set[str]:
-        return {f"scheme.{key}" for key in self.scheme.per_sensor} | {
-            f"channel.{key}" for key in self.channel.per_sensor_keys()
-        }
+    def _per_sensor_keys(self, wanted: Iterable[str]) -> set[str]:
+        """The dotted keys that can differ between sensors. Effects are imported only if a `wanted` key is lacking."""
+        keys = {f"scheme.{key}" for key in self.scheme.per_sensor}
+        keys |= {f"channel.{key}" for key in Channel.per_sensor}
+        if keys.issuperset(wanted):
+            return keys
+        return keys | {f"channel.{key}" for key in Channel.per_sensor_keys()}
 
 
 def _default_blocks(block_samples: int, sensors: int) -> int:

@@ -333,7 +333,7 @@ class Sensing(Synchronised):
         return max(3000, math.ceil(6 * memory))
 
     def cautions(self, channel: Channel) -> list[str]:
-        of_rule = self._rule_cautions(channel) + self._benchmark_cautions(channel)
+        of_rule = self._rule_cautions(channel) + self._benchmark_cautions(channel) + self._effect_cautions(channel)
         return super().cautions(channel) + of_rule + self._power_cautions()
 
     def _power_cautions(self) -> list[str]:
@@ -399,6 +399,17 @@ class Sensing(Synchronised):
             "bound here and may do worse than a blind rule; compare it with `discount`"
             for key, is_noticed in strays.items()
             if is_noticed
+        ]
+
+    def _effect_cautions(self, channel: Channel) -> list[str]:
+        """`optimal` measures each link as a gain, and the center as noise."""
+        if not self.needs_truth or self.reporting == "ideal":
+            return []
+        return [
+            f"`optimal` takes a link to be a gain and noise, and does not allow for all of what {effect.key} does to "
+            "the samples, so it is no bound here and may do worse than a blind rule"
+            for effect in channel.declarations()
+            if effect.rewrites_samples
         ]
 
     def _offsets_turn(self, channel: Channel) -> bool:

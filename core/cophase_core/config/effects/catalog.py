@@ -5,18 +5,20 @@ An installed effect is imported only when its keys are looked for, so a scenario
 
 from collections.abc import Collection, Iterator
 from functools import lru_cache
-from typing import NamedTuple, get_args
+from typing import Literal, NamedTuple, get_args, get_origin
 
 from cophase_core import registry
 from cophase_core.config.effects.built_in import BUILT_IN
 from cophase_core.config.effects.declaration import Place, Span
 from cophase_core.config.effects.effect import Effect
 from cophase_core.errors import BadInput, short_repr
+from cophase_core.model import canonical
 
 NAMES_KEY = "plugin_effects"
 """In a stored `channel` section: the effects that its further keys belong to, for a reader that lacks them."""
 
 _DECLARED = frozenset({"draws", "changes_mean_gain", "varies_within_block", "per_sensor"})
+_METHODS = frozenset({*get_args(Place), "is_on", "memory_blocks"})
 
 
 class Catalog(NamedTuple):
@@ -61,6 +63,8 @@ def checked_effect(name: str, model: object, taken: Collection[str]) -> type[Eff
     """The class of an effect. Raises `BadInput` if a plug-in got it wrong."""
     if not (isinstance(model, type) and issubclass(model, Effect)):
         raise BadInput(f"{model!r} should be a subclass of cophase.plugin.Effect")
+    if not name.isidentifier():
+        raise BadInput(f"{short_repr(name)} cannot name an effect; use lower-case letters, digits and _")
     if any(name == effect.name for effect in BUILT_IN):
         raise BadInput(f"'{name}' is already among the built-in effects; choose another name")
     for key in model.model_fields:
@@ -95,8 +99,19 @@ def _problems_of_keys(model: type[Effect]) -> Iterator[str]:
     for key, field in model.model_fields.items():
         if key != key.lower() or field.alias:
             yield f"has the key `{key}`; give it a name in lower case, and no alias"
+        if key in _METHODS:
+            yield f"has the key `{key}`, which `Effect` has already; rename it"
         if field.is_required():
             yield f"has no default for `{key}`; give it one at which the effect is off"
+        if get_origin(field.annotation) is Literal:
+            yield from _problems_of_choices(key, get_args(field.annotation))
+
+
+def _problems_of_choices(key: str, choices: tuple[object, ...]) -> Iterator[str]:
+    """A user's choice is respelt before it is looked up, so one in another spelling could never be made."""
+    for choice in choices:
+        if choice != canonical(choice):
+            yield f"has the choice {short_repr(choice)} for `{key}`; write {short_repr(canonical(choice))}"
 
 
 def _problems_of_declaration(model: type[Effect]) -> Iterator[str]:

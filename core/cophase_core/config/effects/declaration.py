@@ -52,6 +52,8 @@ class Declaration:
     """Whether the mean co-phased gain is no longer the one that follows from the link budget."""
     mixes_symbols: bool = False
     """Whether a symbol leaks into its neighbours."""
+    rewrites_samples: bool = False
+    """Whether it may do anything to the samples. A benchmark that models a link as a gain and noise is then none."""
     rotates_carrier: bool = False
     """Whether it needs a model of the sensors' oscillators."""
     is_frequency_offset: bool = False

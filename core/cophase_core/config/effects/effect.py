@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from cophase_core.arrays import Labels, Samples
 from cophase_core.config.effects.declaration import Span
+from cophase_core.errors import short_repr
 from cophase_core.model import Model, default_of
 from cophase_core.randomness import keyed_rng
 
@@ -73,6 +74,9 @@ class EffectContext:
         return self._generator(self._run_key, purpose, shared)
 
     def _generator(self, key: Key, purpose: Key, shared: bool) -> np.random.Generator:
+        for part in purpose:
+            if np.ndim(part):
+                raise TypeError(f"a purpose is a word or one integer, not {short_repr(part)}; draw for each in turn")
         if shared:
             return keyed_rng(*key, "shared", *purpose)
         return keyed_rng(*key, *self._owner, *purpose)

@@ -61,6 +61,7 @@ class PluggedEffect(NamedTuple):
             memory_blocks=memory_blocks,
             is_steady=is_steady,
             changes_mean_gain=model.changes_mean_gain,
+            rewrites_samples=acts != ["link"],
             spoils_offset_correction=True,
         )
 
