@@ -5,13 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from pydantic import create_model
 
 import cophase
 from cophase.plugin import Effect, register_effect
 from cophase_channel.air.links import Links
 from cophase_channel.air.medium import Air
 from cophase_core import registry
-from cophase_core.rounds import Burst, SourceOutput
+from cophase_core.rounds import Burst, Clock, SourceOutput
 
 from support import own_effects
 
@@ -121,6 +122,90 @@ def test_an_effect_on_samples_is_told_their_times(plan_of):
     received(plan_of({"listens": True}, blocks=2, scheme=SOUNDED))
     data = {(method, "data", *range(8, 13)) for method in ("transmit", "receive")}
     assert told == data | {("transmit", "soundings", 5, 6, 7), ("receive", "soundings", *range(2, 8))}
+
+
+def test_each_reporting_slot_is_received_at_its_own_time(plan_of):
+    class Stamp(Effect):
+        stamps: bool = False
+
+        def receive(self, samples, context):
+            return context.times[:, None]
+
+    register_effect("stamp", Stamp)
+    samples = received(plan_of({"stamps": True}, senders=(0, 2), blocks=1, scheme=SLOTS)).samples
+    assert samples[0].tolist() == [[2, 3], [6, 7]]
+
+
+def test_the_mean_gain_of_a_transmit_effect_is_its_part_along_the_samples(plan_of):
+    class Mirror(Effect):
+        image: float = 0
+
+        def transmit(self, samples, context):
+            return 2j * samples + self.image * samples.conj()
+
+    register_effect("mirror", Mirror)
+    effects = Links(plan_of({"image": 0.5}, blocks=3, data=2)).effects
+    _, gains = effects.transmit_data(np.arange(1), np.array([[[1, 1j], [1j, -1j], [0, 0]]], np.complex64))
+    np.testing.assert_allclose(gains[0], [2j, 2j - 0.5, 1], atol=1e-6)
+
+
+def test_a_transmit_effect_has_each_sensor_s_own_values(plan_of):
+    class Booster(Effect):
+        boost: float = 1
+        per_sensor = frozenset({"boost"})
+
+        def transmit(self, samples, context):
+            return self.boost * samples
+
+    register_effect("booster", Booster)
+    plan = plan_of({"boost": 2}, senders=(0, 2), blocks=1)
+    plan = replace(plan, settings=plan.settings.changed({"channel.boost": 3}, [2]))
+    assert received(plan).truth.energy.tolist() == [4, 9]
+
+
+def test_factors_on_a_link_multiply(plan_of):
+    both = Links(plan_of({"wall_db": 20, "blockage_share": 1, "blockage_amplitude": 0.3}, blocks=2))
+    np.testing.assert_allclose(both.effects.link_factors(0), 3, rtol=1e-6)
+
+
+def test_effects_act_in_the_order_of_their_names(plan_of):
+    class Add(Effect):
+        added: float = 0
+
+        def transmit(self, samples, context):
+            return samples + self.added
+
+    class Scale(Effect):
+        factor: float = 1
+
+        def transmit(self, samples, context):
+            return samples * self.factor
+
+    register_effect("scale", Scale)
+    register_effect("add", Add)
+    assert received(plan_of({"factor": 3, "added": 1}, blocks=1)).truth.energy.tolist() == [((1 + 1) * 3) ** 2]
+
+
+@pytest.mark.parametrize("generator", ["rng", "run_rng"])
+def test_a_draw_depends_on_the_seed_the_effect_and_the_purpose_but_not_on_the_part(plan_of, generator):
+    drawn = {}
+
+    class Drawing(Effect):
+        draws = "run"
+
+        def receive(self, samples, context):
+            for purpose in ("a", "b"):
+                value = getattr(context, generator)(purpose).random()
+                drawn.setdefault((seed, type(self), purpose), {})[context.part] = value
+            return samples
+
+    for name in ("first", "second"):
+        register_effect(name, create_model(name, __base__=Drawing, **{name: (bool, False)}))
+    plan = plan_of({"first": True, "second": True}, blocks=1, scheme=SOUNDED)
+    for seed in (1, 2):
+        received(replace(plan, clock=Clock(seed, 0, 0, 1)))
+    assert len({parts["data"] for parts in drawn.values()}) == 8
+    assert all(parts["data"] == parts["soundings"] for parts in drawn.values())
 
 
 def test_a_blanked_block_stays_blank_in_the_converter(plan_of):
