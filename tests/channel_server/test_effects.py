@@ -262,6 +262,30 @@ def test_an_effect_that_is_registered_again_takes_over_at_once(plan_of):
     assert not Links(plan_of({"wall_db": 3}, blocks=1)).are_steady
 
 
+@pytest.mark.parametrize(
+    ("draw", "blocks", "is_sound"),
+    [
+        (lambda context: context.rng().random(), 3, False),
+        (lambda context: context.rng().random((1, context.antennas)), 3, False),
+        (lambda context: context.rng().random(), 1, True),
+        (lambda context: context.rng().random(context.blocks), 3, True),
+        (lambda context: context.run_rng().random(), 3, True),
+    ],
+)
+def test_one_draw_for_all_blocks_of_a_round_is_refused(draw, blocks, is_sound):
+    """The intervals would take those blocks for independent."""
+
+    class Shadow(Effect):
+        shadows: bool = False
+        draws = "run"
+        link = staticmethod(draw)
+
+    register_effect("shadow", Shadow)
+    summary = cophase.simulate({"rounds": 1, "blocks_per_round": blocks, "channel": {"shadows": True}})
+    assert summary["ok"] == is_sound
+    assert is_sound or "drew one factor for all blocks of the round" in summary["failures"][0]
+
+
 def test_an_array_is_no_purpose_of_a_draw():
     """Its text would be the key, so that a value would change with the round and not with the stretch of blocks."""
 

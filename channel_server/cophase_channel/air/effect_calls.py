@@ -1,7 +1,7 @@
 """One call of a plug-in effect: its context, and the checks that keep a slip out of the samples."""
 
 import traceback
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -51,7 +51,19 @@ class Call:
         factors = result.reshape(*result.shape, *[1] * (len(full) - result.ndim))
         if factors.shape[-1] > 1 and not self.plugged.effect.varies_within_block:
             raise self._slip("returned a factor for each sample; declare `varies_within_block = True`")
+        if len(factors) < context.blocks and self._is_drawn_for_the_round(result):
+            remedy = "draw `context.blocks` values, or use `context.run_rng` for one that lasts"
+            raise self._slip(f"drew one factor for all blocks of the round, which intervals cannot allow for; {remedy}")
         return factors
+
+    def _is_drawn_for_the_round(self, result: Samples) -> bool:
+        """Whether the same blocks get another result of this shape from the next round's random numbers."""
+        clock = self.plan.clock
+        if clock.round % _REPEATED_EVERY or not self.plugged.effect.draws:
+            return False
+        renumbered = replace(self.plan, clock=replace(clock, round=clock.round + 1))
+        other = replace(self, plan=renumbered)._result()
+        return other.shape == result.shape and not np.array_equal(other, result)
 
     def _result(self, *samples: Samples) -> Samples:
         result = self._checked(self._returned(*samples))
