@@ -1,9 +1,14 @@
 """A closed loop on the in-memory bus: the feedback is that of `simulate`, whatever happens to the messages."""
 
+from dataclasses import replace
+
 import msgpack
+import numpy as np
 import pytest
 
 import cophase
+from cophase.plugin import Cophasing, CophasingReceiver, CophasingTransmitter, register_scheme
+from cophase_core import registry
 
 from support.bus import Impairment
 from support.bus_network import TOPICS, BusNetwork
@@ -44,6 +49,43 @@ def test_a_center_that_dies_before_it_answers_has_the_feedback_when_it_returns(d
     network.bus.blocked = lambda *_: False
     network.start_center()
     assert network.finish()["segments"] == cophase.simulate(lossy(delay))["segments"]
+
+
+class Steered(Cophasing):
+    def frame(self):
+        return replace(super().frame(), feedback=1)
+
+
+class SteeringReceiver(CophasingReceiver):
+    def feedback(self, signal, decisions):
+        return 10 / np.abs(decisions.details["estimate"].gain[:, None])
+
+
+def steered_weights(heard):
+    weights = np.exp(-1j * np.angle(heard.pilots.sum(axis=-1)))
+    for feedback in heard.feedback:
+        weights *= 1 + np.tanh(feedback.values[:, -1:])
+    return weights
+
+
+class SteeredTransmitter(CophasingTransmitter, precoder=steered_weights):
+    pass
+
+
+def test_both_lanes_of_the_feedback_cross_the_network_and_survive_the_center(tmp_path, monkeypatch):
+    monkeypatch.setattr(registry, "registered", {})
+    register_scheme("steered", Steered, SteeredTransmitter, SteeringReceiver)
+    scenario = lossy(2) | {"scheme": LOCKING["scheme"] | {"kind": "steered"}, "events": EVENTS}
+    network = BusNetwork(scenario | {"rounds_per_s": 10}, tmp_path)
+    network.advance(4)
+    network.bus.blocked = lambda topic, _: topic == TOPICS.ack
+    network.bus.run(1)
+    network.kill_center()
+    network.bus.blocked = lambda *_: False
+    network.start_center()
+    simulated = cophase.simulate(scenario)
+    assert network.finish()["segments"] == simulated["segments"]
+    assert simulated["digest"] != cophase.simulate(scenario, {"scheme.kind": "cophasing"})["digest"]
 
 
 def test_sensors_lock_again_under_a_restarted_server(tmp_path):

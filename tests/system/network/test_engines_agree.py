@@ -23,6 +23,8 @@ SCHEMES = [
         {"oscillators": "tcxo", "feedback_loss": 0.3},
     ),
     ({"receiver": "genie"}, {"feedback_delay_rounds": 2, "timing_offset": [0.1, -0.2], "pa_backoff_db": 3}),
+    ({"kind": "multistream", "constellation": "qpsk", "sync": "calibrated"}, {}),
+    ({"kind": "ofdm", "cophased": True, "sync": "calibrated", "cfo_tracking": True}, {"taps": 3}),
 ]
 
 
