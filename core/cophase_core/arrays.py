@@ -32,4 +32,6 @@ def energy(values: Samples) -> Reals:
 
 def stacked(arrays: Sequence[Array]) -> Array:
     """`np.stack`, which does not copy a single array."""
-    return np.stack(arrays) if len(arrays) > 1 else arrays[0][None]
+    if len(arrays) > 1:
+        return np.stack(arrays)
+    return arrays[0][None]

@@ -83,7 +83,8 @@ def _own_false_alarms(settings: Settings, _: Faults) -> bool:
 
 
 def _optimal_links(settings: Settings, _: Faults) -> bool:
-    scheme, channel = settings.scheme, settings.channel
+    scheme = settings.scheme
+    channel = settings.channel
     if not isinstance(scheme, Sensing) or not scheme.needs_truth or scheme.reporting == "ideal":
         return False
     bursts = scheme.reporting == "slots" and channel.interferer != "none" and channel.interferer_duty < 1

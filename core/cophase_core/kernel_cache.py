@@ -64,7 +64,9 @@ class _Files:
         if hashlib.sha256(pickled).digest() != checksum:
             return None
         stored_key, code = pickle.loads(pickled)
-        return code if stored_key == key else None  # two types can have one name
+        if stored_key != key:  # two types can have one name
+            return None
+        return code
 
     def save(self, key: Any, code: Any) -> None:
         self._remove_outdated()

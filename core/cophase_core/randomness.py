@@ -19,12 +19,14 @@ class _Hashed(ISpawnableSeedSequence):
     """A key's hash as a generator's state. NumPy's `SeedSequence` would hash it again, at five times the cost."""
 
     def __init__(self, key: str) -> None:
-        self._key, self._spawned = key, 0
+        self._key = key
+        self._spawned = 0
 
     def generate_state(self, n_words: int, dtype: Any = np.uint32) -> Array:
         size = n_words * np.dtype(dtype).itemsize
         return np.frombuffer(hashlib.shake_128(self._key.encode()).digest(size), dtype)
 
     def spawn(self, n_children: int) -> list[Self]:
-        first, self._spawned = self._spawned, self._spawned + n_children
+        first = self._spawned
+        self._spawned += n_children
         return [type(self)(f"{self._key}/child {number}") for number in range(first, self._spawned)]

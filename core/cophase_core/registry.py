@@ -47,7 +47,10 @@ def load(group: Group, name: str) -> Any:
 
 def origin(group: Group, name: str) -> str | None:
     """The module of an installed algorithm, which need not be imported for this."""
-    return _installed(group)[name].module if name in _installed(group) else None
+    installed = _installed(group)
+    if name not in installed:
+        return None
+    return installed[name].module
 
 
 @cache

@@ -93,7 +93,7 @@ class Burst:
         samples: (blocks, samples_up), of unit mean energy at nominal power; the air applies the SNR.
         weights: (blocks, streams): the factor on each stream at the first sample, if the scheme is linear. It does not
             cross the air. It goes into the true gain, for scoring and `genie` receivers.
-        frequency: (blocks,): the cycles per sample by which the weights turn after the first sample, if they do.
+        frequency: (blocks,): the cycles per sample by which the weights rotate after the first sample, if they do.
         sounding: (blocks, sounding_symbols), if the frame has sounding slots. It goes at the power of the data.
         slots: (blocks,): the slot of each block's sounding, or −1 for none. Leave out for slot 0.
     """

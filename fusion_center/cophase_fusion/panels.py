@@ -56,12 +56,17 @@ def pairs(samples: Samples) -> list[list[float]]:
 
 
 def _digits_to_show(values: ArrayLike) -> int:
-    """More than four for a curve that moves by a small share of its size, as air pressure does."""
+    """The significant digits for a curve: more than four if it moves by a small share of its size, as pressure does."""
     finite = np.nan_to_num(np.asarray(values, float))
-    spread = float(np.ptp(finite)) if finite.size else 0
-    return 4 + max(int(np.log10(np.abs(finite).max() / spread)), 0) if 0 < spread < np.inf else 4
+    if not finite.size:
+        return 4
+    spread = float(np.ptp(finite))
+    if not 0 < spread < np.inf:
+        return 4
+    steady_digits = int(np.log10(np.abs(finite).max() / spread))
+    return 4 + max(steady_digits, 0)
 
 
 def rounded(values: ArrayLike, digits: int = 4) -> list[float]:
-    """By default to four digits, which is all that a picture shows."""
+    """The values as a flat list, by default rounded to four digits, which is all that a picture shows."""
     return [float(f"{value:.{digits}g}") for value in np.nan_to_num(np.asarray(values, float).ravel())]

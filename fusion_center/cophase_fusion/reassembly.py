@@ -33,7 +33,10 @@ class PayloadReassembler:
         self._held = np.zeros(manifest.packets, bool)
         self._carry: Labels = np.zeros(0, np.uint8)
         self._offset = 0
-        self._tried = self._good = self._window_tried = self._window_good = 0
+        self._tried = 0
+        self._good = 0
+        self._window_tried = 0
+        self._window_good = 0
         self._airtime_s = 0.0
         self.hopeless = False
         self.content: bytes | None = None
@@ -62,7 +65,8 @@ class PayloadReassembler:
 
     def store(self, packets: bytes) -> tuple[int, bytes]:
         """Keep the sound packets of a stream; returns their number, and those that were new."""
-        good, new = 0, []
+        good = 0
+        new = []
         for start in range(0, len(packets) - PACKET_BYTES + 1, PACKET_BYTES):
             packet = packets[start : start + PACKET_BYTES]
             opened = open_packet(packet)
@@ -90,15 +94,21 @@ class PayloadReassembler:
 
     def report(self) -> dict[str, Any]:
         delivered = self.content is not None
+        packet_error_rate = None
+        if self._tried:
+            packet_error_rate = 1 - self._good / self._tried
+        goodput_bps = 0.0
+        if delivered and self._airtime_s:
+            goodput_bps = 8 * self.manifest.size / self._airtime_s
         return {
             **self.manifest.model_dump(),
             "delivered": delivered,
             "packets": self.manifest.packets,
             "packets_held": int(np.count_nonzero(self._held)),
             "passes": -(-self._tried // self.manifest.packets),
-            "packet_error_rate": 1 - self._good / self._tried if self._tried else None,
+            "packet_error_rate": packet_error_rate,
             "airtime_s": self._airtime_s,
-            "goodput_bps": 8 * self.manifest.size / self._airtime_s if delivered and self._airtime_s else 0.0,
+            "goodput_bps": goodput_bps,
         }
 
     def state(self) -> dict[str, Any]:

@@ -23,6 +23,9 @@ _IDLE_S = 0.5
 _WILL_GRACE_S = 0.5
 _FEED_S = 0.2
 _LOG_LINE_S = 5
+_OFFER_PATIENCE_S = 0.5
+_RUN_PATIENCE_S = 5
+"""The silences after which the center says what it waits for: before it has accepted a run, and after."""
 _LINGER_S = 2
 """After the last round, the time for the channel server to hear that the run is logged."""
 
@@ -46,7 +49,10 @@ class FusionService(Service):
         self.error: str | None = None
         self._feed: Feed | None = None
         self._recent: Tallies = {}
-        self._busy_at = self._heard_at = self._fed_at = self._logged_at = 0.0
+        self._busy_at = 0.0
+        self._heard_at = 0.0
+        self._fed_at = 0.0
+        self._logged_at = 0.0
         self._closed_at: float | None = None
         self.subscriptions = [topics.air, topics.status]
         self.needed_topics = [topics.air, topics.ack]
@@ -106,18 +112,23 @@ class FusionService(Service):
             self._report(now, idle=True)
         if now - self._fed_at >= _FEED_S:
             self._publish_feed(now)
-        lonely = now - self._heard_at > (5 if self._epoch else 0.5)
-        self.wait_for(f"a channel server on network '{self.topics.network}'" if lonely else None, now)
+        patience_s = _RUN_PATIENCE_S if self._epoch else _OFFER_PATIENCE_S
+        if now - self._heard_at > patience_s:
+            self.wait_for(f"a channel server on network '{self.topics.network}'", now)
+        else:
+            self.wait_for(None, now)
 
     def _on_status(self, status: Any, retained: bool, now: float) -> None:
         if not isinstance(status, dict):
             raise Malformed("not a status")
-        if type(limit := status.get("packet_limit")) is int and _LEAST_BYTES <= limit <= limits.MESSAGE_BYTES:
+        limit = status.get("packet_limit")
+        if type(limit) is int and _LEAST_BYTES <= limit <= limits.MESSAGE_BYTES:
             self.most_bytes = limit
         if status.get("state") == "offline" and "server" not in status and not retained:
             self._will_at = self._will_at or now
         if self._epoch and status.get("server") == self._epoch:
-            self._heard_at, self._will_at = now, None
+            self._heard_at = now
+            self._will_at = None
             self.done = self.summary is not None and status.get("state") == "finished"
 
     def _on_offer(self, offer: RunOffer, now: float) -> None:
@@ -142,7 +153,9 @@ class FusionService(Service):
             return
         if center is None or not continues:
             center = self._begin(header, offer.under_way)
-        self._epoch, self._endless, self._heard_at = offer.epoch, offer.endless, now
+        self._epoch = offer.epoch
+        self._endless = offer.endless
+        self._heard_at = now
         if center.done and self.summary is None:
             self._close(center, now)
         self._report(now, idle=True, resume=True)
@@ -150,10 +163,15 @@ class FusionService(Service):
     def _begin(self, header: Header, under_way: bool) -> Center:
         if self.center:
             self.center.close(finished=self._ends_cleanly, continuable=True)
-        self.center = center = self._locator.open(header, under_way=under_way)
+        center = self._locator.open(header, under_way=under_way)
+        self.center = center
         self._feed = Feed(center)
-        rounds, where = center.summarizer.rounds, center.folder.path if center.folder else None
-        log.info("continuing %s from round %d" if rounds else "logging to %s from round %d", where, rounds)
+        rounds = center.summarizer.rounds
+        where = center.folder.path if center.folder else None
+        if rounds:
+            log.info("continuing %s from round %d", where, rounds)
+        else:
+            log.info("logging to %s from round 0", where)
         return center
 
     def _publish_feed(self, now: float) -> None:
@@ -177,7 +195,8 @@ class FusionService(Service):
         if now - self._logged_at >= _LOG_LINE_S:
             rates = [f"{name} {tally.value:.3g}" for name, tally in self._recent.items() if tally.trials]
             log.info("%s", ", ".join([f"round {samples.round}: {len(record.active)} sensors", *rates[:1]]))
-            self._recent, self._logged_at = {}, now
+            self._recent = {}
+            self._logged_at = now
 
     def _on_chunk(self, center: Center, chunk: Chunk, now: float) -> None:
         copy, offset = self._wanted()
@@ -191,11 +210,16 @@ class FusionService(Service):
 
     def _wanted(self) -> tuple[str | None, int]:
         """The first file of which the folder lacks a part, and how much of it there is."""
-        if self.center and self.center.folder and self.summary is None and not self.center.summarizer.rounds:
-            for copy, manifest in self.center.header.files.items():
-                path = self.center.folder.input_path(copy)
-                if not path.exists() or path.stat().st_size < manifest.size:
-                    return copy, path.stat().st_size if path.exists() else 0
+        center = self.center
+        if not center or not center.folder or self.summary is not None or center.summarizer.rounds:
+            return None, 0
+        for copy, manifest in center.header.files.items():
+            path = center.folder.input_path(copy)
+            if not path.exists():
+                return copy, 0
+            size = path.stat().st_size
+            if size < manifest.size:
+                return copy, size
         return None, 0
 
     def _close(self, center: Center, now: float, error: str | None = None, *, early: bool = False) -> None:
@@ -204,33 +228,43 @@ class FusionService(Service):
         except RunFailed as failure:
             error = str(failure)
             self.summary = center.close(finished=False, continuable=True, failure=error)
-        self.error, self._closed_at = error, now
+        self.error = error
+        self._closed_at = now
         self._publish_feed(now)
         self._report(now)
 
     def _report(self, now: float, *, idle: bool = False, resume: bool = False) -> None:
-        center, (copy, offset) = self.center, self._wanted()
+        copy, offset = self._wanted()
+        next_round = 0
+        feedback = []
         state = None
-        if center and resume:
-            last = center.summarizer.last
-            settings = last.plan.settings if last else None
-            state = Resumption(
-                header=center.header,
-                checkpoint=center.checkpoint,
-                settings=settings,
-                devices=center.summarizer.devices or (),
-            ).encode()
+        if self.center:
+            next_round = self.center.summarizer.rounds
+            feedback = list(self.center.feedback.parts)
+            if resume:
+                state = _resumption(self.center).encode()
         ack = Ack(
             epoch=self._epoch,
-            next_round=center.summarizer.rounds if center else 0,
+            next_round=next_round,
             idle=idle,
             wanted=copy,
             offset=offset,
             resume_json=state,
-            feedback=list(center.feedback.parts) if center else [],
+            feedback=feedback,
             finished=self.summary is not None,
             error=self.error,
         )
         self._busy_at = now
         for fragment in split(ack.encode(), self.most_bytes):
             self.send(self.topics.ack, fragment)
+
+
+def _resumption(center: Center) -> Resumption:
+    """What a channel server needs to go on from the last logged round."""
+    last = center.summarizer.last
+    return Resumption(
+        header=center.header,
+        checkpoint=center.checkpoint,
+        settings=last.plan.settings if last else None,
+        devices=center.summarizer.devices or (),
+    )

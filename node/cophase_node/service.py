@@ -4,6 +4,7 @@ import os
 import secrets
 import socket
 from collections import deque
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,7 +20,18 @@ from cophase_node.host import SensorHost
 
 _HEARTBEAT_S = 1.0
 _IDLE_TICK_S = 0.25
-_LONELY_S = 10
+_DELAYED_TICK_S = 0.01
+_JOIN_PATIENCE_S = 0.5
+_ROUND_PATIENCE_S = 10
+"""The silences after which a node says what it waits for: before it holds sensors, and after."""
+_REMINDER_S = 3600
+
+
+class _DelayedReply(NamedTuple):
+    """An encoded uplink that a `late` fault holds back."""
+
+    due_at: float
+    uplink: bytes
 
 
 class NodeService(Service):
@@ -36,7 +48,7 @@ class NodeService(Service):
         self._held: list[int] = []
         self._host = SensorHost(count)
         self._hello_at = self._heard_at = 0.0
-        self._delayed: deque[tuple[float, bytes]] = deque(maxlen=16 + count)
+        self._delayed: deque[_DelayedReply] = deque(maxlen=16 + count)
         self._replies = 0
         self.subscriptions = [topics.down(self._name)]
         self.needed_topics = [topics.down(self._name), topics.join]
@@ -54,13 +66,10 @@ class NodeService(Service):
     def tick(self, now: float) -> None:
         if now - self._hello_at >= _HEARTBEAT_S:
             self._hello(now)
-        for reply in [reply for reply in self._delayed if reply[0] <= now]:
+        for reply in [reply for reply in self._delayed if reply.due_at <= now]:
             self._delayed.remove(reply)
-            self.send(self.topics.up(self._name), reply[1])
-        if now - self._heard_at > (_LONELY_S if self._held else 0.5):
-            whom = "the channel server's next round" if self._held else "a channel server"
-            self.wait_for(f"{whom} on network '{self.topics.network}'", now)
-            self._heard_at = now + (3600 if self._held else 0)
+            self.send(self.topics.up(self._name), reply.uplink)
+        self._report_silence(now)
 
     def stop(self) -> None:
         self.send(self.topics.join, self._farewell)
@@ -76,8 +85,19 @@ class NodeService(Service):
             log.info("dismissed by the channel server")
             self.stop()
         elif message.sensors != self._held:
-            self._held, self._count = message.sensors, min(self._count, len(message.sensors))
+            self._held = message.sensors
+            self._count = min(self._count, len(message.sensors))
             log.info("running as %s", format_sensors(self._held))
+
+    def _report_silence(self, now: float) -> None:
+        silent_s = now - self._heard_at
+        network = f"network '{self.topics.network}'"
+        if self._held and silent_s > _ROUND_PATIENCE_S:
+            self.wait_for(f"the channel server's next round on {network}", now)
+            self._heard_at = now + _REMINDER_S
+        elif not self._held and silent_s > _JOIN_PATIENCE_S:
+            self.wait_for(f"a channel server on {network}", now)
+            self._heard_at = now
 
     def _hello(self, now: float) -> None:
         self._hello_at = now
@@ -89,44 +109,62 @@ class NodeService(Service):
         by_delay: dict[float, dict[int, Burst]] = {}
         for index, burst, fault in self._host.answer(downlink):
             self._replies += 1
-            if (
-                fault.fault != "drop"
-                or keyed_rng(downlink.seed, "drop", index, self._replies).random() >= fault.probability
-            ):
-                by_delay.setdefault(fault.delay_s if fault.fault == "late" else 0, {})[index] = burst
+            if fault.fault == "drop":
+                draw = keyed_rng(downlink.seed, "drop", index, self._replies).random()
+                if draw < fault.probability:
+                    continue
+            delay = 0.0
+            if fault.fault == "late":
+                delay = fault.delay_s
+            by_delay.setdefault(delay, {})[index] = burst
         for delay, bursts in by_delay.items():
             uplink = _uplink(downlink, bursts)
             if delay:
-                self._delayed.append((now + delay, uplink))
+                self._delayed.append(_DelayedReply(now + delay, uplink))
             else:
                 self.send(self.topics.up(self._name), uplink)
-        self.tick_s = 0.01 if self._delayed else _IDLE_TICK_S
+        self.tick_s = _DELAYED_TICK_S if self._delayed else _IDLE_TICK_S
 
 
-def _uplink(downlink: Downlink, bursts: dict[int, Burst]) -> bytes:
-    samples = [burst.samples for burst in bursts.values()]
-    weights = [burst.weights for burst in bursts.values() if burst.weights is not None]
-    frequency = None
-    if any(burst.frequency is not None for burst in bursts.values()):
-        frequency = np.stack(
-            [np.zeros(downlink.blocks) if b.frequency is None else b.frequency for b in bursts.values()]
-        )
+def _uplink(downlink: Downlink, by_sensor: dict[int, Burst]) -> bytes:
+    bursts = list(by_sensor.values())
     return Uplink.encoded(
         ticket=downlink.ticket,
         round=downlink.round,
-        sensors=list(bursts),
-        samples=stacked(samples),
-        weights=stacked(weights) if len(weights) == len(samples) else None,
-        frequency=frequency,
-        **_soundings(list(bursts.values())),
+        sensors=list(by_sensor),
+        samples=stacked([burst.samples for burst in bursts]),
+        weights=_weights(bursts),
+        frequency=_frequencies(bursts, downlink.blocks),
+        **_soundings(bursts),
     )
 
 
+def _weights(bursts: list[Burst]) -> Array | None:
+    """The sensors' weights stacked, or None unless all have them."""
+    weights = [burst.weights for burst in bursts if burst.weights is not None]
+    if len(weights) < len(bursts):
+        return None
+    return stacked(weights)
+
+
+def _frequencies(bursts: list[Burst], blocks: int) -> Array | None:
+    """The (sensors, blocks) frequencies, with 0 for a sensor that gives none. None if no sensor does."""
+    frequencies = [burst.frequency for burst in bursts]
+    if all(frequency is None for frequency in frequencies):
+        return None
+    return _stacked_with_default(frequencies, np.zeros(blocks))
+
+
 def _soundings(bursts: list[Burst]) -> dict[str, Array]:
+    """The uplink's fields for soundings. A sensor that gives none is silent, in slot −1."""
     some = next((burst.sounding for burst in bursts if burst.sounding is not None), None)
     if some is None:
         return {}
     return {
-        "sounding": stacked([np.zeros_like(some) if b.sounding is None else b.sounding for b in bursts]),
-        "slots": stacked([np.full(len(some), -1, np.int32) if b.slots is None else b.slots for b in bursts]),
+        "sounding": _stacked_with_default([burst.sounding for burst in bursts], np.zeros_like(some)),
+        "slots": _stacked_with_default([burst.slots for burst in bursts], np.full(len(some), -1, np.int32)),
     }
+
+
+def _stacked_with_default(arrays: list[Array | None], default: Array) -> Array:
+    return stacked([default if array is None else array for array in arrays])

@@ -15,11 +15,15 @@ def _error(settings: Settings, sensors: tuple[int, ...]) -> dict[str, float]:
     """`PowerDesign.mse` in the values' own units. It leaves clipping out, so it is silent where that could occur."""
     scheme = settings.scheme
     assert isinstance(scheme, Aircomp)
-    design, law = scheme.power_design(link_budget(settings, sensors, Inputs())), scheme.symbol_law
+    design = scheme.power_design(link_budget(settings, sensors, Inputs()))
+    law = scheme.symbol_law
     of_symbols = law.power * design.mse(scheme.noises(len(sensors)) / law.power, law.correlation)
     if _UNCLIPPED_SIGMAS * math.sqrt(law.power + of_symbols) > LARGEST_SYMBOL:
         return {}
-    mse = of_symbols * (scheme.given_scaling[1] * (len(sensors) if scheme.function == "sum" else 1)) ** 2
+    scale = scheme.given_scaling[1]
+    if scheme.function == "sum":
+        scale *= len(sensors)
+    mse = of_symbols * scale**2
     return {"mse": mse, "rmse": math.sqrt(mse)}
 
 

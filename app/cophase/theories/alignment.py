@@ -39,15 +39,20 @@ def alignment_chances(sensors: int, arc_deg: float, spread_rad: float = math.inf
         raise ValueError(f"the arc should be above 0° and at most 180°; got {arc_deg}")
     if spread_rad == 0:
         return Alignment(1.0, 1.0)
-    spread, arc = min(spread_rad, _UNIFORM_FROM_RAD), math.radians(arc_deg)
-    most_turns = math.ceil(_REACH * spread / (2 * math.pi)) + 1
-    turns = 2 * np.pi * np.arange(-most_turns, most_turns + 1)
+    spread = min(spread_rad, _UNIFORM_FROM_RAD)
+    arc = math.radians(arc_deg)
+    most_cycles = math.ceil(_REACH * spread / (2 * math.pi)) + 1
+    wraps = 2 * np.pi * np.arange(-most_cycles, most_cycles + 1)
 
     def mass(low: Reals, high: Reals) -> Reals:
-        between: Reals = (ndtr((high[:, None] + turns) / spread) - ndtr((low[:, None] + turns) / spread)).sum(axis=1)
+        between: Reals = (ndtr((high[:, None] + wraps) / spread) - ndtr((low[:, None] + wraps) / spread)).sum(axis=1)
         return between
 
     edges = min(math.pi, _REACH * spread) * np.linspace(-1, 1, _STEPS + 1)
-    weights, first = mass(edges[:-1], edges[1:]), (edges[:-1] + edges[1:]) / 2
-    ends = first + arc, np.minimum(first + arc, np.pi)
-    return Alignment(*(min(float(sensors * weights @ mass(first, end) ** (sensors - 1)), 1.0) for end in ends))
+    weights = mass(edges[:-1], edges[1:])
+    first = (edges[:-1] + edges[1:]) / 2
+
+    def chance(ends: Reals) -> float:
+        return min(float(sensors * weights @ mass(first, ends) ** (sensors - 1)), 1.0)
+
+    return Alignment(exact=chance(first + arc), lower_bound=chance(np.minimum(first + arc, np.pi)))

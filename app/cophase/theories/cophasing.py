@@ -125,7 +125,7 @@ def approximate_rates(settings: Settings, sensors: tuple[int, ...]) -> dict[str,
     corrupted = gain.corruption(points.symmetry)
     lost = {"ser": 1.0}
     if "ber" in rates:
-        lost["ber"] = _bits_lost_to_a_turn(points)
+        lost["ber"] = _bits_lost_to_a_rotation(points)
     return {name: corrupted * lost[name] + (1 - corrupted) * rate for name, rate in rates.items()}
 
 
@@ -146,9 +146,9 @@ def exact_rates(settings: Settings, sensors: tuple[int, ...], unaided: str = "po
 
 
 @lru_cache(maxsize=64)
-def _bits_lost_to_a_turn(points: Constellation) -> float:
-    turned = points.points * np.exp(2j * np.pi / points.symmetry)
-    taken_for = np.abs(turned[:, None] - points.points).argmin(axis=1)
+def _bits_lost_to_a_rotation(points: Constellation) -> float:
+    rotated = points.points * np.exp(2j * np.pi / points.symmetry)
+    taken_for = np.abs(rotated[:, None] - points.points).argmin(axis=1)
     return float(np.bitwise_count(taken_for ^ np.arange(points.size)).mean() / math.log2(points.size))
 
 

@@ -45,7 +45,7 @@ def _joined(rules: Iterable[Rule]) -> Rule:
 
 
 def phase_beyond(angle: float, weight: float = 1) -> Rule:
-    """The probability that noise turns a point of unit energy by more than ±angle."""
+    """The probability that noise rotates a point of unit energy by more than ±angle."""
     rate = np.sin(angle) ** 2
     rest = _arc(rate, angle, np.pi / 2, weight)
     return _joined([_arc(rate, 0, np.pi / 2, weight), rest])
@@ -58,7 +58,9 @@ def error_rules(constellation: Constellation) -> dict[str, Rule]:
         return _circle(constellation)
     if constellation.family in ("pam", "qam", "ook"):
         return _grid(constellation)
-    return {"ser": _irregular(constellation)} if constellation.size <= MOST_IRREGULAR_POINTS else {}
+    if constellation.size > MOST_IRREGULAR_POINTS:
+        return {}
+    return {"ser": _irregular(constellation)}
 
 
 def _gray_distances(size: int) -> Reals:
@@ -69,13 +71,19 @@ def _gray_distances(size: int) -> Reals:
 
 def _grid(constellation: Constellation) -> dict[str, Rule]:
     """PAM, and square QAM as two PAMs (Manesh et al. 2015, eqs. 15, 29 and 32)."""
-    square = constellation.family == "qam"
-    side = round(constellation.size**0.5) if square else constellation.size
-    rate = 0.5 if constellation.family == "ook" else (1.5 if square else 3) / (side**2 - 1)
-    sides = 2 * (side - 1) / side
-    symbol = [_arc(rate, 0, np.pi / 2, sides * (2 if square else 1))]
-    if square:
-        symbol.append(_arc(rate, 0, np.pi / 4, -(sides**2)))
+    if constellation.family == "qam":
+        axes = 2
+        side = round(constellation.size**0.5)
+    else:
+        axes = 1
+        side = constellation.size
+    rate = 3 / axes / (side**2 - 1)
+    if constellation.family == "ook":
+        rate = 0.5
+    neighbours = 2 * (side - 1) / side  # of a level, on average
+    symbol = [_arc(rate, 0, np.pi / 2, neighbours * axes)]
+    if axes == 2:
+        symbol.append(_arc(rate, 0, np.pi / 4, -(neighbours**2)))
     # Each further boundary that the noise crosses changes the number of wrong bits.
     distances = _gray_distances(side)
     added = [(np.diagonal(distances, k + 1) - np.diagonal(distances, k)[:-1]).sum() for k in range(side - 1)]
@@ -84,7 +92,8 @@ def _grid(constellation: Constellation) -> dict[str, Rule]:
 
 
 def _circle(constellation: Constellation) -> dict[str, Rule]:
-    size, distances = constellation.size, _gray_distances(constellation.size)
+    size = constellation.size
+    distances = _gray_distances(constellation.size)
     wrong_bits = [np.trace(np.roll(distances, k, axis=1)) / size for k in range(size // 2 + 1)]
     added = np.diff(wrong_bits) / np.log2(size)
     bit = (phase_beyond((2 * k + 1) * np.pi / size, n) for k, n in enumerate(added))

@@ -25,17 +25,21 @@ def discount_errors(change: StepChange, discount: float) -> dict[str, float]:
 
 
 def mean_square_error(change: StepChange, discount: float, *, fixed_counts: bool) -> float:
-    """Of Σ ζ^age x / Σ ζ^age about the new probability, where x is 1 if the event happened in an interval.
+    """The mean square error of Σ ζ^age x / Σ ζ^age about the new probability.
 
-    With `fixed_counts` this is eq. 2.61 of Zhang 2014, which takes each stretch to hold exactly N·p
-    events. Independent events scatter more: a stretch then adds p(1 − p) Σ ζ^(2·age) to the variance.
+    x is 1 if the event happened in an interval. With `fixed_counts` this is eq. 2.61 of Zhang 2014, which takes each
+    stretch to hold exactly N·p events. Independent events scatter more: a stretch then adds p(1 − p) Σ ζ^(2·age) to
+    the variance.
     """
     aged = discount**change.intervals_after
     variance = total = 0.0
     stretches = (change.before, change.intervals_before, aged), (change.after, change.intervals_after, 1.0)
     for probability, count, age in stretches:
-        weights, squares = _geometric_sum(discount, count), _geometric_sum(discount**2, count)
-        scatter = max(count * squares - weights**2, 0) / (count - 1) if fixed_counts else squares
+        weights = _geometric_sum(discount, count)
+        squares = _geometric_sum(discount**2, count)
+        scatter = squares
+        if fixed_counts:
+            scatter = max(count * squares - weights**2, 0) / (count - 1)
         variance += probability * (1 - probability) * age**2 * scatter
         total += age * weights
     bias = (change.before - change.after) * aged * _geometric_sum(discount, change.intervals_before)
@@ -43,6 +47,8 @@ def mean_square_error(change: StepChange, discount: float, *, fixed_counts: bool
 
 
 def _geometric_sum(ratio: float, terms: int) -> float:
-    if ratio in (0, 1):
-        return terms if ratio else 1
+    if ratio == 0:
+        return 1
+    if ratio == 1:
+        return terms
     return math.expm1(terms * math.log(ratio)) / (ratio - 1)

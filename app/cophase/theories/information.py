@@ -53,7 +53,8 @@ def mutual_information(
             f"mutual information sums over all {count:,} symbol vectors, and the limit is {MOST_VECTORS:,}; "
             "use fewer scheme.antennas or a smaller scheme.constellation"
         )
-    training_symbols = scheme.streams if training_symbols is None else training_symbols
+    if training_symbols is None:
+        training_symbols = scheme.streams
     if not scheme.streams <= training_symbols <= MOST_TRAINING_SYMBOLS:
         raise BadInput(
             f"--training-symbols should be from {scheme.streams}, one for each stream, "
@@ -64,7 +65,8 @@ def mutual_information(
         return {}
     vectors = points.map(np.indices([points.size] * scheme.streams).reshape(scheme.streams, -1).T).astype(complex)
     draws = 2**17 if count * scheme.streams**2 <= 256 else 2**15
-    sent, error = np.arange(draws) % count, 1 / training_symbols
+    sent = np.arange(draws) % count
+    error = 1 / training_symbols
     unit_gains, noise, unit_errors = _draws(replace(gain, data_snr=1), scheme.streams, draws)
     gains = unit_gains * math.sqrt(gain.data_snr)
     received = (gains @ vectors[sent, :, None])[..., 0] + noise
@@ -104,15 +106,23 @@ def _draw_gains(gain: Gain, streams: int, draws: int, rng: np.random.Generator) 
 
 
 def _information(scores: Scores, sent: Labels, count: int, exact: bool) -> float:
-    """Exact likelihoods allow the posterior's entropy, which scatters less than its value at the truth."""
-    step, loss = 2**20 // count, 0.0
+    """The mutual information in bits, from the scores of `count` vectors for the (draws,) that were `sent`.
+
+    Exact likelihoods allow the posterior's entropy, which scatters less than its value at the truth.
+    """
+    step = 2**20 // count
+    loss = 0.0
     for start in range(0, len(sent), step):
         part = slice(start, start + step)
         logs = scores(part)
         logs -= logs.max(axis=1, keepdims=True)
         weights = np.exp(np.maximum(logs, -100))
         total = weights.sum(axis=1)
-        own = np.vecdot(weights, logs) / total if exact else logs[np.arange(len(logs)), sent[part]]
+        if exact:
+            own = np.vecdot(weights, logs) / total
+        else:
+            draws = np.arange(len(logs))
+            own = logs[draws, sent[part]]
         loss += float((np.log(total) - own).sum())
     return max(math.log2(count) - loss / len(sent) / math.log(2), 0.0)
 
@@ -133,8 +143,10 @@ def _products(values: Samples) -> Samples:
 def _known_scores(gains: Samples, received: Samples, vectors: Samples) -> Scores:
     """−|y − Hs|², expanded so that one product of matrices gives it for all s."""
     adjoint = gains.conj().swapaxes(1, 2)
-    matched, gram = (adjoint @ received[..., None])[..., 0], (adjoint @ gains).reshape(len(gains), -1)
-    features, candidates = _parts(np.hstack([2 * matched, -gram])), _parts(np.hstack([vectors, _products(vectors)]))
+    matched = (adjoint @ received[..., None])[..., 0]
+    gram = (adjoint @ gains).reshape(len(gains), -1)
+    features = _parts(np.hstack([2 * matched, -gram]))
+    candidates = _parts(np.hstack([vectors, _products(vectors)]))
     return lambda part: features[part] @ candidates.T
 
 
@@ -157,13 +169,16 @@ def _log_density(gain: Gain, scale: float, noise: float) -> Callable[[Samples], 
 
 
 def _averaged_scores(gain: Gain, received: Samples, points: Samples) -> Scores:
-    """log p(r|x) of one stream. Turned back by the phase of x, the sample is |x|·H plus noise."""
+    """log p(r|x) of one stream. Rotated back by the phase of x, the sample is |x|·H plus noise."""
     radii, ring_of = np.unique(np.abs(points).round(6), return_inverse=True)
     laws = [_log_density(gain, radius, 1) for radius in radii]
-    turns = np.exp(-1j * np.angle(points))
-    return lambda part: (
-        np.array([laws[ring](received[part] * turn) for turn, ring in zip(turns, ring_of, strict=True)]).T
-    )
+    phasors = np.exp(-1j * np.angle(points))
+
+    def scores(part: slice) -> Reals:
+        columns = [laws[ring](received[part] * phasor) for phasor, ring in zip(phasors, ring_of, strict=True)]
+        return np.array(columns).T
+
+    return scores
 
 
 def _estimated_scores(gain: Gain, estimates: Samples, error: float, received: Samples, points: Samples) -> Scores:
@@ -178,7 +193,8 @@ def _estimated_scores(gain: Gain, estimates: Samples, error: float, received: Sa
     def scores(part: slice) -> Reals:
         columns = []
         for point, ring in zip(points, ring_of, strict=True):
-            residual, power = received[part] - point * estimates[part], 1 + error * abs(point) ** 2
+            residual = received[part] - point * estimates[part]
+            power = 1 + error * abs(point) ** 2
             mean = estimates[part] + error * point.conjugate() / power * residual
             columns.append(laws[ring](mean) - np.abs(residual) ** 2 / power - math.log(power))
         return np.array(columns).T
@@ -218,7 +234,8 @@ def _gaussian_estimated_scores(
     """
     draws, streams, _ = gains.shape
     entries = _parts(gains.reshape(draws, -1))
-    mean, (variances, axes) = entries.mean(axis=0), np.linalg.eigh(np.cov(entries, rowvar=False))
+    mean = entries.mean(axis=0)
+    variances, axes = np.linalg.eigh(np.cov(entries, rowvar=False))
     variances = variances.clip(0)
     shrinking = (axes * (variances / (variances + error / 2))) @ axes.T
     fitted = mean + (_parts(estimates.reshape(draws, -1)) - mean) @ shrinking
@@ -231,12 +248,15 @@ def _gaussian_estimated_scores(
     moments = (unknown.T @ (shrinking * error / 2) @ unknown).reshape([2 * streams] * 4)
     covariances = np.einsum("va,aibj,vb->vij", symbols, moments, symbols, optimize=True) + np.eye(2 * streams) / 2
     whitening = np.linalg.inv(np.linalg.cholesky(covariances))
-    constant, factors = np.linalg.slogdet(whitening)[1], np.hstack([np.ones((len(vectors), 1)), symbols])
+    constant = np.linalg.slogdet(whitening)[1]
+    factors = np.hstack([np.ones((len(vectors), 1)), symbols])
 
     def scores(part: slice) -> Reals:
         own = terms[..., part].reshape(len(terms), -1)
-        step, distances = max(1, _CACHED_NUMBERS // own.shape[1]), []
-        for some in (slice(start, start + step) for start in range(0, len(vectors), step)):
+        step = max(1, _CACHED_NUMBERS // own.shape[1])
+        distances = []
+        for start in range(0, len(vectors), step):
+            some = slice(start, start + step)
             white = whitening[some] @ (factors[some] @ own).reshape(len(factors[some]), 2 * streams, -1)
             distances.append(np.einsum("vid,vid->vd", white, white))
         logs: Reals = constant - np.concatenate(distances).T / 2

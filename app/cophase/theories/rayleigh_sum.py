@@ -52,14 +52,16 @@ def _log_factor(n: int) -> Callable[[Reals], Reals]:
     """The logarithm of the smooth factor, as a function of x/(1+x)."""
     if n == 1:
         return lambda y: np.full_like(y, math.log(2))
-    a, b = n // 2, n - n // 2
+    a = n // 2
+    b = n - n // 2
 
     def convolved(y: Reals) -> Reals:
         # The variable of integration is the logarithm of the ratio of the two halves' sums.
         x = y / (1 - y)
         step = 0.25 / np.sqrt(a * (1 + x**2))
         share = 1 / (1 + b / a * np.exp(-step[:, None] * np.arange(-72, 73)))
-        first, second = n * x[:, None] * share, n * x[:, None] * (1 - share)
+        first = n * x[:, None] * share
+        second = n * x[:, None] * (1 - share)
         terms = log_density(a, first) + log_density(b, second) + np.log(first * (1 - share))
         factor: Reals = logsumexp(terms, axis=1) + np.log(step) - _log_envelope(n, x)
         return factor

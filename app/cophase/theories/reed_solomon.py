@@ -13,11 +13,16 @@ from cophase_core.schemes.reed_solomon import ReedSolomon
 
 
 def _ceiling(settings: Settings, sensors: tuple[int, ...]) -> dict[str, float]:
-    """The codes are nested, so a message that ends in zeros down to the next smaller one is taken for that code."""
+    """The highest rate at which a code can be identified.
+
+    The codes are nested, so a message that ends in zeros down to the next smaller one is taken for that code.
+    """
     scheme = settings.scheme
     assert isinstance(scheme, ReedSolomon)
     smaller = [k for k in scheme.choices if k < scheme.dimension]
-    nested = float(scheme.n + 1) ** (smaller[-1] - scheme.dimension) if smaller else 0.0
+    if not smaller:
+        return {"identification_ceiling": 1.0}
+    nested = float(scheme.n + 1) ** (smaller[-1] - scheme.dimension)
     return {"identification_ceiling": 1 - nested}
 
 
@@ -25,7 +30,10 @@ def _word_error_bound(settings: Settings, sensors: tuple[int, ...]) -> dict[str,
     """The word error rate of the same decoder if it were told the gain and the code."""
     scheme = settings.scheme
     assert isinstance(scheme, ReedSolomon)
-    if scheme.qam.family != "qam" or not (law := _snr_law(settings, scheme, len(sensors))):
+    if scheme.qam.family != "qam":
+        return {}
+    law = _snr_law(settings, scheme, len(sensors))
+    if law is None:
         return {}
     snrs, shares = law
     return {"word_error_bound": float(shares @ _word_error_rate(scheme, snrs))}

@@ -30,22 +30,34 @@ _ADAPTIVE = ("average", "window", "discount", "em", "cfar_em")
 
 
 def _fused_rates(settings: Settings, sensors: tuple[int, ...]) -> dict[str, float]:
-    """The adaptive rules have no closed form; they get `optimal_risk`, which they can at best approach."""
-    scheme, known = sensing_of(settings), _reliability(settings, sensors)
-    rule = "optimal" if scheme.fusion in _ADAPTIVE else scheme.fusion
+    """The metrics of a rule on sliced votes, or on their sum over the air."""
+    scheme = sensing_of(settings)
+    known = _reliability(settings, sensors)
     if known is None:
         return {}
+    rule = _rule_in_theory(scheme)
     if scheme.reporting == "over_the_air":
         rates = _over_the_air(settings, sensors, rule, known)
+    elif rule == "optimal":
+        rates = _weighted(scheme, *known.as_heard())
     else:
-        rates = _weighted(scheme, *known.as_heard()) if rule == "optimal" else _counted(rule, *known.as_heard())
-    return _metrics(scheme, None if rates is None else Rates(*np.clip(rates, 0, 1)))
+        rates = _counted(rule, *known.as_heard())
+    if rates is None:
+        return {}
+    return _metrics(scheme, Rates(*np.clip(rates, 0, 1)))
 
 
 def _combined_rates(settings: Settings, sensors: tuple[int, ...]) -> dict[str, float]:
     scheme = sensing_of(settings)
-    rule = "optimal" if scheme.fusion in _ADAPTIVE else scheme.fusion
-    return _metrics(scheme, combined_rates(settings, sensors, rule, *_local_rates(settings, sensors)))
+    pd, pf = _local_rates(settings, sensors)
+    return _metrics(scheme, combined_rates(settings, sensors, _rule_in_theory(scheme), pd, pf))
+
+
+def _rule_in_theory(scheme: Sensing) -> str:
+    """The rule whose rates are computed. The adaptive rules have no closed form, and at best approach `optimal`."""
+    if scheme.fusion in _ADAPTIVE:
+        return "optimal"
+    return scheme.fusion
 
 
 def _report_rates(settings: Settings, sensors: tuple[int, ...]) -> dict[str, float]:
@@ -55,7 +67,8 @@ def _report_rates(settings: Settings, sensors: tuple[int, ...]) -> dict[str, flo
 def _metrics(scheme: Sensing, rates: Rates | None) -> dict[str, float]:
     if rates is None:
         return {}
-    (pd, pf, only_risk), prior = rates, scheme.prior
+    pd, pf, only_risk = rates
+    prior = scheme.prior
     risk = scheme.cost_miss * prior * (1 - pd) + scheme.cost_false * (1 - prior) * pf
     if scheme.fusion in _ADAPTIVE:
         return {"optimal_risk": risk}
@@ -68,19 +81,26 @@ def _metrics(scheme: Sensing, rates: Rates | None) -> dict[str, float]:
 
 def _discount_errors(settings: Settings, _: tuple[int, ...]) -> dict[str, float]:
     scheme = sensing_of(settings)
-    return discount_errors(scheme.step_change, scheme.discount) if scheme.step_change else {}
+    if not scheme.step_change:
+        return {}
+    return discount_errors(scheme.step_change, scheme.discount)
 
 
 def _reliability(settings: Settings, sensors: tuple[int, ...]) -> Reliability | None:
     links = exact_links(settings, sensors)
-    return None if links is None else Reliability(*_local_rates(settings, sensors), np.ones(len(sensors)), *links)
+    if links is None:
+        return None
+    pd, pf = _local_rates(settings, sensors)
+    voting = np.ones(len(sensors))
+    return Reliability(pd, pf, voting, *links)
 
 
 def _local_rates(settings: Settings, sensors: tuple[int, ...]) -> tuple[Reals, Reals]:
     """Each sensor's Pd and Pf. A detector without a closed form has only its Pf."""
     scheme = sensing_of(settings)
     if scheme.calibrated:
-        return (settings.each("scheme.false_alarm", sensors),) * 2
+        pf = settings.each("scheme.false_alarm", sensors)
+        return pf, pf
     source = BernoulliSource if scheme.detector == "bernoulli" else SpectrumSource
     _, pd, pf, _ = source(Inputs(), None).local(settings, sensors)
     return pd, pf
@@ -99,17 +119,26 @@ def _counted(rule: str, pd: Reals, pf: Reals) -> Reals:
 
 
 def _weighted(scheme: Sensing, pd: Reals, pf: Reals) -> Reals | None:
-    """All 2ⁿ reports, by listing the evidence of two halves of the sensors and pairing the sorted lists."""
+    """The fused Pd and Pf of the Chair-Varshney rule, or None if there are too many outcomes to list.
+
+    It covers all 2ⁿ reports by listing the evidence of two halves of the sensors and pairing the sorted lists. A half
+    holds (outcomes,) sums of evidence, and their (2, outcomes) chances with the primary present and absent.
+    """
     halves = [(np.zeros(1), np.ones((2, 1))) for _ in range(2)]
     for rates, count in zip(*np.unique(np.column_stack([pd, pf]), axis=0, return_counts=True), strict=True):
         halves.sort(key=lambda half: len(half[0]))
-        (sums, chances), (for_absent, for_present), votes = halves[0], vote_llrs(*rates), np.arange(count + 1)
+        sums, chances = halves[0]
+        for_absent, for_present = vote_llrs(*rates)
+        votes = np.arange(count + 1)
         if len(sums) * len(votes) > _MOST_OUTCOMES:
             return None
         laws = np.array([_binomial(count, rate) for rate in rates])
         added = votes * for_present + (count - votes) * for_absent
-        halves[0] = (sums[:, None] + added).ravel(), (chances[:, :, None] * laws[:, None]).reshape(2, -1)
-    (first, first_chances), (second, second_chances) = halves
+        sums = (sums[:, None] + added).ravel()
+        chances = (chances[:, :, None] * laws[:, None]).reshape(2, -1)
+        halves[0] = (sums, chances)
+    first, first_chances = halves[0]
+    second, second_chances = halves[1]
     order = np.argsort(-second)
     above = np.pad(np.cumsum(second_chances[:, order], axis=1), ((0, 0), (1, 0)))
     enough = np.searchsorted(-second[order], first - llr_threshold(scheme, scheme.prior))
@@ -152,7 +181,10 @@ def _over_the_air(settings: Settings, sensors: tuple[int, ...], rule: str, known
 
 
 def _rule_has_a_form(settings: Settings) -> bool:
-    """The weighted rules need each sensor's Pd, which a calibrated detector has only by measurement."""
+    """Whether the fusion rule has a closed form.
+
+    The weighted rules need each sensor's Pd, which a calibrated detector has only by measurement.
+    """
     scheme = sensing_of(settings)
     return scheme.fusion in _COUNTING or (scheme.fusion in ("optimal", *_ADAPTIVE) and not scheme.calibrated)
 

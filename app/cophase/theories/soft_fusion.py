@@ -40,23 +40,27 @@ class Rates(NamedTuple):
 
 
 def report_rates(settings: Settings, sensors: tuple[int, ...]) -> Rates | None:
-    """Of `optimal` on soft reports. None where working at half the resolution would give other rates."""
-    scheme, snr = sensing_of(settings), power_ratio(primary_snrs_db(settings, sensors, Inputs()))
+    """The rates of `optimal` on soft reports. None where working at half the resolution would give other rates."""
+    scheme = sensing_of(settings)
+    snr = power_ratio(primary_snrs_db(settings, sensors, Inputs()))
     known = report_laws(Plan(Clock(0, 0, 0, 1), settings, sensors), Inputs(), snr, _STEADY)
     laws = ReportLaws.among(known._asdict(), np.arange(len(sensors)))
     if len(kinds_of(laws)[1]) > EXACT_KINDS:
         return None
     resolution = Resolution.of(laws)
-    fine, coarse = (sum_distributions(scheme, laws, _STEADY, each) for each in (resolution, resolution.halved()))
+    fine = sum_distributions(scheme, laws, _STEADY, resolution)
+    coarse = sum_distributions(scheme, laws, _STEADY, resolution.halved())
     side, level = best_report_level(scheme, fine)
-    below, check = (np.array([np.interp(level, *law, left=0) for law in each]) for each in (fine, coarse))
+    below = np.array([np.interp(level, *law, left=0) for law in fine])
+    check = np.array([np.interp(level, *law, left=0) for law in coarse])
     if not _is_negligible(np.abs(below - check), below):
         return None
-    return Rates(*(1 - below if side > 0 else below).round(_DECIMALS).tolist())
+    rates = 1 - below if side > 0 else below
+    return Rates(*rates.round(_DECIMALS).tolist())
 
 
 def combined_rates(settings: Settings, sensors: tuple[int, ...], rule: str, pd: Reals, pf: Reals) -> Rates | None:
-    """Of `optimal` or `majority` on the soft votes of sensors with those local rates.
+    """The rates of `optimal` or `majority` on the soft votes of sensors with those local rates.
 
     On strong links the soft votes are nearly ±1, so a tie is broken by less than the lattice can show.
     """
@@ -73,8 +77,10 @@ def combined_rates(settings: Settings, sensors: tuple[int, ...], rule: str, pd: 
     else:
         rates, doubts = _beyond(votes, chances, counts, TIE)
     tied = not _is_negligible(doubts, rates)
+    if tied and rule != "optimal":
+        return None
     fused_pd, fused_pf = rates.round(_DECIMALS).tolist()
-    return None if tied and rule != "optimal" else Rates(fused_pd, fused_pf, only_risk=tied)
+    return Rates(fused_pd, fused_pf, only_risk=tied)
 
 
 def _is_negligible(errors: Reals, rates: Reals) -> bool:
@@ -83,7 +89,8 @@ def _is_negligible(errors: Reals, rates: Reals) -> bool:
 
 def _soft_vote_law(snr: Reals, quality: Reals) -> tuple[Reals, Reals]:
     """Soft votes, and their probabilities if both votes are as likely. Beyond the levels that are listed it is ±1."""
-    spread, noise = math.sqrt((1 + snr) / 2), math.sqrt((1 + snr * (1 - quality)) / 2)
+    spread = math.sqrt((1 + snr) / 2)
+    noise = math.sqrt((1 + snr * (1 - quality)) / 2)
     reach = 9 * spread * min(1, noise / math.sqrt(snr * quality / 2))
     step = 2 * reach / _SLOT_LEVELS
     votes, log_density = soft_votes_and_density(step * (np.arange(_SLOT_LEVELS) + 0.5) - reach, snr, quality)
@@ -100,18 +107,21 @@ def _beyond(values: Reals, chances: Reals, counts: Labels, threshold: float) -> 
     """
     means = (values[:, None] * chances).sum(axis=2)
     deviations = values[:, None] - means[:, :, None]
-    variance, extents = (counts @ (deviations**2 * chances).sum(axis=2)).max(), np.abs(deviations).max(axis=(1, 2))
+    variance = (counts @ (deviations**2 * chances).sum(axis=2)).max()
+    extents = np.abs(deviations).max(axis=(1, 2))
     reach = min(1.01 * (counts @ extents), 10 * math.sqrt(variance) + 8 * extents.max())
     if reach < TIE:
         return 1.0 * (counts @ means > threshold), np.zeros(2)
-    step, spectra = 2 * reach / _LATTICE, np.ones((2, _LATTICE // 2 + 1), complex)
+    step = 2 * reach / _LATTICE
+    spectra = np.ones((2, _LATTICE // 2 + 1), complex)
     for own_values, own_chances, count in zip(values, chances, counts, strict=True):
         cells, parts = np.divmod(own_values / step, 1)
         places = np.concatenate([cells, cells + 1]).astype(int) % _LATTICE
         for spectrum, each in zip(spectra, own_chances, strict=True):
             split = np.bincount(places, np.concatenate([each * (1 - parts), each * parts]), _LATTICE)
             spectrum *= np.fft.rfft(split / split.sum()) ** count
-    near, tails = threshold / step + (1 + math.sqrt(counts.sum())) * np.array([-1, 0, 1]), []
+    near = threshold / step + (1 + math.sqrt(counts.sum())) * np.array([-1, 0, 1])
+    tails = []
     for spectrum, mean in zip(spectra, counts @ means, strict=True):
         cells = round(mean / step) - _LATTICE // 2 + np.arange(_LATTICE)
         above = np.cumsum(np.fft.irfft(spectrum, _LATTICE)[cells % _LATTICE][::-1])[::-1]

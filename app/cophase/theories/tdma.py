@@ -16,8 +16,11 @@ def _error_rate(settings: Settings, sensors: tuple[int, ...]) -> dict[str, float
     scheme = settings.scheme
     assert isinstance(scheme, Tdma)
     share, spare = divmod(scheme.repetitions, len(sensors))
-    slots = np.full(len(sensors) if share else 1, share)
-    slots[0] += spare
+    if share:
+        slots = np.full(len(sensors), share)
+        slots[0] += spare
+    else:
+        slots = np.array([spare])
     gains = slots * on_energy(settings.channel.data_snr_db)
     return {"ber": math.exp(log_error_rate(gains / (1 + gains), gains[None], float(np.log1p(gains).sum())))}
 

@@ -22,7 +22,9 @@ def _bit_errors(settings: Settings, sensors: tuple[int, ...]) -> dict[str, float
     assert isinstance(scheme, ZeroFeedback)
     model = OokModel.of(scheme, LinkBudget.at_unit_gain(settings.channel, len(sensors)))
     ber = error_rate(scheme.receiver, model, scheme.energy_k)
-    return {} if ber is None else {"ber": ber}
+    if ber is None:
+        return {}
+    return {"ber": ber}
 
 
 def _alignment(settings: Settings, sensors: tuple[int, ...]) -> dict[str, float]:
@@ -54,9 +56,13 @@ def error_rate(receiver: str, model: OokModel, energy_k: float | None = None) ->
     its four quarters put its standard error under 1%. `mixture` has no such form unless it is `ml`.
     """
     cases = model.cases(2**14 // max(model.slots, 4))
-    if (receiver == "mixture" and cases > 1) or 1 < cases < _FEWEST_CASES:
+    if 1 < cases < _FEWEST_CASES:
         return None
-    test = detector("ml" if receiver == "mixture" else receiver, model, energy_k)
+    if receiver == "mixture":
+        if cases > 1:
+            return None
+        receiver = "ml"
+    test = detector(receiver, model, energy_k)
     assert isinstance(test, Quadratic)
     off, on = test.means(model.modes(cases))
     false_alarm = np.exp(log_tail(off[None], test.threshold, upper=True))

@@ -56,8 +56,8 @@ class Constellation:
         away = np.count_nonzero(np.abs(self.points) > 1e-6)
         for order in range(away, 1, -1):
             if away % order == 0:
-                turned = self.points * np.exp(2j * np.pi / order)
-                if np.abs(turned[:, None] - self.points).min(axis=1).max() < 1e-3:
+                rotated = self.points * np.exp(2j * np.pi / order)
+                if np.abs(rotated[:, None] - self.points).min(axis=1).max() < 1e-3:
                     return order
         return 1
 
@@ -86,8 +86,10 @@ def _point(item: Any) -> complex:
         if isinstance(item, list | tuple):
             real, imaginary = item
             point = complex(float(real), float(imaginary))
+        elif isinstance(item, str):
+            point = complex(item.replace(" ", "").replace("i", "j"))
         else:
-            point = complex(item.replace(" ", "").replace("i", "j") if isinstance(item, str) else item)
+            point = complex(item)
         if abs(point) < 1e100:
             return point
     except (TypeError, ValueError, OverflowError):
@@ -117,7 +119,11 @@ def constellation(spec: str | Points) -> Constellation:
         [-1.0, 1.0]
     """
     family: Family
-    family, points = _named(spec) if isinstance(spec, str) else ("custom", np.array(spec) @ [1, 1j])
+    if isinstance(spec, str):
+        family, points = _named(spec)
+    else:
+        family = "custom"
+        points = np.array(spec) @ [1, 1j]
     points = points / np.abs(points).max()
     scaled = (points / np.sqrt(np.mean(np.abs(points) ** 2))).astype(np.complex64)
     scaled.flags.writeable = False
@@ -128,7 +134,8 @@ def _named(name: str) -> tuple[Family, Samples]:
     if name == "ook":
         return "ook", np.array([0j, 1])
     name = {"bpsk": "2pam", "qpsk": "4qam"}.get(name, name)
-    size, family = int(name[:-3]), name[-3:]
+    size = int(name[:-3])
+    family = name[-3:]
     if family == "pam":
         return "pam", _levels(size) + 0j
     if family == "psk":

@@ -35,6 +35,7 @@ def power_ratio(level_db: Level) -> Level:
 
 
 def decibels(power: Level) -> Level:
-    """Of a ratio of powers."""
-    level_db: Level = 10 * (np.log10(power) if isinstance(power, np.ndarray) else math.log10(power))
+    """A ratio of powers in dB."""
+    log10 = np.log10 if isinstance(power, np.ndarray) else math.log10
+    level_db: Level = 10 * log10(power)
     return level_db

@@ -20,7 +20,9 @@ class GaloisField:
         powers = [1]
         while len(powers) < self.n:
             doubled = powers[-1] << 1
-            powers.append(doubled ^ POLYNOMIALS[size] if doubled & size else doubled)
+            if doubled & size:
+                doubled ^= POLYNOMIALS[size]
+            powers.append(doubled)
         self.powers = np.array(powers, np.uint8)
         """α^0 to α^(n−1)."""
         logs = np.argsort(self.powers)

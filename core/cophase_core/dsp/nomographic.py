@@ -24,13 +24,18 @@ LARGEST_VALUE = 1e30
 def in_domain(function: Function, values: Reals) -> Flags:
     """Whether each value can take part. NaN cannot."""
     usable: Flags = np.abs(values) <= LARGEST_VALUE
-    return usable & (values > 0) if function == "geometric_mean" else usable
+    if function == "geometric_mean":
+        return usable & (values > 0)
+    return usable
 
 
 def preprocess(function: Function, values: Reals) -> Reals:
     """f(x), for values that are `in_domain`."""
-    terms: Reals = values**2 if function == "rms" else np.log(values) if function == "geometric_mean" else values
-    return terms
+    if function == "rms":
+        return values**2
+    if function == "geometric_mean":
+        return np.log(values)
+    return values
 
 
 def postprocess(function: Function, means: Reals, counts: Array | int) -> Reals:

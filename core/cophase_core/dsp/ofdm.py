@@ -43,12 +43,18 @@ def _sylvester(size: int, interleaved: int) -> Reals:
 def spread(symbols: Samples, permuted: bool) -> Samples:
     """The subcarrier values of (symbols, N) constellation points."""
     values = hadamard(symbols)
-    return values.take(_permutation(values.shape[1])[0], axis=1) if permuted else values
+    if not permuted:
+        return values
+    order, _ = _permutation(values.shape[1])
+    return values.take(order, axis=1)
 
 
 def despread(values: Samples, permuted: bool) -> Samples:
     """The inverse of `spread`."""
-    return hadamard(values.take(_permutation(values.shape[1])[1], axis=1) if permuted else values)
+    if permuted:
+        _, inverse = _permutation(values.shape[1])
+        values = values.take(inverse, axis=1)
+    return hadamard(values)
 
 
 @cache

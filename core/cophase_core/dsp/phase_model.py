@@ -40,7 +40,9 @@ class PhaseModel(NamedTuple):
 
     def predict(self, known: Covariance, blocks: int) -> Covariance:
         """The covariance so many blocks later, with no measurement."""
-        (phase, cross, step), (phase_noise, step_noise), gap = known, self, float(blocks)
+        phase, cross, step = known
+        phase_noise, step_noise = self
+        gap = float(blocks)
         gained = step_noise * gap
         return (
             phase + gap * (2.0 * cross + phase_noise + gap * (step + gained / 3.0)),

@@ -30,7 +30,9 @@ def weight_sizes(pilots: Samples, rule: Rule, threshold: Reals | float) -> Reals
     if rule == "phase":
         return np.ones(heard.shape, np.float32)
     sizes: Reals = (threshold / np.maximum(heard, threshold)).astype(np.float32)
-    return sizes if rule == "capped" else sizes * (heard >= threshold)
+    if rule != "capped":
+        sizes = sizes * (heard >= threshold)
+    return sizes
 
 
 class Moments(NamedTuple):
@@ -58,12 +60,18 @@ def moments(rule: Rule, level: Reals | float, pilot_snr: Reals | float) -> Momen
     q = snr / (1 + snr)
     u = level**2 / q
     if rule == "phase":
-        first, power, known = np.sqrt(np.pi * q) / 2, np.ones_like(q), q
+        first = np.sqrt(np.pi * q) / 2
+        power = np.ones_like(q)
+        known = q
     elif rule == "capped":
         at_cap = -np.expm1(-u)
-        first, power, known = np.sqrt(np.pi * q) / 2 * special.erf(np.sqrt(u)), at_cap + u * special.exp1(u), q * at_cap
+        first = np.sqrt(np.pi * q) / 2 * special.erf(np.sqrt(u))
+        power = at_cap + u * special.exp1(u)
+        known = q * at_cap
     else:
-        first, power, known = level * np.exp(-u), u * special.exp1(u), level**2 * np.exp(-u)
+        first = level * np.exp(-u)
+        power = u * special.exp1(u)
+        known = level**2 * np.exp(-u)
     return Moments(first, known + power / (2 * (1 + snr)), power)
 
 
@@ -99,7 +107,8 @@ class PowerDesign(NamedTuple):
 
 def design(rule: Rule, level: float, data_snr_db: Reals, pilot_snr_db: Reals, pilot_symbols: int) -> PowerDesign:
     """For the (sensors,) SNRs of a link budget, gains included."""
-    amplitudes, pilot_snr = amplitude_ratio(data_snr_db), power_ratio(pilot_snr_db)
+    amplitudes = amplitude_ratio(data_snr_db)
+    pilot_snr = power_ratio(pilot_snr_db)
     levels = level * amplitudes.mean() / amplitudes
     first, second, powers = moments(rule, levels, pilot_symbols * pilot_snr)
     thresholds = levels * (1 + pilot_symbols * pilot_snr) / np.sqrt(pilot_snr)

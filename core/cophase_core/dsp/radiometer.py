@@ -25,11 +25,14 @@ def standardised(energies: Reals, samples: int, uncertainty_db: float) -> Reals:
 
 def report_moments(samples: int, uncertainty_db: float, snr: Reals | float, *, faded: bool) -> tuple[Reals, Reals]:
     """The mean and the variance of z with a signal: √N γ and 1 + 2γ for a steady one in certain noise."""
-    (mean, deviation), snr = noise_energy(samples, uncertainty_db), np.asarray(snr, float)
+    mean, deviation = noise_energy(samples, uncertainty_db)
+    snr = np.asarray(snr, float)
     shift = samples * snr / deviation
     return shift, 1 + 2 * snr * mean / deviation**2 + faded * shift**2
 
 
 def _level_moment(uncertainty_db: float, order: int) -> float:
     reach = order * uncertainty_db * math.log(10) / 10
-    return math.sinh(reach) / reach if reach else 1.0
+    if reach == 0:
+        return 1.0
+    return math.sinh(reach) / reach

@@ -5,6 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from cophase_core.arrays import Reals
 from cophase_core.config.settings import Settings
 from cophase_core.dsp.decibels import power_ratio
 from cophase_core.dsp.phase_model import PhaseModel, measured, report_variance
@@ -38,29 +39,32 @@ def residual_variance(settings: Settings, senders: int, round_blocks: int, gain_
 
     It takes all sensors to be like the one that these settings are for. For `one_bit` it leaves Doppler out.
     """
-    scheme, channel = synchronised(settings.scheme), settings.channel
+    scheme = synchronised(settings.scheme)
+    channel = settings.channel
     assert scheme
     pilot_snr, sounding_snr = _snrs(settings, gain_db)
     if channel.feedback_loss == 1 or (scheme.sync == "one_bit" and channel.has_new_phases):
         return math.inf
     if scheme.sync == "one_bit":
         # Each bit takes back a share of the error and adds a step μ: V = kN/2 + √((kN/2)² + kf), with k = πμ²/8.
-        k, noise = math.pi * math.radians(scheme.step_deg) ** 2 / 8, senders / (2 * pilot_snr) + 1 / (2 * sounding_snr)
+        k = math.pi * math.radians(scheme.step_deg) ** 2 / 8
+        noise = senders / (2 * pilot_snr) + 1 / (2 * sounding_snr)
         return k * senders / 2 + math.sqrt((k * senders / 2) ** 2 + k * noise)
     gap = round(scheme.report_gap(senders, channel.feedback_loss))
     first_age = (channel.feedback_delay_rounds - 1) * round_blocks + 1
-    snrs = (pilot_snr, sounding_snr, scheme.feedback_step_rad)
     return _kalman_variance(
         _phase_model(settings),
-        snrs,
-        channel.fading != "none",
-        gap,
-        range(first_age, first_age + round_blocks + gap - 1),
+        pilot_snr=pilot_snr,
+        sounding_snr=sounding_snr,
+        rounding_rad=scheme.feedback_step_rad,
+        fades=channel.fading != "none",
+        gap=gap,
+        ages=range(first_age, first_age + round_blocks + gap - 1),
     )
 
 
 def uneven_variance(settings: Settings, senders: int, round_blocks: int) -> float:
-    """`residual_variance` for `calibrated`, with reports that come at the uneven gaps of shuffled turns and losses.
+    """`residual_variance` for `calibrated`, with reports that come at the uneven gaps of shuffled slots and losses.
 
     Wander grows with the cube of a gap, so the long gaps cost more than the short ones save.
     """
@@ -71,7 +75,7 @@ def uneven_variance(settings: Settings, senders: int, round_blocks: int) -> floa
     cycle = scheme.sounding_cycle(senders)
     cycles_heard = rng.geometric(1 - channel.feedback_loss, _REPORTS).cumsum(dtype=float)
     gaps = np.diff(cycles_heard * cycle + rng.integers(cycle, size=_REPORTS))
-    powers = np.ones(len(gaps)) if channel.fading == "none" else rng.exponential(size=len(gaps))
+    powers = _link_powers(rng, len(gaps), fades=channel.fading != "none")
     pilot_snr, sounding_snr = _snrs(settings, 0)
     variances = report_variance(pilot_snr * powers, sounding_snr * powers, scheme.feedback_step_rad)
     delay = (channel.feedback_delay_rounds - 0.5) * round_blocks
@@ -84,29 +88,52 @@ def uneven_variance(settings: Settings, senders: int, round_blocks: int) -> floa
         known = measured(model.predict(known, gap), variance)
     settled = slice(_REPORTS // 2, None)
     cosine = np.average(np.exp(-np.array(errors[settled]) / 2), weights=gaps[settled])
-    return -2 * math.log(cosine) if cosine else math.inf
+    return 2 * _negative_log(cosine)
 
 
 def _phase_model(settings: Settings) -> PhaseModel:
     channel = settings.channel
-    return PhaseModel.doubled(*(channel.phase_diffusion(settings.period_s) if channel.runs_free else (0, 0)))
+    if not channel.runs_free:
+        return PhaseModel.doubled(0, 0)
+    return PhaseModel.doubled(*channel.phase_diffusion(settings.period_s))
+
+
+def _link_powers(rng: np.random.Generator, reports: int, *, fades: bool) -> Reals:
+    """The link's (reports,) powers, of mean 1."""
+    if fades:
+        return rng.exponential(size=reports)
+    return np.ones(reports)
+
+
+def _negative_log(value: float) -> float:
+    if value == 0:
+        return math.inf
+    return -math.log(value)
 
 
 @lru_cache(maxsize=64)
-def _kalman_variance(model: PhaseModel, snrs: tuple[float, float, float], fades: bool, gap: int, ages: range) -> float:
+def _kalman_variance(
+    model: PhaseModel, *, pilot_snr: float, sounding_snr: float, rounding_rad: float, fades: bool, gap: int, ages: range
+) -> float:
     """Runs the Riccati recursion for a report every `gap` blocks, and predicts from it over each of `ages` blocks.
 
     In fading each report's quality is random, so the recursion runs through one fixed series of Rayleigh powers.
     """
-    pilot_snr, sounding_snr, rounding = snrs
-    powers = keyed_rng("residual variance").exponential(size=_REPORTS) if fades else np.ones(_REPORTS)
+    powers = _link_powers(keyed_rng("residual variance"), _REPORTS, fades=fades)
     known = _FIRST_COVARIANCE
     history = []
     for power in powers.tolist():
-        known = measured(model.predict(known, gap), report_variance(pilot_snr * power, sounding_snr * power, rounding))
+        variance = report_variance(pilot_snr * power, sounding_snr * power, rounding_rad)
+        known = measured(model.predict(known, gap), variance)
         history.append(known)
     settled = tuple(np.array(history[_REPORTS // 2 :]).T)
-    places = ages if len(ages) <= _PLACES else [ages[(2 * n + 1) * len(ages) // (2 * _PLACES)] for n in range(_PLACES)]
     # All sensors share a block's age, so it is the square of their mean cosine that is averaged over the ages.
-    power = np.mean([np.mean(np.exp(-model.predict(settled, age)[0] / 2)) ** 2 for age in places])
-    return -math.log(power) if power else math.inf
+    power = np.mean([np.mean(np.exp(-model.predict(settled, age)[0] / 2)) ** 2 for age in _thinned(ages)])
+    return _negative_log(float(power))
+
+
+def _thinned(ages: range) -> list[int]:
+    """At most `_PLACES` of the ages, evenly spread."""
+    if len(ages) <= _PLACES:
+        return list(ages)
+    return [ages[(2 * n + 1) * len(ages) // (2 * _PLACES)] for n in range(_PLACES)]

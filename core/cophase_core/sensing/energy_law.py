@@ -15,7 +15,9 @@ _NEARLY_NORMAL = 1e5
 
 def exceedance(samples: int, threshold: Reals, signal: Reals, *, faded: bool) -> Reals:
     """P(energy > threshold) in noise of unit power, for a signal of that mean energy. The arrays have one shape."""
-    return (_faded if faded else _steady)(samples, threshold, signal)
+    if faded:
+        return _faded(samples, threshold, signal)
+    return _steady(samples, threshold, signal)
 
 
 @lru_cache(256)
@@ -25,9 +27,12 @@ def report_distribution(samples: int, uncertainty_db: float, snr: float, faded: 
     Uncertain noise makes it a mixture over Gauss-Legendre levels, which lie about a standard deviation apart.
     """
     reach = uncertainty_db * math.log(10) / 10
-    levels = min(math.ceil((8 + math.pi * reach * math.sqrt(samples)) * points / 2048), points // 8) if reach else 1
+    levels = 1
+    if reach:
+        levels = min(math.ceil((8 + math.pi * reach * math.sqrt(samples)) * points / 2048), points // 8)
     nodes, weights = np.polynomial.legendre.leggauss(levels)
-    noises, each = np.exp(reach * nodes), max(points // levels, points // 8)
+    noises = np.exp(reach * nodes)
+    each = max(points // levels, points // 8)
     parts = [_in_unit_noise(samples, samples * snr / noise, faded, each) for noise in noises]
     energies = np.unique(np.concatenate([noise * part[0] for noise, part in zip(noises, parts, strict=True)]))
     energies = np.union1d(energies[:: max(len(energies) // (2 * points), 1)], energies[-1:])
@@ -40,23 +45,28 @@ def report_distribution(samples: int, uncertainty_db: float, snr: float, faded: 
 def _in_unit_noise(samples: int, signal: float, faded: bool, points: int) -> tuple[Reals, Reals]:
     """Energies that span the law, and the probability of less than each. Fading adds an exponential tail."""
     faded = faded and signal > 0
-    mean, deviation = (samples, math.sqrt(samples)) if faded else (samples + signal, math.sqrt(samples + 2 * signal))
-    low, high = math.sqrt(max(mean - 8 * deviation, 1e-12)), math.sqrt(mean + 8 * deviation + 24)
+    steady_signal = 0 if faded else signal
+    mean = samples + steady_signal
+    deviation = math.sqrt(samples + 2 * steady_signal)
+    low = math.sqrt(max(mean - 8 * deviation, 1e-12))
+    high = math.sqrt(mean + 8 * deviation + 24)
     energies: Reals = np.linspace(low, high, points) ** 2
     if faded:
         energies = np.union1d(energies, low**2 + (high**2 - low**2 + 30 * signal) * np.linspace(0, 1, points) ** 2)
-    if not faded and signal > _NEARLY_NORMAL:
+    if steady_signal > _NEARLY_NORMAL:
         below = ndtr((energies - mean) / deviation)
     else:
         below = 1 - exceedance(samples, energies, np.full(len(energies), signal), faded=faded)
-    below[0], below[-1] = 0, 1
+    below[0] = 0
+    below[-1] = 1
     return energies, below
 
 
 def _steady(samples: int, threshold: Reals, signal: Reals) -> Reals:
     """Twice the energy is noncentral χ² with 2N degrees of freedom. Far from the threshold its series is slow."""
     score = (samples + signal - threshold) / np.sqrt(samples + 2 * signal)
-    detection, near = (score > 0).astype(float), np.abs(score) < 40
+    detection = (score > 0).astype(float)
+    near = np.abs(score) < 40
     detection[near] = 1 - chndtr(2 * threshold[near], 2 * samples, 2 * signal[near])
     return detection
 
@@ -67,11 +77,15 @@ def _faded(samples: int, threshold: Reals, signal: Reals) -> Reals:
     Pd = Q(N − 1, t) + (1 + 1/s)^(N−1) e^(−t/(1+s)) P(N − 1, z), with z = ts / (1 + s). Where P
     would underflow, the second term is written as t^(N−1) e^(−t) ₁F₁(1; N; z) / Γ(N).
     """
-    others, z = samples - 1, threshold * signal / (1 + signal)
-    logs, low = np.empty_like(z), z < others
-    t, s = threshold[low], signal[low]
+    others = samples - 1
+    z = threshold * signal / (1 + signal)
+    logs = np.empty_like(z)
+    low = z < others
+    t = threshold[low]
+    s = signal[low]
     logs[low] = others * np.log(t) - t - gammaln(samples) + np.log(hyp1f1(1, samples, z[low]))
-    t, s = threshold[~low], signal[~low]
+    t = threshold[~low]
+    s = signal[~low]
     logs[~low] = others * np.log1p(1 / s) - t / (1 + s) + np.log(gammainc(others, z[~low]))
     detection: Reals = gammaincc(others, threshold) + np.exp(logs)
     return detection

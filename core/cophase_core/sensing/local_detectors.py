@@ -26,12 +26,15 @@ def detect(scheme: Sensing, observed: Samples) -> Flags:
 
 def transformed(scheme: Sensing, observed: Samples) -> Samples:
     """The linear first step of a detector: `jb` and `peak` look at all bins of one unwindowed FFT."""
-    return observed if scheme.detector == "energy" else np.fft.fft(observed, norm="ortho")
+    if scheme.detector == "energy":
+        return observed
+    return np.fft.fft(observed, norm="ortho")
 
 
 def detect_in_power(scheme: Sensing, power: Reals) -> Flags:
     """The rest of `detect`, from the squared magnitudes of what `transformed` gave."""
-    samples, false_alarm = scheme.samples, scheme.false_alarm
+    samples = scheme.samples
+    false_alarm = scheme.false_alarm
     total = power.sum(axis=-1).astype(float)
     if scheme.detector == "energy":
         present = total > energy_threshold(samples, false_alarm, scheme.noise_uncertainty_db)
@@ -113,7 +116,8 @@ def energy_threshold(samples: int, false_alarm: float, uncertainty_db: float) ->
     logs = np.linspace(-9 * width - 24 / samples, math.log1p(9 * width + 40 / samples), 2**15)
     beyond = _integral_from_right(np.exp(samples * (logs - np.expm1(logs))))
     beyond /= beyond[0]
-    step, reach = logs[1] - logs[0], uncertainty_db * math.log(10) / 10
+    step = logs[1] - logs[0]
+    reach = uncertainty_db * math.log(10) / 10
     summed = _integral_from_right(beyond) * step
 
     def integral(log: float) -> float:
@@ -136,5 +140,8 @@ def _integral_from_right(values: Reals) -> Reals:
 def _solve(falling: Callable[[float], float], target: float, low: float, high: float) -> float:
     for _ in range(52):
         middle = (low + high) / 2
-        low, high = (middle, high) if falling(middle) > target else (low, middle)
+        if falling(middle) > target:
+            low = middle
+        else:
+            high = middle
     return (low + high) / 2

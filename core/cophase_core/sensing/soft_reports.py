@@ -114,9 +114,12 @@ def amplitude_shares(values: int) -> Reals:
 
 def condensed(amplitudes: Reals, chances: Reals, values: int = AMPLITUDES) -> Reals:
     """(values,): the mean of a discrete law within each of the `amplitude_shares`, from its lowest values up."""
-    order, shares = np.argsort(amplitudes, kind="stable"), amplitude_shares(values)
-    weights, lowest = chances[order] / chances.sum(), float(amplitudes.min())
-    below, sums = (np.append(0, np.cumsum(each)) for each in (weights, weights * (amplitudes[order] - lowest)))
+    order = np.argsort(amplitudes, kind="stable")
+    shares = amplitude_shares(values)
+    weights = chances[order] / chances.sum()
+    lowest = float(amplitudes.min())
+    below = np.append(0, np.cumsum(weights))
+    sums = np.append(0, np.cumsum(weights * (amplitudes[order] - lowest)))
     means: Reals = lowest + np.diff(np.interp(np.append(0, np.cumsum(shares)), below, sums)) / shares
     return means
 
@@ -134,11 +137,12 @@ class ReportScales(NamedTuple):
     @classmethod
     def of(cls, scheme: Sensing, snr: Reals, powers: Reals) -> "ReportScales":
         """`powers` are the primary's equally likely powers in a block, of mean 1."""
-        faded, prior = scheme.primary_fading == "rayleigh", scheme.prior
+        faded = scheme.primary_fading == "rayleigh"
+        prior = scheme.prior
         shift, variance = report_moments(scheme.samples, scheme.noise_uncertainty_db, snr, faded=faded)
         variance = variance + (1 + faded) * powers.var() * shift**2
         mixed = 1 - prior + prior * variance + prior * (1 - prior) * shift**2
-        return cls(shift / (1 + faded * shift), prior * shift, mixed)
+        return cls(worth=shift / (1 + faded * shift), mean=prior * shift, variance=mixed)
 
     def spread(self, mean_gains: Reals, gain_variances: Reals) -> Reals:
         """The variance of a · (z − mean) that hides the primary: that of the sensor's noise, and that of the link."""

@@ -53,7 +53,9 @@ class SlotTable(NamedTuple):
 
     @classmethod
     def among(cls, facts: Mapping[str, Array], rows: Array) -> "SlotTable | None":
-        return cls._make(facts[name][rows] for name in cls._fields) if cls._fields[0] in facts else None
+        if cls._fields[0] not in facts:
+            return None
+        return cls._make(facts[name][rows] for name in cls._fields)
 
     def soft_votes(self, levels: Reals) -> Reals:
         """For (blocks, sensors) levels."""

@@ -29,13 +29,19 @@ class SlicerTable(NamedTuple):
 def slicer_table(constellation: Constellation) -> SlicerTable:
     points = constellation.points
     order = np.arange(len(points))
-    columns, rows, step = 0, 0, 1.0
+    columns = 0
+    rows = 0
+    step = 1.0
     if constellation.family in ("qam", "pam"):
         order = np.lexsort((points.imag, points.real))
         levels = np.unique(points.real)
-        columns, rows, step = len(levels), len(points) // len(levels), levels[1] - levels[0]
+        columns = len(levels)
+        rows = len(points) // len(levels)
+        step = levels[1] - levels[0]
     labels = order.astype(label_type(len(points)))
-    return SlicerTable(points.real[order], points.imag[order], labels, columns, rows, np.float32(step))
+    return SlicerTable(
+        re=points.real[order], im=points.imag[order], labels=labels, columns=columns, rows=rows, step=np.float32(step)
+    )
 
 
 @block_kernel
@@ -45,34 +51,51 @@ def slice_block(re: Reals, im: Reals, gain: complex, table: SlicerTable, cells: 
     Returns whether any cell has changed, and the gain that fits these points best, Σ x̂*·r / Σ|x̂|².
     """
     inverse = gain.conjugate() * (1 / (table.step * max(gain.real**2 + gain.imag**2, 1e-30)))
-    a, b, changed = np.float32(inverse.real), np.float32(inverse.imag), np.int32(0)
+    a = np.float32(inverse.real)
+    b = np.float32(inverse.imag)
+    changed = np.int32(0)
     real = imag = energy = zero = np.float32(0)
     if table.columns:
-        last_i, last_q = np.float32(table.columns - 1), np.float32(table.rows - 1)
-        middle_i, middle_q = np.float32(last_i / 2), np.float32(last_q / 2)
+        last_i = np.float32(table.columns - 1)
+        last_q = np.float32(table.rows - 1)
+        middle_i = np.float32(last_i / 2)
+        middle_q = np.float32(last_q / 2)
         for n in range(len(re)):
             i = np.rint(min(max(a * re[n] - b * im[n] + middle_i, zero), last_i))
             q = np.rint(min(max(a * im[n] + b * re[n] + middle_q, zero), last_q))
-            cell, x, y = np.int32(i * np.float32(table.rows) + q), i - middle_i, q - middle_q
-            real, imag, energy = real + x * re[n] + y * im[n], imag + x * im[n] - y * re[n], energy + x * x + y * y
-            changed, cells[n] = np.int32(changed | (cell ^ cells[n])), cell
+            cell = np.int32(i * np.float32(table.rows) + q)
+            x = i - middle_i
+            y = q - middle_q
+            real = real + x * re[n] + y * im[n]
+            imag = imag + x * im[n] - y * re[n]
+            energy = energy + x * x + y * y
+            changed = np.int32(changed | (cell ^ cells[n]))
+            cells[n] = cell
     else:
         for n in range(len(re)):
             cell = _search(a * re[n] - b * im[n], a * im[n] + b * re[n], table)
-            x, y = table.re[cell], table.im[cell]
-            real, imag, energy = real + x * re[n] + y * im[n], imag + x * im[n] - y * re[n], energy + x * x + y * y
-            changed, cells[n] = np.int32(changed | (cell ^ cells[n])), cell
-    return bool(changed), complex(real, imag) * (1 / float(energy * table.step)) if energy > 0 else gain
+            x = table.re[cell]
+            y = table.im[cell]
+            real = real + x * re[n] + y * im[n]
+            imag = imag + x * im[n] - y * re[n]
+            energy = energy + x * x + y * y
+            changed = np.int32(changed | (cell ^ cells[n]))
+            cells[n] = cell
+    if energy > 0:
+        return bool(changed), complex(real, imag) * (1 / float(energy * table.step))
+    return bool(changed), gain
 
 
 @block_kernel
 def _search(x: np.float32, y: np.float32, table: SlicerTable) -> np.int32:
-    best, least = 0, np.float32(np.inf)
+    best = 0
+    least = np.float32(np.inf)
     for m in range(len(table.re)):
         # The squared distance less |x + jy|², which would swamp it when the gain is tiny.
         distance = table.re[m] * (table.re[m] - x - x) + table.im[m] * (table.im[m] - y - y)
         if distance < least:
-            best, least = m, distance
+            best = m
+            least = distance
     return np.int32(best)
 
 
@@ -89,13 +112,17 @@ def search_block(parts: Reals, candidates: Reals, best: Labels, work: Reals) -> 
 
     `best` is int32, and `work` is (2, samples) of scratch space.
     """
-    least, distance = work[0], work[1]
+    least = work[0]
+    distance = work[1]
     least[:] = np.inf
     best[:] = 0
     for m in range(len(candidates)):
         distance[:] = 0
         for axis in range(0, len(parts), 2):
-            re, im, x, y = parts[axis], parts[axis + 1], candidates[m, axis], candidates[m, axis + 1]
+            re = parts[axis]
+            im = parts[axis + 1]
+            x = candidates[m, axis]
+            y = candidates[m, axis + 1]
             for n in range(len(best)):
                 distance[n] += (re[n] - x) * (re[n] - x) + (im[n] - y) * (im[n] - y)
         for n in range(len(best)):
@@ -107,13 +134,16 @@ def search_block(parts: Reals, candidates: Reals, best: Labels, work: Reals) -> 
 @block_kernel
 def split(block: Samples, re: Reals, im: Reals) -> None:
     for n in range(len(block)):
-        re[n], im[n] = block[n].real, block[n].imag
+        sample = block[n]
+        re[n] = sample.real
+        im[n] = sample.imag
 
 
 @kernel
 def _nearest(samples: Samples, gains: Samples, table: SlicerTable, labels: Labels) -> None:
     length = samples.shape[1]
-    re, im = np.empty(length, np.float32), np.empty(length, np.float32)
+    re = np.empty(length, np.float32)
+    im = np.empty(length, np.float32)
     cells = np.zeros(length, np.int32)
     for block in range(len(samples)):
         split(samples[block], re, im)
@@ -124,12 +154,15 @@ def _nearest(samples: Samples, gains: Samples, table: SlicerTable, labels: Label
 def prepared(samples: Samples) -> Samples:
     """Samples in the one array type that the kernels are compiled for."""
     samples = np.ascontiguousarray(samples, np.complex64)
-    return samples if samples.flags.behaved else samples.copy()
+    if not samples.flags.behaved:
+        return samples.copy()
+    return samples
 
 
 def nearest(samples: Samples, constellation: Constellation, gains: Samples | None = None) -> Labels:
     """The label of the nearest point to each of (blocks, symbols) samples, given each block's gain."""
     labels = np.empty(samples.shape, label_type(constellation.size))
-    scale = np.ones(len(samples), complex) if gains is None else np.array(gains, complex)
-    _nearest(prepared(samples), scale, slicer_table(constellation), labels)
+    if gains is None:
+        gains = np.ones(len(samples), complex)
+    _nearest(prepared(samples), np.array(gains, complex), slicer_table(constellation), labels)
     return labels

@@ -1,4 +1,4 @@
-"""Tracking a phase that is seen modulo 2π, at times too far apart to count its turns."""
+"""Tracking a phase that is seen modulo 2π, at times too far apart to count its cycles."""
 
 import math
 from itertools import compress
@@ -40,7 +40,11 @@ class _Reports(NamedTuple):
         places = np.argsort(~self.reported[kept], axis=1, kind="stable")[:, : counts.max()]
         index = kept[:, None], places
         return _Reports(
-            self.rows[kept], self.blocks[index], self.phases[index], self.variances[index], self.reported[index]
+            rows=self.rows[kept],
+            blocks=self.blocks[index],
+            phases=self.phases[index],
+            variances=self.variances[index],
+            reported=self.reported[index],
         )
 
 
@@ -125,7 +129,8 @@ class KalmanBank:
 
     def _update(self, reports: _Reports, model: PhaseModel) -> _Reports | None:
         """`update` for a few reports. If filters start again on the way, it returns those that they still need."""
-        rows, reported = reports.rows, reports.reported
+        rows = reports.rows
+        reported = reports.reported
         gaps, predicted = self._advance_covariances(reports, model)
         totals = predicted[0] + reports.variances
         innovations = self._filter(reports, gaps, predicted / totals)
@@ -159,7 +164,8 @@ class KalmanBank:
         for row, blocks, variances, mask in zip(*(column.tolist() for column in columns), strict=True):
             last, known = self._latest[row]
             for block, variance in compress(zip(blocks, variances, strict=True), mask):
-                gap, last = 0 if last is None else block - last, block
+                gap = 0 if last is None else block - last
+                last = block
                 known = model.predict(known, gap)
                 values += gap, known[0], known[1]
                 known = measured(known, variance)
@@ -170,11 +176,16 @@ class KalmanBank:
 
     def _filter(self, reports: _Reports, gaps: Reals, gains: Reals) -> Reals:
         """Move the filters through the reports, and return their (reports, rows, filters + 1) innovations."""
-        cycles, steps = state = self._state.take(reports.rows, axis=1)
+        state = self._state.take(reports.rows, axis=1)
+        cycles, steps = state  # views, which move with it
         innovations = np.zeros((*gaps.T.shape, self.filters + 1))
-        targets, gains = reports.phases.T[..., None] / (2 * np.pi), gains.transpose(2, 0, 1)[..., None]
+        targets = reports.phases.T[..., None] / (2 * np.pi)  # (reports, rows, 1), in cycles
+        gains = gains.transpose(2, 0, 1)[..., None]  # (reports, 2, rows, 1)
         for place, is_next_block in enumerate((gaps == 1).all(axis=0).tolist()):
-            cycles += steps if is_next_block else steps * gaps[:, place, None]
+            if is_next_block:
+                cycles += steps
+            else:
+                cycles += steps * gaps[:, place, None]
             missed = targets[place] - cycles
             missed -= np.rint(missed)
             state += gains[place] * missed
@@ -184,7 +195,8 @@ class KalmanBank:
         return innovations
 
     def _choose(self, rows: Labels) -> None:
-        scores, perfect = self._scores[rows, :-1], self._scores[rows, -1:]
+        scores = self._scores[rows, :-1]
+        perfect = self._scores[rows, -1:]
         self._best[rows] = (scores >= scores.max(axis=1, keepdims=True) - _TIE * perfect).argmax(axis=1)
 
     def _restart(self, rows: Labels) -> None:

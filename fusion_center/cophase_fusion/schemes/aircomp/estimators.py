@@ -9,7 +9,9 @@ _LEAST_REFERENCE_SIGMAS = 2
 
 def statistical_mean(received: Reals, mean_gain: float) -> Reals:
     """Re(r)/Σ√γd·m₁. Sensors that are never expected to send tell nothing, which leaves 0."""
-    return received / mean_gain if mean_gain > 1e-200 else np.zeros_like(received)
+    if mean_gain > 1e-200:
+        return received / mean_gain
+    return np.zeros_like(received)
 
 
 def reference_mean(received: Reals, reference: Reals, noises: int) -> Reals:

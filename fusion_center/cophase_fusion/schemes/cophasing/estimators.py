@@ -51,7 +51,8 @@ def power(samples: Samples, constellation: Constellation) -> Estimate:
 
 def starting_gain(samples: Samples, constellation: Constellation) -> Samples:
     """The power estimate. A constellation with a mean, such as OOK, also reveals the phase."""
-    gain, mean = power(samples, constellation).gain, constellation.mean
+    gain = power(samples, constellation).gain
+    mean = constellation.mean
     if abs(mean) > 0.1:
         gain = gain * np.exp(1j * np.angle(samples.sum(axis=1) * mean.conjugate()))
     return gain
@@ -60,16 +61,19 @@ def starting_gain(samples: Samples, constellation: Constellation) -> Samples:
 def kmeans(samples: Samples, constellation: Constellation) -> Estimate:
     """Modified K-means (table I): alternate nearest points x̂ and β = Σ x̂*·r / Σ|x̂|² until x̂ repeats."""
     gain = starting_gain(samples, constellation)
-    labels, iterations = np.empty(samples.shape, label_type(constellation.size)), np.empty(len(samples), np.int32)
+    labels = np.empty(samples.shape, label_type(constellation.size))
+    iterations = np.empty(len(samples), np.int32)
     _kmeans(prepared(samples), gain, slicer_table(constellation), labels, iterations)
     return Estimate(gain, iterations, labels)
 
 
 def conventional_kmeans(samples: Samples, constellation: Constellation) -> Estimate:
     """K-means with one free centroid for each point, started at β·s. A cluster keeps the label it starts with."""
-    gain, points = starting_gain(samples, constellation), constellation.points
+    gain = starting_gain(samples, constellation)
+    points = constellation.points
     centroids = (gain[:, None] * points).astype(np.complex64)
-    labels, iterations = np.empty(samples.shape, label_type(constellation.size)), np.empty(len(samples), np.int32)
+    labels = np.empty(samples.shape, label_type(constellation.size))
+    iterations = np.empty(len(samples), np.int32)
     _free_centroids(prepared(samples), centroids, labels, iterations)
     return Estimate((centroids * points.conj()).mean(axis=1), iterations, labels)
 
@@ -122,7 +126,9 @@ def refine_block(re: Reals, im: Reals, gain: complex, table: SlicerTable, cells:
 @kernel
 def _kmeans(samples: Samples, gains: Samples, table: SlicerTable, labels: Labels, iterations: Labels) -> None:
     length = samples.shape[1]
-    re, im, cells = np.empty(length, np.float32), np.empty(length, np.float32), np.empty(length, np.int32)
+    re = np.empty(length, np.float32)
+    im = np.empty(length, np.float32)
+    cells = np.empty(length, np.int32)
     for block in range(len(samples)):
         split(samples[block], re, im)
         gains[block], iterations[block] = refine_block(re, im, gains[block], table, cells)
@@ -131,23 +137,29 @@ def _kmeans(samples: Samples, gains: Samples, table: SlicerTable, labels: Labels
 
 @kernel
 def _multistart(samples: Samples, gains: Samples, starts: Samples, table: SlicerTable, iterations: Labels) -> None:
-    work, cells = np.empty((2, samples.shape[1]), np.float32), np.empty(samples.shape[1], np.int32)
-    re, im, ends = work[0], work[1], np.empty_like(starts)
+    work = np.empty((2, samples.shape[1]), np.float32)
+    cells = np.empty(samples.shape[1], np.int32)
+    re = work[0]
+    im = work[1]
+    ends = np.empty_like(starts)
     for block in range(len(samples)):
         split(samples[block], re, im)
-        first, best = gains[block], -math.inf
+        first = gains[block]
+        best = -math.inf
         for n in range(len(starts)):
             ends[n], updates = refine_block(re, im, first * starts[n], table, cells)
             iterations[block] += updates
             if not (ends[:n] == ends[n]).any():
                 likelihood = log_likelihood(re, im, ends[n], table)
                 if likelihood > best:
-                    gains[block], best = ends[n], likelihood
+                    gains[block] = ends[n]
+                    best = likelihood
 
 
 @kernel
 def _em(samples: Samples, gains: Samples, table: SlicerTable, iterations: Labels) -> None:
-    re, im = np.empty(samples.shape[1], np.float32), np.empty(samples.shape[1], np.float32)
+    re = np.empty(samples.shape[1], np.float32)
+    im = np.empty(samples.shape[1], np.float32)
     soft = np.empty((SOFT_ROWS, samples.shape[1]))
     for block in range(len(samples)):
         split(samples[block], re, im)
@@ -163,9 +175,12 @@ def _em(samples: Samples, gains: Samples, table: SlicerTable, iterations: Labels
 
 @kernel
 def _free_centroids(samples: Samples, centroids: Samples, labels: Labels, iterations: Labels) -> None:
-    length, size = samples.shape[1], centroids.shape[1]
-    parts, work = np.empty((2, length), np.float32), np.empty((2, length), np.float32)
-    cells, before = np.empty(length, np.int32), np.empty(length, np.int32)
+    length = samples.shape[1]
+    size = centroids.shape[1]
+    parts = np.empty((2, length), np.float32)
+    work = np.empty((2, length), np.float32)
+    cells = np.empty(length, np.int32)
+    before = np.empty(length, np.int32)
     for block in range(len(samples)):
         split(samples[block], parts[0], parts[1])
         before[:] = -1
@@ -174,11 +189,13 @@ def _free_centroids(samples: Samples, centroids: Samples, labels: Labels, iterat
             if update == MOST_UPDATES or (cells == before).all():
                 break
             before[:] = cells
-            sums, counts = np.zeros(size, np.complex128), np.zeros(size, np.int64)
+            sums = np.zeros(size, np.complex128)
+            counts = np.zeros(size, np.int64)
             for n in range(length):
                 sums[cells[n]] += samples[block, n]
                 counts[cells[n]] += 1
             for m in range(size):
                 if counts[m]:
                     centroids[block, m] = sums[m] / counts[m]
-        labels[block], iterations[block] = cells, update
+        labels[block] = cells
+        iterations[block] = update

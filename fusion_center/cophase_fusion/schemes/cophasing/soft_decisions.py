@@ -28,7 +28,10 @@ def soft_decisions(re: Reals, im: Reals, gain: complex, table: SlicerTable, work
 
     `work` is (SOFT_ROWS, samples) of float64 scratch space.
     """
-    totals, sums_x, sums_y, squares = work[1], work[2], work[3], work[4]
+    totals = work[1]
+    sums_x = work[2]
+    sums_y = work[3]
+    squares = work[4]
     real = imag = energy = 0.0
     for axis in range(_axes(table)):
         _weigh(re, im, gain, table, axis, work)
@@ -46,12 +49,14 @@ def log_likelihood(re: Reals, im: Reals, gain: complex, table: SlicerTable) -> f
 
     In a very short block two gains can be equally likely, so this takes `math.exp` and keeps the order of its sums.
     """
-    likelihood, power = 0.0, abs(gain) ** 2
+    likelihood = 0.0
+    power = abs(gain) ** 2
     for axis in range(_axes(table)):
         points = [_soft_point(table, axis, m, gain, power) for m in range(_count(table, axis))]
         part = 0.0
         for n in range(len(re)):
-            top, total = -_NEVER, 0.0
+            top = -_NEVER
+            total = 0.0
             for point in points:
                 top = max(top, _exponent(point, re[n], im[n]))
             for point in points:
@@ -65,14 +70,20 @@ def log_likelihood(re: Reals, im: Reals, gain: complex, table: SlicerTable) -> f
 
 @fused_inlined_kernel
 def _axes(table: SlicerTable) -> int:
-    """The weights of a grid are a product over its two axes, so each axis is weighed alone."""
-    return 2 if table.rows > 1 else 1
+    """The number of axes to weigh. The weights of a grid are a product over its two axes, so each is weighed alone."""
+    if table.rows > 1:
+        return 2
+    return 1
 
 
 @inlined_kernel
 def _count(table: SlicerTable, axis: int) -> int:
     """The levels on an axis of a grid, or else all the points."""
-    return len(table.re) if not table.columns else table.rows if axis else table.columns
+    if not table.columns:
+        return len(table.re)
+    if axis:
+        return table.rows
+    return table.columns
 
 
 @fused_inlined_kernel
@@ -80,9 +91,12 @@ def _soft_point(table: SlicerTable, axis: int, m: int, gain: complex, power: flo
     """Point or level m, for a gain of the given power. One beyond the last weighs nothing."""
     if m >= _count(table, axis):
         return 0.0, 0.0, 0.0, 0.0, _NEVER
-    s = np.complex128(complex(table.re[m], table.im[m]))
-    if table.columns:
-        s = np.complex128(complex(0, table.im[m]) if axis else complex(table.re[m * table.rows], 0))
+    if not table.columns:
+        s = np.complex128(complex(table.re[m], table.im[m]))
+    elif axis:
+        s = np.complex128(complex(0, table.im[m]))
+    else:
+        s = np.complex128(complex(table.re[m * table.rows], 0))
     scaled = 2 * gain * s
     return s.real, s.imag, scaled.real, scaled.imag, power * (s.real * s.real + s.imag * s.imag)
 
@@ -100,10 +114,19 @@ def _weigh(re: Reals, im: Reals, gain: complex, table: SlicerTable, axis: int, o
 
     Both passes must round an exponent alike, or at a very high SNR no weight would be left.
     """
-    tops, totals, sums_x, sums_y, squares = out[0], out[1], out[2], out[3], out[4]
-    count, power = _count(table, axis), abs(gain) ** 2
+    tops = out[0]
+    totals = out[1]
+    sums_x = out[2]
+    sums_y = out[3]
+    squares = out[4]
+    count = _count(table, axis)
+    power = abs(gain) ** 2
     for n in range(len(re)):
-        tops[n], totals[n], sums_x[n], sums_y[n], squares[n] = -_NEVER, 0, 0, 0, 0
+        tops[n] = -_NEVER
+        totals[n] = 0
+        sums_x[n] = 0
+        sums_y[n] = 0
+        squares[n] = 0
     for first in range(0, count, 4):
         points = _four_points(table, axis, first, gain, power)
         for n in range(len(re)):
@@ -114,11 +137,22 @@ def _weigh(re: Reals, im: Reals, gain: complex, table: SlicerTable, axis: int, o
     for first in range(0, count, 4):
         points = _four_points(table, axis, first, gain, power)
         for n in range(len(re)):
-            total, sum_x, sum_y, square = totals[n], sums_x[n], sums_y[n], squares[n]
+            total = totals[n]
+            sum_x = sums_x[n]
+            sum_y = sums_y[n]
+            square = squares[n]
             for point in points:
-                x, y, w = point[0], point[1], _weight(_exponent(point, re[n], im[n]) - tops[n])
-                total, sum_x, sum_y, square = total + w, sum_x + w * x, sum_y + w * y, square + w * (x * x + y * y)
-            totals[n], sums_x[n], sums_y[n], squares[n] = total, sum_x, sum_y, square
+                x = point[0]
+                y = point[1]
+                w = _weight(_exponent(point, re[n], im[n]) - tops[n])
+                total += w
+                sum_x += w * x
+                sum_y += w * y
+                square += w * (x * x + y * y)
+            totals[n] = total
+            sums_x[n] = sum_x
+            sums_y[n] = sum_y
+            squares[n] = square
 
 
 @inlined_kernel
@@ -139,9 +173,12 @@ def _weight(exponent: float) -> float:
     It works on the difference from 1. When a block holds only noise the gain is tiny, and that difference is all that
     tells the points apart.
     """
-    c, x, x2 = _SLOPE_COEFFICIENTS, exponent, exponent * exponent
+    c = _SLOPE_COEFFICIENTS
+    x = exponent
+    x2 = x * x
     # Estrin's scheme, in which fewer steps wait for each other than in Horner's.
-    low, high = (c[0] + c[1] * x) + (c[2] + c[3] * x) * x2, (c[4] + c[5] * x) + (c[6] + c[7] * x) * x2
+    low = (c[0] + c[1] * x) + (c[2] + c[3] * x) * x2
+    high = (c[4] + c[5] * x) + (c[6] + c[7] * x) * x2
     excess = x * (low + x2 * x2 * (high + c[8] * (x2 * x2)))
     for _ in range(_SQUARINGS):
         excess *= 2 + excess

@@ -31,8 +31,9 @@ class Search(NamedTuple):
 
 
 def detect(samples: Samples, gains: Samples, constellation: Constellation) -> Search:
-    few = constellation.size ** gains.shape[2] <= MOST_EXHAUSTIVE
-    return (exhaustive if few else sphere)(samples, gains, constellation)
+    if constellation.size ** gains.shape[2] <= MOST_EXHAUSTIVE:
+        return exhaustive(samples, gains, constellation)
+    return sphere(samples, gains, constellation)
 
 
 def exhaustive(samples: Samples, gains: Samples, constellation: Constellation) -> Search:
@@ -51,7 +52,8 @@ def sphere(samples: Samples, gains: Samples, constellation: Constellation) -> Se
     order = np.argsort(np.linalg.norm(gains, axis=1), axis=1)[:, None]
     rotation, triangle = np.linalg.qr(np.take_along_axis(gains.astype(complex), order, axis=2))
     rotated = samples.swapaxes(1, 2) @ rotation.conj()
-    labels, cut = np.zeros(rotated.shape, label_type(constellation.size)), np.empty(rotated.shape[:2], bool)
+    labels = np.zeros(rotated.shape, label_type(constellation.size))
+    cut = np.empty(rotated.shape[:2], bool)
     _sphere(np.ascontiguousarray(rotated), triangle, constellation.points.astype(complex), labels, cut)
     return Search(np.take_along_axis(labels, np.argsort(order), axis=2), cut)
 
@@ -73,7 +75,8 @@ def _exhaustive(samples: Samples, gains: Samples, vectors: Samples, best: Labels
                     images[m, antenna] += gains[block, antenna, stream] * vectors[m, stream]
         for start in range(0, length, _STRETCH):
             end = min(start + _STRETCH, length)
-            parts, work = np.empty((2 * antennas, end - start), np.float32), np.empty((2, end - start), np.float32)
+            parts = np.empty((2 * antennas, end - start), np.float32)
+            work = np.empty((2, end - start), np.float32)
             for antenna in range(antennas):
                 split(samples[block, antenna, start:end], parts[2 * antenna], parts[2 * antenna + 1])
             search_block(parts, images.view(np.float32), best[block, start:end], work)
@@ -81,24 +84,30 @@ def _exhaustive(samples: Samples, gains: Samples, vectors: Samples, best: Labels
 
 @kernel
 def _sphere(rotated: Samples, triangles: Samples, points: Samples, labels: Labels, cut: Flags) -> None:
-    streams, size = rotated.shape[2], len(points)
-    path, costs = np.empty(streams, np.int64), np.empty((streams, size))
+    streams = rotated.shape[2]
+    size = len(points)
+    path = np.empty(streams, np.int64)
+    costs = np.empty((streams, size))
     for block in range(len(rotated)):
         triangle = triangles[block]
         for n in range(rotated.shape[1]):
-            level, radius, budget = streams - 1, math.inf, MOST_BRANCHES - size
+            level = streams - 1
+            radius = math.inf
+            budget = MOST_BRANCHES - size
             _branch(rotated[block, n, level], triangle, level, points, 0.0, costs)
             while level < streams and budget >= 0:
                 cost, path[level] = _cheapest(costs, level)
                 if not cost < radius:
                     level += 1
                 elif level == 0:
-                    radius, level = cost, 1
+                    radius = cost
+                    level = 1
                     for stream in range(streams):
                         labels[block, n, stream] = path[stream]
                 else:
                     costs[level, path[level]] = math.inf
-                    level, budget = level - 1, budget - size
+                    level -= 1
+                    budget -= size
                     rest = rotated[block, n, level]
                     for stream in range(level + 1, streams):
                         rest -= triangle[level, stream] * points[path[stream]]
@@ -116,8 +125,10 @@ def _branch(rest: complex, triangle: Samples, level: int, points: Samples, so_fa
 
 @kernel
 def _cheapest(costs: Reals, level: int) -> tuple[float, int]:
-    least, best = math.inf, 0
+    least = math.inf
+    best = 0
     for m in range(costs.shape[1]):
         if costs[level, m] < least:
-            least, best = costs[level, m], m
+            least = costs[level, m]
+            best = m
     return least, best

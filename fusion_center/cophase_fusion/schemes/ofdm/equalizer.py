@@ -29,7 +29,8 @@ def recover(scheme: Ofdm, received: Samples, response: Samples, comb: Labels) ->
     After MMSE equalisation the comb is empty. Each iteration fills it with what the decisions so far
     would have put there. The printed eq. 3.39 mixes subcarriers with despread symbols, and adds errors.
     """
-    points, erased = constellation(scheme.constellation), (np.arange(len(received)), comb)
+    points = constellation(scheme.constellation)
+    erased = (np.arange(len(received)), comb)
     weights = response.conj() / (energy(response) + 1)
     combs(weights, scheme.pilots)[erased] = 0
     values = weights * received

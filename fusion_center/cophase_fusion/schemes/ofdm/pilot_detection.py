@@ -21,7 +21,9 @@ def comb_taps(received: Samples, pilots: int) -> Samples:
 def tap_delays(scheme: Ofdm) -> Labels:
     """The delay of each tap. Co-phasing makes the response real, so its taps lie on both sides of zero."""
     delays = np.arange(scheme.pilots)
-    return np.where(2 * delays < scheme.pilots, delays, delays - scheme.pilots) if scheme.cophased else delays
+    if not scheme.cophased:
+        return delays
+    return np.where(2 * delays < scheme.pilots, delays, delays - scheme.pilots)
 
 
 def variance(taps: Samples, scheme: Ofdm) -> Reals:

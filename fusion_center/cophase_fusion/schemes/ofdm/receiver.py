@@ -24,7 +24,8 @@ class OfdmReceiver(Receiver[Ofdm]):
         received = to_subcarriers(symbols, scheme.cyclic_prefix)
         taps = comb_taps(received, scheme.pilots)
         if scheme.detector == "genie":
-            scores, (_, comb) = None, scheme.precode(signal.oracle.message)
+            scores = None
+            _, comb = scheme.precode(signal.oracle.message)
         else:
             scores = DETECTORS[scheme.detector](taps, scheme)
             comb = scores.argmax(axis=1)
@@ -41,8 +42,10 @@ class OfdmReceiver(Receiver[Ofdm]):
 
     def view(self, signal: Signal[Ofdm], decisions: Decisions, truth: Truth) -> list[panels.Panel]:
         """The round's first OFDM symbol."""
-        scheme, details = signal.scheme, decisions.details
-        found, sent = int(details["comb"][0]), int(scheme.precode(truth.message[:1])[1][0])
+        scheme = signal.scheme
+        details = decisions.details
+        found = int(details["comb"][0])
+        sent = int(scheme.precode(truth.message[:1])[1][0])
         stride = max(1, scheme.subcarriers // panels.MOST_POINTS)
         pilots = np.arange(found, scheme.subcarriers, scheme.subcarriers // scheme.pilots)
         shown = [
@@ -58,6 +61,7 @@ class OfdmReceiver(Receiver[Ofdm]):
             ),
         ]
         if details["scores"] is not None:
-            scores, marks = {str(scheme.detector): details["scores"][0]}, {"found": [found], "sent": [sent]}
+            scores = {str(scheme.detector): details["scores"][0]}
+            marks = {"found": [found], "sent": [sent]}
             shown.insert(1, panels.lines("Pilot position", scores, x_label="comb", y_label="score", marks=marks))
         return shown

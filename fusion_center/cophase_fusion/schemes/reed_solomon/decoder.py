@@ -15,7 +15,8 @@ def decode(field: GaloisField, spectra: Labels, k: int) -> tuple[Labels, Flags]:
     From row k on, a spectrum is that of the errors alone. The shortest recursion that these rows obey has
     a root for each error, and running it on gives the errors' share of the first k rows.
     """
-    syndromes, reach = spectra[:, k:], (field.n - k) // 2
+    syndromes = spectra[:, k:]
+    reach = (field.n - k) // 2
     locators, lengths = _shortest_recursions(field, syndromes)
     locators = locators[:, : reach + 1]
     decoded = np.count_nonzero(field.encode(locators) == 0, axis=1) == lengths
@@ -35,7 +36,8 @@ def _shortest_recursions(field: GaloisField, sequences: Labels) -> tuple[Labels,
     words, steps = sequences.shape
     current = np.zeros((words, steps + 1), np.uint8)
     current[:, 0] = 1
-    earlier, lengths = current.copy(), np.zeros(words, int)
+    earlier = current.copy()
+    lengths = np.zeros(words, int)
     for step in range(steps):
         miss = field.dot(current[:, : step + 1], sequences[:, step::-1])
         grows = (miss != 0) & (2 * lengths <= step)

@@ -17,7 +17,7 @@ class Fit(NamedTuple):
     """The estimated gain and noise power of each word."""
 
     gain: Samples
-    """(words,), with its phase within ±45°: QAM looks the same after a quarter turn."""
+    """(words,), with its phase within ±45°: QAM looks the same when rotated by 90°."""
     noise: Reals
     """(words,) powers."""
 
@@ -43,15 +43,16 @@ def fit_gain(samples: Samples, qam: Constellation) -> Fit:
 
     With p(x) ∝ exp(−|r − a·x|²/N0), a step sets a = Σ r·E[x]* / Σ E|x|² and N0 = mean|r|² − |a|²·mean E|x|².
     """
-    lattice, samples = _lattice(qam), samples.astype(complex)
+    lattice = _lattice(qam)
+    samples = samples.astype(complex)
     power = energy(samples).mean(axis=1) + 1e-30
     gain, noise = _search(samples, power, lattice)
     for _ in range(EM_STEPS):
         mean, squared = _moments(samples, Fit(gain, np.maximum(noise, _LEAST_NOISE * power)), lattice)
         gain = (samples * mean.conj()).mean(axis=1) / squared
         noise = power - energy(gain) * squared
-    quarter_turns = np.floor(np.angle(gain) / (np.pi / 2) + 0.5)
-    return Fit(gain * np.exp(-0.5j * np.pi * quarter_turns), np.maximum(noise, _LEAST_NOISE * power))
+    quadrants = np.floor(np.angle(gain) / (np.pi / 2) + 0.5)
+    return Fit(gain * np.exp(-0.5j * np.pi * quadrants), np.maximum(noise, _LEAST_NOISE * power))
 
 
 def _search(samples: Samples, power: Reals, lattice: _Lattice) -> Fit:
@@ -60,21 +61,25 @@ def _search(samples: Samples, power: Reals, lattice: _Lattice) -> Fit:
     The dissertation leaves the start open. From phase zero, EM ends on a wrong gain in a large share of words.
     """
     words, n = samples.shape
-    side, step = len(lattice.levels), lattice.levels[1] - lattice.levels[0]
-    outer, inner = float(side - 1) / 2, float(lattice.present[0].sum() - 1) / 2
+    side = len(lattice.levels)
+    step = lattice.levels[1] - lattice.levels[0]
+    outer = float(side - 1) / 2
+    inner = float(lattice.present[0].sum() - 1) / 2
     sizes = 1 + 0.3 * np.arange(-3, 4) / np.sqrt(n)
-    turns = np.exp(0.5j * np.pi * ((np.arange(4 * side) + 0.5) / (4 * side) - 0.5))
+    phasors = np.exp(0.5j * np.pi * ((np.arange(4 * side) + 0.5) / (4 * side) - 0.5))
     scaled = np.ascontiguousarray(samples.T / (np.sqrt(power) * step), np.complex64)
-    misfits = np.empty((len(turns), len(sizes), words))
-    for row, turn in enumerate(turns):
-        turned = scaled * np.complex64(turn.conjugate())
-        re, im = np.abs(turned.real), np.abs(turned.imag)
+    misfits = np.empty((len(phasors), len(sizes), words))
+    for row, phasor in enumerate(phasors):
+        rotated = scaled * np.complex64(phasor.conjugate())
+        re = np.abs(rotated.real)
+        im = np.abs(rotated.imag)
         # By symmetry only the larger coordinate can reach the outer levels of a cross.
-        far, near = np.maximum(re, im), np.minimum(re, im)
+        far = np.maximum(re, im)
+        near = np.minimum(re, im)
         for column, size in enumerate(sizes.tolist()):
             misfits[row, column] = (_misfit(far / size, outer) + _misfit(near / size, inner)) * size**2
     by_start = misfits.reshape(-1, words)
-    gain = np.outer(turns, sizes).ravel()[by_start.argmin(axis=0)] * np.sqrt(power)
+    gain = np.outer(phasors, sizes).ravel()[by_start.argmin(axis=0)] * np.sqrt(power)
     return Fit(gain, by_start.min(axis=0) * power * step**2 / n)
 
 

@@ -45,9 +45,9 @@ class Words(NamedTuple):
 def by_decoding(samples: Samples, labels: Labels, fit: Fit, codes: Codes) -> Words:
     """Decode with every candidate, and keep the codeword of the largest (n − k) ln q − Σ|r − a·x|²/N0.
 
-    That is the log posterior of code and codeword together. A quarter turn of the gain is tried too, so the
-    phase may lie within ±90°. No more can be had: a half turn adds a constant to every label, and a constant
-    word is a codeword of every candidate.
+    That is the log posterior of code and codeword together. The gain rotated by 90° is tried too, so the
+    phase may lie within ±90°. No more can be had: a rotation by 180° adds a constant to every label, and a
+    constant word is a codeword of every candidate.
     """
     field, qam, candidates = codes
     count = len(samples)

@@ -28,7 +28,8 @@ def row_distributions(field: GaloisField, posteriors: Reals, rows: Labels) -> Re
     With T_j(u) = Σ_x p_j(x)(−1)^Tr(ux), it is P(γ_i = x) = (1/q) Σ_u (−1)^Tr(ux) Π_j T_j(u·α^(−ij)).
     That takes O(nq) a row, where the printed recursion (eq. 4.11) takes O(nq²).
     """
-    characters, exponents = _characters(field), np.arange(field.n)
+    characters = _characters(field)
+    exponents = np.arange(field.n)
     transforms = characters @ np.ascontiguousarray(posteriors.transpose(1, 2, 0))
     products = np.ones((len(rows), field.n, len(posteriors)))
     for place, transform in enumerate(transforms):

@@ -32,7 +32,9 @@ class SensingReceiver(Receiver[Sensing]):
         self._rule = FusionRule()
 
     def receive(self, signal: Signal[Sensing]) -> Decisions:
-        scheme, levels, rule = signal.scheme, signal.samples[:, :, 0].real, self._choose(signal.scheme.fusion)
+        scheme = signal.scheme
+        levels = signal.samples[:, :, 0].real
+        rule = self._choose(scheme.fusion)
         if isinstance(rule, OptimalRule) and scheme.needs_truth:
             _inform(rule, signal)
         present, details = _fuse(rule, signal, levels)
@@ -44,13 +46,17 @@ class SensingReceiver(Receiver[Sensing]):
 
     def score(self, signal: Signal[Sensing], decisions: Decisions, truth: Truth) -> Tallies:
         """`risk` is the mean cost of a decision: with unit costs, the share that is wrong."""
-        scheme, alarms = signal.scheme, decisions.message[:, 0] > 0
-        present, absent = (truth.facts["present"] == state for state in (1, 0))
+        scheme = signal.scheme
+        alarms = decisions.message[:, 0] > 0
+        present = truth.facts["present"] == 1
+        absent = truth.facts["present"] == 0
         costs = scheme.cost_miss * (present & ~alarms) + scheme.cost_false * (absent & alarms)
         unit_costs = scheme.cost_miss == scheme.cost_false == 1
         risk = Tally.of(costs, present | absent, is_rate=unit_costs)
+        if not unit_costs:
+            risk = risk._replace(ceiling=max(scheme.cost_miss, scheme.cost_false))
         return {
-            "risk": risk if unit_costs else risk._replace(ceiling=max(scheme.cost_miss, scheme.cost_false)),
+            "risk": risk,
             "pd": Tally.of(alarms & present, present),
             "pf": Tally.of(alarms & absent, absent),
             "alarm_rate": Tally.of(alarms),
@@ -60,7 +66,9 @@ class SensingReceiver(Receiver[Sensing]):
         """With readings: each row's decision, and the votes as the center read them."""
         if signal.scheme.readings is None:
             return {}
-        first, blocks, names = signal.clock.first_block, signal.clock.blocks, unpack_texts(truth.facts["names"])
+        first = signal.clock.first_block
+        blocks = signal.clock.blocks
+        names = unpack_texts(truth.facts["names"])
         votes = dict(zip(signal.active, decisions.details.get("votes", np.zeros((0, 0))).T, strict=False))
         columns: dict[str, Sequence[Any]] = {
             "row": range(first + 1, first + blocks + 1),
@@ -69,18 +77,23 @@ class SensingReceiver(Receiver[Sensing]):
             "truth": ["" if state == UNKNOWN else state for state in truth.facts["present"].tolist()],
         }
         for sensor, name in enumerate(names):
-            key = f"vote_{name}" if names.count(name) == 1 else f"vote_{name}_{sensor}"
+            key = f"vote_{name}"
+            if names.count(name) > 1:
+                key += f"_{sensor}"
             columns[key] = np.array(["", "1", "0"])[votes.get(sensor, np.zeros(blocks, int))].tolist()
         return columns
 
     def view(self, signal: Signal[Sensing], decisions: Decisions, truth: Truth) -> list[panels.Panel]:
-        decided, actual = decisions.message[-_SHOWN_BLOCKS:, 0], truth.facts["present"][-_SHOWN_BLOCKS:]
+        decided = decisions.message[-_SHOWN_BLOCKS:, 0]
+        actual = truth.facts["present"][-_SHOWN_BLOCKS:]
         series = {"decision": decided}
         if "votes" in decisions.details:
             series["share of votes"] = (decisions.details["votes"][-_SHOWN_BLOCKS:] > 0).mean(axis=1)
         wrong = {"wrong": np.flatnonzero((actual != UNKNOWN) & (actual != decided)).tolist()}
         shown = [panels.lines("Latest decisions", series, x_label="block", y_label="present", marks=wrong)]
-        names = dict(enumerate(unpack_texts(truth.facts["names"]))) if signal.scheme.readings else {}
+        names = {}
+        if signal.scheme.readings:
+            names = dict(enumerate(unpack_texts(truth.facts["names"])))
         labels = [names.get(sensor, sensor) for sensor in signal.active[:_SHOWN_SENSORS]]
         sent = "report" if signal.scheme.report == "soft" else "vote"
         for title, keys in ((f"Weight of each {sent}", ["weight"]), ("Detection and false alarm", ["pd", "pf"])):
@@ -92,7 +105,9 @@ class SensingReceiver(Receiver[Sensing]):
         return shown
 
     def state(self) -> Any:
-        return {"rule": self._name, "state": self._rule.state()} if self._name else None
+        if not self._name:
+            return None
+        return {"rule": self._name, "state": self._rule.state()}
 
     def restore(self, state: Any) -> None:
         rule = self._choose(state["rule"])
@@ -101,13 +116,15 @@ class SensingReceiver(Receiver[Sensing]):
 
     def _choose(self, name: str) -> FusionRule:
         if name != self._name:
-            self._rule, self._name = registry.load("fusion_rules", name)(), name
+            self._rule = registry.load("fusion_rules", name)()
+            self._name = name
         return self._rule
 
 
 def _inform(rule: OptimalRule, signal: Signal[Sensing]) -> None:
     """Tell the benchmark the truth about the sensors that answered."""
-    facts, rows = signal.oracle.facts, np.searchsorted(signal.senders, signal.active)
+    facts = signal.oracle.facts
+    rows = np.searchsorted(signal.senders, signal.active)
     if signal.scheme.report == "soft":
         rule.inform_of_reports(ReportLaws.among(facts, rows), facts["primary_powers"])
     else:
@@ -116,7 +133,9 @@ def _inform(rule: OptimalRule, signal: Signal[Sensing]) -> None:
 
 def _fuse(rule: FusionRule, signal: Signal[Sensing], levels: Reals) -> tuple[Flags, dict[str, Array]]:
     """The rule's decisions on the (blocks, slots) in-phase levels, and the sliced votes if there are any."""
-    scheme, sensors, budget = signal.scheme, signal.active, signal.link_budget
+    scheme = signal.scheme
+    sensors = signal.active
+    budget = signal.link_budget
     if scheme.report == "soft":
         return rule.decide_reports(SoftReports(scheme, sensors, levels.astype(float), budget)), {}
     false_alarms = np.array([signal.own_schemes.get(s, scheme).false_alarm_of(s) for s in sensors], float)
@@ -128,6 +147,7 @@ def _fuse(rule: FusionRule, signal: Signal[Sensing], levels: Reals) -> tuple[Fla
     ballot = Ballot(scheme, sensors, votes.copy(), budget, false_alarms)
     if not scheme.combines_softly:
         return rule.decide(ballot), {"votes": votes}
-    levels, links = levels.astype(float), link_terms(scheme, budget)
+    levels = levels.astype(float)
+    links = link_terms(scheme, budget)
     soft = SoftBallot(ballot, levels, soft_votes(levels, *links) * (votes != 0), slicing_spans(*links))
     return rule.decide_soft(soft), {"votes": votes}

@@ -46,7 +46,8 @@ def soft_votes(levels: Reals, snr: Reals, quality: Reals, voting: Reals | None =
 
 def soft_votes_and_density(levels: Reals, snr: Reals, quality: Reals) -> tuple[Reals, Reals]:
     """u = t / (2φ(t) + t erf(t/√2)), and the logarithm of the mean of f(y | 1) and f(y | −1)."""
-    noise, total = (1 + snr * (1 - quality)) / 2, (1 + snr) / 2
+    noise = (1 + snr * (1 - quality)) / 2
+    total = (1 + snr) / 2
     t = levels * np.sqrt(snr * quality / (2 * noise * total))
     both = math.sqrt(2 / math.pi) * np.exp(-(t**2) / 2) + t * erf(t / math.sqrt(2))
     return t / both, np.log(both * np.sqrt(noise) / (2 * total)) - levels**2 / (2 * total)

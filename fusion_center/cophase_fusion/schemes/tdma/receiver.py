@@ -17,16 +17,23 @@ class TdmaReceiver(OnOffReceiver[Tdma]):
 
         A sensor's n slots sum to z. The slots of one that did not answer hold only noise, and are left out.
         """
-        senders, ranks = len(signal.senders), np.searchsorted(signal.senders, signal.active)
-        owners, share = signal.scheme.schedule(signal.clock, senders), signal.scheme.repetitions // senders
-        samples = _without_offsets(signal, ranks, owners) if signal.scheme.cfo_correction else signal.samples[:, 0]
-        blocks, energies = len(samples), np.zeros(senders)
+        senders = len(signal.senders)
+        ranks = np.searchsorted(signal.senders, signal.active)
+        owners = signal.scheme.schedule(signal.clock, senders)
+        share = signal.scheme.repetitions // senders
+        samples = signal.samples[:, 0]
+        if signal.scheme.cfo_correction:
+            samples = _without_offsets(signal, ranks, owners)
+        blocks = len(samples)
+        energies = np.zeros(senders)
         energies[ranks] = on_energy(signal.link_budget.data_snr_db)
-        spare, lucky = samples[:, share * senders :], owners[:, -1]
+        spare = samples[:, share * senders :]
+        lucky = owners[:, -1]
         if not share:
             return _log_ratio(spare.sum(axis=1), spare.shape[1], energies[lucky])
         sums = samples[:, : share * senders].reshape(blocks, senders, share).sum(axis=2, dtype=complex)
-        ratios, favoured = _log_ratio(sums, share, energies), (np.arange(blocks), lucky)
+        ratios = _log_ratio(sums, share, energies)
+        favoured = (np.arange(blocks), lucky)
         ratios[favoured] = _log_ratio(sums[favoured] + spare.sum(axis=1), share + spare.shape[1], energies[lucky])
         margins: Reals = ratios.sum(axis=1)
         return margins
@@ -38,8 +45,9 @@ def _log_ratio(sums: Samples, slots: int, energies: Reals) -> Reals:
 
 
 def _without_offsets(signal: Signal[Tdma], ranks: Labels, owners: Labels) -> Samples:
-    """(blocks, slots), each turned back by its owner's true offset: the correction that eq. 30 assumes."""
-    samples, known = signal.samples[:, 0], signal.oracle.offsets
+    """The (blocks, slots) samples, each rotated back by its owner's true offset, as eq. 30 assumes."""
+    samples = signal.samples[:, 0]
+    known = signal.oracle.offsets
     if known is None:
         return samples
     offsets = np.zeros((len(samples), len(signal.senders)))

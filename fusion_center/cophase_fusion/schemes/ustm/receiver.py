@@ -23,7 +23,8 @@ class UstmReceiver(Receiver[Ustm]):
         snr = np.bincount(ranks % COLUMNS, power_ratio(signal.link_budget.data_snr_db), COLUMNS) * SLOTS
         worth = snr / (1 + snr)
         matched = codebook().conj() * np.sqrt(worth / worth.max() / SLOTS).astype(np.float32)[:, None]
-        filters, samples = matched.transpose(2, 1, 0).reshape(SLOTS, -1), signal.samples[:, 0]
+        filters = matched.transpose(2, 1, 0).reshape(SLOTS, -1)
+        samples = signal.samples[:, 0]
         words = np.empty((len(samples), 1), np.uint8)
         for first in reversed(range(0, len(samples), _BLOCKS_AT_ONCE)):
             filtered = samples[first : first + _BLOCKS_AT_ONCE] @ filters

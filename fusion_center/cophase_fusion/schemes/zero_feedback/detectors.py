@@ -33,7 +33,8 @@ class OokModel(NamedTuple):
 
     @classmethod
     def of(cls, scheme: ZeroFeedback, budget: LinkBudget) -> "OokModel":
-        energies, spreads = on_energy(budget.data_snr_db).tolist(), budget.offset_spread.tolist()
+        energies = on_energy(budget.data_snr_db).tolist()
+        spreads = budget.offset_spread.tolist()
         return cls(scheme.repetitions, tuple(energies), tuple(spreads))
 
     @property
@@ -42,19 +43,22 @@ class OokModel(NamedTuple):
 
     def cases(self, most: int) -> int:
         """How many draws of the offsets can be worked through in a fraction of a second: a power of two."""
+        if not any(self.spreads) or self.slots <= 1:
+            return 1
         cost = self.slots * (self.sensors + 16) + self.slots**2 * min(self.sensors, self.slots) // 16
-        return 2 ** min(most, max(4, 2**21 // cost)).bit_length() // 2 if any(self.spreads) and self.slots > 1 else 1
+        affordable = min(most, max(4, 2**21 // cost))
+        return (1 << affordable.bit_length()) // 2
 
     def modes(self, cases: int) -> Samples:
         """(cases, slots, rank): B with B·Bᴴ = A·Aᴴ, for equally likely draws of the offsets."""
         if cases == 1:
             return np.full((1, self.slots, 1), math.sqrt(sum(self.energies)), complex)
-        offsets, spreads = _evenly_spread(cases, self.sensors), np.array(self.spreads)
+        offsets = _evenly_spread(cases, self.sensors)
+        spreads = np.array(self.spreads)
         for spread in set(self.spreads):
             offsets[:, spreads == spread] = _wrapped_normal(offsets[:, spreads == spread], spread)
-        steering: Array = np.exp(2j * np.pi * offsets[:, None] * np.arange(self.slots)[:, None]) * np.sqrt(
-            self.energies
-        )
+        phasors = np.exp(2j * np.pi * offsets[:, None] * np.arange(self.slots)[:, None])
+        steering: Array = phasors * np.sqrt(self.energies)
         if self.sensors > self.slots:
             steering = np.asarray(np.linalg.qr(steering.mT, mode="r")).mT
         return steering
@@ -74,7 +78,8 @@ class Quadratic:
 
     def means(self, modes: Samples) -> tuple[Reals, Reals]:
         """The statistic as a sum of exponentials: their means under a zero, and in each case under a one."""
-        off, seen = (self.factor**2).sum(axis=1), self.factor @ modes
+        off = (self.factor**2).sum(axis=1)
+        seen = self.factor @ modes
         return off, np.maximum(np.linalg.eigvalsh(np.diag(off) + seen @ seen.mT.conj()), off.min())
 
 
@@ -90,7 +95,8 @@ class Mixture:
         self._penalty = (np.log1p(gains).sum(axis=1) + math.log(self._cases)).astype(np.float32)
         filters = (vectors.conj() * np.sqrt(gains / (1 + gains))[:, None]).transpose(1, 2, 0).reshape(model.slots, -1)
         # As one real matrix, which takes interleaved I and Q to all the real parts, then all the imaginary ones.
-        real, imaginary = np.hstack([filters.real, filters.imag]), np.hstack([-filters.imag, filters.real])
+        real = np.hstack([filters.real, filters.imag])
+        imaginary = np.hstack([-filters.imag, filters.real])
         self._filters = np.stack([real, imaginary], axis=1).reshape(2 * model.slots, -1).astype(np.float32)
 
     def statistic(self, samples: Samples) -> Reals:
@@ -113,9 +119,12 @@ def detector(receiver: str, model: OokModel, energy_k: float | None) -> Quadrati
     if receiver == "mixture":
         return Mixture(model)
     if receiver == "energy":
-        k = best_energy_k(model) if energy_k is None else energy_k
-        return Quadratic(np.eye(model.slots), model.slots + k * math.sqrt(model.slots))
-    return _gaussian(model._replace(spreads=(0.0,) * model.sensors) if receiver == "ml" else model)
+        if energy_k is None:
+            energy_k = best_energy_k(model)
+        return Quadratic(np.eye(model.slots), model.slots + energy_k * math.sqrt(model.slots))
+    if receiver == "ml":
+        model = model._replace(spreads=(0.0,) * model.sensors)
+    return _gaussian(model)
 
 
 def best_energy_k(model: OokModel) -> float:

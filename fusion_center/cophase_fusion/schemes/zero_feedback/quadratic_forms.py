@@ -55,5 +55,6 @@ def _saddle(means: Reals, negative: Reals) -> Reals:
     for _ in range(40):
         middle: Reals = (low + high) / 2
         rising = 1 / middle + (means / (1 + middle * means)).sum(axis=1, keepdims=True) < 1
-        low, high = np.where(rising, low, middle), np.where(rising, middle, high)
+        low = np.where(rising, low, middle)
+        high = np.where(rising, middle, high)
     return middle

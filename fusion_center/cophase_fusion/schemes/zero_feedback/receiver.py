@@ -33,9 +33,12 @@ class OnOffReceiver(Receiver[S]):
         return {"ber": Tally.of(decisions.message != truth.message)}
 
     def view(self, signal: Signal[S], decisions: Decisions, truth: Truth) -> list[panels.Panel]:
-        samples, margins, sent = signal.samples[:_BITS_SHOWN, 0], decisions.details["margins"], truth.message[:, 0]
+        samples = signal.samples[:_BITS_SHOWN, 0]
+        margins = decisions.details["margins"]
+        sent = truth.message[:, 0]
         wrong = np.flatnonzero(decisions.message[:_BITS_SHOWN, 0] != sent[:_BITS_SHOWN]) * samples.shape[1]
-        envelope, marks = {"received": np.abs(samples)}, {"wrong bit": wrong.tolist()}
+        envelope = {"received": np.abs(samples)}
+        marks = {"wrong bit": wrong.tolist()}
         edges = np.array([-3, -1, 0, 1, 3, 10, 30, 100])
         labels = [f"< {edges[0]}", *(f"≥ {edge}" for edge in edges)]
         bins = np.digitize(margins, edges)

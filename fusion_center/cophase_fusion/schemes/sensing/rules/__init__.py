@@ -60,7 +60,7 @@ class SoftBallot:
         levels: (blocks, sensors): the in-phase part of each slot, in noise of variance ½.
         votes: (blocks, sensors) from −1 to 1: the mean of the vote that was sent, given its level, if the links are
             plain Rayleigh ones. It is tanh(LLR / 2), and 0 for an abstention.
-        spans: (sensors,): 1 − 2ε on such links, for the probability ε that slicing turns a vote.
+        spans: (sensors,): 1 − 2ε on such links, for the probability ε that slicing flips a vote.
     """
 
     sliced: Ballot

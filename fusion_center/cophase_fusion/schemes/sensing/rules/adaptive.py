@@ -36,8 +36,10 @@ class AverageRule(FusionRule):
         return Forgetting()
 
     def decide(self, ballot: Ballot) -> Flags:
-        fixed = _set_false_alarms(ballot) if ballot.scheme.fixed_false_alarm else np.zeros(0)
-        return self._decide_votes(ballot, _NOTHING._replace(fixed_pf=fixed))
+        known = _NOTHING
+        if ballot.scheme.fixed_false_alarm:
+            known = known._replace(fixed_pf=_set_false_alarms(ballot))
+        return self._decide_votes(ballot, known)
 
     def decide_soft(self, ballot: SoftBallot) -> Flags:
         """What is learnt is still of the sliced votes, so it outlasts a change of `combining`."""
@@ -45,11 +47,12 @@ class AverageRule(FusionRule):
         return self._decide_votes(ballot.sliced, known)
 
     def _decide_votes(self, ballot: Ballot, known: Known) -> Flags:
-        sensors, fixed = ballot.sensors, known.fixed_pf
-        decisions = self._decide(ballot.scheme, sensors, ballot.votes.astype(float), known)
+        decisions = self._decide(ballot.scheme, ballot.sensors, ballot.votes.astype(float), known)
         prior, means = self._estimates()
         pf, pd = (1 + means) / 2
-        self._learnt = weighting(sensors, prior, pd, fixed if len(fixed) else pf)
+        if len(known.fixed_pf):
+            pf = known.fixed_pf
+        self._learnt = weighting(ballot.sensors, prior, pd, pf)
         return decisions
 
     def decide_sum(self, air: AirSum) -> Flags:
@@ -83,7 +86,8 @@ class AverageRule(FusionRule):
         if forgetting.window:
             recent = self._recent[-forgetting.window :]
             self._recount(recent)
-            rows, past = np.concatenate([recent[:, :-1], rows]), recent[:, -1].copy()
+            rows = np.concatenate([recent[:, :-1], rows])
+            past = recent[:, -1].copy()
         odds = track(self._memory, np.ascontiguousarray(rows), past, sensors == _THE_SUM, known, forgetting)
         if forgetting.window:
             self._recent = np.column_stack([rows, np.concatenate([past, odds > TIE])])[-forgetting.window :]
@@ -96,10 +100,14 @@ class AverageRule(FusionRule):
         old = {sensor: column for column, sensor in enumerate(self._sensors)}
         columns = [*(old.get(sensor, -1) for sensor in sensors), len(old)]
         new = np.array(columns) < 0
-        sums, start = (array.take(columns, axis=1) for array in self._memory)
+        sums = self._memory.sums.take(columns, axis=1)
+        start = self._memory.start.take(columns, axis=1)
         self._recent = self._recent.take(columns, axis=1)
-        sums[:, new], start[:, new], self._recent[:, new] = 0, 1, 0
-        self._sensors, self._memory = sensors, Memory(sums, start)
+        sums[:, new] = 0
+        start[:, new] = 1
+        self._recent[:, new] = 0
+        self._sensors = sensors
+        self._memory = Memory(sums, start)
 
     def _recount(self, recent: Reals) -> None:
         """Set the sums to those of the window, whose length may have changed."""

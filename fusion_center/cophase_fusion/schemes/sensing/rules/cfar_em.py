@@ -54,10 +54,14 @@ class CfarEmRule(FusionRule):
         return self._decide(air.scheme, air.levels[:, None])
 
     def learnt(self) -> Mapping[str, Any]:
-        return {**self._learner.learnt(), "basis": self._learner.basis} if self._reporting else {}
+        if not self._reporting:
+            return {}
+        return {**self._learner.learnt(), "basis": self._learner.basis}
 
     def state(self) -> Any:
-        return {"reporting": self._reporting, "arrays": self._learner.state()} if self._reporting else None
+        if not self._reporting:
+            return None
+        return {"reporting": self._reporting, "arrays": self._learner.state()}
 
     def restore(self, state: Any) -> None:
         self._choose(state["reporting"]).restore(state["arrays"])
@@ -67,5 +71,6 @@ class CfarEmRule(FusionRule):
 
     def _choose(self, reporting: str) -> MixtureLearner:
         if reporting != self._reporting:
-            self._reporting, self._learner = reporting, _LEARNERS[reporting]()
+            self._learner = _LEARNERS[reporting]()
+            self._reporting = reporting
         return self._learner

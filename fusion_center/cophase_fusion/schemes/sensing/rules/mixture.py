@@ -67,21 +67,23 @@ class MixtureLearner:
 
         With `soft_votes` of the same shape, the reports serve for learning and those for judging.
         """
-        odds = []
+        odds: list[Reals] = [np.zeros(0)]
         while len(reports):
             room = BATCH - len(self.arrays["pending"])
-            part, reports = reports[:room].astype(self.stored_as), reports[room:]
+            part = reports[:room].astype(self.stored_as)
+            reports = reports[room:]
+            basis = self.basis
             if soft_votes is not None:
                 odds.append(self._soft_odds(soft_votes[:room]))
                 soft_votes = soft_votes[room:]
-            elif (basis := self.basis) == "majority":
+            elif basis == "majority":
                 odds.append(np.where(self._majority(part), np.inf, -np.inf))
             else:
                 odds.append(np.diff(self._log_joint(part.astype(float), basis == "free"), axis=0)[0])
             self.arrays["pending"] = np.concatenate([self.arrays["pending"], part])
             if len(part) == room:
                 self._count_pending(memory)
-        return np.concatenate(odds) if odds else np.zeros(0)
+        return np.concatenate(odds)
 
     @property
     def basis(self) -> Literal["anchored", "free", "majority"]:
@@ -89,8 +91,11 @@ class MixtureLearner:
         lead = float(self.arrays["lead"])
         if lead > _CLEAR_LEAD and self._free_fit_has_two_classes():
             return "free"
-        doubtful = (self._prior > _LOW_PRIOR and not self._confirmed) or (self._prior > _HIGH_PRIOR and lead > 0)
-        return "majority" if doubtful else "anchored"
+        if self._prior > _LOW_PRIOR and not self._confirmed:
+            return "majority"
+        if self._prior > _HIGH_PRIOR and lead > 0:
+            return "majority"
+        return "anchored"
 
     def learnt(self) -> dict[str, Any]:
         raise NotImplementedError
@@ -104,9 +109,11 @@ class MixtureLearner:
 
     def _count_pending(self, memory: int) -> None:
         reports = self._get("pending")
-        if not (blocks := len(reports)):
+        blocks = len(reports)
+        if not blocks:
             return
-        anchored, free = (self._log_joint(reports, is_free) for is_free in (False, True))
+        anchored = self._log_joint(reports, is_free=False)
+        free = self._log_joint(reports, is_free=True)
         gain = (np.logaddexp(*free) - np.logaddexp(*anchored)).sum()
         lead = self._get("lead") * math.exp(-blocks / _LEAD_BLOCKS) + gain
         sums = self._sums(reports)
@@ -114,7 +121,9 @@ class MixtureLearner:
         recent = self._get("recent") * math.exp(-blocks / min(_RECENT_BLOCKS, memory / 4)) + sums
         classes = self._get("free") * math.exp(-blocks / min(_FREE_BLOCKS, memory))
         if self._has_changed(long, recent):
-            long, recent, classes = sums, sums, 0 * classes
+            long = sums
+            recent = sums
+            classes = 0 * classes
         self._put(long=long, recent=recent, lead=np.clip(lead, -_MOST_LEAD, _MOST_LEAD))
         if classes[:, 0].max(axis=1).min() < 0.1:  # a class that is empty would stay so
             self._seed_free_fit(reports)
@@ -130,7 +139,7 @@ class MixtureLearner:
         for _ in range(_SEED_STEPS):
             self._put(free=self._class_sums(reports, present))
             self._fit_free()
-            present = expit(np.diff(self._log_joint(reports, True), axis=0)[0])
+            present = expit(np.diff(self._log_joint(reports, is_free=True), axis=0)[0])
 
     def _fit(self) -> None:
         self._fit_anchored()

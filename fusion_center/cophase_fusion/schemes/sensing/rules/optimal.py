@@ -5,7 +5,7 @@ On the sum over the air, and on the weighted sum of soft reports, it is the thre
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -40,8 +40,10 @@ def soft_vote_llrs(votes: Reals, pd: Reals, pf: Reals) -> Reals:
 
 def llr_threshold(scheme: Sensing, prior: float = 0.5) -> float:
     """The evidence above which present costs less: ln(C_false (1 − prior) / (C_miss prior)). Ties decide absent."""
-    if prior in (0, 1):
-        return -math.inf if prior else math.inf
+    if prior == 0:
+        return math.inf
+    if prior == 1:
+        return -math.inf
     return math.log(scheme.cost_false * (1 - prior) / (scheme.cost_miss * prior)) + TIE
 
 
@@ -67,7 +69,8 @@ def best_level(scheme: Sensing, prior: float, known: Reliability) -> tuple[int, 
     """
     spread = math.sqrt(known.noise[0] + known.variance.sum())
     reach = np.abs(known.mean).sum() + 10 * spread
-    step, levels = np.pi / reach, np.linspace(-reach, reach, _GRID, endpoint=False)
+    step = np.pi / reach
+    levels = np.linspace(-reach, reach, _GRID, endpoint=False)
     noise = max(known.noise[0], (4 * reach / _GRID) ** 2)  # no finer than the grid can show
     rates = step * np.arange(min(_GRID // 2, math.ceil(12 / step / math.sqrt(noise))))
     kinds, counts = np.unique(np.column_stack(known), axis=0, return_counts=True)
@@ -95,23 +98,34 @@ def _least_risk(scheme: Sensing, prior: float, below: Reals) -> tuple[int, Label
     """The side, and the best of the levels, from the (2, levels) chances of less when present and when absent."""
     # The risk with present above each level, less that of always deciding present.
     excess = scheme.cost_miss * prior * below[0] - scheme.cost_false * (1 - prior) * below[1]
-    side = -1 if excess[-1] - excess.max() < excess.min() - 1e-12 else 1
+    present_is_below = excess[-1] - excess.max() < excess.min() - 1e-12
+    side = -1 if present_is_below else 1
     return side, np.flatnonzero(side * excess <= (side * excess).min() + 1e-13)
 
 
+class _Threshold(NamedTuple):
+    """The test side · (sum − level) > 0, and the situation for which it was worked out."""
+
+    situation: object
+    side: int
+    level: float
+
+
 class OptimalRule(FusionRule):
-    """The receiver gives it the truth about the sensors, with `inform`, before each round."""
+    """The rule of least risk. The receiver gives it the truth about the sensors, with `inform`, before each round."""
 
     def __init__(self) -> None:
         self._prior = 0.5
         self._known = Reliability._make(np.zeros((len(Reliability._fields), 0)))
         self._table: SlotTable | None = None
         self._reports: tuple[ReportLaws, Reals] | None = None
-        self._level: tuple[object, int, float] = (None, 1, 0.0)
+        self._threshold = _Threshold(situation=None, side=1, level=0.0)
         self._learnt: dict[str, Any] = {}
 
     def inform(self, prior: float, known: Reliability, table: SlotTable | None = None) -> None:
-        self._prior, self._known, self._table = prior, known, table
+        self._prior = prior
+        self._known = known
+        self._table = table
 
     def inform_of_reports(self, laws: ReportLaws, primary_powers: Reals) -> None:
         """The same for `report: soft`."""
@@ -126,15 +140,16 @@ class OptimalRule(FusionRule):
 
     def decide_sum(self, air: AirSum) -> Flags:
         situation = (self._prior, air.scheme.cost_miss, air.scheme.cost_false, np.array(self._known).tobytes())
-        if situation != self._level[0]:
-            self._level = (situation, *best_level(air.scheme, self._prior, self._known))
-        _, side, level = self._level
+        if situation != self._threshold.situation:
+            self._threshold = _Threshold(situation, *best_level(air.scheme, self._prior, self._known))
+        _, side, level = self._threshold
         self._learnt = {"prior": self._prior, "level": float(f"{level:.6g}")}
         return side * (air.levels - level) > 0
 
     def decide_soft(self, ballot: SoftBallot) -> Flags:
         """The soft votes are worked out anew, for the links as they truly are and for how often each sensor votes."""
-        sliced, known = ballot.sliced, self._known
+        sliced = ballot.sliced
+        known = self._known
         assert sliced.link_budget is not None
         if self._table:
             votes = self._table.soft_votes(ballot.levels)
@@ -146,12 +161,14 @@ class OptimalRule(FusionRule):
 
     def decide_reports(self, reports: SoftReports) -> Flags:
         assert self._reports is not None
-        scheme, (laws, powers) = reports.scheme, self._reports
+        scheme = reports.scheme
+        laws, powers = self._reports
         situation = (scheme, np.column_stack(laws).tobytes(), powers.tobytes())
-        if situation != self._level[0]:
+        if situation != self._threshold.situation:
             distributions = sum_distributions(scheme, laws, powers, Resolution.of(laws))
-            self._level = (situation, *best_report_level(scheme, distributions))
-        (_, side, level), weights = self._level, report_weights(scheme, laws, powers)
+            self._threshold = _Threshold(situation, *best_report_level(scheme, distributions))
+        _, side, level = self._threshold
+        weights = report_weights(scheme, laws, powers)
         arriving = weights * laws.gain * laws.amplitude_moments()[0]
         self._learnt = report_weighting(reports.sensors, scheme.prior, np.abs(arriving) * np.sign(laws.gain))
         if math.isfinite(level):

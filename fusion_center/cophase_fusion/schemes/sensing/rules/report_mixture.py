@@ -1,7 +1,7 @@
 """`cfar_em` on soft reports: each sensor's weight, the prior, and the mean of the weighted sum."""
 
 import math
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -32,6 +32,16 @@ _LEAST_SEPARATION = 4.0
 """In standard deviations of the absent class. Closer classes may be the two sides of one skewed law."""
 
 
+class ReportFit(NamedTuple):
+    """The two normal laws of the weighted sum. With the primary absent its mean is 0."""
+
+    prior: float = 0.5
+    gap: float = 0.5
+    """The mean with the primary present."""
+    absent_variance: float = 1.0
+    present_variance: float = 1.0
+
+
 class ReportLearner(MixtureLearner):
     """The mixture of the two laws of a weighted sum T of *scores*, which have mean 0 and variance 1 in noise alone.
 
@@ -53,13 +63,13 @@ class ReportLearner(MixtureLearner):
         self._put(anchor=np.zeros((4, 0)), long=none, recent=none, free=np.zeros((2, 3, 1)), lead=0)
         self._put(pending=np.zeros((0, 0)))
         self._weights: Reals = np.zeros(0)
-        self._gap = self._free_gap = self._free_prior = 0.5
-        self._variances = self._free_variances = (1.0, 1.0)
-        """Of the sum with the primary absent, and present."""
+        self._anchored = ReportFit()
+        self._free = ReportFit()
 
     def scores(self, reports: SoftReports) -> Reals:
         """Take up the round's roster and links, and scale its (blocks, columns) levels by the link budget."""
-        scheme, (deviations, anchor) = reports.scheme, _deviations_and_anchor(reports)
+        scheme = reports.scheme
+        deviations, anchor = _deviations_and_anchor(reports)
         sensors = anchor[0].astype(int).tolist()
         if not np.array_equal(anchor, self.arrays["anchor"]):
             self._count_pending(scheme.memory_blocks)
@@ -73,14 +83,23 @@ class ReportLearner(MixtureLearner):
 
     @property
     def basis(self) -> Literal["anchored", "free", "majority"]:
-        """There are no votes to count."""
-        return "free" if super().basis == "free" else "anchored"
+        """What decides until the next fit. It is never the majority, as there are no votes to count."""
+        if super().basis == "free":
+            return "free"
+        return "anchored"
 
     def learnt(self) -> dict[str, Any]:
-        prior, gap = (self._free_prior, self._free_gap) if self.basis == "free" else (self._prior, self._gap)
+        fit = self._fitted(self.basis == "free")
         sensors, fidelity, *_ = self._get("anchor")
-        learnt = report_weighting(tuple(map(int, sensors)), prior, self._weights * fidelity)
-        return (learnt if sensors[0] >= 0 else {"prior": learnt["prior"]}) | {"deflection": float(f"{gap:.6g}")}
+        learnt = report_weighting(tuple(map(int, sensors)), fit.prior, self._weights * fidelity)
+        if sensors[0] < 0:  # the one column is the sum over the air
+            learnt = {"prior": learnt["prior"]}
+        return learnt | {"deflection": float(f"{fit.gap:.6g}")}
+
+    def _fitted(self, is_free: bool) -> ReportFit:
+        if is_free:
+            return self._free
+        return self._anchored
 
     def _sum(self, reports: Reals) -> Reals:
         total: Reals = (reports * self._weights).sum(axis=1)
@@ -97,49 +116,73 @@ class ReportLearner(MixtureLearner):
         return np.array([(powers * share).sum(axis=1, keepdims=True) for share in (1 - present, present)])
 
     def _has_changed(self, long: Reals, recent: Reals) -> bool:
-        """Of the columns, and of their sum with the weights as they are now."""
-        means, squares = (np.array([sums[row] / sums[0] for sums in (long, recent)])[:, :-1] for row in (1, 2))
-        shift, variance, blocks = means[1] - means[0], (squares - means**2).max(axis=0).clip(min=1), recent[0, :-1]
-        shift[-1], blocks = (self._weights * shift[:-1]).sum(), np.append(blocks[:-1], blocks[:-1].mean())
+        """Whether the mean of a column has moved, or that of their sum with the weights as they are now."""
+        both = np.array([long, recent])[:, :, :-1]  # (2, sums, columns + 1), without T²
+        means = both[:, 1] / both[:, 0]
+        squares = both[:, 2] / both[:, 0]
+        variance = (squares - means**2).max(axis=0).clip(min=1)
+        shift = means[1] - means[0]
+        shift[-1] = (self._weights * shift[:-1]).sum()
+        column_blocks = recent[0, :-2]
+        blocks = np.append(column_blocks, column_blocks.mean())
         return is_beyond_chance(shift, variance, blocks)
 
     def _fit_anchored(self) -> None:
-        (_, fidelity, linear, square), (blocks, first, second) = self._get("anchor"), self._get("long")
-        start = _START_MEAN * np.append(fidelity / math.sqrt((fidelity**2).sum()), [1, 0])
-        start[-1], blocks = 1 + 2 * _START_MEAN**2, blocks + START_BLOCKS
+        _, fidelity, linear, square = self._get("anchor")
+        blocks, first, second = self._get("long")
+        first_weights = fidelity / math.sqrt((fidelity**2).sum())
+        start = _START_MEAN * np.append(first_weights, [1, 0])
+        start[-1] = 1 + 2 * _START_MEAN**2
+        blocks = blocks + START_BLOCKS
         means = (first + START_BLOCKS * start) / blocks
         errors = np.maximum(second / blocks - means**2, [*np.ones(len(fidelity) + 1), 2]) / blocks
         # The primary's coming and going moves all the means alike, so it is no error of their ratios.
         shrunk = fidelity * pooled(means[:-2] / fidelity, 1 / blocks[:-2] / fidelity**2)
         size = math.sqrt((shrunk**2).sum())
-        self._weights = shrunk / size if size else fidelity / math.sqrt((fidelity**2).sum())
+        self._weights = shrunk / size if size else first_weights
 
-        mean, error = max(float(means[-2]), _TINY), math.sqrt(errors[-2])
-        linear_term, square_term = (
-            (np.abs(self._weights) ** power * each).sum() for power, each in ((3, linear), (4, square))
-        )
+        mean = max(float(means[-2]), _TINY)
+        error = math.sqrt(errors[-2])
+        linear_term = (np.abs(self._weights) ** 3 * linear).sum()
+        square_term = (np.abs(self._weights) ** 4 * square).sum()
         gap = float(((means[-1] - 1) / mean - linear_term) / (1 + square_term))
-        precision = mean**2 / (errors[-1] + (gap * error) ** 2) if mean > 2 * error else 0.0
-        scaled = (_AS_VOTES * mean, _AS_VOTES * error, _AS_VOTES * gap, precision / _AS_VOTES**2)
-        self._prior, gap = prior_and_gap(*scaled, most=math.inf, sensors=10)
-        self._gap = gap / _AS_VOTES
-        self._variances = 1.0, float(1 + linear_term * self._gap + square_term * self._gap**2)
+        precision = 0.0
+        if mean > 2 * error:
+            precision = mean**2 / (errors[-1] + (gap * error) ** 2)
+        self._prior, gap = prior_and_gap(
+            excess=_AS_VOTES * mean,
+            error=_AS_VOTES * error,
+            gap=_AS_VOTES * gap,
+            precision=precision / _AS_VOTES**2,
+            most=math.inf,
+            sensors=10,
+        )
+        gap /= _AS_VOTES
+        variance = float(1 + linear_term * gap + square_term * gap**2)
+        self._anchored = ReportFit(prior=self._prior, gap=gap, absent_variance=1.0, present_variance=variance)
 
     def _fit_free(self) -> None:
-        (absent, _, spread), (present, first, second) = self._get("free")[:, :, 0].tolist()
-        self._free_gap, self._free_prior = first / (present + _TINY), (present + 0.5) / (absent + present + 1)
+        absent_sums, present_sums = self._get("free")[:, :, 0].tolist()
+        absent, _, spread = absent_sums
+        present, first, second = present_sums
+        gap = first / (present + _TINY)
         variance = (spread + 1) / (absent + 1)
-        scatter = max(second - first * self._free_gap, 0)
-        self._free_variances = variance, max((scatter + variance) / (present + 1), variance)
+        scatter = max(second - first * gap, 0)
+        self._free = ReportFit(
+            prior=(present + 0.5) / (absent + present + 1),
+            gap=gap,
+            absent_variance=variance,
+            present_variance=max((scatter + variance) / (present + 1), variance),
+        )
 
     def _free_fit_has_two_classes(self) -> bool:
-        return self._free_gap > _LEAST_SEPARATION * math.sqrt(max(self._free_variances[0], 1))
+        return self._free.gap > _LEAST_SEPARATION * math.sqrt(max(self._free.absent_variance, 1))
 
     def _log_joint(self, reports: Reals, is_free: bool) -> Reals:
         total = self._sum(reports)
-        prior, gap = (self._free_prior, self._free_gap) if is_free else (self._prior, self._gap)
-        narrow, wide = self._free_variances if is_free else self._variances
-        absent, present = log_normal(total, narrow), log_normal(total - gap, wide)
+        prior, gap, narrow, wide = self._fitted(is_free)
+        absent = log_normal(total, narrow)
+        present = log_normal(total - gap, wide)
         # The wider class would also claim the sums far below the noise.
         at_zero = log_normal(np.array(gap), wide) - log_normal(np.zeros(()), narrow)
         present = np.where(total < 0, np.minimum(present, absent + at_zero), present)
@@ -148,10 +191,13 @@ class ReportLearner(MixtureLearner):
 
 def _deviations_and_anchor(reports: SoftReports) -> tuple[Reals, Reals]:
     """Each column's standard deviation with the primary absent, and its `anchor`, for plain Rayleigh links."""
-    scheme, (_, means, variances) = reports.scheme, report_links(reports.scheme, reports.link_budget)
-    sensors, terms = reports.sensors, np.array([means, means**2, variances])
+    scheme = reports.scheme
+    _, means, variances = report_links(scheme, reports.link_budget)
+    sensors = reports.sensors
+    terms = np.array([means, means**2, variances])
     if scheme.reporting == "over_the_air":
-        sensors, terms = (-1,), terms.sum(axis=1, keepdims=True)
+        sensors = (-1,)
+        terms = terms.sum(axis=1, keepdims=True)
     means, signals, variances = terms
     deviations = np.sqrt(signals + variances + 0.5 * scheme.controls_power)
     means = np.maximum(means, _LEAST_FIDELITY * deviations)

@@ -24,9 +24,13 @@ class Resolution(NamedTuple):
 
     @classmethod
     def of(cls, laws: ReportLaws) -> "Resolution":
-        """Each value of a link's amplitude costs a pass over the lattice, so radio links get a coarser one."""
+        """The resolution for some laws.
+
+        Each value of a link's amplitude costs a pass over the lattice, so radio links get a coarser one.
+        """
         values = laws.amplitudes.shape[1]
-        return cls(2**13 if values > 1 else 2**15, 2048, values)
+        lattice = 2**13 if values > 1 else 2**15
+        return cls(lattice=lattice, energies=2048, amplitudes=values)
 
     def halved(self) -> "Resolution":
         return Resolution._make(max(each // 2, 1) for each in self)
@@ -46,33 +50,50 @@ def report_weights(scheme: Sensing, laws: ReportLaws, powers: Reals) -> Reals:
     """
     if scheme.reporting == "over_the_air":
         return np.ones(len(laws.snr))
-    scales, (mean, variance) = ReportScales.of(scheme, laws.snr, powers), laws.amplitude_moments()
+    scales = ReportScales.of(scheme, laws.snr, powers)
+    mean, variance = laws.amplitude_moments()
     weights = scales.worth * mean * laws.gain / (laws.gain**2 * scales.spread(mean, variance) + laws.noise)
     largest = np.abs(weights).max()
-    return weights / largest if largest else np.ones(len(weights))
+    if largest == 0:
+        return np.ones(len(weights))
+    scaled: Reals = weights / largest
+    return scaled
 
 
 def sum_distributions(scheme: Sensing, laws: ReportLaws, powers: Reals, fine: Resolution) -> list[Distribution]:
-    """With the primary present at one of some equally likely `powers`, and with it absent."""
+    """The sum's two laws: with the primary present at one of some equally likely `powers`, and with it absent."""
     weights = report_weights(scheme, laws, powers)
-    noise = float(laws.noise[0] if scheme.reporting == "over_the_air" else (weights**2 * laws.noise).sum())
+    noise = _noise_of_sum(scheme, laws, weights)
     laws = laws._replace(gain=laws.gain * weights)
     if len(powers) > 1:  # the steps between the powers are coarser than any lattice
         fine = fine.halved().halved()
-    *present, absent = (_distribution(scheme, laws._replace(snr=laws.snr * p), noise, fine) for p in (*powers, 0))
+    present = [_distribution(scheme, laws._replace(snr=laws.snr * power), noise, fine) for power in powers]
+    absent = _distribution(scheme, laws._replace(snr=laws.snr * 0), noise, fine)
     values = np.unique([each.values for each in present])
     return [Distribution(values, np.mean([np.interp(values, *each) for each in present], axis=0)), absent]
+
+
+def _noise_of_sum(scheme: Sensing, laws: ReportLaws, weights: Reals) -> float:
+    """The variance of the noise in the weighted sum. Over the air all sensors share one slot."""
+    if scheme.reporting == "over_the_air":
+        return float(laws.noise[0])
+    return float((weights**2 * laws.noise).sum())
 
 
 def kinds_of(laws: ReportLaws) -> tuple[ReportLaws, Reals]:
     """The sensors that differ, and how many there are of each."""
     rows, counts = np.unique(np.column_stack(laws), axis=0, return_counts=True)
-    return ReportLaws(rows[:, 0], rows[:, 1], rows[:, 2], rows[:, 3], rows[:, 4:]), counts.astype(float)
+    kinds = ReportLaws(snr=rows[:, 0], offset=rows[:, 1], gain=rows[:, 2], noise=rows[:, 3], amplitudes=rows[:, 4:])
+    return kinds, counts.astype(float)
 
 
 def _distribution(scheme: Sensing, laws: ReportLaws, noise: float, fine: Resolution) -> Distribution:
-    """Of Σ a · gain · (z − offset) + noise. Each term is rounded to a lattice about its mean; the FFT adds them."""
-    (kinds, counts), faded = kinds_of(laws), scheme.primary_fading == "rayleigh"
+    """The law of Σ a · gain · (z − offset) + noise.
+
+    Each term is rounded to a lattice about its mean, and the FFT adds them.
+    """
+    kinds, counts = kinds_of(laws)
+    faded = scheme.primary_fading == "rayleigh"
     shift, spread = report_moments(scheme.samples, scheme.noise_uncertainty_db, kinds.snr, faded=faded)
     link, link_variance = kinds.amplitude_moments()
     means = kinds.gain * link * (shift - kinds.offset)
@@ -101,9 +122,10 @@ def _scaled_chances(law: Distribution, factors: Reals, edges: Reals) -> Reals:
     distinct, which = np.unique(factors, return_inverse=True)
     below = np.zeros(len(edges))
     for factor, share in zip(distinct, np.bincount(which, amplitude_shares(len(factors))), strict=True):
-        if factor:
-            less = np.interp(edges / factor, *law)
-            below += share * (less if factor > 0 else 1 - less)
+        if factor > 0:
+            below += share * np.interp(edges / factor, *law)
+        elif factor < 0:
+            below += share * (1 - np.interp(edges / factor, *law))
         else:
             below += share * (edges >= 0)
     below[-1] = 1

@@ -51,12 +51,21 @@ class SumAnchor(NamedTuple):
     def of(cls, air: AirSum) -> "SumAnchor":
         assert air.false_alarms is not None
         assert air.link_budget is not None
-        (snr, quality), pf = link_terms(air.scheme, air.link_budget), air.false_alarms
+        snr, quality = link_terms(air.scheme, air.link_budget)
+        pf = air.false_alarms
         means = np.sqrt(np.pi * quality * snr) / 2
-        weights, swing = means / means.sum(), max(2 * means.sum(), _LEAST_SWING)
+        weights = means / means.sum()
+        swing = max(2 * means.sum(), _LEAST_SWING)
         noise = ((snr * (1 + quality) / 2 - means**2).sum() + 0.5) / swing**2
-        voting, slope = ((weights**2 * term).sum() for term in (pf * (1 - pf), 1 - 2 * pf))
-        return cls(swing, (weights * pf).sum(), noise, noise + voting, slope, (weights**2).sum())
+        voting = (weights**2 * (pf * (1 - pf))).sum()
+        return cls(
+            swing=swing,
+            pf=(weights * pf).sum(),
+            noise=noise,
+            variance=noise + voting,
+            slope=(weights**2 * (1 - 2 * pf)).sum(),
+            concentration=(weights**2).sum(),
+        )
 
 
 class SumLearner(MixtureLearner):
@@ -86,10 +95,19 @@ class SumLearner(MixtureLearner):
             self._fit()
 
     def learnt(self) -> dict[str, Any]:
-        anchor, is_free = self._anchor, self.basis == "free"
-        prior, shares = (self._free_prior, self._free_means) if is_free else (self._prior, (anchor.pf, self._pd))
-        absent, present = (anchor.swing * (share - 0.5) for share in shares)
-        learnt = {"prior": prior, "level_absent": absent, "level_present": present}
+        anchor = self._anchor
+        if self.basis == "free":
+            prior = self._free_prior
+            absent, present = self._free_means
+        else:
+            prior = self._prior
+            absent = anchor.pf
+            present = self._pd
+        learnt = {
+            "prior": prior,
+            "level_absent": anchor.swing * (absent - 0.5),
+            "level_present": anchor.swing * (present - 0.5),
+        }
         return {name: float(f"{value:.6g}") for name, value in learnt.items()}
 
     @property
@@ -100,17 +118,20 @@ class SumLearner(MixtureLearner):
         return reports[:, 0] / self._anchor.swing + 0.5
 
     def _weight(self) -> float:
-        """Of a block in the mean excess: 1 over its variance, with room for the primary's coming and going."""
+        """A block's weight in the mean excess: 1 over its variance, with room for the primary's coming and going."""
         return 1 / (self._anchor.variance + min(self._anchor.variance, 0.01))
 
     def _sums(self, reports: Reals) -> Reals:
         """Blocks; then the weight, y and y²; then a second weight, y, and the term whose mean is prior · d²."""
-        anchor, blocks = self._anchor, len(reports)
+        anchor = self._anchor
+        blocks = len(reports)
         excess = self._shares(reports) - anchor.pf
-        first, second = excess.sum(), (excess**2).sum()
+        first = excess.sum()
+        second = (excess**2).sum()
         pairs = max(1 - anchor.concentration, _TINY)
         square = (second - blocks * anchor.variance - anchor.slope * first) / pairs
-        weight, other = self._weight(), pairs**2 * self._weight() / (2 * anchor.variance)
+        weight = self._weight()
+        other = pairs**2 * self._weight() / (2 * anchor.variance)
         sums = [blocks, *(weight * np.array([blocks, first, second])), *(other * np.array([blocks, first, square]))]
         return np.array(sums)[:, None]
 
@@ -119,22 +140,35 @@ class SumLearner(MixtureLearner):
         return np.array([(powers * share).sum(axis=1, keepdims=True) for share in (1 - present, present)])
 
     def _has_changed(self, long: Reals, recent: Reals) -> bool:
-        means, squares = (np.array([sums[row] / sums[1] for sums in (long, recent)]) for row in (2, 3))
+        means = np.array([sums[2] / sums[1] for sums in (long, recent)])
+        squares = np.array([sums[3] / sums[1] for sums in (long, recent)])
         variance = np.maximum((squares - means**2).max(axis=0), self._anchor.variance)
         return is_beyond_chance(means[1] - means[0], variance, np.minimum(recent[0], recent[1] / self._weight()))
 
     def _fit_anchored(self) -> None:
-        anchor, (_, weight, first, _, other, again, square) = self._anchor, self._get("long")[:, 0].tolist()
-        room, start = max(1 - anchor.pf, _TINY), START_BLOCKS * self._weight()
+        anchor = self._anchor
+        _, weight, first, _, other, again, square = self._get("long")[:, 0].tolist()
+        room = max(1 - anchor.pf, _TINY)
+        start = START_BLOCKS * self._weight()
         excess = (first + start * START_EXCESS * room) / (weight + start)
-        gap, precision = (square / again, again**2 / other) if min(again, other) > 0 else (0.0, 0.0)
+        gap = 0.0
+        precision = 0.0
+        if min(again, other) > 0:
+            gap = square / again
+            precision = again**2 / other
         self._confirmed = (gap - excess) * math.sqrt(precision) > CLEAR
         self._prior, gap = prior_and_gap(
-            excess, (weight + start) ** -0.5, gap, precision, room, 1 / anchor.concentration
+            excess=excess,
+            error=(weight + start) ** -0.5,
+            gap=gap,
+            precision=precision,
+            most=room,
+            sensors=1 / anchor.concentration,
         )
         self._pd = anchor.pf + gap
         sensors = round(1 / anchor.concentration)
-        counts, rates = np.arange(sensors + 1), np.array([[anchor.pf], [min(self._pd, 1 - 1e-3 * room)]])
+        counts = np.arange(sensors + 1)
+        rates = np.array([[anchor.pf], [min(self._pd, 1 - 1e-3 * room)]])
         rates = rates.clip(_TINY, 1 - _TINY)
         ways = gammaln(sensors + 1) - gammaln(counts + 1) - gammaln(sensors - counts + 1)
         laws = ways + counts * np.log(rates) + (sensors - counts) * np.log1p(-rates)

@@ -68,7 +68,8 @@ class Label(NamedTuple):
 @kernel
 def moments(memory: Memory, state: int, column: int) -> tuple[float, float, float]:
     """A column's count, mean and variance in one class."""
-    start, mean = memory.start[state, column] * START_COUNT, (2 * state - 1) * START_MEAN
+    start = memory.start[state, column] * START_COUNT
+    mean = (2 * state - 1) * START_MEAN
     count = max(memory.sums[state, column, 0], 0.0) + start + 2 * FLOOR
     first = (memory.sums[state, column, 1] + start * mean) / count
     second = (memory.sums[state, column, 2] + start * (mean**2 + _START_VARIANCE)) / count
@@ -85,7 +86,8 @@ def _evidence(memory: Memory, row: Reals, analogue: bool, fixed_pf: Reals) -> fl
             variance = (count_0 * variance_0 + count_1 * variance_1) / (count_0 + count_1)
             odds += (mean_1 - mean_0) * (row[column] - (mean_0 + mean_1) / 2) / variance
         elif row[column]:
-            mean_0 = 2 * fixed_pf[column] - 1 if len(fixed_pf) else mean_0
+            if len(fixed_pf):
+                mean_0 = 2 * fixed_pf[column] - 1
             odds += math.log((1 + row[column] * mean_1) / (1 + row[column] * mean_0))
     return odds
 
@@ -107,10 +109,20 @@ def count(memory: Memory, row: Reals, analogue: bool, label: Label, sign: float,
     Both classes age in every block. If only the decided one did, as in the source, both totals
     would tend to 1/(1 − ζ), and the prior to ½ whatever the truth.
     """
-    keep, fading = forgetting.discount, 1 / forgetting.window if forgetting.window and sign > 0 else 0.0
+    keep = forgetting.discount
+    fading = 0.0
+    if forgetting.window and sign > 0:
+        fading = 1 / forgetting.window
     for column in range(len(row) + 1):
-        value, present = (1.0, label.for_prior) if column == len(row) else (row[column], label.for_columns)
-        for state in range(2 if analogue or value else 0):
+        if column == len(row):
+            value = 1.0
+            present = label.for_prior
+        else:
+            value = row[column]
+            present = label.for_columns
+        if not analogue and not value:  # the sensor abstained
+            continue
+        for state in range(2):
             share = present if state else 1 - present
             for power, term in enumerate((1.0, value, value * value)):
                 memory.sums[state, column, power] = keep * memory.sums[state, column, power] + sign * share * term
@@ -119,7 +131,9 @@ def count(memory: Memory, row: Reals, analogue: bool, label: Label, sign: float,
 
 @kernel
 def _label(evidence: float, prior_odds: float, forgetting: Forgetting) -> Label:
-    """A prior that is counted from hard decisions confirms itself once it forgets quickly: a spell of
+    """How much of a block to count as present.
+
+    A prior that is counted from hard decisions confirms itself once it forgets quickly: a spell of
     misses lowers it, which brings more misses. So it counts posteriors, and has a third of its say in the label.
     """
     posterior = 1 / (1 + math.exp(-max(evidence + prior_odds, -700.0)))
@@ -137,7 +151,8 @@ def track(memory: Memory, rows: Reals, past: Reals, analogue: bool, known: Known
 
     Those first rows were counted before, with `past` for their decisions, and are there to leave the window.
     """
-    odds, prior = np.concatenate((past, np.empty(len(rows) - len(past)))), rows.shape[1]
+    odds = np.concatenate((past, np.empty(len(rows) - len(past))))
+    prior = rows.shape[1]
     for block in range(len(past), len(rows)):
         prior_odds = math.log(moments(memory, 1, prior)[0] / moments(memory, 0, prior)[0])
         if len(known.spans):

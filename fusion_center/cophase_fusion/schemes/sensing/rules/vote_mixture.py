@@ -58,12 +58,14 @@ class VoteLearner(MixtureLearner):
         self._count_pending(ballot.scheme.memory_blocks)
         old = {int(sensor): column for column, sensor in enumerate(self.arrays["anchor"][0])}
         columns = np.array([old.get(sensor, -1) for sensor in ballot.sensors])
-        stayed, kept = columns >= 0, {}
+        stayed = columns >= 0
+        kept = {}
         for name in ("long", "recent", "free"):
             kept[name] = np.zeros((*self.arrays[name].shape[:-1], len(columns)))
             kept[name][..., stayed] = self.arrays[name][..., columns[stayed]]
         if stayed.any():  # the covariances become what they would have been with the sensors that stayed
-            gaps, prior = np.diff(self._anchored.rates, axis=0)[0], self._anchored.prior
+            gaps = np.diff(self._anchored.rates, axis=0)[0]
+            prior = self._anchored.prior
             staying = gaps[columns[stayed]]
             change = staying * (_mean_of_others(staying) - _mean_of_others(gaps)[columns[stayed]])
             kept["long"][3, stayed] += kept["long"][2, stayed] * prior * (1 - prior) * change
@@ -72,25 +74,34 @@ class VoteLearner(MixtureLearner):
         self._fit()
 
     def learnt(self) -> dict[str, Any]:
-        prior, (pf, pd) = self._free if self.basis == "free" else self._anchored
-        return weighting(tuple(map(int, self.arrays["anchor"][0])), prior, pd, pf)
+        fit = self._fitted(self.basis == "free")
+        pf, pd = fit.rates
+        return weighting(tuple(map(int, self.arrays["anchor"][0])), fit.prior, pd, pf)
+
+    def _fitted(self, is_free: bool) -> VoteFit:
+        if is_free:
+            return self._free
+        return self._anchored
 
     def _sums(self, reports: Reals) -> Reals:
         """Blocks, excess votes, degrees of freedom, products with the others' mean, and their squares."""
         blocks, sensors = reports.shape
         centered = reports - reports.mean(axis=0)
-        products, ones = centered * _mean_of_others(centered), np.ones(sensors)
+        products = centered * _mean_of_others(centered)
+        ones = np.ones(sensors)
         excess = reports.sum(axis=0) - blocks * self._get("anchor")[1]
         freedom = (blocks - 1) * (sensors > 1) * ones
         return np.array([blocks * ones, excess, freedom, products.sum(axis=0), (products**2).sum(axis=0)])
 
     def _class_sums(self, reports: Reals, present: Reals) -> Reals:
-        shares, ones = (1 - present, present), np.ones(reports.shape[1])
+        shares = (1 - present, present)
+        ones = np.ones(reports.shape[1])
         return np.array([[share.sum() * ones, (share[:, None] * reports).sum(axis=0)] for share in shares])
 
     def _has_changed(self, long: Reals, recent: Reals) -> bool:
         rates = np.array([sums[1] / sums[0] for sums in (long, recent)]) + self._get("anchor")[1]
-        blocks, shift = recent[0], rates[1] - rates[0]
+        blocks = recent[0]
+        shift = rates[1] - rates[0]
         variance = np.maximum(rates * (1 - rates), 0).max(axis=0) + 1 / blocks
         covariance = max(max(sums[3].sum() / (sums[2].sum() + 1) for sums in (long, recent)), 0)
         of_all = np.array([[shift.mean()], [variance.mean() / len(shift) + covariance], [blocks.mean()]])
@@ -113,13 +124,24 @@ class VoteLearner(MixtureLearner):
         odds, information = _odds_of_absent(excess, covariance, precision * trusted)
         weights = np.abs(excess) * trusted + _TINY
         weights /= weights.sum()
-        size, scale, most = (float((weights * each).sum()) for each in (np.abs(excess), span, room))
-        error, sensors = float(np.sqrt((weights**2 * variance).sum())), 1 / float((weights**2).sum())
+        size = float((weights * np.abs(excess)).sum())
+        scale = float((weights * span).sum())
+        most = float((weights * room).sum())
+        error = float(np.sqrt((weights**2 * variance).sum()))
+        sensors = 1 / float((weights**2).sum())
         size = max(size / scale, _TINY)  # before the link
-        prior, _ = prior_and_gap(size, error / scale, size * (1 + odds), information / size**2, most / scale, sensors)
+        prior, _ = prior_and_gap(
+            excess=size,
+            error=error / scale,
+            gap=size * (1 + odds),
+            precision=information / size**2,
+            most=most / scale,
+            sensors=sensors,
+        )
         # An excess that most sensors share is not the work of a few liars.
         widespread = np.mean(measured > np.maximum(CLEAR * np.sqrt(variance), size * span / 3)) > 0.5
-        self._prior, self._confirmed = prior, bool(widespread or odds * np.sqrt(information) > CLEAR)
+        self._prior = prior
+        self._confirmed = bool(widespread or odds * np.sqrt(information) > CLEAR)
 
         held = trusted & (inverted | (measured > -CLEAR * np.sqrt(variance)))
         margin = np.minimum(1 / (prior * blocks + 2), 0.1)
@@ -132,7 +154,8 @@ class VoteLearner(MixtureLearner):
         blocks, votes = self._get("free").swapaxes(0, 1)
         rates = (votes + 0.5) / (blocks + 1)
         shares = blocks.max(axis=1) + 0.5
-        order = [0, 1] if np.tanh(20 * (rates[1] - rates[0])).sum() >= 0 else [1, 0]
+        is_in_order = np.tanh(20 * (rates[1] - rates[0])).sum() >= 0
+        order = [0, 1] if is_in_order else [1, 0]
         self._put(free=self.arrays["free"][order])
         self._free = VoteFit(float(shares[order[1]] / shares.sum()), rates[order])
 
@@ -142,13 +165,13 @@ class VoteLearner(MixtureLearner):
     def _soft_odds(self, soft_votes: Reals) -> Reals:
         if self.basis == "majority":
             return np.where(soft_votes.sum(axis=1) > TIE, np.inf, -np.inf)
-        prior, heard = self._free if self.basis == "free" else self._anchored
+        prior, heard = self._fitted(self.basis == "free")
         pf, pd = (1 + ((2 * heard - 1) / self._get("anchor")[2]).clip(-SUREST_MEAN, SUREST_MEAN)) / 2
         odds: Reals = soft_vote_llrs(soft_votes, pd, pf).sum(axis=1) + np.log(prior / (1 - prior))
         return odds
 
     def _log_joint(self, reports: Reals, is_free: bool) -> Reals:
-        prior, rates = self._free if is_free else self._anchored
+        prior, rates = self._fitted(is_free)
         silent = np.log1p(-rates)
         each = [(reports * weights).sum(axis=1) for weights in np.log(rates) - silent]
         joint: Reals = each + (silent.sum(axis=1) + np.log([1 - prior, prior]))[:, None]
@@ -185,7 +208,8 @@ def _check_sensors(
     random, gets the excess that its covariance implies. The first r is a median, which a few of them cannot move.
     """
     excess = measured.clip(min=0)
-    inverted, trusted = np.zeros(len(excess), bool), np.ones(len(excess), bool)
+    inverted = np.zeros(len(excess), bool)
+    trusted = np.ones(len(excess), bool)
     clear = (measured > CLEAR * np.sqrt(variance)) & (precision > 0)
     if clear.sum() < 3:
         return excess, inverted, trusted
@@ -195,14 +219,16 @@ def _check_sensors(
     readings = np.array([excess, (measured - inversion).clip(max=0)])
     for _ in range(4):
         others = _mean_of_others(excess).clip(min=0)
-        slope, doubt = max(odds, 0) * others, (0.2 * odds) ** 2 + 6 / (information + _TINY)
+        slope = max(odds, 0) * others
+        doubt = (0.2 * odds) ** 2 + 6 / (information + _TINY)
         allowed = 16 * (1 / (precision + _TINY) + slope**2 * variance) + doubt * (others * readings) ** 2
         misfit = (covariance - slope * readings) ** 2 / allowed
         fits = (misfit < 1).any(axis=0)
-        turned = fits & (misfit[0] >= 1)
-        if 2 * (fits & ~turned).sum() <= len(fits) or (fits.all() and not turned.any() and trusted.all()):
+        inverts = fits & (misfit[0] >= 1)
+        if 2 * (fits & ~inverts).sum() <= len(fits) or (fits.all() and not inverts.any() and trusted.all()):
             break
-        inverted, trusted = turned, fits
+        inverted = inverts
+        trusted = fits
         implied = covariance * slope / (slope**2 + 1 / (precision + _TINY) / _TYPICAL_EXCESS**2)
         excess = np.where(trusted, np.where(inverted, readings[1], readings[0]), implied)
         odds, information = _odds_of_absent(excess, covariance, precision * trusted)
