@@ -119,6 +119,15 @@ def test_every_way_to_sample_a_point_measures_it(values, options):
 
 
 @pytest.mark.slow
+def test_a_mean_of_one_run_has_a_note_in_place_of_an_interval():
+    blocks = cophase.simulate(SCENARIO)["blocks"]
+    for runs, expected in ((1, 1), (2, 0)):
+        result = cophase.sweep(SCENARIO, {"sensors": [2]}, repeat=True, max_blocks=runs * blocks, workers=1)
+        assert result["points"][0]["runs"] == runs
+        assert sum("`level` rests on a single block" in note for note in result["notes"]) == expected
+
+
+@pytest.mark.slow
 def test_a_dask_cluster_measures_it(tmp_path):
     distributed = pytest.importorskip("distributed", reason="the dask extra is not installed")
     options = {"dashboard_address": None, "host": "127.0.0.1", "local_directory": tmp_path}

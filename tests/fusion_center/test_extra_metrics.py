@@ -1,5 +1,7 @@
 """A user's metric gets the interval of its kind, and its slips end the run with a plain message."""
 
+import sys
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -73,6 +75,27 @@ def test_a_mean_has_students_interval_over_the_blocks_that_count():
     assert (found["low"], found["high"]) == pytest.approx(expected)
 
 
+@pytest.mark.parametrize("offset", [1e8, 1.7e9, 5_800_000_000])
+def test_rounding_does_not_hide_the_scatter_of_a_mean(offset):
+    deviations = np.tile([-1, 1], 500)
+    found = simulated(metric_of("mean", lambda *_: offset + deviations), values={"blocks_per_round": 1000})
+    reach = found["metrics"]["mine"]["high"] - offset
+    assert 1.96 / np.sqrt(2000) < reach < 1e-7 * offset
+
+
+def test_equal_counts_are_summed_exactly_and_have_no_scatter():
+    found = simulated(metric_of("mean", lambda *_: [7, 7, 7]))["metrics"]["mine"]
+    assert (found["low"], found["high"]) == (7, 7)
+
+
+@pytest.mark.parametrize(
+    ("kind", "rounds", "is_noted"), [("mean", 1, True), ("mean", 2, False), ("squared", 1, False), ("rate", 1, False)]
+)
+def test_a_mean_of_one_block_has_a_note_in_place_of_an_interval(kind, rounds, is_noted):
+    summary = simulated(metric_of(kind, lambda *_: ([1, 0, 0], [1, 0, 0])), values={"rounds": rounds})
+    assert any("`mine` rests on a single block" in note for note in summary["notes"]) == is_noted
+
+
 def test_a_mean_of_counts_is_never_negative():
     assert simulated(metric_of("mean", lambda *_: [0, 0, 9]))["metrics"]["mine"]["low"] == 0
     assert simulated(metric_of("mean", lambda *_: [0, 0, 9.0]))["metrics"]["mine"]["low"] < 0
@@ -144,6 +167,25 @@ def test_a_bad_measurement_is_refused(kind, measured, words):
     assert words in message
 
 
+@pytest.mark.parametrize("kind", ["ofdm", "tdma", "ustm", "zero_feedback"])
+def test_a_gain_that_the_scheme_lacks_is_not_taken_for_an_outage(kind):
+    outage = metric_of("rate", lambda signal, decisions, truth: np.abs(truth.gain[:, 0, 0]) < 1)
+    assert "`truth.gain` is None" in failure(outage, values={"scheme": {"kind": kind}})
+
+
+def test_the_gain_of_sensors_that_stay_silent_is_zero():
+    class Silent(plugin.CophasingTransmitter, precoder=lambda heard: 0 * heard.pilots[..., 0]):
+        pass
+
+    plugin.register_scheme("silent", plugin.Cophasing, Silent, plugin.CophasingReceiver)
+    outage = metric_of("rate", lambda signal, decisions, truth: truth.gain[:, 0, 0] == 0)
+    assert simulated(outage, values={"scheme.kind": "silent"})["metrics"]["mine"]["value"] == 1
+
+
+def test_a_metric_that_exits_fails_the_run():
+    assert "the metric 'mine' raised SystemExit(0)" in failure(metric_of("mean", lambda *_: sys.exit(0)))
+
+
 def test_an_exception_names_the_metric_and_its_line():
     message = failure(metric_of("mean", lambda signal, *_: np.ones(3).reshape(signal.samples.shape)))
     assert message.startswith("in round 0, the metric 'mine' raised ValueError(")
@@ -197,6 +239,8 @@ def test_a_name_that_the_receiver_scores_too_is_refused():
         ("mine", {"better": True}, "has better=True"),
         ("mine", {"kind": "cost"}, "has ceiling=None"),
         ("mine", {"kind": "cost", "ceiling": 0}, "has ceiling=0"),
+        ("mine", {"kind": "cost", "ceiling": 1e200}, "from 1e-100 to 1e[+]100"),
+        ("mine", {"kind": "cost", "ceiling": 1e-200}, "from 1e-100 to 1e[+]100"),
         ("mine", {"measure": plugin.Metric.measure}, "has no `measure` method"),
     ],
 )

@@ -3,17 +3,21 @@
 import dis
 import hashlib
 import inspect
+from argparse import Namespace
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import cached_property, partial
 from pathlib import Path
-from types import CodeType
+from types import CodeType, SimpleNamespace
 from typing import Any, get_args
+
+import numpy as np
 
 from cophase_core import registry
 from cophase_core.config.channel import Channel
 from cophase_core.config.effects.effect import Effect
 from cophase_core.config.settings import flatten
 from cophase_core.presets import given_stages
+from cophase_fusion.metrics.metric import Metric
 
 _OWN_PACKAGES = ("cophase", "cophase_core", "cophase_channel", "cophase_fusion", "cophase_node")
 
@@ -59,7 +63,7 @@ def _texts(data: Any) -> Iterator[str]:
 
 def _digest(group: registry.Group, plugin: Any) -> str:
     parts_of = _parts
-    if group == "effects":
+    if group in ("effects", "metrics"):
         parts_of = _all_parts
     code = "\n".join(_code(plugin, parts_of, set()))
     return hashlib.sha256(code.encode(errors="replace")).hexdigest()
@@ -91,28 +95,41 @@ def _code(thing: Any, parts_of: Callable[[Any], Iterable[Any]], seen: set[int]) 
 
 
 def _all_parts(thing: Any) -> Iterable[Any]:
-    """The `_parts` with those that they overlook. Only effects go by this, so that others' stored sweeps resume."""
-    parts = list(_parts(thing))
+    """The `_parts` with those that they overlook. Released groups go without, so that their stored sweeps resume."""
+    return [*_parts(thing), *_overlooked_parts(thing)]
+
+
+def _overlooked_parts(thing: Any) -> Iterable[Any]:
+    if inspect.isclass(thing):
+        return _parts_of_class(thing)
+    if inspect.isfunction(thing) and thing.__module__ == "__main__":
+        return [thing.__globals__.get(name) for name in _nested_names(thing.__code__)]
     if isinstance(thing, property):
-        parts.append(thing.fget)
-    elif isinstance(thing, cached_property):
-        parts.append(thing.func)
-    elif inspect.isfunction(thing) and thing.__module__ == "__main__":
-        parts += [thing.__globals__.get(name) for name in _nested_names(thing.__code__)]
-    elif inspect.isclass(thing) and issubclass(thing, Effect) and not _is_own(thing.__module__):
-        parts += _parts_of_effect(thing)
-    return parts
+        return [thing.fget]
+    if isinstance(thing, cached_property):
+        return [thing.func]
+    if isinstance(thing, set | frozenset):
+        return sorted(thing, key=repr)
+    if isinstance(thing, range | slice | Path | np.ufunc):
+        return [repr(thing)]
+    if isinstance(thing, Namespace | SimpleNamespace):
+        return [vars(thing)]
+    if callable(thing) and hasattr(thing, "__wrapped__"):  # a cached or a compiled function
+        return [thing.__wrapped__]
+    return []
 
 
-def _parts_of_effect(effect: type[Effect]) -> Iterator[Any]:
-    """Its bases, which may be in other files. In a script also its properties and its private members."""
-    yield from effect.__bases__
-    if effect.__module__ != "__main__":
+def _parts_of_class(model: type) -> Iterator[Any]:
+    """A user's class has bases, which may be in other files, and members, which a script or a factory may have set."""
+    is_plugin = issubclass(model, Effect | Metric) and not _is_own(model.__module__)
+    if not is_plugin and model.__module__ != "__main__":
         return
-    yield from (member for name, member in vars(effect).items() if not name.startswith("__"))
-    for private in effect.__private_attributes__.values():
-        yield private.default
-        yield private.default_factory
+    yield from model.__bases__
+    yield from (member for name, member in vars(model).items() if not name.startswith("__"))
+    if issubclass(model, Effect):
+        for private in model.__private_attributes__.values():
+            yield private.default
+            yield private.default_factory
 
 
 def _nested_names(code: CodeType) -> Iterator[str]:

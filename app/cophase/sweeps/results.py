@@ -13,7 +13,7 @@ from cophase.sweeps.stopping import with_room_for_a_bad_run
 from cophase.theories import approximate
 from cophase_core.files.export import csv_rows
 from cophase_core.schemes.memory import BATCHES_A_MEMORY, channel_memory_blocks
-from cophase_fusion.scoring.tally import Tally, report
+from cophase_fusion.scoring.tally import Tally, report, single_block_notes
 
 FORMAT = 1
 _MOST_TRENDS = 5
@@ -23,13 +23,14 @@ Result = dict[str, Any]
 def result_of(grid: Grid, progresses: Sequence[PointProgress]) -> Result:
     """A sweep's result so far. It holds no times, so equal sweeps give equal results."""
     points = [_point(progress) for progress in progresses]
+    tallies = [progress.counts.tallies for progress in progresses]
     result: Result = {
         "format": FORMAT,
         "description": grid.points[0].scenario.description,
         "finished": all(progress.stopped for progress in progresses),
         "keys": list(grid.points[0].values),
         "scenario": grid.data,
-        "notes": [*grid.notes, *_untested(progresses, points)],
+        "notes": [*grid.notes, *_untested(progresses, points), *single_block_notes(grid.declarations.extra, tallies)],
         "warnings": [*grid.warnings, *trend_warnings(points)],
     }
     if grid.rules.axis:

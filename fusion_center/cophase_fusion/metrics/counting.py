@@ -8,7 +8,7 @@ from cophase_core.arrays import Array, Flags, Reals
 from cophase_fusion.metrics.metric import Metric
 from cophase_fusion.scoring.tally import Tally
 
-_LARGEST_VALUE = 1e100
+LARGEST_VALUE = 1e100
 """Sums of the squares of such values stay finite."""
 _MOST_TRIALS = 2**40
 _ROUNDING = 1e-5
@@ -87,7 +87,7 @@ def _by_block(given: Any, blocks: int) -> Array:
     if values.shape != (blocks,):
         raise BadMeasurement(f"values of shape {values.shape}; return one number for each block, of shape ({blocks},)")
     _refuse(~np.isfinite(values), "NaN or infinity", "to leave a block out, return a pair that has 0 for it in both")
-    _refuse(np.abs(values.astype(float)) > _LARGEST_VALUE, f"a value beyond {_LARGEST_VALUE:g}", "use a larger unit")
+    _refuse(np.abs(values.astype(float)) > LARGEST_VALUE, f"a value beyond {LARGEST_VALUE:g}", "use a larger unit")
     return values
 
 

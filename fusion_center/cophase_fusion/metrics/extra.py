@@ -2,13 +2,14 @@
 
 import traceback
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from cophase_core.config.settings import Settings
 from cophase_core.errors import BadInput, BadKey, RunFailed, short_repr
-from cophase_core.rounds import Reception
+from cophase_core.rounds import Reception, Truth
 from cophase_fusion.metrics.counting import BadMeasurement, tally_of
 from cophase_fusion.metrics.loading import check_no_clash, load_metric
 from cophase_fusion.metrics.metric import Metric
@@ -90,13 +91,16 @@ def _applies(name: str, metric: type[Metric], settings: Settings) -> bool:
 
 def _score(name: str, metric: type[Metric], reception: Reception, signal: Signal[Any], decisions: Decisions) -> Tally:
     culprit = f"in round {signal.clock.round}, the metric '{name}'"
-    arguments = read_only((signal, decisions, reception.truth))
+    truth = _without_void_gain(reception.truth)
+    arguments = read_only((signal, decisions, truth))
     try:
         measured = metric().measure(*arguments)
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         problem = f"{culprit} raised {_described(error)}"
         if "read-only" in str(error):
             problem += "; the arrays of a round must stay as they are, so change a copy"
+        if truth.gain is None and "NoneType" in str(error):
+            problem += f"; `truth.gain` is None, as the sensors of {signal.scheme.kind} have no weights"
         raise RunFailed(problem) from error
     try:
         return tally_of(metric, measured, signal.clock.blocks)
@@ -104,7 +108,17 @@ def _score(name: str, metric: type[Metric], reception: Reception, signal: Signal
         raise RunFailed(f"{culprit} gave {error}") from None
 
 
-def _described(error: Exception) -> str:
+def _without_void_gain(truth: Truth) -> Truth:
+    """The truth with None for the gain of sensors that report no weights. Its zeros would pass for an outage.
+
+    Such sensors have their bare links as `phasors`, while those of others add up to the gain.
+    """
+    if truth.gain.any() or not truth.phasors.sum():
+        return truth
+    return replace(truth, gain=None)  # type: ignore[arg-type]
+
+
+def _described(error: BaseException) -> str:
     """An exception with its line in the plug-in's method, since a launched process shows no traceback."""
     _, *called = traceback.extract_tb(error.__traceback__)
     if not called:

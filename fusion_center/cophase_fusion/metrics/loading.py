@@ -1,12 +1,12 @@
 """Finding a user's metric by name, and checking its class and its name."""
 
-import math
 from collections.abc import Collection, Iterable
 from numbers import Real
 
 from cophase_core import registry
 from cophase_core.errors import BadInput, short_repr, suggest
 from cophase_core.metrics import BUILT_IN, Declaration
+from cophase_fusion.metrics.counting import LARGEST_VALUE
 from cophase_fusion.metrics.metric import Metric
 
 _LONGEST_NAME = 60
@@ -44,8 +44,9 @@ def checked_metric(name: str, metric: object) -> type[Metric]:
     if metric.measure is Metric.measure:
         raise BadInput(f"the metric '{name}' has no `measure` method; add one")
     ceiling = getattr(metric, "ceiling", None)
-    if declaration.kind == "cost" and not _is_positive(ceiling):
-        raise BadInput(f"the metric '{name}' has ceiling={short_repr(ceiling)}; give the most that one trial can cost")
+    if declaration.kind == "cost" and not _is_ceiling(ceiling):
+        remedy = f"give the most that one trial can cost, from {1 / LARGEST_VALUE:g} to {LARGEST_VALUE:g}"
+        raise BadInput(f"the metric '{name}' has ceiling={short_repr(ceiling)}; {remedy}")
     return metric
 
 
@@ -93,5 +94,5 @@ def _columns(name: str) -> set[str]:
     return {name, *(f"{name}_{suffix}" for suffix in _SUFFIXES)}
 
 
-def _is_positive(number: object) -> bool:
-    return isinstance(number, Real) and 0 < float(number) < math.inf
+def _is_ceiling(number: object) -> bool:
+    return isinstance(number, Real) and 1 / LARGEST_VALUE <= float(number) <= LARGEST_VALUE

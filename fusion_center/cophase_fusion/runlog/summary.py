@@ -19,7 +19,7 @@ from cophase_fusion.runlog.records import NO_DECISIONS, Record, faults_data
 from cophase_fusion.scoring.batch_means import BatchMeans, cautious_report
 from cophase_fusion.scoring.energy import energy_report
 from cophase_fusion.scoring.pooling import settling_rounds
-from cophase_fusion.scoring.tally import Tallies, pool
+from cophase_fusion.scoring.tally import Tallies, pool, single_block_notes
 
 FORMAT = 1
 _NO_READING = "no live reading arrived, so every sensor abstained throughout"
@@ -183,6 +183,7 @@ class Summarizer:
     def _notes(self) -> list[str]:
         """What a reader of the intervals must know."""
         notes = [*_draw_notes([segment.first for segment in self.segments]), *_shortness_notes(self.segments)]
+        notes += single_block_notes(self.declarations.extra, [segment.tallies for segment in self.segments])
         if self.devices == ():
             notes.append(_NO_READING)
         return notes

@@ -16,6 +16,9 @@ _ROUNDING = 1e-5
 """A scatter under this share of the mean is what rounding leaves of sums of squares."""
 _SINGLE_PRECISION = 1e-6
 """What a share of powers can be off by, as samples have 24 bits."""
+_HIDDEN_SCATTER = 1e-6
+"""Values that scatter by less than this share of their size may show no scatter in a long sum of their squares."""
+_LARGEST_EXACT_SUM = 2**53
 _SHAPE_OF_ONE_ERROR = 0.5
 """The shape of the gamma law that the square of one normal error follows."""
 
@@ -88,9 +91,17 @@ def cost_interval(moments: Moments, at_stake: int, ceiling: float) -> Interval:
     return ceiling * low, ceiling * high
 
 
-def mean_interval(moments: Moments) -> Interval:
+def mean_stderr(moments: Moments, *, is_count: bool) -> float:
+    """The standard error of a mean, but no less than rounding could hide in its sum of squares."""
+    is_exact = is_count and moments.errors_squared < _LARGEST_EXACT_SUM
+    if is_exact or moments.blocks < 2:
+        return moments.stderr
+    return max(moments.stderr, _HIDDEN_SCATTER * math.sqrt(moments.errors_squared) / moments.trials)
+
+
+def mean_interval(moments: Moments, stderr: float) -> Interval:
     """Student's interval."""
-    reach = _student_quantile(moments.blocks) * moments.stderr
+    reach = _student_quantile(moments.blocks) * stderr
     return moments.ratio - reach, moments.ratio + reach
 
 

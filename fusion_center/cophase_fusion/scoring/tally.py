@@ -1,7 +1,7 @@
 """The counts behind a metric. Errors cluster within a block, so the block is the unit of evidence."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -189,6 +189,11 @@ class Tally(NamedTuple):
         return self.is_rate or self.ceiling > 0
 
     @property
+    def is_plain_mean(self) -> bool:
+        """Whether nothing is known of the values but their scatter, so that the interval is Student's."""
+        return not (self.is_rate or self.ceiling or self.is_squared or self.is_share)
+
+    @property
     def value(self) -> float:
         """The metric: `errors / trials`, or the root of that if it `is_root`."""
         ratio = self.errors / self.trials
@@ -199,6 +204,8 @@ class Tally(NamedTuple):
     @property
     def stderr(self) -> float:
         """The standard error of the value over independent blocks. That of a root follows by the delta method."""
+        if self.is_plain_mean:
+            return intervals.mean_stderr(self._moments(), is_count=self.is_count)
         stderr = self._moments().stderr
         if not self.is_root:
             return stderr
@@ -220,7 +227,7 @@ class Tally(NamedTuple):
             return low, high
         if self.is_share:
             return intervals.share_interval(moments)
-        low, high = intervals.mean_interval(moments)
+        low, high = intervals.mean_interval(moments, self.stderr)
         if self.is_count:
             return max(low, 0.0), high
         return low, high
@@ -253,6 +260,16 @@ def pool(total: Tallies, more: Mapping[str, Tally]) -> None:
 def report(tallies: Mapping[str, Tally]) -> dict[str, dict[str, float]]:
     """The `metrics` object of a summary. A metric with no trials is left out."""
     return {name: tally.report() for name, tally in tallies.items() if tally.trials}
+
+
+def single_block_notes(names: Iterable[str], parts: Sequence[Mapping[str, Tally]]) -> list[str]:
+    """A note on each named mean that has no scatter to go by in one of the parts, which are segments or points."""
+    notes = []
+    for name in names:
+        tallies = [part[name] for part in parts if name in part]
+        if any(tally.is_plain_mean and tally.blocks == 1 for tally in tallies):
+            notes.append(f"where `{name}` rests on a single block, batch or run, its interval of no width says nothing")
+    return notes
 
 
 def _plain(number: float) -> float:

@@ -1,9 +1,18 @@
 """An edit of a plug-in makes another sweep, and an edit beside it does not."""
 
+import argparse
+import functools
 import subprocess
 import sys
 
+import numpy as np
 import pytest
+
+from cophase.plugin import register_metric
+from cophase.sweeps.plugin_code import plugin_digests
+from cophase_core import registry
+
+from support.own_metrics import WrongSymbols
 
 SCRIPT = """
 import numpy as np
@@ -87,3 +96,33 @@ def test_an_edit_of_a_plug_in_is_noticed(tmp_path, original, edit):
 def test_other_edits_and_another_folder_are_not(tmp_path, original):
     edits = ("lambda *_: 1", "lambda *_: 2"), ('"min_errors": 100', '"min_errors": 200'), ("SCALE =", "# more\nSCALE =")
     assert fingerprint(tmp_path, *edits) == original
+
+
+@pytest.mark.parametrize(
+    ("before", "members"),
+    [
+        ("LIMIT = NUMBER", "def measure(self, gains): return [gain < LIMIT for gain in gains]"),
+        ("def low(gain): return gain < NUMBER", "def measure(self, gains): return list(low(g) for g in gains)"),
+        ("", "_limit = NUMBER"),
+        ("", "limit = property(lambda self: NUMBER)"),
+        ("", "limit = functools.cached_property(lambda self: NUMBER)"),
+        ("", "_limit = staticmethod(lambda: NUMBER)"),
+        ("", "def measure(self, round): return round in {NUMBER, 9}"),
+        ("", "rounds = range(NUMBER)"),
+        ("", "samples = slice(NUMBER)"),
+        ("", "part = [np.sin, np.cos][NUMBER]"),
+        ("OPTIONS = argparse.Namespace(limit=NUMBER)", "def measure(self, gain): return gain < OPTIONS.limit"),
+        ("limit = functools.cache(lambda: NUMBER)", "def measure(self, gain): return gain < limit()"),
+        ("__name__ = 'support.own_metrics'", "limit = NUMBER"),  # as a factory in a module would make it
+    ],
+)
+def test_a_metric_is_known_by_all_the_values_that_it_uses(before, members, monkeypatch):
+    monkeypatch.setattr(registry, "registered", {})
+
+    def digests(number):
+        script = {"__name__": "__main__", "argparse": argparse, "functools": functools, "np": np, "Base": WrongSymbols}
+        exec(f"{before}\nclass Mine(Base):\n    {members}".replace("NUMBER", str(number)), script)
+        register_metric("mine", script["Mine"])
+        return plugin_digests([{"extra_metrics": ["mine"]}])
+
+    assert digests(0) == digests(0) != digests(1)

@@ -29,6 +29,7 @@ export const fixed = (number, digits) => number.toFixed(digits).replace(/^-(?=0(
 export function figure(number) {
   const size = Math.abs(number);
   if (size === 0) return "0";
+  if (size >= 1e7) return number.toExponential(2); // more digits would not fit a tile
   if (size >= 1000) return whole(Math.round(number));
   return size < 1e-3 ? number.toExponential(2) : number.toPrecision(3);
 }
