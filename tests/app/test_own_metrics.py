@@ -140,6 +140,40 @@ def test_a_dask_cluster_measures_it(tmp_path):
     assert all(point["metrics"]["wrong"] == point["metrics"]["ser"] for point in result["points"])
 
 
+def test_a_sweep_on_a_mean_reads_a_whole_table():
+    def min_errors(metric):
+        return load_grid("readings", {"seed": [1]}, {"extra_metrics": [metric]}, {"metric": metric}).rules.min_errors
+
+    assert (min_errors("level"), min_errors("wrong")) == (0, None)
+
+
+@pytest.mark.slow
+def test_reports_draw_every_extra_metric(tmp_path):
+    names = [f"level_{letter}" for letter in "abcdefghijklmnop"]
+    for name in names:
+        plugin.register_metric(name, type("Titled", (Level,), {"title": name.upper()}))
+    scenario = SCENARIO | {"extra_metrics": names}
+    summary = cophase.simulate(scenario, out=tmp_path / "run")
+    figure = draw_timeline(bins_of(RunFolder(tmp_path / "run").records(), summary), summary)
+    assert "LEVEL_P" in [axes.get_title("left") for axes in figure.axes]
+    cophase.sweep(scenario | {"extra_metrics": names[:8]}, SNRS, max_blocks=16, workers=1, out=tmp_path / "sweep")
+    assert "LEVEL_H" in report_text(tmp_path / "sweep")
+
+
+@pytest.mark.slow
+def test_a_squared_error_of_zero_gets_a_linear_axis():
+    class Spare(Level):
+        kind = "squared"
+
+        def measure(self, signal, decisions, truth):
+            return [len(signal.active) - 1] * signal.clock.blocks
+
+    plugin.register_metric("level", Spare)
+    result = cophase.sweep(SCENARIO, {"sensors": [1, 2, 3]}, max_blocks=16, workers=1)
+    assert not sweep_chart(result, "level").log_y
+    assert sweep_chart(result | {"points": result["points"][1:]}, "level").log_y
+
+
 def test_only_a_listed_metric_is_part_of_a_sweeps_identity():
     def fingerprints():
         return [load_grid(scenario, SNRS, {}, {}).fingerprint for scenario in (LIGHT, SCENARIO)]

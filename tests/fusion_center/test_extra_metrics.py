@@ -99,6 +99,15 @@ def test_a_mean_of_one_block_has_a_note_in_place_of_an_interval(kind, rounds, is
 def test_a_mean_of_counts_is_never_negative():
     assert simulated(metric_of("mean", lambda *_: [0, 0, 9]))["metrics"]["mine"]["low"] == 0
     assert simulated(metric_of("mean", lambda *_: [0, 0, 9.0]))["metrics"]["mine"]["low"] < 0
+    assert simulated(metric_of("mean", lambda *_: [-1, 0, 9]))["metrics"]["mine"]["low"] < 0
+
+
+def test_a_part_that_rounding_lifts_above_its_whole_is_the_whole():
+    assert simulated(metric_of("share", lambda *_: ([1 + 1e-7] * 3, 1)))["metrics"]["mine"]["value"] == 1
+
+
+def test_the_ceiling_is_that_of_one_trial():
+    assert simulated(metric_of("cost", lambda *_: ([6, 0, 3], 3), ceiling=2))["metrics"]["mine"]["value"] == 1
 
 
 def test_a_squared_error_has_the_interval_of_a_variance():

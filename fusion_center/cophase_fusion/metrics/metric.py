@@ -48,7 +48,7 @@ class Metric:
             signal: What the receiver knew. Its `samples` have the shape (blocks, rows, samples).
             decisions: What the receiver decided. Its `message` has the shape (blocks, symbols).
             truth: What really happened. Its `message` has the shape (blocks, message_symbols), and its `gain` has
-                the shape (blocks, rows, streams). That is None if the sensors report no weights, as in `ofdm`.
+                the shape (blocks, rows, streams). That is None if the sensors report no weights, as in `tdma`.
 
         Returns:
             An array of the shape (blocks,), or a pair of them, as the `kind` asks.

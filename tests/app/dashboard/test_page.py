@@ -239,6 +239,8 @@ def test_an_extra_metric_has_its_title_as_text_and_the_axis_of_its_kind(live, br
                 "scale => document.querySelector('#course .chart')._fullLayout?.yaxis.type === scale", arg=scale
             )
         assert page.locator("#metrics b").count() == 0
+        written = page.evaluate("import('./static/words.js').then(words => [1234567, -2.4e10].map(words.figure))")
+        assert written == ["1,234,567", "-2.40e+10"]
 
 
 def test_an_installed_effect_can_be_switched_on(rig, browser, monkeypatch, tmp_path):
