@@ -16,7 +16,8 @@ import yaml
 
 import cophase
 from cophase import results
-from cophase.plugin import register_estimator
+from cophase.plugin import Metric, register_estimator, register_metric
+from cophase_core import registry
 from cophase_fusion.schemes.cophasing.estimators import em, kmeans
 
 from support.loops import LOCKING
@@ -129,6 +130,23 @@ def sweeps():
     yield cophase.sweep(locking, {"sensors": [12]}, slowly, settle_blocks=1024, max_blocks=256, workers=1)
 
 
+def with_a_users_metric():
+    class Strength(Metric):
+        title = "Strength"
+        kind = "mean"
+        better = "higher"
+
+        def measure(self, signal, decisions, truth):
+            return abs(truth.gain[:, 0, 0])
+
+    values = {"extra_metrics": ["strength"]}
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(registry, "registered", {})
+        register_metric("strength", Strength)
+        yield cophase.simulate(SHORT, values), results.Summary
+        yield cophase.sweep(LIGHT, {"sensors": [1]}, values, max_blocks=32, workers=1), results.SweepResult
+
+
 @pytest.fixture(scope="module")
 def real_results(tmp_path_factory):
     folder = tmp_path_factory.mktemp("results")
@@ -136,6 +154,7 @@ def real_results(tmp_path_factory):
         *((summary, results.Summary) for summary in summaries(folder)),
         *((result, results.SweepResult) for result in sweeps()),
         *live_results(folder),
+        *with_a_users_metric(),
     ]
 
 

@@ -240,8 +240,16 @@ class Cases:
 
     @cache  # noqa: B019
     def _variants(self, kind):
-        """Few combinations of the scheme's choices that have all their features: a greedy covering array."""
+        """Few combinations of the scheme's choices that have all their features.
+
+        A law that applies to few of them, and to none with `sync` or tracking, is looked for without those keys.
+        """
         keys = _variant_keys(kind)
+        open_loop = {key: v for key, v in keys.items() if key not in ("scheme.sync", "scheme.cfo_tracking")}
+        return self._covering_array(kind, keys) or self._covering_array(kind, open_loop)
+
+    def _covering_array(self, kind, keys):
+        """Found greedily."""
         rows = [dict(zip(keys, row, strict=True)) for row in product(*keys.values())]
         random.Random(f"{self.name} {kind}").shuffle(rows)
         plain = self._plain(kind)

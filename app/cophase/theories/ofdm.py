@@ -30,6 +30,7 @@ _COVERS: Keys = {
     "channel.taps": _resolves_the_taps,
     **any_value("scheme", "subcarriers", "pilots", "cyclic_prefix", "symbols_per_block", "iterations"),
     **one_of("scheme.constellation", "qpsk"),
+    **any_value("scheme", "tone_symbols"),
     **one_of("scheme.placement", "fixed"),
     **one_of("scheme.detector", "genie"),
     **one_of("scheme.refine", False),

@@ -71,7 +71,7 @@ class Synchronised(FrequencyTracking):
         if frame.sounding_slots:
             raise BadKey("sync", f"'{self.kind}' has its own soundings, and a sensor sounds once a block; use `none`")
         if self.sync == "one_bit" and frame.samples_down > frame.tone.stop:
-            problem = "`one_bit` learns one phase for each sensor, and here each antenna or subcarrier has its own"
+            problem = "`one_bit` learns one phase for each sensor, and several antennas or subcarriers need one each"
             raise BadKey("sync", f"{problem}; use `calibrated`")
         return self
 

@@ -13,6 +13,8 @@ pytestmark = pytest.mark.slow
 
 NOT_DRAWN = ("kind", "primary_recording")
 """The second only picks a file within an archive, as tests/channel_server/test_sigmf_files.py checks."""
+REFUSED = {"ofdm": {"one_bit"}}
+"""Choices that a scheme refuses whatever its other keys are."""
 
 
 @pytest.mark.parametrize("kind", registry.names("schemes"))
@@ -28,7 +30,9 @@ def test_every_key_leaves_its_default_and_takes_every_choice(kind):
             default = field.get_default(call_default_factory=True)
             assert name in NOT_DRAWN or any(value != default for value in taken), f"{section}.{name} is never drawn"
             if get_origin(field.annotation) is Literal:
-                assert set(taken) == set(get_args(field.annotation)), f"{section}.{name} misses a choice"
+                assert set(taken) == set(get_args(field.annotation)) - REFUSED.get(kind, set()), (
+                    f"{section}.{name} misses a choice"
+                )
 
 
 @pytest.mark.parametrize("group", ["estimators", "fusion_rules", "sources"])
