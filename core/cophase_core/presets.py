@@ -1,6 +1,5 @@
 """A transmitter or a receiver is a preset of stages, and a subclass may replace some of them."""
 
-from inspect import getattr_static
 from typing import Any
 
 from cophase_core.errors import BadInput, short_repr
@@ -29,4 +28,12 @@ def given_stages(preset: type[Any]) -> dict[str, object]:
 
 def replaces(subclass: type[Any], base: type[Any], *methods: str) -> bool:
     """Whether a subclass has its own version of any of these methods."""
-    return any(getattr_static(subclass, name) is not getattr_static(base, name) for name in methods)
+    return any(_definition(subclass, name) is not _definition(base, name) for name in methods)
+
+
+def _definition(owner: type[Any], name: str) -> object:
+    """A method as it stands in the body of its class. `getattr` would bind a class method anew each time."""
+    for base in owner.__mro__:
+        if name in vars(base):
+            return vars(base)[name]
+    return None

@@ -80,16 +80,18 @@ class Engine:
 
     def _bursts(self, air: Air, broadcast: Broadcast, pilots: Samples, feedback: Sequence[Delivery]) -> Iterator[Burst]:
         active = list(self._sensors)
-        conditions = [_conditions(air.plan, sensor) for sensor in active]
+        conditions = _conditions(air.plan, active)
         for group, part in in_groups(list(self._sensors.values()), conditions, broadcast):
             members = _members(air, active[part], pilots, feedback)
             yield from group.answer(broadcast, members, *conditions[part.start])
 
 
-def _conditions(plan: Plan, sensor: int) -> Conditions:
-    if sensor in plan.faults:
-        return Conditions(plan.settings.of(sensor), plan.faults[sensor].fault)
-    return Conditions(plan.settings.of(sensor), "none")
+def _conditions(plan: Plan, sensors: Sequence[int]) -> list[Conditions]:
+    settings = plan.settings
+    own = {sensor: Conditions(settings.of(sensor), "none") for sensor in settings.overrides}
+    own |= {sensor: Conditions(settings.of(sensor), fault.fault) for sensor, fault in plan.faults.items()}
+    common = Conditions(settings, "none")
+    return [own.get(sensor, common) for sensor in sensors]
 
 
 def _members(air: Air, sensors: Sequence[int], pilots: Samples, feedback: Sequence[Delivery]) -> Members:

@@ -101,7 +101,7 @@ class Settings(Model):
             return (*self.scheme.metrics, EFFICIENCY)
         return self.scheme.metrics
 
-    @property
+    @cached_property
     def learns(self) -> bool:
         """Whether a round depends on those before it, so that they must run in order."""
         return self.scheme.learns or self.frame.feedback > 0

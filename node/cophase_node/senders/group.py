@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from cophase_core.arrays import Samples
-from cophase_core.buffers import CACHED_SAMPLES
+from cophase_core.buffers import CACHED_SAMPLES, temporary
 from cophase_core.config.frame import Frame
 from cophase_core.errors import RunFailed
 from cophase_core.rounds import Burst
@@ -36,7 +36,9 @@ class GroupSender:
         for first in range(0, len(heard.sensors), size):
             part = slice(first, first + size)
             if weights is None:
-                yield part, Burst(symbols[0, part].astype(np.complex64).reshape(-1, frame.samples_up))
+                samples = temporary(symbols[0, part].shape)
+                samples[...] = symbols[0, part]
+                yield part, Burst(samples.reshape(-1, frame.samples_up))
                 continue
             samples = weighted(symbols[:, part], weights[part])
             burst = Burst(samples.reshape(-1, frame.samples_up), weights[part].reshape(-1, frame.streams))
