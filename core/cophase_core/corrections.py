@@ -5,6 +5,7 @@ from typing import Literal, NamedTuple
 
 from cophase_core.config.commands import Misbehaviour
 from cophase_core.config.settings import Settings
+from cophase_core.dsp.constellations import constellation
 from cophase_core.dsp.phase_model import FEWEST_FILTERS, filters_for
 from cophase_core.files.report import FileReport
 from cophase_core.schemes.aircomp import Aircomp
@@ -165,6 +166,11 @@ def _own_data(settings: Settings, _: Faults) -> bool:
     return frame.own_data is not None or (not frame.message_symbols and (not frame.observed or frame.samples_up > 2))
 
 
+def _own_alphabet(settings: Settings, _: Faults) -> bool:
+    scheme = settings.scheme
+    return isinstance(scheme, Cophased) and settings.frame.alphabet != constellation(scheme.constellation).size
+
+
 def _geometric_mean(settings: Settings, _: Faults) -> bool:
     scheme = settings.scheme
     return isinstance(scheme, Aircomp) and scheme.function == "geometric_mean" and scheme.reporting != "ideal"
@@ -201,6 +207,9 @@ _CORRECTIONS = (
     ),
     Correction(
         2, "own data", "the efficiency of sensors that send their own data now follows from their weights", _own_data
+    ),
+    Correction(
+        2, "own alphabet", "a plug-in's `ber` now counts the bits of its message, not of the points", _own_alphabet
     ),
     Correction(
         2,

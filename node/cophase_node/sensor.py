@@ -24,6 +24,15 @@ from cophase_node.sync.stage import Sync
 from cophase_node.transmitter import Transmitter
 
 
+class _Modulated(NamedTuple):
+    """A waveform, with what it was made for."""
+
+    own_values: list[object]
+    """Of the scheme's keys that may differ between sensors."""
+    inverted: bool
+    waveform: Samples
+
+
 @dataclass(frozen=True, eq=False)
 class Broadcast:
     """The part of a round that is the same for all the sensors of a process."""
@@ -32,21 +41,24 @@ class Broadcast:
     frame: Frame
     senders: int
     message: Labels
-    _waveforms: dict[bool, Samples] = field(default_factory=dict)
-    """By whether the message is inverted."""
+    _waveforms: list[_Modulated] = field(default_factory=list)
 
     def again(self, clock: Clock, senders: int) -> "Broadcast":
         """The same message in another round, not to be modulated anew."""
         return Broadcast(clock, self.frame, senders, self.message, self._waveforms)
 
     def waveform(self, transmitter: Transmitter[Any], scheme: Scheme, inverted: bool) -> Samples:
-        if inverted not in self._waveforms:
-            message = self.message.view()
-            message.flags.writeable = False  # it is also the truth
-            if inverted:
-                message = self.frame.alphabet - 1 - message
-            self._waveforms[inverted] = transmitter.modulate(scheme, message)
-        return self._waveforms[inverted]
+        own_values = [getattr(scheme, key) for key in scheme.per_sensor]
+        for known in self._waveforms:
+            if known.inverted == inverted and known.own_values == own_values:
+                return known.waveform
+        message = self.message.view()
+        message.flags.writeable = False  # it is also the truth
+        if inverted:
+            message = self.frame.alphabet - 1 - message
+        waveform = transmitter.modulate(scheme, message)
+        self._waveforms.append(_Modulated(own_values, inverted, waveform))
+        return waveform
 
 
 class Members(NamedTuple):
@@ -86,7 +98,7 @@ class SensorGroup:
         sender = self._sender_for(settings.scheme.kind, broadcast.clock)
         pilots = members.pilots
         if fault == "stuck_phase":
-            pilots = np.broadcast_to(frame.pilots, pilots.shape)
+            pilots = np.broadcast_to(frame.pilots, pilots.shape).copy()
         inverted = fault == "invert"
         heard = HeardByGroup(
             scheme=settings.scheme,

@@ -59,6 +59,8 @@ def test_a_scheme_that_gained_sync_takes_over_its_keys_only_with_a_loop(values):
     base = {"scheme": {"sounding_symbols": 8, "feedback_bits": 4, "sync": "calibrated"}}
     open_loop = cophase.load_scenario(base, values | {"scheme.sync": "none"}).scheme
     assert (open_loop.sounding_symbols, open_loop.feedback_bits) == (4, None)
+    tracked = cophase.load_scenario(LOCKING, values | {"scheme.sync": "none", "channel.block_period_s": None}).scheme
+    assert tracked.cfo_tracking == (tracked.kind == "multistream")
     locked = cophase.load_scenario(base, values).scheme
     assert (locked.sync, locked.sounding_symbols, locked.feedback_bits) == ("calibrated", 8, 4)
 

@@ -2,15 +2,25 @@
 
 import re
 from dataclasses import replace
+from typing import ClassVar
 
 import numpy as np
 import pytest
 
 import cophase
-from cophase.plugin import Burst, Cophasing, CophasingReceiver, CophasingTransmitter, Decisions, register_scheme
+from cophase.plugin import (
+    Burst,
+    Cophasing,
+    CophasingReceiver,
+    CophasingTransmitter,
+    Decisions,
+    Detection,
+    register_scheme,
+)
 from cophase.scenario.cautions import cautions
 from cophase_channel.air.medium import Air
 from cophase_core import registry
+from cophase_core.corrections import corrections_since
 
 from support.loops import EFFICIENCY, LOCKING, settled
 from support.textbook import assert_near
@@ -185,9 +195,47 @@ def test_stages_from_several_bases_combine():
     class Both(Inverting, Negating):
         pass
 
+    class Restored(Both, precoder=conjugate_phase):
+        pass
+
     strong = {"scheme.constellation": "bpsk", "channel.data_snr_db": 20}
-    rates = [cophase.simulate(LINK, own(each) | strong)["metrics"]["ber"] for each in (Inverting, Negating, Both)]
-    assert [rate["value"] for rate in rates] == [1, 1, 0]
+    transmitters = (Inverting, Negating, Both, Restored)
+    rates = [cophase.simulate(LINK, own(each) | strong)["metrics"]["ber"] for each in transmitters]
+    assert [rate["value"] for rate in rates] == [1, 1, 0, 1]
+
+
+def test_a_genie_is_refused_the_gain_of_an_inverted_message_that_only_a_plug_in_knows():
+    inverted = LINK | {"events": [{"at_round": 1, "command": "fault", "fault": "invert", "sensors": [0]}]}
+    assert cophase.simulate(inverted, own(OwnEncoder))["ok"]
+    assert "`invert`" in cophase.simulate(inverted, own(OwnEncoder) | {"scheme.receiver": "genie"})["failures"][0]
+
+
+def test_each_sensor_is_modulated_by_its_own_keys_even_with_a_fault():
+    class Levelled(Cophasing):
+        level: float = 1
+        per_sensor: ClassVar = frozenset({"level"})
+
+    def at_level(scheme, labels):
+        return scheme.level * np.exp(1j * labels)
+
+    class Levelling(CophasingTransmitter, modulator=at_level):
+        pass
+
+    events = [
+        {"at_round": 0, "command": "set", "sensors": [0, 3], "values": {"scheme.level": 0.5}},
+        {"at_round": 0, "command": "fault", "sensors": [3], "fault": "random_phase"},
+    ]
+    energy = cophase.simulate(LINK | {"sensors": 4, "events": events}, own(Levelling, Levelled))["energy"]["per_sensor"]
+    assert [energy[str(sensor)] / energy["1"] for sensor in range(4)] == pytest.approx([0.25, 1, 1, 0.25])
+
+
+@pytest.mark.parametrize("base", [CophasingTransmitter, OwnTransmit])
+@pytest.mark.parametrize("modulator", [lambda scheme, labels: None, lambda scheme, labels: labels[:1] + 0j])
+def test_a_slip_of_a_modulator_is_named(modulator, base):
+    class Slipping(base, modulator=modulator):
+        pass
+
+    assert "modulator must give" in cophase.simulate(LINK, own(Slipping))["failures"][0]
 
 
 def test_a_stage_that_is_written_as_a_method_is_warned_of():
@@ -237,7 +285,8 @@ def test_an_encoder_cannot_change_the_message_that_is_scored():
         cophase.simulate(LINK, own(InPlace))
 
 
-def test_a_binary_code_on_a_larger_constellation_counts_its_own_bits():
+@pytest.mark.parametrize("is_stage", [True, False], ids=["as a stage", "in receive"])
+def test_a_binary_code_on_a_larger_constellation_counts_its_own_bits(is_stage):
     class Bits(Cophasing):
         def frame(self):
             return replace(super().frame(), alphabet=2, message_symbols=4 * self.data_symbols)
@@ -255,7 +304,14 @@ def test_a_binary_code_on_a_larger_constellation_counts_its_own_bits():
     class Unpacking(CophasingReceiver, decoder=unpacked):
         pass
 
-    register_scheme("own", Bits, Packing, Unpacking)
+    class Receiving(CophasingReceiver):
+        def receive(self, signal):
+            decisions = super().receive(signal)
+            return replace(decisions, message=unpacked(signal, Detection(decisions.message, None)).message)
+
+    register_scheme("own", Bits, Packing, Unpacking if is_stage else Receiving)
+    settings = cophase.load_scenario(LINK, {"scheme.kind": "own"}).settings
+    assert [correction.name for correction in corrections_since(1, settings, {})] == ["own alphabet"]
     genie = {"scheme.receiver": "genie", "blocks_per_round": 256, "rounds": 24}
     ber = cophase.simulate(LINK, genie | {"scheme.kind": "own"})["metrics"]["ber"]
     assert ber["trials"] == 24 * 256 * 800

@@ -69,6 +69,7 @@ def test_a_transmitter_for_one_sensor_tracks_as_the_built_in_one_does_and_forget
         (None, Cophasing, "none", True),
         (True, Cophasing, "none", True),
         (False, Cophasing, "none", False),
+        (0, Cophasing, "none", False),
         (True, Cophasing, "calibrated", False),
         (True, Slotted, "none", False),
         (None, Slotted, "none", False),
@@ -132,3 +133,31 @@ def test_pilots_that_are_no_tone_cannot_be_tracked():
     for transmitter in (Leaving, CophasingTransmitter):
         assert "needs a steady tone" in cophase.simulate(LINK, own(transmitter, Chirped))["failures"][0]
     assert cophase.simulate(LINK, own(Conjugating, Chirped))["ok"]
+
+
+def test_only_the_tone_is_tracked_whoever_tracks():
+    class Toned(Cophasing):
+        def frame(self):
+            pilots = np.concatenate([np.ones(16), (-1) ** np.arange(48)])
+            return replace(super().frame(), pilots=pilots, tone_samples=16)
+
+    def despread(heard):
+        return np.exp(-1j * np.angle(heard.pilots @ heard.scheme.frame().pilots))
+
+    class Chain(CophasingTransmitter, precoder=despread):
+        pass
+
+    class OneSensor(HandingOn, precoder=despread):
+        pass
+
+    chain, alone = (cophase.simulate(LINK, own(each, Toned))["metrics"][EFFICIENCY] for each in (Chain, OneSensor))
+    assert 0.8 < alone["value"] == pytest.approx(chain["value"], abs=1e-5)
+
+
+def test_ofdm_tracks_aligned_oscillators_without_a_loop():
+    link = {"sensors": 4, "rounds": 4, "blocks_per_round": 64, "scheme": {"kind": "ofdm", "cophased": True}}
+    steady = cophase.simulate(link)["metrics"][EFFICIENCY]["value"]
+    offset = {"channel.cfo_ppm": 1}
+    tracked = cophase.simulate(link, offset | {"scheme.cfo_tracking": True})["metrics"][EFFICIENCY]["value"]
+    assert cophase.simulate(link, offset)["metrics"][EFFICIENCY]["value"] < 0.5
+    assert 0.93 * steady < tracked < 1.01 * steady

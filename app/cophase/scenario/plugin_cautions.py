@@ -7,10 +7,10 @@ from cophase_core import registry
 from cophase_core.config.needs import is_plugin
 from cophase_core.config.settings import Settings
 from cophase_core.errors import BadInput
-from cophase_core.presets import replaces
+from cophase_core.presets import given_stages, replaces
 from cophase_core.schemes.tracking import tracks_frequency
 from cophase_fusion.chain import ChainReceiver
-from cophase_node.chain.transmitter import ChainTransmitter, is_chain_alone
+from cophase_node.chain.transmitter import ChainTransmitter
 from cophase_node.senders.adapter import tracks_by_itself
 
 
@@ -28,7 +28,7 @@ def doubtful_plugin(settings: Settings) -> Iterator[str]:
             f"scheme.cfo_tracking is left to the `transmit` of {transmitter.__name__}; in that class, set "
             "`tracks_frequency = False` to have cophase track beneath it, or `True` if it does so itself"
         )
-    if is_chain_alone(transmitter) and not replaces(transmitter, ChainTransmitter, "modulate"):
+    if not replaces(transmitter, ChainTransmitter, "modulate", "transmit", "precode"):
         yield from _stages_as_methods(transmitter, "encoder", "modulator", "precoder")
     if issubclass(receiver, ChainReceiver) and not replaces(receiver, ChainReceiver, "receive"):
         yield from _stages_as_methods(receiver, "combiner", "decoder")
@@ -43,5 +43,5 @@ def _may_not_track(transmitter: type[Any], settings: Settings) -> bool:
 def _stages_as_methods(preset: type[Any], *stages: str) -> Iterator[str]:
     name = preset.__name__
     for stage in stages:
-        if hasattr(preset, stage):
+        if hasattr(preset, stage) and stage not in given_stages(preset):
             yield f"cophase does not call {name}.{stage}; give a stage as `class {name}(..., {stage}=function)`"

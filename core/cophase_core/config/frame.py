@@ -41,7 +41,7 @@ class Frame:
         samples_up: Samples that each sensor sends.
         message_symbols: Length of the common message, which is uniform over the alphabet.
         alphabet: The number of values that a symbol of the message can take.
-        pilots: (pilot samples,): the downlink waveform, of unit power. Each antenna sends it in turn; the uplink
+        pilots: (pilot samples,): the downlink waveform, of unit power. The pilot antennas send it in turn; the uplink
             follows.
         antennas: The number of antennas at the fusion center. It need not be that of the streams.
         streams: Columns of the weights that a sensor reports, and so of the true gain.
@@ -62,9 +62,9 @@ class Frame:
         pilot_antennas: How many of the antennas send pilots, from the first on. All of them by default.
         guard_samples: Samples that lead the tone and each sounding of `sync`. The echoes of a link settle in them, so
             none is used.
-        tone_samples: The pilots after the guard from which `sync` and `cfo_tracking` work. All of them by default. They
-            must be 1.
-        lanes: The first numbers of `feedback`, by their owners. cophase adds these, and the rest is the scheme's own.
+        tone_samples: The pilots after the guard from which `sync` and `cfo_tracking` work. All of them by default. Make
+            them 1.
+        lanes: Leave this out. cophase uses it to add the feedback of `sync` before the scheme's own.
     """
 
     samples_up: int

@@ -70,7 +70,7 @@ class Ofdm(Synchronised):
     )
 
     metrics: ClassVar[tuple[str, ...]] = ("ser", "ber", "pilot_detection_rate")
-    carried_only_with_sync: ClassVar[frozenset[str]] = LOOP_KEYS
+    carried_only_with_sync: ClassVar[frozenset[str]] = LOOP_KEYS | {"cfo_tracking"}
     tone_key: ClassVar[str] = "tone_symbols"
 
     @field_validator("subcarriers", "pilots")

@@ -7,10 +7,17 @@ from cophase_core.buffers import temporary
 from cophase_core.dsp.constellations import constellation
 from cophase_core.errors import RunFailed
 from cophase_core.schemes.cophasing import Cophased
-from cophase_node.chain.stages import memoryless
+from cophase_node.chain.stages import inverts_to, memoryless
+
+
+def _inverted_share(scheme: Cophased) -> complex:
+    """The correlation of the constellation's points with those of the inverted labels."""
+    points = constellation(scheme.constellation).points
+    return complex(np.vdot(points, points[::-1]) / len(points))
 
 
 @memoryless
+@inverts_to(_inverted_share)
 def one_stream(scheme: Cophased, labels: Labels) -> Samples:
     """The (blocks, symbols) constellation points. It is `Constellation.map`, without taking new memory each round."""
     points = constellation(scheme.constellation).points
@@ -21,13 +28,8 @@ def one_stream(scheme: Cophased, labels: Labels) -> Samples:
     return points.take(indices, out=temporary(labels.shape), mode="wrap")  # a check here would copy `out`
 
 
+@inverts_to(_inverted_share)
 def several_streams(scheme: Cophased, labels: Labels) -> Samples:
     """The (streams, blocks, symbols) constellation points. The labels are dealt out to the streams in turn."""
     dealt = labels.reshape(len(labels), -1, scheme.streams).transpose(2, 0, 1)
     return constellation(scheme.constellation).map(dealt)
-
-
-def inverted_share(scheme: Cophased) -> complex:
-    """The correlation of the constellation's points with those of the inverted labels."""
-    points = constellation(scheme.constellation).points
-    return complex(np.vdot(points, points[::-1]) / len(points))

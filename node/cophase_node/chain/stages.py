@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from cophase_core.arrays import Labels, Samples
+from cophase_core.errors import RunFailed
 from cophase_core.rounds import Burst
 from cophase_node.heard import HeardByGroup
 
@@ -28,6 +29,16 @@ def memoryless(stage: Stage) -> Stage:
     return stage
 
 
+def inverts_to(share: Callable[[Any], complex]) -> Callable[[Stage], Stage]:
+    """Declares how, given the scheme, a modulator's waveform of inverted labels correlates with the true one."""
+
+    def declare(stage: Stage) -> Stage:
+        vars(stage)["inverted_share"] = share
+        return stage
+
+    return declare
+
+
 def no_waveform(scheme: object, labels: Labels) -> Samples:
     """The modulator of a scheme with no common message."""
     return np.zeros((len(labels), 0), np.complex64)
@@ -42,14 +53,16 @@ class SensorStages(NamedTuple):
     """If there is one, its symbols are sent in place of the waveform."""
     precoder: Precoder | None = None
     """Without one the symbols go as they are, and the sensor reports no weights."""
-    inverted_share: Callable[[Any], complex] | None = None
-    """From the scheme: the correlation of an inverted message's waveform with the true one's."""
 
     def reported(self, heard: HeardByGroup[Any], burst: Burst) -> Burst:
         """The burst with its weights on the true symbols, as a genie needs them if the sensors send inverted ones."""
-        if not (self.inverted_share and heard.inverted and heard.scheme.needs_truth) or burst.weights is None:
+        if not (heard.inverted and heard.scheme.needs_truth) or self.source or burst.weights is None:
             return burst
-        return replace(burst, weights=burst.weights * self.inverted_share(heard.scheme))
+        share = getattr(self.modulator, "inverted_share", None)
+        if self.encoder or not share:
+            problem = f"a genie cannot know what the fault `invert` does to the waveform of {heard.scheme.kind}"
+            raise RunFailed(f"{problem}; use a blind receiver, or another fault")
+        return replace(burst, weights=burst.weights * share(heard.scheme))
 
     @property
     def sends_by_label(self) -> bool:

@@ -10,6 +10,7 @@ from cophase_core.arrays import Labels, Samples
 from cophase_core.buffers import temporary
 from cophase_core.config.frame import Frame
 from cophase_core.config.scheme import Scheme
+from cophase_core.errors import RunFailed
 from cophase_core.presets import replaces, with_stages
 from cophase_core.rounds import Burst
 from cophase_core.schemes.tracking import tracks_frequency
@@ -52,7 +53,10 @@ class ChainTransmitter(Transmitter[S]):
         stages = cls.chain_stages
         if stages.encoder:
             message = checked_labels(f"the {scheme.kind} encoder", stages.encoder(scheme, message))
-        return stages.modulator(scheme, message)
+        waveform = stages.modulator(scheme, message)
+        if not isinstance(waveform, np.ndarray) or waveform.shape[-2:-1] != message.shape[:1]:
+            raise RunFailed(f"the {scheme.kind} modulator must give an array with a row of samples for each block")
+        return waveform
 
     def transmit(self, heard: Heard[S]) -> Burst:
         """The chain for one sensor: a `Burst` with (blocks, samples) samples and (blocks, streams) weights."""
@@ -60,9 +64,7 @@ class ChainTransmitter(Transmitter[S]):
         if not tracks_frequency(heard.scheme):
             self.__tracker.forget()
             return self.__send(group, heard.waveform)
-        # A subclass may hand over other pilots than its frame's. The data follows those.
-        _, antennas, length = heard.pilots.shape
-        frame = Frame(samples_up=1, pilots=np.ones(length, np.complex64), antennas=antennas)
+        frame = _frame_as_handed(heard)
         derotation = Derotation(self.__tracker, group, frame, lead=frame.samples_down)
         burst = self.__send(replace(group, pilots=derotation.pilots), heard.waveform)
         return derotation.applied(burst, slice(1))
@@ -87,6 +89,16 @@ class ChainTransmitter(Transmitter[S]):
         shape = (*heard.pilots.shape[:2], np.atleast_3d(weights).shape[2])  # `precode` may take any number of streams
         (own_weights,) = checked_array(f"the {heard.scheme.kind} precoder", "weights", weights, shape)
         return stages.reported(heard, self.precode(symbols, own_weights))
+
+
+def _frame_as_handed(heard: Heard[Any]) -> Frame:
+    """The timing of the pilots that a subclass hands on, which may be other than its frame's. The data follows them."""
+    _, antennas, length = heard.pilots.shape
+    handed = Frame(samples_up=1, pilots=np.ones(length, np.complex64), antennas=antennas)
+    own = heard.scheme.frame()
+    if len(own.pilots) != length:
+        return handed
+    return replace(handed, guard_samples=own.guard_samples, tone_samples=own.tone_samples)
 
 
 def weighted(symbols: Samples, weights: Samples) -> Samples:

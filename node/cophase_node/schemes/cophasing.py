@@ -1,7 +1,7 @@
 """Send the common symbols, rotated against the estimated phase of each link."""
 
 from cophase_core.schemes.cophasing import Cophasing
-from cophase_node.chain.modulators import inverted_share, one_stream
+from cophase_node.chain.modulators import one_stream
 from cophase_node.chain.precoders import phase_only
 from cophase_node.chain.stages import SensorStages
 from cophase_node.chain.transmitter import ChainTransmitter
@@ -16,7 +16,8 @@ class CophasingTransmitter(ChainTransmitter[Cophasing]):
     - `modulator(scheme, labels)` takes those, and returns the (blocks, samples) waveform that all sensors share.
     - `precoder(heard)` takes a `HeardByGroup`, and returns (sensors, blocks, streams) weights on that waveform.
 
-    A stage keeps no state. For that, override `transmit`, which then serves one sensor at a time.
+    A stage keeps no state. For that, override `transmit`. A subclass with its own `transmit`, `precode` or `__init__`
+    serves one sensor at a time. One with its own `transmit` should set `tracks_frequency`; see `Transmitter`.
     """
 
-    chain_stages = SensorStages(modulator=one_stream, precoder=phase_only, inverted_share=inverted_share)
+    chain_stages = SensorStages(modulator=one_stream, precoder=phase_only)

@@ -49,7 +49,7 @@ def tracks_by_itself(transmitter: type[Transmitter[Any]], frame: Frame) -> bool:
     """Whether `cfo_tracking` is left to a one-sensor transmitter. It never is where soundings or slots need it too."""
     if frame.sounding_slots or frame.access == "slots":
         return False
-    return transmitter.tracks_frequency is not False
+    return transmitter.tracks_frequency is None or bool(transmitter.tracks_frequency)
 
 
 def _checked_burst(burst: Burst, heard: Heard[Any], frame: Frame) -> Burst:

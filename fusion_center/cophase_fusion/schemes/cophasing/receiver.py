@@ -6,6 +6,7 @@ from cophase_core import registry
 from cophase_core.arrays import Samples
 from cophase_core.dsp.constellations import Constellation, constellation
 from cophase_core.errors import RunFailed
+from cophase_core.presets import replaces
 from cophase_core.rounds import Truth
 from cophase_core.schemes.cophasing import Cophasing
 from cophase_fusion import panels
@@ -65,7 +66,7 @@ class CophasingReceiver(ChainReceiver[Cophasing]):
         points = constellation(signal.scheme.constellation)
         estimate = decisions.details["estimate"]
         alphabet = points.size
-        if self.chain_stages.decoder is not uncoded:
+        if self.chain_stages.decoder is not uncoded or replaces(type(self), ChainReceiver, "receive"):
             alphabet = signal.scheme.frame().alphabet
         tallies = symbol_errors(decisions.message, truth.message, alphabet)
         gain = combined_truth(truth, decisions.details).gain[:, 0, 0]
