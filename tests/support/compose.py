@@ -47,13 +47,20 @@ def hand_over(path):
         subprocess.run(["chown", "-R", f"{OWNER}:{OWNER}", path], check=True)
 
 
+def left_out(folder, names):
+    """What a copy of the project does not need. Results are in `runs` at the top, and source in one further down."""
+    patterns = [".git", ".venv", ".env", ".*_cache", "__pycache__"]
+    if Path(folder) == ROOT:
+        patterns += ["runs", "tls", "tests"]
+    return shutil.ignore_patterns(*patterns)(folder, names)
+
+
 class Stack:
     """A project with a name and ports of its own, and the example plug-in."""
 
     def __init__(self, parent):
         self.name = f"cophase-test-{secrets.token_hex(3)}"
         self.folder = parent / self.name
-        left_out = shutil.ignore_patterns(".git", ".venv", ".env", ".*_cache", "__pycache__", "runs", "tls", "tests")
         shutil.copytree(ROOT, self.folder, ignore=left_out)
         shutil.copytree(ROOT / "examples/plugin", self.folder / "docker/plugins/inversion")
         hand_over(self.folder)
