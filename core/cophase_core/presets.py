@@ -32,7 +32,10 @@ def replaces(subclass: type[Any], base: type[Any], *methods: str) -> bool:
 
 
 def _definition(owner: type[Any], name: str) -> object:
-    """A method as it stands in the body of its class. `getattr` would bind a class method anew each time."""
+    """A method as it stands in the body of its class.
+
+    `getattr` would bind a class method anew each time, and `inspect.getattr_static` is too slow for every round.
+    """
     for base in owner.__mro__:
         if name in vars(base):
             return vars(base)[name]

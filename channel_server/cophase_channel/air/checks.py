@@ -2,7 +2,6 @@
 
 from cophase_channel.air.positions import locate
 from cophase_core import limits
-from cophase_core.config.effects.in_force import channels
 from cophase_core.config.settings import Settings
 from cophase_core.errors import BadInput, BadKey
 from cophase_core.files.inputs import Inputs
@@ -39,7 +38,7 @@ def check_links(settings: Settings, inputs: Inputs, sensors: int) -> None:
 
 
 def _check_plugins(settings: Settings) -> None:
-    for channel in channels(settings):
+    for channel in settings.channels():
         channel.plugged.check_present()
         for plugged in channel.plugged.on():
             plugged.memory_blocks(settings)

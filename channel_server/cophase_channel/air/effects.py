@@ -10,7 +10,6 @@ from cophase_core.arrays import Labels, Samples
 from cophase_core.config.effects.catalog import places
 from cophase_core.config.effects.declaration import Declaration, Place
 from cophase_core.config.effects.effect import Part
-from cophase_core.config.effects.in_force import channels
 from cophase_core.config.effects.plugged import PluggedEffect
 from cophase_core.config.settings import Settings
 from cophase_core.rounds import Plan
@@ -28,7 +27,7 @@ class RoundEffects:
         self.declarations: list[Declaration] = []
         self.vary_within_block = False
         """Whether any `link_factors` do."""
-        for channel in channels(plan.settings):
+        for channel in plan.settings.channels():
             channel.plugged.check_present()
             for plugged in channel.plugged.on():
                 self._places.update(places(type(plugged.effect)))

@@ -8,7 +8,6 @@ import numpy as np
 from cophase_channel.air.positions import locate, path_gain_db
 from cophase_core.arrays import Reals
 from cophase_core.config.channel import Channel
-from cophase_core.config.effects.in_force import channels
 from cophase_core.config.link_budget import LinkBudget, equivalent_snr_db
 from cophase_core.config.settings import Settings
 from cophase_core.dsp.decibels import decibels, power_ratio
@@ -42,7 +41,7 @@ def typical_channel(settings: Settings, sensors: Sequence[int], inputs: Inputs) 
     own = {key: float(settings.each(f"channel.{key}", sensors).max()) for key in Channel.per_sensor}
     common = {"data_snr_db": equivalent_snr_db(budget.data_snr_db), "pilot_snr_db": pilot_db}
     channel = settings.channel.model_copy(update=own | common | {"gain_db": 0, "positions": None})
-    plugged = {effect.name: effect for each in channels(settings, sensors) for effect in each.plugged.on()}
+    plugged = {effect.name: effect for each in settings.channels(sensors) for effect in each.plugged.on()}
     channel = channel.with_plugged(replace(channel.plugged, effects=tuple(plugged.values())))
     return channel.with_last_slot_delay(settings.last_slot_delay)
 

@@ -200,13 +200,16 @@ class Settings(Model):
         """Whether any oscillator drifted under earlier settings."""
         return any(past.ppm or any(past.overrides.values()) for past in self.earlier_drift)
 
-    def effects(self, sensors: Sequence[int] | None = None) -> frozenset[str]:
-        """The `Channel.effects` that any sensor, or any of some, has. Drift counts even if it has stopped."""
+    def channels(self, sensors: Sequence[int] | None = None) -> list[Channel]:
+        """The different channels that the sensors have, or some of them."""
         variants = [self, *self._overridden.values()]
         if sensors is not None:
             variants = [self.of(sensor) for sensor in sensors]
-        distinct = {id(variant): variant for variant in variants}
-        effects = frozenset[str]().union(*(variant.channel.effects() for variant in distinct.values()))
+        return list({id(variant): variant.channel for variant in variants}.values())
+
+    def effects(self, sensors: Sequence[int] | None = None) -> frozenset[str]:
+        """The `Channel.effects` that any sensor, or any of some, has. Drift counts even if it has stopped."""
+        effects = frozenset[str]().union(*(channel.effects() for channel in self.channels(sensors)))
         if self.has_drifted:
             return effects | {"drift"}
         return effects

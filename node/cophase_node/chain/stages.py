@@ -4,12 +4,11 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple, TypeVar
 
-import numpy as np
-
 from cophase_core.arrays import Labels, Samples
 from cophase_core.errors import RunFailed
 from cophase_core.rounds import Burst
 from cophase_node.heard import HeardByGroup
+from cophase_node.transmitter import Transmitter
 
 Encoder = Callable[[Any, Labels], Labels]
 """From the scheme and the (blocks, message_symbols) message to (blocks, symbols) labels."""
@@ -39,16 +38,12 @@ def inverts_to(share: Callable[[Any], complex]) -> Callable[[Stage], Stage]:
     return declare
 
 
-def no_waveform(scheme: object, labels: Labels) -> Samples:
-    """The modulator of a scheme with no common message."""
-    return np.zeros((len(labels), 0), np.complex64)
-
-
 class SensorStages(NamedTuple):
     """The stages between a sensor's message and its `sync`. None of them keeps state."""
 
     encoder: Encoder | None = None
-    modulator: Modulator = no_waveform
+    modulator: Modulator = Transmitter.modulate
+    """By default the waveform is empty, as for a scheme with no common message."""
     source: Source | None = None
     """If there is one, its symbols are sent in place of the waveform."""
     precoder: Precoder | None = None

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 
-from cophase_core.config.channel import Channel
 from cophase_core.config.effects.built_in import BUILT_IN
 from cophase_core.config.effects.declaration import Declaration
 from cophase_core.config.settings import Settings
@@ -12,16 +11,6 @@ def in_force(settings: Settings, sensors: Sequence[int] | None = None) -> list[D
     """The effects that any sensor has, or any of some. A plug-in comes once for each set of values that it has."""
     names = settings.effects(sensors)
     found = [effect for effect in BUILT_IN if effect.name in names]
-    for channel in channels(settings, sensors):
+    for channel in settings.channels(sensors):
         found += channel.plugged.declarations()
     return found
-
-
-def channels(settings: Settings, sensors: Sequence[int] | None = None) -> list[Channel]:
-    """The different channels that the sensors have, or some of them."""
-    variants = []
-    if sensors is None:
-        variants.append(settings)
-        sensors = list(settings.overrides)
-    variants += map(settings.of, sensors)
-    return list({id(own): own.channel for own in variants}.values())
