@@ -45,11 +45,12 @@ def step_lanes(states: Labels, counter: int, words: Labels) -> None:
     """
     for step in range(len(words)):
         for lane in range(LANES):
-            word, (a, b, c, _) = _sfc64((states[0, lane], states[1, lane], states[2, lane], uint64(counter + step)))
+            before = (states[0, lane], states[1, lane], states[2, lane], uint64(counter + step))
+            word, after = _sfc64(before)
             words[step, lane] = word
-            states[0, lane] = a
-            states[1, lane] = b
-            states[2, lane] = c
+            states[0, lane] = after[0]
+            states[1, lane] = after[1]
+            states[2, lane] = after[2]
 
 
 @inlined_kernel

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -51,7 +52,7 @@ def read_series(path: Path, readings: ReadingsKeys) -> Series:
     table = read_table(path, _options(readings))
     all_rows = len(table)
     columns = find_columns(table, readings)
-    table, names, sensors = _sensors(table, columns, readings)
+    table, names, sensors = _select(table, columns, readings)
     times = None
     blocks = None
     if columns.time:
@@ -99,16 +100,23 @@ def read_series(path: Path, readings: ReadingsKeys) -> Series:
     return Series(names, values, truth, time_texts, first_rows, account.report())
 
 
-def _sensors(table: Table, columns: Columns, readings: ReadingsKeys) -> tuple[Table, list[str], Array | None]:
-    """The rows that count, the sensors' names, and in a long table each row's sensor."""
+class _Selection(NamedTuple):
+    """The part of a table that a scenario asks for."""
+
+    table: Table
+    """The rows that count."""
+    names: list[str]
+    sensors: Array | None
+    """(rows,): each row's sensor, in a long table."""
+
+
+def _select(table: Table, columns: Columns, readings: ReadingsKeys) -> _Selection:
     if columns.sensor is not None:
-        table, names, sensors = _asked_for(table, columns, readings.named)
-        checks.warn_of_mixed_series(table, sensors, columns.used)
-        return table, names, sensors
+        return _select_in_long(table, columns, readings.named)
     if readings.interval_s:
         checks.warn_of_mixed_series(table, np.zeros(len(table), np.int8), columns.used)
     names = readings.named or [table.names[column] for column in columns.values]
-    return table, names, None
+    return _Selection(table, names, sensors=None)
 
 
 def _options(readings: ReadingsKeys) -> TableOptions:
@@ -126,8 +134,8 @@ def _options(readings: ReadingsKeys) -> TableOptions:
     )
 
 
-def _asked_for(table: Table, columns: Columns, named: list[str]) -> tuple[Table, list[str], Array]:
-    """The rows of a long table that belong to the sensors asked for, their names, and each row's sensor."""
+def _select_in_long(table: Table, columns: Columns, named: list[str]) -> _Selection:
+    """The rows of a long table that belong to the sensors asked for."""
     column = columns.sensor or 0
     factors = table.columns[column].factorize(limits.TABLE_LABELS)
     if factors is None:
@@ -150,7 +158,8 @@ def _asked_for(table: Table, columns: Columns, named: list[str]) -> tuple[Table,
         row = table.columns[own].first_empty()
         if row is not None:
             raise table.error(row, own, "is empty; in a long table each row needs its time and its sensor")
-    return table, names, sensors
+    checks.warn_of_mixed_series(table, sensors, columns.used)
+    return _Selection(table, names, sensors)
 
 
 def _identity(label: str) -> str | float:
