@@ -6,6 +6,7 @@ from hypothesis import HealthCheck, settings
 
 from cophase.launch.broker import find_mosquitto
 from cophase.process.tuning import tune_process
+from cophase_core import registry
 
 from support.processes import Rig
 
@@ -28,6 +29,12 @@ def each_broker(request, monkeypatch):
     elif find_mosquitto() is None:
         pytest.skip("Mosquitto is not installed")
     return request.param
+
+
+@pytest.fixture
+def own_registry(monkeypatch):
+    """What a test registers is forgotten after it."""
+    monkeypatch.setattr(registry, "registered", {})
 
 
 @pytest.fixture

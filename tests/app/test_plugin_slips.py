@@ -8,12 +8,8 @@ import pytest
 
 import cophase
 from cophase import plugin
-from cophase_core import registry
 
-
-@pytest.fixture(autouse=True)
-def own_registry(monkeypatch):
-    monkeypatch.setattr(registry, "registered", {})
+pytestmark = pytest.mark.usefixtures("own_registry")
 
 
 def failure(scheme, **channel):

@@ -8,17 +8,13 @@ import pytest
 
 import cophase
 from cophase import plugin
-from cophase_core import registry
 
 from support.logs import from_elsewhere, rewrite
 from support.rounding import move_last_place
 
+pytestmark = pytest.mark.usefixtures("own_registry")
+
 SCENARIO = {"sensors": 3, "rounds": 3, "blocks_per_round": 20, "scheme": {"kind": "analog"}}
-
-
-@pytest.fixture(autouse=True)
-def own_registry(monkeypatch):
-    monkeypatch.setattr(registry, "registered", {})
 
 
 def register(decide, *, scores=False):

@@ -5,16 +5,12 @@ import pytest
 
 import cophase
 from cophase import plugin
-from cophase_core import registry
+
+pytestmark = pytest.mark.usefixtures("own_registry")
 
 EFFICIENCY = "beamforming_efficiency"
 SAMPLES = 40
 QUIET = {"pilot_snr_db": 100}
-
-
-@pytest.fixture(autouse=True)
-def own_registry(monkeypatch):
-    monkeypatch.setattr(registry, "registered", {})
 
 
 def scenario(channel=QUIET, *, sensors=10, step_rad=0.0, step_cycles=0.0, has_weights=True, **frame):

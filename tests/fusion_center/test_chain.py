@@ -8,11 +8,12 @@ import pytest
 
 import cophase
 from cophase.plugin import Cophasing, CophasingReceiver, CophasingTransmitter, register_scheme
-from cophase_core import registry
 
 from support.loops import LOCKING, settled
 from support.reference import measure
 from support.textbook import assert_near, rayleigh_bpsk_ber
+
+pytestmark = pytest.mark.usefixtures("own_registry")
 
 ONE_SENSOR = {
     "sensors": 1,
@@ -30,11 +31,6 @@ class Array(Cophasing):
 
 def true_gains(signal):
     return signal.oracle.gain[:, :, 0]
-
-
-@pytest.fixture(autouse=True)
-def _own_registry(monkeypatch):
-    monkeypatch.setattr(registry, "registered", {})
 
 
 def register(**stages):

@@ -12,12 +12,9 @@ from cophase_core import registry
 
 from support.own_metrics import Level, WrongSymbols
 
+pytestmark = pytest.mark.usefixtures("own_registry")
+
 SMALL = {"rounds": 2, "blocks_per_round": 3, "sensors": 2, "scheme": {"constellation": "qpsk", "data_symbols": 20}}
-
-
-@pytest.fixture(autouse=True)
-def own_registry(monkeypatch):
-    monkeypatch.setattr(registry, "registered", {})
 
 
 def metric_of(kind, measure, **more):

@@ -19,24 +19,16 @@ from cophase.plugin import (
 )
 from cophase.scenario.cautions import cautions
 from cophase_channel.air.medium import Air
-from cophase_core import registry
 from cophase_core.corrections import corrections_since
 
 from support.loops import EFFICIENCY, LOCKING, settled
+from support.own_scheme import own
 from support.textbook import assert_near
+
+pytestmark = pytest.mark.usefixtures("own_registry")
 
 LINK = {"sensors": 12, "rounds": 3, "channel": {"data_snr_db": -6}}
 TRACKING = {"scheme.pilot_symbols": 16, "scheme.cfo_tracking": True, "channel.cfo_ppm": 1}
-
-
-@pytest.fixture(autouse=True)
-def _own_registry(monkeypatch):
-    monkeypatch.setattr(registry, "registered", {})
-
-
-def own(transmitter, scheme=Cophasing):
-    register_scheme("own", scheme, transmitter, CophasingReceiver)
-    return {"scheme.kind": "own"}
 
 
 def conjugate_phase(heard):

@@ -6,26 +6,18 @@ import numpy as np
 import pytest
 
 import cophase
-from cophase.plugin import Burst, Cophasing, CophasingReceiver, CophasingTransmitter, Frame, Heard, register_scheme
+from cophase.plugin import Burst, Cophasing, CophasingTransmitter, Frame, Heard
 from cophase.scenario.cautions import cautions
-from cophase_core import registry
 from cophase_core.rounds import Clock
 from cophase_node.heard import as_group
 from cophase_node.sync.stage import Sync
 
 from support.loops import EFFICIENCY, TRACKED
+from support.own_scheme import own
+
+pytestmark = pytest.mark.usefixtures("own_registry")
 
 LINK = {"sensors": 6, "rounds": 6, "blocks_per_round": 16, "scheme": TRACKED, "channel": {"cfo_ppm": 1}}
-
-
-@pytest.fixture(autouse=True)
-def _own_registry(monkeypatch):
-    monkeypatch.setattr(registry, "registered", {})
-
-
-def own(transmitter, scheme=Cophasing):
-    register_scheme("own", scheme, transmitter, CophasingReceiver)
-    return {"scheme.kind": "own"}
 
 
 class Conjugating(CophasingTransmitter):

@@ -39,15 +39,19 @@ def test_lost_and_reordered_messages_change_nothing(delay, tmp_path):
     assert summary["digest"] != cophase.simulate(scenario, {"channel.feedback_loss": 0.2})["digest"]
 
 
-@pytest.mark.parametrize("delay", [1, 4])
-def test_a_center_that_dies_before_it_answers_has_the_feedback_when_it_returns(delay, tmp_path):
-    network = BusNetwork(lossy(delay) | {"rounds_per_s": 10}, tmp_path)
+def restart_the_center_before_it_answers(network):
     network.advance(4)
     network.bus.blocked = lambda topic, _: topic == TOPICS.ack
     network.bus.run(1)
     network.kill_center()
     network.bus.blocked = lambda *_: False
     network.start_center()
+
+
+@pytest.mark.parametrize("delay", [1, 4])
+def test_a_center_that_dies_before_it_answers_has_the_feedback_when_it_returns(delay, tmp_path):
+    network = BusNetwork(lossy(delay) | {"rounds_per_s": 10}, tmp_path)
+    restart_the_center_before_it_answers(network)
     assert network.finish()["segments"] == cophase.simulate(lossy(delay))["segments"]
 
 
@@ -77,12 +81,7 @@ def test_both_lanes_of_the_feedback_cross_the_network_and_survive_the_center(tmp
     register_scheme("steered", Steered, SteeredTransmitter, SteeringReceiver)
     scenario = lossy(2) | {"scheme": LOCKING["scheme"] | {"kind": "steered"}, "events": EVENTS}
     network = BusNetwork(scenario | {"rounds_per_s": 10}, tmp_path)
-    network.advance(4)
-    network.bus.blocked = lambda topic, _: topic == TOPICS.ack
-    network.bus.run(1)
-    network.kill_center()
-    network.bus.blocked = lambda *_: False
-    network.start_center()
+    restart_the_center_before_it_answers(network)
     simulated = cophase.simulate(scenario)
     assert network.finish()["segments"] == simulated["segments"]
     assert simulated["digest"] != cophase.simulate(scenario, {"scheme.kind": "cophasing"})["digest"]

@@ -9,7 +9,8 @@ import cophase
 from cophase.plugin import Cophasing, CophasingReceiver, CophasingTransmitter, Decisions, register_scheme
 from cophase.theories import approximate
 from cophase.theories.prediction import why_silent
-from cophase_core import registry
+
+pytestmark = pytest.mark.usefixtures("own_registry")
 
 OWN = {"scheme.kind": "own"}
 
@@ -30,11 +31,6 @@ class SameTransmitter(CophasingTransmitter):
 
 class SameReceiver(CophasingReceiver):
     pass
-
-
-@pytest.fixture(autouse=True)
-def _own_registry(monkeypatch):
-    monkeypatch.setattr(registry, "registered", {})
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,6 @@ import cophase
 from cophase import plugin
 from cophase.theories import predict
 from cophase.theories.prediction import why_silent
-from cophase_core import registry
 from cophase_core.config.channel import Channel
 from cophase_core.config.settings import Settings
 from cophase_fusion.schemes.cophasing.estimators import power
@@ -39,11 +38,6 @@ def last_segment(scenario, *events, blocks=4):
 
 def change(values, **which):
     return {"command": "set", "values": values, **which}
-
-
-@pytest.fixture
-def own_registry(monkeypatch):
-    monkeypatch.setattr(registry, "registered", {})
 
 
 @pytest.mark.parametrize("kind", COVERED)
