@@ -1,7 +1,7 @@
-"""Compiling with numba, for the channel server and the fusion center. A sensor never imports this.
+"""Compiling with Numba.
 
 A kernel is compiled on first use, and its machine code is kept on disk until any file with kernels in its
-package changes.
+package or in the core changes.
 
 An option that a kernel leaves unset comes from whichever caller is compiled first. So a kernel whose callers have
 different options must set all of them. Otherwise its speed and its rounding depend on what ran before.
@@ -15,7 +15,9 @@ from pathlib import Path
 from typing import Any, ParamSpec, TypeVar, cast
 
 import numba
+import numpy as np
 
+from cophase_core.arrays import Array
 from cophase_core.kernel_cache import keep_on_disk
 
 P = ParamSpec("P")
@@ -63,6 +65,13 @@ def inlined_kernel(function: Callable[P, R]) -> Callable[P, R]:
     return _compiled(function, forceinline=True, no_cpython_wrapper=True, _nrt=False)
 
 
+def read_only(values: Array, dtype: Any = np.complex64) -> Array:
+    """One array type for values from the wire and from this process, so that a kernel is compiled once."""
+    view = np.ascontiguousarray(values, dtype).view()
+    view.setflags(write=False)
+    return view
+
+
 def _compiled(function: Callable[P, R], **options: Any) -> Callable[P, R]:
     # With nogil, Ctrl-C is heard while a kernel runs.
     compiled = numba.njit(error_model="numpy", nogil=True, no_cfunc_wrapper=True, **options)(function)
@@ -73,16 +82,16 @@ def _compiled(function: Callable[P, R], **options: Any) -> Callable[P, R]:
 
 @cache
 def kernel_sources(package: str) -> list[Path]:
-    """A package's files with kernels. A kernel may call, and take constants from, these alone."""
+    """A package's files with kernels. A kernel may call, and take constants from, these and the core's alone."""
     files = sorted(path for folder in sys.modules[package].__path__ for path in Path(folder).rglob("*.py"))
     return [path for path in files if b"cophase_core.jit" in path.read_bytes()]
 
 
 @cache
 def _digest(module: str) -> str:
-    """Of the package's sources. If they are edited between two imports, it is of all that this process has seen."""
+    """Of the sources that a module's kernels may use. If those are edited between two imports, it is of both."""
     package = module.partition(".")[0]
-    sources = (Path(__file__), *kernel_sources(package))
+    sources = (Path(__file__), *kernel_sources("cophase_core"), *kernel_sources(package))
     seen = _seen_sources.setdefault(package, set())
     seen.add(hashlib.sha256(b"\0".join(path.read_bytes() for path in sources)).digest())
     return hashlib.sha256(b"".join(sorted(seen))).hexdigest()

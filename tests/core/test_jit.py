@@ -133,7 +133,7 @@ def test_an_edit_between_two_imports_is_not_kept_once_it_is_undone(result_and_ca
 
 @pytest.mark.slow
 def test_kernels_run_as_plain_python_for_a_debugger():
-    script = "from cophase_channel.air.series import cosine; print(cosine(0.0))"
+    script = "from cophase_core.dsp.series import cosine; print(cosine(0.0))"
     environment = os.environ | {"NUMBA_DISABLE_JIT": "1"}
     assert float(subprocess.check_output([sys.executable, "-c", script], env=environment)) == 1
 
@@ -141,7 +141,7 @@ def test_kernels_run_as_plain_python_for_a_debugger():
 @pytest.mark.parametrize("package", ["cophase_channel", "cophase_fusion"])
 def test_kernels_use_nothing_of_ours_from_a_file_that_the_cache_does_not_watch(package):
     importlib.import_module(package)
-    watched = kernel_sources(package)
+    watched = kernel_sources(package) + kernel_sources("cophase_core")
     assert len(watched) > 1
     for path in watched:
         tree = ast.parse(path.read_text("utf-8"))

@@ -2,23 +2,17 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from functools import lru_cache
-
-import numpy as np
 
 from cophase_channel.air.medium import Air
 from cophase_channel.rounds.feedback import Delivery, FeedbackLink
 from cophase_channel.rounds.scheduler import RoundScheduler
 from cophase_channel.sources import Sources
-from cophase_core import registry
-from cophase_core.arrays import Samples, label_type, stacked
-from cophase_core.config.frame import Frame
+from cophase_core.arrays import Samples, stacked
 from cophase_core.config.scenario import Scenario
 from cophase_core.errors import RunFailed
-from cophase_core.rounds import Burst, Clock, Plan, Reception
-from cophase_core.schemes.tracking import tracks_frequency
+from cophase_core.factored import FactoredBurst
+from cophase_core.rounds import Burst, Plan, Reception
 from cophase_fusion.pipeline import Outcome, ReceiverPipeline
-from cophase_node.chain.transmitter import sends_by_label
 from cophase_node.groups import Conditions, Sensor, in_groups
 from cophase_node.sensor import Broadcast, Members
 
@@ -70,15 +64,12 @@ class Engine:
         fresh = set(plan.fresh)
         kept = {index: sensor for index, sensor in self._sensors.items() if index not in fresh}
         self._sensors = {index: kept.get(index) or Sensor(index) for index in active}
-        frame = plan.settings.frame
-        by_label = _plays_by_label(air)
-        if by_label:
-            broadcast = _each_label(frame, plan.clock.blocks).again(plan.clock, len(plan.senders))
-        else:
-            broadcast = Broadcast(plan.clock, frame, len(plan.senders), air.draw.message)
-        return air.receive(active, self._bursts(air, broadcast, air.pilots(), feedback), by_label=by_label)
+        broadcast = Broadcast(plan.clock, plan.settings.frame, len(plan.senders), air.draw.message)
+        return air.receive(active, self._bursts(air, broadcast, air.pilots(), feedback))
 
-    def _bursts(self, air: Air, broadcast: Broadcast, pilots: Samples, feedback: Sequence[Delivery]) -> Iterator[Burst]:
+    def _bursts(
+        self, air: Air, broadcast: Broadcast, pilots: Samples, feedback: Sequence[Delivery]
+    ) -> Iterator[Burst | FactoredBurst]:
         active = list(self._sensors)
         conditions = _conditions(air.plan, active)
         for group, part in in_groups(list(self._sensors.values()), conditions, broadcast):
@@ -107,30 +98,6 @@ def _members(air: Air, sensors: Sequence[int], pilots: Samples, feedback: Sequen
         observations=observations,
         feedback=[delivery.to(ranks) for delivery in feedback],
     )
-
-
-@lru_cache(maxsize=4)
-def _each_label(frame: Frame, blocks: int) -> Broadcast:
-    """A message that holds each label once a block. It is kept, and with it the waveform made of it."""
-    message = np.tile(np.arange(frame.alphabet, dtype=label_type(frame.alphabet)), (blocks, 1))
-    short = replace(frame, samples_up=frame.alphabet, message_symbols=frame.alphabet)
-    return Broadcast(Clock(0, 0, 0, blocks), short, 0, message)
-
-
-def _plays_by_label(air: Air) -> bool:
-    """Whether it is enough, and less work, for the sensors to send each label once a block."""
-    settings = air.plan.settings
-    frame = settings.frame
-    if frame.samples_up < 2 * frame.alphabet or frame.samples_up != frame.message_symbols:
-        return False
-    if frame.antennas > 1 or settings.learns or not air.is_symbolwise:
-        return False
-    schemes = [settings.scheme, *(settings.of(sensor).scheme for sensor in settings.overrides)]
-    if any(map(tracks_frequency, schemes)):
-        return False
-    if all(scheme.sends_by_label for scheme in schemes):
-        return True
-    return sends_by_label(registry.load("transmitters", settings.scheme.kind))
 
 
 def scripted_rounds(scenario: Scenario, sources: Sources) -> Iterator[Reception]:

@@ -15,6 +15,7 @@ from cophase_core.arrays import Labels, Samples
 from cophase_core.config.channel import Channel
 from cophase_core.config.settings import Settings
 from cophase_core.errors import RunFailed
+from cophase_core.factored import FactoredBurst
 from cophase_core.files.inputs import Inputs
 from cophase_core.rounds import Burst, Clock, Plan, Reception, SourceOutput
 
@@ -48,7 +49,12 @@ class Air:
         return self._links.are_steady and self.plan.settings.frame.access == "shared"
 
     def receive(
-        self, active: tuple[int, ...], bursts: Iterable[Burst], *, by_label: bool = False, watched: bool = False
+        self,
+        active: tuple[int, ...],
+        bursts: Iterable[Burst | FactoredBurst],
+        *,
+        by_label: bool = False,
+        watched: bool = False,
     ) -> Reception:
         """Superimpose one burst for each active sensor, and add noise. `watched` is for a dashboard's truth.
 
@@ -62,7 +68,7 @@ class Air:
         if by_label:
             uses = count_labels(self.draw.message, settings.frame.alphabet)
         uplink = UplinkSum(self.plan, self._links, ranks, uses, watched=watched)
-        uplink.add(bursts)
+        uplink.add(b.sampled(self.draw.message) if isinstance(b, FactoredBurst) else b for b in bursts)
         truth = uplink.truth(self.draw)
         if not math.isfinite(truth.energy.sum() + abs(truth.gain.sum())):
             raise RunFailed(f"the {settings.scheme.kind} transmitter gave NaN or infinity")

@@ -5,8 +5,8 @@ import math
 import numpy as np
 from numpy import float32, int32, uint64
 
-from cophase_channel.air.series import cosine, sine, twice_artanh
 from cophase_core.arrays import Labels, Reals, Samples
+from cophase_core.dsp.series import cosine, sine, twice_artanh
 from cophase_core.jit import fused_kernel, inlined_kernel
 
 State = tuple[uint64, uint64, uint64, uint64]

@@ -1,12 +1,10 @@
 """An oscillator's phase as one unit phasor for each sample, compiled."""
 
-import math
-
 import numpy as np
 
-from cophase_channel.air.series import cosine, sine
 from cophase_core.arrays import Labels, Reals, Samples
 from cophase_core.buffers import temporary
+from cophase_core.dsp.series import phasor_of_fraction
 from cophase_core.jit import exact_kernel
 
 _NO_WALKS: Reals = np.empty((0, 0))
@@ -62,10 +60,5 @@ def _fill_fractions(fractions: Reals, lines: Reals, walks: Reals) -> None:
 
 @exact_kernel
 def _fill_phasors(phasors: Samples, fractions: Reals) -> None:
-    """Half a cycle is a change of sign. Without it, an angle lies within the ±π/2 of the series."""
     for n in range(len(fractions)):
-        halves = np.float32(2) * fractions[n]
-        whole_halves = np.rint(halves)
-        angle = np.float32(math.pi) * (halves - whole_halves)
-        sign = np.float32(1) - np.float32(2) * abs(whole_halves)
-        phasors[n] = complex(sign * cosine(angle), sign * sine(angle))
+        phasors[n] = phasor_of_fraction(fractions[n])

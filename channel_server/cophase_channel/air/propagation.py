@@ -7,9 +7,8 @@ import math
 
 import numpy as np
 
-from cophase_channel.air.superposition import read_only
 from cophase_core.arrays import Reals, Samples
-from cophase_core.jit import exact_block_kernel, inlined_kernel
+from cophase_core.jit import exact_block_kernel, inlined_kernel, read_only
 
 _NO_SAMPLES = read_only(np.empty((1, 1, 1, 0), np.complex64))
 _NO_SIZES = np.empty((0, 0), np.float32)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from cophase_core.arrays import Labels, Reals, Samples
-from cophase_core.jit import exact_kernel, kernel
+from cophase_core.jit import exact_kernel, kernel, read_only
 
 _NO_USES = np.empty((0, 0), np.float32)
 
@@ -44,13 +44,6 @@ def block_powers(total: Samples, sizes: Reals, uses: Reals | None = None) -> Rea
 def product_sums(a: Samples, b: Samples) -> Reals:
     """(3, rows): Σ Re ab, Σ Im ab and Σ|ab| in double precision, over each row of (rows, n) a and (rows or 1, n) b."""
     return _product_sums(read_only(a).view(np.float32), read_only(b).view(np.float32))
-
-
-def read_only(values: Samples) -> Samples:
-    """One array type for values from the wire and from this process, so that a kernel is compiled once."""
-    view = np.ascontiguousarray(values, np.complex64).view()
-    view.setflags(write=False)
-    return view
 
 
 @kernel

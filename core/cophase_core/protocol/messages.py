@@ -113,6 +113,8 @@ class Uplink(Message):
     frequency: WireArray | None = None
     sounding: WireArray | None = None
     slots: WireArray | None = None
+    points: WireArray | None = None
+    """(sensors, alphabet): the `points` of each sensor's `FactoredBurst`, or zeros for a sensor that has none."""
 
 
 # Between the channel server and the fusion center. Fields of type `bytes` named *_json hold JSON text.

@@ -5,9 +5,10 @@ Each is cut off below the rounding of float32.
 
 import math
 
+import numpy as np
 from numpy import float32
 
-from cophase_core.jit import fused_kernel
+from cophase_core.jit import fused_inlined_kernel
 
 # Series in the square of the argument, highest term first.
 _TWICE_ARTANH = tuple(float32(2 / n) for n in (9, 7, 5, 3, 1))
@@ -15,25 +16,41 @@ _SINE = tuple(float32((-1) ** (n // 2) / math.factorial(n)) for n in (11, 9, 7, 
 _COSINE = tuple(float32((-1) ** (n // 2) / math.factorial(n)) for n in (12, 10, 8, 6, 4, 2, 0))
 
 
-@fused_kernel
+@fused_inlined_kernel
+def phasor(cycles: float) -> complex:
+    """exp(j2π·cycles) in single precision. The whole cycles are taken off before precision is lost."""
+    return phasor_of_fraction(float32(cycles - np.rint(cycles)))
+
+
+@fused_inlined_kernel
+def phasor_of_fraction(cycles: float32) -> complex:
+    """The same within ±½ cycle. Half a cycle is a change of sign, and the rest lies within the ±π/2 of the series."""
+    halves = float32(2) * cycles
+    whole_halves = np.rint(halves)
+    angle = float32(math.pi) * (halves - whole_halves)
+    sign = float32(1) - float32(2) * abs(whole_halves)
+    return complex(sign * cosine(angle), sign * sine(angle))
+
+
+@fused_inlined_kernel
 def sine(x: float32) -> float32:
     """sin x for |x| ≤ π/2."""
     return x * _sum(_SINE, x)
 
 
-@fused_kernel
+@fused_inlined_kernel
 def cosine(x: float32) -> float32:
     """cos x for |x| ≤ π/2."""
     return _sum(_COSINE, x)
 
 
-@fused_kernel
+@fused_inlined_kernel
 def twice_artanh(x: float32) -> float32:
     """2·artanh x for |x| ≤ 0.18."""
     return x * _sum(_TWICE_ARTANH, x)
 
 
-@fused_kernel
+@fused_inlined_kernel
 def _sum(terms: tuple[float32, ...], x: float32) -> float32:
     total = terms[0]
     for term in terms[1:]:
