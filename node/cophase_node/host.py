@@ -3,15 +3,17 @@
 from collections import OrderedDict, deque
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from pydantic import ValidationError
 
 from cophase_core import limits
+from cophase_core.arrays import Samples
 from cophase_core.config.commands import Misbehaviour
 from cophase_core.config.frame import Frame
 from cophase_core.config.settings import Settings
+from cophase_core.factored import FactoredBurst
 from cophase_core.model import explain
 from cophase_core.protocol.codec import Malformed, expect_array
 from cophase_core.protocol.messages import Downlink, Grant
@@ -22,6 +24,14 @@ from cophase_node.sensor import Broadcast, Members
 HEALTHY = Misbehaviour(fault="none")
 
 
+class Answer(NamedTuple):
+    """What one sensor puts on the wire in a round."""
+
+    burst: Burst
+    points: Samples | None
+    """(alphabet,), if the samples are those of a `FactoredBurst`."""
+
+
 @dataclass
 class _Session:
     """One sensor from the round in which it starts afresh: a `life` on the wire."""
@@ -29,7 +39,7 @@ class _Session:
     name: str
     sensor: Sensor
     next_round: int
-    sent: dict[int, Burst] = field(default_factory=dict)
+    sent: dict[int, Answer] = field(default_factory=dict)
     """The last few answers, so that a repeated round does not advance the sensor's state again."""
 
 
@@ -42,8 +52,8 @@ class SensorHost:
         self._ended: deque[tuple[int, str]] = deque(maxlen=16 * count)
         self._known: deque[tuple[dict[str, Any], dict[str, Any], Settings]] = deque(maxlen=8)
 
-    def answer(self, downlink: Downlink) -> list[tuple[int, Burst, Misbehaviour]]:
-        """Each invited sensor's burst, except where an earlier round has yet to arrive."""
+    def answer(self, downlink: Downlink) -> list[tuple[int, Answer, Misbehaviour]]:
+        """Each invited sensor's answer, except where an earlier round has yet to arrive."""
         common = self._settings(downlink.scheme, downlink.radio)
         _check(downlink, common)
         own = [self._own_settings(grant, downlink, common) for grant in downlink.sensors]
@@ -55,8 +65,8 @@ class SensorHost:
                 due[row] = life
                 life.next_round += 1
         conditions = [Conditions(own[row], faults[row].fault) for row in due]
-        for life, burst in zip(due.values(), _bursts(downlink, common.frame, due, conditions), strict=True):
-            life.sent[downlink.round] = burst
+        for life, answer in zip(due.values(), _answers(downlink, common.frame, due, conditions), strict=True):
+            life.sent[downlink.round] = answer
             life.sent.pop(downlink.round - ROUNDS_IN_FLIGHT, None)
         return [
             (life.sensor.index, life.sent[downlink.round], fault)
@@ -105,15 +115,24 @@ def _fault(grant: Grant) -> Misbehaviour:
         raise Malformed("an unknown fault") from None
 
 
-def _bursts(
+def _answers(
     downlink: Downlink, frame: Frame, due: dict[int, _Session], conditions: Sequence[Conditions]
-) -> Iterator[Burst]:
-    """The burst of each sensor that is `due`, which has them by their rows in the message."""
+) -> Iterator[Answer]:
+    """The answer of each sensor that is `due`, which has them by their rows in the message."""
     broadcast = Broadcast(downlink.clock, frame, downlink.senders, downlink.message)
     rows = list(due)
     for group, part in in_groups([life.sensor for life in due.values()], conditions, broadcast):
         for burst in group.answer(broadcast, _members(downlink, rows[part]), *conditions[part.start]):
-            yield from each_sensor(burst, len(burst.samples) // downlink.blocks)
+            yield from _on_the_wire(burst, downlink)
+
+
+def _on_the_wire(burst: Burst | FactoredBurst, downlink: Downlink) -> list[Answer]:
+    """The answer of each sensor of a burst, with all its samples."""
+    points = None
+    if isinstance(burst, FactoredBurst):
+        points = burst.points
+        burst = burst.sampled(downlink.message)
+    return [Answer(own, points) for own in each_sensor(burst, len(burst.samples) // downlink.blocks)]
 
 
 def _members(downlink: Downlink, rows: Sequence[int]) -> Members:

@@ -14,14 +14,17 @@ from cophase_core.config.frame import Frame
 from cophase_core.config.scheme import Scheme
 from cophase_core.config.settings import Settings
 from cophase_core.dsp.phasors import unit_phasor
+from cophase_core.factored import FactoredBurst
 from cophase_core.rounds import Burst, Clock, Feedback
 from cophase_core.schemes.tracking import tracks_frequency
 from cophase_node.chain.transmitter import is_chain_alone
 from cophase_node.heard import HeardByGroup
 from cophase_node.senders.adapter import OneSensorAdapter
 from cophase_node.senders.group import GroupSender
-from cophase_node.sync.stage import Sync
+from cophase_node.sync.stage import Correction, Sync
 from cophase_node.transmitter import Transmitter
+
+AnyBurst = Burst | FactoredBurst
 
 
 class _Modulated(NamedTuple):
@@ -42,10 +45,6 @@ class Broadcast:
     senders: int
     message: Labels
     _waveforms: list[_Modulated] = field(default_factory=list)
-
-    def again(self, clock: Clock, senders: int) -> "Broadcast":
-        """The same message in another round, not to be modulated anew."""
-        return Broadcast(clock, self.frame, senders, self.message, self._waveforms)
 
     def waveform(self, transmitter: Transmitter[Any], scheme: Scheme, inverted: bool) -> Samples:
         own_values = [getattr(scheme, key) for key in scheme.per_sensor]
@@ -92,14 +91,15 @@ class SensorGroup:
         group._sync = self._sync.for_sensors(part)
         return group
 
-    def answer(self, broadcast: Broadcast, members: Members, settings: Settings, fault: FaultKind) -> Iterator[Burst]:
+    def answer(
+        self, broadcast: Broadcast, members: Members, settings: Settings, fault: FaultKind
+    ) -> Iterator[AnyBurst]:
         """The group's bursts in order. Each holds the blocks of one or more sensors, one sensor after another."""
         frame = broadcast.frame
         sender = self._sender_for(settings.scheme.kind, broadcast.clock)
         pilots = members.pilots
         if fault == "stuck_phase":
             pilots = np.broadcast_to(frame.pilots, pilots.shape).copy()
-        inverted = fault == "invert"
         heard = HeardByGroup(
             scheme=settings.scheme,
             radio=settings.radio,
@@ -109,17 +109,16 @@ class SensorGroup:
             senders=broadcast.senders,
             pilots=pilots,
             observations=members.observations,
-            inverted=inverted,
+            inverted=fault == "invert",
             feedback=self._own_feedback(members.feedback, frame),
         )
         tracks = tracks_frequency(settings.scheme) and not sender.tracks_by_itself(frame)
         correction = self._sync.correct(heard, frame, members.feedback, tracks=tracks)
-        waveform = broadcast.waveform(sender.transmitter, settings.scheme, inverted)
-        for part, precoded in sender.bursts(correction.heard, waveform, frame):
-            burst = _without_whole_cycles(correction.applied(precoded, part, frame))
+        for part, burst in _corrected_bursts(sender, correction, broadcast):
             if fault == "random_phase":
-                burst = _at_random_phases(burst, broadcast.clock, members.indices[part])
-            yield burst
+                yield _at_random_phases(burst, broadcast.clock, members.indices[part])
+            else:
+                yield burst
 
     def _sender_for(self, kind: str, clock: Clock) -> GroupSender | OneSensorAdapter:
         if self._sender and kind == self._kind:
@@ -145,16 +144,33 @@ class SensorGroup:
         )
 
 
+def _corrected_bursts(
+    sender: GroupSender | OneSensorAdapter, correction: Correction, broadcast: Broadcast
+) -> Iterator[tuple[slice, AnyBurst]]:
+    """Parts of the group in order, each with its burst. A factored one holds the whole group."""
+    heard = correction.heard
+    frame = broadcast.frame
+    if isinstance(sender, GroupSender) and sender.can_factor(heard, frame):
+        factored = sender.factored_burst(heard, frame)
+        correction.apply_to_factors(factored, frame)
+        yield slice(None), factored
+        return
+    waveform = broadcast.waveform(sender.transmitter, heard.scheme, heard.inverted)
+    for part, precoded in sender.bursts(heard, waveform, frame):
+        yield part, _without_whole_cycles(correction.applied(precoded, part, frame))
+
+
 def _without_whole_cycles(burst: Burst) -> Burst:
     if burst.frequency is None:
         return burst
     return replace(burst, frequency=burst.frequency - np.rint(burst.frequency))
 
 
-def _at_random_phases(burst: Burst, clock: Clock, sensors: Sequence[int]) -> Burst:
+def _at_random_phases(burst: AnyBurst, clock: Clock, sensors: Sequence[int]) -> AnyBurst:
     angles = [clock.rng("fault", sensor).uniform(-np.pi, np.pi, (clock.blocks, 1)) for sensor in sensors]
     phasors = unit_phasor(np.concatenate(angles))
-    burst = replace(burst, samples=burst.samples * phasors)
+    if isinstance(burst, Burst):
+        burst = replace(burst, samples=burst.samples * phasors)
     if burst.weights is not None:
         burst = replace(burst, weights=burst.weights * phasors)
     if burst.sounding is not None:

@@ -16,7 +16,7 @@ from cophase_core.protocol.topics import Topics
 from cophase_core.randomness import keyed_rng
 from cophase_core.rounds import Burst
 from cophase_core.text import format_sensors
-from cophase_node.host import SensorHost
+from cophase_node.host import Answer, SensorHost
 
 _HEARTBEAT_S = 1.0
 _IDLE_TICK_S = 0.25
@@ -106,8 +106,8 @@ class NodeService(Service):
 
     def _answer(self, downlink: Downlink, now: float) -> None:
         """Reply, in one message for each delay that the sensors' faults call for."""
-        by_delay: dict[float, dict[int, Burst]] = {}
-        for index, burst, fault in self._host.answer(downlink):
+        by_delay: dict[float, dict[int, Answer]] = {}
+        for index, answer, fault in self._host.answer(downlink):
             self._replies += 1
             if fault.fault == "drop":
                 draw = keyed_rng(downlink.seed, "drop", index, self._replies).random()
@@ -116,9 +116,9 @@ class NodeService(Service):
             delay = 0.0
             if fault.fault == "late":
                 delay = fault.delay_s
-            by_delay.setdefault(delay, {})[index] = burst
-        for delay, bursts in by_delay.items():
-            uplink = _uplink(downlink, bursts)
+            by_delay.setdefault(delay, {})[index] = answer
+        for delay, answers in by_delay.items():
+            uplink = _uplink(downlink, answers)
             if delay:
                 self._delayed.append(_DelayedReply(now + delay, uplink))
             else:
@@ -126,8 +126,8 @@ class NodeService(Service):
         self.tick_s = _DELAYED_TICK_S if self._delayed else _IDLE_TICK_S
 
 
-def _uplink(downlink: Downlink, by_sensor: dict[int, Burst]) -> bytes:
-    bursts = list(by_sensor.values())
+def _uplink(downlink: Downlink, by_sensor: dict[int, Answer]) -> bytes:
+    bursts = [answer.burst for answer in by_sensor.values()]
     return Uplink.encoded(
         ticket=downlink.ticket,
         round=downlink.round,
@@ -136,6 +136,7 @@ def _uplink(downlink: Downlink, by_sensor: dict[int, Burst]) -> bytes:
         weights=_weights(bursts),
         frequency=_frequencies(bursts, downlink.blocks),
         **_soundings(bursts),
+        **_points([answer.points for answer in by_sensor.values()]),
     )
 
 
@@ -164,6 +165,14 @@ def _soundings(bursts: list[Burst]) -> dict[str, Array]:
         "sounding": _stacked_with_default([burst.sounding for burst in bursts], np.zeros_like(some)),
         "slots": _stacked_with_default([burst.slots for burst in bursts], np.full(len(some), -1, np.int32)),
     }
+
+
+def _points(tables: list[Array | None]) -> dict[str, Array]:
+    """The uplink's field for the points of factored bursts. A sensor whose burst is not factored has zeros."""
+    some = next((table for table in tables if table is not None), None)
+    if some is None:
+        return {}
+    return {"points": _stacked_with_default(tables, np.zeros_like(some))}
 
 
 def _stacked_with_default(arrays: list[Array | None], default: Array) -> Array:

@@ -18,8 +18,9 @@ from cophase.plugin import (
     register_scheme,
 )
 from cophase.scenario.cautions import cautions
-from cophase_channel.air.medium import Air
 from cophase_core.corrections import corrections_since
+from cophase_core.factored import FactoredBurst
+from cophase_node.sensor import SensorGroup
 
 from support.loops import EFFICIENCY, LOCKING, settled
 from support.own_scheme import own
@@ -36,16 +37,17 @@ def conjugate_phase(heard):
 
 
 @pytest.fixture
-def by_label(monkeypatch):
-    """Whether each round took the short cut of sending every label once."""
+def factored(monkeypatch):
+    """Whether each burst that reached the air was factored."""
     taken = []
-    receive = Air.receive
+    answer = SensorGroup.answer
 
-    def watched(self, *arguments, **keywords):
-        taken.append(keywords["by_label"])
-        return receive(self, *arguments, **keywords)
+    def watched(self, *arguments):
+        for burst in answer(self, *arguments):
+            taken.append(isinstance(burst, FactoredBurst))
+            yield burst
 
-    monkeypatch.setattr(Air, "receive", watched)
+    monkeypatch.setattr(SensorGroup, "answer", watched)
     return taken
 
 
@@ -78,7 +80,7 @@ class OwnPrecode(CophasingTransmitter):
 
 
 @pytest.mark.parametrize(
-    ("transmitter", "is_short"),
+    ("transmitter", "is_factored"),
     [
         (Unchanged, True),
         (OwnPrecoder, True),
@@ -88,12 +90,11 @@ class OwnPrecode(CophasingTransmitter):
         (OwnPrecode, False),
     ],
 )
-def test_the_short_cut_follows_from_the_stages_and_changes_no_decision(transmitter, is_short, by_label):
-    values = own(transmitter)
-    assert cophase.simulate(LINK, values)["digest"] == cophase.simulate(LINK)["digest"]
-    assert by_label == [is_short] * 3 + [True] * 3
-    assert cophase.simulate(LINK, values | TRACKING)["digest"] == cophase.simulate(LINK, TRACKING)["digest"]
-    assert not any(by_label[6:])
+@pytest.mark.parametrize("changes", [{}, TRACKING], ids=["steady", "tracking"])
+def test_factoring_follows_from_the_stages_and_changes_no_decision(transmitter, is_factored, changes, factored):
+    digest = cophase.simulate(LINK, own(transmitter) | changes)["digest"]
+    assert set(factored) == {is_factored}
+    assert digest == cophase.simulate(LINK, changes)["digest"]
 
 
 def test_a_method_that_a_subclass_replaces_is_called():
@@ -113,7 +114,7 @@ def test_a_method_that_a_subclass_replaces_is_called():
         assert cophase.simulate(LINK, own(transmitter) | strong)["metrics"]["ber"]["value"] == 1
 
 
-@pytest.mark.parametrize("values", [{}, TRACKING], ids=["by label", "by sample"])
+@pytest.mark.parametrize("values", [{}, TRACKING], ids=["steady", "tracking"])
 def test_a_precoder_takes_all_sensors_in_one_call(values):
     calls = []
 

@@ -25,7 +25,7 @@ EVENTS = [
 ]
 CASES = {
     "one symbol": {"blocks_per_round": 1, "scheme": TRACKED | {"data_symbols": 1}},
-    "by label": {"scheme": {"constellation": "qpsk"}},
+    "steady": {"scheme": {"constellation": "qpsk"}},
     "tracking": {"scheme": TRACKED | {"receiver": "genie"}, "channel": {"cfo_ppm": 2}},
     "streams": {"scheme": TRACKED | {"kind": "multistream"}, "channel": {"cfo_ppm": 2}},
     "calibrated": {"scheme": TRACKED | {"sync": "calibrated", "feedback_bits": 3}, "channel": LOOP},

@@ -60,6 +60,8 @@ class SensorStages(NamedTuple):
         return replace(burst, weights=burst.weights * share(heard.scheme))
 
     @property
-    def sends_by_label(self) -> bool:
+    def has_factors(self) -> bool:
         """Whether each sample is its block's weight times a function of one label."""
-        return not (self.source or self.encoder) and getattr(self.modulator, "is_memoryless", False)
+        if self.source or self.encoder or not self.precoder:
+            return False
+        return getattr(self.modulator, "is_memoryless", False)

@@ -124,8 +124,6 @@ def is_chain_alone(transmitter: type[Transmitter[Any]]) -> bool:
     return not replaces(transmitter, ChainTransmitter, "__init__", "transmit", "precode")
 
 
-def sends_by_label(transmitter: type[Transmitter[Any]]) -> bool:
-    """Whether it is enough for a sensor to work out each label once a block."""
-    if not (issubclass(transmitter, ChainTransmitter) and is_chain_alone(transmitter)):
-        return False
-    return not replaces(transmitter, ChainTransmitter, "modulate") and transmitter.chain_stages.sends_by_label
+def has_factors(transmitter: type[ChainTransmitter[Any]]) -> bool:
+    """Whether a chain's samples are weights times the points that stand for the message's labels."""
+    return transmitter.chain_stages.has_factors and not replaces(transmitter, ChainTransmitter, "modulate")

@@ -5,14 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from cophase_core.arrays import Samples
+from cophase_core.arrays import Samples, label_type
 from cophase_core.buffers import CACHED_SAMPLES, temporary
 from cophase_core.config.frame import Frame
+from cophase_core.config.scheme import Scheme
 from cophase_core.errors import RunFailed
+from cophase_core.factored import FactoredBurst
 from cophase_core.rounds import Burst
 from cophase_node.chain.checks import checked_array
 from cophase_node.chain.stages import Precoder
-from cophase_node.chain.transmitter import ChainTransmitter, weighted
+from cophase_node.chain.transmitter import ChainTransmitter, has_factors, weighted
 from cophase_node.heard import HeardByGroup
 
 _ROUNDING = 1e-4
@@ -24,9 +26,30 @@ class GroupSender:
     def __init__(self, transmitter: ChainTransmitter[Any]) -> None:
         self.transmitter = transmitter
         self._is_precoder_tried = False
+        self._has_factors = has_factors(type(transmitter))
+        self._modulated: Scheme | None = None
+        self._points: Samples = np.zeros(0, np.complex64)
+        """The sample for each label under the scheme `_modulated`."""
 
     def tracks_by_itself(self, frame: Frame) -> bool:
         return False
+
+    def can_factor(self, heard: HeardByGroup[Any], frame: Frame) -> bool:
+        """Whether the round's burst can be a `FactoredBurst`. It does not depend on the size of the group."""
+        if not self._has_factors or frame.streams > 1 or frame.access != "shared":
+            return False
+        if heard.inverted and heard.scheme.needs_truth:  # a genie is told other weights than those that are sent
+            return False
+        return frame.alphabet <= frame.samples_up == frame.message_symbols
+
+    def factored_burst(self, heard: HeardByGroup[Any], frame: Frame) -> FactoredBurst:
+        """The burst of the whole group, if it `can_factor`."""
+        points = self._points_of(heard.scheme, frame.alphabet)
+        if heard.inverted:
+            points = points[::-1].copy()
+        weights = self._weights(heard, frame)
+        assert weights is not None
+        return FactoredBurst(points, weights.reshape(-1, 1))
 
     def bursts(self, heard: HeardByGroup[Any], waveform: Samples, frame: Frame) -> Iterator[tuple[slice, Burst]]:
         """Parts of the group in order, each with a burst that holds the blocks of one sensor after another."""
@@ -43,6 +66,15 @@ class GroupSender:
             samples = weighted(symbols[:, part], weights[part])
             burst = Burst(samples.reshape(-1, frame.samples_up), weights[part].reshape(-1, frame.streams))
             yield part, self.transmitter.chain_stages.reported(heard, burst)
+
+    def _points_of(self, scheme: Scheme, alphabet: int) -> Samples:
+        """(alphabet,): what the modulator makes of each label."""
+        if scheme is not self._modulated:
+            labels = np.arange(alphabet, dtype=label_type(alphabet))[None]
+            waveform = self.transmitter.modulate(scheme, labels)
+            (self._points,) = checked_array(f"the {scheme.kind} modulator", "a waveform", waveform, labels.shape)
+            self._modulated = scheme
+        return self._points
 
     def _symbols(self, heard: HeardByGroup[Any], waveform: Samples, frame: Frame) -> Samples:
         """(streams, sensors, blocks, samples). A common waveform is not copied for each sensor."""

@@ -10,6 +10,7 @@ from cophase_core.buffers import temporary
 from cophase_core.config.frame import Frame
 from cophase_core.dsp.phasors import phasor_from_radians
 from cophase_core.errors import RunFailed
+from cophase_core.factored import FactoredBurst
 from cophase_core.rounds import Burst
 from cophase_node.heard import HeardByGroup
 from cophase_node.sync.cfo.tracker import FrequencyTracker
@@ -57,7 +58,16 @@ class Derotation:
         sounding = self._sounding(burst, offsets)
         return replace(burst, samples=samples, weights=weights, frequency=frequency, sounding=sounding)
 
-    def _sounding(self, burst: Burst, offsets: Reals) -> Samples | None:
+    def apply_to_factors(self, burst: FactoredBurst) -> None:
+        """The same in place, for the whole group's factored burst."""
+        offsets = self._offsets.reshape(-1, 1)
+        first_phasors = phasor_from_radians(offsets * (self._unrotated - self._frame.data_start))
+        burst.weights = np.multiply(burst.weights, first_phasors)
+        frequency = -offsets[:, 0] / (2 * np.pi)
+        burst.frequency = frequency - np.rint(frequency)
+        burst.sounding = self._sounding(burst, offsets)
+
+    def _sounding(self, burst: Burst | FactoredBurst, offsets: Reals) -> Samples | None:
         if burst.sounding is None or burst.slots is None:
             return None
         length = self._frame.sounding_symbols

@@ -34,6 +34,10 @@ class Soundings(NamedTuple):
     slots: Labels
     """−1 for none."""
 
+    def samples(self, part: slice, frame: Frame) -> Samples:
+        """(rows, sounding_symbols): the soundings of a part of the group, one sensor after another."""
+        return self.symbols[part].reshape(-1, 1).repeat(frame.sounding_symbols, axis=1)
+
 
 class Loop:
     """The loops of a group of sensors. Each keeps something of a round until the feedback on that round has come."""

@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from cophase_core.config.frame import Frame
+from cophase_core.factored import FactoredBurst
 from cophase_core.rounds import Burst, Feedback
 from cophase_core.schemes.sync import SYNC_LANE, synchronised
 from cophase_node.heard import HeardByGroup
@@ -27,12 +28,19 @@ class Correction(NamedTuple):
     def applied(self, burst: Burst, part: slice, frame: Frame) -> Burst:
         """The burst of a part of the group, with its soundings, and rotated against its offsets."""
         if self.soundings:
-            symbols = self.soundings.symbols[part].reshape(-1, 1)
-            sounding = symbols.repeat(frame.sounding_symbols, axis=1)
+            sounding = self.soundings.samples(part, frame)
             burst = replace(burst, sounding=sounding, slots=self.soundings.slots[part].ravel())
         if self.derotation:
             burst = self.derotation.applied(burst, part)
         return burst
+
+    def apply_to_factors(self, burst: FactoredBurst, frame: Frame) -> None:
+        """The same in place, for the whole group's factored burst."""
+        if self.soundings:
+            burst.sounding = self.soundings.samples(slice(None), frame)
+            burst.slots = self.soundings.slots.ravel()
+        if self.derotation:
+            self.derotation.apply_to_factors(burst)
 
 
 class Sync:
