@@ -8,11 +8,26 @@ from numpy.random.bit_generator import ISpawnableSeedSequence
 
 from cophase_core.arrays import Array
 
+_SEED_BYTES = 24
+
 
 def keyed_rng(*key: int | str) -> np.random.Generator:
     """A generator that depends on its key alone, by convention (seed, round, purpose[, sensor])."""
-    seed: Any = _Hashed("/".join(map(str, key)))
+    seed: Any = _Hashed(_joined(key))
     return np.random.Generator(np.random.SFC64(seed))
+
+
+def keyed_seed(*key: int | str) -> Array:
+    """The three words from which `keyed_rng` starts SFC64, for a kernel that runs that generator itself."""
+    return np.frombuffer(_digest(_joined(key), _SEED_BYTES), np.uint64)
+
+
+def _joined(key: tuple[int | str, ...]) -> str:
+    return "/".join(map(str, key))
+
+
+def _digest(key: str, size: int) -> bytes:
+    return hashlib.shake_128(key.encode()).digest(size)
 
 
 class _Hashed(ISpawnableSeedSequence):
@@ -24,7 +39,7 @@ class _Hashed(ISpawnableSeedSequence):
 
     def generate_state(self, n_words: int, dtype: Any = np.uint32) -> Array:
         size = n_words * np.dtype(dtype).itemsize
-        return np.frombuffer(hashlib.shake_128(self._key.encode()).digest(size), dtype)
+        return np.frombuffer(_digest(self._key, size), dtype)
 
     def spawn(self, n_children: int) -> list[Self]:
         first = self._spawned

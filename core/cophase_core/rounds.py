@@ -61,6 +61,13 @@ class Plan:
     readings: LiveSample | None = None
 
     @property
+    def drawn_sensors(self) -> int:
+        """The rows of a random draw: one for each index up to the highest sender's, so that none depends on another."""
+        if not self.senders:
+            return 0
+        return self.senders[-1] + 1
+
+    @property
     def air_samples(self) -> int:
         """The length of a block on the air. A sensor that has joined the run adds its reporting slot at the end."""
         frame = self.settings.frame

@@ -1,4 +1,4 @@
-"""The in-process engine's short cuts must change no bit."""
+"""Factored bursts change nothing but rounding, whatever the sensors' faults."""
 
 import numpy as np
 import pytest
@@ -26,23 +26,20 @@ EVENTS = [
         {"scheme.constellation": "8psk", "channel.calibration_error_deg": 9, "channel.gain_db": [0, -7]},
         {"scheme.constellation": "1024qam", "scheme.data_symbols": 2051, "blocks_per_round": 33},
         {"sensors": 40, "scheme.pilot_symbols": 19, "scheme.data_symbols": 33, "blocks_per_round": 257},
+        {"scheme.pilot_symbols": 8, "scheme.cfo_tracking": True, "channel.cfo_ppm": 1, "blocks_per_round": 9},
         {},
     ],
 )
-def test_one_answer_for_many_sensors_with_each_label_once_equals_sending_every_symbol(values, monkeypatch):
+def test_summing_gains_equals_sending_every_sample(values, monkeypatch):
     scenario = cophase.load_scenario({"rounds": 4, "sensors": 9, "events": EVENTS}, values)
 
-    def play(by_label):
-        def choose(air):
-            assert usual(air)
-            return by_label
-
-        monkeypatch.setattr(engine, "_plays_by_label", choose)
+    def play():
         return list(engine.scripted_rounds(scenario, Sources(scenario.inputs)))
 
-    usual = engine._plays_by_label
-    for short, full in zip(play(True), play(False), strict=True):
-        assert np.array_equal(short.samples, full.samples)
-        assert np.array_equal(short.truth.gain, full.truth.gain)
+    summed = play()
+    monkeypatch.setattr("cophase_channel.air.uplink.sums_gains", lambda *_: False)
+    for short, full in zip(summed, play(), strict=True):
+        assert 0 < np.abs(short.samples - full.samples).max() < 1e-6 * np.abs(full.samples).max()
+        assert short.truth.gain == pytest.approx(full.truth.gain, abs=1e-6 * np.abs(full.truth.gain).max())
         assert short.truth.phasors == pytest.approx(full.truth.phasors, rel=1e-6)
-        assert short.truth.energy == pytest.approx(full.truth.energy, rel=1e-12)
+        assert short.truth.energy == pytest.approx(full.truth.energy, rel=1e-6)

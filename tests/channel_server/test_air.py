@@ -131,7 +131,7 @@ def test_the_compiled_sum_of_steady_links_is_the_sum_of_their_convolutions(plan_
     reception = air.receive((0, 3), bursts)
     total = np.zeros((1, 9, 3, 37), np.complex64)
     arrival = links.uplink(total, np.array([0, 2]), np.stack([burst.samples for burst in bursts]))
-    assert air.is_symbolwise
+    assert links.setup.are_steady
     np.testing.assert_allclose(reception.samples - air.receive((), []).samples, total[0], atol=1e-6)
     gains = [link * burst.weights[:, None] for link, burst in zip(arrival.gain(), bursts, strict=True)]
     np.testing.assert_allclose(reception.truth.gain, sum(gains), atol=1e-6)
@@ -173,7 +173,7 @@ def compiled():
     return [len(value.signatures) for value in values if hasattr(value, "py_func")]
 
 medium.compile_kernels()
-before, engine._plays_by_label = compiled(), lambda _: False
+before = compiled()
 for kind in ("cophasing", "multistream", "tdma", "ofdm", "sensing"):
     noisy, free = {"phase_noise_hz": 1, "taps": 2}, {"oscillators": "tcxo", "timing_offset": 0.1, "pa_backoff_db": 3}
     for channel in ({}, {"cfo_ppm": 1, "doppler_hz": 10, "interferer": "noise"}, noisy, free):
@@ -182,17 +182,3 @@ for kind in ("cophasing", "multistream", "tdma", "ofdm", "sensing"):
 assert compiled() == before and any(before)
 """
     subprocess.run([sys.executable, "-c", script], check=True)
-
-
-@pytest.mark.parametrize("change", ["seed", "senders", "settings"])
-def test_links_keep_nothing_from_a_round_that_was_planned_otherwise(plan_of, change):
-    plan = plan_of({"calibration_error_deg": 20, "gain_db": [0, -3, -6]}, senders=(0, 1), blocks=4)
-    other = {
-        "seed": replace(plan, clock=replace(plan.clock, seed=plan.clock.seed + 1)),
-        "senders": replace(plan, senders=(1, 2)),
-        "settings": replace(plan, settings=plan.settings.changed({"channel.data_snr_db": 7})),
-    }[change]
-    Links(plan)
-    after = Links(other).steady_gains([0, 1])
-    alone = Links(replace(other, settings=other.settings.changed({}))).steady_gains([0, 1])
-    assert np.array_equal(after, alone)

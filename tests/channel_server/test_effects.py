@@ -245,11 +245,11 @@ def test_draws_differ_by_round_and_by_sensor_as_declared(sound, channel, lasts, 
 
 
 @pytest.mark.parametrize(
-    ("channel", "is_symbolwise"),
+    ("channel", "sums_gains"),
     [({"wall_db": 3}, True), ({"failing_block": 9}, True), ({"spin_rad": 1}, False), ({"mounting_rad": 1}, False)],
 )
-def test_short_cuts_follow_from_the_declaration(plan_of, channel, is_symbolwise):
-    assert Air(plan_of(channel, blocks=1), SourceOutput(np.zeros(0))).is_symbolwise == is_symbolwise
+def test_short_cuts_follow_from_the_declaration(plan_of, channel, sums_gains):
+    assert Air(plan_of(channel, blocks=1), SourceOutput(np.zeros(0))).sums_gains == sums_gains
 
 
 def test_an_effect_that_is_registered_again_takes_over_at_once(plan_of):
@@ -257,9 +257,9 @@ def test_an_effect_that_is_registered_again_takes_over_at_once(plan_of):
         def transmit(self, samples, context):
             return samples
 
-    assert Links(plan_of({"wall_db": 3}, blocks=1)).are_steady
+    assert Links(plan_of({"wall_db": 3}, blocks=1)).setup.are_steady
     register_effect("wall", Thicker)
-    assert not Links(plan_of({"wall_db": 3}, blocks=1)).are_steady
+    assert not Links(plan_of({"wall_db": 3}, blocks=1)).setup.are_steady
 
 
 @pytest.mark.parametrize(

@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from cophase_channel.air.noise import LANES, box_muller, complex_normal, step_lanes
+from cophase_channel.air.noise import LANES, box_muller, complex_normal, round_normal, step_lanes
 from cophase_core.randomness import keyed_rng
+from cophase_core.rounds import Clock
 
 
 def test_each_lane_is_numpys_generator():
@@ -65,3 +66,10 @@ def test_a_keyed_generator_spawns_children_that_differ_and_repeat():
 
     assert len(set(draws())) == 4
     assert draws() == draws()
+
+
+@pytest.mark.parametrize("shape", [(0,), (1,), (3, 700)])
+def test_a_round_draws_without_a_generator_what_numpys_generator_would_give(shape):
+    clock = Clock(seed=5, round=7, first_block=0, blocks=1)
+    expected = complex_normal(keyed_rng(5, 7, "doppler", 3), shape)
+    assert np.array_equal(round_normal(clock, shape, "doppler", 3), expected)

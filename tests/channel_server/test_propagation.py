@@ -97,7 +97,7 @@ def test_coherence_is_the_summed_gain_over_its_summed_size(normal, link_samples,
     burst = Burst(normal(40, 21), weights.reshape(40, 1), cycles.ravel() if is_tracking else None)
     gains = links[:, :, 0] * (weights * np.exp(2j * np.pi * cycles[..., None] * np.arange(21)))[:, -16:]
     expected = gains.sum(axis=(1, 2)) / np.abs(gains).sum(axis=(1, 2))
-    np.testing.assert_allclose(coherence(links, BurstGroup.of(burst, 20)), expected, atol=1e-6)
+    np.testing.assert_allclose(coherence(links, BurstGroup.of(burst, 20), 21), expected, atol=1e-6)
 
 
 def test_bursts_are_cut_and_joined_in_order_though_their_maker_reuses_its_array():

@@ -81,7 +81,6 @@ def test_a_failing_view_is_reported_and_ends_nothing(monkeypatch):
 def watched(monkeypatch):
     """The air works out each sensor's coherence, as it does in a channel server."""
     receive = Air.receive
-    monkeypatch.setattr("cophase.runs.engine._plays_by_label", lambda _: False)
     monkeypatch.setattr(Air, "receive", lambda *args, **options: receive(*args, **options, watched=True))
 
 

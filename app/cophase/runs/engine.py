@@ -27,6 +27,7 @@ class Engine:
         self._sources = sources
         self._sensors: dict[int, Sensor] = {}
         self._feedback = FeedbackLink()
+        self._air: Air | None = None
         self._heard = 0
         """The round after the last one whose outcome is known."""
 
@@ -58,7 +59,8 @@ class Engine:
             raise RunFailed(f"no sensor can transmit from round {scheduler.round} on; add a `start` or `unmute` event")
 
     def play(self, plan: Plan, active: tuple[int, ...]) -> Reception:
-        air = Air(plan, self._sources.of(plan.settings).draw(plan), self._sources.inputs)
+        air = Air(plan, self._sources.of(plan.settings).draw(plan), self._sources.inputs, earlier=self._air)
+        self._air = air
         assert self._feedback.can_plan(plan.clock.round, plan.settings, self._heard), "an outcome was not heard"
         feedback = self._feedback.deliver(plan)
         fresh = set(plan.fresh)

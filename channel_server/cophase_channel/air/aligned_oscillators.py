@@ -38,6 +38,13 @@ class AlignedOscillators(Oscillators):
         self._are_fixed = self._walks is None and self.offsets.shape[1] == 1
         self._kept: dict[tuple[int, int], Samples] = {}
         """The phasors of all senders, where they are the same in every block and few."""
+        self._hold = self._are_fixed and settings.channel.cfo_redraw != "block" and not settings.drifts
+        """Whether all rounds have the same phases."""
+
+    def in_round(self, plan: Plan) -> "AlignedOscillators":
+        if self._hold:
+            return self
+        return AlignedOscillators(plan)
 
     def phasors(self, ranks: Labels, first: int, count: int, delays: Labels | None = None) -> Samples:
         if self._are_fixed and delays is None and len(self.offsets) * count <= CACHED_SAMPLES:
@@ -78,7 +85,7 @@ def _offsets(plan: Plan) -> Reals:
     channel = plan.settings.channel
     clock = plan.clock
     senders = list(plan.senders)
-    highest = max(senders, default=-1) + 1
+    highest = plan.drawn_sensors
     if channel.cfo_redraw == "block":
         draws = clock.rng("offsets").standard_normal((highest, clock.blocks))
     else:
@@ -100,7 +107,7 @@ def earlier_drift_ppm(plan: Plan, drift: Reals) -> Reals:
     total = np.zeros(len(senders))
     for past in reversed(plan.settings.earlier_drift):
         before = np.array([past.overrides.get(sensor, past.ppm) for sensor in senders])
-        total += (before - drift) * _walk_at(plan.clock.seed, max(senders, default=-1) + 1, past.until_block)[senders]
+        total += (before - drift) * _walk_at(plan.clock.seed, plan.drawn_sensors, past.until_block)[senders]
         drift = before
     return total / math.sqrt(DRIFT_BLOCKS)
 

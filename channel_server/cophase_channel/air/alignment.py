@@ -23,8 +23,9 @@ class AlignmentMeter:
     Then r is the sensor's gain, as if all had sent 1. It follows from the weights, so without them there is no η.
     """
 
-    def __init__(self, frame: Frame, blocks: int, width: int) -> None:
-        self._of_gains = _sends_own_data(frame)
+    def __init__(self, frame: Frame, blocks: int) -> None:
+        self._of_gains = sends_own_data(frame)
+        width = frame.samples_up
         if self._of_gains and frame.samples_up <= _SHORT_BLOCK:
             width = 1
         self._sizes = temporary_zeros((blocks, width), np.float32)
@@ -59,31 +60,29 @@ class AlignmentMeter:
             self._gains += own
             self._sizes += np.abs(own)
 
-    def powers(self, total: Samples, gain: Samples, uses: Reals | None) -> Reals:
-        """The (2, blocks) `Truth.powers`. They keep 24 bits, so that the order of their sums does not matter."""
+    def powers(self, total: Samples, gain: Samples) -> Reals:
+        """The (2, blocks) `Truth.powers`."""
         if self._gains is not None:
             summed = self._gains
         elif self._of_gains:
             summed = gain[:, 0, :1]
         else:
             summed = total[:, 0]
-        fractions, exponents = np.frexp(block_powers(summed, self._sizes, uses))
-        powers: Reals = np.ldexp(fractions.astype(np.float32).astype(float), exponents)
-        powers[0] = powers.min(axis=0)
-        return powers
+        return block_powers(summed, self._sizes)
 
 
-def _sends_own_data(frame: Frame) -> bool:
+def sends_own_data(frame: Frame) -> bool:
     """Whether the senders' data differ. By default they do without a common message, or with one sample a value."""
     if frame.own_data is not None:
         return frame.own_data
     return not frame.message_symbols or (frame.observed > 0 and frame.samples_up == 1)
 
 
-def coherence(links: Samples, group: BurstGroup) -> Samples:
+def coherence(links: Samples, group: BurstGroup, count: int) -> Samples:
     """The (senders,) `Truth.coherence`, from the (senders, blocks, antennas, n or 1) links in the `LATEST_BLOCKS`.
 
-    It is 1 for a sensor that is always in phase with the center's carrier, and 0 for one that gives no weights.
+    A block has `count` samples. The result is 1 for a sensor that is always in phase with the center's carrier, and 0
+    for one that gives no weights.
     """
     senders = len(links)
     if group.weights is None:
@@ -92,7 +91,7 @@ def coherence(links: Samples, group: BurstGroup) -> Samples:
     if group.frequency is None:
         phasors = np.ones((1, links.shape[-1]), np.complex64)
     else:
-        phasors = phasor_ramps(group.samples.shape[-1], group.frequency[:, LATEST_BLOCKS])
+        phasors = phasor_ramps(count, group.frequency[:, LATEST_BLOCKS])
     count = phasors.shape[-1]
     gains = np.broadcast_to(links[:, :, 0], (*weights.shape, count))
     real, imaginary, size = product_sums(gains.reshape(-1, count), phasors.reshape(-1, count)).reshape(3, senders, -1)

@@ -1,8 +1,10 @@
 """Array operations that spare the allocator, for arrays that are made in every round."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from cophase_core.arrays import Array, Reals, Samples
+from cophase_core.arrays import Array, Samples
 from cophase_core.buffers import SMALL_BYTES, temporary
 
 
@@ -14,9 +16,16 @@ def product(a: Samples, b: Samples) -> Samples:
     return result
 
 
-def scaled(values: Samples, factors: Reals | Samples) -> Samples:
-    """(senders, blocks, antennas, n) values times (senders,) factors. NumPy is far slower with mixed types."""
-    return product(values, factors.astype(np.complex64).reshape(-1, 1, 1, 1))
+def scaled(values: Samples, factors: Samples) -> Samples:
+    """(senders, blocks, antennas, n) values times (senders,) factors."""
+    return product(values, factors.reshape(-1, 1, 1, 1))
+
+
+def rows_of(drawn: Array, senders: Sequence[int]) -> Array:
+    """The senders' rows of a draw for `Plan.drawn_sensors`. If those are all, it is not copied."""
+    if len(drawn) == len(senders):
+        return drawn
+    return drawn.take(senders, axis=0)
 
 
 def joined(pieces: list[Array], axis: int = 0) -> Array:

@@ -1,12 +1,15 @@
 """Bursts that each hold the blocks of one or more sensors, cut and joined to the size that suits the air."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from cophase_channel.air.arithmetic import joined
 from cophase_core.arrays import Array, Labels, Reals, Samples
 from cophase_core.buffers import temporary
+from cophase_core.dsp.rotation import rotated
+from cophase_core.factored import FactoredBurst
 from cophase_core.rounds import Burst
 
 
@@ -37,6 +40,62 @@ class BurstGroup(NamedTuple):
         )
 
 
+class FactoredGroup(NamedTuple):
+    """The factored bursts of some senders with the same points, with an axis of senders as in `BurstGroup`."""
+
+    points: Samples
+    weights: Samples
+    frequency: Reals
+    """0 for a sender that gives none."""
+    sounding: Samples | None
+    slots: Labels | None
+
+    @classmethod
+    def of(cls, bursts: Sequence[FactoredBurst], blocks: int) -> "FactoredGroup":
+        """From bursts of the same `kinship`, which each hold so many blocks of one sender after another."""
+        weights = joined([burst.weights for burst in bursts]).reshape(-1, blocks, 1)
+        frequency = joined([_frequency(burst) for burst in bursts]).reshape(-1, blocks)
+        soundings = [burst.sounding for burst in bursts if burst.sounding is not None]
+        if not soundings:
+            return cls(bursts[0].points, weights, frequency, None, None)
+        slots = joined([burst.slots for burst in bursts if burst.slots is not None]).reshape(-1, blocks)
+        return cls(bursts[0].points, weights, frequency, joined(soundings).reshape(*slots.shape, -1), slots)
+
+    def gains(self, senders: slice) -> BurstGroup:
+        """What some of the senders would send if the waveform were a single 1."""
+        weights = self.weights[senders]
+        frequency = None
+        if self.frequency.any():
+            frequency = self.frequency[senders]
+        return BurstGroup(weights, weights, frequency, None, None)
+
+
+def kinship(burst: Burst | FactoredBurst) -> object:
+    """What neighbours must have in common to form a `FactoredGroup`. It is None for a burst of samples."""
+    if isinstance(burst, Burst):
+        return None
+    return burst.points.tobytes(), burst.sounding is None
+
+
+def sampled(bursts: Iterable[Burst | FactoredBurst], message: Labels, most_blocks: int) -> Iterator[Burst]:
+    """The same bursts with their samples. A factored one is cut into pieces of at most so many blocks."""
+    for burst in bursts:
+        if isinstance(burst, Burst):
+            yield burst
+            continue
+        waveform = burst.points.take(message)
+        whole = Burst(burst.weights, burst.weights, burst.frequency, burst.sounding, burst.slots)
+        for piece in _pieces(whole, most_blocks):
+            samples = rotated(waveform, piece.samples[:, 0], piece.frequency)
+            yield Burst(samples, piece.weights, piece.frequency, piece.sounding, piece.slots)
+
+
+def _frequency(burst: FactoredBurst) -> Reals:
+    if burst.frequency is None:
+        return np.zeros(len(burst.weights))
+    return burst.frequency
+
+
 def _reshaped(part: Array | None, *shape: int) -> Array | None:
     if part is None:
         return None
@@ -49,20 +108,20 @@ def regrouped(bursts: Iterable[Burst], most_blocks: int) -> Iterator[Burst]:
     Small bursts that have the same parts are joined. They are copied as they come, so their maker may use its arrays
     again for the next one.
     """
-    joined: _JoinedBursts | None = None
+    waiting: _JoinedBursts | None = None
     for burst in bursts:
         is_small = 2 * len(burst.samples) <= most_blocks
-        if joined is not None and not (is_small and joined.can_take(burst)):
-            yield joined.burst()
-            joined = None
+        if waiting is not None and not (is_small and waiting.can_take(burst)):
+            yield waiting.burst()
+            waiting = None
         if not is_small:
             yield from _pieces(burst, most_blocks)
             continue
-        if joined is None:
-            joined = _JoinedBursts(burst, most_blocks)
-        joined.append(burst)
-    if joined is not None:
-        yield joined.burst()
+        if waiting is None:
+            waiting = _JoinedBursts(burst, most_blocks)
+        waiting.append(burst)
+    if waiting is not None:
+        yield waiting.burst()
 
 
 class _JoinedBursts:

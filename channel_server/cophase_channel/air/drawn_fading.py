@@ -7,9 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cophase_channel.air.arithmetic import rows_of
 from cophase_channel.air.checks import MOST_DOPPLER_CYCLES
 from cophase_channel.air.fading import Fading
-from cophase_channel.air.noise import complex_normal
+from cophase_channel.air.noise import round_normal
 from cophase_core.arrays import Labels, Reals, Samples
 from cophase_core.buffers import temporary
 from cophase_core.dsp.phasors import phasor_from_cycles, unit_phasor
@@ -55,8 +56,7 @@ class BlockFading(Fading):
         self._kept: dict[tuple[int, int], _Paths] = {}
         self._last_phasors: tuple[object, Samples] | None = None
 
-        drawn = max(plan.senders, default=-1) + 1
-        shape = (drawn, plan.clock.blocks, plan.settings.frame.antennas, channel.taps)
+        shape = (plan.drawn_sensors, plan.clock.blocks, plan.settings.frame.antennas, channel.taps)
         if channel.fading == "none":
             self._scatter = self._fixed_paths("fading", shape)
         else:
@@ -120,7 +120,7 @@ class BlockFading(Fading):
 
     def _draw(self, shape: tuple[int, ...]) -> Samples:
         """The senders' rows of Rayleigh values, whose shape covers every index up to the highest."""
-        return complex_normal(self._plan.clock.rng("fading"), shape)[list(self._plan.senders)]
+        return rows_of(round_normal(self._plan.clock, shape, "fading"), self._plan.senders)
 
     def _paths(self, rank: int, delay: int) -> _Paths:
         """The paths of a scattered tap.
@@ -132,8 +132,8 @@ class BlockFading(Fading):
         span = self._plan.settings.frame.air_samples + int(self._slot_delays[rank])
         paths = _paths_needed(2 * np.pi * self._cycles * span)
         start = self._scatter[rank, ..., delay].T
-        rng = self._plan.clock.rng("doppler", self._plan.senders[rank], delay)
-        gains = _divided(complex_normal(rng, (*start.shape, paths)), math.sqrt(paths))
+        draws = round_normal(self._plan.clock, (*start.shape, paths), "doppler", self._plan.senders[rank], delay)
+        gains = _divided(draws, math.sqrt(paths))
         gains += _divided(start - gains.sum(axis=-1), paths)[..., None]
         return _Paths(gains, self._cycles * _even_cosines(paths))
 

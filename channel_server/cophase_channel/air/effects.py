@@ -15,24 +15,32 @@ from cophase_core.config.settings import Settings
 from cophase_core.rounds import Plan
 
 
-class RoundEffects:
-    """What the plug-ins do to the senders of a plan, which `ranks` index. Raises `BadKey` if one is missing."""
+class PluggedEffects:
+    """What the plug-in effects of any sensor say of themselves. Raises `BadKey` if one is missing."""
 
-    def __init__(self, plan: Plan, slot_delays: Labels) -> None:
+    def __init__(self, settings: Settings) -> None:
+        self.places: set[Place] = set()
+        self.declarations: list[Declaration] = []
+        self.vary_within_block = False
+        """Whether any `link_factors` do."""
+        for channel in settings.channels():
+            channel.plugged.check_present()
+            for plugged in channel.plugged.on():
+                self.places.update(places(type(plugged.effect)))
+                self.declarations.append(plugged.declaration())
+                self.vary_within_block |= bool(plugged.effect.varies_within_block)
+
+
+class RoundEffects:
+    """What the plug-ins do to the senders of a plan, which `ranks` index."""
+
+    def __init__(self, plan: Plan, plugged: PluggedEffects, slot_delays: Labels) -> None:
         """The (senders,) `slot_delays` are the samples for which each waits for its reporting slot."""
         self._plan = plan
         self._frame = plan.settings.frame
         self._slot_delays = slot_delays
-        self._places: set[Place] = set()
-        self.declarations: list[Declaration] = []
-        self.vary_within_block = False
-        """Whether any `link_factors` do."""
-        for channel in plan.settings.channels():
-            channel.plugged.check_present()
-            for plugged in channel.plugged.on():
-                self._places.update(places(type(plugged.effect)))
-                self.declarations.append(plugged.declaration())
-                self.vary_within_block |= bool(plugged.effect.varies_within_block)
+        self._places = plugged.places
+        self.vary_within_block = plugged.vary_within_block
 
     def act_on(self, place: Place) -> bool:
         return place in self._places

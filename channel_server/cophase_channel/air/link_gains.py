@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cophase_channel.air.kept import Kept
 from cophase_channel.air.mean_gains import link_budget, mean_gains_db
 from cophase_core.arrays import Reals, Samples
 from cophase_core.config.effects.built_in import BUILT_IN
@@ -18,20 +17,19 @@ from cophase_core.rounds import Plan
 
 
 class LinkGains(NamedTuple):
-    """The amplitudes of a plan's links without their fading, each (senders,)."""
+    """The gains of a plan's links without their fading, each (senders,)."""
 
-    data_amplitude: Reals
-    """As transmitted, before any gain of the link."""
-    down: Reals
+    data_energy: Reals
+    """Of a symbol of unit power as it is transmitted, before any gain of the link."""
+    down: Samples
     """Of a pilot at the sensor."""
-    up: Reals | Samples
+    up: Samples
     """Of a data symbol at the center."""
     budget: LinkBudget
     effects: tuple[Declaration, ...]
     """The built-in effects that any sensor has."""
 
 
-@Kept
 def link_gains(plan: Plan, inputs: Inputs | None) -> LinkGains:
     settings = plan.settings
     inputs = inputs or Inputs()
@@ -46,9 +44,9 @@ def link_gains(plan: Plan, inputs: Inputs | None) -> LinkGains:
     if "calibration" in names:
         up = up * _calibration_errors(plan)
     return LinkGains(
-        data_amplitude=data_amplitude,
-        down=down,
-        up=up,
+        data_energy=(data_amplitude**2).astype(float),
+        down=down.astype(np.complex64),
+        up=up.astype(np.complex64),
         budget=link_budget(settings, plan.senders, inputs),
         effects=tuple(effect for effect in BUILT_IN if effect.name in names),
     )
@@ -61,8 +59,7 @@ def _amplitudes(levels_db: Reals) -> Reals:
 def _calibration_errors(plan: Plan) -> Samples:
     """(senders,) uplink over downlink gain. It belongs to the hardware, so it holds for the whole run."""
     senders = list(plan.senders)
-    drawn = max(senders, default=-1) + 1
-    phase, gain = keyed_rng(plan.clock.seed, "calibration").standard_normal((drawn, 2))[senders].T
+    phase, gain = keyed_rng(plan.clock.seed, "calibration").standard_normal((plan.drawn_sensors, 2))[senders].T
     rotations = unit_phasor(phase * np.radians(plan.settings.each("channel.calibration_error_deg", senders)))
     errors: Samples = rotations * _amplitudes(gain * plan.settings.each("channel.calibration_error_db", senders))
     return errors

@@ -9,13 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from cophase_channel.air.aligned_oscillators import AlignedOscillators
-from cophase_channel.air.arithmetic import product, scaled
+from cophase_channel.air.arithmetic import product
 from cophase_channel.air.drawn_fading import BlockFading, LastingFading
 from cophase_channel.air.effects import RoundEffects
 from cophase_channel.air.fading import Fading
 from cophase_channel.air.free_oscillators import FreeOscillators
 from cophase_channel.air.front_ends import PULSE_REACH, amplify, mistimed, pulse_taps
-from cophase_channel.air.link_gains import LinkGains, link_gains
+from cophase_channel.air.link_gains import LinkGains
+from cophase_channel.air.link_setup import LinkSetup
 from cophase_channel.air.oscillators import Oscillators, PerfectOscillators
 from cophase_channel.air.paths import HeldPaths, Paths
 from cophase_channel.air.scaled_fading import ScaledFading
@@ -57,36 +58,40 @@ class Links:
     else is alive. Sample times count from the first pilot of each block.
     """
 
-    def __init__(self, plan: Plan, inputs: Inputs | None = None, *, at_once: bool = False) -> None:
-        """`at_once` is that of `Air`."""
+    def __init__(
+        self, plan: Plan, inputs: Inputs | None = None, *, earlier: "Links | None" = None, at_once: bool = False
+    ) -> None:
+        """The keywords are those of `Air`."""
         frame = plan.settings.frame
-        gains = link_gains(plan, inputs)
+        self.setup: LinkSetup
+        self._oscillators: Oscillators
+        if earlier and earlier.setup.holds_for(plan):
+            self.setup = earlier.setup
+            self._oscillators = earlier._oscillators.in_round(plan)
+        else:
+            self.setup = LinkSetup(plan, inputs, at_once=at_once)
+            self._oscillators = _oscillators(plan, self.setup.gains)
+        slot_delays = self.setup.slot_delays
         self._frame = frame
         self._channel = plan.settings.channel
         self._senders = len(plan.senders)
         self._blocks = plan.clock.blocks
-        self._gains = gains
-        self._slot_delays = np.zeros(self._senders, int)
-        """(senders,): the samples for which each waits for its reporting slot."""
-        if not at_once:
-            self._slot_delays = np.array(plan.senders, int) * frame.slot_step
-        self.effects = RoundEffects(plan, self._slot_delays)
+        self.effects = RoundEffects(plan, self.setup.plugged, slot_delays)
         """The plug-in effects."""
-        self._paths = Paths.of(plan, _fading(plan, self._slot_delays, self.effects), gains, self._slot_delays)
-        self._oscillators = _oscillators(plan, gains)
-        self._timing_offsets = _timing_offsets(plan, gains)
-
-        self.data_amplitude = gains.data_amplitude
-        self.budget = gains.budget
-        self.are_steady = all(effect.is_steady for effect in (*gains.effects, *self.effects.declarations))
-        """Whether every link is one complex gain for a whole block."""
+        self._paths = Paths.of(plan, _fading(plan, slot_delays, self.effects), self.setup.gains, slot_delays)
         self.group_size = max(1, CACHED_SAMPLES // (self._blocks * frame.antennas * frame.air_samples))
         """How many senders to pass in one call, so that their samples stay in the processor's cache."""
 
-    def steady_gains(self, ranks: Labels) -> Samples:
-        """(ranks, blocks, antennas): all that the uplink does to a sample where the links `are_steady`."""
+    def block_gains(self, ranks: Labels) -> Samples:
+        """(ranks, blocks, antennas): what the uplink does to a sample where links are flat, but for `data_phasors`."""
         assert isinstance(self._paths, HeldPaths)
         return self._paths.taps_up.take(ranks, axis=0)[..., 0]
+
+    def data_phasors(self, ranks: Labels, count: int) -> Samples | None:
+        """(ranks, blocks or 1, count): the oscillators' phasors while the data is sent; None for perfect ones."""
+        if self._frame.access == "slots":
+            return self._oscillators.slot_phasors(ranks, count, self.setup.slot_delays[ranks])
+        return self._oscillators.phasors(ranks, self._frame.data_start, count)
 
     def offsets(self, ranks: Labels) -> Reals | None:
         """(ranks, blocks) frequency offsets in cycles a sample, without whole cycles; None for perfect oscillators."""
@@ -115,13 +120,16 @@ class Links:
         """
         radiated, factors = self._radiate(ranks, samples)
         sent = radiated[:, :, None]
-        phasors = self._data_phasors(ranks, samples.shape[-1])
+        timing_offsets = self.setup.timing_offsets
+        phasors = self.data_phasors(ranks, samples.shape[-1])
+        if phasors is not None:
+            phasors = phasors[:, :, None]
         phasors_after_echoes = phasors
-        if phasors is not None and (self._oscillators.precede_echoes or self._timing_offsets is not None):
+        if phasors is not None and (self._oscillators.precede_echoes or timing_offsets is not None):
             sent = product(sent, phasors)
             phasors_after_echoes = None
-        if self._timing_offsets is not None:
-            sent, main_taps = self._mistime(sent, self._timing_offsets[ranks])
+        if timing_offsets is not None:
+            sent, main_taps = self._mistime(sent, timing_offsets[ranks])
             factors.append(main_taps)
         factors += self._paths.add_data(total, ranks, sent, phasors_after_echoes, sizes)
         if phasors is not None:
@@ -138,11 +146,10 @@ class Links:
         """(ranks, blocks, n) radiated soundings in their (ranks, blocks) slots at the first antenna, without noise."""
         length = samples.shape[-1]
         delays = length * np.maximum(slots, 0)
-        sent = scaled(samples[:, :, None], self._gains.up[ranks])
         phasors = self._oscillators.phasors(ranks, self._frame.samples_down, length, delays)
         if phasors is not None:
-            sent = product(sent, phasors[:, :, None])
-        return self._paths.soundings(ranks, sent, delays)[:, :, 0]
+            samples = product(samples, phasors)
+        return self._paths.soundings(ranks, samples[:, :, None], delays)[:, :, 0]
 
     def _silence(self, antennas: int, count: int) -> Samples:
         return np.zeros((self._senders, self._blocks, antennas, count), np.complex64)
@@ -166,16 +173,6 @@ class Links:
             samples, mean_gains = amplify(samples, channel.pa_backoff_db, channel.pa_smoothness)
             factors.append(mean_gains[..., None, None])
         return samples, factors
-
-    def _data_phasors(self, ranks: Labels, count: int) -> Samples | None:
-        """(ranks, blocks or 1, 1, count): the oscillators' phasors while the data is sent; None for perfect ones."""
-        if self._frame.access == "slots":
-            phasors = self._oscillators.slot_phasors(ranks, count, self._slot_delays[ranks])
-        else:
-            phasors = self._oscillators.phasors(ranks, self._frame.data_start, count)
-        if phasors is None:
-            return None
-        return phasors[:, :, None]
 
     def _mistime(self, sent: Samples, offsets: Reals) -> tuple[Samples, Samples]:
         """(senders, blocks, 1, n) samples through pulses that are (senders,) symbols late, and each main tap."""
@@ -202,10 +199,3 @@ def _oscillators(plan: Plan, gains: LinkGains) -> Oscillators:
     if any(effect.rotates_carrier for effect in gains.effects):
         return AlignedOscillators(plan)
     return PerfectOscillators()
-
-
-def _timing_offsets(plan: Plan, gains: LinkGains) -> Reals | None:
-    """(senders,) in symbols, or None if no sensor is late."""
-    if not any(effect.name == "timing" for effect in gains.effects):
-        return None
-    return plan.settings.each("channel.timing_offset", plan.senders)

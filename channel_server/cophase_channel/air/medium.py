@@ -5,12 +5,13 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from cophase_channel.air.arithmetic import rows_of
 from cophase_channel.air.front_ends import convert
 from cophase_channel.air.interference import interference, sounding_interference
 from cophase_channel.air.links import Links
-from cophase_channel.air.noise import complex_normal
-from cophase_channel.air.superposition import add_by_label, count_labels
-from cophase_channel.air.uplink import UplinkSum
+from cophase_channel.air.noise import round_normal
+from cophase_channel.air.superposition import add_in_slots
+from cophase_channel.air.uplink import UplinkSum, sums_gains
 from cophase_core.arrays import Labels, Samples
 from cophase_core.config.channel import Channel
 from cophase_core.config.settings import Settings
@@ -23,12 +24,26 @@ from cophase_core.rounds import Burst, Clock, Plan, Reception, SourceOutput
 class Air:
     """Moves samples as the plan's frame says. It knows no scheme."""
 
-    def __init__(self, plan: Plan, draw: SourceOutput, inputs: Inputs | None = None, *, at_once: bool = False) -> None:
-        """`at_once` puts all reporting slots at the time of the first, to show the parts of a shared sum apart."""
+    def __init__(
+        self,
+        plan: Plan,
+        draw: SourceOutput,
+        inputs: Inputs | None = None,
+        *,
+        earlier: "Air | None" = None,
+        at_once: bool = False,
+    ) -> None:
+        """The links live on from the `earlier` air of the same run, if its conditions still hold. That only saves time.
+
+        `at_once` puts all reporting slots at the time of the first, to show the parts of a shared sum apart.
+        """
         self.plan = plan
         self.draw = draw
-        self.ranks = {sensor: rank for rank, sensor in enumerate(plan.senders)}
-        self._links = Links(plan, inputs, at_once=at_once)
+        earlier_links = None
+        if earlier:
+            earlier_links = earlier._links
+        self._links: Links = Links(plan, inputs, earlier=earlier_links, at_once=at_once)
+        self.ranks = self._links.setup.ranks
 
     def pilots(self) -> Samples:
         """(senders, blocks, antennas, pilot samples), as each sender hears them."""
@@ -37,53 +52,41 @@ class Air:
         senders = self.plan.senders
         if not (senders and frame.samples_down):
             return self._links.downlink()
-        shape = (senders[-1] + 1, clock.blocks, frame.antennas_down, len(frame.pilots))
-        noise = complex_normal(clock.rng("pilot noise"), shape)
-        if len(noise) > len(senders):
-            noise = noise[list(senders)]
-        return self._links.downlink(noise)
+        shape = (self.plan.drawn_sensors, clock.blocks, frame.antennas_down, len(frame.pilots))
+        return self._links.downlink(rows_of(round_normal(clock, shape, "pilot noise"), senders))
 
     @property
-    def is_symbolwise(self) -> bool:
-        """Whether the links do the same to every sample of a block."""
-        return self._links.are_steady and self.plan.settings.frame.access == "shared"
+    def sums_gains(self) -> bool:
+        """Whether it takes a `FactoredBurst` as it is. If not, it works out the samples."""
+        return sums_gains(self.plan.settings.frame, self._links)
 
     def receive(
-        self,
-        active: tuple[int, ...],
-        bursts: Iterable[Burst | FactoredBurst],
-        *,
-        by_label: bool = False,
-        watched: bool = False,
+        self, active: tuple[int, ...], bursts: Iterable[Burst | FactoredBurst], *, watched: bool = False
     ) -> Reception:
         """Superimpose one burst for each active sensor, and add noise. `watched` is for a dashboard's truth.
 
         A burst may hold the blocks of several sensors, one after the other. The bits are the same however they are cut.
-        Where the air `is_symbolwise`, `by_label` gives the same bits with far less work: the bursts hold one
-        sample for each label of the alphabet, and the message picks from their sum.
         """
         settings = self.plan.settings
-        ranks = np.array([self.ranks[sensor] for sensor in active], np.int64)
-        uses = None
-        if by_label:
-            uses = count_labels(self.draw.message, settings.frame.alphabet)
-        uplink = UplinkSum(self.plan, self._links, ranks, uses, watched=watched)
-        uplink.add(b.sampled(self.draw.message) if isinstance(b, FactoredBurst) else b for b in bursts)
+        budget = self._links.setup.gains.budget
+        ranks = np.arange(len(active))
+        if len(active) < len(self.ranks):
+            ranks = np.array([self.ranks[sensor] for sensor in active], np.int64)
+            budget = budget.among(ranks.tolist())
+        uplink = UplinkSum(self.plan, self._links, ranks, self.draw.message, watched=watched)
+        uplink.add(bursts)
         truth = uplink.truth(self.draw)
         if not math.isfinite(truth.energy.sum() + abs(truth.gain.sum())):
             raise RunFailed(f"the {settings.scheme.kind} transmitter gave NaN or infinity")
 
         samples = self._background(active)
-        if by_label:
-            add_by_label(samples, uplink.total, self.draw.message)
-        else:
-            samples += uplink.total
+        samples += uplink.total
         return Reception(
             plan=self.plan,
             active=active,
             samples=self._through_front_end(samples, ranks),
             truth=truth,
-            link_budget=self._links.budget.among(ranks.tolist()),
+            link_budget=budget,
             soundings=self._received_soundings(uplink.soundings),
         )
 
@@ -94,9 +97,9 @@ class Air:
         if frame.access == "ideal":
             return np.zeros((clock.blocks, len(active), frame.samples_up), np.complex64)
         if frame.access == "shared":
-            samples = complex_normal(clock.rng("noise"), (clock.blocks, frame.antennas, frame.samples_up))
+            samples = round_normal(clock, (clock.blocks, frame.antennas, frame.samples_up), "noise")
         else:
-            slots = complex_normal(clock.rng("noise"), (max(active, default=-1) + 1, clock.blocks, frame.samples_up))
+            slots = round_normal(clock, (max(active, default=-1) + 1, clock.blocks, frame.samples_up), "noise")
             samples = np.ascontiguousarray(slots[list(active)].swapaxes(0, 1))
         if self.plan.settings.channel.interferer != "none":
             samples += interference(self.plan, active)
@@ -116,7 +119,7 @@ class Air:
         """The (blocks, slots, symbols) soundings as the center gets them, if the frame has any."""
         if not self.plan.settings.frame.sounding_slots:
             return None
-        soundings += complex_normal(self.plan.clock.rng("sounding noise"), soundings.shape)
+        soundings += round_normal(self.plan.clock, soundings.shape, "sounding noise")
         if self.plan.settings.channel.interferer != "none":
             soundings += sounding_interference(self.plan)
         return self._links.effects.receive_soundings(soundings)
@@ -124,8 +127,11 @@ class Air:
 
 def compile_kernels() -> None:
     """Run one block on each kind of link, so that no later round waits for the compiler while a deadline runs."""
-    for channel in (Channel(), Channel(oscillators="tcxo"), Channel(phase_noise_hz=1)):
-        plan = Plan(Clock(0, 0, 0, 1), Settings(channel=channel), (0,))
-        samples = np.zeros((1, plan.settings.frame.samples_up), np.complex64)
-        air = Air(plan, SourceOutput(np.zeros((1, 0), np.uint8)))
-        air.receive(plan.senders, [Burst(samples, samples[:, :1])], watched=True)
+    frame = Settings().frame
+    message = SourceOutput(np.zeros((1, frame.message_symbols), np.uint8))
+    factored = FactoredBurst(np.ones(frame.alphabet, np.complex64), np.ones((1, 1), np.complex64))
+    for channel in (Channel(), Channel(oscillators="tcxo"), Channel(phase_noise_hz=1), Channel(cfo_ppm=1)):
+        plan = Plan(Clock(0, 0, 0, 1), Settings(channel=channel), (0, 1))
+        Air(plan, message).receive(plan.senders, [factored, factored.sampled(message.message)], watched=True)
+    sounding = np.zeros((1, 1, 1), np.complex64)
+    add_in_slots(sounding, sounding, sounding, np.zeros((1, 1), np.int32))

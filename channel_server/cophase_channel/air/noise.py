@@ -8,12 +8,15 @@ from numpy import float32, int32, uint64
 from cophase_core.arrays import Labels, Reals, Samples
 from cophase_core.dsp.series import cosine, sine, twice_artanh
 from cophase_core.jit import fused_kernel, inlined_kernel
+from cophase_core.randomness import keyed_seed
+from cophase_core.rounds import Clock
 
 State = tuple[uint64, uint64, uint64, uint64]
 """Of an SFC64 generator: three words and a counter."""
 
 LANES = 64
 _CACHED_STEPS = 16
+_DISCARDED_WORDS = 12
 _BITS_OF_ROOT_HALF = int(float32(math.sqrt(0.5)).view(int32))
 
 
@@ -26,6 +29,26 @@ def complex_normal(rng: np.random.Generator, shape: tuple[int, ...]) -> Samples:
     samples = np.empty(shape, np.complex64)
     _fill(rng.bit_generator.random_raw((3, LANES)), samples.reshape(-1).view(float32))
     return samples
+
+
+def round_normal(clock: Clock, shape: tuple[int, ...], *purpose: int | str) -> Samples:
+    """`complex_normal(clock.rng(*purpose), shape)`. Making that generator would cost more than a short draw."""
+    states = np.empty((3, LANES), uint64)
+    _first_words(keyed_seed(clock.seed, clock.round, *purpose), states)
+    samples = np.empty(shape, np.complex64)
+    _fill(states, samples.reshape(-1).view(float32))
+    return samples
+
+
+@fused_kernel
+def _first_words(seed: Labels, words: Labels) -> None:
+    """Fill (rows, n) with the first words of the SFC64 generator that NumPy starts from three words."""
+    state = (seed[0], seed[1], seed[2], uint64(1))
+    for _step in range(_DISCARDED_WORDS):
+        _, state = _sfc64(state)
+    for row in range(len(words)):
+        for n in range(words.shape[1]):
+            words[row, n], state = _sfc64(state)
 
 
 @fused_kernel

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 
 from cophase_core.arrays import Labels, Reals, Samples
+from cophase_core.rounds import Plan
 
 
 class Oscillators(ABC):
@@ -15,6 +16,10 @@ class Oscillators(ABC):
     """(senders, blocks or 1) frequency offsets in cycles a sample; None for perfect oscillators."""
     precede_echoes = False
     """Whether a signal is rotated before its echoes are added. Rotating their sum differs by a phase for each tap."""
+
+    @abstractmethod
+    def in_round(self, plan: Plan) -> "Oscillators":
+        """The same oscillators in another round under the same conditions. These remain as they are."""
 
     @abstractmethod
     def phasors(self, ranks: Labels, first: int, count: int, delays: Labels | None = None) -> Samples | None:
@@ -33,6 +38,9 @@ class PerfectOscillators(Oscillators):
     """Carriers that always agree with the center's."""
 
     offsets = None
+
+    def in_round(self, plan: Plan) -> "PerfectOscillators":
+        return self
 
     def phasors(self, ranks: Labels, first: int, count: int, delays: Labels | None = None) -> None:
         return None

@@ -10,7 +10,7 @@ from itertools import chain
 
 import numpy as np
 
-from cophase_channel.air.arithmetic import scaled
+from cophase_channel.air.arithmetic import product, scaled
 from cophase_channel.air.fading import Fading
 from cophase_channel.air.link_gains import LinkGains
 from cophase_channel.air.propagation import propagate
@@ -42,7 +42,7 @@ class Paths(ABC):
 
     @abstractmethod
     def soundings(self, ranks: Labels, sent: Samples, delays: Labels) -> Samples:
-        """(ranks, blocks, 1, n) samples through the taps of the first antenna, without the mean gains.
+        """(ranks, blocks, 1, n) samples through the taps of the first antenna.
 
         They begin (ranks, blocks) `delays` samples after the pilots end.
         """
@@ -74,17 +74,19 @@ class HeldPaths(Paths):
 
     def pilots(self, ranks: Labels) -> Samples:
         pilots = self._frame.pilots
-        down = self._gains.down[ranks]
-        taps = self._taps[ranks, :, : self._frame.antennas_down]
+        taps = scaled(self._taps.take(ranks, axis=0)[:, :, : self._frame.antennas_down], self._gains.down.take(ranks))
         if min(self._fading.length, len(pilots)) == 1:
-            return scaled(taps[..., :1], down) * pilots
+            return taps[..., :1] * pilots
         heard = self._silent_pilots(ranks)
-        propagate(heard, scaled(taps, down), pilots[None, None, None])
+        propagate(heard, taps, pilots[None, None, None])
         return heard
 
     def soundings(self, ranks: Labels, sent: Samples, delays: Labels) -> Samples:
-        arriving = np.zeros_like(sent)
-        propagate(arriving, self._taps[ranks, :, :1], sent)
+        taps = self.taps_up.take(ranks, axis=0)[:, :, :1]
+        if self._fading.length == 1:
+            return product(taps, sent)
+        arriving = np.zeros(sent.shape, np.complex64)
+        propagate(arriving, taps, sent)
         return arriving
 
     def add_data(
@@ -111,8 +113,8 @@ class MovingPaths(Paths):
     def soundings(self, ranks: Labels, sent: Samples, delays: Labels) -> Samples:
         times = self._frame.samples_down + np.arange(sent.shape[-1])[None]
         taps = self._fading.taps_at(ranks, times, delays)
-        arriving = np.zeros_like(sent)
-        _add_echoes(arriving, (tap[:, :, :1] for tap in taps), sent)
+        arriving = np.zeros(sent.shape, np.complex64)
+        _add_echoes(arriving, (tap[:, :, :1] for tap in taps), scaled(sent, self._gains.up[ranks]))
         return arriving
 
     def add_data(
@@ -124,7 +126,7 @@ class MovingPaths(Paths):
             delays = self._slot_delays[ranks, None]
         taps = self._fading.taps_at(ranks, times, delays)
         first_tap = next(taps)
-        up = self._gains.up[ranks].astype(np.complex64).reshape(-1, 1, 1, 1)
+        up = self._gains.up[ranks].reshape(-1, 1, 1, 1)
         if self._fading.length == 1:
             propagate(total, first_tap, sent, delay=0, scales=up.ravel(), phasors=phasors, sizes=sizes)
         else:

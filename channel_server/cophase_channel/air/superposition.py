@@ -5,9 +5,7 @@ import math
 import numpy as np
 
 from cophase_core.arrays import Labels, Reals, Samples
-from cophase_core.jit import exact_kernel, kernel, read_only
-
-_NO_USES = np.empty((0, 0), np.float32)
+from cophase_core.jit import exact_block_kernel, exact_kernel, kernel, read_only
 
 
 def superimpose(total: Samples, gains: Samples, sent: Samples) -> None:
@@ -18,15 +16,21 @@ def superimpose(total: Samples, gains: Samples, sent: Samples) -> None:
     _superimpose(total, read_only(gains), read_only(sent))
 
 
-def energies(sent: Samples, uses: Reals | None = None) -> Reals:
-    """Σ|x|² of each of (senders, blocks, n), with (blocks, n) `uses` of each value if given.
+def add_in_slots(soundings: Samples, arriving: Samples, radiated: Samples, slots: Labels) -> Reals:
+    """Add (senders, blocks, n) values to the (blocks, slots, n) `soundings` in their (senders, blocks) slots.
 
-    In double precision, so that counting a sample many times agrees with sending it many times.
+    Slot −1 is none. Returns the energy that each sender `radiated` in its slots.
     """
-    parts = read_only(sent).reshape(len(sent), -1).view(np.float32)
-    if uses is None:
-        uses = _NO_USES
-    return _energies(parts, uses.reshape(-1))
+    blocks, _, count = soundings.shape
+    assert arriving.shape == radiated.shape == (len(slots), blocks, count), "the kernel checks no bounds"
+    energies = np.empty(len(slots))
+    _add_in_slots(soundings, energies, np.ascontiguousarray(arriving), read_only(radiated), read_only(slots, np.int32))
+    return energies
+
+
+def energies(sent: Samples) -> Reals:
+    """Σ|x|² of each of (senders, blocks, n), in double precision."""
+    return _energies(read_only(sent).reshape(len(sent), -1).view(np.float32))
 
 
 def add_sizes(sizes: Reals, gains: Samples, sent: Samples) -> None:
@@ -34,11 +38,9 @@ def add_sizes(sizes: Reals, gains: Samples, sent: Samples) -> None:
     _add_sizes(sizes, read_only(gains), read_only(sent).view(np.float32))
 
 
-def block_powers(total: Samples, sizes: Reals, uses: Reals | None = None) -> Reals:
-    """(2, blocks): Σ|total|² and Σsizes² over each block of (blocks, n), with `uses` as in `energies`."""
-    if uses is None:
-        uses = _NO_USES
-    return _block_powers(read_only(total).view(np.float32), sizes, uses)
+def block_powers(total: Samples, sizes: Reals) -> Reals:
+    """(2, blocks): Σ|total|² and Σsizes² over each block of (blocks, n). The first never exceeds the second."""
+    return _block_powers(read_only(total).view(np.float32), sizes)
 
 
 def product_sums(a: Samples, b: Samples) -> Reals:
@@ -79,18 +81,15 @@ def _add_sizes(sizes: Reals, gains: Samples, parts: Reals) -> None:
 
 
 @kernel
-def _block_powers(parts: Reals, sizes: Reals, uses: Reals) -> Reals:
+def _block_powers(parts: Reals, sizes: Reals) -> Reals:
     powers = np.empty((2, len(sizes)))
     for block in range(len(sizes)):
         summed = 0.0
         aligned = 0.0
         for n in range(sizes.shape[1]):
-            count = np.float32(1)
-            if len(uses):
-                count = uses[block, n]
-            summed += count * (_square(parts[block, 2 * n]) + _square(parts[block, 2 * n + 1]))
-            aligned += count * _square(sizes[block, n])
-        powers[0, block] = summed
+            summed += _square(parts[block, 2 * n]) + _square(parts[block, 2 * n + 1])
+            aligned += _square(sizes[block, n])
+        powers[0, block] = min(summed, aligned)
         powers[1, block] = aligned
     return powers
 
@@ -118,39 +117,26 @@ def _product_sums(a: Reals, b: Reals) -> Reals:
 
 
 @kernel
-def _energies(parts: Reals, uses: Reals) -> Reals:
+def _energies(parts: Reals) -> Reals:
     sums = np.empty(len(parts))
     for sender in range(len(parts)):
         total = 0.0
-        if len(uses):
-            for n in range(len(uses)):
-                total += (_square(parts[sender, 2 * n]) + _square(parts[sender, 2 * n + 1])) * uses[n]
-        else:
-            for n in range(parts.shape[1]):
-                total += _square(parts[sender, n])
+        for n in range(parts.shape[1]):
+            total += _square(parts[sender, n])
         sums[sender] = total
     return sums
 
 
-@exact_kernel
-def count_labels(message: Labels, alphabet: int) -> Reals:
-    """(blocks, alphabet): how often each label occurs in each block of a message."""
-    uses = np.zeros((len(message), alphabet), np.int32)
-    for block in range(len(message)):
-        for n in range(message.shape[1]):
-            uses[block, message[block, n]] += 1
-    return uses.astype(np.float32)
-
-
-@exact_kernel
-def add_by_label(samples: Samples, table: Samples, message: Labels) -> None:
-    """Add to (blocks, 1, n) samples what a (blocks, 1, alphabet) table holds for each label of the message."""
-    picked = np.empty(message.shape[1], np.uint64)  # a sample is fetched as one word, and many are added at once
-    words = table.view(np.uint64)
-    parts = picked.view(np.float32)
-    sums = samples.view(np.float32)
-    for block in range(len(message)):
-        for n in range(len(picked)):
-            picked[n] = words[block, 0, message[block, n]]
-        for n in range(len(parts)):
-            sums[block, 0, n] += parts[n]
+@exact_block_kernel
+def _add_in_slots(soundings: Samples, energies: Reals, arriving: Samples, radiated: Samples, slots: Labels) -> None:
+    for sender in range(len(slots)):
+        energy = 0.0
+        for block in range(len(soundings)):
+            slot = slots[sender, block]
+            if slot < 0:
+                continue
+            for n in range(soundings.shape[2]):
+                soundings[block, slot, n] += arriving[sender, block, n]
+                sample = np.complex128(radiated[sender, block, n])
+                energy += sample.real * sample.real + sample.imag * sample.imag
+        energies[sender] = energy

@@ -1,16 +1,21 @@
 """The sum of one round's bursts at the center, without noise, and the truth about it."""
 
 from collections.abc import Iterable
+from itertools import groupby
+from typing import cast
 
 import numpy as np
 
-from cophase_channel.air.alignment import LATEST_BLOCKS, AlignmentMeter, coherence
-from cophase_channel.air.bursts import BurstGroup, regrouped
+from cophase_channel.air.alignment import LATEST_BLOCKS, AlignmentMeter, coherence, sends_own_data
+from cophase_channel.air.bursts import BurstGroup, FactoredGroup, kinship, regrouped, sampled
+from cophase_channel.air.gain_sum import GainSum
 from cophase_channel.air.links import Arrival, Links
-from cophase_channel.air.superposition import energies, superimpose
+from cophase_channel.air.superposition import add_in_slots, energies, superimpose
 from cophase_core.arrays import Labels, Reals, Samples
 from cophase_core.buffers import temporary_zeros
+from cophase_core.config.frame import Frame
 from cophase_core.dsp.phasors import phasor_from_cycles
+from cophase_core.factored import FactoredBurst
 from cophase_core.rounds import Burst, Plan, SourceOutput, Truth
 
 
@@ -20,23 +25,21 @@ class UplinkSum:
     A slice of `rows` picks some of the active sensors. With `slots` or `ideal` access, they are also rows of `total`.
     """
 
-    def __init__(self, plan: Plan, links: Links, ranks: Labels, uses: Reals | None, *, watched: bool) -> None:
-        """With (blocks, alphabet) `uses`, the bursts hold one sample for each label. `watched` asks for `coherence`."""
+    def __init__(self, plan: Plan, links: Links, ranks: Labels, message: Labels, *, watched: bool) -> None:
+        """`watched` asks for `coherence`."""
         frame = plan.settings.frame
         blocks = plan.clock.blocks
         active = len(ranks)
         self._frame = frame
         self._links = links
         self._ranks = ranks
-        self._uses = uses
+        self._message = message
+        self._added = 0
 
         rows = active
         if frame.access == "shared":
             rows = frame.antennas
-        width = frame.samples_up
-        if uses is not None:
-            width = frame.alphabet
-        self.total = temporary_zeros((blocks, rows, width))
+        self.total = temporary_zeros((blocks, rows, frame.samples_up))
         self.soundings = np.zeros((blocks, frame.sounding_slots, frame.sounding_symbols), np.complex64)
 
         self._gain = np.zeros((blocks, rows, frame.streams), np.complex64)
@@ -45,27 +48,26 @@ class UplinkSum:
         self._phasors = np.zeros(active, np.complex64)
         self._energy = np.zeros(active)
         self._meter: AlignmentMeter | None = None
+        self._sample_sizes: Reals | None = None
         self._coherence: Samples | None = None
         if frame.is_beamformed:
-            self._meter = AlignmentMeter(frame, blocks, width)
+            self._meter = AlignmentMeter(frame, blocks)
+            self._sample_sizes = self._meter.sample_sizes
         if frame.is_beamformed and watched:
             self._coherence = np.zeros(active, np.complex64)
 
-    def add(self, bursts: Iterable[Burst]) -> None:
+    def add(self, bursts: Iterable[Burst | FactoredBurst]) -> None:
         """Add the bursts of all active sensors. One burst may hold the blocks of several in a row."""
         blocks = len(self.total)
-        active = len(self._ranks)
-        if self._uses is None:
-            group_size = min(self._links.group_size, max(active, 1))
-            bursts = regrouped(bursts, group_size * blocks)
-        added = 0
-        for burst in bursts:
-            group = BurstGroup.of(burst, blocks)
-            rows = slice(added, added + len(group.samples))
-            assert rows.stop <= active, "there are more bursts than active sensors"
-            self._add_group(rows, group)
-            added = rows.stop
-        assert added == active, "an active sensor has no burst"
+        most_blocks = blocks * min(self._links.group_size, max(len(self._ranks), 1))
+        can_sum_gains = sums_gains(self._frame, self._links)
+        for kin, neighbours in groupby(bursts, kinship):
+            if kin and can_sum_gains:
+                self._add_factored(FactoredGroup.of(cast(list[FactoredBurst], list(neighbours)), blocks))
+                continue
+            for burst in regrouped(sampled(neighbours, self._message, most_blocks), most_blocks):
+                self._add_group(BurstGroup.of(burst, blocks))
+        assert self._added == len(self._ranks), "an active sensor has no burst"
 
     def truth(self, draw: SourceOutput) -> Truth:
         gain_by_sample = None
@@ -76,12 +78,12 @@ class UplinkSum:
             offsets = self._links.offsets(self._ranks)
         powers = None
         if self._meter:
-            powers = self._meter.powers(self.total, self._gain, self._uses)
+            powers = self._meter.powers(self.total, self._gain)
         return Truth(
             message=draw.message,
             gain=self._gain,
             phasors=self._phasors,
-            energy=self._energy * self._links.data_amplitude[self._ranks] ** 2,
+            energy=self._energy * self._links.setup.gains.data_energy.take(self._ranks),
             facts=draw.facts,
             gain_by_sample=gain_by_sample,
             offsets=offsets,
@@ -89,29 +91,70 @@ class UplinkSum:
             coherence=self._coherence,
         )
 
-    def _add_group(self, rows: slice, group: BurstGroup) -> None:
+    def _next_rows(self, senders: int) -> slice:
+        rows = slice(self._added, self._added + senders)
+        assert rows.stop <= len(self._ranks), "there are more bursts than active sensors"
+        self._added = rows.stop
+        return rows
+
+    def _add_factored(self, group: FactoredGroup) -> None:
+        """Add senders that share a waveform through flat links, with one product for them all."""
+        frame = self._frame
+        is_steady = self._links.setup.are_steady and not group.frequency.any()
+        summed = GainSum(group.points, self._message, frame.antennas, is_steady=is_steady)
+        size = self._links.group_size
+        if is_steady:
+            size *= frame.samples_up
+        for first in range(0, len(group.weights), size):
+            self._add_to_gain_sum(summed, group, slice(first, first + size))
+        self._gain += summed.gains[..., :1]
+        summed.send(self.total, self._sample_sizes)
+
+    def _add_to_gain_sum(self, summed: GainSum, group: FactoredGroup, senders: slice) -> None:
+        weights = group.weights[senders, :, 0]
+        rows = self._next_rows(len(weights))
+        ranks = self._ranks[rows]
+        if group.sounding is not None and group.slots is not None:
+            self._add_soundings(rows, group.sounding[senders], group.slots[senders])
+        links = self._links.block_gains(ranks)
+        phasors = self._links.data_phasors(ranks, self._frame.samples_up)
+        self._phasors[rows], energy = summed.add(links, weights, group.frequency[senders], phasors)
+        self._energy[rows] += energy
+        if self._frame.reveals == "gain_by_sample" or self._coherence is not None:
+            factors = [links[..., None]]
+            if phasors is not None:
+                factors.append(phasors[:, :, None])
+            gains = group.gains(senders)
+            self._follow_gains(rows, gains, Arrival(gains.samples, factors))
+
+    def _add_group(self, group: BurstGroup) -> None:
+        rows = self._next_rows(len(group.samples))
         if group.sounding is not None and group.slots is not None:
             self._add_soundings(rows, group.sounding, group.slots)
         arrival = self._add_data(rows, group)
         if self._frame.access != "ideal":
-            self._energy[rows] += energies(arrival.radiated, self._uses)
+            self._energy[rows] += energies(arrival.radiated)
+        self._follow_gains(rows, group, arrival)
+
+    def _follow_gains(self, rows: slice, group: BurstGroup, arrival: Arrival) -> None:
+        """Work out the parts of the truth that need each sender's gain in every sample, if they are wanted."""
         if self._frame.reveals == "gain_by_sample":
             self._add_gain_changes(rows, group, arrival.gain())
         if self._coherence is not None:
-            self._coherence[rows] = coherence(arrival.gain(LATEST_BLOCKS), group)
+            self._coherence[rows] = coherence(arrival.gain(LATEST_BLOCKS), group, self._frame.samples_up)
 
     def _add_data(self, rows: slice, group: BurstGroup) -> Arrival:
         if self._frame.access == "ideal":
             return self._add_ideal(rows, group)
         if self._frame.access == "slots":
             return self._add_in_slots(rows, group)
-        if self._links.are_steady:
+        if self._links.setup.are_steady:
             return self._add_steady(rows, group)
         return self._add_changing(rows, group)
 
     def _add_steady(self, rows: slice, group: BurstGroup) -> Arrival:
         """Add data to the shared sum through links that are one gain a block."""
-        links = self._links.steady_gains(self._ranks[rows])
+        links = self._links.block_gains(self._ranks[rows])
         superimpose(self.total, links, group.samples)
         phasors = links[:, 0, 0]
         if group.weights is not None:
@@ -125,9 +168,7 @@ class UplinkSum:
 
     def _add_changing(self, rows: slice, group: BurstGroup) -> Arrival:
         """Add data to the shared sum through any links, sample by sample."""
-        sizes = None
-        if self._meter:
-            sizes = self._meter.sample_sizes
+        sizes = self._sample_sizes
         arrival = self._links.uplink(self.total[None], self._ranks[rows], group.samples, sizes)
         self._add_gains(rows, group, arrival)
         if self._meter and sizes is None:
@@ -187,16 +228,20 @@ class UplinkSum:
 
     def _add_soundings(self, rows: slice, samples: Samples, slots: Labels) -> None:
         """Add (senders, blocks, n) samples in their (senders, blocks) slots, of which −1 is none."""
-        senders = np.flatnonzero(slots.max(axis=1) >= 0)
-        if not len(senders):
-            return
-        ranks = self._ranks[rows][senders]
-        slots = slots.take(senders, axis=0)
-        radiated = self._links.effects.transmit_soundings(ranks, samples.take(senders, axis=0), slots)
+        senders: slice | Labels = rows
+        if slots.min() < 0:
+            sounding = np.flatnonzero(slots.max(axis=1) >= 0)
+            if not len(sounding):
+                return
+            senders = rows.start + sounding
+            slots = slots.take(sounding, axis=0)
+            samples = samples.take(sounding, axis=0)
+        ranks = self._ranks[senders]
+        radiated = self._links.effects.transmit_soundings(ranks, samples, slots)
         arriving = self._links.sounding(ranks, radiated, slots)
-        is_sent = slots >= 0
-        blocks, slot_count, length = self.soundings.shape
-        starts = length * (slot_count * np.arange(blocks) + slots)[is_sent]
-        places = starts[:, None] + np.arange(length)
-        np.add.at(self.soundings.reshape(-1), places.ravel(), arriving[is_sent].ravel())
-        self._energy[rows.start + senders] += energies(radiated * is_sent[..., None])
+        self._energy[senders] += add_in_slots(self.soundings, arriving, radiated, slots)
+
+
+def sums_gains(frame: Frame, links: Links) -> bool:
+    """Whether factored bursts need no samples: a sample arrives as itself times a gain, and is measured as such."""
+    return links.setup.are_flat and frame.access == "shared" and not sends_own_data(frame)

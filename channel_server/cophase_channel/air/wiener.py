@@ -30,11 +30,16 @@ def wiener_paths(seed: int, sensors: int, first: int, last: int) -> Reals:
     return paths[..., first - low * _BRANCHES : last - low * _BRANCHES + 1]
 
 
+def blocks_at_once(sensors: int) -> int:
+    """The length of the stretches that are drawn together. The first begins at block 0."""
+    if sensors <= _FEW_SENSORS:
+        return _BRANCHES**2
+    return _BRANCHES
+
+
 def _lowest_gaps(seed: int, sensors: int, low: int, high: int) -> Reals:
     """(3, sensors, high − low + 1, 17): the `_gaps` of level 0 from one index to another."""
-    count = 1
-    if sensors <= _FEW_SENSORS:
-        count = _BRANCHES
+    count = blocks_at_once(sensors) // _BRANCHES
     skipped = low % count
     runs = [_gaps(seed, sensors, 0, start, count) for start in range(low - skipped, high + 1, count)]
     return joined(runs, axis=2)[:, :, skipped : skipped + high - low + 1]

@@ -92,11 +92,14 @@ class MessageSizes:
 
 
 def _uplink_bytes(frame: Frame, blocks: int) -> int:
-    """One sensor's bytes: its index, and in each block the samples, weights, frequency, sounding and slot."""
+    """One sensor's bytes: its index and points, and each block's samples, weights, frequency, sounding and slot."""
     block_bytes = 8 * (frame.samples_up + frame.streams + 1)
     if frame.sounding_slots:
         block_bytes += 8 * frame.sounding_symbols + 4
-    return 3 + blocks * block_bytes
+    points_bytes = 0
+    if frame.can_be_factored:
+        points_bytes = 8 * frame.alphabet
+    return 3 + points_bytes + blocks * block_bytes
 
 
 def _downlink_bytes(frame: Frame, blocks: int) -> int:

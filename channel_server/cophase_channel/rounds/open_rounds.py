@@ -4,28 +4,25 @@ import secrets
 from collections import deque
 from collections.abc import Callable, Collection, Iterator, Sequence
 from functools import partial
-from itertools import groupby
 from typing import Any
 
 import numpy as np
 
 from cophase_channel.air.medium import Air
+from cophase_channel.rounds.answers import Answer, bursts_of, checked_answers
 from cophase_channel.rounds.feedback import Delivery, FeedbackLink
 from cophase_channel.rounds.message_sizes import MessageSizes
 from cophase_channel.rounds.roster import Roster
 from cophase_channel.sources import Sources
-from cophase_core.arrays import Array
 from cophase_core.protocol.checkpoint import SchedulerState
-from cophase_core.protocol.codec import Malformed, Repeated, expect_array
+from cophase_core.protocol.codec import Repeated
 from cophase_core.protocol.messages import Downlink, Uplink
-from cophase_core.rounds import Burst, Plan, Reception
+from cophase_core.rounds import Plan, Reception
 
 _COPY_S = 0.01
 """Several times what it costs to send a round to one node again and to read its answer."""
 _BACKOFF_FROM_S = 3
 """A node that has been silent for this long is more likely busy than short of a message."""
-_MOST_POWER = 1e6
-"""A burst this far above nominal power is garbage, and could overflow the sum."""
 
 
 class OpenRound:
@@ -40,8 +37,7 @@ class OpenRound:
         """The scheduler's, just after it planned this round."""
         self.ticket = secrets.token_hex(6)
         self.missing = set(self.plan.senders)
-        self.answers: dict[int, tuple[Burst, int]] = {}
-        """For each sensor, the arrays of the message that it answered in, and its row there."""
+        self.answers: dict[int, Answer] = {}
         self.resent = False
         self.lost_a_sender = False
         """Whether one of its senders has left the roster."""
@@ -105,50 +101,19 @@ class OpenRound:
         return grant
 
     def accept(self, uplink: Uplink) -> None:
-        frame = self.plan.settings.frame
-        rows = (len(uplink.sensors), self.plan.clock.blocks)
-        expect_array("samples", uplink.samples, "<c8", (*rows, frame.samples_up))
-        if uplink.weights is not None:
-            expect_array("weights", uplink.weights, "<c8", (*rows, frame.streams))
-        if uplink.frequency is not None:
-            expect_array("frequency", uplink.frequency, "<f8", rows)
-            if np.abs(uplink.frequency).max() > 1:
-                raise Malformed("a frequency of more than a cycle a sample")
-        slots = uplink.slots
-        if uplink.sounding is not None:
-            if slots is None:
-                slots = np.zeros(rows, np.int32)
-            expect_array("sounding", uplink.sounding, "<c8", (*rows, frame.sounding_symbols))
-            expect_array("slots", slots, "<i4", rows)
-            if not frame.has_slots(slots):
-                raise Malformed("a sounding slot that the block does not have")
-        for values in (uplink.samples, uplink.weights, uplink.sounding):
-            if values is not None and not np.vdot(values, values).real <= _MOST_POWER * values.size:
-                raise Malformed("more than 60 dB above nominal power")
+        answers = checked_answers(uplink, self.plan.settings.frame, self.plan.clock.blocks)
         if self.missing.isdisjoint(uplink.sensors):
             raise Repeated("an answer that was not awaited")
-        arrays = Burst(uplink.samples, uplink.weights, uplink.frequency, uplink.sounding, slots)
-        for row, sensor in enumerate(uplink.sensors):
+        for sensor, answer in zip(uplink.sensors, answers, strict=True):
             if sensor in self.missing:
                 self.missing.remove(sensor)
-                self.answers[sensor] = arrays, row
+                self.answers[sensor] = answer
 
-    def bursts(self, active: Sequence[int]) -> Iterator[Burst]:
-        """The answers of these sensors in order. Neighbours that came in one message stay in one burst."""
-        answers = [self.answers[sensor] for sensor in active]
-        for (arrays, shift), run in groupby(range(len(active)), lambda n: (answers[n][0], answers[n][1] - n)):
-            places = list(run)
-            rows = slice(places[0] + shift, places[-1] + shift + 1)
-            blocks = len(places) * self.plan.clock.blocks
-            parts: list[Any] = [_joined_rows(array, rows, blocks) for array in vars(arrays).values()]
-            yield Burst(*parts)
-
-
-def _joined_rows(array: Array | None, rows: slice, blocks: int) -> Array | None:
-    """Some rows of a (sensors, blocks, ...) array, with its first two axes joined into one of so many blocks."""
-    if array is None:
-        return None
-    return array[rows].reshape(blocks, *array.shape[2:])
+    def reception(self) -> Reception:
+        """What the center gets of the answers so far."""
+        active = tuple(sorted(self.answers))
+        bursts = bursts_of([self.answers[sensor] for sensor in active], self.air)
+        return self.air.receive(active, bursts, watched=True)
 
 
 class OpenRounds:
@@ -166,6 +131,8 @@ class OpenRounds:
         self._send = send
         self.rounds: deque[OpenRound] = deque()
         self.feedback = FeedbackLink()
+        self._air: Air | None = None
+        """That of the round that was opened last."""
         self._lives: dict[int, tuple[str, int]] = {}
         self._progress_at = self._resent_at = self._deadline_from = 0.0
         self._usual_gap_s = float("inf")
@@ -175,7 +142,8 @@ class OpenRounds:
             self._lives = self._lives | dict.fromkeys(plan.fresh, (secrets.token_hex(6), plan.clock.round))
         if not self.rounds:
             self.restart_clock(now)
-        air = Air(plan, self._sources.of(plan.settings).draw(plan), self._sources.inputs)
+        air = Air(plan, self._sources.of(plan.settings).draw(plan), self._sources.inputs, earlier=self._air)
+        self._air = air
         self.rounds.append(OpenRound(air, self._lives, state, self.feedback.deliver(plan)))
         for node, downlink in self.rounds[-1].downlinks(self._roster, self._sizes):
             self._send(node, downlink)
@@ -232,8 +200,7 @@ class OpenRounds:
             return None
         round = self.rounds.popleft()
         self._progress_at = max(now, self._progress_at)
-        active = tuple(sorted(round.answers))
-        return round.air.receive(active, round.bursts(active), watched=True), round.state
+        return round.reception(), round.state
 
     def long_awaited(self, now: float) -> set[int]:
         """The sensors that the oldest round lacks, if it has had no answer for a while."""

@@ -1,6 +1,7 @@
 """The layout of one block on the air."""
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from numbers import Integral
 from typing import Any, Literal, NamedTuple, Self, get_args
 
@@ -116,37 +117,37 @@ class Frame:
             return f"sounding_slots={self.sounding_slots} with no sounding_symbols; give at least 1"
         return None
 
-    @property
+    @cached_property
     def antennas_down(self) -> int:
         """The number of antennas whose pilots a sensor hears."""
         return self.pilot_antennas or self.antennas
 
-    @property
+    @cached_property
     def samples_down(self) -> int:
         return self.antennas_down * len(self.pilots)
 
-    @property
+    @cached_property
     def tone(self) -> slice:
         """The part of an antenna's pilots that is a steady carrier."""
         if self.tone_samples is None:
             return slice(self.guard_samples, len(self.pilots))
         return slice(self.guard_samples, self.guard_samples + self.tone_samples)
 
-    @property
+    @cached_property
     def tone_length(self) -> int:
         return int(self.tone.stop - self.tone.start)
 
-    @property
+    @cached_property
     def data_start(self) -> int:
         """The sample of a block at which the data begins."""
         return self.samples_down + self.sounding_slots * self.sounding_symbols
 
-    @property
+    @cached_property
     def air_samples(self) -> int:
         """The length of a block on the air. With `slots`, this is up to the end of the first sensor's slot."""
         return self.data_start + self.samples_up
 
-    @property
+    @cached_property
     def slot_step(self) -> int:
         """The samples by which each sensor's data follows that of the sensor numbered before it."""
         if self.access == "slots":
@@ -166,12 +167,12 @@ class Frame:
             start += lane.width
         raise KeyError(name)
 
-    @property
+    @cached_property
     def own_feedback(self) -> int:
         """How many numbers of `feedback` are the scheme's own."""
         return self.feedback - sum(lane.width for lane in self.lanes)
 
-    @property
+    @cached_property
     def own_lane(self) -> slice:
         """The columns of the feedback that are the scheme's own."""
         return slice(self.feedback - self.own_feedback, self.feedback)
@@ -180,12 +181,18 @@ class Frame:
         """Whether each is one of the sounding slots, or −1 for none."""
         return bool(slots.min() >= -1 and slots.max() < self.sounding_slots)
 
-    @property
+    @cached_property
     def is_beamformed(self) -> bool:
         """Whether sensors hear pilots and add up at one antenna, so that `beamforming_efficiency` is scored."""
         return self.access == "shared" and self.antennas == 1 and self.samples_down > 0
 
-    @property
+    @cached_property
+    def can_be_factored(self) -> bool:
+        """Whether a burst may be a `FactoredBurst`: a sample for each symbol, and no more points than samples."""
+        is_one_stream = self.access == "shared" and self.streams == 1
+        return is_one_stream and self.alphabet <= self.samples_up == self.message_symbols
+
+    @cached_property
     def size(self) -> int:
         """The larger of what one sensor hears and sends, for sizing rounds."""
         heard = self.samples_down + self.observed + self.message_symbols // 4 + self.feedback
