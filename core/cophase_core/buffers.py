@@ -17,6 +17,8 @@ CACHED_SAMPLES = 2**17
 """About as many samples as stay in the processor's cache from one step to the next."""
 SMALL_BYTES = 2**16
 """The C library keeps blocks up to this size by itself."""
+_FEW_VALUES = SMALL_BYTES // 16
+"""So many are small whatever their type."""
 _BYTES = 8 * CACHED_SAMPLES
 _spare: deque[memoryview] = deque(maxlen=16)
 
@@ -24,7 +26,7 @@ _spare: deque[memoryview] = deque(maxlen=16)
 def temporary(shape: tuple[int, ...], dtype: Any = np.complex64) -> Array:
     """Like `np.empty`. The memory is used again once the array and all its views are gone."""
     count = math.prod(shape)
-    if not SMALL_BYTES < count * np.dtype(dtype).itemsize <= _BYTES:
+    if count <= _FEW_VALUES or not SMALL_BYTES < count * np.dtype(dtype).itemsize <= _BYTES:
         return np.empty(shape, dtype)
     try:
         memory = _spare.pop()
@@ -36,6 +38,8 @@ def temporary(shape: tuple[int, ...], dtype: Any = np.complex64) -> Array:
 
 
 def temporary_zeros(shape: tuple[int, ...], dtype: Any = np.complex64) -> Array:
+    if math.prod(shape) <= _FEW_VALUES:
+        return np.zeros(shape, dtype)
     values = temporary(shape, dtype)
     values.view(np.uint8).fill(0)
     return values

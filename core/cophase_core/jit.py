@@ -62,7 +62,7 @@ def exact_block_kernel(function: Callable[P, R]) -> Callable[P, R]:
 
 def inlined_kernel(function: Callable[P, R]) -> Callable[P, R]:
     """Like `exact_kernel`, for one that only kernels call. It is compiled into each of them, and cannot make arrays."""
-    return _compiled(function, forceinline=True, no_cpython_wrapper=True, _nrt=False)
+    return _compiled(function, fastmath=False, forceinline=True, no_cpython_wrapper=True, _nrt=False)
 
 
 def read_only(values: Array, dtype: Any = np.complex64) -> Array:

@@ -17,9 +17,11 @@ def keyed_rng(*key: int | str) -> np.random.Generator:
     return np.random.Generator(np.random.SFC64(seed))
 
 
-def keyed_seed(*key: int | str) -> Array:
-    """The three words from which `keyed_rng` starts SFC64, for a kernel that runs that generator itself."""
-    return np.frombuffer(_digest(_joined(key), _SEED_BYTES), np.uint64)
+def keyed_seeds(seed: int, rounds: range, *purpose: int | str) -> Array:
+    """(rounds, 3): the words from which `keyed_rng(seed, round, *purpose)` starts SFC64, for kernels that run it."""
+    ending = _joined(purpose)
+    digests = bytearray().join([_digest(f"{seed}/{round}/{ending}", _SEED_BYTES) for round in rounds])
+    return np.frombuffer(digests, np.uint64).reshape(-1, 3)
 
 
 def _joined(key: tuple[int | str, ...]) -> str:

@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from cophase_channel.air.noise import LANES, box_muller, complex_normal, round_normal, step_lanes
+from cophase_channel.air.draws import Draws
+from cophase_channel.air.noise import LANES, box_muller, complex_normal, step_lanes
+from cophase_channel.air.phase_noise import PhaseWalks
 from cophase_core.randomness import keyed_rng
-from cophase_core.rounds import Clock
 
 
 def test_each_lane_is_numpys_generator():
@@ -69,7 +70,26 @@ def test_a_keyed_generator_spawns_children_that_differ_and_repeat():
 
 
 @pytest.mark.parametrize("shape", [(0,), (1,), (3, 700)])
-def test_a_round_draws_without_a_generator_what_numpys_generator_would_give(shape):
-    clock = Clock(seed=5, round=7, first_block=0, blocks=1)
-    expected = complex_normal(keyed_rng(5, 7, "doppler", 3), shape)
-    assert np.array_equal(round_normal(clock, shape, "doppler", 3), expected)
+def test_draws_that_are_made_ahead_are_those_of_each_rounds_own_generator(plan_of, shape):
+    draws = Draws(plan_of({}, blocks=1))
+    for round in (7, 8, 8, 38, 39, 40, 3):
+        drawn = draws.complex_normal(round, shape, "doppler", 3)
+        assert np.array_equal(drawn, complex_normal(keyed_rng(1, round, "doppler", 3), shape))
+        drawn += 1
+        normals = draws.standard_normal(round, shape, "borders")
+        assert np.array_equal(normals, keyed_rng(1, round, "borders").standard_normal(shape))
+
+
+def test_a_draw_of_another_shape_is_made_anew(plan_of):
+    draws = Draws(plan_of({}, blocks=1))
+    draws.complex_normal(0, (2,), "noise")
+    assert np.array_equal(draws.complex_normal(1, (5,), "noise"), complex_normal(keyed_rng(1, 1, "noise"), (5,)))
+
+
+def test_phase_noise_has_numpys_gaussian_values_in_the_tails_too(plan_of):
+    plan = plan_of({}, senders=(4,), blocks=100_000)
+    expected = keyed_rng(1, 0, "phase noise", 4).standard_normal((3, 100_000))[1:]
+    assert (expected > 3.7).any() and (expected < -3.7).any()  # beyond the lowest layer
+    walks = PhaseWalks(plan, np.array([0.01]))
+    found = np.concatenate([walks.between(np.array([0]), time, time + 1)[0].T for time in (1, 2)])
+    np.testing.assert_allclose(found, 0.01 * expected.cumsum(axis=0), atol=1e-8)

@@ -9,8 +9,9 @@ import numpy as np
 
 from cophase_channel.air.arithmetic import rows_of
 from cophase_channel.air.checks import MOST_DOPPLER_CYCLES
+from cophase_channel.air.draws import Draws
 from cophase_channel.air.fading import Fading
-from cophase_channel.air.noise import round_normal
+from cophase_channel.air.noise import complex_normal
 from cophase_core.arrays import Labels, Reals, Samples
 from cophase_core.buffers import temporary
 from cophase_core.dsp.phasors import phasor_from_cycles, unit_phasor
@@ -43,11 +44,12 @@ class _Paths(NamedTuple):
 class BlockFading(Fading):
     """Taps of unit mean power that are new in every block. Every law is a function of the same Rayleigh draw."""
 
-    def __init__(self, plan: Plan, slot_delays: Labels) -> None:
+    def __init__(self, plan: Plan, draws: Draws, slot_delays: Labels) -> None:
         """The (senders,) `slot_delays` are the samples for which each waits for its reporting slot."""
         channel = plan.settings.channel
         self._plan = plan
         self._channel = channel
+        self._draws = draws
         self._cycles = channel.doppler_hz * channel.symbol_period_s
         """The largest Doppler shift, in cycles a sample."""
         self.length = channel.taps
@@ -120,7 +122,7 @@ class BlockFading(Fading):
 
     def _draw(self, shape: tuple[int, ...]) -> Samples:
         """The senders' rows of Rayleigh values, whose shape covers every index up to the highest."""
-        return rows_of(round_normal(self._plan.clock, shape, "fading"), self._plan.senders)
+        return rows_of(self._draws.complex_normal(self._plan.clock.round, shape, "fading"), self._plan.senders)
 
     def _paths(self, rank: int, delay: int) -> _Paths:
         """The paths of a scattered tap.
@@ -132,8 +134,8 @@ class BlockFading(Fading):
         span = self._plan.settings.frame.air_samples + int(self._slot_delays[rank])
         paths = _paths_needed(2 * np.pi * self._cycles * span)
         start = self._scatter[rank, ..., delay].T
-        draws = round_normal(self._plan.clock, (*start.shape, paths), "doppler", self._plan.senders[rank], delay)
-        gains = _divided(draws, math.sqrt(paths))
+        rng = self._plan.clock.rng("doppler", self._plan.senders[rank], delay)
+        gains = _divided(complex_normal(rng, (*start.shape, paths)), math.sqrt(paths))
         gains += _divided(start - gains.sum(axis=-1), paths)[..., None]
         return _Paths(gains, self._cycles * _even_cosines(paths))
 
@@ -170,14 +172,14 @@ class LastingFading(BlockFading):
         _, blocks, antennas, taps = shape
         senders = self._plan.senders
         self._elapsed = _doppler_cycles(self._plan)
-        self._draws = _path_draws(self._plan.clock.seed, senders, antennas, taps)
+        self._path_draws = _path_draws(self._plan.clock.seed, senders, antennas, taps)
         scatter = np.empty((len(senders), blocks, antennas, taps), np.complex64)
         for rank, delay in np.ndindex(len(senders), taps):
             scatter[rank, ..., delay] = self._kept_paths(rank, delay).gains.sum(axis=-1).T
         return scatter
 
     def _paths(self, rank: int, delay: int) -> _Paths:
-        phases, cosines = self._draws[:, rank, :, delay]
+        phases, cosines = self._path_draws[:, rank, :, delay]
         gains = phasor_from_cycles(phases[:, None] + self._elapsed[:, None] * cosines[:, None])
         return _Paths(_divided(gains, math.sqrt(_LASTING_PATHS)), self._cycles * cosines)
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cophase_channel.air.noise import round_normal
+from cophase_channel.air.draws import Draws
 from cophase_channel.air.oscillators import Oscillators
 from cophase_channel.air.phase_course import PhaseCourse
 from cophase_channel.air.phase_noise import block_normals
@@ -24,9 +24,10 @@ _DATA = 2
 _NO_DELAYS = np.empty((0, 0), np.int64)
 
 
-class _Lasting(NamedTuple):
-    """What holds for as long as a plan's conditions do."""
+class FreeRunning(NamedTuple):
+    """What free oscillators keep for as long as a plan's conditions hold."""
 
+    draws: Draws
     course: PhaseCourse
     sensors: Labels
     """(senders,): the index of each."""
@@ -36,13 +37,13 @@ class _Lasting(NamedTuple):
     """(senders, 4): the sample times at which the pilots, the soundings, the data and the next block begin."""
 
     @classmethod
-    def of(cls, plan: Plan) -> "_Lasting":
+    def of(cls, plan: Plan, draws: Draws) -> "FreeRunning":
         frame = plan.settings.frame
         course = PhaseCourse(plan)
         sensors = np.array(plan.senders, np.int64)
         groups = np.where(course.jitters > 0, sensors // _GROUP, -1)
         borders = np.array([0, frame.samples_down, frame.data_start, course.period], float)
-        return cls(course, sensors, groups, np.tile(borders, (len(sensors), 1)))
+        return cls(draws, course, sensors, groups, np.tile(borders, (len(sensors), 1)))
 
 
 class FreeOscillators(Oscillators):
@@ -51,34 +52,33 @@ class FreeOscillators(Oscillators):
     offsets: Reals
     precede_echoes = True
 
-    def __init__(self, plan: Plan, lasting: _Lasting | None = None) -> None:
+    def __init__(self, plan: Plan, running: FreeRunning) -> None:
         clock = plan.clock
         self._plan = plan
-        self._lasting = lasting or _Lasting.of(plan)
-        course, sensors, _, borders = self._lasting
-        self._course = course.during(clock)
+        self._running = running
+        self._course = running.course.during(clock)
         self.offsets = self._course[1]
-        self._noise = np.empty((len(sensors), clock.blocks, 4))
+        self._noise = np.empty((len(plan.senders), clock.blocks, 4))
         """The phase noise at the borders. With that fixed, each part of a block can be drawn alone."""
-        draws = clock.rng("phase noise borders").standard_normal((plan.drawn_sensors, clock.blocks, 3))
-        _walk_to_borders(self._noise, draws, sensors, borders, self._course, course.jitters)
+        draws = running.draws.standard_normal(clock.round, (plan.drawn_sensors, clock.blocks, 3), "phase noise borders")
+        _walk_to_borders(self._noise, draws, running.sensors, running.borders, self._course, running.course.jitters)
         self._drawn: dict[int, tuple[int, Reals]] = {}
 
     def in_round(self, plan: Plan) -> "FreeOscillators":
-        return FreeOscillators(plan, self._lasting)
+        return FreeOscillators(plan, self._running)
 
     def phasors(self, ranks: Labels, first: int, count: int, delays: Labels | None = None) -> Samples:
         frame = self._plan.settings.frame
         part = (first >= frame.samples_down) + (first >= frame.data_start)
         if delays is None:
             delays = _NO_DELAYS
-        return self._bridged(ranks, part, first, count, delays, self._lasting.borders, self._noise)
+        return self._bridged(ranks, part, first, count, delays, self._running.borders, self._noise)
 
     def slot_phasors(self, ranks: Labels, count: int, delays: Labels) -> Samples:
         """The phasors in reporting slots. Where one ends after the block's period, the noise walks on from there."""
         start = self._plan.settings.frame.data_start
-        course = self._lasting.course
-        borders = self._lasting.borders
+        course = self._running.course
+        borders = self._running.borders
         noise = self._noise
         overruns = np.maximum(start + delays + count - course.period, 0)
         if overruns.any():
@@ -93,12 +93,12 @@ class FreeOscillators(Oscillators):
         self, ranks: Labels, part: int, first: int, count: int, delays: Labels, borders: Reals, noise: Reals
     ) -> Samples:
         """The phasors within one part of the block. The arguments are those of `_bridge`."""
-        course, sensors, groups, _ = self._lasting
+        running = self._running
         phasors = temporary((len(ranks), self._plan.clock.blocks, count))
         walk = np.empty(count)
         delays = np.ascontiguousarray(delays, np.int64)
         start = 0
-        for group, members in groupby(groups.take(ranks).tolist()):
+        for group, members in groupby(running.groups.take(ranks).tolist()):
             rows = slice(start, start + len(list(members)))
             draws = self._draws(group, part, count)
             _bridge(
@@ -110,8 +110,8 @@ class FreeOscillators(Oscillators):
                 borders,
                 noise,
                 self._course,
-                course.jitters,
-                sensors,
+                running.course.jitters,
+                running.sensors,
                 draws,
                 walk,
             )
@@ -133,7 +133,8 @@ class FreeOscillators(Oscillators):
             return np.zeros((1, clock.blocks, 2 * pairs), np.float32)
         if part not in self._drawn or self._drawn[part][0] != group:
             sensors = min(_GROUP, self._plan.drawn_sensors - group * _GROUP)
-            draws = round_normal(clock, (sensors, clock.blocks, pairs), "phase noise", part, group)
+            shape = (sensors, clock.blocks, pairs)
+            draws = self._running.draws.complex_normal(clock.round, shape, "phase noise", part, group)
             self._drawn[part] = (group, draws.view(np.float32))
         return self._drawn[part][1]
 

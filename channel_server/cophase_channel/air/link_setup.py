@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from cophase_channel.air.draws import Draws
 from cophase_channel.air.effects import PluggedEffects
 from cophase_channel.air.link_gains import link_gains
 from cophase_core.arrays import Reals
@@ -16,6 +17,7 @@ class LinkSetup:
         """`at_once` is that of `Air`."""
         self._plan = plan
         self.ranks = {sensor: rank for rank, sensor in enumerate(plan.senders)}
+        self.draws = Draws(plan)
         self.gains = link_gains(plan, inputs)
         self.plugged = PluggedEffects(plan.settings)
         self.slot_delays = np.zeros(len(plan.senders), int)

@@ -13,9 +13,8 @@ from cophase_channel.air.arithmetic import product
 from cophase_channel.air.drawn_fading import BlockFading, LastingFading
 from cophase_channel.air.effects import RoundEffects
 from cophase_channel.air.fading import Fading
-from cophase_channel.air.free_oscillators import FreeOscillators
+from cophase_channel.air.free_oscillators import FreeOscillators, FreeRunning
 from cophase_channel.air.front_ends import PULSE_REACH, amplify, mistimed, pulse_taps
-from cophase_channel.air.link_gains import LinkGains
 from cophase_channel.air.link_setup import LinkSetup
 from cophase_channel.air.oscillators import Oscillators, PerfectOscillators
 from cophase_channel.air.paths import HeldPaths, Paths
@@ -70,7 +69,7 @@ class Links:
             self._oscillators = earlier._oscillators.in_round(plan)
         else:
             self.setup = LinkSetup(plan, inputs, at_once=at_once)
-            self._oscillators = _oscillators(plan, self.setup.gains)
+            self._oscillators = _oscillators(plan, self.setup)
         slot_delays = self.setup.slot_delays
         self._frame = frame
         self._channel = plan.settings.channel
@@ -78,7 +77,7 @@ class Links:
         self._blocks = plan.clock.blocks
         self.effects = RoundEffects(plan, self.setup.plugged, slot_delays)
         """The plug-in effects."""
-        self._paths = Paths.of(plan, _fading(plan, slot_delays, self.effects), self.setup.gains, slot_delays)
+        self._paths = Paths.of(plan, _fading(plan, self.setup, self.effects), self.setup.gains, slot_delays)
         self.group_size = max(1, CACHED_SAMPLES // (self._blocks * frame.antennas * frame.air_samples))
         """How many senders to pass in one call, so that their samples stay in the processor's cache."""
 
@@ -181,21 +180,21 @@ class Links:
         return late[:, :, None], pulses[:, PULSE_REACH, None, None, None].astype(np.complex64)
 
 
-def _fading(plan: Plan, slot_delays: Labels, effects: RoundEffects) -> Fading:
+def _fading(plan: Plan, setup: LinkSetup, effects: RoundEffects) -> Fading:
     """The fading model that the settings choose, with the factors of plug-in effects."""
     model = BlockFading
     if plan.settings.channel.fading_lasts:
         model = LastingFading
-    fading = model(plan, slot_delays)
+    fading = model(plan, setup.draws, setup.slot_delays)
     if effects.act_on("link"):
         return ScaledFading(fading, effects)
     return fading
 
 
-def _oscillators(plan: Plan, gains: LinkGains) -> Oscillators:
+def _oscillators(plan: Plan, setup: LinkSetup) -> Oscillators:
     """The oscillator model that the settings choose."""
     if plan.settings.channel.runs_free:
-        return FreeOscillators(plan)
-    if any(effect.rotates_carrier for effect in gains.effects):
+        return FreeOscillators(plan, FreeRunning.of(plan, setup.draws))
+    if any(effect.rotates_carrier for effect in setup.gains.effects):
         return AlignedOscillators(plan)
     return PerfectOscillators()

@@ -9,7 +9,6 @@ from cophase_channel.air.arithmetic import rows_of
 from cophase_channel.air.front_ends import convert
 from cophase_channel.air.interference import interference, sounding_interference
 from cophase_channel.air.links import Links
-from cophase_channel.air.noise import round_normal
 from cophase_channel.air.superposition import add_in_slots
 from cophase_channel.air.uplink import UplinkSum, sums_gains
 from cophase_core.arrays import Labels, Samples
@@ -53,7 +52,7 @@ class Air:
         if not (senders and frame.samples_down):
             return self._links.downlink()
         shape = (self.plan.drawn_sensors, clock.blocks, frame.antennas_down, len(frame.pilots))
-        return self._links.downlink(rows_of(round_normal(clock, shape, "pilot noise"), senders))
+        return self._links.downlink(rows_of(self._noise(shape, "pilot noise"), senders))
 
     @property
     def sums_gains(self) -> bool:
@@ -90,6 +89,9 @@ class Air:
             soundings=self._received_soundings(uplink.soundings),
         )
 
+    def _noise(self, shape: tuple[int, ...], purpose: str) -> Samples:
+        return self._links.setup.draws.complex_normal(self.plan.clock.round, shape, purpose)
+
     def _background(self, active: tuple[int, ...]) -> Samples:
         """The (blocks, rows, samples) noise and interference under the data."""
         clock = self.plan.clock
@@ -97,9 +99,9 @@ class Air:
         if frame.access == "ideal":
             return np.zeros((clock.blocks, len(active), frame.samples_up), np.complex64)
         if frame.access == "shared":
-            samples = round_normal(clock, (clock.blocks, frame.antennas, frame.samples_up), "noise")
+            samples = self._noise((clock.blocks, frame.antennas, frame.samples_up), "noise")
         else:
-            slots = round_normal(clock, (max(active, default=-1) + 1, clock.blocks, frame.samples_up), "noise")
+            slots = self._noise((max(active, default=-1) + 1, clock.blocks, frame.samples_up), "noise")
             samples = np.ascontiguousarray(slots[list(active)].swapaxes(0, 1))
         if self.plan.settings.channel.interferer != "none":
             samples += interference(self.plan, active)
@@ -119,7 +121,7 @@ class Air:
         """The (blocks, slots, symbols) soundings as the center gets them, if the frame has any."""
         if not self.plan.settings.frame.sounding_slots:
             return None
-        soundings += round_normal(self.plan.clock, soundings.shape, "sounding noise")
+        soundings += self._noise(soundings.shape, "sounding noise")
         if self.plan.settings.channel.interferer != "none":
             soundings += sounding_interference(self.plan)
         return self._links.effects.receive_soundings(soundings)

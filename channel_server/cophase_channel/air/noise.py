@@ -5,18 +5,13 @@ import math
 import numpy as np
 from numpy import float32, int32, uint64
 
+from cophase_channel.air.sfc64 import next_word, seeded
 from cophase_core.arrays import Labels, Reals, Samples
 from cophase_core.dsp.series import cosine, sine, twice_artanh
-from cophase_core.jit import fused_kernel, inlined_kernel
-from cophase_core.randomness import keyed_seed
-from cophase_core.rounds import Clock
-
-State = tuple[uint64, uint64, uint64, uint64]
-"""Of an SFC64 generator: three words and a counter."""
+from cophase_core.jit import exact_block_kernel, fused_kernel
 
 LANES = 64
 _CACHED_STEPS = 16
-_DISCARDED_WORDS = 12
 _BITS_OF_ROOT_HALF = int(float32(math.sqrt(0.5)).view(int32))
 
 
@@ -26,38 +21,41 @@ def complex_normal(rng: np.random.Generator, shape: tuple[int, ...]) -> Samples:
     Each sample takes one 64-bit word, so a longer first axis extends a draw and leaves its start
     as it was: with sensors on that axis, no sensor's values depend on how many follow.
     """
-    samples = np.empty(shape, np.complex64)
-    _fill(rng.bit_generator.random_raw((3, LANES)), samples.reshape(-1).view(float32))
+    samples: Samples = _from_lanes(rng.bit_generator.random_raw((1, 3, LANES)), shape)[0]
     return samples
 
 
-def round_normal(clock: Clock, shape: tuple[int, ...], *purpose: int | str) -> Samples:
-    """`complex_normal(clock.rng(*purpose), shape)`. Making that generator would cost more than a short draw."""
-    states = np.empty((3, LANES), uint64)
-    _first_words(keyed_seed(clock.seed, clock.round, *purpose), states)
-    samples = np.empty(shape, np.complex64)
-    _fill(states, samples.reshape(-1).view(float32))
+def keyed_complex_normals(seeds: Labels, shape: tuple[int, ...]) -> Samples:
+    """(draws, *shape): `complex_normal` from each of (draws, 3) `keyed_seeds`, without the cost of their generators."""
+    states = np.empty((len(seeds), 3, LANES), uint64)
+    _first_words(states, seeds)
+    return _from_lanes(states, shape)
+
+
+def _from_lanes(states: Labels, shape: tuple[int, ...]) -> Samples:
+    samples = np.empty((len(states), *shape), np.complex64)
+    _fill(states, samples.reshape(len(states), -1).view(float32))
     return samples
 
 
-@fused_kernel
-def _first_words(seed: Labels, words: Labels) -> None:
-    """Fill (rows, n) with the first words of the SFC64 generator that NumPy starts from three words."""
-    state = (seed[0], seed[1], seed[2], uint64(1))
-    for _step in range(_DISCARDED_WORDS):
-        _, state = _sfc64(state)
-    for row in range(len(words)):
-        for n in range(words.shape[1]):
-            words[row, n], state = _sfc64(state)
+@exact_block_kernel
+def _first_words(words: Labels, seeds: Labels) -> None:
+    for draw in range(len(words)):
+        state = seeded(seeds[draw])
+        for row in range(words.shape[1]):
+            for lane in range(LANES):
+                words[draw, row, lane], state = next_word(state)
 
 
 @fused_kernel
 def _fill(states: Labels, parts: Reals) -> None:
     words = np.empty((_CACHED_STEPS, LANES), uint64)
-    for first in range(0, len(parts) // 2, words.size):
-        count = min(words.size, len(parts) // 2 - first)
-        step_lanes(states, first // LANES, words[: -(-count // LANES)])
-        box_muller(words.ravel()[:count], parts[2 * first :])
+    samples = parts.shape[1] // 2
+    for draw in range(len(states)):
+        for first in range(0, samples, words.size):
+            count = min(words.size, samples - first)
+            step_lanes(states[draw], first // LANES, words[: -(-count // LANES)])
+            box_muller(words.ravel()[:count], parts[draw][2 * first :])
 
 
 @fused_kernel
@@ -69,20 +67,11 @@ def step_lanes(states: Labels, counter: int, words: Labels) -> None:
     for step in range(len(words)):
         for lane in range(LANES):
             before = (states[0, lane], states[1, lane], states[2, lane], uint64(counter + step))
-            word, after = _sfc64(before)
+            word, after = next_word(before)
             words[step, lane] = word
             states[0, lane] = after[0]
             states[1, lane] = after[1]
             states[2, lane] = after[2]
-
-
-@inlined_kernel
-def _sfc64(state: State) -> tuple[uint64, State]:
-    """The generator's next word, and its state after that."""
-    a, b, c, counter = state
-    word = a + b + counter
-    rotated = (c << uint64(24)) | (c >> uint64(40))
-    return word, (b ^ (b >> uint64(11)), c + (c << uint64(3)), rotated + word, counter + uint64(1))
 
 
 @fused_kernel

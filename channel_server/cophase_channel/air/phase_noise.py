@@ -1,14 +1,14 @@
 """The phase noise of aligned oscillators: a Gaussian random walk that starts from 0 in every block."""
 
-from collections.abc import Mapping
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
+from cophase_channel.air.sfc64 import next_normal, seeded
 from cophase_core.arrays import Labels, Reals
 from cophase_core.buffers import temporary
-from cophase_core.jit import exact_kernel
+from cophase_core.jit import exact_block_kernel
+from cophase_core.randomness import keyed_seeds
 from cophase_core.rounds import Plan
 
 
@@ -22,9 +22,8 @@ class PhaseWalks:
         """The (senders,) `jitters` are the standard deviations of a step, in cycles."""
         self._plan = plan
         self._jitters = jitters
-        self._rng = np.random.Generator(np.random.SFC64(0))
-        """Takes one sender's state after another, as Numba is slow to take a generator that it has not seen."""
-        self._states: dict[int, Mapping[str, Any]] = {}
+        self._states = np.zeros((len(jitters), 4), np.uint64)
+        """Of each sender's generator."""
         self._values = np.zeros((len(jitters), plan.clock.blocks))
         self._times = [0] * len(jitters)
         """How many steps each sender has drawn."""
@@ -38,12 +37,11 @@ class PhaseWalks:
             if not self._jitters[rank] or stop == 1:
                 walk.fill(0)
                 continue
-            if rank not in self._states or self._times[rank] > first:
-                self._states[rank] = clock.rng("phase noise", self._plan.senders[rank]).bit_generator.state
+            if not 0 < self._times[rank] <= first:
+                rounds = range(clock.round, clock.round + 1)
+                self._states[rank, :3] = keyed_seeds(clock.seed, rounds, "phase noise", self._plan.senders[rank])
                 self._times[rank] = 0
-            self._rng.bit_generator.state = self._states[rank]
-            _walk(walk, first, self._rng, self._jitters[rank], self._values[rank], self._times[rank])
-            self._states[rank] = self._rng.bit_generator.state
+            _walk(walk, first, self._states[rank], self._jitters[rank], self._values[rank], self._times[rank])
             self._times[rank] = stop
         return walks
 
@@ -64,17 +62,22 @@ def block_normals(plan: Plan, purpose: str) -> Reals:
     return plan.clock.rng(purpose).standard_normal((senders[-1] + 1, plan.clock.blocks))[senders]
 
 
-@exact_kernel
-def _walk(walk: Reals, first: int, rng: np.random.Generator, jitter: float, values: Reals, drawn: int) -> None:
-    """Fill the (blocks, n) `walk` from the time `first` on. The (blocks,) `values` are those after `drawn` steps."""
+@exact_block_kernel
+def _walk(walk: Reals, first: int, words: Labels, jitter: float, values: Reals, drawn: int) -> None:
+    """Fill the (blocks, n) `walk` from the time `first` on.
+
+    The (blocks,) `values` and the generator's `words` are those after `drawn` steps. At 0 the words are its seed.
+    """
     blocks, count = walk.shape
+    state = (words[0], words[1], words[2], words[3])
     if drawn == 0:
-        for block in range(blocks):
-            rng.standard_normal()  # the walk starts from 0, whatever its first step is
-            values[block] = 0
-            walk[block, 0] = 0
-    for time in range(max(drawn, 1), first + count):
+        state = seeded(words)
+    for time in range(drawn, first + count):
         n = np.uint64(max(time - first, 0))  # the values before `first` are overwritten
         for block in range(blocks):
-            values[block] += jitter * rng.standard_normal()
-            walk[block, n] = values[block] - np.rint(values[block])
+            step, state = next_normal(state)
+            value = (values[block] + jitter * step) * (time > 0)  # a walk starts from 0, whatever its first step is
+            values[block] = value
+            walk[block, n] = value - np.rint(value)
+    for place in range(4):
+        words[place] = state[place]
