@@ -49,12 +49,15 @@ class Engine:
         """Play the scheduler's rounds to the end of the run, or those that hold the next `blocks`."""
         for plan in scheduler.plans(blocks=blocks):
             late = scheduler.will_time_out(plan)
+            active = plan.senders
             if late:
+                active = tuple(sensor for sensor in active if sensor not in late)
                 scheduler.note("timeout", plan.clock.round, sensors=sorted(late))
-            reception = self.play(plan, tuple(sensor for sensor in plan.senders if sensor not in late))
-            events = tuple(scheduler.events)
-            scheduler.events = []
-            yield replace(reception, events=events)
+            reception = self.play(plan, active)
+            if scheduler.events:
+                reception = replace(reception, events=tuple(scheduler.events))
+                scheduler.events = []
+            yield reception
         if scheduler.no_senders and not scheduler.ended:
             raise RunFailed(f"no sensor can transmit from round {scheduler.round} on; add a `start` or `unmute` event")
 
@@ -63,9 +66,10 @@ class Engine:
         self._air = air
         assert self._feedback.can_plan(plan.clock.round, plan.settings, self._heard), "an outcome was not heard"
         feedback = self._feedback.deliver(plan)
-        fresh = set(plan.fresh)
-        kept = {index: sensor for index, sensor in self._sensors.items() if index not in fresh}
-        self._sensors = {index: kept.get(index) or Sensor(index) for index in active}
+        if plan.fresh or active != tuple(self._sensors):
+            fresh = set(plan.fresh)
+            kept = {index: sensor for index, sensor in self._sensors.items() if index not in fresh}
+            self._sensors = {index: kept.get(index) or Sensor(index) for index in active}
         broadcast = Broadcast(plan.clock, plan.settings.frame, len(plan.senders), air.draw.message)
         return air.receive(active, self._bursts(air, broadcast, air.pilots(), feedback))
 
@@ -81,9 +85,11 @@ class Engine:
 
 def _conditions(plan: Plan, sensors: Sequence[int]) -> list[Conditions]:
     settings = plan.settings
+    common = Conditions(settings, "none")
+    if not (settings.overrides or plan.faults):
+        return [common] * len(sensors)
     own = {sensor: Conditions(settings.of(sensor), "none") for sensor in settings.overrides}
     own |= {sensor: Conditions(settings.of(sensor), fault.fault) for sensor, fault in plan.faults.items()}
-    common = Conditions(settings, "none")
     return [own.get(sensor, common) for sensor in sensors]
 
 

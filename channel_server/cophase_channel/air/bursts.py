@@ -53,13 +53,14 @@ class FactoredGroup(NamedTuple):
     @classmethod
     def of(cls, bursts: Sequence[FactoredBurst], blocks: int) -> "FactoredGroup":
         """From bursts of the same `kinship`, which each hold so many blocks of one sender after another."""
-        weights = joined([burst.weights for burst in bursts]).reshape(-1, blocks, 1)
-        frequency = joined([_frequency(burst) for burst in bursts]).reshape(-1, blocks)
+        points = bursts[0].points.copy()  # like the next two, so that a kernel sees one type from the wire and here
+        weights = np.concatenate([burst.weights for burst in bursts]).reshape(-1, blocks, 1)
+        frequency = np.concatenate([_frequency(burst) for burst in bursts]).reshape(-1, blocks)
         soundings = [burst.sounding for burst in bursts if burst.sounding is not None]
         if not soundings:
-            return cls(bursts[0].points, weights, frequency, None, None)
+            return cls(points, weights, frequency, None, None)
         slots = joined([burst.slots for burst in bursts if burst.slots is not None]).reshape(-1, blocks)
-        return cls(bursts[0].points, weights, frequency, joined(soundings).reshape(*slots.shape, -1), slots)
+        return cls(points, weights, frequency, joined(soundings).reshape(*slots.shape, -1), slots)
 
     def gains(self, senders: slice) -> BurstGroup:
         """What some of the senders would send if the waveform were a single 1."""

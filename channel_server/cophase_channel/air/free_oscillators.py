@@ -33,6 +33,7 @@ class FreeRunning(NamedTuple):
     """(senders,): the index of each."""
     groups: Labels
     """(senders,): the generator of each, or −1 for one with no phase noise."""
+    is_one_group: bool
     borders: Reals
     """(senders, 4): the sample times at which the pilots, the soundings, the data and the next block begin."""
 
@@ -43,7 +44,26 @@ class FreeRunning(NamedTuple):
         sensors = np.array(plan.senders, np.int64)
         groups = np.where(course.jitters > 0, sensors // _GROUP, -1)
         borders = np.array([0, frame.samples_down, frame.data_start, course.period], float)
-        return cls(draws, course, sensors, groups, np.tile(borders, (len(sensors), 1)))
+        return cls(
+            draws=draws,
+            course=course,
+            sensors=sensors,
+            groups=groups,
+            is_one_group=len(set(groups.tolist())) == 1,
+            borders=np.tile(borders, (len(sensors), 1)),
+        )
+
+    def by_group(self, ranks: Labels) -> list[tuple[int, slice]]:
+        """Each run of the ranks that share a generator, after the number of that generator."""
+        if self.is_one_group:
+            return [(self.groups.item(0), slice(None))]
+        runs = []
+        start = 0
+        for group, members in groupby(self.groups.take(ranks).tolist()):
+            stop = start + len(list(members))
+            runs.append((group, slice(start, stop)))
+            start = stop
+        return runs
 
 
 class FreeOscillators(Oscillators):
@@ -97,9 +117,7 @@ class FreeOscillators(Oscillators):
         phasors = temporary((len(ranks), self._plan.clock.blocks, count))
         walk = np.empty(count)
         delays = np.ascontiguousarray(delays, np.int64)
-        start = 0
-        for group, members in groupby(running.groups.take(ranks).tolist()):
-            rows = slice(start, start + len(list(members)))
+        for group, rows in running.by_group(ranks):
             draws = self._draws(group, part, count)
             _bridge(
                 phasors[rows],
@@ -115,7 +133,6 @@ class FreeOscillators(Oscillators):
                 draws,
                 walk,
             )
-            start = rows.stop
         return phasors
 
     @cached_property

@@ -8,7 +8,7 @@ from cophase_core.arrays import Labels, Reals, Samples
 from cophase_core.buffers import temporary, temporary_zeros
 from cophase_core.dsp.series import phasor
 from cophase_core.errors import RunFailed
-from cophase_core.jit import exact_block_kernel, inlined_kernel, read_only
+from cophase_core.jit import block_kernel, exact_block_kernel, inlined_kernel
 
 _NO_SIZES = np.empty((0, 0), np.float32)
 
@@ -24,9 +24,9 @@ class GainSum:
         blocks, count = message.shape
         self._waveform = temporary(message.shape)
         self._block_energies = np.empty(blocks)
-        if message.max() >= len(points):
+        highest = _look_up(self._waveform, self._block_energies, points, message.astype(np.uint16, order="C"))
+        if highest >= len(points):
             raise RunFailed(f"a label of the message is beyond the frame's alphabet of {len(points)}")
-        _look_up(self._waveform, self._block_energies, read_only(points), read_only(message, np.uint16))
         if is_steady:
             count = 1
         self.gains = temporary_zeros((blocks, antennas, count))
@@ -34,17 +34,24 @@ class GainSum:
         self._sizes = np.zeros(blocks)
         """Σ|g·w| at the first antenna."""
 
-    def add(self, links: Samples, weights: Samples, frequency: Reals, phasors: Samples | None) -> tuple[Samples, Reals]:
+    def add(
+        self,
+        links: Samples,
+        weights: Samples,
+        frequency: Reals,
+        phasors: Samples | None,
+        shares: Samples,
+        energies: Reals,
+    ) -> None:
         """Add senders with (senders, blocks, antennas) links, and (senders, blocks) weights and frequencies.
 
-        The `phasors` are (senders, blocks or 1, n). Returns each sender's share of `gains[0, 0, 0]`, and its energy.
+        The `phasors` are (senders, blocks or 1, n). Each sender's part of `gains[0, 0, 0]` is put in the (senders,)
+        `shares`, and what it radiates is added to its `energies`.
         """
         count = self.gains.shape[-1]
         if phasors is None:
             phasors = np.ones((1, 1, count), np.complex64)
         assert weights.shape == frequency.shape == links.shape[:2], "the kernel checks no bounds"
-        shares = np.empty(len(links), np.complex64)
-        energies = np.empty(len(links))
         rotation = np.empty(count, np.complex64)
         _add_gains(
             self.gains,
@@ -53,12 +60,11 @@ class GainSum:
             energies,
             self._block_energies,
             links,
-            read_only(weights),
-            read_only(frequency, np.float64),
+            weights,
+            frequency,
             phasors,
             rotation,
         )
-        return shares, energies
 
     def send(self, total: Samples, sizes: Reals | None) -> None:
         """Add what arrives to the (blocks, antennas, n) `total`, and the senders' sizes to the (blocks, n) `sizes`."""
@@ -73,15 +79,19 @@ def _energy(value: complex) -> float:
     return value.real * value.real + value.imag * value.imag
 
 
-@exact_block_kernel
-def _look_up(waveform: Samples, block_energies: Reals, points: Samples, message: Labels) -> None:
+@block_kernel
+def _look_up(waveform: Samples, block_energies: Reals, points: Samples, message: Labels) -> int:
+    """Returns the highest label. One that has no point takes the last."""
+    highest = 0
     for block in range(len(message)):
+        for n in range(message.shape[1]):
+            waveform[block, n] = points[np.uint64(min(message[block, n], len(points) - 1))]
         energy = 0.0
         for n in range(message.shape[1]):
-            point = points[message[block, n]]
-            waveform[block, n] = point
-            energy += _energy(point)
+            energy += _energy(waveform[block, n])
+            highest = max(highest, message[block, n])
         block_energies[block] = energy
+    return highest
 
 
 @exact_block_kernel
@@ -117,7 +127,7 @@ def _add_gains(
                 gain = links[sender, block, antenna] * weight
                 for n in range(len(rotation)):
                     gains[block, antenna, n] += gain * rotation[n] * phasors[row, column, n]
-        energies[sender] = energy
+        energies[sender] += energy
 
 
 @exact_block_kernel

@@ -9,7 +9,6 @@ from cophase_channel.air.arithmetic import rows_of
 from cophase_channel.air.front_ends import convert
 from cophase_channel.air.interference import interference, sounding_interference
 from cophase_channel.air.links import Links
-from cophase_channel.air.superposition import add_in_slots
 from cophase_channel.air.uplink import UplinkSum, sums_gains
 from cophase_core.arrays import Labels, Samples
 from cophase_core.config.channel import Channel
@@ -75,7 +74,7 @@ class Air:
         uplink = UplinkSum(self.plan, self._links, ranks, self.draw.message, watched=watched)
         uplink.add(bursts)
         truth = uplink.truth(self.draw)
-        if not math.isfinite(truth.energy.sum() + abs(truth.gain.sum())):
+        if not math.isfinite(sum(truth.energy.tolist()) + abs(truth.gain.sum())):
             raise RunFailed(f"the {settings.scheme.kind} transmitter gave NaN or infinity")
 
         samples = self._background(active)
@@ -86,7 +85,7 @@ class Air:
             samples=self._through_front_end(samples, ranks),
             truth=truth,
             link_budget=budget,
-            soundings=self._received_soundings(uplink.soundings),
+            soundings=self._received_soundings(uplink.soundings.total),
         )
 
     def _noise(self, shape: tuple[int, ...], purpose: str) -> Samples:
@@ -129,11 +128,11 @@ class Air:
 
 def compile_kernels() -> None:
     """Run one block on each kind of link, so that no later round waits for the compiler while a deadline runs."""
-    frame = Settings().frame
-    message = SourceOutput(np.zeros((1, frame.message_symbols), np.uint8))
-    factored = FactoredBurst(np.ones(frame.alphabet, np.complex64), np.ones((1, 1), np.complex64))
     for channel in (Channel(), Channel(oscillators="tcxo"), Channel(phase_noise_hz=1), Channel(cfo_ppm=1)):
-        plan = Plan(Clock(0, 0, 0, 1), Settings(channel=channel), (0, 1))
-        Air(plan, message).receive(plan.senders, [factored, factored.sampled(message.message)], watched=True)
-    sounding = np.zeros((1, 1, 1), np.complex64)
-    add_in_slots(sounding, sounding, sounding, np.zeros((1, 1), np.int32))
+        settings = Settings.model_validate({"channel": channel, "scheme": {"sync": "calibrated"}})
+        frame = settings.frame
+        message = np.zeros((1, frame.message_symbols), np.uint8)
+        ones = np.ones((1, frame.sounding_symbols), np.complex64)
+        burst = FactoredBurst(np.ones(frame.alphabet, np.complex64), ones[:, :1], None, ones, np.zeros(1, np.int32))
+        plan = Plan(Clock(0, 0, 0, 1), settings, (0, 1))
+        Air(plan, SourceOutput(message)).receive(plan.senders, [burst, burst.sampled(message)], watched=True)

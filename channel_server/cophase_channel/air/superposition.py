@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from cophase_core.arrays import Labels, Reals, Samples
-from cophase_core.jit import exact_block_kernel, exact_kernel, kernel, read_only
+from cophase_core.arrays import Reals, Samples
+from cophase_core.jit import exact_kernel, kernel, read_only
 
 
 def superimpose(total: Samples, gains: Samples, sent: Samples) -> None:
@@ -14,18 +14,6 @@ def superimpose(total: Samples, gains: Samples, sent: Samples) -> None:
     The senders go one by one and nothing is fused, so a sum has the same bits however it is cut into calls.
     """
     _superimpose(total, read_only(gains), read_only(sent))
-
-
-def add_in_slots(soundings: Samples, arriving: Samples, radiated: Samples, slots: Labels) -> Reals:
-    """Add (senders, blocks, n) values to the (blocks, slots, n) `soundings` in their (senders, blocks) slots.
-
-    Slot −1 is none. Returns the energy that each sender `radiated` in its slots.
-    """
-    blocks, _, count = soundings.shape
-    assert arriving.shape == radiated.shape == (len(slots), blocks, count), "the kernel checks no bounds"
-    energies = np.empty(len(slots))
-    _add_in_slots(soundings, energies, np.ascontiguousarray(arriving), read_only(radiated), read_only(slots, np.int32))
-    return energies
 
 
 def energies(sent: Samples) -> Reals:
@@ -125,18 +113,3 @@ def _energies(parts: Reals) -> Reals:
             total += _square(parts[sender, n])
         sums[sender] = total
     return sums
-
-
-@exact_block_kernel
-def _add_in_slots(soundings: Samples, energies: Reals, arriving: Samples, radiated: Samples, slots: Labels) -> None:
-    for sender in range(len(slots)):
-        energy = 0.0
-        for block in range(len(soundings)):
-            slot = slots[sender, block]
-            if slot < 0:
-                continue
-            for n in range(soundings.shape[2]):
-                soundings[block, slot, n] += arriving[sender, block, n]
-                sample = np.complex128(radiated[sender, block, n])
-                energy += sample.real * sample.real + sample.imag * sample.imag
-        energies[sender] = energy

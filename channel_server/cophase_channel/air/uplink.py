@@ -8,13 +8,14 @@ import numpy as np
 
 from cophase_channel.air.alignment import LATEST_BLOCKS, AlignmentMeter, coherence, sends_own_data
 from cophase_channel.air.bursts import BurstGroup, FactoredGroup, kinship, regrouped, sampled
+from cophase_channel.air.gain_changes import GainChanges
 from cophase_channel.air.gain_sum import GainSum
 from cophase_channel.air.links import Arrival, Links
-from cophase_channel.air.superposition import add_in_slots, energies, superimpose
+from cophase_channel.air.soundings import SoundingSum
+from cophase_channel.air.superposition import energies, superimpose
 from cophase_core.arrays import Labels, Reals, Samples
 from cophase_core.buffers import temporary_zeros
 from cophase_core.config.frame import Frame
-from cophase_core.dsp.phasors import phasor_from_cycles
 from cophase_core.factored import FactoredBurst
 from cophase_core.rounds import Burst, Plan, SourceOutput, Truth
 
@@ -40,13 +41,14 @@ class UplinkSum:
         if frame.access == "shared":
             rows = frame.antennas
         self.total = temporary_zeros((blocks, rows, frame.samples_up))
-        self.soundings = np.zeros((blocks, frame.sounding_slots, frame.sounding_symbols), np.complex64)
-
         self._gain = np.zeros((blocks, rows, frame.streams), np.complex64)
-        self._gain_change: Samples | None = None
-        """(blocks, rows, streams, samples): how far the gain has moved since the first sample, if it has."""
         self._phasors = np.zeros(active, np.complex64)
         self._energy = np.zeros(active)
+        self.soundings = SoundingSum(frame, blocks, links, ranks, self._energy)
+
+        self._gain_changes: GainChanges | None = None
+        if frame.reveals == "gain_by_sample":
+            self._gain_changes = GainChanges(frame, self._gain.shape)
         self._meter: AlignmentMeter | None = None
         self._sample_sizes: Reals | None = None
         self._coherence: Samples | None = None
@@ -63,7 +65,7 @@ class UplinkSum:
         can_sum_gains = sums_gains(self._frame, self._links)
         for kin, neighbours in groupby(bursts, kinship):
             if kin and can_sum_gains:
-                self._add_factored(FactoredGroup.of(cast(list[FactoredBurst], list(neighbours)), blocks))
+                self._add_factored(FactoredGroup.of(cast("list[FactoredBurst]", list(neighbours)), blocks))
                 continue
             for burst in regrouped(sampled(neighbours, self._message, most_blocks), most_blocks):
                 self._add_group(BurstGroup.of(burst, blocks))
@@ -71,8 +73,8 @@ class UplinkSum:
 
     def truth(self, draw: SourceOutput) -> Truth:
         gain_by_sample = None
-        if self._gain_change is not None:
-            gain_by_sample = self._gain[..., None] + self._gain_change
+        if self._gain_changes:
+            gain_by_sample = self._gain_changes.gain_by_sample(self._gain)
         offsets = None
         if self._frame.reveals == "offsets":
             offsets = self._links.offsets(self._ranks)
@@ -115,12 +117,11 @@ class UplinkSum:
         rows = self._next_rows(len(weights))
         ranks = self._ranks[rows]
         if group.sounding is not None and group.slots is not None:
-            self._add_soundings(rows, group.sounding[senders], group.slots[senders])
+            self.soundings.add(rows.start, group.sounding[senders], group.slots[senders])
         links = self._links.block_gains(ranks)
         phasors = self._links.data_phasors(ranks, self._frame.samples_up)
-        self._phasors[rows], energy = summed.add(links, weights, group.frequency[senders], phasors)
-        self._energy[rows] += energy
-        if self._frame.reveals == "gain_by_sample" or self._coherence is not None:
+        summed.add(links, weights, group.frequency[senders], phasors, self._phasors[rows], self._energy[rows])
+        if self._gain_changes or self._coherence is not None:
             factors = [links[..., None]]
             if phasors is not None:
                 factors.append(phasors[:, :, None])
@@ -130,7 +131,7 @@ class UplinkSum:
     def _add_group(self, group: BurstGroup) -> None:
         rows = self._next_rows(len(group.samples))
         if group.sounding is not None and group.slots is not None:
-            self._add_soundings(rows, group.sounding, group.slots)
+            self.soundings.add(rows.start, group.sounding, group.slots)
         arrival = self._add_data(rows, group)
         if self._frame.access != "ideal":
             self._energy[rows] += energies(arrival.radiated)
@@ -138,8 +139,8 @@ class UplinkSum:
 
     def _follow_gains(self, rows: slice, group: BurstGroup, arrival: Arrival) -> None:
         """Work out the parts of the truth that need each sender's gain in every sample, if they are wanted."""
-        if self._frame.reveals == "gain_by_sample":
-            self._add_gain_changes(rows, group, arrival.gain())
+        if self._gain_changes:
+            self._gain_changes.add(rows.start, group, arrival.gain())
         if self._coherence is not None:
             self._coherence[rows] = coherence(arrival.gain(LATEST_BLOCKS), group, self._frame.samples_up)
 
@@ -204,42 +205,6 @@ class UplinkSum:
                 self._gain += own
         else:
             self._gain[:, rows] += gains[:, :, 0].swapaxes(0, 1)
-
-    def _add_gain_changes(self, rows: slice, group: BurstGroup, links: Samples) -> None:
-        """Add how the senders' gains move within a block, from their (senders, blocks, antennas, n or 1) links."""
-        if group.weights is None:
-            return
-        for sender, link in enumerate(links):
-            if group.frequency is not None:
-                cycles = group.frequency[sender, :, None, None] * np.arange(self._frame.samples_up)
-                self._add_gain_change(rows.start + sender, link * phasor_from_cycles(cycles), group.weights[sender])
-            elif link.shape[-1] > 1:
-                self._add_gain_change(rows.start + sender, link, group.weights[sender])
-
-    def _add_gain_change(self, row: int, link: Samples, weights: Samples) -> None:
-        """The same for one sender's (blocks, antennas, n) link and (blocks, streams) weights."""
-        change: Samples = (link - link[..., :1])[:, :, None] * weights[:, None, :, None]
-        if self._gain_change is None:
-            self._gain_change = np.zeros((*self._gain.shape, self._frame.samples_up), np.complex64)
-        if self._frame.access == "shared":
-            self._gain_change += change
-        else:
-            self._gain_change[:, row] = change[:, 0]
-
-    def _add_soundings(self, rows: slice, samples: Samples, slots: Labels) -> None:
-        """Add (senders, blocks, n) samples in their (senders, blocks) slots, of which −1 is none."""
-        senders: slice | Labels = rows
-        if slots.min() < 0:
-            sounding = np.flatnonzero(slots.max(axis=1) >= 0)
-            if not len(sounding):
-                return
-            senders = rows.start + sounding
-            slots = slots.take(sounding, axis=0)
-            samples = samples.take(sounding, axis=0)
-        ranks = self._ranks[senders]
-        radiated = self._links.effects.transmit_soundings(ranks, samples, slots)
-        arriving = self._links.sounding(ranks, radiated, slots)
-        self._energy[senders] += add_in_slots(self.soundings, arriving, radiated, slots)
 
 
 def sums_gains(frame: Frame, links: Links) -> bool:
