@@ -133,7 +133,7 @@ class Ofdm(Synchronised):
     def precode(self, message: Labels) -> tuple[Samples, Labels]:
         """The (symbols, subcarriers) values of a message, and the comb that each symbol gives to the pilots."""
         points = constellation(self.constellation).map(message.reshape(-1, self.subcarriers))
-        values = spread(points, self.refine)
+        values = spread(points.astype(np.complex128), self.refine)  # single precision would break the combs' ties
         if self.placement == "fixed":
             return values, np.zeros(len(values), int)
         return values, weakest_comb(values, self.pilots)

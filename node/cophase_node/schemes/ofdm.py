@@ -1,10 +1,14 @@
 """Send the common OFDM symbols, if asked with every subcarrier rotated against its own channel phase."""
 
+import cmath
+import math
+
 import numpy as np
 
-from cophase_core.arrays import Labels, Reals, Samples
-from cophase_core.dsp.ofdm import combs, to_subcarriers, to_time, without_weak_taps, zadoff_chu
-from cophase_core.dsp.phasors import unit_phasor
+from cophase_core.arrays import Labels, Samples
+from cophase_core.dsp.ofdm import combs, dft_in_place, to_subcarriers, to_time, zadoff_chu
+from cophase_core.dsp.ofdm_taps import drop_weak_taps
+from cophase_core.jit import exact_block_kernel
 from cophase_core.rounds import Burst
 from cophase_core.schemes.ofdm import Ofdm
 from cophase_node.heard import Heard
@@ -21,10 +25,9 @@ class OfdmTransmitter(Transmitter[Ofdm]):
         """The samples to send or, if each sensor has yet to rotate them, the subcarriers."""
         values, comb = scheme.precode(message)
         combs(values, scheme.pilots)[np.arange(len(values)), comb] = zadoff_chu(scheme.pilots)
-        if scheme.cophased:
-            waveform: Samples = values.astype(np.complex64)
-        else:
-            waveform = to_time(values, scheme.cyclic_prefix)
+        waveform: Samples = values.astype(np.complex64)
+        if not scheme.cophased:
+            waveform = to_time(waveform, scheme.cyclic_prefix)
         return waveform.reshape(len(message), scheme.symbols_per_block, -1)
 
     def transmit(self, heard: Heard[Ofdm]) -> Burst:
@@ -32,31 +35,50 @@ class OfdmTransmitter(Transmitter[Ofdm]):
         blocks = heard.clock.blocks
         if not scheme.cophased:
             return Burst(heard.waveform.reshape(blocks, -1))
-        response = estimate_response(scheme, heard.pilots[..., -scheme.symbol_samples :])
-        weights = unit_phasor(-_angle(response).astype(np.float32))
-        samples = to_time(heard.waveform * weights, scheme.cyclic_prefix)
-        return Burst(samples.reshape(blocks, -1), weights.mean(axis=2))
+        weights = estimate_response(scheme, heard.pilots[:, 0, -scheme.symbol_samples :])
+        make_cophasing_weights(weights)
+        samples = to_time(heard.waveform * weights[:, None], scheme.cyclic_prefix)
+        mean_weights = weights @ np.full((scheme.subcarriers, 1), 1 / scheme.subcarriers, weights.dtype)
+        return Burst(samples.reshape(blocks, -1), mean_weights)
 
 
 def estimate_response(scheme: Ofdm, pilots: Samples) -> Samples:
-    """The channel on each subcarrier, (..., subcarriers), from the downlink pilot symbol as it was heard.
+    """The channel on (blocks, subcarriers), from the (blocks, samples) downlink pilot symbol as it was heard.
 
     Raw estimates are rough from one subcarrier to the next, which the receiver's comb cannot follow.
     `refine` smooths them by keeping only the taps that stand out of the noise.
     """
+    if scheme.refine:
+        taps = _estimate_taps(pilots[:, scheme.cyclic_prefix :])
+        drop_weak_taps(taps, np.arange(scheme.subcarriers), scheme.cyclic_prefix)
+        dft_in_place(taps)
+        return taps
     response = to_subcarriers(pilots, scheme.cyclic_prefix)
     response *= zadoff_chu(scheme.subcarriers).conj()
-    if scheme.refine:
-        taps = np.fft.ifft(response, norm="ortho", out=response)
-        kept = without_weak_taps(taps, np.arange(scheme.subcarriers), scheme.cyclic_prefix)
-        np.fft.fft(kept, norm="ortho", out=response)
     return response
 
 
-def _angle(values: Samples) -> Reals:
-    """`np.angle`, by the arctangent of one argument, which is faster."""
-    if not values.real.all():
-        return np.angle(values)
-    angles: Reals = np.arctan(values.imag / values.real)
-    angles += np.copysign(np.pi * (values.real < 0), values.imag)
-    return angles
+def _estimate_taps(symbol: Samples) -> Samples:
+    """The unitary inverse DFT of the raw response, from the (blocks, N) samples of the pilot symbol after its prefix.
+
+    That is the circular correlation with the symbol that was sent, the chirp exp(jπ/4 − jπn²/N). As in Bluestein's
+    algorithm, (n − d)² = n² − 2nd + d² makes it one DFT between two chirps.
+    """
+    chirp = zadoff_chu(symbol.shape[1])
+    taps = symbol * chirp
+    dft_in_place(taps)
+    taps *= chirp * cmath.exp(-0.25j * cmath.pi)
+    return taps
+
+
+@exact_block_kernel
+def make_cophasing_weights(response: Samples) -> None:
+    """Replace each value of a (blocks, subcarriers) response by exp(−j·phase). A zero counts as having phase 0."""
+    blocks, subcarriers = response.shape
+    for block in range(blocks):
+        for n in range(subcarriers):
+            gain = response[block, n]
+            energy = gain.real * gain.real + gain.imag * gain.imag
+            is_zero = np.float32(energy == 0)  # a branch would make the compiler take the values one by one
+            scale = np.float32(1) / math.sqrt(energy + is_zero)
+            response[block, n] = complex(gain.real * scale + is_zero, -gain.imag * scale)

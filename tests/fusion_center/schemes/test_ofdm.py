@@ -1,5 +1,6 @@
 import cmath
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -10,12 +11,15 @@ import cophase
 from cophase.runs.engine import scripted_rounds
 from cophase.theories import predict
 from cophase_channel.sources import Sources
-from cophase_core.dsp.ofdm import despread, hadamard, spread, without_weak_taps
+from cophase_core.dsp.ofdm import despread, hadamard, spread
+from cophase_core.dsp.ofdm_taps import drop_weak_taps
 from cophase_core.errors import BadInput
 from cophase_core.schemes.ofdm import Ofdm
 from cophase_fusion.schemes.ofdm.pilot_detection import jarque_bera
-from cophase_node.schemes.ofdm import OfdmTransmitter, _angle
+from cophase_fusion.schemes.ofdm.receiver import OfdmReceiver
+from cophase_node.schemes.ofdm import OfdmTransmitter, estimate_response, make_cophasing_weights
 
+from support.loops import outcomes
 from support.reference import assert_agrees, cases, measure
 
 
@@ -65,9 +69,33 @@ def test_jb_is_scipys_statistic():
 
 
 def test_weak_taps_go_but_strong_late_ones_and_the_strongest_stay():
-    taps = np.array([[5, 1, 2, 2, 4], [0.1, 0.3, 0.2, 0.1, 0.1]], complex)
-    kept = without_weak_taps(taps, np.arange(5), prefix=2)
-    assert kept.tolist() == [[5, 0, 2, 0, 4], [0, 0.3, 0, 0, 0]]
+    taps = np.array([[5, 1, 2j, 2, 4], [0.125, 0.375, 0.25, 0.125, 0.125], [2, 0, 0, 2.5, 3j]], np.complex64)
+    drop_weak_taps(taps, np.arange(5), prefix=2)
+    assert taps.tolist() == [[5, 0, 2j, 0, 4], [0, 0.375, 0, 0, 0], [2, 0, 0, 0, 3j]]
+
+
+@pytest.mark.parametrize("refine", [False, True])
+@pytest.mark.parametrize("size", [8, 64, 2**15])
+def test_a_sensor_estimates_the_response_of_its_taps(size, refine):
+    scheme = Ofdm(subcarriers=size, pilots=4, cyclic_prefix=3, cophased=True, refine=refine)
+    taps = np.array([2 - 1j, 0, 3j, -1.5])
+    heard = np.convolve(scheme.frame().pilots, taps)[: size + 3].astype(np.complex64)
+    np.testing.assert_allclose(estimate_response(scheme, heard[None])[0], np.fft.fft(taps, size), atol=1e-5)
+
+
+def test_the_transform_of_single_precision_values_stays_in_single_precision():
+    values = noise(3, 64).astype(np.complex64)
+    assert hadamard(values).dtype == np.complex64
+    np.testing.assert_allclose(hadamard(values), values @ scipy.linalg.hadamard(64) / 8, atol=1e-5)
+
+
+@pytest.mark.parametrize("detector", ["centroid", "variance", "subspace", "jb"])
+def test_samples_whose_energy_overflows_single_precision_are_received(detector):
+    scenario = link(150, 6, 2, {"gain_db": 150}, detector=detector) | {"blocks_per_round": 4}
+    (outcome,) = outcomes(scenario, 4)
+    louder = replace(outcome.signal, samples=outcome.signal.samples * np.float32(2**20))
+    assert measure(scenario, 4)["ser"]["errors"] == 0
+    np.testing.assert_array_equal(OfdmReceiver().receive(louder).message, outcome.decisions.message)
 
 
 def test_centroid_finds_the_pilots_of_a_long_channel_where_jb_fails():
@@ -168,6 +196,9 @@ def test_a_short_prefix_costs_the_same_however_many_symbols_a_block_has():
     assert abs(one["value"] - many["value"]) < 4 * np.hypot(one["stderr"], many["stderr"]) < 0.1 * many["value"]
 
 
-@pytest.mark.parametrize("values", [[2 + 1j, -2 + 1j, -1 - 3j, 1 - 3j, -4, 4], [0, 2j, -2j, -1 + 1j]])
-def test_a_subcarriers_phase_is_right_in_every_quadrant_and_on_the_axes(values):
-    np.testing.assert_allclose(_angle(np.array(values, complex)), [cmath.phase(value) for value in values], atol=1e-15)
+@pytest.mark.parametrize("scale", [1e-9, 1, 1e17])
+def test_a_subcarriers_weight_is_right_in_every_quadrant_on_the_axes_and_at_zero(scale):
+    values = [2 + 1j, -2 + 1j, -1 - 3j, 1 - 3j, -4, 4, 0, 2j, -2j]
+    weights = np.array([values], np.complex64) * np.float32(scale)
+    make_cophasing_weights(weights)
+    np.testing.assert_allclose(weights[0], [cmath.exp(-1j * cmath.phase(value)) for value in values], atol=3e-7)

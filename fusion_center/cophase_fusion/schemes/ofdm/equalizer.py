@@ -1,10 +1,14 @@
 """From a pilot comb to the channel's response, and from there to the symbols (Zhang 2014, section 3.3.2)."""
 
+import math
+
 import numpy as np
 
 from cophase_core.arrays import Labels, Samples, energy
 from cophase_core.dsp.constellations import constellation
-from cophase_core.dsp.ofdm import combs, despread, spread, without_weak_taps
+from cophase_core.dsp.ofdm import combs, despread, dft_in_place, spread
+from cophase_core.dsp.ofdm_taps import drop_weak_taps
+from cophase_core.dsp.phasors import phasor_from_cycles
 from cophase_core.schemes.ofdm import Ofdm
 from cophase_fusion.schemes.ofdm.pilot_detection import tap_delays
 from cophase_fusion.schemes.slicer import nearest
@@ -17,10 +21,13 @@ def estimate_response(scheme: Ofdm, taps: Samples, comb: Labels) -> Samples:
     """
     delays = tap_delays(scheme)
     if scheme.refine:
-        taps = without_weak_taps(taps, delays, scheme.cyclic_prefix)
-    padded = np.zeros((len(taps), scheme.subcarriers), complex)
-    padded[:, delays] = taps * np.exp(2j * np.pi / scheme.subcarriers * comb[:, None] * delays)
-    return np.fft.fft(padded / np.sqrt(scheme.pilots))
+        taps = taps.copy()
+        drop_weak_taps(taps, delays, scheme.cyclic_prefix)
+    padded = np.zeros((len(taps), scheme.subcarriers), np.complex64)
+    padded[:, delays] = taps * phasor_from_cycles(comb[:, None] * delays / scheme.subcarriers)
+    padded *= math.sqrt(scheme.subcarriers / scheme.pilots)
+    dft_in_place(padded)
+    return padded
 
 
 def recover(scheme: Ofdm, received: Samples, response: Samples, comb: Labels) -> tuple[Labels, Samples]:
@@ -31,15 +38,19 @@ def recover(scheme: Ofdm, received: Samples, response: Samples, comb: Labels) ->
     """
     points = constellation(scheme.constellation)
     erased = (np.arange(len(received)), comb)
-    weights = response.conj() / (energy(response) + 1)
-    combs(weights, scheme.pilots)[erased] = 0
-    values = weights * received
+    energies = energy(response)
+    scales = 1 / (energies + 1)
+    combs(scales, scheme.pilots)[erased] = 0
     share = 1.0
     if scheme.refine:
         # Undo the shrinking of the data subcarriers. While the comb is empty, they must make up for it too.
         share -= scheme.pilots / scheme.subcarriers
-        values *= share / ((weights * response).real.mean(axis=1, keepdims=True) + 1e-30)
-    soft = despread(values, scheme.refine) / share
+        scales *= share / ((scales * energies).mean(axis=1, keepdims=True) + 1e-30)
+    values = response.conj()
+    values *= scales
+    values *= received
+    soft = despread(values, scheme.refine)
+    soft *= 1 / share
     labels = nearest(soft, points)
     for _ in range(scheme.iterations):
         rebuilt = spread(points.map(labels), scheme.refine)

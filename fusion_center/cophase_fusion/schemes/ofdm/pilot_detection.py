@@ -41,7 +41,7 @@ def subspace(taps: Samples, scheme: Ofdm) -> Reals:
 
 def jarque_bera(taps: Samples, scheme: Ofdm) -> Reals:
     """How far the real and imaginary parts, pooled, are from Gaussian: (Np/3)(skew² + (kurtosis − 3)²/4)."""
-    parts = np.concatenate([taps.real, taps.imag], axis=-1)
+    parts = np.concatenate([taps.real, taps.imag], axis=-1, dtype=np.float64)  # fourth powers would overflow
     parts -= parts.mean(axis=-1, keepdims=True)
     squares = parts * parts
     power = squares.mean(axis=-1) + 1e-30
@@ -54,7 +54,9 @@ def jarque_bera(taps: Samples, scheme: Ofdm) -> Reals:
 def centroid(taps: Samples, scheme: Ofdm) -> Reals:
     """Less the energy's mean distance from zero delay. It needs no knowledge of the channel's length."""
     energies = energy(taps)
-    score: Reals = -(energies * np.abs(tap_delays(scheme))).sum(axis=-1) / (energies.sum(axis=-1) + 1e-30)
+    distances = np.abs(tap_delays(scheme)).astype(energies.dtype)
+    totals = energies @ np.ones_like(distances)  # several times faster than `sum` along so short an axis
+    score: Reals = -(energies @ distances) / (totals + 1e-30)
     return score
 
 

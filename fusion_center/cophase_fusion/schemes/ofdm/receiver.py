@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cophase_core.arrays import energy
+from cophase_core.arrays import Samples, energy
 from cophase_core.dsp.constellations import constellation
 from cophase_core.dsp.decibels import decibels
 from cophase_core.dsp.ofdm import to_subcarriers
@@ -14,6 +14,9 @@ from cophase_fusion.schemes.ofdm.equalizer import estimate_response, recover
 from cophase_fusion.schemes.ofdm.pilot_detection import DETECTORS, comb_taps
 from cophase_fusion.scoring.tally import Tallies, Tally
 
+_LARGEST_VALUE = 1e14
+"""Sums of energies stay within single precision up to this size of a subcarrier, which is 280 dB above the noise."""
+
 
 class OfdmReceiver(Receiver[Ofdm]):
     """Finds the pilot comb, estimates the channel from it, and equalises."""
@@ -22,6 +25,7 @@ class OfdmReceiver(Receiver[Ofdm]):
         scheme = signal.scheme
         symbols = signal.samples.reshape(-1, scheme.cyclic_prefix + scheme.subcarriers)
         received = to_subcarriers(symbols, scheme.cyclic_prefix)
+        _attenuate(received)
         taps = comb_taps(received, scheme.pilots)
         if scheme.detector == "genie":
             scores = None
@@ -65,3 +69,10 @@ class OfdmReceiver(Receiver[Ofdm]):
             marks = {"found": [found], "sent": [sent]}
             shown.insert(1, panels.lines("Pilot position", scores, x_label="comb", y_label="score", marks=marks))
         return shown
+
+
+def _attenuate(received: Samples) -> None:
+    """Scale down (symbols, subcarriers) values that are too large to square. Their noise is lost in rounding anyway."""
+    peak = received.view(received.real.dtype).max()
+    if peak > _LARGEST_VALUE:
+        received *= _LARGEST_VALUE / peak
