@@ -5,20 +5,24 @@ import pytest
 from scipy import stats
 
 from cophase_channel.air.draws import Draws
-from cophase_channel.air.noise import LANES, box_muller, complex_normal, step_lanes
+from cophase_channel.air.noise import LANES, complex_normal, from_lanes
 from cophase_channel.air.phase_noise import PhaseWalks
 from cophase_core.randomness import keyed_rng
 
 
+def box_muller(words):
+    uniform = ((words.astype(np.uint32).astype(np.float32) + np.float32(0.5)) / 2**32).astype(float)
+    angle = (words >> np.uint64(32)).astype(np.int32) * np.pi / 2**31
+    return np.sqrt(-np.log(uniform)) * np.exp(1j * angle)
+
+
 def test_each_lane_is_numpys_generator():
-    states, words = keyed_rng("lanes").bit_generator.random_raw((3, LANES)), np.empty((2, 5, LANES), np.uint64)
-    first = states.copy()
-    step_lanes(states, 0, words[0])
-    step_lanes(states, 5, words[1])
+    states = keyed_rng("lanes").bit_generator.random_raw((3, LANES))
+    (samples,) = from_lanes(states[None].copy(), (40, LANES))
     for lane in range(LANES):
         generator = np.random.SFC64()
-        generator.state = generator.state | {"state": {"state": np.append(first[:, lane], np.uint64(0))}}
-        np.testing.assert_array_equal(words[..., lane].ravel(), generator.random_raw(10))
+        generator.state = generator.state | {"state": {"state": np.append(states[:, lane], np.uint64(0))}}
+        np.testing.assert_allclose(samples[:, lane], box_muller(generator.random_raw(40)), rtol=1e-6)
 
 
 def test_the_series_are_as_good_as_single_precision_out_to_the_last_word():
@@ -26,11 +30,9 @@ def test_the_series_are_as_good_as_single_precision_out_to_the_last_word():
     drawn = keyed_rng("words").bit_generator.random_raw(100_000)
     tails = drawn & ~np.uint64(2**32 - 2**12)
     words = np.concatenate([(edges[:, None] << np.uint64(32) | edges).ravel(), drawn, tails])
-    samples = np.empty(len(words), np.complex64)
-    box_muller(words, samples.view(np.float32))
-    uniform = ((words.astype(np.uint32).astype(np.float32) + np.float32(0.5)) / 2**32).astype(float)
-    angle = (words >> np.uint64(32)).astype(np.int32) * np.pi / 2**31
-    np.testing.assert_allclose(samples, np.sqrt(-np.log(uniform)) * np.exp(1j * angle), rtol=1e-6)
+    states = np.zeros((len(words), 3, LANES), np.uint64)
+    states[:, 0, 0] = words  # a generator's first word is the sum of two of its own
+    np.testing.assert_allclose(from_lanes(states, ()), box_muller(words), rtol=1e-6)
 
 
 def test_the_power_is_exponential_down_to_one_in_a_million():

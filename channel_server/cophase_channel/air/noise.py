@@ -8,7 +8,7 @@ from numpy import float32, int32, uint64
 from cophase_channel.air.sfc64 import next_word, seeded
 from cophase_core.arrays import Labels, Reals, Samples
 from cophase_core.dsp.series import cosine, sine, twice_artanh
-from cophase_core.jit import exact_block_kernel, fused_kernel
+from cophase_core.jit import exact_block_kernel, fused_inlined_kernel
 
 LANES = 64
 _CACHED_STEPS = 16
@@ -21,77 +21,72 @@ def complex_normal(rng: np.random.Generator, shape: tuple[int, ...]) -> Samples:
     Each sample takes one 64-bit word, so a longer first axis extends a draw and leaves its start
     as it was: with sensors on that axis, no sensor's values depend on how many follow.
     """
-    samples: Samples = _from_lanes(rng.bit_generator.random_raw((1, 3, LANES)), shape)[0]
+    samples: Samples = from_lanes(rng.bit_generator.random_raw((1, 3, LANES)), shape)[0]
     return samples
 
 
 def keyed_complex_normals(seeds: Labels, shape: tuple[int, ...]) -> Samples:
     """(draws, *shape): `complex_normal` from each of (draws, 3) `keyed_seeds`, without the cost of their generators."""
-    states = np.empty((len(seeds), 3, LANES), uint64)
-    _first_words(states, seeds)
-    return _from_lanes(states, shape)
+    words = np.empty((len(seeds), 3 * LANES), uint64)
+    _first_words(words, seeds)
+    return from_lanes(words.reshape(-1, 3, LANES), shape)
 
 
-def _from_lanes(states: Labels, shape: tuple[int, ...]) -> Samples:
+def from_lanes(states: Labels, shape: tuple[int, ...]) -> Samples:
+    """(draws, *shape) samples, each draw from the SFC64 generators whose (draws, 3, lanes) states are given.
+
+    They are NumPy's generator, run side by side: asking NumPy for each word would take ten times as long.
+    """
     samples = np.empty((len(states), *shape), np.complex64)
-    _fill(states, samples.reshape(len(states), -1).view(float32))
+    words = np.empty(_CACHED_STEPS * LANES, uint64)
+    _fill(samples.reshape(len(states), -1).view(float32), states, words, words.view(np.uint32))
     return samples
 
 
 @exact_block_kernel
 def _first_words(words: Labels, seeds: Labels) -> None:
+    """Fill each row of `words` from one of the seeds."""
     for draw in range(len(words)):
         state = seeded(seeds[draw])
-        for row in range(words.shape[1]):
-            for lane in range(LANES):
-                words[draw, row, lane], state = next_word(state)
+        for n in range(words.shape[1]):
+            words[draw, n], state = next_word(state)
 
 
-@fused_kernel
-def _fill(states: Labels, parts: Reals) -> None:
-    words = np.empty((_CACHED_STEPS, LANES), uint64)
+@exact_block_kernel
+def _fill(parts: Reals, states: Labels, words: Labels, halves: Labels) -> None:
+    """`words` is room for a few steps of all lanes. Read as their `halves`, twice as many fit in a register."""
     samples = parts.shape[1] // 2
     for draw in range(len(states)):
-        for first in range(0, samples, words.size):
-            count = min(words.size, samples - first)
-            step_lanes(states[draw], first // LANES, words[: -(-count // LANES)])
-            box_muller(words.ravel()[:count], parts[draw][2 * first :])
+        for first in range(0, samples, len(words)):
+            count = min(len(words), samples - first)
+            for start in range(0, count, LANES):
+                counter = uint64((first + start) // LANES)
+                for lane in range(LANES):
+                    before = (states[draw, 0, lane], states[draw, 1, lane], states[draw, 2, lane], counter)
+                    words[uint64(start + lane)], after = next_word(before)
+                    states[draw, 0, lane] = after[0]
+                    states[draw, 1, lane] = after[1]
+                    states[draw, 2, lane] = after[2]
+            own = parts[draw, 2 * first :]
+            for n in range(count):
+                own[2 * n], own[2 * n + 1] = _box_muller(halves[2 * n], halves[2 * n + 1])
 
 
-@fused_kernel
-def step_lanes(states: Labels, counter: int, words: Labels) -> None:
-    """Fill (steps, lanes) words from the SFC64 generators whose (3, lanes) states are given.
+@fused_inlined_kernel
+def _box_muller(low: int, high: int) -> tuple[float32, float32]:
+    """The real and imaginary part of √(−ln u)·exp(jθ), from the halves of a word (Box and Muller 1958).
 
-    It is NumPy's generator, run side by side: asking NumPy for each word would take ten times as long.
-    """
-    for step in range(len(words)):
-        for lane in range(LANES):
-            before = (states[0, lane], states[1, lane], states[2, lane], uint64(counter + step))
-            word, after = next_word(before)
-            words[step, lane] = word
-            states[0, lane] = after[0]
-            states[1, lane] = after[1]
-            states[2, lane] = after[2]
-
-
-@fused_kernel
-def box_muller(words: Labels, parts: Reals) -> None:
-    """Turn each word into the real and imaginary part of √(−ln u)·exp(jθ) (Box and Muller 1958).
-
-    The low half of the word gives u, which keeps the tail down to a probability of 1e-10, and the
-    high half θ. The functions are power series, as the processor can work those for many words at
-    once: u = m·2^e with m near 1, so −ln u = 2·artanh((1 − m)/(1 + m)) − e·ln 2, and θ is halved.
+    The low half gives u, which keeps the tail down to a probability of 1e-10, and the high half θ. The functions are
+    power series, as the processor can work those for many words at once: u = m·2^e with m near 1, so
+    −ln u = 2·artanh((1 − m)/(1 + m)) − e·ln 2, and θ is halved.
     """
     one = float32(1)
-    halves = words.view(np.uint32)  # read as halves, twice as many fit in a register
-    for n in range(len(words)):
-        bits = float32((float32(halves[2 * n]) + float32(0.5)) * float32(2.0**-32)).view(int32)
-        exponent = int32(int32(bits - _BITS_OF_ROOT_HALF) >> 23)
-        mantissa = int32(bits - (exponent << 23)).view(float32)
-        ratio = (one - mantissa) / (one + mantissa)
-        radius = np.sqrt(twice_artanh(ratio) - float32(exponent) * float32(math.log(2)))
-        half = float32(int32(halves[2 * n + 1])) * float32(math.pi * 2.0**-32)
-        half_sine = sine(half)
-        chord = (radius + radius) * half_sine
-        parts[2 * n] = radius - chord * half_sine
-        parts[2 * n + 1] = chord * cosine(half)
+    bits = float32((float32(low) + float32(0.5)) * float32(2.0**-32)).view(int32)
+    exponent = int32(int32(bits - _BITS_OF_ROOT_HALF) >> 23)
+    mantissa = int32(bits - (exponent << 23)).view(float32)
+    ratio = (one - mantissa) / (one + mantissa)
+    radius = np.sqrt(twice_artanh(ratio) - float32(exponent) * float32(math.log(2)))
+    half = float32(int32(high)) * float32(math.pi * 2.0**-32)
+    half_sine = sine(half)
+    chord = (radius + radius) * half_sine
+    return radius - chord * half_sine, chord * cosine(half)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from cophase_core.arrays import Reals, Samples
-from cophase_core.jit import exact_kernel, kernel, read_only
+from cophase_core.jit import block_kernel, exact_block_kernel, kernel, read_only
 
 
 def superimpose(total: Samples, gains: Samples, sent: Samples) -> None:
@@ -18,7 +18,9 @@ def superimpose(total: Samples, gains: Samples, sent: Samples) -> None:
 
 def energies(sent: Samples) -> Reals:
     """Σ|x|² of each of (senders, blocks, n), in double precision."""
-    return _energies(read_only(sent).reshape(len(sent), -1).view(np.float32))
+    sums = np.empty(len(sent))
+    _sum_squares(sums, read_only(sent).reshape(len(sent), -1).view(np.float32))
+    return sums
 
 
 def add_sizes(sizes: Reals, gains: Samples, sent: Samples) -> None:
@@ -28,21 +30,21 @@ def add_sizes(sizes: Reals, gains: Samples, sent: Samples) -> None:
 
 def block_powers(total: Samples, sizes: Reals) -> Reals:
     """(2, blocks): Σ|total|² and Σsizes² over each block of (blocks, n). The first never exceeds the second."""
-    return _block_powers(read_only(total).view(np.float32), sizes)
+    powers = np.empty((2, len(sizes)))
+    _sum_squares(powers[0], read_only(total).view(np.float32))
+    _sum_squares(powers[1], read_only(sizes, np.float32))
+    np.minimum(powers[0], powers[1], out=powers[0])
+    return powers
 
 
 def product_sums(a: Samples, b: Samples) -> Reals:
     """(3, rows): Σ Re ab, Σ Im ab and Σ|ab| in double precision, over each row of (rows, n) a and (rows or 1, n) b."""
-    return _product_sums(read_only(a).view(np.float32), read_only(b).view(np.float32))
+    sums = np.empty((3, len(a)))
+    _product_sums(sums, read_only(a).view(np.float32), read_only(b).view(np.float32))
+    return sums
 
 
-@kernel
-def _square(x: np.float32) -> np.float64:
-    """In double precision. Numba compiles `**` once, with the rounding of whichever kernel happens to be first."""
-    return np.float64(x) * np.float64(x)
-
-
-@exact_kernel
+@exact_block_kernel
 def _superimpose(total: Samples, gains: Samples, sent: Samples) -> None:
     for sender in range(len(sent)):
         for antenna in range(total.shape[1]):
@@ -56,35 +58,20 @@ def _superimpose(total: Samples, gains: Samples, sent: Samples) -> None:
                     total[block, antenna, n] += gain * sent[sender, block, n]
 
 
-@exact_kernel
+@exact_block_kernel
 def _add_sizes(sizes: Reals, gains: Samples, parts: Reals) -> None:
     for sender in range(len(parts)):
         for block in range(len(sizes)):
-            gain = gains[sender, block, 0]
-            size = np.float32(math.sqrt(_square(gain.real) + _square(gain.imag)))
+            gain = np.complex128(gains[sender, block, 0])
+            size = np.float32(math.sqrt(gain.real * gain.real + gain.imag * gain.imag))
             for n in range(sizes.shape[1]):
                 real = parts[sender, block, 2 * n]
                 imag = parts[sender, block, 2 * n + 1]
                 sizes[block, n] += size * np.sqrt(real * real + imag * imag)
 
 
-@kernel
-def _block_powers(parts: Reals, sizes: Reals) -> Reals:
-    powers = np.empty((2, len(sizes)))
-    for block in range(len(sizes)):
-        summed = 0.0
-        aligned = 0.0
-        for n in range(sizes.shape[1]):
-            summed += _square(parts[block, 2 * n]) + _square(parts[block, 2 * n + 1])
-            aligned += _square(sizes[block, n])
-        powers[0, block] = min(summed, aligned)
-        powers[1, block] = aligned
-    return powers
-
-
-@kernel
-def _product_sums(a: Reals, b: Reals) -> Reals:
-    sums = np.empty((3, len(a)))
+@block_kernel
+def _product_sums(sums: Reals, a: Reals, b: Reals) -> None:
     for row in range(len(a)):
         other = min(row, len(b) - 1)
         reals = 0.0
@@ -101,15 +88,13 @@ def _product_sums(a: Reals, b: Reals) -> Reals:
         sums[0, row] = reals
         sums[1, row] = imaginaries
         sums[2, row] = sizes
-    return sums
 
 
 @kernel
-def _energies(parts: Reals) -> Reals:
-    sums = np.empty(len(parts))
-    for sender in range(len(parts)):
+def _sum_squares(sums: Reals, values: Reals) -> None:
+    for row in range(len(values)):
         total = 0.0
-        for n in range(parts.shape[1]):
-            total += _square(parts[sender, n])
-        sums[sender] = total
-    return sums
+        for n in range(values.shape[1]):
+            value = np.float64(values[row, n])
+            total += value * value
+        sums[row] = total
