@@ -73,10 +73,13 @@ class ChainReceiver(Receiver[S]):
             details[_WEIGHTS] = _unit_weights(stages.combiner(signal), signal)
             signal = combined_signal(signal, details)
         detection = stages.detector(signal)
+        details.update(detection.details)
+        if stages.decoder is uncoded:
+            return Decisions(detection.symbols, details)
         decisions = stages.decoder(signal, detection)
         if not isinstance(decisions, Decisions):
             raise RunFailed(f"the {signal.scheme.kind} decoder must return Decisions, not {type(decisions).__name__}")
-        return replace(decisions, details={**details, **detection.details, **decisions.details})
+        return replace(decisions, details={**details, **decisions.details})
 
 
 def combined_signal(signal: Signal[S], details: Mapping[str, Any]) -> Signal[S]:

@@ -18,7 +18,8 @@ from cophase_fusion.center import Center
 from cophase_fusion.pipeline import Outcome
 from cophase_fusion.runlog.summary import Segment, pooled_metrics
 from cophase_fusion.scoring.pooling import Pool, Pooler, Stretch, settling_rounds
-from cophase_fusion.scoring.tally import Tallies, Tally, pool
+from cophase_fusion.scoring.tally import Tally
+from cophase_fusion.scoring.totals import Totals
 
 FORMAT = 1
 _STRETCHES = 100
@@ -45,7 +46,7 @@ class Feed:
         self.unseen: Outcome | None = None
         """The latest round, unless a message has shown it."""
         self._stretches: deque[dict[str, Any]] = deque(maxlen=_STRETCHES)
-        self._open: Tallies = {}
+        self._open = Totals()
         self._segment: Segment | None = None
         self._settling: float | None = None
         self._poolers: dict[str, Pooler] = {}
@@ -91,7 +92,7 @@ class Feed:
             self._end_segment(round)
             self._segment = segment
             self._settling = settling_rounds(segment.first.plan)
-        pool(self._open, outcome.tallies)
+        self._open.add(outcome.tallies)
         self._note_alignment(outcome)
         if outcome.reception.active:
             self._center.pipeline.receiver.keep_for_view(outcome.signal, outcome.decisions, outcome.reception.truth)
@@ -107,13 +108,14 @@ class Feed:
     def _end_stretch(self, before: int) -> None:
         """A stretch pools the rounds between two messages, and never spans two segments."""
         if before > self._from_round:
-            metrics = {name: self._measured(tally) for name, tally in self._open.items() if tally.trials}
+            tallies = self._open.tallies()
+            metrics = {name: self._measured(tally) for name, tally in tallies.items() if tally.trials}
             self._stretches.append({"from_round": self._from_round, "to_round": before - 1, "metrics": metrics})
-            for name, tally in self._open.items():
+            for name, tally in tallies.items():
                 pooler = self._poolers.setdefault(name, Pooler(self._settling))
                 pools = self._pools.setdefault(name, deque(maxlen=_STRETCHES))
                 pools += pooler.add(Stretch(self._from_round, before - 1, tally))
-        self._open = {}
+        self._open = Totals()
         self._from_round = before
 
     def _measured(self, tally: Tally) -> Sequence[float | None]:

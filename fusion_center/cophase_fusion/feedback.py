@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from cophase_core.arrays import Reals, Samples
+from cophase_core.arrays import Reals
 from cophase_core.config.frame import Frame
 from cophase_core.errors import RunFailed
-from cophase_core.schemes.sync import SYNC_LANE, Synchronised, synchronised
+from cophase_core.schemes.sync import SYNC_LANE, synchronised
 from cophase_fusion.receiver import Decisions, Receiver, Signal
 
 _LARGEST = 1e38
@@ -21,27 +21,13 @@ def feedback_on(frame: Frame, receiver: Receiver[Any], signal: Signal[Any], deci
     values = np.empty((signal.clock.blocks, frame.feedback), np.float32)
     scheme = synchronised(signal.scheme)
     if scheme:
+        import cophase_fusion.sync_reports as sync  # here, so that only a closed loop loads its kernel
+
         assert signal.soundings is not None
-        values[:, frame.lane(SYNC_LANE)] = _sync_reports(scheme, signal.soundings[..., frame.guard_samples :])
+        values[:, frame.lane(SYNC_LANE)] = sync.sync_reports(scheme, signal.soundings[..., frame.guard_samples :])
     if frame.own_feedback:
         values[:, frame.own_lane] = _checked(receiver.feedback(signal, decisions), signal, frame.own_feedback)
     return values
-
-
-def _sync_reports(scheme: Synchronised, soundings: Samples) -> Reals:
-    """(blocks, slots) from (blocks, slots, symbols).
-
-    For `calibrated` it is the angle of each slot's sum, rounded to `feedback_bits`. For `one_bit` it is the sign of
-    the sum's imaginary part.
-    """
-    sums = soundings.sum(axis=-1, dtype=complex)
-    if scheme.sync == "one_bit":
-        return np.where(sums.imag > 0, 1.0, -1.0)
-    angles: Reals = np.angle(sums)
-    step = scheme.feedback_step_rad
-    if step:
-        angles = np.rint(angles / step) * step
-    return angles
 
 
 def _checked(given: Reals, signal: Signal[Any], width: int) -> Reals:

@@ -15,19 +15,24 @@ class RecentFeedback:
     """Keeps that on as many rounds as can be unacknowledged, so that any one acknowledgement makes up for lost ones."""
 
     def __init__(self) -> None:
-        self.parts: deque[FeedbackPart] = deque()
+        self._kept: deque[tuple[int, Reals]] = deque()
+        """Each round's number and its (blocks, feedback) values."""
 
     def add(self, round: int, values: Reals | None) -> None:
         if values is not None:
-            self.parts.append(FeedbackPart(round=round, values=values))
-        while self.parts and self.parts[0].round <= round - ROUNDS_IN_FLIGHT:
-            self.parts.popleft()
+            self._kept.append((round, values))
+        while self._kept and self._kept[0][0] <= round - ROUNDS_IN_FLIGHT:
+            self._kept.popleft()
+
+    def parts(self) -> list[FeedbackPart]:
+        """For an acknowledgement."""
+        return [FeedbackPart(round=round, values=values) for round, values in self._kept]
 
     def state(self) -> list[Any]:
         """As JSON values."""
         return [
-            [part.round, len(part.values), base64.b64encode(part.values.astype("<f4").tobytes()).decode()]
-            for part in self.parts
+            [round, len(values), base64.b64encode(values.astype("<f4", copy=False).tobytes()).decode()]
+            for round, values in self._kept
         ]
 
     def restore(self, state: list[Any]) -> None:

@@ -16,7 +16,7 @@ from cophase_fusion.center import Center
 from cophase_fusion.feed import Feed
 from cophase_fusion.fused import fused_result
 from cophase_fusion.run_locator import RunLocator
-from cophase_fusion.scoring.tally import Tallies, pool
+from cophase_fusion.scoring.totals import Totals
 
 _LEAST_BYTES = 512
 _IDLE_S = 0.5
@@ -48,7 +48,7 @@ class FusionService(Service):
         self._ticked_at = 0.0
         self.error: str | None = None
         self._feed: Feed | None = None
-        self._recent: Tallies = {}
+        self._recent = Totals()
         self._busy_at = 0.0
         self._heard_at = 0.0
         self._fed_at = 0.0
@@ -191,11 +191,11 @@ class FusionService(Service):
             self._close(center, now)
         else:
             self._report(now)
-        pool(self._recent, record.tallies)
+        self._recent.add(record.tallies)
         if now - self._logged_at >= _LOG_LINE_S:
-            rates = [f"{name} {tally.value:.3g}" for name, tally in self._recent.items() if tally.trials]
+            rates = [f"{name} {tally.value:.3g}" for name, tally in self._recent.tallies().items() if tally.trials]
             log.info("%s", ", ".join([f"round {samples.round}: {len(record.active)} sensors", *rates[:1]]))
-            self._recent = {}
+            self._recent = Totals()
             self._logged_at = now
 
     def _on_chunk(self, center: Center, chunk: Chunk, now: float) -> None:
@@ -240,7 +240,7 @@ class FusionService(Service):
         state = None
         if self.center:
             next_round = self.center.summarizer.rounds
-            feedback = list(self.center.feedback.parts)
+            feedback = self.center.feedback.parts()
             if resume:
                 state = _resumption(self.center).encode()
         ack = Ack(

@@ -8,7 +8,7 @@ import pytest
 
 import cophase
 from cophase.plugin import CophasingReceiver
-from cophase_fusion import feedback as center_feedback
+from cophase_fusion import sync_reports as center_sync
 from cophase_fusion.schemes.sensing.receiver import SensingReceiver
 from cophase_fusion.scoring.tally import Tally
 
@@ -336,14 +336,14 @@ class TestALoopThatLeavesItsPath:
         """Turns the first bit of feedback in some rounds of a replay, as rounding can. The log does not hold it."""
 
         def in_rounds(rounds):
-            feedback, seen = center_feedback._sync_reports, iter(range(self.ROUNDS))
+            feedback, seen = center_sync.sync_reports, iter(range(self.ROUNDS))
 
             def flipped(scheme, soundings):
                 bits = feedback(scheme, soundings)
                 bits[0] *= -1 if next(seen) in rounds else 1
                 return bits
 
-            monkeypatch.setattr(center_feedback, "_sync_reports", flipped)
+            monkeypatch.setattr(center_sync, "sync_reports", flipped)
 
         return in_rounds
 
@@ -368,9 +368,9 @@ class TestALoopThatLeavesItsPath:
 
     def test_is_different_if_the_intervals_lie_apart(self, stored, flip, monkeypatch):
         folder = stored(ONE_BIT, {"rounds": self.ROUNDS})
-        feedback, seen = center_feedback._sync_reports, iter(range(self.ROUNDS))
+        feedback, seen = center_sync.sync_reports, iter(range(self.ROUNDS))
         monkeypatch.setattr(
-            center_feedback, "_sync_reports", lambda *given: feedback(*given) * np.sign(19.5 - next(seen))
+            center_sync, "sync_reports", lambda *given: feedback(*given) * np.sign(19.5 - next(seen))
         )
         summary = cophase.replay(folder)
         assert summary["match"] == "different"

@@ -7,6 +7,9 @@ from cophase_core.config.scheme import Scheme
 from cophase_core.dsp.constellations import constellation
 from cophase_core.schemes.cophasing import Cophasing
 from cophase_fusion.scoring.errors import symbol_errors
+from cophase_fusion.scoring.sums import rotation_sums
+from cophase_fusion.scoring.tally import Tally
+from cophase_fusion.sync_reports import sync_reports
 
 
 def compile_receiver(scheme: Scheme) -> None:
@@ -21,3 +24,6 @@ def compile_receiver(scheme: Scheme) -> None:
         labels = registry.load("estimators", scheme.receiver)(np.ones((1, 8), np.complex64), points).labels
         if labels is not None:
             symbol_errors(labels, labels, points.size)
+        rotation_sums(np.ones(1, np.complex64), limit_rad=1.0)
+        Tally.share(np.ones(1), np.ones(1))
+        sync_reports(scheme, np.ones((1, 1, 1), np.complex64))

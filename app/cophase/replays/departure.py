@@ -82,9 +82,9 @@ def _decisions(record: Record) -> float:
 
 
 def _disagreements(then: Segment, now: Segment) -> Iterator[str]:
-    for sensor, logged, replayed in zip(then.first.active, then.energy, now.energy, strict=True):
-        if not math.isclose(logged, replayed, rel_tol=_POWER_TOLERANCE):
-            yield f"sensor {sensor} begins to spend another energy: {logged:g} in the log, {replayed:g} in the replay"
+    for sensor, before, after in zip(then.first.active, then.energy, now.energy, strict=True):
+        if not math.isclose(before, after, rel_tol=_POWER_TOLERANCE):
+            yield f"sensor {sensor} begins to spend another energy: {before:g} in the log, {after:g} in the replay"
     replayed_metrics = pooled_metrics([now])
     for name, logged in pooled_metrics([then]).items():
         replayed = replayed_metrics.get(name)

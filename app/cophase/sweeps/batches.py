@@ -26,7 +26,8 @@ from cophase_core.files.inputs import Inputs
 from cophase_core.protocol.packets import Manifest
 from cophase_core.randomness import keyed_rng
 from cophase_fusion.pipeline import Outcome, ReceiverPipeline
-from cophase_fusion.scoring.tally import Tallies, pool
+from cophase_fusion.scoring.tally import Tallies
+from cophase_fusion.scoring.totals import Totals
 
 _last = threading.local()
 
@@ -156,14 +157,14 @@ class Batch:
 def _play(outcomes: Iterable[Outcome], course: Course | None) -> Step:
     """The rounds as one step. They are also added to the course."""
     blocks = 0
-    totals: Tallies = {}
+    totals = Totals()
     for outcome in outcomes:
         clock = outcome.signal.clock
         blocks += clock.blocks
-        pool(totals, outcome.tallies)
+        totals.add(outcome.tallies)
         if course:
             course.add_round(clock.first_block, clock.blocks, outcome.tallies)
-    return Step(blocks, totals, course)
+    return Step(blocks, totals.tallies(), course)
 
 
 def repetition(scenario: Scenario, number: int) -> Scenario:

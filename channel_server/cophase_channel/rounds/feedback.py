@@ -33,6 +33,7 @@ class FeedbackLink:
     """
 
     def __init__(self) -> None:
+        self._settings: Settings | None = None
         self._format: tuple[object, ...] = ()
         self._shapes: dict[int, tuple[int, int]] = {}
         """Of the feedback that is expected on each round whose turn has not come."""
@@ -52,18 +53,28 @@ class FeedbackLink:
         """What is due in a round. Every round must pass through here, in order."""
         settings = plan.settings
         round = plan.clock.round
+        if settings is not self._settings:
+            self._follow(settings)
+        if not settings.frame.feedback:
+            return ()
+        latest_due = round - settings.channel.feedback_delay_rounds
+        deliveries = []
+        for earlier in sorted(self._shapes):
+            if earlier <= latest_due:
+                del self._shapes[earlier]
+                if earlier in self._values:
+                    deliveries.append(_through_losses(plan, earlier, self._values.pop(earlier)))
+        self._shapes[round] = (plan.clock.blocks, settings.frame.feedback)
+        return deliveries
+
+    def _follow(self, settings: Settings) -> None:
+        """Take up new settings, and drop what is on its way if they change the kind of feedback."""
+        self._settings = settings
         format = _format(settings)
         if format != self._format:
             self._format = format
             self._shapes.clear()
             self._values.clear()
-        if not settings.frame.feedback:
-            return ()
-        due = sorted(earlier for earlier in self._shapes if earlier <= round - settings.channel.feedback_delay_rounds)
-        for earlier in due:
-            del self._shapes[earlier]
-        self._shapes[round] = (plan.clock.blocks, settings.frame.feedback)
-        return [_through_losses(plan, each, self._values.pop(each)) for each in due if each in self._values]
 
 
 def _format(settings: Settings) -> tuple[object, ...]:

@@ -6,7 +6,7 @@ Both engines take their rounds from `RoundScheduler.plans`, so a scripted run un
 from bisect import insort
 from collections.abc import Callable, Collection, Iterable, Iterator
 from itertools import count, islice
-from typing import Any
+from typing import Any, NamedTuple
 
 from cophase_channel.air.checks import check_links
 from cophase_channel.rounds.sensor_states import SensorStates, Trigger
@@ -22,6 +22,15 @@ from cophase_core.rounds import Clock, Event, LiveSample, Plan
 from cophase_core.text import listed, ranges
 
 
+class _Lengths(NamedTuple):
+    """The blocks of a whole round and of the source, under some settings."""
+
+    settings: Settings
+    round_blocks: int
+    source_blocks: int | None
+    """None if the source never runs out."""
+
+
 class RoundScheduler:
     """Decides what each round is, from the scenario, the commands and the sensors that come and go."""
 
@@ -31,6 +40,7 @@ class RoundScheduler:
         self._sources = sources
         self._in_process = in_process
         self.settings = scenario.settings
+        self._lengths: _Lengths | None = None
         self.round = 0
         """The next round to be planned. Commands take effect here at the earliest."""
         self._first_block = 0
@@ -301,7 +311,9 @@ class RoundScheduler:
     def _with_senders(self, clock: Clock, settings: Settings, payload_offset: int) -> Plan:
         senders, fresh = self.sensors.take_part(self.scenario.deadline_s)
         faults = self.sensors.faults
-        own = {sensor: faults[sensor] for sensor in sorted(faults.keys() & senders)}
+        own = {}
+        if faults:
+            own = {sensor: faults[sensor] for sensor in sorted(faults.keys() & senders)}
         return Plan(
             clock,
             settings,
@@ -313,11 +325,16 @@ class RoundScheduler:
         )
 
     def _blocks(self) -> int:
-        blocks = self.scenario.round_blocks(self.settings)
-        length = self._sources.of(self.settings).length(self.settings)
-        if length is None:
-            return blocks
-        return min(blocks, length - self._first_block)
+        """The blocks of the next round."""
+        settings = self.settings
+        lengths = self._lengths
+        if lengths is None or lengths.settings is not settings:
+            source_blocks = self._sources.of(settings).length(settings)
+            lengths = _Lengths(settings, self.scenario.round_blocks(settings), source_blocks)
+            self._lengths = lengths
+        if lengths.source_blocks is None:
+            return lengths.round_blocks
+        return min(lengths.round_blocks, lengths.source_blocks - self._first_block)
 
     def state(self) -> SchedulerState:
         return SchedulerState(

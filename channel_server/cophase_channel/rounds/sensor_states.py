@@ -64,6 +64,10 @@ class SensorStates:
 
     def __init__(self) -> None:
         self._in: dict[State, set[int]] = {state: set() for state in State if state is not State.ABSENT}
+        self._joined = self._in[State.JOINED]
+        self._sending = self._in[State.SENDING]
+        self._starting = self._in[State.STARTING]
+        self._restarting = self._in[State.RESTARTING]
         self.muted: set[int] = set()
         self.faults: dict[int, Misbehaviour] = {}
         self.suspended: set[int] = set()
@@ -73,6 +77,8 @@ class SensorStates:
     def trigger(self, trigger: Trigger, sensors: Iterable[int]) -> None:
         """Take each of the sensors to the state that `TRANSITIONS` gives."""
         given = set(sensors)
+        if not given:
+            return
         before = {state: given & held for state, held in self._in.items()}
         before[State.ABSENT] = given.difference(*before.values())
         for state, moving in before.items():
@@ -85,11 +91,11 @@ class SensorStates:
 
     @property
     def present(self) -> set[int]:
-        return self.in_state(State.JOINED, State.SENDING)
+        return self._joined | self._sending
 
     @property
     def expected(self) -> set[int]:
-        return self.in_state(State.STARTING, State.RESTARTING)
+        return self._starting | self._restarting
 
     @property
     def able_to_send(self) -> set[int]:
@@ -123,7 +129,7 @@ class SensorStates:
     def take_part(self, deadline_s: float) -> tuple[tuple[int, ...], tuple[int, ...]]:
         """Put all who can send into a new round. Returns them, and those of them that begin afresh."""
         senders = self.able_to_send
-        fresh = senders & self._in[State.JOINED]
+        fresh = senders & self._joined
         self.trigger(Trigger.PLAN, fresh)
         self.suspended |= self.will_time_out(senders, deadline_s)
         self.trigger(Trigger.SIT_OUT, self.muted | self.suspended)

@@ -5,7 +5,7 @@ import json
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, Literal
 
 from pydantic import ValidationError
 
@@ -13,6 +13,7 @@ from cophase_core.config.file_keys import renamed_throughout
 from cophase_core.errors import BadInput, RunFailed
 from cophase_core.files.export import csv_rows, yaml_text
 from cophase_core.files.writing import lock, make_writable, write_whole
+from cophase_core.protocol.codec import to_json
 from cophase_core.protocol.header import Header, too_new
 from cophase_fusion.receiver import DECISIONS, TABLES
 from cophase_fusion.runlog.records import Record, parse_lines
@@ -83,6 +84,8 @@ class RunWriter(RunFolder):
     def __init__(self, path: Path) -> None:
         super().__init__(path)
         self._open: dict[str, BinaryIO] = {}
+        self._state_bytes = 0
+        """The length of the longest state so far."""
 
     def create(self, header: Header) -> None:
         claim_folder(self.path)
@@ -120,16 +123,22 @@ class RunWriter(RunFolder):
         """Log a round. Its state goes first, into a slot that the last few rounds do not use."""
         with self._writing():
             sizes = {name: os.fstat(self._open[name].fileno()).st_size for name in _GROWING if name in self._open}
-            slot = self._file(f"state/{line['round'] % _STATE_SLOTS}.json")
-            slot.truncate(0)
-            _write_all(slot, json.dumps({**state, "round": line["round"], "sizes": sizes}).encode())
+            self._save_state({**state, "round": line["round"], "sizes": sizes})
             log = self._file(LOG)
             size = os.fstat(log.fileno()).st_size
             try:
-                _write_all(log, json.dumps(line, separators=(",", ":")).encode() + b"\n")
+                _write_all(log, to_json(line) + b"\n")
             except OSError:
                 log.truncate(size)
                 raise
+
+    def _save_state(self, state: dict[str, Any]) -> None:
+        """Write over an older state, and pad with spaces. Truncating the file would cost several times as much."""
+        content = to_json(state).ljust(self._state_bytes)
+        self._state_bytes = len(content)
+        slot = self._file(f"state/{state['round'] % _STATE_SLOTS}.json", mode="wb")
+        slot.seek(0)
+        _write_all(slot, content)
 
     def append_packets(self, packets: bytes) -> None:
         with self._writing():
@@ -167,10 +176,10 @@ class RunWriter(RunFolder):
         while self._open:
             self._open.popitem()[1].close()
 
-    def _file(self, name: str) -> BinaryIO:
+    def _file(self, name: str, mode: Literal["ab", "wb"] = "ab") -> BinaryIO:
         if name not in self._open:
             (self.path / name).parent.mkdir(parents=True, exist_ok=True)
-            self._open[name] = (self.path / name).open("ab", buffering=0)
+            self._open[name] = (self.path / name).open(mode, buffering=0)
         return self._open[name]
 
     def _lock(self) -> None:

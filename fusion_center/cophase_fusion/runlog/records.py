@@ -15,7 +15,9 @@ from cophase_fusion.runlog.sketch import Sketch
 from cophase_fusion.scoring.tally import Tallies, Tally
 
 NO_DECISIONS = hashlib.sha256().hexdigest()
-_ESTIMATE_TYPES = {"f": np.float64, "c": np.complex128}
+_ESTIMATE_TYPES = {"f": np.dtype("<f8"), "c": np.dtype("<c16")}
+_LABEL_TYPES: dict[Any, np.dtype[Any]] = {np.uint8: np.dtype("u1"), np.uint16: np.dtype("<u2")}
+_WIDE_LABELS = np.dtype("<i8")
 
 
 def chained(digest: str, decisions: Array, alphabet: int, revision: int) -> str:
@@ -23,17 +25,16 @@ def chained(digest: str, decisions: Array, alphabet: int, revision: int) -> str:
 
     `revision` is that of the run. Before 2, integers too large for the alphabet's labels lost their upper bytes.
     """
-    stored_as = _ESTIMATE_TYPES.get(decisions.dtype.kind) or label_type(alphabet)
+    stored_as = _ESTIMATE_TYPES.get(decisions.dtype.kind) or _LABEL_TYPES[label_type(alphabet)]
     if revision >= 2 and not _fit(decisions, stored_as):
-        stored_as = np.int64
-    values = np.ascontiguousarray(decisions, np.dtype(stored_as).newbyteorder("<"))
+        stored_as = _WIDE_LABELS
     chain = hashlib.sha256(bytes.fromhex(digest))
-    chain.update(values.ravel().data)
+    chain.update(np.ascontiguousarray(decisions, stored_as).ravel().data)
     return chain.hexdigest()
 
 
 def _fit(decisions: Array, stored_as: Any) -> bool:
-    if decisions.dtype.kind not in "iu" or np.can_cast(decisions.dtype, stored_as):
+    if decisions.dtype == stored_as or decisions.dtype.kind not in "iu":
         return True
     limits = np.iinfo(stored_as)
     return bool(limits.min <= decisions.min(initial=0) and decisions.max(initial=0) <= limits.max)
@@ -66,7 +67,7 @@ class Record:
             "energy": self.energy,
             "digest": self.digest,
         }
-        if previous is None or previous.plan.settings.data != plan.settings.data:
+        if previous is None or not same_settings(previous.plan, plan):
             line["settings"] = plan.settings.data
         if previous is None or previous.plan.senders != plan.senders:
             line["senders"] = plan.senders
@@ -82,6 +83,10 @@ class Record:
             "sketch": self.sketch,
         }
         return line | {key: value for key, value in unless_empty.items() if value}
+
+
+def same_settings(first: Plan, second: Plan) -> bool:
+    return first.settings is second.settings or first.settings.data == second.settings.data
 
 
 def _tally_data(tally: Tally) -> dict[str, Any]:

@@ -2,11 +2,9 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from operator import add
 from typing import Any
 
-import numpy as np
-
-from cophase_core.arrays import Reals
 from cophase_core.config.draws import drawn_by_faults, drawn_once, own_draw_only
 from cophase_core.config.scenario import Expectation
 from cophase_core.config.scheme import Scheme
@@ -15,11 +13,12 @@ from cophase_core.metrics import MSE, Declarations
 from cophase_core.protocol.header import Header
 from cophase_core.rounds import Event
 from cophase_core.text import ranges
-from cophase_fusion.runlog.records import NO_DECISIONS, Record, faults_data
+from cophase_fusion.runlog.records import NO_DECISIONS, Record, faults_data, same_settings
 from cophase_fusion.scoring.batch_means import BatchMeans, cautious_report
 from cophase_fusion.scoring.energy import energy_report
 from cophase_fusion.scoring.pooling import settling_rounds
 from cophase_fusion.scoring.tally import Tallies, pool, single_block_notes
+from cophase_fusion.scoring.totals import Totals
 
 FORMAT = 1
 _NO_READING = "no live reading arrived, so every sensor abstained throughout"
@@ -33,14 +32,15 @@ class Segment:
 
     first: Record
     last: Record
-    energy: Reals
-    tallies: Tallies = field(default_factory=dict)
+    energy: list[float]
+    """Of each active sensor."""
+    totals: Totals = field(default_factory=Totals)
     batches: BatchMeans | None = None
     """If its blocks are correlated."""
 
     @classmethod
     def starting_with(cls, record: Record) -> "Segment":
-        segment = cls(first=record, last=record, energy=np.zeros(len(record.active)))
+        segment = cls(first=record, last=record, energy=[0.0] * len(record.active))
         memory = settling_rounds(record.plan)
         if memory is not None:
             segment.batches = BatchMeans(memory)
@@ -48,16 +48,19 @@ class Segment:
 
     def add(self, record: Record) -> None:
         self.last = record
-        self.energy += record.energy
-        pool(self.tallies, record.tallies)
+        self.energy = list(map(add, self.energy, record.energy))
+        self.totals.add(record.tallies)
         if self.batches:
             self.batches.add(record.tallies)
 
     def continues(self, record: Record) -> bool:
         own = self.first.plan
         other = record.plan
-        same_settings = own.settings is other.settings or own.settings.data == other.settings.data
-        return same_settings and self.first.active == record.active and own.faults == other.faults
+        return same_settings(own, other) and self.first.active == record.active and own.faults == other.faults
+
+    @property
+    def tallies(self) -> Tallies:
+        return self.totals.tallies()
 
     @property
     def predictable(self) -> bool:
@@ -76,7 +79,7 @@ class Segment:
     def energy_on_estimates(self) -> float:
         if MSE not in self.first.plan.settings.metrics:
             return 0.0
-        return float(self.energy.sum())
+        return sum(self.energy)
 
     @property
     def independent_tallies(self) -> Tallies:
@@ -86,7 +89,7 @@ class Segment:
         return self.tallies
 
     def per_sensor(self) -> dict[int, float]:
-        return dict(zip(self.first.active, self.energy.tolist(), strict=True))
+        return dict(zip(self.first.active, self.energy, strict=True))
 
     def report(self, theory: Theory) -> dict[str, Any]:
         """The segment as a summary gives it."""
@@ -116,7 +119,7 @@ class Summarizer:
     def __init__(self, header: Header, theory: Theory) -> None:
         self._theory = theory
         self.declarations = Declarations(header.declarations)
-        self._expected: list[tuple[Expectation, Tallies]] = [(expectation, {}) for expectation in header.parsed.expect]
+        self._expected = [(expectation, Totals()) for expectation in header.parsed.expect]
         self.segments: list[Segment] = []
         self.events: list[Event] = []
         self.last: Record | None = None
@@ -147,9 +150,9 @@ class Summarizer:
             self.segments.append(Segment.starting_with(record))
         self.segments[-1].add(record)
         self.last = record
-        for expectation, tallies in self._expected:
+        for expectation, totals in self._expected:
             if expectation.covers(record.plan.clock.round):
-                pool(tallies, record.tallies)
+                totals.add(record.tallies)
         self.events += record.events
         if record.plan.readings:
             self.devices = record.plan.readings.devices
@@ -169,7 +172,7 @@ class Summarizer:
             summary["devices"] = list(self.devices)
         summary["segments"] = [segment.report(self._theory) for segment in self.segments]
         summary["events"] = self.events
-        summary["expectations"] = [_verdict(expectation, tallies) for expectation, tallies in self._expected]
+        summary["expectations"] = [_verdict(expectation, totals.tallies()) for expectation, totals in self._expected]
         return summary
 
     def _energy(self) -> dict[str, Any]:

@@ -9,6 +9,8 @@ from cophase_core.arrays import Labels, Reals, Samples, label_type
 from cophase_core.dsp.constellations import Constellation
 from cophase_core.jit import block_kernel, kernel
 
+_LEAST_POWER = 1e-30
+
 
 class SlicerTable(NamedTuple):
     """A constellation as the kernels take it. Square QAM and PAM are sliced by rounding, others by search."""
@@ -50,9 +52,10 @@ def slice_block(re: Reals, im: Reals, gain: complex, table: SlicerTable, cells: 
 
     Returns whether any cell has changed, and the gain that fits these points best, Σ x̂*·r / Σ|x̂|².
     """
-    inverse = gain.conjugate() * (1 / (table.step * max(gain.real**2 + gain.imag**2, 1e-30)))
-    a = np.float32(inverse.real)
-    b = np.float32(inverse.imag)
+    power = gain.real * gain.real + gain.imag * gain.imag
+    scale = 1 / (table.step * max(power, _LEAST_POWER))
+    a = np.float32(gain.real * scale)
+    b = np.float32(-gain.imag * scale)
     changed = np.int32(0)
     real = imag = energy = zero = np.float32(0)
     if table.columns:
@@ -82,8 +85,9 @@ def slice_block(re: Reals, im: Reals, gain: complex, table: SlicerTable, cells: 
             changed = np.int32(changed | (cell ^ cells[n]))
             cells[n] = cell
     if energy > 0:
-        return bool(changed), complex(real, imag) * (1 / float(energy * table.step))
-    return bool(changed), gain
+        per_energy = 1 / float(energy * table.step)
+        gain = complex(real * per_energy, imag * per_energy)
+    return changed != 0, gain
 
 
 @block_kernel

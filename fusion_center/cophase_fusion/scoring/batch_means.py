@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 
 from cophase_core.schemes.memory import BATCHES_A_MEMORY
 from cophase_fusion.scoring.tally import Tallies, Tally, pool, report
+from cophase_fusion.scoring.totals import Totals
 
 _MOST_BATCHES = 20
 """When there would be more, neighbours are joined. So a long run has 10 to 20."""
@@ -14,19 +15,21 @@ class BatchMeans:
 
     def __init__(self, memory_rounds: float) -> None:
         self._memory_rounds = memory_rounds
-        self._batches: list[Tallies] = []
+        self._full_batches: list[Tallies] = []
+        self._last_batch = Totals()
         self._rounds = 0
         self._rounds_a_batch = 1
 
     def add(self, tallies: Mapping[str, Tally]) -> None:
-        if self._rounds == _MOST_BATCHES * self._rounds_a_batch:
-            for first, second in zip(self._batches[::2], self._batches[1::2], strict=True):
+        if self._rounds and self._rounds % self._rounds_a_batch == 0:
+            self._full_batches.append(self._last_batch.tallies())
+            self._last_batch = Totals()
+        if len(self._full_batches) == _MOST_BATCHES:
+            for first, second in zip(self._full_batches[::2], self._full_batches[1::2], strict=True):
                 pool(first, second)
-            self._batches = self._batches[::2]
+            self._full_batches = self._full_batches[::2]
             self._rounds_a_batch *= 2
-        if self._rounds % self._rounds_a_batch == 0:
-            self._batches.append({})
-        pool(self._batches[-1], tallies)
+        self._last_batch.add(tallies)
         self._rounds += 1
 
     @property
@@ -36,17 +39,18 @@ class BatchMeans:
 
     def tallies(self) -> Tallies:
         """All the counts, with each batch as one unit of evidence. Batches that are too short are joined, to two."""
-        count = len(self._batches)
+        batches = [*self._full_batches, self._last_batch.tallies()]
+        count = len(batches)
         if self._memory_rounds:
             fitting = int(BATCHES_A_MEMORY * self._rounds / self._memory_rounds)
             count = min(max(fitting, 2), count)
-        joined: list[Tallies] = [{} for _ in range(count)]
-        for place, batch in enumerate(self._batches):
-            pool(joined[place * count // len(self._batches)], batch)
-        total: Tallies = {}
-        for batch in joined:
-            pool(total, {name: tally.as_one_block() for name, tally in batch.items()})
-        return total
+        joined = [Totals() for _ in range(count)]
+        for place, batch in enumerate(batches):
+            joined[place * count // len(batches)].add(batch)
+        total = Totals()
+        for long_batch in joined:
+            total.add({name: tally.as_one_block() for name, tally in long_batch.tallies().items()})
+        return total.tallies()
 
 
 def cautious_report(

@@ -5,24 +5,22 @@ from numpy.typing import ArrayLike
 
 from cophase_core.arrays import Labels
 from cophase_core.errors import RunFailed
-from cophase_fusion.scoring.tally import Tallies, Tally
+from cophase_fusion.scoring.sums import error_sums
+from cophase_fusion.scoring.tally import Tallies, Tally, of_equal_blocks
 
 
 def symbol_errors(decided: Labels, sent: Labels, alphabet: int) -> Tallies:
     """`ser`, and `ber` if the alphabet is a power of two, from (blocks, symbols) labels."""
-    from cophase_fusion.scoring.error_counts import count_errors  # here, as a sensor with a plug-in imports this module
-
     symbols = sent.shape[1]
     if decided.shape != sent.shape:
         raise RunFailed(f"the receiver decided {decided.shape[1]} symbols a block, and {symbols} were sent")
-    if decided.max(initial=0) >= alphabet or (decided.dtype.kind == "i" and decided.min(initial=0) < 0):
+    wrong = error_sums(decided, sent, alphabet)
+    if wrong is None:
         raise RunFailed(f"the receiver must decide on labels from 0 to {alphabet - 1}, or bring a `score` of its own")
-    flipped = np.bitwise_count(decided.astype(sent.dtype, copy=False) ^ sent, order="C")
-    wrong_symbols, wrong_bits = count_errors(flipped)
-    tallies = {"ser": Tally.of(wrong_symbols, symbols)}
+    tallies = {"ser": of_equal_blocks(wrong.symbols, symbols)}
     if alphabet.bit_count() == 1:
         bits_per_symbol = alphabet.bit_length() - 1
-        tallies["ber"] = Tally.of(wrong_bits, symbols * bits_per_symbol)
+        tallies["ber"] = of_equal_blocks(wrong.bits, symbols * bits_per_symbol)
     return tallies
 
 

@@ -8,7 +8,7 @@ from cophase_core.config.draws import has_correlated_blocks
 from cophase_core.rounds import Plan
 from cophase_core.schemes.memory import BATCHES_A_MEMORY, memory_blocks
 from cophase_fusion.scoring.batch_means import cautious_report
-from cophase_fusion.scoring.tally import Tally
+from cophase_fusion.scoring.tally import Tally, pooled
 
 _SHORTEST_POOL = 8
 """In stretches. Pools end only at powers of two, since frequent looks at their counts would bias them."""
@@ -97,12 +97,12 @@ class Pooler:
         by_batch = []
         if self._settling is not None:
             by_batch = [{"": batch.as_one_block()} for batch in batches]
-        metric = cautious_report({"": sum(batches[1:], batches[0])}, by_batch)[""]
+        metric = cautious_report({"": pooled(batches)}, by_batch)[""]
         return [Pool(stretches[0].from_round, stretches[-1].to_round, metric["value"], metric["low"], metric["high"])]
 
 
 def _total(stretches: Sequence[Stretch]) -> Tally:
-    return sum((stretch.tally for stretch in stretches[1:]), stretches[0].tally)
+    return pooled([stretch.tally for stretch in stretches])
 
 
 def _is_vague(stretches: Sequence[Stretch]) -> bool:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from cophase_core.arrays import Reals
 from cophase_fusion.scoring import intervals
 from cophase_fusion.scoring.intervals import Interval, Moments
+from cophase_fusion.scoring.sums import Sums, as_row, sum_of_products, sums_of
 
 
 class Tally(NamedTuple):
@@ -62,37 +63,24 @@ class Tally(NamedTuple):
             trials: The trials in each block, with the shape (blocks,), or one number for all blocks.
             is_rate: False if a trial can add any amount, and not only 0 or 1.
         """
-        hits = np.asarray(errors, float).ravel()
+        error_row = as_row(errors)
+        hits = sums_of(error_row)
         if isinstance(trials, int):
-            return cls._of_equal_blocks(hits, trials, is_rate)
-        if np.size(trials) != hits.size:
-            return cls._of_equal_blocks(hits, np.asarray(trials).item(), is_rate)
-        tries = np.asarray(trials, float).ravel()
+            return of_equal_blocks(hits, trials, is_rate=is_rate)
+        if np.size(trials) != hits.blocks:
+            return of_equal_blocks(hits, np.asarray(trials).item(), is_rate=is_rate)
+        trial_row = as_row(trials)
+        tries = sums_of(trial_row)
         return cls(
-            errors=_plain(np.add.reduce(hits)),
-            trials=int(tries.sum()),
-            blocks=int(np.count_nonzero(tries)),
-            hit_blocks=int(np.count_nonzero(hits)),
-            errors_squared=_plain(hits.dot(hits)),
-            errors_by_trials=_plain(hits @ tries),
-            trials_squared=int(tries @ tries),
+            errors=_plain(hits.total),
+            trials=int(tries.total),
+            blocks=tries.nonzero,
+            hit_blocks=hits.nonzero,
+            errors_squared=_plain(hits.squares),
+            errors_by_trials=_plain(sum_of_products(error_row, trial_row)),
+            trials_squared=int(tries.squares),
             is_rate=is_rate,
-            at_stake=int(tries.max(initial=0)),
-        )
-
-    @classmethod
-    def _of_equal_blocks(cls, hits: Reals, trials: float, is_rate: bool) -> "Tally":
-        total = float(np.add.reduce(hits))
-        return cls(
-            errors=_plain(total),
-            trials=int(trials * hits.size),
-            blocks=hits.size * bool(trials),
-            hit_blocks=int(np.count_nonzero(hits)),
-            errors_squared=_plain(hits.dot(hits)),
-            errors_by_trials=_plain(trials * total),
-            trials_squared=int(trials**2 * hits.size),
-            is_rate=is_rate,
-            at_stake=int(trials),
+            at_stake=int(trial_row.max(initial=0)),
         )
 
     @classmethod
@@ -103,8 +91,9 @@ class Tally(NamedTuple):
             values: One number for each block, such as a count of iterations, with the shape (blocks,).
         """
         given = np.asarray(values)
-        is_count = given.dtype.kind in "iu" and bool((given >= 0).all())
-        return cls.of(given, is_rate=False)._replace(is_count=is_count)
+        sums = sums_of(as_row(given))
+        is_count = given.dtype.kind in "iu" and not sums.has_negative
+        return of_equal_blocks(sums, 1, is_rate=False, is_count=is_count)
 
     @classmethod
     def share(cls, parts: Reals, wholes: Reals) -> "Tally":
@@ -114,45 +103,24 @@ class Tally(NamedTuple):
             parts: The part in each block, such as a received power, with the shape (blocks,).
             wholes: The most that each part could be, with the shape (blocks,).
         """
+        part_row = as_row(parts)
+        whole_row = as_row(wholes)
+        part_sums = sums_of(part_row)
+        whole_sums = sums_of(whole_row)
         return cls(
-            errors=float(parts.sum()),
-            trials=float(wholes.sum()),
-            blocks=int(np.count_nonzero(wholes)),
-            hit_blocks=int(np.count_nonzero(parts)),
-            errors_squared=float(parts @ parts),
-            errors_by_trials=float(parts @ wholes),
-            trials_squared=float(wholes @ wholes),
+            errors=part_sums.total,
+            trials=whole_sums.total,
+            blocks=whole_sums.nonzero,
+            hit_blocks=part_sums.nonzero,
+            errors_squared=part_sums.squares,
+            errors_by_trials=sum_of_products(part_row, whole_row),
+            trials_squared=whole_sums.squares,
             is_rate=False,
             is_share=True,
         )
 
     def __add__(self, other: "Tally") -> "Tally":  # type: ignore[override]
-        is_rate = self.is_rate and other.is_rate
-        are_counts = (self.is_count or not self.trials) and (other.is_count or not other.trials)
-        return Tally(
-            errors=self.errors + other.errors,
-            trials=self.trials + other.trials,
-            blocks=self.blocks + other.blocks,
-            hit_blocks=self.hit_blocks + other.hit_blocks,
-            errors_squared=self.errors_squared + other.errors_squared,
-            errors_by_trials=self.errors_by_trials + other.errors_by_trials,
-            trials_squared=self.trials_squared + other.trials_squared,
-            is_rate=is_rate,
-            at_stake=max(self.at_stake, other.at_stake),
-            ceiling=self._pooled_ceiling(other),
-            is_count=are_counts and not is_rate,
-            is_share=self.is_share or other.is_share,
-            is_squared=self.is_squared or other.is_squared,
-            is_root=self.is_root or other.is_root,
-            heavy_squares=self.heavy_squares + other.heavy_squares,
-        )
-
-    def _pooled_ceiling(self, other: "Tally") -> float:
-        """The most that a trial of either tally can cost. Among costs, the error of a rate costs 1."""
-        ceiling = max(self.ceiling, other.ceiling)
-        if ceiling and any(part.is_rate and part.trials for part in (self, other)):
-            return max(ceiling, 1)
-        return ceiling
+        return pooled((self, other))
 
     def further_sums(self) -> tuple[float, ...]:
         """For a log: the fields after `errors` and `trials`, as far as this kind of tally uses them."""
@@ -168,10 +136,14 @@ class Tally(NamedTuple):
 
     def as_one_block(self) -> "Tally":
         """The same counts as a single unit of evidence, for blocks that are not independent."""
+        errors = float(self.errors)
+        hit_blocks = int(errors != 0)
         if self.is_share:
-            return Tally.share(np.array([self.errors]), np.array([self.trials]))
-        one = Tally.of([self.errors], self.trials)
-        return self._replace(hit_blocks=one.hit_blocks, **one._moments()._asdict())
+            trials = float(self.trials)
+            moments = Moments(errors, trials, int(trials != 0), errors * errors, errors * trials, trials * trials)
+            return Tally(hit_blocks=hit_blocks, is_rate=False, is_share=True, **moments._asdict())
+        one = of_equal_blocks(Sums(blocks=1, total=errors, nonzero=hit_blocks, squares=errors * errors), self.trials)
+        return self._replace(hit_blocks=hit_blocks, **one._moments()._asdict())
 
     def _moments(self) -> Moments:
         return Moments(
@@ -248,6 +220,54 @@ class Tally(NamedTuple):
 Tallies = dict[str, Tally]
 
 
+def of_equal_blocks(events: Sums, trials: float, *, is_rate: bool = True, is_count: bool = False) -> Tally:
+    """The tally of blocks that each have the same number of trials, from the sums over their events."""
+    return Tally(
+        errors=_plain(events.total),
+        trials=int(trials * events.blocks),
+        blocks=events.blocks * bool(trials),
+        hit_blocks=events.nonzero,
+        errors_squared=_plain(events.squares),
+        errors_by_trials=_plain(trials * events.total),
+        trials_squared=int(trials * trials * events.blocks),
+        is_rate=is_rate,
+        at_stake=int(trials),
+        is_count=is_count,
+    )
+
+
+def pooled(tallies: Sequence[Tally]) -> Tally:
+    """One or more tallies as one. Pooling many at once costs far less than adding them in pairs."""
+    if len(tallies) == 1:
+        return tallies[0]
+    each: Any = Tally._make(zip(*tallies, strict=True))  # in each field, the values of all the tallies
+    is_rate = all(each.is_rate)
+    return Tally(
+        errors=sum(each.errors),
+        trials=sum(each.trials),
+        blocks=sum(each.blocks),
+        hit_blocks=sum(each.hit_blocks),
+        errors_squared=sum(each.errors_squared),
+        errors_by_trials=sum(each.errors_by_trials),
+        trials_squared=sum(each.trials_squared),
+        is_rate=is_rate,
+        at_stake=max(each.at_stake),
+        ceiling=_pooled_ceiling(max(each.ceiling), tallies),
+        is_count=not is_rate and all(tally.is_count or not tally.trials for tally in tallies),
+        is_share=any(each.is_share),
+        is_squared=any(each.is_squared),
+        is_root=any(each.is_root),
+        heavy_squares=sum(each.heavy_squares),
+    )
+
+
+def _pooled_ceiling(highest: float, tallies: Sequence[Tally]) -> float:
+    """The most that a trial of any tally can cost, given their highest ceiling. Among costs, a rate's error costs 1."""
+    if highest and any(tally.is_rate and tally.trials for tally in tallies):
+        return max(highest, 1)
+    return highest
+
+
 def pool(total: Tallies, more: Mapping[str, Tally]) -> None:
     """Add `more` into `total`."""
     for name, tally in more.items():
@@ -274,6 +294,8 @@ def single_block_notes(names: Iterable[str], parts: Sequence[Mapping[str, Tally]
 
 def _plain(number: float) -> float:
     """A whole number as an `int`, which a log prints without a decimal point."""
+    if type(number) is int:
+        return number
     if float(number).is_integer() and abs(number) < 2**63:
         return int(number)
     return float(number)

@@ -46,12 +46,18 @@ class Estimate:
 
 def power(samples: Samples, constellation: Constellation) -> Estimate:
     """β = √(mean|r|² − N0), real and positive (eq. 10, with the root's argument floored)."""
-    return Estimate(_power(prepared(samples).view(np.float32)))
+    return Estimate(_gain_by_power(samples))
+
+
+def _gain_by_power(samples: Samples) -> Samples:
+    gains = np.empty(len(samples), np.complex128)
+    _power(prepared(samples).view(np.float32), gains)
+    return gains
 
 
 def starting_gain(samples: Samples, constellation: Constellation) -> Samples:
     """The power estimate. A constellation with a mean, such as OOK, also reveals the phase."""
-    gain = power(samples, constellation).gain
+    gain = _gain_by_power(samples)
     mean = constellation.mean
     if abs(mean) > 0.1:
         gain = gain * np.exp(1j * np.angle(samples.sum(axis=1) * mean.conjugate()))
@@ -101,20 +107,19 @@ def multistart(samples: Samples, constellation: Constellation) -> Estimate:
 
 
 @kernel
-def _power(parts: Reals) -> Samples:
-    gains = np.empty(len(parts), np.complex128)
+def _power(parts: Reals, gains: Samples) -> None:
     for block in range(len(parts)):
         total = np.float32(0)
         for n in range(parts.shape[1]):
             total += parts[block, n] * parts[block, n]
         gains[block] = math.sqrt(max(total / (parts.shape[1] // 2) - 1, 1e-12))
-    return gains
 
 
 @block_kernel
 def refine_block(re: Reals, im: Reals, gain: complex, table: SlicerTable, cells: Labels) -> tuple[complex, int]:
     """Modified K-means on one block from one start: the gain, and the updates made. It leaves x̂ in `cells`."""
-    cells[:] = -1
+    for n in range(len(cells)):
+        cells[n] = -1
     for updates in range(MOST_UPDATES + 1):
         changed, fitted = slice_block(re, im, gain, table, cells)
         if not changed or updates == MOST_UPDATES:

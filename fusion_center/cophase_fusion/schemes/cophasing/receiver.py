@@ -1,5 +1,8 @@
 """Estimate the one complex gain of each block, then take the nearest points."""
 
+import math
+from functools import cached_property
+
 import numpy as np
 
 from cophase_core import registry
@@ -15,7 +18,8 @@ from cophase_fusion.receiver import Decisions, Signal
 from cophase_fusion.schemes.cophasing.estimators import Estimate
 from cophase_fusion.schemes.slicer import nearest
 from cophase_fusion.scoring.errors import symbol_errors
-from cophase_fusion.scoring.tally import Tallies, Tally
+from cophase_fusion.scoring.sums import rotation_sums
+from cophase_fusion.scoring.tally import Tallies, Tally, of_equal_blocks
 
 
 def nearest_points(signal: Signal[Cophasing]) -> Detection:
@@ -34,7 +38,7 @@ def nearest_points(signal: Signal[Cophasing]) -> Detection:
 
 def _estimated(samples: Samples, points: Constellation, estimator: str) -> Estimate:
     estimate: Estimate = registry.load("estimators", estimator)(samples, points)
-    if np.shape(estimate.gain) != (len(samples),) or not np.isfinite(estimate.gain).all():
+    if np.shape(estimate.gain) != (len(samples),) or np.count_nonzero(np.isfinite(estimate.gain)) < len(samples):
         raise RunFailed(f"the estimator '{estimator}' must give one finite gain for each block")
     return estimate
 
@@ -66,14 +70,19 @@ class CophasingReceiver(ChainReceiver[Cophasing]):
         points = constellation(signal.scheme.constellation)
         estimate = decisions.details["estimate"]
         alphabet = points.size
-        if self.chain_stages.decoder is not uncoded or replaces(type(self), ChainReceiver, "receive"):
+        if self._has_own_labels:
             alphabet = signal.scheme.frame().alphabet
         tallies = symbol_errors(decisions.message, truth.message, alphabet)
         gain = combined_truth(truth, decisions.details).gain[:, 0, 0]
-        tallies["corruption_rate"] = Tally.of(np.abs(np.angle(gain)) > np.pi / points.symmetry + 1e-6)
+        tallies["corruption_rate"] = of_equal_blocks(rotation_sums(gain, math.pi / points.symmetry + 1e-6), trials=1)
         if estimate.iterations is not None:
             tallies["iterations"] = Tally.mean(estimate.iterations)
         return tallies
+
+    @cached_property
+    def _has_own_labels(self) -> bool:
+        """Whether a plug-in's decisions may be other labels than those of the constellation."""
+        return self.chain_stages.decoder is not uncoded or replaces(type(self), ChainReceiver, "receive")
 
     def view(self, signal: Signal[Cophasing], decisions: Decisions, truth: Truth) -> list[panels.Panel]:
         points = constellation(signal.scheme.constellation).points
