@@ -369,9 +369,7 @@ class TestALoopThatLeavesItsPath:
     def test_is_different_if_the_intervals_lie_apart(self, stored, flip, monkeypatch):
         folder = stored(ONE_BIT, {"rounds": self.ROUNDS})
         feedback, seen = center_sync.sync_reports, iter(range(self.ROUNDS))
-        monkeypatch.setattr(
-            center_sync, "sync_reports", lambda *given: feedback(*given) * np.sign(19.5 - next(seen))
-        )
+        monkeypatch.setattr(center_sync, "sync_reports", lambda *given: feedback(*given) * np.sign(19.5 - next(seen)))
         summary = cophase.replay(folder)
         assert summary["match"] == "different"
         assert "do not overlap" in summary["notes"][-1]
