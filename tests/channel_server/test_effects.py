@@ -1,6 +1,7 @@
 """What the air makes of plug-in effects, and of their slips."""
 
 import re
+import sys
 from dataclasses import replace
 
 import numpy as np
@@ -307,6 +308,7 @@ def test_an_array_is_no_purpose_of_a_draw():
         ("receive", lambda samples, _: samples[:, 0], "returned the shape (3, 200); return that of its samples"),
         ("receive", lambda samples, _: np.nan * samples, "returned NaN or infinity"),
         ("receive", lambda samples, _: samples[9], f"failed at {__file__}:"),
+        ("receive", lambda *_: sys.exit(0), "with SystemExit(0)"),
         ("receive", lambda samples, _: samples + np.random.default_rng().random(), "gave two results"),
         ("link", lambda _: np.ones((3, 201)), "returned the shape (3, 201); return one number, or (blocks,) = (3,)"),
         ("link", lambda _: np.ones((1, 1, 1, 1)), "returned the shape (1, 1, 1, 1)"),

@@ -80,7 +80,7 @@ class Call:
         context = self._context
         try:
             return method(*(np.array(own, np.complex64, order="C") for own in samples), context)
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             frames = traceback.extract_tb(error.__traceback__)
             origin = frames[min(1, len(frames) - 1)]
             raise self._slip(f"failed at {origin.filename}:{origin.lineno} with {error!r}") from error

@@ -75,11 +75,7 @@ class Scheme(Model):
 
     @property
     def sends_by_label(self) -> bool:
-        """Whether each sample is one function, for all sensors and times, of its label and its block's pilots.
-
-        The in-process engine then works out each label once a block. A transmitter that is made of stages alone
-        needs no such promise.
-        """
+        """Has no effect, and stays for the plug-ins that set it. The air's short cut follows from the stages."""
         return False
 
     def settling_blocks(self, channel: Channel) -> int:
