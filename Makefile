@@ -52,8 +52,8 @@ docs: $(VENV)/.docs ## Build the manual into site/
 	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build
 	@echo "Open site/index.html. Its search needs a server: $(BIN)/mkdocs serve"
 
-bench: $(VENV)/.bench ## Measure each speed beside its baseline
-	$(BIN)/python benchmarks/speed.py
+bench: $(VENV)/.bench ## Measure each speed beside its baseline; with AGAINST=../other, beside that checkout too
+	$(BIN)/python benchmarks/speed.py $(if $(AGAINST),--against "$(AGAINST)")
 
 clean: ## Remove .venv
 	rm -rf $(VENV)

@@ -1,4 +1,4 @@
-"""Each speed target beside its baseline, on an idle machine: `make bench`, or `speed.py [JOB...]`."""
+"""Each speed target beside its baseline, on an idle machine. `make bench` runs this."""
 
 import re
 import statistics
@@ -8,10 +8,12 @@ import tempfile
 import time
 from collections import Counter
 from functools import partial
+from typing import NamedTuple
 
 import links
 import psutil
 import relay
+from checkouts import CheckoutError
 from links import CLOSED_LOOP, IDEAL, SENSORS, SYMBOLS
 
 import cophase
@@ -20,6 +22,22 @@ from cophase_core.rounds import ROUNDS_IN_FLIGHT
 
 BLOCKS = 512  # a round, as by default
 PATIENCE_S = 300
+RELAY_SHARE = 0.7
+"""The target for a network's speed, as a share of the bare relay's."""
+FORKED_SENSOR_MB = 15
+
+
+class BesideRelay(NamedTuple):
+    """The speed of a network and of the bare relay."""
+
+    rounds_per_s: float
+    relay_rounds_per_s: float
+    cpu_ms: dict
+    """Each role's processor time a round."""
+
+    @property
+    def share(self):
+        return self.rounds_per_s / self.relay_rounds_per_s
 
 
 def seconds(work):
@@ -29,16 +47,20 @@ def seconds(work):
 
 
 def medians(*measures, times=5):
-    """The measures take turns, so that a slow spell of the machine falls on all alike."""
-    return [statistics.median(row) for row in zip(*([m() for m in measures] for _ in range(times)), strict=True)]
+    """The median of each measure. They take turns, so that a slow spell of the machine falls on all alike."""
+    passes = [[measure() for measure in measures] for _ in range(times)]
+    return [statistics.median(values) for values in zip(*passes, strict=True)]
 
 
 def show(job, figures, target, met):
-    print(f"{job}\n  {figures}\n  target: {target}: {'met' if met else 'MISSED'}", flush=True)
+    verdict = "MISSED"
+    if met:
+        verdict = "met"
+    print(f"{job}\n  {figures}\n  target: {target}: {verdict}", flush=True)
 
 
-def simulate():
-    links.measure(links.LINKS)
+def simulate(other=None):
+    links.measure(links.LINKS, other)
 
 
 def sweep():
@@ -55,13 +77,14 @@ def sweep():
 
 def networked(scenario, rounds, warm, **options):
     """Seconds until every sensor is up, rounds a second after that, and each process's PSS in MB by its title."""
-    began, scenario = time.perf_counter(), cophase.load_scenario(scenario)
+    began = time.perf_counter()
+    scenario = cophase.load_scenario(scenario)
     with tempfile.TemporaryDirectory() as out, cophase.Network(scenario, out=out, **options) as network:
         client = network.client
         client.wait_until(lambda status: len(status["sensors"]) == scenario.sensors, PATIENCE_S)
         up_s = time.perf_counter() - began
         first = client.wait_for_round(warm, PATIENCE_S)["round"]
-        ends = (first + rounds * turn for turn in (1, 2, 3))
+        ends = (first + rounds * repeat for repeat in (1, 2, 3))
         rate = rounds / statistics.median(seconds(partial(client.wait_for_round, end, PATIENCE_S)) for end in ends)
         memory = {}
         for process in psutil.Process().children(recursive=True):
@@ -82,7 +105,8 @@ def stepped(client, rounds):
 
 
 def beside_relay(values, rounds, in_flight, sounding=(0, 0)):
-    """Rounds a second of a network and of the bare relay, and each role's milliseconds of processor time a round."""
+    """Time a network and the bare relay alternately. `sounding` has the numbers of pilots and sounding symbols."""
+    times = 15
     paused = values | {"events": [{"at_round": 1, "command": "pause"}]}
     with (
         tempfile.TemporaryDirectory() as out,
@@ -90,14 +114,16 @@ def beside_relay(values, rounds, in_flight, sounding=(0, 0)):
         relay.running(SENSORS, values["blocks_per_round"], SYMBOLS, *sounding) as relayed,
     ):
         network.client.wait_for_round(0, PATIENCE_S)
-        before, times = cpu_seconds(), 15
-        rates = medians(partial(stepped, network.client, rounds), partial(relayed, rounds, in_flight), times=times)
-        played = times * (rounds + 2 * relay.EDGE_ROUNDS)
-        return *rates, {role: (taken - before[role]) / played * 1e3 for role, taken in cpu_seconds().items()}
+        before = cpu_seconds()
+        ours, bare = medians(partial(stepped, network.client, rounds), partial(relayed, rounds, in_flight), times=times)
+        after = cpu_seconds()
+    played = times * (rounds + 2 * relay.EDGE_ROUNDS)
+    cpu_ms = {role: (after[role] - before[role]) / played * 1e3 for role in after}
+    return BesideRelay(rounds_per_s=ours, relay_rounds_per_s=bare, cpu_ms=cpu_ms)
 
 
 def cpu_seconds():
-    """Of the services of a network so far, by role."""
+    """The processor time that a network's services have taken so far, by role."""
     taken = Counter()
     for process in psutil.Process().children(recursive=True):
         if title := re.match(r"cophase (node|channel-server|fusion-center)", " ".join(process.cmdline())):
@@ -106,10 +132,11 @@ def cpu_seconds():
 
 
 def run():
-    rates = beside_relay({"blocks_per_round": BLOCKS}, 60, ROUNDS_IN_FLIGHT)[:2]
-    ours, bare = (rate * BLOCKS * SYMBOLS / 1e6 for rate in rates)
-    figures = f"{ours:.2f} M symbols/s; bare relay {bare:.2f} ({ours / bare:.0%})"
-    show("run, 10 sensor processes", figures, "70%", ours >= 0.7 * bare)
+    speed = beside_relay({"blocks_per_round": BLOCKS}, 60, ROUNDS_IN_FLIGHT)
+    msymbols = BLOCKS * SYMBOLS / 1e6
+    figures = f"{speed.rounds_per_s * msymbols:.2f} M symbols/s"
+    figures += f"; bare relay {speed.relay_rounds_per_s * msymbols:.2f} ({speed.share:.0%})"
+    show("run, 10 sensor processes", figures, f"{RELAY_SHARE:.0%}", speed.share >= RELAY_SHARE)
 
 
 def loop():
@@ -117,19 +144,21 @@ def loop():
     for delay in (1, ROUNDS_IN_FLIGHT):
         values = CLOSED_LOOP | {"channel.feedback_delay_rounds": delay}
         settings = cophase.load_scenario(IDEAL, values).settings
-        sizes = settings.frame.samples_down, settings.frame.sounding_symbols
-        ours, bare, roles = beside_relay(values, 100, delay, sizes)
-        real_time = ours * values["blocks_per_round"] * settings.period_s
-        figures = f"{ours:.0f} rounds/s, {real_time:.2f} times real time; bare relay {bare:.0f} ({ours / bare:.0%})"
-        figures += "; CPU ms a round: " + ", ".join(f"{role} {ms:.1f}" for role, ms in roles.items())
-        show(f"run with the loop closed, {delay} in flight", figures, "70%", ours >= 0.7 * bare)
+        sounding = (settings.frame.samples_down, settings.frame.sounding_symbols)
+        speed = beside_relay(values, 100, delay, sounding)
+        real_time = speed.rounds_per_s * values["blocks_per_round"] * settings.period_s
+        figures = f"{speed.rounds_per_s:.0f} rounds/s, {real_time:.2f} times real time"
+        figures += f"; bare relay {speed.relay_rounds_per_s:.0f} ({speed.share:.0%})"
+        figures += "; CPU ms a round: " + ", ".join(f"{role} {ms:.1f}" for role, ms in speed.cpu_ms.items())
+        show(f"run with the loop closed, {delay} in flight", figures, "real time", real_time >= 1)
 
 
 def processes():
     up_s, rate, memory = networked(IDEAL | {"sensors": 200, "blocks_per_round": 16}, 20, 5)
-    each = max(memory["cophase node"])
-    figures = f"up in {up_s:.1f} s; at most {each:.1f} MB each; {rate:.1f} rounds/s"
-    show("200 sensor processes", figures, "20 s and 25 MB", up_s <= 20 and each <= 25)
+    each_mb = max(memory["cophase node"])
+    figures = f"up in {up_s:.1f} s; at most {each_mb:.1f} MB each; {rate:.1f} rounds/s"
+    met = up_s <= 20 and each_mb < FORKED_SENSOR_MB
+    show("200 sensor processes", figures, f"20 s and under {FORKED_SENSOR_MB} MB", met)
 
 
 def scale():
@@ -141,7 +170,8 @@ def scale():
         return 1000 / rate, sum(map(sum, memory.values()))
 
     for link, values in (("ideal link", {}), ("closed loop", CLOSED_LOOP | {"scheme.sounding_slots": 100})):
-        (few_ms, few_mb), (many_ms, many_mb) = cost(values, 1000), cost(values, 10_000)
+        few_ms, few_mb = cost(values, 1000)
+        many_ms, many_mb = cost(values, 10_000)
         figures = f"{many_ms:.0f} ms a round and {many_mb:.0f} MB; with 1,000, {few_ms:.1f} ms and {few_mb:.0f} MB"
         is_linear = max(many_ms / few_ms, many_mb / few_mb) <= 10
         show(f"10,000 sensors in 10 processes, {link}", figures, "10 times at most", is_linear)
@@ -159,9 +189,10 @@ def server():
             last = network.client.wait_for_round(first + rounds, PATIENCE_S)["round"]
             return (sum(process.cpu_times()[:2]) - before) / (last - first) / sensors
 
-    message, both = per_sensor_and_round(50, 1, 400), per_sensor_and_round(SENSORS, BLOCKS, 300)
-    each = f"{message * 1e3:.2f} ms a node and round; {(both - message) / (BLOCKS * SYMBOLS) * 1e9:.0f} ns"
-    print(f"the channel server's costs\n  {each} a sensor and symbol", flush=True)
+    message_s = per_sensor_and_round(50, 1, 400)
+    symbol_s = (per_sensor_and_round(SENSORS, BLOCKS, 300) - message_s) / (BLOCKS * SYMBOLS)
+    figures = f"{message_s * 1e3:.2f} ms a node and round; {symbol_s * 1e9:.0f} ns a sensor and symbol"
+    print(f"the channel server's costs\n  {figures}", flush=True)
 
 
 def usage():
@@ -174,9 +205,22 @@ def usage():
 
 JOBS = {job.__name__: job for job in (simulate, sweep, run, loop, processes, scale, server, usage)}
 
+
+def main():
+    names, other = links.parse_arguments(__doc__, "job", JOBS)
+    if other is not None and "simulate" not in names:
+        sys.exit("error: only the job `simulate` compares with another checkout; add it, or leave out --against")
+    jobs = JOBS | {"simulate": partial(simulate, other)}
+    broker = "embedded"
+    if find_mosquitto():
+        broker = "Mosquitto"
+    print(f"broker: {broker}")
+    for name in names:
+        jobs[name]()
+
+
 if __name__ == "__main__":
-    if unknown := set(sys.argv[1:]) - JOBS.keys():
-        sys.exit(f"no such job: {', '.join(unknown)}; choose from {', '.join(JOBS)}")
-    print(f"broker: {'Mosquitto' if find_mosquitto() else 'embedded'}")
-    for name in sys.argv[1:] or JOBS:
-        JOBS[name]()
+    try:
+        main()
+    except CheckoutError as error:
+        sys.exit(f"error: {error}")

@@ -110,6 +110,7 @@ def test_the_stated_conditions_give_the_figure(name, figure, words):
 
 def test_the_speed_is_timed_under_the_stated_conditions(monkeypatch):
     monkeypatch.setitem(sys.modules, "komm", ModuleType("komm"))  # only the benchmark's baseline needs it
+    monkeypatch.syspath_prepend(ROOT / "benchmarks")
     links = runpy.run_path(str(ROOT / "benchmarks/links.py"))["LINKS"]
     timed = {name: cophase.load_scenario(*links[name][:2]) for name in ("ideal", "closed_loop")}
     assert timed["ideal"].data() == cophase.load_scenario({}, stated("Speed of `simulate`")).data()
