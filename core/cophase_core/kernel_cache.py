@@ -18,6 +18,7 @@ from typing import Any
 
 import numba
 from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 
 _SUFFIX = f".{sys.implementation.cache_tag}.kernel"
@@ -39,8 +40,10 @@ class _Cache(FunctionCache):  # type: ignore[misc]
         self._cache_file = _Files(Path(self.cache_path), name, sources_digest)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
+        """Load without first setting up the compiler, as Numba would. That imports SciPy's BLAS, and takes 20 MB."""
+        rtsys.initialize(context)
         try:
-            return super().load_overload(signature, context)
+            return self._load_overload(signature, context)
         except OSError:
             return None
 

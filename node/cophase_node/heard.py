@@ -73,6 +73,12 @@ class HeardByGroup(Generic[S]):
     inverted: bool = False
     feedback: tuple[Feedback, ...] = ()
 
+    def with_pilots(self, pilots: Samples) -> Self:
+        """The same with other pilots. It takes a fraction of the time of `replace`."""
+        heard = object.__new__(type(self))
+        vars(heard).update(vars(self), pilots=pilots)
+        return heard
+
     def alone(self, row: int) -> Self:
         """What one of the sensors would know if it were alone in its group. Its pilots are a copy."""
         part = slice(row, row + 1)

@@ -17,6 +17,7 @@ from cophase_core.randomness import keyed_rng
 from cophase_core.rounds import Burst
 from cophase_core.text import format_sensors
 from cophase_node.host import Answer, SensorHost
+from cophase_node.kernels import load_kernels
 
 _HEARTBEAT_S = 1.0
 _IDLE_TICK_S = 0.25
@@ -43,6 +44,7 @@ class NodeService(Service):
 
     def __init__(self, topics: Topics, count: int = 1) -> None:
         super().__init__(topics)
+        load_kernels()
         self._name = secrets.token_hex(6)
         self._count = count
         self._held: list[int] = []

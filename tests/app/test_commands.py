@@ -17,6 +17,7 @@ from cophase.scenario.reading import bundled
 from cophase.scenario.schema import scenario_schema
 from cophase.scenario.yaml_files import read_yaml
 from cophase_core.mqtt import connection
+from cophase_node.kernels import load_kernels
 
 from support.processes import COMMAND, command
 
@@ -33,14 +34,19 @@ def test_help_loads_no_numerical_library():
     assert not loaded & {"numpy", "scipy", "numba", "matplotlib"}
 
 
-def test_a_sensor_loads_neither_scipy_nor_numba_whatever_its_scheme():
+def test_a_sensor_with_compiled_kernels_loads_none_of_scipys_libraries_whatever_its_scheme():
+    """Numba imports the top of SciPy for its version, and its BLAS only in order to compile."""
+    load_kernels()
     script = (
-        "import cophase_node.service, cophase.plugin; from cophase_core.registry import load, names\n"
-        "for kind in names('schemes'): load('schemes', kind)().frame(), load('transmitters', kind)"
+        "import sys, cophase.plugin; from cophase_core.registry import load, names\n"
+        "from cophase_core.protocol.topics import Topics; from cophase_node.service import NodeService\n"
+        "NodeService(Topics('test'))\n"
+        "for kind in names('schemes'): load('schemes', kind)().frame(), load('transmitters', kind)\n"
+        "print(*sys.modules)"
     )
-    loaded = imported("-c", script)
-    assert "numpy" in loaded
-    assert not loaded & {"scipy", "numba"}
+    loaded = set(subprocess.check_output([sys.executable, "-c", script], text=True).split())
+    assert "numba" in loaded
+    assert not loaded & {f"scipy.{name}" for name in ("linalg", "special", "fft", "stats", "optimize", "signal")}
 
 
 def test_a_service_started_by_hand_multiplies_on_one_thread_as_a_replay_does(monkeypatch):

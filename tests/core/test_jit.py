@@ -138,7 +138,7 @@ def test_kernels_run_as_plain_python_for_a_debugger():
     assert float(subprocess.check_output([sys.executable, "-c", script], env=environment)) == 1
 
 
-@pytest.mark.parametrize("package", ["cophase_channel", "cophase_fusion"])
+@pytest.mark.parametrize("package", ["cophase_channel", "cophase_fusion", "cophase_node"])
 def test_kernels_use_nothing_of_ours_from_a_file_that_the_cache_does_not_watch(package):
     importlib.import_module(package)
     watched = kernel_sources(package) + kernel_sources("cophase_core")
@@ -159,7 +159,7 @@ def test_kernels_use_nothing_of_ours_from_a_file_that_the_cache_does_not_watch(p
         assert not used & unwatched, path
 
 
-@pytest.mark.parametrize("package", ["cophase_channel", "cophase_fusion"])
+@pytest.mark.parametrize("package", ["cophase_channel", "cophase_fusion", "cophase_node"])
 def test_no_kernel_depends_on_which_of_its_callers_is_compiled_first(package):
     root = Path(importlib.import_module(package).__path__[0]).parent
     names = (".".join(path.relative_to(root).with_suffix("").parts) for path in kernel_sources(package))

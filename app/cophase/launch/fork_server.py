@@ -17,6 +17,7 @@ from cophase_core.errors import BadInput, RunFailed
 from cophase_core.mqtt.address import BrokerAddress
 from cophase_core.mqtt.connection import run_service
 from cophase_core.protocol.topics import Topics
+from cophase_node.kernels import load_kernels
 from cophase_node.service import NodeService
 
 FORKS = sys.platform == "linux"
@@ -28,6 +29,7 @@ def main(broker: BrokerAddress, network: str, settings: dict[str, object], count
         _be_a_node(broker, network, count)
         return
     registry.load("transmitters", Settings.model_validate({"scheme": settings["scheme"]}).scheme.kind)
+    load_kernels()
     gc.freeze()
     nodes: set[int] = set()
 

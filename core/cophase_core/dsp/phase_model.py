@@ -1,4 +1,8 @@
-"""The Kalman model of the phase that `calibrated` tracks: the filter and its closed form share it."""
+"""The Kalman model of the phase that `calibrated` tracks: the filter and its closed form share it.
+
+The closed form calls these functions as they are, and the filter compiles them with `cophase_core.jit`. Naming that
+module here is what makes the cache of kernels watch this file.
+"""
 
 from typing import Any, NamedTuple, TypeVar
 
@@ -15,7 +19,7 @@ LONGEST_GAP_BLOCKS = 1024
 Covariance = tuple[Any, Any, Any]
 """Of the errors in a phase and in its step per block, in rad²: (phase, cross term, step).
 
-Each is a number or an array. It is a plain tuple, as a sensor makes two for each report.
+Each is a number or an array. It is a plain tuple, as kernels make it too.
 """
 
 
@@ -65,4 +69,4 @@ def filters_for(gap_blocks: float) -> int:
 
 def report_variance(pilot_snr: Value, sounding_snr: Value, rounding_rad: float) -> Value:
     """Of a sounding's phase less the pilots', given the SNR of all the symbols of each, and the feedback's step."""
-    return 1 / (2 * pilot_snr) + 1 / (2 * sounding_snr) + rounding_rad**2 / 12
+    return 1 / (2 * pilot_snr) + 1 / (2 * sounding_snr) + rounding_rad * rounding_rad / 12

@@ -66,7 +66,7 @@ class ChainTransmitter(Transmitter[S]):
             return self.__send(group, heard.waveform)
         frame = _frame_as_handed(heard)
         derotation = Derotation(self.__tracker, group, frame, lead=frame.samples_down)
-        burst = self.__send(replace(group, pilots=derotation.pilots), heard.waveform)
+        burst = self.__send(group.with_pilots(derotation.pilots), heard.waveform)
         return derotation.applied(burst, slice(1))
 
     def precode(self, waveform: Samples, weights: Samples) -> Burst:

@@ -1,14 +1,14 @@
 """`cfo_tracking`: the one place where a sensor's frequency offset is taken out of what it hears and sends."""
 
+import math
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from cophase_core.arrays import Array, Reals, Samples
-from cophase_core.buffers import temporary
+from cophase_core.arrays import Labels, Reals, Samples
 from cophase_core.config.frame import Frame
-from cophase_core.dsp.phasors import phasor_from_radians
+from cophase_core.dsp.rotation import rotated
 from cophase_core.errors import RunFailed
 from cophase_core.factored import FactoredBurst
 from cophase_core.rounds import Burst
@@ -21,60 +21,75 @@ class Derotation:
 
     def __init__(self, tracker: FrequencyTracker, heard: HeardByGroup[Any], frame: Frame, lead: int = 0) -> None:
         """The rotation over `lead` samples goes into the pilots, and so into the weights, in place of the burst."""
-        tone = frame.pilots[frame.tone]
-        if (tone != tone[0]).any():
-            problem = f"scheme.cfo_tracking needs a steady tone, and the pilots of {heard.scheme.kind} are none"
-            raise RunFailed(f"{problem}; begin them with one of `Frame.tone_samples`, or turn it off")
         self._frame = frame
         self._sensors = heard.sensors
         origin = _origin(frame)
         self._unrotated = origin + lead
         """The time at which a burst is left as it is."""
-        self._offsets = tracker.offsets(heard.pilots[..., frame.tone])
-        """(sensors, blocks), in radians a sample."""
-        by_block = heard.pilots.reshape(self._offsets.size, -1)
-        times = np.arange(by_block.shape[1]) - origin + lead
-        steadied, _ = _rotated(by_block, self._offsets.reshape(-1, 1), times)
-        self.pilots = steadied.reshape(heard.pilots.shape)
+        offsets = tracker.offsets(heard.pilots[..., frame.tone]) / math.tau
+        self._frequencies = -offsets
+        """(sensors, blocks): the cycles a sample by which the pilots rotate as they are heard, and so must a burst."""
+        by_block = heard.pilots.reshape(offsets.size, -1)
+        undoing = offsets.ravel()
+        self.pilots = rotated(by_block, frequencies=undoing, cycles=undoing * (lead - origin)).reshape(
+            heard.pilots.shape
+        )
         """(sensors, blocks, antennas, pilot samples), as they would have been with the phase of one sample."""
 
     def applied(self, burst: Burst, part: slice) -> Burst:
         """The burst of a part of the group, rotated against its offsets."""
-        frame = self._frame
-        offsets = self._offsets[part].reshape(-1, 1)
-        times = frame.data_start + np.arange(burst.samples.shape[1])
-        samples, first_phasors = _rotated(burst.samples, offsets, self._unrotated - times)
-        if frame.slot_step:
-            delays = frame.slot_step * np.repeat(self._sensors[part], self._offsets.shape[1])
-            until_slot = phasor_from_radians(-offsets * delays[:, None])
-            samples = np.multiply(samples, until_slot)
-            first_phasors = np.multiply(first_phasors, until_slot)
+        frequencies = self._frequencies[part].ravel()
+        rows = len(frequencies)
+        first_cycles = frequencies * self._data_starts(part)
+        samples = rotated(_by_row("samples", burst.samples, rows), frequencies=frequencies, cycles=first_cycles)
         weights = burst.weights
         if weights is not None:
-            weights = np.multiply(weights, first_phasors)
-        frequency = -offsets[:, 0] / (2 * np.pi)
+            weights = rotated(_by_row("weights", weights, rows), cycles=first_cycles)
+        sounding = self._sounding(burst.sounding, burst.slots, frequencies)
         if burst.frequency is not None:
-            frequency += burst.frequency
-        sounding = self._sounding(burst, offsets)
-        return replace(burst, samples=samples, weights=weights, frequency=frequency, sounding=sounding)
+            frequencies = frequencies + burst.frequency
+        return replace(burst, samples=samples, weights=weights, frequency=frequencies, sounding=sounding)
 
     def apply_to_factors(self, burst: FactoredBurst) -> None:
         """The same in place, for the whole group's factored burst."""
-        offsets = self._offsets.reshape(-1, 1)
-        first_phasors = phasor_from_radians(offsets * (self._unrotated - self._frame.data_start))
-        burst.weights = np.multiply(burst.weights, first_phasors)
-        frequency = -offsets[:, 0] / (2 * np.pi)
-        burst.frequency = frequency - np.rint(frequency)
-        burst.sounding = self._sounding(burst, offsets)
+        frequencies = self._frequencies.ravel()
+        burst.weights = rotated(burst.weights, cycles=frequencies * self._data_starts(slice(None)))
+        burst.frequency = frequencies - np.rint(frequencies)
+        burst.sounding = self._sounding(burst.sounding, burst.slots, frequencies)
 
-    def _sounding(self, burst: Burst | FactoredBurst, offsets: Reals) -> Samples | None:
-        if burst.sounding is None or burst.slots is None:
+    def _data_starts(self, part: slice) -> Reals | float:
+        """The samples from the time that is left as it is until the data begins: for each row, or for all."""
+        frame = self._frame
+        start = frame.data_start - self._unrotated
+        if not frame.slot_step:
+            return start
+        starts: Reals = start + float(frame.slot_step) * np.repeat(self._sensors[part], self._frequencies.shape[1])
+        return starts
+
+    def _sounding(self, sounding: Samples | None, slots: Labels | None, frequencies: Reals) -> Samples | None:
+        if sounding is None or slots is None:
             return None
-        length = self._frame.sounding_symbols
-        times = self._frame.samples_down + length * burst.slots[:, None] + np.arange(length)
-        # With `*`, NumPy would swap the factors in a large group, and round differently than for one sensor.
-        rotated: Samples = np.multiply(burst.sounding, phasor_from_radians(offsets * (self._unrotated - times)))
-        return rotated
+        frame = self._frame
+        starts = slots * float(frame.sounding_symbols) + (frame.samples_down - self._unrotated)
+        return rotated(sounding, frequencies=frequencies, cycles=frequencies * starts)
+
+
+def _by_row(name: str, values: Samples, rows: int) -> Samples:
+    """(rows, n) values, from those of a plug-in's `precode`, which may give one row for all blocks."""
+    table = np.atleast_2d(values)
+    if table.ndim > 2 or len(table) not in (1, rows):
+        raise RunFailed(f"scheme.cfo_tracking needs a row of {name} for each of {rows} blocks, not {table.shape}")
+    if len(table) == rows:
+        return table
+    return table.repeat(rows, axis=0)
+
+
+def check_tone(frame: Frame, kind: str) -> None:
+    """Raise `RunFailed` unless the frame's tone is steady, as the tracker needs it."""
+    tone = frame.pilots[frame.tone]
+    if (tone != tone[0]).any():
+        problem = f"scheme.cfo_tracking needs a steady tone, and the pilots of {kind} are none"
+        raise RunFailed(f"{problem}; begin them with one of `Frame.tone_samples`, or turn it off")
 
 
 def _origin(frame: Frame) -> float:
@@ -86,16 +101,3 @@ def _origin(frame: Frame) -> float:
     if not frame.sounding_slots:
         return 0
     return frame.guard_samples + (frame.tone_length - 1) / 2
-
-
-def _rotated(samples: Samples, rates: Reals, times: Array) -> tuple[Samples, Samples]:
-    """(rows, n) samples times exp(j·rate·time), for (rows, 1) rates in radians a sample and (n,) times.
-
-    Returns those with the (rows, 1) factors on the first sample. A tracker holds its estimate for several blocks, so
-    each run of equal rates is worked out once.
-    """
-    is_new = np.ones(len(rates), bool)
-    np.not_equal(rates[1:, 0], rates[:-1, 0], out=is_new[1:])
-    distinct = phasor_from_radians(rates[is_new] * times)
-    phasors = distinct.take(is_new.cumsum() - 1, axis=0, out=temporary((len(rates), len(times))), mode="clip")
-    return np.multiply(samples, phasors, out=temporary(phasors.shape)), phasors[:, :1].copy()

@@ -1,51 +1,40 @@
 """Tracking a phase that is seen modulo 2π, at times too far apart to count its cycles."""
 
 import math
-from itertools import compress
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
-from cophase_core.arrays import Flags, Labels, Reals
-from cophase_core.dsp.phase_model import FEWEST_FILTERS, Covariance, PhaseModel, measured
+from cophase_core.arrays import Array, Flags, Labels, Reals
+from cophase_core.dsp.phase_model import FEWEST_FILTERS, PhaseModel, measured
+from cophase_core.jit import exact_block_kernel, inlined_kernel
 
 _FORGETTING = 0.98
 _TRIAL_REPORTS = 50
 _PLAUSIBLE_SIGMAS = 2
 _LEAST_AGREEMENT = 0.3
+_FIRST_PHASE_VARIANCE = 1e4
 _TIE = 1e-11
 """While all gaps between reports share a factor, some filters agree equally well. Rounding must not choose."""
-_BLOCKS_AT_ONCE = 64
-_GROWTH = _FORGETTING ** -np.arange(_BLOCKS_AT_ONCE + 1.0)
-"""Forgetting old reports is the same as weighting each new one more, which makes the scores a cumulative sum."""
+_COSINE = np.array([(-1) ** (n // 2) * math.tau**n / math.factorial(n) for n in range(26, -1, -2)])
+"""The series of cos 2πx in x², highest term first. For |x| ≤ ½ it errs by far less than `_TIE`."""
 
+_SUMMARY = np.dtype(
+    [
+        ("reports", np.int64),  # since the filters started; with none they have yet to start
+        ("last_block", np.int64),
+        ("phase_variance", np.float64),  # these three are the `Covariance` after the last report
+        ("cross_term", np.float64),
+        ("step_variance", np.float64),
+        ("perfect_score", np.float64),  # of a filter that is never wrong
+        ("phase", np.float64),  # these two are the best filter's, in radians
+        ("step", np.float64),
+    ]
+)
+"""What a sensor's filters have in common."""
 
-class _Reports(NamedTuple):
-    """The reports to some of a bank's sensors, in order of time. All arrays but `rows` are (rows, reports)."""
-
-    rows: Labels
-    blocks: Labels
-    phases: Reals
-    variances: Reals
-    reported: Flags
-
-    def packed(self) -> "_Reports | None":
-        """The same without the sensors and the blocks that have no report, so that a long gap costs no work."""
-        if self.reported.all():
-            return self
-        counts = self.reported.sum(axis=1)
-        if not counts.any():
-            return None
-        kept = np.flatnonzero(counts)
-        places = np.argsort(~self.reported[kept], axis=1, kind="stable")[:, : counts.max()]
-        index = kept[:, None], places
-        return _Reports(
-            rows=self.rows[kept],
-            blocks=self.blocks[index],
-            phases=self.phases[index],
-            variances=self.variances[index],
-            reported=self.reported[index],
-        )
+_predicted = inlined_kernel(PhaseModel.predict)
+_measured = inlined_kernel(measured)
 
 
 class KalmanBank:
@@ -57,34 +46,20 @@ class KalmanBank:
     """
 
     def __init__(self, sensors: int) -> None:
-        self._state = np.zeros((2, sensors, FEWEST_FILTERS))
-        """The phases and their steps, in cycles."""
-        self._scores = np.zeros((sensors, FEWEST_FILTERS + 1))
-        """The last is that of a filter that is never wrong."""
-        self._best = np.zeros(sensors, int)
-        """The filter that gives each sensor's estimate."""
-        self._reports = np.zeros(sensors, int)
-        self._latest: list[tuple[int | None, Covariance]] = [(None, self._first_covariance)] * sensors
-        """The block of each sensor's last report, and the covariance after it."""
-        self._restart(np.arange(sensors))
+        self._filters = np.zeros((sensors, 3, FEWEST_FILTERS))
+        """Each filter's phase and step in cycles, and its score."""
+        self._summaries = np.zeros(sensors, _SUMMARY)
 
     @property
     def filters(self) -> int:
         """The number of filters that each sensor has."""
-        return int(self._state.shape[2])
-
-    @property
-    def _first_covariance(self) -> Covariance:
-        return 1e4, 0.0, (math.pi / self.filters) ** 2
+        return int(self._filters.shape[2])
 
     def for_sensors(self, rows: slice) -> "KalmanBank":
         """A bank that goes on from here for some of the sensors."""
         bank = KalmanBank(0)
-        bank._state = self._state[:, rows].copy()
-        bank._scores = self._scores[rows].copy()
-        bank._best = self._best[rows].copy()
-        bank._reports = self._reports[rows].copy()
-        bank._latest = self._latest[rows]
+        bank._filters = self._filters[rows].copy()
+        bank._summaries = self._summaries[rows].copy()
         return bank
 
     def grow(self, filters: int) -> None:
@@ -97,111 +72,127 @@ class KalmanBank:
         if filters <= self.filters:
             return
         copies = filters // self.filters
-        old_variance = self._first_covariance[2]
-        self._state = self._state.repeat(copies, axis=2)
-        self._scores = np.hstack([self._scores[:, :-1].repeat(copies, axis=1), self._scores[:, -1:]])
-        self._best *= copies
+        old_variance = (math.pi / self.filters) ** 2
+        new_variance = (math.pi / filters) ** 2
+        self._filters = self._filters.repeat(copies, axis=2)
         shifts = np.tile(np.fft.fftfreq(copies) * copies / filters, filters // copies)  # the first copy stays
-        new_variance = self._first_covariance[2]
-        for row, (block, (phase, both, step)) in enumerate(self._latest):
-            if step > new_variance:
-                reach = min(_PLAUSIBLE_SIGMAS * math.sqrt(step / old_variance), 1)
-                self._state[1, row] += reach * shifts
-                self._latest[row] = block, (phase, both * math.sqrt(new_variance / step), new_variance)
-        self._restart(np.flatnonzero(self._reports == 0))
+        for (_, steps, _), summary in zip(self._filters, self._summaries, strict=True):
+            variance = summary["step_variance"]
+            if variance > new_variance:
+                steps += min(_PLAUSIBLE_SIGMAS * math.sqrt(variance / old_variance), 1) * shifts
+                summary["cross_term"] *= math.sqrt(new_variance / variance)
+                summary["step_variance"] = new_variance
 
     def update(self, blocks: Labels, phases: Reals, variances: Reals, reported: Flags, model: PhaseModel) -> None:
         """Take in (sensors, blocks) measured phases in radians and their variances, where they were `reported`."""
-        rows = np.arange(len(reported))
-        for first in range(0, len(blocks), _BLOCKS_AT_ONCE):
-            part = slice(first, first + _BLOCKS_AT_ONCE)
-            numbers = blocks[None, part].repeat(len(rows), axis=0)
-            waiting = _Reports(rows, numbers, phases[:, part], variances[:, part], reported[:, part]).packed()
-            while waiting:
-                waiting = self._update(waiting, model)
+        shape = (len(self._summaries), len(blocks))
+        assert phases.shape == variances.shape == reported.shape == shape, "the kernel checks no bounds"
+        _update(
+            self._filters,
+            self._summaries,
+            np.ascontiguousarray(blocks, np.int64),
+            np.ascontiguousarray(phases),
+            np.ascontiguousarray(variances),
+            np.ascontiguousarray(reported),
+            float(model.phase_noise),
+            float(model.step_noise),
+        )
 
     def predict(self, blocks: Labels) -> Reals:
         """The (sensors, blocks) phases in radians; 0 before the first report."""
-        phases, steps = self._state[:, np.arange(len(self._best)), self._best, None]
-        since = np.array([[block or 0] for block, _ in self._latest])
-        radians: Reals = 2 * np.pi * (phases + steps * (blocks - since))
+        summaries = self._summaries[:, None]
+        radians: Reals = summaries["phase"] + summaries["step"] * (blocks - summaries["last_block"])
         return radians
 
-    def _update(self, reports: _Reports, model: PhaseModel) -> _Reports | None:
-        """`update` for a few reports. If filters start again on the way, it returns those that they still need."""
-        rows = reports.rows
-        reported = reports.reported
-        gaps, predicted = self._advance_covariances(reports, model)
-        totals = predicted[0] + reports.variances
-        innovations = self._filter(reports, gaps, predicted / totals)
 
-        counts = reported.cumsum(axis=1)
-        weights = reported * _GROWTH[counts] / (totals + 0.25)
-        scores = np.cos(2 * np.pi * innovations)
-        scores *= weights.T[..., None]
-        scores[0] += self._scores[rows]
-        np.cumsum(scores, axis=0, out=scores)
-        disagree = scores[..., :-1].max(axis=2) < _LEAST_AGREEMENT * scores[..., -1]
-        self._scores[rows] = scores[-1] / _GROWTH[counts[:, -1:]]
-        self._choose(rows)
-        counts += self._reports[rows, None]
-        self._reports[rows] = counts[:, -1]
-        failed = disagree.T & reported & (counts >= _TRIAL_REPORTS)
-        if not failed.any():
-            return None
-        restarted = failed.any(axis=1)
-        self._restart(rows[restarted])
-        is_later = np.arange(failed.shape[1]) > failed.argmax(axis=1)[:, None]
-        return reports._replace(reported=reported & restarted[:, None] & is_later).packed()
+@exact_block_kernel
+def _update(
+    filters: Reals,
+    summaries: Array,
+    blocks: Labels,
+    phases: Reals,
+    variances: Reals,
+    reported: Flags,
+    phase_noise: float,
+    step_noise: float,
+) -> None:
+    model = PhaseModel(phase_noise, step_noise)
+    for sensor in range(len(summaries)):
+        summary = summaries[sensor]
+        own = filters[sensor]
+        has_news = False
+        for place in range(len(blocks)):
+            if not reported[sensor, place]:
+                continue
+            if summary["reports"] == 0:
+                _start(own, summary, blocks[place])
+            _filter(own, summary, blocks[place], phases[sensor, place], variances[sensor, place], model)
+            has_news = True
+        if has_news:
+            _choose(own, summary)
 
-    def _advance_covariances(self, reports: _Reports, model: PhaseModel) -> tuple[Reals, Reals]:
-        """For each report, the blocks since the one before, and the first row of the predicted covariance.
 
-        They are (rows, reports) and (2, rows, reports), with 0 where there is no report.
-        """
-        values: list[float] = []
-        columns = (reports.rows, reports.blocks, reports.variances, reports.reported)
-        for row, blocks, variances, mask in zip(*(column.tolist() for column in columns), strict=True):
-            last, known = self._latest[row]
-            for block, variance in compress(zip(blocks, variances, strict=True), mask):
-                gap = 0 if last is None else block - last
-                last = block
-                known = model.predict(known, gap)
-                values += gap, known[0], known[1]
-                known = measured(known, variance)
-            self._latest[row] = last, known
-        table = np.zeros((*reports.reported.shape, 3))
-        table[reports.reported] = np.array(values, np.float64).reshape(-1, 3)
-        return table[..., 0], table[..., 1:].transpose(2, 0, 1)
+@inlined_kernel
+def _start(filters: Reals, summary: Any, block: int) -> None:
+    """Spread one sensor's (3, filters) filters around the circle, for a first report on that block."""
+    count = filters.shape[1]
+    for index in range(count):
+        filters[0, index] = 0
+        filters[1, index] = index / count
+        filters[2, index] = 0
+    summary["last_block"] = block
+    summary["phase_variance"] = _FIRST_PHASE_VARIANCE
+    summary["cross_term"] = 0
+    summary["step_variance"] = (math.pi / count) * (math.pi / count)
+    summary["perfect_score"] = 0
 
-    def _filter(self, reports: _Reports, gaps: Reals, gains: Reals) -> Reals:
-        """Move the filters through the reports, and return their (reports, rows, filters + 1) innovations."""
-        state = self._state.take(reports.rows, axis=1)
-        cycles, steps = state  # views, which move with it
-        innovations = np.zeros((*gaps.T.shape, self.filters + 1))
-        targets = reports.phases.T[..., None] / (2 * np.pi)  # (reports, rows, 1), in cycles
-        gains = gains.transpose(2, 0, 1)[..., None]  # (reports, 2, rows, 1)
-        for place, is_next_block in enumerate((gaps == 1).all(axis=0).tolist()):
-            if is_next_block:
-                cycles += steps
-            else:
-                cycles += steps * gaps[:, place, None]
-            missed = targets[place] - cycles
-            missed -= np.rint(missed)
-            state += gains[place] * missed
-            innovations[place, :, :-1] = missed
-        cycles -= np.rint(cycles)
-        self._state[:, reports.rows] = state
-        return innovations
 
-    def _choose(self, rows: Labels) -> None:
-        scores = self._scores[rows, :-1]
-        perfect = self._scores[rows, -1:]
-        self._best[rows] = (scores >= scores.max(axis=1, keepdims=True) - _TIE * perfect).argmax(axis=1)
+@inlined_kernel
+def _filter(filters: Reals, summary: Any, block: int, phase: float, variance: float, model: PhaseModel) -> None:
+    """Move one sensor's filters through a report. If none agrees after their trial, they are to start again."""
+    gap = block - summary["last_block"]
+    known = _predicted(model, (summary["phase_variance"], summary["cross_term"], summary["step_variance"]), gap)
+    total = known[0] + variance
+    phase_gain = known[0] / total
+    step_gain = known[1] / total
+    summary["phase_variance"], summary["cross_term"], summary["step_variance"] = _measured(known, variance)
+    summary["last_block"] = block
+    summary["reports"] += 1
+    weight = 1 / (total + 0.25)
+    summary["perfect_score"] = _FORGETTING * summary["perfect_score"] + weight
+    least_score = _LEAST_AGREEMENT * summary["perfect_score"]
+    cycles = filters[0]
+    steps = filters[1]
+    scores = filters[2]
+    agreeing = 0
+    for index in range(len(cycles)):
+        expected = cycles[index] + steps[index] * gap
+        missed = phase / math.tau - expected
+        missed -= np.rint(missed)
+        cycles[index] = expected - np.rint(expected) + phase_gain * missed
+        steps[index] += step_gain * missed
+        cosine = 0.0  # by its series, which the processor works for several filters at once
+        for power in range(len(_COSINE)):
+            cosine = cosine * (missed * missed) + _COSINE[power]
+        scores[index] = _FORGETTING * scores[index] + weight * cosine
+        agreeing += scores[index] >= least_score
+    if summary["reports"] >= _TRIAL_REPORTS and not agreeing:
+        summary["reports"] = 0
 
-    def _restart(self, rows: Labels) -> None:
-        self._state[0, rows] = 0
-        self._state[1, rows] = np.arange(self.filters) / self.filters
-        self._scores[rows] = self._best[rows] = self._reports[rows] = 0
-        for row in rows.tolist():
-            self._latest[row] = None, self._first_covariance
+
+@inlined_kernel
+def _choose(filters: Reals, summary: Any) -> None:
+    """Take a sensor's estimate from the first of its filters that agree best. It is 0 if they are to start again."""
+    summary["phase"] = 0
+    summary["step"] = 0
+    if summary["reports"] == 0:
+        return
+    highest = -math.inf
+    for index in range(filters.shape[1]):
+        if filters[2, index] > highest:
+            highest = filters[2, index]
+    for index in range(filters.shape[1]):
+        if filters[2, index] >= highest - _TIE * summary["perfect_score"]:
+            summary["phase"] = math.tau * filters[0, index]
+            summary["step"] = math.tau * filters[1, index]
+            return

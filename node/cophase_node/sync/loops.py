@@ -1,28 +1,30 @@
 """The sensor's side of the two feedback loops. docs/synchronisation.md describes them."""
 
 import copy
+import math
 from collections.abc import Sequence
 from functools import lru_cache
-from typing import NamedTuple, Self
+from typing import Generic, NamedTuple, Self, TypeVar
 
 import numpy as np
 
 from cophase_core import limits
-from cophase_core.arrays import Array, Labels, Samples
+from cophase_core.arrays import Labels, Samples
 from cophase_core.config.channel import Radio
 from cophase_core.config.frame import Frame
 from cophase_core.dsp.decibels import power_ratio
-from cophase_core.dsp.phase_model import PhaseModel, filters_for, report_variance
-from cophase_core.dsp.phasors import phasor_from_radians, unit_phasor
+from cophase_core.dsp.phase_model import PhaseModel, filters_for
+from cophase_core.dsp.phasors import unit_phasor
+from cophase_core.dsp.rotation import rotated
 from cophase_core.randomness import keyed_rng
-from cophase_core.rounds import Clock, Feedback
+from cophase_core.rounds import Feedback
 from cophase_core.schemes.sync import Synchronised
 from cophase_node.heard import HeardByGroup
 from cophase_node.sync.kalman import KalmanBank
 from cophase_node.sync.phase import cophasing_weights
+from cophase_node.sync.reports import Sounded, measurements
 
-_WEAKEST_LINK = 1e-30
-
+Kept = TypeVar("Kept")
 Group = HeardByGroup[Synchronised]
 
 
@@ -39,12 +41,12 @@ class Soundings(NamedTuple):
         return self.symbols[part].reshape(-1, 1).repeat(frame.sounding_symbols, axis=1)
 
 
-class Loop:
+class Loop(Generic[Kept]):
     """The loops of a group of sensors. Each keeps something of a round until the feedback on that round has come."""
 
     def __init__(self, sensors: int) -> None:
-        self._kept: dict[int, tuple[int, list[Array]]] = {}
-        """For each round, its first block and some (sensors, blocks) arrays."""
+        self._kept: dict[int, Kept] = {}
+        """By round."""
 
     @staticmethod
     def conditions(radio: Radio, frame: Frame) -> object:
@@ -60,16 +62,14 @@ class Loop:
 
     def for_sensors(self, part: slice) -> Self:
         """Loops that go on from here for some of the sensors."""
-        loop = copy.copy(self)
-        loop._kept = {round: (first, [each[part] for each in kept]) for round, (first, kept) in self._kept.items()}
-        return loop
+        raise NotImplementedError
 
-    def _keep(self, clock: Clock, *kept: Array) -> None:
-        self._kept[clock.round] = (clock.first_block, list(kept))
-        self._kept.pop(clock.round - limits.FEEDBACK_DELAY - 1, None)
+    def _keep(self, round: int, kept: Kept) -> None:
+        self._kept[round] = kept
+        self._kept.pop(round - limits.FEEDBACK_DELAY - 1, None)
 
 
-class Calibrated(Loop):
+class Calibrated(Loop[Sounded]):
     """Tracks ψ: twice the oscillator's phase, plus the calibration error.
 
     The center returns the phase of the sensor's sounding at its first antenna, θ + φ. Less that of the same block's
@@ -87,7 +87,8 @@ class Calibrated(Loop):
         return radio.period_s(frame.air_samples)
 
     def for_sensors(self, part: slice) -> Self:
-        loop = super().for_sensors(part)
+        loop = copy.copy(self)
+        loop._kept = {round: sounded.for_sensors(part) for round, sounded in self._kept.items()}
         loop._bank = self._bank.for_sensors(part)
         return loop
 
@@ -96,7 +97,9 @@ class Calibrated(Loop):
         soundings = self._sound(heard, frame)
         first_block = heard.clock.first_block
         predicted = self._bank.predict(np.arange(first_block, first_block + heard.clock.blocks))
-        return np.multiply(heard.pilots, phasor_from_radians(predicted)[..., None, None]), soundings
+        by_block = heard.pilots.reshape(predicted.size, -1)
+        pilots = rotated(by_block, cycles=predicted.ravel() / math.tau)
+        return pilots.reshape(heard.pilots.shape), soundings
 
     def _learn(self, heard: Group, frame: Frame, reports: Sequence[Feedback]) -> None:
         radio = heard.radio
@@ -106,31 +109,34 @@ class Calibrated(Loop):
         for report in reports:
             if report.round not in self._kept:
                 continue
-            first_block, (slots, own_phases, tone_snrs, sounding_snrs) = self._kept.pop(report.round)
-            blocks = np.arange(slots.shape[1])
-            phases = report.values[blocks, slots] - own_phases
-            variances = report_variance(tone_snrs, sounding_snrs, heard.scheme.feedback_step_rad)
-            self._bank.update(first_block + blocks, phases, variances, report.heard & (slots >= 0), model)
+            sounded = self._kept.pop(report.round)
+            blocks = np.arange(sounded.first_block, sounded.first_block + sounded.slots.shape[1])
+            self._bank.update(blocks, *measurements(sounded, report, heard.scheme.feedback_step_rad), model)
 
     def _sound(self, heard: Group, frame: Frame) -> Soundings:
         """Choose the soundings, and keep what their reports will be compared with."""
         scheme = heard.scheme
         clock = heard.clock
-        tone_snr = frame.tone_length * power_ratio(heard.radio.pilot_snr_db)
-        sounding_snr = scheme.sounding_symbols * power_ratio(heard.radio.data_snr_db)
-        tones = heard.pilots[:, :, 0, frame.tone].sum(axis=-1, dtype=complex)
-        link_powers = np.abs(tones) ** 2 / (frame.tone_length * tone_snr) + _WEAKEST_LINK
-        own_phases = np.angle(tones)
-        symbols: Samples = np.ones(tones.shape, np.complex64)
+        slots = _sounding_slots(heard)
         if scheme.feedback_bits:
             # On a steady link rounding would always err the same way. A known random rotation makes it noise (dither).
             generators = (clock.rng("dither", sensor) for sensor in heard.sensors)
             dither = np.array([rng.uniform(0, scheme.feedback_step_rad, clock.blocks) for rng in generators])
-            own_phases += dither
             symbols = unit_phasor(dither)
-        slots = _sounding_slots(heard)
-        # The SNRs are kept too, as the settings may change before the feedback comes.
-        self._keep(clock, slots, own_phases, tone_snr * link_powers, sounding_snr * link_powers)
+        else:
+            dither = np.zeros(slots.shape)
+            symbols = np.ones(slots.shape, np.complex64)
+        tone_length = frame.tone_length
+        sounded = Sounded(
+            first_block=clock.first_block,
+            slots=slots,
+            tones=np.add.reduce(heard.pilots[:, :, 0, frame.tone], axis=-1, dtype=complex),
+            dither=dither,
+            tone_length=tone_length,
+            tone_snr=tone_length * power_ratio(heard.radio.pilot_snr_db),
+            sounding_snr=scheme.sounding_symbols * power_ratio(heard.radio.data_snr_db),
+        )
+        self._keep(clock.round, sounded)
         return Soundings(symbols, slots)
 
 
@@ -150,7 +156,7 @@ def _sounding_slots(heard: Group) -> Labels:
     orders = [_places(clock.seed, cycle, heard.senders) for cycle in range(cycles[0], cycles[-1] + 1)]
     places = np.hstack([order[ranks] for order in orders])
     slots, own_blocks = np.divmod(places[:, cycles - cycles[0]], cycle_blocks)
-    return np.where(own_blocks == blocks_in_cycle, slots, -1).astype(np.int32)
+    return np.where(own_blocks == blocks_in_cycle, slots, -1).astype(np.int32, order="C")
 
 
 @lru_cache(maxsize=64)
@@ -158,7 +164,7 @@ def _places(seed: int, cycle: int, senders: int) -> Labels:
     return keyed_rng(seed, "sounding order", cycle).permutation(senders)
 
 
-class OneBit(Loop):
+class OneBit(Loop[Labels]):
     """Learns α = 2θ from one bit a block, which is common to all sensors.
 
     A sensor repeats its pilots' phase, which locks it to the center's carrier, less α. All sound at once, each with
@@ -171,7 +177,8 @@ class OneBit(Loop):
         self._angles = np.zeros(sensors)
 
     def for_sensors(self, part: slice) -> Self:
-        loop = super().for_sensors(part)
+        loop = copy.copy(self)
+        loop._kept = {round: chips[part] for round, chips in self._kept.items()}
         loop._angles = self._angles[part].copy()
         return loop
 
@@ -180,9 +187,9 @@ class OneBit(Loop):
         clock = heard.clock
         bits = [clock.rng("chips", sensor).integers(2, size=clock.blocks, dtype=np.int8) for sensor in heard.sensors]
         chips = 2 * np.array(bits) - 1
-        self._keep(clock, chips)
-        phasors = np.exp(1j * self._angles).astype(np.complex64)
-        pilots = np.multiply(heard.pilots.conj(), phasors[:, None, None, None])
+        self._keep(clock.round, chips)
+        rotations = np.exp(1j * self._angles).astype(np.complex64)
+        pilots = np.multiply(heard.pilots.conj(), rotations[:, None, None, None])
         symbols = cophasing_weights(pilots[:, :, 0, frame.tone]) * chips
         return pilots, Soundings(symbols, np.zeros(chips.shape, np.int32))
 
@@ -190,6 +197,6 @@ class OneBit(Loop):
         for report in reports:
             if report.round not in self._kept:
                 continue
-            _, (chips,) = self._kept.pop(report.round)
+            chips = self._kept.pop(report.round)
             votes = (chips * report.heard * report.values[:, 0]).sum(axis=1, dtype=float)
             self._angles += np.radians(heard.scheme.step_deg) * votes

@@ -11,10 +11,10 @@ from cophase_core.rounds import Burst, Feedback
 from cophase_core.schemes.sync import SYNC_LANE, synchronised
 from cophase_node.heard import HeardByGroup
 from cophase_node.sync.cfo.tracker import FrequencyTracker
-from cophase_node.sync.derotation import Derotation
+from cophase_node.sync.derotation import Derotation, check_tone
 from cophase_node.sync.loops import Calibrated, Loop, OneBit, Soundings
 
-_LOOPS: dict[str, type[Loop]] = {"calibrated": Calibrated, "one_bit": OneBit}
+_LOOPS: dict[str, type[Loop[Any]]] = {"calibrated": Calibrated, "one_bit": OneBit}
 
 
 class Correction(NamedTuple):
@@ -48,7 +48,8 @@ class Sync:
 
     def __init__(self) -> None:
         self._tracker = FrequencyTracker()
-        self._loop: Loop | None = None
+        self._checked_frame: Frame | None = None
+        self._loop: Loop[Any] | None = None
         self._loop_key: object = None
 
     def for_sensors(self, part: slice) -> "Sync":
@@ -64,8 +65,11 @@ class Sync:
         """Advance by one round. The `feedback` has every lane, and (sensors, blocks) flags in `heard`."""
         derotation = None
         if tracks:
+            if frame is not self._checked_frame:
+                check_tone(frame, heard.scheme.kind)
+                self._checked_frame = frame
             derotation = Derotation(self._tracker, heard, frame)
-            heard = replace(heard, pilots=derotation.pilots)
+            heard = heard.with_pilots(derotation.pilots)
         else:
             self._tracker.forget()
         loop = self._loop_for(heard, frame)
@@ -74,9 +78,9 @@ class Sync:
         lane = frame.lane(SYNC_LANE)
         reports = [Feedback(each.round, each.values[:, lane], each.heard) for each in feedback]
         pilots, soundings = loop.correct(heard, frame, reports)
-        return Correction(replace(heard, pilots=pilots), soundings, derotation)
+        return Correction(heard.with_pilots(pilots), soundings, derotation)
 
-    def _loop_for(self, heard: HeardByGroup[Any], frame: Frame) -> Loop | None:
+    def _loop_for(self, heard: HeardByGroup[Any], frame: Frame) -> Loop[Any] | None:
         scheme = synchronised(heard.scheme)
         if not scheme:
             self._loop = None

@@ -1,51 +1,135 @@
-"""Periodograms that are held as sums c over lags k, with the height Re Σ c[k]·exp(jωk) at the offset ω."""
+"""Periodograms that are held as sums c over lags k, with the height Re Σ c[k]·exp(jωk) at the offset ω.
+
+Direct sums cost the square of the tone's length, so a long tone goes through the FFT instead.
+"""
+
+import math
+from functools import lru_cache
 
 import numpy as np
 
-from cophase_core.arrays import Reals, Samples, energy
-from cophase_core.dsp.phasors import unit_phasor
+from cophase_core.arrays import Labels, Reals, Samples, energy
+from cophase_core.buffers import temporary
+from cophase_core.jit import exact_block_kernel, inlined_kernel
 
-_PADDING = 4
+LONGEST_DIRECT_TONE = 48
+"""In samples. The FFT is faster from about here on."""
+PADDING = 4
+"""The bins for each lag, of the grid on which the search for a peak begins."""
+_NOT_SEARCHED = -1
 _NEWTON_STEPS = 2
+_ROUNDED_UP = 1 + 2.0**-22
+"""Makes up for the rounding of a size in single precision."""
 
 
 def autocorrelations(tones: Samples) -> Samples:
     """Σ x[n + k]·x*[n] over all antennas: (sensors, blocks, lags) from (sensors, blocks, antennas, length) tones."""
-    length = tones.shape[-1]
+    sensors, blocks, antennas, length = tones.shape
+    if length <= LONGEST_DIRECT_TONE:
+        lags = temporary((sensors, blocks, length), np.complex128)
+        _correlate(lags.reshape(-1, length), tones.astype(np.complex128, order="C").reshape(-1, antennas, length))
+        return lags
     spectra = np.fft.ifft(_padded(tones, 2 * length, np.complex128), norm="forward")
     powers = energy(spectra)
     total = powers[:, :, 0]
-    for antenna in range(1, powers.shape[2]):
+    for antenna in range(1, antennas):
         total += powers[:, :, antenna]
-    return np.fft.rfft(total, norm="forward")[..., :length]
+    return np.fft.rfft(total, norm="forward")[..., :length].copy()
 
 
-def heights(sums: Samples, offsets: Reals) -> Reals:
-    """The (...) heights of (..., lags) periodograms at (...) offsets in radians a sample."""
-    conjugate_phasors = unit_phasor(offsets[..., None] * np.arange(0.0, -sums.shape[-1], -1))
-    values: Reals = np.einsum("...p,...p->...", sums.view(np.float32), conjugate_phasors.view(np.float32))
-    return values
+@exact_block_kernel
+def _correlate(lags: Samples, tones: Samples) -> None:
+    rows, antennas, length = tones.shape
+    for row in range(rows):
+        for lag in range(length):
+            real = 0.0
+            imag = 0.0
+            for antenna in range(antennas):
+                for n in range(length - lag):
+                    earlier = tones[row, antenna, n]
+                    later = tones[row, antenna, np.uintp(n + lag)]  # unsigned, so not checked for a count from the end
+                    real += later.real * earlier.real + later.imag * earlier.imag
+                    imag += later.imag * earlier.real - later.real * earlier.imag
+            lags[row, lag] = complex(real, imag)
 
 
-def peaks(sums: Samples) -> Reals:
-    """The (...) offsets at which (..., lags) periodograms are highest.
+def best_bins(sums: Samples) -> Labels:
+    """The (...) highest bins of (..., lags) periodograms. Those of a short tone are left for `peak` to search for."""
+    lags = sums.shape[-1]
+    if lags <= LONGEST_DIRECT_TONE:
+        return np.full(sums.shape[:-1], _NOT_SEARCHED, np.intp)
+    bins: Labels = np.fft.irfft(_padded(sums, PADDING * lags // 2 + 1, np.complex64)).argmax(axis=-1)
+    return bins
 
-    Each is the best bin of a padded transform, refined by Newton's method.
+
+@lru_cache(maxsize=4)
+def grid(lags: int) -> Reals:
+    """(2, lags, bins): cos ωk and sin ωk at each bin's offset. It is empty for a long tone, which needs none."""
+    if lags > LONGEST_DIRECT_TONE:
+        return np.zeros((2, 0, 0), np.float32)
+    bins = PADDING * lags
+    angles = 2 * np.pi / bins * np.outer(np.arange(lags), np.arange(bins))
+    return np.array([np.cos(angles), np.sin(angles)], np.float32)
+
+
+@exact_block_kernel
+def peak(sums: Samples, best_bin: int, grid: Reals, heights: Reals) -> float:
+    """The offset in radians a sample at which a (lags,) periodogram is highest: its best bin, and then Newton's method.
+
+    `heights` is room for a value at each bin of the `grid`.
     """
-    lags = np.arange(sums.shape[-1], dtype=np.float32)
-    bins = _PADDING * len(lags)
-    bin_width = 2 * np.pi / bins
-    best_bins = np.fft.irfft(_padded(sums, bins // 2 + 1, np.complex64)).argmax(axis=-1)
-    signed_bins = (best_bins + bins // 2) % bins - bins // 2
-    offsets: Reals = signed_bins * bin_width
+    if best_bin == _NOT_SEARCHED:
+        for bin in range(len(heights)):
+            heights[bin] = 0
+        for lag in range(1, len(sums)):
+            value = sums[lag]
+            for bin in range(len(heights)):
+                heights[bin] += value.real * grid[0, lag, bin] - value.imag * grid[1, lag, bin]
+        best_bin = 0
+        highest = heights[0]
+        for bin in range(len(heights)):
+            if heights[bin] > highest:
+                best_bin = bin
+                highest = heights[bin]
+    bins = PADDING * len(sums)
+    bin_width = 2 * math.pi / bins
+    if 2 * best_bin >= bins:
+        best_bin -= bins
+    offset = best_bin * bin_width
     for _ in range(_NEWTON_STEPS):
-        # With `*`, NumPy would swap the factors of a large product to reuse the temporary, which rounds differently.
-        terms = np.multiply(sums, unit_phasor(offsets[..., None] * lags))
-        slopes = np.einsum("...k,k", terms.imag, -lags)
-        curvatures = np.einsum("...k,k", terms.real, lags**2)
-        steps = np.divide(slopes, curvatures, out=np.zeros(slopes.shape, np.float32), where=curvatures > 0)
-        offsets += steps.clip(-bin_width, bin_width)
-    return offsets
+        rotation = complex(math.cos(offset), math.sin(offset))
+        phasor = rotation
+        slope = 0.0
+        curvature = 0.0
+        for lag in range(1, len(sums)):
+            term = sums[lag] * phasor
+            slope -= lag * term.imag
+            curvature += lag * lag * term.real
+            phasor *= rotation
+        if curvature > abs(slope) / bin_width:
+            offset += slope / curvature
+        elif curvature > 0:
+            offset += math.copysign(bin_width, slope)
+    return offset
+
+
+@inlined_kernel
+def height(sums: Samples, rotation: complex) -> float:
+    """The height of a (lags,) periodogram at the offset ω, given exp(jω)."""
+    total = 0j
+    for lag in range(len(sums) - 1, -1, -1):
+        total = total * rotation + sums[lag]
+    return total.real
+
+
+@inlined_kernel
+def ceiling(sums: Samples) -> float:
+    """Σ|c|, rounded up. A (lags,) periodogram is nowhere higher."""
+    total = 0.0
+    for lag in range(len(sums)):
+        value = sums[lag]
+        total += math.sqrt(value.real * value.real + value.imag * value.imag)
+    return total * _ROUNDED_UP
 
 
 def _padded(values: Samples, length: int, dtype: type[np.complex64 | np.complex128]) -> Samples:
