@@ -1,35 +1,35 @@
 """Loading the sensors' kernels ahead of the first round, so that no later change of settings misses a deadline."""
 
+from functools import cache
+
 import numpy as np
 
 from cophase_core.config.settings import Settings
 from cophase_core.rounds import Clock, Feedback
-from cophase_node.heard import HeardByGroup
-from cophase_node.sync.phase import cophasing_weights
-from cophase_node.sync.stage import Sync
+from cophase_node.sensor import Broadcast, Members, SensorGroup
 
-_EVERY_KERNEL = {"scheme": {"pilot_symbols": 2, "cfo_tracking": True, "sync": "calibrated"}}
+_SCHEMES = (
+    {"kind": "cophasing", "pilot_symbols": 2, "cfo_tracking": True, "sync": "calibrated"},
+    {"kind": "ofdm", "cophased": True, "refine": True},
+)
+"""Together they call every kernel of a sensor. A kernel has one signature, whatever the scheme."""
 
 
+@cache
 def load_kernels() -> None:
-    """Load every kernel that a sensor can need from disk, or compile it, by two rounds of a closed loop.
+    """Load every kernel that a sensor can need from disk, or compile it. A forked process need not do so again."""
+    for scheme in _SCHEMES:
+        _rehearse(Settings.model_validate({"scheme": scheme}))
 
-    Each kernel has one signature, whatever the scheme.
-    """
-    settings = Settings.model_validate(_EVERY_KERNEL)
+
+def _rehearse(settings: Settings) -> None:
+    """Let one sensor answer a round of one block, and then one with feedback on the first."""
     frame = settings.frame
-    pilots = frame.pilots.reshape(1, 1, 1, -1)
+    message = np.zeros((1, frame.message_symbols), np.uint8)
     feedback = Feedback(round=0, values=np.zeros((1, frame.feedback), np.float32), heard=np.ones((1, 1), bool))
-    sync = Sync()
+    pilots = frame.pilots.astype(np.complex64).reshape(1, 1, 1, -1)
+    members = Members(indices=[0], ranks=[0], pilots=pilots, observations=None, feedback=[feedback])
+    group = SensorGroup(1)
     for round in range(2):
-        heard = HeardByGroup(
-            scheme=settings.scheme,
-            radio=settings.radio,
-            clock=Clock(seed=0, round=round, first_block=round, blocks=1),
-            sensors=[0],
-            ranks=[0],
-            senders=1,
-            pilots=pilots,
-        )
-        sync.correct(heard, frame, [feedback], tracks=True)
-    cophasing_weights(pilots)
+        clock = Clock(seed=0, round=round, first_block=round, blocks=1)
+        list(group.answer(Broadcast(clock, frame, 1, message), members, settings, "none"))

@@ -7,6 +7,7 @@ import itertools
 import os
 import subprocess
 import sys
+import textwrap
 from pathlib import Path
 
 import pytest
@@ -166,7 +167,7 @@ def test_no_kernel_depends_on_which_of_its_callers_is_compiled_first(package):
     kernels = {value for name in names for value in vars(importlib.import_module(name)).values() if is_jitted(value)}
 
     def called_by(kernel):
-        tree = ast.parse(inspect.getsource(kernel.py_func))
+        tree = ast.parse(textwrap.dedent(inspect.getsource(kernel.py_func)))
         return [kernel.py_func.__globals__.get(node.id) for node in ast.walk(tree) if isinstance(node, ast.Name)]
 
     calls = {kernel: set(filter(is_jitted, called_by(kernel))) for kernel in kernels}
