@@ -11,8 +11,8 @@ from rich.console import Console
 
 from cophase.sweeps.labels import cell
 from cophase.sweeps.power_axes import POWER_AXES
-from cophase.sweeps.progress import Eta
 from cophase.sweeps.results import trend_of
+from cophase.sweeps.time_left import Eta
 from cophase_core.text import printable
 
 _PLAIN_LINE_EVERY_S = 5

@@ -10,9 +10,9 @@ from cophase.sweeps.charts import Chart, Measurement, named
 from cophase.sweeps.grid import Grid, Point
 from cophase.sweeps.labels import cell
 from cophase.sweeps.pool import Pool, gather
-from cophase.sweeps.progress import Eta
 from cophase.sweeps.results import Result, trend_warnings
 from cophase.sweeps.running import run_grid
+from cophase.sweeps.time_left import Eta
 from cophase_core.errors import RunFailed
 from cophase_core.files.writing import write_whole
 from cophase_fusion.scoring.tally import Tally

@@ -5,12 +5,13 @@ import pickle
 import threading
 import time
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import cloudpickle
+from numba.core import event
 
 from cophase.runs.engine import Engine, scripted_outcomes
 from cophase.sweeps.sampling import Sampling
@@ -77,6 +78,8 @@ class BatchResult:
     """Given with a point's first step."""
     learnt: bytes | None
     """The sensors and the receiver as the last step left them, if they learn."""
+    is_typical: bool = True
+    """Whether `seconds` is a guide to later steps, as no kernel had to be loaded or compiled."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,6 +94,12 @@ class Batch:
     learnt: bytes | None = None
 
     def __call__(self) -> BatchResult:
+        loading_s: list[float] = []
+        with event.install_timer("numba:compiler_lock", loading_s.append):
+            result = self._result()
+        return replace(result, is_typical=not loading_s)
+
+    def _result(self) -> BatchResult:
         sources = self.context.unpack()
         scenario = Scenario.model_validate(self.scenario)
         scheduler = RoundScheduler.at_start(scenario, sources)

@@ -43,6 +43,11 @@ class Point:
         """Whether it has events after round 0, as a repeated run may."""
         return any(event.at_round for event in self.scenario.events)
 
+    @property
+    def is_in_order(self) -> bool:
+        """Whether each step needs what was learnt in the one before, so that only one worker can play it."""
+        return self.settings.learns and not self.sampling.many_runs
+
     @cached_property
     def axes(self) -> dict[str, float]:
         if self.changes:

@@ -4,7 +4,7 @@ import math
 from bisect import bisect_left
 from collections import deque
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 
 from cophase.process.interrupts import Interruption
@@ -14,6 +14,7 @@ from cophase.sweeps.grid import Grid
 from cophase.sweeps.labels import describe
 from cophase.sweeps.pool import Call, Pool
 from cophase.sweeps.stopping import PointCounts
+from cophase.sweeps.time_left import Workload
 from cophase.sweeps.trends import Course, History
 from cophase.sweeps.worker import Failure
 from cophase_core.errors import RunFailed
@@ -26,17 +27,6 @@ _GROWTH = 8
 Save = Callable[[int, PointCounts], None]
 
 
-@dataclass(frozen=True)
-class Eta:
-    """How far a sweep has come, and the time that it probably still needs."""
-
-    points: int
-    finished: int
-    share: float
-    """Of the work, as now estimated."""
-    seconds_left: float | None
-
-
 class PointProgress:
     """One point on its way to a stop."""
 
@@ -45,26 +35,30 @@ class PointProgress:
         self._rules = grid.rules
         self._save = partial(save, index)
         self._sampling = self.point.sampling
-        self._in_order = self.point.settings.learns and not self._sampling.many_runs
+        self._in_order = self.point.is_in_order
         self.counts = next(filter(self._can_resume, reversed(saved)), PointCounts())
         self.stopped = self._reason(self.counts)
         self._planned = self.counts.steps
         self._saved_at_s = self.counts.seconds
         self._early: dict[int, BatchResult] = {}
         self._learnt: bytes | None = None
-        self.step_seconds = 0.0
-        self.steps_left = 0.0
+        self._step_seconds = 0.0
+        self._steps_left = 0.0
+        self.workload = Workload(self.point, grid.rules)
+        self.workload.follow(self.counts, stopped=bool(self.stopped))
 
-    def next_batch(self, context: WorkerContext, call_seconds: float) -> Batch | None:
-        """The next steps, unless those under way will probably do."""
+    def next_batch(self, context: WorkerContext, call_seconds: float, workers: int) -> Batch | None:
+        """The next steps, unless those under way will probably do. The point has so many `workers` to itself."""
         ahead = self._planned - self.counts.steps
-        wanted = min(self.steps_left, _GROWTH * self.counts.steps) - ahead
+        wanted = min(self._steps_left, _GROWTH * self.counts.steps) - ahead
+        if not self._step_seconds:  # a step for each worker, so that all start up at once
+            wanted = workers - ahead
         if self.stopped or (ahead and (self._in_order or wanted <= 0)):
             return None
         count = 1
-        if self.step_seconds:
-            seconds = min(max(0.7 * wanted * self.step_seconds, _SHORTEST_S), call_seconds)
-            count = math.ceil(seconds / self.step_seconds)
+        if self._step_seconds:
+            seconds = min(max(0.7 * wanted * self._step_seconds, _SHORTEST_S), call_seconds)
+            count = math.ceil(seconds / self._step_seconds)
         coming = range(self._planned, self._planned + count)
         count = bisect_left(coming, self._rules.max_blocks, key=self._sampling.blocks_before)
         if count <= 0:
@@ -75,6 +69,8 @@ class PointProgress:
         return Batch(context, self.point.scenario.data(), rules, self._sampling, steps, self._learnt)
 
     def take(self, batch: Batch, result: BatchResult) -> None:
+        if result.is_typical:
+            self.workload.note_time(batch.steps.start, [step.blocks for step in result.steps], result.seconds)
         self._early[batch.steps.start] = result
         while not self.stopped and self.counts.steps in self._early:
             self._add(self._early.pop(self.counts.steps))
@@ -83,7 +79,8 @@ class PointProgress:
             self._learnt = None
         elif self.counts.steps:
             share = max(stopping.progress_to_each_rule(self._rules, self.point.metric, self.counts).values())
-            self.steps_left = self.counts.steps * (1 / share - 1)
+            self._steps_left = self.counts.steps * (1 / share - 1)
+        self.workload.follow(self.counts, stopped=bool(self.stopped))
         # Ever rarer checkpoints keep the log short, and a kill still costs little of a point's work.
         if self.stopped or self.counts.seconds - self._saved_at_s > max(0.5, 0.01 * self._saved_at_s):
             self.checkpoint()
@@ -95,7 +92,7 @@ class PointProgress:
 
     def _add(self, result: BatchResult) -> None:
         self._learnt = result.learnt
-        self.step_seconds = result.seconds / max(len(result.steps), 1)
+        self._step_seconds = result.seconds / max(len(result.steps), 1)
         theory = result.theory
         if theory is None:
             theory = self.counts.theory
@@ -108,7 +105,7 @@ class PointProgress:
             self.counts = PointCounts(
                 steps=before.steps + 1,
                 blocks=before.blocks + blocks,
-                seconds=before.seconds + self.step_seconds,
+                seconds=before.seconds + self._step_seconds,
                 tallies=totals,
                 theory=theory,
                 history=self._history_with(course),
@@ -152,7 +149,7 @@ def measure(
     while unfinished and not halt.heard:
         while turns and len(running) < 2 * pool.size:
             progress = turns.popleft()
-            if batch := progress.next_batch(context, pool.call_seconds):
+            if batch := progress.next_batch(context, pool.call_seconds, math.ceil(pool.size / len(unfinished))):
                 running[batch] = progress
                 pool.submit(batch)
                 turns.append(progress)
@@ -170,18 +167,3 @@ def measure(
                 waiting.add(progress)
                 turns.append(progress)
         tick()
-
-
-def eta(progresses: list[PointProgress], workers: int) -> Eta:
-    """Points not yet tried are taken to be like the others.
-
-    A point's first step is no guide, as its time includes settling and compiling.
-    """
-    unfinished = [progress for progress in progresses if not progress.stopped]
-    known = [each.steps_left * each.step_seconds for each in unfinished if each.step_seconds and each.counts.steps > 1]
-    finished = len(progresses) - len(unfinished)
-    if not known:
-        return Eta(len(progresses), finished, finished / len(progresses), None)
-    left = sum(known) * len(unfinished) / len(known)
-    spent = sum(progress.counts.seconds for progress in progresses)
-    return Eta(len(progresses), finished, spent / (spent + left), left / workers)

@@ -20,9 +20,10 @@ from cophase.sweeps.folder import HEADER, SweepWriter, grid_in, holds_sweep, rea
 from cophase.sweeps.grid import Grid
 from cophase.sweeps.grid_making import make_grid
 from cophase.sweeps.pool import Pool
-from cophase.sweeps.progress import Eta, PointProgress, eta, measure
+from cophase.sweeps.progress import PointProgress, measure
 from cophase.sweeps.results import Result, result_of, trend_warnings
 from cophase.sweeps.stored_inputs import stored_inputs
+from cophase.sweeps.time_left import Eta, eta
 from cophase_core.config.file_keys import file_texts_throughout, renamed_throughout
 from cophase_core.config.scenario import Scenario
 from cophase_core.files.inputs import Inputs
@@ -185,7 +186,8 @@ def run_grid(
         def tick() -> None:
             nonlocal watch_at, publish_at
             if watch and time.monotonic() >= watch_at:
-                watch(eta(progresses, pool.size))
+                finished = sum(bool(progress.stopped) for progress in progresses)
+                watch(eta([progress.workload for progress in progresses], finished, pool.size))
                 watch_at = time.monotonic() + _WATCH_EVERY_S
             if folder and time.monotonic() >= publish_at:
                 folder.publish(result_of(grid, progresses))
