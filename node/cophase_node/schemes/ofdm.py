@@ -38,7 +38,8 @@ class OfdmTransmitter(Transmitter[Ofdm]):
         weights = estimate_response(scheme, heard.pilots[:, 0, -scheme.symbol_samples :])
         make_cophasing_weights(weights)
         samples = to_time(heard.waveform * weights[:, None], scheme.cyclic_prefix)
-        mean_weights = weights @ np.full((scheme.subcarriers, 1), 1 / scheme.subcarriers, weights.dtype)
+        shares = np.full((scheme.subcarriers, 1), 1 / scheme.subcarriers, weights.dtype)
+        mean_weights = weights @ shares  # nearly three times as fast as `mean`
         return Burst(samples.reshape(blocks, -1), mean_weights)
 
 
