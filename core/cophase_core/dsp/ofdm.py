@@ -7,6 +7,11 @@ import numpy as np
 from cophase_core.arrays import Array, Labels, Reals, Samples
 from cophase_core.randomness import keyed_rng
 
+_TIED = 1e-6
+"""Combs whose energies differ by no more than this count as equal."""
+_CLOSE = 1e-3
+"""A difference of energies, relative and absolute, that is far beyond the rounding of single precision."""
+
 
 @lru_cache(maxsize=8)
 def zadoff_chu(length: int) -> Samples:
@@ -69,16 +74,28 @@ def combs(values: Array, pilots: int) -> Array:
     return values.reshape(len(values), pilots, -1).swapaxes(1, 2)
 
 
-def weakest_comb(values: Samples, pilots: int) -> Labels:
-    """The comb of least energy in each row of (symbols, N) subcarriers.
+def weakest_comb(symbols: Samples, values: Samples, pilots: int, permuted: bool) -> Labels:
+    """The comb of least energy in each row of `values`, which `spread` made of the (symbols, N) points `symbols`.
 
-    Ties are common and go to the lowest comb, whatever the rounding. For that, `values` must be complex128.
+    Ties are common and go to the lowest comb, whatever the rounding. So rows in which another comb comes close are
+    spread again in double precision.
     """
-    parts = values.view(np.float64).reshape(len(values), pilots, -1)
-    squares = np.einsum("spc,spc->sc", parts, parts)
-    energies = squares[:, 0::2] + squares[:, 1::2]
-    comb: Labels = np.argmax(energies <= energies.min(axis=1, keepdims=True) + 1e-6, axis=1)
+    energies = _comb_energies(values, pilots)
+    comb: Labels = energies.argmin(axis=1)
+    contenders = energies <= energies.min(axis=1, keepdims=True) * (1 + _CLOSE) + _CLOSE
+    doubtful = np.flatnonzero(contenders.sum(axis=1) > 1)
+    if len(doubtful):
+        energies = _comb_energies(spread(symbols[doubtful].astype(np.complex128), permuted), pilots)
+        comb[doubtful] = np.argmax(energies <= energies.min(axis=1, keepdims=True) + _TIED, axis=1)
     return comb
+
+
+def _comb_energies(values: Samples, pilots: int) -> Reals:
+    """(symbols, combs): the energy in each comb of (symbols, N) subcarriers."""
+    parts = values.view(values.real.dtype).reshape(len(values), pilots, -1)
+    squares = np.einsum("spc,spc->sc", parts, parts)
+    energies: Reals = squares[:, 0::2] + squares[:, 1::2]
+    return energies
 
 
 def to_time(values: Samples, prefix: int) -> Samples:

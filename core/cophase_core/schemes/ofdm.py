@@ -132,8 +132,8 @@ class Ofdm(Synchronised):
 
     def precode(self, message: Labels) -> tuple[Samples, Labels]:
         """The (symbols, subcarriers) values of a message, and the comb that each symbol gives to the pilots."""
-        points = constellation(self.constellation).points.astype(np.complex128)  # single precision would break ties
-        values = spread(points.take(message.reshape(-1, self.subcarriers)), self.refine)
+        points = constellation(self.constellation).map(message.reshape(-1, self.subcarriers))
+        values = spread(points, self.refine)
         if self.placement == "fixed":
             return values, np.zeros(len(values), int)
-        return values, weakest_comb(values, self.pilots)
+        return values, weakest_comb(points, values, self.pilots, self.refine)

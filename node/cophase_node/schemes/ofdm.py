@@ -25,10 +25,9 @@ class OfdmTransmitter(Transmitter[Ofdm]):
         """The samples to send or, if each sensor has yet to rotate them, the subcarriers."""
         values, comb = scheme.precode(message)
         combs(values, scheme.pilots)[np.arange(len(values)), comb] = zadoff_chu(scheme.pilots)
-        waveform: Samples = values.astype(np.complex64)
         if not scheme.cophased:
-            waveform = to_time(waveform, scheme.cyclic_prefix)
-        return waveform.reshape(len(message), scheme.symbols_per_block, -1)
+            values = to_time(values, scheme.cyclic_prefix)
+        return values.reshape(len(message), scheme.symbols_per_block, -1)
 
     def transmit(self, heard: Heard[Ofdm]) -> Burst:
         scheme = heard.scheme
