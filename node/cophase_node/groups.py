@@ -48,15 +48,17 @@ def in_groups(
     for _, run in groupby(range(len(sensors)), likeness):
         places = list(run)
         settings = conditions[places[0]].settings
-        size = _largest_group(settings, broadcast, len(places))
+        size = _largest_group(sensors[places[0]], settings, broadcast, len(places))
         for start in places[::size]:
             part = slice(start, min(start + size, places[-1] + 1))
             yield _group_of(sensors[part], settings), part
 
 
-def _largest_group(settings: Settings, broadcast: Broadcast, alike: int) -> int:
+def _largest_group(first: Sensor, settings: Settings, broadcast: Broadcast, alike: int) -> int:
     """All the sensors that are alike, unless their observations would not stay in the processor's cache."""
-    if not is_chain_alone(registry.load("transmitters", settings.scheme.kind)):
+    kind = settings.scheme.kind
+    has_run_chain = first.group and first.group.runs_chain_of(kind)
+    if not (has_run_chain or is_chain_alone(registry.load("transmitters", kind))):
         return 1
     observed = broadcast.clock.blocks * broadcast.frame.observed
     if not observed:

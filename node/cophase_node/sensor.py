@@ -91,6 +91,10 @@ class SensorGroup:
         group._sync = self._sync.for_sensors(part)
         return group
 
+    def runs_chain_of(self, kind: str) -> bool:
+        """Whether its last round was of that kind of scheme, and the transmitter was a chain alone."""
+        return kind == self._kind and isinstance(self._sender, GroupSender)
+
     def answer(
         self, broadcast: Broadcast, members: Members, settings: Settings, fault: FaultKind
     ) -> Iterator[AnyBurst]:

@@ -26,6 +26,7 @@ _JOIN_PATIENCE_S = 0.5
 _ROUND_PATIENCE_S = 10
 """The silences after which a node says what it waits for: before it holds sensors, and after."""
 _REMINDER_S = 3600
+_NO_SLOT = -1
 
 
 class _DelayedReply(NamedTuple):
@@ -130,15 +131,19 @@ class NodeService(Service):
 
 def _uplink(downlink: Downlink, by_sensor: dict[int, Answer]) -> bytes:
     bursts = [answer.burst for answer in by_sensor.values()]
+    optional = {
+        "sounding": _stacked_or_filled([burst.sounding for burst in bursts], 0),
+        "slots": _stacked_or_filled([burst.slots for burst in bursts], _NO_SLOT),
+        "points": _stacked_or_filled([answer.points for answer in by_sensor.values()], 0),
+    }
     return Uplink.encoded(
         ticket=downlink.ticket,
         round=downlink.round,
         sensors=list(by_sensor),
         samples=stacked([burst.samples for burst in bursts]),
         weights=_weights(bursts),
-        frequency=_frequencies(bursts, downlink.blocks),
-        **_soundings(bursts),
-        **_points([answer.points for answer in by_sensor.values()]),
+        frequency=_stacked_or_filled([burst.frequency for burst in bursts], 0),
+        **{name: values for name, values in optional.items() if values is not None},
     )
 
 
@@ -150,32 +155,13 @@ def _weights(bursts: list[Burst]) -> Array | None:
     return stacked(weights)
 
 
-def _frequencies(bursts: list[Burst], blocks: int) -> Array | None:
-    """The (sensors, blocks) frequencies, with 0 for a sensor that gives none. None if no sensor does."""
-    frequencies = [burst.frequency for burst in bursts]
-    if all(frequency is None for frequency in frequencies):
+def _stacked_or_filled(arrays: list[Array | None], fill: int) -> Array | None:
+    """The sensors' arrays stacked, with `fill` for a sensor that gives none. None if no sensor gives one."""
+    given = [array for array in arrays if array is not None]
+    if not given:
         return None
-    return _stacked_with_default(frequencies, np.zeros(blocks))
-
-
-def _soundings(bursts: list[Burst]) -> dict[str, Array]:
-    """The uplink's fields for soundings. A sensor that gives none is silent, in slot −1."""
-    some = next((burst.sounding for burst in bursts if burst.sounding is not None), None)
-    if some is None:
-        return {}
-    return {
-        "sounding": _stacked_with_default([burst.sounding for burst in bursts], np.zeros_like(some)),
-        "slots": _stacked_with_default([burst.slots for burst in bursts], np.full(len(some), -1, np.int32)),
-    }
-
-
-def _points(tables: list[Array | None]) -> dict[str, Array]:
-    """The uplink's field for the points of factored bursts. A sensor whose burst is not factored has zeros."""
-    some = next((table for table in tables if table is not None), None)
-    if some is None:
-        return {}
-    return {"points": _stacked_with_default(tables, np.zeros_like(some))}
-
-
-def _stacked_with_default(arrays: list[Array | None], default: Array) -> Array:
-    return stacked([default if array is None else array for array in arrays])
+    if len(given) == len(arrays):
+        return stacked(given)
+    filled = np.full((len(arrays), *given[0].shape), fill, given[0].dtype)
+    filled[[array is not None for array in arrays]] = given
+    return filled

@@ -7,10 +7,10 @@ import numpy as np
 from cophase_core.arrays import Array, Reals, Samples
 from cophase_core.buffers import temporary
 from cophase_core.dsp.series import phasor
-from cophase_core.jit import exact_block_kernel, read_only
+from cophase_core.jit import exact_block_kernel
 
-_NO_FACTORS = read_only(np.zeros(0))
-_NO_REALS = read_only(np.zeros(0), np.float64)
+_NO_FACTORS = np.zeros(0, np.complex64)
+_NO_REALS = np.zeros(0)
 
 
 def rotated(
@@ -24,25 +24,28 @@ def rotated(
     rows = len(samples)
     if factors is not None:
         rows = len(factors)
-    result = temporary((rows, samples.shape[1]))
-    assert len(samples), "the kernel checks no bounds"
+    count, length = samples.shape
+    assert count, "the kernel checks no bounds"
+    result = temporary((rows, length))
     _rotate(
         result,
-        read_only(samples),
-        _by_row(factors, rows, _NO_FACTORS),
-        _by_row(frequencies, rows, _NO_REALS),
-        _by_row(cycles, rows, _NO_REALS),
-        np.empty(samples.shape[1], np.complex64),
+        _argument(samples, count, _NO_FACTORS),
+        _argument(factors, rows, _NO_FACTORS),
+        _argument(frequencies, rows, _NO_REALS),
+        _argument(cycles, rows, _NO_REALS),
+        np.empty(length, np.complex64),
     )
     return result
 
 
-def _by_row(values: Array | None, rows: int, empty: Array) -> Array:
-    """The (rows,) values as the kernel takes them. It is `empty`, and of the same type, if there are none."""
+def _argument(values: Array | None, rows: int, empty: Array) -> Array:
+    """So many rows in the one array type that the kernel takes, which is that of `empty`. That stands for None."""
     if values is None:
         return empty
     assert len(values) == rows, "the kernel checks no bounds"
-    return read_only(values, empty.dtype)
+    if values.flags.carray and values.dtype == empty.dtype:
+        return values
+    return np.array(values, empty.dtype, order="C")
 
 
 @exact_block_kernel

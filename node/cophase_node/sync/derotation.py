@@ -26,19 +26,19 @@ class Derotation:
         origin = _origin(frame)
         self._unrotated = origin + lead
         """The time at which a burst is left as it is."""
-        offsets = tracker.offsets(heard.pilots[..., frame.tone]) / math.tau
-        self._frequencies = -offsets
-        """(sensors, blocks): the cycles a sample by which the pilots rotate as they are heard, and so must a burst."""
-        by_block = heard.pilots.reshape(offsets.size, -1)
-        undoing = offsets.ravel()
-        self.pilots = rotated(by_block, frequencies=undoing, cycles=undoing * (lead - origin)).reshape(
-            heard.pilots.shape
+        self._blocks = heard.pilots.shape[1]
+        undoing = tracker.offsets(heard.pilots[..., frame.tone]).ravel() / math.tau
+        self._frequencies = -undoing
+        """(sensors·blocks,): the cycles a sample by which the pilots rotate as they are heard, and so must a burst."""
+        steadied = rotated(
+            heard.pilots.reshape(len(undoing), -1), frequencies=undoing, cycles=undoing * (lead - origin)
         )
+        self.pilots = steadied.reshape(heard.pilots.shape)
         """(sensors, blocks, antennas, pilot samples), as they would have been with the phase of one sample."""
 
     def applied(self, burst: Burst, part: slice) -> Burst:
         """The burst of a part of the group, rotated against its offsets."""
-        frequencies = self._frequencies[part].ravel()
+        frequencies = self._frequencies.reshape(-1, self._blocks)[part].ravel()
         rows = len(frequencies)
         first_cycles = frequencies * self._data_starts(part)
         samples = rotated(_by_row("samples", burst.samples, rows), frequencies=frequencies, cycles=first_cycles)
@@ -52,7 +52,7 @@ class Derotation:
 
     def apply_to_factors(self, burst: FactoredBurst) -> None:
         """The same in place, for the whole group's factored burst."""
-        frequencies = self._frequencies.ravel()
+        frequencies = self._frequencies
         burst.weights = rotated(burst.weights, cycles=frequencies * self._data_starts(slice(None)))
         burst.frequency = frequencies - np.rint(frequencies)
         burst.sounding = self._sounding(burst.sounding, burst.slots, frequencies)
@@ -63,7 +63,7 @@ class Derotation:
         start = frame.data_start - self._unrotated
         if not frame.slot_step:
             return start
-        starts: Reals = start + float(frame.slot_step) * np.repeat(self._sensors[part], self._frequencies.shape[1])
+        starts: Reals = start + float(frame.slot_step) * np.repeat(self._sensors[part], self._blocks)
         return starts
 
     def _sounding(self, sounding: Samples | None, slots: Labels | None, frequencies: Reals) -> Samples | None:

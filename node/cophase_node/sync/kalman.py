@@ -100,9 +100,17 @@ class KalmanBank:
 
     def predict(self, blocks: Labels) -> Reals:
         """The (sensors, blocks) phases in radians; 0 before the first report."""
-        summaries = self._summaries[:, None]
-        radians: Reals = summaries["phase"] + summaries["step"] * (blocks - summaries["last_block"])
+        radians = np.empty((len(self._summaries), len(blocks)))
+        _predict(radians, self._summaries, np.ascontiguousarray(blocks, np.int64))
         return radians
+
+
+@exact_block_kernel
+def _predict(radians: Reals, summaries: Array, blocks: Labels) -> None:
+    for sensor in range(len(summaries)):
+        summary = summaries[sensor]
+        for place in range(len(blocks)):
+            radians[sensor, place] = summary["phase"] + summary["step"] * (blocks[place] - summary["last_block"])
 
 
 @exact_block_kernel

@@ -22,7 +22,7 @@ from cophase_core.schemes.sync import Synchronised
 from cophase_node.heard import HeardByGroup
 from cophase_node.sync.kalman import KalmanBank
 from cophase_node.sync.phase import cophasing_weights
-from cophase_node.sync.reports import Sounded, measurements
+from cophase_node.sync.reports import Snrs, Sounded, measurements
 
 Kept = TypeVar("Kept")
 Group = HeardByGroup[Synchronised]
@@ -69,6 +69,16 @@ class Loop(Generic[Kept]):
         self._kept.pop(round - limits.FEEDBACK_DELAY - 1, None)
 
 
+class _Setup(NamedTuple):
+    """What `Calibrated` works out from its settings, and what it did so for."""
+
+    scheme: Synchronised
+    radio: Radio
+    senders: int
+    model: PhaseModel
+    snrs: Snrs
+
+
 class Calibrated(Loop[Sounded]):
     """Tracks ψ: twice the oscillator's phase, plus the calibration error.
 
@@ -80,6 +90,7 @@ class Calibrated(Loop[Sounded]):
     def __init__(self, sensors: int) -> None:
         super().__init__(sensors)
         self._bank = KalmanBank(sensors)
+        self._setup: _Setup | None = None
 
     @staticmethod
     def conditions(radio: Radio, frame: Frame) -> float:
@@ -93,27 +104,35 @@ class Calibrated(Loop[Sounded]):
         return loop
 
     def correct(self, heard: Group, frame: Frame, reports: Sequence[Feedback]) -> tuple[Samples, Soundings]:
-        self._learn(heard, frame, reports)
-        soundings = self._sound(heard, frame)
-        first_block = heard.clock.first_block
-        predicted = self._bank.predict(np.arange(first_block, first_block + heard.clock.blocks))
-        by_block = heard.pilots.reshape(predicted.size, -1)
-        pilots = rotated(by_block, cycles=predicted.ravel() / math.tau)
+        setup = self._setup_for(heard, frame)
+        for report in reports:
+            sounded = self._kept.pop(report.round, None)
+            if sounded:
+                measured = measurements(sounded, report, heard.scheme.feedback_step_rad)
+                self._bank.update(sounded.blocks, *measured, setup.model)
+        blocks = np.arange(heard.clock.first_block, heard.clock.first_block + heard.clock.blocks)
+        soundings = self._sound(heard, frame, blocks, setup.snrs)
+        cycles = self._bank.predict(blocks).ravel() / math.tau
+        pilots = rotated(heard.pilots.reshape(len(cycles), -1), cycles=cycles)
         return pilots.reshape(heard.pilots.shape), soundings
 
-    def _learn(self, heard: Group, frame: Frame, reports: Sequence[Feedback]) -> None:
+    def _setup_for(self, heard: Group, frame: Frame) -> _Setup:
+        """The setup for a round. Where it is new, the bank grows to suit it."""
+        scheme = heard.scheme
         radio = heard.radio
-        model = PhaseModel.doubled(*radio.phase_diffusion(radio.period_s(frame.air_samples)))
+        setup = self._setup
+        if setup and setup.scheme is scheme and setup.radio is radio and setup.senders == heard.senders:
+            return setup
         if radio.feedback_loss < 1:
-            self._bank.grow(filters_for(heard.scheme.report_gap(heard.senders, radio.feedback_loss)))
-        for report in reports:
-            if report.round not in self._kept:
-                continue
-            sounded = self._kept.pop(report.round)
-            blocks = np.arange(sounded.first_block, sounded.first_block + sounded.slots.shape[1])
-            self._bank.update(blocks, *measurements(sounded, report, heard.scheme.feedback_step_rad), model)
+            self._bank.grow(filters_for(scheme.report_gap(heard.senders, radio.feedback_loss)))
+        model = PhaseModel.doubled(*radio.phase_diffusion(radio.period_s(frame.air_samples)))
+        tone_snr = frame.tone_length * power_ratio(radio.pilot_snr_db)
+        sounding_snr = scheme.sounding_symbols * power_ratio(radio.data_snr_db)
+        snrs = Snrs(tone=tone_snr, sounding=sounding_snr, tone_energy=frame.tone_length * tone_snr)
+        self._setup = _Setup(scheme=scheme, radio=radio, senders=heard.senders, model=model, snrs=snrs)
+        return self._setup
 
-    def _sound(self, heard: Group, frame: Frame) -> Soundings:
+    def _sound(self, heard: Group, frame: Frame, blocks: Labels, snrs: Snrs) -> Soundings:
         """Choose the soundings, and keep what their reports will be compared with."""
         scheme = heard.scheme
         clock = heard.clock
@@ -126,17 +145,8 @@ class Calibrated(Loop[Sounded]):
         else:
             dither = np.zeros(slots.shape)
             symbols = np.ones(slots.shape, np.complex64)
-        tone_length = frame.tone_length
-        sounded = Sounded(
-            first_block=clock.first_block,
-            slots=slots,
-            tones=np.add.reduce(heard.pilots[:, :, 0, frame.tone], axis=-1, dtype=complex),
-            dither=dither,
-            tone_length=tone_length,
-            tone_snr=tone_length * power_ratio(heard.radio.pilot_snr_db),
-            sounding_snr=scheme.sounding_symbols * power_ratio(heard.radio.data_snr_db),
-        )
-        self._keep(clock.round, sounded)
+        tones = np.add.reduce(heard.pilots[:, :, 0, frame.tone], axis=-1, dtype=np.complex64)
+        self._keep(clock.round, Sounded(blocks, slots, tones, dither, snrs))
         return Soundings(symbols, slots)
 
 

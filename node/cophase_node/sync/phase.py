@@ -11,8 +11,9 @@ def cophasing_weights(pilots: Samples) -> Samples:
     Takes (..., pilot_symbols) and returns (...). The printed arctangent loses the quadrant; θ is the
     angle of the pilots' sum, or 0 if that is 0.
     """
-    total: Samples = pilots.sum(axis=-1, dtype=np.complex64)
-    total[total == 0] = 1
+    total: Samples = np.add.reduce(pilots, axis=-1, dtype=np.complex64)
+    if np.count_nonzero(total) < total.size:
+        total[total == 0] = 1
     size = np.abs(total)
     np.divide(total.real, size, out=total.real)
     np.divide(total.imag, -size, out=total.imag)

@@ -15,23 +15,30 @@ _WEAKEST_LINK = 1e-30
 _report_variance = inlined_kernel(report_variance)
 
 
+class Snrs(NamedTuple):
+    """The SNRs of all the symbols of a tone and of a sounding together, as ratios, on a link of unit power."""
+
+    tone: float
+    sounding: float
+    tone_energy: float
+    """|Σ tone|² on such a link."""
+
+
 class Sounded(NamedTuple):
-    """What the reports on a round will be compared with. The arrays are (sensors, blocks).
+    """What the reports on a round will be compared with.
 
     The SNRs are kept too, as the settings may change before the feedback comes.
     """
 
-    first_block: int
+    blocks: Labels
+    """(blocks,): their numbers in the run. The other arrays are (sensors, blocks)."""
     slots: Labels
     """−1 for none."""
     tones: Samples
     """The sum of the first antenna's tone."""
     dither: Reals
     """The phase with which the sounding was sent, in radians."""
-    tone_length: int
-    tone_snr: float
-    sounding_snr: float
-    """These two are those of all the symbols together, on a link of unit power."""
+    snrs: Snrs
 
     def for_sensors(self, part: slice) -> Self:
         return self._replace(slots=self.slots[part], tones=self.tones[part], dither=self.dither[part])
@@ -57,9 +64,7 @@ def measurements(sounded: Sounded, report: Feedback, rounding_rad: float) -> Mea
             sounded.slots,
             sounded.tones,
             sounded.dither,
-            float(sounded.tone_length * sounded.tone_snr),
-            float(sounded.tone_snr),
-            float(sounded.sounding_snr),
+            *sounded.snrs,
             rounding_rad,
         )
     return found
@@ -75,19 +80,18 @@ def _measure(
     slots: Labels,
     tones: Samples,
     dither: Reals,
-    unit_energy: float,
     tone_snr: float,
     sounding_snr: float,
+    tone_energy: float,
     rounding_rad: float,
 ) -> None:
-    """`measurements`, where `unit_energy` is that of the tone's sum on a link of unit power."""
     for sensor in range(len(slots)):
         for block in range(slots.shape[1]):
             slot = slots[sensor, block]
             if not (heard[sensor, block] and 0 <= slot < values.shape[1]):
                 continue
-            tone = tones[sensor, block]
-            power = (tone.real * tone.real + tone.imag * tone.imag) / unit_energy + _WEAKEST_LINK
+            tone = np.complex128(tones[sensor, block])
+            power = (tone.real * tone.real + tone.imag * tone.imag) / tone_energy + _WEAKEST_LINK
             phases[sensor, block] = values[block, slot] - math.atan2(tone.imag, tone.real) - dither[sensor, block]
             variances[sensor, block] = _report_variance(tone_snr * power, sounding_snr * power, rounding_rad)
             reported[sensor, block] = True

@@ -27,7 +27,7 @@ def autocorrelations(tones: Samples) -> Samples:
     sensors, blocks, antennas, length = tones.shape
     if length <= LONGEST_DIRECT_TONE:
         lags = temporary((sensors, blocks, length), np.complex128)
-        _correlate(lags.reshape(-1, length), tones.astype(np.complex128, order="C").reshape(-1, antennas, length))
+        _correlate(lags, tones.astype(np.complex128, order="C"))
         return lags
     spectra = np.fft.ifft(_padded(tones, 2 * length, np.complex128), norm="forward")
     powers = energy(spectra)
@@ -39,18 +39,16 @@ def autocorrelations(tones: Samples) -> Samples:
 
 @exact_block_kernel
 def _correlate(lags: Samples, tones: Samples) -> None:
-    rows, antennas, length = tones.shape
-    for row in range(rows):
-        for lag in range(length):
-            real = 0.0
-            imag = 0.0
-            for antenna in range(antennas):
-                for n in range(length - lag):
-                    earlier = tones[row, antenna, n]
-                    later = tones[row, antenna, np.uintp(n + lag)]  # unsigned, so not checked for a count from the end
-                    real += later.real * earlier.real + later.imag * earlier.imag
-                    imag += later.imag * earlier.real - later.real * earlier.imag
-            lags[row, lag] = complex(real, imag)
+    sensors, blocks, antennas, length = tones.shape
+    for sensor in range(sensors):
+        for block in range(blocks):
+            for lag in range(length):
+                total = 0j
+                for antenna in range(antennas):
+                    for n in range(length - lag):
+                        later = tones[sensor, block, antenna, np.uintp(n + lag)]  # unsigned, so it is never wrapped
+                        total += later * tones[sensor, block, antenna, n].conjugate()
+                lags[sensor, block, lag] = total
 
 
 def best_bins(sums: Samples) -> Labels:

@@ -47,16 +47,25 @@ class FrequencyTracker:
             self._latest = np.zeros(sensors)
         if sensors != len(self.sums):
             raise ValueError(f"expected the tones of {len(self.sums)} sensors, not of {sensors}")
-        blocks_at_once = max(_CHUNK // (antennas * length), 1)
-        sensors_at_once = max(blocks_at_once // blocks, 1)
         offsets = np.empty((sensors, blocks))
-        for first_sensor in range(0, sensors, sensors_at_once):
-            rows = slice(first_sensor, first_sensor + sensors_at_once)
-            for first_block in range(0, blocks, blocks_at_once):
-                part = rows, slice(first_block, first_block + blocks_at_once)
-                _advance(offsets[part], self.sums[rows], self._latest[rows], tones[part], self._age + first_block)
+        if tones.size <= _CHUNK:
+            _advance(offsets, self.sums, self._latest, tones, self._age)
+        else:
+            _advance_in_chunks(offsets, self.sums, self._latest, tones, self._age)
         self._age += blocks
         return offsets
+
+
+def _advance_in_chunks(offsets: Reals, sums: Samples, latest: Reals, tones: Samples, age: int) -> None:
+    """`_advance` for any number of tones."""
+    sensors, blocks, antennas, length = tones.shape
+    blocks_at_once = max(_CHUNK // (antennas * length), 1)
+    sensors_at_once = max(blocks_at_once // blocks, 1)
+    for first_sensor in range(0, sensors, sensors_at_once):
+        rows = slice(first_sensor, first_sensor + sensors_at_once)
+        for first_block in range(0, blocks, blocks_at_once):
+            part = rows, slice(first_block, first_block + blocks_at_once)
+            _advance(offsets[part], sums[rows], latest[rows], tones[part], age + first_block)
 
 
 def _advance(offsets: Reals, sums: Samples, latest: Reals, tones: Samples, age: int) -> None:
@@ -64,7 +73,8 @@ def _advance(offsets: Reals, sums: Samples, latest: Reals, tones: Samples, age: 
     _, blocks, antennas, _ = tones.shape
     when_due = accumulate(sums, autocorrelations(tones), age)
     first_due = -age % STRIDE
-    offsets[:, :first_due] = latest[:, None]
+    if first_due:
+        offsets[:, :first_due] = latest[:, None]
     if first_due < blocks:
         found = estimates(when_due, age + first_due + 1, antennas)
         offsets[:, first_due:] = found.repeat(STRIDE, axis=1)[:, : blocks - first_due]
