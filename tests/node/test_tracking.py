@@ -117,6 +117,19 @@ def test_the_stage_adds_its_frequency_to_the_transmitters_and_starts_anew_after_
     np.testing.assert_allclose(burst.frequency, 0.25 - 0.0502 / (2 * np.pi), atol=1e-6)
 
 
+def test_a_precode_with_one_row_for_all_blocks_is_tracked_and_one_with_too_few_is_named():
+    class OneRow(HandingOn):
+        def precode(self, waveform, weights):
+            return Burst(np.ones(waveform.shape[1]), np.ones((1, 1)))
+
+    class TwoRows(HandingOn):
+        def precode(self, waveform, weights):
+            return Burst(waveform[:2], weights)
+
+    assert cophase.simulate(LINK, own(OneRow))["ok"]
+    assert "a row of samples for each of 16 blocks" in cophase.simulate(LINK, own(TwoRows))["failures"][0]
+
+
 def test_pilots_that_are_no_tone_cannot_be_tracked():
     class Chirped(Cophasing):
         def frame(self):

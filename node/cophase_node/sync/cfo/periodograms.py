@@ -10,7 +10,7 @@ import numpy as np
 
 from cophase_core.arrays import Labels, Reals, Samples, energy
 from cophase_core.buffers import temporary
-from cophase_core.jit import exact_block_kernel, inlined_kernel
+from cophase_core.jit import exact_block_kernel, fused_kernel, inlined_kernel
 
 LONGEST_DIRECT_TONE = 48
 """In samples. The FFT is faster from about here on."""
@@ -37,7 +37,7 @@ def autocorrelations(tones: Samples) -> Samples:
     return np.fft.rfft(total, norm="forward")[..., :length].copy()
 
 
-@exact_block_kernel
+@fused_kernel
 def _correlate(lags: Samples, tones: Samples) -> None:
     sensors, blocks, antennas, length = tones.shape
     for sensor in range(sensors):

@@ -40,7 +40,7 @@ class FrequencyTracker:
         The tones rotate by minus the offset. A block's estimate rests on it and the blocks before it. A sensor's
         result has the same bits alone as with others, and in one long round as in several short ones.
         """
-        sensors, blocks, antennas, length = tones.shape
+        sensors, blocks, _, length = tones.shape
         if self.sums is None or self.sums.shape[-1] != length:
             self.sums = np.zeros((sensors, MEMORIES, length), np.complex128)
             self._age = 0
