@@ -19,6 +19,10 @@ _TIE = 1e-11
 _COSINE = np.array([(-1) ** (n // 2) * math.tau**n / math.factorial(n) for n in range(26, -1, -2)])
 """The series of cos 2πx in x², highest term first. For |x| ≤ ½ it errs by far less than `_TIE`."""
 
+_CYCLES = 0
+_STEPS = 1
+_SCORES = 2
+"""The rows of a sensor's (3, filters) filters: their phases and steps per block, both in cycles, and their scores."""
 _SUMMARY = np.dtype(
     [
         ("reports", np.int64),  # since the filters started; with none they have yet to start
@@ -47,7 +51,6 @@ class KalmanBank:
 
     def __init__(self, sensors: int) -> None:
         self._filters = np.zeros((sensors, 3, FEWEST_FILTERS))
-        """Each filter's phase and step in cycles, and its score."""
         self._summaries = np.zeros(sensors, _SUMMARY)
 
     @property
@@ -76,7 +79,7 @@ class KalmanBank:
         new_variance = (math.pi / filters) ** 2
         self._filters = self._filters.repeat(copies, axis=2)
         shifts = np.tile(np.fft.fftfreq(copies) * copies / filters, filters // copies)  # the first copy stays
-        for (_, steps, _), summary in zip(self._filters, self._summaries, strict=True):
+        for steps, summary in zip(self._filters[:, _STEPS], self._summaries, strict=True):
             variance = summary["step_variance"]
             if variance > new_variance:
                 steps += min(_PLAUSIBLE_SIGMAS * math.sqrt(variance / old_variance), 1) * shifts
@@ -145,9 +148,9 @@ def _start(filters: Reals, summary: Any, block: int) -> None:
     """Spread one sensor's (3, filters) filters around the circle, for a first report on that block."""
     count = filters.shape[1]
     for index in range(count):
-        filters[0, index] = 0
-        filters[1, index] = index / count
-        filters[2, index] = 0
+        filters[_CYCLES, index] = 0
+        filters[_STEPS, index] = index / count
+        filters[_SCORES, index] = 0
     summary["last_block"] = block
     summary["phase_variance"] = _FIRST_PHASE_VARIANCE
     summary["cross_term"] = 0
@@ -163,15 +166,18 @@ def _filter(filters: Reals, summary: Any, block: int, phase: float, variance: fl
     total = known[0] + variance
     phase_gain = known[0] / total
     step_gain = known[1] / total
-    summary["phase_variance"], summary["cross_term"], summary["step_variance"] = _measured(known, variance)
+    phase_variance, cross_term, step_variance = _measured(known, variance)
+    summary["phase_variance"] = phase_variance
+    summary["cross_term"] = cross_term
+    summary["step_variance"] = step_variance
     summary["last_block"] = block
     summary["reports"] += 1
     weight = 1 / (total + 0.25)
     summary["perfect_score"] = _FORGETTING * summary["perfect_score"] + weight
     least_score = _LEAST_AGREEMENT * summary["perfect_score"]
-    cycles = filters[0]
-    steps = filters[1]
-    scores = filters[2]
+    cycles = filters[_CYCLES]
+    steps = filters[_STEPS]
+    scores = filters[_SCORES]
     agreeing = 0
     for index in range(len(cycles)):
         expected = cycles[index] + steps[index] * gap
@@ -197,10 +203,10 @@ def _choose(filters: Reals, summary: Any) -> None:
         return
     highest = -math.inf
     for index in range(filters.shape[1]):
-        if filters[2, index] > highest:
-            highest = filters[2, index]
+        if filters[_SCORES, index] > highest:
+            highest = filters[_SCORES, index]
     for index in range(filters.shape[1]):
-        if filters[2, index] >= highest - _TIE * summary["perfect_score"]:
-            summary["phase"] = math.tau * filters[0, index]
-            summary["step"] = math.tau * filters[1, index]
+        if filters[_SCORES, index] >= highest - _TIE * summary["perfect_score"]:
+            summary["phase"] = math.tau * filters[_CYCLES, index]
+            summary["step"] = math.tau * filters[_STEPS, index]
             return

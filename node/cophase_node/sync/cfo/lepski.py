@@ -46,6 +46,9 @@ def _apply_rule(
 ) -> None:
     """`estimates` for rows of (memories, lags) sums, `count` to a sensor. `heights` and `peaks` are room to work in.
 
+    Where the offset moves, the longest memory that passes already lags. So unless that is the longest of all, the
+    search goes one step further and takes the next shorter one.
+
     A peak is NaN until it is needed. For a steady oscillator few are, as the `ceiling` shows that a memory agrees.
     """
     longest = len(peaks) - 1
@@ -54,17 +57,17 @@ def _apply_rule(
         for memory in range(len(peaks)):
             peaks[memory] = math.nan
         signal_share = 1.0
-        is_passed = False
+        has_passed = False
         for candidate in range(longest, -1, -1):
             if math.isnan(peaks[candidate]):
                 peaks[candidate] = peak(sums[row, candidate], bins[row, candidate], grid, heights)
             offsets[row] = peaks[candidate]
-            if is_passed:
+            if has_passed:
                 break
             rotation = _phasor(peaks[candidate])
             if candidate == longest:
                 signal_share = _signal_share(height(sums[row, candidate], rotation), age, antennas)
-            is_passed = True
+            has_passed = True
             for memory in range(candidate - 1, -1, -1):
                 shorter = sums[row, memory]
                 highest_allowed = height(shorter, rotation) + _strong_drop(memory, age) / signal_share
@@ -73,10 +76,9 @@ def _apply_rule(
                 if math.isnan(peaks[memory]):
                     peaks[memory] = peak(shorter, bins[row, memory], grid, heights)
                 if height(shorter, _phasor(peaks[memory])) > highest_allowed:
-                    is_passed = False
+                    has_passed = False
                     break
-            # Where the offset moves, the longest memory that passes already lags, so the one before it is taken.
-            if is_passed and candidate == longest:
+            if has_passed and candidate == longest:
                 break
 
 
