@@ -28,11 +28,12 @@ def round_of(scheme):
     return settings, message, pilots.astype(np.complex64)
 
 
-def burst_of(scheme, fault):
+def burst_of(scheme, fault, group=None):
     settings, message, pilots = round_of(scheme)
     broadcast = Broadcast(Clock(1, 0, 0, BLOCKS), settings.frame, SENSORS, message)
     members = Members(indices=range(SENSORS), ranks=range(SENSORS), pilots=pilots, observations=None, feedback=[])
-    (burst,) = SensorGroup(SENSORS).answer(broadcast, members, settings, fault)
+    group = group or SensorGroup(SENSORS)
+    (burst,) = group.answer(broadcast, members, settings, fault)
     return burst, message
 
 
@@ -67,6 +68,12 @@ def test_the_factors_multiply_out_to_the_samples_of_the_chain(scheme, fault, mon
 def test_a_burst_is_factored_only_where_its_weights_are_all_that_differs(scheme, fault, is_factored):
     burst, _ = burst_of(scheme, fault)
     assert isinstance(burst, FactoredBurst) == is_factored
+
+
+def test_the_points_follow_a_change_of_constellation():
+    group = SensorGroup(SENSORS)
+    bursts = [burst_of({"constellation": name}, "none", group)[0] for name in ("bpsk", "16qam", "qpsk")]
+    assert [len(burst.points) for burst in bursts] == [2, 16, 4]
 
 
 def uplink_of(scheme, faults, monkeypatch):

@@ -14,6 +14,7 @@ from cophase_core.dsp.phase_model import PhaseModel, filters_for
 from cophase_core.rounds import Clock, Plan
 from cophase_node.heard import as_group
 from cophase_node.sync.kalman import KalmanBank
+from cophase_node.sync.loops import Calibrated
 from cophase_node.sync.stage import Sync
 
 from support.loops import EFFICIENCY, LOCKING, TCXO, TRACKED, between, outcomes, settled
@@ -175,6 +176,17 @@ def test_a_part_of_a_bank_predicts_what_the_whole_does():
 
 def test_the_filters_grow_with_the_gap_up_to_a_limit():
     assert [filters_for(gap) for gap in (1, 16, 17, 128, 1024, 1e15)] == [32, 32, 64, 256, 2048, 2048]
+
+
+def test_a_running_loop_grows_its_bank_for_more_senders_and_for_more_loss():
+    settings = cophase.load_scenario(LOCKING, {"scheme.sounding_slots": 1}).settings
+    lossy = settings.radio.model_copy(update={"feedback_loss": 0.5})
+    pilots = settings.frame.pilots[None, None]
+    loop = Calibrated(1)
+    for radio, senders, filters in [(settings.radio, 4, 32), (settings.radio, 64, 128), (lossy, 64, 256)]:
+        heard = Heard(settings.scheme, radio, Clock(1, 0, 0, 1), 0, 0, senders, pilots, np.ones((1, 20)), None, False)
+        loop.correct(as_group(heard), settings.frame, [])
+        assert loop._bank.filters == filters
 
 
 def test_one_bit_learns_only_from_the_feedback_that_it_hears():

@@ -14,11 +14,6 @@ def unit_phasor(angles: Reals) -> Samples:
     return phasors
 
 
-def phasor_from_radians(angles: Reals) -> Samples:
-    """exp(j·angles) for angles too large for single precision."""
-    return unit_phasor(angles - 2 * np.pi * np.rint(angles / (2 * np.pi)))
-
-
 def phasor_from_cycles(cycles: Reals) -> Samples:
     """exp(j2π·cycles), with the whole cycles taken off before precision is lost."""
     return unit_phasor(2 * np.pi * (cycles - np.rint(cycles)))
