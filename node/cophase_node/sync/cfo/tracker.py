@@ -7,7 +7,7 @@ from cophase_node.sync.cfo.lepski import estimates
 from cophase_node.sync.cfo.memories import MEMORIES, STRIDE, accumulate
 from cophase_node.sync.cfo.periodograms import autocorrelations
 
-_CHUNK = 2**15
+_CHUNK = 2**14
 """The samples that are worked on at once, so that the arrays stay in the cache."""
 
 
