@@ -1,5 +1,6 @@
 """Each round's keyed Gaussian draws. Short rounds are drawn many at a time, as a call costs more than its values."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -10,8 +11,10 @@ from cophase_core.randomness import keyed_rng, keyed_seeds
 from cophase_core.rounds import Plan
 
 _MOST_ROUNDS = 32
-_SAMPLES_AHEAD = 2**17
-"""Of all senders. This bounds the memory."""
+_VALUES_AHEAD = 2**14
+"""For one purpose, so that they stay in the processor's cache."""
+_SAMPLES_AHEAD = 2**20
+"""Of all senders. This bounds the memory where there are many purposes."""
 
 Shape = tuple[int, ...]
 Purpose = tuple[int | str, ...]
@@ -24,7 +27,7 @@ class Draws:
         settings = plan.settings
         samples = plan.drawn_sensors * plan.clock.blocks * settings.frame.antennas * settings.frame.air_samples
         self._seed = plan.clock.seed
-        self._rounds_at_once = min(max(_SAMPLES_AHEAD // max(samples * settings.channel.taps, 1), 1), _MOST_ROUNDS)
+        self._most_rounds = min(_SAMPLES_AHEAD // max(samples, 1), _MOST_ROUNDS)
         self._ahead: dict[Purpose, dict[int, Array]] = {}
         """For each purpose, the values of some rounds that have not asked for them yet."""
 
@@ -43,7 +46,8 @@ class Draws:
             values = self._ahead[purpose].pop(round, None)
             if values is not None and values.shape == shape:
                 return values
-        rounds = range(round, round + self._rounds_at_once)
+        count = min(_VALUES_AHEAD // max(math.prod(shape), 1), self._most_rounds)
+        rounds = range(round, round + max(count, 1))
         own, *later = draw(rounds, shape, purpose)
         self._ahead[purpose] = dict(zip(rounds[1:], later, strict=True))
         first: Array = own

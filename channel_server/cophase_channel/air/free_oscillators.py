@@ -13,7 +13,7 @@ from cophase_channel.air.phase_course import PhaseCourse
 from cophase_channel.air.phase_noise import block_normals
 from cophase_core.arrays import Labels, Reals, Samples
 from cophase_core.buffers import temporary
-from cophase_core.dsp.series import phasor
+from cophase_core.dsp.series import fraction, phasor
 from cophase_core.jit import exact_block_kernel
 from cophase_core.rounds import Plan
 
@@ -36,6 +36,9 @@ class FreeRunning(NamedTuple):
     is_one_group: bool
     borders: Reals
     """(senders, 4): the sample times at which the pilots, the soundings, the data and the next block begin."""
+    walk: Reals
+    fractions: Reals
+    """These two are room for `_bridge` to work in."""
 
     @classmethod
     def of(cls, plan: Plan, draws: Draws) -> "FreeRunning":
@@ -51,6 +54,8 @@ class FreeRunning(NamedTuple):
             groups=groups,
             is_one_group=len(set(groups.tolist())) == 1,
             borders=np.tile(borders, (len(sensors), 1)),
+            walk=np.empty(frame.air_samples),
+            fractions=np.empty(frame.air_samples, np.float32),
         )
 
     def by_group(self, ranks: Labels) -> list[tuple[int, slice]]:
@@ -114,8 +119,8 @@ class FreeOscillators(Oscillators):
     ) -> Samples:
         """The phasors within one part of the block. The arguments are those of `_bridge`."""
         running = self._running
+        assert count <= len(running.walk), "the kernel checks no bounds"
         phasors = temporary((len(ranks), self._plan.clock.blocks, count))
-        walk = np.empty(count)
         delays = np.ascontiguousarray(delays, np.int64)
         for group, rows in running.by_group(ranks):
             draws = self._draws(group, part, count)
@@ -131,7 +136,8 @@ class FreeOscillators(Oscillators):
                 running.course.jitters,
                 running.sensors,
                 draws,
-                walk,
+                running.walk,
+                running.fractions,
             )
         return phasors
 
@@ -189,13 +195,14 @@ def _bridge(
     sensors: Labels,
     draws: Reals,
     walk: Reals,
+    fractions: Reals,
 ) -> None:
     """Fill the (ranks, blocks, n) `phasors` from the sample time `first` on, later by (ranks or 0, blocks) `delays`.
 
     The phase is the line of the `course`, plus a Brownian bridge between the `noise` at the two `borders` of the part.
-    The `draws` are those of the senders' group, and `walk` is room for a block.
+    The `draws` are those of the senders' group, and the last two are room for a block.
     """
-    count = len(walk)
+    count = phasors.shape[2]
     for row in range(len(ranks)):
         rank = ranks[row]
         member = min(sensors[rank] % _GROUP, len(draws) - 1)
@@ -217,4 +224,6 @@ def _bridge(
             start = course[0, rank, block] + offset * time + missed * (time - begin)
             slope = offset + missed
             for n in range(count):
-                phasors[row, block, n] = phasor(start + slope * np.int32(n) + walk[n])
+                fractions[n] = fraction(start + slope * np.int32(n) + walk[n])
+            for n in range(count):
+                phasors[row, block, n] = phasor(fractions[n])

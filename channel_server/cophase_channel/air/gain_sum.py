@@ -6,7 +6,7 @@ import numpy as np
 
 from cophase_core.arrays import Labels, Reals, Samples
 from cophase_core.buffers import temporary, temporary_zeros
-from cophase_core.dsp.series import phasor
+from cophase_core.dsp.rotation import fill_ramp
 from cophase_core.errors import RunFailed
 from cophase_core.jit import block_kernel, exact_block_kernel, inlined_kernel
 
@@ -64,6 +64,7 @@ class GainSum:
             frequency,
             phasors,
             rotation,
+            np.empty(count, np.float32),
         )
 
     def send(self, total: Samples, sizes: Reals | None) -> None:
@@ -106,8 +107,9 @@ def _add_gains(
     frequency: Reals,
     phasors: Samples,
     rotation: Samples,
+    fractions: Reals,
 ) -> None:
-    """`rotation` is room for exp(j2πfn), which is worked out only when f changes."""
+    """The last two are room for exp(j2πfn), which is worked out only when f changes."""
     senders, blocks, antennas = links.shape
     rotating_at = math.nan
     for sender in range(senders):
@@ -121,8 +123,7 @@ def _add_gains(
             sizes[block] += math.sqrt(_energy(np.complex128(links[sender, block, 0] * weight)))
             if frequency[sender, block] != rotating_at:
                 rotating_at = frequency[sender, block]
-                for n in range(len(rotation)):
-                    rotation[n] = phasor(rotating_at * np.int32(n))
+                fill_ramp(rotation, fractions, rotating_at)
             for antenna in range(antennas):
                 gain = links[sender, block, antenna] * weight
                 for n in range(len(rotation)):

@@ -38,8 +38,9 @@ def from_lanes(states: Labels, shape: tuple[int, ...]) -> Samples:
     They are NumPy's generator, run side by side: asking NumPy for each word would take ten times as long.
     """
     samples = np.empty((len(states), *shape), np.complex64)
+    parts = samples.reshape(len(states), -1).view(float32)
     words = np.empty(_CACHED_STEPS * LANES, uint64)
-    _fill(samples.reshape(len(states), -1).view(float32), states, words, words.view(np.uint32))
+    _fill(parts, states.reshape(len(states), -1), words, words.view(np.uint32), np.empty((2, len(words)), float32))
     return samples
 
 
@@ -53,40 +54,51 @@ def _first_words(words: Labels, seeds: Labels) -> None:
 
 
 @exact_block_kernel
-def _fill(parts: Reals, states: Labels, words: Labels, halves: Labels) -> None:
-    """`words` is room for a few steps of all lanes. Read as their `halves`, twice as many fit in a register."""
+def _fill(parts: Reals, states: Labels, words: Labels, halves: Labels, polar: Reals) -> None:
+    """Turn each word into the real and imaginary part of √(−ln u)·exp(jθ) (Box and Muller 1958).
+
+    The low half of the word gives u, which keeps the tail down to a probability of 1e-10, and the high half θ.
+    `words` is room for a few steps of all lanes, `halves` is the same memory, and `polar` is room for two values a
+    word. Several short loops take two thirds of the time of a long one.
+    """
     samples = parts.shape[1] // 2
+    energies = polar[0]
+    half_angles = polar[1]
     for draw in range(len(states)):
+        state = states[draw]
         for first in range(0, samples, len(words)):
             count = min(len(words), samples - first)
             for start in range(0, count, LANES):
                 counter = uint64((first + start) // LANES)
                 for lane in range(LANES):
-                    before = (states[draw, 0, lane], states[draw, 1, lane], states[draw, 2, lane], counter)
+                    before = (state[lane], state[LANES + lane], state[2 * LANES + lane], counter)
                     words[uint64(start + lane)], after = next_word(before)
-                    states[draw, 0, lane] = after[0]
-                    states[draw, 1, lane] = after[1]
-                    states[draw, 2, lane] = after[2]
+                    state[lane] = after[0]
+                    state[LANES + lane] = after[1]
+                    state[2 * LANES + lane] = after[2]
+            for n in range(count):
+                energies[n] = float32(halves[2 * n])
+                half_angles[n] = float32(int32(halves[2 * n + 1])) * float32(math.pi * 2.0**-32)
+            for n in range(count):
+                energies[n] = _exponential(energies[n])
             own = parts[draw, 2 * first :]
             for n in range(count):
-                own[2 * n], own[2 * n + 1] = _box_muller(halves[2 * n], halves[2 * n + 1])
+                own[2 * n], own[2 * n + 1] = _cartesian(energies[n], half_angles[n])
 
 
 @fused_inlined_kernel
-def _box_muller(low: int, high: int) -> tuple[float32, float32]:
-    """The real and imaginary part of √(−ln u)·exp(jθ), from the halves of a word (Box and Muller 1958).
-
-    The low half gives u, which keeps the tail down to a probability of 1e-10, and the high half θ. The functions are
-    power series, as the processor can work those for many words at once: u = m·2^e with m near 1, so
-    −ln u = 2·artanh((1 − m)/(1 + m)) − e·ln 2, and θ is halved.
-    """
+def _exponential(half_word: float32) -> float32:
+    """−ln u by a power series: u = m·2^e with m near 1, so −ln u = 2·artanh((1 − m)/(1 + m)) − e·ln 2."""
     one = float32(1)
-    bits = float32((float32(low) + float32(0.5)) * float32(2.0**-32)).view(int32)
+    bits = float32((half_word + float32(0.5)) * float32(2.0**-32)).view(int32)
     exponent = int32(int32(bits - _BITS_OF_ROOT_HALF) >> 23)
     mantissa = int32(bits - (exponent << 23)).view(float32)
-    ratio = (one - mantissa) / (one + mantissa)
-    radius = np.sqrt(twice_artanh(ratio) - float32(exponent) * float32(math.log(2)))
-    half = float32(int32(high)) * float32(math.pi * 2.0**-32)
-    half_sine = sine(half)
+    return twice_artanh((one - mantissa) / (one + mantissa)) - float32(exponent) * float32(math.log(2))
+
+
+@fused_inlined_kernel
+def _cartesian(energy: float32, half_angle: float32) -> tuple[float32, float32]:
+    radius = np.sqrt(energy)
+    half_sine = sine(half_angle)
     chord = (radius + radius) * half_sine
-    return radius - chord * half_sine, chord * cosine(half)
+    return radius - chord * half_sine, chord * cosine(half_angle)

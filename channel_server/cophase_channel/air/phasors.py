@@ -4,8 +4,8 @@ import numpy as np
 
 from cophase_core.arrays import Labels, Reals, Samples
 from cophase_core.buffers import temporary
-from cophase_core.dsp.series import phasor_of_fraction
-from cophase_core.jit import exact_kernel
+from cophase_core.dsp.series import fraction, phasor
+from cophase_core.jit import exact_block_kernel
 
 _NO_WALKS: Reals = np.empty((0, 0))
 
@@ -44,9 +44,8 @@ def phasors_of_fractions(fractions: Reals) -> Samples:
     return phasors
 
 
-@exact_kernel
+@exact_block_kernel
 def _fill_fractions(fractions: Reals, lines: Reals, walks: Reals) -> None:
-    """Phases within ±½ cycle. The whole cycles are taken off before precision is lost."""
     for row in range(len(fractions)):
         start = lines[0, row]
         slope = lines[1, row]
@@ -55,10 +54,10 @@ def _fill_fractions(fractions: Reals, lines: Reals, walks: Reals) -> None:
             cycles = start + slope * (first + np.int32(n))
             if len(walks):
                 cycles += walks[row, n]
-            fractions[row, n] = cycles - np.rint(cycles)
+            fractions[row, n] = fraction(cycles)
 
 
-@exact_kernel
+@exact_block_kernel
 def _fill_phasors(phasors: Samples, fractions: Reals) -> None:
     for n in range(len(fractions)):
-        phasors[n] = phasor_of_fraction(fractions[n])
+        phasors[n] = phasor(fractions[n])

@@ -1,13 +1,11 @@
 """Rows of samples times a factor that rotates at a steady frequency, compiled."""
 
-import math
-
 import numpy as np
 
 from cophase_core.arrays import Array, Reals, Samples
 from cophase_core.buffers import temporary
-from cophase_core.dsp.series import phasor
-from cophase_core.jit import exact_block_kernel
+from cophase_core.dsp.series import fraction, phasor
+from cophase_core.jit import exact_block_kernel, inlined_kernel
 
 _NO_FACTORS = np.zeros(0, np.complex64)
 _NO_REALS = np.zeros(0)
@@ -34,6 +32,7 @@ def rotated(
         _argument(frequencies, rows, _NO_REALS),
         _argument(cycles, rows, _NO_REALS),
         np.empty(length, np.complex64),
+        np.empty(length, np.float32),
     )
     return result
 
@@ -50,29 +49,41 @@ def _argument(values: Array | None, rows: int, empty: Array) -> Array:
 
 @exact_block_kernel
 def _rotate(
-    result: Samples, samples: Samples, factors: Samples, frequencies: Reals, cycles: Reals, ramp: Samples
+    result: Samples,
+    samples: Samples,
+    factors: Samples,
+    frequencies: Reals,
+    cycles: Reals,
+    ramp: Samples,
+    fractions: Reals,
 ) -> None:
     """A tracker holds its frequency for several rows, so the `ramp` of phasors is worked out only when it changes."""
-    held_frequency = math.nan
-    held_phase = math.nan
+    held_frequency = 0.0
     source = 0
     for row in range(len(result)):
-        frequency = 0.0
-        phase = 0.0
         factor = np.complex64(1)
-        if len(frequencies):
-            frequency = frequencies[row]
-        if len(cycles):
-            phase = cycles[row]
         if len(factors):
             factor = factors[row]
-        if frequency != held_frequency or phase != held_phase:
-            held_frequency = frequency
-            held_phase = phase
+        if len(cycles):
+            factor *= phasor(fraction(cycles[row]))
+        if len(frequencies) and frequencies[row] != 0:
+            if frequencies[row] != held_frequency:
+                held_frequency = frequencies[row]
+                fill_ramp(ramp, fractions, held_frequency)
             for n in range(len(ramp)):
-                ramp[n] = phasor(phase + frequency * np.int32(n))
-        for n in range(len(ramp)):
-            result[row, n] = factor * ramp[n] * samples[source, n]
+                result[row, n] = factor * ramp[n] * samples[source, n]
+        else:
+            for n in range(len(ramp)):
+                result[row, n] = factor * samples[source, n]
         source += 1
         if source == len(samples):
             source = 0
+
+
+@inlined_kernel
+def fill_ramp(ramp: Samples, fractions: Reals, frequency: float) -> None:
+    """Fill in exp(j2πfn). `fractions` is room for as many values in single precision."""
+    for n in range(len(ramp)):
+        fractions[n] = fraction(frequency * np.int32(n))
+    for n in range(len(ramp)):
+        ramp[n] = phasor(fractions[n])

@@ -17,14 +17,17 @@ _COSINE = tuple(float32((-1) ** (n // 2) / math.factorial(n)) for n in (12, 10, 
 
 
 @fused_inlined_kernel
-def phasor(cycles: float) -> complex:
-    """exp(j2π·cycles) in single precision. The whole cycles are taken off before precision is lost."""
-    return phasor_of_fraction(float32(cycles - np.rint(cycles)))
+def fraction(cycles: float) -> float32:
+    """The cycles within ±½, in single precision. The whole ones are taken off before precision is lost."""
+    return float32(cycles - np.rint(cycles))
 
 
 @fused_inlined_kernel
-def phasor_of_fraction(cycles: float32) -> complex:
-    """The same within ±½ cycle. Half a cycle is a change of sign, and the rest lies within the ±π/2 of the series."""
+def phasor(cycles: float32) -> complex:
+    """exp(j2π·cycles) of a `fraction`. Work out the fractions in a loop of their own, which halves the time.
+
+    Half a cycle is a change of sign, and the rest lies within the ±π/2 of the series.
+    """
     halves = float32(2) * cycles
     whole_halves = np.rint(halves)
     angle = float32(math.pi) * (halves - whole_halves)
