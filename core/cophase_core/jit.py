@@ -65,8 +65,15 @@ def inlined_kernel(function: Callable[P, R]) -> Callable[P, R]:
     return _compiled(function, fastmath=False, forceinline=True, no_cpython_wrapper=True, _nrt=False)
 
 
+def prepared(values: Array, dtype: Any = np.complex64) -> Array:
+    """The values in the usual array type of a kernel, so that it is compiled once. They are copied only if need be."""
+    if values.flags.carray and values.dtype == dtype:
+        return values
+    return np.array(values, dtype, order="C")
+
+
 def read_only(values: Array, dtype: Any = np.complex64) -> Array:
-    """One array type for values from the wire and from this process, so that a kernel is compiled once."""
+    """Like `prepared`, for a kernel that takes large arrays from the wire. Those are read-only, and are not copied."""
     view = np.ascontiguousarray(values, dtype).view()
     view.setflags(write=False)
     return view

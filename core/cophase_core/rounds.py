@@ -45,7 +45,7 @@ class LiveSample(NamedTuple):
     """Those heard so far, in the order in which they came."""
 
 
-@dataclass(frozen=True)
+@dataclass
 class Plan:
     """A round as the channel server fixes it. With who answered, it decides the round's result."""
 
@@ -171,7 +171,7 @@ class Truth:
     coherence: Samples | None = None
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Reception:
     """A finished round on its way to the fusion center."""
 

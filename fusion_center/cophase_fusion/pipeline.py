@@ -18,7 +18,7 @@ from cophase_fusion.receiver import Decisions, Receiver, Signal
 from cophase_fusion.scoring.tally import Tallies, Tally
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Outcome:
     """One round as it was received, decided and scored."""
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from cophase_core.arrays import Reals, Samples
-from cophase_core.jit import exact_block_kernel
+from cophase_core.jit import exact_block_kernel, prepared
 from cophase_core.schemes.sync import Synchronised
 
 
@@ -16,9 +16,7 @@ def sync_reports(scheme: Synchronised, soundings: Samples) -> Reals:
     the sum's imaginary part.
     """
     reports = np.empty(soundings.shape[:2], np.float32)
-    _fill_reports(
-        reports, soundings.astype(np.complex64, order="C"), scheme.sync == "one_bit", scheme.feedback_step_rad
-    )
+    _fill_reports(reports, prepared(soundings), scheme.sync == "one_bit", scheme.feedback_step_rad)
     return reports
 
 

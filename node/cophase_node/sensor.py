@@ -36,7 +36,7 @@ class _Modulated(NamedTuple):
     waveform: Samples
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, slots=True)
 class Broadcast:
     """The part of a round that is the same for all the sensors of a process."""
 

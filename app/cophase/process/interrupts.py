@@ -6,7 +6,7 @@ import signal
 import socket
 import threading
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any
+from typing import Any, Self
 
 STOPPING = "stopping after the work under way; press Ctrl-C again to abort"
 _ABORT_S = 2
@@ -24,14 +24,15 @@ class Interruption:
         self.heard = False
         self._can_abort = False
 
-    @contextlib.contextmanager
-    def abortable(self) -> Iterator[None]:
-        """In this block, a second Ctrl-C raises `Aborted`."""
+    def abortable(self) -> Self:
+        """In a `with` block on this, a second Ctrl-C raises `Aborted`."""
+        return self
+
+    def __enter__(self) -> None:
         self._can_abort = True
-        try:
-            yield
-        finally:
-            self._can_abort = False
+
+    def __exit__(self, *_: object) -> None:
+        self._can_abort = False
 
     def hear(self, number: int, _frame: object) -> None:
         if self.heard and self._can_abort and number == signal.SIGINT:

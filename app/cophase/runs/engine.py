@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
+from cophase_channel.air.arithmetic import rows_of
 from cophase_channel.air.medium import Air
 from cophase_channel.rounds.feedback import Delivery, FeedbackLink
 from cophase_channel.rounds.scheduler import RoundScheduler
@@ -102,7 +103,7 @@ def _members(air: Air, sensors: Sequence[int], pilots: Samples, feedback: Sequen
     return Members(
         indices=sensors,
         ranks=ranks,
-        pilots=pilots.take(ranks, axis=0),
+        pilots=rows_of(pilots, ranks),
         observations=observations,
         feedback=[delivery.to(ranks) for delivery in feedback],
     )

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from cophase_core.arrays import Array, Samples
+from cophase_core.arrays import Array, Labels, Samples
 from cophase_core.buffers import SMALL_BYTES, temporary
 
 
@@ -21,11 +21,11 @@ def scaled(values: Samples, factors: Samples) -> Samples:
     return product(values, factors.reshape(-1, 1, 1, 1))
 
 
-def rows_of(drawn: Array, senders: Sequence[int]) -> Array:
-    """The senders' rows of a draw for `Plan.drawn_sensors`. If those are all, it is not copied."""
-    if len(drawn) == len(senders):
-        return drawn
-    return drawn.take(senders, axis=0)
+def rows_of(values: Array, rows: Sequence[int] | Labels) -> Array:
+    """Some different rows, in rising order. If those are all, nothing is copied."""
+    if len(values) == len(rows):
+        return values
+    return values.take(rows, axis=0)
 
 
 def joined(pieces: list[Array], axis: int = 0) -> Array:

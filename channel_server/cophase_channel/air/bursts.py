@@ -10,6 +10,7 @@ from cophase_core.arrays import Array, Labels, Reals, Samples
 from cophase_core.buffers import temporary
 from cophase_core.dsp.rotation import rotated
 from cophase_core.factored import FactoredBurst
+from cophase_core.jit import prepared
 from cophase_core.rounds import Burst
 
 
@@ -53,9 +54,9 @@ class FactoredGroup(NamedTuple):
     @classmethod
     def of(cls, bursts: Sequence[FactoredBurst], blocks: int) -> "FactoredGroup":
         """From bursts of the same `kinship`, which each hold so many blocks of one sender after another."""
-        points = bursts[0].points.copy()  # like the next two, so that a kernel sees one type from the wire and here
-        weights = np.concatenate([burst.weights for burst in bursts]).reshape(-1, blocks, 1)
-        frequency = np.concatenate([_frequency(burst) for burst in bursts]).reshape(-1, blocks)
+        points = prepared(bursts[0].points)
+        weights = prepared(joined([burst.weights for burst in bursts])).reshape(-1, blocks, 1)
+        frequency = prepared(joined([_frequency(burst) for burst in bursts]), np.float64).reshape(-1, blocks)
         soundings = [burst.sounding for burst in bursts if burst.sounding is not None]
         if not soundings:
             return cls(points, weights, frequency, None, None)

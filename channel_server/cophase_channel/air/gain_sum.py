@@ -29,7 +29,7 @@ class GainSum:
             raise RunFailed(f"a label of the message is beyond the frame's alphabet of {len(points)}")
         if is_steady:
             count = 1
-        self.gains = temporary_zeros((blocks, antennas, count))
+        self._gains = temporary_zeros((blocks, antennas, count))
         """The sum so far. Its last axis has one entry if it `is_steady`."""
         self._sizes = np.zeros(blocks)
         """Σ|g·w| at the first antenna."""
@@ -48,13 +48,13 @@ class GainSum:
         The `phasors` are (senders, blocks or 1, n). Each sender's part of `gains[0, 0, 0]` is put in the (senders,)
         `shares`, and what it radiates is added to its `energies`.
         """
-        count = self.gains.shape[-1]
+        count = self._gains.shape[-1]
         if phasors is None:
             phasors = np.ones((1, 1, count), np.complex64)
         assert weights.shape == frequency.shape == links.shape[:2], "the kernel checks no bounds"
         rotation = np.empty(count, np.complex64)
         _add_gains(
-            self.gains,
+            self._gains,
             self._sizes,
             shares,
             energies,
@@ -67,12 +67,15 @@ class GainSum:
             np.empty(count, np.float32),
         )
 
-    def send(self, total: Samples, sizes: Reals | None) -> None:
-        """Add what arrives to the (blocks, antennas, n) `total`, and the senders' sizes to the (blocks, n) `sizes`."""
+    def send(self, total: Samples, first_gains: Samples, sizes: Reals | None) -> None:
+        """Add what arrives to the (blocks, antennas, n) `total`.
+
+        Its gain at the first sample is added to (blocks, antennas, 1), and the senders' sizes to (blocks, n).
+        """
         if sizes is None:
             sizes = _NO_SIZES
         assert total.shape[::2] == self._waveform.shape, "the kernel checks no bounds"
-        _multiply(total, sizes, self.gains, self._sizes, self._waveform)
+        _multiply(total, first_gains, sizes, self._gains, self._sizes, self._waveform)
 
 
 @inlined_kernel
@@ -123,7 +126,7 @@ def _add_gains(
             sizes[block] += math.sqrt(_energy(np.complex128(links[sender, block, 0] * weight)))
             if frequency[sender, block] != rotating_at:
                 rotating_at = frequency[sender, block]
-                fill_ramp(rotation, fractions, rotating_at)
+                fill_ramp(rotation, fractions, rotating_at, 0.0)
             for antenna in range(antennas):
                 gain = links[sender, block, antenna] * weight
                 for n in range(len(rotation)):
@@ -132,12 +135,15 @@ def _add_gains(
 
 
 @exact_block_kernel
-def _multiply(total: Samples, sizes: Reals, gains: Samples, gain_sizes: Reals, waveform: Samples) -> None:
+def _multiply(
+    total: Samples, first_gains: Samples, sizes: Reals, gains: Samples, gain_sizes: Reals, waveform: Samples
+) -> None:
     blocks, antennas, count = total.shape
     for block in range(blocks):
         for antenna in range(antennas):
+            gain = gains[block, antenna, 0]
+            first_gains[block, antenna, 0] += gain
             if gains.shape[2] == 1:
-                gain = gains[block, antenna, 0]
                 for n in range(count):
                     total[block, antenna, n] += gain * waveform[block, n]
             else:

@@ -15,6 +15,7 @@ class LinkSetup:
 
     def __init__(self, plan: Plan, inputs: Inputs | None, *, at_once: bool) -> None:
         """`at_once` is that of `Air`."""
+        frame = plan.settings.frame
         self._plan = plan
         self.ranks = {sensor: rank for rank, sensor in enumerate(plan.senders)}
         self.draws = Draws(plan)
@@ -23,7 +24,9 @@ class LinkSetup:
         self.slot_delays = np.zeros(len(plan.senders), int)
         """(senders,): the samples for which each waits for its reporting slot."""
         if not at_once:
-            self.slot_delays = np.array(plan.senders, int) * plan.settings.frame.slot_step
+            self.slot_delays = np.array(plan.senders, int) * frame.slot_step
+        self.sounding_delays = frame.sounding_symbols * np.append(np.arange(frame.sounding_slots), 0)
+        """The samples from the end of the pilots to each sounding slot. The last is for slot −1, which is none."""
         self.timing_offsets: Reals | None = None
         """(senders,) in symbols, or None if no sensor is late."""
         if any(effect.name == "timing" for effect in self.gains.effects):

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cophase_channel.air.aligned_oscillators import AlignedOscillators
-from cophase_channel.air.arithmetic import product
+from cophase_channel.air.arithmetic import product, rows_of
 from cophase_channel.air.drawn_fading import BlockFading, LastingFading
 from cophase_channel.air.effects import RoundEffects
 from cophase_channel.air.fading import Fading
@@ -18,6 +18,7 @@ from cophase_channel.air.front_ends import PULSE_REACH, amplify, mistimed, pulse
 from cophase_channel.air.link_setup import LinkSetup
 from cophase_channel.air.oscillators import Oscillators, PerfectOscillators
 from cophase_channel.air.paths import HeldPaths, Paths
+from cophase_channel.air.phasors import add_mixed_down
 from cophase_channel.air.scaled_fading import ScaledFading
 from cophase_core.arrays import Labels, Reals, Samples, stacked
 from cophase_core.buffers import CACHED_SAMPLES
@@ -84,7 +85,7 @@ class Links:
     def block_gains(self, ranks: Labels) -> Samples:
         """(ranks, blocks, antennas): what the uplink does to a sample where links are flat, but for `data_phasors`."""
         assert isinstance(self._paths, HeldPaths)
-        return self._paths.taps_up.take(ranks, axis=0)[..., 0]
+        return rows_of(self._paths.taps_up, ranks)[..., 0]
 
     def data_phasors(self, ranks: Labels, count: int) -> Samples | None:
         """(ranks, blocks or 1, count): the oscillators' phasors while the data is sent; None for perfect ones."""
@@ -106,10 +107,10 @@ class Links:
             heard = self._silence(self._frame.antennas_down, len(self._frame.pilots))
         if not heard.size:
             return heard
-        group_size = max(1, CACHED_SAMPLES // heard[0].size)
+        group_size = max(1, CACHED_SAMPLES // (heard.size // len(heard)))
         for first in range(0, self._senders, group_size):
             stop = min(first + group_size, self._senders)
-            heard[first:stop] += self._pilots(np.arange(first, stop))
+            self._add_pilots(heard[first:stop], np.arange(first, stop))
         return heard
 
     def uplink(self, total: Samples, ranks: Labels, samples: Samples, sizes: Reals | None = None) -> Arrival:
@@ -144,7 +145,7 @@ class Links:
     def sounding(self, ranks: Labels, samples: Samples, slots: Labels) -> Samples:
         """(ranks, blocks, n) radiated soundings in their (ranks, blocks) slots at the first antenna, without noise."""
         length = samples.shape[-1]
-        delays = length * np.maximum(slots, 0)
+        delays = self.setup.sounding_delays.take(slots)
         phasors = self._oscillators.phasors(ranks, self._frame.samples_down, length, delays)
         if phasors is not None:
             samples = product(samples, phasors)
@@ -153,13 +154,14 @@ class Links:
     def _silence(self, antennas: int, count: int) -> Samples:
         return np.zeros((self._senders, self._blocks, antennas, count), np.complex64)
 
-    def _pilots(self, ranks: Labels) -> Samples:
-        """(ranks, blocks, antennas, pilot samples) without noise. A sensor's carrier rotates them backwards."""
-        heard = self._paths.pilots(ranks)
+    def _add_pilots(self, heard: Samples, ranks: Labels) -> None:
+        """Add to (ranks, blocks, antennas, pilot samples). A sensor's carrier rotates the pilots backwards."""
+        arriving = self._paths.pilots(ranks)
         phasors = self._oscillators.phasors(ranks, 0, self._frame.samples_down)
         if phasors is None:
-            return heard
-        return product(heard, phasors.reshape(len(ranks), -1, *heard.shape[2:]).conj())
+            heard += arriving
+        else:
+            add_mixed_down(heard, arriving, phasors)
 
     def _radiate(self, ranks: Labels, samples: Samples) -> tuple[Samples, list[Samples]]:
         """(ranks, blocks, n) data as it leaves the sensors, and the factors of each block's mean gain up to there."""

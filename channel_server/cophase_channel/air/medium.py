@@ -135,4 +135,6 @@ def compile_kernels() -> None:
         ones = np.ones((1, frame.sounding_symbols), np.complex64)
         burst = FactoredBurst(np.ones(frame.alphabet, np.complex64), ones[:, :1], None, ones, np.zeros(1, np.int32))
         plan = Plan(Clock(0, 0, 0, 1), settings, (0, 1))
-        Air(plan, SourceOutput(message)).receive(plan.senders, [burst, burst.sampled(message)], watched=True)
+        air = Air(plan, SourceOutput(message))
+        air.pilots()
+        air.receive(plan.senders, [burst, burst.sampled(message)], watched=True)

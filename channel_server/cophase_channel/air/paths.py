@@ -5,12 +5,11 @@ Arrays of samples have the axes (senders, blocks, antennas, n), as `propagate` t
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
-from functools import cached_property
 from itertools import chain
 
 import numpy as np
 
-from cophase_channel.air.arithmetic import product, scaled
+from cophase_channel.air.arithmetic import product, rows_of, scaled
 from cophase_channel.air.fading import Fading
 from cophase_channel.air.link_gains import LinkGains
 from cophase_channel.air.propagation import propagate
@@ -63,18 +62,16 @@ class Paths(ABC):
 class HeldPaths(Paths):
     """Taps that hold for a whole block."""
 
-    @cached_property
-    def _taps(self) -> Samples:
-        return self._fading.taps()
-
-    @cached_property
-    def taps_up(self) -> Samples:
+    def __init__(self, plan: Plan, fading: Fading, gains: LinkGains, slot_delays: Labels) -> None:
+        super().__init__(plan, fading, gains, slot_delays)
+        self._taps = fading.taps()
+        self.taps_up = scaled(self._taps, gains.up)
         """(senders, blocks, antennas, taps) of the uplink, with its mean gain."""
-        return scaled(self._taps, self._gains.up)
 
     def pilots(self, ranks: Labels) -> Samples:
         pilots = self._frame.pilots
-        taps = scaled(self._taps.take(ranks, axis=0)[:, :, : self._frame.antennas_down], self._gains.down.take(ranks))
+        taps = rows_of(self._taps, ranks)[:, :, : self._frame.antennas_down]
+        taps = scaled(taps, rows_of(self._gains.down, ranks))
         if min(self._fading.length, len(pilots)) == 1:
             return taps[..., :1] * pilots
         heard = self._silent_pilots(ranks)
@@ -82,7 +79,7 @@ class HeldPaths(Paths):
         return heard
 
     def soundings(self, ranks: Labels, sent: Samples, delays: Labels) -> Samples:
-        taps = self.taps_up.take(ranks, axis=0)[:, :, :1]
+        taps = rows_of(self.taps_up, ranks)[:, :, :1]
         if self._fading.length == 1:
             return product(taps, sent)
         arriving = np.zeros(sent.shape, np.complex64)
@@ -92,7 +89,7 @@ class HeldPaths(Paths):
     def add_data(
         self, total: Samples, ranks: Labels, sent: Samples, phasors: Samples | None, sizes: Reals | None
     ) -> list[Samples]:
-        taps = self.taps_up.take(ranks, axis=0)
+        taps = rows_of(self.taps_up, ranks)
         propagate(total, taps, sent, phasors=phasors, sizes=sizes, continuous=self._frame.continuous)
         return [taps[..., :1]]
 

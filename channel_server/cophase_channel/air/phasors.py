@@ -5,7 +5,7 @@ import numpy as np
 from cophase_core.arrays import Labels, Reals, Samples
 from cophase_core.buffers import temporary
 from cophase_core.dsp.series import fraction, phasor
-from cophase_core.jit import exact_block_kernel
+from cophase_core.jit import exact_block_kernel, prepared
 
 _NO_WALKS: Reals = np.empty((0, 0))
 
@@ -42,6 +42,22 @@ def phasors_of_fractions(fractions: Reals) -> Samples:
     phasors = temporary(fractions.shape)
     _fill_phasors(phasors.reshape(-1), fractions.reshape(-1))
     return phasors
+
+
+def add_mixed_down(total: Samples, arriving: Samples, phasors: Samples) -> None:
+    """Add (senders, blocks, ...) samples times the conjugates of (senders, blocks or 1, n) phasors to `total`."""
+    shape = (*total.shape[:2], phasors.shape[-1])
+    assert total.flags.carray and len(phasors) == len(total), "the kernel checks no bounds"
+    _add_mixed_down(total.reshape(shape), prepared(arriving).reshape(shape), phasors)
+
+
+@exact_block_kernel
+def _add_mixed_down(total: Samples, arriving: Samples, phasors: Samples) -> None:
+    for sender in range(len(total)):
+        for block in range(total.shape[1]):
+            own = min(block, phasors.shape[1] - 1)
+            for n in range(total.shape[2]):
+                total[sender, block, n] += arriving[sender, block, n] * phasors[sender, own, n].conjugate()
 
 
 @exact_block_kernel

@@ -5,7 +5,7 @@ import numpy as np
 from cophase_channel.air.links import Links
 from cophase_core.arrays import Labels, Reals, Samples
 from cophase_core.config.frame import Frame
-from cophase_core.jit import exact_block_kernel
+from cophase_core.jit import exact_block_kernel, prepared
 
 
 class SoundingSum:
@@ -21,7 +21,7 @@ class SoundingSum:
     def add(self, first_row: int, samples: Samples, slots: Labels) -> None:
         """Add (senders, blocks, n) samples in (senders, blocks) slots, of which −1 is none, from one sensor on."""
         rows = np.arange(first_row, first_row + len(slots))
-        if slots.min() < 0:
+        if -1 in slots[:, 0].tolist():
             sounding = np.flatnonzero(slots.max(axis=1) >= 0)
             rows = rows.take(sounding)
             slots = slots.take(sounding, axis=0)
@@ -32,7 +32,9 @@ class SoundingSum:
         radiated = self._links.effects.transmit_soundings(ranks, samples, slots)
         arriving = self._links.sounding(ranks, radiated, slots)
         assert arriving.shape[1:] == self.total.shape[::2], "the kernel checks no bounds"
-        _add_in_slots(self.total, self._energies, rows, arriving.copy(), radiated.copy(), slots.astype(np.int32))
+        _add_in_slots(
+            self.total, self._energies, rows, prepared(arriving), prepared(radiated), prepared(slots, np.int32)
+        )
 
 
 @exact_block_kernel

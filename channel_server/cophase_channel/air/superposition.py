@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from cophase_core.arrays import Reals, Samples
-from cophase_core.jit import block_kernel, exact_block_kernel, kernel, read_only
+from cophase_core.jit import block_kernel, exact_block_kernel, prepared, read_only
 
 
 def superimpose(total: Samples, gains: Samples, sent: Samples) -> None:
@@ -19,7 +19,7 @@ def superimpose(total: Samples, gains: Samples, sent: Samples) -> None:
 def energies(sent: Samples) -> Reals:
     """Σ|x|² of each of (senders, blocks, n), in double precision."""
     sums = np.empty(len(sent))
-    _sum_squares(sums, read_only(sent).reshape(len(sent), -1).view(np.float32))
+    _energies(sums, read_only(sent).reshape(len(sent), -1).view(np.float32))
     return sums
 
 
@@ -31,9 +31,7 @@ def add_sizes(sizes: Reals, gains: Samples, sent: Samples) -> None:
 def block_powers(total: Samples, sizes: Reals) -> Reals:
     """(2, blocks): Σ|total|² and Σsizes² over each block of (blocks, n). The first never exceeds the second."""
     powers = np.empty((2, len(sizes)))
-    _sum_squares(powers[0], read_only(total).view(np.float32))
-    _sum_squares(powers[1], read_only(sizes, np.float32))
-    np.minimum(powers[0], powers[1], out=powers[0])
+    _block_powers(powers, prepared(total).view(np.float32), sizes)
     return powers
 
 
@@ -90,11 +88,23 @@ def _product_sums(sums: Reals, a: Reals, b: Reals) -> None:
         sums[2, row] = sizes
 
 
-@kernel
-def _sum_squares(sums: Reals, values: Reals) -> None:
-    for row in range(len(values)):
+@block_kernel
+def _energies(sums: Reals, parts: Reals) -> None:
+    for row in range(len(parts)):
         total = 0.0
-        for n in range(values.shape[1]):
-            value = np.float64(values[row, n])
-            total += value * value
+        for n in range(parts.shape[1]):
+            total += np.float64(parts[row, n]) * np.float64(parts[row, n])
         sums[row] = total
+
+
+@block_kernel
+def _block_powers(powers: Reals, parts: Reals, sizes: Reals) -> None:
+    for block in range(len(sizes)):
+        summed = 0.0
+        for n in range(parts.shape[1]):
+            summed += np.float64(parts[block, n]) * np.float64(parts[block, n])
+        aligned = 0.0
+        for n in range(sizes.shape[1]):
+            aligned += np.float64(sizes[block, n]) * np.float64(sizes[block, n])
+        powers[0, block] = min(summed, aligned)
+        powers[1, block] = aligned

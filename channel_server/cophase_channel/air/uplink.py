@@ -7,6 +7,7 @@ from typing import cast
 import numpy as np
 
 from cophase_channel.air.alignment import LATEST_BLOCKS, AlignmentMeter, coherence, sends_own_data
+from cophase_channel.air.arithmetic import rows_of
 from cophase_channel.air.bursts import BurstGroup, FactoredGroup, kinship, regrouped, sampled
 from cophase_channel.air.gain_changes import GainChanges
 from cophase_channel.air.gain_sum import GainSum
@@ -85,7 +86,7 @@ class UplinkSum:
             message=draw.message,
             gain=self._gain,
             phasors=self._phasors,
-            energy=self._energy * self._links.setup.gains.data_energy.take(self._ranks),
+            energy=self._energy * rows_of(self._links.setup.gains.data_energy, self._ranks),
             facts=draw.facts,
             gain_by_sample=gain_by_sample,
             offsets=offsets,
@@ -109,8 +110,7 @@ class UplinkSum:
             size *= frame.samples_up
         for first in range(0, len(group.weights), size):
             self._add_to_gain_sum(summed, group, slice(first, first + size))
-        self._gain += summed.gains[..., :1]
-        summed.send(self.total, self._sample_sizes)
+        summed.send(self.total, self._gain, self._sample_sizes)
 
     def _add_to_gain_sum(self, summed: GainSum, group: FactoredGroup, senders: slice) -> None:
         weights = group.weights[senders, :, 0]

@@ -1,20 +1,27 @@
 """Rows of samples times a factor that rotates at a steady frequency, compiled."""
 
+from typing import Any
+
 import numpy as np
 
 from cophase_core.arrays import Array, Reals, Samples
 from cophase_core.buffers import temporary
 from cophase_core.dsp.series import fraction, phasor
-from cophase_core.jit import exact_block_kernel, inlined_kernel
+from cophase_core.jit import exact_block_kernel, inlined_kernel, prepared
 
 _NO_FACTORS = np.zeros(0, np.complex64)
 _NO_REALS = np.zeros(0)
 
 
 def rotated(
-    samples: Samples, factors: Samples | None = None, frequencies: Reals | None = None, *, cycles: Reals | None = None
+    samples: Samples,
+    factors: Samples | None = None,
+    frequencies: Reals | None = None,
+    *,
+    start: float = 0,
+    cycles: Reals | None = None,
 ) -> Samples:
-    """(rows, n) values factor·exp(j2π(c + fn))·x[n], from (rows,) factors, frequencies f and first phases c.
+    """(rows, n) values factor·exp(j2π(c + f·(start + n)))·x[n], from (rows,) factors, frequencies f and phases c.
 
     Phases are in `cycles`, and frequencies in cycles a sample. What is left out is 1 or 0, with the same bits as if it
     were given. `samples` is (rows, n). With `factors` it may have fewer rows, which then repeat.
@@ -31,6 +38,7 @@ def rotated(
         _argument(factors, rows, _NO_FACTORS),
         _argument(frequencies, rows, _NO_REALS),
         _argument(cycles, rows, _NO_REALS),
+        float(start),
         np.empty(length, np.complex64),
         np.empty(length, np.float32),
     )
@@ -42,9 +50,7 @@ def _argument(values: Array | None, rows: int, empty: Array) -> Array:
     if values is None:
         return empty
     assert len(values) == rows, "the kernel checks no bounds"
-    if values.flags.carray and values.dtype == empty.dtype:
-        return values
-    return np.array(values, empty.dtype, order="C")
+    return prepared(values, empty.dtype)
 
 
 @exact_block_kernel
@@ -54,6 +60,7 @@ def _rotate(
     factors: Samples,
     frequencies: Reals,
     cycles: Reals,
+    start: float,
     ramp: Samples,
     fractions: Reals,
 ) -> None:
@@ -61,7 +68,7 @@ def _rotate(
     held_frequency = 0.0
     source = 0
     for row in range(len(result)):
-        factor = np.complex64(1)
+        factor: Any = np.complex64(1)
         if len(factors):
             factor = factors[row]
         if len(cycles):
@@ -69,7 +76,7 @@ def _rotate(
         if len(frequencies) and frequencies[row] != 0:
             if frequencies[row] != held_frequency:
                 held_frequency = frequencies[row]
-                fill_ramp(ramp, fractions, held_frequency)
+                fill_ramp(ramp, fractions, held_frequency, start)
             for n in range(len(ramp)):
                 result[row, n] = factor * ramp[n] * samples[source, n]
         else:
@@ -81,9 +88,9 @@ def _rotate(
 
 
 @inlined_kernel
-def fill_ramp(ramp: Samples, fractions: Reals, frequency: float) -> None:
-    """Fill in exp(j2πfn). `fractions` is room for as many values in single precision."""
+def fill_ramp(ramp: Samples, fractions: Reals, frequency: float, start: float) -> None:
+    """Fill in exp(j2πf(start + n)). `fractions` is room for as many values in single precision."""
     for n in range(len(ramp)):
-        fractions[n] = fraction(frequency * np.int32(n))
+        fractions[n] = fraction(frequency * (start + np.int32(n)))
     for n in range(len(ramp)):
         ramp[n] = phasor(fractions[n])

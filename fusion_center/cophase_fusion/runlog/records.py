@@ -40,7 +40,7 @@ def _fit(decisions: Array, stored_as: Any) -> bool:
     return bool(limits.min <= decisions.min(initial=0) and decisions.max(initial=0) <= limits.max)
 
 
-@dataclass(frozen=True)
+@dataclass
 class Record:
     """All that is kept of a round."""
 

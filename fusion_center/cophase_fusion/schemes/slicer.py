@@ -7,7 +7,7 @@ import numpy as np
 
 from cophase_core.arrays import Labels, Reals, Samples, label_type
 from cophase_core.dsp.constellations import Constellation
-from cophase_core.jit import block_kernel, kernel
+from cophase_core.jit import block_kernel, kernel, prepared
 
 _LEAST_POWER = 1e-30
 
@@ -153,14 +153,6 @@ def _nearest(samples: Samples, gains: Samples, table: SlicerTable, labels: Label
         split(samples[block], re, im)
         slice_block(re, im, gains[block], table, cells)
         label_block(cells, table, labels[block])
-
-
-def prepared(samples: Samples) -> Samples:
-    """Samples in the one array type that the kernels are compiled for."""
-    samples = np.ascontiguousarray(samples, np.complex64)
-    if not samples.flags.behaved:
-        return samples.copy()
-    return samples
 
 
 def nearest(samples: Samples, constellation: Constellation, gains: Samples | None = None) -> Labels:

@@ -36,11 +36,9 @@ class GroupSender:
 
     def can_factor(self, heard: HeardByGroup[Any], frame: Frame) -> bool:
         """Whether the round's burst can be a `FactoredBurst`. It does not depend on the size of the group."""
-        if not self._has_factors or frame.streams > 1 or frame.access != "shared":
-            return False
         if heard.inverted and heard.scheme.needs_truth:  # a genie is told other weights than those that are sent
             return False
-        return frame.alphabet <= frame.samples_up == frame.message_symbols
+        return self._has_factors and frame.can_be_factored
 
     def factored_burst(self, heard: HeardByGroup[Any], frame: Frame) -> FactoredBurst:
         """The burst of the whole group, if it `can_factor`."""

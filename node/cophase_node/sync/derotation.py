@@ -27,12 +27,10 @@ class Derotation:
         self._unrotated = origin + lead
         """The time at which a burst is left as it is."""
         self._blocks = heard.pilots.shape[1]
-        undoing = tracker.offsets(heard.pilots[..., frame.tone]).ravel() / math.tau
-        self._frequencies = -undoing
+        offsets = tracker.offsets(heard.pilots[..., frame.tone]).ravel()
+        self._frequencies = offsets * (-1 / math.tau)
         """(sensors·blocks,): the cycles a sample by which the pilots rotate as they are heard, and so must a burst."""
-        steadied = rotated(
-            heard.pilots.reshape(len(undoing), -1), frequencies=undoing, cycles=undoing * (lead - origin)
-        )
+        steadied = rotated(heard.pilots.reshape(len(offsets), -1), frequencies=-self._frequencies, start=lead - origin)
         self.pilots = steadied.reshape(heard.pilots.shape)
         """(sensors, blocks, antennas, pilot samples), as they would have been with the phase of one sample."""
 
@@ -40,11 +38,13 @@ class Derotation:
         """The burst of a part of the group, rotated against its offsets."""
         frequencies = self._frequencies.reshape(-1, self._blocks)[part].ravel()
         rows = len(frequencies)
-        first_cycles = frequencies * self._data_starts(part)
-        samples = rotated(_by_row("samples", burst.samples, rows), frequencies=frequencies, cycles=first_cycles)
+        start = self._frame.data_start - self._unrotated
+        waits = self._cycles_until_slots(part, frequencies)
+        samples = rotated(_by_row("samples", burst.samples, rows), None, frequencies, start=start, cycles=waits)
         weights = burst.weights
         if weights is not None:
-            weights = rotated(_by_row("weights", weights, rows), cycles=first_cycles)
+            factors = rotated(np.ones((rows, 1), np.complex64), None, frequencies, start=start, cycles=waits)
+            weights = rotated(_by_row("weights", weights, rows), factors[:, 0])
         sounding = self._sounding(burst.sounding, burst.slots, frequencies)
         if burst.frequency is not None:
             frequencies = frequencies + burst.frequency
@@ -52,26 +52,24 @@ class Derotation:
 
     def apply_to_factors(self, burst: FactoredBurst) -> None:
         """The same in place, for the whole group's factored burst."""
-        frequencies = self._frequencies
-        burst.weights = rotated(burst.weights, cycles=frequencies * self._data_starts(slice(None)))
-        burst.frequency = frequencies - np.rint(frequencies)
-        burst.sounding = self._sounding(burst.sounding, burst.slots, frequencies)
+        start = self._frame.data_start - self._unrotated
+        burst.frequency = self._frequencies
+        burst.weights = rotated(burst.weights, None, burst.frequency, start=start)
+        burst.sounding = self._sounding(burst.sounding, burst.slots, burst.frequency)
 
-    def _data_starts(self, part: slice) -> Reals | float:
-        """The samples from the time that is left as it is until the data begins: for each row, or for all."""
-        frame = self._frame
-        start = frame.data_start - self._unrotated
-        if not frame.slot_step:
-            return start
-        starts: Reals = start + float(frame.slot_step) * np.repeat(self._sensors[part], self._blocks)
-        return starts
+    def _cycles_until_slots(self, part: slice, frequencies: Reals) -> Reals | None:
+        """(rows,): how far the phase moves while each sensor waits for its reporting slot, if there are slots."""
+        if not self._frame.slot_step:
+            return None
+        cycles: Reals = frequencies * self._frame.slot_step * np.repeat(self._sensors[part], self._blocks)
+        return cycles
 
     def _sounding(self, sounding: Samples | None, slots: Labels | None, frequencies: Reals) -> Samples | None:
         if sounding is None or slots is None:
             return None
         frame = self._frame
-        starts = slots * float(frame.sounding_symbols) + (frame.samples_down - self._unrotated)
-        return rotated(sounding, frequencies=frequencies, cycles=frequencies * starts)
+        waits = frequencies * slots * frame.sounding_symbols
+        return rotated(sounding, None, frequencies, start=frame.samples_down - self._unrotated, cycles=waits)
 
 
 def _by_row(name: str, values: Samples, rows: int) -> Samples:

@@ -9,7 +9,7 @@ from typing import Generic, NamedTuple, Self, TypeVar
 import numpy as np
 
 from cophase_core import limits
-from cophase_core.arrays import Labels, Samples
+from cophase_core.arrays import Labels, Reals, Samples
 from cophase_core.config.channel import Radio
 from cophase_core.config.frame import Frame
 from cophase_core.dsp.decibels import power_ratio
@@ -79,6 +79,14 @@ class _Setup(NamedTuple):
     snrs: Snrs
 
 
+class _Plain(NamedTuple):
+    """The (sensors, blocks) arrays of soundings that have no dither. They are shared, so nothing may change them."""
+
+    slots: Labels
+    symbols: Samples
+    dither: Reals
+
+
 class Calibrated(Loop[Sounded]):
     """Tracks ψ: twice the oscillator's phase, plus the calibration error.
 
@@ -91,6 +99,8 @@ class Calibrated(Loop[Sounded]):
         super().__init__(sensors)
         self._bank = KalmanBank(sensors)
         self._setup: _Setup | None = None
+        self._plain: _Plain | None = None
+        self._plain_conditions: object = None
 
     @staticmethod
     def conditions(radio: Radio, frame: Frame) -> float:
@@ -136,18 +146,24 @@ class Calibrated(Loop[Sounded]):
         """Choose the soundings, and keep what their reports will be compared with."""
         scheme = heard.scheme
         clock = heard.clock
-        slots = _sounding_slots(heard)
+        slots, symbols, dither = self._plain_soundings(heard)
         if scheme.feedback_bits:
             # On a steady link rounding would always err the same way. A known random rotation makes it noise (dither).
             generators = (clock.rng("dither", sensor) for sensor in heard.sensors)
             dither = np.array([rng.uniform(0, scheme.feedback_step_rad, clock.blocks) for rng in generators])
             symbols = unit_phasor(dither)
-        else:
-            dither = np.zeros(slots.shape)
-            symbols = np.ones(slots.shape, np.complex64)
         tones = np.add.reduce(heard.pilots[:, :, 0, frame.tone], axis=-1, dtype=np.complex64)
         self._keep(clock.round, Sounded(blocks, slots, tones, dither, snrs))
         return Soundings(symbols, slots)
+
+    def _plain_soundings(self, heard: Group) -> _Plain:
+        """The soundings without dither. With a slot for every sender, they are those of the round before."""
+        conditions = (tuple(heard.ranks), heard.clock.blocks, heard.scheme.sounding_cycle(heard.senders) == 1)
+        if self._plain is None or conditions != self._plain_conditions or not conditions[-1]:
+            slots = _sounding_slots(heard)
+            self._plain = _Plain(slots, np.ones(slots.shape, np.complex64), np.zeros(slots.shape))
+            self._plain_conditions = conditions
+        return self._plain
 
 
 def _sounding_slots(heard: Group) -> Labels:

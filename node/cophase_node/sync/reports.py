@@ -7,7 +7,7 @@ import numpy as np
 
 from cophase_core.arrays import Flags, Labels, Reals, Samples
 from cophase_core.dsp.phase_model import report_variance
-from cophase_core.jit import exact_block_kernel, inlined_kernel, read_only
+from cophase_core.jit import exact_block_kernel, inlined_kernel, prepared
 from cophase_core.rounds import Feedback
 
 _WEAKEST_LINK = 1e-30
@@ -59,8 +59,8 @@ def measurements(sounded: Sounded, report: Feedback, rounding_rad: float) -> Mea
     if report.heard.shape == shape and len(report.values) == shape[1]:
         _measure(
             *found,
-            read_only(report.values, np.float32),
-            read_only(report.heard, bool),
+            prepared(report.values, np.float32),
+            prepared(report.heard, bool),
             sounded.slots,
             sounded.tones,
             sounded.dither,

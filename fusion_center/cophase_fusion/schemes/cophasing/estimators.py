@@ -10,12 +10,11 @@ import numpy as np
 
 from cophase_core.arrays import Labels, Reals, Samples, label_type
 from cophase_core.dsp.constellations import Constellation
-from cophase_core.jit import block_kernel, kernel
+from cophase_core.jit import block_kernel, kernel, prepared
 from cophase_fusion.schemes.cophasing.soft_decisions import SOFT_ROWS, log_likelihood, soft_decisions
 from cophase_fusion.schemes.slicer import (
     SlicerTable,
     label_block,
-    prepared,
     search_block,
     slice_block,
     slicer_table,

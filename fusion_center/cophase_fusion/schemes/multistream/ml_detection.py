@@ -12,8 +12,8 @@ import numpy as np
 
 from cophase_core.arrays import Flags, Labels, Reals, Samples, label_type
 from cophase_core.dsp.constellations import Constellation
-from cophase_core.jit import kernel
-from cophase_fusion.schemes.slicer import prepared, search_block, split
+from cophase_core.jit import kernel, prepared
+from cophase_fusion.schemes.slicer import search_block, split
 
 MOST_EXHAUSTIVE = 4096
 """The most symbol vectors that are all tried."""
