@@ -1,5 +1,6 @@
 """Names for the arrays that pass between the roles."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -28,6 +29,11 @@ def energy(values: Samples) -> Reals:
     """|x|² of each value."""
     energies: Reals = values.real**2 + values.imag**2
     return energies
+
+
+def are_finite(values: Array) -> bool:
+    """Whether no value is NaN or infinite. A finite sum of squares proves it in a fraction of the usual time."""
+    return math.isfinite(np.vdot(values, values).real) or bool(np.isfinite(values).all())
 
 
 def stacked(arrays: Sequence[Array]) -> Array:

@@ -47,11 +47,11 @@ class Draws:
             if values is not None and values.shape == shape:
                 return values
         count = min(_VALUES_AHEAD // max(math.prod(shape), 1), self._most_rounds)
-        rounds = range(round, round + max(count, 1))
-        own, *later = draw(rounds, shape, purpose)
-        self._ahead[purpose] = dict(zip(rounds[1:], later, strict=True))
-        first: Array = own
-        return first
+        drawn = draw(range(round, round + max(count, 1)), shape, purpose)
+        if count > 1:
+            self._ahead[purpose] = dict(enumerate(drawn[1:], start=round + 1))
+        own: Array = drawn[0]
+        return own
 
     def _complex_normals(self, rounds: range, shape: Shape, purpose: Purpose) -> Samples:
         return keyed_complex_normals(keyed_seeds(self._seed, rounds, *purpose), shape)

@@ -54,7 +54,7 @@ class FreeRunning(NamedTuple):
             groups=groups,
             is_one_group=len(set(groups.tolist())) == 1,
             borders=np.tile(borders, (len(sensors), 1)),
-            walk=np.empty(frame.air_samples),
+            walk=np.empty(frame.air_samples + 1),
             fractions=np.empty(frame.air_samples, np.float32),
         )
 
@@ -119,7 +119,7 @@ class FreeOscillators(Oscillators):
     ) -> Samples:
         """The phasors within one part of the block. The arguments are those of `_bridge`."""
         running = self._running
-        assert count <= len(running.walk), "the kernel checks no bounds"
+        assert count < len(running.walk), "the kernel checks no bounds"
         phasors = temporary((len(ranks), self._plan.clock.blocks, count))
         delays = np.ascontiguousarray(delays, np.int64)
         for group, rows in running.by_group(ranks):
@@ -215,10 +215,13 @@ def _bridge(
                 time += delays[row, block]
             free = noise[rank, block, part] + jitter * math.sqrt(time - begin) * draws[member, block, 0]
             walk[0] = free
-            for n in range(1, count):
-                free += jitter * draws[member, block, np.uint64(n)]
-                walk[np.uint64(n)] = free
-            free += jitter * math.sqrt(end - (time + count - 1)) * draws[member, block, count]
+            for pair in range(count // 2):  # two steps at a time, as each sum waits for the one before
+                odd = jitter * draws[member, block, 2 * pair + 1]
+                even = jitter * draws[member, block, 2 * pair + 2]
+                walk[2 * pair + 1] = free + odd
+                free += odd + even
+                walk[2 * pair + 2] = free
+            free = walk[count - 1] + jitter * math.sqrt(end - (time + count - 1)) * draws[member, block, count]
             missed = (noise[rank, block, part + 1] - free) / (end - begin)
             offset = course[1, rank, block]
             start = course[0, rank, block] + offset * time + missed * (time - begin)

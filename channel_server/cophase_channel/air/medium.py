@@ -1,6 +1,5 @@
 """The air of one round: pilots down, the sum of the sensors' samples up."""
 
-import math
 from collections.abc import Iterable
 
 import numpy as np
@@ -10,7 +9,7 @@ from cophase_channel.air.front_ends import convert
 from cophase_channel.air.interference import interference, sounding_interference
 from cophase_channel.air.links import Links
 from cophase_channel.air.uplink import UplinkSum, sums_gains
-from cophase_core.arrays import Labels, Samples
+from cophase_core.arrays import Labels, Samples, are_finite
 from cophase_core.config.channel import Channel
 from cophase_core.config.settings import Settings
 from cophase_core.errors import RunFailed
@@ -74,7 +73,7 @@ class Air:
         uplink = UplinkSum(self.plan, self._links, ranks, self.draw.message, watched=watched)
         uplink.add(bursts)
         truth = uplink.truth(self.draw)
-        if not math.isfinite(sum(truth.energy.tolist()) + abs(truth.gain.sum())):
+        if not (are_finite(truth.energy) and are_finite(truth.gain)):
             raise RunFailed(f"the {settings.scheme.kind} transmitter gave NaN or infinity")
 
         samples = self._background(active)

@@ -65,7 +65,11 @@ def _gaps(seed: int, sensors: int, level: int, index: int, count: int) -> Reals:
     if level == _TOP_LEVEL:
         return _continued(path, _gaps(seed, sensors, level, index - 1, 1)[..., -1:], step)
 
-    above = _gaps(seed, sensors, level + 1, index // _BRANCHES, 1)[:, :, 0, :, None]
+    parent = index // _BRANCHES
+    parents = 1
+    if level == 0:
+        parents = count
+    above = _gaps(seed, sensors, level + 1, parent - parent % parents, parents)[:, :, parent % parents, :, None]
     place = index % _BRANCHES
     start = above[:, :, place : place + count]
     end = above[:, :, place + 1 : place + count + 1]

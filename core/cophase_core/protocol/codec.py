@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, PlainValidator, ValidationError
 
 from cophase_core import limits
-from cophase_core.arrays import Array
+from cophase_core.arrays import Array, are_finite
 
 VERSION = 1
 _NAMES = ("<c8", "<c16", "<f4", "<f8", "|u1", "<u2", "<u4", "<u8", "|i1", "<i2", "<i4", "<i8", "|b1")
@@ -45,8 +45,7 @@ def _array(given: Any) -> Array:
     if math.prod(shape) * _DTYPES[dtype].itemsize != len(data):
         raise ValueError("the data does not fill the shape")
     values = np.ndarray(shape, _DTYPES[dtype], data)
-    # A finite sum of squares proves it in a fraction of the time.
-    if dtype[1] in "fc" and not (math.isfinite(np.vdot(values, values).real) or np.isfinite(values).all()):
+    if dtype[1] in "fc" and not are_finite(values):
         raise ValueError("NaN or infinity")
     return values
 
