@@ -1,10 +1,14 @@
-"""Factored bursts change nothing but rounding, whatever the sensors' faults."""
+"""The engine's savings change nothing but rounding, whatever the sensors' faults."""
 
+import pickle
+
+import cloudpickle
 import numpy as np
 import pytest
 
 import cophase
 from cophase.runs import engine
+from cophase_channel.rounds.scheduler import RoundScheduler
 from cophase_channel.sources import Sources
 
 EVENTS = [
@@ -44,3 +48,16 @@ def test_summing_gains_equals_sending_every_sample(values, monkeypatch):
         assert short.truth.gain == pytest.approx(full.truth.gain, abs=1e-6 * float(np.abs(full.truth.gain).max()))
         assert short.truth.phasors == pytest.approx(full.truth.phasors, rel=1e-6)
         assert short.truth.energy == pytest.approx(full.truth.energy, rel=1e-6)
+
+
+def test_a_pickled_engine_leaves_its_last_round_behind_and_plays_on_the_same():
+    scheme = {"kind": "sensing", "detector": "jb", "reporting": "slots", "pilot_symbols": 4, "cfo_tracking": True}
+    scenario = cophase.load_scenario({"sensors": 3, "rounds": 2, "blocks_per_round": 64, "scheme": scheme})
+    sources = Sources(scenario.inputs)
+    first, second = RoundScheduler.at_start(scenario, sources).plans()
+    original = engine.Engine(sources)
+    original.play(first, first.senders)
+    stored = cloudpickle.dumps(original)
+    assert b"cophase_channel.air" not in stored
+    expected = original.play(second, second.senders)
+    np.testing.assert_array_equal(pickle.loads(stored).play(second, second.senders).samples, expected.samples)

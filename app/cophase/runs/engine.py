@@ -32,6 +32,10 @@ class Engine:
         self._heard = 0
         """The round after the last one whose outcome is known."""
 
+    def __getstate__(self) -> dict[str, object]:
+        """What a sweep passes between workers. The last air only saves time, and holds a whole round's draws."""
+        return self.__dict__ | {"_air": None}
+
     def hear(self, outcome: Outcome) -> None:
         self._heard = outcome.reception.plan.clock.round + 1
         if outcome.feedback is not None:

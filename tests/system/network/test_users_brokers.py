@@ -52,7 +52,7 @@ def test_a_limit_of_1_mib_carries_long_blocks_many_slots_and_a_large_file(tmp_pa
 def test_a_limit_too_small_for_one_sensor_is_named_with_the_remedy(setting, tmp_path):
     with Mosquitto(tmp_path, f"{setting} 100000") as broker:
         errors = command("run", "--set", "rounds=2", "--broker", broker.url, status=1, cwd=tmp_path).stderr
-    assert "one sensor sends in a round takes up to 827,795 bytes" in errors  # 512 blocks of 200 symbols
+    assert "one sensor sends in a round takes up to 827,923 bytes" in errors  # 512 blocks, and 16 points
     assert "lower `blocks_per_round` from 512" in errors
 
 
