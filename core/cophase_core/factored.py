@@ -2,8 +2,12 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from cophase_core.arrays import Labels, Reals, Samples
+from cophase_core.buffers import temporary
 from cophase_core.dsp.rotation import rotated
+from cophase_core.errors import RunFailed
 from cophase_core.rounds import Burst
 
 
@@ -22,7 +26,20 @@ class FactoredBurst:
     sounding: Samples | None = None
     slots: Labels | None = None
 
+    def waveform(self, message: Labels) -> Samples:
+        """The (blocks, samples) points of the message."""
+        check_label(message.max(), self.points)
+        indices = temporary(message.shape, np.intp)  # `take` would ask the system for new pages in every round
+        indices[...] = message
+        return self.points.take(indices, out=temporary(message.shape, self.points.dtype), mode="clip")
+
     def sampled(self, message: Labels) -> Burst:
         """The same with all its samples, given the (blocks, samples) message."""
-        samples = rotated(self.points.take(message), self.weights[:, 0], self.frequency)
+        samples = rotated(self.waveform(message), self.weights[:, 0], self.frequency)
         return Burst(samples, self.weights, self.frequency, self.sounding, self.slots)
+
+
+def check_label(label: int, points: Samples) -> None:
+    """Raise `RunFailed` if a label has no point, as when a plug-in's source and its frame disagree."""
+    if label >= len(points):
+        raise RunFailed(f"a label of the message is beyond the frame's alphabet of {len(points)}")

@@ -132,7 +132,8 @@ def test_points_for_another_alphabet_are_refused(plan_of):
         round.from_the_wire([round.uplink([0], points=np.ones((1, 3), np.complex64))])
 
 
-def test_a_label_with_no_point_ends_the_run(plan_of):
-    round = Round(plan_of, {}, {})
+@pytest.mark.parametrize("channel", [FLAT[0], NOT_FLAT[0]])
+def test_a_label_with_no_point_ends_the_run(plan_of, channel):
+    round = Round(plan_of, channel, {})
     with pytest.raises(RunFailed, match="beyond"):
         round.received([replace(burst, points=burst.points[:3]) for burst in round.factored])

@@ -23,6 +23,13 @@ def test_each_row_has_its_factor_phase_and_frequency(rows, length):
     np.testing.assert_allclose(rotated(samples, factors, FREQUENCIES, cycles=CYCLES), expected, rtol=1e-6)
 
 
+@pytest.mark.parametrize("start", [-7.5, 100_003])
+def test_the_first_sample_is_at_the_time_start(start):
+    samples = drawn(6, 20)
+    expected = samples * np.exp(2j * np.pi * np.outer(FREQUENCIES, start + np.arange(20)))
+    np.testing.assert_allclose(rotated(samples, frequencies=FREQUENCIES, start=start), expected, rtol=1e-6)
+
+
 def test_what_is_left_out_gives_the_bits_of_one_and_zero():
     samples = drawn(6, 40)
     assert rotated(samples).tobytes() == rotated(samples, np.ones(6), np.zeros(6), cycles=np.zeros(6)).tobytes()

@@ -85,7 +85,7 @@ def sampled(bursts: Iterable[Burst | FactoredBurst], message: Labels, most_block
         if isinstance(burst, Burst):
             yield burst
             continue
-        waveform = burst.points.take(message)
+        waveform = burst.waveform(message)
         whole = Burst(burst.weights, burst.weights, burst.frequency, burst.sounding, burst.slots)
         for piece in _pieces(whole, most_blocks):
             samples = rotated(waveform, piece.samples[:, 0], piece.frequency)

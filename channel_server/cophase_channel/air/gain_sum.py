@@ -7,7 +7,7 @@ import numpy as np
 from cophase_core.arrays import Labels, Reals, Samples
 from cophase_core.buffers import temporary, temporary_zeros
 from cophase_core.dsp.rotation import fill_ramp
-from cophase_core.errors import RunFailed
+from cophase_core.factored import check_label
 from cophase_core.jit import block_kernel, exact_block_kernel, inlined_kernel
 
 _NO_SIZES = np.empty((0, 0), np.float32)
@@ -25,8 +25,7 @@ class GainSum:
         self._waveform = temporary(message.shape)
         self._block_energies = np.empty(blocks)
         highest = _look_up(self._waveform, self._block_energies, points, message.astype(np.uint16, order="C"))
-        if highest >= len(points):
-            raise RunFailed(f"a label of the message is beyond the frame's alphabet of {len(points)}")
+        check_label(highest, points)
         if is_steady:
             count = 1
         self._gains = temporary_zeros((blocks, antennas, count))
@@ -45,7 +44,7 @@ class GainSum:
     ) -> None:
         """Add senders with (senders, blocks, antennas) links, and (senders, blocks) weights and frequencies.
 
-        The `phasors` are (senders, blocks or 1, n). Each sender's part of `gains[0, 0, 0]` is put in the (senders,)
+        The `phasors` are (senders, blocks or 1, n). Each sender's part of the very first gain is put in the (senders,)
         `shares`, and what it radiates is added to its `energies`.
         """
         count = self._gains.shape[-1]

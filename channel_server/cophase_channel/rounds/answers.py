@@ -96,13 +96,14 @@ class _Waveforms:
         if not (self._is_wanted and any(points)) or burst.weights is None:
             return burst
         table = np.frombuffer(points, np.complex64)
+        factored = FactoredBurst(table, burst.weights, burst.frequency, burst.sounding, burst.slots)
         if points != self._points:
             self._points = points
-            self._waveform = table.take(self._message)
+            self._waveform = factored.waveform(self._message)
         expected = rotated(self._waveform, burst.weights[:, 0], burst.frequency)
         if not np.array_equal(expected.view(np.float32), burst.samples.view(np.float32)):
             return burst
-        return FactoredBurst(table, burst.weights, burst.frequency, burst.sounding, burst.slots)
+        return factored
 
 
 def _joined_rows(array: Array | None, rows: slice, blocks: int) -> Array | None:

@@ -19,20 +19,24 @@ def drop_weak_taps(taps: Samples, delays: Labels, prefix: int) -> None:
     """
     assert taps.shape[1:] == delays.shape, "the kernel checks no bounds"
     bars = np.where(np.abs(delays) <= prefix, np.float32(WEAK_TAP), np.float32(WEAK_LATE_TAP))
-    _drop_weak_taps(taps, bars, np.empty_like(bars))
+    energies = np.empty_like(bars)
+    _drop_weak_taps(taps, bars, energies, energies.view(np.int32))
 
 
 @exact_block_kernel
-def _drop_weak_taps(taps: Samples, bars: Reals, energies: Reals) -> None:
-    """`bars` holds the energy that each tap must reach, and `energies` is room for one symbol's."""
+def _drop_weak_taps(taps: Samples, bars: Reals, energies: Reals, energy_bits: Labels) -> None:
+    """`bars` holds the energy that each tap must reach, and `energies` is room for one symbol's.
+
+    `energy_bits` is the same memory. Its integers are in the order of the energies, and are compared many at once.
+    """
     symbols, count = taps.shape
     for symbol in range(symbols):
-        strongest = np.float32(0)
         for n in range(count):
             tap = taps[symbol, n]
             energies[n] = tap.real * tap.real + tap.imag * tap.imag
-            if energies[n] > strongest:
-                strongest = energies[n]
+        strongest = np.int32(0)
         for n in range(count):
-            stays = (energies[n] >= bars[n]) | (energies[n] >= strongest)
+            strongest = max(strongest, energy_bits[n])
+        for n in range(count):
+            stays = (energies[n] >= bars[n]) | (energy_bits[n] == strongest)
             taps[symbol, n] *= np.float32(stays)
