@@ -60,6 +60,11 @@ def test_containers_are_healthy_unprivileged_and_on_loopback(project, client):
     assert [binding["HostIp"] for binding in published] == ["127.0.0.1"] * 2
 
 
+def test_no_container_has_to_compile_a_kernel(project, client):
+    for container in project.containers():
+        assert ".kernel" not in docker("diff", container["Id"]), container["Name"]
+
+
 def test_the_log_shows_progress_and_a_working_dashboard_address(project, client):
     assert re.search(r"round \d+: 10 sensors, ser \d", project.compose("logs", "fusion-center"))
     address = re.search(r"http://\S+", project.compose("logs", "dashboard"))[0]
