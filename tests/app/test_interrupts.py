@@ -4,7 +4,7 @@ import signal
 
 import pytest
 
-from cophase.process.interrupts import interruption, on_ctrl_c
+from cophase.process.interrupts import Aborted, interruption, on_ctrl_c
 
 from support.signals import ctrl_c_at
 
@@ -34,3 +34,19 @@ def test_only_a_signal_that_would_interrupt_calls_the_action():
 def test_a_signal_that_ends_the_process_is_left_to_do_so():
     with on_ctrl_c(lambda: None):
         assert signal.getsignal(signal.SIGTERM) is signal.SIG_DFL
+
+
+def test_a_second_ctrl_c_aborts_only_work_that_may_be_cut_short():
+    def second_ctrl_c_aborts():
+        try:
+            signal.raise_signal(signal.SIGINT)
+        except Aborted:
+            return True
+        return False
+
+    with interruption() as flag:
+        with flag.abortable():
+            signal.raise_signal(signal.SIGINT)
+        assert not second_ctrl_c_aborts()
+        with flag.abortable():
+            assert second_ctrl_c_aborts()

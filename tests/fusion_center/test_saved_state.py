@@ -26,3 +26,8 @@ def test_the_last_state_outlives_a_kill_while_the_next_is_written(tmp_path):
         slot.write(b'{"receiver":"cut sho')
     assert log_rounds(tmp_path, 5, ["f"]) == "e"
     assert log_rounds(tmp_path, 6, []) == "f"
+
+
+def test_a_state_stays_readable_rounds_after_a_longer_one_in_its_slot(tmp_path):
+    log_rounds(tmp_path, 0, ["long" * 2000, "b", "c", "d", "short"])
+    assert log_rounds(tmp_path, 5, []) == "short"

@@ -114,3 +114,12 @@ def test_totals_round_alike_however_often_they_are_read():
             totals.add({"mean": Tally.mean([value])})
         watched.tallies()
     assert watched.tallies() == unwatched.tallies()
+
+
+def test_a_sent_label_beyond_the_alphabet_is_not_cut_to_a_byte():
+    sent = np.array([[256, 1]], np.uint16)
+    assert symbol_errors(np.array([[0, 1]], np.uint8), sent, 6) == {"ser": rate_tally([1], 2)}
+
+
+def test_a_pool_has_its_longest_block_at_stake():
+    assert pooled([Tally.of([0], trials) for trials in (2, 9, 4)]).at_stake == 9

@@ -1,0 +1,38 @@
+"""The `points` of an uplink: the frames in which they count, and their room in a message."""
+
+import numpy as np
+import pytest
+
+from cophase_channel.air.medium import Air
+from cophase_channel.rounds.answers import bursts_of, checked_answers
+from cophase_channel.rounds.message_sizes import _UPLINK_HEAD_BYTES, _uplink_bytes
+from cophase_core.factored import FactoredBurst
+from cophase_core.protocol.messages import Uplink
+from cophase_core.rounds import SourceOutput
+
+
+def steady_answer(samples, alphabet):
+    """The fields of an uplink in which one sensor sends 1 for every label of one block."""
+    return {
+        "ticket": "t",
+        "round": 0,
+        "sensors": [0],
+        "samples": np.ones((1, 1, samples), np.complex64),
+        "weights": np.ones((1, 1, 1), np.complex64),
+        "frequency": np.zeros((1, 1)),
+        "points": np.ones((1, alphabet), np.complex64),
+    }
+
+
+@pytest.mark.parametrize(("samples", "is_factored"), [(16, True), (15, False)])
+def test_points_count_only_if_they_are_no_more_than_the_samples(plan_of, samples, is_factored):
+    plan = plan_of({}, blocks=1, scheme={"constellation": "16qam", "data_symbols": samples})
+    answers = checked_answers(Uplink(**steady_answer(samples, 16)), plan.settings.frame, 1)
+    (burst,) = bursts_of(answers, Air(plan, SourceOutput(np.zeros((1, samples), np.uint8))))
+    assert isinstance(burst, FactoredBurst) == is_factored
+
+
+def test_the_size_allowed_for_an_uplink_holds_its_points(plan_of):
+    plan = plan_of({}, blocks=1, scheme={"constellation": "1024qam", "data_symbols": 1024})
+    message = Uplink.encoded(**steady_answer(1024, 1024))
+    assert len(message) <= _UPLINK_HEAD_BYTES + _uplink_bytes(plan.settings.frame, 1)
