@@ -81,10 +81,12 @@ class MessageSizes:
 
     def _check_uplink(self, frame: Frame, blocks: int) -> None:
         if (size := _uplink_bytes(frame, blocks) + _UPLINK_HEAD_BYTES) > self._limit.most_bytes:
-            raise self._too_large("what one sensor sends in a round", size, blocks)
+            raise self._too_large("what one sensor sends in a round", size, blocks, _points_bytes(frame))
 
-    def _too_large(self, what: str, size: int, blocks: int) -> RunFailed:
-        fewer = blocks * (self._limit.most_bytes - _SETTINGS_BYTES) // size
+    def _too_large(self, what: str, size: int, blocks: int, fixed_bytes: int = 0) -> RunFailed:
+        """`fixed_bytes` are those of the `size` that fewer blocks would not save, apart from the settings."""
+        room = self._limit.most_bytes - _SETTINGS_BYTES - fixed_bytes
+        fewer = blocks * room // (size - fixed_bytes)
         remedy = "use `blocks_per_round: 1` and shorter blocks"
         if fewer > 0:
             remedy = f"lower `blocks_per_round` from {blocks:,} to {fewer:,} or less"
@@ -96,10 +98,13 @@ def _uplink_bytes(frame: Frame, blocks: int) -> int:
     block_bytes = 8 * (frame.samples_up + frame.streams + 1)
     if frame.sounding_slots:
         block_bytes += 8 * frame.sounding_symbols + 4
-    points_bytes = 0
+    return 3 + _points_bytes(frame) + blocks * block_bytes
+
+
+def _points_bytes(frame: Frame) -> int:
     if frame.can_be_factored:
-        points_bytes = 8 * frame.alphabet
-    return 3 + points_bytes + blocks * block_bytes
+        return 8 * frame.alphabet
+    return 0
 
 
 def _downlink_bytes(frame: Frame, blocks: int) -> int:
