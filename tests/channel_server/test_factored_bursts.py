@@ -137,3 +137,32 @@ def test_a_label_with_no_point_ends_the_run(plan_of, channel):
     round = Round(plan_of, channel, {})
     with pytest.raises(RunFailed, match="beyond"):
         round.received([replace(burst, points=burst.points[:3]) for burst in round.factored])
+
+
+def test_a_neighbour_that_does_not_sound_takes_no_others_sounding(plan_of):
+    round = Round(plan_of, {}, SCHEMES[0])
+    round.factored[0] = replace(round.factored[0], sounding=None, slots=None)
+    found = round.received(round.factored)
+    expected = round.received([round.by_the_formula(burst) for burst in round.factored])
+    for name in ("soundings", "energy"):
+        np.testing.assert_allclose(found[name], expected[name], atol=1e-5, rtol=1e-5, err_msg=name)
+
+
+def test_factors_are_measured_by_their_gains_if_the_frame_says_that_the_data_are_own(plan_of):
+    """Four equal links and the weights 1, 1, 1 and −1 have an efficiency of (2/4)²."""
+    round = Round(plan_of, {"fading": "none", "phase_spread_deg": 0}, {}, rotates=False)
+    settings = round.plan.settings
+    vars(settings)["frame"] = replace(settings.frame, own_data=True)
+    for burst, weight in zip(round.factored, (1, 1, 1, -1), strict=True):
+        burst.weights[:] = weight
+    summed, aligned = round.received(round.factored)["powers"]
+    np.testing.assert_allclose(summed, 2**2 * SAMPLES, rtol=1e-5)
+    np.testing.assert_allclose(aligned, 4**2 * SAMPLES, rtol=1e-5)
+
+
+@pytest.mark.parametrize("channel", [FLAT[0], NOT_FLAT[0]])
+def test_one_label_with_no_point_is_found_in_the_last_block_too(plan_of, channel):
+    round = Round(plan_of, channel, {})
+    round.message[-1, -1] = 4
+    with pytest.raises(RunFailed, match="beyond"):
+        round.received(round.factored)

@@ -53,3 +53,14 @@ def test_links_keep_nothing_from_a_round_that_was_planned_otherwise(plan_of, cha
         "settings": replace(plan, settings=plan.settings.changed({"channel.data_snr_db": 7})),
     }[change]
     np.testing.assert_equal(carriers(Links(other, earlier=Links(plan)), other), carriers(Links(other), other))
+
+
+@pytest.mark.parametrize("oscillators", ["aligned", "free"])
+@pytest.mark.parametrize("scheme", [None, {"kind": "aircomp", "reporting": "slots", "pilot_symbols": 3}])
+def test_links_give_the_same_carriers_when_asked_again(plan_of, oscillators, scheme):
+    """The period is so short that the last sensor's reporting slot ends after it."""
+    channel = {"oscillators": oscillators, "phase_noise_hz": 1000, "block_period_s": 5e-6}
+    plan = plan_of(channel, senders=(0, 7), blocks=4, pilots=2, data=3, scheme=scheme)
+    links = Links(plan)
+    first = carriers(links, plan)
+    np.testing.assert_equal(carriers(links, plan), first)

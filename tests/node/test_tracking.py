@@ -140,6 +140,19 @@ def test_pilots_that_are_no_tone_cannot_be_tracked():
     assert cophase.simulate(LINK, own(Conjugating, Chirped))["ok"]
 
 
+def test_pilots_that_stop_being_a_tone_in_a_run_cannot_be_tracked():
+    class ChirpedIfLong(Cophasing):
+        def frame(self):
+            if self.pilot_symbols < 32:
+                return super().frame()
+            return replace(super().frame(), pilots=np.exp(1j * np.pi * np.arange(32) ** 2 / 32))
+
+    events = [{"at_round": 2, "command": "set", "values": {"scheme.pilot_symbols": 32}}]
+    summary = cophase.simulate(LINK | {"events": events}, own(CophasingTransmitter, ChirpedIfLong))
+    assert summary["rounds"] == 2
+    assert "needs a steady tone" in summary["failures"][0]
+
+
 def test_only_the_tone_is_tracked_whoever_tracks():
     class Toned(Cophasing):
         def frame(self):
