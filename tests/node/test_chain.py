@@ -132,6 +132,27 @@ def test_a_precoder_takes_all_sensors_in_one_call(values):
     assert calls[-3:] == [(round, list(range(12)), (12, 512, 1, pilots)) for round in range(3)]
 
 
+@pytest.mark.parametrize("apart", [[1], [4, 5, 6, 7]], ids=["one sensor apart", "equal groups"])
+def test_a_precoder_may_use_its_array_again(apart):
+    room = np.empty((12, 8, 1), np.complex64)
+
+    def thrifty(heard):
+        weights = room[: len(heard.sensors)]
+        weights[...] = conjugate_phase(heard)
+        return weights
+
+    class Thrifty(CophasingTransmitter, precoder=thrifty):
+        pass
+
+    class Lavish(CophasingTransmitter, precoder=conjugate_phase):
+        pass
+
+    event = {"at_round": 0, "command": "set", "sensors": apart, "values": {"channel.pilot_snr_db": 20}}
+    scenario = LINK | {"blocks_per_round": 8, "events": [event]}
+    expected = cophase.simulate(scenario, own(Lavish))["metrics"]
+    assert cophase.simulate(scenario, own(Thrifty))["metrics"] == expected
+
+
 def test_a_precoder_of_ones_own_meets_its_closed_form_under_sync():
     """Two of four equal sensors send at half the amplitude, on the wrong side: (2 − 1)² of (2 + 1)²."""
 

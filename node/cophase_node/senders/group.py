@@ -105,5 +105,6 @@ class GroupSender:
 
 
 def _checked_weights(precoder: Precoder, heard: HeardByGroup[Any], frame: Frame) -> Samples:
+    """A copy of the precoder's weights. They are read only after later calls, for which it may use the same array."""
     shape = (len(heard.sensors), heard.clock.blocks, frame.streams)
-    return checked_array(f"the {heard.scheme.kind} precoder", "weights", precoder(heard), shape)
+    return checked_array(f"the {heard.scheme.kind} precoder", "weights", precoder(heard), shape).copy()
