@@ -2,10 +2,8 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from cophase_core.arrays import Labels, Reals, Samples
-from cophase_core.buffers import temporary
+from cophase_core.dsp.constellations import look_up
 from cophase_core.dsp.rotation import rotated
 from cophase_core.errors import RunFailed
 from cophase_core.rounds import Burst
@@ -29,9 +27,7 @@ class FactoredBurst:
     def waveform(self, message: Labels) -> Samples:
         """The (blocks, samples) points of the message."""
         check_label(message.max(), self.points)
-        indices = temporary(message.shape, np.intp)  # `take` would ask the system for new pages in every round
-        indices[...] = message
-        return self.points.take(indices, out=temporary(message.shape, self.points.dtype), mode="clip")
+        return look_up(self.points, message)
 
     def sampled(self, message: Labels) -> Burst:
         """The same with all its samples, given the (blocks, samples) message."""

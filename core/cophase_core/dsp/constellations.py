@@ -10,6 +10,7 @@ import numpy as np
 from pydantic import BeforeValidator
 
 from cophase_core.arrays import Labels, Samples
+from cophase_core.buffers import temporary
 from cophase_core.errors import short_repr, suggest
 
 NAMES = (
@@ -63,6 +64,14 @@ class Constellation:
 
     def map(self, labels: Labels) -> Samples:
         return self.points.take(labels)
+
+
+def look_up(points: Samples, labels: Labels) -> Samples:
+    """`points[labels]`, without taking new memory each round. The caller must check that each label has a point."""
+    indices = temporary(labels.shape, np.intp)
+    indices[...] = labels
+    found = temporary(labels.shape, points.dtype)
+    return points.take(indices, out=found, mode="wrap")  # a check here would copy `out`
 
 
 def _parse(given: Any) -> str | Points:

@@ -3,8 +3,7 @@
 import numpy as np
 
 from cophase_core.arrays import Labels, Samples
-from cophase_core.buffers import temporary
-from cophase_core.dsp.constellations import constellation
+from cophase_core.dsp.constellations import constellation, look_up
 from cophase_core.errors import RunFailed
 from cophase_core.schemes.cophasing import Cophased
 from cophase_node.chain.stages import inverts_to, memoryless
@@ -19,13 +18,11 @@ def _inverted_share(scheme: Cophased) -> complex:
 @memoryless
 @inverts_to(_inverted_share)
 def one_stream(scheme: Cophased, labels: Labels) -> Samples:
-    """The (blocks, symbols) constellation points. It is `Constellation.map`, without taking new memory each round."""
+    """The (blocks, symbols) constellation points."""
     points = constellation(scheme.constellation).points
     if labels.max(initial=0) >= len(points):
         raise RunFailed(f"a label of the {scheme.kind} message is beyond its {len(points)} constellation points")
-    indices = temporary(labels.shape, np.intp)
-    indices[...] = labels
-    return points.take(indices, out=temporary(labels.shape), mode="wrap")  # a check here would copy `out`
+    return look_up(points, labels)
 
 
 @inverts_to(_inverted_share)
