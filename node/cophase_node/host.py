@@ -2,6 +2,7 @@
 
 from collections import OrderedDict, deque
 from collections.abc import Iterator, Sequence
+from copy import deepcopy
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -132,6 +133,8 @@ def _on_the_wire(burst: Burst | FactoredBurst, downlink: Downlink) -> list[Answe
     if isinstance(burst, FactoredBurst):
         points = burst.points
         burst = burst.sampled(downlink.message)
+    else:
+        burst = deepcopy(burst)  # the answer is kept, and a plug-in may use its arrays again
     return [Answer(own, points) for own in each_sensor(burst, len(burst.samples) // downlink.blocks)]
 
 

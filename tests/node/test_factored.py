@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import cophase
+from cophase.plugin import CophasingTransmitter
 from cophase_core.factored import FactoredBurst
 from cophase_core.protocol.codec import decode
 from cophase_core.protocol.messages import Downlink, Grant, Uplink
@@ -12,6 +13,8 @@ from cophase_core.rounds import Burst, Clock
 from cophase_node.senders.group import GroupSender
 from cophase_node.sensor import Broadcast, Members, SensorGroup
 from cophase_node.service import NodeService
+
+from support.own_scheme import own
 
 SENSORS = 3
 BLOCKS = 5
@@ -110,3 +113,18 @@ def test_a_node_sends_every_sample_and_the_points_of_each_sensor_that_has_some(m
 def test_a_node_with_no_factored_burst_sends_no_points(monkeypatch):
     uplink, _ = uplink_of({"kind": "multistream"}, ["none"] * SENSORS, monkeypatch)
     assert uplink.points is None
+
+
+def test_a_node_sends_each_sensors_own_burst_from_a_transmitter_that_uses_its_arrays_again(own_registry, monkeypatch):
+    room = Burst(np.empty((BLOCKS, 2), np.complex64), np.empty((BLOCKS, 1), np.complex64))
+
+    class Thrifty(CophasingTransmitter):
+        def transmit(self, heard):
+            room.samples[...] = heard.sensor
+            room.weights[...] = heard.sensor
+            return room
+
+    own(Thrifty)
+    uplink, _ = uplink_of({"kind": "own", "data_symbols": 2}, ["none"] * SENSORS, monkeypatch)
+    assert uplink.samples[:, 0, 0].tolist() == [0, 1, 2]
+    assert uplink.weights[:, 0, 0].tolist() == [0, 1, 2]
