@@ -43,6 +43,19 @@ def without(client, *sensors):
     advance(client, 2, sensors=10 - len(sensors))
 
 
+def renumber(client):
+    """Restart all ten sensors, which gives them the indices 0 to 9.
+
+    Scaling down removes the newest container, whichever index it has, and so may leave a gap.
+    The next sensor to restart would move into that gap.
+    """
+    before = advance(client, 1, sensors=10)["nodes"]
+    old_names = {node["node"] for node in before}
+    docker("restart", *(node["host"] for node in before))
+    client.wait_until(lambda status: old_names.isdisjoint(node["node"] for node in status["nodes"]))
+    assert advance(client, 2, sensors=10)["sensors"] == list(range(10))
+
+
 def chaos(project, *arguments, **options):
     return command("chaos", *arguments, cwd=project.folder, env=project.environment, **options)
 
@@ -61,8 +74,15 @@ def test_containers_are_healthy_unprivileged_and_on_loopback(project, client):
 
 
 def test_no_container_has_to_compile_a_kernel(project, client):
-    for container in project.containers():
-        assert ".kernel" not in docker("diff", container["Id"]), container["Name"]
+    image = f"{project.name}-cophase"
+    with_times = ["/var/tmp/numba", "-name", "*.kernel", "-printf", "%p %T@\n"]
+    built = docker("run", "--rm", "--network", "none", "--entrypoint", "find", image, *with_times).splitlines()
+    assert built
+    containers = [container for container in project.containers() if container["Config"]["Image"] == image]
+    assert len(containers) == 13
+    for container in containers:
+        found = docker("exec", container["Id"], "find", *with_times).splitlines()
+        assert sorted(found) == sorted(built), container["Name"]
 
 
 def test_the_log_shows_progress_and_a_working_dashboard_address(project, client):
@@ -204,14 +224,16 @@ def test_chaos_serves_start(project, client, tmp_path):
 
 
 def test_random_chaos_follows_its_seed(project, client):
-    def faults():
-        output = chaos(project, "random", "--seed", 1, "--count", 2, "--target", "node", "--for", 0.5).stdout
+    def faults(seed):
+        output = chaos(project, "random", "--seed", seed, "--count", 2, "--target", "node", "--for", 0.5).stdout
         assert len(re.findall(r"^running at round \d+ with 10 sensors$", output, re.MULTILINE)) == 2
-        return re.findall(r"^(?:killed|paused|partitioned|restarted) [^(]+", output, re.MULTILINE)
+        return re.findall(r"^(?:killed|paused|partitioned|restarted) sensor \d+", output, re.MULTILINE)
 
-    dealt = faults()
+    renumber(client)
+    dealt = faults(seed=1)
     assert len(dealt) == 2
-    assert faults() == dealt
+    assert faults(seed=1) == dealt
+    assert faults(seed=2) != dealt
 
 
 def test_down_leaves_a_whole_run_and_nothing_else(project, client):
