@@ -59,7 +59,7 @@ class ChannelService(Service):
         super().__init__(topics)
         compile_kernels()
         self._epoch = secrets.token_hex(6)
-        sources = Sources(scenario.inputs, payload)
+        self._sources = sources = Sources(scenario.inputs, payload)
         self._scheduler = scheduler = RoundScheduler(scenario, sources)
         self._roster = Roster()
         header = header or Header.new(scenario, payload)
@@ -398,6 +398,7 @@ class ChannelService(Service):
             "launcher": scheduler.can_start,
             "dropped": dropped,
             **of_readings,
+            **self._sources.of_sensors(scheduler.settings, scheduler.scenario.sensors),
             "packet_limit": self._limit.most_bytes,
             "settings": scheduler.settings.data,
             "nodes": self._roster.describe(),

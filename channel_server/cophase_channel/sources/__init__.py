@@ -49,6 +49,10 @@ class Sources:
             self._made[name] = registry.load("sources", name)(self.inputs, self.payload)
         return self._made[name]
 
+    def of_sensors(self, settings: Settings, sensors: int) -> dict[str, object]:
+        """What the scenario's files say of its sensors, as keys of the network's status."""
+        return {}
+
     def reports(self, settings: Settings, sensors: int) -> list[FileReport]:
         """How each file was read that these settings use."""
         reports = []
