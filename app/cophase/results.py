@@ -107,6 +107,8 @@ class Segment(TypedDict):
     """What the closed forms predict, by the name of the metric. Empty if none applies."""
     energy: Energy
     """The transmit energy of these rounds."""
+    foreign: NotRequired[list[int]]
+    """The indices of the sensors that were not cophase's own, if there were any."""
     learnt: NotRequired[dict[str, Any]]
     """What the receiver had learnt by the last round, such as each sensor's weight."""
 
@@ -218,7 +220,7 @@ class Summary(TypedDict):
     """The recording, if one was made."""
     devices: NotRequired[list[str]]
     """With live readings: the devices that were heard, in order."""
-    match: NotRequired[Literal["identical", "equivalent", "corrected", "different"]]
+    match: NotRequired[Literal["identical", "equivalent", "corrected", "partial", "different"]]
     """In a replay: how well it matches the log. `equivalent` means the same but for rounding."""
     corrections: NotRequired[list[Correction]]
     """In a replay or a continued run: the corrections that the original run lacks."""

@@ -12,6 +12,7 @@ from cophase_channel.rounds.command_log import CommandLog
 from cophase_channel.rounds.fusion_client import FusionClient
 from cophase_channel.rounds.membership import Membership
 from cophase_channel.rounds.message_sizes import MessageSizes
+from cophase_channel.rounds.notices import Notices, in_short
 from cophase_channel.rounds.open_rounds import OpenRounds
 from cophase_channel.rounds.roster import Roster
 from cophase_channel.rounds.run_phase import Phase, RunPhase
@@ -23,7 +24,7 @@ from cophase_core.config.scenario import Scenario
 from cophase_core.config.settings import Settings
 from cophase_core.errors import BadInput
 from cophase_core.protocol.checkpoint import Checkpoint, CommandJournal, Resumption, RetainedJournal, SchedulerState
-from cophase_core.protocol.codec import Malformed, Repeated, decode, from_json, to_json
+from cophase_core.protocol.codec import Duplicate, Malformed, Repeated, decode, from_json, to_json
 from cophase_core.protocol.fragments import Reassembler, split
 from cophase_core.protocol.header import Header, input_paths
 from cophase_core.protocol.messages import Ack, Claim, Hello, Leave, Uplink
@@ -31,7 +32,7 @@ from cophase_core.protocol.packet_limit import PacketLimit
 from cophase_core.protocol.packets import Payload
 from cophase_core.protocol.service import Service, Will, log
 from cophase_core.protocol.topics import Topics
-from cophase_core.rounds import ROUNDS_IN_FLIGHT, Event, Reception
+from cophase_core.rounds import ROUNDS_IN_FLIGHT, Event, Nominal, Reception
 from cophase_core.text import describe, format_sensors, plural
 
 _SAMPLES_IN_FLIGHT = 2**23
@@ -55,7 +56,9 @@ class ChannelService(Service):
         header: Header | None = None,
         own_launcher: bool = False,
         own_broker: bool = False,
+        nominal: Nominal = lambda *_: None,
     ) -> None:
+        """Each sensor's lock is measured against its `nominal` samples. Without them, it follows from its weights."""
         super().__init__(topics)
         compile_kernels()
         self._epoch = secrets.token_hex(6)
@@ -71,8 +74,16 @@ class ChannelService(Service):
             self._phase = RunPhase(Phase.CLAIMING)
         self._sizes = sizes = MessageSizes(self._limit, header)
         scheduler.check_live = sizes.check_live
-        self._open_rounds = OpenRounds(sources, self._roster, sizes, lambda node, m: self.send(topics.down(node), m))
-        self._members = Membership(scheduler, self._roster, self._open_rounds, topics, self.send)
+        self._open_rounds = OpenRounds(
+            sources,
+            self._roster,
+            sizes,
+            lambda node, message: self.send(topics.down(node), message),
+            nominal=nominal,
+            own_faults=scheduler.sensors.foreign,
+        )
+        self._notices = Notices(topics, self.send)
+        self._members = Membership(scheduler, self._roster, self._open_rounds, self._notices, topics, self.send)
         self._commands = CommandLog(scheduler, lambda: self._publisher.fitted(self._status(self._heard_at)))
         self._lock = ServerLock(self._epoch, topics.network, lambda m: self.send(topics.claims, m), alone=own_broker)
         self._fusion = FusionClient(
@@ -149,7 +160,7 @@ class ChannelService(Service):
         elif not self.ready:
             return
         elif topic == topics.join:
-            self._on_join(decode(payload, Hello, Leave), now)
+            self._on_join(payload, now)
         elif topic == topics.ack:
             if ack := self._acks.take(payload):
                 self._on_ack(ack, now)
@@ -161,9 +172,7 @@ class ChannelService(Service):
                 raise Malformed("not a launcher's heartbeat")
             self._launcher_at = max(now, self._launcher_at)
         else:
-            node = topic.rpartition("/")[2]
-            self._open_rounds.accept(node, decode(payload, Uplink), now)
-            self._roster.heard(node, now)
+            self._on_answer(topic.rpartition("/")[2], payload, now)
             if not self._open_rounds.answered:
                 return
         if self.ready and not self.done:
@@ -181,6 +190,7 @@ class ChannelService(Service):
             self._lock.claim(now)  # its echo shows that the broker is alive
         self._check_hearing(now)
         self._answer_commands()
+        self._open_rounds.release(now)
         self._members.enforce_deadlines(now)
         if self._lacks_center(now):
             self._fusion.offer_run(now)
@@ -228,11 +238,37 @@ class ChannelService(Service):
             self.dropped += not reply["ok"]
             self.send(self.topics.reply, to_json(reply))
 
-    def _on_join(self, message: Hello | Leave, now: float) -> None:
-        if isinstance(message, Hello):
-            self._members.hello(message, now)
-        else:
-            self._members.leave(message.node, now)
+    def _on_join(self, payload: bytes, now: float) -> None:
+        message = None
+        try:
+            message = decode(payload, Hello, Leave)
+            if isinstance(message, Hello):
+                self._members.hello(message, now)
+            else:
+                self._members.leave(message.node, now)
+        except Malformed as error:
+            node = getattr(message, "node", error.keys.get("node"))
+            self._notices.tell(node, f"a message on `join` was dropped: {error}", None, now)
+            raise
+
+    def _on_answer(self, node: str, payload: bytes, now: float) -> None:
+        uplink = None
+        try:
+            uplink = decode(payload, Uplink)
+            self._open_rounds.accept(node, uplink, now)
+        except Malformed as error:
+            is_usual = isinstance(error, Duplicate) or (isinstance(error, Repeated) and self._roster.is_own(node))
+            if not is_usual:
+                self._tell_of_drop(node, error, getattr(uplink, "round", error.keys.get("round")), now)
+            raise
+        self._roster.heard(node, now)
+
+    def _tell_of_drop(self, node: str, error: Malformed, round: object, now: float) -> None:
+        self._roster.note_drop(node, in_short(str(error)))
+        known_round = None
+        if type(round) is int:
+            known_round = round
+        self._notices.tell(node, f"an answer was dropped: {error}", known_round, now)
 
     def _on_ack(self, ack: Ack, now: float) -> None:
         if not self._fusion.check(ack, now):
@@ -269,8 +305,7 @@ class ChannelService(Service):
         if checkpoint:
             log.info("continuing run %s from round %d", header.id, scheduler.round)
             self._unlogged.clear()
-            if present := scheduler.sensors.present:
-                scheduler.join(present)
+            scheduler.join_again()
         self._fusion.begin(header, scheduler.round)
         self._phase.enter(Phase.GATHERING, now)
         self._publisher.start_over()
@@ -389,6 +424,7 @@ class ChannelService(Service):
             "state": self._state(waiting_for),
             "round": self._fusion.acknowledged,
             "sensors": sorted(scheduler.sensors.present),
+            "foreign": sorted(scheduler.sensors.present.intersection(scheduler.sensors.foreign)),
             "muted": sorted(scheduler.sensors.muted),
             "faults": {str(sensor): fault.model_dump() for sensor, fault in scheduler.sensors.faults.items()},
             "waiting_for": waiting_for,

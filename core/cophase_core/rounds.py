@@ -1,6 +1,6 @@
 """What passes between the roles in one round, in either engine."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import repeat
 from typing import Any, NamedTuple
@@ -59,6 +59,8 @@ class Plan:
     payload_offset: int = 0
     """Bits of the packet stream sent before this round."""
     readings: LiveSample | None = None
+    foreign: tuple[int, ...] = ()
+    """The senders that are not this release's own nodes, in rising order."""
 
     @property
     def drawn_sensors(self) -> int:
@@ -157,7 +159,8 @@ class Truth:
         powers: (2, blocks), if the frame `is_beamformed`: the energy of the sensors' sum, and what it would be in
             phase.
         coherence: (active,), for the dashboard: each sensor's gain summed over the last blocks' samples, over its
-            summed size.
+            summed size. A live run measures it from the sensor's samples.
+        measured_phasors: (active,), for the dashboard: each sensor's mean gain in the first block, measured likewise.
     """
 
     message: Labels
@@ -169,6 +172,7 @@ class Truth:
     offsets: Reals | None = None
     powers: Reals | None = None
     coherence: Samples | None = None
+    measured_phasors: Samples | None = None
 
 
 @dataclass(eq=False)
@@ -186,3 +190,9 @@ class Reception:
     events: tuple[Event, ...] = ()
     soundings: Samples | None = None
     """(blocks, sounding_slots, sounding_symbols) at the first antenna, in noise of unit power."""
+    foreign_answers: bytes = b""
+    """What the active foreign sensors put on the air: an `uplink` message for each, one after another."""
+
+
+Nominal = Callable[[Plan, SourceOutput, Sequence[int], Labels], Samples | None]
+"""Gives what some sensors should send in some blocks of a round on a perfect link, if that is known."""

@@ -84,4 +84,8 @@ def describe(event: Mapping[str, Any]) -> str:
     else:
         verb = {"join": "joined", "loss": "left", "timeout": "missed the deadline"}.get(kind, kind)
         text = f"{format_sensors(event['sensors'])} {verb}"
+        if event.get("foreign"):
+            text += " (foreign)"
+        if replaced := event.get("replaces_foreign"):
+            text += f": cophase's own, in place of foreign {format_sensors(replaced)}"
     return printable(f"round {event['round']}: {text}")

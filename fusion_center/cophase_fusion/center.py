@@ -9,12 +9,14 @@ from cophase_core.config.scenario import Scenario
 from cophase_core.errors import RunFailed
 from cophase_core.protocol.checkpoint import Checkpoint
 from cophase_core.protocol.header import Header
+from cophase_core.protocol.service import log
 from cophase_core.rounds import Reception
 from cophase_fusion.failures import cut_short, missed, undelivered
 from cophase_fusion.pipeline import Outcome, ReceiverPipeline
 from cophase_fusion.reassembly import PayloadReassembler
 from cophase_fusion.recent_feedback import RecentFeedback
-from cophase_fusion.runlog.folder import SUMMARY, RunWriter
+from cophase_fusion.runlog.folder import FOREIGN, PACKETS, SUMMARY, RunWriter
+from cophase_fusion.runlog.foreign import not_stored
 from cophase_fusion.runlog.outdated import correction_report, describe_correction, missed_corrections
 from cophase_fusion.runlog.records import Record, chained
 from cophase_fusion.runlog.sigmf_writer import Recorder
@@ -95,6 +97,9 @@ class Center:
         sketch = None
         if decisions.are_estimates:
             sketch = Sketch.of(decisions.message)
+        foreign_bytes = 0
+        if self.summarizer.foreign.has_room_for(reception.foreign_answers):
+            foreign_bytes = len(reception.foreign_answers)
         return Record(
             plan=reception.plan,
             active=reception.active,
@@ -104,6 +109,7 @@ class Center:
             events=reception.events,
             learnt=dict(decisions.learnt),
             sketch=sketch,
+            foreign_bytes=foreign_bytes,
         )
 
     def _new_packets(self, outcome: Outcome) -> bytes:
@@ -123,7 +129,11 @@ class Center:
         if self._recorder:
             self._recorder.add(record, outcome.reception.samples)
         if packets:
-            folder.append_packets(packets)
+            folder.append_bytes(PACKETS, packets)
+        if record.foreign_bytes:
+            folder.append_bytes(FOREIGN, outcome.reception.foreign_answers)
+        elif record.foreign and self.summarizer.foreign.full_from is None:
+            log.warning("%s", not_stored(record.plan.clock.round, self.header.parsed.foreign_limit_mb))
         self.rows = {}
         if record.active:
             self.rows = receiver.rows(outcome.signal, outcome.decisions, outcome.reception.truth)

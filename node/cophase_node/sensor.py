@@ -13,8 +13,8 @@ from cophase_core.config.commands import FaultKind
 from cophase_core.config.frame import Frame
 from cophase_core.config.scheme import Scheme
 from cophase_core.config.settings import Settings
-from cophase_core.dsp.phasors import unit_phasor
 from cophase_core.factored import FactoredBurst
+from cophase_core.faults import at_random_phases, inverted_message, stuck_pilots
 from cophase_core.rounds import Burst, Clock, Feedback
 from cophase_core.schemes.tracking import tracks_frequency
 from cophase_node.chain.transmitter import is_chain_alone
@@ -54,7 +54,7 @@ class Broadcast:
         message = self.message.view()
         message.flags.writeable = False  # it is also the truth
         if inverted:
-            message = self.frame.alphabet - 1 - message
+            message = inverted_message(message, self.frame)
         waveform = transmitter.modulate(scheme, message)
         self._waveforms.append(_Modulated(own_values, inverted, waveform))
         return waveform
@@ -103,7 +103,7 @@ class SensorGroup:
         sender = self._sender_for(settings.scheme.kind, broadcast.clock)
         pilots = members.pilots
         if fault == "stuck_phase":
-            pilots = np.broadcast_to(frame.pilots, pilots.shape).copy()
+            pilots = stuck_pilots(pilots, frame)
         heard = HeardByGroup(
             scheme=settings.scheme,
             radio=settings.radio,
@@ -120,7 +120,7 @@ class SensorGroup:
         correction = self._sync.correct(heard, frame, members.feedback, tracks=tracks)
         for part, burst in _corrected_bursts(sender, correction, broadcast):
             if fault == "random_phase":
-                yield _at_random_phases(burst, broadcast.clock, members.indices[part])
+                yield at_random_phases(burst, broadcast.clock, members.indices[part])
             else:
                 yield burst
 
@@ -168,15 +168,3 @@ def _without_whole_cycles(burst: Burst) -> Burst:
     if burst.frequency is None:
         return burst
     return replace(burst, frequency=burst.frequency - np.rint(burst.frequency))
-
-
-def _at_random_phases(burst: AnyBurst, clock: Clock, sensors: Sequence[int]) -> AnyBurst:
-    angles = [clock.rng("fault", sensor).uniform(-np.pi, np.pi, (clock.blocks, 1)) for sensor in sensors]
-    phasors = unit_phasor(np.concatenate(angles))
-    if isinstance(burst, Burst):
-        burst = replace(burst, samples=burst.samples * phasors)
-    if burst.weights is not None:
-        burst = replace(burst, weights=burst.weights * phasors)
-    if burst.sounding is not None:
-        burst = replace(burst, sounding=burst.sounding * phasors)
-    return burst

@@ -4,16 +4,18 @@ import os
 import secrets
 import socket
 from collections import deque
-from typing import NamedTuple
+from typing import NamedTuple, get_args
 
 import numpy as np
 
 from cophase_core.arrays import Array, stacked
+from cophase_core.config.commands import FaultKind
+from cophase_core.faults import reply_delay_s
 from cophase_core.protocol.codec import decode
 from cophase_core.protocol.messages import Assignment, Downlink, Hello, Leave, Uplink
 from cophase_core.protocol.service import Service, Will, log
 from cophase_core.protocol.topics import Topics
-from cophase_core.randomness import keyed_rng
+from cophase_core.protocol.version import own_version
 from cophase_core.rounds import Burst
 from cophase_core.text import format_sensors
 from cophase_node.host import Answer, SensorHost
@@ -104,7 +106,15 @@ class NodeService(Service):
 
     def _hello(self, now: float) -> None:
         self._hello_at = now
-        hello = Hello(node=self._name, count=self._count, held=self._held, host=socket.gethostname(), pid=os.getpid())
+        hello = Hello(
+            node=self._name,
+            count=self._count,
+            held=self._held,
+            host=socket.gethostname(),
+            pid=os.getpid(),
+            cophase=own_version(),
+            faults=list(get_args(FaultKind)),
+        )
         self.send(self.topics.join, hello.encode())
 
     def _answer(self, downlink: Downlink, now: float) -> None:
@@ -112,14 +122,9 @@ class NodeService(Service):
         by_delay: dict[float, dict[int, Answer]] = {}
         for index, answer, fault in self._host.answer(downlink):
             self._replies += 1
-            if fault.fault == "drop":
-                draw = keyed_rng(downlink.seed, "drop", index, self._replies).random()
-                if draw < fault.probability:
-                    continue
-            delay = 0.0
-            if fault.fault == "late":
-                delay = fault.delay_s
-            by_delay.setdefault(delay, {})[index] = answer
+            delay = reply_delay_s(fault, downlink.seed, index, self._replies)
+            if delay is not None:
+                by_delay.setdefault(delay, {})[index] = answer
         for delay, answers in by_delay.items():
             uplink = _uplink(downlink, answers)
             if delay:

@@ -33,6 +33,14 @@ class Transmitter(Generic[S]):
         """
         return np.zeros((len(message), 0), np.complex64)
 
+    @classmethod
+    def nominal(cls, scheme: S, message: Labels) -> Samples:
+        """The (blocks, samples_up) samples that a sensor sends on a perfect link. Its lock is measured against them.
+
+        They are the waveform of `modulate`. Override this if `transmit` does more than rotate and scale that.
+        """
+        return cls.modulate(scheme, message)
+
     def transmit(self, heard: Heard[S]) -> Burst:
         """What the sensor sends in a round: a `Burst` with (blocks, samples_up) samples of unit mean energy."""
         raise NotImplementedError

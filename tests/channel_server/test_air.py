@@ -151,7 +151,7 @@ def test_the_bits_are_the_same_however_the_sensors_are_cut_into_bursts(plan_of, 
 
     def received(cuts):
         bursts = [Burst(*own) for own in zip(*(np.split(part, cuts) for part in parts), strict=True)]
-        reception = Air(plan, SourceOutput(np.zeros(0))).receive(active, bursts, watched=True)
+        reception = Air(plan, SourceOutput(np.zeros(0))).receive(active, bursts)
         return {"samples": reception.samples, "soundings": reception.soundings} | vars(reception.truth)
 
     for cuts in ([], [blocks], [2 * blocks]):

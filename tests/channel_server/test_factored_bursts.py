@@ -54,7 +54,7 @@ class Round:
         return Air(self.plan, SourceOutput(self.message))
 
     def received(self, bursts):
-        reception = self.air().receive(ACTIVE, bursts, watched=True)
+        reception = self.air().receive(ACTIVE, bursts)
         return {"samples": reception.samples, "soundings": reception.soundings} | vars(reception.truth)
 
     def by_the_formula(self, burst):

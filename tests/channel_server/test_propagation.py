@@ -3,8 +3,7 @@
 import numpy as np
 import pytest
 
-from cophase_channel.air.alignment import coherence
-from cophase_channel.air.bursts import BurstGroup, regrouped
+from cophase_channel.air.bursts import regrouped
 from cophase_channel.air.phase_noise import PhaseWalks
 from cophase_channel.air.phasors import phasor_ramps
 from cophase_channel.air.propagation import propagate
@@ -88,16 +87,6 @@ def test_phase_walks_sum_numpys_own_normal_draws_in_whatever_order_they_are_aske
     for ranks, first, stop in [([0, 1], 0, 3), ([0, 1, 2], 3, 20), ([2], 45, 200), ([0, 2], 30, 200), ([0], 0, 1)]:
         cycles = (jitters[:, None, None] * steps.cumsum(axis=-1))[ranks, :, first:stop]
         np.testing.assert_allclose(walks.between(np.array(ranks), first, stop), cycles - np.rint(cycles), atol=2**-25)
-
-
-@pytest.mark.parametrize("link_samples", [1, 21])
-@pytest.mark.parametrize("is_tracking", [False, True])
-def test_coherence_is_the_summed_gain_over_its_summed_size(normal, link_samples, is_tracking):
-    links, weights, cycles = normal(2, 16, 1, link_samples), normal(2, 20, 1), normal(2, 20).real * 0.01 * is_tracking
-    burst = Burst(normal(40, 21), weights.reshape(40, 1), cycles.ravel() if is_tracking else None)
-    gains = links[:, :, 0] * (weights * np.exp(2j * np.pi * cycles[..., None] * np.arange(21)))[:, -16:]
-    expected = gains.sum(axis=(1, 2)) / np.abs(gains).sum(axis=(1, 2))
-    np.testing.assert_allclose(coherence(links, BurstGroup.of(burst, 20), 21), expected, atol=1e-6)
 
 
 def test_bursts_are_cut_and_joined_in_order_though_their_maker_reuses_its_array():

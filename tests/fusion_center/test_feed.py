@@ -1,5 +1,7 @@
 """From the fusion center's feed to the dashboard's memory of a run, with no broker between them."""
 
+from functools import partialmethod
+
 import numpy as np
 import pytest
 
@@ -7,9 +9,8 @@ import cophase
 from cophase.dashboard import messages as shapes
 from cophase.dashboard.history import History
 from cophase.dashboard.script import scenario_text
-from cophase.runs.engine import scripted_rounds
+from cophase.runs.engine import Engine, scripted_rounds
 from cophase.theories import predict
-from cophase_channel.air.medium import Air
 from cophase_channel.sources import Sources
 from cophase_core.protocol.codec import from_json, to_json
 from cophase_core.protocol.header import Header
@@ -80,8 +81,7 @@ def test_a_failing_view_is_reported_and_ends_nothing(monkeypatch):
 @pytest.fixture
 def watched(monkeypatch):
     """The air works out each sensor's coherence, as it does in a channel server."""
-    receive = Air.receive
-    monkeypatch.setattr(Air, "receive", lambda *args, **options: receive(*args, **options, watched=True))
+    monkeypatch.setattr(Engine, "__init__", partialmethod(Engine.__init__, measures_lock=True))
 
 
 @pytest.mark.usefixtures("watched")

@@ -12,6 +12,7 @@ from cophase_core.protocol.header import Header
 from cophase_core.protocol.topics import Topics
 from cophase_fusion.run_locator import RunLocator
 from cophase_fusion.service import FusionService
+from cophase_node.nominal import nominal_samples
 from cophase_node.service import NodeService
 
 from support.bus import Bus
@@ -43,7 +44,7 @@ class BusNetwork:
 
     def start_server(self):
         own = self._header is not None
-        options = {"header": self._header, "own_launcher": own, "own_broker": own}
+        options = {"header": self._header, "own_launcher": own, "own_broker": own, "nominal": nominal_samples}
         self.server = self.bus.start(ChannelService(TOPICS, self.scenario, self._payload, **options))
         return self.server
 

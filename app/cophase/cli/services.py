@@ -81,9 +81,10 @@ def channel_server(
     from cophase.scenario.loading import load_payload
     from cophase_channel.service import ChannelService
     from cophase_core.protocol.topics import Topics
+    from cophase_node.nominal import nominal_samples
 
     scenario = options.chosen_scenario(source, assignments, payload)
-    service = ChannelService(Topics(network), scenario, load_payload(scenario, payload))
+    service = ChannelService(Topics(network), scenario, load_payload(scenario, payload), nominal=nominal_samples)
     _serve(service, broker, wait_s)
     if service.error:
         raise RunFailed(service.error)

@@ -11,6 +11,7 @@ from cophase_core.mqtt.connection import run_service
 from cophase_core.protocol.header import Header
 from cophase_core.protocol.packets import Payload
 from cophase_core.protocol.topics import Topics
+from cophase_node.nominal import nominal_samples
 
 
 def main(
@@ -28,5 +29,6 @@ def main(
         header=run,
         own_launcher=True,
         own_broker=own_broker,
+        nominal=nominal_samples,
     )
     run_service(service, broker)

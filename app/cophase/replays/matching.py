@@ -1,4 +1,4 @@
-"""The verdict on a replay: `identical`, `equivalent`, `corrected` or `different`."""
+"""The verdict on a replay: `identical`, `equivalent`, `corrected`, `partial` or `different`."""
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
@@ -18,14 +18,14 @@ _ROUNDS_FOR_EACH_BLOCK = 100
 """A block's worth of counts may differ in one of so many rounds, or in one round of a shorter run."""
 _AS_SMALL_AS_ROUNDING = (
     "it is as small as a difference in rounding, but this version on this processor repeats a run exactly, "
-    "unless a sensor was your own program or a part of the network ran on another machine"
+    "unless a part of the network ran on another machine"
 )
 
 
 class Verdict(NamedTuple):
     """How well a replay matches its log."""
 
-    match: Literal["identical", "equivalent", "corrected", "different"]
+    match: Literal["identical", "equivalent", "corrected", "partial", "different"]
     failure: str | None = None
     note: str | None = None
 

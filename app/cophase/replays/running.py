@@ -9,6 +9,7 @@ from threadpoolctl import threadpool_limits
 
 from cophase.process.aliases import first_also_named
 from cophase.replays.copies import disagreements
+from cophase.replays.foreign import StoredAnswers
 from cophase.replays.matching import Matcher, Verdict, made_before
 from cophase.results import Summary
 from cophase.runs.engine import Engine
@@ -28,6 +29,7 @@ from cophase_core.rounds import Plan
 from cophase_fusion.center import Center
 from cophase_fusion.pipeline import ReceiverPipeline
 from cophase_fusion.runlog.folder import RunFolder
+from cophase_fusion.runlog.foreign import not_stored
 from cophase_fusion.runlog.outdated import correction_report, missed_corrections
 from cophase_fusion.runlog.records import Record
 
@@ -44,9 +46,10 @@ def replay(run: PathLike) -> Summary:
         run: The run's folder. You may also pass it as `folder=`.
 
     Returns:
-        The new summary. Its `match` is `identical`, `equivalent` (the same but for rounding), `corrected` or
-            `different`, and `ok` is true for the first two. `corrections` lists the corrections to cophase that came
-            after the run was made and affect it, whether or not it matches.
+        The new summary. Its `match` is `identical`, `equivalent` (the same but for rounding), `corrected`,
+            `partial` (only the first rounds could be replayed) or `different`, and `ok` is true for the first two.
+            `corrections` lists the corrections to cophase that came after the run was made and affect it, whether or
+            not it matches.
 
     Raises:
         BadInput: The folder holds no run, or its files are damaged.
@@ -78,6 +81,8 @@ def replay_watched(
     matcher = Matcher(header)
     settings: Settings | None = None
     reports: dict[FileReport, int] = {}
+    answers = StoredAnswers(folder)
+    cut_short = None
     with threadpool_limits(1):
         for logged in folder.records():
             if logged.plan.settings is not settings:
@@ -86,13 +91,18 @@ def replay_watched(
                     if report not in reports:
                         reports[report] = logged.plan.clock.round
                         tell(report)
-            reception = replace(engine.play(logged.plan, logged.active), events=logged.events)
-            outcome = center.pipeline.detect(reception)
+            if logged.lacks_foreign_answers:
+                cut_short = not_stored(logged.plan.clock.round, header.parsed.foreign_limit_mb)
+                break
+            stored = answers.read(logged)
+            reception = engine.play(logged.plan, logged.active, answers.bursts(logged, stored))
+            outcome = center.pipeline.detect(replace(reception, events=logged.events, foreign_answers=stored))
             record = center.log(outcome)
             matcher.add(_without_metrics(logged, missing), record, outcome.decisions)
             if watch:
                 watch(center, record)
         summary = center.close(finished=True)
+    summary["finished"] &= not cut_short
 
     segments = center.summarizer.segments
     missed = missed_corrections(header, (segment.first.plan for segment in segments))
@@ -100,7 +110,9 @@ def replay_watched(
         for correction in file_corrections_since(header.revision, [report]):
             missed.setdefault(correction, round)
     verdict = matcher.verdict(missed)
-    if verdict.match != "different":
+    if cut_short and not verdict.failure:
+        verdict = Verdict("partial", f"{cut_short}. The rounds before it are {verdict.match}", verdict.note)
+    elif verdict.match != "different" and not cut_short:
         failure = next(disagreements(folder, header, segments, matcher.logged_digest), None)
         if failure:
             verdict = Verdict("different", failure)

@@ -1,9 +1,12 @@
 """The in-process engine: the three roles' cores called in turn, with no broker between them."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from copy import deepcopy
 from dataclasses import replace
+from itertools import groupby
 
 from cophase_channel.air.arithmetic import rows_of
+from cophase_channel.air.bursts import sampled as sampled_bursts
 from cophase_channel.air.medium import Air
 from cophase_channel.rounds.feedback import Delivery, FeedbackLink
 from cophase_channel.rounds.scheduler import RoundScheduler
@@ -12,9 +15,10 @@ from cophase_core.arrays import Samples, stacked
 from cophase_core.config.scenario import Scenario
 from cophase_core.errors import RunFailed
 from cophase_core.factored import FactoredBurst
-from cophase_core.rounds import Burst, Plan, Reception
+from cophase_core.rounds import Burst, Plan, Reception, each_sensor
 from cophase_fusion.pipeline import Outcome, ReceiverPipeline
 from cophase_node.groups import Conditions, Sensor, in_groups
+from cophase_node.nominal import nominal_samples
 from cophase_node.sensor import Broadcast, Members
 
 
@@ -24,7 +28,9 @@ class Engine:
     Where there is feedback, it must `hear` the outcome of each round before it plays the next.
     """
 
-    def __init__(self, sources: Sources) -> None:
+    def __init__(self, sources: Sources, *, measures_lock: bool = False) -> None:
+        """With `measures_lock`, the truth has each sensor's phase as in a live run. That takes time."""
+        self._measures_lock = measures_lock
         self._sources = sources
         self._sensors: dict[int, Sensor] = {}
         self._feedback = FeedbackLink()
@@ -66,7 +72,9 @@ class Engine:
         if scheduler.no_senders and not scheduler.ended:
             raise RunFailed(f"no sensor can transmit from round {scheduler.round} on; add a `start` or `unmute` event")
 
-    def play(self, plan: Plan, active: tuple[int, ...]) -> Reception:
+    def play(self, plan: Plan, active: tuple[int, ...], foreign: Mapping[int, Burst] | None = None) -> Reception:
+        """Play one round. `foreign` has the bursts of those active sensors that are not computed here."""
+        foreign = foreign or {}
         air = Air(plan, self._sources.of(plan.settings).draw(plan), self._sources.inputs, earlier=self._air)
         self._air = air
         assert self._feedback.can_plan(plan.clock.round, plan.settings, self._heard), "an outcome was not heard"
@@ -75,17 +83,29 @@ class Engine:
             fresh = set(plan.fresh)
             kept = {index: sensor for index, sensor in self._sensors.items() if index not in fresh}
             self._sensors = {index: kept.get(index) or Sensor(index) for index in active}
-        broadcast = Broadcast(plan.clock, plan.settings.frame, len(plan.senders), air.draw.message)
-        return air.receive(active, self._bursts(air, broadcast, air.pilots(), feedback))
+        bursts = self._bursts(air, feedback, foreign)
+        if not self._measures_lock:
+            return air.receive(active, bursts)
+        copies = [deepcopy(burst) for burst in bursts]  # a sensor may use its arrays again
+        sampled = sampled_bursts(copies, air.draw.message, plan.clock.blocks)
+        own = [each for burst in sampled for each in each_sensor(burst, len(burst.samples) // plan.clock.blocks)]
+        return air.with_lock(air.receive(active, copies), own, nominal_samples)
 
     def _bursts(
-        self, air: Air, broadcast: Broadcast, pilots: Samples, feedback: Sequence[Delivery]
+        self, air: Air, feedback: Sequence[Delivery], foreign: Mapping[int, Burst]
     ) -> Iterator[Burst | FactoredBurst]:
-        active = list(self._sensors)
-        conditions = _conditions(air.plan, active)
-        for group, part in in_groups(list(self._sensors.values()), conditions, broadcast):
-            members = _members(air, active[part], pilots, feedback)
-            yield from group.answer(broadcast, members, *conditions[part.start])
+        plan = air.plan
+        broadcast = Broadcast(plan.clock, plan.settings.frame, len(plan.senders), air.draw.message)
+        pilots = air.pilots()
+        for are_foreign, neighbours in groupby(self._sensors, foreign.__contains__):
+            indices = list(neighbours)
+            if are_foreign:
+                yield from (foreign[index] for index in indices)
+                continue
+            conditions = _conditions(plan, indices)
+            for group, part in in_groups([self._sensors[index] for index in indices], conditions, broadcast):
+                members = _members(air, indices[part], pilots, feedback)
+                yield from group.answer(broadcast, members, *conditions[part.start])
 
 
 def _conditions(plan: Plan, sensors: Sequence[int]) -> list[Conditions]:

@@ -5,13 +5,11 @@ import numpy as np
 from cophase_channel.air.bursts import BurstGroup
 from cophase_channel.air.links import Arrival
 from cophase_channel.air.phasors import phasor_ramps
-from cophase_channel.air.superposition import add_sizes, block_powers, product_sums
+from cophase_channel.air.superposition import add_sizes, block_powers
 from cophase_core.arrays import Reals, Samples
 from cophase_core.buffers import temporary_zeros
 from cophase_core.config.frame import Frame
 
-LATEST_BLOCKS = slice(-16, None)
-"""The blocks of a round that `coherence` looks at."""
 _SHORT_BLOCK = 2
 """Own data of up to so many samples, as a value and its reference, is measured by the gains at its first sample."""
 
@@ -24,7 +22,7 @@ class AlignmentMeter:
     """
 
     def __init__(self, frame: Frame, blocks: int) -> None:
-        self._of_gains = sends_own_data(frame)
+        self._of_gains = frame.sends_own_data
         width = frame.samples_up
         if self._of_gains and frame.samples_up <= _SHORT_BLOCK:
             width = 1
@@ -69,33 +67,3 @@ class AlignmentMeter:
         else:
             summed = total[:, 0]
         return block_powers(summed, self._sizes)
-
-
-def sends_own_data(frame: Frame) -> bool:
-    """Whether the senders' data differ. By default they do without a common message, or with one sample a value."""
-    if frame.own_data is not None:
-        return frame.own_data
-    return not frame.message_symbols or (frame.observed > 0 and frame.samples_up == 1)
-
-
-def coherence(links: Samples, group: BurstGroup, count: int) -> Samples:
-    """The (senders,) `Truth.coherence`, from the (senders, blocks, antennas, n or 1) links in the `LATEST_BLOCKS`.
-
-    A block has `count` samples. The result is 1 for a sensor that is always in phase with the center's carrier, and 0
-    for one that gives no weights.
-    """
-    senders = len(links)
-    if group.weights is None:
-        return np.zeros(senders, complex)
-    weights = group.weights[:, LATEST_BLOCKS, 0].astype(complex)
-    if group.frequency is None:
-        phasors = np.ones((1, links.shape[-1]), np.complex64)
-    else:
-        phasors = phasor_ramps(count, group.frequency[:, LATEST_BLOCKS])
-    count = phasors.shape[-1]
-    gains = np.broadcast_to(links[:, :, 0], (*weights.shape, count))
-    real, imaginary, size = product_sums(gains.reshape(-1, count), phasors.reshape(-1, count)).reshape(3, senders, -1)
-    sums = ((real + 1j * imaginary) * weights).sum(axis=1)
-    sizes = (size * np.abs(weights)).sum(axis=1)
-    shares: Samples = np.divide(sums, sizes, out=np.zeros_like(sums), where=sizes > 0)
-    return shares

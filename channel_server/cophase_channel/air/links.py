@@ -25,8 +25,6 @@ from cophase_core.buffers import CACHED_SAMPLES
 from cophase_core.files.inputs import Inputs
 from cophase_core.rounds import Plan
 
-_ALL = slice(None)
-
 
 class Arrival(NamedTuple):
     """Some senders' bursts on their way up."""
@@ -36,19 +34,13 @@ class Arrival(NamedTuple):
     factors: list[Samples]
     """The factors of the first tap's gain, each (senders, blocks or 1, antennas or 1, n or 1)."""
 
-    def gain(self, blocks: slice = _ALL) -> Samples:
+    def gain(self) -> Samples:
         """(senders, blocks, antennas, n or 1): the last axis is short if the gain holds for a whole block."""
-        return reduce(product, [_in_blocks(factor, blocks) for factor in self.factors])
+        return reduce(product, self.factors)
 
     def first_gain(self) -> Samples:
         """(senders, blocks, antennas, 1) at the first sample."""
         return reduce(np.multiply, [factor[..., :1] for factor in self.factors])
-
-
-def _in_blocks(factor: Samples, blocks: slice) -> Samples:
-    if factor.shape[1] == 1:
-        return factor
-    return factor[:, blocks]
 
 
 class Links:
@@ -104,7 +96,8 @@ class Links:
         """(senders, blocks, antennas, pilot samples) as they are heard. They are added to the `noise`, if given."""
         heard = noise
         if heard is None:
-            heard = self._silence(self._frame.antennas_down, len(self._frame.pilots))
+            shape = (self._senders, self._blocks, self._frame.antennas_down, len(self._frame.pilots))
+            heard = np.zeros(shape, np.complex64)
         if not heard.size:
             return heard
         group_size = max(1, CACHED_SAMPLES // (heard.size // len(heard)))
@@ -136,10 +129,12 @@ class Links:
             factors.append(phasors)
         return Arrival(radiated, factors)
 
-    def arriving(self, samples: Samples) -> Samples:
-        """(senders, blocks, antennas, n): what the `uplink` makes of each sender's (senders, blocks, n) data."""
-        arriving = self._silence(self._frame.antennas, samples.shape[-1])
-        self.uplink(arriving, np.arange(len(samples)), samples)
+    def arriving(self, samples: Samples, ranks: Labels | None = None) -> Samples:
+        """(ranks, blocks, antennas, n): what the `uplink` makes of (ranks, blocks, n) data. By default all send."""
+        if ranks is None:
+            ranks = np.arange(len(samples))
+        arriving = np.zeros((len(ranks), self._blocks, self._frame.antennas, samples.shape[-1]), np.complex64)
+        self.uplink(arriving, ranks, samples)
         return arriving
 
     def sounding(self, ranks: Labels, samples: Samples, slots: Labels) -> Samples:
@@ -150,9 +145,6 @@ class Links:
         if phasors is not None:
             samples = product(samples, phasors)
         return self._paths.soundings(ranks, samples[:, :, None], delays)[:, :, 0]
-
-    def _silence(self, antennas: int, count: int) -> Samples:
-        return np.zeros((self._senders, self._blocks, antennas, count), np.complex64)
 
     def _add_pilots(self, heard: Samples, ranks: Labels) -> None:
         """Add to (ranks, blocks, antennas, pilot samples). A sensor's carrier rotates the pilots backwards."""

@@ -1,6 +1,7 @@
 """The air of one round: pilots down, the sum of the sensors' samples up."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from cophase_channel.air.arithmetic import rows_of
 from cophase_channel.air.front_ends import convert
 from cophase_channel.air.interference import interference, sounding_interference
 from cophase_channel.air.links import Links
+from cophase_channel.air.lock import has_phases, measure_lock, measured_blocks
 from cophase_channel.air.uplink import UplinkSum, sums_gains
 from cophase_core.arrays import Labels, Samples, are_finite
 from cophase_core.config.channel import Channel
@@ -15,7 +17,7 @@ from cophase_core.config.settings import Settings
 from cophase_core.errors import RunFailed
 from cophase_core.factored import FactoredBurst
 from cophase_core.files.inputs import Inputs
-from cophase_core.rounds import Burst, Clock, Plan, Reception, SourceOutput
+from cophase_core.rounds import Burst, Clock, Nominal, Plan, Reception, SourceOutput
 
 
 class Air:
@@ -57,10 +59,8 @@ class Air:
         """Whether it takes a `FactoredBurst` as it is. If not, it works out the samples."""
         return sums_gains(self.plan.settings.frame, self._links)
 
-    def receive(
-        self, active: tuple[int, ...], bursts: Iterable[Burst | FactoredBurst], *, watched: bool = False
-    ) -> Reception:
-        """Superimpose one burst for each active sensor, and add noise. `watched` is for a dashboard's truth.
+    def receive(self, active: tuple[int, ...], bursts: Iterable[Burst | FactoredBurst]) -> Reception:
+        """Superimpose one burst for each active sensor, and add noise.
 
         A burst may hold the blocks of several sensors, one after the other. The bits are the same however they are cut.
         """
@@ -70,7 +70,7 @@ class Air:
         if len(active) < len(self.ranks):
             ranks = np.array([self.ranks[sensor] for sensor in active], np.int64)
             budget = budget.among(ranks.tolist())
-        uplink = UplinkSum(self.plan, self._links, ranks, self.draw.message, watched=watched)
+        uplink = UplinkSum(self.plan, self._links, ranks, self.draw.message)
         uplink.add(bursts)
         truth = uplink.truth(self.draw)
         if not (are_finite(truth.energy) and are_finite(truth.gain)):
@@ -86,6 +86,16 @@ class Air:
             link_budget=budget,
             soundings=self._received_soundings(uplink.soundings.total),
         )
+
+    def with_lock(self, reception: Reception, bursts: Sequence[Burst], nominal: Nominal) -> Reception:
+        """A reception of this air with each sensor's phase in its truth, as the burst of that sensor shows it."""
+        frame = self.plan.settings.frame
+        if not (reception.active and has_phases(frame)):
+            return reception
+        ranks = np.array([self.ranks[sensor] for sensor in reception.active], np.int64)
+        expected = nominal(self.plan, self.draw, reception.active, measured_blocks(self.plan.clock.blocks))
+        lock = measure_lock(self._links, frame, ranks, bursts, expected)
+        return replace(reception, truth=replace(reception.truth, **lock._asdict()))
 
     def _noise(self, shape: tuple[int, ...], purpose: str) -> Samples:
         return self._links.setup.draws.complex_normal(self.plan.clock.round, shape, purpose)
@@ -136,4 +146,5 @@ def compile_kernels() -> None:
         plan = Plan(Clock(0, 0, 0, 1), settings, (0, 1))
         air = Air(plan, SourceOutput(message))
         air.pilots()
-        air.receive(plan.senders, [burst, burst.sampled(message)], watched=True)
+        sampled = burst.sampled(message)
+        air.with_lock(air.receive(plan.senders, [burst, sampled]), [sampled, sampled], lambda *_: None)

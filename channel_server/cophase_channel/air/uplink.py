@@ -6,7 +6,7 @@ from typing import cast
 
 import numpy as np
 
-from cophase_channel.air.alignment import LATEST_BLOCKS, AlignmentMeter, coherence, sends_own_data
+from cophase_channel.air.alignment import AlignmentMeter
 from cophase_channel.air.arithmetic import rows_of
 from cophase_channel.air.bursts import BurstGroup, FactoredGroup, kinship, regrouped, sampled
 from cophase_channel.air.gain_changes import GainChanges
@@ -14,7 +14,7 @@ from cophase_channel.air.gain_sum import GainSum
 from cophase_channel.air.links import Arrival, Links
 from cophase_channel.air.soundings import SoundingSum
 from cophase_channel.air.superposition import energies, superimpose
-from cophase_core.arrays import Labels, Reals, Samples
+from cophase_core.arrays import Labels, Reals
 from cophase_core.buffers import temporary_zeros
 from cophase_core.config.frame import Frame
 from cophase_core.factored import FactoredBurst
@@ -27,8 +27,7 @@ class UplinkSum:
     A slice of `rows` picks some of the active sensors. With `slots` or `ideal` access, they are also rows of `total`.
     """
 
-    def __init__(self, plan: Plan, links: Links, ranks: Labels, message: Labels, *, watched: bool) -> None:
-        """`watched` asks for `coherence`."""
+    def __init__(self, plan: Plan, links: Links, ranks: Labels, message: Labels) -> None:
         frame = plan.settings.frame
         blocks = plan.clock.blocks
         active = len(ranks)
@@ -52,12 +51,9 @@ class UplinkSum:
             self._gain_changes = GainChanges(frame, self._gain.shape)
         self._meter: AlignmentMeter | None = None
         self._sample_sizes: Reals | None = None
-        self._coherence: Samples | None = None
         if frame.is_beamformed:
             self._meter = AlignmentMeter(frame, blocks)
             self._sample_sizes = self._meter.sample_sizes
-        if frame.is_beamformed and watched:
-            self._coherence = np.zeros(active, np.complex64)
 
     def add(self, bursts: Iterable[Burst | FactoredBurst]) -> None:
         """Add the bursts of all active sensors. One burst may hold the blocks of several in a row."""
@@ -91,7 +87,6 @@ class UplinkSum:
             gain_by_sample=gain_by_sample,
             offsets=offsets,
             powers=powers,
-            coherence=self._coherence,
         )
 
     def _next_rows(self, senders: int) -> slice:
@@ -121,12 +116,12 @@ class UplinkSum:
         links = self._links.block_gains(ranks)
         phasors = self._links.data_phasors(ranks, self._frame.samples_up)
         summed.add(links, weights, group.frequency[senders], phasors, self._phasors[rows], self._energy[rows])
-        if self._gain_changes or self._coherence is not None:
+        if self._gain_changes:
             factors = [links[..., None]]
             if phasors is not None:
                 factors.append(phasors[:, :, None])
             gains = group.gains(senders)
-            self._follow_gains(rows, gains, Arrival(gains.samples, factors))
+            self._gain_changes.add(rows.start, gains, Arrival(gains.samples, factors).gain())
 
     def _add_group(self, group: BurstGroup) -> None:
         rows = self._next_rows(len(group.samples))
@@ -135,14 +130,8 @@ class UplinkSum:
         arrival = self._add_data(rows, group)
         if self._frame.access != "ideal":
             self._energy[rows] += energies(arrival.radiated)
-        self._follow_gains(rows, group, arrival)
-
-    def _follow_gains(self, rows: slice, group: BurstGroup, arrival: Arrival) -> None:
-        """Work out the parts of the truth that need each sender's gain in every sample, if they are wanted."""
         if self._gain_changes:
             self._gain_changes.add(rows.start, group, arrival.gain())
-        if self._coherence is not None:
-            self._coherence[rows] = coherence(arrival.gain(LATEST_BLOCKS), group, self._frame.samples_up)
 
     def _add_data(self, rows: slice, group: BurstGroup) -> Arrival:
         if self._frame.access == "ideal":
@@ -209,4 +198,4 @@ class UplinkSum:
 
 def sums_gains(frame: Frame, links: Links) -> bool:
     """Whether factored bursts need no samples: a sample arrives as itself times a gain, and is measured as such."""
-    return links.setup.are_flat and frame.access == "shared" and not sends_own_data(frame)
+    return links.setup.are_flat and frame.access == "shared" and not frame.sends_own_data

@@ -28,6 +28,24 @@ class Answer(NamedTuple):
     points: bytes
     """The `points` by which it says that its samples are factored. They are empty if it does not."""
 
+    @classmethod
+    def of(cls, burst: Burst) -> "Answer":
+        """The answer that holds one sensor's burst, and no factors."""
+        return cls(_indexed(burst, None), 0, b"")
+
+    def burst(self) -> Burst:
+        return _indexed(self.arrays, self.row)
+
+
+def _indexed(burst: Burst, index: int | None) -> Burst:
+    return Burst(**{name: part[index] for name, part in vars(burst).items() if part is not None})
+
+
+def encoded_answer(burst: Burst, sensor: int, round: int) -> bytes:
+    """One sensor's burst as an `Uplink`, to be stored."""
+    arrays = {name: part for name, part in vars(Answer.of(burst).arrays).items() if part is not None}
+    return Uplink.encoded(ticket="stored", round=round, sensors=[sensor], **arrays)
+
 
 def checked_answers(uplink: Uplink, frame: Frame, blocks: int) -> list[Answer]:
     """The answer of each of the message's sensors. Raises `Malformed` unless all fit the round."""

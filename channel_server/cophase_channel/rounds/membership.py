@@ -3,8 +3,9 @@
 import secrets
 from collections.abc import Callable
 
+from cophase_channel.rounds.notices import Notices
 from cophase_channel.rounds.open_rounds import OpenRounds
-from cophase_channel.rounds.roster import Roster
+from cophase_channel.rounds.roster import Roster, is_foreign
 from cophase_channel.rounds.scheduler import RoundScheduler
 from cophase_channel.rounds.sensor_states import Trigger
 from cophase_core import limits
@@ -32,12 +33,14 @@ class Membership:
         scheduler: RoundScheduler,
         roster: Roster,
         open_rounds: OpenRounds,
+        notices: Notices,
         topics: Topics,
         send: Callable[[str, bytes], None],
     ) -> None:
         self._scheduler = scheduler
         self._roster = roster
         self._open_rounds = open_rounds
+        self._notices = notices
         self._topics = topics
         self._send = send
         self._gathering: tuple[int, float] = (scheduler.scenario.sensors, _FIRST_GATHERING_S)
@@ -75,7 +78,11 @@ class Membership:
                 scheduler.settings.blocks_per_round(size, scheduler.scenario.blocks_per_round)
             except BadInput as error:
                 raise Malformed(f"no room for node {hello.node}: {error}") from None
-            scheduler.join(self._roster.admit(hello, scheduler.sensors.expected, now))
+            sensors = self._roster.admit(hello, scheduler.sensors.expected, now)
+            if is_foreign(hello):
+                scheduler.join_foreign(sensors, hello.faults)
+            else:
+                scheduler.join(sensors)
             self._joined_at = now
             if len(self._roster) >= self._gathering[0]:
                 self._gathering = (0, 0)  # All have come, so one that leaves again is not waited for.
@@ -134,6 +141,8 @@ class Membership:
                 self._open_rounds.stop_waiting_for(faulty, lost=False)
             for node in {self._roster.owner(sensor) for sensor in overdue - faulty}:
                 self.lose(node or "", "timeout")
+                problem = f"no usable answer came within the deadline of {deadline_s:g} s"
+                self._notices.tell(node, f"{problem}; the next hello joins again", plan.clock.round, now)
         # A node that is asked nothing, as in a pause, is judged by its heartbeat.
         silent_since = now - deadline_s - _HEARTBEATS_MISSED_S
         if self._timeouts_from < silent_since:

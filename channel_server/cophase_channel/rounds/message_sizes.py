@@ -110,4 +110,6 @@ def _points_bytes(frame: Frame) -> int:
 def _downlink_bytes(frame: Frame, blocks: int) -> int:
     """For one sensor, generously."""
     values = 2 * frame.message_symbols + 8 * frame.samples_down + 16 * frame.observed + 5 * frame.feedback
+    if frame.sounding_slots:
+        values += 4
     return _SETTINGS_BYTES + blocks * values

@@ -2,118 +2,27 @@
 
 import secrets
 from collections import deque
-from collections.abc import Callable, Collection, Iterator, Sequence
-from functools import partial
-from typing import Any
-
-import numpy as np
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import replace
+from functools import cache
 
 from cophase_channel.air.medium import Air
-from cophase_channel.rounds.answers import Answer, bursts_of, checked_answers
-from cophase_channel.rounds.feedback import Delivery, FeedbackLink
+from cophase_channel.rounds.feedback import FeedbackLink
+from cophase_channel.rounds.foreign_faults import AirFaults
 from cophase_channel.rounds.message_sizes import MessageSizes
+from cophase_channel.rounds.open_round import OpenRound
 from cophase_channel.rounds.roster import Roster
 from cophase_channel.sources import Sources
 from cophase_core.protocol.checkpoint import SchedulerState
-from cophase_core.protocol.codec import Repeated
-from cophase_core.protocol.messages import Downlink, Uplink
-from cophase_core.rounds import Plan, Reception
+from cophase_core.protocol.codec import Duplicate, Repeated
+from cophase_core.protocol.messages import Uplink
+from cophase_core.rounds import Nominal, Plan, Reception
 
+_REMEMBERED_ROUNDS = 256
 _COPY_S = 0.01
 """Several times what it costs to send a round to one node again and to read its answer."""
 _BACKOFF_FROM_S = 3
 """A node that has been silent for this long is more likely busy than short of a message."""
-
-
-class OpenRound:
-    """One round that was sent to its sensors, with the answers so far."""
-
-    def __init__(
-        self, air: Air, lives: dict[int, tuple[str, int]], state: SchedulerState, feedback: Sequence[Delivery]
-    ) -> None:
-        self.air = air
-        self.plan = air.plan
-        self.state = state
-        """The scheduler's, just after it planned this round."""
-        self.ticket = secrets.token_hex(6)
-        self.missing = set(self.plan.senders)
-        self.answers: dict[int, Answer] = {}
-        self.resent = False
-        self.lost_a_sender = False
-        """Whether one of its senders has left the roster."""
-        self._lives = lives
-        self._feedback = feedback
-        self._pilots = air.pilots()
-
-    def downlinks(
-        self, roster: Roster, sizes: MessageSizes, only: Collection[str | None] | None = None
-    ) -> Iterator[tuple[str, bytes]]:
-        """A message for each node, or `only` some, with sensors that have yet to answer; several if it has many."""
-        by_node: dict[str, list[int]] = {}
-        for sensor in sorted(self.missing):
-            if only is None or roster.owner(sensor) in only:
-                by_node.setdefault(roster.owner(sensor) or "", []).append(sensor)
-        if by_node:
-            encode = partial(self._downlink, self._common())
-            yield from sizes.downlinks(self.plan.settings.frame, self.plan.clock.blocks, by_node, encode)
-
-    def _downlink(self, common: dict[str, Any], sensors: Sequence[int]) -> bytes:
-        ranks = [self.air.ranks[sensor] for sensor in sensors]
-        observe = self.air.draw.observe
-        own: dict[str, Any] = {
-            "sensors": [self._grant(sensor) for sensor in sensors],
-            "pilots": self._pilots.take(ranks, axis=0),
-            "observations": None,
-        }
-        if observe:
-            own["observations"] = np.stack([observe(sensor) for sensor in sensors])
-        if self._feedback:
-            own["feedback"] = [each._replace(heard=each.heard[ranks])._asdict() for each in self._feedback]
-        return Downlink.encoded(**common, **own)
-
-    def _common(self) -> dict[str, Any]:
-        settings = self.plan.settings
-        return {
-            **vars(self.plan.clock),
-            "ticket": self.ticket,
-            **settings.for_nodes,
-            "senders": len(self.plan.senders),
-            "samples_up": settings.frame.samples_up,
-            "message": self.air.draw.message,
-        }
-
-    def _grant(self, sensor: int) -> dict[str, Any]:
-        """The fields of a `Grant`."""
-        life, since = self._lives[sensor]
-        grant: dict[str, Any] = {
-            "index": sensor,
-            "rank": self.air.ranks[sensor],
-            "life": life,
-            "since": since,
-            "fault": None,
-            "scheme": None,
-            "radio": None,
-        }
-        if sensor in self.plan.faults:
-            grant["fault"] = self.plan.faults[sensor].model_dump()
-        if sensor in self.plan.settings.overrides:
-            grant |= self.plan.settings.of(sensor).for_nodes
-        return grant
-
-    def accept(self, uplink: Uplink) -> None:
-        answers = checked_answers(uplink, self.plan.settings.frame, self.plan.clock.blocks)
-        if self.missing.isdisjoint(uplink.sensors):
-            raise Repeated("an answer that was not awaited")
-        for sensor, answer in zip(uplink.sensors, answers, strict=True):
-            if sensor in self.missing:
-                self.missing.remove(sensor)
-                self.answers[sensor] = answer
-
-    def reception(self) -> Reception:
-        """What the center gets of the answers so far."""
-        active = tuple(sorted(self.answers))
-        bursts = bursts_of([self.answers[sensor] for sensor in active], self.air)
-        return self.air.receive(active, bursts, watched=True)
 
 
 class OpenRounds:
@@ -123,8 +32,20 @@ class OpenRounds:
     """
 
     def __init__(
-        self, sources: Sources, roster: Roster, sizes: MessageSizes, send: Callable[[str, bytes], None]
+        self,
+        sources: Sources,
+        roster: Roster,
+        sizes: MessageSizes,
+        send: Callable[[str, bytes], None],
+        *,
+        nominal: Nominal,
+        own_faults: Mapping[int, Collection[str]],
     ) -> None:
+        """`own_faults` has the faults that each foreign sensor applies itself, and is kept up to date by its owner."""
+        self._nominal = nominal
+        self._own_faults = own_faults
+        self._closed: deque[tuple[str, int]] = deque(maxlen=_REMEMBERED_ROUNDS)
+        """The ticket and the number of each round that is no longer open."""
         self._sizes = sizes
         self._sources = sources
         self._roster = roster
@@ -142,25 +63,42 @@ class OpenRounds:
             self._lives = self._lives | dict.fromkeys(plan.fresh, (secrets.token_hex(6), plan.clock.round))
         if not self.rounds:
             self.restart_clock(now)
-        air = Air(plan, self._sources.of(plan.settings).draw(plan), self._sources.inputs, earlier=self._air)
+        draw = self._sources.of(plan.settings).draw(plan)
+        if draw.observe:
+            draw = replace(draw, observe=cache(draw.observe))  # for copies of the round, and for the lock
+        air = Air(plan, draw, self._sources.inputs, earlier=self._air)
         self._air = air
-        self.rounds.append(OpenRound(air, self._lives, state, self.feedback.deliver(plan)))
+        faults = AirFaults(plan, self._own_faults)
+        self.rounds.append(OpenRound(air, self._lives, state, self.feedback.deliver(plan), faults))
         for node, downlink in self.rounds[-1].downlinks(self._roster, self._sizes):
             self._send(node, downlink)
 
     def reissue(self, replan: Callable[[list[Plan]], list[Plan]], now: float) -> None:
         before = self.rounds
         self.rounds = deque()
+        self._closed += [round.key for round in before]
         for plan, old in zip(replan([round.plan for round in before]), before, strict=True):
             self.open(plan, old.state, now)
 
     def accept(self, node: str, uplink: Uplink, now: float) -> None:
-        round = next((r for r in self.rounds if (r.ticket, r.plan.clock.round) == (uplink.ticket, uplink.round)), None)
+        key = (uplink.ticket, uplink.round)
+        round = next((round for round in self.rounds if round.key == key), None)
+        if round is None and key in self._closed:
+            raise Duplicate("an answer to a round that has closed")
         if round is None:
-            raise Repeated("an answer to a round that is not open")
+            raise Repeated("no open round has this `ticket` and `round`; copy both from the downlink")
         if any(self._roster.owner(sensor) != node for sensor in uplink.sensors):
-            raise Repeated("an answer for a sensor that the node does not host")
-        round.accept(uplink)
+            raise Repeated("`sensors` has an index that the node does not host; copy it from the downlink")
+        if round.accept(uplink, now):
+            self._note_progress(round, now)
+
+    def release(self, now: float) -> None:
+        """Take the answers that the fault `late` has held back for long enough."""
+        for round in self.rounds:
+            if round.release(now):
+                self._note_progress(round, now)
+
+    def _note_progress(self, round: OpenRound, now: float) -> None:
         if round is self.rounds[0]:
             if not round.resent:
                 gap = max(now - self._progress_at, 0)
@@ -175,9 +113,7 @@ class OpenRounds:
         if not lost:
             rounds = rounds[:1]
         for round in rounds:
-            round.missing.difference_update(sensors)
-            for sensor in sensors:
-                round.answers.pop(sensor, None)
+            round.leave_out(sensors)
             round.lost_a_sender |= lost and not set(sensors).isdisjoint(round.plan.senders)
 
     @property
@@ -200,7 +136,8 @@ class OpenRounds:
             return None
         round = self.rounds.popleft()
         self._progress_at = max(now, self._progress_at)
-        return round.reception(), round.state
+        self._closed.append(round.key)
+        return round.reception(self._nominal), round.state
 
     def long_awaited(self, now: float) -> set[int]:
         """The sensors that the oldest round lacks, if it has had no answer for a while."""

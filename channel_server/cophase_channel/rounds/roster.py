@@ -7,6 +7,7 @@ from typing import Any
 
 from cophase_core import limits
 from cophase_core.protocol.messages import Hello
+from cophase_core.protocol.version import own_version
 
 _REMEMBERED_DEAD = 1000
 
@@ -19,6 +20,9 @@ class _Node:
     host: str
     pid: int
     heard_at: float
+    is_foreign: bool
+    last_drop: str | None = None
+    """Why the server last dropped a message of it."""
 
 
 class Roster:
@@ -41,13 +45,21 @@ class Roster:
         candidates = chain(hello.held, sorted(wanted), range(min(len(self) + hello.count, limits.SENSORS)))
         free = dict.fromkeys(index for index in candidates if index not in self._owners)
         sensors = sorted(islice(free, hello.count))
-        self._nodes[hello.node] = _Node(sensors, hello.host, hello.pid, now)
+        self._nodes[hello.node] = _Node(sensors, hello.host, hello.pid, now, is_foreign(hello))
         self._owners |= dict.fromkeys(sensors, hello.node)
         return sensors
 
     def heard(self, node: str, now: float) -> None:
         if node in self._nodes:
             self._nodes[node].heard_at = now
+
+    def note_drop(self, node: str, reason: str) -> None:
+        if node in self._nodes:
+            self._nodes[node].last_drop = reason
+
+    def is_own(self, node: str) -> bool:
+        """Whether a node has joined, and is not foreign."""
+        return node in self._nodes and not self._nodes[node].is_foreign
 
     def sensors_of(self, node: str) -> list[int]:
         if node not in self._nodes:
@@ -86,6 +98,18 @@ class Roster:
 
     def describe(self) -> list[dict[str, Any]]:
         return [
-            {"node": name, "host": node.host, "pid": node.pid, "sensors": node.sensors}
+            {
+                "node": name,
+                "host": node.host,
+                "pid": node.pid,
+                "sensors": node.sensors,
+                "foreign": node.is_foreign,
+                "last_drop": node.last_drop,
+            }
             for name, node in self._nodes.items()
         ]
+
+
+def is_foreign(hello: Hello) -> bool:
+    """Whether a node is anything but this release of cophase, so that a replay could not compute its samples."""
+    return hello.cophase != own_version()

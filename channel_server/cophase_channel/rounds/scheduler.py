@@ -9,10 +9,11 @@ from itertools import count, islice
 from typing import Any, NamedTuple
 
 from cophase_channel.air.checks import check_links
+from cophase_channel.rounds.foreign_faults import needs_the_sensor, refusal
 from cophase_channel.rounds.sensor_states import SensorStates, Trigger
 from cophase_channel.sources import Sources
 from cophase_core import limits
-from cophase_core.config.commands import Command, Set, Start, Step, Targeted
+from cophase_core.config.commands import Command, Fault, Misbehaviour, Set, Start, Step, Targeted
 from cophase_core.config.scenario import Scenario
 from cophase_core.config.settings import Settings
 from cophase_core.errors import BadInput, BadKey
@@ -86,9 +87,32 @@ class RoundScheduler:
             yield plan
 
     def join(self, sensors: Iterable[int]) -> None:
+        """Take cophase's own sensors into the network."""
         joined = sorted(sensors)
-        self.sensors.trigger(Trigger.JOIN, joined)
-        self.note("join", self.round, sensors=joined)
+        details = {}
+        if replaced := [sensor for sensor in joined if sensor in self.sensors.foreign]:
+            details["replaces_foreign"] = replaced
+        for sensor in replaced:
+            del self.sensors.foreign[sensor]
+        self._join(joined, **details)
+
+    def join_foreign(self, sensors: Iterable[int], own_faults: Iterable[str]) -> None:
+        """Take foreign sensors into the network. They apply their `own_faults` themselves."""
+        joined = sorted(sensors)
+        self.sensors.foreign |= dict.fromkeys(joined, frozenset(own_faults))
+        self._join(joined, foreign=True)
+
+    def join_again(self) -> None:
+        """Note the sensors that are present as having joined now, as a restarted server must."""
+        present = self.sensors.present
+        if own := present.difference(self.sensors.foreign):
+            self._join(sorted(own))
+        if foreign := present - own:
+            self._join(sorted(foreign), foreign=True)
+
+    def _join(self, sensors: list[int], **details: Any) -> None:
+        self.sensors.trigger(Trigger.JOIN, sensors)
+        self.note("join", self.round, sensors=sensors, **details)
 
     def lose(self, sensors: Collection[int], event: str, round: int) -> None:
         """Take sensors out of the network, as a `loss` or a `timeout`.
@@ -240,7 +264,25 @@ class RoundScheduler:
         if command.command != "kill":
             known = known | states.muted | states.faults.keys()
         self._need_live(command.sensors, known)
+        if isinstance(command, Fault) and (unable := self._unable_to_have(command, command.sensors, self.settings)):
+            raise BadKey("fault", refusal(unable))
         states.apply(command, self.round)
+
+    def _unable_to_have(self, fault: Misbehaviour, sensors: Iterable[int], settings: Settings) -> list[int]:
+        """The foreign sensors among some to which neither the air nor they themselves can apply a fault."""
+        if not needs_the_sensor(fault, settings):
+            return []
+        foreign = self.sensors.foreign
+        present = self.sensors.present.intersection(foreign)
+        return [sensor for sensor in sensors if sensor in present and fault.fault not in foreign[sensor]]
+
+    def _clear_impossible_faults(self, settings: Settings, round: int) -> None:
+        """A fault outlasts both the scheme and the sensor for which it was accepted."""
+        faults = self.sensors.faults
+        for sensor in sorted(faults.keys() & self.sensors.foreign):
+            if self._unable_to_have(faults[sensor], [sensor], settings):
+                command = {"command": "fault", "sensors": [sensor], "fault": faults.pop(sensor).fault}
+                self.note("refused", round, command=command, error=f"{refusal([sensor])}. The fault is cleared")
 
     @property
     def senders(self) -> tuple[int, ...]:
@@ -309,6 +351,9 @@ class RoundScheduler:
         return {sensor for sensor, fault in plan.faults.items() if fault.misses(self.scenario.deadline_s)}
 
     def _with_senders(self, clock: Clock, settings: Settings, payload_offset: int) -> Plan:
+        foreign = self.sensors.foreign
+        if foreign:
+            self._clear_impossible_faults(settings, clock.round)
         senders, fresh = self.sensors.take_part(self.scenario.deadline_s)
         faults = self.sensors.faults
         own = {}
@@ -322,6 +367,7 @@ class RoundScheduler:
             own,
             payload_offset,
             self.sample_readings(),
+            tuple(sorted(foreign.keys() & senders)),
         )
 
     def _blocks(self) -> int:

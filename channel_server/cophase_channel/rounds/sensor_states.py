@@ -72,6 +72,8 @@ class SensorStates:
         self.faults: dict[int, Misbehaviour] = {}
         self.suspended: set[int] = set()
         """Those whose fault has made them miss a deadline. They sit out until it is cleared."""
+        self.foreign: dict[int, frozenset[str]] = {}
+        """The indices that a foreign sensor holds or held last, each with the faults that it applies itself."""
         self._killed_at: dict[int, int] = {}
 
     def trigger(self, trigger: Trigger, sensors: Iterable[int]) -> None:

@@ -187,6 +187,13 @@ class Frame:
         return self.access == "shared" and self.antennas == 1 and self.samples_down > 0
 
     @cached_property
+    def sends_own_data(self) -> bool:
+        """Whether the senders' data differ. By default they do without a common message, or with one sample a value."""
+        if self.own_data is not None:
+            return self.own_data
+        return not self.message_symbols or (self.observed > 0 and self.samples_up == 1)
+
+    @cached_property
     def can_be_factored(self) -> bool:
         """Whether a burst may be a `FactoredBurst`: a sample for each symbol, and no more points than samples."""
         is_one_stream = self.access == "shared" and self.streams == 1

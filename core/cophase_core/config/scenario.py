@@ -86,6 +86,13 @@ class Scenario(Model):
         le=3600,
         description="Seconds for which the channel server waits for a silent sensor before it drops that sensor.",
     )
+    foreign_limit_mb: Annotated[float, ADDED] = Field(
+        250,
+        ge=0,
+        le=1e6,
+        description="The most megabytes that the run's folder keeps of what foreign sensors send. A replay ends where "
+        "they do.",
+    )
     scheme: AnyScheme = Field(
         default_factory=default_scheme,
         description="How the sensors cooperate. `scheme.kind` selects the scheme, and is `cophasing` by default.",

@@ -59,6 +59,10 @@ class Scheme(Model):
         """The frame with what synchronisation adds to it."""
         return self.frame()
 
+    def loop_keys(self) -> list[str]:
+        """The keys by which a sensor runs its part of `sync`. There are none while that is off."""
+        return []
+
     def with_default_slots(self, sensors: int) -> Self:
         """These settings with the number of sounding slots fixed, for a run that starts with so many sensors."""
         return self

@@ -188,12 +188,16 @@ class Settings(Model):
     def for_nodes(self) -> dict[str, Any]:
         """The settings as nodes get them.
 
-        A node of an earlier release refuses keys that it does not know, so later ones go only if they are set.
+        A node of an earlier release refuses keys that it does not know, so later ones go only if they are set, or if
+        they serve a feedback loop that is on.
         """
-        return {
-            "scheme": without_added_defaults(self.scheme, self.data["scheme"]),
-            "radio": without_added_defaults(self.radio, self.radio.model_dump(mode="json")),
-        }
+        scheme = self.data["scheme"]
+        radio = self.radio.model_dump(mode="json")
+        kept = without_added_defaults(self.scheme, scheme)
+        loop = {key: scheme[key] for key in self.scheme.loop_keys()}
+        if not loop:
+            radio = without_added_defaults(self.radio, radio)
+        return {"scheme": kept | loop, "radio": radio}
 
     @property
     def has_drifted(self) -> bool:

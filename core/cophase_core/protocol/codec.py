@@ -2,7 +2,9 @@
 
 import json
 import math
+from collections.abc import Mapping
 from functools import cache, lru_cache
+from types import MappingProxyType
 from typing import Annotated, Any
 
 import msgpack
@@ -25,9 +27,16 @@ _ENCODER = json.JSONEncoder(separators=(",", ":"))
 class Malformed(ValueError):
     """A message that cannot be used. It is counted and dropped."""
 
+    keys: Mapping[str, Any] = MappingProxyType({})
+    """Its keys, unchecked, if it is a map that could be read."""
+
 
 class Repeated(Malformed):
     """A stale or duplicate message. Sending again causes these, so they are dropped without a warning."""
+
+
+class Duplicate(Repeated):
+    """One more copy of a good message, which the protocol asks for. Its sender has done nothing wrong."""
 
 
 def _array(given: Any) -> Array:
@@ -133,7 +142,17 @@ def decode(payload: bytes, *kinds: type[Message], most_bytes: int = limits.MESSA
         )
     except (ValueError, TypeError, OverflowError, msgpack.UnpackException) as error:
         raise Malformed(f"not msgpack ({type(error).__name__})") from None
-    if not isinstance(data, dict) or data.get("v") != VERSION:
+    if not isinstance(data, dict):
+        raise Malformed(f"not a message of protocol version {VERSION}")
+    try:
+        return _validated(data, kinds)
+    except Malformed as error:
+        error.keys = data
+        raise
+
+
+def _validated(data: dict[str, Any], kinds: tuple[type[Message], ...]) -> Message:
+    if data.get("v") != VERSION:
         raise Malformed(f"not a message of protocol version {VERSION}")
     for kind in kinds:
         if data.get("type") == _type_of(kind):

@@ -41,6 +41,10 @@ class Hello(Message):
     """The indices of its last assignment, which it gets again if they are free."""
     host: Annotated[str, Field(max_length=255)] = ""
     pid: Count = 0
+    cophase: Annotated[str, Field(max_length=100)] = ""
+    """The version of cophase that the node is. With any other than the server's, its sensors are foreign."""
+    faults: Annotated[list[Name], Field(max_length=16)] = Field(default_factory=list)
+    """The faults that a foreign node applies itself. The server sees to the others."""
 
 
 class Leave(Message):
@@ -70,6 +74,8 @@ class Grant(Part):
     scheme: dict[str, Any] | None = None
     radio: dict[str, Any] | None = None
     """These two replace the message's own if `set` changed them for this sensor alone."""
+    slots: WireArray | None = None
+    """(blocks,): the sounding slots of a foreign sensor under `scheme.sync`."""
 
 
 class FeedbackPart(Part):
@@ -156,6 +162,8 @@ class RoundSamples(RoundMessage, ServerMessage):
     fresh: list[Index]
     active: list[Index]
     faults_json: bytes
+    foreign: list[Index]
+    foreign_answers: bytes
     payload_offset: Count
     readings_json: bytes = b"null"
     events_json: bytes
@@ -170,6 +178,7 @@ class RoundSamples(RoundMessage, ServerMessage):
     offsets: WireArray | None
     powers: WireArray | None
     coherence: WireArray | None
+    measured_phasors: WireArray | None
     link_budget: WireArray
     soundings: WireArray | None
 

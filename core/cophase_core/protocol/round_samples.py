@@ -30,6 +30,8 @@ def pack(reception: Reception, epoch: str, checkpoint: Checkpoint) -> bytes:
         fresh=list(plan.fresh),
         active=list(reception.active),
         faults_json=_FAULTS.dump_json(dict(plan.faults)),
+        foreign=list(plan.foreign),
+        foreign_answers=reception.foreign_answers,
         payload_offset=plan.payload_offset,
         readings_json=to_json(plan.readings),
         events_json=to_json(reception.events),
@@ -44,6 +46,7 @@ def pack(reception: Reception, epoch: str, checkpoint: Checkpoint) -> bytes:
         offsets=truth.offsets,
         powers=truth.powers,
         coherence=truth.coherence,
+        measured_phasors=truth.measured_phasors,
         link_budget=np.array(reception.link_budget),
         soundings=reception.soundings,
     )
@@ -82,14 +85,35 @@ def unpack(message: RoundSamples) -> tuple[Reception, Checkpoint]:
         expect_array("powers", message.powers, "<f8", (2, blocks))
     if message.coherence is not None:
         expect_array("coherence", message.coherence, "<c8", (len(active),))
+    if message.measured_phasors is not None:
+        expect_array("measured_phasors", message.measured_phasors, "<c8", (len(active),))
     if message.soundings is not None:
         expect_array("soundings", message.soundings, "<c8", (blocks, frame.sounding_slots, frame.sounding_symbols))
     elif frame.sounding_slots:
         raise Malformed("a round without its soundings")
-    plan = Plan(message.clock, settings, senders, tuple(message.fresh), faults, message.payload_offset, readings)
+    plan = Plan(
+        clock=message.clock,
+        settings=settings,
+        senders=senders,
+        fresh=tuple(message.fresh),
+        faults=faults,
+        payload_offset=message.payload_offset,
+        readings=readings,
+        foreign=tuple(message.foreign),
+    )
     truth = Truth(**{field.name: getattr(message, field.name) for field in fields(Truth)})
     budget = LinkBudget._make(message.link_budget)
-    return Reception(plan, active, message.samples, truth, budget, events, message.soundings), checkpoint
+    reception = Reception(
+        plan=plan,
+        active=active,
+        samples=message.samples,
+        truth=truth,
+        link_budget=budget,
+        events=events,
+        soundings=message.soundings,
+        foreign_answers=message.foreign_answers,
+    )
+    return reception, checkpoint
 
 
 @lru_cache(maxsize=4)

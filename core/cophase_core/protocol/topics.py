@@ -43,10 +43,13 @@ class Topics:
 
     def is_own(self, topic: str) -> bool:
         """Whether the network itself uses a topic."""
-        return topic in self._fixed or topic.startswith((self.down(""), self.up("")))
+        return topic in self._fixed or topic.startswith((self.down(""), self.up(""), self.notice("")))
 
     def down(self, node: str) -> str:
         return f"{self._prefix}down/{node}"
 
     def up(self, node: str) -> str:
         return f"{self._prefix}up/{node}"
+
+    def notice(self, node: str) -> str:
+        return f"{self._prefix}notice/{node}"

@@ -94,6 +94,11 @@ class Synchronised(FrequencyTracking):
             return self.sounding_slots
         return 1
 
+    def loop_keys(self) -> list[str]:
+        if not self.synchronises:
+            return []
+        return ["cfo_tracking", *sorted(LOOP_KEYS)]
+
     def with_default_slots(self, sensors: int) -> Self:
         if self.sync == "calibrated" and self.sounding_slots is None:
             return self.model_copy(update={"sounding_slots": sensors})

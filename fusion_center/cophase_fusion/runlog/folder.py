@@ -21,7 +21,8 @@ from cophase_fusion.runlog.records import Record, parse_lines
 LOG = "rounds.jsonl"
 SUMMARY = "summary.json"
 PACKETS = "state/packets"
-_GROWING = (*TABLES, PACKETS)
+FOREIGN = "foreign.msgpack"
+_GROWING = (*TABLES, PACKETS, FOREIGN)
 """The files beside the log that a round appends to."""
 RECORDINGS = ("samples.sigmf-*", "samples-[0-9]*.sigmf-*")
 _STATE_SLOTS = 4
@@ -140,9 +141,9 @@ class RunWriter(RunFolder):
         slot.seek(0)
         _write_all(slot, content)
 
-    def append_packets(self, packets: bytes) -> None:
+    def append_bytes(self, name: str, content: bytes) -> None:
         with self._writing():
-            _write_all(self._file(PACKETS), packets)
+            _write_all(self._file(name), content)
 
     def packets(self) -> bytes:
         if not (self.path / PACKETS).exists():
@@ -158,8 +159,7 @@ class RunWriter(RunFolder):
             _write_all(table, text.encode())
 
     def append_input(self, copy: str, chunk: bytes) -> None:
-        with self._writing():
-            _write_all(self._file(f"inputs/{copy}"), chunk)
+        self.append_bytes(f"inputs/{copy}", chunk)
 
     def write(self, name: str, content: bytes) -> None:
         with self._writing():
@@ -202,7 +202,7 @@ def claim_folder(path: Path) -> None:
         if RunFolder(path).holds_run:
             raise BadInput(f"{path} holds a run already; choose another --out, or remove it")
         recordings = [file.name for pattern in RECORDINGS for file in path.glob(pattern)]
-        for name in ("scenario.yaml", *TABLES, "inputs", "received", "state", *recordings):
+        for name in ("scenario.yaml", *TABLES, FOREIGN, "inputs", "received", "state", *recordings):
             if (path / name).exists():
                 raise BadInput(f"{path} has a {name} that this run would overwrite; choose another --out")
     except OSError as error:

@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from operator import index
 from typing import Any
 
 import numpy as np
@@ -55,6 +56,19 @@ class Record:
     learnt: dict[str, Any]
     sketch: Sketch | None = None
     """Of the decisions, if they are estimates."""
+    foreign_bytes: int = 0
+    """What the round adds to the file of foreign sensors' answers."""
+
+    @property
+    def foreign(self) -> tuple[int, ...]:
+        """The active sensors that are foreign."""
+        if not self.plan.foreign:
+            return ()
+        return tuple(sorted(set(self.active).intersection(self.plan.foreign)))
+
+    @property
+    def lacks_foreign_answers(self) -> bool:
+        return bool(self.foreign) and not self.foreign_bytes
 
     def line(self, previous: "Record | None") -> dict[str, Any]:
         """The round as JSON values, given the round before it."""
@@ -76,6 +90,8 @@ class Record:
         unless_empty = {
             "fresh": plan.fresh,
             "absent": sorted(set(plan.senders).difference(self.active)),
+            "foreign": plan.foreign,
+            "foreign_bytes": self.foreign_bytes,
             "payload_offset": plan.payload_offset,
             "readings": _readings_data(plan.readings, previous),
             "events": self.events,
@@ -138,6 +154,7 @@ def parse_lines(lines: Iterable[dict[str, Any]], seed: int) -> Iterator[Record]:
             fresh=tuple(line.get("fresh", ())),
             payload_offset=line.get("payload_offset", 0),
             readings=readings,
+            foreign=tuple(line.get("foreign", ())),
             **carried,
         )
         yield _record_of(line, plan)
@@ -163,6 +180,7 @@ def _record_of(line: dict[str, Any], plan: Plan) -> Record:
         events=tuple(line.get("events", ())),
         learnt=dict(line.get("learnt", {})),
         sketch=sketch,
+        foreign_bytes=index(line.get("foreign_bytes", 0)),
     )
     _check(record, line["active"])
     return record
@@ -171,6 +189,8 @@ def _record_of(line: dict[str, Any], plan: Plan) -> Record:
 def _check(record: Record, sensors: int) -> None:
     if len(record.energy) != sensors:
         raise ValueError("there is not one energy for each sensor")
+    if record.foreign_bytes < 0:
+        raise ValueError("a size is negative")
     if len(bytes.fromhex(record.digest)) != hashlib.sha256().digest_size:
         raise ValueError("the digest has another length")
     for numbers in (record.energy, record.sketch or (), *record.tallies.values()):

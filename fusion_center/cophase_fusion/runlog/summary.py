@@ -13,6 +13,7 @@ from cophase_core.metrics import MSE, Declarations
 from cophase_core.protocol.header import Header
 from cophase_core.rounds import Event
 from cophase_core.text import ranges
+from cophase_fusion.runlog.foreign import ForeignLedger
 from cophase_fusion.runlog.records import NO_DECISIONS, Record, faults_data, same_settings
 from cophase_fusion.scoring.batch_means import BatchMeans, cautious_report
 from cophase_fusion.scoring.energy import energy_report
@@ -56,7 +57,8 @@ class Segment:
     def continues(self, record: Record) -> bool:
         own = self.first.plan
         other = record.plan
-        return same_settings(own, other) and self.first.active == record.active and own.faults == other.faults
+        same_sensors = self.first.active == record.active and self.first.foreign == record.foreign
+        return same_settings(own, other) and same_sensors and own.faults == other.faults
 
     @property
     def tallies(self) -> Tallies:
@@ -108,6 +110,8 @@ class Segment:
         }
         if self.predictable:
             report["theory"] = theory(plan.settings, active, plan.clock.blocks)
+        if self.first.foreign:
+            report["foreign"] = list(self.first.foreign)
         if self.last.learnt:
             report["learnt"] = self.last.learnt
         return report
@@ -121,6 +125,7 @@ class Summarizer:
         self.declarations = Declarations(header.declarations)
         self._expected = [(expectation, Totals()) for expectation in header.parsed.expect]
         self.segments: list[Segment] = []
+        self.foreign = ForeignLedger(header.parsed.foreign_limit_mb)
         self.events: list[Event] = []
         self.last: Record | None = None
         self.devices: tuple[str, ...] | None = None
@@ -150,6 +155,7 @@ class Summarizer:
             self.segments.append(Segment.starting_with(record))
         self.segments[-1].add(record)
         self.last = record
+        self.foreign.add(record)
         for expectation, totals in self._expected:
             if expectation.covers(record.plan.clock.round):
                 totals.add(record.tallies)
@@ -189,7 +195,7 @@ class Summarizer:
         notes += single_block_notes(self.declarations.extra, [segment.tallies for segment in self.segments])
         if self.devices == ():
             notes.append(_NO_READING)
-        return notes
+        return [*notes, *self.foreign.notes()]
 
 
 def pooled_metrics(segments: Sequence[Segment]) -> dict[str, dict[str, float]]:

@@ -29,6 +29,13 @@ class OfdmTransmitter(Transmitter[Ofdm]):
             values = to_time(values, scheme.cyclic_prefix)
         return values.reshape(len(message), scheme.symbols_per_block, -1)
 
+    @classmethod
+    def nominal(cls, scheme: Ofdm, message: Labels) -> Samples:
+        waveform = cls.modulate(scheme, message)
+        if scheme.cophased:
+            waveform = to_time(waveform, scheme.cyclic_prefix)
+        return waveform.reshape(len(message), -1)
+
     def transmit(self, heard: Heard[Ofdm]) -> Burst:
         scheme = heard.scheme
         blocks = heard.clock.blocks

@@ -3,7 +3,6 @@
 import copy
 import math
 from collections.abc import Sequence
-from functools import lru_cache
 from typing import Generic, NamedTuple, Self, TypeVar
 
 import numpy as np
@@ -16,8 +15,8 @@ from cophase_core.dsp.decibels import power_ratio
 from cophase_core.dsp.phase_model import PhaseModel, filters_for
 from cophase_core.dsp.phasors import unit_phasor
 from cophase_core.dsp.rotation import rotated
-from cophase_core.randomness import keyed_rng
 from cophase_core.rounds import Feedback
+from cophase_core.schemes.sounding_slots import sounding_slots
 from cophase_core.schemes.sync import Synchronised
 from cophase_node.heard import HeardByGroup
 from cophase_node.sync.kalman import KalmanBank
@@ -160,34 +159,10 @@ class Calibrated(Loop[Sounded]):
         """The soundings without dither. With a slot for every sender, they are those of the round before."""
         conditions = (tuple(heard.ranks), heard.clock.blocks, heard.scheme.sounding_cycle(heard.senders) == 1)
         if self._plain is None or conditions != self._plain_conditions or not conditions[-1]:
-            slots = _sounding_slots(heard)
+            slots = sounding_slots(heard.scheme, heard.clock, heard.ranks, heard.senders)
             self._plain = _Plain(slots, np.ones(slots.shape, np.complex64), np.zeros(slots.shape))
             self._plain_conditions = conditions
         return self._plain
-
-
-def _sounding_slots(heard: Group) -> Labels:
-    """(sensors, blocks): each sensor's slot in each block, or −1.
-
-    With fewer slots than senders, the places are shuffled anew for each cycle. Soundings at even gaps of M blocks
-    would not tell apart steps that differ by 2π/M, and those give different phases in the blocks between.
-    """
-    clock = heard.clock
-    cycle_blocks = heard.scheme.sounding_cycle(heard.senders)
-    ranks = np.array(heard.ranks, np.int32)[:, None]
-    if cycle_blocks == 1:
-        return ranks.repeat(clock.blocks, axis=1)
-    blocks = np.arange(clock.first_block, clock.first_block + clock.blocks)
-    cycles, blocks_in_cycle = np.divmod(blocks, cycle_blocks)
-    orders = [_places(clock.seed, cycle, heard.senders) for cycle in range(cycles[0], cycles[-1] + 1)]
-    places = np.hstack([order[ranks] for order in orders])
-    slots, own_blocks = np.divmod(places[:, cycles - cycles[0]], cycle_blocks)
-    return np.where(own_blocks == blocks_in_cycle, slots, -1).astype(np.int32, order="C")
-
-
-@lru_cache(maxsize=64)
-def _places(seed: int, cycle: int, senders: int) -> Labels:
-    return keyed_rng(seed, "sounding order", cycle).permutation(senders)
 
 
 class OneBit(Loop[Labels]):
@@ -217,7 +192,7 @@ class OneBit(Loop[Labels]):
         rotations = np.exp(1j * self._angles).astype(np.complex64)
         pilots = np.multiply(heard.pilots.conj(), rotations[:, None, None, None])
         symbols = cophasing_weights(pilots[:, :, 0, frame.tone]) * chips
-        return pilots, Soundings(symbols, np.zeros(chips.shape, np.int32))
+        return pilots, Soundings(symbols, sounding_slots(heard.scheme, clock, heard.ranks, heard.senders))
 
     def _learn(self, heard: Group, reports: Sequence[Feedback]) -> None:
         for report in reports:
