@@ -152,7 +152,7 @@ def test_a_loop_on_free_oscillators_is_told_the_period_with_all_slots():
     link = {"sensors": 8, "scheme": SLOTS | {"sync": "calibrated"}}
     free = cophase.load_scenario(link, {"channel.oscillators": "tcxo"}).settings
     assert free.for_nodes["radio"]["block_period_s"] == pytest.approx((3 + 8 * 4 + 8 * 2) * 1e-6)
-    assert "block_period_s" not in cophase.load_scenario(link).settings.for_nodes["radio"]
+    assert cophase.load_scenario(link).settings.for_nodes["radio"]["block_period_s"] is None
 
 
 def test_lasting_fading_runs_on_through_slots_of_any_length():

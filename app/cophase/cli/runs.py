@@ -125,7 +125,8 @@ def replay(run_dir: Path, as_json: bool) -> None:
     """Recompute a saved run and compare it with its log.
 
     RUN_DIR is the run's folder. The match is `identical`, `equivalent` (the same but for the
-    rounding of another version or processor), `corrected` or `different`. The last two exit with 1.
+    rounding of another version or processor), `corrected`, `partial` (not all of a foreign
+    sensor's samples were stored) or `different`. The last three exit with 1.
     """
     from cophase.cli.display import Progress, conclude
     from cophase.replays.running import replay_watched
