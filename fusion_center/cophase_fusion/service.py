@@ -14,11 +14,13 @@ from cophase_core.protocol.service import Service, log
 from cophase_core.protocol.topics import Topics
 from cophase_fusion.center import Center
 from cophase_fusion.feed import Feed
-from cophase_fusion.fused import fused_result
+from cophase_fusion.fused import fused_messages
 from cophase_fusion.run_locator import RunLocator
 from cophase_fusion.scoring.totals import Totals
 
 _LEAST_BYTES = 512
+_FUSED_BYTES = 100_000
+"""Below the packet limits that brokers have by default, which the server measures only as far as it needs."""
 _IDLE_S = 0.5
 _WILL_GRACE_S = 0.5
 _FEED_S = 0.2
@@ -162,6 +164,7 @@ class FusionService(Service):
 
     def _begin(self, header: Header, under_way: bool) -> Center:
         if self.center:
+            log.warning("run %s ends here: a channel server with another scenario has begun", self.center.header.id)
             self.center.close(finished=self._ends_cleanly, continuable=True)
         center = self._locator.open(header, under_way=under_way)
         self.center = center
@@ -184,8 +187,8 @@ class FusionService(Service):
             raise Repeated("a round out of turn")
         reception, checkpoint = unpack(samples)
         record = center.log(center.pipeline.detect(reception), checkpoint)
-        if sample := record.plan.readings:
-            self.send(self.topics.fused, to_json(fused_result(record, sample, center.rows)))
+        for message in fused_messages(reception, center.rows, min(self.most_bytes, _FUSED_BYTES)):
+            self.send(self.topics.fused, message)
         self.send(self.topics.results, to_json(center.result(record)))
         if center.done:
             self._close(center, now)

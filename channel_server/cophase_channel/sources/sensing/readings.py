@@ -27,7 +27,8 @@ class ReadingsSource(MeasurementsSource, SensingSource):
             values = readings.of(sensor)
             return np.stack([np.nan_to_num(values), ~np.isnan(values)], axis=1)
 
-        return observe, {"present": readings.present, **readings.texts()}
+        has_value = ~np.isnan([readings.of(sensor) for sensor in plan.senders])
+        return observe, {"present": readings.present, "has_value": has_value, **readings.texts()}
 
     def local(self, settings: Settings, sensors: Sequence[int]) -> LocalRates:
         """Relative frequencies over the whole table. Where there is nothing to count, a vote tells nothing."""
