@@ -17,6 +17,7 @@ services:
       - {type: bind, source: tls/broker.crt, target: /tls/broker.crt, read_only: true}
       - {type: bind, source: tls/broker.key, target: /tls/broker.key, read_only: true}
   node: *credentials
+  spare: *credentials
   channel-server: *credentials
   fusion-center: *credentials
   dashboard: *credentials

@@ -1,5 +1,8 @@
 # A broker, the channel server, the fusion center and a container for each sensor.
-# docs/docker.md describes the variables: SENSORS, SCENARIO, RUNS, BROKER_PORT, DASHBOARD_PORT, BASE_IMAGE.
+# docs/docker.md describes the variables: SCENARIO, SET, SENSORS, SPARES, RUNS, RECORD, RECORD_LIMIT, BROKER_PORT,
+# DASHBOARD_PORT and BASE_IMAGE.
+#   If port 1883 is taken, as by Debian's Mosquitto:  BROKER_PORT=1884 docker compose up
+#   To add or remove sensors and keep the run:        docker compose scale --no-deps node=5
 
 x-confined: &confined
   pull_policy: never
@@ -39,26 +42,44 @@ services:
     <<: *service
     build: {context: ., target: cophase, args: [BASE_IMAGE]}
     labels: {cophase.role: node}
+    entrypoint: [with-name, cophase]
     command: [node]
     deploy:
       replicas: ${SENSORS:-10}
+
+  # These wait until a `start` command calls them, and wait again after a `kill`.
+  spare:
+    <<: *service
+    labels: {cophase.role: node}
+    entrypoint: [with-name, cophase]
+    command: [node, --spare]
+    deploy:
+      replicas: ${SPARES:-0}
 
   channel-server:
     <<: [*as-owner, *restarted, *service]
     labels: {cophase.role: channel-server}
     entrypoint: [as-owner, read, /scenario, sh, -c, 'cd /scenario && exec serve-once "$${0##*/}" "$$@"']
-    command: ["${SCENARIO:-live}", --set, "sensors=${SENSORS:-10}"]
+    command: ["${SCENARIO:-live}"]
+    environment:
+      COPHASE_BROKER: mqtt://broker
+      SENSORS: ${SENSORS:-}
+      SET: ${SET:-}
     volumes:
       # The scenario's folder, with the files that it names. For a bundled name, this is the project's.
       - {type: bind, source: "${SCENARIO:-live}/..", target: /scenario, read_only: true}
     # Last up and first down, so that the log does not end with the sensors leaving one by one.
-    depends_on: [broker, fusion-center, node]
+    depends_on: [broker, fusion-center, node, spare]
 
   fusion-center:
     <<: [*as-owner, *restarted, *service]
     labels: {cophase.role: fusion-center}
     entrypoint: [as-owner, write, /runs, cophase]
     command: [fusion-center, --runs, runs]
+    environment:
+      COPHASE_BROKER: mqtt://broker
+      COPHASE_RECORD: ${RECORD:-}
+      COPHASE_RECORD_LIMIT: ${RECORD_LIMIT:-}
     working_dir: /
     volumes:
       - {type: bind, source: "${RUNS:-runs}", target: /runs, bind: {create_host_path: true}}

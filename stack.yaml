@@ -4,8 +4,10 @@
 
 version: "3.9"
 
+x-login: &login {COPHASE_BROKER: "mqtt://broker", COPHASE_USERNAME: cophase}
+
 x-confined: &confined
-  environment: {COPHASE_BROKER: "mqtt://broker", COPHASE_USERNAME: cophase}
+  environment: *login
   secrets: [cophase_password]
   cap_drop: [ALL]
   # No outside names: while the broker is down, `broker` must not lead to some other machine.
@@ -48,15 +50,31 @@ services:
 
   node:
     <<: *service
-    entrypoint: [with-secret, cophase, node]
+    entrypoint: [with-secret, with-name, cophase, node]
+    environment: &named
+      <<: *login
+      COPHASE_CONTAINER: "{{.Service.Name}}.{{.Task.Slot}}"
     deploy:
       <<: *restarted
       replicas: ${SENSORS:-10}
 
+  # These wait until a `start` command calls them, and wait again after a `kill`.
+  spare:
+    <<: *service
+    entrypoint: [with-secret, cophase, node, --spare]
+    environment: *named
+    deploy:
+      <<: *restarted
+      replicas: ${SPARES:-0}
+
   channel-server:
     <<: [*as-owner, *service]
     entrypoint: [with-secret, as-owner, read, /scenario, serve-once]
-    command: ["${SCENARIO:-live}", --set, "sensors=${SENSORS:-10}"]
+    command: ["${SCENARIO:-live}"]
+    environment:
+      <<: *login
+      SENSORS: "${SENSORS:-}"
+      SET: "${SET:-}"
     working_dir: /scenario
     volumes:
       - {type: bind, source: "${SCENARIOS:-.}", target: /scenario, read_only: true}
@@ -65,6 +83,10 @@ services:
   fusion-center:
     <<: [*as-owner, *service]
     entrypoint: [with-secret, as-owner, write, /runs, cophase, fusion-center, --runs, runs]
+    environment:
+      <<: *login
+      COPHASE_RECORD: "${RECORD:-}"
+      COPHASE_RECORD_LIMIT: "${RECORD_LIMIT:-}"
     working_dir: /
     volumes:
       - {type: bind, source: "${RUNS:-./runs}", target: /runs}

@@ -80,6 +80,8 @@ class Event(TypedDict):
     """The round from which it holds."""
     sensors: NotRequired[list[int]]
     """The sensors that joined, were lost or timed out."""
+    containers: NotRequired[list[str]]
+    """The names of those sensors' containers, if they have any."""
     command: NotRequired[dict[str, Any]]
     """The command that was applied or refused."""
     error: NotRequired[str]
@@ -330,9 +332,17 @@ class Status(TypedDict):
     server: NotRequired[str]
     """An id of the channel server's process. It changes when the server restarts."""
     nodes: NotRequired[list[dict[str, Any]]]
-    """Each process that hosts sensors, with its `node` name, `host`, `pid` and `sensors`."""
+    """Each process that hosts sensors, with its `node` name, `host`, `pid`, `container` and `sensors`."""
     launcher: NotRequired[bool]
-    """Whether a launcher is present to start new sensors."""
+    """Whether a `start` can be served now, by a launcher or a spare."""
+    spares: NotRequired[int]
+    """The number of spare nodes that wait for a `start`."""
+    rounds_per_s: NotRequired[float | None]
+    """The pace in force. `None` if there is no limit."""
+    waiting: NotRequired[list[dict[str, Any]]]
+    """The first 100 commands that wait for their round, the scenario's events among them."""
+    more_waiting: NotRequired[int]
+    """The number of further commands that wait."""
     dropped: NotRequired[int]
     """The number of messages, commands and readings that the channel server has refused."""
     readings: NotRequired[dict[str, Any]]
@@ -352,5 +362,7 @@ class Reply(TypedDict):
     """The round from which an accepted command holds."""
     error: NotRequired[str]
     """Why the command was refused."""
+    cancelled: NotRequired[int]
+    """The number of commands that a `cancel` has withdrawn."""
     status: NotRequired[Status]
     """The answer to the `status` command."""

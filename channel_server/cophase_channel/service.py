@@ -24,7 +24,7 @@ from cophase_core.config.scenario import Scenario
 from cophase_core.config.settings import Settings
 from cophase_core.errors import BadInput
 from cophase_core.protocol.checkpoint import Checkpoint, CommandJournal, Resumption, RetainedJournal, SchedulerState
-from cophase_core.protocol.codec import Duplicate, Malformed, Repeated, decode, from_json, to_json
+from cophase_core.protocol.codec import Duplicate, Malformed, Repeated, decode, to_json
 from cophase_core.protocol.fragments import Reassembler, split
 from cophase_core.protocol.header import Header, input_paths
 from cophase_core.protocol.messages import Ack, Claim, Hello, Leave, Uplink
@@ -38,7 +38,6 @@ from cophase_core.text import describe, format_sensors, plural
 _SAMPLES_IN_FLIGHT = 2**23
 _DEAF_S = 1.5
 """The server hears its own claims. When none has come back for this long, the sensors are not to blame."""
-_LAUNCHER_SILENCE_S = 5
 _LAST_WAIT_S = 10
 
 
@@ -56,9 +55,13 @@ class ChannelService(Service):
         header: Header | None = None,
         own_launcher: bool = False,
         own_broker: bool = False,
+        surplus_waits: bool = False,
         nominal: Nominal = lambda *_: None,
     ) -> None:
-        """Each sensor's lock is measured against its `nominal` samples. Without them, it follows from its weights."""
+        """Each sensor's lock is measured against its `nominal` samples. Without them, it follows from its weights.
+
+        With `surplus_waits`, the run begins with exactly the scenario's sensors, and further nodes wait as spares.
+        """
         super().__init__(topics)
         compile_kernels()
         self._epoch = secrets.token_hex(6)
@@ -83,7 +86,17 @@ class ChannelService(Service):
             own_faults=scheduler.sensors.foreign,
         )
         self._notices = Notices(topics, self.send)
-        self._members = Membership(scheduler, self._roster, self._open_rounds, self._notices, topics, self.send)
+        self._members = Membership(
+            scheduler,
+            self._roster,
+            self._open_rounds,
+            self._notices,
+            topics,
+            self.send,
+            own_launcher=own_launcher,
+            surplus_waits=surplus_waits,
+        )
+        scheduler.check_start = self._members.starts.check
         self._commands = CommandLog(scheduler, lambda: self._publisher.fitted(self._status(self._heard_at)))
         self._lock = ServerLock(self._epoch, topics.network, lambda m: self.send(topics.claims, m), alone=own_broker)
         self._fusion = FusionClient(
@@ -97,10 +110,9 @@ class ChannelService(Service):
             self.companions = [readings]
             scheduler.sample_readings = lambda: readings.sample(self._advanced_at)
         self._unlogged: deque[Event] = deque(maxlen=20_000)
-        self._launcher_at = -float("inf")
-        if own_launcher:
-            self._launcher_at = float("inf")
-        self._heard_at = self._echo_at = self._advanced_at = self._next_round_at = 0.0
+        self._heard_at = self._echo_at = self._advanced_at = 0.0
+        self._last_round_at = -float("inf")
+        """When the last round was due. The pace counts from then, so that the ticks do not slow it."""
         self._retained: RetainedJournal | None = None
         """What an earlier server left with the broker."""
         self.error: str | None = None
@@ -168,9 +180,7 @@ class ChannelService(Service):
             self._commands.take(payload)
             self._answer_commands()
         elif topic == topics.launcher:
-            if from_json(payload, 1000) != {"launcher": True}:
-                raise Malformed("not a launcher's heartbeat")
-            self._launcher_at = max(now, self._launcher_at)
+            self._members.launchers.hear(payload, now)
         else:
             self._on_answer(topic.rpartition("/")[2], payload, now)
             if not self._open_rounds.answered:
@@ -306,6 +316,8 @@ class ChannelService(Service):
             log.info("continuing run %s from round %d", header.id, scheduler.round)
             self._unlogged.clear()
             scheduler.join_again()
+        self._members.knows_the_run = True
+        self._commands.knows_the_run = True
         self._fusion.begin(header, scheduler.round)
         self._phase.enter(Phase.GATHERING, now)
         self._publisher.start_over()
@@ -325,19 +337,17 @@ class ChannelService(Service):
         scheduler = self._scheduler
         rounds = self._open_rounds
         self._advanced_at = now
-        scheduler.can_start = now - self._launcher_at < _LAUNCHER_SILENCE_S
         if rounds.stalled and scheduler.senders:
             rounds.reissue(scheduler.reissue, now)
         self._announce()
         while closed := rounds.close(now):
             self._hand_over(*closed)
-        if self._phase.is_(Phase.GATHERING) and not self._members.awaited(now):
+        if self._phase.is_(Phase.GATHERING) and self._members.is_gathered(now):
             self._phase.enter(Phase.RUNNING, now)
         if self._phase.is_(Phase.RUNNING, Phase.ENDING):
             for plan in scheduler.plans(lambda: self._has_room(now)):
                 rounds.open(plan, scheduler.state(), now)
-                if rate := scheduler.scenario.pace:
-                    self._next_round_at = max(self._next_round_at + 1 / rate, now + 1 / rate - 2 * self.tick_s)
+                self._last_round_at = max(self._next_round_at, now - 2 * self.tick_s)
         self._members.dismiss_and_launch(self._fusion.acknowledged, now)
         self._announce()
         if scheduler.ended and (not rounds.rounds or (scheduler.stopped and rounds.stalled)):
@@ -353,6 +363,12 @@ class ChannelService(Service):
         sensors = len(self._roster)
         checkpoint = Checkpoint(scheduler=state, journal=self._commands.journal(round + 1), sensors=sensors)
         self._fusion.deliver(replace(reception, events=events), checkpoint)
+
+    @property
+    def _next_round_at(self) -> float:
+        if pace := self._scheduler.pace:
+            return self._last_round_at + 1 / pace
+        return self._last_round_at
 
     def _has_room(self, now: float) -> bool:
         in_flight = self._scheduler.round - self._fusion.acknowledged
@@ -431,7 +447,10 @@ class ChannelService(Service):
             "error": self.error,
             "run": self._fusion.header.id,
             "server": self._epoch,
-            "launcher": scheduler.can_start,
+            "launcher": self._members.starts.capacity > 0,
+            "spares": len(self._members.spares),
+            "rounds_per_s": scheduler.pace,
+            **scheduler.waiting.status(),
             "dropped": dropped,
             **of_readings,
             **self._sources.of_sensors(scheduler.settings, scheduler.scenario.sensors),

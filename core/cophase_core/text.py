@@ -1,9 +1,12 @@
 """Sensors and events in words, for logs and messages."""
 
+import json
 import unicodedata
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from itertools import groupby
 from typing import Any
+
+_MOST_NAMES = 4
 
 
 def plural(noun: str, count: int) -> str:
@@ -67,23 +70,34 @@ def note_of(event: Mapping[str, Any]) -> str:
     return printable(" ".join(note.split()))
 
 
+def command_in_words(command: Mapping[str, Any]) -> str:
+    """A command, given as JSON values, without its round, its id and its note."""
+    words = [command["command"], command.get("fault", "")]
+    words += [f"{key}={str(value)[:60]}" for key, value in command.get("values", {}).items()]
+    if command.get("sensors"):
+        words.append(format_sensors(command["sensors"]))
+    words += [f"{key}={json.dumps(command[key])}" for key in ("count", "rounds_per_s", "round") if key in command]
+    words += map(str, command.get("ids", ()))
+    if command.get("all"):
+        words.append("all")
+    return " ".join(word for word in words if word)
+
+
 def describe(event: Mapping[str, Any]) -> str:
     """An event as one line. A command's note comes first, unless the command was refused."""
     kind = event["event"]
     if kind in ("command", "refused"):
-        command = event["command"]
-        words = [command["command"], command.get("fault", "")]
-        words += [f"{key}={str(value)[:60]}" for key, value in command.get("values", {}).items()]
-        if command.get("sensors"):
-            words.append(format_sensors(command["sensors"]))
-        text = " ".join(word for word in words if word)
+        text = command_in_words(event["command"])
         if kind == "refused":
             text += f" refused: {event['error']}"
         elif note := note_of(event):
             text = f"{note} ({text})"
     else:
         verb = {"join": "joined", "loss": "left", "timeout": "missed the deadline"}.get(kind, kind)
-        text = f"{format_sensors(event['sensors'])} {verb}"
+        text = format_sensors(event["sensors"])
+        if 0 < len(containers := event.get("containers", ())) <= _MOST_NAMES:
+            text += f" ({', '.join(containers)})"
+        text += f" {verb}"
         if event.get("foreign"):
             text += " (foreign)"
         if replaced := event.get("replaces_foreign"):

@@ -4,6 +4,7 @@ import os
 import secrets
 import socket
 from collections import deque
+from collections.abc import Sequence
 from typing import NamedTuple, get_args
 
 import numpy as np
@@ -12,7 +13,7 @@ from cophase_core.arrays import Array, stacked
 from cophase_core.config.commands import FaultKind
 from cophase_core.faults import reply_delay_s
 from cophase_core.protocol.codec import decode
-from cophase_core.protocol.messages import Assignment, Downlink, Hello, Leave, Uplink
+from cophase_core.protocol.messages import Assignment, Downlink, Hello, Leave, Standby, Uplink
 from cophase_core.protocol.service import Service, Will, log
 from cophase_core.protocol.topics import Topics
 from cophase_core.protocol.version import own_version
@@ -45,11 +46,18 @@ class NodeService(Service):
     keepalive_s = 1100
     """A node sends nothing while its transmitter works. It is the round's deadline that bounds that."""
 
-    def __init__(self, topics: Topics, count: int = 1) -> None:
+    def __init__(
+        self, topics: Topics, count: int = 1, *, container: str = "", wanted: Sequence[int] = (), spare: bool = False
+    ) -> None:
+        """The last three are as in `Hello`."""
         super().__init__(topics)
         load_kernels()
         self._name = secrets.token_hex(6)
         self._count = count
+        self._container = container
+        self._wanted = list(wanted)
+        self._is_spare = spare
+        self._stands_by = False
         self._held: list[int] = []
         self._host = SensorHost(count)
         self._hello_at = self._heard_at = 0.0
@@ -62,7 +70,7 @@ class NodeService(Service):
 
     @property
     def ready(self) -> bool:
-        return bool(self._held)
+        return bool(self._held) or self._stands_by
 
     def connected(self, now: float) -> None:
         self._heard_at = now
@@ -81,26 +89,38 @@ class NodeService(Service):
         self.done = True
 
     def receive(self, topic: str, payload: bytes, retained: bool, now: float) -> None:
-        message = decode(payload, Downlink, Assignment)
+        message = decode(payload, Downlink, Assignment, Standby)
         self._heard_at = now
         self.wait_for(None, now)
         if isinstance(message, Downlink):
             self._answer(message, now)
+        elif isinstance(message, Standby):
+            self._stand_by(now)
         elif not message.sensors:
             log.info("dismissed by the channel server")
             self.stop()
         elif message.sensors != self._held:
             self._held = message.sensors
+            self._stands_by = False
             self._count = min(self._count, len(message.sensors))
             log.info("running as %s", format_sensors(self._held))
+
+    def _stand_by(self, now: float) -> None:
+        if not self._stands_by:
+            log.info("waiting as a spare until a `start` command")
+        self._stands_by = True
+        if self._held:
+            self._held = []
+            self._delayed.clear()
+            self._hello(now)
 
     def _report_silence(self, now: float) -> None:
         silent_s = now - self._heard_at
         network = f"network '{self.topics.network}'"
-        if self._held and silent_s > _ROUND_PATIENCE_S:
+        if self.ready and silent_s > _ROUND_PATIENCE_S:
             self.wait_for(f"the channel server's next round on {network}", now)
             self._heard_at = now + _REMINDER_S
-        elif not self._held and silent_s > _JOIN_PATIENCE_S:
+        elif not self.ready and silent_s > _JOIN_PATIENCE_S:
             self.wait_for(f"a channel server on {network}", now)
             self._heard_at = now
 
@@ -114,6 +134,9 @@ class NodeService(Service):
             pid=os.getpid(),
             cophase=own_version(),
             faults=list(get_args(FaultKind)),
+            container=self._container,
+            wanted=self._wanted,
+            spare=self._is_spare,
         )
         self.send(self.topics.join, hello.encode())
 

@@ -33,7 +33,9 @@ def test_a_run_stores_its_faults_and_commands_under_the_keys_of_the_release(tmp_
     network.send("step", id="d")
     network.paused_at(1)
     network.stop()
-    assert stored(tmp_path / "state/0.json") == {
+    state = stored(tmp_path / "state/0.json")
+    assert len(set(state["control"].pop("digests"))) == 4
+    assert state == {
         "director": {
             "round": 1,
             "first_block": 8,

@@ -119,6 +119,14 @@ def test_pauses_pacing_and_a_long_deadline_do_not_count():
     assert given_up_at(lambda now: status("running", 0), deadline_s=1000)[0] == 1101
 
 
+def test_the_limit_follows_a_change_of_pace():
+    def paced(before, after):
+        return lambda now: status("running", 1) | {"rounds_per_s": before if now < 200 else after}
+
+    assert given_up_at(paced(None, 0.001))[0] == 1501
+    assert given_up_at(paced(0.001, None), rounds_per_s=0.001)[0] == 501
+
+
 def test_a_server_that_falls_silent_in_a_pause_is_given_up():
     last = status("paused", 0)
     assert given_up_at(lambda now: last) == (301, "waited 300 s for the channel server")

@@ -36,6 +36,8 @@ class FaultInjector:
     def __exit__(self, *_: object) -> None:
         if self._client:
             self._client.close()
+        while not self._starts.empty():  # the server counts on these
+            self._start(self._starts.get())
 
     def _connected(self) -> Client:
         """The broker is needed only for some jobs, and restarting a dead broker is not among them."""
@@ -168,12 +170,15 @@ class FaultInjector:
                 sensors = self._starts.get(timeout=min(left_s, _POLL_S))
             except queue.Empty:
                 continue
-            try:
-                with engine_errors():
-                    names = [self._project.start_node() for _ in sensors]
-                self._say(f"started {format_sensors(sensors)} ({', '.join(names)})")
-            except RunFailed as error:
-                self._say(f"could not start {format_sensors(sensors)}: {error}")
+            self._start(sensors)
+
+    def _start(self, sensors: list[int]) -> None:
+        try:
+            with engine_errors():
+                names = [self._project.start_node(sensor) for sensor in sensors]
+            self._say(f"started {format_sensors(sensors)} ({', '.join(names)})")
+        except RunFailed as error:
+            self._say(f"could not start {format_sensors(sensors)}: {error}")
 
 
 def _hosts(status: Status, containers: list[Container]) -> dict[tuple[int, ...], Container]:

@@ -132,21 +132,28 @@ class Project:
             if not now.up:
                 self._api.start(now.id)
 
-    def start_node(self) -> str:
-        """Start a dead node's container, or else a new one like the others. Returns its name."""
-        nodes = [node for node in self.containers("node") if node.labels.get(_COMPOSE + "oneoff") != "True"]
-        if not nodes:
-            raise RunFailed("there is no node container to copy; try `docker compose scale node=1`")
-        if dead := next((node for node in nodes if not node.up), None):
-            with contextlib.suppress(NotFound):
-                self.revive(dead)
-                return dead.name
-        return self._copy(nodes[-1])
+    def start_node(self, sensor: int) -> str:
+        """Start the container that is numbered after a sensor, and return its name. It is made if it is missing.
 
-    def _copy(self, last: Container) -> str:
-        """The copy has the next number in its labels, so Compose counts it, scales it and removes it."""
+        If it runs as another sensor, or is frozen, a dead or a new container takes its place.
+        """
+        nodes = [node for node in self.containers("node") if _is_numbered_node(node)]
+        if not nodes:
+            raise RunFailed("there is no node container to copy; try `docker compose scale --no-deps node=1`")
+        number = sensor + 1
+        if all(_number(node) != number for node in nodes):
+            return self._copy(nodes[-1], number)
+        dead = [node for node in nodes if not node.up]
+        if dead:
+            chosen = min(dead, key=lambda node: _number(node) != number)
+            with contextlib.suppress(NotFound):
+                self.revive(chosen)
+                return chosen.name
+        return self._copy(nodes[-1], _number(nodes[-1]) + 1)
+
+    def _copy(self, last: Container, number: int) -> str:
+        """The copy has its number in its labels, so Compose counts it, scales it and removes it."""
         model = self._api.inspect_container(last.id)
-        number = _number(last) + 1
         name = f"{self.name}-{last.labels[_COMPOSE + 'service']}-{number}"
         config = model["Config"] | {
             "Hostname": "",
@@ -167,6 +174,11 @@ class Project:
 
 def _number(container: Container) -> int:
     return int(container.labels.get(_COMPOSE + "container-number", 0))
+
+
+def _is_numbered_node(container: Container) -> bool:
+    """Whether it is one of the service `node`, and neither a spare nor made by `docker compose run`."""
+    return container.labels.get(_COMPOSE + "service") == "node" and container.labels.get(_COMPOSE + "oneoff") != "True"
 
 
 def _aliases(container: Container) -> list[str]:

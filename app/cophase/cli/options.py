@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -34,11 +35,19 @@ broker = click.option(
 payload = click.option(
     "--payload", type=click.Path(path_type=Path), metavar="FILE", help="Send this file over the link."
 )
-record = click.option("--record", is_flag=True, help="Save the received samples as SigMF in the run's folder.")
-_RECORD_MB = 250
-record_limit = click.option(
-    "--record-limit", type=float, metavar="MB", help=f"Record, up to this many megabytes.  [default: {_RECORD_MB}]"
+record_option = partial(
+    click.option, "--record", is_flag=True, help="Save the received samples as SigMF in the run's folder."
 )
+record = record_option()
+_RECORD_MB = 250
+record_limit_option = partial(
+    click.option,
+    "--record-limit",
+    type=float,
+    metavar="MB",
+    help=f"Record, up to this many megabytes.  [default: {_RECORD_MB}]",
+)
+record_limit = record_limit_option()
 
 
 def record_mb(record: bool, limit: float | None) -> float | None:

@@ -1,6 +1,7 @@
 """Commands that run one service each."""
 
 import logging
+import os
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -13,6 +14,8 @@ from cophase_core.limits import SENSORS
 
 if TYPE_CHECKING:
     from cophase_core.protocol.service import Service
+
+_LONGEST_NAME = 255
 
 wait = click.option(
     "--wait",
@@ -47,16 +50,36 @@ def _serve(service: "Service", broker: str | None, wait_s: float) -> None:
 @options.broker
 @options.network
 @click.option("--sensors", type=click.IntRange(1, SENSORS), default=1, metavar="K", help="Host K sensors.")
+@click.option("--spare", is_flag=True, help="Wait until a `start` command calls this sensor, and again after a `kill`.")
+@click.option(
+    "--index",
+    type=click.IntRange(0, SENSORS - 1),
+    envvar="COPHASE_INDEX",
+    metavar="N",
+    help="Be sensor N if that index is free. With --sensors K, be the sensors from N times K on.",
+)
+@click.option(
+    "--container", default="", envvar="COPHASE_CONTAINER", metavar="NAME", help="A name for the status and for events."
+)
 @wait
-def node(broker: str | None, network: str, sensors: int, wait_s: float) -> None:
+def node(
+    broker: str | None, network: str, sensors: int, spare: bool, index: int | None, container: str, wait_s: float
+) -> None:
     """Run a sensor, or several in one process.
 
-    The process ends when the run does, or when its sensors are killed.
+    The process ends when the run does. Unless it is a spare, it also ends when its sensors are killed.
     """
     from cophase_core.protocol.topics import Topics
     from cophase_node.service import NodeService
 
-    _serve(NodeService(Topics(network), sensors), broker, wait_s)
+    if spare and sensors > 1:
+        raise BadInput("a spare hosts one sensor; leave out --sensors, and start a process for each")
+    if len(container) > _LONGEST_NAME:
+        raise BadInput(f"--container: a name has at most {_LONGEST_NAME} characters")
+    wanted = range(0)
+    if index is not None:
+        wanted = range(index * sensors, min((index + 1) * sensors, SENSORS))
+    _serve(NodeService(Topics(network), sensors, container=container, wanted=wanted, spare=spare), broker, wait_s)
 
 
 @click.command("channel-server")
@@ -66,6 +89,7 @@ def node(broker: str | None, network: str, sensors: int, wait_s: float) -> None:
 @options.broker
 @options.network
 @wait
+@click.option("--in-container", is_flag=True, hidden=True, help="Follow the variables SENSORS and SET.")
 def channel_server(
     source: str | None,
     assignments: tuple[str, ...],
@@ -73,18 +97,29 @@ def channel_server(
     broker: str | None,
     network: str,
     wait_s: float,
+    in_container: bool,
 ) -> None:
     """Run the channel server, which emulates the radio links.
 
     If you restart it with the same scenario, it continues after the last logged round.
     """
+    from cophase.scenario.containers import for_containers
     from cophase.scenario.loading import load_payload
+    from cophase.scenario.overrides import parse_assignments
     from cophase_channel.service import ChannelService
     from cophase_core.protocol.topics import Topics
     from cophase_node.nominal import nominal_samples
 
-    scenario = options.chosen_scenario(source, assignments, payload)
-    service = ChannelService(Topics(network), scenario, load_payload(scenario, payload), nominal=nominal_samples)
+    surplus_waits = False
+    if in_container and source:
+        values, surplus_waits, note = for_containers(source, parse_assignments(assignments), os.environ)
+        if note:
+            click.echo(f"note: {note}", err=True)
+        scenario = options.load_and_tell(source, values)
+    else:
+        scenario = options.chosen_scenario(source, assignments, payload)
+    carried = load_payload(scenario, payload)
+    service = ChannelService(Topics(network), scenario, carried, surplus_waits=surplus_waits, nominal=nominal_samples)
     _serve(service, broker, wait_s)
     if service.error:
         raise RunFailed(service.error)
@@ -98,9 +133,18 @@ def channel_server(
 @options.broker
 @options.network
 @wait
+@options.record_option(envvar="COPHASE_RECORD", show_envvar=True)
+@options.record_limit_option(envvar="COPHASE_RECORD_LIMIT", show_envvar=True)
 @options.as_json
 def fusion_center(
-    out: Path | None, runs: Path | None, broker: str | None, network: str, wait_s: float, as_json: bool
+    out: Path | None,
+    runs: Path | None,
+    broker: str | None,
+    network: str,
+    wait_s: float,
+    record: bool,
+    record_limit: float | None,
+    as_json: bool,
 ) -> None:
     """Run the fusion center, which detects and logs.
 
@@ -110,11 +154,14 @@ def fusion_center(
     from cophase.theories import predict
     from cophase_core.protocol.topics import Topics
     from cophase_fusion.run_locator import RunLocator
+    from cophase_fusion.runlog.sigmf_writer import limit_bytes
     from cophase_fusion.service import FusionService
 
     if out and runs:
         raise BadInput("give either --out, for one run, or --runs, for a folder of runs")
-    service = FusionService(Topics(network), RunLocator(out or runs or Path("runs"), predict, many=out is None))
+    record_bytes = limit_bytes(options.record_mb(record, record_limit))
+    locator = RunLocator(out or runs or Path("runs"), predict, many=out is None, record_bytes=record_bytes)
+    service = FusionService(Topics(network), locator)
     try:
         _serve(service, broker, wait_s)
     finally:

@@ -15,9 +15,7 @@ class Watchdog:
     def __init__(self, scenario: Scenario, limit_s: float, now: float) -> None:
         self._limit_s = limit_s
         self._deadline_s = scenario.deadline_s
-        self._pace_s = 0.0
-        if scenario.pace:
-            self._pace_s = 1 / scenario.pace
+        self._pace = scenario.pace
         self._status: Mapping[str, Any] | None = None
         self._rounds = 0
         self._progress_at = self._heard_at = now
@@ -28,9 +26,14 @@ class Watchdog:
             return
         self._status = status
         self._heard_at = now
-        if (rounds := status["round"] or 0) > self._rounds:
-            self._rounds = rounds
-            self._progress_at = now + self._pace_s
+        rounds = status["round"] or 0
+        pace = status.get("rounds_per_s", self._pace)
+        if rounds > self._rounds or pace != self._pace:
+            self._rounds = max(rounds, self._rounds)
+            self._pace = pace
+            self._progress_at = now
+            if pace:
+                self._progress_at += 1 / pace
         elif status["state"] == "paused":
             self._progress_at = max(now, self._progress_at)
 

@@ -48,7 +48,8 @@ class Listener(Service):
         self.watchers: list[Callable[[str, Json], None]] = []
         """Called in the listener's thread with each topic's last word and its message."""
         self.starter: Callable[[list[int]], None] | None = None
-        """If set, the listener announces itself as a launcher and calls this for every `start`."""
+        """If set, the listener announces itself as a launcher and calls this for every `start` that it is given."""
+        self._name = secrets.token_hex(6)
         self._launched: deque[str] = deque(maxlen=_KEPT)
         self._announced_at = 0.0
 
@@ -70,8 +71,28 @@ class Listener(Service):
 
     def tick(self, now: float) -> None:
         if self.starter and now - self._announced_at >= 0.5:
-            self._announced_at = now
-            self.send(self.topics.launcher, to_json({"launcher": True}))
+            self._announce(now)
+
+    def stop(self) -> None:
+        self.resign()
+        self.done = True
+
+    def resign(self) -> None:
+        """Stop being a launcher, and tell the channel server. Call it in the listener's thread."""
+        if self.starter:
+            self.starter = None
+            self.send(self.topics.launcher, to_json({"launcher": False, "name": self._name}))
+
+    def _announce(self, now: float) -> None:
+        self._announced_at = now
+        self.send(self.topics.launcher, to_json({"launcher": True, "name": self._name}))
+
+    def _launch(self, request: Json, now: float) -> None:
+        is_mine = request.get("launcher") in (None, self._name)
+        if self.starter and is_mine and request["id"] not in self._launched:
+            self._launched.append(request["id"])
+            self._announce(now)  # shows the server that the request was heard
+            self.starter([sensor for sensor in request["sensors"] if type(sensor) is int])
 
     def receive(self, topic: str, payload: bytes, retained: bool, now: float) -> None:
         name = topic.rpartition("/")[2]
@@ -92,9 +113,8 @@ class Listener(Service):
             elif name == "reply" and isinstance(data.get("id"), str | int) and data["id"] in self.replies:
                 self.replies[data["id"]] = data
             self.changed.notify_all()
-        if name == "launch" and self.starter and not retained and data["id"] not in self._launched:
-            self._launched.append(data["id"])
-            self.starter([sensor for sensor in data["sensors"] if type(sensor) is int])
+        if name == "launch" and not retained:
+            self._launch(data, now)
         for watcher in self.watchers:
             try:
                 watcher(name, data)
@@ -124,6 +144,7 @@ class Client:
         ...     status = client.wait_until(lambda status: status["state"] == "paused")
         ...     print(client.status()["sensors"])
         ...     print(client.send("mute", sensors=[0]))
+        ...     print(client.waiting())
         ...     print(client.request({"command": "step", "rounds": 1})["ok"])
         ...     print(client.wait_for_round(0)["active"])
         ...     print([result["round"] for result in client.results()])
@@ -131,6 +152,7 @@ class Client:
         ...     client.close()
         [0, 1, 2]
         0
+        []
         True
         2
         [0]
@@ -158,7 +180,9 @@ class Client:
 
     def close(self) -> None:
         """Disconnect from the broker, as leaving a `with` block does. The network goes on."""
-        self._listener.done = True
+        listener = self._listener
+        with contextlib.suppress(RuntimeError):  # the loop has ended
+            listener.loop.call_soon_threadsafe(listener.stop)
         self._thread.join(10)
 
     def send(self, command: str, **fields: Any) -> int:
@@ -206,6 +230,13 @@ class Client:
     def status(self) -> Status:
         """Return the network's latest status. If none has arrived yet, wait for one."""
         return self.wait_until(lambda _: True)
+
+    def waiting(self) -> list[Json]:
+        """Ask for the commands that wait for their round, and return the first 100 in order.
+
+        The scenario's events are among them. `send("cancel", ids=[...])` withdraws some by their `id`.
+        """
+        return self.request({"command": "status"})["status"]["waiting"]
 
     def wait_until(self, condition: Callable[[Status], object], timeout_s: float | None = None) -> Status:
         """Wait for a status that meets a condition, and return it.

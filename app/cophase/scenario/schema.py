@@ -33,7 +33,7 @@ class _Generator(GenerateJsonSchema):
 def scenario_schema() -> Json:
     schemes: dict[str, type[Model]] = {kind: registry.load("schemes", kind) for kind in registry.names("schemes")}
     effects = list(Channel.catalog().usable.values())
-    commands = {name: kind.model for name, kind in COMMANDS.items()}
+    commands = {name: kind.model for name, kind in COMMANDS.items() if kind.is_scriptable}
     models: list[type[Model]] = [Scenario, *schemes.values(), *commands.values(), *effects]
     models = list(dict.fromkeys(models))
     references, whole = models_json_schema([(model, "validation") for model in models], schema_generator=_Generator)

@@ -43,6 +43,8 @@ def rehearse(scenario: Scenario, payload: Payload | None = None) -> None:
     scheduler.checked(scenario.settings)
     metrics = dict.fromkeys(measured_metrics(scenario.settings, scenario.extra_metrics))
     for index, event in sorted(enumerate(scenario.events), key=lambda pair: pair[1].at_round or 0):
+        if not event.kind.is_scriptable:
+            raise BadKey(f"events.{index}.command", f"`{event.command}` is only a live command; remove this event")
         if event.at_round is None:
             raise BadKey(f"events.{index}.at_round", "is required in a scenario; add the round")
         if is_reached(event.at_round, scenario.rounds):

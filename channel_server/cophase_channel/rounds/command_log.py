@@ -1,20 +1,18 @@
 """Live commands: each is answered, applied once, and remembered until its round is logged."""
 
 import contextlib
-from collections import OrderedDict, deque
+from collections import deque
 from collections.abc import Callable, Iterator
-from itertools import islice
 from typing import Any
 
+from cophase_channel.rounds.command_ids import CommandIds
 from cophase_channel.rounds.message_sizes import NotTriedYet
 from cophase_channel.rounds.scheduler import RoundScheduler
 from cophase_core import limits
-from cophase_core.config.commands import Command, parse_command
+from cophase_core.config.commands import Cancel, Command, parse_command
+from cophase_core.errors import BadInput, BadKey
 from cophase_core.protocol.checkpoint import CommandJournal, Reply
 from cophase_core.protocol.codec import from_json
-
-_REMEMBERED_IDS = 10_000
-_IDS_IN_JOURNAL = 32
 
 
 class CommandLog:
@@ -23,11 +21,13 @@ class CommandLog:
     def __init__(self, scheduler: RoundScheduler, status: Callable[[], dict[str, Any]]) -> None:
         self._scheduler = scheduler
         self._status = status
-        self._replies: OrderedDict[str | int, Reply] = OrderedDict()
+        self._ids = CommandIds(scheduler.scenario.events)
         self._unanswered: deque[bytes] = deque(maxlen=limits.PENDING_COMMANDS)
         self._journal: list[Command] = []
         self.accepted = 0
         """Commands accepted over the whole run."""
+        self.knows_the_run = False
+        """Whether the commands that an earlier server had accepted are queued, if there are any."""
 
     def take(self, payload: bytes) -> None:
         """Whatever arrived on the control topic."""
@@ -46,29 +46,48 @@ class CommandLog:
             data = from_json(payload, limits.COMMAND_BYTES)
             if isinstance(data, dict) and isinstance(data.get("id"), str | int) and len(str(data["id"])) <= 200:
                 id = data["id"]
-            if id is not None and id in self._replies:
-                return self._replies[id]
             command = parse_command(data)
+            if earlier := self._ids.earlier_reply(command):
+                return earlier
+            reply: Reply = {"id": id, "ok": True, "round": self._scheduler.round}
             if command.command == "status":
-                return {"id": id, "ok": True, "round": self._scheduler.round, "status": self._status()}
-            round = self._scheduler.submit(command)
+                return reply | {"status": self._status()}
+            if isinstance(command, Cancel):
+                reply["cancelled"] = self._cancel(command)
+            else:
+                reply["round"] = self._scheduler.submit(command)
         except (ValueError, RecursionError) as error:
             return {"id": id, "ok": False, "error": str(error)[:2000]}
-        self._journal.append(command.model_copy(update={"at_round": round}))
+        self._journal.append(command.model_copy(update={"at_round": reply["round"]}))
         self.accepted += 1
         del self._journal[: -2 * limits.PENDING_COMMANDS]
-        reply = {"id": id, "ok": True, "round": round}
-        if id is not None:
-            self._replies[id] = reply
-            if len(self._replies) > _REMEMBERED_IDS:
-                self._replies.popitem(last=False)
+        self._ids.remember(command, reply)
         return reply
+
+    def _cancel(self, cancel: Cancel) -> int:
+        """Take commands out of the queue and the journal, and return their number."""
+        if cancel.at_round is not None:
+            raise BadKey("at_round", "a `cancel` takes effect at once; to name the commands of a round, give `round`")
+        if not self.knows_the_run:
+            raise BadInput("the server cannot know what waits until the fusion center has answered; send it then")
+        cancelled = self._scheduler.waiting.cancel(cancel)
+        for command, event in cancelled:
+            self._ids.cancel(command)
+            if event is None and command in self._journal:
+                self._journal.remove(command)
+        self._scheduler.apply(cancel)
+        return len(cancelled)
 
     def journal(self, round: int) -> CommandJournal:
         """What a restarted server needs if it continues from this round."""
-        commands = [command.data() for command in self._journal if (command.at_round or 0) >= round]
-        recent = list(islice(reversed(self._replies.values()), _IDS_IN_JOURNAL))
-        return CommandJournal(accepted=self.accepted, commands=commands, replies=recent)
+        replies, digests = self._ids.latest()
+        return CommandJournal(
+            accepted=self.accepted,
+            commands=[command.data() for command in self._journal if (command.at_round or 0) >= round],
+            replies=replies,
+            digests=digests,
+            cancelled_events=sorted(self._scheduler.waiting.cancelled_events),
+        )
 
     def forget(self, logged: int) -> None:
         self._journal = [command for command in self._journal if (command.at_round or 0) >= logged]
@@ -84,11 +103,11 @@ class CommandLog:
         undone = [c for c in self._journal if round and not c.at_round and c.command != "kill" and c.id not in answered]
         remembered = [c for c in journal.parsed() if (c.at_round or 0) >= round and c.id not in in_force]
         for command in remembered + undone:
-            self._scheduler.queue(command)
+            self._scheduler.waiting.add(command)
         for index, command in enumerate(self._journal):
             if command in undone:
                 self._journal[index] = command.model_copy(update={"at_round": round})
         self._journal = remembered + self._journal
         self.accepted += journal.accepted
-        for reply in reversed(journal.replies):
-            self._replies[reply["id"]] = reply
+        self._scheduler.waiting.drop_events(journal.cancelled_events)
+        self._ids.restore(journal)

@@ -1,21 +1,27 @@
 """Sensors joining, leaving, missing their deadline, and being ended or started."""
 
-import secrets
+import math
 from collections.abc import Callable
 
+from cophase_channel.rounds.launchers import Launchers
 from cophase_channel.rounds.notices import Notices
 from cophase_channel.rounds.open_rounds import OpenRounds
 from cophase_channel.rounds.roster import Roster, is_foreign
 from cophase_channel.rounds.scheduler import RoundScheduler
 from cophase_channel.rounds.sensor_states import Trigger
+from cophase_channel.rounds.spares import Spares
+from cophase_channel.rounds.starts import Starts
 from cophase_core import limits
+from cophase_core.config.commands import Start
 from cophase_core.errors import BadInput
-from cophase_core.protocol.codec import Malformed, to_json
-from cophase_core.protocol.messages import Assignment, Hello
+from cophase_core.protocol.codec import Malformed
+from cophase_core.protocol.messages import Assignment, Hello, Standby
+from cophase_core.protocol.service import log
 from cophase_core.protocol.topics import Topics
+from cophase_core.text import printable
 
-_LAUNCH_WAIT_S = 60
 _FIRST_GATHERING_S = 30
+_STARTERS_GRACE_S = 3
 _HEARTBEATS_MISSED_S = 5
 _RECONNECTION_S = 5.0
 _WILL_GRACE_S = 0.2
@@ -36,6 +42,9 @@ class Membership:
         notices: Notices,
         topics: Topics,
         send: Callable[[str, bytes], None],
+        *,
+        own_launcher: bool,
+        surplus_waits: bool,
     ) -> None:
         self._scheduler = scheduler
         self._roster = roster
@@ -43,55 +52,98 @@ class Membership:
         self._notices = notices
         self._topics = topics
         self._send = send
-        self._gathering: tuple[int, float] = (scheduler.scenario.sensors, _FIRST_GATHERING_S)
+        seats = None
+        patience_s: float = _FIRST_GATHERING_S
+        if surplus_waits:
+            seats = scheduler.scenario.sensors
+            patience_s = math.inf
+        self.spares = Spares(roster, seats)
+        self.launchers = Launchers(lambda request: send(topics.launch, request), has_own=own_launcher)
+        self.starts = Starts(scheduler, roster, self.spares, self.launchers)
+        self._gathering: tuple[int, float] = (scheduler.scenario.sensors, patience_s)
         """How many sensors the first round waits for, and for how long after the last one joined."""
         self._joined_at = self._timeouts_from = 0.0
-        self._launches: dict[str, tuple[list[int], float]] = {}
-        self._asked_at = 0.0
+        self.knows_the_run = False
+        """Whether the fusion center has said if the run is new or continued."""
+        self._is_continued = False
         self._leaving: dict[str, float] = {}
 
     def gather_again(self, sensors: int, now: float) -> None:
         """After a restart, wait a little for the sensors that were there."""
         self._gathering = (sensors, self._scheduler.scenario.deadline_s + 1)
         self._joined_at = now
+        self._is_continued = True
 
     def awaited(self, now: float) -> int:
         """How many more sensors should join before this server plans its first round.
 
-        The first round starts short of some if none has joined for half a minute.
+        The first round starts short of some if none has joined for half a minute, unless it needs all.
         """
         wanted, patience_s = self._gathering
         if len(self._roster) and now - self._joined_at > patience_s:
             return 0
         return max(wanted - len(self._roster), 0)
 
+    def is_gathered(self, now: float) -> bool:
+        """Whether rounds may begin. Spares and launchers get a little longer if a waiting `start` needs them."""
+        if self.awaited(now):
+            return False
+        starts = (command for command in self._scheduler.waiting if isinstance(command, Start))
+        needed = sum(len(start.sensors or ()) or start.count or 1 for start in starts)
+        return self.starts.capacity >= needed or now - self._joined_at > _STARTERS_GRACE_S
+
     def hello(self, hello: Hello, now: float) -> None:
-        if hello.held == self._roster.sensors_of(hello.node):
-            self._leaving.pop(hello.node, None)  # only its connection had broken
-        if hello.node not in self._roster or hello.node in self._leaving:
+        node = hello.node
+        if hello.held == self._roster.sensors_of(node):
+            self._leaving.pop(node, None)  # only its connection had broken
+        if self.spares.stays(hello):
+            self._stand_by(hello, now)
+            return
+        if node not in self._roster or node in self._leaving:
+            if hello.held and self.spares.is_spare(hello) and not self.knows_the_run:
+                return  # its index may be of another run
             self.confirm_leaves(float("inf"))  # it may have come to take the place of one
-            size = len(self._roster) + hello.count
-            scheduler = self._scheduler
-            try:
-                if size > limits.SENSORS:
-                    raise BadInput(f"a network has at most {limits.SENSORS:,} sensors")
-                scheduler.settings.blocks_per_round(size, scheduler.scenario.blocks_per_round)
-            except BadInput as error:
-                raise Malformed(f"no room for node {hello.node}: {error}") from None
-            sensors = self._roster.admit(hello, scheduler.sensors.expected, now)
-            if is_foreign(hello):
-                scheduler.join_foreign(sensors, hello.faults)
-            else:
-                scheduler.join(sensors)
-            self._joined_at = now
-            if len(self._roster) >= self._gathering[0]:
-                self._gathering = (0, 0)  # All have come, so one that leaves again is not waited for.
-        self._roster.heard(hello.node, now)
-        if hello.held != self._roster.sensors_of(hello.node) or not hello.held:
-            self._assign(hello.node)
+            if predecessor := self._roster.predecessor(hello):
+                self.lose(predecessor, "loss")
+            if self.spares.must_wait(hello, self._scheduler.sensors.expected, run_is_continued=self._is_continued):
+                log.info("%s waits as a spare", printable(hello.container or node))
+                self._stand_by(hello, now)
+                return
+            self._admit(hello, now)
+        self._roster.heard(node, now)
+        if hello.held != self._roster.sensors_of(node) or not hello.held:
+            self._assign(node)
+
+    def _stand_by(self, hello: Hello, now: float) -> None:
+        self.spares.hear(hello, now)
+        self._assign(hello.node)
+
+    def _admit(self, hello: Hello, now: float) -> None:
+        scheduler = self._scheduler
+        size = max(len(self._roster) + hello.count, max(hello.wanted, default=0) + 1)
+        try:
+            if size > limits.SENSORS:
+                raise BadInput(f"a network has at most {limits.SENSORS:,} sensors")
+            scheduler.settings.blocks_per_round(size, scheduler.scenario.blocks_per_round)
+        except BadInput as error:
+            raise Malformed(f"no room for node {hello.node}: {error}") from None
+        self._join(hello, now)
+
+    def _join(self, hello: Hello, now: float) -> None:
+        scheduler = self._scheduler
+        sensors = self._roster.admit(hello, scheduler.sensors.expected, now)
+        self.spares.joined(hello, sensors)
+        scheduler.containers |= dict.fromkeys(sensors, hello.container)
+        if is_foreign(hello):
+            scheduler.join_foreign(sensors, hello.faults)
+        else:
+            scheduler.join(sensors)
+        self._joined_at = now
+        if len(self._roster) >= self._gathering[0]:
+            self._gathering = (0, 0)  # All have come, so one that leaves again is not waited for.
 
     def leave(self, node: str, now: float) -> None:
-        if self._roster.sensors_of(node):
+        if self._roster.sensors_of(node) or node in self.spares:
             self._leaving.setdefault(node, now)
 
     def unconfirmed_leaves(self, now: float) -> list[str]:
@@ -115,6 +167,7 @@ class Membership:
 
     def lose(self, node: str, event: str) -> None:
         self._leaving.pop(node, None)
+        self.spares.remove(node)
         sensors = self._roster.remove(node)
         round = self._scheduler.round
         if self._open_rounds.rounds:
@@ -148,39 +201,32 @@ class Membership:
         if self._timeouts_from < silent_since:
             for node in self._roster.silent_since(silent_since):
                 self.lose(node, "timeout")
+        if self._timeouts_from < now - _HEARTBEATS_MISSED_S:
+            self.spares.forget_silent(now - _HEARTBEATS_MISSED_S)
+            self.launchers.forget_silent(now - _HEARTBEATS_MISSED_S)
 
     def dismiss_and_launch(self, logged: int, now: float) -> None:
-        """End killed sensors once their last round is logged, then ask a launcher for started ones."""
+        """End killed sensors once their last round is logged, then find processes for started ones."""
         states = self._scheduler.sensors
         if due := states.killed_by(logged):
             states.trigger(Trigger.DISMISS, due)
             for node in self._roster.dismiss(due):
+                if not self._roster.sensors_of(node):
+                    self.spares.take_back(node, now)
                 self._assign(node)
-        expected = states.expected
-        self._launches = {id: ask for id, ask in self._launches.items() if expected.intersection(ask[0])}
-        if expected and not states.killed_by():
-            self._ask_launcher(expected, now)
+        self.starts.serve(lambda spare: self._call(spare, now), self._leaving, self._joined_at, now)
 
-    def _ask_launcher(self, expected: set[int], now: float) -> None:
-        """Each request is repeated under one id until its sensors have joined."""
-        scheduler = self._scheduler
-        if new := expected.difference(*(sensors for sensors, _ in self._launches.values())):
-            self._launches[secrets.token_hex(6)] = sorted(new), now
-        elif now - self._asked_at < 1:
-            return
-        self._asked_at = now
-        for id, (sensors, first_asked_at) in self._launches.items():
-            if now - max(first_asked_at, self._joined_at) < _LAUNCH_WAIT_S:
-                self._send(self._topics.launch, to_json({"id": id, "sensors": sensors}))
-            else:
-                command = {"command": "start", "sensors": sorted(expected.intersection(sensors))}
-                error = "the launcher did not deliver in time"
-                scheduler.note("refused", scheduler.round, command=command, error=error)
-                scheduler.sensors.trigger(Trigger.GIVE_UP, sensors)
+    def _call(self, spare: Hello, now: float) -> None:
+        self._join(spare, now)
+        self._assign(spare.node)
 
     def dismiss_all(self) -> None:
-        for node in self._roster.dismiss(self._roster.sensors()):
+        for node in [*self.spares.remove_all(), *self._roster.dismiss(self._roster.sensors())]:
             self._assign(node)
 
     def _assign(self, node: str) -> None:
-        self._send(self._topics.down(node), Assignment(sensors=self._roster.sensors_of(node)).encode())
+        """Tell a node which sensors it hosts, or that it is to wait."""
+        if node in self.spares:
+            self._send(self._topics.down(node), Standby().encode())
+        else:
+            self._send(self._topics.down(node), Assignment(sensors=self._roster.sensors_of(node)).encode())

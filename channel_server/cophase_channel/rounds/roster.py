@@ -21,12 +21,13 @@ class _Node:
     pid: int
     heard_at: float
     is_foreign: bool
+    container: str
     last_drop: str | None = None
     """Why the server last dropped a message of it."""
 
 
 class Roster:
-    """Every index has at most one node. A joining sensor gets the lowest free one."""
+    """Every index has at most one node. A joining sensor gets the one that it asks for, or the lowest free one."""
 
     def __init__(self) -> None:
         self._nodes: dict[str, _Node] = {}
@@ -40,12 +41,29 @@ class Roster:
     def __len__(self) -> int:
         return len(self._owners)
 
-    def admit(self, hello: Hello, wanted: Collection[int], now: float) -> list[int]:
-        """Give a new node its indices: those it held before, then the `wanted` ones, then the lowest free."""
-        candidates = chain(hello.held, sorted(wanted), range(min(len(self) + hello.count, limits.SENSORS)))
+    def indices_for(self, hello: Hello, expected: Collection[int]) -> list[int]:
+        """The free indices that a new node would get.
+
+        Those that it held before come first. Then follow those that a `start` waits for, as no round can begin
+        without them, then those that it wants, and then the lowest.
+        """
+        fitting = (index for index in hello.wanted if index in expected)
+        lowest = range(min(len(self) + hello.count, limits.SENSORS))
+        candidates = chain(hello.held, fitting, sorted(expected), hello.wanted, lowest)
         free = dict.fromkeys(index for index in candidates if index not in self._owners)
-        sensors = sorted(islice(free, hello.count))
-        self._nodes[hello.node] = _Node(sensors, hello.host, hello.pid, now, is_foreign(hello))
+        return sorted(islice(free, hello.count))
+
+    def predecessor(self, hello: Hello) -> str | None:
+        """The process that ran in a new node's container before it, if the server has not noticed its end."""
+        if hello.held or not hello.container:
+            return None
+        owners = filter(None, map(self.owner, hello.wanted))
+        return next((node for node in owners if self._nodes[node].container == hello.container), None)
+
+    def admit(self, hello: Hello, expected: Collection[int], now: float) -> list[int]:
+        """Give a new node its indices, and return them."""
+        sensors = self.indices_for(hello, expected)
+        self._nodes[hello.node] = _Node(sensors, hello.host, hello.pid, now, is_foreign(hello), hello.container)
         self._owners |= dict.fromkeys(sensors, hello.node)
         return sensors
 
@@ -90,6 +108,10 @@ class Roster:
             del self._dead[next(iter(self._dead))]
         return nodes
 
+    def revive(self, node: str) -> None:
+        """Let a node whose sensors were all killed join again."""
+        self._dead.pop(node, None)
+
     def sensors(self) -> list[int]:
         return sorted(self._owners)
 
@@ -102,6 +124,7 @@ class Roster:
                 "node": name,
                 "host": node.host,
                 "pid": node.pid,
+                "container": node.container,
                 "sensors": node.sensors,
                 "foreign": node.is_foreign,
                 "last_drop": node.last_drop,

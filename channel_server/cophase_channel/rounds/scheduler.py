@@ -3,17 +3,17 @@
 Both engines take their rounds from `RoundScheduler.plans`, so a scripted run unfolds the same way in each.
 """
 
-from bisect import insort
 from collections.abc import Callable, Collection, Iterable, Iterator
 from itertools import count, islice
 from typing import Any, NamedTuple
 
 from cophase_channel.air.checks import check_links
+from cophase_channel.rounds.command_queue import CommandQueue
 from cophase_channel.rounds.foreign_faults import needs_the_sensor, refusal
 from cophase_channel.rounds.sensor_states import SensorStates, Trigger
 from cophase_channel.sources import Sources
 from cophase_core import limits
-from cophase_core.config.commands import Command, Fault, Misbehaviour, Set, Start, Step, Targeted
+from cophase_core.config.commands import Command, Fault, Misbehaviour, Pace, Set, Start, Step, Targeted
 from cophase_core.config.scenario import Scenario
 from cophase_core.config.settings import Settings
 from cophase_core.errors import BadInput, BadKey
@@ -49,14 +49,19 @@ class RoundScheduler:
         self.sensors = SensorStates()
         self._pause_at: int | None = None
         self.stopped = False
-        self.can_start = True
-        """Whether a launcher is there to start sensors."""
+        self._pace: Pace | None = None
+        self.check_start: Callable[[int | None], None] = lambda _: None
+        """Raises `BadInput` unless so many sensors can be started now, or with None, some in a later round."""
+        self._starts: dict[int, Start] = {}
+        """The command that last started each sensor."""
+        self.containers: dict[int, str] = {}
+        """The container of each sensor's last process, or an empty text."""
         self.sample_readings: Callable[[], LiveSample | None] = lambda: None
         self.check_live: Callable[[Settings], None] = lambda _: None
         """Raises `BadInput` for settings that a live `set` may not bring about, though the scenario could."""
         self.events: list[Event] = []
         """What happened, until the engine takes it."""
-        self._pending = sorted(scenario.events, key=_when)
+        self.waiting = CommandQueue(scenario.events)
         if in_process:
             self.join(range(scenario.sensors))
 
@@ -125,6 +130,8 @@ class RoundScheduler:
         self.sensors.trigger(Trigger.LOSE, sensors)
 
     def note(self, event: str, round: int, **details: Any) -> None:
+        if containers := dict.fromkeys(filter(None, map(self.containers.get, details.get("sensors", ())))):
+            details["containers"] = list(containers)
         self.events.append({"event": event, "round": round, **details})
 
     def submit(self, command: Command) -> int:
@@ -141,11 +148,11 @@ class RoundScheduler:
             raise BadKey("at_round", f"round {round} has begun; the earliest is {self.round}")
         if self.scenario.rounds is not None and round >= self.scenario.rounds:
             raise BadKey("at_round", f"the run ends with round {self.scenario.rounds - 1}")
-        if len(self._pending) >= len(self.scenario.events) + limits.PENDING_COMMANDS:
+        if len(self.waiting) >= len(self.scenario.events) + limits.PENDING_COMMANDS:
             raise BadInput(f"{limits.PENDING_COMMANDS} commands are waiting already; send it later")
         command = command.model_copy(update={"at_round": round})
         self._check_ahead(command)
-        self.queue(command)
+        self.waiting.add(command)
         return round
 
     def _must_wait(self, command: Command) -> bool:
@@ -153,17 +160,13 @@ class RoundScheduler:
 
         That happens in a restarted server, and before the first round, where a scripted pause may be due.
         """
-        is_due = bool(self._pending) and _when(self._pending[0]) <= self.round
         keeps_order = command.command in ("step", "resume") or (self.round > 0 and command.command != "stop")
-        return is_due and keeps_order and not (self.sensors.expected or self.ended)
-
-    def queue(self, command: Command) -> None:
-        insort(self._pending, command, key=_when)
+        return self.waiting.is_due(self.round) and keeps_order and not (self.sensors.expected or self.ended)
 
     def _apply_due(self) -> None:
         """Apply the commands whose round has come. One that is refused becomes an event."""
-        while self._pending and _when(self._pending[0]) <= self.round and not (self.sensors.expected or self.ended):
-            command = self._pending.pop(0)
+        while self.waiting.is_due(self.round) and not (self.sensors.expected or self.ended):
+            command = self.waiting.pop()
             try:
                 self.apply(command)
             except BadInput as error:
@@ -180,6 +183,8 @@ class RoundScheduler:
             self._target(command)
         elif isinstance(command, Step):
             self._pause_at = max(self.round, self._pause_at or 0) + command.rounds
+        elif isinstance(command, Pace):
+            self._pace = command
         elif command.command == "pause":
             self._pause_at = self.round
         elif command.command == "resume":
@@ -222,7 +227,7 @@ class RoundScheduler:
 
     def _check_ahead(self, command: Command) -> None:
         """Refuse now what will be refused when its round comes, as far as that can be known."""
-        earlier = [other for other in self._pending if _when(other) <= _when(command)]
+        earlier = [other for other in self.waiting if _when(other) <= _when(command)]
         if isinstance(command, Set):
             settings = self.settings
             for other in earlier:
@@ -230,13 +235,12 @@ class RoundScheduler:
                     settings = self._changed(settings, other)
             self.check_live(self.checked(self._changed(settings, command)))
         elif isinstance(command, Start):
-            self._need_launcher()
+            self.check_start(None)
         elif isinstance(command, Targeted) and not any(isinstance(other, Start) for other in earlier):
             states = self.sensors
             self._need_live(command.sensors, states.present | states.expected | states.muted | states.faults.keys())
 
     def _start(self, command: Start) -> Start:
-        self._need_launcher()
         taken = self.sensors.present | self.sensors.expected
         if running := taken.intersection(command.sensors or ()):
             raise BadKey("sensors", f"{listed(running)} running already")
@@ -244,15 +248,14 @@ class RoundScheduler:
         if sensors[-1] >= limits.SENSORS:
             raise BadKey("count", f"a network has at most {limits.SENSORS:,} sensors")
         self.settings.blocks_per_round(max(sensors[-1], *taken, 0) + 1, self.scenario.blocks_per_round)
+        self.check_start(len(sensors))
         self.sensors.trigger(Trigger.START, sensors)
+        self._starts |= dict.fromkeys(sensors, command)
         return command.model_copy(update={"sensors": sensors, "count": None})
 
-    def _need_launcher(self) -> None:
-        if not self.can_start:
-            raise BadInput(
-                "no launcher is present to start sensors: use `cophase run`, run `cophase chaos` "
-                "beside Compose, scale the service in a Swarm, or start `cophase node` yourself"
-            )
+    def start_of(self, sensors: Collection[int]) -> dict[str, Any]:
+        """The `start` of some expected sensors, with the id of the command that asked for the first."""
+        return Start(command="start", sensors=tuple(sensors), id=self._starts[min(sensors)].id).data()
 
     def _need_live(self, sensors: Iterable[int], known: Collection[int]) -> None:
         if unknown := set(sensors).difference(known):
@@ -295,6 +298,13 @@ class RoundScheduler:
         return tuple(sorted(able - self.sensors.will_time_out(able, self.scenario.deadline_s)))
 
     @property
+    def pace(self) -> float | None:
+        """Rounds a second in a live run, or None for as many as there can be."""
+        if self._pace:
+            return self.scenario.pace_for(self._pace.rounds_per_s)
+        return self.scenario.pace
+
+    @property
     def paused(self) -> bool:
         return self._pause_at is not None and self.round >= self._pause_at and not self._in_process
 
@@ -309,20 +319,24 @@ class RoundScheduler:
     @property
     def is_complete(self) -> bool:
         """Whether all rounds are planned that the scenario asks for, which a live `stop` can prevent."""
-        stops = (event for event in self.scenario.events if event.command == "stop")
-        return self._is_played_out or (self.stopped and any(_when(stop) <= self.round for stop in stops))
+        has_ended = self.is_endless or any(round <= self.round for round in self._scripted_stops())
+        return self._is_played_out or (self.stopped and has_ended)
+
+    def _scripted_stops(self) -> list[int]:
+        """The rounds of the scenario's `stop` events that are not cancelled."""
+        stops = ((place, event) for place, event in enumerate(self.scenario.events) if event.command == "stop")
+        return [_when(stop) for place, stop in stops if place not in self.waiting.cancelled_events]
 
     @property
     def is_endless(self) -> bool:
         """Whether the run goes on until it is stopped from outside."""
         has_length = self._sources.payload or self._sources.of(self.settings).length(self.settings) is not None
-        has_stop = any(event.command == "stop" for event in self.scenario.events)
-        return self.scenario.rounds is None and not (has_length or has_stop)
+        return self.scenario.rounds is None and not (has_length or self._scripted_stops())
 
     @property
     def no_senders(self) -> bool:
         """Whether no sensor can transmit and no queued command could change that."""
-        return not self.sensors.able_to_send and not any(command.kind.can_add_sender for command in self._pending)
+        return not self.sensors.able_to_send and not any(command.kind.can_add_sender for command in self.waiting)
 
     def seek(self, round: int, first_block: int) -> None:
         """Go on from a later round, as if the rounds before it had been played with no further event."""
@@ -390,6 +404,7 @@ class RoundScheduler:
             muted=sorted(self.sensors.muted),
             faults=self.sensors.faults,
             pause_at=self._pause_at,
+            pace=self._pace,
         )
 
     def restore(self, state: SchedulerState, settings: Settings) -> None:
@@ -401,7 +416,8 @@ class RoundScheduler:
         self.sensors.muted = set(state.muted)
         self.sensors.faults = dict(state.faults)
         self._pause_at = state.pause_at
-        self._pending = [command for command in self._pending if _when(command) >= self.round]
+        self._pace = state.pace
+        self.waiting.drop_before(self.round)
 
 
 def _when(command: Command) -> int:

@@ -44,7 +44,7 @@ class StatusPublisher:
         self._retain(self._topics.status, self._fitted(status)[1])
 
     def fitted(self, status: dict[str, Any]) -> dict[str, Any]:
-        """The status, without its list of nodes if that is too much for the broker. Raises `RunFailed`."""
+        """The status, without its nodes and waiting commands if the broker needs that. Raises `RunFailed`."""
         return self._fitted(status)[0]
 
     def _fitted(self, status: dict[str, Any]) -> tuple[dict[str, Any], bytes]:
@@ -53,6 +53,8 @@ class StatusPublisher:
             return status, text
         self._limit.want(2 * len(text))
         brief: dict[str, Any] = status | {"nodes": []}
+        if len(to_json(brief)) > self._limit.passes - _REPLY_BYTES:
+            brief |= {"waiting": [], "more_waiting": len(status["waiting"]) + status["more_waiting"]}
         if len(text := to_json(brief)) > self._limit.most_bytes - _REPLY_BYTES:
             refusal = self._limit.refusal("the network's status", len(text) + _REPLY_BYTES)
             raise RunFailed(f"{refusal}; raise the broker's packet limit, or use fewer sensors")

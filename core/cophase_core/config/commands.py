@@ -22,6 +22,7 @@ Sensors = Annotated[
     BeforeValidator(_as_list),
     AfterValidator(lambda sensors: tuple(sorted(set(sensors)))),
 ]
+CommandId = Annotated[str, Field(max_length=200)] | Annotated[int, Field(ge=-(2**63), lt=2**63)]
 FaultKind = Literal["stuck_phase", "random_phase", "invert", "late", "drop", "none"]
 
 
@@ -48,8 +49,10 @@ class Command(Model):
 
     command: str
     at_round: int | None = Field(None, ge=0, le=2**53, description="The round from which the command applies.")
-    id: Annotated[str, Field(max_length=200)] | Annotated[int, Field(ge=-(2**63), lt=2**63)] | None = Field(
-        None, description="An identifier that is echoed in the reply. A command with a repeated id is applied once."
+    id: CommandId | None = Field(
+        None,
+        description="An identifier that is echoed in the reply. A repeated command is applied once, and another "
+        "command with the same id is refused.",
     )
     note: str | None = Field(None, max_length=300, description="Free text, shown with the command when it applies.")
 
@@ -106,6 +109,29 @@ class Step(Command):
     rounds: int = Field(1, ge=1, le=10**9)
 
 
+class Pace(Command):
+    """Change the scenario's `rounds_per_s`."""
+
+    rounds_per_s: float | None = Field(ge=1e-3, description="Rounds per second. Null lifts the limit.")
+
+    def data(self) -> dict[str, Any]:
+        return super().data() | {"rounds_per_s": self.rounds_per_s}
+
+
+class Cancel(Command):
+    """Withdraw commands that wait for their round."""
+
+    ids: tuple[CommandId, ...] | None = Field(None, min_length=1, description="Those with these ids.")
+    round: int | None = Field(None, ge=0, le=2**53, description="Those that wait for this round.")
+    all: bool | None = Field(None, description="All of them.")
+
+    @model_validator(mode="after")
+    def _one_way(self) -> "Cancel":
+        if [self.ids is not None, self.round is not None, bool(self.all)].count(True) != 1:
+            raise BadKey("ids", "give one of `ids`, `round` and `all`")
+        return self
+
+
 class CommandKind(NamedTuple):
     """What a command says of itself."""
 
@@ -115,6 +141,8 @@ class CommandKind(NamedTuple):
     """Whether it can make a silent sensor send, so that a run with no sender waits for it."""
     can_improve_link: bool = False
     """Whether it can raise the share of packets that arrive, so that a file transfer is not given up before it."""
+    is_scriptable: bool = True
+    """Whether it may be among a scenario's `events`."""
 
 
 COMMANDS = {
@@ -127,6 +155,8 @@ COMMANDS = {
     "pause": CommandKind(Command),
     "resume": CommandKind(Command),
     "step": CommandKind(Step),
+    "pace": CommandKind(Pace),
+    "cancel": CommandKind(Cancel, is_scriptable=False),
     "stop": CommandKind(Command),
     "status": CommandKind(Command),
 }

@@ -148,9 +148,13 @@ class Scenario(Model):
     @property
     def pace(self) -> float | None:
         """Rounds a second in a live run, or None for as many as there can be."""
-        if self.rounds_per_s is None and self.settings.live_readings:
+        return self.pace_for(self.rounds_per_s)
+
+    def pace_for(self, rounds_per_s: float | None) -> float | None:
+        """The same if `rounds_per_s` had another value."""
+        if rounds_per_s is None and self.settings.live_readings:
             return _LIVE_ROUNDS_PER_S
-        return self.rounds_per_s
+        return rounds_per_s
 
     @property
     def inputs(self) -> Inputs:

@@ -4,12 +4,14 @@ The server sends a `Checkpoint` with every round. The fusion center stores it in
 gives the last one back, inside a `Resumption`, to a server that offers it the same run.
 """
 
-from typing import Any, Self
+from functools import cache
+from typing import Annotated, Any, Self
 
-from pydantic import BaseModel, ConfigDict, Field, field_validator
+from pydantic import BaseModel, ConfigDict, Field, SerializerFunctionWrapHandler, field_validator, model_serializer
 
-from cophase_core.config.commands import Command, Misbehaviour, parse_command
+from cophase_core.config.commands import Command, Misbehaviour, Pace, parse_command
 from cophase_core.config.settings import Settings
+from cophase_core.model import ADDED
 from cophase_core.protocol.codec import Malformed, from_json, to_json
 from cophase_core.protocol.header import Header
 from cophase_core.protocol.messages import Count, Index, Size
@@ -26,6 +28,15 @@ class _Stored(BaseModel):
     def data(self) -> dict[str, Any]:
         return self.model_dump(mode="json", by_alias=True)
 
+    @model_serializer(mode="wrap")
+    def _as_released(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        """Leaves out the `ADDED` keys that are not in use."""
+        data: dict[str, Any] = dump(self)
+        for key in _added_keys(type(self)):
+            if not getattr(self, key):
+                del data[key]
+        return data
+
     def encode(self) -> bytes:
         return to_json(self.data())
 
@@ -38,6 +49,11 @@ class _Stored(BaseModel):
             raise Malformed(f"not a {cls.__name__}: {error}") from None
 
 
+@cache
+def _added_keys(model: type[_Stored]) -> list[str]:
+    return [key for key, field in model.model_fields.items() if ADDED in field.metadata]
+
+
 class SchedulerState(_Stored):
     """Where the round scheduler stands between two rounds, apart from the settings."""
 
@@ -47,6 +63,8 @@ class SchedulerState(_Stored):
     muted: list[Index]
     faults: dict[Index, Misbehaviour]
     pause_at: int | None
+    pace: Annotated[Pace | None, ADDED] = None
+    """The last `pace` command."""
 
 
 class CommandJournal(_Stored):
@@ -56,6 +74,10 @@ class CommandJournal(_Stored):
     """Over the whole run. Of two journals, the one with more is the later."""
     commands: list[dict[str, Any]]
     replies: list[Reply]
+    digests: Annotated[list[str], ADDED] = Field(default_factory=list)
+    """Of the command that had each reply."""
+    cancelled_events: Annotated[list[Count], ADDED] = Field(default_factory=list)
+    """Their places among the scenario's `events`."""
 
     @field_validator("replies")
     @classmethod

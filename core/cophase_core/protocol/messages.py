@@ -45,6 +45,12 @@ class Hello(Message):
     """The version of cophase that the node is. With any other than the server's, its sensors are foreign."""
     faults: Annotated[list[Name], Field(max_length=16)] = Field(default_factory=list)
     """The faults that a foreign node applies itself. The server sees to the others."""
+    container: Annotated[str, Field(max_length=255)] = ""
+    """The name of the container that it runs in."""
+    wanted: list[Index] = Field(default_factory=list)
+    """The indices that it would like, which it gets if they are free and no `start` waits for others."""
+    spare: bool = False
+    """Whether it is to stay out of the network until a `start` calls it."""
 
 
 class Leave(Message):
@@ -59,6 +65,12 @@ class Assignment(Message):
 
     type: str = "assignment"
     sensors: list[Index]
+
+
+class Standby(Message):
+    """Tells a spare that it hosts no sensor now, and is to go on saying `hello`."""
+
+    type: str = "standby"
 
 
 class Grant(Part):
