@@ -12,7 +12,8 @@ import numpy as np
 from cophase_core.arrays import Samples
 from cophase_core.metrics import EFFICIENCY
 from cophase_core.protocol.codec import to_json
-from cophase_core.rounds import Event
+from cophase_core.rounds import Event, Reception
+from cophase_core.sensing.votes import unpack_texts
 from cophase_fusion import panels
 from cophase_fusion.center import Center
 from cophase_fusion.pipeline import Outcome
@@ -28,6 +29,7 @@ _EVENT_BYTES = 2**16
 _LOCK_BLOCKS = 16
 """Over so many blocks, a random phase rarely looks like a locked one."""
 _FEWEST_CORRELATED_ROUNDS = 10
+_LISTS_OF_A_JOIN = {"sensors", "containers", "replaces_foreign"}
 
 
 class _Alignment(NamedTuple):
@@ -77,6 +79,7 @@ class Feed:
             "sensors": list(reception.active),
             "phasors": panels.pairs(reception.truth.phasors),
             "lock": self._lock(),
+            "names": _names(reception),
             **self._view(outcome),
             **summarizer.declarations.stored_form(),
             "stretches": list(self._stretches),
@@ -161,9 +164,10 @@ class Feed:
         try:
             view = self._center.pipeline.receiver.view(outcome.signal, outcome.decisions, outcome.reception.truth)
             to_json(view)
+            columns = [panel for panel in view if panel["kind"] == panels.COLUMN]
         except Exception as error:
             return {"panels": [], "view_error": repr(error)[:300]}
-        return {"panels": view}
+        return {"panels": [panel for panel in view if panel["kind"] != panels.COLUMN], "columns": columns}
 
     def _latest_events(self) -> dict[str, Any]:
         """The end of the run's log of events, in which sensors that joined together are one event."""
@@ -182,10 +186,26 @@ class Feed:
         events = self._events
         if event["event"] != "join":
             events.append(event)
-        elif events and events[-1]["event"] == "join" and events[-1]["round"] == event["round"]:
-            events[-1]["sensors"] += event["sensors"]
-        else:  # a copy, since later joins add to it
-            events.append(event | {"sensors": list(event["sensors"])})
+        elif events and _are_alike(events[-1], event):
+            for key in _LISTS_OF_A_JOIN & event.keys():
+                events[-1][key] += event[key]
+        else:  # with copies, since later joins add to them
+            events.append(event | {key: list(event[key]) for key in _LISTS_OF_A_JOIN & event.keys()})
+
+
+def _are_alike(earlier: Event, join: Event) -> bool:
+    """Whether two events are joins of one round and one kind of sensor."""
+    return (earlier["event"], earlier["round"], earlier.keys()) == ("join", join["round"], join.keys())
+
+
+def _names(reception: Reception) -> list[str]:
+    """By index, the columns or devices that the sensors stand for. Unnamed devices take them in turn."""
+    plan = reception.plan
+    if plan.readings and plan.settings.readings and not plan.settings.readings.named:
+        return list(plan.readings.devices)
+    if plan.settings.readings and "names" in reception.truth.facts:
+        return unpack_texts(reception.truth.facts["names"])
+    return []
 
 
 def _pool_data(pooled: Pool) -> list[float]:

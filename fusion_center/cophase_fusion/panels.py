@@ -1,5 +1,6 @@
-"""What a receiver wants shown on the dashboard, in three shapes that the page can draw."""
+"""What a receiver wants shown on the dashboard, in a few shapes that the page can draw."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -10,6 +11,8 @@ from cophase_core.arrays import Samples
 
 Panel = dict[str, Any]
 MOST_POINTS = 1024
+COLUMN = "column"
+"""The kind of a panel that is no picture, but a column of the table of sensors."""
 
 
 def scatter(title: str, samples: Samples, marks: Mapping[str, Samples] | None = None) -> Panel:
@@ -30,13 +33,41 @@ def lines(
     x_label: str,
     y_label: str,
     marks: Mapping[str, Sequence[int]] | None = None,
+    errors: Mapping[str, Sequence[int]] | None = None,
 ) -> Panel:
-    """Curves over 0, 1, 2, …, with named positions on that axis."""
+    """Curves over 0, 1, 2, …, with named positions on that axis. Those among `errors` are drawn in red."""
+    errors = errors or {}
+    marks = {**(marks or {}), **errors}
     shown = {name: np.ravel(values)[: 4 * MOST_POINTS] for name, values in series.items()}
     curves = {name: rounded(values, _digits_to_show(values)) for name, values in shown.items()}
-    positions = {name: [int(x) for x in values] for name, values in (marks or {}).items()}
+    positions = {name: [int(x) for x in values] for name, values in marks.items()}
     labels = {"x_label": x_label, "y_label": y_label}
-    return {"kind": "lines", "title": title, "series": curves, "marks": positions, **labels}
+    return {"kind": "lines", "title": title, "series": curves, "marks": positions, "errors": list(errors), **labels}
+
+
+def verdict(name: str, decided: int, sent: int) -> tuple[dict[str, list[int]], dict[str, list[int]]]:
+    """The `marks` and the `errors` of `lines` for one decision, which goes by `name`."""
+    if decided == sent:
+        return {"sent": [sent], name: [decided]}, {}
+    return {"sent": [sent]}, {f"wrongly {name}": [decided]}
+
+
+def strips(title: str, rows: Mapping[str, ArrayLike], *, x_label: str, errors: Mapping[str, Sequence[int]]) -> Panel:
+    """Rows of cells over 0, 1, 2, …, shaded from 0 for absent to 1 for present. A negative cell is unknown."""
+    return lines(title, rows, x_label=x_label, y_label="present", errors=errors) | {"strips": True}
+
+
+def column(title: str, cells: Sequence[float | str | None], wrong: Sequence[bool] = ()) -> Panel:
+    """A number or a word for each active sensor, or None where it has none. `wrong` says which are false."""
+    return {"kind": COLUMN, "title": title, "cells": [_cell(cell) for cell in cells], "wrong": list(map(bool, wrong))}
+
+
+def _cell(cell: float | str | None) -> float | str | None:
+    if cell is None or isinstance(cell, str):
+        return cell
+    if not math.isfinite(cell):
+        return None
+    return float(f"{cell:.6g}")
 
 
 def bars(title: str, labels: Sequence[object], series: Mapping[str, ArrayLike], *, x_label: str) -> Panel:

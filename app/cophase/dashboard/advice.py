@@ -40,6 +40,16 @@ def advice(started: Scenario, sections: Sections, sensors: int) -> dict[str, Any
     return {"cautions": found + idle, "remedy": {}}
 
 
+def unused_keys(started: Scenario, sections: Sections) -> list[str]:
+    """The keys that have no effect under these settings, or that the scheme cannot take without pilots."""
+    settings = Settings.model_validate(dict(sections))
+    uses = list(key_uses(started, [settings]))
+    unused = {use.key for use in uses} - {use.key for use in uses if not use.why_idle}
+    if not settings.frame.samples_down:
+        unused |= {"scheme.sync", "scheme.cfo_tracking"}
+    return sorted(unused)
+
+
 def _idle_keys(started: Scenario, settings: Settings, sensors: int) -> list[str]:
     """The warnings about keys that have no effect now, unless the scenario uses their values at another time."""
     now = list(key_uses(started, [settings], sensors))

@@ -84,11 +84,7 @@ class History:
                 | {"theory": self.theories.get(r), "approximate": _approximate(segment)}
                 for r, segment in self.segments.items()
             ],
-            "events": [
-                {"round": event.round, "name": str(event.command.get("command", event.event)), "words": event.words}
-                for event in events
-                if event.round or event.event != "join"
-            ],
+            "events": [_shown(event) for event in events if event.round or event.event != "join" or event.foreign],
         }
 
     def _metrics(self) -> dict[str, dict[str, str]]:
@@ -105,6 +101,13 @@ class History:
             }
             for name in names
         }
+
+
+def _shown(event: Event) -> dict[str, Any]:
+    name = str(event.command.get("command", event.event))
+    if event.event == "refused":
+        name = event.event
+    return {"round": event.round, "name": name, "words": event.words, "mark": event.mark}
 
 
 def _approximate(segment: Segment) -> list[str]:

@@ -2,8 +2,9 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, Field, model_validator
+from pydantic import BaseModel, ConfigDict, Field, model_validator
 
+from cophase.runs.event_marks import mark_of
 from cophase_core import limits
 from cophase_core.metrics import Declaration
 from cophase_core.protocol.messages import Count, Index
@@ -15,18 +16,21 @@ Pool = tuple[Count, Count, float, float, float]
 
 
 class Event(BaseModel):
-    """A join, loss, timeout or command, as the `events` topic gives it."""
+    """A join, loss, timeout or command, as the `events` topic gives it. Its further keys count in its words."""
+
+    model_config = ConfigDict(extra="allow")
 
     event: str
     round: Count
     sensors: list[Index] = []
     command: dict[str, Any] = {}
     error: str = ""
+    foreign: bool = False
 
     @model_validator(mode="after")
     def _has_words(self) -> "Event":
         try:
-            _ = self.words
+            _ = self.words, self.mark
         except (KeyError, TypeError, AttributeError):
             raise ValueError("not a command") from None
         return self
@@ -34,6 +38,10 @@ class Event(BaseModel):
     @property
     def words(self) -> str:
         return describe(self.model_dump()).partition(": ")[2][:500]
+
+    @property
+    def mark(self) -> str:
+        return mark_of(self.model_dump())
 
 
 class Fault(BaseModel):
@@ -51,6 +59,15 @@ class Sections(BaseModel):
     """For the advice. The page does not show them."""
 
 
+class Node(BaseModel):
+    """A process that hosts sensors."""
+
+    sensors: list[Index]
+    container: str = ""
+    last_drop: str | None = None
+    """Why the server last dropped a message of it."""
+
+
 class Status(BaseModel):
     """The channel server's message on the `status` topic."""
 
@@ -63,6 +80,11 @@ class Status(BaseModel):
     error: str | None = None
     run: str | None = None
     settings: Sections | None = None
+    launcher: bool = True
+    """Whether a `start` can be served now."""
+    foreign: list[Index] = []
+    positions: list[tuple[float, float]] = []
+    nodes: list[Node] = []
 
 
 class Scatter(BaseModel):
@@ -81,6 +103,10 @@ class Lines(BaseModel):
     title: str
     series: dict[str, list[float]]
     marks: dict[str, list[int]]
+    errors: list[str] = []
+    """Those of the `marks` that stand for something wrong."""
+    strips: bool = False
+    """Whether the series are rows of shaded cells."""
     x_label: str
     y_label: str
 
@@ -93,6 +119,14 @@ class Bars(BaseModel):
     labels: list[str]
     series: dict[str, list[float]]
     x_label: str
+
+
+class Column(BaseModel):
+    """A number or a word for each of the feed's sensors."""
+
+    title: str
+    cells: list[float | str | None]
+    wrong: list[bool] = []
 
 
 class PooledRounds(BaseModel):
@@ -148,6 +182,8 @@ class Feed(BaseModel):
     lock: Lock | None = None
     panels: list[Annotated[Scatter | Lines | Bars, Field(discriminator="kind")]] = Field(max_length=32)
     view_error: str | None = None
+    names: list[str] = []
+    columns: list[Column] = Field([], max_length=8)
     declarations: list[Declaration] = Field([], max_length=limits.EXTRA_METRICS)
     stretches: list[PooledRounds]
     pools: dict[str, list[Pool]] = {}

@@ -6,7 +6,7 @@ import secrets
 import time
 from typing import Any
 
-from cophase.dashboard.advice import advice
+from cophase.dashboard.advice import advice, unused_keys
 from cophase.dashboard.choices import choices
 from cophase.dashboard.history import History
 from cophase.dashboard.messages import Event, Feed, Sections, Segment, Status
@@ -128,6 +128,7 @@ class DashboardService(Service):
                 "name": name,
                 "network": self.topics.network,
                 "state": state,
+                "description": self._description(),
                 "status": status and status.model_dump(),
                 "known": sorted(self._known),
                 "choices": self._choices(),
@@ -136,6 +137,11 @@ class DashboardService(Service):
             }
             self._frame = (state, self._changes), name, to_json(data)
         return self._frame[1:]
+
+    def _description(self) -> str:
+        if self.header is None or self.header.id != self.history.run:
+            return ""
+        return str(self.header.scenario.get("description") or "")
 
     def _choices(self) -> dict[str, Any]:
         if self._status is None or self._status.settings is None:
@@ -165,7 +171,7 @@ class DashboardService(Service):
 def _advice(header: Header, settings: Sections, sensors: int) -> dict[str, Any] | None:
     """The advice on some settings, or None if it cannot be had here, as with `_theory`."""
     try:
-        return advice(header.parsed, settings, sensors)
+        return advice(header.parsed, settings, sensors) | {"unused": unused_keys(header.parsed, settings)}
     except Exception as error:
         log.info("no advice on the settings: %r", str(error)[:200])
         return None

@@ -1,12 +1,19 @@
 """Sources: what the sensors have to say. A frame names its source."""
 
-from cophase_channel.air.positions import positions_report
+import math
+
+import numpy as np
+
+from cophase_channel.air.positions import locate, positions_report
 from cophase_core import registry
 from cophase_core.config.settings import Settings
 from cophase_core.files.inputs import Inputs
 from cophase_core.files.report import FileReport
 from cophase_core.protocol.packets import Payload
 from cophase_core.rounds import Plan, SourceOutput
+
+_MOST_POSITIONS = 1000
+"""In the status, where they then take about 14 kB."""
 
 
 class Source:
@@ -42,6 +49,7 @@ class Sources:
         self.inputs = inputs
         self.payload = payload
         self._made: dict[str, Source] = {}
+        self._of_sensors: tuple[Settings | None, dict[str, object]] = (None, {})
 
     def of(self, settings: Settings) -> Source:
         name = settings.frame.source
@@ -50,8 +58,19 @@ class Sources:
         return self._made[name]
 
     def of_sensors(self, settings: Settings, sensors: int) -> dict[str, object]:
-        """What the scenario's files say of its sensors, as keys of the network's status."""
-        return {}
+        """What the scenario and its files say of the sensors, as keys of the network's status."""
+        if settings is not self._of_sensors[0]:
+            self._of_sensors = (settings, self._positions(settings, sensors))
+        return self._of_sensors[1]
+
+    def _positions(self, settings: Settings, sensors: int) -> dict[str, object]:
+        """Each sensor's [x, y] in metres from the center, to a thousandth of the farthest. Spare points count too."""
+        channel = settings.channel
+        if channel.positions is None or sensors > _MOST_POSITIONS:
+            return {}
+        points = locate(channel.positions, self.inputs)[:_MOST_POSITIONS, :2] - channel.center_position[:2]
+        decimals = 3 - math.ceil(math.log10(max(np.abs(points).max(), 1e-3)))
+        return {"positions": points.round(decimals).tolist()}
 
     def reports(self, settings: Settings, sensors: int) -> list[FileReport]:
         """How each file was read that these settings use."""

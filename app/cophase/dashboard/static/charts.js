@@ -15,7 +15,8 @@ export function readColours() {
   probe.remove();
 }
 
-export const nth = (n) => colours[["blue", "orange", "green", "purple", "red", "amber"][n % 6]];
+/** Red is kept for what is wrong. */
+export const nth = (n) => colours[["blue", "orange", "green", "purple", "amber"][n % 5]];
 export const faint = (colour, opacity) => colour.replace("rgb(", "rgba(").replace(")", `, ${opacity})`);
 
 /** Plotly reads tags in labels. */

@@ -1,10 +1,12 @@
 // The measurements: a tile for each metric, and the chosen one over the rounds.
 
 import { axis, colours, faint, plain, plot } from "./charts.js";
+import { scale } from "./scales.js";
 import { figure, find, make, refill, whole, write } from "./words.js";
 
 const BETTER = { lower: ". Lower is better", higher: ". Higher is better", neither: "" };
-const MOST_LABELS = 12;
+const MARGIN = { l: 46, r: 14, t: 20, b: 38 };
+const LETTER_PX = 6.5;
 let chosen = null;
 
 const own = (object, key) => (object && Object.hasOwn(object, key) ? object[key] : null);
@@ -60,32 +62,50 @@ function band(stretches, low, high) {
   return { x: outline("x"), y: outline("y"), ...style };
 }
 
-function marks(events, [first, last]) {
-  const names = new Map();
-  for (const { round, name } of events) {
-    if (round > first && round <= last && !["pause", "resume", "step", "stop", "refused"].includes(name)) {
-      names.set(round, names.get(round) ?? name);
+/** The label of some marks. It names every kind of event among them, and goes into detail if there is room. */
+function label(group) {
+  const names = [...new Set(group.map(({ mark }) => mark))].filter((name, _, all) => name !== "join" || !all.includes("start"));
+  return (names.length > 1 ? [...new Set(names.map((name) => name.split(" ")[0]))] : names).join(", ");
+}
+
+/** A line for each round with an event. Labels that would overlap become one, so none can pass for another's. */
+function marks(events, [first, last], width) {
+  const marked = events.filter(({ round, mark }) => mark && round > first && round <= last).sort((a, b) => a.round - b.round);
+  const placed = (group) => {
+    const text = label(group);
+    const half = (((text.length + 1) * LETTER_PX) / 2 / width) * (last - first);
+    const middle = (group[0].round + group.at(-1).round) / 2;
+    return { group, text, half, x: Math.max(first + half, Math.min(middle, last - half)) };
+  };
+  const labels = [];
+  for (const event of marked) {
+    let next = placed([event]);
+    while (labels.length && labels.at(-1).x + labels.at(-1).half > next.x - next.half) {
+      next = placed([...labels.pop().group, ...next.group]);
     }
+    labels.push(next);
   }
   const line = { color: colours.quiet, width: 1, dash: "dot" };
-  const labelled = [];
-  for (const [round, name] of [...names].reverse()) {
-    if (!labelled.length || labelled.at(-1).x - round > (last - first) / MOST_LABELS) {
-      labelled.push({ x: round, y: 1, yref: "paper", yanchor: "bottom", text: plain(name), showarrow: false });
-    }
-  }
+  const rounds = [...new Set(marked.map(({ round }) => round))].slice(-60);
   return {
-    shapes: [...names.keys()].slice(-60).map((x) => ({ type: "line", x0: x, x1: x, yref: "paper", y0: 0, y1: 1, line })),
-    annotations: labelled,
+    shapes: rounds.map((x) => ({ type: "line", x0: x, x1: x, yref: "paper", y0: 0, y1: 1, line })),
+    annotations: labels.map(({ x, text }) => ({ x, y: 1, yref: "paper", yanchor: "bottom", text: plain(text), showarrow: false })),
   };
 }
 
-function course({ metrics, stretches: all, pools: byName, segments, events }, name) {
+function hoverText({ from_round, to_round }, value, pools) {
+  const pool = pools.find((each) => each.from_round <= from_round && to_round <= each.to_round);
+  const text = `Rounds ${from_round} to ${to_round}: ${figure(value)}`;
+  return pool ? `${text}<br>pooled ${figure(pool.value)} (${figure(pool.low)} to ${figure(pool.high)})` : text;
+}
+
+function course({ metrics, stretches: all, pools: byName, segments, events }, name, width) {
   const pools = (own(byName, name) ?? []).map(([from_round, to_round, value, low, high]) => {
     return { from_round, to_round, value, low, high };
   });
   const stretches = all.filter((stretch) => own(stretch.metrics, name));
   const span = [all[0]?.from_round ?? 0, (all.at(-1)?.to_round ?? 0) + 1];
+  const range = [span[0], Math.max(span[1], span[0] + 10)];
   const measurement = (stretch) => stretch.metrics[name][0];
   const [value, low, high] = ["value", "low", "high"].map((part) => (pool) => pool[part]);
   const rough = (segment) => segment.approximate.includes(name);
@@ -96,61 +116,45 @@ function course({ metrics, stretches: all, pools: byName, segments, events }, na
   ]
     .map(([among, key, ...look]) => [among.filter((s) => own(s.theory, key) !== null), (s) => s.theory[key], ...look])
     .filter(([covered]) => covered.length);
-  const scale = own(metrics, name)?.axis;
-  let yaxis = axis("", scale === "unit" ? { range: [0, 1.03], dtick: 0.25 } : { rangemode: "tozero" });
-  let seen = (level) => level;
-  let isOnFloor = () => false;
-  let [counted, clean] = [pools, []];
-  if (scale === "errors" && stretches.length) {
-    // A log axis has no zero: rounds without errors lie on its floor.
-    // Of a pool without errors, only the upper end of the interval is drawn.
-    [counted, clean] = [pools.filter(value), pools.filter((pool) => !pool.value)];
-    const levels = [...stretches.map(measurement), ...pools.map(value), ...pools.map(high)].filter((level) => level > 0);
-    const least = Math.min(1, ...levels);
-    const predicted = theories.flatMap(([covered, level]) => covered.map(level)).filter((level) => level > least / 100);
-    const bottom = Math.floor(Math.log10(Math.min(least, ...predicted)) - 0.15);
-    const top = Math.max(Math.ceil(Math.log10(Math.max(least, ...levels, ...predicted))), Math.min(bottom + 3, 0));
-    const dtick = Math.ceil((top - bottom) / 6);
-    yaxis = axis("", { type: "log", range: [bottom - 0.04, top + 0.04], dtick, exponentformat: "power", minexponent: 0 });
-    isOnFloor = (stretch) => !measurement(stretch);
-    seen = (level) => (stretch) => Math.max(level(stretch), 10 ** bottom);
-  }
+  const { yaxis, floor, least } = scale(
+    own(metrics, name)?.axis,
+    [...stretches.map(measurement), ...pools.map(value)],
+    theories.flatMap(([covered, level]) => covered.filter((segment) => segment.to_round >= span[0]).map(level)),
+    [...pools.map(low), ...pools.map(high)],
+  );
+  // On a logarithmic axis a pool without errors lies at 0. The upper end of its interval would pass for a measurement.
+  const counted = floor ? pools.filter(value) : pools;
+  const seen = (level) => (stretch) => level(stretch) || (floor ?? 0);
+  const onScale = (level) => (pool) => Math.max(level(pool), least ?? -Infinity);
   const measured = {
     x: stretches.map((stretch) => (stretch.from_round + stretch.to_round + 1) / 2),
     y: stretches.map(seen(measurement)),
-    text: stretches.map((s) => `Rounds ${s.from_round} to ${s.to_round}: ${figure(measurement(s))}`),
+    text: stretches.map((stretch) => hoverText(stretch, measurement(stretch), pools)),
     hoverinfo: "text",
     mode: "markers",
-    marker: {
-      size: stretches.length > 100 ? 4 : 5,
-      color: stretches.map((stretch) => faint(isOnFloor(stretch) ? colours.quiet : colours.blue, 0.5)),
-      symbol: stretches.map((stretch) => (isOnFloor(stretch) ? "triangle-down" : "circle")),
-      line: { width: 0 },
-    },
+    marker: { size: stretches.length > 100 ? 4 : 5, color: faint(colours.blue, 0.5), line: { width: 0 } },
   };
   return {
     traces: [
-      band(counted, seen(low), seen(high)),
+      band(counted, onScale(low), onScale(high)),
       measured,
-      { ...steps(counted, seen(value)), line: { color: colours.blue, width: 1.5 } },
-      { ...steps(clean, seen(high)), line: { color: colours.blue, width: 1.5, dash: "dot" } },
+      { ...steps(pools, seen(value)), line: { color: colours.blue, width: 1.5 } },
       ...theories.map(([covered, level, , color, dash]) => ({
-        ...steps(covered, seen(level)),
+        ...steps(covered.filter((segment) => !floor || level(segment) >= least), level),
         line: { color, dash, width: 2 },
       })),
     ],
     layout: {
-      xaxis: axis("Round", { range: [span[0], Math.max(span[1], span[0] + 10)], zeroline: false, tickformat: ",d" }),
+      xaxis: axis("Round", { range, zeroline: false, tickformat: ",d" }),
       yaxis,
-      margin: { l: 46, r: 14, t: 20, b: 38 },
+      margin: MARGIN,
       hovermode: "x",
-      ...marks(events, span),
+      ...marks(events, range, width - MARGIN.l - MARGIN.r),
     },
     keys: [
       ["●", faint(colours.blue, 0.5), "measured"],
-      ...(stretches.some(isOnFloor) ? [["▼", faint(colours.quiet, 0.5), "none counted"]] : []),
-      ...(counted.length ? [["━", colours.blue, "pooled"], ["■", faint(colours.blue, 0.3), "95% interval"]] : []),
-      ...(clean.length ? [["┅", colours.blue, "no errors: upper end of the interval"]] : []),
+      ...(pools.length ? [["━", colours.blue, "pooled"]] : []),
+      ...(counted.length ? [["■", faint(colours.blue, 0.3), "95% interval"]] : []),
       ...theories.map(([, , label, colour, dash]) => [dash === "dash" ? "╍" : "━", colour, label]),
     ],
   };
@@ -161,5 +165,5 @@ export function drawCourse(frame, redraw) {
   const name = own(segment?.metrics, chosen) ? chosen : Object.keys(segment?.metrics ?? {})[0];
   drawTiles(frame.metrics, segment, name, redraw);
   write(find("#course h2"), name ? `${frame.metrics[name].title} over the rounds` : "No rounds yet");
-  return plot(find("#course"), course(frame, name ?? ""));
+  return plot(find("#course"), course(frame, name ?? "", find("#course .chart").clientWidth));
 }

@@ -4,8 +4,10 @@ import { drawAdvice } from "./advice.js";
 import { readColours } from "./charts.js";
 import { drawCourse } from "./course.js";
 import { follow, saveScenario, send } from "./link.js";
+import { drawMap } from "./map.js";
 import { drawPanels } from "./panels.js";
 import { drawRoster } from "./roster.js";
+import { describe, drawControls } from "./sensors.js";
 import { drawSettings } from "./settings.js";
 import { find, make, refill, whole, write } from "./words.js";
 
@@ -24,7 +26,7 @@ const prefersDark = matchMedia("(prefers-color-scheme: dark)");
 let frame = { state: "no_server", known: [], choices: {}, stretches: [], pools: {}, segments: [], events: [] };
 let drawing = Promise.resolve();
 
-function drawStanding({ state, status, network, view }) {
+function drawStanding({ state, status, network, view, description }) {
   const [word, remark] = STATES[state];
   const remarks = [
     state === "waiting" ? `The network is waiting for ${status.waiting_for}.` : remark,
@@ -36,13 +38,16 @@ function drawStanding({ state, status, network, view }) {
   write(find("#state"), word);
   find("#notice").hidden = !notice;
   write(find("#notice"), notice);
+  find("#description").hidden = !description;
+  write(find("#description"), description ?? "");
   const place = [network && `network ${network}`, Number.isInteger(status?.round) && `round ${whole(status.round)}`];
   write(find("#place"), place.filter(Boolean).join(" · "));
   write(find("#pause"), state === "paused" ? "Resume" : "Pause");
   document.title = `${word} · cophase`;
 }
 
-function drawEvents({ events }) {
+function drawEvents({ events, state }) {
+  find("#log ol").classList.toggle("over", state === "finished");
   refill(find("#log ol"), events, () =>
     events.toReversed().map(({ round, name, words }) => {
       const item = make("li", {}, make("span", { className: "quiet" }, `round ${whole(round)}`), words);
@@ -61,7 +66,10 @@ async function draw() {
   if (find("main").hidden) return;
   drawSettings(shown);
   drawAdvice(shown);
-  drawRoster(shown, steerable);
+  const network = describe(shown, steerable);
+  drawMap(network);
+  drawControls(network);
+  drawRoster(network);
   drawEvents(shown);
   await drawPanels(shown.view);
   await drawCourse(shown, redraw);

@@ -44,19 +44,49 @@ function scatter({ title, samples, marks }, chart) {
   };
 }
 
-function lines({ series, marks, x_label, y_label }) {
+/** Rows of cells, one a block. Whatever is wrong gets a row of its own, in red. */
+function strips({ series, marks, x_label, y_label }) {
+  const rows = Object.entries(series);
+  const places = Object.entries(marks);
+  const blocks = Math.max(12, ...rows.map(([, cells]) => cells.length));
+  const bars = (row, x, color) => ({ type: "bar", x, y: x.map(() => 0.8), base: -row - 0.4, width: 0.84, marker: { color } });
+  const shade = (cell) => (cell < 0 ? "rgba(0, 0, 0, 0)" : cell ? faint(colours.blue, 0.2 + 0.8 * cell) : colours.line);
+  const names = [...rows, ...places].map(([name]) => plain(name));
+  const ticks = { tickvals: names.map((_, n) => -n), ticktext: names, range: [0.5 - names.length, 0.5] };
+  const bare = { showgrid: false, zeroline: false };
+  return {
+    traces: [
+      ...rows.map(([, cells], n) => bars(n, [...cells.keys()], cells.map(shade))),
+      ...places.map(([, x], n) => bars(rows.length + n, x, colours.red)),
+    ],
+    layout: {
+      xaxis: axis(x_label, { ...bare, range: [-0.5, blocks - 0.5], showticklabels: false }),
+      yaxis: axis("", { ...bare, ...ticks }),
+      margin: { l: 62, r: 4, t: 8, b: 24 },
+      barmode: "overlay",
+    },
+    keys: [
+      ["■", colours.blue, y_label],
+      ["■", colours.line, "absent"],
+      ...places.map(([name, x]) => ["■", colours.red, `${whole(x.length)} ${name}`]),
+    ],
+  };
+}
+
+function lines({ series, marks, errors, x_label, y_label }) {
   const [curves, places] = [Object.entries(series), Object.entries(marks)];
   const drawn = curves.map(([, y], n) => ({
     y,
     mode: y.length < 20 ? "lines+markers" : "lines",
     line: { color: nth(n), width: 1.8, dash: n % 2 ? "4px,3px" : "solid" },
   }));
-  const ticks = places.map(([, x], n) => ({
+  const tone = (name, n) => (errors.includes(name) ? colours.red : nth(curves.length + n));
+  const ticks = places.map(([name, x], n) => ({
     x,
     y: x.map(() => 0.04 + 0.06 * n),
     yaxis: "y2",
     mode: "markers",
-    marker: { symbol: n % 2 ? "triangle-down" : "triangle-up", size: 9, color: nth(curves.length + n) },
+    marker: { symbol: n % 2 ? "triangle-down" : "triangle-up", size: 9, color: tone(name, n) },
   }));
   const room = 1 - Math.min(0.5, places.length && 0.03 + 0.06 * places.length);
   return {
@@ -69,7 +99,7 @@ function lines({ series, marks, x_label, y_label }) {
     },
     keys: [
       ...curves.map(([name], n) => [n % 2 ? "╍" : "━", nth(n), name]),
-      ...places.map(([name], n) => [n % 2 ? "▼" : "▲", nth(curves.length + n), name]),
+      ...places.map(([name], n) => [n % 2 ? "▼" : "▲", tone(name, n), name]),
     ],
   };
 }
@@ -131,7 +161,7 @@ function phasors({ phasors: [re, im], access }, chart) {
     layout: plane(chart, [left, extent], Math.max(0.25 * extent, ...y.map((value) => 1.08 * Math.abs(value)))),
     keys: [
       ["→", colours.blue, "each sensor"],
-      ["→", colours.orange, "sum, at a block's first sample"],
+      ["→", colours.orange, "their sum"],
     ],
   };
 }
@@ -166,10 +196,10 @@ function lock(view, chart) {
   };
 }
 
-const DRAWERS = { scatter, lines, bars, phasors, lock };
+const DRAWERS = { scatter, lines, strips, bars, phasors, lock };
 
 export async function drawPanels(view) {
-  const panels = [...(view?.panels ?? [])];
+  const panels = (view?.panels ?? []).map((panel) => (panel.strips ? { ...panel, kind: "strips" } : panel));
   if (view?.sensors.length && view.access !== "ideal") panels.push({ ...view, kind: "phasors", title: "Arriving phasors" });
   if (locks(view).size) panels.push({ ...view, kind: "lock", title: "Mean phasors and lock" });
   const holder = find("#panels");
@@ -181,6 +211,7 @@ export async function drawPanels(view) {
     const heading = make("div", { className: "heading" }, make("h2"), make("span", { className: "legend" }));
     holder.append(make("section", { className: "card" }, heading, make("div", { className: "chart", role: "img" })));
   }
+  for (const [n, panel] of panels.entries()) holder.children[n].classList.toggle("strips", panel.kind === "strips");
   for (const [n, panel] of panels.entries()) {
     const card = holder.children[n];
     const chart = card.querySelector(".chart");

@@ -1,153 +1,143 @@
-// The sensors: ten rows at a time, and a map of them all when there are more.
+// The table of sensors, with the faulty ones first. If there are many, it shows ten at a time.
 
-import { colours, legend } from "./charts.js";
-import { send, tell } from "./link.js";
-import { locks } from "./lock.js";
-import { find, fixed, make, whole, write } from "./words.js";
+import { act, labelStart } from "./sensors.js";
+import { find, fixed, make, refill, write } from "./words.js";
 
 const ROWS = 10;
 const FEW = 12;
-/** A mean phasor that is shorter than this has no angle worth giving. */
-const STEADY = 0.5;
-const MOST_SENSORS = 10000;
-const [body, map, first, order] = ["#roster tbody", "#map", "#first", "#order"].map(find);
-let sensors = [];
-let [start, columns, cell, steerable] = [0, 1, 1, false];
+/** The pixels that the table needs beside its columns of numbers, and for each of those. */
+const [FIXED_PX, COLUMN_PX] = [215, 64];
+const [table, first, order] = ["#roster table", "#first", "#order"].map(find);
+let network = { sensors: [] };
+let start = 0;
+/** The indices in the order of the table. */
+let listed = [];
 
-const isUnlocked = (sensor) => sensor.lock?.locked === false;
+/** 0 for what needs attention most, and 3 for a sound sensor. */
+function soundness({ state, drop, lock, lacksValue }) {
+  if (state === "faulty" || drop) return 0;
+  if (state !== "live") return 1;
+  return lock?.locked === false || lacksValue ? 2 : 3;
+}
 
-function describe({ status, view, known }) {
-  const [live, muted] = [new Set(status?.sensors), new Set(status?.muted)];
-  const places = new Map(view?.access === "ideal" ? [] : view?.sensors.map((sensor, n) => [sensor, n]));
-  const means = locks(view);
-  return known.map((index) => {
-    const fault = status?.faults[index]?.fault;
-    const state = !live.has(index) ? "dead" : muted.has(index) ? "muted" : fault ? "faulty" : "live";
-    const [re, im] = [0, 1].map((part) => view?.phasors[part][places.get(index)]);
-    const heard = state !== "dead" && state !== "muted" && Math.hypot(re, im) > 0;
-    const lock = state === "dead" || state === "muted" ? undefined : means.get(index);
-    const turns = lock && Math.hypot(lock.re, lock.im) < STEADY;
-    const phase = turns ? undefined : (Math.atan2(lock?.im ?? im, lock?.re ?? re) * 180) / Math.PI;
-    const arrival = heard && { gain: 20 * Math.log10(Math.hypot(re, im)), phase, turns };
-    return { index, state, word: state === "faulty" ? fault.replace("_", " ") : state, lock, ...arrival };
+function fillPhase(cell, { phase, turns }) {
+  if (!cell.firstChild) cell.append(make("span"), make("span", { className: "needle", ariaHidden: "true" }, "→"));
+  write(cell.firstChild, turns ? "varies" : phase === undefined ? "" : `${fixed(phase, 0)}°`);
+  cell.lastChild.hidden = phase === undefined;
+  cell.lastChild.style.rotate = `${-(phase ?? 0)}deg`;
+}
+
+function fillLock(cell, { lock }) {
+  write(cell, lock ? fixed(lock.re, 2) : "");
+  cell.title = !lock ? "" : lock.locked ? "locked" : "unlocked";
+}
+
+const fillGain = (cell, { gain }) => write(cell, gain === undefined ? "" : `${fixed(gain, 1)} dB`);
+
+const fillValue = (n) => (cell, { values }) => {
+  write(cell, values[n]?.text ?? "");
+  cell.classList.toggle("wrong", values[n]?.wrong ?? false);
+};
+
+/** The columns of numbers that this scheme has. A narrow table leaves out the phase first, and then the gain. */
+function columns({ sensors, titles, hasRadio, hasPilots }) {
+  const hasLock = sensors.some((sensor) => sensor.lock);
+  const values = titles.map((title, n) => ({ title, look: "value", help: "In the latest block", fill: fillValue(n) }));
+  const gain = { title: "Gain", look: "gain", help: "Power on arrival over the noise, at the first sample of the block shown", fill: fillGain };
+  const phase = { title: "Phase", look: "phase", help: hasLock ? "The error of the mean phasor" : "At the first sample of the block shown", fill: fillPhase };
+  const lock = { title: "Lock", look: "lock", help: "Mean cosine of the phase error, over all samples of the latest blocks", fill: fillLock };
+  const all = [...values, hasRadio && gain, hasPilots && phase, hasLock && lock].filter(Boolean);
+  const excess = all.length - Math.floor((table.parentNode.clientWidth - FIXED_PX) / COLUMN_PX);
+  const spared = [phase, gain].filter((column) => all.includes(column)).slice(0, Math.max(0, excess));
+  return all.filter((column) => !spared.includes(column));
+}
+
+/** A sensor's rows: its own, and one for the reason why its answer was dropped. */
+function newRows(index, shown) {
+  const onclick = ({ target }) => act(target.value, [index]);
+  const who = make("td", { className: "who" }, ...["name", "state", "container"].map((className) => make("div", { className })));
+  const numbers = shown.map(({ look }) => make("td", { className: `number ${look}` }));
+  const actions = make("td", { className: "number" }, make("button", { onclick }), make("button", { onclick }));
+  const drop = make("tr", {}, make("td"), make("td", { className: "drop", colSpan: shown.length + 2 }));
+  const rows = make("tbody", {}, make("tr", {}, make("th", { scope: "row" }, index), who, ...numbers, actions), drop);
+  rows.dataset.sensor = index;
+  return rows;
+}
+
+function fillRows(rows, sensor, shown) {
+  const { index, state, tone, word, name, container, foreign, drop } = sensor;
+  const [, who, ...cells] = rows.firstChild.children;
+  Object.assign(rows.dataset, { state, tone, foreign });
+  const lines = [name, foreign ? `${word}, foreign` : word, container];
+  lines.forEach((line, n) => write(who.children[n], line));
+  who.title = lines.filter(Boolean).join("\n");
+  shown.forEach(({ fill }, n) => fill(cells[n], sensor));
+  const [muting, ending] = cells.at(-1).children;
+  for (const [button, verb] of [[muting, state === "muted" ? "Unmute" : "Mute"], [ending, state === "dead" ? "Start" : "Kill"]]) {
+    if (verb === "Start") labelStart(button);
+    else write(Object.assign(button, { title: "", className: "" }), verb);
+    Object.assign(button, { value: verb.toLowerCase(), ariaLabel: `${button.textContent} sensor ${index}`, disabled: !network.steerable });
+  }
+  muting.hidden = state === "dead";
+  rows.lastChild.hidden = !drop;
+  write(rows.lastChild.lastChild, drop && `Last dropped answer: ${drop}`);
+}
+
+function drawHead(shown) {
+  const heading = (properties, ...children) => make("th", { scope: "col", ...properties }, ...children);
+  refill(table.tHead.firstChild, shown, () => {
+    for (const rows of [...table.tBodies]) rows.remove();
+    return [
+      heading({}, "#"),
+      heading({}, "Sensor"),
+      ...shown.map(({ title, look, help }) => heading({ className: `number ${look}`, title: help }, title)),
+      heading({}, make("span", { className: "unseen" }, "Actions")),
+    ];
   });
 }
 
-function listed() {
-  const troubled = (sensor) => sensor.state !== "live" || isUnlocked(sensor);
-  return order.value === "index" ? sensors : sensors.toSorted((a, b) => troubled(b) - troubled(a));
-}
-
-function newRow() {
-  const number = (...children) => make("td", { className: "number" }, ...children);
-  const needle = make("span", { className: "needle", ariaHidden: "true" }, "→");
-  const row = make("tr", {}, make("th", { scope: "row" }), make("td", { className: "state" }), number());
-  const onclick = ({ target }) => send({ command: target.value, sensors: [Number(row.dataset.sensor)] });
-  row.append(number(make("span"), needle), make("td", { className: "number lock" }));
-  row.append(number(make("button", { onclick }), make("button", { onclick })));
-  return row;
-}
-
-function fillRow(row, { index, state, word, gain, phase, turns, lock }) {
-  const [name, standing, strength, turn, hold, actions] = row.children;
-  Object.assign(row.dataset, { sensor: index, state });
-  write(name, index);
-  write(standing, word);
-  standing.title = word;
-  write(strength, gain === undefined ? "" : `${fixed(gain, 1)} dB`);
-  write(turn.firstChild, turns ? "varies" : phase === undefined ? "" : `${fixed(phase, 0)}°`);
-  turn.lastChild.hidden = phase === undefined;
-  turn.lastChild.style.rotate = `${-(phase ?? 0)}deg`;
-  write(hold, lock ? fixed(lock.re, 2) : "");
-  hold.title = !lock ? "" : lock.locked ? "locked" : "unlocked";
-  for (const [n, verb] of [state === "muted" ? "Unmute" : "Mute", state === "dead" ? "Start" : "Kill"].entries()) {
-    const disabled = !steerable || (state === "dead" && n === 0);
-    Object.assign(actions.children[n], { value: verb.toLowerCase(), ariaLabel: `${verb} sensor ${index}`, disabled });
-    write(actions.children[n], verb);
-  }
-}
-
-function drawMap(page) {
-  const tones = { live: colours.green, muted: colours.amber, faulty: colours.purple, dead: colours.red };
-  const width = map.clientWidth;
-  columns = Math.max(20, 10 * Math.ceil(Math.sqrt(sensors.length * 2.5) / 10));
-  cell = width / columns;
-  map.width = width * devicePixelRatio;
-  map.height = Math.ceil(Math.ceil(sensors.length / columns) * cell * devicePixelRatio);
-  const pen = map.getContext("2d");
-  pen.scale(devicePixelRatio, devicePixelRatio);
-  for (const [n, sensor] of sensors.entries()) {
-    const [x, y] = [(n % columns) * cell, Math.floor(n / columns) * cell];
-    const square = (colour, inset) => {
-      pen.fillStyle = colour;
-      pen.fillRect(x + inset * cell, y + inset * cell, (1 - 2 * inset) * cell, (1 - 2 * inset) * cell);
-    };
-    if (page.includes(sensor)) square(colours.text, 0);
-    square(sensor.state === "live" && isUnlocked(sensor) ? colours.blue : tones[sensor.state], 0.1);
-  }
-  legend(find("#map-legend"), [
-    ...Object.entries(tones).map(([state, tone]) => ["■", tone, state]),
-    ...(sensors.some((sensor) => sensor.lock) ? [["■", colours.blue, "unlocked"]] : []),
-    ["□", colours.text, "listed"],
-  ]);
+/** Rows keep their places under the pointer or the keyboard, or a click could kill another sensor than was meant. */
+function sort() {
+  const { sensors } = network;
+  const isInUse = (matchMedia("(hover: hover)").matches && table.matches(":hover")) || table.querySelector(":focus-visible");
+  if (isInUse && listed.length === sensors.length) return;
+  const sorted = order.value === "index" ? sensors : sensors.toSorted((a, b) => soundness(a) - soundness(b));
+  listed = sorted.map(({ index }) => index);
 }
 
 function show(from = start) {
-  const many = sensors.length > FEW;
-  start = many ? Math.max(0, Math.min(from, sensors.length - ROWS)) : 0;
-  const page = many ? listed().slice(start, start + ROWS) : sensors;
-  find("#overview").hidden = find("#pager").hidden = !many;
-  if (document.activeElement !== first) first.value = page[0]?.index ?? 0;
-  while (body.children.length > page.length) body.lastChild.remove();
-  while (body.children.length < page.length) body.append(newRow());
-  page.forEach((sensor, n) => fillRow(body.children[n], sensor));
-  if (many) drawMap(page);
+  sort();
+  const many = listed.length > FEW;
+  start = many ? Math.max(0, Math.min(from, listed.length - ROWS)) : 0;
+  const page = many ? listed.slice(start, start + ROWS) : listed;
+  const shown = columns(network);
+  drawHead(shown);
+  find("#pager").hidden = !many;
+  if (document.activeElement !== first) first.value = page[0] ?? 0;
+  const kept = new Map([...table.tBodies].map((rows) => [Number(rows.dataset.sensor), rows]));
+  for (const [index, rows] of kept) if (!page.includes(index)) rows.remove();
+  page.forEach((index, n) => {
+    const rows = kept.get(index) ?? newRows(index, shown);
+    if (table.tBodies[n] !== rows) table.insertBefore(rows, table.tBodies[n] ?? null);
+    const sensor = network.sensors.find((each) => each.index === index);
+    if (sensor) fillRows(rows, sensor, shown);
+  });
 }
 
-export function drawRoster(frame, canSteer) {
-  [sensors, steerable] = [describe(frame), canSteer];
-  const counts = ["live", "faulty", "muted", "dead"].map((state) => [sensors.filter((s) => s.state === state), state]);
-  const present = counts.filter(([some, state]) => some.length || state === "live");
-  write(find("#census"), present.map(([some, state]) => `${whole(some.length)} ${state}`).join(", "));
-  const hasLock = sensors.some((sensor) => sensor.lock);
-  find("#roster table").classList.toggle("without-lock", !hasLock);
-  write(find("#phase-heading"), hasLock ? "Phase error" : "Phase");
-  find("#phase-heading").title = hasLock ? "Of the mean phasor" : "At the first sample of the block shown";
+export function drawRoster(latest) {
+  network = latest;
   show();
-}
-
-/** `3, 5-7` as indices, or null. */
-function indices(text) {
-  const spans = text.replace(/\s*[-–]\s*/g, "-").split(/[\s,]+/).filter(Boolean);
-  const found = new Set();
-  for (const span of spans) {
-    const ends = span.split("-").map(Number);
-    if (!/^\d+(-\d+)?$/.test(span) || Math.max(...ends) >= MOST_SENSORS) return null;
-    for (let index = Math.min(...ends); index <= Math.max(...ends); index++) found.add(index);
-  }
-  return [...found];
-}
-
-for (const button of document.querySelectorAll("#several button")) {
-  button.onclick = () => {
-    const chosen = indices(find("#chosen").value);
-    if (chosen?.length) send({ command: button.value, sensors: chosen });
-    else if (chosen && button.value === "start") send({ command: "start" });
-    else tell(`Name the sensors by their numbers, below ${whole(MOST_SENSORS)}: for example 3, 5-7`, false);
-  };
 }
 
 function showFrom(index) {
   order.value = "index";
-  const place = sensors.findIndex((sensor) => sensor.index >= index);
-  show(place < 0 ? sensors.length : place);
+  const place = network.sensors.findIndex((sensor) => sensor.index >= index);
+  show(place < 0 ? network.sensors.length : place);
 }
 
 find("#previous").onclick = () => show(start - ROWS);
 find("#next").onclick = () => show(start + ROWS);
 first.oninput = () => showFrom(Number(first.value));
 order.onchange = () => show(0);
-map.onclick = ({ offsetX, offsetY }) => {
-  const place = Math.floor(offsetY / cell) * columns + Math.floor(offsetX / cell);
-  showFrom(sensors[place]?.index ?? MOST_SENSORS);
-};
+table.onpointerleave = () => show();
+table.addEventListener("focusout", () => setTimeout(show));

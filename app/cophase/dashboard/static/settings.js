@@ -9,12 +9,14 @@ const SLIDERS = new Map([
   ["channel.cfo_ppm", { label: "Offset", unit: "ppm", min: 0, max: 2, step: 0.02 }],
 ]);
 const MENUS = [
-  ...["kind", "constellation", "function", "power_control", "receiver", "detector", "fusion", "rule"].map((key) => `scheme.${key}`),
+  ...["kind", "constellation", "function", "reporting", "power_control", "receiver", "detector", "fusion", "rule"].map((key) => `scheme.${key}`),
   "channel.oscillators",
   "scheme.sync",
 ];
 const SETTLE_MS = 1000;
 const fields = new Map();
+const withUnused = find("#with-unused input");
+let unused = new Set();
 
 const asText = (value) => (typeof value === "string" ? value : value === null ? "" : JSON.stringify(value));
 
@@ -97,7 +99,11 @@ function fill(holder, keys, values, choices, control) {
   elements.forEach((element, n) => holder.children[n] === element || holder.insertBefore(element, holder.children[n] ?? null));
 }
 
-export function drawSettings({ status, choices }) {
+export function drawSettings(frame) {
+  const { status, choices, advice } = frame;
+  // The advice on new settings comes a moment after them. Until then the controls stay as they are.
+  if (advice) unused = new Set(advice.unused);
+  withUnused.onchange = () => drawSettings(frame);
   find("#settings").hidden = !status?.settings;
   const values = new Map(
     Object.entries(status?.settings ?? {}).flatMap(([section, keys]) =>
@@ -114,11 +120,11 @@ export function drawSettings({ status, choices }) {
   }
   const menus = MENUS.filter((key) => choices[key]?.options);
   const name = (key) => key.slice(key.indexOf(".") + 1);
-  const main = [...menus, ...SLIDERS.keys()].filter((key) => values.has(key));
+  const main = [...menus, ...SLIDERS.keys()].filter((key) => values.has(key) && !unused.has(key));
   fill(find("#main-settings"), main, values, choices, (key, options) =>
     options ? menu(key === "scheme.kind" ? "Scheme" : title(name(key)), options) : slider(SLIDERS.get(key)),
   );
-  const more = [...values.keys()].filter((key) => !menus.includes(key));
+  const more = [...values.keys()].filter((key) => (unused.has(key) ? withUnused.checked : !menus.includes(key)));
   fill(find("#more-settings"), more, values, choices, (key, options) =>
     options ? menu(name(key), options) : box(name(key)),
   );

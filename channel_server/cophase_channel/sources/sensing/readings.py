@@ -27,8 +27,14 @@ class ReadingsSource(MeasurementsSource, SensingSource):
             values = readings.of(sensor)
             return np.stack([np.nan_to_num(values), ~np.isnan(values)], axis=1)
 
-        has_value = ~np.isnan([readings.of(sensor) for sensor in plan.senders])
-        return observe, {"present": readings.present, "has_value": has_value, **readings.texts()}
+        of_senders = np.reshape([readings.of(sensor) for sensor in plan.senders], (-1, plan.clock.blocks))
+        has_value = ~np.isnan(of_senders)
+        facts = {
+            "present": readings.present,
+            "has_value": has_value,
+            "last_values": np.where(has_value[:, -1], of_senders[:, -1], 0),  # for the dashboard
+        }
+        return observe, facts | readings.texts()
 
     def local(self, settings: Settings, sensors: Sequence[int]) -> LocalRates:
         """Relative frequencies over the whole table. Where there is nothing to count, a vote tells nothing."""

@@ -123,6 +123,11 @@ class AircompReceiver(ChainReceiver[Aircomp]):
         function = signal.scheme.function.replace("_", " ")
         series = {"estimate": estimates, "truth": true_values}
         shown = [panels.lines("Estimate and truth", series, x_label="latest blocks", y_label=function)]
+        rows = _active_rows(signal)
+        latest = np.where(truth.facts["has_value"][rows, -1], truth.facts["values"][rows, -1], np.nan)
+        if signal.scheme.readings is None:
+            latest = latest.round(2)
+        shown.append(panels.column("Value", latest.tolist()))
         weights = decisions.learnt.get("weight")
         if weights:
             names = {}

@@ -66,8 +66,11 @@ class OfdmReceiver(Receiver[Ofdm]):
         ]
         if details["scores"] is not None:
             scores = {str(scheme.detector): details["scores"][0]}
-            marks = {"found": [found], "sent": [sent]}
-            shown.insert(1, panels.lines("Pilot position", scores, x_label="comb", y_label="score", marks=marks))
+            marks, errors = panels.verdict("found", found, sent)
+            position = panels.lines(
+                "Pilot position", scores, x_label="comb", y_label="score", marks=marks, errors=errors
+            )
+            shown.insert(1, position)
         return shown
 
 

@@ -18,9 +18,9 @@ from cophase_fusion.receiver import Decisions, Receiver, Signal
 from cophase_fusion.schemes.sensing.rules import AirSum, Ballot, FusionRule, SoftBallot, SoftReports
 from cophase_fusion.schemes.sensing.rules.optimal import OptimalRule
 from cophase_fusion.schemes.sensing.soft_votes import link_terms, slicing_spans, soft_votes
+from cophase_fusion.schemes.sensing.views import LatestDecisions, sensor_columns
 from cophase_fusion.scoring.tally import Tallies, Tally
 
-_SHOWN_BLOCKS = 100
 _SHOWN_SENSORS = 100
 
 
@@ -30,6 +30,7 @@ class SensingReceiver(Receiver[Sensing]):
     def __init__(self) -> None:
         self._name = ""
         self._rule = FusionRule()
+        self._latest = LatestDecisions()
 
     def receive(self, signal: Signal[Sensing]) -> Decisions:
         scheme = signal.scheme
@@ -83,14 +84,11 @@ class SensingReceiver(Receiver[Sensing]):
             columns[key] = np.array(["", "1", "0"])[votes.get(sensor, np.zeros(blocks, int))].tolist()
         return columns
 
+    def keep_for_view(self, signal: Signal[Sensing], decisions: Decisions, truth: Truth) -> None:
+        self._latest.add(decisions, truth)
+
     def view(self, signal: Signal[Sensing], decisions: Decisions, truth: Truth) -> list[panels.Panel]:
-        decided = decisions.message[-_SHOWN_BLOCKS:, 0]
-        actual = truth.facts["present"][-_SHOWN_BLOCKS:]
-        series = {"decision": decided}
-        if "votes" in decisions.details:
-            series["share of votes"] = (decisions.details["votes"][-_SHOWN_BLOCKS:] > 0).mean(axis=1)
-        wrong = {"wrong": np.flatnonzero((actual != UNKNOWN) & (actual != decided)).tolist()}
-        shown = [panels.lines("Latest decisions", series, x_label="block", y_label="present", marks=wrong)]
+        shown = [self._latest.panel(), *sensor_columns(signal, decisions, truth)]
         names = {}
         if signal.scheme.readings:
             names = dict(enumerate(unpack_texts(truth.facts["names"])))

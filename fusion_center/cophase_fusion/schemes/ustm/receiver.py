@@ -34,5 +34,6 @@ class UstmReceiver(Receiver[Ustm]):
 
     def view(self, signal: Signal[Ustm], decisions: Decisions, truth: Truth) -> list[panels.Panel]:
         energies = {"energy": decisions.details["first block"]}
-        marks = {"sent": truth.message[0].tolist(), "decided": decisions.message[0].tolist()}
-        return [panels.lines("Energy in each word's plane", energies, x_label="word", y_label="over N0", marks=marks)]
+        title = "Energy in each word's plane"
+        marks, errors = panels.verdict("decided", int(decisions.message[0, 0]), int(truth.message[0, 0]))
+        return [panels.lines(title, energies, x_label="word", y_label="over N0", marks=marks, errors=errors)]

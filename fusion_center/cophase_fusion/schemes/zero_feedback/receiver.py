@@ -38,13 +38,13 @@ class OnOffReceiver(Receiver[S]):
         sent = truth.message[:, 0]
         wrong = np.flatnonzero(decisions.message[:_BITS_SHOWN, 0] != sent[:_BITS_SHOWN]) * samples.shape[1]
         envelope = {"received": np.abs(samples)}
-        marks = {"wrong bit": wrong.tolist()}
+        errors = {"wrong bit": wrong.tolist()}
         edges = np.array([-3, -1, 0, 1, 3, 10, 30, 100])
         labels = [f"< {edges[0]}", *(f"≥ {edge}" for edge in edges)]
         bins = np.digitize(margins, edges)
         counts = {f"sent {bit}": np.bincount(bins[sent == bit], minlength=len(labels)) for bit in (0, 1)}
         return [
-            panels.lines("Envelope", envelope, x_label="slot", y_label="amplitude over noise", marks=marks),
+            panels.lines("Envelope", envelope, x_label="slot", y_label="amplitude over noise", errors=errors),
             panels.bars("Decision margins", labels, counts, x_label="statistic less threshold"),
         ]
 

@@ -1,0 +1,51 @@
+// Where the map puts the center and the sensors, in pixels.
+
+export const MOST_ON_A_RING = 24;
+const LARGEST_RADIUS = 13;
+const GOLDEN_ANGLE = Math.PI * (3 - Math.sqrt(5));
+/** The share of a crowd's radius that is left free for the center. */
+const HOLE = 0.26;
+
+/** A few sensors stand on a ring, clockwise from the top. One or two stand beside the center. */
+function ring(count, width, height, margin) {
+  const radii = [Math.min(width / 2 - margin.x, 0.75 * height), height / 2 - margin.y];
+  const start = count < 3 ? -Math.PI : -Math.PI / 2;
+  const middle = height / 2 + (count === 3 ? radii[1] / 4 : 0); // a triangle leaves the ring's bottom empty
+  const points = Array.from({ length: count }, (_, n) => {
+    const angle = start + (2 * Math.PI * n) / count;
+    return [width / 2 + radii[0] * Math.cos(angle), middle + radii[1] * Math.sin(angle)];
+  });
+  return { points, center: [width / 2, middle], spacing: (2 * Math.PI * Math.min(...radii)) / count };
+}
+
+/** Many sensors fill an ellipse evenly, from the inside out. */
+function crowd(count, width, height) {
+  const radii = [width / 2 - 14, height / 2 - 14];
+  const points = Array.from({ length: count }, (_, n) => {
+    const reach = Math.sqrt(HOLE ** 2 + ((1 - HOLE ** 2) * (n + 0.5)) / count);
+    const angle = n * GOLDEN_ANGLE;
+    return [width / 2 + reach * radii[0] * Math.cos(angle), height / 2 + reach * radii[1] * Math.sin(angle)];
+  });
+  return { points, center: [width / 2, height / 2], spacing: 0.8 * Math.sqrt((Math.PI * radii[0] * radii[1]) / count) };
+}
+
+/** Positions in metres from the center, at one scale for both axes, with y upwards. */
+function toScale(positions, width, height, margin) {
+  const [xs, ys] = [0, 1].map((part) => [0, ...positions.map((position) => position[part])]);
+  const [left, right, bottom, top] = [Math.min(...xs), Math.max(...xs), Math.min(...ys), Math.max(...ys)];
+  const room = [width - 2 * margin.x, height - 2 * margin.y - 14]; // the ruler lies beneath
+  const perMetre = Math.min(room[0] / (right - left || 1e-9), room[1] / (top - bottom || 1e-9));
+  const place = ([x, y]) => [width / 2 + (x - (left + right) / 2) * perMetre, height / 2 - 7 - (y - (bottom + top) / 2) * perMetre];
+  const spacing = 0.5 * Math.sqrt((room[0] * room[1]) / positions.length);
+  return { points: positions.map(place), center: place([0, 0]), spacing, perMetre };
+}
+
+/** `margin` is the room that labels need around the outermost sensors. Only a map to scale has `perMetre`. */
+export function layout(sensors, width, height, margin) {
+  const positions = sensors.map(({ position }) => position);
+  let placed;
+  if (positions.every(Boolean) && positions.some(([x, y]) => x || y)) placed = toScale(positions, width, height, margin);
+  else if (sensors.length <= MOST_ON_A_RING) placed = ring(sensors.length, width, height, margin);
+  else placed = crowd(sensors.length, width, height);
+  return { ...placed, radius: Math.max(1, Math.min(LARGEST_RADIUS, 0.42 * placed.spacing)) };
+}

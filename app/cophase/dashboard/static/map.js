@@ -1,0 +1,159 @@
+// The map of the network: the center and its sensors. A click or a key kills a sensor, or starts a dead one.
+
+import { colours, legend } from "./charts.js";
+import { layout, MOST_ON_A_RING } from "./layout.js";
+import { act } from "./sensors.js";
+import { find, write } from "./words.js";
+
+const MOST_LABELLED = 12;
+const MOST_LINKS = 60;
+const SMALLEST_WITH_INDEX = 8;
+const LINE_PX = 12;
+const STEPS = { ArrowRight: 1, ArrowDown: 1, ArrowLeft: -1, ArrowUp: -1, PageDown: 10, PageUp: -10, Home: -Infinity, End: Infinity };
+const TONES = { live: "green", unlocked: "blue", faulty: "purple", muted: "amber", dead: "red" };
+const [map, dots, links] = ["#map", "#dots", "#links"].map(find);
+/** By sensor: its dot, its link, and the key of what they show. */
+const drawn = new Map();
+let network = { sensors: [] };
+let pointed = null;
+
+function set(element, attributes) {
+  for (const [name, value] of Object.entries(attributes)) element.setAttribute(name, value);
+  return element;
+}
+
+const shape = (tag, attributes = {}) => set(document.createElementNS(map.namespaceURI, tag), attributes);
+const text = (words, attributes) => Object.assign(shape("text", attributes), { textContent: words });
+const short = (words, most) => (words.length > most ? `${words.slice(0, most - 1)}…` : words);
+const verb = ({ state }) => (state === "dead" ? "start" : "kill");
+const sensorOf = (element) => network.sensors.find(({ index }) => index === Number(element.closest("[data-sensor]")?.dataset.sensor));
+
+/** The lines beside a dot: its name, and its latest value or what is wrong with it. */
+function captions({ name, container, state, word, values }) {
+  const value = values.find(({ text }) => text !== "none") ?? values[0];
+  // The names of containers differ at their ends.
+  const label = name ? short(name, 14) : container.length > 14 ? container.split("-").slice(-2).join("-").slice(-14) : container;
+  const words = [state !== "live" && word, value && short(value.text, 10)].filter(Boolean).join(": ");
+  return [label && [label, "name"], words && [short(words, 18) + (value?.wrong ? " ×" : ""), value?.wrong ? "value wrong" : "value"]].filter(Boolean);
+}
+
+function fillDot(dot, sensor, { radius, reach, lines, above }) {
+  const corner = sensor.foreign ? radius / 6 : radius;
+  const parts = [
+    shape("circle", { class: "reach", r: reach }),
+    shape("rect", { class: "dot", x: -radius, y: -radius, width: 2 * radius, height: 2 * radius, rx: corner }),
+  ];
+  if (radius >= SMALLEST_WITH_INDEX) parts.push(text(sensor.index, { class: "index" }));
+  const first = above ? -radius - 8 - LINE_PX * (lines.length - 1) : radius + 9;
+  parts.push(...lines.map(([words, look], n) => text(words, { class: look, y: first + LINE_PX * n })));
+  // A click is lost if the shape under it is replaced while the button is down, so the shapes stay.
+  parts.forEach((part, n) => {
+    const old = dot.children[n];
+    if (!old) dot.append(part);
+    else if (!old.isEqualNode(part)) old.replaceWith(part);
+  });
+  while (dot.children.length > parts.length) dot.lastChild.remove();
+}
+
+function drawSensor(sensor, [x, y], center, look) {
+  if (!drawn.has(sensor.index)) {
+    drawn.set(sensor.index, { dot: shape("g", { role: "button", tabindex: -1, "data-sensor": sensor.index }), link: shape("line") });
+  }
+  const own = drawn.get(sensor.index);
+  const key = JSON.stringify([x, y, center, look, sensor.tone, sensor.foreign, network.steerable, network.canStart]);
+  if (own.key === key) return;
+  own.key = key;
+  const action = verb(sensor) === "kill" ? "Kill" : network.canStart ? "Start" : "Can’t start";
+  set(own.dot, { transform: `translate(${x} ${y})`, "data-tone": sensor.tone, "aria-disabled": !network.steerable });
+  own.dot.ariaLabel = `${action} sensor ${sensor.index}`;
+  fillDot(own.dot, sensor, look);
+  set(own.link, { x1: center[0], y1: center[1], x2: x, y2: y, "data-tone": sensor.tone });
+  if (!own.dot.isConnected) dots.append(own.dot);
+  if (look.linked) links.append(own.link);
+  else own.link.remove();
+}
+
+/** A bar of a round length, for a map to scale. */
+function drawRuler(perMetre, width, height) {
+  const ruler = find("#ruler");
+  ruler.style.display = perMetre ? "" : "none";
+  if (!perMetre) return;
+  const decade = 10 ** Math.floor(Math.log10(width / 4 / perMetre));
+  const metres = [5, 2, 1].map((digit) => digit * decade).find((length) => length * perMetre <= width / 4) ?? decade;
+  set(ruler.firstChild, { d: `M 1 ${height - 12} v 5 h ${metres * perMetre} v -5` });
+  write(set(ruler.lastChild, { x: metres * perMetre + 7, y: height - 9 }), `${Number(metres.toPrecision(1))} m`);
+}
+
+/** The line under the map: the sensor under the pointer, or else what a click does. */
+function drawPointed() {
+  const sensor = network.sensors.find(({ index }) => index === pointed);
+  const hint = network.steerable ? `Click a sensor to kill it${network.canStart ? ", and again to start it" : ""}.` : "";
+  const facts = sensor && [sensor.name, sensor.container, sensor.foreign && "foreign", sensor.word, ...sensor.values.map(({ text }) => text)];
+  write(find("#pointed"), sensor ? `Sensor ${sensor.index}: ${facts.filter(Boolean).join(" · ")}` : hint);
+}
+
+export function drawMap(latest) {
+  network = latest;
+  const { sensors } = network;
+  const { width, height } = map.getBoundingClientRect();
+  const labelled = sensors.length <= MOST_LABELLED;
+  const hasNames = sensors.some(({ name, container }) => name || container);
+  const margin = labelled ? { x: 50, y: hasNames ? 42 : 30 } : { x: 16, y: 16 };
+  const { points, center, radius, spacing, perMetre } = layout(sensors, width, height, margin);
+  const present = new Set(sensors.map(({ index }) => index));
+  for (const [index, { dot, link }] of drawn) {
+    if (present.has(index)) continue;
+    dot.remove();
+    link.remove();
+    drawn.delete(index);
+  }
+  const reach = Math.max(radius, Math.min(spacing / 2, 22));
+  const linked = sensors.length <= (perMetre ? MOST_LINKS : MOST_ON_A_RING);
+  sensors.forEach((sensor, n) => {
+    const lines = labelled ? captions(sensor) : [];
+    drawSensor(sensor, points[n], center, { radius, reach, linked, lines, above: points[n][1] < center[1] - 1 });
+  });
+  if (!dots.querySelector("[tabindex='0']")) dots.firstChild?.setAttribute("tabindex", 0);
+  set(find("#center"), { transform: `translate(${center.join(" ")})` });
+  drawRuler(perMetre, width, height);
+  const tones = Object.entries(TONES).filter(([tone]) => sensors.some((sensor) => sensor.tone === tone));
+  legend(find("#map-legend"), [
+    ...tones.map(([tone, colour]) => [tone === "dead" ? "○" : "●", colours[colour], tone]),
+    ...(sensors.some(({ values }) => values.some(({ wrong }) => wrong)) ? [["×", colours.red, "wrong"]] : []),
+    ...(sensors.some(({ foreign }) => foreign) ? [["■", colours.quiet, "foreign: not cophase’s own sensor"]] : []),
+  ]);
+  drawPointed();
+}
+
+function press({ target }) {
+  const sensor = sensorOf(target);
+  if (sensor && network.steerable) act(verb(sensor), [sensor.index]);
+}
+
+function point(element) {
+  pointed = (element && sensorOf(element)?.index) ?? null;
+  drawPointed();
+}
+
+// The second click of a double click would start the sensor that the first has killed.
+dots.addEventListener("click", (event) => event.detail < 2 && press(event));
+dots.addEventListener("keydown", (event) => {
+  if (event.key === "Enter" || event.key === " ") {
+    event.preventDefault();
+    if (!event.repeat) press(event);
+  } else if (Object.hasOwn(STEPS, event.key)) {
+    event.preventDefault();
+    const place = network.sensors.indexOf(sensorOf(event.target)) + STEPS[event.key];
+    drawn.get(network.sensors[Math.max(0, Math.min(place, network.sensors.length - 1))].index).dot.focus();
+  }
+});
+// The map is one stop of the Tab key. These listeners are on the card, as they would make an SVG element a stop too.
+find("#network").addEventListener("focusin", ({ target }) => {
+  if (!dots.contains(target)) return;
+  dots.querySelector("[tabindex='0']")?.setAttribute("tabindex", -1);
+  target.setAttribute("tabindex", 0);
+  point(target);
+});
+find("#network").addEventListener("focusout", () => point(null));
+dots.addEventListener("pointerover", ({ target }) => point(target));
+dots.addEventListener("pointerleave", () => point(null));
