@@ -8,6 +8,7 @@ from cophase_channel.rounds.sensor_states import SensorStates, Trigger
 from cophase_core.config.commands import Command, Set, Targeted, parse_command
 from cophase_core.files.export import yaml_text
 from cophase_core.protocol.header import Header
+from cophase_core.text import format_sensors
 
 
 def scenario_text(header: Header, events: Sequence[Event], feed: Feed) -> str:
@@ -18,6 +19,8 @@ def scenario_text(header: Header, events: Sequence[Event], feed: Feed) -> str:
     data |= {"rounds": feed.round + 1, "events": list(script.commands(events))}
     notes = [f"Saved from the dashboard of run {header.id}, whose digest after these rounds was", feed.digest]
     notes += [f"Put {manifest.name!r} beside this file." for manifest in header.inputs]
+    if foreign := {sensor for event in events if event.foreign for sensor in event.sensors}:
+        notes.append(f"The run had foreign {format_sensors(foreign)}. With cophase's own, the digest may differ.")
     if header.payload:
         notes.append(f"Play it with --payload {header.payload.name!r}.")
     return "".join(f"# {note}\n" for note in notes) + yaml_text(data)

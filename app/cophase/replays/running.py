@@ -72,7 +72,7 @@ def replay_watched(
 ) -> dict[str, Any]:
     folder = RunFolder(Path(run))
     header = folder.header()
-    sources = _stored_sources(folder, header)
+    sources = stored_sources(folder, header)
     engine = Engine(sources)
     center = Center(header, predict)
     missing = [name for name in header.parsed.extra_metrics if name not in registry.names("metrics")]
@@ -135,7 +135,7 @@ def _without_metrics(record: Record, names: list[str]) -> Record:
     return replace(record, tallies={name: tally for name, tally in record.tallies.items() if name not in names})
 
 
-def _stored_sources(folder: RunFolder, header: Header) -> Sources:
+def stored_sources(folder: RunFolder, header: Header) -> Sources:
     """The run's own copies of its files, once they have been checked."""
     for manifest in header.inputs:
         if header.files[manifest.name] != manifest:

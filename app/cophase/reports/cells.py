@@ -8,6 +8,7 @@ from xml.etree.ElementTree import Element, tostring
 from matplotlib import style
 
 from cophase.reports import markup, runs, sweeps
+from cophase.reports.conclusion import conclusion_section
 from cophase.reports.markup import Content, note, section, tag
 from cophase.runs.recent_runs import MOST_RUNS, recent_run
 from cophase_core.metrics import Declarations
@@ -25,7 +26,7 @@ def run_cell(summary: Mapping[str, Any]) -> str:
     """A run's summary as HTML. Only a recent run has its header, its warnings and its timeline."""
     run = recent_run(summary)
     corrections = [describe_correction(**correction) for correction in summary.get("corrections", ())]
-    verdicts = runs.verdict_notes(summary)
+    verdicts = [*runs.verdict_notes(summary), *runs.outdated_notes(corrections), conclusion_section(summary)]
     remarks = runs.summary_notes(summary, corrections)
     events = _folded(runs.events_section(summary["events"]))
     if run is None:
@@ -43,6 +44,7 @@ def run_cell(summary: Mapping[str, Any]) -> str:
         *_tables(summary),
         timeline,
         events,
+        runs.digest_fact(summary),
     )
 
 

@@ -1,22 +1,22 @@
 """The report of a run."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from datetime import datetime
 from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import Element
 
 from cophase.reports import markup
+from cophase.reports.conclusion import conclusion_section
 from cophase.reports.markup import Content, note, section, table, tag
+from cophase.reports.segment_words import remarks_on
 from cophase.reports.timeline import draw_timeline
 from cophase.runs.timeline_bins import TimelineBin, bins_of
-from cophase.sweeps.labels import cell
 from cophase.theories import approximate, predict
-from cophase_core.config.settings import BOOKKEEPING, flatten
 from cophase_core.errors import BadInput
 from cophase_core.metrics import Declarations
 from cophase_core.protocol.header import Header
-from cophase_core.text import describe, format_sensors, ranges
+from cophase_core.text import describe, format_sensors
 from cophase_fusion import failures
 from cophase_fusion.runlog.folder import SUMMARY, RunFolder
 from cophase_fusion.runlog.outdated import correction_report, describe_correction, missed_corrections
@@ -38,12 +38,16 @@ def run_page(path: Path) -> bytes:
     header = folder.header()
     summary = _summary(folder)
     missed = correction_report(missed_corrections(header, (record.plan for record in folder.records())))
+    corrections = [describe_correction(**correction) for correction in missed]
     return markup.page(
         f"Run {header.id}",
         header.parsed.description,
         *verdict_notes(summary),
-        *summary_notes(summary, [describe_correction(**correction) for correction in missed]),
+        *outdated_notes(corrections),
+        conclusion_section(summary, folder),
+        *summary_notes(summary, corrections),
         section("What was run", markup.facts(run_facts(header, summary))),
+        tag("section", digest_fact(summary), look="card last"),
         expectations_section(summary),
         timeline_section(bins_of(folder.records(), summary), summary),
         events_section(summary["events"]),
@@ -71,13 +75,13 @@ def verdict_notes(summary: Json) -> list[Content]:
     return notes + [note(f"Failed: {failure}", "bad") for failure in summary["failures"]]
 
 
+def outdated_notes(corrections: Sequence[str]) -> list[Content]:
+    return [note(f"Outdated: {text}. Run its scenario again for today's result.", "bad") for text in corrections]
+
+
 def summary_notes(summary: Json, corrections: Sequence[str]) -> list[Content]:
-    """The corrections that the run lacks, then what its summary says of its intervals."""
-    remarks = [text for text in summary.get("notes", []) if text not in corrections]
-    return [
-        *(note(f"Outdated: {text}. Run its scenario again for today's result.", "bad") for text in corrections),
-        *(note(f"Note: {text}.", "apart") for text in remarks),
-    ]
+    """What a summary says of its intervals and its sensors, without the corrections that the run lacks."""
+    return [note(f"Note: {text}.", "apart") for text in summary.get("notes", []) if text not in corrections]
 
 
 def run_facts(header: Header, summary: Json) -> dict[str, Content]:
@@ -101,8 +105,13 @@ def run_facts(header: Header, summary: Json) -> dict[str, Content]:
         facts["Input files"] = ", ".join(manifest.name for manifest in header.inputs)
     if recording := summary.get("recording"):
         facts["Recording"] = f"{recording['bytes'] / 1e6:,.2f} MB of SigMF"
-    facts["Digest of all decisions"] = tag("code", str(summary["digest"]))
+    if foreign := {sensor for segment in summary["segments"] for sensor in segment.get("foreign", ())}:
+        facts["Foreign, not cophase's own"] = format_sensors(foreign)
     return facts
+
+
+def digest_fact(summary: Json) -> Element:
+    return markup.facts({"Digest of all decisions": tag("code", str(summary["digest"]))})
 
 
 def _arrival(summary: Json) -> str:
@@ -149,7 +158,7 @@ def timeline_section(bins: Sequence[TimelineBin], summary: Json) -> Element:
 
 
 def events_section(events: Sequence[Json]) -> Element | None:
-    later = [event for event in events if event["round"] or event["event"] != "join"]
+    later = [event for event in events if event["round"] or event["event"] != "join" or event.get("foreign")]
     if not later:
         return None
     rows = [(f"{event['round']:,}", describe(event).partition(": ")[2]) for event in later[:_MOST_EVENTS]]
@@ -176,33 +185,12 @@ def segments_section(summary: Json) -> Element | None:
 def _segment_part(declarations: Declarations, before: Json | None, segment: Json) -> Element:
     count = segment["active"]
     title = f"Rounds {segment['from_round']:,} to {segment['to_round']:,}: {count:,} sensor{'s' * (count != 1)}"
-    remarks = [*_changes(before, segment), *_faults(segment)]
+    remarks = remarks_on(before, segment)
     if not segment["theory"]:
         remarks.append("no closed form covers this segment")
     approximations = approximate(segment["settings"]["scheme"]["kind"])
     numbers = markup.metrics_table(declarations, segment["metrics"], segment["theory"], approximations)
     return tag("div", tag("h3", title), note("; ".join(remarks)), numbers, look="segment")
-
-
-def _changes(before: Json | None, segment: Json) -> Iterator[str]:
-    """How a segment's settings and sensors differ from those of the one before."""
-    if before is None:
-        return
-    old = flatten(before["settings"])
-    for key, value in flatten(segment["settings"]).items():
-        if key not in BOOKKEEPING and old.get(key) != value:
-            yield f"{key} = {cell(value):.120}"
-    if gone := set(before["sensors"]) - set(segment["sensors"]):
-        yield f"without {format_sensors(gone)}"
-    if added := set(segment["sensors"]) - set(before["sensors"]):
-        yield f"with {format_sensors(added)}"
-
-
-def _faults(segment: Json) -> list[str]:
-    sensors_by_fault: dict[str, list[int]] = {}
-    for sensor, fault in segment["faults"].items():
-        sensors_by_fault.setdefault(fault["fault"], []).append(int(sensor))
-    return [f"fault {fault} on {ranges(sensors)}" for fault, sensors in sensors_by_fault.items()]
 
 
 def _left_out(count: int, most: int) -> Element | None:

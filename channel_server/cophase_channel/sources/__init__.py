@@ -1,11 +1,14 @@
 """Sources: what the sensors have to say. A frame names its source."""
 
 import math
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from cophase_channel.air.positions import locate, positions_report
 from cophase_core import registry
+from cophase_core.arrays import Reals
 from cophase_core.config.settings import Settings
 from cophase_core.files.inputs import Inputs
 from cophase_core.files.report import FileReport
@@ -14,6 +17,18 @@ from cophase_core.rounds import Plan, SourceOutput
 
 _MOST_POSITIONS = 1000
 """In the status, where they then take about 14 kB."""
+
+
+class Alone(NamedTuple):
+    """How each of some sensors would score with no other, and with a perfect link. Lower is better."""
+
+    metric: str
+    values: Reals
+    """(sensors,), with NaN for one that cannot be scored."""
+    basis: str
+    """A sentence on how the values were found."""
+    names: Sequence[str] = ()
+    """By index, as far as the sensors have any."""
 
 
 class Source:
@@ -36,6 +51,10 @@ class Source:
 
     def baseline(self, settings: Settings) -> str | None:
         """In words, the result without fusion that a run on the user's data should beat."""
+        return None
+
+    def alone(self, first: Plan, plans: Iterable[Plan], sensors: Sequence[int]) -> Alone | None:
+        """The scores of these senders over the `plans` of one segment, if what they observe decides that."""
         return None
 
     def draw(self, plan: Plan) -> SourceOutput:

@@ -1,22 +1,23 @@
 """What the sensors of `aircomp` observe: drawn values or a user's readings, and how to send them."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import cast
 
 import numpy as np
 
 from cophase_channel.air.mean_gains import link_budget
-from cophase_channel.sources import Source
+from cophase_channel.sources import Alone, Source
 from cophase_channel.sources.measurements import MeasurementsSource, keys_of
 from cophase_core.arrays import Array, Reals
 from cophase_core.config.settings import Settings
-from cophase_core.dsp.nomographic import LARGEST_VALUE, Function, in_domain, preprocess
+from cophase_core.dsp.nomographic import LARGEST_VALUE, Function, evaluate, in_domain, postprocess, preprocess
 from cophase_core.dsp.power_control import PowerDesign
 from cophase_core.errors import BadKey, short_repr
 from cophase_core.files.inputs import Inputs
 from cophase_core.files.report import FileReport
+from cophase_core.metrics import MSE
 from cophase_core.protocol.packets import Payload
 from cophase_core.rounds import Plan, SourceOutput
 from cophase_core.schemes.aircomp import Aircomp, Observation
@@ -67,6 +68,26 @@ class ValuesSource(Source):
         }
         return SourceOutput(message, observe, facts)
 
+    def alone(self, first: Plan, plans: Iterable[Plan], sensors: Sequence[int]) -> Alone | None:
+        """A sensor alone takes its value for that of all. One that lacks most of its values is not scored."""
+        function = _aircomp_of(first.settings).function
+        squares = np.zeros(len(sensors))
+        counts = np.zeros(len(sensors), int)
+        blocks = 0
+        for plan in plans:
+            values = self.values(plan)[0][np.searchsorted(plan.senders, sensors)]
+            has_value = in_domain(function, values)
+            guesses = postprocess(function, preprocess(function, np.where(has_value, values, 1)), has_value.sum(axis=0))
+            squares += np.sum((guesses - evaluate(function, values, has_value)) ** 2, axis=1, where=has_value)
+            counts += has_value.sum(axis=1)
+            blocks += int(has_value.any(axis=0).sum())
+        errors = np.where(2 * counts > blocks, squares / np.maximum(counts, 1), np.nan)
+        basis = "A sensor's error is that of taking its own value for everyone's, on the same blocks."
+        return Alone(MSE, errors, basis, self.names(first))
+
+    def names(self, plan: Plan) -> Sequence[str]:
+        return ()
+
     def _design(self, plan: Plan) -> PowerDesign:
         if self._designed is None or not plan.same_conditions(self._designed[0]):
             budget = link_budget(plan.settings, plan.senders, self.inputs)
@@ -100,6 +121,11 @@ class ReadingValuesSource(MeasurementsSource, ValuesSource):
         # A sensor that was added beyond the named ones never has a reading, and the center knows that.
         facts = readings.texts() | {"measures": np.array(plan.senders) < len(readings.names)}
         return np.array([readings.of(sensor) for sensor in plan.senders]), facts
+
+    def names(self, plan: Plan) -> Sequence[str]:
+        if plan.readings and not keys_of(plan.settings).named:
+            return plan.readings.devices
+        return self.round_readings(plan).names
 
     def scaling(self, settings: Settings) -> tuple[float, float]:
         scheme = _aircomp_of(settings)

@@ -8,14 +8,15 @@ const SUPERSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹";
 
 const power = (n) => (n ? `10${n < 0 ? "⁻" : ""}${[...String(Math.abs(n))].map((digit) => SUPERSCRIPTS[digit]).join("")}` : "1");
 
-/** Intervals may add half of the span of the levels, at either end. */
-function linear(levels, ends) {
-  const [low, high] = [Math.min(0, ...levels), Math.max(0, ...levels)];
-  const room = high > low ? (high - low) / 2 : Infinity;
-  const bottom = Math.max(Math.min(low, ...ends), low < 0 ? low - room : 0);
+/** Intervals may add half of the levels' span at either end. A single level has its whole interval. */
+function linear(levels, ends, fromZero) {
+  const covered = fromZero || !levels.length ? [0, ...levels] : levels;
+  const [low, high] = [Math.min(...covered), Math.max(...covered)];
+  const room = new Set(levels).size < 2 ? Infinity : (high - low) / 2;
+  const bottom = Math.max(Math.min(low, ...ends), low - room);
   const top = Math.min(Math.max(high, ...ends), high + room);
-  const margin = 0.05 * (top - bottom || 1);
-  return { yaxis: axis("", { range: [bottom - margin, top > bottom ? top + margin : 1] }) };
+  const margin = 0.05 * (top - bottom || Math.abs(top) || 1);
+  return { yaxis: axis("", { range: [bottom - margin, top + margin] }) };
 }
 
 /** A logarithmic axis has no zero, so zeros get a row of their own beneath it: the `floor`. */
@@ -45,5 +46,5 @@ export function scale(kind, measured, predicted, ends) {
   if (kind === "errors" && measured.length) return logarithmic(measured, predicted, ends, 0);
   const isWide = Math.min(...measured) > 0 && Math.max(...measured) > WIDE_RANGE * Math.min(...measured);
   if (kind === "squares" && isWide) return logarithmic(measured, predicted, ends, Infinity);
-  return linear([...measured, ...predicted], ends);
+  return linear([...measured, ...predicted], ends, kind !== "linear");
 }

@@ -1,18 +1,20 @@
 """Sensors that vote on a user's measurements."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import cast
 
 import numpy as np
 
+from cophase_channel.sources import Alone
 from cophase_channel.sources.measurements import MeasurementsSource
-from cophase_channel.sources.sensing.source import LocalRates, SensingSource, sensing_of
+from cophase_channel.sources.sensing.source import LocalRates, SensingSource, lying_among, sensing_of
 from cophase_channel.tables import Series
-from cophase_core.arrays import Array, Reals
+from cophase_core.arrays import Array, Flags, Labels, Reals
 from cophase_core.config.readings import Readings
 from cophase_core.config.settings import Settings
 from cophase_core.errors import short_repr
 from cophase_core.rounds import Plan
+from cophase_core.schemes.sensing import Sensing
 from cophase_core.sensing.votes import UNKNOWN
 
 
@@ -60,18 +62,36 @@ class ReadingsSource(MeasurementsSource, SensingSource):
         series = self.series(settings)
         scheme = sensing_of(settings)
         readings = cast(Readings, settings.readings)
-        is_present = series.truth == 1
-        is_absent = series.truth == 0
-        if len(series.names) < 2 or not (blocks := np.count_nonzero(is_present | is_absent)):
+        if len(series.names) < 2 or not (blocks := np.count_nonzero(series.truth != UNKNOWN)):
             return None
-        risks = []
-        for sensor, values in enumerate(series.values):
-            alarms = readings.margins(sensor, values) > 0
-            misses = np.count_nonzero(is_present & ~alarms)
-            false_alarms = np.count_nonzero(is_absent & alarms)
-            risks.append((scheme.cost_miss * misses + scheme.cost_false * false_alarms) / blocks)
+        alarms = (readings.margins(sensor, values) > 0 for sensor, values in enumerate(series.values))
+        risks = [_cost(scheme, own, series.truth) / blocks for own in alarms]
         name = short_repr(series.names[int(np.argmin(risks))])
         return f"the best single sensor is {name}, with a risk of {min(risks):.3g} over the whole table"
+
+    def alone(self, first: Plan, plans: Iterable[Plan], sensors: Sequence[int]) -> Alone | None:
+        if first.settings.live_readings:
+            return None
+        series = self.series(first.settings)
+        scheme = sensing_of(first.settings)
+        readings = cast(Readings, first.settings.readings)
+        rows = slice(first.clock.first_block, first.clock.first_block + sum(plan.clock.blocks for plan in plans))
+        truth = series.truth[rows]
+        if not (blocks := np.count_nonzero(truth != UNKNOWN)):
+            return None
+        risks = []
+        for sensor, lies in zip(sensors, lying_among(first, sensors), strict=True):
+            margins = readings.margins(sensor, _column(series, sensor)[rows])
+            risks.append(_cost(scheme, ((margins > 0) != lies) & ~np.isnan(margins), truth) / blocks)
+        basis = "A sensor's risk is that of its own vote on the same rows. A missing reading counts as absent."
+        return Alone("risk", np.array(risks), basis, series.names)
+
+
+def _cost(scheme: Sensing, alarms: Flags, truth: Labels) -> float:
+    """The summed cost of (blocks,) decisions."""
+    misses = np.count_nonzero((truth == 1) & ~alarms)
+    false_alarms = np.count_nonzero((truth == 0) & alarms)
+    return float(scheme.cost_miss * misses + scheme.cost_false * false_alarms)
 
 
 def _column(series: Series, sensor: int) -> Reals:

@@ -1,12 +1,12 @@
 """What the three sensing sources share: the truth of each block, and what `optimal` may know."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import cache
 from typing import NamedTuple, cast
 
 import numpy as np
 
-from cophase_channel.sources import Source
+from cophase_channel.sources import Alone, Source
 from cophase_channel.sources.sensing.reporting import (
     follows_link_budget,
     having_fault,
@@ -42,6 +42,12 @@ def draw_presence(plan: Plan) -> Flags:
     return plan.clock.rng("presence").random(plan.clock.blocks) < sensing_of(plan.settings).prior
 
 
+def lying_among(plan: Plan, sensors: Sequence[int]) -> Flags:
+    """(sensors,): whether each of these senders inverts its vote."""
+    lying: Flags = having_fault(plan, "invert")[np.searchsorted(plan.senders, sensors)]
+    return lying
+
+
 class SensingSource(Source):
     """The base of the sources of `sensing`. It adds the true probabilities where `optimal` needs them."""
 
@@ -68,6 +74,15 @@ class SensingSource(Source):
         if plan.settings.scheme.needs_truth and plan.senders:
             facts |= self._probabilities(plan)
         return SourceOutput(np.zeros((plan.clock.blocks, 0), np.uint8), observe, facts)
+
+    def alone(self, first: Plan, plans: Iterable[Plan], sensors: Sequence[int]) -> Alone | None:
+        scheme = sensing_of(first.settings)
+        prior, pd, pf, _ = self.local(first.settings, sensors)
+        lying = lying_among(first, sensors)
+        misses = prior * np.where(lying, pd, 1 - pd)
+        false_alarms = (1 - prior) * np.where(lying, 1 - pf, pf)
+        basis = "A sensor's risk is the expected one of its own vote, with a perfect link."
+        return Alone("risk", scheme.cost_miss * misses + scheme.cost_false * false_alarms, basis)
 
     def _probabilities(self, plan: Plan) -> dict[str, Array]:
         moving = plan.settings.drifts and plan.settings.frame.access != "ideal"
