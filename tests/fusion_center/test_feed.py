@@ -1,5 +1,6 @@
 """From the fusion center's feed to the dashboard's memory of a run, with no broker between them."""
 
+from dataclasses import replace
 from functools import partialmethod
 
 import numpy as np
@@ -142,3 +143,46 @@ def test_the_panel_of_estimates_reaches_back_over_short_rounds_and_keeps_small_c
     scheme = {"kind": "aircomp", "readings": {"path": str(tmp_path / "t.csv")}, "reporting": "ideal"}
     _, (message,) = fed({"sensors": 1, "blocks_per_round": 1, "scheme": scheme}, every=30)
     assert message.panels[0].series == dict.fromkeys(("estimate", "truth"), pytest.approx(pressures, abs=1e-3))
+
+
+def test_each_sensor_has_its_name_reading_and_vote_and_decisions_reach_back_over_short_rounds(tmp_path):
+    (tmp_path / "t.csv").write_text("time,a,b,c,d,truth\n1,9,9,9,9,1\n2,9,1,1,1,1\n3,9,101325,,1,0\n")
+    readings = {"path": str(tmp_path / "t.csv"), "truth": "truth", "thresholds": dict.fromkeys("abcd", 5)}
+    events = [{"at_round": 2, "command": "kill", "sensors": [0]}]
+    scheme = {"kind": "sensing", "readings": readings, "fusion": "or"}
+    _, (message,) = fed({"sensors": 4, "blocks_per_round": 1, "scheme": scheme, "events": events}, every=3)
+    assert (message.names, message.sensors) == (list("abcd"), [1, 2, 3])
+    assert [(column.title, column.cells, column.wrong) for column in message.columns] == [
+        ("Reading", [101325, None, 1], []),
+        ("Vote", ["present", None, "absent"], [True, False, False]),
+    ]
+    (panel,) = message.panels
+    assert panel.series == {"truth": [1, 1, 0], "decision": [1, 1, 1], "votes": [1, 0.25, 0.5]}
+    assert (panel.strips, panel.errors, panel.marks) == (True, ["wrong"], {"wrong": [2]})
+
+
+@pytest.mark.parametrize(("kind", "name"), [("zero_feedback", "wrong bit"), ("ustm", "wrongly decided")])
+def test_a_wrong_decision_is_marked_as_an_error(kind, name):
+    scenario = {"sensors": 2, "rounds": 8, "blocks_per_round": 8, "scheme": {"kind": kind}}
+    _, messages = fed(scenario | {"channel": {"data_snr_db": -40}}, every=1)
+    assert {error for message in messages for error in message.panels[0].errors} == {name}
+
+
+def test_joins_of_one_round_are_one_event_with_all_containers_unless_some_are_foreign():
+    join = {"event": "join", "round": 0}
+    joins = [
+        join | {"sensors": [0], "containers": ["node-1"]},
+        join | {"sensors": [1], "containers": ["node-2"]},
+        join | {"sensors": [2], "containers": ["c-1"], "foreign": True},
+    ]
+    scenario = cophase.load_scenario(LIGHT | {"sensors": 3, "rounds": 1})
+    center = Center(Header.new(scenario, None), predict)
+    feed = Feed(center)
+    center.take(replace(next(scripted_rounds(scenario, Sources(scenario.inputs, None))), events=tuple(joins)))
+    message = shapes.Feed.model_validate(from_json(to_json(feed.message())))
+    assert [(e.sensors, e.containers, e.foreign) for e in message.events] == [
+        ([0, 1], ["node-1", "node-2"], False),
+        ([2], ["c-1"], True),
+    ]
+    assert joins[0]["containers"] == ["node-1"]
+    assert "# The run had foreign sensor 2." in scenario_text(center.header, message.events, message)

@@ -34,6 +34,10 @@ def frame_when(address, condition):
     return until(fitting, "that frame")
 
 
+def shows(page, selector, text):
+    page.locator(selector).filter(has_text=text).first.wait_for()
+
+
 @contextlib.contextmanager
 def opened(browser, address, *, server_stays=True, **options):
     """A page that must make no error, and no request beyond the address's own origin."""

@@ -38,7 +38,7 @@ def conclusion_section(summary: Json, folder: RunFolder | None = None) -> Elemen
             remarks.append(f"No single sensor is compared: {error}.")
         else:
             if any(segment["active"] > 1 and segment["from_round"] not in singles for segment in longest):
-                remarks.append("Where no single sensor is named, neither a formula nor the data tell what it would do.")
+                remarks.append("Where no single sensor is named, this metric cannot be had for one alone.")
     remarks[:0] = dict.fromkeys(single.basis for single in singles.values())
     parts: list[Content] = [_headline(declarations, summary, scored)]
     if len(scored) > 1:
@@ -69,17 +69,11 @@ def _interval(metric: Json) -> str:
     return f"{metric['low']:.3g} to {metric['high']:.3g}"
 
 
-def _figure(single: SingleSensor) -> str:
-    if single.is_approximate:
-        return f"≈{single.value:.3g}"
-    return f"{single.value:.3g}"
-
-
 def _verdict(declarations: Declarations, segment: Json, single: SingleSensor) -> Element:
-    """How the network did beside one sensor. They differ only if the sensor lies outside the network's interval."""
+    """How the network did beside one sensor. They differ clearly only if their intervals do not overlap."""
     name = main_metric(segment)
     metric = segment["metrics"][name]
-    if metric["low"] <= single.value <= metric["high"]:
+    if metric["low"] <= single.high and single.low <= metric["high"]:
         return tag("b", "not clearly different", look="apart")
     if (metric["value"] > single.value) == (declarations.better(name) == "higher"):
         return tag("b", "better", look="good")
@@ -87,7 +81,7 @@ def _verdict(declarations: Declarations, segment: Json, single: SingleSensor) ->
 
 
 def _comparison(declarations: Declarations, segment: Json, single: SingleSensor) -> Element:
-    words = f"The best single sensor is {single.name}, with {_figure(single)}. The network is "
+    words = f"The best single sensor is {single.name}, with {single.value:.3g}. The network is "
     return tag("p", words, _verdict(declarations, segment, single), ".", look="comparison")
 
 
@@ -109,7 +103,7 @@ def _segments_table(
             measured.text = f"{declarations.heading(name)} "
         compared: list[Content] = ["", ""]
         if single := singles.get(segment["from_round"]):
-            alone = tag("span", f"{_figure(single)} ", tag("small", single.name, look="quiet"))
+            alone = tag("span", f"{single.value:.3g} ", tag("small", single.name, look="quiet"))
             compared = [alone, _verdict(declarations, segment, single)]
         span = f"{segment['from_round']:,} to {segment['to_round']:,} "
         conditions = tag("small", _conditions(segment, summary["events"]), look="quiet")

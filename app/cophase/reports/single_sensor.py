@@ -1,5 +1,6 @@
 """What the best of a run's sensors would have achieved alone, segment by segment."""
 
+import math
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from itertools import chain, groupby
 from typing import Any, NamedTuple
@@ -7,16 +8,22 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cophase.replays.running import stored_sources
-from cophase.theories import approximate, predict
+from cophase.runs.engine import Engine
 from cophase_channel.air.mean_gains import link_budget
 from cophase_channel.sources import Sources
 from cophase_core.corrections import file_corrections_since
-from cophase_core.errors import BadInput, short_repr
+from cophase_core.errors import BadInput, RunFailed, short_repr
 from cophase_core.protocol.header import Header
-from cophase_core.rounds import Plan
+from cophase_core.rounds import Clock, Plan
+from cophase_fusion.pipeline import ReceiverPipeline
 from cophase_fusion.runlog.folder import RunFolder
+from cophase_fusion.runlog.records import Record
+from cophase_fusion.runlog.summary import Segment, pooled_metrics
 
 Json = Mapping[str, Any]
+_BLOCKS = 1024
+_MOST_ROUNDS = 64
+"""Of the simulation of one sensor."""
 
 
 class SingleSensor(NamedTuple):
@@ -24,9 +31,11 @@ class SingleSensor(NamedTuple):
 
     name: str
     value: float
+    low: float
+    high: float
+    """The ends of its 95% interval, or the value itself if that is exact."""
     basis: str
     """A sentence on how the value was found."""
-    is_approximate: bool = False
 
 
 def main_metric(part: Json) -> str:
@@ -50,7 +59,7 @@ def single_sensors(folder: RunFolder, segments: Sequence[Json], wanted: Collecti
             continue
         first = next(plans)
         _check_files(header, sources, first)
-        best = _by_source(sources, first, plans, segment) or _by_theory(sources, first, segment)  # noqa: B031
+        best = _by_source(sources, first, plans, segment) or _by_simulation(sources, first, segment)  # noqa: B031
         if best:
             found[segment["from_round"]] = best
     return found
@@ -72,24 +81,45 @@ def _by_source(sources: Sources, first: Plan, later: Iterator[Plan], segment: Js
         name = short_repr(scores.names[sensors[place]])
     elif np.ptp(scores.values) == 0:
         name = "any sensor"
-    return SingleSensor(name, float(scores.values[place]), scores.basis)
+    value = float(scores.values[place])
+    return SingleSensor(name, value, value, value, scores.basis)
 
 
-def _by_theory(sources: Sources, plan: Plan, segment: Json) -> SingleSensor | None:
-    """Sensors with a common message differ only in their links, so the strongest is the best."""
+def _by_simulation(sources: Sources, plan: Plan, segment: Json) -> SingleSensor | None:
+    """Sensors with a common message differ only in their links, so the strongest is the best.
+
+    The closed forms would not do: most are approximations for many sensors.
+    """
     settings = plan.settings
     sound = [s for s in segment["sensors"] if s not in plan.faults or not plan.faults[s].spoils_signal]
     if not settings.frame.message_symbols or not sound:
         return None
     snrs_db = link_budget(settings, sound, sources.inputs).data_snr_db
     best = sound[int(snrs_db.argmax())]
-    theory = predict(settings, (best,), plan.clock.blocks)
-    metric = main_metric(segment)
-    key = next((key for key in (f"{metric}_exact", metric) if key in theory), None)
-    if key is None:
+    rounds = min(segment["to_round"] - segment["from_round"] + 1, math.ceil(_BLOCKS / plan.clock.blocks), _MOST_ROUNDS)
+    try:
+        metric = _played_alone(sources, plan, best, rounds).get(main_metric(segment))
+    except RunFailed:  # a plug-in may need several sensors
         return None
-    name = f"sensor {best}"
-    if np.ptp(snrs_db) == 0 and len(sound) == segment["active"]:
-        name = "any sensor"
-    basis = "Alone, the sensor with the strongest link would have what theory gives for it, at its own power."
-    return SingleSensor(name, theory[key], basis, key in approximate(settings.scheme.kind))
+    if metric is None:
+        return None
+    basis = "A sensor's figure comes from a short simulation of the one with the strongest link, at its own power."
+    return SingleSensor(f"sensor {best}", metric["value"], metric["low"], metric["high"], basis)
+
+
+def _played_alone(sources: Sources, plan: Plan, sensor: int, rounds: int) -> dict[str, dict[str, float]]:
+    """The metrics of one sensor under a plan's settings. An algorithm that learns first gets as many rounds again."""
+    engine = Engine(sources)
+    pipeline = ReceiverPipeline()
+    blocks = plan.clock.blocks
+    skipped = rounds * plan.settings.learns
+    records = []
+    for round in range(skipped + rounds):
+        own = Plan(Clock(plan.clock.seed, round, round * blocks, blocks), plan.settings, (sensor,))
+        outcome = pipeline.detect(engine.play(own, own.senders))
+        engine.hear(outcome)
+        records.append(Record(own, own.senders, outcome.tallies, energy=[0], digest="", events=(), learnt={}))
+    segment = Segment.starting_with(records[skipped])
+    for record in records[skipped:]:
+        segment.add(record)
+    return pooled_metrics([segment])

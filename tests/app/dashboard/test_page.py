@@ -11,18 +11,13 @@ from cophase.plugin import register_effect, register_metric
 from cophase_core import registry
 
 from support import own_effects, own_metrics
-from support.pages import opened, start_dashboard
+from support.pages import opened, shows, start_dashboard
 from support.processes import LIGHT, PATIENCE_S, alive, sensor_process, until
 from support.tap import Tap
 
 pytestmark = pytest.mark.slow
 
 MARKUP = '<img src="/x" onerror="console.error(1)"><a href="/x">link</a>'
-COLOURS_IN_MAP = """(map, sensors) => {
-  const cell = map.width / 50;
-  const row = [...map.getContext("2d").getImageData(0, cell / 2, map.width, 1).data];
-  return sensors.map((sensor) => 4 * Math.floor((sensor + 0.5) * cell)).map((at) => row.slice(at, at + 4));
-}"""
 LOCK = "Mean phasors and lock"
 
 
@@ -35,10 +30,6 @@ def live(rig):
         return network, start_dashboard(rig, network.broker)[1]
 
     return start
-
-
-def shows(page, selector, text):
-    page.locator(selector).filter(has_text=text).first.wait_for()
 
 
 def headline(page, from_round, width):
@@ -60,10 +51,11 @@ def test_a_click_kills_a_sensor_and_the_error_rate_rises(live, browser):
         shows(page, "#census", "3 live")
         _, _, before_high = headline(page, 0, 0.02)
 
-        page.get_by_role("button", name="Kill sensor 2").click()
+        page.locator("#map").get_by_role("button", name="Kill sensor 2").click()
 
         shows(page, "#census", "2 live, 1 dead")
         shows(page, "#log li", "kill sensor 2")
+        page.locator("#roster tbody").first.get_by_role("button", name="Start sensor 2").wait_for()
         killed_at = next(event["round"] for event in network.client.events() if event["event"] == "command")
         after_low, _, _ = headline(page, killed_at, 0.02)
         assert after_low > before_high
@@ -88,7 +80,7 @@ def test_what_is_done_by_keyboard_is_saved_as_a_scenario_that_repeats_it(live, b
             ("button", "Start sensor 1", "Enter", "sensor 1 joined"),
             ("button", "Pause", "Enter", "pause"),
         ]:
-            page.get_by_role(role, name=name).press(key)
+            page.get_by_role(role, name=name).last.press(key)
             shows(page, "#log li", event)
             assert page.evaluate("document.activeElement !== document.body")
         shows(page, "#state", "Paused")
@@ -102,6 +94,8 @@ def test_what_is_done_by_keyboard_is_saved_as_a_scenario_that_repeats_it(live, b
 
         summary = network.stop()
         shows(page, "#state", "Finished")
+        assert page.inner_text("#census") == "Ended with 4 sensors"
+        assert "live" not in page.inner_text("#members")
         with page.expect_download() as download:
             page.get_by_role("button", name="Save scenario").press("Enter")
         download.value.save_as(tmp_path / "saved.yaml")
@@ -155,6 +149,13 @@ def test_every_scheme_is_drawn_at_phone_width_in_the_dark(live, browser):
             if kind in ("multistream", "zero_feedback", "tdma"):
                 assert LOCK not in page.inner_text("#panels"), kind
                 assert page.locator("th.lock").is_hidden(), kind
+            if kind in ("zero_feedback", "tdma", "ustm"):  # their sensors hear no pilots
+                page.get_by_role("slider", name="Pilot SNR").wait_for(state="detached")
+                assert page.locator("th.phase").count() == 0, kind
+            kill = page.locator("#several [value=kill]").bounding_box()
+            picture = page.locator("#panels .chart").first.bounding_box()
+            assert 0 < picture["y"] - kill["y"] < 150, kind
+            assert picture["y"] + picture["height"] - page.locator("#map").bounding_box()["y"] < 700, kind
 
         def brightness():
             colour = page.locator("#course .main-svg").first.evaluate("chart => chart.style.backgroundColor")
@@ -171,16 +172,19 @@ def test_any_of_a_thousand_sensors_is_within_reach(live, browser):
     _, address = live(scenario, sensors_per_process=1000)
     with opened(browser, address) as page:
         shows(page, "#census", "1,000 live")
-        assert page.locator("#roster tbody tr").count() == 10
+        assert page.locator("#roster tbody").count() == 10
         page.get_by_label("From").fill("737")
-        page.get_by_role("button", name="Kill sensor 741").click()
+        page.locator("#roster").get_by_role("button", name="Kill sensor 741").click()
         shows(page, "#census", "999 live, 1 dead")
+        page.mouse.move(0, 0)
         page.get_by_label("Order of the sensors").select_option("trouble")
         assert page.locator("#roster tbody th").first.inner_text() == "741"
-        page.locator("#map").click(position={"x": 2, "y": 2})
-        assert page.locator("#roster tbody th").first.inner_text() == "0"
-        listed, unlisted = page.locator("#map").evaluate(COLOURS_IN_MAP, [0, 20])
-        assert listed == unlisted
+        page.locator("#map [tabindex='0']").press("End")
+        page.keyboard.press("ArrowLeft")
+        page.keyboard.press("Enter")
+        shows(page, "#log li", "kill sensor 998")
+        page.locator("#map").get_by_role("button", name="Kill sensor 500", exact=True).click()
+        shows(page, "#log li", "kill sensor 500")
 
 
 def test_the_page_says_what_is_missing_shows_text_as_text_and_recovers(rig, browser):
@@ -196,7 +200,7 @@ def test_the_page_says_what_is_missing_shows_text_as_text_and_recovers(rig, brow
         with Tap(rig.broker.url) as tap:
             for topic, message in _marked_up().items():
                 tap.publish(f"cophase/default/{topic}", json.dumps(message))
-        for place in ("#notice", "#log li", "#metrics", "#panels h2", "#panels .xtitle", ".state"):
+        for place in ("#notice", "#log li", "#metrics", "#panels h2", "#panels .xtitle", ".state", ".name", ".drop"):
             shows(page, place, MARKUP)
         shows(page, "#panels .xtick", MARKUP[:15])
         assert page.locator("main img, main a, #notice *").count() == 0
@@ -217,9 +221,11 @@ def _marked_up():
     metrics = {MARKUP: {"value": 0.5, "low": 0.4, "high": 0.6}}
     return {
         "status": common
-        | {"state": "offline", "error": MARKUP, "settings": settings, "faults": {"0": {"fault": MARKUP}}},
+        | {"state": "offline", "error": MARKUP, "settings": settings, "faults": {"0": {"fault": MARKUP}}}
+        | {"nodes": [{"sensors": [0], "container": MARKUP, "last_drop": MARKUP}]},
         "feed": common
         | {"format": 1, "digest": "0" * 64, "access": "shared", "piloted": True, "phasors": [[1], [0]]}
+        | {"names": [MARKUP], "columns": [{"title": MARKUP, "cells": [MARKUP]}]}
         | {"panels": [bars], "stretches": [span | {"metrics": {MARKUP: [0.5, 0.4, 0.6]}}]}
         | {"segments": [span | {"sensors": [0], "settings": settings, "predictable": True, "metrics": metrics}]}
         | {"first_event": 0, "events": [{"event": MARKUP, "round": 1, "sensors": [0]}]},

@@ -47,6 +47,11 @@ def test_a_run_is_one_file_with_its_numbers(logged_run, browser, tmp_path):
             assert f"Rounds {segment['from_round']} to {segment['to_round']}: {segment['active']} sensors" in shown
             assert f"{segment['metrics']['ser']['value']:.3g}" in shown
             assert f"{segment['theory']['ser']:.3g}" in shown
+        cards = sorted(page.locator(".card").all(), key=lambda card: card.bounding_box()["y"])
+        assert cards[0].inner_text().startswith("Conclusion")
+        assert f"Symbol error rate {summary['metrics']['ser']['value']:.3g}" in cards[0].inner_text()
+        assert cards[-2].inner_text().startswith("Scenario")
+        assert cards[-1].inner_text().endswith(summary["digest"])
         assert page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True]
         assert page.evaluate("document.documentElement.scrollWidth") <= 360
 

@@ -1,0 +1,141 @@
+"""What a run's report leads with, and how its timeline shows wide intervals, clean rounds and close events."""
+
+import re
+
+import numpy as np
+import pytest
+from matplotlib.colors import to_hex
+
+import cophase
+from cophase.reports.against_truth import draw_decisions
+from cophase.reports.timeline import draw_timeline
+from cophase.reports.writing import write_report
+from cophase.runs.timeline_bins import bins_of
+from cophase_fusion.runlog.folder import RunFolder
+
+from support.interface import visible_text
+from support.processes import LIGHT
+
+# Alone, `a` errs in rows 1 and 2, `b` in rows 2, 3 and 7, and `c` in rows 4, 5, 6 and 7. The majority errs in 2 and 7.
+VOTES = """time,a,b,c,truth
+1,0,1,1,1
+2,0,0,1,1
+3,1,0,1,1
+4,1,1,0,1
+5,0,0,1,0
+6,0,0,1,0
+7,0,1,1,0
+8,0,0,0,0
+"""
+
+
+def conclusion(scenario, folder):
+    cophase.simulate(scenario, out=folder / "run")
+    return conclusion_of(folder / "run")
+
+
+def conclusion_of(run):
+    text = visible_text(write_report(run))
+    return text[text.index("Conclusion") : text.index("What was run")]
+
+
+@pytest.fixture
+def voting(tmp_path):
+    (tmp_path / "votes.csv").write_text(VOTES)
+    readings = {"path": str(tmp_path / "votes.csv"), "truth": "truth", "thresholds": dict.fromkeys("abc", 0.5)}
+    return {"sensors": 3, "blocks_per_round": 4, "scheme": {"kind": "sensing", "readings": readings}}
+
+
+def test_votes_on_a_table_are_compared_with_the_truth_and_the_best_column(voting, tmp_path):
+    text = conclusion(voting, tmp_path)
+    assert text.splitlines()[1] == "Risk 0.25"
+    assert "The best single sensor is 'a', with 0.25. The network is not clearly different" in text
+    assert "present detected: 3 missed: 1\nabsent false alarms: 1 quiet: 3" in text
+
+
+def test_the_best_column_is_that_of_the_rows_that_were_played_and_the_sensors_that_voted(voting, tmp_path):
+    events = [{"at_round": 1, "command": "kill", "sensors": [0]}]
+    first, second = re.findall(r"(\S+) '(.)'", conclusion(voting | {"events": events}, tmp_path))
+    assert first == ("0.25", "c")
+    assert second == ("0.25", "b")
+
+
+def test_a_run_that_lost_its_table_is_reported_and_says_what_is_left_out(voting, tmp_path):
+    conclusion(voting, tmp_path)
+    (tmp_path / "run/inputs/votes.csv").unlink()
+    text = conclusion_of(tmp_path / "run")
+    assert "Risk 0.25" in text
+    assert re.search("No single sensor is compared: .*votes.csv is missing", text)
+
+
+def test_a_liar_is_not_the_best_single_sensor(tmp_path):
+    text = conclusion("liar", tmp_path)
+    assert re.findall(r"(\S+) sensor (\d) better", text) == [("0.1", "0"), ("0.15", "1")]
+
+
+def test_an_estimate_is_compared_with_the_reading_that_is_nearest_to_the_mean(tmp_path):
+    (tmp_path / "t.csv").write_text("time,a,b,c,rare\n1,10,21,29,\n2,11,17,32,\n3,1,2,3,2\n")
+    scheme = {"kind": "aircomp", "readings": {"path": str(tmp_path / "t.csv")}, "reporting": "ideal"}
+    text = conclusion({"sensors": 4, "scheme": scheme}, tmp_path)
+    assert "The best single sensor is 'b', with 3.33. The network is better" in text  # (1² + 3² + 0²) / 3
+    assert "Estimates against the truth" in text
+
+
+def test_a_common_message_is_compared_with_the_strongest_link_alone(tmp_path):
+    scheme = {"constellation": "bpsk", "receiver": "genie"}
+    channel = {"data_snr_db": -3, "pilot_snr_db": 60, "gain_db": [0, 0, 3, 0]}
+    text = conclusion(
+        {"sensors": 4, "rounds": 4, "blocks_per_round": 256, "scheme": scheme, "channel": channel}, tmp_path
+    )
+    alone = float(re.search(r"is sensor 2, with ([\d.]+)\. The network is better", text)[1])
+    # BPSK in Rayleigh fading at 0 dB. A block's error rate scatters by 0.12, so the mean of 1,024 does by 0.004.
+    assert alone == pytest.approx((1 - np.sqrt(1 / 2)) / 2, abs=0.012)
+
+
+def test_wrong_decisions_are_red_even_among_many_rows():
+    truth = np.zeros(4000)
+    decisions = truth.copy()
+    decisions[1234] = 1
+    (axes,) = draw_decisions(np.arange(1.0, 4001), decisions, truth).axes
+    (wrong,) = (mesh for mesh in axes.collections if mesh.get_label() == "wrong")
+    assert np.flatnonzero(np.isfinite(wrong.get_array().filled(np.nan))).tolist() == [123]
+    assert to_hex(wrong.cmap(1.0)) == "#cc2936"
+
+
+def chart(scenario, folder, title):
+    summary = cophase.simulate(scenario, out=folder)
+    figure = draw_timeline(bins_of(RunFolder(folder).records(), summary), summary)
+    return next(axes for axes in figure.axes if axes.get_title("left") == title), summary
+
+
+def test_a_wide_interval_runs_off_the_timeline(tmp_path):
+    events = [{"at_round": 1, "command": "kill", "sensors": [0]}]
+    scheme = {"kind": "aircomp", "function": "geometric_mean", "reporting": "slots"}
+    scenario = {"sensors": 9, "rounds": 30, "blocks_per_round": 8, "scheme": scheme, "events": events}
+    axes, summary = chart(scenario | {"channel": {"data_snr_db": 20}}, tmp_path, "Root mean squared error")
+    highest = max(row["rmse"] for row in cophase.read_run(tmp_path))
+    assert summary["segments"][0]["metrics"]["rmse"]["high"] > 2 * highest
+    assert highest < axes.get_ylim()[1] < 1.7 * highest
+
+
+def test_rounds_without_errors_lie_below_those_with_some(tmp_path):
+    events = [{"at_round": 10, "command": "set", "values": {"channel.data_snr_db": 2}}]
+    scenario = LIGHT | {"rounds": 200, "channel": {"data_snr_db": 40, "pilot_snr_db": 40}, "events": events}
+    axes, summary = chart(scenario, tmp_path, "Symbol error rate")
+    clean, noisy = (segment["metrics"]["ser"] for segment in summary["segments"])
+    assert clean["value"] == 0 < noisy["value"] < clean["high"]
+    early = [y for line in axes.lines for x, y in line.get_xydata() if x < 10]
+    assert axes.get_ylim()[0] < min(early) <= max(early) < noisy["value"]
+
+
+def test_a_label_names_every_event_near_it_that_can_change_a_measurement(tmp_path):
+    events = [
+        {"at_round": 20, "command": "mute", "sensors": [0]},
+        {"at_round": 20, "command": "set", "values": {"channel.data_snr_db": 1}},
+        {"at_round": 50, "command": "unmute", "sensors": [0]},
+        {"at_round": 51, "command": "set", "values": {"channel.data_snr_db": 2}},
+        {"at_round": 70, "command": "resume"},
+        {"at_round": 90, "command": "set", "values": {"scheme.receiver": "genie"}},
+    ]
+    axes, _ = chart(LIGHT | {"rounds": 100, "events": events}, tmp_path, "Symbol error rate")
+    assert [label.get_text().strip() for label in axes.texts] == ["mute, set", "unmute, set", "set receiver"]

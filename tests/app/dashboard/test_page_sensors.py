@@ -1,0 +1,93 @@
+"""The live page's map and table of sensors in real Chromium, on a network that nothing launches."""
+
+import asyncio
+import threading
+
+import numpy as np
+import pytest
+
+from cophase_core.mqtt.address import BrokerAddress
+from cophase_core.mqtt.connection import serve
+
+from support.firmware import Firmware
+from support.pages import opened, shows, start_dashboard
+from support.processes import LIGHT, PATIENCE_S, until
+from support.tap import Tap
+
+pytestmark = pytest.mark.slow
+
+DESCRIPTION = "Is anyone <b>at home</b>?"
+
+
+def rows(page):
+    return [" ".join(text.split()) for text in page.locator("#roster tbody").all_inner_texts()]
+
+
+def middle(page, selector):
+    box = page.locator(selector).bounding_box()
+    return complex(box["x"] + box["width"] / 2, -box["y"] - box["height"] / 2)
+
+
+def test_devices_have_names_values_and_votes_with_the_faulty_first_and_no_radio_is_offered(rig, browser):
+    readings = {"topic": "home/+/light", "max_age_s": 3600, "thresholds": {"hall": 5, "attic": 5, "cellar": 5}}
+    scheme = {"kind": "sensing", "readings": readings}
+    rig.network({"description": DESCRIPTION, "sensors": 3, "rounds_per_s": 5, "scheme": scheme})
+    rig.client.wait_until(lambda status: status["round"])
+    with Tap(rig.broker.url) as tap:
+        for room, value in (("hall", 12.5), ("attic", 1), ("cellar", 2)):
+            tap.publish(f"home/{room}/light", str(value))
+    rig.client.send("fault", fault="invert", sensors=[2])
+    with opened(browser, start_dashboard(rig, rig.broker.url)[1]) as page:
+        wanted = ["2 cellar invert 2 present", "0 hall live 12.5 present", "1 attic live 1 absent"]
+        until(lambda: rows(page) == [f"{row} MuteKill" for row in wanted], "the three rows")
+        assert page.inner_text("#description") == DESCRIPTION
+        assert page.locator("#description").bounding_box()["y"] < page.locator("#map").bounding_box()["y"] < 200
+        assert page.locator("#map [data-sensor='0'] text").all_text_contents() == ["0", "hall", "12.5"]
+        assert page.locator("#roster thead th").all_inner_texts()[2:-1] == ["Reading", "Vote"]
+
+        page.get_by_role("slider", name="Data SNR").wait_for(state="detached")
+        menus = page.locator("#main-settings label > span").all_inner_texts()
+        assert menus == ["Scheme", "Reporting", "Detector", "Fusion"]
+        page.get_by_text("All settings").click()
+        assert page.get_by_label("doppler_hz").count() == 0
+        page.get_by_label("Also show the keys that have no effect").check()
+        page.get_by_label("doppler_hz").wait_for()
+        page.get_by_role("combobox", name="Reporting").select_option("slots")
+        page.get_by_role("slider", name="Data SNR").wait_for()
+
+
+@pytest.fixture
+def firmware(rig):
+    """A foreign sensor in a container, whose first answer has the wrong shape."""
+    spoilt = [{"samples": np.ones((1, 1, 1))}]
+    sensor = Firmware(alter=lambda answer, _: spoilt and answer.update(spoilt.pop()), container="lab-radio-1")
+    thread = threading.Thread(target=asyncio.run, args=[serve(sensor, BrokerAddress.parse(rig.broker.url))])
+    yield thread
+    sensor.stop()
+    thread.join(PATIENCE_S)
+
+
+def test_the_map_is_to_scale_marks_a_foreign_sensor_and_says_that_nothing_can_start_one(rig, browser, firmware):
+    (rig.folder / "places.csv").write_text("x,y\n110,50\n100,70\n80,50\n")
+    channel = {"positions": "places.csv", "center_position": [100, 50], "reference_distance_m": 20}
+    scenario = LIGHT | {"sensors": 3, "rounds_per_s": 5, "deadline_s": 60, "channel": channel}
+    rig.start("channel-server", rig.scenario(scenario))
+    rig.start("fusion-center", "--out", rig.out)
+    firmware.start()
+    rig.client.wait_until(lambda status: status["sensors"] == [0])
+    rig.start("node", "--sensors", 2)
+    with opened(browser, start_dashboard(rig, rig.broker.url)[1]) as page:
+        shows(page, "#census", "3 live")
+        shows(page, "#roster tbody[data-sensor='0']", "Last dropped answer: ")
+        assert all(words in rows(page)[0] for words in ("live, foreign", "lab-radio-1", "shape (1, 8, 50)"))
+        assert not any("foreign" in row for row in rows(page)[1:])
+        shows(page, "#log li", "(foreign)")
+        places = [middle(page, f"[data-sensor='{n}'] .dot") - middle(page, "#center rect") for n in range(3)]
+        assert np.divide(places, places[0]) == pytest.approx([1, 2j, -2], abs=0.03)
+
+        page.locator("#map").get_by_role("button", name="Kill sensor 0").click()
+
+        shows(page, "#no-start", "spare containers")
+        assert page.inner_text("#several [value=start]") == "Can’t start"
+        page.locator("#roster").get_by_role("button", name="Can’t start sensor 0").click()
+        shows(page, "#answer.refusal", "cophase run")
