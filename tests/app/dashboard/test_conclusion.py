@@ -110,11 +110,11 @@ def chart(scenario, folder, title):
 
 def test_a_wide_interval_runs_off_the_timeline(tmp_path):
     events = [{"at_round": 1, "command": "kill", "sensors": [0]}]
-    scheme = {"kind": "aircomp", "function": "geometric_mean", "reporting": "slots"}
-    scenario = {"sensors": 9, "rounds": 30, "blocks_per_round": 8, "scheme": scheme, "events": events}
-    axes, summary = chart(scenario | {"channel": {"data_snr_db": 20}}, tmp_path, "Root mean squared error")
-    highest = max(row["rmse"] for row in cophase.read_run(tmp_path))
-    assert summary["segments"][0]["metrics"]["rmse"]["high"] > 2 * highest
+    scheme = {"kind": "sensing", "p_miss": 0, "p_false": 0.2, "cost_miss": 100, "fusion": "or"}
+    scenario = {"sensors": 3, "rounds": 30, "blocks_per_round": 20, "scheme": scheme, "events": events}
+    axes, summary = chart(scenario, tmp_path, "Risk")
+    highest = max(row["risk"] for row in cophase.read_run(tmp_path))
+    assert summary["segments"][0]["metrics"]["risk"]["high"] > 10 * highest  # a costly miss cannot be ruled out
     assert highest < axes.get_ylim()[1] < 1.7 * highest
 
 

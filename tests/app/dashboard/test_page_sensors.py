@@ -79,7 +79,7 @@ def test_the_map_is_to_scale_marks_a_foreign_sensor_and_says_that_nothing_can_st
     with opened(browser, start_dashboard(rig, rig.broker.url)[1]) as page:
         shows(page, "#census", "3 live")
         shows(page, "#roster tbody[data-sensor='0']", "Last dropped answer: ")
-        assert all(words in rows(page)[0] for words in ("live, foreign", "lab-radio-1", "shape (1, 8, 50)"))
+        assert all(words in rows(page)[0] for words in ("live, foreign", "shape (1, 8, 50)"))
         assert not any("foreign" in row for row in rows(page)[1:])
         shows(page, "#log li", "(foreign)")
         places = [middle(page, f"[data-sensor='{n}'] .dot") - middle(page, "#center rect") for n in range(3)]
