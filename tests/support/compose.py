@@ -19,7 +19,8 @@ STAND_IN = "cophase-base:bookworm"
 """What .ci/containers makes where the official base image cannot be pulled."""
 OWNER = os.getuid() or 4321
 """Who owns the copy. Never root, so that the ownership of the results proves something."""
-_VARIABLES = ("SENSORS", "SCENARIO", "RUNS", "COMPOSE_FILE", "COMPOSE_PROJECT_NAME", "COPHASE_DASHBOARD_TOKEN")
+_VARIABLES = ("SENSORS", "SPARES", "SCENARIO", "SET", "RUNS", "RECORD", "RECORD_LIMIT")
+_VARIABLES += ("COMPOSE_FILE", "COMPOSE_PROJECT_NAME", "COPHASE_DASHBOARD_TOKEN")
 
 
 def succeeds(*arguments):
@@ -97,8 +98,8 @@ class Stack:
     def containers(self):
         return json.loads(docker("inspect", *self.listed("ps", "--all")))
 
-    def container(self, service):
-        return f"{self.name}-{service}-1"
+    def container(self, service, number=1):
+        return f"{self.name}-{service}-{number}"
 
     def runs(self):
         return sorted((self.folder / "runs").glob("*"))

@@ -43,17 +43,11 @@ def without(client, *sensors):
     advance(client, 2, sensors=10 - len(sensors))
 
 
-def renumber(client):
-    """Restart all ten sensors, which gives them the indices 0 to 9.
-
-    Scaling down removes the newest container, whichever index it has, and so may leave a gap.
-    The next sensor to restart would move into that gap.
-    """
-    before = advance(client, 1, sensors=10)["nodes"]
-    old_names = {node["node"] for node in before}
-    docker("restart", *(node["host"] for node in before))
-    client.wait_until(lambda status: old_names.isdisjoint(node["node"] for node in status["nodes"]))
-    assert advance(client, 2, sensors=10)["sensors"] == list(range(10))
+def assert_numbered(project, client, sensors=10):
+    """Wait for so many sensors, and check that each is in the container that is numbered after it."""
+    nodes = advance(client, 2, sensors=sensors)["nodes"]
+    expected = {project.container("node", sensor + 1): [sensor] for sensor in range(sensors)}
+    assert {node["container"]: node["sensors"] for node in nodes} == expected
 
 
 def chaos(project, *arguments, **options):
@@ -106,13 +100,40 @@ def test_the_host_sends_commands(project, client):
     client.wait_until(lambda status: status["muted"] == [])
 
 
-def test_a_killed_sensor_stays_dead_until_asked_for(client):
-    victim = container_of(client, 3)
-    docker("kill", victim)
-    without(client, 3)
-    assert inspect(victim, "State.Status") == "exited"
-    docker("start", victim)
-    advance(client, 2, sensors=10)
+def test_killed_containers_stay_dead_and_return_as_their_own_sensors(project, client):
+    assert_numbered(project, client)
+    first, third = project.container("node", 1), project.container("node", 3)
+    assert f"sensor 2: {third}\n" in command("ctl", "status", "--broker", project.broker).stdout
+    docker("kill", first, third)
+    without(client, 0, 2)
+    assert inspect(third, "State.Status") == "exited"
+    losses = {event["sensors"][0]: event["containers"] for event in client.events() if event["event"] == "loss"}
+    assert losses == {0: [first], 2: [third]}
+    assert f"sensor 2 ({third}) left" in project.compose("logs", "channel-server")
+    docker("start", third)
+    assert advance(client, 2, sensors=9)["sensors"] == list(range(1, 10))
+    docker("start", first)
+    assert_numbered(project, client)
+
+
+def test_a_spare_serves_kill_and_start_again_and_again(project, client):
+    spare = project.container("spare")
+    refusal = command("ctl", "start", "--broker", project.broker, status=2).stderr
+    assert "docker compose scale --no-deps spare=" in refusal
+    project.compose("scale", "--no-deps", "spare=1")
+    assert len(client.wait_until(lambda status: status["launcher"] and status["spares"] == 1)["sensors"]) == 10
+    pid = inspect(spare, "State.Pid")
+    for _ in range(2):
+        client.send("kill", sensors=[3])
+        round = client.send("start", sensors=[3])
+        assert client.wait_for_round(round)["active"] == 10
+        assert [node["container"] for node in advance(client, 1)["nodes"] if node["sensors"] == [3]] == [spare]
+    assert inspect(spare, "State.Pid") == pid
+    project.compose("scale", "--no-deps", "spare=0")
+    docker("wait", project.container("node", 4))
+    docker("start", project.container("node", 4))
+    client.wait_until(lambda status: project.container("node", 4) in [node["container"] for node in status["nodes"]])
+    assert_numbered(project, client)
 
 
 def test_paused_and_partitioned_sensors_are_dropped_and_rejoin(project, client):
@@ -178,6 +199,7 @@ def test_scaling_restarts_nothing_else(project, client):
     assert {node["node"] for node in before["nodes"]} < {node["node"] for node in grown["nodes"]}
     project.compose("up", "--detach", "--scale", "node=10")
     assert advance(client, 2, sensors=10)["server"] == before["server"]
+    assert_numbered(project, client)
 
 
 def test_chaos_hits_sensors_by_index_and_no_other_project(project, client):
@@ -208,19 +230,20 @@ def test_chaos_does_not_guess_the_project(project, client, tmp_path):
 
 def test_chaos_serves_start(project, client, tmp_path):
     with Rig(tmp_path) as rig:
-        launcher = rig.spawn("chaos", "serve", "--project", project.name)
-        status = client.wait_until(lambda status: status["launcher"])
-        sensor = status["sensors"][0]
-        victim = container_of(client, sensor)
-        client.send("kill", sensors=[sensor])
-        assert docker("wait", victim) == "0"
+        launchers = [rig.spawn("chaos", "serve", "--project", project.name) for _ in range(2)]
+        until(lambda: all("serving" in launcher.output for launcher in launchers), "both launchers")
+        client.wait_until(lambda status: status["launcher"])
+        client.send("kill", sensors=[5])
+        assert docker("wait", project.container("node", 6)) == "0"
         client.send("start", count=2)
-        hosts = {node["host"] for node in advance(client, 2, sensors=11)["nodes"]}
-        assert victim in hosts
-        launcher.process.send_signal(signal.SIGINT)
-        launcher.ends()
-    project.compose("scale", "node=10")
-    advance(client, 2, sensors=10)
+        assert_numbered(project, client, sensors=11)
+        for launcher in launchers:
+            launcher.process.send_signal(signal.SIGINT)
+            launcher.ends()
+        assert sorted(launcher.output.count("started") for launcher in launchers) == [0, 1]
+    assert "no launcher is present" in client.request({"command": "start"})["error"]
+    project.compose("scale", "--no-deps", "node=10")
+    assert_numbered(project, client)
 
 
 def test_random_chaos_follows_its_seed(project, client):
@@ -229,7 +252,7 @@ def test_random_chaos_follows_its_seed(project, client):
         assert len(re.findall(r"^running at round \d+ with 10 sensors$", output, re.MULTILINE)) == 2
         return re.findall(r"^(?:killed|paused|partitioned|restarted) sensor \d+", output, re.MULTILINE)
 
-    renumber(client)
+    assert_numbered(project, client)
     dealt = faults(seed=1)
     assert len(dealt) == 2
     assert faults(seed=1) == dealt

@@ -41,7 +41,8 @@ def test_a_finite_run_has_the_digest_of_simulate_and_stays_finished(swarm, runs,
     data = {"sensors": 3, "rounds": 10, "blocks_per_round": 16, "channel": {"positions": "places.txt"}}
     scenario.write_text(json.dumps(data))
     hand_over(scenario.parent)
-    swarm.deploy("finite", SCENARIOS=scenario.parent, SCENARIO=scenario.name, SENSORS=3, RUNS=runs)
+    options = {"SET": "seed=5 channel.data_snr_db=-9", "RECORD_LIMIT": 1}
+    swarm.deploy("finite", SCENARIOS=scenario.parent, SCENARIO=scenario.name, SENSORS=3, RUNS=runs, **options)
 
     def states():
         return [swarm.tasks(f"finite_{role}") for role in ("node", "channel-server", "fusion-center")]
@@ -49,7 +50,9 @@ def test_a_finite_run_has_the_digest_of_simulate_and_stays_finished(swarm, runs,
     ended = [["Complete"] * 3, ["Complete"], ["Complete"]]
     until(lambda: states() == ended, "the end of the run")
     (folder,) = runs.iterdir()
-    assert assert_whole(folder)["digest"] == cophase.simulate(scenario)["digest"]
+    summary = assert_whole(folder)
+    assert summary["digest"] == cophase.simulate(scenario, {"seed": 5, "channel.data_snr_db": -9})["digest"]
+    assert summary["recording"]["complete"]
     assert {path.stat().st_uid for path in folder.rglob("*")} == {OWNER}
     assert PASSWORD not in swarm.docker("service", "inspect", "finite_node", "finite_broker")
     assert states() == ended
@@ -73,17 +76,20 @@ def test_a_live_network_grows_keeps_a_killed_sensor_dead_and_gets_its_server_bac
             "run", "--rm", "--network=live_default", *options, swarm.image, "ctl", *arguments, status=status
         )
 
-    swarm.deploy("live", SENSORS=2, RUNS=runs)
+    swarm.deploy("live", SENSORS=2, SPARES=1, RUNS=runs)
     advance(2)
     assert "right user and password" in ctl("status", password="", status=2)
     ctl("kill", 1)
     advance(1)
     swarm.docker("service", "scale", "--detach", "live_node=4")
     advance(3)
+    assert "sensor 0: live_node.1\nsensor 2: live_node.3\nsensor 3: live_node.4\nspares: 1\n" in ctl("status")
+    ctl("start")
+    advance(4)
 
     swarm.docker("kill", swarm.docker("ps", "--quiet", "--filter", "name=live_channel-server"))
     until(lambda: swarm.tasks("live_channel-server") == ["Failed", "Running"], "another server")
-    advance(3)
+    advance(4)
     assert swarm.tasks("live_node") == ["Complete", "Running", "Running", "Running"]
 
     swarm.docker("service", "rm", "live_channel-server", "live_fusion-center")

@@ -60,3 +60,24 @@ def test_live_commands_do_what_the_same_events_do(senders, tmp_path):
                 client.send("pause", at_round=1)
     scripted = cophase.simulate(LIGHT, {"events": events, "rounds": 3 * len(LIVE_SCRIPT)})
     assert assert_whole(tmp_path)["digest"] == scripted["digest"]
+
+
+def test_ctl_lists_and_cancels_what_waits_and_changes_the_pace(tmp_path):
+    events = [*HELD["events"], {"at_round": 9, "command": "pace", "rounds_per_s": None}]
+    with cophase.Network(LIGHT | {"events": events}, out=tmp_path, sensors_per_process=4) as network:
+
+        def ctl(words, status=0):
+            done = command("ctl", *words.split(), "--broker", network.broker, status=status)
+            return done.stdout + done.stderr
+
+        paused_at(network.client, 0)
+        network.client.send("kill", sensors=[1, 2], at_round=5, id=7)
+        assert "id: 7 was given to another command" in ctl("kill 3 id=7", status=2)
+        assert ctl("waiting") == "round 5: kill sensors 1, 2 (id 7)\nround 9: pace rounds_per_s=null (id events.1)\n"
+        assert ctl("cancel 7") == "ok: cancelled 1 command\n"
+        assert network.client.waiting() == [events[1] | {"id": "events.1"}]
+        ctl("pace 2.5")
+        assert "rounds per second: at most 2.5\nwaiting commands: 1\n" in ctl("status")
+        ctl("cancel all")
+        assert network.client.waiting() == []
+        network.client.send("step")
