@@ -17,6 +17,7 @@ nav:
       - dashboard.md
       - docker.md
       - brokers.md
+      - firmware.md
       - plugins.md
       - own-effects.md
       - own-metrics.md

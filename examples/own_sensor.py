@@ -2,8 +2,10 @@
 
     python examples/own_sensor.py [HOST [PORT [NETWORK]]]
 
-It joins a running network, and supports the `cophasing` scheme with BPSK or square QAM. It exits when a `kill`
-command removes it, or when the run ends.
+It joins a running network, and supports the `cophasing` scheme with BPSK or square QAM. It has no frequency tracking
+and no feedback loop; examples/c_sensor has both. It exits when a `kill` command removes it, or when the run ends.
+
+    cophase grade live --sensor 'python examples/own_sensor.py {host} {port} {network}'
 """
 
 import secrets
@@ -64,9 +66,12 @@ def main(host="127.0.0.1", port=1883, network="default"):
 
     def on_connect(client, *_):
         client.socket().setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        client.subscribe(f"{prefix}down/{name}")
+        client.subscribe([(f"{prefix}down/{name}", 0), (f"{prefix}notice/{name}", 0)])
 
     def on_message(client, _, received):
+        if received.topic == f"{prefix}notice/{name}":
+            print("notice from the channel server:", received.payload.decode(), file=sys.stderr)
+            return
         message = msgpack.unpackb(received.payload)
         if message["type"] == "assignment":
             held[:] = message["sensors"]

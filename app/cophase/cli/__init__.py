@@ -26,6 +26,7 @@ _COMMANDS = {
     "figures": "figures",
     "ctl": "ctl",
     "chaos": "chaos",
+    "grade": "grade",
     "dashboard": "dashboard",
     "report": "report",
     "init": "files",
