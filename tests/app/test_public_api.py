@@ -19,7 +19,9 @@ from cophase import results
 from cophase.plugin import Metric, register_estimator, register_metric
 from cophase_core import registry
 from cophase_fusion.schemes.cophasing.estimators import em, kmeans
+from cophase_node.service import NodeService
 
+from support.bus_network import TOPICS, BusNetwork
 from support.loops import LOCKING
 from support.processes import LIGHT, PATIENCE_S, command
 from support.released import RELEASED
@@ -115,11 +117,18 @@ def live_results(folder):
                 {"command": "kill", "sensors": [1], "at_round": 1},
                 {"command": "mute", "sensors": [1], "at_round": 2},
             ]
+            yield client.request({"command": "cancel", "all": True}), results.Reply
             for sent in ({"command": "status"}, {"command": "fly"}, *doomed, {"command": "step", "rounds": 3}):
                 yield client.request(sent), results.Reply
             yield client.wait_for_round(2, PATIENCE_S), results.RoundResult
             yield client.events(), list[results.Event]
             yield network.stop(), results.Summary
+
+
+def in_a_container(folder):
+    network = BusNetwork(LIGHT | {"sensors": 1, "rounds": 1}, folder, parts=("server", "center"))
+    network.bus.start(NodeService(TOPICS, container="lab-node-1"))
+    return network.finish(), results.Summary
 
 
 def sweeps():
@@ -154,6 +163,7 @@ def real_results(tmp_path_factory):
         *((summary, results.Summary) for summary in summaries(folder)),
         *((result, results.SweepResult) for result in sweeps()),
         *live_results(folder),
+        in_a_container(folder / "container"),
         *with_a_users_metric(),
     ]
 
