@@ -74,7 +74,7 @@ def test_it_locks_on_radios_is_killed_and_restarted_locks_again_and_the_run_repl
     (lost,) = (event["round"] for event in happenings(summary, "loss"))
     assert first < lost < again
     for results in lives:
-        # Three sensors in phase and one at random would give 0.6. Four that have locked give 0.97.
+        # Three sensors in phase and one at random would give 0.65. Four that have locked give 0.97.
         efficiency = [result["metrics"]["beamforming_efficiency"]["value"] for result in results]
         assert 0.95 < np.mean(efficiency) < 1
 
