@@ -82,6 +82,10 @@ class Event(TypedDict):
     """The sensors that joined, were lost or timed out."""
     containers: NotRequired[list[str]]
     """The names of those sensors' containers, if they have any."""
+    foreign: NotRequired[bool]
+    """True if the sensors that joined are not cophase's own."""
+    replaces_foreign: NotRequired[list[int]]
+    """Of cophase's own sensors that joined, those whose index a foreign sensor held before."""
     command: NotRequired[dict[str, Any]]
     """The command that was applied or refused."""
     error: NotRequired[str]
@@ -317,6 +321,8 @@ class Status(TypedDict):
     """The number of rounds logged so far. `None` if the channel server has died."""
     sensors: list[int]
     """The indices of the live sensors."""
+    foreign: NotRequired[list[int]]
+    """The indices of those that are not cophase's own."""
     muted: NotRequired[list[int]]
     """The indices of the muted sensors."""
     faults: NotRequired[dict[str, dict[str, Any]]]
@@ -332,7 +338,10 @@ class Status(TypedDict):
     server: NotRequired[str]
     """An id of the channel server's process. It changes when the server restarts."""
     nodes: NotRequired[list[dict[str, Any]]]
-    """Each process that hosts sensors, with its `node` name, `host`, `pid`, `container` and `sensors`."""
+    """Each process that hosts sensors, with its `node` name, `host`, `pid`, `container` and `sensors`.
+
+    `foreign` says whether it is not cophase's own, and `last_drop` why an answer of it was last dropped.
+    """
     launcher: NotRequired[bool]
     """Whether a `start` can be served now, by a launcher or a spare."""
     spares: NotRequired[int]

@@ -22,6 +22,7 @@ from cophase_fusion.schemes.cophasing.estimators import em, kmeans
 from cophase_node.service import NodeService
 
 from support.bus_network import TOPICS, BusNetwork
+from support.firmware import Firmware, with_firmware
 from support.loops import LOCKING
 from support.processes import LIGHT, PATIENCE_S, command
 from support.released import RELEASED
@@ -131,6 +132,12 @@ def in_a_container(folder):
     return network.finish(), results.Summary
 
 
+def with_a_foreign_sensor(folder):
+    replaced = [{"at_round": 1, "command": command, "sensors": [1]} for command in ("kill", "start")]
+    network = with_firmware(LIGHT | {"sensors": 2, "rounds": 2, "events": replaced}, folder, Firmware())
+    return network.finish(), results.Summary
+
+
 def sweeps():
     for values, options in (({}, {"axis": "ebn0_db"}), ({"channel.calibration_error_deg": 5}, {})):
         yield cophase.sweep(LIGHT, {"sensors": [1, 2]}, values, max_blocks=32, workers=1, **options)
@@ -164,6 +171,7 @@ def real_results(tmp_path_factory):
         *((result, results.SweepResult) for result in sweeps()),
         *live_results(folder),
         in_a_container(folder / "container"),
+        with_a_foreign_sensor(folder / "foreign"),
         *with_a_users_metric(),
     ]
 
