@@ -26,9 +26,10 @@ def advice(started: Scenario, sections: Sections, sensors: int) -> dict[str, Any
     size = {"sensors": sensors or started.sensors, "blocks_per_round": started.blocks_per_round}
     settings = Settings.model_validate(dict(sections))
     idle = _idle_keys(started, settings, sensors)
-    if isinstance(settings.channel.positions, str):  # the links' gains are in a file that only the network has
-        return {"cautions": idle, "remedy": {}}
-    found = cautions_of(settings)
+    try:
+        found = cautions_of(settings)
+    except BadInput:  # the settings name a file, which only the network has
+        found = []
     if not found:
         return {"cautions": idle, "remedy": {}}
     for values in _changes(settings):

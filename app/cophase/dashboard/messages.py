@@ -82,6 +82,7 @@ class Status(BaseModel):
     settings: Sections | None = None
     launcher: bool = True
     """Whether a `start` can be served now."""
+    spares: Count = 0
     foreign: list[Index] = []
     positions: list[tuple[float, float]] = []
     nodes: list[Node] = []

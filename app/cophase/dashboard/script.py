@@ -5,7 +5,7 @@ from typing import Any
 
 from cophase.dashboard.messages import Event, Feed
 from cophase_channel.rounds.sensor_states import SensorStates, Trigger
-from cophase_core.config.commands import Command, Set, Targeted, parse_command
+from cophase_core.config.commands import Command, Pace, Set, Targeted, parse_command
 from cophase_core.files.export import yaml_text
 from cophase_core.protocol.header import Header
 from cophase_core.text import format_sensors
@@ -63,7 +63,7 @@ class _Script:
             yield {"command": "kill", "sensors": sorted(lost)}
 
     def _command(self, command: Command, round: int) -> Iterator[dict[str, Any]]:
-        if isinstance(command, Set):
+        if isinstance(command, Set | Pace):
             yield command.data()
         elif isinstance(command, Targeted):
             yield command.data() | {"sensors": sorted(self._states.present.intersection(command.sensors))}

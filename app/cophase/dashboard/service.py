@@ -168,13 +168,13 @@ class DashboardService(Service):
         return self._status.state
 
 
-def _advice(header: Header, settings: Sections, sensors: int) -> dict[str, Any] | None:
-    """The advice on some settings, or None if it cannot be had here, as with `_theory`."""
+def _advice(header: Header, settings: Sections, sensors: int) -> dict[str, Any]:
+    """The advice on some settings. It is empty if it cannot be had here, as with `_theory`."""
     try:
         return advice(header.parsed, settings, sensors) | {"unused": unused_keys(header.parsed, settings)}
     except Exception as error:
         log.info("no advice on the settings: %r", str(error)[:200])
-        return None
+        return {"cautions": [], "remedy": {}, "unused": []}
 
 
 def _theory(segment: Segment) -> dict[str, float]:

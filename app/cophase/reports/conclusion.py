@@ -81,7 +81,7 @@ def _verdict(declarations: Declarations, segment: Json, single: SingleSensor) ->
 
 
 def _comparison(declarations: Declarations, segment: Json, single: SingleSensor) -> Element:
-    words = f"The best single sensor is {single.name}, with {single.value:.3g}. The network is "
+    words = f"The best single sensor has {single.value:.3g} ({single.name}). The network is "
     return tag("p", words, _verdict(declarations, segment, single), ".", look="comparison")
 
 
@@ -118,4 +118,4 @@ def _conditions(segment: Json, events: Sequence[Json]) -> str:
         remarks.append(f"foreign {format_sensors(foreign)}")
     causes = [event for event in events if 0 < event["round"] == segment["from_round"] and mark_of(event)]
     remarks += [note_of(event) or describe(event).partition(": ")[2] for event in causes]
-    return textwrap.shorten("; ".join(remarks), _LONGEST_CONDITIONS, placeholder=" …")
+    return textwrap.shorten(" · ".join(remarks), _LONGEST_CONDITIONS, placeholder=" …")

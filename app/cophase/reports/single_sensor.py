@@ -13,6 +13,7 @@ from cophase_channel.air.mean_gains import link_budget
 from cophase_channel.sources import Sources
 from cophase_core.corrections import file_corrections_since
 from cophase_core.errors import BadInput, RunFailed, short_repr
+from cophase_core.protocol.codec import to_json
 from cophase_core.protocol.header import Header
 from cophase_core.rounds import Clock, Plan
 from cophase_fusion.pipeline import ReceiverPipeline
@@ -21,6 +22,7 @@ from cophase_fusion.runlog.records import Record
 from cophase_fusion.runlog.summary import Segment, pooled_metrics
 
 Json = Mapping[str, Any]
+Metrics = dict[str, dict[str, float]]
 _BLOCKS = 1024
 _MOST_ROUNDS = 64
 """Of the simulation of one sensor."""
@@ -53,13 +55,14 @@ def single_sensors(folder: RunFolder, segments: Sequence[Json], wanted: Collecti
     starts = np.array([segment["from_round"] for segment in segments])
     logged = (record.plan for record in folder.records() if record.plan.clock.round <= segments[-1]["to_round"])
     found = {}
+    played: dict[bytes, Metrics] = {}
     for place, plans in groupby(logged, lambda plan: int(starts.searchsorted(plan.clock.round, "right")) - 1):
         segment = segments[place]
         if segment["from_round"] not in wanted or segment["active"] < 2:
             continue
         first = next(plans)
         _check_files(header, sources, first)
-        best = _by_source(sources, first, plans, segment) or _by_simulation(sources, first, segment)  # noqa: B031
+        best = _by_source(sources, first, plans, segment) or _by_simulation(sources, first, segment, played)  # noqa: B031
         if best:
             found[segment["from_round"]] = best
     return found
@@ -80,15 +83,15 @@ def _by_source(sources: Sources, first: Plan, later: Iterator[Plan], segment: Js
     if sensors[place] < len(scores.names):
         name = short_repr(scores.names[sensors[place]])
     elif np.ptp(scores.values) == 0:
-        name = "any sensor"
+        name = "all alike"
     value = float(scores.values[place])
     return SingleSensor(name, value, value, value, scores.basis)
 
 
-def _by_simulation(sources: Sources, plan: Plan, segment: Json) -> SingleSensor | None:
+def _by_simulation(sources: Sources, plan: Plan, segment: Json, played: dict[bytes, Metrics]) -> SingleSensor | None:
     """Sensors with a common message differ only in their links, so the strongest is the best.
 
-    The closed forms would not do: most are approximations for many sensors.
+    The closed forms would not do: most are approximations for many sensors. `played` keeps the simulations so far.
     """
     settings = plan.settings
     sound = [s for s in segment["sensors"] if s not in plan.faults or not plan.faults[s].spoils_signal]
@@ -97,17 +100,23 @@ def _by_simulation(sources: Sources, plan: Plan, segment: Json) -> SingleSensor 
     snrs_db = link_budget(settings, sound, sources.inputs).data_snr_db
     best = sound[int(snrs_db.argmax())]
     rounds = min(segment["to_round"] - segment["from_round"] + 1, math.ceil(_BLOCKS / plan.clock.blocks), _MOST_ROUNDS)
-    try:
-        metric = _played_alone(sources, plan, best, rounds).get(main_metric(segment))
-    except RunFailed:  # a plug-in may need several sensors
-        return None
+    key = to_json([settings.data, best, rounds, plan.clock.blocks])
+    if key not in played:
+        try:
+            played[key] = _played_alone(sources, plan, best, rounds)
+        except RunFailed:  # a plug-in may need several sensors
+            played[key] = {}
+    metric = played[key].get(main_metric(segment))
     if metric is None:
         return None
     basis = "A sensor's figure comes from a short simulation of the one with the strongest link, at its own power."
-    return SingleSensor(f"sensor {best}", metric["value"], metric["low"], metric["high"], basis)
+    name = f"sensor {best}"
+    if np.ptp(snrs_db) == 0 and len(sound) == segment["active"]:
+        name = "all links alike"
+    return SingleSensor(name, metric["value"], metric["low"], metric["high"], basis)
 
 
-def _played_alone(sources: Sources, plan: Plan, sensor: int, rounds: int) -> dict[str, dict[str, float]]:
+def _played_alone(sources: Sources, plan: Plan, sensor: int, rounds: int) -> Metrics:
     """The metrics of one sensor under a plan's settings. An algorithm that learns first gets as many rounds again."""
     engine = Engine(sources)
     pipeline = ReceiverPipeline()

@@ -74,6 +74,7 @@ class ValuesSource(Source):
         squares = np.zeros(len(sensors))
         counts = np.zeros(len(sensors), int)
         blocks = 0
+        plan = first
         for plan in plans:
             values = self.values(plan)[0][np.searchsorted(plan.senders, sensors)]
             has_value = in_domain(function, values)
@@ -83,9 +84,10 @@ class ValuesSource(Source):
             blocks += int(has_value.any(axis=0).sum())
         errors = np.where(2 * counts > blocks, squares / np.maximum(counts, 1), np.nan)
         basis = "A sensor's error is that of taking its own value for everyone's, on the same blocks."
-        return Alone(MSE, errors, basis, self.names(first))
+        return Alone(MSE, errors, basis, self.names(plan))
 
     def names(self, plan: Plan) -> Sequence[str]:
+        """By index, the columns or devices that are known by this round."""
         return ()
 
     def _design(self, plan: Plan) -> PowerDesign:

@@ -5,9 +5,10 @@ import pytest
 
 import cophase
 from cophase import plugin
-from cophase.dashboard.advice import advice
+from cophase.dashboard.advice import advice, unused_keys
 from cophase.dashboard.messages import Sections
 from cophase_core import registry
+from cophase_core.protocol.header import Header
 
 LIVE = cophase.load_scenario("live")
 
@@ -45,3 +46,15 @@ def test_a_scheme_without_sync_gets_a_warning_and_no_remedy(monkeypatch):
     given = advice_after({"scheme.kind": "piloted", "channel.oscillators": "tcxo"})
     assert "this scheme has no `sync`" in given["cautions"][0]
     assert given["remedy"] == {}
+
+
+@pytest.mark.parametrize("name", ["readings", "factory"])
+def test_the_radio_keys_are_unused_only_without_a_radio_and_a_table_is_not_needed_to_tell(name):
+    started = Header.new(cophase.load_scenario(name), None).parsed
+    sections = Sections.model_validate(started.settings.data)
+    assert advice(started, sections, started.sensors) == {"cautions": [], "remedy": {}}
+    unused = unused_keys(started, sections)
+    of_radio = {"channel.data_snr_db", "channel.oscillators", "scheme.sync"}
+    assert {key in unused for key in of_radio} == {name == "readings"}
+    assert "channel.nakagami_m" in unused
+    assert "scheme.kind" not in unused

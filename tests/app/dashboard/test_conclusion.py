@@ -13,6 +13,7 @@ from cophase.reports.writing import write_report
 from cophase.runs.timeline_bins import bins_of
 from cophase_fusion.runlog.folder import RunFolder
 
+from support.firmware import Firmware, with_firmware
 from support.interface import visible_text
 from support.processes import LIGHT
 
@@ -49,7 +50,7 @@ def voting(tmp_path):
 def test_votes_on_a_table_are_compared_with_the_truth_and_the_best_column(voting, tmp_path):
     text = conclusion(voting, tmp_path)
     assert text.splitlines()[1] == "Risk 0.25"
-    assert "The best single sensor is 'a', with 0.25. The network is not clearly different" in text
+    assert "The best single sensor has 0.25 ('a'). The network is not clearly different" in text
     assert "present detected: 3 missed: 1\nabsent false alarms: 1 quiet: 3" in text
 
 
@@ -77,7 +78,7 @@ def test_an_estimate_is_compared_with_the_reading_that_is_nearest_to_the_mean(tm
     (tmp_path / "t.csv").write_text("time,a,b,c,rare\n1,10,21,29,\n2,11,17,32,\n3,1,2,3,2\n")
     scheme = {"kind": "aircomp", "readings": {"path": str(tmp_path / "t.csv")}, "reporting": "ideal"}
     text = conclusion({"sensors": 4, "scheme": scheme}, tmp_path)
-    assert "The best single sensor is 'b', with 3.33. The network is better" in text  # (1² + 3² + 0²) / 3
+    assert "The best single sensor has 3.33 ('b'). The network is better" in text  # (1² + 3² + 0²) / 3
     assert "Estimates against the truth" in text
 
 
@@ -87,9 +88,17 @@ def test_a_common_message_is_compared_with_the_strongest_link_alone(tmp_path):
     text = conclusion(
         {"sensors": 4, "rounds": 4, "blocks_per_round": 256, "scheme": scheme, "channel": channel}, tmp_path
     )
-    alone = float(re.search(r"is sensor 2, with ([\d.]+)\. The network is better", text)[1])
+    alone = float(re.search(r"has ([\d.]+) \(sensor 2\)\. The network is better", text)[1])
     # BPSK in Rayleigh fading at 0 dB. A block's error rate scatters by 0.12, so the mean of 1,024 does by 0.004.
     assert alone == pytest.approx((1 - np.sqrt(1 / 2)) / 2, abs=0.012)
+
+
+def test_a_foreign_sensor_is_named_in_the_facts_the_events_and_its_segment(tmp_path):
+    with_firmware(LIGHT | {"rounds": 3}, tmp_path, Firmware(container="radio-1")).finish()
+    text = visible_text(write_report(tmp_path))
+    assert "Foreign, not cophase's own sensor 1\n" in text
+    assert "\n0 sensor 1 (radio-1) joined (foreign)\n" in text
+    assert "Rounds 0 to 2: 4 sensors\nforeign sensor 1" in text
 
 
 def test_wrong_decisions_are_red_even_among_many_rows():

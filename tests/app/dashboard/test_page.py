@@ -88,6 +88,13 @@ def test_what_is_done_by_keyboard_is_saved_as_a_scenario_that_repeats_it(live, b
         page.get_by_role("button", name="Step").press("Enter")
         shows(page, "#place", f"round {paused_at + 1:,}")
 
+        network.client.send("pace", rounds_per_s=50)
+        network.client.send("kill", sensors=[2], at_round=10**6)
+        network.client.send("cancel", round=10**6)
+        shows(page, "#log li", "pace rounds_per_s=50")
+        page.get_by_role("button", name="Step").press("Enter")
+        shows(page, "#place", f"round {paused_at + 2:,}")
+
         page.get_by_label("Sensors to act on").fill("40-42")
         page.locator("#several").get_by_role("button", name="Kill").press("Enter")
         shows(page, "#answer.refusal", "sensors 40-42 are not in the network")
@@ -100,6 +107,7 @@ def test_what_is_done_by_keyboard_is_saved_as_a_scenario_that_repeats_it(live, b
             page.get_by_role("button", name="Save scenario").press("Enter")
         download.value.save_as(tmp_path / "saved.yaml")
     assert summary["digest"] in (tmp_path / "saved.yaml").read_text()
+    assert "command: pace" in (tmp_path / "saved.yaml").read_text()
     assert cophase.simulate(tmp_path / "saved.yaml")["digest"] == summary["digest"]
 
 

@@ -67,7 +67,7 @@ def firmware(rig):
     thread.join(PATIENCE_S)
 
 
-def test_the_map_is_to_scale_marks_a_foreign_sensor_and_says_that_nothing_can_start_one(rig, browser, firmware):
+def test_the_map_is_to_scale_marks_a_foreign_sensor_and_starts_one_only_with_a_spare(rig, browser, firmware):
     (rig.folder / "places.csv").write_text("x,y\n110,50\n100,70\n80,50\n")
     channel = {"positions": "places.csv", "center_position": [100, 50], "reference_distance_m": 20}
     scenario = LIGHT | {"sensors": 3, "rounds_per_s": 5, "deadline_s": 60, "channel": channel}
@@ -79,15 +79,24 @@ def test_the_map_is_to_scale_marks_a_foreign_sensor_and_says_that_nothing_can_st
     with opened(browser, start_dashboard(rig, rig.broker.url)[1]) as page:
         shows(page, "#census", "3 live")
         shows(page, "#roster tbody[data-sensor='0']", "Last dropped answer: ")
-        assert all(words in rows(page)[0] for words in ("live, foreign", "shape (1, 8, 50)"))
+        assert all(words in rows(page)[0] for words in ("live, foreign", "lab-radio-1", "shape (1, 8, 50)"))
         assert not any("foreign" in row for row in rows(page)[1:])
-        shows(page, "#log li", "(foreign)")
+        shows(page, "#log li", "sensor 0 (lab-radio-1) joined (foreign)")
+        shows(page, "#map", "lab-radio-1")
         places = [middle(page, f"[data-sensor='{n}'] .dot") - middle(page, "#center rect") for n in range(3)]
         assert np.divide(places, places[0]) == pytest.approx([1, 2j, -2], abs=0.03)
 
         page.locator("#map").get_by_role("button", name="Kill sensor 0").click()
 
         shows(page, "#no-start", "spare containers")
+        assert all(words in rows(page)[0] for words in ("dead", "lab-radio-1", "Last dropped answer"))
         assert page.inner_text("#several [value=start]") == "Can’t start"
         page.locator("#roster").get_by_role("button", name="Can’t start sensor 0").click()
         shows(page, "#answer.refusal", "cophase run")
+
+        rig.start("node", "--spare", "--container", "lab-spare-1")
+        shows(page, "#census", "2 live, 1 dead, 1 spare")
+        page.locator("#map").get_by_role("button", name="Start sensor 0").first.click()
+        shows(page, "#roster tbody[data-sensor='0']", "lab-spare-1")
+        shows(page, "#log li", "in place of foreign sensor 0")
+        assert not any("foreign" in row for row in rows(page))

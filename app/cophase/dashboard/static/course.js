@@ -35,7 +35,7 @@ function drawTiles(metrics, segment, shown, redraw) {
     write(tile.children[0], title);
     write(tile.children[1], figure(value));
     write(tile.children[2], segment.too_short ? "no interval yet" : `${figure(low)} to ${figure(high)}`);
-    write(tile.children[3], predictions.filter(Boolean).join(", "));
+    write(tile.children[3], predictions.filter(Boolean).join("\n"));
   }
 }
 
@@ -126,6 +126,9 @@ function course({ metrics, stretches: all, pools: byName, segments, events }, na
   const counted = floor ? pools.filter(value) : pools;
   const seen = (level) => (stretch) => level(stretch) || (floor ?? 0);
   const onScale = (level) => (pool) => Math.max(level(pool), least ?? -Infinity);
+  const drawn = theories
+    .map(([covered, level, ...look]) => [covered.filter((segment) => !floor || level(segment) >= least), level, ...look])
+    .filter(([covered]) => covered.length);
   const measured = {
     x: stretches.map((stretch) => (stretch.from_round + stretch.to_round + 1) / 2),
     y: stretches.map(seen(measurement)),
@@ -139,8 +142,8 @@ function course({ metrics, stretches: all, pools: byName, segments, events }, na
       band(counted, onScale(low), onScale(high)),
       measured,
       { ...steps(pools, seen(value)), line: { color: colours.blue, width: 1.5 } },
-      ...theories.map(([covered, level, , color, dash]) => ({
-        ...steps(covered.filter((segment) => !floor || level(segment) >= least), level),
+      ...drawn.map(([covered, level, , color, dash]) => ({
+        ...steps(covered, level),
         line: { color, dash, width: 2 },
       })),
     ],
@@ -155,7 +158,7 @@ function course({ metrics, stretches: all, pools: byName, segments, events }, na
       ["●", faint(colours.blue, 0.5), "measured"],
       ...(pools.length ? [["━", colours.blue, "pooled"]] : []),
       ...(counted.length ? [["■", faint(colours.blue, 0.3), "95% interval"]] : []),
-      ...theories.map(([, , label, colour, dash]) => [dash === "dash" ? "╍" : "━", colour, label]),
+      ...drawn.map(([, , label, colour, dash]) => [dash === "dash" ? "╍" : "━", colour, label]),
     ],
   };
 }

@@ -24,25 +24,25 @@ function set(element, attributes) {
 
 const shape = (tag, attributes = {}) => set(document.createElementNS(map.namespaceURI, tag), attributes);
 const text = (words, attributes) => Object.assign(shape("text", attributes), { textContent: words });
-const short = (words, most) => (words.length > most ? `${words.slice(0, most - 1)}…` : words);
+/** Names often differ only at their ends. */
+const short = (words, most) => (words.length > most ? `${words.slice(0, most - 5)}…${words.slice(-4)}` : words);
 const verb = ({ state }) => (state === "dead" ? "start" : "kill");
 const sensorOf = (element) => network.sensors.find(({ index }) => index === Number(element.closest("[data-sensor]")?.dataset.sensor));
 
-/** The lines beside a dot: its name, and its latest value or what is wrong with it. */
-function captions({ name, container, state, word, values }) {
-  const value = values.find(({ text }) => text !== "none") ?? values[0];
-  // The names of containers differ at their ends.
-  const label = name ? short(name, 14) : container.length > 14 ? container.split("-").slice(-2).join("-").slice(-14) : container;
-  const words = [state !== "live" && word, value && short(value.text, 10)].filter(Boolean).join(": ");
-  return [label && [label, "name"], words && [short(words, 18) + (value?.wrong ? " ×" : ""), value?.wrong ? "value wrong" : "value"]].filter(Boolean);
+/** The lines beside a dot, of about so many letters: its name, and its latest value or what is wrong with it. */
+function captions({ name, container, state, word, values }, letters) {
+  const value = values[0];
+  const label = name || (container.length > letters ? container.split("-").slice(-2).join("-") : container);
+  const said = value && `${value.text}${value.wrong ? " ×" : ""}`;
+  const both = [state !== "live" && word, said].filter(Boolean).join(": ");
+  const isCut = state !== "live" && both.length > letters + 2; // a value is never shown in part
+  const line = isCut ? [short(word, letters + 2), "value"] : [both, value?.wrong ? "value wrong" : "value"];
+  return [[short(label, letters), "name"], line].filter(([words]) => words);
 }
 
-function fillDot(dot, sensor, { radius, reach, lines, above }) {
+function fillDot(dot, sensor, { radius, lines, above }) {
   const corner = sensor.foreign ? radius / 6 : radius;
-  const parts = [
-    shape("circle", { class: "reach", r: reach }),
-    shape("rect", { class: "dot", x: -radius, y: -radius, width: 2 * radius, height: 2 * radius, rx: corner }),
-  ];
+  const parts = [shape("rect", { class: "dot", x: -radius, y: -radius, width: 2 * radius, height: 2 * radius, rx: corner })];
   if (radius >= SMALLEST_WITH_INDEX) parts.push(text(sensor.index, { class: "index" }));
   const first = above ? -radius - 8 - LINE_PX * (lines.length - 1) : radius + 9;
   parts.push(...lines.map(([words, look], n) => text(words, { class: look, y: first + LINE_PX * n })));
@@ -99,7 +99,7 @@ export function drawMap(latest) {
   const labelled = sensors.length <= MOST_LABELLED;
   const hasNames = sensors.some(({ name, container }) => name || container);
   const margin = labelled ? { x: 50, y: hasNames ? 42 : 30 } : { x: 16, y: 16 };
-  const { points, center, radius, spacing, perMetre } = layout(sensors, width, height, margin);
+  const { points, center, radius, perMetre } = layout(sensors, width, height, margin);
   const present = new Set(sensors.map(({ index }) => index));
   for (const [index, { dot, link }] of drawn) {
     if (present.has(index)) continue;
@@ -107,19 +107,21 @@ export function drawMap(latest) {
     link.remove();
     drawn.delete(index);
   }
-  const reach = Math.max(radius, Math.min(spacing / 2, 22));
+  const letters = sensors.length <= 6 ? 15 : width < 400 ? 9 : 12;
   const linked = sensors.length <= (perMetre ? MOST_LINKS : MOST_ON_A_RING);
   sensors.forEach((sensor, n) => {
-    const lines = labelled ? captions(sensor) : [];
-    drawSensor(sensor, points[n], center, { radius, reach, linked, lines, above: points[n][1] < center[1] - 1 });
+    const lines = labelled ? captions(sensor, letters) : [];
+    drawSensor(sensor, points[n], center, { radius, linked, lines, above: points[n][1] < center[1] - 1 });
   });
   if (!dots.querySelector("[tabindex='0']")) dots.firstChild?.setAttribute("tabindex", 0);
-  set(find("#center"), { transform: `translate(${center.join(" ")})` });
+  const isCrowded = Boolean(perMetre) && !labelled;
+  set(find("#center"), { transform: `translate(${center.join(" ")})`, class: isCrowded ? "small" : "" });
   drawRuler(perMetre, width, height);
   const tones = Object.entries(TONES).filter(([tone]) => sensors.some((sensor) => sensor.tone === tone));
   legend(find("#map-legend"), [
+    ...(isCrowded ? [["◆", colours.text, "center"]] : []),
     ...tones.map(([tone, colour]) => [tone === "dead" ? "○" : "●", colours[colour], tone]),
-    ...(sensors.some(({ values }) => values.some(({ wrong }) => wrong)) ? [["×", colours.red, "wrong"]] : []),
+    ...(labelled && sensors.some(({ values }) => values[0]?.wrong) ? [["×", colours.red, "wrong"]] : []),
     ...(sensors.some(({ foreign }) => foreign) ? [["■", colours.quiet, "foreign: not cophase’s own sensor"]] : []),
   ]);
   drawPointed();

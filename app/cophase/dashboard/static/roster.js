@@ -4,7 +4,7 @@ import { act, labelStart } from "./sensors.js";
 import { find, fixed, make, refill, write } from "./words.js";
 
 const ROWS = 10;
-const FEW = 12;
+const FEW = 20;
 /** The pixels that the table needs beside its columns of numbers, and for each of those. */
 const [FIXED_PX, COLUMN_PX] = [215, 64];
 const [table, first, order] = ["#roster table", "#first", "#order"].map(find);
@@ -70,7 +70,6 @@ function fillRows(rows, sensor, shown) {
   Object.assign(rows.dataset, { state, tone, foreign });
   const lines = [name, foreign ? `${word}, foreign` : word, container];
   lines.forEach((line, n) => write(who.children[n], line));
-  who.title = lines.filter(Boolean).join("\n");
   shown.forEach(({ fill }, n) => fill(cells[n], sensor));
   const [muting, ending] = cells.at(-1).children;
   for (const [button, verb] of [[muting, state === "muted" ? "Unmute" : "Mute"], [ending, state === "dead" ? "Start" : "Kill"]]) {

@@ -7,8 +7,11 @@ import { find, whole, write } from "./words.js";
 /** A mean phasor that is shorter than this has no angle worth giving. */
 const STEADY = 0.5;
 const MOST_SENSORS = 10000;
-const NO_START = "Nothing can start a sensor here. Add spare containers, or run the network with “cophase run”.";
+const NO_START = "Nothing can start a sensor here. Add spare containers with “docker compose scale --no-deps spare=3”, or use “cophase run”.";
 let canStart = true;
+/** By sensor, the node that hosts it or did so last. One that was lost for its bad answers still shows why. */
+let nodes = new Map();
+let run = null;
 
 /** A reading keeps its digits, as a pressure may change only in its sixth. */
 const cellText = (cell) => (typeof cell === "number" ? String(cell).replace("-", "−") : (cell ?? "none"));
@@ -25,7 +28,9 @@ function arrival(re, im, lock) {
 export function describe({ state: standing, status, view, known }, steerable) {
   const [live, muted, foreign] = [status.sensors, status.muted, status.foreign].map((some) => new Set(some));
   const places = new Map(view?.sensors.map((sensor, n) => [sensor, n]));
-  const nodes = new Map(status.nodes.flatMap((node) => node.sensors.map((sensor) => [sensor, node])));
+  if (status.run !== run) [run, nodes] = [status.run, new Map()];
+  for (const index of live) nodes.delete(index);
+  for (const node of status.nodes) for (const index of node.sensors) nodes.set(index, node);
   const means = locks(view);
   const columns = view?.columns ?? [];
   const hasRadio = Boolean(view) && view.access !== "ideal";
@@ -49,14 +54,14 @@ export function describe({ state: standing, status, view, known }, steerable) {
       drop: node?.last_drop ?? "",
       position: status.positions[index],
       values: cells.map(({ cells, wrong }) => ({ text: cellText(cells[place]), wrong: wrong[place] ?? false })),
-      lacksValue: cells.some(({ cells }) => cells[place] === null),
+      lacksValue: cells[0]?.cells[place] === null,
       lock,
       ...(hasRadio && arrival(view.phasors[0][place], view.phasors[1][place], lock)),
     };
   });
   canStart = status.launcher || !steerable;
   const titles = columns.map(({ title }) => title);
-  return { sensors, titles, hasRadio, hasPilots: hasRadio && view.piloted, standing, steerable, canStart };
+  return { sensors, titles, hasRadio, hasPilots: hasRadio && view.piloted, standing, steerable, canStart, spares: status.spares };
 }
 
 /** Send a command about sensors. A start that nothing can serve gets its remedy instead. */
@@ -72,7 +77,7 @@ export function labelStart(button, help = "") {
   button.classList.toggle("unable", !canStart);
 }
 
-function census({ sensors, standing, steerable }) {
+function census({ sensors, standing, steerable, spares }) {
   const count = (...states) => sensors.filter(({ state }) => states.includes(state)).length;
   if (!steerable) {
     const present = count("live", "faulty", "muted");
@@ -80,7 +85,8 @@ function census({ sensors, standing, steerable }) {
     return `${lead} ${whole(present)} sensor${present === 1 ? "" : "s"}`;
   }
   const states = ["live", "faulty", "muted", "dead"].filter((state) => count(state) || state === "live");
-  return states.map((state) => `${whole(count(state))} ${state}`).join(", ");
+  const counts = states.map((state) => `${whole(count(state))} ${state}`);
+  return [...counts, ...(spares ? [`${whole(spares)} spare`] : [])].join(", ");
 }
 
 export function drawControls(network) {
