@@ -33,9 +33,15 @@ def test_devices_have_names_values_and_votes_with_the_faulty_first_and_no_radio_
     scheme = {"kind": "sensing", "readings": readings}
     rig.network({"description": DESCRIPTION, "sensors": 3, "rounds_per_s": 5, "scheme": scheme})
     rig.client.wait_until(lambda status: status["round"])
-    with Tap(rig.broker.url) as tap:
+    tap = rig.enter_context(Tap(rig.broker.url))
+
+    def is_heard():
         for room, value in (("hall", 12.5), ("attic", 1), ("cellar", 2)):
             tap.publish(f"home/{room}/light", str(value))
+        return rig.client.status()["readings"]["accepted"]
+
+    until(is_heard, "the server's subscription")
+    is_heard()
     rig.client.send("fault", fault="invert", sensors=[2])
     with opened(browser, start_dashboard(rig, rig.broker.url)[1]) as page:
         wanted = ["2 cellar invert 2 present", "0 hall live 12.5 present", "1 attic live 1 absent"]
@@ -86,7 +92,7 @@ def test_the_map_is_to_scale_marks_a_foreign_sensor_and_starts_one_only_with_a_s
         places = [middle(page, f"[data-sensor='{n}'] .dot") - middle(page, "#center rect") for n in range(3)]
         assert np.divide(places, places[0]) == pytest.approx([1, 2j, -2], abs=0.03)
 
-        page.locator("#map").get_by_role("button", name="Kill sensor 0").click()
+        page.locator("#map").get_by_role("button", name="Kill sensor 0").locator(".index").click()
 
         shows(page, "#no-start", "spare containers")
         assert all(words in rows(page)[0] for words in ("dead", "lab-radio-1", "Last dropped answer"))
@@ -96,7 +102,7 @@ def test_the_map_is_to_scale_marks_a_foreign_sensor_and_starts_one_only_with_a_s
 
         rig.start("node", "--spare", "--container", "lab-spare-1")
         shows(page, "#census", "2 live, 1 dead, 1 spare")
-        page.locator("#map").get_by_role("button", name="Start sensor 0").first.click()
+        page.locator("#map").get_by_role("button", name="Start sensor 0", exact=True).locator(".index").click()
         shows(page, "#roster tbody[data-sensor='0']", "lab-spare-1")
         shows(page, "#log li", "in place of foreign sensor 0")
         assert not any("foreign" in row for row in rows(page))
