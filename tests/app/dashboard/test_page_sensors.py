@@ -44,6 +44,7 @@ def test_devices_have_names_values_and_votes_with_the_faulty_first_and_no_radio_
     is_heard()
     rig.client.send("fault", fault="invert", sensors=[2])
     with opened(browser, start_dashboard(rig, rig.broker.url)[1]) as page:
+        shows(page, "#census", "2 live, 1 faulty")  # until it has drawn, the page may load itself again
         wanted = ["2 cellar invert 2 present", "0 hall live 12.5 present", "1 attic live 1 absent"]
         until(lambda: rows(page) == [f"{row} MuteKill" for row in wanted], "the three rows")
         assert page.inner_text("#description") == DESCRIPTION
