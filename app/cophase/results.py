@@ -356,6 +356,8 @@ class Status(TypedDict):
     """The number of messages, commands and readings that the channel server has refused."""
     readings: NotRequired[dict[str, Any]]
     """With live readings: the counts `accepted`, `dropped` and `floods`."""
+    positions: NotRequired[list[list[float]]]
+    """Each sensor's `[x, y]` in metres from the center, rounded for a map, if the channel has positions."""
     packet_limit: NotRequired[int]
     """The largest message that the channel server sends, in bytes."""
 

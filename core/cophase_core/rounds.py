@@ -160,7 +160,8 @@ class Truth:
             phase.
         coherence: (active,), for the dashboard: each sensor's gain summed over the last blocks' samples, over its
             summed size. A live run measures it from the sensor's samples.
-        measured_phasors: (active,), for the dashboard: each sensor's mean gain in the first block, measured likewise.
+        measured_phasors: (active,), for the dashboard: the mean size and the mean phase of each sensor's gain in the
+            first block, measured likewise.
     """
 
     message: Labels

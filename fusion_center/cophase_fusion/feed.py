@@ -12,7 +12,7 @@ import numpy as np
 from cophase_core.arrays import Samples
 from cophase_core.metrics import EFFICIENCY
 from cophase_core.protocol.codec import to_json
-from cophase_core.rounds import Event, Reception
+from cophase_core.rounds import Event, Reception, Truth
 from cophase_core.sensing.votes import unpack_texts
 from cophase_fusion import panels
 from cophase_fusion.center import Center
@@ -77,7 +77,7 @@ class Feed:
             "access": frame.access,
             "piloted": frame.samples_down > 0,
             "sensors": list(reception.active),
-            "phasors": panels.pairs(reception.truth.phasors),
+            "phasors": panels.pairs(_phasors(reception.truth)),
             "lock": self._lock(),
             "names": _names(reception),
             **self._view(outcome),
@@ -191,6 +191,13 @@ class Feed:
                 events[-1][key] += event[key]
         else:  # with copies, since later joins add to them
             events.append(event | {key: list(event[key]) for key in _LISTS_OF_A_JOIN & event.keys()})
+
+
+def _phasors(truth: Truth) -> Samples:
+    """Each sensor's gain as its samples show it. Sensors that hear no pilots are not measured, as they set no phase."""
+    if truth.measured_phasors is None:
+        return truth.phasors
+    return truth.measured_phasors
 
 
 def _are_alike(earlier: Event, join: Event) -> bool:

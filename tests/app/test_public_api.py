@@ -111,6 +111,8 @@ def live_results(folder):
     learning = {"kind": "sensing", "fusion": "discount", "readings": {"topic": "lab/+", "thresholds": 1}}
     for name, scheme, payload in (("votes", learning, None), ("file", LIGHT["scheme"], Path(__file__))):
         held = {"sensors": 2, "blocks_per_round": 1, "scheme": scheme, "events": [{"at_round": 0, "command": "pause"}]}
+        if payload:
+            held["channel"] = {"positions": [[10, 0], [0, 10]]}
         with cophase.Network(held, out=folder / name, payload=payload, sensors_per_process=2) as network:
             client = network.client
             yield client.wait_until(lambda status: status["state"] == "paused", PATIENCE_S), results.Status

@@ -59,7 +59,7 @@ def test_cophased_subcarriers_are_locked_though_their_mean_weight_is_small():
 
 
 @pytest.mark.parametrize("channel", [{}, {"pa_backoff_db": 60}])
-def test_a_frequency_offset_shortens_the_phasors_as_the_dirichlet_kernel_does(channel):
+def test_a_frequency_offset_shortens_the_coherence_as_the_dirichlet_kernel_does(channel):
     scheme = {"constellation": "qpsk", "data_symbols": 100, "receiver": "genie"}
     truth = truth_of(scheme, CLEAN | channel | {"cfo_ppm": 2}, blocks=1)
     steps = []
@@ -69,7 +69,7 @@ def test_a_frequency_offset_shortens_the_phasors_as_the_dirichlet_kernel_does(ch
         steps.append(np.angle(alone[1] / alone[0]))
     kernel = np.exp(1j * np.outer(steps, np.arange(100))).mean(axis=1)
     assert np.abs(kernel).min() < 0.8
-    assert truth.measured_phasors == pytest.approx(truth.phasors * kernel, abs=0.002)
+    assert truth.measured_phasors == pytest.approx(truth.phasors * kernel / np.abs(kernel), abs=0.002)
     assert truth.coherence == pytest.approx(np.exp(1j * np.angle(truth.phasors)) * kernel, abs=0.002)
 
 

@@ -95,8 +95,7 @@ def test_the_lock_covers_all_samples_of_enough_blocks_and_needs_a_beam():
     _, (steady, turning, streams) = fed(scenario, every=20)
     assert steady.lock.coherence[0] == pytest.approx([1] * 20, abs=0.01)
     assert steady.lock.efficiency == pytest.approx(1, abs=0.01)
-    first_samples = np.array(turning.phasors[0]) + 1j * np.array(turning.phasors[1])
-    assert abs(first_samples.sum()) > 0.99 * abs(first_samples).sum()
+    assert np.hypot(*turning.phasors).mean() > 0.6  # a Rayleigh gain of unit power has the mean size 0.89
     assert np.median(np.hypot(*turning.lock.coherence)) < 0.3
     assert 0.05 < turning.lock.efficiency < 0.25
     assert streams.lock is None

@@ -258,11 +258,11 @@ def report_nothing(answer, _):
     del answer["weights"]
 
 
-def lock_of(network):
+def feed_of(network):
     feeds = []
     network.bus.watchers.append(lambda topic, payload: topic == TOPICS.feed and feeds.append(json.loads(payload)))
     network.bus.until(lambda: len(feeds) > 2)
-    return feeds[-1]["lock"]["coherence"][0]
+    return feeds[-1]
 
 
 CLEAN = ENDLESS | {"blocks_per_round": 16, "channel": {"pilot_snr_db": 40}}
@@ -270,13 +270,16 @@ CLEAN = ENDLESS | {"blocks_per_round": 16, "channel": {"pilot_snr_db": 40}}
 
 @pytest.mark.parametrize(("alter", "low", "high"), [(conjugate_the_weights_sent, -0.6, 0.6), (report_nothing, 0.99, 1)])
 def test_the_lock_is_that_of_the_samples_whatever_the_sensor_reports(tmp_path, alter, low, high):
-    lock = lock_of(with_firmware(CLEAN, tmp_path, Firmware(alter=alter)))
+    lock = feed_of(with_firmware(CLEAN, tmp_path, Firmware(alter=alter)))["lock"]["coherence"][0]
     assert min(lock[0], lock[2]) > 0.99
     assert low <= lock[1] <= high
 
 
-def test_the_lock_of_an_inverted_sensor_is_negative(tmp_path):
+def test_the_lock_and_the_phasor_of_an_inverted_sensor_are_negative(tmp_path):
     network = with_firmware(CLEAN, tmp_path, Firmware())
     network.send("fault", fault="invert", sensors=[0, 1])
     network.advance()
-    assert lock_of(network) == pytest.approx([-1, -1, 1], abs=0.01)
+    feed = feed_of(network)
+    assert feed["lock"]["coherence"][0] == pytest.approx([-1, -1, 1], abs=0.01)
+    real, imaginary = feed["phasors"]
+    assert np.cos(np.arctan2(imaginary, real)) == pytest.approx([-1, -1, 1], abs=0.01)

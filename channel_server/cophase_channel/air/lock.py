@@ -49,8 +49,9 @@ def measure_lock(links: Links, frame: Frame, ranks: Labels, bursts: Sequence[Bur
         rows = (-1, frame.samples_up)
         sums[:, part] = product_sums(arriving.reshape(rows), expected[part].reshape(rows)).reshape(3, -1, len(blocks))
     correlations = sums[0] + 1j * sums[1]
+    first_sums = sums[2, :, 0] * np.exp(1j * np.angle(correlations[:, 0]))
     return Lock(
-        measured_phasors=_ratio(correlations[:, 0], energy(nominal[:, 0]).sum(axis=-1)),
+        measured_phasors=_ratio(first_sums, energy(nominal[:, 0]).sum(axis=-1)),
         coherence=_ratio(correlations[:, 1:].sum(axis=1), sums[2, :, 1:].sum(axis=1)),
     )
 

@@ -34,7 +34,7 @@ class StatusPublisher:
     def publish(self, status: dict[str, Any], header: Header, now: float) -> None:
         if self._last is None:
             self._retain(self._topics.run, header.model_dump_json().encode())
-        elif all(value == self._last[key] for key, value in status.items() if key not in _COUNTERS):
+        elif all(value == self._last.get(key) for key, value in status.items() if key not in _COUNTERS):
             counted = any(status.get(key) != self._last.get(key) for key in _COUNTERS)
             age_s = now - self._last_at
             if age_s < 0.1 or (age_s < 1 and not counted):
@@ -44,7 +44,7 @@ class StatusPublisher:
         self._retain(self._topics.status, self._fitted(status)[1])
 
     def fitted(self, status: dict[str, Any]) -> dict[str, Any]:
-        """The status, without its nodes and waiting commands if the broker needs that. Raises `RunFailed`."""
+        """The status, without its nodes, waiting commands and positions if the broker needs that. Raises `RunFailed`."""
         return self._fitted(status)[0]
 
     def _fitted(self, status: dict[str, Any]) -> tuple[dict[str, Any], bytes]:
@@ -55,6 +55,7 @@ class StatusPublisher:
         brief: dict[str, Any] = status | {"nodes": []}
         if len(to_json(brief)) > self._limit.passes - _REPLY_BYTES:
             brief |= {"waiting": [], "more_waiting": len(status["waiting"]) + status["more_waiting"]}
+            brief.pop("positions", None)
         if len(text := to_json(brief)) > self._limit.most_bytes - _REPLY_BYTES:
             refusal = self._limit.refusal("the network's status", len(text) + _REPLY_BYTES)
             raise RunFailed(f"{refusal}; raise the broker's packet limit, or use fewer sensors")

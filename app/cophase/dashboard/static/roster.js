@@ -43,8 +43,8 @@ const fillValue = (n) => (cell, { values }) => {
 function columns({ sensors, titles, hasRadio, hasPilots }) {
   const hasLock = sensors.some((sensor) => sensor.lock);
   const values = titles.map((title, n) => ({ title, look: "value", help: "In the latest block", fill: fillValue(n) }));
-  const gain = { title: "Gain", look: "gain", help: "Power on arrival over the noise, at the first sample of the block shown", fill: fillGain };
-  const phase = { title: "Phase", look: "phase", help: hasLock ? "The error of the mean phasor" : "At the first sample of the block shown", fill: fillPhase };
+  const gain = { title: "Gain", look: "gain", help: "Power on arrival over the noise, in the block shown", fill: fillGain };
+  const phase = { title: "Phase", look: "phase", help: hasLock ? "The error of the mean phasor" : "The mean over the block shown", fill: fillPhase };
   const lock = { title: "Lock", look: "lock", help: "Mean cosine of the phase error, over all samples of the latest blocks", fill: fillLock };
   const all = [...values, hasRadio && gain, hasPilots && phase, hasLock && lock].filter(Boolean);
   const excess = all.length - Math.floor((table.parentNode.clientWidth - FIXED_PX) / COLUMN_PX);
