@@ -170,6 +170,26 @@ def test_a_missing_or_misplaced_sounding_is_named(alter, words):
     assert checks["signs"].result == "pass"
 
 
+@pytest.mark.parametrize(("decibels", "result"), [(-1.1, "fail"), (-0.9, "pass"), (0.9, "pass"), (1.1, "fail")])
+def test_the_samples_and_the_soundings_each_need_the_built_in_sensors_power(decibels, result):
+    def scaled(samples):
+        return samples * 10 ** (decibels / 20)
+
+    checks = graded("radios", Wire(changed(samples=scaled, weights=scaled, sounding=scaled)), **SMALL)
+    assert (checks["power"].result, checks["soundings"].result) == (result, result)
+    assert checks["power"].sensor == pytest.approx(10 ** (decibels / 10), 0.02)
+    assert checks["power"].built_in == pytest.approx(1, 0.02)
+
+
+def test_wrong_samples_in_the_first_blocks_of_each_round_fail():
+    checks = graded("radios", Wire(changed(samples=lambda x: np.hstack([conj(x[:, :4]), x[:, 4:]]))), **SMALL)
+    assert failures(checks) == {"waveform", "weights"}
+
+
+def test_right_samples_with_a_frequency_in_radians_fail_only_on_their_report():
+    assert failures(graded("radios", Wire(changed(frequency=lambda f: math.tau * f)), **SMALL)) == {"weights"}
+
+
 @pytest.mark.parametrize(("late", "result"), [(4, "pass"), (14, "fail")])
 def test_the_time_to_lock_is_the_round_from_which_the_samples_are_in_phase(late, result):
     def alter(answer, downlink):
@@ -180,11 +200,6 @@ def test_the_time_to_lock_is_the_round_from_which_the_samples_are_in_phase(late,
     assert (checks["time to lock"].sensor, checks["time to lock"].result) == (late, result)
     assert 1 <= checks["time to lock"].built_in <= 3  # no feedback comes before round 1
     assert checks["phase error"].result == "pass"
-
-
-def test_points_that_are_not_scaled_fail_on_power():
-    check = graded("radios", Wire(changed(samples=lambda x: 10**0.5 * x)), **SMALL)["power"]
-    assert (check.result, check.sensor, check.built_in) == ("fail", pytest.approx(10, 0.02), pytest.approx(1, 0.02))
 
 
 @pytest.mark.parametrize(("receiver", "result"), [("kmeans", "skip"), ("genie", "fail")])
@@ -232,11 +247,12 @@ def test_a_dropped_answer_is_reported_with_the_servers_reason_and_the_sensor_is_
 
 
 class Careless:
-    """A `hear` for a sensor that runs its radio on whatever comes, in some of the ways that it can."""
+    """A `hear` and an `alter` for a sensor that runs its radio on what it should not, in one way or none."""
 
-    def __init__(self, *ways):
-        self.ways = ways
+    def __init__(self, way):
+        self.way = way
         self.life = None
+        self.session = {"life": "first", "since": 0}
         self.seen = set()
         self.rounds = 0
 
@@ -246,36 +262,58 @@ class Careless:
         if grant["life"] != self.life:
             self.life = grant["life"]
             self.seen = set()
-            self.rounds *= "keeps state" in self.ways
+            if not (self.way == "keeps state" or (self.way == "resets only in round 0" and grant["since"])):
+                self.session = {"life": self.life, "since": grant["since"]}
+                self.rounds = grant["since"]
+        due = grant["since"] + len(self.seen)
         is_copy = self.asked in self.seen
-        is_early = self.asked > len(self.seen)
-        if (is_copy and "runs copies" not in self.ways) or (is_early and "runs early" not in self.ways):
-            downlink["round"] += self.rounds - len(self.seen)
+        if (is_copy and self.way != "runs copies") or (self.asked > due and self.way != "runs early"):
+            downlink["round"] += self.rounds - due
         else:
             self.seen.add(self.asked)
             downlink["round"] = self.rounds
             self.rounds += 1
-        if "keeps state" in self.ways:
-            grant["life"] = "one"
+        if self.way == "keeps one answer" and is_copy and self.asked < due - 1:
+            downlink["round"] = 99
+        grant |= self.session
+        if self.way == "waits for round 0":
+            grant["since"] = 0
+        for feedback in downlink.get("feedback", ()):
+            if self.way == "uses lost feedback":
+                feedback["heard"] = to_wire(np.ones(feedback["heard"]["shape"]), "|b1")
 
     def alter(self, answer, downlink):
         answer["round"] = self.asked
 
 
 @pytest.mark.parametrize(
-    ("ways", "failure"),
+    ("way", "failure"),
     [
-        ((), None),
-        (["keeps state"], "new life"),
-        (["runs copies"], "repeated rounds"),
-        (["runs early"], "order of rounds"),
+        (None, None),
+        ("keeps state", "new life"),
+        ("runs copies", "repeated rounds"),
+        ("keeps one answer", "repeated rounds"),
+        ("runs early", "order of rounds"),
+        ("waits for round 0", "late join"),
+        ("resets only in round 0", "late join"),
+        ("uses lost feedback", "lost feedback"),
     ],
 )
-def test_a_sensor_must_take_each_round_of_a_life_once_and_in_order(ways, failure):
-    sensor = Careless(*ways)
+def test_a_sensor_must_take_each_round_of_a_life_once_and_in_order_and_only_feedback_that_it_heard(way, failure):
+    sensor = Careless(way)
     candidate, run = played("radios", Wire(sensor.alter, sensor.hear), sensors=2, rounds=5, deadline_s=3600)
     checks = sessions.session_checks(candidate, run, DEADLINE_S, [])
-    assert next((check.name for check in checks if check.result != "pass"), None) == failure
+    assert next(((check.name, check.result) for check in checks if check.result != "pass"), None) == (
+        failure and (failure, "fail")
+    )
+
+
+def test_a_run_of_one_round_is_too_short_for_some_checks_and_fails_none():
+    candidate, run = played("radios", Wire(), sensors=1, rounds=1)
+    checks = [*sessions.session_checks(candidate, run, DEADLINE_S, []), *compare(run, run)]
+    assert {check.name: check.result for check in checks if check.result != "pass"} == dict.fromkeys(
+        ["order of rounds", "late join", "lost feedback", "phase error", "time to lock"], "skip"
+    )
 
 
 def test_events_that_would_disturb_the_sensor_are_left_out_and_the_user_is_told():

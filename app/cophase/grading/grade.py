@@ -20,6 +20,7 @@ from cophase_core.text import in_words
 _ANSWER_TIME = "answer time"
 _CHECKS = (
     *(presence.JOIN, presence.ANSWERS, sessions.NEW_LIFE, sessions.REPEATS, sessions.ORDER),
+    *(sessions.LATE_JOIN, sessions.LOST_FEEDBACK),
     *(presence.HEARTBEAT, presence.WILL, presence.RECONNECTION, presence.DISMISSAL),
     *(signs.SIGNS, signals.SOUNDINGS, signals.WAVEFORM, signals.POWER, signals.WEIGHTS),
     *(phases.PHASE_ERROR, phases.TIME_TO_LOCK, _ANSWER_TIME),

@@ -71,7 +71,8 @@ def _check_time(pairs: list[Pair], level: float) -> Check:
     if own is None:
         check = failed(TIME_TO_LOCK, f"its lock never reached {level:.3f}", "mend its phase error")
     elif own > allowed:
-        check = failed(TIME_TO_LOCK, f"it may take {allowed} rounds", "make its tracking and its loop start faster")
+        problem = f"it took more than the {allowed} rounds that it may"
+        check = failed(TIME_TO_LOCK, problem, "make its tracking and its loop start faster")
     return check.with_figures(own, built_in, "rounds")
 
 

@@ -13,14 +13,14 @@ from cophase_core.protocol.codec import decode
 from cophase_core.protocol.messages import Downlink, Uplink
 from cophase_core.rounds import Reception
 
-_BLOCKS = slice(-16, None)
+_BLOCKS = 16
 _SAMPLES = slice(4096)
 """The part of a round's data that is kept, so that long rounds do not fill the memory."""
 
 
 @dataclass(frozen=True, eq=False)
 class Played:
-    """One sensor's part in a round. Its data is cut to the last blocks, and its soundings are whole."""
+    """One sensor's part in a round. Its data is cut to blocks from all over the round, and its soundings are whole."""
 
     settings: Settings
     blocks: int
@@ -36,7 +36,6 @@ class Played:
     """(kept blocks, streams), as it reported them."""
     ramp: Samples
     """(kept blocks, n): the rotation that it reported, which is 1 if it reported none."""
-    has_frequency: bool
     sounding: Samples | None
     """(blocks, sounding_symbols)."""
     slots: Labels | None
@@ -48,15 +47,16 @@ class Played:
         uplink: Uplink = decode(reception.foreign_answers, Uplink)
         sensor = uplink.sensors[0]
         settings = reception.plan.settings.of(sensor)
-        samples = uplink.samples[0, _BLOCKS, _SAMPLES].copy()
+        kept = np.linspace(0, downlink.blocks - 1, min(downlink.blocks, _BLOCKS)).round().astype(int)
+        samples = uplink.samples[0, kept, _SAMPLES]
         lock = weights = sounding = slots = None
         if is_measured and reception.truth.coherence is not None:
             lock = float(reception.truth.coherence[reception.active.index(sensor)].real)
         if uplink.weights is not None:
-            weights = uplink.weights[0, _BLOCKS].copy()
+            weights = uplink.weights[0, kept]
         ramp = np.ones_like(samples)
         if uplink.frequency is not None:
-            ramp *= phasor_ramps(samples.shape[1], uplink.frequency[0, _BLOCKS].copy())
+            ramp *= phasor_ramps(samples.shape[1], uplink.frequency[0, kept])
         if uplink.sounding is not None and uplink.slots is not None:
             sounding = uplink.sounding[0].copy()
             slots = uplink.slots[0].copy()
@@ -64,12 +64,11 @@ class Played:
             settings=settings,
             blocks=downlink.blocks,
             lock=lock,
-            tones=downlink.pilots[0, _BLOCKS, 0, settings.frame.tone].sum(axis=-1),
-            message=downlink.message[_BLOCKS].copy(),
+            tones=downlink.pilots[0, kept, 0, settings.frame.tone].sum(axis=-1),
+            message=downlink.message[kept],
             samples=samples,
             weights=weights,
             ramp=ramp,
-            has_frequency=uplink.frequency is not None,
             sounding=sounding,
             slots=slots,
         )

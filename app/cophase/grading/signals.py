@@ -5,6 +5,7 @@ import numpy as np
 from cophase.grading.checks import Check, failed, passed, skipped
 from cophase.grading.played import Pair, Played, settled
 from cophase_core.arrays import Flags, Samples, energy
+from cophase_core.dsp.decibels import power_ratio
 
 WAVEFORM = "waveform"
 POWER = "power"
@@ -23,15 +24,17 @@ def total_energy(samples: Samples) -> float:
 
 
 def check_waveform(pairs: list[Pair]) -> Check:
-    """Compare each block with the built-in sensor's, whatever its phase and the frequency that it reports."""
+    """Compare each block with the built-in sensor's, whatever its phase.
+
+    It is taken as it is and at the built-in sensor's frequency, and the better counts. A wrong report is for `weights`.
+    """
     agreement = 0.0
     size = 0.0
     for own, built_in in settled(pairs):
-        samples = own.samples
-        if own.has_frequency:
-            samples = samples * own.ramp.conj() * built_in.ramp
-        agreement += np.abs((samples * built_in.samples.conj()).sum(axis=1)).sum(dtype=float)
-        size += np.sqrt(energy(samples).sum(axis=1) * energy(built_in.samples).sum(axis=1)).sum(dtype=float)
+        products = own.samples * built_in.samples.conj()
+        retuned = products * own.ramp.conj() * built_in.ramp
+        agreement += np.maximum(np.abs(products.sum(axis=1)), np.abs(retuned.sum(axis=1))).sum(dtype=float)
+        size += np.sqrt(energy(own.samples).sum(axis=1) * energy(built_in.samples).sum(axis=1)).sum(dtype=float)
     if not size:
         return skipped(WAVEFORM, "one of the sensors was silent in each block")
     detail = f"its blocks correlate with the built-in sensor's at {agreement / size:.3f}"
@@ -44,10 +47,14 @@ def check_power(pairs: list[Pair]) -> Check:
     count = sum(own.samples.size for own, _ in pairs)
     own, built_in = (sum(total_energy(played.samples) for played in run) / count for run in zip(*pairs, strict=True))
     check = passed(POWER, "the mean energy of a sample")
-    if not built_in * 10 ** (-_POWER_DB / 10) <= own <= built_in * 10 ** (_POWER_DB / 10):
+    if not _is_near(own, built_in):
         problem = f"the mean energy of its samples is over {_POWER_DB:g} dB from the built-in sensor's"
         check = failed(POWER, problem, "scale its points to unit mean energy")
     return check.with_figures(own, built_in, "")
+
+
+def _is_near(own_energy: float, built_in_energy: float) -> bool:
+    return built_in_energy * power_ratio(-_POWER_DB) <= own_energy <= built_in_energy * power_ratio(_POWER_DB)
 
 
 def weighted(weights: Samples, ramp: Samples, symbols: Samples) -> Samples:
@@ -93,6 +100,7 @@ def _without_weights(pairs: list[Pair]) -> Check:
 
 def check_soundings(pairs: list[Pair]) -> Check:
     due = missing = misplaced = 0
+    own_energy = built_in_energy = 0.0
     for own, built_in in pairs:
         if built_in.sounding is None or built_in.slots is None:
             continue
@@ -105,6 +113,8 @@ def check_soundings(pairs: list[Pair]) -> Check:
         is_sent = is_audible & (own.slots >= 0)
         missing += int((is_due & ~is_sent).sum())
         misplaced += int((is_sent & (own.slots != built_in.slots)).sum())
+        own_energy += total_energy(own.sounding[is_due])
+        built_in_energy += total_energy(built_in.sounding[is_due])
     if not due:
         return skipped(SOUNDINGS, "this scenario has none")
     if missing:
@@ -113,4 +123,7 @@ def check_soundings(pairs: list[Pair]) -> Check:
     if misplaced:
         problem = f"wrong slot: {misplaced} of its soundings were not in its own slot, and spoil those of others"
         return failed(SOUNDINGS, problem, "copy `slots` from its map, as without `slots` all use slot 0")
+    if not _is_near(own_energy, built_in_energy):
+        problem = f"the energy of its soundings is over {_POWER_DB:g} dB from the built-in sensor's"
+        return failed(SOUNDINGS, problem, "sound at the power of the data")
     return passed(SOUNDINGS, f"all {due} were in its own slot")
