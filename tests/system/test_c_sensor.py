@@ -45,7 +45,8 @@ def listening(rig, topic):
 
 
 def test_it_locks_on_radios_is_killed_and_restarted_locks_again_and_the_run_replays(program, tmp_path):
-    radios = cophase.load_scenario("radios", {"sensors": 4, "rounds_per_s": 30, "channel.feedback_loss": 0.3}).data()
+    values = {"sensors": 4, "rounds_per_s": 100, "deadline_s": 60, "channel.feedback_loss": 0.3}
+    radios = cophase.load_scenario("radios", values).data()
     with Rig(tmp_path) as rig:
         server = rig.start("channel-server", rig.scenario(radios))
         center = rig.start("fusion-center", "--out", rig.out)
@@ -58,9 +59,10 @@ def test_it_locks_on_radios_is_killed_and_restarted_locks_again_and_the_run_repl
             status = advance(rig.client, 40, sensors=4)
             assert status["foreign"] == [3]
             lives.append(rig.client.results(status["round"] - 20, status["round"] - 1))
-            while (shown := json.loads(feed.get(timeout=PATIENCE_S)))["round"] < status["round"]:
+            while json.loads(feed.get(timeout=PATIENCE_S))["round"] < status["round"]:
                 pass
-            assert 0.9 < shown["lock"]["coherence"][0][3] < 1
+            # A sound sensor's lock dips below this in one round of 250, and it joins at no fixed round.
+            until(lambda: 0.9 < json.loads(feed.get(timeout=PATIENCE_S))["lock"]["coherence"][0][3] < 1, "its lock")
             if life == 0:
                 sensor.kill()
                 advance(rig.client, 2, sensors=3)
@@ -92,7 +94,7 @@ def test_it_passes_every_check_of_the_grader_with_every_constellation_and_a_hard
     ]
     events.append({"at_round": 10, "command": "set", "sensors": [3], "values": {"channel.data_snr_db": 9}})
     values = {"sensors": 4, "rounds": 20 + len(constellations), "events": events, "scheme.receiver": "genie"}
-    values |= {"scheme.sounding_slots": 2, "scheme.feedback_bits": 3, "channel.feedback_loss": 0.3}
+    values |= {"scheme.sounding_slots": 2, "scheme.feedback_bits": 3, "channel.feedback_loss": 0.3, "deadline_s": 60}
     (tmp_path / "hard.yaml").write_text(json.dumps(cophase.load_scenario("radios", values).data()))
     checks = grade(program, tmp_path / "hard.yaml")
     assert {name: check["detail"] for name, check in checks.items() if check["result"] != "pass"} == {}

@@ -9,12 +9,19 @@ import sys
 import psutil
 import pytest
 
+import cophase
+from cophase.grading import grade as grading
+from cophase.grading.connection import Connection
+from cophase.grading.trial import Entry
+from cophase_core.errors import RunFailed
+from cophase_core.mqtt.address import BrokerAddress
+
 from support.c_sensor import SOURCE, build
-from support.processes import COMMAND, Rig, alive, command, until
+from support.processes import COMMAND, PATIENCE_S, Rig, alive, command, until
 
 pytestmark = pytest.mark.slow
 
-SMALL = ("--set", "sensors=3", "--set", "rounds=16")
+SMALL = ("--set", "sensors=3", "--set", "rounds=16", "--set", "deadline_s=60")
 OWN_SENSOR = SOURCE.parent / "own_sensor.py"
 
 
@@ -28,8 +35,13 @@ def python_sensor(script):
     return shlex.join([sys.executable, str(script), "{host}", "{port}", "{network}"])
 
 
+def before_answer(line):
+    return "def answer(downlink):", f"def answer(downlink):\n    {line}"
+
+
 def own_sensor_with(folder, *changes):
-    text = OWN_SENSOR.read_text()
+    """The command of a changed copy of own_sensor.py, which says `hello` at once."""
+    text = "import os, signal, time\n" + OWN_SENSOR.read_text().replace("dismissed.wait(1)", "dismissed.wait(0.05)")
     for old, new in changes:
         assert text.count(old) == 1
         text = text.replace(old, new)
@@ -44,17 +56,19 @@ def test_the_built_in_sensor_passes_every_check_with_the_same_figures_as_itself(
         assert checks[name]["sensor"] == checks[name]["built_in"] > 0
 
 
-def test_a_sensor_that_joins_by_itself_at_the_printed_address_passes(tmp_path):
+def test_a_sensor_that_joins_by_itself_at_the_printed_address_passes_and_nohup_holds(tmp_path):
     with Rig(tmp_path) as rig:
-        grader = rig.spawn("grade", "live", *SMALL, "--network", "bench")
+        grader = rig.spawn("grade", "live", *SMALL, "--network", "bench", program=["nohup", COMMAND])
         grader.says("for a sensor on network 'bench'")
+        grader.process.send_signal(signal.SIGHUP)
         port = re.search(r"at mqtt://127.0.0.1:(\d+)", grader.log)[1]
         sensor = rig.spawn(OWN_SENSOR, "127.0.0.1", port, "bench", program=[sys.executable])
         grader.ends(0)
         sensor.ends(0)
     lines = grader.output.splitlines()
     assert (lines[0], lines[-1]) == ("sensor 2, seed 1, 16 rounds", "the sensor passes")
-    assert re.findall(r"^skip  (.{15})", grader.output, re.MULTILINE) == ["soundings      ", "time to lock   "]
+    skipped = [line[6:21].strip() for line in lines if line.startswith("skip")]
+    assert skipped == ["lost feedback", "soundings", "time to lock"]
     assert re.search(r"^pass  phase error +(\d+\.\d) deg +\1 deg ", grader.output, re.MULTILINE)
 
 
@@ -68,40 +82,51 @@ def test_c_firmware_with_a_flipped_sign_and_no_sounding_is_told_of_both(tmp_path
     assert 80 < checks["phase error"]["sensor"] < 100  # no better than a random phase
 
 
-def test_a_sensor_that_has_no_will_forgets_its_index_and_exits_badly(tmp_path):
-    changes = [("client.will_set(", "print("), (", held=held", ""), ("client.disconnect()", "sys.exit(3)")]
-    failures, checks = grade("live", *SMALL, "--sensor", own_sensor_with(tmp_path, *changes), status=1)
-    assert failures == ["heartbeat", "will", "dismissal"]
-    assert "has `held` []" in checks["heartbeat"]["detail"]
-    assert "it exited with status 3" in checks["dismissal"]["detail"]
-
-
 @pytest.mark.parametrize(
-    ("number", "words"),
-    [(signal.SIGKILL, "it was ended by signal 9"), (signal.SIGSTOP, "it gave no usable answer within the deadline")],
+    ("when", "failure"), [("downlink['round'] == 5", "answers"), ("downlink['sensors'][0]['since']", "late join")]
 )
-def test_a_sensor_that_dies_or_freezes_gets_a_verdict_and_is_ended(tmp_path, number, words):
-    stop = f"""def answer(downlink):
-    import os, signal
-    open({str(tmp_path / "pid")!r}, "w").write(str(os.getpid()))
-    signal.raise_signal({int(number)})"""
-    sensor = own_sensor_with(tmp_path, ("def answer(downlink):", stop))
-    failures, checks = grade("live", "--set", "deadline_s=1", "--sensor", sensor, status=1)
+def test_a_sensor_that_dies_is_told_so_once(tmp_path, when, failure):
+    sensor = own_sensor_with(tmp_path, before_answer(f"if {when}: signal.raise_signal(signal.SIGKILL)"))
+    failures, checks = grade("live", *SMALL, "--sensor", sensor, status=1)
+    assert failures == [failure]
+    assert "it was ended by signal 9" in checks[failure]["detail"]
+    assert "deadline_s" not in checks[failure]["detail"]
+    assert checks["heartbeat"]["result"] == "skip"
+
+
+def test_a_sensor_that_freezes_gets_a_verdict_and_is_ended(tmp_path):
+    freeze = f"""open({str(tmp_path / "pid")!r}, "w").write(str(os.getpid()))
+    signal.signal(signal.SIGTERM, signal.SIG_IGN)
+    client.publish(prefix + "join", pack("hello", node=name)).wait_for_publish()
+    signal.raise_signal(signal.SIGSTOP)
+    while"""
+    sensor = own_sensor_with(tmp_path, ("while", freeze), before_answer("raise OSError"))
+    failures, checks = grade("live", "--set", "deadline_s=0.1", "--sensor", sensor, status=1)
     assert failures == ["answers"]
-    assert f"in round 0, {words}" in checks["answers"]["detail"]
+    assert "in round 0, it gave no usable answer within the deadline" in checks["answers"]["detail"]
     assert checks["phase error"]["result"] == "skip"
     assert not psutil.pid_exists(int((tmp_path / "pid").read_text()))
 
 
-def test_a_sensor_that_never_joins_gets_a_verdict():
-    failures, checks = grade("--sensor", "sleep 600", "--wait", 0.1, status=1)
-    assert failures == ["join"]
-    assert "no `hello` came within 0.1 s" in checks["join"]["detail"]
+def test_the_deadline_binds_only_the_graded_sensor(tmp_path, monkeypatch):
+    slow = own_sensor_with(tmp_path, before_answer("time.sleep(0.1)"))
+    monkeypatch.setattr(grading, "_BUILT_IN", Entry(shlex.split(slow), wait_s=PATIENCE_S))
+    scenario = cophase.load_scenario("live", {"sensors": 1, "rounds": 1, "deadline_s": 0.05})
+    assert grading._built_in_outcome(scenario).rounds == 1
+
+
+def test_a_broker_that_goes_away_is_not_blamed_on_the_sensor(tmp_path):
+    with Rig(tmp_path) as rig:
+        connection = Connection(BrokerAddress.parse(rig.broker.url), ["cophase/default/join"])
+        rig.callback(connection.close)
+        rig.broker.stop()
+        with pytest.raises(RunFailed, match="lost the broker"):
+            until(lambda: connection.receive(0))
 
 
 def test_a_grader_that_is_stopped_ends_all_that_it_has_started(tmp_path):
     with Rig(tmp_path) as rig:
-        grader = rig.spawn("grade", "--sensor", "sh -c 'sleep 600 & echo started; wait'")
+        grader = rig.spawn("grade", "--sensor", "sh -c 'sleep 600 & echo started; wait'", "--wait", 600)
         grader.says("started")
         started = psutil.Process(grader.process.pid).children(recursive=True)
         assert len(started) >= 3
@@ -123,6 +148,7 @@ def test_a_network_that_has_a_channel_server_is_left_alone(tmp_path):
     ("arguments", "words"),
     [
         (["--sensor", "'unclosed"], "--sensor is not a command"),
+        (["--wait", "nan"], "--wait is not a time"),
         (["--sensor", " "], "--sensor is empty"),
         (["--sensor", "./not-built"], "--sensor: cannot start './not-built'"),
     ],

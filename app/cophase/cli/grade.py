@@ -1,6 +1,7 @@
 """The command that grades a sensor."""
 
 import json
+import math
 import shlex
 import signal
 import sys
@@ -59,6 +60,8 @@ def grade(
         wait_s = _OWN_WAIT_S
         if command:
             wait_s = _STARTED_WAIT_S
+    if math.isnan(wait_s):
+        raise BadInput("--wait is not a time; give a number of seconds")
     scenario = options.chosen_scenario(source or "radios", assignments)
     from threadpoolctl import threadpool_limits
 
@@ -68,8 +71,10 @@ def grade(
     from cophase_core.protocol.service import log
 
     check_platform()
-    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-        signal.signal(number, signal.default_int_handler)
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as it is under nohup
+        signal.signal(signal.SIGHUP, signal.default_int_handler)
     entry = Entry(command, wait_s, broker=broker, port=port, network=network)
     log.disabled = True  # the grade reports what the services would warn of
     with threadpool_limits(1):

@@ -32,6 +32,8 @@ from cophase_node.service import NodeService
 
 _TOPICS = Topics()
 _KEPT_ROUNDS = 20
+_ENDING_S = 5
+"""A `leave` may come before its process has ended, and how that ended says more."""
 _STALLED_S = 60
 """A bench that closes no round for this long beyond the deadline has a fault of its own."""
 
@@ -48,6 +50,8 @@ class Run:
     """What the server told the sensor that it did wrong, each once."""
     loss: str | None = None
     """Why the sensor did not reach the run's end."""
+    is_late: bool = False
+    """Whether that was a missed deadline."""
 
 
 class Bench:
@@ -134,7 +138,7 @@ class Bench:
             if error not in self._run.notices:
                 self._run.notices.append(error)
         elif topic == _TOPICS.events:
-            self._note_event(payload)
+            self._note_event(payload, candidate)
         elif topic == _TOPICS.air and isinstance(message := self._air.take(payload), RoundSamples):
             self._note_round(message)
 
@@ -148,14 +152,16 @@ class Bench:
             if message.round < _KEPT_ROUNDS:
                 self._run.downlinks[message.round] = payload
 
-    def _note_event(self, payload: bytes) -> None:
+    def _note_event(self, payload: bytes, candidate: Candidate) -> None:
         event = from_json(payload)
         if self._index not in event.get("sensors", ()):
             return
         if event["event"] == "timeout":
             self._run.loss = f"it gave no usable answer within the deadline of {self._scenario.deadline_s:g} s"
+            self._run.is_late = True
         elif event["event"] == "loss":
-            self._run.loss = "it left the network"
+            candidate.await_end(_ENDING_S)
+            self._run.loss = candidate.fate or "it left the network"
 
     def _note_round(self, message: RoundSamples) -> None:
         if message.round != len(self._run.played) or self._index not in message.active:

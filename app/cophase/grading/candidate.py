@@ -71,6 +71,12 @@ class Candidate:
         """Whether a message of that kind comes in time."""
         return any(isinstance(heard.message, kind) for heard in self.listen(wait_s))
 
+    def await_end(self, wait_s: float) -> None:
+        """Give its process so long to end, if the grader started one."""
+        if self.program:
+            for _ in self.listen(wait_s):
+                pass
+
     def _own(self, received: Received) -> Hello | Leave | bytes | None:
         if received.topic == self._topics.status:
             self._refuse_if_served(received.payload)

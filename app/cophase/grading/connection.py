@@ -31,12 +31,15 @@ class Connection:
     """Subscribes to some topics, and queues what comes on them."""
 
     def __init__(self, broker: BrokerAddress, subscriptions: Sequence[str]) -> None:
+        self._broker = broker
+        self._is_lost = False
         self._subscriptions = [(topic, 0) for topic in subscriptions]
         self._inbox: queue.Queue[Received] = queue.Queue()
         self._answered = threading.Event()
         self._problem: str | None = f"no answer within {_CONNECT_S} s"
         self._client = client = mqtt.Client(CallbackAPIVersion.VERSION2, f"cophase{secrets.token_hex(8)}")
         client.on_connect = self._on_connect
+        client.on_disconnect = self._on_disconnect
         client.on_subscribe = self._on_subscribe
         client.on_message = self._on_message
         client.username_pw_set(broker.username, broker.password)
@@ -61,6 +64,8 @@ class Connection:
 
     def receive(self, wait_s: float) -> list[Received]:
         """All that has come. If nothing has, it waits so long for a message."""
+        if self._is_lost:
+            raise RunFailed(f"the grader lost the broker at {self._broker}, so there is no grade; run it again")
         try:
             first = self._inbox.get(timeout=wait_s)
         except queue.Empty:
@@ -74,6 +79,9 @@ class Connection:
             return
         client.socket().setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         client.subscribe(self._subscriptions)
+
+    def _on_disconnect(self, *_: object) -> None:
+        self._is_lost = True
 
     def _on_subscribe(self, _client: object, _data: object, _id: int, reasons: list[Any], _properties: object) -> None:
         self._problem = None

@@ -30,6 +30,7 @@ _KEPT_COMMANDS = ("set", "stop")
 """The others would pause the run, or end or spoil sensors, the graded one among them."""
 _LEAST_ROUNDS = 100
 _LEAST_BLOCKS = 3200
+_BUILT_IN_DEADLINE_S = 60
 _BUILT_IN = Entry([sys.executable, "-P", "-m", "cophase", "node"], wait_s=600, is_quiet=True)
 
 Say = Callable[[str], None]
@@ -46,9 +47,7 @@ def grade(scenario: Scenario, entry: Entry, say: Say) -> dict[str, Any]:
         trial.see_off()
     own = trial.outcome
     checks = own.checks
-    rounds = 0
     if own.run:
-        rounds = len(own.run.played)
         say("running the built-in sensor on the same draws")
         built_in = _built_in_outcome(scenario)
         assert built_in.run
@@ -63,7 +62,7 @@ def grade(scenario: Scenario, entry: Entry, say: Say) -> dict[str, Any]:
         "failures": failures,
         "seed": scenario.seed,
         "index": scenario.sensors - 1,
-        "rounds": rounds,
+        "rounds": own.rounds,
         "checks": [asdict(check) for check in ordered],
     }
 
@@ -87,7 +86,9 @@ def for_grading(scenario: Scenario, say: Say) -> Scenario:
 
 
 def _built_in_outcome(scenario: Scenario) -> Outcome:
-    with Trial(scenario, _BUILT_IN) as trial:
+    """The deadline is for the graded sensor. It changes no draw, and firmware may meet one that Python cannot."""
+    patient = scenario.model_copy(update={"deadline_s": max(scenario.deadline_s, _BUILT_IN_DEADLINE_S)})
+    with Trial(patient, _BUILT_IN) as trial:
         trial.open()
         trial.play()
     if not trial.outcome.run:

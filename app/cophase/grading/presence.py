@@ -1,6 +1,7 @@
 """The checks of how a sensor joins, stays and leaves."""
 
 import time
+from collections.abc import Iterator
 
 from cophase.grading.bench import Run
 from cophase.grading.candidate import Candidate
@@ -43,14 +44,26 @@ def check_answers(run: Run) -> Check:
         problems.append(f"in round {rounds}, {run.loss}")
     if drops:
         return failed(ANSWERS, "; ".join(problems), "correct its `uplink`")
+    if run.is_late:
+        remedy = "if it is only slow, raise `deadline_s`, and answer from memory the copies that the server sends"
+        return failed(ANSWERS, problems[0], remedy)
     if run.loss:
-        return failed(ANSWERS, problems[0], "see what it printed, and raise `deadline_s` if it is only slow")
+        return failed(ANSWERS, problems[0], "see what it printed")
     return passed(ANSWERS, f"the server accepted {rounds} {plural('round', rounds)}")
 
 
-def check_heartbeat(candidate: Candidate, index: int) -> Check:
+def parting_checks(candidate: Candidate, index: int, relay: Relay | None) -> Iterator[Check]:
+    """Check its heartbeat, cut its connection, and dismiss it, for as long as it is there."""
+    yield _check_heartbeat(candidate, index)
+    if not candidate.fate:
+        yield from _check_broken_connection(candidate, relay)
+    if candidate.name and not candidate.fate:
+        yield _check_dismissal(candidate)
+
+
+def _check_heartbeat(candidate: Candidate, index: int) -> Check:
     remedy = "send `hello` once a second for as long as it runs"
-    if not candidate.says(Hello, _SILENCE_S):
+    if not candidate.says(Hello, _SILENCE_S) or candidate.fate:
         return failed(HEARTBEAT, candidate.fate or f"no `hello` came for {_SILENCE_S:g} s", remedy)
     last, last_at = candidate.hellos[-1]
     gap_s = (last_at - candidate.hellos[0][1]) / (len(candidate.hellos) - 1)
@@ -62,7 +75,7 @@ def check_heartbeat(candidate: Candidate, index: int) -> Check:
     return passed(HEARTBEAT, f"a `hello` every {gap_s:.1f} s")
 
 
-def check_broken_connection(candidate: Candidate, relay: Relay | None) -> tuple[Check, Check]:
+def _check_broken_connection(candidate: Candidate, relay: Relay | None) -> tuple[Check, Check]:
     """Cut its connection, and check its will and whether it comes back."""
     if relay is None:
         reason = "the grader can cut a connection only to its own broker"
@@ -79,7 +92,7 @@ def check_broken_connection(candidate: Candidate, relay: Relay | None) -> tuple[
     return will, failed(RECONNECTION, f"{problem} after its connection was cut", "connect and subscribe again")
 
 
-def check_dismissal(candidate: Candidate) -> Check:
+def _check_dismissal(candidate: Candidate) -> Check:
     """Dismiss it, again for each `hello` as the server would. A sensor with no process here must fall silent."""
     dismissal = Assignment(sensors=[]).encode()
     remedy = "exit with 0 on an `assignment` with no sensors, and subscribe again after each connection"
@@ -91,8 +104,7 @@ def check_dismissal(candidate: Candidate) -> Check:
         candidate.send(dismissal)
     if not candidate.program:
         return passed(DISMISSAL, "it fell silent")
-    for _ in candidate.listen(deadline - time.monotonic()):
-        pass
+    candidate.await_end(deadline - time.monotonic())
     if candidate.program.status == 0:
         return passed(DISMISSAL, "it exited")
     return failed(DISMISSAL, candidate.fate or f"it still ran {_EXIT_S:g} s after it was dismissed", remedy)

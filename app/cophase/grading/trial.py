@@ -2,8 +2,8 @@
 
 import contextlib
 import tempfile
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from cophase.grading import presence, sessions
@@ -42,6 +42,7 @@ class Outcome:
     """What a trial has found so far."""
 
     checks: list[Check] = field(default_factory=list)
+    rounds: int = 0
     run: Run | None = None
     """Its run, if it played that to the end."""
     answer_times_s: list[float] = field(default_factory=list)
@@ -55,6 +56,7 @@ class Trial(contextlib.ExitStack):
         self._scenario = scenario
         self._entry = entry
         self._relay: Relay | None = None
+        self._has_died = False
         self.outcome = Outcome()
 
     def open(self) -> BrokerAddress:
@@ -90,20 +92,18 @@ class Trial(contextlib.ExitStack):
             return
         run = self._bench.play(candidate)
         outcome.checks.append(presence.check_answers(run))
+        outcome.rounds = len(run.played)
         if run.loss:
             return
         outcome.run = run
-        outcome.checks += sessions.session_checks(candidate, run, self._scenario.deadline_s, outcome.answer_times_s)
+        for check in sessions.session_checks(candidate, run, self._scenario.deadline_s, outcome.answer_times_s):
+            if check.result == "fail" and candidate.fate:
+                outcome.checks.append(replace(check, detail=f"{candidate.fate}: {check.detail}"))
+                self._has_died = True
+                return
+            outcome.checks.append(check)
 
     def see_off(self) -> None:
         """Check its heartbeat, cut its connection, and dismiss it."""
-        if self.outcome.run:
-            self.outcome.checks += self._parting_checks()
-
-    def _parting_checks(self) -> Iterator[Check]:
-        candidate = self._candidate
-        yield presence.check_heartbeat(candidate, self._scenario.sensors - 1)
-        if not candidate.fate:
-            yield from presence.check_broken_connection(candidate, self._relay)
-        if candidate.name and not candidate.fate:
-            yield presence.check_dismissal(candidate)
+        if self.outcome.run and not self._has_died:
+            self.outcome.checks += presence.parting_checks(self._candidate, self._scenario.sensors - 1, self._relay)
