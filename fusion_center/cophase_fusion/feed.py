@@ -154,7 +154,9 @@ class Feed:
         total = sum((alignment.efficiency for alignment in self._alignments), Tally())
         if not total.trials:
             return None
-        coherence = np.mean([alignment.coherence for alignment in self._alignments], axis=0)
+        by_round = np.array([alignment.coherence for alignment in self._alignments])
+        heard = np.count_nonzero(by_round, axis=0)  # a sensor with nothing to send has no phase, and a 0
+        coherence = by_round.sum(axis=0) / np.maximum(heard, 1)
         return {"coherence": panels.pairs(coherence), "efficiency": total.value}
 
     def _view(self, outcome: Outcome) -> dict[str, Any]:

@@ -67,7 +67,7 @@ def _cell(cell: float | str | None) -> float | str | None:
         return cell
     if not math.isfinite(cell):
         return None
-    return float(f"{cell:.6g}")
+    return float(f"{cell:.12g}")
 
 
 def bars(title: str, labels: Sequence[object], series: Mapping[str, ArrayLike], *, x_label: str) -> Panel:

@@ -105,6 +105,15 @@ def test_the_lock_covers_all_samples_of_enough_blocks_and_needs_a_beam():
     assert max(np.hypot(*scattered.lock.coherence)) < 0.7  # one block alone would give nearly 1
 
 
+@pytest.mark.usefixtures("watched")
+def test_a_sensor_keeps_its_lock_through_rounds_in_which_it_has_nothing_to_send(tmp_path):
+    (tmp_path / "t.csv").write_text("time,a,b,c\n1,20,,\n2,21,,\n3,22,23,\n4,20,,\n5,20,21,22\n")
+    scheme = {"kind": "aircomp", "readings": {"path": str(tmp_path / "t.csv")}}
+    scenario = {"sensors": 3, "blocks_per_round": 1, "scheme": scheme, "channel": {"pilot_snr_db": 60}}
+    _, (message,) = fed(scenario, every=4)
+    assert message.lock.coherence[0] == pytest.approx([1, 1, 0], abs=0.01)
+
+
 @pytest.mark.slow
 def test_rare_errors_are_pooled_over_more_rounds_and_no_round_twice():
     events = [{"at_round": 50, "command": "set", "values": {"channel.data_snr_db": 30}}]
@@ -145,19 +154,37 @@ def test_the_panel_of_estimates_reaches_back_over_short_rounds_and_keeps_small_c
 
 
 def test_each_sensor_has_its_name_reading_and_vote_and_decisions_reach_back_over_short_rounds(tmp_path):
-    (tmp_path / "t.csv").write_text("time,a,b,c,d,truth\n1,9,9,9,9,1\n2,9,1,1,1,1\n3,9,101325,,1,0\n")
+    (tmp_path / "t.csv").write_text("time,a,b,c,d,truth\n1,9,9,9,9,1\n2,9,1,1,1,1\n3,9,101325.25,,1,0\n")
     readings = {"path": str(tmp_path / "t.csv"), "truth": "truth", "thresholds": dict.fromkeys("abcd", 5)}
     events = [{"at_round": 2, "command": "kill", "sensors": [0]}]
     scheme = {"kind": "sensing", "readings": readings, "fusion": "or"}
     _, (message,) = fed({"sensors": 4, "blocks_per_round": 1, "scheme": scheme, "events": events}, every=3)
     assert (message.names, message.sensors) == (list("abcd"), [1, 2, 3])
     assert [(column.title, column.cells, column.wrong) for column in message.columns] == [
-        ("Reading", [101325, None, 1], []),
+        ("Reading", [101325.25, None, 1], []),
         ("Vote", ["present", None, "absent"], [True, False, False]),
     ]
     (panel,) = message.panels
     assert panel.series == {"truth": [1, 1, 0], "decision": [1, 1, 1], "votes": [1, 0.25, 0.5]}
     assert (panel.strips, panel.errors, panel.marks) == (True, ["wrong"], {"wrong": [2]})
+
+
+@pytest.mark.parametrize(
+    ("scheme", "last"), [({"kind": "sensing"}, ["absent", "present"]), ({"kind": "aircomp"}, [2, 94])]
+)
+def test_a_sensor_that_is_muted_or_late_shifts_no_value_to_another(scheme, last, tmp_path):
+    (tmp_path / "t.csv").write_text("time,a,b,c,d\n1,91,92,2,94\n")
+    readings = {"path": str(tmp_path / "t.csv")}
+    if scheme["kind"] == "sensing":
+        readings["thresholds"] = dict.fromkeys("abcd", 5)
+    events = [
+        {"at_round": 0, "command": "mute", "sensors": [0]},
+        {"at_round": 0, "command": "fault", "fault": "drop", "sensors": [1]},
+    ]
+    scheme = scheme | {"readings": readings, "reporting": "ideal"}
+    _, (message,) = fed({"sensors": 4, "scheme": scheme, "events": events}, every=1)
+    assert [message.names[sensor] for sensor in message.sensors] == ["c", "d"]
+    assert (message.columns[0].cells, message.columns[-1].cells) == ([2, 94], last)
 
 
 @pytest.mark.parametrize(("kind", "name"), [("zero_feedback", "wrong bit"), ("ustm", "wrongly decided")])
