@@ -38,7 +38,7 @@ def conclusion_section(summary: Json, folder: RunFolder | None = None) -> Elemen
             remarks.append(f"No single sensor is compared: {error}.")
         else:
             if any(segment["active"] > 1 and segment["from_round"] not in singles for segment in longest):
-                remarks.append("Where no single sensor is named, this metric cannot be had for one alone.")
+                remarks.append("Where no single sensor is named, none can be judged alone by this metric.")
     remarks[:0] = dict.fromkeys(single.basis for single in singles.values())
     parts: list[Content] = [_headline(declarations, summary, scored)]
     if len(scored) > 1:

@@ -8,24 +8,22 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cophase.replays.running import stored_sources
-from cophase.runs.engine import Engine
+from cophase.reports.solo_trials import SoloTrials
 from cophase_channel.air.mean_gains import link_budget
 from cophase_channel.sources import Sources
+from cophase_core.config.draws import LEARNT, drawn_once
+from cophase_core.config.settings import Settings
 from cophase_core.corrections import file_corrections_since
-from cophase_core.errors import BadInput, RunFailed, short_repr
-from cophase_core.protocol.codec import to_json
+from cophase_core.errors import BadInput, short_repr
+from cophase_core.metrics import Declarations
 from cophase_core.protocol.header import Header
-from cophase_core.rounds import Clock, Plan
-from cophase_fusion.pipeline import ReceiverPipeline
+from cophase_core.rounds import Plan
 from cophase_fusion.runlog.folder import RunFolder
-from cophase_fusion.runlog.records import Record
-from cophase_fusion.runlog.summary import Segment, pooled_metrics
 
 Json = Mapping[str, Any]
-Metrics = dict[str, dict[str, float]]
 _BLOCKS = 1024
-_MOST_ROUNDS = 64
 """Of the simulation of one sensor."""
+_MOST_TRIED = 12
 
 
 class SingleSensor(NamedTuple):
@@ -55,14 +53,14 @@ def single_sensors(folder: RunFolder, segments: Sequence[Json], wanted: Collecti
     starts = np.array([segment["from_round"] for segment in segments])
     logged = (record.plan for record in folder.records() if record.plan.clock.round <= segments[-1]["to_round"])
     found = {}
-    played: dict[bytes, Metrics] = {}
+    trials = SoloTrials(sources)
     for place, plans in groupby(logged, lambda plan: int(starts.searchsorted(plan.clock.round, "right")) - 1):
         segment = segments[place]
         if segment["from_round"] not in wanted or segment["active"] < 2:
             continue
         first = next(plans)
         _check_files(header, sources, first)
-        best = _by_source(sources, first, plans, segment) or _by_simulation(sources, first, segment, played)  # noqa: B031
+        best = _by_source(sources, first, plans, segment) or _by_simulation(trials, first, segment)  # noqa: B031
         if best:
             found[segment["from_round"]] = best
     return found
@@ -88,47 +86,37 @@ def _by_source(sources: Sources, first: Plan, later: Iterator[Plan], segment: Js
     return SingleSensor(name, value, value, value, scores.basis)
 
 
-def _by_simulation(sources: Sources, plan: Plan, segment: Json, played: dict[bytes, Metrics]) -> SingleSensor | None:
-    """Sensors with a common message differ only in their links, so the strongest is the best.
-
-    The closed forms would not do: most are approximations for many sensors. `played` keeps the simulations so far.
-    """
+def _by_simulation(trials: SoloTrials, plan: Plan, segment: Json) -> SingleSensor | None:
+    """The closed forms would not do: most are approximations for many sensors."""
     settings = plan.settings
     sound = [s for s in segment["sensors"] if s not in plan.faults or not plan.faults[s].spoils_signal]
     if not settings.frame.message_symbols or not sound:
         return None
-    snrs_db = link_budget(settings, sound, sources.inputs).data_snr_db
-    best = sound[int(snrs_db.argmax())]
-    rounds = min(segment["to_round"] - segment["from_round"] + 1, math.ceil(_BLOCKS / plan.clock.blocks), _MOST_ROUNDS)
-    key = to_json([settings.data, best, rounds, plan.clock.blocks])
-    if key not in played:
-        try:
-            played[key] = _played_alone(sources, plan, best, rounds)
-        except RunFailed:  # a plug-in may need several sensors
-            played[key] = {}
-    metric = played[key].get(main_metric(segment))
-    if metric is None:
+    metric = main_metric(segment)
+    if Declarations().better(metric) == "neither" and Declarations().axis(metric) != "errors":
         return None
-    basis = "A sensor's figure comes from a short simulation of the one with the strongest link, at its own power."
-    name = f"sensor {best}"
-    if np.ptp(snrs_db) == 0 and len(sound) == segment["active"]:
-        name = "all links alike"
-    return SingleSensor(name, metric["value"], metric["low"], metric["high"], basis)
+    rounds = min(segment["to_round"] - segment["from_round"] + 1, math.ceil(_BLOCKS / plan.clock.blocks))
+    snrs_db = link_budget(settings, sound, trials.sources.inputs).data_snr_db
+    strongest = [sound[place] for place in np.argsort(-snrs_db, kind="stable")[:_MOST_TRIED]]
+    if _differ_only_in_gain(settings, sound):
+        best = strongest[0]
+        name = f"sensor {best}"
+        if np.ptp(snrs_db) == 0 and len(sound) == segment["active"]:
+            name = "all links alike"
+        basis = "A sensor's figure comes from a short simulation of the one with the strongest link, at its own power."
+    else:
+        best = trials.best_of(strongest, plan, metric, rounds)
+        name = f"sensor {best}"
+        if len(sound) > len(strongest):
+            name += f", of {len(strongest)} tried"
+        basis = "The sensors differ in more than their gain, so each was tried in a short simulation, at its own power."
+    measured = trials.alone(best, plan, rounds).get(metric)
+    if measured is None:
+        return None
+    return SingleSensor(name, measured["value"], measured["low"], measured["high"], basis)
 
 
-def _played_alone(sources: Sources, plan: Plan, sensor: int, rounds: int) -> Metrics:
-    """The metrics of one sensor under a plan's settings. An algorithm that learns first gets as many rounds again."""
-    engine = Engine(sources)
-    pipeline = ReceiverPipeline()
-    blocks = plan.clock.blocks
-    skipped = rounds * plan.settings.learns
-    records = []
-    for round in range(skipped + rounds):
-        own = Plan(Clock(plan.clock.seed, round, round * blocks, blocks), plan.settings, (sensor,))
-        outcome = pipeline.detect(engine.play(own, own.senders))
-        engine.hear(outcome)
-        records.append(Record(own, own.senders, outcome.tallies, energy=[0], digest="", events=(), learnt={}))
-    segment = Segment.starting_with(records[skipped])
-    for record in records[skipped:]:
-        segment.add(record)
-    return pooled_metrics([segment])
+def _differ_only_in_gain(settings: Settings, sensors: Sequence[int]) -> bool:
+    """Whether the strongest is sure to be the best. A fade or an offset that lasts all run may outweigh its gain."""
+    own = [settings.overrides.get(sensor, {}) | {"channel.gain_db": None} for sensor in sensors]
+    return all(keys == own[0] for keys in own) and set(drawn_once(settings, sensors)) <= {LEARNT}

@@ -8,7 +8,7 @@ import numpy as np
 
 from cophase_channel.air.positions import locate, positions_report
 from cophase_core import registry
-from cophase_core.arrays import Reals
+from cophase_core.arrays import Flags, Reals
 from cophase_core.config.settings import Settings
 from cophase_core.files.inputs import Inputs
 from cophase_core.files.report import FileReport
@@ -29,6 +29,11 @@ class Alone(NamedTuple):
     """A sentence on how the values were found."""
     names: Sequence[str] = ()
     """By index, as far as the sensors have any."""
+
+
+def lying_among(plan: Plan, sensors: Sequence[int]) -> Flags:
+    """(sensors,): whether each inverts what it has to say."""
+    return np.array([sensor in plan.faults and plan.faults[sensor].fault == "invert" for sensor in sensors], bool)
 
 
 class Source:

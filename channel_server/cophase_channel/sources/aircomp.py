@@ -8,7 +8,7 @@ from typing import cast
 import numpy as np
 
 from cophase_channel.air.mean_gains import link_budget
-from cophase_channel.sources import Alone, Source
+from cophase_channel.sources import Alone, Source, lying_among
 from cophase_channel.sources.measurements import MeasurementsSource, keys_of
 from cophase_core.arrays import Array, Reals
 from cophase_core.config.settings import Settings
@@ -69,7 +69,7 @@ class ValuesSource(Source):
         return SourceOutput(message, observe, facts)
 
     def alone(self, first: Plan, plans: Iterable[Plan], sensors: Sequence[int]) -> Alone | None:
-        """A sensor alone takes its value for that of all. One that lacks most of its values is not scored."""
+        """A sensor alone takes its value for that of all. A liar is not scored, nor one that lacks most values."""
         function = _aircomp_of(first.settings).function
         squares = np.zeros(len(sensors))
         counts = np.zeros(len(sensors), int)
@@ -82,8 +82,9 @@ class ValuesSource(Source):
             squares += np.sum((guesses - evaluate(function, values, has_value)) ** 2, axis=1, where=has_value)
             counts += has_value.sum(axis=1)
             blocks += int(has_value.any(axis=0).sum())
-        errors = np.where(2 * counts > blocks, squares / np.maximum(counts, 1), np.nan)
-        basis = "A sensor's error is that of taking its own value for everyone's, on the same blocks."
+        is_scored = (2 * counts > blocks) & ~lying_among(first, sensors)
+        errors = np.where(is_scored, squares / np.maximum(counts, 1), np.nan)
+        basis = "A sensor's error is that of taking its value, where it has one, for everyone's, with a perfect link."
         return Alone(MSE, errors, basis, self.names(plan))
 
     def names(self, plan: Plan) -> Sequence[str]:

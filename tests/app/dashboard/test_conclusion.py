@@ -10,8 +10,10 @@ import cophase
 from cophase.reports.against_truth import draw_decisions
 from cophase.reports.timeline import draw_timeline
 from cophase.reports.writing import write_report
+from cophase.runs.engine import Engine
 from cophase.runs.timeline_bins import bins_of
 from cophase_fusion.runlog.folder import RunFolder
+from cophase_fusion.schemes.cophasing.receiver import CophasingReceiver
 
 from support.firmware import Firmware, with_firmware
 from support.interface import visible_text
@@ -81,6 +83,10 @@ def test_an_estimate_is_compared_with_the_reading_that_is_nearest_to_the_mean(tm
     assert "The best single sensor has 3.33 ('b'). The network is better" in text  # (1² + 3² + 0²) / 3
     assert "Estimates against the truth" in text
 
+    events = [{"at_round": 0, "command": "fault", "fault": "invert", "sensors": [1]}]
+    text = conclusion({"sensors": 4, "scheme": scheme, "events": events}, tmp_path / "lying")
+    assert "The best single sensor has 60.7 ('a')" in text  # (10² + 9² + 1²) / 3
+
 
 def test_a_common_message_is_compared_with_the_strongest_link_alone(tmp_path):
     scheme = {"constellation": "bpsk", "receiver": "genie"}
@@ -91,6 +97,61 @@ def test_a_common_message_is_compared_with_the_strongest_link_alone(tmp_path):
     alone = float(re.search(r"has ([\d.]+) \(sensor 2\)\. The network is better", text)[1])
     # BPSK in Rayleigh fading at 0 dB. A block's error rate scatters by 0.12, so the mean of 1,024 does by 0.004.
     assert alone == pytest.approx((1 - np.sqrt(1 / 2)) / 2, abs=0.012)
+
+
+def best_of(text):
+    value, name = re.search(r"has (\S+) \((.*)\)\. The network", text).groups()
+    return float(value), name
+
+
+@pytest.mark.parametrize(
+    ("channel", "events"),
+    [
+        ({"fading_redraw": "never"}, []),
+        ({}, [{"at_round": 0, "command": "set", "sensors": [0, 1, 2], "values": {"channel.pilot_snr_db": -20}}]),
+    ],
+)
+def test_the_best_sensor_need_not_have_the_strongest_mean_link(channel, events, tmp_path):
+    scenario = {"sensors": 4, "rounds": 4, "blocks_per_round": 64, "events": events}
+    scenario["scheme"] = {"constellation": "bpsk", "receiver": "power"}
+    scenario["channel"] = {"data_snr_db": 0, "pilot_snr_db": 60} | channel
+    alone = []
+    for sensor in range(4):
+        mute = {"at_round": 0, "command": "mute", "sensors": sorted({0, 1, 2, 3} - {sensor})}
+        alone.append(cophase.simulate(scenario | {"events": [*events, mute]})["metrics"]["ser"]["value"])
+    assert alone[0] > 1.5 * min(alone)
+    best = pytest.approx(min(alone), rel=0.01), f"sensor {np.argmin(alone)}"
+    assert best_of(conclusion(scenario, tmp_path)) == best
+
+
+def test_among_many_unlike_sensors_the_report_says_how_few_it_tried(tmp_path):
+    scenario = LIGHT | {"sensors": 40, "rounds": 1, "channel": {"fading_redraw": "never"}}
+    assert re.fullmatch(r"sensor \d+, of 12 tried", best_of(conclusion(scenario, tmp_path))[1])
+
+
+def test_long_blocks_shorten_the_simulation_of_one_sensor(tmp_path, monkeypatch):
+    scheme = {"constellation": "bpsk", "receiver": "genie", "data_symbols": 2**19}
+    cophase.simulate({"sensors": 2, "rounds": 12, "blocks_per_round": 1, "scheme": scheme}, out=tmp_path)
+    played = []
+    play = Engine.play
+    monkeypatch.setattr(Engine, "play", lambda *arguments: played.append(1) or play(*arguments))
+    assert "best single sensor" in conclusion_of(tmp_path)
+    assert 4 <= len(played) <= 8
+
+
+def test_a_receiver_that_fails_on_one_sensor_costs_the_report_only_its_comparison(tmp_path, monkeypatch):
+    cophase.simulate(LIGHT | {"rounds": 2}, out=tmp_path)
+    monkeypatch.setattr(CophasingReceiver, "score", lambda self, signal, *_: signal.active[1])
+    assert "none can be judged alone" in conclusion_of(tmp_path)
+
+
+@pytest.mark.parametrize(("name", "is_compared"), [("goodput", False), ("own_ser", True)])
+def test_a_plug_ins_metric_is_judged_only_if_its_name_tells_which_way_is_better(
+    name, is_compared, tmp_path, monkeypatch
+):
+    score = CophasingReceiver.score
+    monkeypatch.setattr(CophasingReceiver, "score", lambda *arguments: {name: score(*arguments)["ser"]})
+    assert ("The network is better" in conclusion(LIGHT | {"rounds": 8}, tmp_path)) == is_compared
 
 
 def test_a_foreign_sensor_is_named_in_the_facts_the_events_and_its_segment(tmp_path):

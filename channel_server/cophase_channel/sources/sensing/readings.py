@@ -5,9 +5,9 @@ from typing import cast
 
 import numpy as np
 
-from cophase_channel.sources import Alone
+from cophase_channel.sources import Alone, lying_among
 from cophase_channel.sources.measurements import MeasurementsSource
-from cophase_channel.sources.sensing.source import LocalRates, SensingSource, lying_among, sensing_of
+from cophase_channel.sources.sensing.source import LocalRates, SensingSource, sensing_of
 from cophase_channel.tables import Series
 from cophase_core.arrays import Array, Flags, Labels, Reals
 from cophase_core.config.readings import Readings

@@ -6,7 +6,7 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from cophase_channel.sources import Alone, Source
+from cophase_channel.sources import Alone, Source, lying_among
 from cophase_channel.sources.sensing.reporting import (
     follows_link_budget,
     having_fault,
@@ -40,12 +40,6 @@ def sensing_of(settings: Settings) -> Sensing:
 def draw_presence(plan: Plan) -> Flags:
     """(blocks,): whether the primary user is there, independently in each block."""
     return plan.clock.rng("presence").random(plan.clock.blocks) < sensing_of(plan.settings).prior
-
-
-def lying_among(plan: Plan, sensors: Sequence[int]) -> Flags:
-    """(sensors,): whether each of these senders inverts its vote."""
-    lying: Flags = having_fault(plan, "invert")[np.searchsorted(plan.senders, sensors)]
-    return lying
 
 
 class SensingSource(Source):
