@@ -67,7 +67,7 @@ class ChannelService(Service):
         self._epoch = secrets.token_hex(6)
         self._sources = sources = Sources(scenario.inputs, payload)
         self._scheduler = scheduler = RoundScheduler(scenario, sources)
-        self._roster = Roster()
+        self._roster = Roster(scenario.sensors)
         header = header or Header.new(scenario, payload)
         if own_broker:
             self._limit = PacketLimit.of_own_broker()
@@ -315,7 +315,7 @@ class ChannelService(Service):
         if checkpoint:
             log.info("continuing run %s from round %d", header.id, scheduler.round)
             self._unlogged.clear()
-            scheduler.join_again()
+            scheduler.join_again(checkpoint.scheduler.foreign)
         self._members.knows_the_run = True
         self._commands.knows_the_run = True
         self._fusion.begin(header, scheduler.round)

@@ -17,7 +17,7 @@ from cophase_core.protocol.messages import Assignment, Downlink, Hello, Leave, S
 from cophase_core.protocol.service import Service, Will, log
 from cophase_core.protocol.topics import Topics
 from cophase_core.protocol.version import own_version
-from cophase_core.rounds import Burst
+from cophase_core.rounds import ROUNDS_IN_FLIGHT, Burst
 from cophase_core.text import format_sensors
 from cophase_node.host import Answer, SensorHost
 from cophase_node.kernels import load_kernels
@@ -61,7 +61,7 @@ class NodeService(Service):
         self._held: list[int] = []
         self._host = SensorHost(count)
         self._hello_at = self._heard_at = 0.0
-        self._delayed: deque[_DelayedReply] = deque(maxlen=16 + count)
+        self._delayed: deque[_DelayedReply] = deque(maxlen=16 + ROUNDS_IN_FLIGHT * count)
         self._replies = 0
         self.subscriptions = [topics.down(self._name)]
         self.needed_topics = [topics.down(self._name), topics.join]
@@ -150,10 +150,10 @@ class NodeService(Service):
                 by_delay.setdefault(delay, {})[index] = answer
         for delay, answers in by_delay.items():
             uplink = _uplink(downlink, answers)
-            if delay:
-                self._delayed.append(_DelayedReply(now + delay, uplink))
-            else:
+            if not delay:
                 self.send(self.topics.up(self._name), uplink)
+            elif all(reply.uplink != uplink for reply in self._delayed):  # copies would crowd out the first
+                self._delayed.append(_DelayedReply(now + delay, uplink))
         self.tick_s = _DELAYED_TICK_S if self._delayed else _IDLE_TICK_S
 
 

@@ -45,9 +45,26 @@ def test_a_sound_sensor_is_locked_and_an_inverted_one_is_not(scheme, inverted):
 
 
 def test_a_sensor_with_settings_of_its_own_is_measured_by_them():
-    change = {"command": "set", "sensors": [1], "values": {"scheme.p_false": 0.4}}
+    change = {"command": "set", "sensors": [1], "values": {"scheme.false_alarm": 0.9}}
     scheme = OVER_THE_AIR | {"detector": "energy"}
     assert truth_of(scheme, events=[change]).coherence == pytest.approx([1, 1, 1], abs=0.001)
+
+
+@pytest.mark.parametrize("scheme", [{}, {"kind": "ofdm", "cophased": True}])
+@pytest.mark.parametrize("timing_offset", [0.5, 1, 2])
+def test_a_late_sensor_is_in_phase_all_the_same(scheme, timing_offset):
+    assert truth_of(scheme, CLEAN | {"timing_offset": timing_offset}).coherence == pytest.approx([1] * 3, abs=0.001)
+
+
+def test_echoes_are_no_error_of_phase():
+    assert truth_of({}, CLEAN | {"taps": 12}).coherence.real == pytest.approx([1] * 3, abs=0.001)
+
+
+def test_a_sensor_with_nothing_to_say_has_the_lock_of_its_weights(tmp_path):
+    (tmp_path / "t.csv").write_text("a,b,c\n" + "1,,3\n" * 20 + "1,2,3\n")
+    truth = truth_of(OVER_THE_AIR | {"readings": {"path": str(tmp_path / "t.csv"), "thresholds": 2}})
+    assert truth.coherence == pytest.approx([1] * 3, abs=0.001)
+    assert truth.measured_phasors == pytest.approx(truth.phasors, rel=1e-4)
 
 
 def test_cophased_subcarriers_are_locked_though_their_mean_weight_is_small():

@@ -12,6 +12,7 @@ from cophase_core.text import describe
 
 from support.bus_network import TOPICS
 from support.firmware import QPSK, Firmware, from_wire, pack, to_wire, with_firmware
+from support.processes import logged
 
 ENDLESS = {
     "sensors": 3,
@@ -21,6 +22,8 @@ ENDLESS = {
     "channel": {"data_snr_db": -3},
 }
 SHORT = ENDLESS | {"rounds": 8}
+FIRST_IS_MUTE = {"at_round": 0, "command": "mute", "sensors": [0]}
+"""So that no sensor's rank is its index."""
 VOTES = ENDLESS | {"scheme": {"kind": "sensing", "reporting": "slots"}}
 
 
@@ -80,7 +83,8 @@ def joins(summary):
 
 
 def test_past_the_limit_the_replay_stops_and_says_why(tmp_path):
-    network = with_firmware(SHORT | {"foreign_limit_mb": 0.01}, tmp_path, Firmware(amplitude=0.5))
+    shorter = {"at_round": 5, "command": "set", "values": {"scheme.data_symbols": 2}}
+    network = with_firmware(SHORT | {"foreign_limit_mb": 0.01, "events": [shorter]}, tmp_path, Firmware(amplitude=0.5))
     network.bus.until(lambda: len(network.bus.processes) == 1)
     # A round is 8 blocks of 40 samples and a weight, at 8 bytes each: 2,624 bytes and a head.
     assert [answer["round"] for answer in stored_answers(tmp_path)] == [0, 1, 2]
@@ -100,10 +104,16 @@ def test_a_replay_without_the_stored_answers_is_refused(tmp_path, damage):
         cophase.replay(tmp_path)
 
 
-def test_our_sensor_does_not_take_its_place_in_silence(tmp_path):
+@pytest.mark.parametrize("restarts", [False, True])
+def test_our_sensor_does_not_take_its_place_in_silence(tmp_path, restarts):
     network = with_firmware(ENDLESS, tmp_path, Firmware(amplitude=0.5))
     network.advance()
     network.send("kill", sensors=[1])
+    if restarts:
+        network.advance(sensors=2)
+        network.bus.kill(network.server)
+        network.start_server()
+        network.bus.run(3)
     network.send("start", sensors=[1])
     assert network.advance(sensors=3)["foreign"] == []
     summary = network.stop()
@@ -115,7 +125,7 @@ def test_our_sensor_does_not_take_its_place_in_silence(tmp_path):
 
 @pytest.mark.parametrize("kind", ["invert", "random_phase", "stuck_phase"])
 def test_a_fault_does_to_a_foreign_sensor_what_it_does_to_ours(tmp_path, kind):
-    scenario = SHORT | {"events": [fault(kind)]}
+    scenario = SHORT | {"sensors": 4, "events": [FIRST_IS_MUTE, fault(kind)]}
     firmware = Firmware(count=2)
     summary = with_firmware(scenario, tmp_path, firmware).finish()
     errors = [segment["metrics"]["ser"]["errors"] for segment in summary["segments"]]
@@ -150,8 +160,9 @@ def test_a_lesser_fault_only_delays_a_foreign_sensor(tmp_path, keys, least_s, mo
     assert [segment["active"] for segment in network.finish()["segments"]] == [3]
 
 
-def test_a_fault_that_the_air_cannot_apply_is_refused(tmp_path):
-    network = with_firmware(VOTES, tmp_path, Firmware())
+@pytest.mark.parametrize("scenario", [VOTES, ENDLESS | {"scheme": ENDLESS["scheme"] | {"receiver": "genie"}}])
+def test_a_fault_that_the_air_cannot_apply_is_refused(tmp_path, scenario):
+    network = with_firmware(scenario, tmp_path, Firmware())
     network.advance()
     reply = network.request({"command": "fault", "fault": "invert", "sensors": [0, 1]})
     assert not reply["ok"]
@@ -194,10 +205,11 @@ def test_foreign_sensors_are_given_slots_that_no_other_sensor_uses(tmp_path, slo
         answer["sounding"] = np.ones((1, len(given), downlink["scheme"]["sounding_symbols"]))
 
     firmware = Firmware(alter=sound)
-    network = with_firmware(SHORT | {"scheme": scheme, "blocks_per_round": 6}, tmp_path, firmware)
+    scenario = SHORT | {"sensors": 4, "scheme": scheme, "blocks_per_round": 6, "events": [FIRST_IS_MUTE]}
+    network = with_firmware(scenario, tmp_path, firmware)
     network.bus.watchers.append(note_slots)
     network.finish()
-    last = np.array([used[7, sensor] for sensor in range(3)])
+    last = np.array([used[7, sensor] for sensor in range(1, 4)])
     assert list((last >= 0).sum(axis=1)) == [{1: 2, 2: 3, 3: 6}[slots]] * 3
     assert all(len(set(block[block >= 0])) == (block >= 0).sum() for block in last.T)
     assert firmware.downlinks[0]["radio"]["feedback_loss"] == 0
@@ -209,6 +221,7 @@ def test_foreign_sensors_are_given_slots_that_no_other_sensor_uses(tmp_path, slo
         ({"samples": np.ones((1, 8, 39))}, "samples should be <c8 of shape (1, 8, 40)"),
         ({"samples": np.full((1, 8, 40), np.nan)}, "NaN"),
         ({"samples": np.full((1, 8, 40), 1e4)}, "60 dB"),
+        ({"slots": to_wire(np.zeros(8), "<i4")}, "slots should be <i4 of shape (1, 8)"),
         ({"ticket": "mine"}, "ticket"),
         ({"sensors": [0]}, "does not host"),
         ({"round": "3"}, "round"),
@@ -222,6 +235,48 @@ def test_a_sensor_is_told_why_its_answer_was_dropped(tmp_path, changes, reason):
     network.bus.until(lambda: any("deadline" in notice["error"] for notice in firmware.notices))
     assert reason in firmware.notices[0]["error"]
     assert 2 <= len(firmware.notices) <= 5 < len(firmware.downlinks)
+
+
+def test_each_sensor_of_a_node_is_held_to_the_limit_on_power(tmp_path):
+    def amplify_the_first(answer, _):
+        answer["samples"][0] *= 1200
+
+    firmware = Firmware(alter=amplify_the_first, count=2)
+    network = with_firmware(ENDLESS, tmp_path, firmware)
+    assert "60 dB" in network.bus.until(lambda: firmware.notices)[0]["error"]
+
+
+def test_an_answer_to_an_earlier_server_brings_no_notice(tmp_path):
+    firmware = Firmware()
+    network = with_firmware(ENDLESS, tmp_path, firmware)
+    network.advance()
+    network.bus.kill(network.server)
+    network.start_server()
+    network.bus.run(0.01)
+    network.bus.publish(TOPICS.down("firmware"), msgpack.packb(firmware.downlinks[-1]))
+    network.bus.run(3)
+    assert firmware.notices == []
+
+
+def test_firmware_that_comes_back_with_other_faults_is_a_new_sensor(tmp_path):
+    network = with_firmware(ENDLESS, tmp_path, Firmware(faults=["invert"]))
+    network.advance()
+    network.firmware.service.will = None
+    network.bus.kill(network.firmware)
+    network.bus.start(Firmware())
+    network.advance(sensors=3)
+    network.send("fault", fault="invert", sensors=[1])
+    network.advance()
+    assert feed_of(network)["lock"]["coherence"][0][1] < -0.7
+
+
+def test_a_late_answer_of_a_sensor_that_has_died_is_not_used(tmp_path):
+    network = with_firmware(SHORT | {"events": [fault("late", sensors=[0, 1], delay_s=1)]}, tmp_path, Firmware())
+    network.wait(lambda status: status["round"] == 3)
+    network.bus.run(0.2)
+    network.bus.kill(network.firmware)
+    network.finish()
+    assert [line["active"] for line in logged(tmp_path)] == [3] * 3 + [2] * 5
 
 
 def test_a_sensor_is_told_why_it_cannot_join(tmp_path):

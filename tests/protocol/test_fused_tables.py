@@ -41,8 +41,9 @@ def test_each_round_gives_its_last_row_and_all_its_rows(scheme, values, truths, 
     ]
 
 
-def test_a_killed_sensor_is_not_counted(tmp_path):
-    messages = published(tmp_path, SENSING, events=[{"at_round": 0, "command": "kill", "sensors": [0]}])
+@pytest.mark.parametrize("command", [{"command": "kill"}, {"command": "fault", "fault": "drop"}])
+def test_a_sensor_that_does_not_answer_is_not_counted(command, tmp_path):
+    messages = published(tmp_path, SENSING, events=[{"at_round": 0, "sensors": [0], **command}])
     assert [row["sensors"] for row in messages[0]["rows"]] == [2, 1, 0, 2, 2]
 
 

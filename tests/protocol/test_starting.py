@@ -1,5 +1,7 @@
 """Who gets which index, and who serves a `start`: numbered containers, spares and launchers, on the in-memory bus."""
 
+import socket
+
 import pytest
 
 import cophase
@@ -10,6 +12,7 @@ from cophase_core.text import describe
 from cophase_node.service import NodeService
 
 from support.bus_network import TOPICS, BusNetwork
+from support.firmware import Firmware
 from support.processes import LIGHT, happenings
 from support.scripts import HELD
 
@@ -81,6 +84,68 @@ def test_a_container_whose_last_will_was_lost_takes_its_own_place(tmp_path):
     network.bus.run(1)
     assert network.holders() == NUMBERED
     assert network.node_of(1) is network.named["node-2"]
+
+
+def test_a_container_whose_index_is_taken_displaces_no_other(tmp_path):
+    network = Containers(LIGHT, tmp_path, spares=1)
+    network.advance(2, sensors=4)
+    for number in (2, 3, 4):
+        network.bus.kill(network.named[f"node-{number}"])
+    network.advance(2, sensors=1)
+    network.send("start", sensors=[1])
+    for number in (2, 3, 4):
+        network.start_container(number)
+        network.advance(2, sensors=number + 1)
+    assert network.holders() == NUMBERED | {1: "spare-1", 4: "node-2"}
+
+
+@pytest.mark.parametrize("hello", [{"container": "node-1", "host": "elsewhere"}, {"container": "other"}])
+def test_a_live_container_is_not_taken_for_the_predecessor_of_another(tmp_path, hello):
+    network = Containers(LIGHT | HELD, tmp_path)
+    network.paused_at(0)
+    network.bus.start(Firmware(wanted=[0], **{"host": socket.gethostname()} | hello))
+    network.wait(lambda status: status["foreign"] == [4])
+    assert network.node_of(0) is network.named["node-1"]
+
+
+def test_a_foreign_sensor_is_never_surplus(tmp_path):
+    network = Containers(LIGHT | HELD, tmp_path, exact=True)
+    network.paused_at(0)
+    network.bus.start(Firmware())
+    assert network.wait(lambda status: status["foreign"])["spares"] == 0
+
+
+def test_a_restarted_server_does_not_start_a_sensor_twice(tmp_path):
+    network = Containers(LIGHT | {"events": [{"at_round": 2, "command": "pause"}]}, tmp_path, spares=2)
+    network.paused_at(2)
+    network.send("start", count=1)
+    network.bus.run(1)
+    network.bus.kill(network.server)
+    network.start_server()
+    network.bus.run(8)
+    network.send("resume")
+    assert network.advance(2)["sensors"] == [0, 1, 2, 3, 4]
+    summary = network.stop()
+    assert happenings(summary, "refused") == []
+    assert [event["command"].get("sensors") for event in summary["events"] if "command" in event][1] == [4]
+
+
+def test_a_spare_that_has_been_promised_is_not_promised_again(tmp_path):
+    network = Containers(LIGHT, tmp_path, spares=1)
+    network.advance(2, sensors=4)
+    network.bus.freeze(network.center)  # so that no kill is logged, and the first start waits
+    network.bus.run(0.5)
+    network.send("kill", sensors=[1])
+    network.send("start", sensors=[1])
+    assert "no spare is free" in network.request({"command": "start"})["error"]
+
+
+def test_a_spare_that_has_just_died_is_not_called(tmp_path):
+    network = Containers(LIGHT | {"events": [{"at_round": 20, "command": "start"}]}, tmp_path, spares=2)
+    network.wait(lambda status: status["round"] >= 17)
+    network.bus.kill(network.named["spare-1"])
+    network.advance(2, sensors=5)
+    assert network.holders()[4] == "spare-2"
 
 
 def test_one_spare_serves_kill_and_start_again_and_again(tmp_path):

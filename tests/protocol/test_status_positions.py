@@ -18,10 +18,11 @@ def test_positions_come_and_go_with_a_set(tmp_path):
     network.stop()
 
 
-def test_a_status_too_large_for_the_broker_goes_without_positions():
+def test_a_status_too_large_for_the_broker_goes_without_positions_and_waiting_commands():
     limit = PacketLimit.of_own_broker()
     status = {"state": "running", "nodes": [], "waiting": [], "more_waiting": 0}
     publisher = StatusPublisher(Topics(), limit, lambda *_: None)
     small = status | {"positions": [[1, 2]]}
     assert publisher.fitted(small) == small
     assert publisher.fitted(status | {"positions": ["0" * limit.most_bytes]}) == status
+    assert publisher.fitted(status | {"waiting": ["0" * limit.most_bytes]}) == status | {"more_waiting": 1}

@@ -1,5 +1,7 @@
 """Commands' ids, the commands that wait for their round, and the pace, on the in-memory bus."""
 
+import json
+
 import pytest
 
 import cophase
@@ -105,6 +107,41 @@ def test_a_cancel_that_cannot_be_carried_out_whole_changes_nothing(tmp_path):
 def test_a_server_that_does_not_yet_know_what_waits_cancels_nothing(tmp_path):
     network = BusNetwork(LIGHT | HELD, tmp_path, parts=("server",))
     assert "until the fusion center" in network.request({"command": "cancel", "all": True})["error"]
+
+
+def test_a_cancel_does_not_undo_what_an_earlier_server_had_applied(tmp_path):
+    network = BusNetwork(LIGHT | {"events": [{"at_round": 2, "command": "pause"}]}, tmp_path)
+    network.paused_at(2)
+    network.send("mute", sensors=[1])
+    missing = network.node_of(3)
+    network.bus.kill(network.server)
+    network.bus.kill(missing)
+    network.start_server()
+    network.waiting_for("1 more sensor")
+    assert "earlier server" in network.request({"command": "cancel", "all": True})["error"]
+    assert network.paused_at(2)["muted"] == [1]
+    assert network.request({"command": "cancel", "all": True})["cancelled"] == 0
+
+
+def test_a_set_that_a_cancel_has_doomed_does_not_block_later_ones(tmp_path):
+    network = BusNetwork(LIGHT | HELD, tmp_path)
+    network.paused_at(0)
+    network.send("set", at_round=1, id="ofdm", values={"scheme.kind": "ofdm"})
+    network.send("set", at_round=2, values={"scheme.cophased": True})
+    network.send("cancel", ids=["ofdm"])
+    assert network.send("set", at_round=3, values={"channel.data_snr_db": 1}) == 3
+
+
+def test_a_live_stop_after_a_cancelled_scripted_one_is_not_the_runs_own_end(tmp_path):
+    events = [{"at_round": 2, "command": "pause"}, {"at_round": 1, "command": "stop", "id": "end"}, *HELD["events"]]
+    network = BusNetwork(LIGHT | {"rounds": 9, "events": events}, tmp_path)
+    network.paused_at(0)
+    network.send("cancel", ids=["end"])
+    network.send("resume")
+    network.paused_at(2)
+    network.send("stop")
+    network.bus.until(lambda: len(network.bus.processes) == 1)
+    assert not json.loads((tmp_path / "summary.json").read_text())["finished"]
 
 
 def test_a_scenario_cannot_cancel():

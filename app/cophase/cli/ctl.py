@@ -162,7 +162,7 @@ def _status(status: Status) -> str:
     if status["muted"]:
         lines.append(f"muted: {ranges(status['muted'])}")
     lines += [f"sensor {sensor} has the fault {fault['fault']}" for sensor, fault in status["faults"].items()]
-    if foreign := [s for node in status.get("nodes", []) if node.get("foreign") for s in node["sensors"]]:
+    if foreign := status.get("foreign"):
         lines.append(f"foreign: {ranges(foreign)}")
     nodes = sorted(status.get("nodes", []), key=lambda node: node["sensors"])
     lines += [f"{format_sensors(node['sensors'])}: {node['container']}" for node in nodes if node.get("container")]

@@ -96,8 +96,7 @@ class Links:
         """(senders, blocks, antennas, pilot samples) as they are heard. They are added to the `noise`, if given."""
         heard = noise
         if heard is None:
-            shape = (self._senders, self._blocks, self._frame.antennas_down, len(self._frame.pilots))
-            heard = np.zeros(shape, np.complex64)
+            heard = self._silence(self._frame.antennas_down, len(self._frame.pilots))
         if not heard.size:
             return heard
         group_size = max(1, CACHED_SAMPLES // (heard.size // len(heard)))
@@ -106,14 +105,19 @@ class Links:
             self._add_pilots(heard[first:stop], np.arange(first, stop))
         return heard
 
-    def uplink(self, total: Samples, ranks: Labels, samples: Samples, sizes: Reals | None = None) -> Arrival:
+    def uplink(
+        self, total: Samples, ranks: Labels, samples: Samples, sizes: Reals | None = None, *, on_time: bool = False
+    ) -> Arrival:
         """Send (ranks, blocks, n) data through the amplifiers, oscillators, pulse timing and fading.
 
         What arrives is added to the (ranks or 1, blocks, antennas, n) `total`, and its size to (blocks, n) `sizes`.
+        `on_time` leaves the pulse timing out.
         """
         radiated, factors = self._radiate(ranks, samples)
         sent = radiated[:, :, None]
         timing_offsets = self.setup.timing_offsets
+        if on_time:
+            timing_offsets = None
         phasors = self.data_phasors(ranks, samples.shape[-1])
         if phasors is not None:
             phasors = phasors[:, :, None]
@@ -129,12 +133,10 @@ class Links:
             factors.append(phasors)
         return Arrival(radiated, factors)
 
-    def arriving(self, samples: Samples, ranks: Labels | None = None) -> Samples:
-        """(ranks, blocks, antennas, n): what the `uplink` makes of (ranks, blocks, n) data. By default all send."""
-        if ranks is None:
-            ranks = np.arange(len(samples))
-        arriving = np.zeros((len(ranks), self._blocks, self._frame.antennas, samples.shape[-1]), np.complex64)
-        self.uplink(arriving, ranks, samples)
+    def arriving(self, samples: Samples) -> Samples:
+        """(senders, blocks, antennas, n): what the `uplink` makes of each sender's (senders, blocks, n) data."""
+        arriving = self._silence(self._frame.antennas, samples.shape[-1])
+        self.uplink(arriving, np.arange(len(samples)), samples)
         return arriving
 
     def sounding(self, ranks: Labels, samples: Samples, slots: Labels) -> Samples:
@@ -145,6 +147,9 @@ class Links:
         if phasors is not None:
             samples = product(samples, phasors)
         return self._paths.soundings(ranks, samples[:, :, None], delays)[:, :, 0]
+
+    def _silence(self, antennas: int, count: int) -> Samples:
+        return np.zeros((self._senders, self._blocks, antennas, count), np.complex64)
 
     def _add_pilots(self, heard: Samples, ranks: Labels) -> None:
         """Add to (ranks, blocks, antennas, pilot samples). A sensor's carrier rotates the pilots backwards."""

@@ -8,7 +8,7 @@ import numpy as np
 from cophase_channel.air.links import Links
 from cophase_channel.air.phasors import phasor_ramps
 from cophase_channel.air.superposition import product_sums
-from cophase_core.arrays import Labels, Samples, energy
+from cophase_core.arrays import Flags, Labels, Samples, energy
 from cophase_core.config.frame import Frame
 from cophase_core.rounds import Burst
 
@@ -33,19 +33,23 @@ def measured_blocks(blocks: int) -> Labels:
 
 
 def measure_lock(links: Links, frame: Frame, ranks: Labels, bursts: Sequence[Burst], nominal: Samples | None) -> Lock:
-    """Compare what arrives of each sensor's burst at the first antenna with what should.
+    """Compare each sensor's samples, times its link's gain at the first antenna, with those that it should send.
 
-    `nominal` is (sensors or 1, measured blocks, n): the samples of a sound sensor on a perfect link. Where a plug-in
-    does not show them, only the sensor's own word on its weights is left to go by.
+    `nominal` is (sensors or 1, measured blocks, n): the samples of a sound sensor on a perfect link. It is None if a
+    plug-in does not show them.
     """
     blocks = measured_blocks(len(bursts[0].samples))
+    shape = (len(bursts), len(blocks), frame.samples_up)
     if nominal is None:
-        nominal = np.array([_without_weights(burst, blocks) for burst in bursts])
-    expected = np.broadcast_to(nominal.conj(), (len(bursts), *nominal.shape[1:]))
-    sums = np.empty((3, len(bursts), len(blocks)))
+        nominal = np.zeros((1, *shape[1:]), np.complex64)
+    is_blank = np.broadcast_to(_blank_blocks(nominal), shape[:2])
+    if is_blank.any():
+        nominal = np.where(is_blank[..., None], np.complex64(1), nominal)
+    expected = np.broadcast_to(nominal.conj(), shape)
+    sums = np.empty((3, *shape[:2]))
     for first in range(0, len(bursts), links.group_size):
         part = slice(first, first + links.group_size)
-        arriving = _arriving(links, frame, ranks[part], bursts[part], blocks)
+        arriving = _arriving(links, frame, ranks[part], bursts[part], blocks, is_blank[part])
         rows = (-1, frame.samples_up)
         sums[:, part] = product_sums(arriving.reshape(rows), expected[part].reshape(rows)).reshape(3, -1, len(blocks))
     correlations = sums[0] + 1j * sums[1]
@@ -56,29 +60,53 @@ def measure_lock(links: Links, frame: Frame, ranks: Labels, bursts: Sequence[Bur
     )
 
 
-def _arriving(links: Links, frame: Frame, ranks: Labels, bursts: Sequence[Burst], blocks: Labels) -> Samples:
-    """(senders, blocks, n): some blocks of each burst at the first antenna, without noise."""
+def _blank_blocks(nominal: Samples) -> Flags:
+    """(sensors or 1, blocks): where there is nothing to compare with, so that the reported weights must do.
+
+    That is so for a sensor that abstains. The latest blocks count as blank only if all of them are.
+    """
+    is_blank: Flags = np.logical_not(nominal.any(axis=-1))
+    is_blank[:, 1:] = is_blank[:, 1:].all(axis=1, keepdims=True)
+    return is_blank
+
+
+def _arriving(
+    links: Links, frame: Frame, ranks: Labels, bursts: Sequence[Burst], blocks: Labels, is_blank: Flags
+) -> Samples:
+    """(senders, blocks, n): some blocks of each burst at the first antenna, with no noise and no delay.
+
+    Echoes count only if the pilots are more than a tone, as a sensor can then rotate each frequency for itself.
+    """
+    sent = np.array([burst.samples.take(blocks, axis=0) for burst in bursts])
+    for row in np.flatnonzero(is_blank.any(axis=1)).tolist():
+        sent[row, is_blank[row]] = _reported_gains(bursts[row], blocks[is_blank[row]])
     if not links.setup.are_flat:
-        whole: Samples = links.arriving(np.array([burst.samples for burst in bursts]), ranks)[:, blocks, 0]
-        return whole
-    arriving = np.array([burst.samples.take(blocks, axis=0) for burst in bursts])
-    arriving *= links.block_gains(ranks)[:, blocks, :1]
+        whole = np.zeros((len(bursts), len(bursts[0].samples), frame.antennas, frame.samples_up), np.complex64)
+        arrival = links.uplink(whole, ranks, np.array([burst.samples for burst in bursts]), on_time=True)
+        if (frame.pilots != frame.pilots[0]).any() and not is_blank.any():
+            return whole[:, :, 0].take(blocks, axis=1)
+        sent *= _in_blocks(arrival.gain()[:, :, 0], blocks)
+        return sent
+    sent *= links.block_gains(ranks)[:, blocks, :1]
     phasors = links.data_phasors(ranks, frame.samples_up)
     if phasors is not None:
-        arriving *= phasors.take(blocks, axis=1, mode="clip")  # they may be the same for all blocks
-    return arriving
+        sent *= _in_blocks(phasors, blocks)
+    return sent
 
 
-def _without_weights(burst: Burst, blocks: Labels) -> Samples:
-    """(blocks, n): a burst with the rotation undone that it reports. It is 0 if there is no report."""
-    samples = burst.samples[blocks]
+def _in_blocks(factors: Samples, blocks: Labels) -> Samples:
+    """Some blocks of (senders, blocks or 1, n or 1) factors."""
+    return factors.take(blocks, axis=1, mode="clip")
+
+
+def _reported_gains(burst: Burst, blocks: Labels) -> Samples:
+    """(blocks, n or 1): what the sensor would send of a symbol 1, by its own word. It is 0 without weights."""
     if burst.weights is None:
-        return np.zeros_like(samples)
-    weights = burst.weights[blocks, :1]
-    symbols = _ratio(samples, weights)
+        return np.zeros((len(blocks), 1), np.complex64)
+    gains: Samples = burst.weights[blocks, :1]
     if burst.frequency is not None:
-        symbols *= phasor_ramps(samples.shape[1], -burst.frequency[blocks])
-    return symbols
+        gains = gains * phasor_ramps(burst.samples.shape[1], burst.frequency[blocks])
+    return gains
 
 
 def _ratio(values: Samples, sizes: Samples) -> Samples:

@@ -58,18 +58,20 @@ def checked_answers(uplink: Uplink, frame: Frame, blocks: int) -> list[Answer]:
         if np.abs(uplink.frequency).max() > 1:
             raise Malformed("a frequency of more than a cycle a sample")
     slots = uplink.slots
+    if slots is not None:
+        expect_array("slots", slots, "<i4", rows)
     if uplink.sounding is not None:
         if slots is None:
             slots = np.zeros(rows, np.int32)
         expect_array("sounding", uplink.sounding, "<c8", (*rows, frame.sounding_symbols))
-        expect_array("slots", slots, "<i4", rows)
         if not frame.has_slots(slots):
             raise Malformed("a sounding slot that the block does not have")
+    points = _points(uplink, frame)
     for values in (uplink.samples, uplink.weights, uplink.sounding, uplink.points):
-        if values is not None and not np.vdot(values, values).real <= _MOST_POWER * values.size:
+        if values is not None and not all(np.vdot(own, own).real <= _MOST_POWER * own.size for own in values):
             raise Malformed("more than 60 dB above nominal power")
     arrays = Burst(uplink.samples, uplink.weights, uplink.frequency, uplink.sounding, slots)
-    return [Answer(arrays, row, points) for row, points in enumerate(_points(uplink, frame))]
+    return [Answer(arrays, row, own) for row, own in enumerate(points)]
 
 
 def _points(uplink: Uplink, frame: Frame) -> list[bytes]:

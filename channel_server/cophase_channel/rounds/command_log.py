@@ -28,6 +28,8 @@ class CommandLog:
         """Commands accepted over the whole run."""
         self.knows_the_run = False
         """Whether the commands that an earlier server had accepted are queued, if there are any."""
+        self._restored_round: int | None = None
+        """The round from which this server continues an earlier one."""
 
     def take(self, payload: bytes) -> None:
         """Whatever arrived on the control topic."""
@@ -54,11 +56,13 @@ class CommandLog:
                 return reply | {"status": self._status()}
             if isinstance(command, Cancel):
                 reply["cancelled"] = self._cancel(command)
+                accepted: Command = command.model_copy(update={"at_round": self._scheduler.round})
             else:
-                reply["round"] = self._scheduler.submit(command)
+                accepted = self._scheduler.submit(command)
+                reply["round"] = accepted.at_round
         except (ValueError, RecursionError) as error:
             return {"id": id, "ok": False, "error": str(error)[:2000]}
-        self._journal.append(command.model_copy(update={"at_round": reply["round"]}))
+        self._journal.append(accepted)
         self.accepted += 1
         del self._journal[: -2 * limits.PENDING_COMMANDS]
         self._ids.remember(command, reply)
@@ -70,8 +74,10 @@ class CommandLog:
             raise BadKey("at_round", "a `cancel` takes effect at once; to name the commands of a round, give `round`")
         if not self.knows_the_run:
             raise BadInput("the server cannot know what waits until the fusion center has answered; send it then")
+        if self._scheduler.round == self._restored_round and self._scheduler.waiting.is_due(self._scheduler.round):
+            raise BadInput("the commands of the earlier server are yet to be applied again; send it once that is done")
         cancelled = self._scheduler.waiting.cancel(cancel)
-        for command, event in cancelled:
+        for command, event, _ in cancelled:
             self._ids.cancel(command)
             if event is None and command in self._journal:
                 self._journal.remove(command)
@@ -98,12 +104,13 @@ class CommandLog:
         A client that missed its reply may have sent the same command to both. It holds once.
         """
         round = self._scheduler.round
+        self._restored_round = round
         answered = {reply["id"] for reply in journal.replies}
         in_force = {c.id for c in self._journal if c.id is not None and (c.at_round or 0) >= round}
         undone = [c for c in self._journal if round and not c.at_round and c.command != "kill" and c.id not in answered]
         remembered = [c for c in journal.parsed() if (c.at_round or 0) >= round and c.id not in in_force]
         for command in remembered + undone:
-            self._scheduler.waiting.add(command)
+            self._scheduler.waiting.add(command, is_restored=True)
         for index, command in enumerate(self._journal):
             if command in undone:
                 self._journal[index] = command.model_copy(update={"at_round": round})

@@ -17,6 +17,8 @@ class Waiting(NamedTuple):
     command: Command
     event: int | None
     """Its place among the scenario's `events`. None for a live command."""
+    is_restored: bool = False
+    """Whether an earlier server accepted it, and so may have applied it."""
 
     @property
     def round(self) -> int:
@@ -53,13 +55,13 @@ class CommandQueue:
     def is_due(self, round: int) -> bool:
         return bool(self._waiting) and self._waiting[0].round <= round
 
-    def add(self, command: Command) -> None:
-        insort(self._waiting, Waiting(command, None), key=_round)
+    def add(self, command: Command, *, is_restored: bool = False) -> None:
+        insort(self._waiting, Waiting(command, None, is_restored), key=_round)
         self._listed = None
 
-    def pop(self) -> Command:
+    def pop(self) -> Waiting:
         self._listed = None
-        return self._waiting.pop(0).command
+        return self._waiting.pop(0)
 
     def drop_before(self, round: int) -> None:
         self._keep(waiting for waiting in self._waiting if waiting.round >= round)

@@ -94,6 +94,8 @@ class Membership:
 
     def hello(self, hello: Hello, now: float) -> None:
         node = hello.node
+        if self._roster.has_changed(hello):
+            self.lose(node, "loss")
         if hello.held == self._roster.sensors_of(node):
             self._leaving.pop(node, None)  # only its connection had broken
         if self.spares.stays(hello):

@@ -83,8 +83,8 @@ class OpenRounds:
     def accept(self, node: str, uplink: Uplink, now: float) -> None:
         key = (uplink.ticket, uplink.round)
         round = next((round for round in self.rounds if round.key == key), None)
-        if round is None and key in self._closed:
-            raise Duplicate("an answer to a round that has closed")
+        if round is None and (key in self._closed or self._air is None):
+            raise Duplicate("an answer to a round that has closed, or to an earlier server")
         if round is None:
             raise Repeated("no open round has this `ticket` and `round`; copy both from the downlink")
         if any(self._roster.owner(sensor) != node for sensor in uplink.sensors):

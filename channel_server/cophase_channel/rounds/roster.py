@@ -17,11 +17,9 @@ class _Node:
     """A process that hosts sensors, and when it was last heard."""
 
     sensors: list[int]
-    host: str
-    pid: int
+    hello: Hello
+    """The one with which it joined."""
     heard_at: float
-    is_foreign: bool
-    container: str
     last_drop: str | None = None
     """Why the server last dropped a message of it."""
 
@@ -29,7 +27,10 @@ class _Node:
 class Roster:
     """Every index has at most one node. A joining sensor gets the one that it asks for, or the lowest free one."""
 
-    def __init__(self) -> None:
+    def __init__(self, sensors: int = 0) -> None:
+        """`sensors` is the scenario's number."""
+        self._numbered = sensors
+        """The indices below this may each belong to a container."""
         self._nodes: dict[str, _Node] = {}
         self._owners: dict[int, str] = {}
         self._dead: dict[str, None] = {}
@@ -45,11 +46,15 @@ class Roster:
         """The free indices that a new node would get.
 
         Those that it held before come first. Then follow those that a `start` waits for, as no round can begin
-        without them, then those that it wants, and then the lowest.
+        without them, then those that it wants, and then the lowest. One that wants an index in vain does not take that
+        of another container, which would have to take yet another.
         """
         fitting = (index for index in hello.wanted if index in expected)
+        unnumbered = range(0)
+        if hello.wanted:
+            unnumbered = range(self._numbered, min(self._numbered + len(self) + hello.count, limits.SENSORS))
         lowest = range(min(len(self) + hello.count, limits.SENSORS))
-        candidates = chain(hello.held, fitting, sorted(expected), hello.wanted, lowest)
+        candidates = chain(hello.held, fitting, sorted(expected), hello.wanted, unnumbered, lowest)
         free = dict.fromkeys(index for index in candidates if index not in self._owners)
         return sorted(islice(free, hello.count))
 
@@ -57,13 +62,24 @@ class Roster:
         """The process that ran in a new node's container before it, if the server has not noticed its end."""
         if hello.held or not hello.container:
             return None
-        owners = filter(None, map(self.owner, hello.wanted))
-        return next((node for node in owners if self._nodes[node].container == hello.container), None)
+        for node in filter(None, map(self.owner, hello.wanted)):
+            earlier = self._nodes[node].hello
+            if (earlier.container, earlier.host) == (hello.container, hello.host):
+                return node
+        return None
+
+    def has_changed(self, hello: Hello) -> bool:
+        """Whether another program has come under a known name, as after a board was flashed and reset."""
+        if hello.node not in self._nodes:
+            return False
+        earlier = self._nodes[hello.node].hello
+        return (earlier.cophase, earlier.faults) != (hello.cophase, hello.faults)
 
     def admit(self, hello: Hello, expected: Collection[int], now: float) -> list[int]:
         """Give a new node its indices, and return them."""
         sensors = self.indices_for(hello, expected)
-        self._nodes[hello.node] = _Node(sensors, hello.host, hello.pid, now, is_foreign(hello), hello.container)
+        self._nodes[hello.node] = _Node(sensors, hello, now)
+        self._numbered = max([self._numbered, *(index + 1 for index in hello.wanted)])
         self._owners |= dict.fromkeys(sensors, hello.node)
         return sensors
 
@@ -77,7 +93,7 @@ class Roster:
 
     def is_own(self, node: str) -> bool:
         """Whether a node has joined, and is not foreign."""
-        return node in self._nodes and not self._nodes[node].is_foreign
+        return node in self._nodes and not is_foreign(self._nodes[node].hello)
 
     def sensors_of(self, node: str) -> list[int]:
         if node not in self._nodes:
@@ -122,11 +138,11 @@ class Roster:
         return [
             {
                 "node": name,
-                "host": node.host,
-                "pid": node.pid,
-                "container": node.container,
+                "host": node.hello.host,
+                "pid": node.hello.pid,
+                "container": node.hello.container,
                 "sensors": node.sensors,
-                "foreign": node.is_foreign,
+                "foreign": is_foreign(node.hello),
                 "last_drop": node.last_drop,
             }
             for name, node in self._nodes.items()

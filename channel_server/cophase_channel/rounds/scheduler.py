@@ -4,6 +4,7 @@ Both engines take their rounds from `RoundScheduler.plans`, so a scripted run un
 """
 
 from collections.abc import Callable, Collection, Iterable, Iterator
+from contextlib import suppress
 from itertools import count, islice
 from typing import Any, NamedTuple
 
@@ -107,11 +108,14 @@ class RoundScheduler:
         self.sensors.foreign |= dict.fromkeys(joined, frozenset(own_faults))
         self._join(joined, foreign=True)
 
-    def join_again(self) -> None:
+    def join_again(self, were_foreign: Iterable[int]) -> None:
         """Note the sensors that are present as having joined now, as a restarted server must."""
         present = self.sensors.present
-        if own := present.difference(self.sensors.foreign):
-            self._join(sorted(own))
+        own = present.difference(self.sensors.foreign)
+        for sensor in were_foreign:
+            self.sensors.foreign.setdefault(sensor, frozenset())
+        if own:
+            self.join(own)
         if foreign := present - own:
             self._join(sorted(foreign), foreign=True)
 
@@ -134,16 +138,15 @@ class RoundScheduler:
             details["containers"] = list(containers)
         self.events.append({"event": event, "round": round, **details})
 
-    def submit(self, command: Command) -> int:
-        """Apply a live command, or queue it for its round, which is returned. Raises `BadInput`."""
+    def submit(self, command: Command) -> Command:
+        """Apply a live command, or queue it. Returns it with its round, and as it was applied. Raises `BadInput`."""
         round = command.at_round
         if round is None:
             round = self.round
         if round == self.round and not self._must_wait(command):
             if isinstance(command, Set):
                 self.check_live(self._changed(self.settings, command))
-            self.apply(command)
-            return round
+            return self.apply(command).model_copy(update={"at_round": round})
         if round < self.round:
             raise BadKey("at_round", f"round {round} has begun; the earliest is {self.round}")
         if self.scenario.rounds is not None and round >= self.scenario.rounds:
@@ -153,7 +156,7 @@ class RoundScheduler:
         command = command.model_copy(update={"at_round": round})
         self._check_ahead(command)
         self.waiting.add(command)
-        return round
+        return command
 
     def _must_wait(self, command: Command) -> bool:
         """Whether commands of this round are yet to be applied, which a new one must not overtake.
@@ -166,19 +169,22 @@ class RoundScheduler:
     def _apply_due(self) -> None:
         """Apply the commands whose round has come. One that is refused becomes an event."""
         while self.waiting.is_due(self.round) and not (self.sensors.expected or self.ended):
-            command = self.waiting.pop()
+            command, _, is_restored = self.waiting.pop()
             try:
-                self.apply(command)
+                self.apply(command, is_restored=is_restored)
             except BadInput as error:
                 self.note("refused", self.round, command=command.data(), error=str(error))
 
-    def apply(self, command: Command) -> None:
-        """Apply a command to the next round. A refused one raises `BadInput` and changes nothing."""
+    def apply(self, command: Command, *, is_restored: bool = False) -> Command:
+        """Apply a command to the next round, and return it as it is logged.
+
+        A refused one raises `BadInput` and changes nothing. One that `is_restored` may have started its sensors before.
+        """
         if isinstance(command, Set):
             changed = self._changed(self.settings, command)
             self.settings = self.checked(changed.following(self.settings, self._first_block))
         elif isinstance(command, Start):
-            command = self._start(command)
+            command = self._start(command, may_be_running=is_restored)
         elif isinstance(command, Targeted):
             self._target(command)
         elif isinstance(command, Step):
@@ -197,6 +203,7 @@ class RoundScheduler:
             self.sensors.trigger(Trigger.DISMISS, self.sensors.killed_by())
             if started := self.sensors.expected:
                 self.join(started)
+        return command
 
     def _changed(self, settings: Settings, command: Set) -> Settings:
         return settings.changed(command.values, command.sensors).with_default_slots(self.scenario.sensors)
@@ -232,7 +239,8 @@ class RoundScheduler:
             settings = self.settings
             for other in earlier:
                 if isinstance(other, Set):
-                    settings = self._changed(settings, other)
+                    with suppress(BadInput):  # a `cancel` has taken away what it rests on
+                        settings = self._changed(settings, other)
             self.check_live(self.checked(self._changed(settings, command)))
         elif isinstance(command, Start):
             self.check_start(None)
@@ -240,17 +248,18 @@ class RoundScheduler:
             states = self.sensors
             self._need_live(command.sensors, states.present | states.expected | states.muted | states.faults.keys())
 
-    def _start(self, command: Start) -> Start:
+    def _start(self, command: Start, *, may_be_running: bool) -> Start:
         taken = self.sensors.present | self.sensors.expected
-        if running := taken.intersection(command.sensors or ()):
+        if (running := taken.intersection(command.sensors or ())) and not may_be_running:
             raise BadKey("sensors", f"{listed(running)} running already")
         sensors = command.sensors or tuple(islice((s for s in count() if s not in taken), command.count or 1))
         if sensors[-1] >= limits.SENSORS:
             raise BadKey("count", f"a network has at most {limits.SENSORS:,} sensors")
         self.settings.blocks_per_round(max(sensors[-1], *taken, 0) + 1, self.scenario.blocks_per_round)
-        self.check_start(len(sensors))
-        self.sensors.trigger(Trigger.START, sensors)
-        self._starts |= dict.fromkeys(sensors, command)
+        if missing := set(sensors) - running:
+            self.check_start(len(missing))
+            self.sensors.trigger(Trigger.START, missing)
+            self._starts |= dict.fromkeys(missing, command)
         return command.model_copy(update={"sensors": sensors, "count": None})
 
     def start_of(self, sensors: Collection[int]) -> dict[str, Any]:
@@ -405,6 +414,7 @@ class RoundScheduler:
             faults=self.sensors.faults,
             pause_at=self._pause_at,
             pace=self._pace,
+            foreign=tuple(sorted(self.sensors.foreign)),
         )
 
     def restore(self, state: SchedulerState, settings: Settings) -> None:

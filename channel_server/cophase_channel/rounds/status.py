@@ -44,7 +44,7 @@ class StatusPublisher:
         self._retain(self._topics.status, self._fitted(status)[1])
 
     def fitted(self, status: dict[str, Any]) -> dict[str, Any]:
-        """The status, without its nodes, waiting commands and positions if the broker needs that. Raises `RunFailed`."""
+        """The status, without nodes, waiting commands and positions if the broker needs that. Raises `RunFailed`."""
         return self._fitted(status)[0]
 
     def _fitted(self, status: dict[str, Any]) -> tuple[dict[str, Any], bytes]:

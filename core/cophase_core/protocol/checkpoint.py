@@ -65,6 +65,8 @@ class SchedulerState(_Stored):
     pause_at: int | None
     pace: Annotated[Pace | None, ADDED] = None
     """The last `pace` command."""
+    foreign: Annotated[tuple[Index, ...], ADDED] = ()
+    """The indices that a foreign sensor holds or held last."""
 
 
 class CommandJournal(_Stored):
