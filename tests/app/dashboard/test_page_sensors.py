@@ -1,6 +1,7 @@
 """The live page's map and table of sensors in real Chromium, on a network that nothing launches."""
 
 import asyncio
+import itertools
 import threading
 
 import numpy as np
@@ -107,3 +108,43 @@ def test_the_map_is_to_scale_marks_a_foreign_sensor_and_starts_one_only_with_a_s
         shows(page, "#roster tbody[data-sensor='0']", "lab-spare-1")
         shows(page, "#log li", "in place of foreign sensor 0")
         assert not any("foreign" in row for row in rows(page))
+
+
+BOXES = "(selector) => [...document.querySelectorAll(selector)].map((each) => each.getBoundingClientRect().toJSON())"
+
+
+def overlapping(page, selector):
+    boxes = page.evaluate(BOXES, selector)
+    return [
+        (a, b)
+        for a, b in itertools.combinations(boxes, 2)
+        if a["left"] < b["right"] and b["left"] < a["right"] and abs(a["y"] - b["y"]) < 8
+    ]
+
+
+def test_sensors_in_one_place_stay_apart_and_keep_their_names_values_and_rows_through_kills(rig, browser):
+    names = ["north window lamp", "south window lamp", "east window lamp", "west window lamp"]
+    (rig.folder / "t.csv").write_text(f"time,{','.join(names)}\n" + "".join(f"{n},11,22,33,44\n" for n in range(999)))
+    scheme = {"kind": "sensing", "fusion": "em", "readings": {"path": "t.csv", "thresholds": dict.fromkeys(names, 25)}}
+    scheme["reporting"] = "slots"
+    channel = {"positions": [[10, 0], [10, 0], [10.3, 0], [-10, 0]], "data_snr_db": 60, "pilot_snr_db": 60}
+    pace = {"blocks_per_round": 1, "rounds_per_s": 3, "deadline_s": 60}
+    rig.network({"sensors": 4, "scheme": scheme, "channel": channel, **pace})
+    rig.client.wait_until(lambda status: status["round"])
+    with opened(browser, start_dashboard(rig, rig.broker.url)[1]) as page:
+        shows(page, "#map", "44")
+        assert overlapping(page, "#dots .index") == overlapping(page, "#dots :is(.name, .value)") == []
+        weights = page.locator("#panels section").filter(has_text="Weight of each vote")
+        until(lambda: weights.locator(".xtick text:visible").count() == 4, "a name under each bar")
+
+        page.locator("#map [data-sensor='0'] .index").dblclick()
+        shows(page, "#census", "3 live, 1 dead")
+        page.locator("#roster").get_by_role("button", name="Kill sensor 2").click()
+        shows(page, "#census", "2 live, 2 dead")
+        shows(page, "#log li", "kill sensor 2")  # the feed is now of two sensors, too
+        assert [row[0] for row in rows(page)] == list("0123")  # the pointer holds the rows still
+        page.mouse.move(0, 0)
+        until(lambda: [row[0] for row in rows(page)] == list("0213"), "the dead first")
+        wanted = ["0 north window lamp dead", "2 east", "1 south window lamp live 22", "3 west window lamp live 44"]
+        assert [row[: len(start)] for row, start in zip(rows(page), wanted, strict=True)] == wanted
+    assert [event["command"]["sensors"] for event in rig.client.events() if "command" in event] == [[0], [2]]

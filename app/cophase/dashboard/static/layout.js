@@ -1,6 +1,8 @@
 // Where the map puts the center and the sensors, in pixels.
 
 export const MOST_ON_A_RING = 24;
+const MOST_KEPT_APART = 60;
+const MOST_NUDGES = 400;
 const LARGEST_RADIUS = 13;
 const GOLDEN_ANGLE = Math.PI * (3 - Math.sqrt(5));
 /** The share of a crowd's radius that is left free for the center. */
@@ -40,6 +42,22 @@ function toScale(positions, width, height, margin) {
   return { points: positions.map(place), center: place([0, 0]), spacing, perMetre };
 }
 
+/** Dots that would cover an earlier one move to a free place nearby, so that each can be clicked. */
+function apart(points, distance, width, height) {
+  const placed = [];
+  const isInside = ([x, y]) => Math.min(x, y, width - x, height - y) >= distance / 2;
+  const isFree = ([x, y]) => placed.every((other) => Math.hypot(x - other[0], y - other[1]) >= distance);
+  for (const [x, y] of points) {
+    let point = [x, y];
+    for (let n = 1; n <= MOST_NUDGES && !(isFree(point) && (n === 1 || isInside(point))); n++) {
+      const reach = 0.25 * distance * Math.sqrt(n);
+      point = [x + reach * Math.cos(n * GOLDEN_ANGLE), y + reach * Math.sin(n * GOLDEN_ANGLE)];
+    }
+    placed.push(isFree(point) && isInside(point) ? point : [x, y]);
+  }
+  return placed;
+}
+
 /** `margin` is the room that labels need around the outermost sensors. Only a map to scale has `perMetre`. */
 export function layout(sensors, width, height, margin) {
   const positions = sensors.map(({ position }) => position);
@@ -47,5 +65,7 @@ export function layout(sensors, width, height, margin) {
   if (positions.every(Boolean) && positions.some(([x, y]) => x || y)) placed = toScale(positions, width, height, margin);
   else if (sensors.length <= MOST_ON_A_RING) placed = ring(sensors.length, width, height, margin);
   else placed = crowd(sensors.length, width, height);
-  return { ...placed, radius: Math.max(1, Math.min(LARGEST_RADIUS, 0.42 * placed.spacing)) };
+  const radius = Math.max(1, Math.min(LARGEST_RADIUS, 0.42 * placed.spacing));
+  if (placed.perMetre && sensors.length <= MOST_KEPT_APART) placed.points = apart(placed.points, 2 * radius + 1, width, height);
+  return { ...placed, radius };
 }

@@ -8,7 +8,7 @@ import { find, write } from "./words.js";
 const MOST_LABELLED = 12;
 const MOST_LINKS = 60;
 const SMALLEST_WITH_INDEX = 8;
-const LINE_PX = 12;
+const [LINE_PX, LETTER_PX] = [12, 7];
 const STEPS = { ArrowRight: 1, ArrowDown: 1, ArrowLeft: -1, ArrowUp: -1, PageDown: 10, PageUp: -10, Home: -Infinity, End: Infinity };
 const TONES = { live: "green", unlocked: "blue", faulty: "purple", muted: "amber", dead: "red" };
 const [map, dots, links] = ["#map", "#dots", "#links"].map(find);
@@ -26,6 +26,7 @@ const shape = (tag, attributes = {}) => set(document.createElementNS(map.namespa
 const text = (words, attributes) => Object.assign(shape("text", attributes), { textContent: words });
 /** Names often differ only at their ends. */
 const short = (words, most) => (words.length > most ? `${words.slice(0, most - 5)}…${words.slice(-4)}` : words);
+const lineY = (row, { radius, lines, above }) => LINE_PX * row + (above ? -radius - 8 - LINE_PX * (lines.length - 1) : radius + 9);
 const verb = ({ state }) => (state === "dead" ? "start" : "kill");
 const sensorOf = (element) => network.sensors.find(({ index }) => index === Number(element.closest("[data-sensor]")?.dataset.sensor));
 
@@ -40,12 +41,28 @@ function captions({ name, container, state, word, values }, letters) {
   return [[short(label, letters), "name"], line].filter(([words]) => words);
 }
 
+/** The lines of each dot and their side, away from the center if there is room. Two values that met would read as a third. */
+function placeCaptions(allLines, points, radius, center) {
+  const taken = points.map(([x, y]) => ({ x, y, across: radius, up: radius }));
+  const isFree = (box) => taken.every(({ x, y, across, up }) => Math.abs(box.x - x) >= box.across + across || Math.abs(box.y - y) >= box.up + up);
+  return allLines.map((lines, n) => {
+    const [x, y] = points[n];
+    const outward = y < center[1] - 1;
+    for (const above of [outward, !outward]) {
+      const boxes = lines.map(([words], row) => ({ x, y: y + lineY(row, { radius, lines, above }), across: (LETTER_PX * words.length) / 2, up: 5 }));
+      if (!boxes.every(isFree)) continue;
+      taken.push(...boxes);
+      return { lines, above };
+    }
+    return { lines: [] };
+  });
+}
+
 function fillDot(dot, sensor, { radius, lines, above }) {
   const corner = sensor.foreign ? radius / 6 : radius;
   const parts = [shape("rect", { class: "dot", x: -radius, y: -radius, width: 2 * radius, height: 2 * radius, rx: corner })];
   if (radius >= SMALLEST_WITH_INDEX) parts.push(text(sensor.index, { class: "index" }));
-  const first = above ? -radius - 8 - LINE_PX * (lines.length - 1) : radius + 9;
-  parts.push(...lines.map(([words, look], n) => text(words, { class: look, y: first + LINE_PX * n })));
+  parts.push(...lines.map(([words, look], n) => text(words, { class: look, y: lineY(n, { radius, lines, above }) })));
   // A click is lost if the shape under it is replaced while the button is down, so the shapes stay.
   parts.forEach((part, n) => {
     const old = dot.children[n];
@@ -109,10 +126,8 @@ export function drawMap(latest) {
   }
   const letters = sensors.length <= 6 ? 15 : width < 400 ? 9 : 12;
   const linked = sensors.length <= (perMetre ? MOST_LINKS : MOST_ON_A_RING);
-  sensors.forEach((sensor, n) => {
-    const lines = labelled ? captions(sensor, letters) : [];
-    drawSensor(sensor, points[n], center, { radius, linked, lines, above: points[n][1] < center[1] - 1 });
-  });
+  const placed = labelled ? placeCaptions(sensors.map((sensor) => captions(sensor, letters)), points, radius, center) : [];
+  sensors.forEach((sensor, n) => drawSensor(sensor, points[n], center, { radius, linked, lines: [], ...placed[n] }));
   if (!dots.querySelector("[tabindex='0']")) dots.firstChild?.setAttribute("tabindex", 0);
   const isCrowded = Boolean(perMetre) && !labelled;
   set(find("#center"), { transform: `translate(${center.join(" ")})`, class: isCrowded ? "small" : "" });

@@ -123,6 +123,7 @@ function bars({ labels, series, x_label }) {
         showgrid: false,
         zeroline: false,
         automargin: true,
+        autotickangles: [0, 90], // a slanted name that ran off the edge would be left out
       }),
       yaxis: axis(sets.length === 1 ? sets[0][0] : "", { rangemode: "tozero" }),
       bargap: 0.3,
