@@ -15,6 +15,7 @@ from cophase.theories import predict
 from cophase_channel.sources import Sources
 from cophase_core.protocol.codec import from_json, to_json
 from cophase_core.protocol.header import Header
+from cophase_core.rounds import Clock, LiveSample, Plan
 from cophase_fusion.center import Center
 from cophase_fusion.feed import Feed
 from cophase_fusion.schemes.cophasing.receiver import CophasingReceiver
@@ -212,3 +213,14 @@ def test_joins_of_one_round_are_one_event_with_all_containers_unless_some_are_fo
     ]
     assert joins[0]["containers"] == ["node-1"]
     assert "# The run had foreign sensor 2." in scenario_text(center.header, message.events, message)
+
+
+def test_devices_that_the_scenario_does_not_name_go_by_their_own_names():
+    scenario = cophase.load_scenario("thermometers")
+    center = Center(Header.new(scenario, None), predict)
+    feed = Feed(center)
+    sample = LiveSample("2020-01-01T00:00:00Z", (21.5, 18.0, None), ("kitchen", "hall"))
+    plan = Plan(Clock(1, 0, 0, 1), scenario.settings, (0, 1, 2), readings=sample)
+    center.take(Engine(Sources(scenario.inputs)).play(plan, plan.senders))
+    message = feed.message()
+    assert (message["names"], message["columns"][0]["cells"]) == (["kitchen", "hall"], [21.5, 18, None])

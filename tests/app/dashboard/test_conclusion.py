@@ -8,6 +8,7 @@ from matplotlib.colors import to_hex
 
 import cophase
 from cophase.reports.against_truth import draw_decisions
+from cophase.reports.conclusion import conclusion_section
 from cophase.reports.timeline import draw_timeline
 from cophase.reports.writing import write_report
 from cophase.runs.engine import Engine
@@ -40,6 +41,17 @@ def conclusion(scenario, folder):
 def conclusion_of(run):
     text = visible_text(write_report(run))
     return text[text.index("Conclusion") : text.index("What was run")]
+
+
+def said(scenario, folder):
+    """The conclusion's words, without the cost of a whole report."""
+    section = conclusion_section(cophase.simulate(scenario, out=folder), RunFolder(folder))
+    return " ".join(" ".join(section.itertext()).split())
+
+
+def best_of(text):
+    value, name = re.search(r"has (\S+) \((.*)\)\. The network", text).groups()
+    return float(value), name
 
 
 @pytest.fixture
@@ -99,11 +111,6 @@ def test_a_common_message_is_compared_with_the_strongest_link_alone(tmp_path):
     assert alone == pytest.approx((1 - np.sqrt(1 / 2)) / 2, abs=0.012)
 
 
-def best_of(text):
-    value, name = re.search(r"has (\S+) \((.*)\)\. The network", text).groups()
-    return float(value), name
-
-
 @pytest.mark.parametrize(
     ("channel", "events"),
     [
@@ -121,12 +128,12 @@ def test_the_best_sensor_need_not_have_the_strongest_mean_link(channel, events, 
         alone.append(cophase.simulate(scenario | {"events": [*events, mute]})["metrics"]["ser"]["value"])
     assert alone[0] > 1.5 * min(alone)
     best = pytest.approx(min(alone), rel=0.01), f"sensor {np.argmin(alone)}"
-    assert best_of(conclusion(scenario, tmp_path)) == best
+    assert best_of(said(scenario, tmp_path)) == best
 
 
 def test_among_many_unlike_sensors_the_report_says_how_few_it_tried(tmp_path):
     scenario = LIGHT | {"sensors": 40, "rounds": 1, "channel": {"fading_redraw": "never"}}
-    assert re.fullmatch(r"sensor \d+, of 12 tried", best_of(conclusion(scenario, tmp_path))[1])
+    assert re.fullmatch(r"sensor \d+, of 12 tried", best_of(said(scenario, tmp_path))[1])
 
 
 def test_long_blocks_shorten_the_simulation_of_one_sensor(tmp_path, monkeypatch):
@@ -151,7 +158,7 @@ def test_a_plug_ins_metric_is_judged_only_if_its_name_tells_which_way_is_better(
 ):
     score = CophasingReceiver.score
     monkeypatch.setattr(CophasingReceiver, "score", lambda *arguments: {name: score(*arguments)["ser"]})
-    assert ("The network is better" in conclusion(LIGHT | {"rounds": 8}, tmp_path)) == is_compared
+    assert ("The network is better" in said(LIGHT | {"rounds": 8}, tmp_path)) == is_compared
 
 
 def test_a_foreign_sensor_is_named_in_the_facts_the_events_and_its_segment(tmp_path):
@@ -209,3 +216,47 @@ def test_a_label_names_every_event_near_it_that_can_change_a_measurement(tmp_pat
     ]
     axes, _ = chart(LIGHT | {"rounds": 100, "events": events}, tmp_path, "Symbol error rate")
     assert [label.get_text().strip() for label in axes.texts] == ["mute, set", "unmute, set", "set receiver"]
+
+
+def test_a_network_is_worse_than_a_sensor_whose_costly_errors_are_rare(tmp_path):
+    scheme = {"kind": "sensing", "p_miss": [0.3, 0.1], "p_false": [0, 0.3], "cost_miss": 4, "fusion": "and"}
+    text = said({"sensors": 2, "rounds": 1, "blocks_per_round": 2000, "scheme": scheme}, tmp_path)
+    assert "has 0.35 (sensor 1). The network is worse" in text  # (4·0.1 + 0.3) / 2, against 4·0.37 / 2
+    detected, missed, false_alarms = map(int, re.findall(r"(?:detected|missed|alarms): (\d+)", text))
+    assert (missed / (detected + missed), false_alarms) == (pytest.approx(0.37, abs=0.05), 0)
+
+
+def test_a_lying_column_is_scored_on_its_lies_but_its_gaps_stay_absent(tmp_path):
+    (tmp_path / "t.csv").write_text("time,a,b,truth\n1,0,0,1\n2,0,0,1\n3,,1,0\n4,0,1,0\n")
+    readings = {"path": str(tmp_path / "t.csv"), "truth": "truth", "thresholds": dict.fromkeys("ab", 0.5)}
+    events = [{"at_round": 0, "command": "fault", "fault": "invert", "sensors": [0]}]
+    scenario = {"sensors": 2, "scheme": {"kind": "sensing", "readings": readings}, "events": events}
+    assert "has 0.25 ('a')" in said(scenario, tmp_path / "run")
+
+
+def test_one_value_stands_for_each_term_of_a_sum(tmp_path):
+    (tmp_path / "t.csv").write_text("time,a,b,c\n1,1,2,4\n")
+    scheme = {"kind": "aircomp", "function": "sum", "readings": {"path": str(tmp_path / "t.csv")}, "reporting": "ideal"}
+    assert "has 1 ('b')" in said({"sensors": 3, "scheme": scheme}, tmp_path / "run")
+
+
+def test_of_a_rate_that_should_be_high_the_best_sound_sensor_has_the_highest(tmp_path):
+    events = [
+        {"at_round": 0, "command": "fault", "fault": "random_phase", "sensors": [3]},
+        {"at_round": 0, "command": "set", "sensors": [0, 1], "values": {"channel.data_snr_db": -2}},
+        {"at_round": 0, "command": "set", "sensors": [3], "values": {"channel.data_snr_db": 30}},
+    ]
+    scenario = {"sensors": 4, "rounds": 3, "blocks_per_round": 32, "scheme": {"kind": "reed_solomon"}, "events": events}
+    text = said(scenario | {"channel": {"data_snr_db": 15, "pilot_snr_db": 30, "gain_db": [0, 0, -8, 0]}}, tmp_path)
+    assert "(sensor 2). The network is better" in text
+
+
+def test_a_sensor_alone_has_time_to_lock_even_if_the_segment_is_short(tmp_path):
+    values = {"rounds": 2, "sensors": 2, "channel.data_snr_db": 40, "channel.pilot_snr_db": 40}
+    assert best_of(said(cophase.load_scenario("radios", values), tmp_path))[0] < 0.01
+
+
+def test_the_longest_segments_are_shown(tmp_path):
+    events = [{"at_round": n, "command": "set", "values": {"scheme.p_miss": n / 100}} for n in range(1, 10)]
+    text = said({"sensors": 2, "rounds": 14, "scheme": {"kind": "sensing"}, "events": events}, tmp_path)
+    assert re.findall(r"(\d+ to \d+) 2 sensors", text) == [*(f"{n} to {n}" for n in range(7)), "9 to 13"]
