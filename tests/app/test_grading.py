@@ -1,5 +1,6 @@
 """What the grader makes of a sensor's messages. The sensor is the built-in one with a mistake, and in this process."""
 
+import itertools
 import math
 import tempfile
 import time
@@ -141,7 +142,7 @@ def test_a_flipped_sign_is_named(words):
     assert words in check.detail
 
 
-@pytest.mark.parametrize("degrees", [5, 40, 90])
+@pytest.mark.parametrize("degrees", [5, 18, 19, 90])
 def test_the_phase_error_is_that_of_the_samples_and_a_rotation_is_no_flipped_sign(degrees):
     rotation = np.exp(1j * math.radians(degrees))
     perfect_pilots = {"channel.pilot_snr_db": 80, "rounds": 2}
@@ -149,7 +150,9 @@ def test_the_phase_error_is_that_of_the_samples_and_a_rotation_is_no_flipped_sig
     assert checks["phase error"].sensor == pytest.approx(degrees, abs=0.05)
     assert checks["phase error"].built_in == pytest.approx(0, abs=0.1)
     assert checks["time to lock"].result == "skip"
-    assert failures(checks) == {5: set(), 40: {"phase error", "weights"}, 90: {"phase error", "weights"}}[degrees]
+    assert checks["signs"].result == "pass"
+    assert ("phase error" in failures(checks)) == (math.cos(math.radians(degrees)) < 0.95)
+    assert ("weights" in failures(checks)) == (abs(rotation - 1) ** 2 > 0.01)
 
 
 @pytest.mark.parametrize(
@@ -190,16 +193,43 @@ def test_right_samples_with_a_frequency_in_radians_fail_only_on_their_report():
     assert failures(graded("radios", Wire(changed(frequency=lambda f: math.tau * f)), **SMALL)) == {"weights"}
 
 
-@pytest.mark.parametrize(("late", "result"), [(4, "pass"), (14, "fail")])
-def test_the_time_to_lock_is_the_round_from_which_the_samples_are_in_phase(late, result):
+def test_a_sounding_in_a_block_where_it_has_no_slot_is_named():
+    alter = changed(sounding=np.ones_like, slots=np.zeros_like)
+    checks = graded("radios", Wire(alter), sensors=2, rounds=2, **{"scheme.sounding_slots": 1})
+    assert "wrong slot: 32 of its soundings" in checks["soundings"].detail  # every other of 64 blocks
+
+
+def test_a_frequency_that_differs_from_the_built_in_sensors_and_is_reported_is_the_same_waveform():
     def alter(answer, downlink):
-        if downlink["round"] < late:
+        answer["frequency"] = answer["frequency"] + 0.002
+        answer["samples"] = answer["samples"] * np.exp(2j * np.pi * 0.002 * np.arange(downlink["samples_up"]))
+
+    checks = graded("radios", Wire(alter), **SMALL)
+    assert checks["waveform"].detail.endswith("1.000")
+    assert failures(checks) == {"phase error", "time to lock"}
+
+
+@pytest.mark.parametrize(("beyond", "result"), [(0, "pass"), (1, "fail")])
+def test_the_time_to_lock_is_the_round_from_which_the_samples_stay_in_phase(beyond, result):
+    values = {"sensors": 3, "rounds": 30}
+    built_in_rounds = graded("radios", Wire(), **values)["time to lock"].built_in
+    assert 1 <= built_in_rounds <= 3  # no feedback comes before round 1
+    late = 3 * built_in_rounds + 3 + beyond
+
+    def alter(answer, downlink):
+        if downlink["round"] < late and downlink["round"] != late - 2:
             changed(samples=lambda x: 1j * x, weights=lambda w: 1j * w)(answer, downlink)
 
-    checks = graded("radios", Wire(alter), sensors=3, rounds=30)
+    checks = graded("radios", Wire(alter), **values)
     assert (checks["time to lock"].sensor, checks["time to lock"].result) == (late, result)
-    assert 1 <= checks["time to lock"].built_in <= 3  # no feedback comes before round 1
     assert checks["phase error"].result == "pass"
+
+
+def test_the_time_to_lock_counts_from_the_round_in_which_a_loop_is_turned_on():
+    turn_on = {"at_round": 8, "command": "set", "values": {"scheme.sync": "calibrated", "scheme.cfo_tracking": True}}
+    values = {"sensors": 3, "rounds": 24, "events": [turn_on], "scheme.sync": "none", "scheme.cfo_tracking": False}
+    _, run = played("radios", Wire(), **values)
+    assert 1 <= compare(run, run)[-1].sensor <= 4
 
 
 @pytest.mark.parametrize(("receiver", "result"), [("kmeans", "skip"), ("genie", "fail")])
@@ -251,6 +281,7 @@ class Careless:
 
     def __init__(self, way):
         self.way = way
+        self.angles = itertools.count(step=0.001)
         self.life = None
         self.session = {"life": "first", "since": 0}
         self.seen = set()
@@ -284,6 +315,8 @@ class Careless:
 
     def alter(self, answer, downlink):
         answer["round"] = self.asked
+        if self.way == "dithers copies anew":
+            answer["sounding"] = answer["sounding"] * np.exp(1j * next(self.angles))
 
 
 @pytest.mark.parametrize(
@@ -293,6 +326,7 @@ class Careless:
         ("keeps state", "new life"),
         ("runs copies", "repeated rounds"),
         ("keeps one answer", "repeated rounds"),
+        ("dithers copies anew", "repeated rounds"),
         ("runs early", "order of rounds"),
         ("waits for round 0", "late join"),
         ("resets only in round 0", "late join"),

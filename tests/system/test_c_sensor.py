@@ -13,13 +13,16 @@ import paho.mqtt.client as mqtt
 import pytest
 
 import cophase
+from cophase.grading.grade import for_grading
+from cophase.grading.played import settled
+from cophase.grading.trial import Entry, Trial
 from cophase.launch.broker import free_port
 from cophase_core.dsp.constellations import NAMES
 
 from support.brokers import Mosquitto
 from support.c_sensor import CHECKED, build
 from support.firmware import from_wire, pack, to_wire
-from support.processes import PATIENCE_S, Rig, advance, assert_whole, command, happenings, until
+from support.processes import COMMAND, PATIENCE_S, Rig, advance, assert_whole, command, happenings, until
 
 pytestmark = pytest.mark.slow
 
@@ -100,6 +103,29 @@ def test_it_passes_every_check_of_the_grader_with_every_constellation_and_a_hard
     assert {name: check["detail"] for name, check in checks.items() if check["result"] != "pass"} == {}
     assert checks["waveform"]["detail"].endswith("1.000")
     assert checks["phase error"]["sensor"] == pytest.approx(checks["phase error"]["built_in"], abs=3)
+
+
+def settled_lock(words, scenario):
+    with Trial(scenario, Entry(words, PATIENCE_S)) as trial:
+        trial.open()
+        trial.play()
+    return np.mean([played.lock for played in settled(trial.outcome.run.played)])
+
+
+@pytest.mark.parametrize(
+    ("name", "values"),
+    [
+        ("radios", {"channel.feedback_delay_rounds": 2, "channel.block_period_s": None, "channel.wander_ppb": 30}),
+        ("tracking", {"scheme.cfo_tracking": True, "channel.cfo_ppm": 10, "events": [], "expect": []}),
+    ],
+    ids=["late feedback on wandering blocks back to back", "tracking without a loop"],
+)
+def test_it_locks_as_well_as_the_built_in_sensor(program, name, values):
+    scenario = cophase.load_scenario(name, {"sensors": 2, "rounds": 24, "deadline_s": 60} | values)
+    scenario = for_grading(scenario, print)
+    built_in = settled_lock([COMMAND, "node"], scenario)
+    assert 0.5 < built_in < 1  # the grader too takes no worse sensor for a yardstick
+    assert settled_lock([program], scenario) == pytest.approx(built_in, abs=0.02)
 
 
 DOWNLINK = {
@@ -186,6 +212,11 @@ def test_it_outlives_malformed_messages_prints_notices_and_leaves_on_sigterm(pro
         own = {"life": "last", "scheme": DOWNLINK["scheme"] | {"constellation": "ook"}}
         send(pack("downlink", **DOWNLINK | {"ticket": "last", "sensors": [DOWNLINK["sensors"][0] | own]}))
         assert from_wire(answer_to("last", answers)["samples"]).ravel() == pytest.approx([0, -1j * 2**0.5], abs=1e-6)
+        send(pack("downlink", **DOWNLINK | {"ticket": "new life"}))
+        answer_to("new life", answers)
+        send(pack("downlink", **DOWNLINK | {"ticket": "ended life", "sensors": [DOWNLINK["sensors"][0] | own]}))
+        send(pack("downlink", **DOWNLINK | {"ticket": "copy"}))
+        assert msgpack.unpackb(answers.get(timeout=PATIENCE_S))["ticket"] == "copy"
         sensor.says('notice from the channel server: {"round":3,"error":"too loud?"}')
 
         heard, _ = listening(rig, "join")

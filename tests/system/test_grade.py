@@ -108,11 +108,14 @@ def test_a_sensor_that_freezes_gets_a_verdict_and_is_ended(tmp_path):
     assert not psutil.pid_exists(int((tmp_path / "pid").read_text()))
 
 
-def test_the_deadline_binds_only_the_graded_sensor(tmp_path, monkeypatch):
-    slow = own_sensor_with(tmp_path, before_answer("time.sleep(0.1)"))
+def test_the_deadline_binds_only_the_graded_sensor_and_answers_are_timed_in_ms(tmp_path, monkeypatch):
+    slow = own_sensor_with(tmp_path, before_answer("time.sleep(0.06)"))
     monkeypatch.setattr(grading, "_BUILT_IN", Entry(shlex.split(slow), wait_s=PATIENCE_S))
     scenario = cophase.load_scenario("live", {"sensors": 1, "rounds": 1, "deadline_s": 0.05})
-    assert grading._built_in_outcome(scenario).rounds == 1
+    times_s = grading._built_in_outcome(scenario).answer_times_s
+    check = grading._answer_time([0.001, 0.002, 0.009], times_s)
+    assert (check.sensor, check.unit, check.detail) == (2, "ms", "the median of 3; its slowest took 9.0 ms")
+    assert 60 < check.built_in < 1e3 * PATIENCE_S
 
 
 def test_a_broker_that_goes_away_is_not_blamed_on_the_sensor(tmp_path):
