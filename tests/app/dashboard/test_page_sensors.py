@@ -137,8 +137,10 @@ def test_sensors_in_one_place_stay_apart_and_keep_their_names_values_and_rows_th
         weights = page.locator("#panels section").filter(has_text="Weight of each vote")
         until(lambda: weights.locator(".xtick text:visible").count() == 4, "a name under each bar")
 
-        page.locator("#map [data-sensor='0'] .index").dblclick()
+        page.locator("#map [data-sensor='0'] .index").click()
         shows(page, "#census", "3 live, 1 dead")
+        page.locator("#map [data-sensor='0']").dispatch_event("click", {"detail": 2})  # the end of a slow double click
+        assert page.locator("#answer.refusal").is_hidden()
         page.locator("#roster").get_by_role("button", name="Kill sensor 2").click()
         shows(page, "#census", "2 live, 2 dead")
         shows(page, "#log li", "kill sensor 2")  # the feed is now of two sensors, too
