@@ -17,6 +17,8 @@ from cophase_fusion.scoring.pooling import settling_rounds
 Metrics = dict[str, dict[str, float]]
 _MOST_ROUNDS = 64
 _MOST_SAMPLES = 2**21
+_PRECISE = 0.05
+"""The width of an interval, over its value."""
 
 
 class SoloTrials:
@@ -61,14 +63,24 @@ class SoloTrials:
         engine = Engine(self.sources)
         pipeline = ReceiverPipeline()
         clock = plan.clock
-        records = []
+        segment = None
+        metrics: Metrics = {}
         for round in range(skipped + rounds):
             own_clock = Clock(clock.seed, round, clock.first_block + round * clock.blocks, clock.blocks)
             own = Plan(own_clock, plan.settings, (sensor,))
             outcome = pipeline.detect(engine.play(own, own.senders))
             engine.hear(outcome)
-            records.append(Record(own, own.senders, outcome.tallies, energy=[0], digest="", events=(), learnt={}))
-        segment = Segment.starting_with(records[skipped])
-        for record in records[skipped:]:
+            if round < skipped:
+                continue
+            record = Record(own, own.senders, outcome.tallies, energy=[0], digest="", events=(), learnt={})
+            segment = segment or Segment.starting_with(record)
             segment.add(record)
-        return pooled_metrics([segment])
+            metrics = pooled_metrics([segment])
+            if segment.batches is None and _is_precise(next(iter(metrics.values()))):
+                break
+        return metrics
+
+
+def _is_precise(metric: dict[str, float]) -> bool:
+    """More rounds would only cost time, and a search takes longest where nearly all is lost."""
+    return metric["high"] - metric["low"] < _PRECISE * metric["value"]

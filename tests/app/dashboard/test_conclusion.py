@@ -136,14 +136,18 @@ def test_among_many_unlike_sensors_the_report_says_how_few_it_tried(tmp_path):
     assert re.fullmatch(r"sensor \d+, of 12 tried", best_of(said(scenario, tmp_path))[1])
 
 
-def test_long_blocks_shorten_the_simulation_of_one_sensor(tmp_path, monkeypatch):
-    scheme = {"constellation": "bpsk", "receiver": "genie", "data_symbols": 2**19}
-    cophase.simulate({"sensors": 2, "rounds": 12, "blocks_per_round": 1, "scheme": scheme}, out=tmp_path)
+@pytest.mark.parametrize(("symbols", "blocks", "snr_db", "rounds"), [(2**19, 1, 0, 4), (200, 128, -60, 1)])
+def test_long_blocks_or_a_precise_result_shorten_the_simulation_of_one_sensor(
+    symbols, blocks, snr_db, rounds, tmp_path, monkeypatch
+):
+    scheme = {"constellation": "64qam", "receiver": "genie", "data_symbols": symbols}
+    scenario = {"sensors": 2, "rounds": 8, "blocks_per_round": blocks, "channel": {"data_snr_db": snr_db}}
+    cophase.simulate(scenario | {"scheme": scheme}, out=tmp_path)
     played = []
     play = Engine.play
     monkeypatch.setattr(Engine, "play", lambda *arguments: played.append(1) or play(*arguments))
     assert "best single sensor" in conclusion_of(tmp_path)
-    assert 4 <= len(played) <= 8
+    assert len(played) == rounds
 
 
 def test_a_receiver_that_fails_on_one_sensor_costs_the_report_only_its_comparison(tmp_path, monkeypatch):
