@@ -108,6 +108,15 @@ def test_a_live_container_is_not_taken_for_the_predecessor_of_another(tmp_path, 
     assert network.node_of(0) is network.named["node-1"]
 
 
+def test_a_sensor_beyond_the_scenarios_does_not_stand_in_for_one_that_is_late(tmp_path):
+    network = Containers(LIGHT | {"rounds": 2}, tmp_path, nodes=3)
+    network.bus.start(Firmware(wanted=[4]))
+    network.bus.run(10)
+    assert network.client.status["waiting_for"] == "1 more sensor"
+    network.start_container(4)
+    assert [segment["sensors"] for segment in network.finish()["segments"]] == [[0, 1, 2, 3, 4]]
+
+
 def test_a_foreign_sensor_is_never_surplus(tmp_path):
     network = Containers(LIGHT | HELD, tmp_path, exact=True)
     network.paused_at(0)

@@ -82,7 +82,13 @@ class Membership:
         wanted, patience_s = self._gathering
         if len(self._roster) and now - self._joined_at > patience_s:
             return 0
-        return max(wanted - len(self._roster), 0)
+        return max(wanted - self._gathered(), 0)
+
+    def _gathered(self) -> int:
+        """The sensors that count towards the first round. One that asked to be an extra stands in for no other."""
+        if self._is_continued:
+            return len(self._roster)
+        return len(self._roster) - self._roster.extras
 
     def is_gathered(self, now: float) -> bool:
         """Whether rounds may begin. Spares and launchers get a little longer if a waiting `start` needs them."""
@@ -141,7 +147,7 @@ class Membership:
         else:
             scheduler.join(sensors)
         self._joined_at = now
-        if len(self._roster) >= self._gathering[0]:
+        if self._gathered() >= self._gathering[0]:
             self._gathering = (0, 0)  # All have come, so one that leaves again is not waited for.
 
     def leave(self, node: str, now: float) -> None:

@@ -29,6 +29,8 @@ class Roster:
 
     def __init__(self, sensors: int = 0) -> None:
         """`sensors` is the scenario's number."""
+        self._sensors = sensors
+        self._extras: set[int] = set()
         self._numbered = sensors
         """The indices below this may each belong to a container."""
         self._nodes: dict[str, _Node] = {}
@@ -41,6 +43,11 @@ class Roster:
 
     def __len__(self) -> int:
         return len(self._owners)
+
+    @property
+    def extras(self) -> int:
+        """How many sensors hold an index beyond the scenario's because they wanted it."""
+        return len(self._extras & self._owners.keys())
 
     def indices_for(self, hello: Hello, expected: Collection[int]) -> list[int]:
         """The free indices that a new node would get.
@@ -80,6 +87,8 @@ class Roster:
         sensors = self.indices_for(hello, expected)
         self._nodes[hello.node] = _Node(sensors, hello, now)
         self._numbered = max([self._numbered, *(index + 1 for index in hello.wanted)])
+        self._extras.difference_update(sensors)
+        self._extras.update(index for index in sensors if index >= self._sensors and index in hello.wanted)
         self._owners |= dict.fromkeys(sensors, hello.node)
         return sensors
 

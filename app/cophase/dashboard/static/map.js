@@ -30,10 +30,17 @@ const lineY = (row, { radius, lines, above }) => LINE_PX * row + (above ? -radiu
 const verb = ({ state }) => (state === "dead" ? "start" : "kill");
 const sensorOf = (element) => network.sensors.find(({ index }) => index === Number(element.closest("[data-sensor]")?.dataset.sensor));
 
+/** As much of the end of a container's name as fits, and at least its last word and number. */
+function tail(container, letters) {
+  const parts = container.split("-");
+  while (parts.length > 2 && parts.join("-").length > letters) parts.shift();
+  return parts.join("-");
+}
+
 /** The lines beside a dot, of about so many letters: its name, and its latest value or what is wrong with it. */
 function captions({ name, container, state, word, values }, letters) {
   const value = values[0];
-  const label = name || (container.length > letters ? container.split("-").slice(-2).join("-") : container);
+  const label = name || tail(container, letters);
   const said = value && `${value.text}${value.wrong ? " ×" : ""}`;
   const both = [state !== "live" && word, said].filter(Boolean).join(": ");
   const isCut = state !== "live" && both.length > letters + 2; // a value is never shown in part
