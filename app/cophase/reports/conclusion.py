@@ -81,7 +81,7 @@ def _verdict(declarations: Declarations, segment: Json, single: SingleSensor) ->
 
 
 def _comparison(declarations: Declarations, segment: Json, single: SingleSensor) -> Element:
-    words = f"The best single sensor has {single.value:.3g} ({single.name}). The network is "
+    words = f"The best single sensor ({single.name}) reaches {single.value:.3g}. The network is "
     return tag("p", words, _verdict(declarations, segment, single), ".", look="comparison")
 
 

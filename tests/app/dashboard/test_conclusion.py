@@ -50,7 +50,7 @@ def said(scenario, folder):
 
 
 def best_of(text):
-    value, name = re.search(r"has (\S+) \((.*)\)\. The network", text).groups()
+    name, value = re.search(r"single sensor \((.*)\) reaches (\S+)\. The network", text).groups()
     return float(value), name
 
 
@@ -64,7 +64,7 @@ def voting(tmp_path):
 def test_votes_on_a_table_are_compared_with_the_truth_and_the_best_column(voting, tmp_path):
     text = conclusion(voting, tmp_path)
     assert text.splitlines()[1] == "Risk 0.25"
-    assert "The best single sensor has 0.25 ('a'). The network is not clearly different" in text
+    assert "The best single sensor ('a') reaches 0.25. The network is not clearly different" in text
     assert "present detected: 3 missed: 1\nabsent false alarms: 1 quiet: 3" in text
 
 
@@ -92,12 +92,12 @@ def test_an_estimate_is_compared_with_the_reading_that_is_nearest_to_the_mean(tm
     (tmp_path / "t.csv").write_text("time,a,b,c,rare\n1,10,21,29,\n2,11,17,32,\n3,1,2,3,2\n")
     scheme = {"kind": "aircomp", "readings": {"path": str(tmp_path / "t.csv")}, "reporting": "ideal"}
     text = conclusion({"sensors": 4, "scheme": scheme}, tmp_path)
-    assert "The best single sensor has 3.33 ('b'). The network is better" in text  # (1² + 3² + 0²) / 3
+    assert "The best single sensor ('b') reaches 3.33. The network is better" in text  # (1² + 3² + 0²) / 3
     assert "Estimates against the truth" in text
 
     events = [{"at_round": 0, "command": "fault", "fault": "invert", "sensors": [1]}]
     text = conclusion({"sensors": 4, "scheme": scheme, "events": events}, tmp_path / "lying")
-    assert "The best single sensor has 60.7 ('a')" in text  # (10² + 9² + 1²) / 3
+    assert "The best single sensor ('a') reaches 60.7" in text  # (10² + 9² + 1²) / 3
 
 
 def test_a_common_message_is_compared_with_the_strongest_link_alone(tmp_path):
@@ -106,7 +106,7 @@ def test_a_common_message_is_compared_with_the_strongest_link_alone(tmp_path):
     text = conclusion(
         {"sensors": 4, "rounds": 4, "blocks_per_round": 256, "scheme": scheme, "channel": channel}, tmp_path
     )
-    alone = float(re.search(r"has ([\d.]+) \(sensor 2\)\. The network is better", text)[1])
+    alone = float(re.search(r"\(sensor 2\) reaches ([\d.]+)\. The network is better", text)[1])
     # BPSK in Rayleigh fading at 0 dB. A block's error rate scatters by 0.12, so the mean of 1,024 does by 0.004.
     assert alone == pytest.approx((1 - np.sqrt(1 / 2)) / 2, abs=0.012)
 
@@ -225,7 +225,7 @@ def test_a_label_names_every_event_near_it_that_can_change_a_measurement(tmp_pat
 def test_a_network_is_worse_than_a_sensor_whose_costly_errors_are_rare(tmp_path):
     scheme = {"kind": "sensing", "p_miss": [0.3, 0.1], "p_false": [0, 0.3], "cost_miss": 4, "fusion": "and"}
     text = said({"sensors": 2, "rounds": 1, "blocks_per_round": 2000, "scheme": scheme}, tmp_path)
-    assert "has 0.35 (sensor 1). The network is worse" in text  # (4·0.1 + 0.3) / 2, against 4·0.37 / 2
+    assert "(sensor 1) reaches 0.35. The network is worse" in text  # (4·0.1 + 0.3) / 2, against 4·0.37 / 2
     detected, missed, false_alarms = map(int, re.findall(r"(?:detected|missed|alarms): (\d+)", text))
     assert (missed / (detected + missed), false_alarms) == (pytest.approx(0.37, abs=0.05), 0)
 
@@ -235,13 +235,13 @@ def test_a_lying_column_is_scored_on_its_lies_but_its_gaps_stay_absent(tmp_path)
     readings = {"path": str(tmp_path / "t.csv"), "truth": "truth", "thresholds": dict.fromkeys("ab", 0.5)}
     events = [{"at_round": 0, "command": "fault", "fault": "invert", "sensors": [0]}]
     scenario = {"sensors": 2, "scheme": {"kind": "sensing", "readings": readings}, "events": events}
-    assert "has 0.25 ('a')" in said(scenario, tmp_path / "run")
+    assert "('a') reaches 0.25." in said(scenario, tmp_path / "run")
 
 
 def test_one_value_stands_for_each_term_of_a_sum(tmp_path):
     (tmp_path / "t.csv").write_text("time,a,b,c\n1,1,2,4\n")
     scheme = {"kind": "aircomp", "function": "sum", "readings": {"path": str(tmp_path / "t.csv")}, "reporting": "ideal"}
-    assert "has 1 ('b')" in said({"sensors": 3, "scheme": scheme}, tmp_path / "run")
+    assert "('b') reaches 1." in said({"sensors": 3, "scheme": scheme}, tmp_path / "run")
 
 
 def test_of_a_rate_that_should_be_high_the_best_sound_sensor_has_the_highest(tmp_path):
@@ -252,7 +252,7 @@ def test_of_a_rate_that_should_be_high_the_best_sound_sensor_has_the_highest(tmp
     ]
     scenario = {"sensors": 4, "rounds": 3, "blocks_per_round": 32, "scheme": {"kind": "reed_solomon"}, "events": events}
     text = said(scenario | {"channel": {"data_snr_db": 15, "pilot_snr_db": 30, "gain_db": [0, 0, -8, 0]}}, tmp_path)
-    assert "(sensor 2). The network is better" in text
+    assert re.search(r"\(sensor 2\) reaches \S+ The network is better", text)
 
 
 def test_a_sensor_alone_has_time_to_lock_even_if_the_segment_is_short(tmp_path):
