@@ -7,10 +7,12 @@ import pytest
 
 import cophase
 from cophase.plugin import Burst, Cophasing, CophasingReceiver, CophasingTransmitter, Transmitter, register_scheme
-from cophase.runs.engine import Engine
-from cophase_channel.rounds.scheduler import RoundScheduler
+from cophase.runs.engine import scripted_rounds
 from cophase_channel.sources import Sources
 
+from support.locks import watched  # noqa: F401
+
+pytestmark = pytest.mark.usefixtures("watched")
 CLEAN = {"pilot_snr_db": 60}
 OVER_THE_AIR = {"kind": "sensing", "reporting": "over_the_air"}
 
@@ -18,8 +20,7 @@ OVER_THE_AIR = {"kind": "sensing", "reporting": "over_the_air"}
 def truth_of(scheme, channel=CLEAN, events=(), blocks=20):
     data = {"sensors": 3, "rounds": 1, "blocks_per_round": blocks, "scheme": scheme, "channel": channel}
     scenario = cophase.load_scenario(data | {"events": [{"at_round": 0, **event} for event in events]})
-    sources = Sources(scenario.inputs)
-    (reception,) = Engine(sources, measures_lock=True).rounds(RoundScheduler.at_start(scenario, sources))
+    (reception,) = scripted_rounds(scenario, Sources(scenario.inputs))
     return reception.truth
 
 

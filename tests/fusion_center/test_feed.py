@@ -1,7 +1,6 @@
 """From the fusion center's feed to the dashboard's memory of a run, with no broker between them."""
 
 from dataclasses import replace
-from functools import partialmethod
 
 import numpy as np
 import pytest
@@ -22,6 +21,7 @@ from cophase_fusion.schemes.cophasing.receiver import CophasingReceiver
 from cophase_fusion.scoring.pooling import Pooler, Stretch
 from cophase_fusion.scoring.tally import Tally
 
+from support.locks import watched  # noqa: F401
 from support.processes import LIGHT
 
 
@@ -78,12 +78,6 @@ def test_a_failing_view_is_reported_and_ends_nothing(monkeypatch):
     monkeypatch.setattr(CophasingReceiver, "view", lambda *_: 1 / 0)
     _, (message,) = fed(LIGHT | {"rounds": 1}, every=1)
     assert (message.panels, message.view_error) == ([], "ZeroDivisionError('division by zero')")
-
-
-@pytest.fixture
-def watched(monkeypatch):
-    """The air works out each sensor's coherence, as it does in a channel server."""
-    monkeypatch.setattr(Engine, "__init__", partialmethod(Engine.__init__, measures_lock=True))
 
 
 @pytest.mark.usefixtures("watched")

@@ -1,12 +1,10 @@
 """The in-process engine: the three roles' cores called in turn, with no broker between them."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from copy import deepcopy
 from dataclasses import replace
 from itertools import groupby
 
 from cophase_channel.air.arithmetic import rows_of
-from cophase_channel.air.bursts import sampled as sampled_bursts
 from cophase_channel.air.medium import Air
 from cophase_channel.rounds.feedback import Delivery, FeedbackLink
 from cophase_channel.rounds.scheduler import RoundScheduler
@@ -15,10 +13,9 @@ from cophase_core.arrays import Samples, stacked
 from cophase_core.config.scenario import Scenario
 from cophase_core.errors import RunFailed
 from cophase_core.factored import FactoredBurst
-from cophase_core.rounds import Burst, Plan, Reception, each_sensor
+from cophase_core.rounds import Burst, Plan, Reception
 from cophase_fusion.pipeline import Outcome, ReceiverPipeline
 from cophase_node.groups import Conditions, Sensor, in_groups
-from cophase_node.nominal import nominal_samples
 from cophase_node.sensor import Broadcast, Members
 
 
@@ -28,9 +25,7 @@ class Engine:
     Where there is feedback, it must `hear` the outcome of each round before it plays the next.
     """
 
-    def __init__(self, sources: Sources, *, measures_lock: bool = False) -> None:
-        """With `measures_lock`, the truth has each sensor's phase as in a live run. That takes time."""
-        self._measures_lock = measures_lock
+    def __init__(self, sources: Sources) -> None:
         self._sources = sources
         self._sensors: dict[int, Sensor] = {}
         self._feedback = FeedbackLink()
@@ -83,13 +78,7 @@ class Engine:
             fresh = set(plan.fresh)
             kept = {index: sensor for index, sensor in self._sensors.items() if index not in fresh}
             self._sensors = {index: kept.get(index) or Sensor(index) for index in active}
-        bursts = self._bursts(air, feedback, foreign)
-        if not self._measures_lock:
-            return air.receive(active, bursts)
-        copies = [deepcopy(burst) for burst in bursts]  # a sensor may use its arrays again
-        sampled = sampled_bursts(copies, air.draw.message, plan.clock.blocks)
-        own = [each for burst in sampled for each in each_sensor(burst, len(burst.samples) // plan.clock.blocks)]
-        return air.with_lock(air.receive(active, copies), own, nominal_samples)
+        return air.receive(active, self._bursts(air, feedback, foreign))
 
     def _bursts(
         self, air: Air, feedback: Sequence[Delivery], foreign: Mapping[int, Burst]
