@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -24,8 +25,12 @@ def nominal_samples(plan: Plan, draw: SourceOutput, sensors: Sequence[int], bloc
     try:
         if not plan.settings.overrides:
             return _symbols(plan, plan.settings, draw, sensors, blocks)
-        own = [_symbols(plan, plan.settings.of(sensor), draw, [sensor], blocks) for sensor in sensors]
-        return np.concatenate(own)
+        parts = []
+        for _, run in groupby(sensors, lambda sensor: id(plan.settings.of(sensor))):
+            alike = list(run)
+            symbols = _symbols(plan, plan.settings.of(alike[0]), draw, alike, blocks)
+            parts.append(np.broadcast_to(symbols, (len(alike), *symbols.shape[1:])))
+        return np.concatenate(parts)
     except Exception:
         return None
 

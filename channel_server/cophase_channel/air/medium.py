@@ -1,6 +1,6 @@
 """The air of one round: pilots down, the sum of the sensors' samples up."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -87,14 +87,14 @@ class Air:
             soundings=self._received_soundings(uplink.soundings.total),
         )
 
-    def with_lock(self, reception: Reception, bursts: Sequence[Burst], nominal: Nominal) -> Reception:
+    def with_lock(self, reception: Reception, bursts: Iterable[Burst], nominal: Nominal) -> Reception:
         """A reception of this air with each sensor's phase in its truth, as the burst of that sensor shows it."""
         frame = self.plan.settings.frame
         if not (reception.active and has_phases(frame)):
             return reception
         ranks = np.array([self.ranks[sensor] for sensor in reception.active], np.int64)
         expected = nominal(self.plan, self.draw, reception.active, measured_blocks(self.plan.clock.blocks))
-        lock = measure_lock(self._links, frame, ranks, bursts, expected)
+        lock = measure_lock(self._links, frame, ranks, list(bursts), expected)
         return replace(reception, truth=replace(reception.truth, **lock._asdict()))
 
     def _noise(self, shape: tuple[int, ...], purpose: str) -> Samples:

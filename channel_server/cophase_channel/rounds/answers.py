@@ -43,7 +43,7 @@ def _indexed(burst: Burst, index: int | None) -> Burst:
 
 def encoded_answer(burst: Burst, sensor: int, round: int) -> bytes:
     """One sensor's burst as an `Uplink`, to be stored."""
-    arrays = {name: part for name, part in vars(Answer.of(burst).arrays).items() if part is not None}
+    arrays = {name: part for name, part in vars(_indexed(burst, None)).items() if part is not None}
     return Uplink.encoded(ticket="stored", round=round, sensors=[sensor], **arrays)
 
 

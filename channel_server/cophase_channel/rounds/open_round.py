@@ -158,11 +158,11 @@ class OpenRound:
         """What the center gets of the answers so far."""
         active = tuple(sorted(self.answers))
         answers = [self.answers[sensor] for sensor in active]
-        bursts = [answer.burst() for answer in answers]
-        reception = self.air.with_lock(self.air.receive(active, bursts_of(answers, self.air)), bursts, nominal)
+        reception = self.air.receive(active, bursts_of(answers, self.air))
+        reception = self.air.with_lock(reception, map(Answer.burst, answers), nominal)
         foreign = [
-            encoded_answer(burst, sensor, self.plan.clock.round)
-            for sensor, burst in zip(active, bursts, strict=True)
-            if sensor in self._foreign
+            encoded_answer(self.answers[sensor].burst(), sensor, self.plan.clock.round)
+            for sensor in self.plan.foreign
+            if sensor in self.answers
         ]
         return replace(reception, foreign_answers=b"".join(foreign))
