@@ -84,7 +84,12 @@ def command_in_words(command: Mapping[str, Any]) -> str:
 
 
 def describe(event: Mapping[str, Any]) -> str:
-    """An event as one line. A command's note comes first, unless the command was refused."""
+    """An event as one line, with its round."""
+    return printable(f"round {event['round']}: ") + event_in_words(event)
+
+
+def event_in_words(event: Mapping[str, Any]) -> str:
+    """An event without its round. A command's note comes first, unless the command was refused."""
     kind = event["event"]
     if kind in ("command", "refused"):
         text = command_in_words(event["command"])
@@ -102,4 +107,4 @@ def describe(event: Mapping[str, Any]) -> str:
             text += " (foreign)"
         if replaced := event.get("replaces_foreign"):
             text += f": cophase's own, in place of foreign {format_sensors(replaced)}"
-    return printable(f"round {event['round']}: {text}")
+    return printable(text)

@@ -112,10 +112,12 @@ def channel_server(
 
     surplus_waits = False
     if in_container and source:
-        values, surplus_waits, note = for_containers(source, parse_assignments(assignments), os.environ)
-        if note:
-            click.echo(f"note: {note}", err=True)
-        scenario = options.load_and_tell(source, values)
+        flags = parse_assignments(assignments)
+        fit = for_containers(source, flags, os.environ)
+        if fit.note:
+            click.echo(f"note: {fit.note}", err=True)
+        scenario = options.load_and_tell(source, fit.values)
+        surplus_waits = fit.surplus_waits
     else:
         scenario = options.chosen_scenario(source, assignments, payload)
     carried = load_payload(scenario, payload)

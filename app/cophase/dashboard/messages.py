@@ -8,7 +8,7 @@ from cophase.runs.event_marks import mark_of
 from cophase_core import limits
 from cophase_core.metrics import Declaration
 from cophase_core.protocol.messages import Count, Index
-from cophase_core.text import describe
+from cophase_core.text import event_in_words
 
 Pairs = tuple[list[float], list[float]]
 Pool = tuple[Count, Count, float, float, float]
@@ -37,7 +37,7 @@ class Event(BaseModel):
 
     @property
     def words(self) -> str:
-        return describe(self.model_dump()).partition(": ")[2][:500]
+        return event_in_words(self.model_dump())[:500]
 
     @property
     def mark(self) -> str:

@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from importlib.metadata import version
 from numbers import Real
 from typing import Literal, NamedTuple
 
@@ -11,6 +10,7 @@ from cophase.replays.gaps import TOLERANCE, Gap, Size, widest_gap
 from cophase_core.corrections import REVISION, Correction
 from cophase_core.protocol.header import Header
 from cophase_core.protocol.numerics import local_numerics
+from cophase_core.protocol.version import own_version
 from cophase_fusion.receiver import FULL_SCALE, Decisions
 from cophase_fusion.runlog.records import NO_DECISIONS, Record, chained
 
@@ -161,7 +161,7 @@ def _changes(header: Header) -> list[str]:
         changes = header.numerics.differences(local_numerics())
     else:
         changes = ["the run does not record its NumPy, Numba and processor"]
-    if header.version != (here := version("cophase")):
+    if header.version != (here := own_version()):
         changes.append(f"cophase was {header.version} and is {here} here")
     elif header.revision != REVISION:
         changes.append(f"the models' revision was {header.revision} and is {REVISION} here")

@@ -11,7 +11,7 @@ from cophase.reports.single_sensor import SingleSensor, main_metric, single_sens
 from cophase.runs.event_marks import mark_of
 from cophase_core.errors import BadInput
 from cophase_core.metrics import Declarations
-from cophase_core.text import describe, format_sensors, note_of, plural
+from cophase_core.text import event_in_words, format_sensors, note_of, plural
 from cophase_fusion.runlog.folder import RunFolder
 
 Json = Mapping[str, Any]
@@ -117,5 +117,5 @@ def _conditions(segment: Json, events: Sequence[Json]) -> str:
     if foreign := segment.get("foreign"):
         remarks.append(f"foreign {format_sensors(foreign)}")
     causes = [event for event in events if 0 < event["round"] == segment["from_round"] and mark_of(event)]
-    remarks += [note_of(event) or describe(event).partition(": ")[2] for event in causes]
+    remarks += [note_of(event) or event_in_words(event) for event in causes]
     return textwrap.shorten(" · ".join(remarks), _LONGEST_CONDITIONS, placeholder=" …")

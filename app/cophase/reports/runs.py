@@ -16,7 +16,7 @@ from cophase.theories import approximate, predict
 from cophase_core.errors import BadInput
 from cophase_core.metrics import Declarations
 from cophase_core.protocol.header import Header
-from cophase_core.text import describe, format_sensors
+from cophase_core.text import event_in_words, format_sensors
 from cophase_fusion import failures
 from cophase_fusion.runlog.folder import SUMMARY, RunFolder
 from cophase_fusion.runlog.outdated import correction_report, describe_correction, missed_corrections
@@ -161,7 +161,7 @@ def events_section(events: Sequence[Json]) -> Element | None:
     later = [event for event in events if event["round"] or event["event"] != "join" or event.get("foreign")]
     if not later:
         return None
-    rows = [(f"{event['round']:,}", describe(event).partition(": ")[2]) for event in later[:_MOST_EVENTS]]
+    rows = [(f"{event['round']:,}", event_in_words(event)) for event in later[:_MOST_EVENTS]]
     listing = tag("div", table(("Round", "Event"), rows, first_number=2), look="events")
     return section("Events", listing, _left_out(len(later), _MOST_EVENTS))
 

@@ -74,14 +74,11 @@ class Listener(Service):
             self._announce(now)
 
     def stop(self) -> None:
-        self.resign()
-        self.done = True
-
-    def resign(self) -> None:
-        """Stop being a launcher, and tell the channel server. Call it in the listener's thread."""
+        """A launcher tells the channel server that it is one no longer."""
         if self.starter:
             self.starter = None
             self.send(self.topics.launcher, to_json({"launcher": False, "name": self._name}))
+        self.done = True
 
     def _announce(self, now: float) -> None:
         self._announced_at = now

@@ -6,7 +6,6 @@ import os
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import asdict, replace
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -24,6 +23,7 @@ from cophase_core.config.sweep import Sweep
 from cophase_core.corrections import REVISION
 from cophase_core.errors import BadInput, RunFailed
 from cophase_core.files.writing import lock, make_writable, write_whole
+from cophase_core.protocol.version import own_version
 from cophase_fusion.runlog.folder import RunFolder
 from cophase_fusion.scoring.tally import Tally
 
@@ -94,7 +94,7 @@ class SweepWriter:
             self._load(grid)
             with self._writing():
                 write_copies(path, grid)
-            header = {"format": FORMAT, "version": version("cophase"), "fingerprint": grid.fingerprint}
+            header = {"format": FORMAT, "version": own_version(), "fingerprint": grid.fingerprint}
             header |= {"revision": self._revision, **header_keys(grid), "scenario": grid.data}
             self.write(HEADER, _json(header))
         except BaseException:

@@ -3,7 +3,6 @@
 import secrets
 from datetime import UTC, datetime
 from functools import cached_property
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any, Literal
 
@@ -17,6 +16,7 @@ from cophase_core.metrics import Declaration
 from cophase_core.model import Model
 from cophase_core.protocol.numerics import Numerics, local_numerics
 from cophase_core.protocol.packets import FileName, Manifest, Payload
+from cophase_core.protocol.version import own_version
 
 
 class Header(Model):
@@ -50,7 +50,7 @@ class Header(Model):
             payload_folder = _payload_folder(scenario, payload)
         return cls(
             id=new_id(),
-            version=version("cophase"),
+            version=own_version(),
             revision=REVISION,
             numerics=local_numerics(),
             scenario=scenario.data(),

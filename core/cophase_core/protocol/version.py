@@ -1,4 +1,4 @@
-"""The release by which a channel server tells cophase's own nodes from foreign ones."""
+"""The installed release, as runs record it and as cophase's own nodes give it."""
 
 from functools import cache
 from importlib.metadata import version
