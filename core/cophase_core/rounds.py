@@ -61,6 +61,8 @@ class Plan:
     readings: LiveSample | None = None
     foreign: tuple[int, ...] = ()
     """The senders that are not this release's own nodes, in rising order."""
+    standby: tuple[int, ...] = ()
+    """The sensors that could transmit, and sleep because the best one sends alone."""
 
     @property
     def drawn_sensors(self) -> int:
@@ -74,6 +76,12 @@ class Plan:
         """The length of a block on the air. A sensor that has joined the run adds its reporting slot at the end."""
         frame = self.settings.frame
         return max(self.settings.air_samples, frame.air_samples + frame.slot_step * max(self.senders, default=0))
+
+    @property
+    def period_s(self) -> float:
+        """The time that passes in each block: its period, or more if its reporting slots do not fit that."""
+        settings = self.settings
+        return max(settings.period_s, settings.air_time_s(self.air_samples) + settings.times.overhead_s)
 
     def same_conditions(self, other: "Plan") -> bool:
         """Whether two rounds differ in their time alone. It is the key of whatever is kept from round to round."""
@@ -184,7 +192,7 @@ class Reception:
     active: tuple[int, ...]
     """The senders that answered, and so are in the samples."""
     samples: Samples
-    """(blocks, rows, samples_up) in noise of unit power. Rows are antennas, or with slots, `active`."""
+    """(blocks, rows, samples_up) in noise of unit power. `Frame.rows` says what the rows are."""
     truth: Truth
     link_budget: LinkBudget
     """Of the `active` sensors."""

@@ -55,8 +55,7 @@ class PayloadReassembler:
         whole = len(bits) // PACKET_BITS
         self._carry = bits[whole * PACKET_BITS :]
         good, new = self.store(np.packbits(bits[: whole * PACKET_BITS]).tobytes())
-        samples = plan.clock.blocks * plan.air_samples
-        self._airtime_s += samples * plan.settings.channel.symbol_period_s
+        self._airtime_s += plan.clock.blocks * plan.settings.air_time_s(plan.air_samples)
         self._tried += whole
         self._good += good
         if plan.clock.round >= self._judged_from:

@@ -102,7 +102,7 @@ def _short_gain_control(settings: Settings, sensors: int) -> list[str]:
     frame = settings.frame
     samples = frame.samples_up * frame.antennas
     if frame.access == "slots":
-        samples = frame.samples_up * sensors
+        samples *= sensors
     if settings.channel.adc_bits is None or frame.access == "ideal" or samples >= _FEWEST_CONVERTED:
         return []
     return [
@@ -112,7 +112,7 @@ def _short_gain_control(settings: Settings, sensors: int) -> list[str]:
 
 
 def _overlapping_slots(settings: Settings) -> list[str]:
-    air_time_s = settings.air_time_s
+    air_time_s = settings.busy_s
     if settings.period_s >= air_time_s * (1 - 1e-9):
         return []
     return [

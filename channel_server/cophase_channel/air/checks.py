@@ -18,9 +18,10 @@ def check_links(settings: Settings, inputs: Inputs, sensors: int) -> None:
     channel = settings.channel
     frame = settings.frame
     block_s = channel.symbol_period_s * frame.air_samples
-    if settings.period_s < block_s * (1 - 1e-9):
-        problem = f"is shorter than a block's {frame.air_samples:,} symbols of pilots, soundings and data"
-        raise BadKey("channel.block_period_s", f"{problem}; use at least {settings.air_time_s:.9g}, or shorter blocks")
+    if frame.turnaround_samples > limits.TURNAROUND_SAMPLES:
+        remedy = f"give it in seconds, and at most {limits.TURNAROUND_SAMPLES * channel.symbol_period_s:g}"
+        raise BadKey("channel.turnaround_s", f"lasts over {limits.TURNAROUND_SAMPLES:,} symbols; {remedy}")
+    _check_block_fits(settings)
     if settings.period_s > _LONGEST_PERIOD * channel.symbol_period_s:
         raise BadKey("channel.block_period_s", f"is over {_LONGEST_PERIOD:g} times channel.symbol_period_s; lower it")
     links = sensors * frame.antennas * channel.taps
@@ -35,6 +36,20 @@ def check_links(settings: Settings, inputs: Inputs, sensors: int) -> None:
             locate(channel.positions, inputs, sensors)
         except BadInput as error:
             raise BadKey("channel.positions", str(error)) from None
+
+
+def _check_block_fits(settings: Settings) -> None:
+    samples = settings.air_samples
+    if settings.scheme.blocks_may_overlap:
+        samples = settings.frame.air_samples
+    overhead_s = settings.times.overhead_s
+    if settings.period_s >= (settings.air_time_s(samples) + overhead_s) * (1 - 1e-9):
+        return
+    symbols = samples - settings.frame.turnaround_samples
+    problem = f"is shorter than a block's {symbols:,} symbols of pilots, soundings and data"
+    if overhead_s:
+        problem += f" with its {overhead_s:.6g} s of sharing, turnarounds and feedback"
+    raise BadKey("channel.block_period_s", f"{problem}; use at least {settings.busy_s:.9g}, or shorter blocks")
 
 
 def _check_plugins(settings: Settings) -> None:

@@ -61,13 +61,14 @@ class RoundEffects:
         length = samples.shape[-1]
         sent = np.empty(samples.shape, np.complex64)
         for row, rank in enumerate(ranks.tolist()):
-            starts = self._frame.samples_down + length * np.maximum(slots[row], 0)
+            starts = self._frame.sounding_start + length * np.maximum(slots[row], 0)
             sent[row] = self._transmit(rank, samples[row], "soundings", starts[:, None] + np.arange(length))
         return sent
 
     def block_times(self, rank: int) -> Labels:
         """(n,): the sample times of a sender's pilots, soundings and data, in rising order."""
-        return np.concatenate([np.arange(self._frame.data_start), self._data_times(rank, self._frame.samples_up)])
+        pilots = np.arange(self._frame.samples_down)
+        return np.concatenate([pilots, self._sounding_times(), self._data_times(rank, self._frame.samples_up)])
 
     def link_factors(self, rank: int) -> Samples:
         """(blocks, antennas, n): the factor on a sender's link at its `block_times`."""
@@ -80,14 +81,15 @@ class RoundEffects:
         return np.broadcast_to(factors, (self._plan.clock.blocks, self._frame.antennas, len(times)))
 
     def receive_data(self, samples: Samples, ranks: Labels) -> Samples:
-        """What the center makes of (blocks, rows, n) data. The rows are antennas, or the slots of the `ranks`."""
+        """What the center makes of (blocks, rows, n) data. With slots, the rows are those of the `ranks` in turn."""
         if not self.act_on("receive"):
             return samples
         count = samples.shape[-1]
         if self._frame.access == "shared":
             return self._receive(samples, "data", None, self._frame.data_start + np.arange(count))
-        for row, rank in enumerate(ranks.tolist()):
-            slot = samples[:, row : row + 1]
+        antennas = self._frame.antennas
+        for place, rank in enumerate(ranks.tolist()):
+            slot = samples[:, place * antennas : (place + 1) * antennas]
             slot[:] = self._receive(slot, "data", self._plan.senders[rank], self._data_times(rank, count))
         return samples
 
@@ -95,9 +97,11 @@ class RoundEffects:
         """What the center makes of (blocks, slots, symbols) soundings, which reach its first antenna in a row."""
         if not self.act_on("receive"):
             return soundings
-        times = np.arange(self._frame.samples_down, self._frame.data_start)
         in_a_row = soundings.reshape(len(soundings), 1, -1)
-        return self._receive(in_a_row, "soundings", None, times).reshape(soundings.shape)
+        return self._receive(in_a_row, "soundings", None, self._sounding_times()).reshape(soundings.shape)
+
+    def _sounding_times(self) -> Labels:
+        return np.arange(self._frame.sounding_start, self._frame.data_start)
 
     def _data_times(self, rank: int, count: int) -> Labels:
         first = self._frame.data_start + int(self._slot_delays[rank])

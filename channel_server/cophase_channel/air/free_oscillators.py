@@ -82,6 +82,8 @@ class FreeOscillators(Oscillators):
         self._plan = plan
         self._running = running
         self._course = running.course.during(clock)
+        if plan.settings.channel.oscillator_sleeps:
+            self._course[0] = clock.rng("waking phase").random((plan.drawn_sensors, clock.blocks))[running.sensors]
         self.offsets = self._course[1]
         self._noise = np.empty((len(plan.senders), clock.blocks, 4))
         """The phase noise at the borders. With that fixed, each part of a block can be drawn alone."""

@@ -42,4 +42,5 @@ class GainChanges:
         if self._frame.access == "shared":
             self._sum += change
         else:
-            self._sum[:, row] = change[:, 0]
+            antennas = self._frame.antennas
+            self._sum[:, row * antennas : (row + 1) * antennas] = change

@@ -16,14 +16,15 @@ def interference(plan: Plan, active: tuple[int, ...]) -> Samples:
     apart in time, so each gets a waveform of its own.
     """
     frame = plan.settings.frame
-    rows = list(active)
+    slots = np.repeat(np.array(active, int), frame.antennas)
     if frame.access == "shared":
-        rows = list(range(frame.antennas))
+        slots = np.zeros(frame.antennas, int)
+    rows = (slots * frame.antennas + np.arange(len(slots)) % frame.antennas).tolist()
     drawn = max(rows, default=-1) + 1
     phases = plan.clock.rng("interferer phase").random((drawn, plan.clock.blocks))
     gains = phasor_from_cycles(phases)[rows] * _is_on(plan)
     level = amplitude(plan.settings.channel.interferer_inr_db)
-    arriving: Samples = gains[..., None] * level * _data_waveform(plan, rows)
+    arriving: Samples = gains[..., None] * level * _data_waveform(plan, slots.tolist())
     return arriving.swapaxes(0, 1)
 
 
@@ -42,15 +43,15 @@ def sounding_interference(plan: Plan) -> Samples:
     return arriving.reshape(clock.blocks, frame.sounding_slots, -1)
 
 
-def _data_waveform(plan: Plan, rows: list[int]) -> Samples:
-    """A waveform of unit power that broadcasts to (rows, blocks, samples)."""
+def _data_waveform(plan: Plan, slots: list[int]) -> Samples:
+    """A waveform of unit power that broadcasts to (rows, blocks, samples), given the slot of each row."""
     frame = plan.settings.frame
     if plan.settings.channel.interferer == "tone":
         return _tone(plan, 0, frame.samples_up)
     rng = plan.clock.rng("interferer")
     if frame.access == "shared":
         return complex_normal(rng, (1, plan.clock.blocks, frame.samples_up))
-    return complex_normal(rng, (max(rows, default=-1) + 1, plan.clock.blocks, frame.samples_up))[rows]
+    return complex_normal(rng, (max(slots, default=-1) + 1, plan.clock.blocks, frame.samples_up))[slots]
 
 
 def _is_on(plan: Plan) -> Flags:

@@ -26,7 +26,7 @@ class LinkSetup:
         if not at_once:
             self.slot_delays = np.array(plan.senders, int) * frame.slot_step
         self.sounding_delays = frame.sounding_symbols * np.append(np.arange(frame.sounding_slots), 0)
-        """The samples from the end of the pilots to each sounding slot. The last is for slot −1, which is none."""
+        """The samples from the first sounding slot to each. The last is for slot −1, which is none."""
         self.timing_offsets: Reals | None = None
         """(senders,) in symbols, or None if no sensor is late."""
         if any(effect.name == "timing" for effect in self.gains.effects):

@@ -143,7 +143,7 @@ class Links:
         """(ranks, blocks, n) radiated soundings in their (ranks, blocks) slots at the first antenna, without noise."""
         length = samples.shape[-1]
         delays = self.setup.sounding_delays.take(slots)
-        phasors = self._oscillators.phasors(ranks, self._frame.samples_down, length, delays)
+        phasors = self._oscillators.phasors(ranks, self._frame.sounding_start, length, delays)
         if phasors is not None:
             samples = product(samples, phasors)
         return self._paths.soundings(ranks, samples[:, :, None], delays)[:, :, 0]

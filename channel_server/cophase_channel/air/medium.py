@@ -109,8 +109,10 @@ class Air:
         if frame.access == "shared":
             samples = self._noise((clock.blocks, frame.antennas, frame.samples_up), "noise")
         else:
-            slots = self._noise((max(active, default=-1) + 1, clock.blocks, frame.samples_up), "noise")
-            samples = np.ascontiguousarray(slots[list(active)].swapaxes(0, 1))
+            drawn = max(active, default=-1) + 1
+            slots = self._noise((drawn, clock.blocks, frame.antennas * frame.samples_up), "noise")
+            samples = np.ascontiguousarray(rows_of(slots, active).swapaxes(0, 1))
+            samples = samples.reshape(clock.blocks, frame.rows(len(active)), frame.samples_up)
         if self.plan.settings.channel.interferer != "none":
             samples += interference(self.plan, active)
         return samples

@@ -43,7 +43,7 @@ class Paths(ABC):
     def soundings(self, ranks: Labels, sent: Samples, delays: Labels) -> Samples:
         """(ranks, blocks, 1, n) samples through the taps of the first antenna.
 
-        They begin (ranks, blocks) `delays` samples after the pilots end.
+        They begin (ranks, blocks) `delays` samples after the first sounding slot.
         """
 
     @abstractmethod
@@ -108,7 +108,7 @@ class MovingPaths(Paths):
         return heard
 
     def soundings(self, ranks: Labels, sent: Samples, delays: Labels) -> Samples:
-        times = self._frame.samples_down + np.arange(sent.shape[-1])[None]
+        times = self._frame.sounding_start + np.arange(sent.shape[-1])[None]
         taps = self._fading.taps_at(ranks, times, delays)
         arriving = np.zeros(sent.shape, np.complex64)
         _add_echoes(arriving, (tap[:, :, :1] for tap in taps), scaled(sent, self._gains.up[ranks]))

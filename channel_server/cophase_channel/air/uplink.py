@@ -14,7 +14,7 @@ from cophase_channel.air.gain_sum import GainSum
 from cophase_channel.air.links import Arrival, Links
 from cophase_channel.air.soundings import SoundingSum
 from cophase_channel.air.superposition import energies, superimpose
-from cophase_core.arrays import Labels, Reals
+from cophase_core.arrays import Labels, Reals, Samples
 from cophase_core.buffers import temporary_zeros
 from cophase_core.config.frame import Frame
 from cophase_core.factored import FactoredBurst
@@ -24,7 +24,7 @@ from cophase_core.rounds import Burst, Plan, SourceOutput, Truth
 class UplinkSum:
     """Adds one burst for each active sensor, in sensor order so that rounding repeats.
 
-    A slice of `rows` picks some of the active sensors. With `slots` or `ideal` access, they are also rows of `total`.
+    A slice of `rows` picks some of the active sensors. With `slots` or `ideal` access, each has its own in `total`.
     """
 
     def __init__(self, plan: Plan, links: Links, ranks: Labels, message: Labels) -> None:
@@ -37,9 +37,7 @@ class UplinkSum:
         self._message = message
         self._added = 0
 
-        rows = active
-        if frame.access == "shared":
-            rows = frame.antennas
+        rows = frame.rows(active)
         self.total = temporary_zeros((blocks, rows, frame.samples_up))
         self._gain = np.zeros((blocks, rows, frame.streams), np.complex64)
         self._phasors = np.zeros(active, np.complex64)
@@ -166,10 +164,11 @@ class UplinkSum:
         return arrival
 
     def _add_in_slots(self, rows: slice, group: BurstGroup) -> Arrival:
-        """Put each sender's data through its link into a row of its own."""
-        arriving = np.zeros(group.samples[:, :, None].shape, np.complex64)
+        """Put each sender's data through its link into rows of its own."""
+        senders, blocks, count = group.samples.shape
+        arriving = np.zeros((senders, blocks, self._frame.antennas, count), np.complex64)
         arrival = self._links.uplink(arriving, self._ranks[rows], group.samples)
-        self.total[:, rows] = arriving[:, :, 0].swapaxes(0, 1)
+        self._by_sensor(self.total)[rows] = arriving
         self._add_gains(rows, group, arrival)
         return arrival
 
@@ -193,7 +192,11 @@ class UplinkSum:
             for own in gains:
                 self._gain += own
         else:
-            self._gain[:, rows] += gains[:, :, 0].swapaxes(0, 1)
+            self._by_sensor(self._gain)[rows] += gains
+
+    def _by_sensor(self, by_row: Samples) -> Samples:
+        """An (active, blocks, antennas, n) view of (blocks, rows, n) values, where each sensor has rows of its own."""
+        return by_row.reshape(len(by_row), len(self._ranks), self._frame.antennas, -1).swapaxes(0, 1)
 
 
 def sums_gains(frame: Frame, links: Links) -> bool:

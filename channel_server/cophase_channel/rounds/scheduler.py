@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 from cophase_channel.air.checks import check_links
 from cophase_channel.rounds.command_queue import CommandQueue
 from cophase_channel.rounds.foreign_faults import needs_the_sensor, refusal
+from cophase_channel.rounds.selection import Selection
 from cophase_channel.rounds.sensor_states import SensorStates, Trigger
 from cophase_channel.sources import Sources
 from cophase_core import limits
@@ -48,6 +49,7 @@ class RoundScheduler:
         self._first_block = 0
         self._payload_offset = 0
         self.sensors = SensorStates()
+        self._selection = Selection(scenario.seed, sources.inputs)
         self._pause_at: int | None = None
         self.stopped = False
         self._pace: Pace | None = None
@@ -298,13 +300,21 @@ class RoundScheduler:
 
     @property
     def senders(self) -> tuple[int, ...]:
-        return tuple(sorted(self.sensors.able_to_send))
+        return tuple(sorted(self.sensors.able_to_send.difference(self._standby(self.settings))))
+
+    def _standby(self, settings: Settings) -> tuple[int, ...]:
+        if not settings.scheme.best_sends_alone:
+            return ()
+        return self._selection.standby(settings, self.sensors.able_to_send)
 
     @property
     def answering(self) -> tuple[int, ...]:
         """The senders, without those whose fault will keep them from ever answering in time."""
         able = self.sensors.able_to_send
-        return tuple(sorted(able - self.sensors.will_time_out(able, self.scenario.deadline_s)))
+        answering = able - self.sensors.will_time_out(able, self.scenario.deadline_s)
+        if self.settings.scheme.best_sends_alone:
+            answering.difference_update(self._selection.standby(self.settings, answering))
+        return tuple(sorted(answering))
 
     @property
     def pace(self) -> float | None:
@@ -349,7 +359,7 @@ class RoundScheduler:
 
     def seek(self, round: int, first_block: int) -> None:
         """Go on from a later round, as if the rounds before it had been played with no further event."""
-        self.sensors.take_part(self.scenario.deadline_s)
+        self.sensors.take_part(self.scenario.deadline_s, self._standby(self.settings))
         self.round = round
         self._first_block = first_block
 
@@ -377,20 +387,22 @@ class RoundScheduler:
         foreign = self.sensors.foreign
         if foreign:
             self._clear_impossible_faults(settings, clock.round)
-        senders, fresh = self.sensors.take_part(self.scenario.deadline_s)
+        standby = self._standby(settings)
+        senders, fresh = self.sensors.take_part(self.scenario.deadline_s, standby)
         faults = self.sensors.faults
         own = {}
         if faults:
             own = {sensor: faults[sensor] for sensor in sorted(faults.keys() & senders)}
         return Plan(
-            clock,
-            settings,
-            senders,
-            fresh,
-            own,
-            payload_offset,
-            self.sample_readings(),
-            tuple(sorted(foreign.keys() & senders)),
+            clock=clock,
+            settings=settings,
+            senders=senders,
+            fresh=fresh,
+            faults=own,
+            payload_offset=payload_offset,
+            readings=self.sample_readings(),
+            foreign=tuple(sorted(foreign.keys() & senders)),
+            standby=standby,
         )
 
     def _blocks(self) -> int:

@@ -128,11 +128,11 @@ class SensorStates:
         """Those among the sensors whose fault rules out meeting the deadline."""
         return {sensor for sensor, fault in self.faults.items() if sensor in sensors and fault.misses(deadline_s)}
 
-    def take_part(self, deadline_s: float) -> tuple[tuple[int, ...], tuple[int, ...]]:
-        """Put all who can send into a new round. Returns them, and those of them that begin afresh."""
-        senders = self.able_to_send
+    def take_part(self, deadline_s: float, standby: Iterable[int] = ()) -> tuple[tuple[int, ...], tuple[int, ...]]:
+        """Put all who can send, but for the `standby`, into a new round. Returns them, and those that begin afresh."""
+        senders = self.able_to_send.difference(standby)
         fresh = senders & self._joined
         self.trigger(Trigger.PLAN, fresh)
         self.suspended |= self.will_time_out(senders, deadline_s)
-        self.trigger(Trigger.SIT_OUT, self.muted | self.suspended)
+        self.trigger(Trigger.SIT_OUT, self.muted.union(self.suspended, standby))
         return tuple(sorted(senders)), tuple(sorted(fresh))

@@ -116,11 +116,23 @@ class Radio(Model):
         None,
         gt=0,
         le=1e6,
-        description="Seconds from the start of one block to the start of the next. Default: the block's air time.",
+        description="Seconds from the start of one block to the start of the next. Default: no pause between them.",
     )
     feedback_loss: Annotated[float, ADDED, needs.FEEDBACK] = Field(
         0, ge=0, le=1, description="The probability that a sensor misses the feedback on a block."
     )
+    turnaround_s: Annotated[float, ADDED, needs.LISTENING] = Field(
+        0,
+        ge=0,
+        le=1e3,
+        description="Seconds that a radio takes to switch between listening and sending. A block has two such gaps: "
+        "after the pilots, and after the data.",
+    )
+
+    @property
+    def turnaround_samples(self) -> int:
+        """The turnaround in whole samples, as oscillators and fading get it."""
+        return round(min(self.turnaround_s / self.symbol_period_s, 2**53))
 
     @property
     def offset_spread(self) -> float:
@@ -180,6 +192,11 @@ class Channel(Radio):
         ge=0,
         le=180,
         description="For free-running oscillators: each starts at a phase that is uniform within ± this many degrees.",
+    )
+    oscillator_sleeps: Annotated[bool, ADDED, RADIO, needs.FREE] = Field(
+        False,
+        description="For free-running oscillators: whether each is switched off between blocks, and wakes at a random "
+        "phase.",
     )
     cfo_redraw: Annotated[Literal["never", "block"], RADIO, needs.OFFSETS, needs.TIME_TO_TURN] = Field(
         "never", description="Whether the frequency offsets are drawn once per run (`never`) or anew for every `block`."
@@ -250,6 +267,12 @@ class Channel(Radio):
         ge=1,
         le=limits.FEEDBACK_DELAY,
         description="The number of rounds until the center's feedback on a round reaches the sensors.",
+    )
+    feedback_rate_bps: Annotated[float | None, ADDED, needs.FEEDBACK] = Field(
+        None,
+        ge=1e-3,
+        le=1e12,
+        description="The bit rate of the center's feedback, in bits per second. Default: it takes no time.",
     )
 
     timing_offset: Annotated[

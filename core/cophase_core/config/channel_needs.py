@@ -72,6 +72,7 @@ def _is_between_symbols(channel: "Channel", _: "Settings") -> bool:
 
 LINK = _unless_read(RADIO.otherwise, RADIO.holds)
 PILOTS = _unless_read("where the sensors hear no pilots", lambda _, settings: settings.frame.samples_down)
+LISTENING = _unless_read("where the sensors never listen", lambda _, settings: settings.times.turnarounds_s)
 FEEDBACK = Needs("without feedback, such as that of scheme.sync", lambda _, settings: settings.frame.feedback)
 
 CARRIER = _unless_read("on the metrics without `cfo_ppm`, `drift_ppm` or free oscillators that wander", _uses_carrier)

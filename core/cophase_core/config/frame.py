@@ -32,6 +32,8 @@ class Lane(NamedTuple):
 
     name: str
     width: int
+    bits: int
+    """What its numbers take on the air, all together."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +49,7 @@ class Frame:
         antennas: The number of antennas at the fusion center. It need not be that of the streams.
         streams: Columns of the weights that a sensor reports, and so of the true gain.
         access: `shared` sums the sensors. With `slots` they send one after another, and with `ideal` over perfect
-            links. Only `shared` can have several antennas.
+            links. `ideal` has one antenna.
         source: The registered source of what the sensors have to say.
         observed: Values that each sensor observes for itself.
         reveals: A further field of `Truth` that the air works out, for a receiver that `needs_truth`.
@@ -66,6 +68,7 @@ class Frame:
         tone_samples: The pilots after the guard from which `sync` and `cfo_tracking` work. All of them by default. Make
             them 1.
         lanes: Leave this out. cophase uses it to add the feedback of `sync` before the scheme's own.
+        turnaround_samples: Leave this out. cophase uses it for the silence after the pilots.
     """
 
     samples_up: int
@@ -87,6 +90,7 @@ class Frame:
     guard_samples: int = 0
     tone_samples: int | None = None
     lanes: tuple[Lane, ...] = ()
+    turnaround_samples: int = 0
 
     def why_invalid(self) -> str | None:
         """What is wrong with a field, if anything. A plug-in's frame has passed no other check."""
@@ -110,7 +114,7 @@ class Frame:
             return f"pilot_antennas={self.pilot_antennas}; give at most its {self.antennas} antennas"
         if self.tone.stop > len(self.pilots) or (self.guard_samples and self.tone_length < 1):
             return f"a guard and a tone that do not fit its {len(self.pilots)} pilots; shorten them"
-        if self.antennas > 1 and self.access != "shared":
+        if self.antennas > 1 and self.access == "ideal":
             problem = f"antennas={self.antennas} with access={self.access!r}, which reaches one antenna"
             return f"{problem}; give antennas=1, or access='shared'"
         if self.sounding_slots and not self.sounding_symbols:
@@ -138,9 +142,14 @@ class Frame:
         return int(self.tone.stop - self.tone.start)
 
     @cached_property
+    def sounding_start(self) -> int:
+        """The sample of a block at which the uplink begins."""
+        return self.samples_down + self.turnaround_samples
+
+    @cached_property
     def data_start(self) -> int:
         """The sample of a block at which the data begins."""
-        return self.samples_down + self.sounding_slots * self.sounding_symbols
+        return self.sounding_start + self.sounding_slots * self.sounding_symbols
 
     @cached_property
     def air_samples(self) -> int:
@@ -154,9 +163,16 @@ class Frame:
             return self.samples_up
         return 0
 
-    def with_lane(self, name: str, width: int) -> Self:
+    def rows(self, active: int) -> int:
+        """The rows of a block's samples at the center: its antennas, or those for one active sensor after another."""
+        if self.access == "shared":
+            return self.antennas
+        return active * self.antennas
+
+    def with_lane(self, name: str, width: int, bits_each: int = 32) -> Self:
         """This frame with so many more numbers of feedback, before the scheme's own."""
-        return replace(self, feedback=self.feedback + width, lanes=(*self.lanes, Lane(name, width)))
+        lane = Lane(name=name, width=width, bits=width * bits_each)
+        return replace(self, feedback=self.feedback + width, lanes=(*self.lanes, lane))
 
     def lane(self, name: str) -> slice:
         """The columns of the feedback that belong to the lane of that name."""

@@ -28,6 +28,7 @@ class Scheme(Model):
         why_no_sync: For a scheme that co-phases and cannot have the key `sync`: what that does, and why this is not
             enough.
         carried_only_with_sync: Keys that it takes over from another scheme only if `sync` is then on.
+        blocks_may_overlap: Whether reporting slots that do not fit the block period are only warned of.
     """
 
     kind: str
@@ -41,6 +42,7 @@ class Scheme(Model):
     public_facts: ClassVar[frozenset[str]] = frozenset()
     why_no_sync: ClassVar[str] = ""
     carried_only_with_sync: ClassVar[frozenset[str]] = frozenset()
+    blocks_may_overlap: ClassVar[bool] = True
 
     @model_validator(mode="before")
     @classmethod
@@ -62,6 +64,25 @@ class Scheme(Model):
     def loop_keys(self) -> list[str]:
         """The keys by which a sensor runs its part of `sync`. There are none while that is off."""
         return []
+
+    def keys_for_the_server(self) -> set[str]:
+        """The keys on which a sensor must not act, so that it is not told them."""
+        return set()
+
+    @property
+    def adds_up_in_the_air(self) -> bool:
+        """False for a baseline, whose sensors need not agree in phase."""
+        return True
+
+    @property
+    def best_sends_alone(self) -> bool:
+        """Whether only the sensor with the highest mean gain takes part in a round, while the others stand by."""
+        return False
+
+    @property
+    def broadcasts_message(self) -> bool:
+        """Whether a block begins with one sensor sending the message to the others."""
+        return False
 
     def with_default_slots(self, sensors: int) -> Self:
         """These settings with the number of sounding slots fixed, for a run that starts with so many sensors."""

@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Annotated, Any
 
@@ -10,6 +11,7 @@ from pydantic import BeforeValidator, Field, SerializeAsAny, ValidationError
 
 from cophase_core import limits
 from cophase_core.arrays import Reals
+from cophase_core.config.block_times import BlockTimes
 from cophase_core.config.channel import Channel, Radio, oscillator_defaults
 from cophase_core.config.epochs import Epoch, OscillatorRates, Rates
 from cophase_core.config.frame import Frame
@@ -78,7 +80,14 @@ class Settings(Model):
 
     @cached_property
     def frame(self) -> Frame:
-        return checked_frame(self.scheme.kind, self.scheme.frame_with_sync, "scheme.kind")
+        frame = checked_frame(self.scheme.kind, self.scheme.frame_with_sync, "scheme.kind")
+        if frame.samples_down and self.channel.turnaround_samples:
+            return replace(frame, turnaround_samples=self.channel.turnaround_samples)
+        return frame
+
+    @cached_property
+    def times(self) -> BlockTimes:
+        return BlockTimes.of(self.scheme, self.frame, self.channel)
 
     @property
     def last_slot_delay(self) -> int:
@@ -90,9 +99,14 @@ class Settings(Model):
         """The length of a block on the air, with all its reporting slots."""
         return self.frame.air_samples + self.last_slot_delay
 
+    def air_time_s(self, air_samples: int) -> float:
+        """The seconds of pilots, soundings and data in a block of so many samples."""
+        return (air_samples - self.frame.turnaround_samples) * self.channel.symbol_period_s
+
     @property
-    def air_time_s(self) -> float:
-        return self.air_samples * self.channel.symbol_period_s
+    def busy_s(self) -> float:
+        """The seconds that a block takes, with all its parts but the sleep."""
+        return self.air_time_s(self.air_samples) + self.times.overhead_s
 
     @property
     def metrics(self) -> tuple[str, ...]:
@@ -124,7 +138,7 @@ class Settings(Model):
     @property
     def period_s(self) -> float:
         """The time from the start of one block to that of the next."""
-        return self.channel.period_s(self.air_samples)
+        return self.channel.block_period_s or self.busy_s
 
     @cached_property
     def rates(self) -> Rates | None:
@@ -169,11 +183,13 @@ class Settings(Model):
     def radio(self) -> Radio:
         """The channel's keys that sensors and receivers are told.
 
-        Those added after release 0.1.0 serve feedback loops. Other schemes are not told them, so old nodes work.
+        Those added after release 0.1.0 go only to the schemes that need them, so that old nodes work.
         """
         keys = (key for key, field in Radio.model_fields.items() if self.frame.feedback or ADDED not in field.metadata)
         values = {key: getattr(self.channel, key) for key in keys}
-        if self.frame.feedback and self.channel.runs_free and self.last_slot_delay:
+        if self.frame.turnaround_samples:
+            values["turnaround_s"] = self.channel.turnaround_s
+        if self.frame.feedback and (self.times.overhead_s or (self.channel.runs_free and self.last_slot_delay)):
             values["block_period_s"] = self.period_s  # which the frame alone does not show
         return Radio(**values)
 
@@ -194,9 +210,13 @@ class Settings(Model):
         scheme = self.data["scheme"]
         radio = self.radio.model_dump(mode="json")
         kept = without_added_defaults(self.scheme, scheme)
+        for key in self.scheme.keys_for_the_server():
+            kept.pop(key, None)
         loop = {key: scheme[key] for key in self.scheme.loop_keys()}
         if not loop:
             radio = without_added_defaults(self.radio, radio)
+        if not self.channel.turnaround_s:
+            radio.pop("turnaround_s", None)
         return {"scheme": kept | loop, "radio": radio}
 
     @property

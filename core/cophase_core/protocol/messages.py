@@ -175,6 +175,7 @@ class RoundSamples(RoundMessage, ServerMessage):
     active: list[Index]
     faults_json: bytes
     foreign: list[Index]
+    standby: list[Index]
     foreign_answers: bytes
     payload_offset: Count
     readings_json: bytes = b"null"

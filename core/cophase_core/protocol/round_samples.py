@@ -31,6 +31,7 @@ def pack(reception: Reception, epoch: str, checkpoint: Checkpoint) -> bytes:
         active=list(reception.active),
         faults_json=_FAULTS.dump_json(dict(plan.faults)),
         foreign=list(plan.foreign),
+        standby=list(plan.standby),
         foreign_answers=reception.foreign_answers,
         payload_offset=plan.payload_offset,
         readings_json=to_json(plan.readings),
@@ -68,9 +69,7 @@ def unpack(message: RoundSamples) -> tuple[Reception, Checkpoint]:
         raise Malformed("the roster is out of order")
     frame = settings.frame
     blocks = message.blocks
-    rows = len(active)
-    if frame.access == "shared":
-        rows = frame.antennas
+    rows = frame.rows(len(active))
     expect_array("samples", message.samples, "<c8", (blocks, rows, frame.samples_up))
     expect_array("message", message.message, "|u1 <u2", (blocks, frame.message_symbols))
     expect_array("gain", message.gain, "<c8", (blocks, rows, frame.streams))
@@ -100,6 +99,7 @@ def unpack(message: RoundSamples) -> tuple[Reception, Checkpoint]:
         payload_offset=message.payload_offset,
         readings=readings,
         foreign=tuple(message.foreign),
+        standby=tuple(message.standby),
     )
     truth = Truth(**{field.name: getattr(message, field.name) for field in fields(Truth)})
     budget = LinkBudget._make(message.link_budget)

@@ -8,10 +8,12 @@ from pydantic import Field, field_validator
 from cophase_core import registry
 from cophase_core.config.frame import Frame
 from cophase_core.dsp.constellations import ConstellationSpec, constellation
+from cophase_core.schemes.cooperation import Cooperative
+from cophase_core.schemes.sharing import CommonMessage
 from cophase_core.schemes.sync import Synchronised
 
 
-class Cophased(Synchronised):
+class Cophased(CommonMessage, Synchronised):
     """What co-phasing with one stream and with several have in common."""
 
     constellation: ConstellationSpec = Field("16qam", description="The symbol alphabet: a name, or a list of points.")
@@ -45,7 +47,7 @@ class Cophased(Synchronised):
         return self.receiver == "genie"
 
 
-class Cophasing(Cophased):
+class Cophasing(Cophased, Cooperative):
     """All sensors send the same symbols, each turned against the phase of its own channel."""
 
     kind: str = "cophasing"

@@ -13,13 +13,14 @@ from cophase_core.dsp.constellations import ConstellationSpec, constellation
 from cophase_core.dsp.ofdm import spread, to_time, weakest_comb, zadoff_chu
 from cophase_core.errors import BadKey
 from cophase_core.model import ADDED
+from cophase_core.schemes.sharing import CommonMessage
 from cophase_core.schemes.sync import LOOP_KEYS, Synchronised
 from cophase_core.schemes.tracking import AddedTracking
 
 _TONE = Needs("without `sync` or `cfo_tracking`", lambda scheme, _: scheme.has_tone)
 
 
-class Ofdm(Synchronised):
+class Ofdm(CommonMessage, Synchronised):
     """All sensors spread the same symbols over all subcarriers, then overwrite one comb with pilots."""
 
     kind: str = "ofdm"

@@ -10,6 +10,7 @@ from cophase_core.config.needs import Needs
 from cophase_core.dsp.constellations import Constellation, constellation
 from cophase_core.dsp.galois import GaloisField, galois_field
 from cophase_core.errors import BadKey, short_repr
+from cophase_core.schemes.sharing import CommonMessage
 from cophase_core.schemes.sync import Synchronised
 from cophase_core.schemes.tracking import AddedTracking
 
@@ -26,7 +27,7 @@ Dimensions = Annotated[tuple[Annotated[int, Field(ge=1, strict=True)], ...], Fie
 _COPHASED = Needs("without `cophased`", lambda scheme, _: scheme.cophased)
 
 
-class ReedSolomon(Synchronised):
+class ReedSolomon(CommonMessage, Synchronised):
     """All sensors send the same codeword, one a block, on QAM with a point for each field element."""
 
     kind: str = "reed_solomon"

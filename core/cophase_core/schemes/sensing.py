@@ -389,7 +389,7 @@ class Sensing(Synchronised):
         """`optimal` takes a loop's sensors to hold their phase through a block."""
         if not (self.needs_truth and self.synchronises):
             return []
-        phase_variance, _ = channel.phase_diffusion(self._block_samples(channel) * channel.symbol_period_s)
+        phase_variance, _ = channel.phase_diffusion(self.coherent_samples(channel) * channel.symbol_period_s)
         strays = {
             "cfo_ppm": self._offsets_turn(channel) and not self.cfo_tracking,
             "phase_noise_hz": phase_variance > _UNNOTICED_RAD2,
@@ -413,7 +413,7 @@ class Sensing(Synchronised):
         ]
 
     def _offsets_turn(self, channel: Channel) -> bool:
-        return channel.offset_spread * self._block_samples(channel) >= _UNNOTICED_CYCLES
+        return channel.offset_spread * self.coherent_samples(channel) >= _UNNOTICED_CYCLES
 
     def share_on_air(self, sensors: int) -> float | None:
         always_sends = self.reporting != "ideal" and self.readings is None and not self.has_empty_slots

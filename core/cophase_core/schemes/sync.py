@@ -24,6 +24,8 @@ SYNC_LANE = "sync"
 _SETTLING_REPORTS = 300
 """`calibrated` locks in tens of reports, and needs about a hundred more after a false start."""
 _SETTLING_TIME_CONSTANTS = 12
+_UNROUNDED_BITS = 8
+"""What a phase that is fed back without `feedback_bits` counts as, for its time on the air."""
 _CALIBRATED = Needs.choice("sync", "calibrated")
 
 
@@ -86,7 +88,13 @@ class Synchronised(FrequencyTracking):
             return frame
         slot_samples = frame.guard_samples + self.sounding_symbols
         frame = replace(frame, sounding_slots=self._slots, sounding_symbols=slot_samples)
-        return frame.with_lane(SYNC_LANE, self._slots)
+        return frame.with_lane(SYNC_LANE, self._slots, self._report_bits)
+
+    @property
+    def _report_bits(self) -> int:
+        if self.sync == "one_bit":
+            return 1
+        return self.feedback_bits or _UNROUNDED_BITS
 
     @property
     def _slots(self) -> int:

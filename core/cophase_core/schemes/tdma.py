@@ -9,15 +9,15 @@ from cophase_core.arrays import Labels
 from cophase_core.config.channel_needs import has_offsets
 from cophase_core.config.frame import Frame
 from cophase_core.config.needs import Needs
-from cophase_core.config.scheme import Scheme
 from cophase_core.model import ADDED
 from cophase_core.rounds import Clock
+from cophase_core.schemes.sharing import CommonMessage
 from cophase_core.schemes.zero_feedback import Repetitions
 
 _OFFSETS = Needs("without frequency offsets, such as channel.cfo_ppm", lambda _, settings: has_offsets(settings))
 
 
-class Tdma(Scheme):
+class Tdma(CommonMessage):
     """The sensors take turns to repeat one on-off keyed bit, and the receiver gathers their energy."""
 
     kind: str = "tdma"

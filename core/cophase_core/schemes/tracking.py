@@ -87,7 +87,7 @@ class FrequencyTracking(Scheme):
         if not channel.runs_free:
             return 0
         frame = self.frame_with_sync()
-        end = self._block_samples(channel)
+        end = self.coherent_samples(channel)
         period_s = channel.period_s(end)
         _, wander = channel.phase_diffusion(period_s)
         step = wander * (channel.symbol_period_s / period_s) ** 2
@@ -115,15 +115,15 @@ class FrequencyTracking(Scheme):
             + "".join(f" or lower scheme.{key}" for key in self._lengths)
         ]
 
-    def _block_samples(self, channel: Channel) -> int:
-        """The length of a block with all its slots."""
-        return self.frame_with_sync().air_samples + channel.last_slot_delay
+    def coherent_samples(self, channel: Channel) -> int:
+        """The samples over which a phase must hold: a block with its first turnaround and all its slots."""
+        return self.frame_with_sync().air_samples + channel.turnaround_samples + channel.last_slot_delay
 
     def _blocks_to_settle(self, pilots: int, channel: Channel) -> float:
         """Blocks until a steady offset is known well enough to hold the phase to the end of a block."""
         frame = self.frame_with_sync()
         variance = _offset_variance(pilots, channel) / frame.antennas_down
-        after_pilots = self._block_samples(channel) - frame.antennas_down * frame.tone_length
+        after_pilots = self.coherent_samples(channel) - frame.antennas_down * frame.tone_length
         return variance * ((1.5 * frame.antennas_down * pilots + after_pilots) / _SETTLED_RAD) ** 2
 
 

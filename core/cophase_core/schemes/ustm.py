@@ -7,7 +7,7 @@ import numpy as np
 
 from cophase_core.arrays import Samples
 from cophase_core.config.frame import Frame
-from cophase_core.config.scheme import Scheme
+from cophase_core.schemes.sharing import CommonMessage
 
 SLOTS = 8
 COLUMNS = 2
@@ -17,7 +17,7 @@ _FREQUENCIES = (1, 59, 102, 12, 152, 130, 51, 177)
 """From a search for a low union bound; no two words correlate above 0.754. It is not proven optimal."""
 
 
-class Ustm(Scheme):
+class Ustm(CommonMessage):
     """Eight bits choose one of 256 planes in eight slots, which needs no channel knowledge to find.
 
     The sensors of even rank send a word's first column, and those of odd rank its second.

@@ -7,8 +7,8 @@ from pydantic import Field
 
 from cophase_core.config.frame import Frame
 from cophase_core.config.needs import Needs
-from cophase_core.config.scheme import Scheme
 from cophase_core.dsp.decibels import Level, amplitude_ratio
+from cophase_core.schemes.sharing import CommonMessage
 
 ON_AMPLITUDE = math.sqrt(2)
 """Of a one in on-off keying, so that the mean energy of a slot is 1."""
@@ -22,7 +22,7 @@ def on_energy(data_snr_db: Level) -> Level:
     return energy
 
 
-class ZeroFeedback(Scheme):
+class ZeroFeedback(CommonMessage):
     """All sensors repeat one on-off keyed bit at once, with no pilots and no common carrier."""
 
     kind: str = "zero_feedback"

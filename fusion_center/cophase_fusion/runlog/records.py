@@ -85,6 +85,8 @@ class Record:
             line["settings"] = plan.settings.data
         if previous is None or previous.plan.senders != plan.senders:
             line["senders"] = plan.senders
+        if _standby_of(previous) != plan.standby:
+            line["standby"] = plan.standby
         if _faults_of(previous) != plan.faults:
             line["faults"] = faults_data(plan)
         unless_empty = {
@@ -107,6 +109,12 @@ def same_settings(first: Plan, second: Plan) -> bool:
 
 def _tally_data(tally: Tally) -> dict[str, Any]:
     return {"value": tally.value, "errors": tally.errors, "trials": tally.trials, "sums": tally.further_sums()}
+
+
+def _standby_of(record: Record | None) -> tuple[int, ...]:
+    if record is None:
+        return ()
+    return record.plan.standby
 
 
 def _faults_of(record: Record | None) -> Mapping[int, Misbehaviour]:
@@ -140,6 +148,8 @@ def parse_lines(lines: Iterable[dict[str, Any]], seed: int) -> Iterator[Record]:
             carried["settings"] = Settings.model_validate(line["settings"])
         if "senders" in line:
             carried["senders"] = tuple(line["senders"])
+        if "standby" in line:
+            carried["standby"] = tuple(line["standby"])
         if "faults" in line:
             carried["faults"] = {int(sensor): Misbehaviour(**fault) for sensor, fault in line["faults"].items()}
         readings = None

@@ -172,6 +172,8 @@ def _channels_of(record: Record) -> tuple[int, str]:
     frame = record.plan.settings.frame
     if frame.access == "shared":
         return frame.antennas, "antennas"
+    if frame.antennas > 1:
+        return frame.rows(len(record.active)), "antennas of each slot"
     return len(record.active), "sensors"
 
 

@@ -69,7 +69,7 @@ class Derotation:
             return None
         frame = self._frame
         waits = frequencies * slots * frame.sounding_symbols
-        return rotated(sounding, None, frequencies, start=frame.samples_down - self._unrotated, cycles=waits)
+        return rotated(sounding, None, frequencies, start=frame.sounding_start - self._unrotated, cycles=waits)
 
 
 def _by_row(name: str, values: Samples, rows: int) -> Samples:

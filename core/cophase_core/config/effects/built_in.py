@@ -139,6 +139,11 @@ BUILT_IN = (
         is_calibrated_out=True,
     ),
     Declaration(
+        name="sleeping_oscillators",
+        acts="link",
+        switches={"oscillator_sleeps": (False,)},
+    ),
+    Declaration(
         name="lasting_fading",
         acts="link",
         switches={"fading_redraw": ("block",)},

@@ -1,0 +1,49 @@
+"""How long each part of a block takes."""
+
+from typing import NamedTuple, Self
+
+from cophase_core.config.channel import Channel
+from cophase_core.config.frame import Frame
+from cophase_core.config.scheme import Scheme
+
+_BITS_A_NUMBER = 32
+"""A scheme's own feedback travels in single precision."""
+
+
+class BlockTimes(NamedTuple):
+    """The seconds of a block's parts, in their order. One turnaround follows the pilots, and one the data."""
+
+    sharing_s: float
+    pilots_s: float
+    turnarounds_s: float
+    soundings_s: float
+    slot_s: float
+    """One sensor's data, with any preamble."""
+    feedback_s: float
+
+    @classmethod
+    def of(cls, scheme: Scheme, frame: Frame, channel: Channel) -> Self:
+        slot_s = frame.samples_up * channel.symbol_period_s
+        sharing_s = 0.0
+        if scheme.broadcasts_message:
+            sharing_s = slot_s
+        turnarounds_s = 0.0
+        if frame.samples_down or frame.feedback or sharing_s:
+            turnarounds_s = 2 * channel.turnaround_s
+        feedback_s = 0.0
+        if channel.feedback_rate_bps:
+            bits = sum(lane.bits for lane in frame.lanes) + _BITS_A_NUMBER * frame.own_feedback
+            feedback_s = bits / channel.feedback_rate_bps
+        return cls(
+            sharing_s=sharing_s,
+            pilots_s=frame.samples_down * channel.symbol_period_s,
+            turnarounds_s=turnarounds_s,
+            soundings_s=frame.sounding_slots * frame.sounding_symbols * channel.symbol_period_s,
+            slot_s=slot_s,
+            feedback_s=feedback_s,
+        )
+
+    @property
+    def overhead_s(self) -> float:
+        """The parts whose samples are not emulated."""
+        return self.sharing_s + self.turnarounds_s + self.feedback_s
