@@ -436,6 +436,7 @@ class ChannelService(Service):
         if self._readings:
             dropped += self._readings.dropped
             of_readings["readings"] = self._readings.status()
+        placed = max(scheduler.scenario.sensors, max(scheduler.sensors.present, default=0) + 1)
         return {
             "state": self._state(waiting_for),
             "round": self._fusion.acknowledged,
@@ -453,7 +454,7 @@ class ChannelService(Service):
             **scheduler.waiting.status(),
             "dropped": dropped,
             **of_readings,
-            **self._sources.of_sensors(scheduler.settings, scheduler.scenario.sensors),
+            **self._sources.of_sensors(scheduler.settings, placed, scheduler.scenario.seed),
             "packet_limit": self._limit.most_bytes,
             "settings": scheduler.settings.data,
             "nodes": self._roster.describe(),

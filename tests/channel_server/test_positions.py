@@ -65,7 +65,7 @@ def test_a_doubtful_table_is_refused_with_its_place(tmp_path, content, message):
         cophase.load_scenario(scenario_with(tmp_path, content))
 
 
-@pytest.mark.parametrize("positions", [[], [1, 2], [[1]], [[1, True]], [[1, float("nan")]], [["a", 2]], {"x": 1}, 7])
+@pytest.mark.parametrize("positions", [[], [1, 2], [[1]], [[1, True]], [[1, float("nan")]], [["a", 2]], 7])
 def test_what_is_no_list_of_points_is_refused(positions):
     with pytest.raises(cophase.BadInput, match=r"channel\.positions: .*(not a point|list of 1 to)"):
         cophase.load_scenario({"sensors": 1, "channel": {"positions": positions}})

@@ -11,7 +11,7 @@ from cophase_channel.sources import Sources
 
 def positions_of(sensors, **channel):
     scenario = cophase.load_scenario({"sensors": sensors, "channel": channel})
-    return Sources(scenario.inputs).of_sensors(scenario.settings, sensors)
+    return Sources(scenario.inputs).of_sensors(scenario.settings, sensors, scenario.seed)
 
 
 def test_positions_are_in_the_plane_and_from_the_center():

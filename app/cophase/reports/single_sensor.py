@@ -12,6 +12,7 @@ from cophase.reports.solo_trials import SoloTrials
 from cophase_channel.air.mean_gains import link_budget
 from cophase_channel.sources import Sources
 from cophase_core.config.draws import LEARNT, drawn_once
+from cophase_core.config.effects.built_in import PLACEMENT, SHADOWING
 from cophase_core.config.settings import Settings
 from cophase_core.corrections import file_corrections_since
 from cophase_core.errors import BadInput, short_repr
@@ -96,7 +97,7 @@ def _by_simulation(trials: SoloTrials, plan: Plan, segment: Json) -> SingleSenso
     if Declarations().better(metric) == "neither" and Declarations().axis(metric) != "errors":
         return None
     rounds = min(segment["to_round"] - segment["from_round"] + 1, math.ceil(_BLOCKS / plan.clock.blocks))
-    snrs_db = link_budget(settings, sound, trials.sources.inputs).data_snr_db
+    snrs_db = link_budget(settings, sound, trials.sources.inputs, plan.clock.seed).data_snr_db
     strongest = [sound[place] for place in np.argsort(-snrs_db, kind="stable")[:_MOST_TRIED]]
     if _differ_only_in_gain(settings, sound):
         best = strongest[0]
@@ -119,4 +120,4 @@ def _by_simulation(trials: SoloTrials, plan: Plan, segment: Json) -> SingleSenso
 def _differ_only_in_gain(settings: Settings, sensors: Sequence[int]) -> bool:
     """Whether the strongest is sure to be the best. A fade or an offset that lasts all run may outweigh its gain."""
     own = [settings.overrides.get(sensor, {}) | {"channel.gain_db": None} for sensor in sensors]
-    return all(keys == own[0] for keys in own) and set(drawn_once(settings, sensors)) <= {LEARNT}
+    return all(keys == own[0] for keys in own) and set(drawn_once(settings, sensors)) <= {LEARNT, PLACEMENT, SHADOWING}

@@ -47,7 +47,7 @@ def cautions(scenario: Scenario, *, of_idle_keys: bool = True) -> list[str]:
         found += idle_warnings(key_uses(scenario, stages))
     found += never_measured(scenario.extra_metrics, stages)
     for settings in stages:
-        typical = typical_channel(settings, range(scenario.sensors), scenario.inputs)
+        typical = typical_channel(settings, range(scenario.sensors), scenario.inputs, scenario.seed)
         found += settings.scheme.cautions(typical)
         found += doubtful_carrier(settings)
         found += doubtful_plugin(settings)

@@ -36,10 +36,20 @@ def key_uses(scenario: Scenario, stages: Iterable[Settings], sensors: int = 0) -
     """
     most = max(sensors, scenario.most_sensors)
     for stage in stages:
-        variants = {id(own): own for own in (stage, *map(stage.of, stage.overrides))}
-        for settings in variants.values():
-            for section in _sections(settings):
-                yield from _section_uses(section, settings, scenario.sensors, most)
+        common = {use.key: use for use in _uses(stage, scenario.sensors, most)}
+        yield from common.values()
+        variants = {id(stage.of(sensor)): sensor for sensor in stage.overrides}
+        for sensor in variants.values():
+            for use in _uses(stage.of(sensor), scenario.sensors, most):
+                if use.key in stage.overrides[sensor] or use.key not in common:
+                    yield use
+                else:  # its value may follow from one of the sensor's own
+                    yield use._replace(is_set=common[use.key].is_set)
+
+
+def _uses(settings: Settings, starting: int, most: int) -> Iterator[Use]:
+    for section in _sections(settings):
+        yield from _section_uses(section, settings, starting, most)
 
 
 class _Section(NamedTuple):

@@ -35,7 +35,7 @@ def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:
 
 
 def _text(key: str, typed: str) -> Any:
-    """The value of a key that holds text: as typed, but `null` clears it, and positions may be a list."""
+    """The value of a key that holds text: as typed, but `null` clears it, and positions may be a list or a disc."""
     text = typed.strip()
     if typed.isspace() and key.endswith(".separator"):
         return typed
@@ -43,7 +43,7 @@ def _text(key: str, typed: str) -> Any:
         return None
     if text in ("null", "Null", "NULL", "~") and key != "description":
         return None
-    if key == "channel.positions" and text.startswith(("[", "- ")) and not Path(text).suffix[1:].isalpha():
+    if key == "channel.positions" and text.startswith(("[", "{", "- ")) and not Path(text).suffix[1:].isalpha():
         return parse_yaml(text, key).data
     return _unquoted(key, text)
 

@@ -92,7 +92,8 @@ def sampling_of(
     if changes:
         settle = max(settle, DRIFT_BLOCKS)
     if settings.scheme.learns or settings.frame.own_feedback:
-        settle = max(settle, settings.scheme.settling_blocks(typical_channel(settings, sensors, sources.inputs)))
+        typical = typical_channel(settings, sensors, sources.inputs, scenario.seed)
+        settle = max(settle, settings.scheme.settling_blocks(typical))
     if rules.settle_blocks is not None and (settings.learns or changes):
         settle = rules.settle_blocks
     if rules.one_draw or not draws:

@@ -11,6 +11,7 @@ from typing import Any
 
 from cophase_core.config.effects.built_in import BUILT_IN
 from cophase_core.config.effects.declaration import Declaration
+from cophase_core.config.points import Disc
 from cophase_core.config.settings import Settings
 from cophase_core.model import Model, default_of
 
@@ -21,6 +22,9 @@ Keys = Mapping[str, Condition]
 Formula = Callable[[Settings, tuple[int, ...]], Mapping[str, float]]
 LoopFormula = Callable[[Settings, tuple[int, ...], int | None], Mapping[str, float]]
 """A formula that also takes the blocks in a round, if they are known."""
+
+ANY_SEED = 0
+"""For the links of a form, which covers no settings in which they are drawn."""
 
 
 def always(_: Settings) -> bool:
@@ -43,6 +47,11 @@ def either(keys: Keys, condition: Condition) -> dict[str, Condition]:
         return lambda settings: condition(settings) or own(settings)
 
     return {key: widened(own) for key, own in keys.items()}
+
+
+def has_plain_positions(settings: Settings) -> bool:
+    """Whether the settings themselves hold any positions, so that no file is read and nothing is drawn."""
+    return not isinstance(settings.channel.positions, str | Disc)
 
 
 def without(effect: Declaration) -> dict[str, Condition]:

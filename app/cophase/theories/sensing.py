@@ -5,7 +5,18 @@ import math
 import numpy as np
 from scipy.special import gammaln, wofz, xlog1py, xlogy
 
-from cophase.theories.coverage import ANY_CHANNEL, PLAIN_CHANNEL, ClosedForm, Keys, Theory, any_value, either, one_of
+from cophase.theories.coverage import (
+    ANY_CHANNEL,
+    ANY_SEED,
+    PLAIN_CHANNEL,
+    ClosedForm,
+    Keys,
+    Theory,
+    any_value,
+    either,
+    has_plain_positions,
+    one_of,
+)
 from cophase.theories.discounting import discount_errors
 from cophase.theories.efficiency import efficiency
 from cophase.theories.soft_fusion import Rates, combined_rates, report_rates
@@ -102,7 +113,7 @@ def _local_rates(settings: Settings, sensors: tuple[int, ...]) -> tuple[Reals, R
         pf = settings.each("scheme.false_alarm", sensors)
         return pf, pf
     source = BernoulliSource if scheme.detector == "bernoulli" else SpectrumSource
-    _, pd, pf, _ = source(Inputs(), None).local(settings, sensors)
+    _, pd, pf, _ = source(Inputs(), None).local(settings, sensors, ANY_SEED)
     return pd, pf
 
 
@@ -192,7 +203,7 @@ def _rule_has_a_form(settings: Settings) -> bool:
 def _needs_no_file(settings: Settings) -> bool:
     scheme = sensing_of(settings)
     uses_positions = scheme.primary_position and scheme.detector != "bernoulli" and not scheme.calibrated
-    return not (uses_positions and isinstance(settings.channel.positions, str))
+    return not uses_positions or has_plain_positions(settings)
 
 
 def _has_a_report_form(settings: Settings) -> bool:
@@ -226,7 +237,7 @@ _SOFT_COVER: Keys = {
     **_RATES_COVER,
     **any_value("scheme", "combining"),
     **any_value("channel", "gain_db"),
-    "channel.positions": lambda settings: _is_ideal(settings) or not isinstance(settings.channel.positions, str),
+    "channel.positions": lambda settings: _is_ideal(settings) or has_plain_positions(settings),
 }
 _COMBINING_COVERS: Keys = {**_SOFT_COVER, "scheme.combining": lambda settings: sensing_of(settings).combines_softly}
 _REPORTS_COVER: Keys = {

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cophase.theories.coverage import ANY_SEED
 from cophase_channel.air.mean_gains import link_budget
 from cophase_channel.sources.sensing.soft_reports import report_laws
 from cophase_channel.sources.sensing.source import sensing_of
@@ -42,8 +43,8 @@ class Rates(NamedTuple):
 def report_rates(settings: Settings, sensors: tuple[int, ...]) -> Rates | None:
     """The rates of `optimal` on soft reports. None where working at half the resolution would give other rates."""
     scheme = sensing_of(settings)
-    snr = power_ratio(primary_snrs_db(settings, sensors, Inputs()))
-    known = report_laws(Plan(Clock(0, 0, 0, 1), settings, sensors), Inputs(), snr, _STEADY)
+    snr = power_ratio(primary_snrs_db(settings, sensors, Inputs(), ANY_SEED))
+    known = report_laws(Plan(Clock(ANY_SEED, 0, 0, 1), settings, sensors), Inputs(), snr, _STEADY)
     laws = ReportLaws.among(known._asdict(), np.arange(len(sensors)))
     if len(kinds_of(laws)[1]) > EXACT_KINDS:
         return None
@@ -65,7 +66,7 @@ def combined_rates(settings: Settings, sensors: tuple[int, ...], rule: str, pd: 
     On strong links the soft votes are nearly ±1, so a tie is broken by less than the lattice can show.
     """
     scheme = sensing_of(settings)
-    links = link_terms(scheme, link_budget(settings, sensors, Inputs()))
+    links = link_terms(scheme, link_budget(settings, sensors, Inputs(), ANY_SEED))
     kinds, counts = np.unique(np.column_stack([pd, pf, *links]), axis=0, return_counts=True)
     if len(kinds) > _MOST_KINDS:
         return None

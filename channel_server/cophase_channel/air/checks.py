@@ -31,7 +31,7 @@ def check_links(settings: Settings, inputs: Inputs, sensors: int) -> None:
     if channel.doppler_hz * block_s > MOST_DOPPLER_CYCLES:
         remedy = f"use at most {MOST_DOPPLER_CYCLES / block_s:g}, or shorter blocks"
         raise BadKey("channel.doppler_hz", f"makes over {MOST_DOPPLER_CYCLES} Doppler cycles in a block; {remedy}")
-    if channel.positions is not None:
+    if isinstance(channel.positions, str | tuple):
         try:
             locate(channel.positions, inputs, sensors)
         except BadInput as error:

@@ -34,11 +34,12 @@ def link_gains(plan: Plan, inputs: Inputs | None) -> LinkGains:
     settings = plan.settings
     inputs = inputs or Inputs()
     names = settings.effects()
+    effects = tuple(effect for effect in BUILT_IN if effect.name in names)
     data_amplitude = _amplitudes(settings.each("channel.data_snr_db", plan.senders))
     down = _amplitudes(settings.each("channel.pilot_snr_db", plan.senders))
     up: Reals | Samples = data_amplitude
-    if "gains" in names:
-        gains = _amplitudes(mean_gains_db(settings, plan.senders, inputs))
+    if any(effect.is_in_link_budget for effect in effects):
+        gains = _amplitudes(mean_gains_db(settings, plan.senders, inputs, plan.clock.seed))
         down = down * gains
         up = up * gains
     if "calibration" in names:
@@ -47,8 +48,8 @@ def link_gains(plan: Plan, inputs: Inputs | None) -> LinkGains:
         data_energy=(data_amplitude**2).astype(float),
         down=down.astype(np.complex64),
         up=up.astype(np.complex64),
-        budget=link_budget(settings, plan.senders, inputs),
-        effects=tuple(effect for effect in BUILT_IN if effect.name in names),
+        budget=link_budget(settings, plan.senders, inputs, plan.clock.seed),
+        effects=effects,
     )
 
 

@@ -9,9 +9,11 @@ import numpy as np
 
 from cophase_channel.tables import PositionTable, read_positions
 from cophase_core.arrays import Reals
+from cophase_core.config.points import Disc, Positions
 from cophase_core.errors import BadInput
 from cophase_core.files.inputs import Inputs
 from cophase_core.files.report import FileReport
+from cophase_core.randomness import keyed_rng
 
 _read: WeakKeyDictionary[Inputs, dict[str, PositionTable]] = WeakKeyDictionary()
 """Each run reads a file once, so editing it later cannot move the sensors."""
@@ -28,6 +30,23 @@ def locate(positions: str | Sequence[Sequence[float]], inputs: Inputs, sensors: 
     if len(points) < sensors:
         raise BadInput(f"{holder} places only {len(points)} of the {sensors} sensors; add points or lower `sensors`")
     return points
+
+
+def sensor_points(positions: Positions, sensors: Sequence[int], inputs: Inputs, seed: int) -> Reals:
+    """(sensors, 3) in metres. Sensors that join beyond the last point of a list or a table take the first again."""
+    if isinstance(positions, Disc):
+        points = _drawn_in(positions, max(sensors, default=0) + 1, seed)
+    else:
+        points = locate(positions, inputs)
+    return points.take(np.array(sensors, int), axis=0, mode="wrap")
+
+
+def _drawn_in(disc: Disc, sensors: int, seed: int) -> Reals:
+    """(sensors, 3), uniform in area. A point depends on the seed and its index, and not on how many follow it."""
+    areas, turns = keyed_rng(seed, "placement").random((sensors, 2)).T
+    radii_m = disc.disc_m * np.sqrt(areas)
+    angles = 2 * np.pi * turns
+    return np.stack([radii_m * np.cos(angles), radii_m * np.sin(angles), np.zeros(sensors)], axis=1)
 
 
 def positions_report(name: str, inputs: Inputs, sensors: int) -> FileReport:
@@ -49,9 +68,15 @@ def path_gain_db(points: Reals, origin: Sequence[float], exponent: float, refere
 
     The law fails close to an antenna, so a distance counts as at least 1 m, or the reference if less.
     """
-    distances = np.maximum(np.linalg.norm(points - _in_space(origin), axis=1), min(1.0, reference_m))
+    distances = np.maximum(distances_m(points, origin), min(1.0, reference_m))
     gains: Reals = -10 * exponent * (np.log10(distances) - math.log10(reference_m))
     return gains
+
+
+def distances_m(points: Reals, origin: Sequence[float]) -> Reals:
+    """(n,): from the origin to each of (n, 3) points."""
+    distances: Reals = np.linalg.norm(points - _in_space(origin), axis=1)
+    return distances
 
 
 def _in_space(point: Sequence[float]) -> tuple[float, ...]:

@@ -21,7 +21,7 @@ class Selection:
         """All the candidates but the best, in rising order."""
         if settings is not self._settings or candidates != self._candidates:
             sensors = sorted(candidates)
-            gains_db = mean_gains_db(settings, sensors, self._inputs)
+            gains_db = mean_gains_db(settings, sensors, self._inputs, self._seed)
             ranking = np.lexsort((-settings.each("channel.data_snr_db", sensors), -gains_db))
             self._settings = settings
             self._candidates = set(candidates)

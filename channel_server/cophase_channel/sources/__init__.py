@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cophase_channel.air.positions import locate, positions_report
+from cophase_channel.air.positions import locate, positions_report, sensor_points
 from cophase_core import registry
 from cophase_core.arrays import Flags, Reals
+from cophase_core.config.points import Disc
 from cophase_core.config.settings import Settings
 from cophase_core.files.inputs import Inputs
 from cophase_core.files.report import FileReport
@@ -73,7 +74,7 @@ class Sources:
         self.inputs = inputs
         self.payload = payload
         self._made: dict[str, Source] = {}
-        self._of_sensors: tuple[Settings | None, dict[str, object]] = (None, {})
+        self._of_sensors: tuple[Settings | None, int, dict[str, object]] = (None, 0, {})
 
     def of(self, settings: Settings) -> Source:
         name = settings.frame.source
@@ -81,19 +82,29 @@ class Sources:
             self._made[name] = registry.load("sources", name)(self.inputs, self.payload)
         return self._made[name]
 
-    def of_sensors(self, settings: Settings, sensors: int) -> dict[str, object]:
-        """What the scenario and its files say of the sensors, as keys of the network's status."""
-        if settings is not self._of_sensors[0]:
-            self._of_sensors = (settings, self._positions(settings, sensors))
-        return self._of_sensors[1]
+    def of_sensors(self, settings: Settings, sensors: int, seed: int) -> dict[str, object]:
+        """What the scenario and its files say of the first so many sensors, as keys of the network's status."""
+        known_settings, known_sensors, _ = self._of_sensors
+        if settings is not known_settings or sensors != known_sensors:
+            self._of_sensors = (settings, sensors, self._positions(settings, sensors, seed))
+        return self._of_sensors[2]
 
-    def _positions(self, settings: Settings, sensors: int) -> dict[str, object]:
-        """Each sensor's [x, y] in metres from the center, to a thousandth of the farthest. Spare points count too."""
+    def _positions(self, settings: Settings, sensors: int, seed: int) -> dict[str, object]:
+        """Each sensor's [x, y] in metres from the center. Spare points count too.
+
+        They are rounded to a thousandth of the field's width, as the center may be far outside it.
+        """
         channel = settings.channel
         if channel.positions is None or sensors > _MOST_POSITIONS:
             return {}
-        points = locate(channel.positions, self.inputs)[:_MOST_POSITIONS, :2] - channel.center_position[:2]
-        decimals = 3 - math.ceil(math.log10(max(np.abs(points).max(), 1e-3)))
+        if isinstance(channel.positions, Disc):
+            points = sensor_points(channel.positions, range(sensors), self.inputs, seed)
+        else:
+            points = locate(channel.positions, self.inputs)
+        points = points[:_MOST_POSITIONS, :2] - channel.center[:2]
+        farthest_m = np.abs(points).max()
+        scale_m = min(np.ptp(points, axis=0).max() or farthest_m, farthest_m)
+        decimals = 3 - math.ceil(math.log10(max(scale_m, 1e-3)))
         return {"positions": points.round(decimals).tolist()}
 
     def reports(self, settings: Settings, sensors: int) -> list[FileReport]:

@@ -93,7 +93,7 @@ class ValuesSource(Source):
 
     def _design(self, plan: Plan) -> PowerDesign:
         if self._designed is None or not plan.same_conditions(self._designed[0]):
-            budget = link_budget(plan.settings, plan.senders, self.inputs)
+            budget = link_budget(plan.settings, plan.senders, self.inputs, plan.clock.seed)
             self._designed = plan, _aircomp_of(plan.settings).power_design(budget)
         return self._designed[1]
 

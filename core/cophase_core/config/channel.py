@@ -23,9 +23,18 @@ from cophase_core.config.effects.catalog import NAMES_KEY, Catalog
 from cophase_core.config.effects.declaration import Declaration
 from cophase_core.config.effects.plugged import Plugged
 from cophase_core.config.needs import EACH_SENSOR, RADIO, DefaultFrom, Needs
-from cophase_core.config.points import Point, Positions
+from cophase_core.config.points import FARTHEST_M, Point, Positions
+from cophase_core.config.powers import (
+    HIGHEST_SNR_DB,
+    POWER_KEYS,
+    SNR_KEYS,
+    LinkEnds,
+    free_space_loss_db,
+    noise_floor_dbm,
+)
 from cophase_core.errors import BadKey
 from cophase_core.model import ADDED, Decibels, Model, Number, canonical, default_of
+from cophase_core.text import in_words
 
 DRIFT_BLOCKS = 1000
 """The number of blocks over which an offset moves by `drift_ppm`."""
@@ -52,6 +61,10 @@ PRESET_CARRIER_HZ = 2.4e9
 
 _Delay = Annotated[Number, Field(ge=-4, le=4)]
 _POSITIONS = Needs.given("positions")
+_HIGHEST_KEY_DB = 150
+"""That of `Decibels`."""
+_POWER = Needs.given("tx_power_dbm")
+_NoiseFigure = Annotated[Number, Field(ge=-30, le=150)]
 
 
 def oscillator_defaults(channel: dict[str, Any]) -> dict[str, float]:
@@ -74,13 +87,40 @@ def _of_preset(key: str) -> DefaultFrom:
     return DefaultFrom(lambda channel, _: oscillator_defaults(vars(channel))[key])
 
 
+def _of_powers(key: str) -> DefaultFrom:
+    """Marks an SNR key, which does not count as set where it is derived."""
+    return DefaultFrom(lambda channel, _: channel.derived_snrs_db().get(key))
+
+
+def _refuse_given_snrs(channel: dict[str, Any]) -> None:
+    given = [key for key in SNR_KEYS if channel.get(key) is not None]
+    if given:
+        cleared = in_words([f"channel.{key}=null" for key in given])
+        raise BadKey(
+            given[0],
+            f"follows from channel.tx_power_dbm, so it cannot be given too; remove it or set {cleared}, and choose "
+            f"the power by channel.{POWER_KEYS[given[0]]}",
+        )
+
+
+def _refuse_impossible_snrs(snrs_db: dict[str, float]) -> None:
+    for key, snr_db in snrs_db.items():
+        if not -_HIGHEST_KEY_DB <= snr_db <= HIGHEST_SNR_DB:
+            raise BadKey(
+                "tx_power_dbm",
+                f"the budget gives a {key} of {snr_db:.0f} dB at the reference distance, outside −{_HIGHEST_KEY_DB} to "
+                f"{HIGHEST_SNR_DB} dB; check the units of the powers, carrier_hz, symbol_period_s and "
+                "reference_distance_m",
+            )
+
+
 class Radio(Model):
     """The channel settings that sensors and receivers may know: design figures, never a draw."""
 
-    data_snr_db: Annotated[Decibels, needs.LINK] = Field(
+    data_snr_db: Annotated[Decibels, needs.LINK, _of_powers("data_snr_db")] = Field(
         0, description="Uplink SNR in dB: the mean symbol energy of one sensor over N0, at unit link gain."
     )
-    pilot_snr_db: Annotated[Decibels, needs.LINK, needs.PILOTS] = Field(
+    pilot_snr_db: Annotated[Decibels, needs.LINK, needs.PILOTS, _of_powers("pilot_snr_db")] = Field(
         10, description="Downlink SNR in dB: the energy of one pilot symbol over N0, at unit link gain."
     )
     taps: Annotated[int, needs.LINK] = Field(
@@ -96,7 +136,7 @@ class Radio(Model):
         le=1e4,
         description="Standard deviation of the sensors' carrier frequency offsets, in ppm of the carrier.",
     )
-    carrier_hz: Annotated[float, needs.LINK, needs.CARRIER, needs.TIME_TO_TURN] = Field(
+    carrier_hz: Annotated[float, needs.LINK, needs.CARRIER, needs.or_budget(needs.TIME_TO_TURN)] = Field(
         2.4e9, gt=0, le=1e13, description="Carrier frequency, in Hz."
     )
     symbol_period_s: Annotated[float, needs.LINK, needs.SYMBOL_PERIOD] = Field(
@@ -230,23 +270,58 @@ class Channel(Radio):
         description="Mean gain of each link in dB, in both directions: one number, or a list with one per sensor. A "
         "short list repeats.",
     )
-    positions: Annotated[Positions | None, needs.PATHS, needs.PATH_LOSS, EACH_SENSOR] = Field(
+    positions: Annotated[Positions | None, needs.PATHS, needs.DISTANCES, EACH_SENSOR] = Field(
         None,
-        description="The sensors' positions in metres, for path loss: a list of [x, y] or [x, y, z], or the path of a "
-        "table.",
+        description="The sensors' positions in metres, for path loss: a list of [x, y] or [x, y, z], the path of a "
+        "table, or `{disc_m: R}` for a draw in a disc of radius R around the origin.",
     )
-    center_position: Annotated[Point, needs.LINK, _POSITIONS, needs.PATH_LOSS] = Field(
+    center_position: Annotated[Point, needs.LINK, _POSITIONS, needs.PATH_LOSS, needs.NO_CENTER_DISTANCE] = Field(
         (0.0, 0.0), description="The fusion center's position, in metres."
+    )
+    center_distance_m: Annotated[float | None, ADDED, needs.LINK, _POSITIONS, needs.PATH_LOSS] = Field(
+        None,
+        ge=0,
+        le=FARTHEST_M,
+        description="Puts the fusion center at [d, 0] in place of `center_position`, so that a sweep can vary d.",
     )
     path_loss_exponent: Annotated[float, needs.PATHS, _POSITIONS] = Field(
         2, ge=0, le=10, description="With `positions`: the exponent of the path loss. Free space has 2."
     )
-    reference_distance_m: Annotated[float, needs.PATHS, _POSITIONS, needs.PATH_LOSS] = Field(
+    reference_distance_m: Annotated[float, needs.PATHS, _POSITIONS, needs.or_budget(needs.PATH_LOSS)] = Field(
         10,
         ge=1e-3,
         le=1e9,
         description="With `positions`: the distance in metres at which a link has unit gain, so that the SNR keys "
-        "hold there.",
+        "hold there. With `tx_power_dbm` the loss there is that of free space.",
+    )
+    shadowing_db: Annotated[float, ADDED, needs.LINK] = Field(
+        0,
+        ge=0,
+        le=50,
+        description="Standard deviation in dB of each link's shadowing, which is drawn once a run and is the same in "
+        "both directions.",
+    )
+    shadowing_distance_m: Annotated[float, ADDED, needs.LINK, needs.SHADOWING, _POSITIONS] = Field(
+        0,
+        ge=0,
+        le=FARTHEST_M,
+        description="The shadowing of two sensors that are Δ metres apart has the correlation exp(−Δ/this). With 0 it "
+        "is independent.",
+    )
+
+    tx_power_dbm: Annotated[Decibels | None, ADDED, needs.LINK] = Field(
+        None,
+        description="Each sensor's transmit power, in dBm. It needs `positions`. The two SNR keys then follow from "
+        "the link budget, and must be left out.",
+    )
+    center_power_dbm: Annotated[Decibels | None, ADDED, needs.LINK, _POWER, needs.PILOTS] = Field(
+        None, description="The power of the center's pilots, in dBm. Default: `tx_power_dbm`."
+    )
+    noise_figure_db: Annotated[_NoiseFigure, ADDED, needs.LINK, _POWER] = Field(
+        6, description="With `tx_power_dbm`: the noise figure of the center's receiver, in dB."
+    )
+    sensor_noise_figure_db: Annotated[_NoiseFigure | None, ADDED, needs.LINK, _POWER, needs.PILOTS] = Field(
+        None, description="The noise figure of the sensors' receivers, in dB. Default: `noise_figure_db`."
     )
 
     interferer: Annotated[Literal["none", "noise", "tone"], RADIO] = Field(
@@ -318,7 +393,7 @@ class Channel(Radio):
 
     per_sensor: ClassVar[frozenset[str]] = frozenset(
         {"data_snr_db", "pilot_snr_db", "gain_db", "cfo_ppm", "drift_ppm", "phase_noise_hz"}
-        | {"calibration_error_deg", "calibration_error_db", "wander_ppb"}
+        | {"calibration_error_deg", "calibration_error_db", "wander_ppb", "tx_power_dbm"}
     )
 
     _last_slot_delay: int = PrivateAttr(0)
@@ -347,6 +422,21 @@ class Channel(Radio):
 
     @model_validator(mode="wrap")
     @classmethod
+    def _with_derived_snrs(cls, data: Any, validate: ModelWrapValidatorHandler["Channel"]) -> "Channel":
+        """With `tx_power_dbm` the SNRs are derived here each time. They are never stored, so none can go stale."""
+        if not isinstance(data, dict) or data.get("tx_power_dbm") is None:
+            return validate(data)
+        channel = validate({key: value for key, value in data.items() if key not in SNR_KEYS})
+        _refuse_given_snrs(data)
+        if channel.positions is None:
+            remedy = "set channel.positions, such as {disc_m: 30} with a channel.center_distance_m"
+            raise BadKey("tx_power_dbm", f"needs distances for the path loss; {remedy}")
+        snrs_db = channel.derived_snrs_db()
+        _refuse_impossible_snrs(snrs_db)
+        return channel.model_copy(update=snrs_db)
+
+    @model_validator(mode="wrap")
+    @classmethod
     def _with_keys_of_plugins(cls, data: Any, validate: ModelWrapValidatorHandler["Channel"]) -> "Channel":
         """Each plug-in effect validates its own keys. This comes last, so that it runs before the other validators."""
         if not isinstance(data, dict) or data.keys() <= cls.model_fields.keys():
@@ -363,7 +453,69 @@ class Channel(Radio):
         data: dict[str, Any] = serialize(self)
         if self.plugged:
             data |= self.plugged.data()
+        if self.has_budget:
+            return {key: value for key, value in data.items() if key not in SNR_KEYS}
         return data
+
+    @property
+    def has_budget(self) -> bool:
+        """Whether the SNRs follow from powers in dBm."""
+        return self.tx_power_dbm is not None
+
+    @property
+    def center(self) -> tuple[float, ...]:
+        """The fusion center's position, in metres."""
+        if self.center_distance_m is None:
+            return self.center_position
+        return (self.center_distance_m, 0.0)
+
+    def link_ends(self) -> dict[str, LinkEnds]:
+        """The sender and the receiver of each of the `SNR_KEYS`. There are none without `tx_power_dbm`."""
+        if self.tx_power_dbm is None:
+            return {}
+        uplink = LinkEnds(power_dbm=self.tx_power_dbm, noise_figure_db=self.noise_figure_db)
+        downlink = uplink
+        if self.center_power_dbm is not None:
+            downlink = downlink._replace(power_dbm=self.center_power_dbm)
+        if self.sensor_noise_figure_db is not None:
+            downlink = downlink._replace(noise_figure_db=self.sensor_noise_figure_db)
+        return {"data_snr_db": uplink, "pilot_snr_db": downlink}
+
+    def derived_snrs_db(self) -> dict[str, float]:
+        """The SNR keys that the powers give, at the reference distance and with no `gain_db`."""
+        loss_db = free_space_loss_db(self.reference_distance_m, self.carrier_hz)
+        return {
+            key: ends.power_dbm - loss_db - noise_floor_dbm(self.symbol_period_s, ends.noise_figure_db)
+            for key, ends in self.link_ends().items()
+        }
+
+    def told_snrs_db(self) -> dict[str, float]:
+        """The SNR keys of the `Radio`. Derived ones that exceed its range are lowered alike, as for a longer reference.
+
+        A sensor measures its link's gain against the pilots' SNR, so only the difference of the two matters to it.
+        """
+        excess_db = max(self.data_snr_db, self.pilot_snr_db) - _HIGHEST_KEY_DB
+        snrs_db = {key: getattr(self, key) for key in SNR_KEYS}
+        if excess_db <= 0:
+            return snrs_db
+        return {key: min(max(snr - excess_db, -_HIGHEST_KEY_DB), _HIGHEST_KEY_DB) for key, snr in snrs_db.items()}
+
+    def for_one_sensor(self, values: dict[str, Any]) -> dict[str, Any]:
+        """A sensor's own dotted keys, with those that keep its power from becoming the center's."""
+        key = "channel.tx_power_dbm"
+        if key not in values:
+            return values
+        if not self.has_budget:
+            raise BadKey(key, "can differ between sensors only if the network has one; set it for all sensors first")
+        if values[key] is None:
+            raise BadKey(key, "cannot be cleared for some sensors; give them a power, or `mute` them")
+        return values | {"channel.center_power_dbm": self.link_ends()["pilot_snr_db"].power_dbm}
+
+    def key_for(self, snr_key: str) -> str:
+        """The dotted key by which a user raises one of the `SNR_KEYS`."""
+        if self.has_budget:
+            return f"channel.{POWER_KEYS[snr_key]}"
+        return f"channel.{snr_key}"
 
     @property
     def last_slot_delay(self) -> int:

@@ -18,6 +18,11 @@ def _unless_read(otherwise: str, holds: Callable[["Channel", "Settings"], object
     return Needs(otherwise, lambda channel, settings: holds(channel, settings) or runs_plugin(settings))
 
 
+def or_budget(needs: Needs) -> Needs:
+    """A condition that is waived for a key from which `tx_power_dbm` derives the SNRs."""
+    return Needs(needs.otherwise, lambda channel, settings: channel.has_budget or needs.holds(channel, settings))
+
+
 def has_offsets(settings: "Settings") -> bool:
     """Whether any carrier is off its frequency."""
     channel = settings.channel
@@ -34,7 +39,8 @@ def _has_filter(settings: "Settings") -> bool:
 
 def _uses_carrier(channel: "Channel", settings: "Settings") -> bool:
     has_preset_linewidth = channel.oscillators not in ("aligned", "free") and channel.phase_noise_hz > 0
-    return has_offsets(settings) or has_preset_linewidth or (channel.wander_ppb > 0 and _has_filter(settings))
+    tunes_filter = channel.wander_ppb > 0 and _has_filter(settings)
+    return channel.has_budget or has_offsets(settings) or has_preset_linewidth or tunes_filter
 
 
 def _uses_block_period(channel: "Channel", settings: "Settings") -> bool:
@@ -46,7 +52,7 @@ def _uses_block_period(channel: "Channel", settings: "Settings") -> bool:
 def _uses_symbol_period(channel: "Channel", settings: "Settings") -> bool:
     tone_turns = channel.interferer == "tone" and channel.interferer_offset_hz != 0 and _hears_several(settings)
     links_change = has_offsets(settings) or channel.phase_noise_hz > 0 or channel.doppler_hz > 0
-    return tone_turns or links_change or _has_filter(settings)
+    return channel.has_budget or tone_turns or links_change or _has_filter(settings)
 
 
 def _hears_several(settings: "Settings") -> bool:
@@ -57,9 +63,18 @@ def _takes_time(settings: "Settings") -> bool:
     return settings.frame.air_samples > 1 or settings.frame.access == "slots"
 
 
+def locates_primary(settings: "Settings") -> bool:
+    """Whether what the sensors observe depends on where they stand."""
+    return bool(settings.frame.source == "spectrum" and getattr(settings.scheme, "primary_position", None))
+
+
 def _uses_positions(channel: "Channel", settings: "Settings") -> bool:
-    locates_primary = settings.frame.source == "spectrum" and getattr(settings.scheme, "primary_position", None)
-    return bool(RADIO.holds(channel, settings) or locates_primary)
+    return bool(RADIO.holds(channel, settings) or locates_primary(settings))
+
+
+def _uses_distances(channel: "Channel", settings: "Settings") -> bool:
+    is_correlated = channel.shadowing_db and channel.shadowing_distance_m and RADIO.holds(channel, settings)
+    return bool(channel.path_loss_exponent or is_correlated)
 
 
 def _has_direct_path(channel: "Channel", _: "Settings") -> bool:
@@ -95,6 +110,9 @@ TIME_TO_FADE = Needs(
 DIRECT_PATH = Needs("without a direct path, as in `fading: rician` or `none`", _has_direct_path)
 PATHS = _unless_read(RADIO.otherwise, _uses_positions)
 PATH_LOSS = _unless_read("with a `path_loss_exponent` of 0", lambda channel, _: channel.path_loss_exponent)
+DISTANCES = _unless_read(PATH_LOSS.otherwise, _uses_distances)
+NO_CENTER_DISTANCE = Needs("beside `center_distance_m`", lambda channel, _: channel.center_distance_m is None)
+SHADOWING = Needs("without `shadowing_db`", lambda channel, _: channel.shadowing_db)
 INTERFERER = Needs("without an `interferer`", lambda channel, _: channel.interferer != "none")
 SEVERAL_SAMPLES = Needs("where a sensor sends one sample a block", lambda _, settings: _hears_several(settings))
 BETWEEN_SYMBOLS = Needs("without a `timing_offset` of a fraction of a symbol", _is_between_symbols)

@@ -3,7 +3,9 @@
 from collections.abc import Mapping, Sequence
 from typing import get_args
 
+from cophase_core.config.channel_needs import locates_primary
 from cophase_core.config.commands import Misbehaviour
+from cophase_core.config.effects.built_in import placement_draw
 from cophase_core.config.effects.declaration import Declaration, Place
 from cophase_core.config.effects.in_force import in_force
 from cophase_core.config.settings import Settings
@@ -18,7 +20,9 @@ def drawn_once(settings: Settings, sensors: Sequence[int]) -> list[str]:
     if settings.readings and settings.frame.access == "ideal":
         return []  # the user's own data over perfect links, in which only a fault draws anything
     draws = [effect.draws(settings) for effect in _felt_effects(settings, sensors) if effect.draws]
-    lasting = [draw.what for draw in draws if draw.per == "run"]
+    if locates_primary(settings):
+        draws.append(placement_draw(settings))
+    lasting = [draw.what for draw in draws if draw and draw.per == "run"]
     if settings.learns:
         lasting.append(LEARNT)
     return list(dict.fromkeys(lasting))

@@ -1,4 +1,4 @@
-"""What a planner knows of each link before anything is drawn: its mean SNRs and its oscillator's grade."""
+"""What a planner knows of each link before any block is sent: its mean SNRs and its oscillator's grade."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -11,10 +11,10 @@ from cophase_core.dsp.decibels import amplitude_ratio, decibels
 
 
 class LinkBudget(NamedTuple):
-    """The design figures of some sensors' links, each (sensors,). A receiver may know them, as none is a draw."""
+    """The design figures of some sensors' links, each (sensors,). A receiver may know them: they hold all run."""
 
     data_snr_db: Reals
-    """The mean SNR at which a sensor's symbols reach the center: its setting, plus `gain_db` and path gain."""
+    """The mean SNR at which a sensor's symbols reach the center: its setting, plus its link's mean gain."""
     pilot_snr_db: Reals
     """The same for one downlink pilot at the sensor."""
     offset_spread: Reals

@@ -2,14 +2,21 @@
 
 from typing import Annotated, Any
 
-from pydantic import BeforeValidator
+from pydantic import BeforeValidator, Field
 
 from cophase_core import limits
 from cophase_core.config.file_keys import InputName
 from cophase_core.errors import short_repr
+from cophase_core.model import Model
 
 FARTHEST_M = 1e9
 """The largest size of a coordinate."""
+
+
+class Disc(Model):
+    """Positions that are drawn once a run, uniformly in a disc around the origin."""
+
+    disc_m: float = Field(gt=0, le=FARTHEST_M, description="The radius of the disc, in metres.")
 
 
 def _point(given: Any) -> tuple[float, ...]:
@@ -20,16 +27,19 @@ def _point(given: Any) -> tuple[float, ...]:
     raise ValueError(f"{short_repr(given)} is not a point; write [x, y] or [x, y, z] in metres")
 
 
-def _name_or_points(given: Any) -> Any:
-    if isinstance(given, str):
+def _placement(given: Any) -> Any:
+    if isinstance(given, str | Disc):
         return given
+    if isinstance(given, dict):
+        return Disc.model_validate(given)
     if not isinstance(given, list | tuple) or not 1 <= len(given) <= limits.SENSORS:
-        raise ValueError(f"give a file's name, or a list of 1 to {limits.SENSORS:,} points such as [[0, 5], [3, 4]]")
+        points = f"a list of 1 to {limits.SENSORS:,} points such as [[0, 5], [3, 4]]"
+        raise ValueError(f"give a file's name, or {points}, or a disc such as {{disc_m: 30}}")
     return tuple(map(_point, given))
 
 
 Point = Annotated[tuple[float, ...], BeforeValidator(_point)]
 """The type of a key that holds [x, y] or [x, y, z] in metres."""
 
-Positions = Annotated[InputName | tuple[tuple[float, ...], ...], BeforeValidator(_name_or_points)]
-"""The type of a key that places the sensors: a table's name, or one point a sensor."""
+Positions = Annotated[InputName | tuple[tuple[float, ...], ...] | Disc, BeforeValidator(_placement)]
+"""The type of a key that places the sensors: a table's name, one point a sensor, or a disc."""

@@ -15,12 +15,13 @@ from cophase_core.config.block_times import BlockTimes
 from cophase_core.config.channel import Channel, Radio, oscillator_defaults
 from cophase_core.config.epochs import Epoch, OscillatorRates, Rates
 from cophase_core.config.frame import Frame
+from cophase_core.config.powers import SNR_KEYS
 from cophase_core.config.readings import ReadingsKeys
 from cophase_core.config.scheme import Scheme, checked_frame
 from cophase_core.config.scheme_kinds import carried_over, scheme_model
 from cophase_core.errors import BadInput, BadKey, suggest
 from cophase_core.metrics import EFFICIENCY
-from cophase_core.model import ADDED, Model, SensorIndex, canonical, explain, without_added_defaults
+from cophase_core.model import ADDED, Model, SensorIndex, canonical, default_of, explain, without_added_defaults
 
 DEFAULT_KIND = "cophasing"
 BOOKKEEPING = ("earlier_drift", "earlier_epochs", "reporting_slots")
@@ -186,7 +187,7 @@ class Settings(Model):
         Those added after release 0.1.0 go only to the schemes that need them, so that old nodes work.
         """
         keys = (key for key, field in Radio.model_fields.items() if self.frame.feedback or ADDED not in field.metadata)
-        values = {key: getattr(self.channel, key) for key in keys}
+        values = {key: getattr(self.channel, key) for key in keys} | self.channel.told_snrs_db()
         if self.frame.turnaround_samples:
             values["turnaround_s"] = self.channel.turnaround_s
         if self.frame.feedback and (self.times.overhead_s or (self.channel.runs_free and self.last_slot_delay)):
@@ -256,7 +257,8 @@ class Settings(Model):
         variants: dict[str, Settings] = {}
         for values in self.overrides.values():
             if repr(values) not in variants:
-                variants[repr(values)] = _validated(assign({**self.data, "overrides": {}}, values))
+                own = self.channel.for_one_sensor(values)
+                variants[repr(values)] = _validated(assign({**self.data, "overrides": {}}, own))
         return {sensor: variants[repr(values)] for sensor, values in self.overrides.items()}
 
     def changed(self, values: Mapping[str, Any], sensors: Sequence[int] | None = None) -> "Settings":
@@ -446,9 +448,12 @@ def _within(section: str, values: Mapping[str, Any]) -> dict[str, Any]:
 def _without_outdated_defaults(channel: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
     """The channel without the keys that are at an old preset's defaults, which would overrule the new preset.
 
-    Stored settings have such keys, as they have every default written out.
+    Stored settings have such keys, as they have every default written out. The same goes for SNRs at their defaults,
+    which would be refused beside a new `tx_power_dbm`.
     """
     old = oscillator_defaults(channel)
     new = oscillator_defaults(channel | changes)
     outdated = {key for key in old if channel.get(key) == old[key] and old[key] != new[key]}
+    if changes.get("tx_power_dbm") is not None:
+        outdated |= {key for key in SNR_KEYS if channel.get(key) == default_of(Channel, key)}
     return {key: value for key, value in channel.items() if key not in outdated}

@@ -17,12 +17,12 @@ class BernoulliSource(SensingSource):
         present = draw_presence(plan)
 
         def observe(sensor: int) -> Array:
-            _, pd, pf, _ = self.local(plan.settings, [sensor])
+            _, pd, pf, _ = self.local(plan.settings, [sensor], plan.clock.seed)
             alarms = plan.clock.rng("observation", sensor).random(len(present)) < np.where(present, pd, pf)
             return alarms.view(np.uint8)[:, None]
 
         return observe, {"present": present.view(np.int8)}
 
-    def local(self, settings: Settings, sensors: Sequence[int]) -> LocalRates:
+    def local(self, settings: Settings, sensors: Sequence[int], seed: int) -> LocalRates:
         p_miss, p_false = (settings.each(f"scheme.{key}", sensors) for key in ("p_miss", "p_false"))
         return LocalRates(sensing_of(settings).prior, 1 - p_miss, p_false)

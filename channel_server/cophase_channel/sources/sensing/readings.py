@@ -38,7 +38,7 @@ class ReadingsSource(MeasurementsSource, SensingSource):
         }
         return observe, facts | readings.texts()
 
-    def local(self, settings: Settings, sensors: Sequence[int]) -> LocalRates:
+    def local(self, settings: Settings, sensors: Sequence[int], seed: int) -> LocalRates:
         """Relative frequencies over the whole table. Where there is nothing to count, a vote tells nothing."""
         series = self.series(settings)
         readings = cast(Readings, settings.readings)

@@ -113,7 +113,7 @@ def _as_corrected(plan: Plan, inputs: Inputs) -> tuple[Settings, Reals]:
         return settings, spreads
     removed: dict[str, object] = {"scheme.sync": "none", "scheme.cfo_tracking": False}
     if scheme.synchronises:
-        gains_db = mean_gains_db(settings, plan.senders, inputs)
+        gains_db = mean_gains_db(settings, plan.senders, inputs, plan.clock.seed)
         variances = [
             residual_variance(settings.of(sensor), len(plan.senders), plan.clock.blocks, round(gain_db))
             for sensor, gain_db in zip(plan.senders, gains_db.tolist(), strict=True)

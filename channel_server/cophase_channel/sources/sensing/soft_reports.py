@@ -71,7 +71,7 @@ def report_laws(plan: Plan, inputs: Inputs, snr: Reals, powers: Reals) -> Report
     settings = plan.settings
     scheme = cast(Sensing, plan.settings.scheme)
     noise = 0.5
-    budget = link_budget(settings, plan.senders, inputs)
+    budget = link_budget(settings, plan.senders, inputs, plan.clock.seed)
     lost = scrambled(plan)
     offset, gain, thresholds = encoding(scheme, budget, snr, powers)
     if scheme.reporting == "ideal":

@@ -60,7 +60,7 @@ class SensingSource(Source):
         """What each sensor observes, and the round's facts, with `present` for the truth."""
         raise NotImplementedError
 
-    def local(self, settings: Settings, sensors: Sequence[int]) -> LocalRates:
+    def local(self, settings: Settings, sensors: Sequence[int], seed: int) -> LocalRates:
         raise NotImplementedError
 
     def draw(self, plan: Plan) -> SourceOutput:
@@ -71,7 +71,7 @@ class SensingSource(Source):
 
     def alone(self, first: Plan, plans: Iterable[Plan], sensors: Sequence[int]) -> Alone | None:
         scheme = sensing_of(first.settings)
-        prior, pd, pf, _ = self.local(first.settings, sensors)
+        prior, pd, pf, _ = self.local(first.settings, sensors, first.clock.seed)
         lying = lying_among(first, sensors)
         misses = prior * np.where(lying, pd, 1 - pd)
         false_alarms = (1 - prior) * np.where(lying, 1 - pf, pf)
@@ -87,7 +87,7 @@ class SensingSource(Source):
 
     def _truth(self, plan: Plan) -> dict[str, Array]:
         """The facts for `optimal`, which hold until the conditions change."""
-        prior, pd, pf, voting = self.local(plan.settings, plan.senders)
+        prior, pd, pf, voting = self.local(plan.settings, plan.senders, plan.clock.seed)
         lying = having_fault(plan, "invert")
         sounded = cache(lambda: sound(plan, self.inputs))
         pd = np.where(lying, 1 - pd, pd)

@@ -9,7 +9,7 @@ from scipy.special import ndtr, ndtri
 
 from cophase_channel.air.mean_gains import link_budget
 from cophase_channel.air.noise import complex_normal
-from cophase_channel.air.positions import locate, path_gain_db
+from cophase_channel.air.positions import path_gain_db, sensor_points
 from cophase_channel.sources.parsed import parsed_once
 from cophase_channel.sources.sensing.energy_detection import energy_detection
 from cophase_channel.sources.sensing.sigmf_reader import Recording, read_recording
@@ -58,13 +58,13 @@ def microphone(scheme: Sensing, rng: np.random.Generator, blocks: int) -> Sample
     return unit_phasor(2 * np.pi * cycles.astype(np.float32) + deviation_hz / tone_hz * swing)
 
 
-def primary_snrs_db(settings: Settings, sensors: Sequence[int], inputs: Inputs) -> Reals:
+def primary_snrs_db(settings: Settings, sensors: Sequence[int], inputs: Inputs, seed: int) -> Reals:
     """Each sensor's mean SNR, after the path loss from `primary_position` if that is set."""
     snrs = settings.each("scheme.primary_snr_db", sensors)
     channel = settings.channel
     origin = sensing_of(settings).primary_position
     if origin is not None and channel.positions is not None:
-        points = locate(channel.positions, inputs).take(np.array(sensors, int), axis=0, mode="wrap")
+        points = sensor_points(channel.positions, sensors, inputs, seed)
         snrs += path_gain_db(points, origin, channel.path_loss_exponent, channel.reference_distance_m)
     return snrs.clip(-150, 150)
 
@@ -91,11 +91,11 @@ class SpectrumSource(SensingSource):
         scheme = sensing_of(plan.settings)
         clock = plan.clock
         present = draw_presence(plan)
-        snrs_db = primary_snrs_db(plan.settings, plan.senders, self.inputs)
+        snrs_db = primary_snrs_db(plan.settings, plan.senders, self.inputs, plan.clock.seed)
         rows = {sensor: row for row, sensor in enumerate(plan.senders)}
         told = None
         if scheme.controls_power and plan.senders:
-            budget = link_budget(plan.settings, plan.senders, self.inputs)
+            budget = link_budget(plan.settings, plan.senders, self.inputs, plan.clock.seed)
             told = encoding(scheme, budget, power_ratio(snrs_db), self._powers_of(scheme))
         primary = cache(lambda: self._primary(scheme, clock.rng("primary"), int(present.sum())))
 
@@ -108,9 +108,9 @@ class SpectrumSource(SensingSource):
 
         return observe, {"present": present.view(np.int8)}
 
-    def local(self, settings: Settings, sensors: Sequence[int]) -> LocalRates:
+    def local(self, settings: Settings, sensors: Sequence[int], seed: int) -> LocalRates:
         scheme = sensing_of(settings)
-        snrs = primary_snrs_db(settings, sensors, self.inputs)
+        snrs = primary_snrs_db(settings, sensors, self.inputs, seed)
         pf = settings.each("scheme.false_alarm", sensors)
         if not scheme.calibrated:
             conditions = scheme.noise_uncertainty_db, scheme.primary_fading == "rayleigh"
@@ -131,7 +131,7 @@ class SpectrumSource(SensingSource):
         scheme = sensing_of(plan.settings)
         if scheme.report == "hard":
             return super()._truth(plan)
-        snrs = power_ratio(primary_snrs_db(plan.settings, plan.senders, self.inputs))
+        snrs = power_ratio(primary_snrs_db(plan.settings, plan.senders, self.inputs, plan.clock.seed))
         powers = self._powers_of(scheme)
         return {"primary_powers": powers, **report_laws(plan, self.inputs, snrs, powers)._asdict()}
 

@@ -7,6 +7,7 @@ import math
 from typing import TYPE_CHECKING
 
 from cophase_core.config.effects.declaration import Declaration, Draw
+from cophase_core.config.points import Disc
 
 if TYPE_CHECKING:
     from cophase_core.config.settings import Settings
@@ -14,6 +15,15 @@ if TYPE_CHECKING:
 DRIFTING_OFFSETS = "drifting offsets"
 SPREADING_PHASES = "spreading phases"
 """Two draws that move ever further from where they began, so that a result depends on when it is measured."""
+PLACEMENT = "the sensors' positions"
+SHADOWING = "the shadowing"
+"""Two draws that are part of the link budget."""
+
+
+def placement_draw(settings: "Settings") -> Draw | None:
+    if isinstance(settings.channel.positions, Disc):
+        return Draw("run", PLACEMENT)
+    return None
 
 
 def _offset_draw(settings: "Settings") -> Draw:
@@ -116,7 +126,19 @@ BUILT_IN = (
         name="gains",
         acts="link",
         switches={"gain_db": (0,), "positions": (None,)},
-        details=("center_position", "path_loss_exponent", "reference_distance_m"),
+        details=(
+            *("center_position", "center_distance_m", "path_loss_exponent", "reference_distance_m"),
+            *("tx_power_dbm", "center_power_dbm", "noise_figure_db", "sensor_noise_figure_db"),
+        ),
+        draws=placement_draw,
+        is_in_link_budget=True,
+    ),
+    Declaration(
+        name="shadowing",
+        acts="link",
+        switches={"shadowing_db": (0,)},
+        details=("shadowing_distance_m",),
+        draws=Draw("run", SHADOWING).under,
         is_in_link_budget=True,
     ),
     Declaration(

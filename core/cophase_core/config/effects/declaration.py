@@ -40,7 +40,7 @@ class Declaration:
     shown_as: str = ""
     """The key by which a warning names it. By default that is the first switch."""
 
-    draws: Callable[["Settings"], Draw] | None = None
+    draws: Callable[["Settings"], Draw | None] | None = None
     memory_blocks: Callable[["Settings"], float] | None = None
     """If it ties a block to the next: about how many pass before one is forgotten. What never changes counts as 0."""
 
