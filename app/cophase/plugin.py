@@ -16,11 +16,13 @@ from cophase_core.config.effects.effect import Effect, EffectContext
 from cophase_core.config.frame import Frame
 from cophase_core.config.scheme import Scheme
 from cophase_core.config.settings import Settings
+from cophase_core.dsp.code import Code
 from cophase_core.dsp.constellations import Constellation, ConstellationSpec, constellation
 from cophase_core.dsp.decibels import amplitude
 from cophase_core.errors import BadInput, BadKey
 from cophase_core.rounds import Burst, Feedback, Truth
 from cophase_core.schemes.cophasing import Cophasing
+from cophase_core.schemes.packet_format import BUILT_IN_CODES
 from cophase_fusion.chain import Detection
 from cophase_fusion.metrics.loading import checked_metric
 from cophase_fusion.metrics.metric import Metric
@@ -41,6 +43,7 @@ __all__ = [
     "BadKey",
     "Ballot",
     "Burst",
+    "Code",
     "Constellation",
     "ConstellationSpec",
     "Cophasing",
@@ -68,6 +71,7 @@ __all__ = [
     "Truth",
     "amplitude",
     "constellation",
+    "register_code",
     "register_effect",
     "register_estimator",
     "register_fusion_rule",
@@ -157,6 +161,41 @@ def register_estimator(name: str, estimator: "Callable[[Samples, Constellation],
         True
     """
     _register("estimators", name, estimator)
+
+
+def register_code(name: str, code: type[Code]) -> None:
+    """Add a channel code of your own to the `cophasing` scheme, to be selected by `scheme.code`.
+
+    Args:
+        name: The value of `scheme.code`. It may have lower-case letters, digits and `_`. A second call with
+            the same name replaces the first.
+        code: A subclass of `Code`.
+
+    Raises:
+        BadInput: The name is not valid, or belongs to another code that is built in or installed. Or the
+            class has the wrong base.
+
+    Examples:
+        A code that sends each bit twice halves the message:
+
+        >>> import cophase
+        >>> from cophase.plugin import Code, register_code
+        >>> class Twice(Code):
+        ...     def message_bits(self):
+        ...         return self.coded_bits // 2
+        ...     def encode(self, bits):
+        ...         return bits.repeat(2, axis=1)
+        ...     def decode(self, llrs):
+        ...         return llrs[:, ::2] + llrs[:, 1::2] < 0
+        >>> register_code("twice", Twice)
+        >>> summary = cophase.simulate("default", {"rounds": 5, "scheme.code": "twice"})
+        >>> summary["metrics"]["ber"]["trials"] // summary["blocks"]
+        400
+    """
+    _check_subclass(code, Code)
+    if name in BUILT_IN_CODES:
+        raise BadInput(f"'{name}' is already among the built-in codes; choose another name")
+    _register("codes", name, code)
 
 
 def register_fusion_rule(name: str, rule: type[FusionRule]) -> None:

@@ -1,8 +1,29 @@
 """A transmitter or a receiver is a preset of stages, and a subclass may replace some of them."""
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, TypeVar
 
 from cophase_core.errors import BadInput, short_repr
+
+Stage = TypeVar("Stage", bound=Callable[..., Any])
+
+
+def only_if(condition: Callable[[Any], bool]) -> Callable[[Stage], Stage]:
+    """Declares that a stage is left out unless the scheme meets a condition."""
+
+    def declare(stage: Stage) -> Stage:
+        vars(stage)["is_needed_by"] = condition
+        return stage
+
+    return declare
+
+
+def in_use(stage: Stage | None, scheme: object) -> Stage | None:
+    """The stage, unless it is left out under this scheme."""
+    condition = getattr(stage, "is_needed_by", None)
+    if condition and not condition(scheme):
+        return None
+    return stage
 
 
 def with_stages(preset: type[Any], **stages: object) -> None:

@@ -11,7 +11,16 @@ from cophase_core.errors import BadInput, short_repr, suggest
 from cophase_core.model import canonical
 
 Group = Literal[
-    "schemes", "transmitters", "receivers", "theories", "estimators", "fusion_rules", "sources", "metrics", "effects"
+    "schemes",
+    "transmitters",
+    "receivers",
+    "theories",
+    "estimators",
+    "fusion_rules",
+    "sources",
+    "metrics",
+    "effects",
+    "codes",
 ]
 
 registered: dict[tuple[Group, str], Any] = {}

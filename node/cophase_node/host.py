@@ -124,18 +124,18 @@ def _answers(
     rows = list(due)
     for group, part in in_groups([life.sensor for life in due.values()], conditions, broadcast):
         for burst in group.answer(broadcast, _members(downlink, rows[part]), *conditions[part.start]):
-            yield from _on_the_wire(burst, downlink)
+            yield from _on_the_wire(burst, broadcast, conditions[part.start].settings)
 
 
-def _on_the_wire(burst: Burst | FactoredBurst, downlink: Downlink) -> list[Answer]:
+def _on_the_wire(burst: Burst | FactoredBurst, broadcast: Broadcast, settings: Settings) -> list[Answer]:
     """The answer of each sensor of a burst, with all its samples."""
     points = None
     if isinstance(burst, FactoredBurst):
         points = burst.points
-        burst = burst.sampled(downlink.message)
+        burst = burst.sampled(broadcast.labels(settings.scheme))
     else:
         burst = deepcopy(burst)  # the answer is kept, and a plug-in may use its arrays again
-    return [Answer(own, points) for own in each_sensor(burst, len(burst.samples) // downlink.blocks)]
+    return [Answer(own, points) for own in each_sensor(burst, len(burst.samples) // broadcast.clock.blocks)]
 
 
 def _members(downlink: Downlink, rows: Sequence[int]) -> Members:

@@ -13,7 +13,7 @@ from cophase_core.config.commands import FaultKind
 from cophase_core.config.frame import Frame
 from cophase_core.config.scheme import Scheme
 from cophase_core.config.settings import Settings
-from cophase_core.factored import FactoredBurst
+from cophase_core.factored import FactoredBurst, factor_labels
 from cophase_core.faults import at_random_phases, inverted_message, stuck_pilots
 from cophase_core.rounds import Burst, Clock, Feedback
 from cophase_core.schemes.tracking import tracks_frequency
@@ -45,6 +45,13 @@ class Broadcast:
     senders: int
     message: Labels
     _waveforms: list[_Modulated] = field(default_factory=list)
+    _labels: Labels | None = None
+
+    def labels(self, scheme: Scheme) -> Labels:
+        """The (blocks, samples) labels of a `FactoredBurst`."""
+        if self._labels is None:
+            self._labels = factor_labels(scheme, self.message)
+        return self._labels
 
     def waveform(self, transmitter: Transmitter[Any], scheme: Scheme, inverted: bool) -> Samples:
         own_values = [getattr(scheme, key) for key in scheme.per_sensor]

@@ -78,8 +78,7 @@ class Round:
         return Uplink(ticket="t", round=0, sensors=[ACTIVE[row] for row in rows], **arrays | changes)
 
     def from_the_wire(self, uplinks):
-        frame = self.plan.settings.frame
-        answers = [answer for uplink in uplinks for answer in checked_answers(uplink, frame, BLOCKS)]
+        answers = [answer for uplink in uplinks for answer in checked_answers(uplink, self.plan.settings, BLOCKS)]
         return list(bursts_of(answers, self.air()))
 
 

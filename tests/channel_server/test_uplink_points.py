@@ -33,7 +33,7 @@ def steady_answer(samples, alphabet):
 @pytest.mark.parametrize(("samples", "is_factored"), [(16, True), (15, False)])
 def test_points_count_only_if_they_are_no_more_than_the_samples(plan_of, samples, is_factored):
     plan = plan_of({}, blocks=1, scheme={"constellation": "16qam", "data_symbols": samples})
-    answers = checked_answers(Uplink(**steady_answer(samples, 16)), plan.settings.frame, 1)
+    answers = checked_answers(Uplink(**steady_answer(samples, 16)), plan.settings, 1)
     (burst,) = bursts_of(answers, Air(plan, SourceOutput(np.zeros((1, samples), np.uint8))))
     assert isinstance(burst, FactoredBurst) == is_factored
 
@@ -41,7 +41,7 @@ def test_points_count_only_if_they_are_no_more_than_the_samples(plan_of, samples
 def test_the_size_allowed_for_an_uplink_holds_its_points(plan_of):
     plan = plan_of({}, blocks=1, scheme={"constellation": "1024qam", "data_symbols": 1024})
     message = Uplink.encoded(**steady_answer(1024, 1024))
-    assert len(message) <= _UPLINK_HEAD_BYTES + _uplink_bytes(plan.settings.frame, 1)
+    assert len(message) <= _UPLINK_HEAD_BYTES + _uplink_bytes(plan.settings, 1)
 
 
 def test_the_advised_blocks_per_round_leave_room_for_the_points():

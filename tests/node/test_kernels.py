@@ -79,6 +79,8 @@ schemes = [{"kind": kind} for kind in registry.names("schemes")] + [
     tracked | {"kind": "sensing", "reporting": "slots"},
     locked,
     locked | {"sounding_slots": 1, "feedback_bits": 3},
+    locked | {"code": "convolutional", "preamble_symbols": 8, "antennas": 2},
+    tracked | {"code": "convolutional", "constellation": "1024qam", "cooperation": "slots"},
     locked | {"kind": "odd"},
     locked | {"kind": "multistream", "antennas": 3},
     locked | {"kind": "aircomp"},

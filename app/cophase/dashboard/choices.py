@@ -8,8 +8,11 @@ from pydantic.fields import FieldInfo
 
 from cophase_core import registry
 from cophase_core.config.channel import Channel
+from cophase_core.config.scheme_kinds import is_packet_key
 from cophase_core.dsp import constellations
 from cophase_core.errors import BadInput
+from cophase_core.schemes.cophasing import INFORMED_RECEIVERS
+from cophase_core.schemes.packet_format import BUILT_IN_CODES
 
 
 @lru_cache(64)
@@ -18,7 +21,7 @@ def choices(kind: str) -> dict[str, Any]:
     by_name = {
         "kind": registry.names("schemes"),
         "constellation": list(constellations.NAMES),
-        "receiver": ["genie", *registry.names("estimators")],
+        "receiver": [*INFORMED_RECEIVERS, *registry.names("estimators")],
         "fusion": registry.names("fusion_rules"),
     }
     found: dict[str, Any] = {"scheme.kind": {"options": by_name["kind"]}}
@@ -30,6 +33,8 @@ def choices(kind: str) -> dict[str, Any]:
         found[f"channel.{key}"] = _choice(field, None)
     for key, field in scheme.model_fields.items():
         found[f"scheme.{key}"] = _choice(field, by_name.get(key))
+    if is_packet_key(scheme, "code"):
+        found["scheme.code"]["options"] = [*BUILT_IN_CODES, *registry.names("codes")]
     # The settings of a network leave out an effect whose keys are all at their defaults.
     for effect in Channel.catalog().usable.values():
         for key, default in effect().model_dump(mode="json").items():

@@ -40,7 +40,7 @@ class StoredAnswers:
                 uplink = decode(stored[start : unpacker.tell()], Uplink)
                 if (uplink.round, uplink.sensors) != (plan.clock.round, [sensor]):
                     raise Malformed("another round or sensor")
-                (answer,) = checked_answers(uplink, plan.settings.frame, plan.clock.blocks)
+                (answer,) = checked_answers(uplink, plan.settings, plan.clock.blocks)
                 bursts[sensor] = answer.burst()
         except (ValueError, msgpack.UnpackException):
             problem = f"{self._path} is missing or damaged in round {plan.clock.round}"

@@ -13,6 +13,8 @@ from cophase_core.config.scenario import Scenario
 from cophase_core.config.settings import DEFAULT_KIND
 from cophase_core.dsp.constellations import NAMES
 from cophase_core.model import Model
+from cophase_core.schemes.cophasing import INFORMED_RECEIVERS
+from cophase_core.schemes.packet_format import BUILT_IN_CODES
 
 Json = dict[str, Any]
 
@@ -74,7 +76,8 @@ def _offer_names(properties: Json) -> None:
     """Give an editor the choices of keys that the models check against a registry or a list of spellings."""
     offers = {
         "constellation": list(NAMES),
-        "receiver": ["genie", *registry.names("estimators")],
+        "receiver": [*INFORMED_RECEIVERS, *registry.names("estimators")],
+        "code": [*BUILT_IN_CODES, *registry.names("codes")],
         "fusion": registry.names("fusion_rules"),
     }
     for key, names in offers.items():

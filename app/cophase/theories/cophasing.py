@@ -25,7 +25,8 @@ from cophase_core.schemes.cophasing import Cophased
 
 GAIN_COVERS: Keys = {
     **PLAIN_CHANNEL,
-    **any_value("scheme", "constellation", "receiver", "pilot_symbols", "data_symbols", "antennas"),
+    **any_value("scheme", "constellation", "receiver", "pilot_symbols", "data_symbols", "preamble_symbols"),
+    "scheme.antennas": lambda settings: settings.frame.antennas == settings.frame.streams,
 }
 """Where the law of `Gain` holds. It is of what arrives, so no receiver changes it."""
 

@@ -35,6 +35,8 @@ _ALIGNED: Keys = {
     # What happens before the weights, or at the center, does not change how the sensors add up.
     **any_value("channel", "interferer", "adc_bits"),
     **any_value("scheme", "constellation", "receiver", "pilot_symbols", "data_symbols"),
+    **any_value("scheme", "code", "code_rate", "preamble_symbols"),
+    "scheme.antennas": lambda s: s.frame.streams == 1,
     **any_value("scheme", "n", "k", "candidates", "rule"),
     **any_value("scheme", "prior", "primary", "primary_channel", "primary_position", "primary_fading", "samples"),
     **any_value("scheme", "noise_uncertainty_db", "sample_rate_hz", "detector", "readings", "reporting", "fusion"),

@@ -5,6 +5,7 @@ from typing import Any
 from pydantic import BaseModel, ValidationError
 
 from cophase_core import registry
+from cophase_core.config.scheme_kinds import is_packet_key
 from cophase_core.config.settings import Settings
 from cophase_core.errors import BadInput
 from cophase_core.model import default_of
@@ -36,7 +37,9 @@ def for_theory(settings: Settings) -> Settings | None:
         return None
     if kind == settings.scheme.kind:
         return settings
-    keys = registry.load("schemes", kind).model_fields
+    base = registry.load("schemes", kind)
+    own = type(settings.scheme)
+    keys = [key for key in base.model_fields if is_packet_key(base, key) == is_packet_key(own, key)]
     scheme = {key: value for key, value in settings.data["scheme"].items() if key in keys}
     try:
         return settings.replaced(scheme=scheme | {"kind": kind})

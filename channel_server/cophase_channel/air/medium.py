@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from cophase_core.arrays import Labels, Samples, are_finite
 from cophase_core.config.channel import Channel
 from cophase_core.config.settings import Settings
 from cophase_core.errors import RunFailed
-from cophase_core.factored import FactoredBurst
+from cophase_core.factored import FactoredBurst, factor_labels, factor_points
 from cophase_core.files.inputs import Inputs
 from cophase_core.rounds import Burst, Clock, Nominal, Plan, Reception, SourceOutput
 
@@ -59,6 +60,14 @@ class Air:
         """Whether it takes a `FactoredBurst` as it is. If not, it works out the samples."""
         return sums_gains(self.plan.settings.frame, self._links)
 
+    @cached_property
+    def labels(self) -> Labels:
+        """The (blocks, samples) labels of this round's factored bursts, if it can have any."""
+        settings = self.plan.settings
+        if not factor_points(settings.scheme, settings.frame):
+            return self.draw.message
+        return factor_labels(settings.scheme, self.draw.message)
+
     def receive(self, active: tuple[int, ...], bursts: Iterable[Burst | FactoredBurst]) -> Reception:
         """Superimpose one burst for each active sensor, and add noise.
 
@@ -70,7 +79,7 @@ class Air:
         if len(active) < len(self.ranks):
             ranks = np.array([self.ranks[sensor] for sensor in active], np.int64)
             budget = budget.among(ranks.tolist())
-        uplink = UplinkSum(self.plan, self._links, ranks, self.draw.message)
+        uplink = UplinkSum(self.plan, self._links, ranks, self.labels)
         uplink.add(bursts)
         truth = uplink.truth(self.draw)
         if not (are_finite(truth.energy) and are_finite(truth.gain)):

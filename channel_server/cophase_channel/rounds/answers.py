@@ -8,9 +8,9 @@ import numpy as np
 
 from cophase_channel.air.medium import Air
 from cophase_core.arrays import Array, Samples
-from cophase_core.config.frame import Frame
+from cophase_core.config.settings import Settings
 from cophase_core.dsp.rotation import rotated
-from cophase_core.factored import FactoredBurst
+from cophase_core.factored import FactoredBurst, factor_points
 from cophase_core.protocol.codec import Malformed, expect_array
 from cophase_core.protocol.messages import Uplink
 from cophase_core.rounds import Burst
@@ -47,8 +47,9 @@ def encoded_answer(burst: Burst, sensor: int, round: int) -> bytes:
     return Uplink.encoded(ticket="stored", round=round, sensors=[sensor], **arrays)
 
 
-def checked_answers(uplink: Uplink, frame: Frame, blocks: int) -> list[Answer]:
+def checked_answers(uplink: Uplink, settings: Settings, blocks: int) -> list[Answer]:
     """The answer of each of the message's sensors. Raises `Malformed` unless all fit the round."""
+    frame = settings.frame
     rows = (len(uplink.sensors), blocks)
     expect_array("samples", uplink.samples, "<c8", (*rows, frame.samples_up))
     if uplink.weights is not None:
@@ -66,7 +67,7 @@ def checked_answers(uplink: Uplink, frame: Frame, blocks: int) -> list[Answer]:
         expect_array("sounding", uplink.sounding, "<c8", (*rows, frame.sounding_symbols))
         if not frame.has_slots(slots):
             raise Malformed("a sounding slot that the block does not have")
-    points = _points(uplink, frame)
+    points = _points(uplink, settings)
     for values in (uplink.samples, uplink.weights, uplink.sounding, uplink.points):
         if values is not None and not all(np.vdot(own, own).real <= _MOST_POWER * own.size for own in values):
             raise Malformed("more than 60 dB above nominal power")
@@ -74,12 +75,13 @@ def checked_answers(uplink: Uplink, frame: Frame, blocks: int) -> list[Answer]:
     return [Answer(arrays, row, own) for row, own in enumerate(points)]
 
 
-def _points(uplink: Uplink, frame: Frame) -> list[bytes]:
+def _points(uplink: Uplink, settings: Settings) -> list[bytes]:
     none = [b""] * len(uplink.sensors)
     if uplink.points is None:
         return none
-    expect_array("points", uplink.points, "<c8", (len(uplink.sensors), frame.alphabet))
-    if uplink.weights is None or not frame.can_be_factored:
+    count = factor_points(settings.scheme, settings.frame)
+    expect_array("points", uplink.points, "<c8", (len(uplink.sensors), count or settings.frame.alphabet))
+    if uplink.weights is None or not count:
         return none
     return [points.tobytes() for points in uplink.points]
 
@@ -107,7 +109,7 @@ class _Waveforms:
     """Checks bursts against their factors. It keeps the last waveform, as the next burst mostly has the same."""
 
     def __init__(self, air: Air) -> None:
-        self._message = air.draw.message
+        self._labels = air.labels
         self._is_wanted = air.sums_gains
         self._points = b""
         self._waveform: Samples = np.empty((0, 0), np.complex64)
@@ -119,7 +121,7 @@ class _Waveforms:
         factored = FactoredBurst(table, burst.weights, burst.frequency, burst.sounding, burst.slots)
         if points != self._points:
             self._points = points
-            self._waveform = factored.waveform(self._message)
+            self._waveform = factored.waveform(self._labels)
         expected = rotated(self._waveform, burst.weights[:, 0], burst.frequency)
         if not np.array_equal(expected.view(np.float32), burst.samples.view(np.float32)):
             return burst

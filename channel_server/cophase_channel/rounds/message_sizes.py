@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from cophase_core.config.frame import Frame
 from cophase_core.config.settings import Settings
 from cophase_core.errors import BadInput, RunFailed
+from cophase_core.factored import factor_points
 from cophase_core.protocol.header import Header
 from cophase_core.protocol.packet_limit import PacketLimit
 
@@ -37,13 +38,13 @@ class MessageSizes:
             frame = settings.frame
             blocks = self._scenario.round_blocks(settings)
             self._tried = settings
-            one = max(_uplink_bytes(frame, blocks) + _UPLINK_HEAD_BYTES, _downlink_bytes(frame, blocks))
+            one = max(_uplink_bytes(settings, blocks) + _UPLINK_HEAD_BYTES, _downlink_bytes(frame, blocks))
             self._limit.want(max(one + one // 4, min(one * self._scenario.sensors, _GROUP_BYTES)))
         return self._limit.is_settled
 
     def check(self, settings: Settings) -> None:
         """Raise `RunFailed` if the broker is known not to carry a sensor's samples."""
-        self._check_uplink(settings.frame, self._scenario.round_blocks(settings))
+        self._check_uplink(settings, self._scenario.round_blocks(settings))
 
     def check_live(self, settings: Settings) -> None:
         """Raise `BadInput` for settings that do not fit, and `NotTriedYet` while that is unknown."""
@@ -55,12 +56,16 @@ class MessageSizes:
             raise BadInput(str(error)) from None
 
     def downlinks(
-        self, frame: Frame, blocks: int, by_node: Mapping[str, Sequence[int]], encode: Callable[[Sequence[int]], bytes]
+        self,
+        settings: Settings,
+        blocks: int,
+        by_node: Mapping[str, Sequence[int]],
+        encode: Callable[[Sequence[int]], bytes],
     ) -> Iterator[tuple[str, bytes]]:
         """The messages for each node's sensors, in groups for which the answer fits too. Raises `RunFailed`."""
-        self._check_uplink(frame, blocks)
-        fitting = (self._limit.passes - _UPLINK_HEAD_BYTES) // _uplink_bytes(frame, blocks)
-        step = max(1, min(fitting, _SAMPLES_PER_MESSAGE // (blocks * frame.size)))
+        self._check_uplink(settings, blocks)
+        fitting = (self._limit.passes - _UPLINK_HEAD_BYTES) // _uplink_bytes(settings, blocks)
+        step = max(1, min(fitting, _SAMPLES_PER_MESSAGE // (blocks * settings.frame.size)))
         for node, sensors in by_node.items():
             for start in range(0, len(sensors), step):
                 for message in self._halved_to_fit(blocks, sensors[start : start + step], encode):
@@ -79,9 +84,9 @@ class MessageSizes:
         else:
             yield message
 
-    def _check_uplink(self, frame: Frame, blocks: int) -> None:
-        if (size := _uplink_bytes(frame, blocks) + _UPLINK_HEAD_BYTES) > self._limit.most_bytes:
-            raise self._too_large("what one sensor sends in a round", size, blocks, _points_bytes(frame))
+    def _check_uplink(self, settings: Settings, blocks: int) -> None:
+        if (size := _uplink_bytes(settings, blocks) + _UPLINK_HEAD_BYTES) > self._limit.most_bytes:
+            raise self._too_large("what one sensor sends in a round", size, blocks, _points_bytes(settings))
 
     def _too_large(self, what: str, size: int, blocks: int, fixed_bytes: int = 0) -> RunFailed:
         """`fixed_bytes` are those of the `size` that fewer blocks would not save, apart from the settings."""
@@ -93,18 +98,17 @@ class MessageSizes:
         return RunFailed(f"{self._limit.refusal(what, size)}; {remedy}, or raise the broker's packet limit")
 
 
-def _uplink_bytes(frame: Frame, blocks: int) -> int:
+def _uplink_bytes(settings: Settings, blocks: int) -> int:
     """One sensor's bytes: its index and points, and each block's samples, weights, frequency, sounding and slot."""
+    frame = settings.frame
     block_bytes = 8 * (frame.samples_up + frame.streams + 1)
     if frame.sounding_slots:
         block_bytes += 8 * frame.sounding_symbols + 4
-    return 3 + _points_bytes(frame) + blocks * block_bytes
+    return 3 + _points_bytes(settings) + blocks * block_bytes
 
 
-def _points_bytes(frame: Frame) -> int:
-    if frame.can_be_factored:
-        return 8 * frame.alphabet
-    return 0
+def _points_bytes(settings: Settings) -> int:
+    return 8 * factor_points(settings.scheme, settings.frame)
 
 
 def _downlink_bytes(frame: Frame, blocks: int) -> int:

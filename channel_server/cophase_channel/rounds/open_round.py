@@ -66,7 +66,7 @@ class OpenRound:
                 by_node.setdefault(roster.owner(sensor) or "", []).append(sensor)
         for is_inverted, by_node in by_message.items():
             encode = partial(self._downlink, self._common(is_inverted))
-            yield from sizes.downlinks(self.plan.settings.frame, self.plan.clock.blocks, by_node, encode)
+            yield from sizes.downlinks(self.plan.settings, self.plan.clock.blocks, by_node, encode)
 
     def _downlink(self, common: dict[str, Any], sensors: Sequence[int]) -> bytes:
         ranks = [self.air.ranks[sensor] for sensor in sensors]
@@ -120,7 +120,7 @@ class OpenRound:
 
     def accept(self, uplink: Uplink, now: float) -> bool:
         """Take a node's answer. Returns whether a sensor is no longer missing."""
-        answers = checked_answers(uplink, self.plan.settings.frame, self.plan.clock.blocks)
+        answers = checked_answers(uplink, self.plan.settings, self.plan.clock.blocks)
         if self.missing.isdisjoint(uplink.sensors):
             raise Duplicate("an answer that was not awaited")
         missing = len(self.missing)

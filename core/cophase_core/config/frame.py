@@ -199,8 +199,8 @@ class Frame:
 
     @cached_property
     def is_beamformed(self) -> bool:
-        """Whether sensors hear pilots and add up at one antenna, so that `beamforming_efficiency` is scored."""
-        return self.access == "shared" and self.antennas == 1 and self.samples_down > 0
+        """Whether sensors hear one antenna's pilots and add up there, so that `beamforming_efficiency` is scored."""
+        return self.access == "shared" and self.antennas_down == 1 and self.samples_down > 0
 
     @cached_property
     def sends_own_data(self) -> bool:
@@ -208,12 +208,6 @@ class Frame:
         if self.own_data is not None:
             return self.own_data
         return not self.message_symbols or (self.observed > 0 and self.samples_up == 1)
-
-    @cached_property
-    def can_be_factored(self) -> bool:
-        """Whether a burst may be a `FactoredBurst`: a sample for each symbol, and no more points than samples."""
-        is_one_stream = self.access == "shared" and self.streams == 1
-        return is_one_stream and self.alphabet <= self.samples_up == self.message_symbols
 
     @cached_property
     def size(self) -> int:

@@ -1,6 +1,7 @@
 """`scheme.kind`: the model that it picks, and the keys that carry over when it changes."""
 
 from collections.abc import Container, Mapping
+from functools import lru_cache
 from typing import Any
 
 from pydantic import ValidationError
@@ -8,10 +9,18 @@ from pydantic import ValidationError
 from cophase_core import registry
 from cophase_core.config.scheme import Scheme, checked_frame
 from cophase_core.errors import BadKey
-from cophase_core.model import ADDED, canonical, problems
+from cophase_core.model import ADDED, canonical, default_of, problems
 
 Keys = dict[str, Any]
 """The keys of a `scheme` section, not yet validated."""
+
+OF_PACKETS = "a key of the packet link"
+"""Marks keys whose names `multistream` and released plug-ins may use for something else. Their own lack the mark."""
+
+
+@lru_cache(maxsize=256)
+def is_packet_key(model: type[Scheme], key: str) -> bool:
+    return key in model.model_fields and OF_PACKETS in model.model_fields[key].metadata
 
 
 def scheme_model(kind: object) -> type[Scheme]:
@@ -20,7 +29,7 @@ def scheme_model(kind: object) -> type[Scheme]:
     return model
 
 
-def carried_over(old: Keys, kind: object, changes: Keys) -> Keys:
+def carried_over(old: Keys, old_kind: object, kind: object, changes: Keys) -> Keys:
     """The keys of an old scheme that a new one of this kind has, and whose values it accepts.
 
     `changes` are the keys that are set together with the kind.
@@ -29,6 +38,8 @@ def carried_over(old: Keys, kind: object, changes: Keys) -> Keys:
         return {}  # validation refuses the kind
     model = scheme_model(kind)
     shared = {key: value for key, value in old.items() if key in model.model_fields and key != "kind"}
+    if old_kind in registry.names("schemes"):
+        shared = _without(shared, _namesakes(shared, scheme_model(old_kind), model))
     if canonical(old.get("sync", "none")) == "none":
         kept = _kept_without_sync(model, shared)
     else:
@@ -40,6 +51,22 @@ def carried_over(old: Keys, kind: object, changes: Keys) -> Keys:
         kept = _without(kept, model.carried_only_with_sync)
     _check_readings_stay(model, str(kind), old, kept | changes)
     return kept
+
+
+def _namesakes(shared: Keys, old: type[Scheme], new: type[Scheme]) -> set[str]:
+    """The keys that stay behind, as only one of the two schemes has them for its packet link.
+
+    A value that was set for the packet link does go on, as it did when only the new scheme had such a key.
+    """
+    found = set()
+    for key, value in shared.items():
+        if is_packet_key(old, key):
+            stays = not is_packet_key(new, key) and value == default_of(old, key)
+        else:
+            stays = is_packet_key(new, key) and key in old.model_fields
+        if stays:
+            found.add(key)
+    return found
 
 
 def _kept_without_sync(model: type[Scheme], shared: Keys) -> Keys:

@@ -418,8 +418,10 @@ def assign(data: Mapping[str, Any], values: Mapping[str, Any]) -> dict[str, Any]
     values = flatten(values)
     scheme = result.get("scheme")
     kind = canonical(values.get("scheme.kind"))
-    if kind and isinstance(scheme, dict) and kind != canonical(scheme.get("kind", DEFAULT_KIND)):
-        result["scheme"] = carried_over(scheme, kind, _within("scheme", values))
+    if kind and isinstance(scheme, dict):
+        old_kind = canonical(scheme.get("kind", DEFAULT_KIND))
+        if kind != old_kind:
+            result["scheme"] = carried_over(scheme, old_kind, kind, _within("scheme", values))
     channel = result.get("channel")
     if isinstance(channel, dict):
         result["channel"] = _without_outdated_defaults(channel, _within("channel", values))

@@ -46,7 +46,8 @@ class ConvolutionalCode(Code):
             own = outputs[generator * steps : (generator + 1) * steps]
             for delay in delays:
                 own ^= inputs[TAIL_BITS - delay :][:steps]
-        return outputs[self._sources].T
+        coded: Labels = outputs[self._sources].T
+        return coded
 
     def decode(self, llrs: Reals) -> Labels:
         from cophase_core.dsp.viterbi import likeliest_inputs  # a sensor only encodes

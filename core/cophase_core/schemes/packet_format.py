@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from cophase_core import registry
-from cophase_core.arrays import Labels, Reals, energy, label_type
+from cophase_core.arrays import Array, Labels, Reals, energy, label_type
 from cophase_core.config.scheme import Scheme
 from cophase_core.config.scheme_kinds import is_packet_key
 from cophase_core.dsp.code import Code
@@ -51,6 +51,9 @@ class BitCoding:
 
     def labels(self, message: Labels) -> Labels:
         """The (blocks, symbols) labels for (blocks, message_bits) bits."""
+        if message.shape[1] != self.message_bits:
+            problem = f"the code '{self._name}' takes {self.message_bits} bits, and the frame has {message.shape[1]}"
+            raise RunFailed(f"{problem}; let the plug-in's `frame` keep the message of `super().frame()`")
         bits = message.view()
         bits.flags.writeable = False  # it is also the truth
         coded = self._checked(self._code.encode(bits), "encode", (len(message), self._coded_bits))
@@ -77,7 +80,8 @@ class BitCoding:
         while math.gcd(stride, count) != 1:
             stride += 1
         symbol, bit = np.divmod(np.arange(count) * stride % count, self._width)
-        return bit * self._symbols + symbol
+        places: Labels = bit * self._symbols + symbol
+        return places
 
     @cached_property
     def _sent(self) -> Labels:
@@ -85,11 +89,14 @@ class BitCoding:
         return np.argsort(self._places)
 
     def _checked(self, bits: object, method: str, shape: tuple[int, int]) -> Labels:
-        is_whole = isinstance(bits, np.ndarray) and bits.shape == shape and bits.dtype.kind in "iub"
-        if not (isinstance(bits, np.ndarray) and is_whole and bits.min() >= 0 and bits.max() <= 1):
-            wanted = f"an array of shape {shape} with the integers 0 and 1"
-            raise RunFailed(f"`{method}` of the code '{self._name}' must give {wanted}")
-        return bits.astype(np.uint8, copy=False)
+        if isinstance(bits, np.ndarray) and bits.shape == shape and _are_bits(bits):
+            return bits.astype(np.uint8, copy=False)
+        wanted = f"an array of shape {shape} with the integers 0 and 1"
+        raise RunFailed(f"`{method}` of the code '{self._name}' must give {wanted}")
+
+
+def _are_bits(values: Array) -> bool:
+    return values.dtype.kind in "iub" and bool(values.min() >= 0 and values.max() <= 1)
 
 
 class PacketFormat:
@@ -163,7 +170,8 @@ def has_code(scheme: Scheme) -> bool:
     return bool(packet_key(scheme, "code", "none") != "none")
 
 
-def _code_named(name: str) -> type[Code] | None:
+def _code_named(name: str) -> Any:
+    """A subclass of `Code`, or None."""
     if name in BUILT_IN_CODES:
         return BUILT_IN_CODES[name]
     try:

@@ -11,8 +11,9 @@ from cophase_core.buffers import temporary
 from cophase_core.config.frame import Frame
 from cophase_core.config.scheme import Scheme
 from cophase_core.errors import RunFailed
-from cophase_core.presets import replaces, with_stages
+from cophase_core.presets import in_use, replaces, with_stages
 from cophase_core.rounds import Burst
+from cophase_core.schemes.packet_format import packet_format
 from cophase_core.schemes.tracking import tracks_frequency
 from cophase_node.chain.checks import checked_array, checked_labels
 from cophase_node.chain.stages import Encoder, Modulator, Precoder, SensorStages
@@ -49,10 +50,14 @@ class ChainTransmitter(Transmitter[S]):
 
     @classmethod
     def modulate(cls, scheme: S, message: Labels) -> Samples:
-        """The encoder and the modulator: from (blocks, message_symbols) labels to a (blocks, samples) waveform."""
+        """Encode (blocks, message_symbols) labels, add any preamble, and make the (blocks, samples) waveform."""
         stages = cls.chain_stages
-        if stages.encoder:
-            message = checked_labels(f"the {scheme.kind} encoder", stages.encoder(scheme, message))
+        encoder = in_use(stages.encoder, scheme)
+        if encoder:
+            message = checked_labels(f"the {scheme.kind} encoder", encoder(scheme, message))
+        packet = packet_format(scheme)
+        if packet:
+            message = packet.with_preamble(message)
         waveform = stages.modulator(scheme, message)
         if not isinstance(waveform, np.ndarray) or waveform.shape[-2:-1] != message.shape[:1]:
             raise RunFailed(f"the {scheme.kind} modulator must give an array with a row of samples for each block")
@@ -122,8 +127,3 @@ def is_chain_alone(transmitter: type[Transmitter[Any]]) -> bool:
     if not issubclass(transmitter, ChainTransmitter):
         return False
     return not replaces(transmitter, ChainTransmitter, "__init__", "transmit", "precode")
-
-
-def has_factors(transmitter: type[ChainTransmitter[Any]]) -> bool:
-    """Whether a chain's samples are weights times the points that stand for the message's labels."""
-    return transmitter.chain_stages.has_factors and not replaces(transmitter, ChainTransmitter, "modulate")

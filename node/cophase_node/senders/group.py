@@ -10,11 +10,13 @@ from cophase_core.buffers import CACHED_SAMPLES, temporary
 from cophase_core.config.frame import Frame
 from cophase_core.config.scheme import Scheme
 from cophase_core.errors import RunFailed
-from cophase_core.factored import FactoredBurst
+from cophase_core.factored import FactoredBurst, factor_points
+from cophase_core.presets import replaces
 from cophase_core.rounds import Burst
+from cophase_core.schemes.packet_format import packet_format
 from cophase_node.chain.checks import checked_array
 from cophase_node.chain.stages import Precoder
-from cophase_node.chain.transmitter import ChainTransmitter, has_factors, weighted
+from cophase_node.chain.transmitter import ChainTransmitter, weighted
 from cophase_node.heard import HeardByGroup
 
 _ROUNDING = 1e-4
@@ -26,7 +28,7 @@ class GroupSender:
     def __init__(self, transmitter: ChainTransmitter[Any]) -> None:
         self.transmitter = transmitter
         self._is_precoder_tried = False
-        self._has_factors = has_factors(type(transmitter))
+        self._has_own_modulate = replaces(type(transmitter), ChainTransmitter, "modulate")
         self._modulated: Scheme | None = None
         self._points: Samples = np.zeros(0, np.complex64)
         """The sample for each label under the scheme `_modulated`."""
@@ -38,11 +40,15 @@ class GroupSender:
         """Whether the round's burst can be a `FactoredBurst`. It does not depend on the size of the group."""
         if heard.inverted and heard.scheme.needs_truth:  # a genie is told other weights than those that are sent
             return False
-        return self._has_factors and frame.can_be_factored
+        if heard.inverted and packet_format(heard.scheme):  # its labels are not those of the others in reverse
+            return False
+        if self._has_own_modulate or not self.transmitter.chain_stages.has_factors:
+            return False
+        return factor_points(heard.scheme, frame) > 0
 
     def factored_burst(self, heard: HeardByGroup[Any], frame: Frame) -> FactoredBurst:
         """The burst of the whole group, if it `can_factor`."""
-        points = self._points_of(heard.scheme, frame.alphabet)
+        points = self._points_of(heard.scheme, factor_points(heard.scheme, frame))
         if heard.inverted:
             points = points[::-1].copy()
         weights = self._weights(heard, frame)
@@ -69,7 +75,7 @@ class GroupSender:
         """(alphabet,): what the modulator makes of each label."""
         if scheme is not self._modulated:
             labels = np.arange(alphabet, dtype=label_type(alphabet))[None]
-            waveform = self.transmitter.modulate(scheme, labels)
+            waveform = self.transmitter.chain_stages.modulator(scheme, labels)
             (self._points,) = checked_array(f"the {scheme.kind} modulator", "a waveform", waveform, labels.shape)
             self._modulated = scheme
         return self._points

@@ -15,6 +15,9 @@ from cophase_fusion.receiver import Decisions, Signal
 from cophase_fusion.schemes.cophasing.likelihoods import bit_llrs
 from cophase_fusion.schemes.cophasing.row_gains import gains_by_preamble, principal_vectors
 
+RAW_SYMBOLS = "raw symbols"
+"""A key of `Decisions.details`: the detector's (blocks, data_symbols) labels, where a code's bits are the message."""
+
 
 def data_part(scheme: Scheme, values: Samples) -> Samples:
     """(..., samples) values without those of the preamble."""
@@ -74,4 +77,4 @@ def decoded_bits(signal: Signal[Cophasing], detection: Detection) -> Decisions:
     if scheme.receiver == "genie" and signal.oracle.gain_by_sample is not None:
         gains = data_part(scheme, signal.oracle.gain_by_sample[:, 0, 0])
     llrs = bit_llrs(data_part(scheme, signal.samples[:, 0]), packet.points, gains)
-    return Decisions(packet.coding.message(llrs), {"raw symbols": detection.symbols})
+    return Decisions(packet.coding.message(llrs), {RAW_SYMBOLS: detection.symbols})

@@ -160,7 +160,7 @@ def _combine(combined: Reals, parts: Reals, weights: Samples) -> None:
 
 
 @block_kernel
-def _subtract(combined: Reals, symbols: Reals, share: float) -> None:
+def _subtract(combined: Reals, symbols: Reals, share: np.float32) -> None:
     for part in range(2):
         for n in range(combined.shape[1]):
             combined[part, n] -= share * symbols[part, n]

@@ -1,4 +1,4 @@
-"""Weighing every constellation point by its likelihood, compiled, for `em` and `multistart`."""
+"""Weighing every constellation point by its likelihood, compiled, for `em`, `multistart` and `preamble`."""
 
 import math
 
@@ -41,6 +41,22 @@ def soft_decisions(re: Reals, im: Reals, gain: complex, table: SlicerTable, work
             imag += (sums_x[n] * im[n] - sums_y[n] * re[n]) * share
             energy += squares[n] * share
     return complex(real, imag), energy
+
+
+@block_kernel
+def soft_points(re: Reals, im: Reals, gain: float, table: SlicerTable, work: Reals, x: Reals, y: Reals) -> float:
+    """Put the parts of each sample's E s in `x` and `y`, under the same weights. Returns Σ E|s|²."""
+    x[:] = 0
+    y[:] = 0
+    energy = 0.0
+    for axis in range(_axes(table)):
+        _weigh(re, im, complex(gain), table, axis, work)
+        for n in range(len(re)):
+            share = 1 / work[1, n]
+            x[n] += work[2, n] * share
+            y[n] += work[3, n] * share
+            energy += work[4, n] * share
+    return energy
 
 
 @fused_kernel
