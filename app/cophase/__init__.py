@@ -19,6 +19,7 @@ from cophase.process.lazy import loader
 if TYPE_CHECKING:
     from cophase.launch.network import Network, run
     from cophase.replays.running import replay
+    from cophase.reports.exports import to_dataframe, to_latex
     from cophase.runs.client import Client
     from cophase.runs.run_table import read_run
     from cophase.runs.simulation import simulate
@@ -39,6 +40,8 @@ _HOMES = {
     "simulate": "cophase.runs.simulation",
     "sweep": "cophase.sweeps.running",
     "theory": "cophase.theories.prediction",
+    "to_dataframe": "cophase.reports.exports",
+    "to_latex": "cophase.reports.exports",
 }
 __all__ = [
     "BadInput",
@@ -52,6 +55,8 @@ __all__ = [
     "simulate",
     "sweep",
     "theory",
+    "to_dataframe",
+    "to_latex",
 ]
 __version__: str
 _load = loader(__name__, _HOMES)

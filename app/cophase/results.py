@@ -8,7 +8,9 @@ from typing import Any, Literal, NotRequired, TypedDict
 
 __all__ = [
     "Correction",
+    "Crossing",
     "Declaration",
+    "Difference",
     "Energy",
     "Event",
     "Expectation",
@@ -267,9 +269,62 @@ class SweepPoint(TypedDict):
     trends: NotRequired[dict[str, Trend]]
     """The metrics that were still changing after those blocks, by name. Missing if the point was not tested."""
     stopped: Literal[
-        "min_errors", "precision", "max_blocks", "max_seconds", "source_ended", "not_measured", "unfinished"
+        "min_errors",
+        "precision",
+        "off_target",
+        "max_blocks",
+        "max_seconds",
+        "source_ended",
+        "not_measured",
+        "unfinished",
     ]
     """Why the measurement ended."""
+
+
+class Crossing(TypedDict):
+    """Where a curve of a sweep crosses a target, or why it does not."""
+
+    curve: dict[str, Any]
+    """The values of the varied keys that tell this curve from the others."""
+    metric: str
+    """The target's metric."""
+    target: float
+    """The target's value."""
+    axis: str
+    """The x axis, in whose unit `value`, `low` and `high` are."""
+    status: Literal["crosses", "above", "below", "unresolved"]
+    """Whether the curve crosses, lies above or below the target on the whole grid, or is too uncertain to tell."""
+    value: float | None
+    """The x at which it crosses. `None` unless `status` is `crosses`."""
+    low: float | None
+    """The lower end of the 95% interval, the error of interpolation included. `None` if the grid shows none."""
+    high: float | None
+    """The upper end of that interval. `None` if the grid shows none."""
+    metrics: dict[str, float]
+    """The curve's `throughput_bps`, `duty_cycle` and `battery_days` at the crossing, as far as it has them."""
+    note: str
+    """What a reader must know of this crossing. Empty if nothing."""
+
+
+class Difference(TypedDict):
+    """How a point of a sweep differs from the baseline's point with the same other values."""
+
+    values: dict[str, Any]
+    """The point's value of each varied key."""
+    baseline: dict[str, Any]
+    """The same for the baseline's point."""
+    metric: str
+    """The name of the metric that is compared."""
+    value: float
+    """The point's metric minus the baseline's."""
+    low: float
+    """The lower end of the 95% confidence interval."""
+    high: float
+    """The upper end of the 95% confidence interval."""
+    paired: bool
+    """Whether it was taken on the rounds or runs that the two points share. Otherwise they count as independent."""
+    blocks: int
+    """The number of the point's blocks that it rests on."""
 
 
 class SweepResult(TypedDict):
@@ -293,6 +348,10 @@ class SweepResult(TypedDict):
     """Settings that are valid, but probably do not do what was intended, and points that had not settled."""
     axis: NotRequired[str]
     """The x axis of the plot, if one was chosen."""
+    crossings: NotRequired[list[Crossing]]
+    """With a `target`: for each target and curve, each crossing, or one entry that says why there is none."""
+    differences: NotRequired[list[Difference]]
+    """With a `baseline`: the difference at each point of the other curves."""
     declarations: NotRequired[list[Declaration]]
     """The titles and kinds of the scenario's `extra_metrics`, if it has any."""
 

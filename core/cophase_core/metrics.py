@@ -67,6 +67,8 @@ EFFICIENCY = "beamforming_efficiency"
 """The metric of the channel. It is scored beside those of any scheme whose frame `is_beamformed`."""
 MSE = "mse"
 """The metric whose trials are the estimates that a scheme's energy is spent on."""
+HEADLINES = ("throughput_bps", "duty_cycle", "battery_days")
+"""The metrics that a design is judged by, which a sweep gives at each crossing of a target."""
 
 BUILT_IN = {
     declaration.name: declaration

@@ -143,6 +143,9 @@ def with_a_foreign_sensor(folder):
 def sweeps():
     for values, options in (({}, {"axis": "ebn0_db"}), ({"channel.calibration_error_deg": 5}, {})):
         yield cophase.sweep(LIGHT, {"sensors": [1, 2]}, values, max_blocks=32, workers=1, **options)
+    yield cophase.sweep(
+        LIGHT, {"sensors": [1, 9], "seed": [1, 2]}, target={"ser": 0.1}, baseline={"seed": 1}, max_blocks=32, workers=1
+    )
     locking = LOCKING | {"channel": {"oscillators": "free", "fading_redraw": "never"}, "blocks_per_round": 16}
     slowly = {"scheme.sync": "one_bit", "scheme.step_deg": 0.25, "channel.fading": "none"}
     yield cophase.sweep(locking, {"sensors": [12]}, slowly, settle_blocks=1024, max_blocks=256, workers=1)

@@ -9,6 +9,7 @@ import click
 from rich import progress
 from rich.console import Console
 
+from cophase.sweeps.answer_tables import answer_tables
 from cophase.sweeps.labels import cell
 from cophase.sweeps.power_axes import POWER_AXES
 from cophase.sweeps.results import trend_of
@@ -67,10 +68,7 @@ def print_points(result: Mapping[str, Any]) -> None:
     axes = [name for name in POWER_AXES if name == result.get("axis")]
     heading = [*result["keys"], *axes, metric, "95% interval", "theory", "exact", "blocks", "runs", "stopped", "trend"]
     rows = [_cells(point, axes) for point in points[:_MOST_ROWS]]
-    columns = [column for column in zip(heading, *rows, strict=True) if any(column[1:])]
-    widths = [max(map(len, column)) for column in columns]
-    for row in zip(*columns, strict=True):
-        click.echo("  ".join(map(str.ljust, row, widths)).rstrip())
+    _print_columns(heading, rows)
     if len(points) > len(rows):
         click.echo(f"and {len(points) - len(rows):,} more in points.csv")
     if missed := sum(map(_misses_exact, points)):
@@ -79,6 +77,25 @@ def print_points(result: Mapping[str, Any]) -> None:
             "point in twenty, and to several at once if they share a seed; to tell it from a bias, try another seed",
             err=True,
         )
+
+
+def print_answers(result: Mapping[str, Any]) -> None:
+    """The differences and the crossings. They come last, so that they stay on the screen."""
+    for table in answer_tables(result):
+        click.echo(f"\n{printable(table.title)}:")
+        _print_columns(table.headings, [[printable(text)[:40] for text in row] for row in table.rows[:_MOST_ROWS]])
+        if len(table.rows) > _MOST_ROWS:
+            click.echo(f"and {len(table.rows) - _MOST_ROWS:,} more in the CSV file")
+        for text in table.notes[:_MOST_ROWS]:
+            click.echo(f"note: {printable(text)}")
+
+
+def _print_columns(heading: list[str], rows: list[list[str]]) -> None:
+    """A table, without its empty columns."""
+    columns = [column for column in zip(heading, *rows, strict=True) if any(column[1:])]
+    widths = [max(map(len, column)) for column in columns]
+    for row in zip(*columns, strict=True):
+        click.echo("  ".join(map(str.ljust, row, widths)).rstrip())
 
 
 def _misses_exact(point: Mapping[str, Any]) -> bool:

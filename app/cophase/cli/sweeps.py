@@ -18,7 +18,7 @@ scheduler = click.option("--scheduler", metavar="ADDRESS", help="Run on the Dask
 @options.scenario
 @click.option("--vary", multiple=True, metavar="KEY=VALUES", help="A list V1,V2,... or START:STOP:STEP. Repeatable.")
 @options.assignments
-@click.option("--metric", metavar="NAME", help="The metric to plot and stop on; by default the scheme's first.")
+@click.option("--metric", metavar="NAME", help="The metric to plot and stop on; by default the target's or scheme's.")
 @click.option("--min-errors", type=float, metavar="N", help="Stop a point at N independent errors (100); 0: never.")
 @click.option(
     "--precision", type=float, metavar="SHARE", help="Stop a point when its 95% interval is ±SHARE, such as 0.2."
@@ -29,6 +29,8 @@ scheduler = click.option("--scheduler", metavar="ADDRESS", help="Run on the Dask
 @click.option("--one-draw", is_flag=True, default=None, help="Measure one run per point, not the mean over many.")
 @click.option("--settle-blocks", type=float, metavar="N", help="Skip the first N blocks if a run learns or drifts.")
 @click.option("--axis", metavar="NAME", help="Plot against a varied key, ebn0_db or total_snr_db.")
+@click.option("--target", multiple=True, metavar="METRIC=VALUE", help="Find where each curve crosses it. Repeatable.")
+@click.option("--baseline", multiple=True, metavar="KEY=VALUE", help="Give the other curves' paired differences.")
 @workers
 @scheduler
 @options.out
@@ -37,6 +39,8 @@ def sweep(
     source: str | None,
     vary: tuple[str, ...],
     assignments: tuple[str, ...],
+    target: tuple[str, ...],
+    baseline: tuple[str, ...],
     workers: int | None,
     scheduler: str | None,
     out: Path | None,
@@ -52,17 +56,20 @@ def sweep(
     Without one, the default settings are used. The results are points.csv and a plot, as PNG
     and PDF. If the command is interrupted, run it again to resume.
     """
-    from cophase.cli.sweep_display import SweepProgress, print_points
+    from cophase.cli.sweep_display import SweepProgress, print_answers, print_points
     from cophase.scenario.overrides import parse_assignments
     from cophase.sweeps.axes import parse_axes
     from cophase.sweeps.choose_pool import open_pool
+    from cophase.sweeps.questions import parse_baseline, parse_targets
     from cophase.sweeps.results import trend_warnings
-    from cophase.sweeps.running import load_grid, own_folder, run_grid
+    from cophase.sweeps.running import default_folder, load_grid, own_folder, run_grid
 
     source = source or "default"
+    rules["target"] = parse_targets(target)
+    rules["baseline"] = parse_baseline(baseline)
     with open_pool(workers, scheduler) as pool:
         grid = load_grid(source, parse_axes(vary), parse_assignments(assignments), rules)
-        out = out or own_folder(source) or Path("sweeps") / f"{Path(source).stem}-{grid.fingerprint[:8]}"
+        out = out or own_folder(source) or default_folder(source, grid)
         options.tell(grid.summaries, grid.warnings)
         with SweepProgress() as progress, answered_at_once():
             result = run_grid(grid, pool, out, progress.show, note=progress.note)
@@ -70,6 +77,7 @@ def sweep(
         click.echo(json.dumps(result))
     else:
         print_points(result)
+        print_answers(result)
     options.tell([], trend_warnings(result["points"]))
     click.echo(f"results are in {out}", err=True)
     if not result["finished"]:

@@ -10,7 +10,7 @@ from cophase.figures.context import StudyContext, save
 from cophase.sweeps.folder import holds_sweep, read_header
 from cophase.sweeps.plots import Chart, draw, rendered
 from cophase.sweeps.pool import Pool
-from cophase.sweeps.results import csv_table
+from cophase.sweeps.rows import csv_table
 from cophase.sweeps.time_left import Eta
 from cophase_core.files.writing import make_writable
 

@@ -72,6 +72,7 @@ def sweep_cell(result: Mapping[str, Any]) -> str:
     declarations = Declarations.stored_in(result)
     metrics = sweeps.shown_metrics(result)
     with style.context("default"):
+        answers = sweeps.answer_sections(result)
         plotted = [sweeps.metric_section(result, name, leading=True) for name in metrics if metrics[name]]
     others = [
         tag("details", tag("summary", declarations.title(name)), *sweeps.points_table(result, name, leading=False))
@@ -84,6 +85,7 @@ def sweep_cell(result: Mapping[str, Any]) -> str:
         note(result["description"], ""),
         sweeps.unfinished_note(result),
         *sweeps.sweep_notes(result),
+        *answers,
         *plotted,
         *others,
     )

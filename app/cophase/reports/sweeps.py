@@ -7,18 +7,20 @@ from xml.etree.ElementTree import Element
 
 from cophase.reports import markup
 from cophase.reports.markup import note, section, table, tag
+from cophase.sweeps.answer_charts import answered_chart, difference_chart, leading_metrics
+from cophase.sweeps.answer_tables import Table, crossings_table, differences_table
 from cophase.sweeps.folder import TABLE, read_header, read_sweep
 from cophase.sweeps.labels import cell
-from cophase.sweeps.plots import draw, sweep_chart
+from cophase.sweeps.plots import draw
 from cophase.sweeps.power_axes import POWER_AXES
 from cophase.sweeps.results import trend_of
 from cophase.sweeps.stored_points import approximations
 from cophase_core.config.scenario import Scenario
-from cophase_core.metrics import Declarations
+from cophase_core.metrics import HEADLINES, Declarations
 
 _MOST_POINTS = 1000
 _MOST_METRICS = 8
-"""Beside the extra ones."""
+"""Beside the extra ones and the headlines."""
 _OUTDATED = (
     "These are the numbers and the theory that cophase 0.1.0 stored. Some kinds of result have been corrected since; "
     "`cophase sweep` on this folder brings them up to date, and says which it measures again."
@@ -43,6 +45,7 @@ def sweep_page(path: Path) -> bytes:
         result["description"],
         unfinished_note(result),
         section("What was run", markup.facts(facts), *sweep_notes(result)),
+        *answer_sections(result),
         *(metric_section(result, name, leading=leading) for name, leading in shown_metrics(result).items()),
         markup.scenario_section(scenario),
     )
@@ -65,12 +68,31 @@ def sweep_notes(result: Mapping[str, Any]) -> list[markup.Content]:
     return remarks
 
 
+def answer_sections(result: Mapping[str, Any]) -> list[Element]:
+    """The crossings and the differences, if the sweep was asked for them."""
+    sections = []
+    if result.get("crossings"):
+        sections.append(_answer_section(crossings_table(result)))
+    if result.get("differences"):
+        curves = markup.picture(draw([difference_chart(result)]), "The differences; the table has the numbers")
+        sections.append(_answer_section(differences_table(result), tag("div", curves, look="curves")))
+    return sections
+
+
+def _answer_section(answers: Table, *before: Element) -> Element:
+    parts: list[markup.Content] = [table(answers.headings, answers.rows[:_MOST_POINTS], answers.first_number)]
+    if len(answers.rows) > _MOST_POINTS:
+        parts.append(note(f"These are the first {_MOST_POINTS:,}; the CSV file has them all."))
+    return section(answers.title, *before, *parts, *map(note, answers.notes[:_MOST_POINTS]))
+
+
 def shown_metrics(result: Mapping[str, Any]) -> dict[str, bool]:
-    """The metrics to show, each with whether it is a leading one: one that the sweep stopped on. Those come first."""
+    """The metrics to show, each with whether the sweep stopped on it or has a target for it. Those come first."""
     measured = {name: None for point in result["points"] for name in point["metrics"]}
-    leading = dict.fromkeys(point["metric"] for point in result["points"])
-    names = [name for name in leading | measured if name in measured]
-    most = _MOST_METRICS + len(Declarations.stored_in(result).extra)
+    leading = dict.fromkeys(leading_metrics(result))
+    headlines = dict.fromkeys(HEADLINES)
+    names = [name for name in leading | headlines | measured if name in measured]
+    most = _MOST_METRICS + len(Declarations.stored_in(result).extra) + len(headlines.keys() & measured.keys())
     return {name: name in leading for name in names[:most]}
 
 
@@ -80,7 +102,7 @@ def metric_section(result: Mapping[str, Any], name: str, *, leading: bool) -> El
     numbers = tag("details", tag("summary", "Points"), *points_table(result, name, leading=leading))
     if leading:
         numbers.set("open", "")
-    curves = markup.picture(draw([sweep_chart(result, name)]), f"{title} over the sweep; the table has the numbers")
+    curves = markup.picture(draw([answered_chart(result, name)]), f"{title} over the sweep; the table has the numbers")
     return section(title, tag("div", curves, look="curves"), numbers)
 
 

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from cophase.sweeps.curves import Json, layout_of
 from cophase.sweeps.labels import CASE, cell
-from cophase.sweeps.power_axes import POWER_AXES
-from cophase.sweeps.stored_points import Json, approximations
+from cophase.sweeps.stored_points import approximations
 from cophase.sweeps.theory_lines import Knot, Smoother
 from cophase_core.metrics import Axis, Declarations
 from cophase_core.text import printable
@@ -15,11 +15,12 @@ from cophase_core.text import printable
 Pair = tuple[Any, float]
 
 MOST_CURVES = 24
-_DATA_SNR = "channel.data_snr_db"
 KEY_TITLES = {
     "channel.data_snr_db": "Data SNR of one sensor (dB)",
     "channel.pilot_snr_db": "Pilot SNR (dB)",
     "channel.block_period_s": "Block period (s)",
+    "channel.center_distance_m": "Distance to the center (m)",
+    "channel.tx_power_dbm": "Transmit power of one sensor (dBm)",
     "ebn0_db": "Eb/N0 of all sensors together (dB)",
     "total_snr_db": "Total transmit power over N0 (dB)",
     "sensors": "Sensors",
@@ -35,6 +36,22 @@ class Measurement(NamedTuple):
     value: float
     low: float
     high: float
+
+
+class Mark(NamedTuple):
+    """Where a curve crosses a level, with the 95% interval of that x. An end that is None is open."""
+
+    x: float
+    y: float
+    low: float | None
+    high: float | None
+
+
+class Level(NamedTuple):
+    """A horizontal line that the curves are held against."""
+
+    y: float
+    label: str
 
 
 class _Placed(NamedTuple):
@@ -57,6 +74,9 @@ class Curve:
     theory_line: list[Pair] = field(default_factory=list)
     """What is drawn for `theory`, if not its own points: it has more between them, and NaN where no formula applies."""
     exact_line: list[Pair] = field(default_factory=list)
+    marks: list[Mark] = field(default_factory=list)
+    style: int | None = None
+    """Picks its colour and marker. By default its place in the chart does."""
 
 
 @dataclass
@@ -74,6 +94,9 @@ class Chart:
     line_names: tuple[str, str] = ("theory", "exact")
     unit_y: bool = False
     """Whether the y axis is linear from 0 to 1, whatever was measured."""
+    levels: list[Level] = field(default_factory=list)
+    conditions: list[str] = field(default_factory=list)
+    """Sentences to print under the legend."""
 
 
 def sweep_chart(
@@ -94,22 +117,22 @@ def sweep_chart(
     To draw another name of the theory than the metric's, such as `ber_bound`, pass it as `theory_key`.
     """
     points = result["points"]
-    keys = _Keys(result)
-    x, along = keys.choose_axis(x or result.get("axis"))
-    places = [_place_of(point, x) for point in points]
-    is_ordered = x in POWER_AXES or x in keys.numeric
-    if not is_ordered:
+    layout = layout_of(result, x)
+    x = layout.x
+    places = [layout.place_of(point) for point in points]
+    if not layout.is_ordered:
         places = [plain_text(cell(place), 24) for place in places]
     elif shifts is not None:
         places = [place + shift for place, shift in zip(places, shifts, strict=True)]
-    placed = list(map(_Placed, points, places))
-    if along in keys.numeric:
-        placed.sort(key=lambda each: each.point["values"][along])
+    groups = {}
+    for indices in layout.curves(points):
+        label = curve_label(layout.curve_of(points[indices[0]]))
+        groups[label] = [_Placed(points[index], places[index]) for index in indices]
 
-    log_x = is_ordered and not x.endswith("_db") and _spans_decades(places)
+    log_x = layout.is_ordered and not x.endswith("_db") and _spans_decades(places)
     theory_key = theory_key or metric
-    smoother = Smoother(result, along, (theory_key, f"{theory_key}_exact"), x, log_x)
-    curves = _curves(smoother, metric, _grouped(placed, keys.between_curves(x, along)))
+    smoother = Smoother(result, layout.along, (theory_key, f"{theory_key}_exact"), x, log_x)
+    curves = _curves(smoother, metric, groups)
     declarations = Declarations.stored_in(result)
     axis = declarations.axis(metric)
     return Chart(
@@ -120,56 +143,6 @@ def sweep_chart(
         log_x=log_x,
         unit_y=axis == "unit",
     )
-
-
-class _Keys:
-    """The varied keys of a sweep's result, and what each does in a chart."""
-
-    def __init__(self, result: Json) -> None:
-        self._points = result["points"]
-        self._counts: dict[str, int] = {}
-        """Of each key's distinct values."""
-        self.numeric: list[str] = []
-        for key in result["keys"]:
-            values = {cell(point["values"][key]): point["values"][key] for point in self._points}
-            self._counts[key] = len(values)
-            if all(type(value) in (int, float) for value in values.values()):
-                self.numeric.append(key)
-
-    def choose_axis(self, wanted: str | None) -> tuple[str, str]:
-        """The x axis, and the varied key along which each curve runs. They differ only for an axis of power."""
-        varied = [key for key in self.numeric if self._counts[key] > 1]
-        longest = max(varied or self._counts, key=lambda key: self._counts[key])
-        x = wanted or longest
-        if x not in POWER_AXES:
-            return x, x
-        if not all(x in point.get("axes", ()) for point in self._points):
-            return longest, longest
-        if _DATA_SNR in varied:
-            return x, _DATA_SNR
-        return x, longest
-
-    def between_curves(self, x: str, along: str) -> list[str]:
-        """The keys whose values tell the curves apart. On an axis of power, no curve joins named values."""
-        varied = [key for key, count in self._counts.items() if count > 1]
-        if x != along and along not in self.numeric:
-            return varied
-        return [key for key in varied if key != along]
-
-
-def _place_of(point: Json, x: str) -> Any:
-    if x in POWER_AXES:
-        return point["axes"][x]
-    return point["values"][x]
-
-
-def _grouped(placed: Sequence[_Placed], keys: Sequence[str]) -> dict[str, list[_Placed]]:
-    """The points that share their values of some keys, by the label of their curve."""
-    groups: dict[tuple[str, ...], list[_Placed]] = {}
-    for each in placed:
-        values = tuple(cell(each.point["values"][key]) for key in keys)
-        groups.setdefault(values, []).append(each)
-    return {", ".join(map(named, keys, values)): group for values, group in groups.items()}
 
 
 def _is_logarithmic(axis: Axis, curves: Sequence[Curve]) -> bool:
@@ -183,6 +156,11 @@ def named(key: str, value: str) -> str:
     if key == CASE:
         return value
     return f"{key.removeprefix('scheme.').removeprefix('channel.')} = {value}"
+
+
+def curve_label(values: Json) -> str:
+    """The values that tell a curve from the others, in words."""
+    return ", ".join(named(key, cell(value)) for key, value in values.items())
 
 
 def plain_text(text: str, most: int) -> str:

@@ -12,8 +12,10 @@ from typing import Any, BinaryIO
 from pydantic import TypeAdapter
 
 from cophase.sweeps.batches import theory_of
+from cophase.sweeps.curves import rules_in
 from cophase.sweeps.grid import Grid
-from cophase.sweeps.results import FORMAT, Result, points_csv
+from cophase.sweeps.results import FORMAT, Result
+from cophase.sweeps.rows import ANSWERS, sweep_csv
 from cophase.sweeps.stopping import PointCounts, looser
 from cophase.sweeps.stored_inputs import INPUTS, check_copies, header_keys, write_copies
 from cophase.sweeps.upgrade import as_begun, corrections_of
@@ -55,9 +57,12 @@ def read_header(path: Path) -> dict[str, Any]:
 
 def grid_in(path: Path | None, grid: Grid) -> Grid:
     """The grid as it goes on in a folder, which may hold the same sweep from an earlier cophase."""
-    if path and holds_sweep(path):
-        return as_begun(grid, read_header(path)["revision"])
-    return grid
+    if not path or not holds_sweep(path):
+        return grid
+    header = read_header(path)
+    if grid.metric_follows_target:  # a target that is added later leaves the points as they were measured
+        grid = grid.watching(rules_in(header).get("metric"))
+    return as_begun(grid, header["revision"])
 
 
 def _read(file: Path, fields: dict[str, type]) -> dict[str, Any]:
@@ -92,6 +97,7 @@ class SweepWriter:
             lock(self._log, f"another sweep is writing to {path}; wait, or choose another --out")
             self._check(grid)  # another sweep may have come and gone before the lock was ours
             self._load(grid)
+            self._withdraw_answers()
             with self._writing():
                 write_copies(path, grid)
             header = {"format": FORMAT, "version": own_version(), "fingerprint": grid.fingerprint}
@@ -111,7 +117,17 @@ class SweepWriter:
 
     def publish(self, result: Result) -> None:
         self.write(RESULT, _json(result))
-        self.write(TABLE, points_csv(result))
+        self.write(TABLE, sweep_csv(result, "points"))
+        for name in ANSWERS:
+            if result.get(name):
+                self.write(f"{name}.csv", sweep_csv(result, name))
+
+    def _withdraw_answers(self) -> None:
+        """Remove the files of the answers that the stored result has, as the questions may have changed."""
+        with contextlib.suppress(BadInput), self._writing():
+            for name in ANSWERS & read_sweep(self.path).keys():
+                for kind in ("csv", "png", "pdf"):
+                    (self.path / f"{name}.{kind}").unlink(missing_ok=True)
 
     def write(self, name: str, content: bytes) -> None:
         with self._writing():
@@ -123,6 +139,11 @@ class SweepWriter:
     def _check(self, grid: Grid) -> None:
         if not holds_sweep(self.path):
             plots = {f"{point.metric}.{kind}" for point in grid.points for kind in ("png", "pdf")}
+            plots |= {f"{name}.{kind}" for name in grid.rules.target for kind in ("png", "pdf")}
+            if grid.rules.target:
+                plots.add("crossings.csv")
+            if grid.rules.baseline:
+                plots |= {f"differences.{kind}" for kind in ("csv", "png", "pdf")}
             taken = [name for name in (HEADER, RESULT, TABLE, *sorted(plots)) if os.path.lexists(self.path / name)]
             if (self.path / LOG).exists() and (self.path / LOG).stat().st_size:
                 taken.append(LOG)

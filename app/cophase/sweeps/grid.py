@@ -18,7 +18,7 @@ from cophase_core.config.scenario import Scenario
 from cophase_core.config.settings import Settings
 from cophase_core.config.sweep import Sweep
 from cophase_core.files.inputs import Inputs
-from cophase_core.metrics import Declarations
+from cophase_core.metrics import EFFICIENCY, Declarations
 from cophase_core.model import without_added_defaults
 from cophase_core.protocol.header import extra_declarations
 from cophase_core.protocol.packets import Manifest
@@ -66,6 +66,8 @@ class Grid:
     inputs: Inputs
     remarks: list[str]
     """The `notes` that do not follow from how the points are sampled."""
+    metric_follows_target: bool = False
+    """Whether no metric was asked for, so that the points stop on that of the first target."""
 
     @cached_property
     def declarations(self) -> Declarations:
@@ -105,6 +107,23 @@ class Grid:
         found = dict.fromkeys(report.summary for point in self.points for report in scenario_reports(point.scenario))
         return list(found)[:_MOST_WARNINGS]
 
+    def outline(self) -> dict[str, Any]:
+        """The part of the result that is known before anything is measured, and that lays out the curves."""
+        points = [{"values": point.values, "axes": point.axes} for point in self.points]
+        return {"keys": list(self.points[0].values), "scenario": self.data, "axis": self.rules.axis, "points": points}
+
+    def with_rules(self, rules: Sweep) -> "Grid":
+        return replace(self, rules=rules, data=self.data | {"sweep": rules.model_dump(exclude_defaults=True)})
+
+    def watching(self, metric: str | None) -> "Grid":
+        """The same points, stopped on a metric: by default the first that all schemes have, else each one's first."""
+        offered = [point.settings.metrics for point in self.points]
+        preferred = [name for name in in_all(offered) if name != EFFICIENCY]
+        if metric is not None:
+            preferred = [metric]
+        points = [replace(point, metric=(preferred or point.settings.metrics)[0]) for point in self.points]
+        return replace(self, points=points).with_rules(self.rules.model_copy(update={"metric": metric}))
+
     def sampled(self, rules: Sweep) -> "Grid":
         """The same points, on the blocks that other rules choose."""
         sources = Sources(self.inputs)
@@ -134,6 +153,10 @@ class Grid:
                 [(s.many_runs, s.settle_blocks, s.first_blocks, s.most_blocks, s.doubling_steps) for s in samplings]
             )
         return hashlib.sha256(json.dumps(whole, sort_keys=True).encode()).hexdigest()
+
+
+def in_all(lists: list[tuple[str, ...]]) -> list[str]:
+    return [name for name in lists[0] if all(name in own for own in lists)]
 
 
 def _where(points: list[Point]) -> str:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from itertools import product
 from typing import Any
 
@@ -12,9 +12,10 @@ from cophase.scenario.loading import check_scenario
 from cophase.scenario.overrides import from_working_folder
 from cophase.scenario.yaml_files import Document
 from cophase.sweeps.axes import expand, plain
-from cophase.sweeps.grid import Grid, Point
+from cophase.sweeps.grid import Grid, Point, in_all
 from cophase.sweeps.labels import CASE, describe
 from cophase.sweeps.power_axes import POWER_AXES
+from cophase.sweeps.questions import baseline_in, check_targets
 from cophase.sweeps.sampling import Sampling
 from cophase_channel.rounds.scheduler import RoundScheduler
 from cophase_channel.sources import Sources
@@ -25,7 +26,6 @@ from cophase_core.config.settings import assign, flatten
 from cophase_core.config.sweep import Sweep
 from cophase_core.errors import BadInput, BadKey, short_repr, suggest
 from cophase_core.files.inputs import Inputs
-from cophase_core.metrics import EFFICIENCY
 from cophase_core.model import UNKNOWN_KEY, Location, dotted, problems
 from cophase_fusion.metrics.extra import measured_metrics
 from cophase_fusion.metrics.loading import unmeasured_remedy
@@ -71,17 +71,31 @@ def make_grid(
     found = [_point(base, inputs, rules, case, row) for case in rules.cases or [None] for row in _rows(rules)]
     sources = Sources(inputs)
     schedulers = [RoundScheduler.at_start(scenario, sources) for _, scenario in found]
-    metrics = _metrics(base, rules, schedulers)
+    if rules.metric is not None:
+        _check_metric(base, "metric", rules.metric, schedulers)
+    for name in rules.target:
+        _check_metric(base, "target", name, schedulers)
     points = [
-        Point(*pair, metric, scheduler.settings, scheduler.answering, Sampling())
-        for pair, metric, scheduler in zip(found, metrics, schedulers, strict=True)
+        Point(*pair, "", scheduler.settings, scheduler.answering, Sampling())
+        for pair, scheduler in zip(found, schedulers, strict=True)
     ]
     _check_axis(base, rules, points)
-    grid = Grid(base.data, rules, points, inputs, _notes(base.data, rules)).sampled(rules)
+    follows_target = rules.metric is None and bool(rules.target)
+    grid = Grid(base.data, rules, points, inputs, _notes(base.data, rules), follows_target)
+    grid = grid.watching(rules.metric or next(iter(rules.target), None)).sampled(rules)
     has_default_rule = rules.min_errors is None and rules.precision is None
     if has_default_rule and all(_needs_whole_table(grid, point) for point in grid.points):
-        rules = rules.model_copy(update={"min_errors": 0})
-    return replace(grid, rules=rules, data=base.data | {"sweep": rules.model_dump(exclude_defaults=True)})
+        grid = grid.with_rules(grid.rules.model_copy(update={"min_errors": 0}))
+    return _with_checked_questions(base, grid)
+
+
+def _with_checked_questions(base: _Amended, grid: Grid) -> Grid:
+    try:
+        grid = grid.with_rules(grid.rules.model_copy(update={"baseline": baseline_in(grid)}))
+        check_targets(grid)
+    except BadKey as error:
+        raise base.error(("sweep", error.key), error.problem) from None
+    return grid
 
 
 def _needs_whole_table(grid: Grid, point: Point) -> bool:
@@ -174,26 +188,12 @@ def _point(
     return values, scenario
 
 
-def _metrics(base: _Amended, rules: Sweep, schedulers: list[RoundScheduler]) -> list[str]:
-    """Each point's metric: the one asked for, else the first that all schemes have, else its scheme's first."""
-    if rules.metric is not None:
-        _check_metric(base, rules.metric, schedulers)
-        return [rules.metric] * len(schedulers)
-    offered = [scheduler.settings.metrics for scheduler in schedulers]
-    common = [name for name in _in_all(offered) if name != EFFICIENCY]
-    return [(common or own)[0] for own in offered]
-
-
-def _check_metric(base: _Amended, metric: str, schedulers: list[RoundScheduler]) -> None:
-    measured = _in_all([measured_metrics(each.settings, each.scenario.extra_metrics) for each in schedulers])
+def _check_metric(base: _Amended, key: str, metric: str, schedulers: list[RoundScheduler]) -> None:
+    measured = in_all([measured_metrics(each.settings, each.scenario.extra_metrics) for each in schedulers])
     if metric not in measured:
-        extra = _in_all([each.scenario.extra_metrics for each in schedulers])
+        extra = in_all([each.scenario.extra_metrics for each in schedulers])
         remedy = unmeasured_remedy(metric, measured, extra)
-        raise base.error(("sweep", "metric"), f"{short_repr(metric)} is not measured at every point; {remedy}")
-
-
-def _in_all(lists: list[tuple[str, ...]]) -> list[str]:
-    return [name for name in lists[0] if all(name in own for own in lists)]
+        raise base.error(("sweep", key), f"{short_repr(metric)} is not measured at every point; {remedy}")
 
 
 def _check_axis(base: _Amended, rules: Sweep, points: list[Point]) -> None:

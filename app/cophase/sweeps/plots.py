@@ -13,7 +13,18 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator, MultipleLocator
 
-from cophase.sweeps.charts import MOST_CURVES, Chart, Curve, Measurement, Pair, named, plain_text, sweep_chart
+from cophase.sweeps.charts import (
+    MOST_CURVES,
+    Chart,
+    Curve,
+    Level,
+    Mark,
+    Measurement,
+    Pair,
+    named,
+    plain_text,
+    sweep_chart,
+)
 from cophase_core.metrics import LONGEST_TITLE
 
 __all__ = ["Chart", "Curve", "draw", "named", "rendered", "sweep_chart"]
@@ -24,6 +35,10 @@ _MOST_TICKS = 10
 """So many whole numbers on a logarithmic axis are each marked as they are."""
 _LONGEST_PAIRED_LABEL = 46
 """A legend with a longer label has one column, and not two."""
+_CAPTION_WIDTH = 114
+"""In characters, under one chart."""
+_CAPTION_LINE_INCHES = 0.12
+_MOST_CAPTION_LINES = 10
 
 
 class _LineKind(NamedTuple):
@@ -40,12 +55,24 @@ def draw(charts: Sequence[Chart], title: str = "") -> Figure:
     columns = min(len(charts), 2)
     rows = math.ceil(len(charts) / columns)
     legend_rows = max(min(len(chart.curves), MOST_CURVES) + 4 for chart in charts) // 2
-    figure = Figure(figsize=(6.4 * columns, (4.2 + 0.19 * legend_rows) * rows), layout="constrained")
+    legend_rows += max(len(chart.levels) for chart in charts)
+    caption = _caption([text for chart in charts for text in chart.conditions], columns)
+    height = (4.2 + 0.19 * legend_rows) * rows + _CAPTION_LINE_INCHES * len(caption)
+    figure = Figure(figsize=(6.4 * columns, height), layout="constrained")
+    if caption:
+        figure.supxlabel("\n".join(caption), x=0.02, ha="left", fontsize=7, color="#444444")
     for index, chart in enumerate(charts, 1):
         _draw_chart(figure.add_subplot(rows, columns, index), chart)
     if title:
         figure.suptitle(textwrap.fill(plain_text(" ".join(title.split()), 220), 76 * columns), fontsize=10)
     return figure
+
+
+def _caption(conditions: Sequence[str], columns: int) -> list[str]:
+    """The lines under the charts, each sentence on lines of its own."""
+    width = _CAPTION_WIDTH * columns
+    lines = [line for text in conditions for line in textwrap.wrap(text, width, max_lines=_MOST_CAPTION_LINES)]
+    return [plain_text(line, width) for line in lines]
 
 
 def rendered(figure: Figure, kind: str, dpi: int = 150) -> bytes:
@@ -64,6 +91,7 @@ def _draw_chart(axes: Axes, chart: Chart) -> None:
     handles = [_draw_curve(axes, chart, curve, index) for index, curve in enumerate(curves)]
     _scale_y(axes, chart, curves)
     _scale_x(axes, chart, [measurement.x for curve in curves for measurement in curve.measured])
+    handles_of_levels = [_draw_level(axes, level) for level in chart.levels]
     title = chart.title
     if not title and len(curves) < len(chart.curves):
         title = f"the first {len(curves)} of {len(chart.curves)} curves"
@@ -71,13 +99,16 @@ def _draw_chart(axes: Axes, chart: Chart) -> None:
     axes.set_title(plain_text(title, 80), fontsize=10)
     axes.grid(alpha=0.3)
     labelled = [handle for handle, curve in zip(handles, curves, strict=True) if curve.label]
-    _add_legend(axes, labelled + _key(chart))
+    _add_legend(axes, labelled + _key(chart) + handles_of_levels)
 
 
 def _scale_y(axes: Axes, chart: Chart, curves: Sequence[Curve]) -> None:
     heights = [m.value or m.high for curve in curves for m in curve.measured if m.high > 0]
+    heights += [level.y for level in chart.levels if level.y > 0]
     if chart.log_y and heights:
         axes.set_yscale("log")
+        axes.update_datalim([(0, level.y) for level in chart.levels], updatex=False)
+        axes.autoscale_view()
         bottom, top = axes.get_ylim()
         # Theory may fall far below anything measured. A line that lies wholly below, as a floor does, gets more room.
         tops = [max(y for _, y in line) for curve in curves for line in (curve.theory, curve.exact) if line]
@@ -115,8 +146,13 @@ def _add_legend(axes: Axes, handles: Sequence[Line2D]) -> None:
 
 def _draw_curve(axes: Axes, chart: Chart, curve: Curve, index: int) -> Line2D:
     """Draw a chart's curve of that index, and return its entry for the legend."""
-    colour = _COLOURS[index % len(_COLOURS)]
-    marker = _MARKERS[index % len(_MARKERS)]
+    style = index
+    if curve.style is not None:
+        style = curve.style
+    colour = _COLOURS[style % len(_COLOURS)]
+    marker = _MARKERS[style % len(_MARKERS)]
+    for mark in curve.marks:
+        _draw_mark(axes, curve, mark, colour)
     _draw_theory(axes, chart, index, colour)
     _draw_measured(axes, chart, curve, colour, marker)
     if bounds := [(m.x, m.high) for m in curve.measured if m.value == 0 and chart.log_y]:
@@ -126,6 +162,24 @@ def _draw_curve(axes: Axes, chart: Chart, curve: Curve, index: int) -> Line2D:
     if chart.band or not curve.measured:
         return Line2D([], [], color=colour, label=label)
     return Line2D([], [], color=colour, label=label, marker=marker, fillstyle="none", linestyle="")
+
+
+def _draw_level(axes: Axes, level: Level) -> Line2D:
+    """Draw a level, and return its entry for the legend."""
+    return axes.axhline(level.y, color="#555555", linewidth=0.7, zorder=1, label=plain_text(level.label, 90))
+
+
+def _draw_mark(axes: Axes, curve: Curve, mark: Mark, colour: str) -> None:
+    """A crossing, on the bar of its interval. An open end runs to the curve's last point, and has an arrowhead."""
+    places = [measurement.x for measurement in curve.measured]
+    ends = []
+    for end, limit, arrow in ((mark.low, min(places), "<"), (mark.high, max(places), ">")):
+        if end is None:
+            axes.plot([limit], [mark.y], color=colour, marker=arrow, markersize=6)
+            end = limit
+        ends.append(end)
+    axes.plot(ends, [mark.y] * 2, color=colour, linewidth=4, alpha=0.5, solid_capstyle="butt")
+    axes.plot([mark.x], [mark.y], color=colour, marker="d", markersize=6, markeredgecolor="white", mew=0.5, zorder=4)
 
 
 def _draw_theory(axes: Axes, chart: Chart, index: int, colour: str) -> None:
@@ -216,6 +270,8 @@ def _key(chart: Chart) -> list[Line2D]:
             entries.append(_key_entry(kind.name, marker=kind.marker))
     if chart.log_y and any(measurement.value == 0 for measurement in measured):
         entries.append(_key_entry("no errors: upper bound", marker="v"))
+    if any(curve.marks for curve in chart.curves):
+        entries.append(Line2D([], [], color="grey", label="crossing, with 95% interval", marker="d", linewidth=2))
     return entries
 
 

@@ -8,7 +8,7 @@ from dataclasses import replace
 from functools import partial
 
 from cophase.process.interrupts import Interruption
-from cophase.sweeps import stopping
+from cophase.sweeps import pairing, stopping
 from cophase.sweeps.batches import Batch, BatchResult, WorkerContext
 from cophase.sweeps.grid import Grid
 from cophase.sweeps.labels import describe
@@ -36,8 +36,17 @@ class PointProgress:
         self._save = partial(save, index)
         self._sampling = self.point.sampling
         self._in_order = self.point.is_in_order
-        self.counts = next(filter(self._can_resume, reversed(saved)), PointCounts())
+        self._is_scouting = bool(grid.rules.target) and not self._in_order  # what was learnt is lost in a pause
+        usable = list(filter(self._can_resume, saved))
+        self.counts = next(reversed(usable), PointCounts())
+        self._scouted = None
+        if self._is_scouting:
+            self._scouted = next(filter(self._reason, usable), None)
         self.stopped = self._reason(self.counts)
+        if self._scouted and not self.stopped:
+            self.stopped = stopping.OFF_TARGET
+        self.cannot_be_paired = bool(grid.rules.baseline and saved) and saved[-1].groups is None
+        """Whether its stored counts were dropped for that."""
         self._planned = self.counts.steps
         self._saved_at_s = self.counts.seconds
         self._early: dict[int, BatchResult] = {}
@@ -45,7 +54,35 @@ class PointProgress:
         self._step_seconds = 0.0
         self._steps_left = 0.0
         self.workload = Workload(self.point, grid.rules)
-        self.workload.follow(self.counts, stopped=bool(self.stopped))
+        self._follow()
+
+    @property
+    def watched_tally(self) -> tally.Tally:
+        """The counts of the metric that the rules watch."""
+        return self.counts.tallies.get(self.point.metric, tally.Tally())
+
+    @property
+    def scouted(self) -> PointCounts:
+        """The counts at which the point first stopped. What follows from them is the same after a resumption."""
+        return self._scouted or self.counts
+
+    def measure_in_full(self) -> None:
+        """Go on under the full rules, since a crossing rests on this point."""
+        self._is_scouting = False
+        self.stopped = self._reason(self.counts)
+        self._planned = self.counts.steps
+        self._plan_ahead()
+
+    def _plan_ahead(self) -> None:
+        if self.counts.steps and not self.stopped:
+            shares = stopping.progress_to_each_rule(
+                self._rules, self.point.metric, self.counts, is_scouting=self._is_scouting
+            )
+            self._steps_left = self.counts.steps * (1 / max(shares.values()) - 1)
+        self._follow()
+
+    def _follow(self) -> None:
+        self.workload.follow(self.counts, stopped=bool(self.stopped), is_scouting=self._is_scouting)
 
     def next_batch(self, context: WorkerContext, call_seconds: float, workers: int) -> Batch | None:
         """The next steps, unless those under way will probably do. The point has so many `workers` to itself."""
@@ -77,10 +114,7 @@ class PointProgress:
         if self.stopped:
             self._early = {}
             self._learnt = None
-        elif self.counts.steps:
-            share = max(stopping.progress_to_each_rule(self._rules, self.point.metric, self.counts).values())
-            self._steps_left = self.counts.steps * (1 / share - 1)
-        self.workload.follow(self.counts, stopped=bool(self.stopped))
+        self._plan_ahead()
         # Ever rarer checkpoints keep the log short, and a kill still costs little of a point's work.
         if self.stopped or self.counts.seconds - self._saved_at_s > max(0.5, 0.01 * self._saved_at_s):
             self.checkpoint()
@@ -109,6 +143,7 @@ class PointProgress:
                 tallies=totals,
                 theory=theory,
                 history=self._history_with(course),
+                groups=self._groups_with(tallies),
             )
             self.stopped = self._reason(self.counts)
             if self.stopped:
@@ -126,11 +161,20 @@ class PointProgress:
             return None
         return history.with_step(course, is_run=self._sampling.many_runs)
 
+    def _groups_with(self, tallies: tally.Tallies) -> pairing.Groups | None:
+        """The groups after one more step. Counts that an earlier release stored have none, and get none."""
+        steps = self.counts.steps
+        if steps and self.counts.groups is None:
+            return None
+        return pairing.with_step(self.counts.groups or [], steps, tallies.get(self.point.metric, tally.Tally()))
+
     def _reason(self, counts: PointCounts) -> str | None:
-        return stopping.reason(self._rules, self.point.metric, counts)
+        return stopping.reason(self._rules, self.point.metric, counts, is_scouting=self._is_scouting)
 
     def _can_resume(self, saved: PointCounts) -> bool:
         """What was learnt is not stored, so such a point is kept only if it is finished."""
+        if self._rules.baseline and saved.groups is None:
+            return False
         whole = saved.blocks >= self._sampling.blocks_before(saved.steps)
         if self._reason(saved):
             return whole or saved.ended or saved.blocks == self._rules.max_blocks

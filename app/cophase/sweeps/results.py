@@ -1,17 +1,17 @@
-"""A sweep's result, as the object that `--json` prints and as the table `points.csv`."""
+"""A sweep's result, as the object that `--json` prints."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from cophase.results import Trend
-from cophase.sweeps.grid import Grid
-from cophase.sweeps.labels import cell, describe
-from cophase.sweeps.power_axes import POWER_AXES
+from cophase.sweeps.crossings import crossings_of, points_beside
+from cophase.sweeps.differences import difference_notes, differences_of
+from cophase.sweeps.grid import Grid, Point
+from cophase.sweeps.labels import describe
 from cophase.sweeps.progress import PointProgress
-from cophase.sweeps.stopping import with_room_for_a_bad_run
+from cophase.sweeps.stopping import PointCounts, with_room_for_a_bad_run
 from cophase.theories import approximate
-from cophase_core.files.export import csv_rows
 from cophase_core.schemes.memory import BATCHES_A_MEMORY, channel_memory_blocks
 from cophase_fusion.scoring.tally import Tally, report, single_block_notes
 
@@ -35,7 +35,23 @@ def result_of(grid: Grid, progresses: Sequence[PointProgress]) -> Result:
     }
     if grid.rules.axis:
         result["axis"] = grid.rules.axis
-    return result | grid.declarations.stored_form() | {"points": points}
+    result |= grid.declarations.stored_form() | {"points": points}
+    if grid.rules.target:
+        result["crossings"] = crossings_of(result, grid.rules.targets)
+    if grid.rules.baseline:
+        result["differences"] = differences_of(progresses, grid.rules.baseline)
+        result["notes"] += difference_notes(result["differences"])
+    return result
+
+
+def beside_crossings(grid: Grid, progresses: Sequence[PointProgress]) -> list[PointProgress]:
+    """The points on which a crossing may rest, by the counts at which each first stopped."""
+    if not grid.rules.target:
+        return []
+    outline = grid.outline()
+    for point, progress in zip(outline["points"], progresses, strict=True):
+        point["metrics"] = _metrics(progress.point, progress.scouted)
+    return [progresses[index] for index in sorted(points_beside(outline, grid.rules.targets))]
 
 
 def _untested(progresses: Sequence[PointProgress], points: Sequence[Mapping[str, Any]]) -> list[str]:
@@ -99,13 +115,17 @@ def _trends(progress: PointProgress) -> dict[str, Trend] | None:
     return found
 
 
-def _point(progress: PointProgress) -> dict[str, Any]:
-    point = progress.point
-    counts = progress.counts
-    tally = counts.tallies.get(point.metric, Tally())
+def _metrics(point: Point, counts: PointCounts) -> dict[str, dict[str, float]]:
     tallies = counts.tallies
     if point.sampling.draws and point.sampling.many_runs and point.sampling.first_blocks:
         tallies = {name: with_room_for_a_bad_run(own) for name, own in tallies.items()}
+    return report(tallies)
+
+
+def _point(progress: PointProgress) -> dict[str, Any]:
+    point = progress.point
+    counts = progress.counts
+    tally = progress.watched_tally
     data: dict[str, Any] = {"values": point.values, "axes": point.axes, "blocks": counts.blocks}
     if point.sampling.many_runs:
         data["runs"] = counts.steps
@@ -117,36 +137,7 @@ def _point(progress: PointProgress) -> dict[str, Any]:
         "stopped": progress.stopped or "unfinished",
         "metric": point.metric,
         "upper_bound": bool(tally.trials and tally.is_bounded and not tally.errors),
-        "metrics": report(tallies),
+        "metrics": _metrics(point, counts),
         "theory": counts.theory,
         "approximate": sorted(approximate(point.settings.scheme.kind) & counts.theory.keys()),
     }
-
-
-def points_csv(result: Result) -> bytes:
-    points = result["points"]
-    metrics = dict.fromkeys([point["metric"] for point in points] + [name for p in points for name in p["metrics"]])
-    return csv_table([_row(point, metrics) for point in points])
-
-
-def _row(point: Mapping[str, Any], metrics: Iterable[str]) -> dict[str, Any]:
-    row = {key: cell(value) for key, value in point["values"].items()}
-    row |= {"blocks": point["blocks"], "stopped": point["stopped"], "upper_bound": cell(point["upper_bound"])}
-    for name in metrics:
-        measured = point["metrics"].get(name, {})
-        row[name] = measured.get("value", "")
-        row |= {f"{name}_{part}": measured.get(part, "") for part in ("low", "high", "stderr", "errors", "trials")}
-        row |= {
-            f"{name}_theory": point["theory"].get(name, ""),
-            f"{name}_exact": point["theory"].get(f"{name}_exact", ""),
-        }
-    row |= {name: point["axes"].get(name, "") for name in POWER_AXES}
-    row |= {"runs": point.get("runs", 1), "settle_blocks": point["settle_blocks"]}
-    row["approximate"] = " ".join(f"{name}_theory" for name in point["approximate"])
-    return row | {"trends": " ".join(point.get("trends", ()))}
-
-
-def csv_table(rows: Sequence[Mapping[str, Any]]) -> bytes:
-    """A CSV file of rows that all have the same keys."""
-    columns = [[key, *(row[key] for row in rows)] for key in rows[0]]
-    return csv_rows(columns).encode(errors="replace")

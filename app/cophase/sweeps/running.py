@@ -3,7 +3,7 @@
 import contextlib
 import os
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
@@ -21,7 +21,7 @@ from cophase.sweeps.grid import Grid
 from cophase.sweeps.grid_making import make_grid
 from cophase.sweeps.pool import Pool
 from cophase.sweeps.progress import PointProgress, measure
-from cophase.sweeps.results import Result, result_of, trend_warnings
+from cophase.sweeps.results import Result, beside_crossings, result_of, trend_warnings
 from cophase.sweeps.stored_inputs import stored_inputs
 from cophase.sweeps.time_left import Eta, eta
 from cophase_core.config.file_keys import file_texts_throughout, renamed_throughout
@@ -53,6 +53,8 @@ def sweep(
     one_draw: bool | None = None,
     settle_blocks: int | None = None,
     axis: str | None = None,
+    target: Mapping[str, float | Sequence[float]] | None = None,
+    baseline: Mapping[str, Any] | None = None,
 ) -> SweepResult:
     """Measure a scenario at every combination of some values, such as a range of SNRs.
 
@@ -71,7 +73,8 @@ def sweep(
         values: Keys to change for all points, by their dotted names.
         out: A folder to store the points and the plot in. The same call continues from it after an interruption.
             Without it, nothing is written.
-        metric: The metric that the stopping rules watch and the plot shows. The default is the scheme's first.
+        metric: The metric that the stopping rules watch and the plot shows. The default is that of the first
+            `target`, or else the scheme's first.
         min_errors: Stop a point at this many independent errors. The default is 100, and 0 turns the rule off.
         precision: Stop a point when its 95% interval is ± this share of its value. This turns off the default of
             `min_errors`.
@@ -86,6 +89,10 @@ def sweep(
         settle_blocks: The blocks to leave out at the start of a run that learns or drifts. The default is enough
             for it to settle.
         axis: The plot's x axis: a varied key, `ebn0_db` or `total_snr_db`.
+        target: A value, or several, for each of some metrics, such as `{"ser": 0.01}`. The result's `crossings` say
+            where each curve crosses them. Points that lie far from every crossing stop early.
+        baseline: The value of a varied key that marks one curve, such as `{"scheme.receiver": "genie"}`. The result's
+            `differences` give each other point's paired difference from that curve.
 
     Returns:
         The points with their notes and warnings, as `cophase sweep --json` prints them.
@@ -113,6 +120,8 @@ def sweep(
         "one_draw": one_draw,
         "settle_blocks": settle_blocks,
         "axis": axis,
+        "target": target,
+        "baseline": baseline,
     }
     with open_pool(workers, scheduler) as pool:
         grid = load_grid(scenario, vary or {}, values or {}, options)
@@ -130,6 +139,20 @@ def own_folder(source: ScenarioLike) -> Path | None:
     if isinstance(source, str | os.PathLike) and holds_sweep(Path(source)):
         return Path(source)
     return None
+
+
+def default_folder(source: str, grid: Grid) -> Path:
+    """A folder under `sweeps` that is named after the grid. A sweep that gains a target keeps its folder."""
+
+    def named_after(grid: Grid) -> Path:
+        return Path("sweeps") / f"{Path(source).stem}-{grid.fingerprint[:8]}"
+
+    folder = named_after(grid)
+    if grid.metric_follows_target and not holds_sweep(folder):
+        without_target = named_after(grid.watching(None))
+        if holds_sweep(without_target):
+            return without_target
+    return folder
 
 
 def load_grid(
@@ -181,6 +204,8 @@ def run_grid(
         progresses = [_progress_of(grid, index, folder) for index in range(len(grid.points))]
         if kept := sum(bool(progress.counts.blocks) for progress in progresses):
             note(f"the counts of {kept} of {len(progresses)} points are taken up from {out}")
+        if dropped := sum(progress.cannot_be_paired for progress in progresses):
+            note(f"{dropped} points are measured again, as an earlier release stored too little to pair them")
         watch_at = publish_at = time.monotonic()
 
         def tick() -> None:
@@ -190,13 +215,17 @@ def run_grid(
                 watch(eta([progress.workload for progress in progresses], finished, pool.size))
                 watch_at = time.monotonic() + _WATCH_EVERY_S
             if folder and time.monotonic() >= publish_at:
-                folder.publish(result_of(grid, progresses))
+                folder.publish(result_of(grid, progresses) | {"finished": False})  # a stopped point may yet go on
                 publish_at = time.monotonic() + _PUBLISH_EVERY_S * (1 + len(progresses) / 1000)
 
         with interruption() as halt:
             try:
                 tick()
                 measure(grid, progresses, pool, tick, halt)
+                if all(progress.stopped for progress in progresses):
+                    for progress in beside_crossings(grid, progresses):
+                        progress.measure_in_full()
+                    measure(grid, progresses, pool, tick, halt)
             finally:
                 result = result_of(grid, progresses)
                 if folder:
@@ -217,9 +246,13 @@ def _progress_of(grid: Grid, index: int, folder: SweepWriter | None) -> PointPro
 
 
 def _write_plots(folder: SweepWriter, result: Result) -> None:
-    from cophase.sweeps.plots import draw, rendered, sweep_chart  # here, as Matplotlib is slow to load
+    from cophase.sweeps.answer_charts import answered_chart, difference_chart, leading_metrics
+    from cophase.sweeps.plots import draw, rendered  # here, as Matplotlib is slow to load
 
-    for name in dict.fromkeys(point["metric"] for point in result["points"]):
-        figure = draw([sweep_chart(result, name)])
+    charts = {name: answered_chart(result, name) for name in leading_metrics(result)}
+    if result.get("differences"):
+        charts["differences"] = difference_chart(result)
+    for name, chart in charts.items():
+        figure = draw([chart])
         for kind in ("png", "pdf"):
             folder.write(f"{name}.{kind}", rendered(figure, kind))

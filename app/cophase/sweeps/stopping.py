@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, field
 
+from cophase.sweeps.pairing import STEPS_TO_PAIR, Groups
 from cophase.sweeps.trends import History
 from cophase_core.config.sweep import Sweep
 from cophase_fusion.scoring.tally import Tallies, Tally
@@ -11,6 +12,9 @@ DEFAULT_ERRORS = 100
 _ENOUGH_BAD_RUNS = 10
 _FEWEST_FOR_PRECISION = 30
 """Blocks needed before their scatter is trusted to give an interval."""
+_FEWEST_SCOUTED_BLOCKS = 1000
+_NORMAL_QUANTILE = 1.96
+OFF_TARGET = "off_target"
 
 
 @dataclass
@@ -25,6 +29,8 @@ class PointCounts:
     ended: bool = False
     history: History | None = None
     """If the point learns, and all its steps have come with their course."""
+    groups: Groups | None = None
+    """Of the metric that the rules watch. Releases up to 0.2.0 stored none."""
 
 
 def independent_errors(tally: Tally) -> float:
@@ -78,12 +84,65 @@ def _progress_to_precision(tally: Tally, precision: float | None) -> float:
     return trust
 
 
-def progress_to_each_rule(rules: Sweep, metric: str, counts: PointCounts) -> dict[str, float]:
-    """The estimated share of the way to each rule, which is met at 1. The first met gives the reason."""
+def _errors_to_match(rules: Sweep) -> float:
+    """The independent errors at which either rule of evidence is met; infinity if both are off."""
+    if not rules.precision:
+        return errors_wanted(rules)
+    return min(errors_wanted(rules), max((_NORMAL_QUANTILE / rules.precision) ** 2, _FEWEST_FOR_PRECISION))
+
+
+def _progress_to_evidence_at(level: float, tally: Tally, errors: float) -> float:
+    """The share of the blocks or runs in which a rate right at this level has so many independent errors at least."""
+    if not tally.is_rate:
+        return 0.0
+    return tally.blocks * min(level, 1 - level) / errors
+
+
+def _progress_to_clearing(level: float, tally: Tally, blocks: int) -> float:
+    """The share of the way to an interval that lies further from the level than it is wide."""
+    if not tally.trials:
+        return 0.0
+    trust = min(tally.blocks / _FEWEST_FOR_PRECISION, blocks / _FEWEST_SCOUTED_BLOCKS)
+    if trust < 1:
+        return trust
+    low, high = tally.interval()
+    gap = max(low - level, level - high, 0)
+    if high > low:
+        return gap / (high - low)
+    return float(gap > 0)
+
+
+def _progress_off_target(rules: Sweep, metric: str, counts: PointCounts, *, is_scouting: bool) -> float:
+    """The share of the way to where more blocks would add little to any crossing."""
+    errors = _errors_to_match(rules)
+    if metric not in rules.target or errors == math.inf:
+        return 0.0
+    shares = []
+    for name, level in rules.targets:
+        tally = counts.tallies.get(name, Tally())
+        share = _progress_to_evidence_at(level, tally, errors)
+        if is_scouting:
+            share = max(share, _progress_to_clearing(level, tally, counts.blocks))
+        shares.append(share)
+    return min(shares)
+
+
+def progress_to_each_rule(
+    rules: Sweep, metric: str, counts: PointCounts, *, is_scouting: bool = False
+) -> dict[str, float]:
+    """The estimated share of the way to each rule, which is met at 1. The first met gives the reason.
+
+    A point `is_scouting` until it is known whether a crossing rests on it. It then only has to clear the targets.
+    """
     tally = counts.tallies.get(metric, Tally())
-    return {
+    evidence = {
         "min_errors": independent_errors(tally) / errors_wanted(rules),
         "precision": _progress_to_precision(tally, rules.precision),
+        OFF_TARGET: _progress_off_target(rules, metric, counts, is_scouting=is_scouting),
+    }
+    if rules.baseline:
+        evidence = {name: min(share, counts.steps / STEPS_TO_PAIR) for name, share in evidence.items()}
+    return evidence | {
         "max_blocks": counts.blocks / rules.max_blocks,
         "source_ended": float(counts.ended),
         "not_measured": float(bool(counts.tallies) and metric not in counts.tallies),
@@ -91,9 +150,11 @@ def progress_to_each_rule(rules: Sweep, metric: str, counts: PointCounts) -> dic
     }
 
 
-def reason(rules: Sweep, metric: str, counts: PointCounts) -> str | None:
-    """Why the point stops here, if it does."""
-    return next((name for name, share in progress_to_each_rule(rules, metric, counts).items() if share >= 1), None)
+def reason(rules: Sweep, metric: str, counts: PointCounts, *, is_scouting: bool = False) -> str | None:
+    """Why the point stops here, if it does. A target is the reason only if there is no other."""
+    shares = progress_to_each_rule(rules, metric, counts, is_scouting=is_scouting)
+    met = [name for name, share in shares.items() if share >= 1]
+    return min(met, key=lambda name: name == OFF_TARGET, default=None)
 
 
 def looser(new: Sweep, old: Sweep) -> list[str]:

@@ -1,21 +1,20 @@
 """The settings of a sweep's points, and of values between them, worked out again from its result."""
 
-from collections.abc import Mapping
 from typing import Any
 
 from cophase.scenario.reading import draft_of
 from cophase.scenario.resolving import resolve_files
 from cophase.scenario.validation import validate_keys
 from cophase.scenario.yaml_files import Document
+from cophase.sweeps.curves import Json
 from cophase.sweeps.labels import CASE
 from cophase.theories import approximate
 from cophase_channel.rounds.scheduler import RoundScheduler
 from cophase_channel.sources import Sources
+from cophase_core.config.scenario import Scenario
 from cophase_core.config.settings import DEFAULT_KIND, Settings, assign, flatten
 from cophase_core.files.inputs import Inputs
 from cophase_core.model import canonical
-
-Json = Mapping[str, Any]
 
 
 def approximations(result: Json, point: Json) -> frozenset[str]:
@@ -29,10 +28,15 @@ def approximations(result: Json, point: Json) -> frozenset[str]:
     return approximate(str(canonical(kind))).intersection(point["theory"])
 
 
+def scenario_at(result: Json, values: Json, inputs: Inputs) -> Scenario:
+    """The scenario for these values of the varied keys, with only the events of round 0."""
+    return validate_keys(resolve_files(draft_of(Document("sweep", _scenario_data(result, values)), inputs, {})))
+
+
 def settings_at(result: Json, values: Json) -> tuple[Settings, tuple[int, ...], int]:
     """The settings, senders and blocks of round 0 for these values of the varied keys. Raises if they cannot be had."""
     inputs = Inputs()
-    scenario = validate_keys(resolve_files(draft_of(Document("sweep", _scenario_data(result, values)), inputs, {})))
+    scenario = scenario_at(result, values, inputs)
     if not scenario.events:
         return scenario.settings, tuple(range(scenario.sensors)), scenario.round_blocks(scenario.settings)
     scheduler = RoundScheduler.at_start(scenario, Sources(inputs))

@@ -13,8 +13,9 @@ from functools import reduce
 from itertools import pairwise
 from typing import Any, NamedTuple
 
+from cophase.sweeps.curves import Json
 from cophase.sweeps.power_axes import POWER_AXES, power_axes
-from cophase.sweeps.stored_points import Json, settings_at
+from cophase.sweeps.stored_points import settings_at
 from cophase.theories import predict
 
 MOST_EVALUATIONS = 600

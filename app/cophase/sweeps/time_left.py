@@ -47,14 +47,14 @@ class Workload:
         """The time of a step in the batch that was timed last."""
         self.timed_at = -math.inf
 
-    def follow(self, counts: PointCounts, *, stopped: bool) -> None:
+    def follow(self, counts: PointCounts, *, stopped: bool, is_scouting: bool = False) -> None:
         """Take up the point's latest counts."""
         if not counts.steps:
             return
         self.done = self._work_before(counts.steps, counts.blocks)
         self._left = 0.0
         if not stopped:
-            self._left = max(self._work_at_stop(counts) - self.done, 0)
+            self._left = max(self._work_at_stop(counts, is_scouting) - self.done, 0)
         if self._rules.max_seconds:
             self._allowed_s = max(self._rules.max_seconds - counts.seconds, 0)
 
@@ -87,11 +87,11 @@ class Workload:
     def seconds_done(self, usual_pace_s: float) -> float:
         return self.done * (self.pace_s or usual_pace_s)
 
-    def _work_at_stop(self, counts: PointCounts) -> float:
+    def _work_at_stop(self, counts: PointCounts, is_scouting: bool) -> float:
         """The work up to the first rule that will be met, time aside. Each step is taken to add the same evidence."""
         sampling = self._point.sampling
-        shares = stopping.progress_to_each_rule(self._rules, self._point.metric, counts)
-        evidence = max(shares["min_errors"], shares["precision"])
+        shares = stopping.progress_to_each_rule(self._rules, self._point.metric, counts, is_scouting=is_scouting)
+        evidence = max(shares["min_errors"], shares["precision"], shares[stopping.OFF_TARGET])
         if not sampling.first_blocks:  # whole runs, of about one length
             return self.done / max(evidence, shares["max_blocks"])
         most_blocks = min(self._rules.max_blocks, sampling.table_rows or self._rules.max_blocks)

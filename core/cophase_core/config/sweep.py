@@ -1,11 +1,22 @@
 """The `sweep` section of a scenario. Only `cophase sweep` acts on it."""
 
-from typing import Any
+import math
+from typing import Annotated, Any
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from cophase_core.errors import BadKey
-from cophase_core.model import Model
+from cophase_core.model import ADDED, Model, Number
+
+
+def _is_levels(given: object) -> bool:
+    if isinstance(given, list):
+        return bool(given) and all(_is_level(level) for level in given)
+    return _is_level(given)
+
+
+def _is_level(given: object) -> bool:
+    return isinstance(given, int | float) and not isinstance(given, bool) and abs(given) < math.inf
 
 
 class Sweep(Model):
@@ -21,8 +32,8 @@ class Sweep(Model):
     )
     metric: str | None = Field(
         None,
-        description="The metric that is plotted, and that the stopping rules apply to. Default: the scheme's first "
-        "metric.",
+        description="The metric that is plotted, and that the stopping rules apply to. Default: that of the first "
+        "`target`, or else the scheme's first metric.",
     )
     min_errors: int | None = Field(
         None,
@@ -62,6 +73,33 @@ class Sweep(Model):
     axis: str | None = Field(
         None, description="The plot's x axis: a varied key, `ebn0_db` or `total_snr_db`. Default: a varied key."
     )
+    target: Annotated[dict[str, Number | list[Number]], ADDED] = Field(
+        default_factory=dict,
+        description="A value, or a list of values, for each of some metrics. The sweep finds where each curve crosses "
+        "them.",
+    )
+    baseline: Annotated[dict[str, Any], ADDED] = Field(
+        default_factory=dict,
+        description="The value of a varied key, or of `case`, that marks the baseline. The sweep gives each other "
+        "curve's paired difference from it.",
+    )
+
+    @property
+    def targets(self) -> list[tuple[str, float]]:
+        """Each target's metric and value."""
+        found = []
+        for metric, levels in self.target.items():
+            if not isinstance(levels, list):
+                levels = [levels]
+            found += [(metric, level) for level in levels]
+        return list(dict.fromkeys(found))
+
+    @field_validator("target", mode="before")
+    @classmethod
+    def _has_numbers(cls, target: Any) -> Any:
+        if not isinstance(target, dict) or not all(map(_is_levels, target.values())):
+            raise ValueError("should give each metric a number or a list of numbers, as in {ser: 0.01}")
+        return target
 
     @model_validator(mode="after")
     def _counts_from_a_run(self) -> "Sweep":

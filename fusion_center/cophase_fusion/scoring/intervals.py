@@ -101,7 +101,7 @@ def mean_stderr(moments: Moments, *, is_count: bool) -> float:
 
 def mean_interval(moments: Moments, stderr: float) -> Interval:
     """Student's interval."""
-    reach = _student_quantile(moments.blocks) * stderr
+    reach = student_quantile(moments.blocks) * stderr
     return moments.ratio - reach, moments.ratio + reach
 
 
@@ -109,7 +109,7 @@ def share_interval(moments: Moments) -> Interval:
     """Student's interval for a value from 0 to 1. One block shows no scatter, so only Markov's bounds hold."""
     reach = math.inf
     if moments.blocks > 1:
-        reach = max(_student_quantile(moments.blocks) * moments.stderr, _SINGLE_PRECISION)
+        reach = max(student_quantile(moments.blocks) * moments.stderr, _SINGLE_PRECISION)
     return _within_markov(moments.ratio, moments.ratio - reach, moments.ratio + reach)
 
 
@@ -130,7 +130,7 @@ def squares_interval(moments: Moments, heavy_squares: float) -> Interval:
         return 0.0, 0.0
     shape = _SHAPE_OF_ONE_ERROR
     if moments.blocks > 1:
-        shape = max((_NORMAL_QUANTILE / _student_quantile(moments.blocks) * mean / stderr) ** 2, shape)
+        shape = max((_NORMAL_QUANTILE / student_quantile(moments.blocks) * mean / stderr) ** 2, shape)
     high = bound(shape, _LOW) + mean * _room_for_a_heavy_tail(moments, heavy_squares)
     widest = bound(_SHAPE_OF_ONE_ERROR, _LOW)  # a single error says next to nothing
     return bound(shape, _HIGH), min(high, widest)
@@ -158,13 +158,14 @@ def _independent_trials(moments: Moments, most_trials: float) -> float:
     if not stderr > 0:
         return float(moments.blocks)
     rate = moments.ratio
-    size = rate * (1 - rate) / stderr**2 * (_NORMAL_QUANTILE / _student_quantile(moments.blocks)) ** 2
+    size = rate * (1 - rate) / stderr**2 * (_NORMAL_QUANTILE / student_quantile(moments.blocks)) ** 2
     # Student's factor would leave a handful of blocks worth far less than the one trial that each is at least.
     least = min(moments.blocks, _FEW_BLOCKS)
     return max(min(size, most_trials), least)
 
 
-def _student_quantile(blocks: int) -> float:
+def student_quantile(blocks: int) -> float:
+    """The standard errors that a 95% interval reaches to either side, for a mean of so many blocks."""
     from scipy.special import stdtrit
 
     if blocks < 2:

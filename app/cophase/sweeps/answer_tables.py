@@ -1,0 +1,110 @@
+"""A sweep's crossings and differences as tables of text, for the terminal, the report and LaTeX."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from cophase.sweeps.curves import Json, rules_in
+from cophase.sweeps.labels import cell, describe
+
+INTERVAL = "95% interval"
+_MOST_DIGITS = 12
+_WITHOUT_VALUE = {"above": "stays above", "below": "stays below", "unresolved": "unresolved"}
+
+
+class Table(NamedTuple):
+    """A table as it is shown to a reader."""
+
+    title: str
+    headings: list[str]
+    rows: list[list[str]]
+    first_number: int
+    """The columns from this one on hold numbers."""
+    notes: Sequence[str] = ()
+
+
+def answer_tables(result: Json) -> list[Table]:
+    """The tables of whatever the sweep was asked."""
+    tables = []
+    if result.get("differences"):
+        tables.append(differences_table(result))
+    if result.get("crossings"):
+        tables.append(crossings_table(result))
+    return tables
+
+
+def crossings_table(result: Json) -> Table:
+    crossings = result["crossings"]
+    keys = list(crossings[0]["curve"])
+    axis = crossings[0]["axis"]
+    targets = list(dict.fromkeys(map(target_label, crossings)))
+    names = list(dict.fromkeys(name for crossing in crossings for name in crossing["metrics"]))
+    headings = list(keys)
+    if len(targets) > 1:
+        headings.append("target")
+    rows = []
+    notes = []
+    for crossing in crossings:
+        row = [cell(crossing["curve"][key]) for key in keys]
+        if len(targets) > 1:
+            row.append(target_label(crossing))
+        if crossing["note"]:
+            notes.append(": ".join(filter(None, [", ".join(row), crossing["note"]])))
+        row += _place_and_interval(crossing)
+        row += [figure(crossing["metrics"].get(name)) for name in names]
+        rows.append(row)
+    title = f"Where each curve crosses {' and '.join(targets)}"
+    return Table(title, [*headings, axis, INTERVAL, *names], rows, len(headings), list(dict.fromkeys(notes)))
+
+
+def differences_table(result: Json) -> Table:
+    differences = result["differences"]
+    rows = []
+    for difference in differences:
+        row = [cell(value) for value in difference["values"].values()]
+        row.append(figure(difference["value"]))
+        row.append(f"{figure(difference['low'])} to {figure(difference['high'])}")
+        row.append(str(difference["blocks"]))
+        row.append({True: "yes", False: "no"}[difference["paired"]])
+        rows.append(row)
+    title = f"{differences[0]['metric']} minus that of the baseline, {baseline_label(result)}"
+    return Table(title, [*result["keys"], "difference", INTERVAL, "blocks", "paired"], rows, len(result["keys"]))
+
+
+def target_label(crossing: Json) -> str:
+    return f"{crossing['metric']} = {crossing['target']:g}"
+
+
+def baseline_label(result: Json) -> str:
+    return describe(rules_in(result)["baseline"])
+
+
+def figure(value: float | None, digits: int = 3) -> str:
+    """A number to so many significant digits, with no exponent from 0.0001 to a million. Empty for None."""
+    if value is None:
+        return ""
+    text = f"{value:.{digits}g}"
+    if "e+" in text and abs(value) < 1e6:
+        return f"{float(text):.0f}"
+    return text
+
+
+def _place_and_interval(crossing: Json) -> list[str]:
+    low = crossing["low"]
+    high = crossing["high"]
+    digits = _digits_to_tell_apart(low, high)
+    place = _WITHOUT_VALUE.get(crossing["status"]) or figure(crossing["value"], digits)
+    if low is None and high is None:
+        return [place, ""]
+    if low is None:
+        return [place, f"up to {figure(high, digits)}"]
+    if high is None:
+        return [place, f"from {figure(low, digits)}"]
+    return [place, f"{figure(low, digits)} to {figure(high, digits)}"]
+
+
+def _digits_to_tell_apart(low: float | None, high: float | None) -> int:
+    if low is None or high is None or high <= low:
+        return 3
+    needed = math.ceil(math.log10(max(abs(low), abs(high)) / (high - low))) + 1
+    return min(max(needed, 3), _MOST_DIGITS)

@@ -1,0 +1,152 @@
+"""Where each curve of a sweep crosses its targets."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from cophase.results import Crossing
+from cophase.sweeps.curves import Json, Layout, layout_of
+from cophase.sweeps.interpolation import Curve, Passage, Sample, Scale, x_scale, y_scale
+from cophase_core.metrics import HEADLINES, Declarations
+
+Target = tuple[str, float]
+"""A metric, and the value that it should have."""
+
+
+def crossings_of(result: Json, targets: Sequence[Target]) -> list[Crossing]:
+    """For each target and curve, an entry for each crossing, or one that says why there is none."""
+    layout = layout_of(result)
+    declarations = Declarations.stored_in(result)
+    found: list[Crossing] = []
+    for metric, level in targets:
+        up = y_scale(declarations.kind(metric), level)
+        for indices in sorted(layout.curves(result["points"]), key=min):
+            points = [result["points"][index] for index in indices]
+            blank = Crossing(
+                curve=layout.curve_of(points[0]),
+                metric=metric,
+                target=level,
+                axis=layout.x,
+                status="unresolved",
+                value=None,
+                low=None,
+                high=None,
+                metrics={},
+                note="",
+            )
+            found += _crossings(blank, layout, _measured(layout, points, metric), up)
+    return found
+
+
+def points_beside(result: Json, targets: Sequence[Target]) -> set[int]:
+    """The indices of the points on which a crossing may rest: all but those on the same side as both neighbours."""
+    layout = layout_of(result)
+    points = result["points"]
+    found: set[int] = set()
+    for metric, level in targets:
+        for indices in layout.curves(points):
+            measured = [index for index in indices if metric in points[index]["metrics"]]
+            measured.sort(key=lambda index: layout.place_of(points[index]))
+            sides = [_sample(layout, points[index], metric).side_of(level) for index in measured]
+            for place, index in enumerate(measured):
+                around = sides[max(place - 1, 0) : place + 2]
+                if 0 in around or len(set(around)) > 1:
+                    found.add(index)
+    return found
+
+
+def _measured(layout: Layout, points: Sequence[Json], metric: str) -> list[Json]:
+    """The points that have a metric, by their place. Of several at one place, as 1 and 1.0 are, the last is kept."""
+    by_place = {layout.place_of(point): point for point in points if metric in point["metrics"]}
+    return [by_place[place] for place in sorted(by_place)]
+
+
+def _sample(layout: Layout, point: Json, metric: str) -> Sample:
+    found = point["metrics"][metric]
+    return Sample(layout.place_of(point), found["value"], found["low"], found["high"], found["trials"])
+
+
+def _crossings(blank: Crossing, layout: Layout, points: Sequence[Json], up: Scale) -> list[Crossing]:
+    if not points:
+        return [blank | {"note": "no point has been measured"}]
+    samples = [_sample(layout, point, blank["metric"]) for point in points]
+    across = x_scale(layout.x, [sample.x for sample in samples])
+    passages = Curve(samples, blank["target"], across, up).passages()
+    if not passages:
+        return [_without_crossing(blank, samples)]
+    return [
+        blank
+        | {
+            "status": "crosses",
+            "value": passage.value,
+            "low": passage.low,
+            "high": passage.high,
+            "metrics": _headlines_at(passage, points, samples, blank, across),
+            "note": "; ".join(_cautions(passage, len(passages))),
+        }
+        for passage in passages
+    ]
+
+
+def _without_crossing(blank: Crossing, samples: Sequence[Sample]) -> Crossing:
+    sides = [sample.side_of(blank["target"]) for sample in samples]
+    span = f"from {samples[0].x:g} to {samples[-1].x:g}"
+    if set(sides) == {1}:
+        return blank | {"status": "above", "note": f"it stays above the target {span}"}
+    if set(sides) == {-1}:
+        return blank | {"status": "below", "note": f"it stays below the target {span}"}
+    unsure = [index for index, side in enumerate(sides) if not side]
+    found = blank.copy()
+    if unsure[0] > 0:
+        found["low"] = float(samples[unsure[0] - 1].x)
+    if unsure[-1] < len(samples) - 1:
+        found["high"] = float(samples[unsure[-1] + 1].x)
+    places = ", ".join(f"{samples[index].x:g}" for index in unsure[:3])
+    if len(unsure) > 3:
+        places += ", ..."
+    found["note"] = f"it may reach the target at {places}; measure longer or widen the grid"
+    return found
+
+
+def _cautions(passage: Passage, count: int) -> Iterator[str]:
+    if count > 1:
+        yield f"one of {count} crossings"
+    if passage.low is None or passage.high is None:
+        yield "the interval reaches beyond the grid"
+    if passage.is_coarse:
+        yield "the grid is too coarse to show the curve's shape here, so add points"
+
+
+def _headlines_at(
+    passage: Passage, points: Sequence[Json], samples: Sequence[Sample], crossing: Crossing, across: Scale
+) -> dict[str, float]:
+    """The other headline metrics at a crossing.
+
+    A throughput follows the error rate, and a battery's life may follow x. So each is interpolated along the one of
+    those two with which the nearest points put it on the straighter line.
+    """
+    near = range(max(passage.before - 1, 0), min(passage.before + 3, len(points)))
+    step = slice(passage.before - near.start, passage.before - near.start + 2)
+    guides = [
+        (np.array([samples[index].value for index in near]), crossing["target"]),
+        (np.array([across.to(samples[index].x) for index in near]), across.to(passage.value)),
+    ]
+    found = {}
+    for name in HEADLINES:
+        if name == crossing["metric"] or not all(name in points[index]["metrics"] for index in near):
+            continue
+        values = np.array([points[index]["metrics"][name]["value"] for index in near])
+        guide, at = guides[0]
+        if len(near) > 2 and _misfit(guides[1][0], values) < _misfit(guide, values):
+            guide, at = guides[1]
+        first, second = guide[step]
+        share = (at - first) / (second - first)
+        found[name] = float(values[step][0] + share * (values[step][1] - values[step][0]))
+    return found
+
+
+def _misfit(guide: Any, values: Any) -> float:
+    """The sum of the squares that a straight line through the (points,) values leaves."""
+    line = np.polynomial.Polynomial.fit(guide, values, 1)
+    return float(np.sum((line(guide) - values) ** 2))

@@ -1,0 +1,86 @@
+"""How a sweep's points fall into curves along an x axis."""
+
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any, NamedTuple
+
+from cophase.sweeps.labels import cell
+from cophase.sweeps.power_axes import POWER_AXES
+
+Json = Mapping[str, Any]
+
+_DATA_SNR = "channel.data_snr_db"
+
+
+class Layout(NamedTuple):
+    """What each varied key does among the curves."""
+
+    x: str
+    """A varied key, or an axis of power."""
+    along: str
+    """The varied key along which each curve runs. It differs from `x` only for an axis of power."""
+    between: list[str]
+    """The keys whose values tell the curves apart."""
+    numeric: list[str]
+    """The keys whose values are all numbers."""
+
+    @property
+    def is_ordered(self) -> bool:
+        """Whether the places on the x axis are numbers."""
+        return self.x in POWER_AXES or self.x in self.numeric
+
+    def place_of(self, point: Json) -> Any:
+        if self.x in POWER_AXES:
+            return point["axes"][self.x]
+        return point["values"][self.x]
+
+    def curves(self, points: Sequence[Json]) -> list[list[int]]:
+        """The indices of each curve's points, in the order of `along` if that has one."""
+        order = list(range(len(points)))
+        if self.along in self.numeric:
+            order.sort(key=lambda index: points[index]["values"][self.along])
+        curves: dict[tuple[str, ...], list[int]] = {}
+        for index in order:
+            values = points[index]["values"]
+            curves.setdefault(tuple(cell(values[key]) for key in self.between), []).append(index)
+        return list(curves.values())
+
+    def curve_of(self, point: Json) -> dict[str, Any]:
+        """The values that name a point's curve."""
+        return {key: point["values"][key] for key in self.between}
+
+
+def rules_in(result: Json) -> Json:
+    """The `sweep` section of a result's scenario."""
+    return result.get("scenario", {}).get("sweep") or {}
+
+
+def layout_of(result: Json, x: str | None = None) -> Layout:
+    """The layout along `x`, by default the sweep's `axis`, or else the numeric key with the most values."""
+    points = result["points"]
+    counts = {}
+    numeric = []
+    for key in result["keys"]:
+        values = {cell(point["values"][key]): point["values"][key] for point in points}
+        counts[key] = len(values)
+        if all(type(value) in (int, float) for value in values.values()):
+            numeric.append(key)
+    longest = _longest_key(counts, numeric, avoided=rules_in(result).get("baseline", ()))
+    x = x or result.get("axis") or longest
+    if x in POWER_AXES and not all(x in point.get("axes", ()) for point in points):
+        x = longest
+    along = x
+    if x in POWER_AXES:
+        along = longest
+        if _DATA_SNR in numeric and counts[_DATA_SNR] > 1:
+            along = _DATA_SNR
+    between = [key for key, count in counts.items() if count > 1]
+    if x == along or along in numeric:  # on an axis of power, no curve joins named values
+        between = [key for key in between if key != along]
+    return Layout(x, along, between, numeric)
+
+
+def _longest_key(counts: Mapping[str, int], numeric: Sequence[str], avoided: Collection[str]) -> str:
+    """The key with the most values, a numeric one if possible. A baseline's key should tell curves apart."""
+    varied = [key for key in numeric if counts[key] > 1]
+    preferred = [key for key in varied if key not in avoided]
+    return max(preferred or varied or counts, key=lambda key: counts[key])

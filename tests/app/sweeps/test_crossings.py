@@ -1,0 +1,208 @@
+"""Where curves cross a target: the estimate, its interval, and what a sweep spends on it."""
+
+import json
+import math
+
+import numpy as np
+import pytest
+from scipy import optimize, stats
+
+import cophase
+from cophase.sweeps.answer_charts import answered_chart
+from cophase.sweeps.choose_pool import open_pool
+from cophase.sweeps.crossings import crossings_of
+from cophase.sweeps.plots import draw
+from cophase.sweeps.running import load_grid, run_grid
+
+from support.interface import visible_text
+from support.released import invoke
+
+SNR = "channel.data_snr_db"
+BPSK = {
+    "sensors": 1,
+    "blocks_per_round": 250,
+    "scheme": {"constellation": "bpsk", "receiver": "genie", "data_symbols": 8},
+    "channel": {"fading": "none", "pilot_snr_db": 100},
+}
+BPSK_AT_ONE_PERCENT_DB = 10 * math.log10(stats.norm.isf(0.01) ** 2 / 2)
+
+
+def rate(errors, trials):
+    """A measured rate with Clopper and Pearson's interval."""
+    low = np.nan_to_num(stats.beta.ppf(0.025, errors, trials - errors + 1), nan=0)
+    high = np.nan_to_num(stats.beta.ppf(0.975, errors + 1, trials - errors), nan=1)
+    return {"value": errors / trials, "low": float(low), "high": float(high), "trials": trials}
+
+
+def found(errors, trials=10_000, places=None, target=0.1, key=SNR, **others):
+    places = places or range(len(errors))
+    points = [{"values": {key: x}, "metrics": {"ser": rate(n, trials)}} for x, n in zip(places, errors, strict=True)]
+    for name, values in others.items():
+        for point, value in zip(points, values, strict=True):
+            point["metrics"][name] = {"value": value}
+    return crossings_of({"keys": [key], "points": points}, [("ser", target)])
+
+
+def bpsk(snr_db):
+    return stats.norm.sf(math.sqrt(2 * 10 ** (snr_db / 10)))
+
+
+def outage(distance_m):
+    """Log-normal shadowing of 4 dB on a path with the exponent 3, above a floor."""
+    return 0.01 + 0.99 * stats.norm.cdf(30 * math.log10(distance_m / 7000) / 4)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("law", "key", "places", "target", "trials", "shared", "widest"),
+    [
+        (bpsk, SNR, [0, 1, 2, 3, 4, 5, 6, 7], 0.01, 10_000, True, 0.9),
+        (bpsk, SNR, [-5, 0, 5, 10], 0.01, 10**7, False, 1),
+        (outage, "channel.center_distance_m", [2000, 2800, 3900, 5400, 7500, 10400], 0.1, 400, True, 900),
+    ],
+    ids=["fine and noisy", "coarse and exact", "rising"],
+)
+def test_the_interval_covers_the_closed_form(law, key, places, target, trials, shared, widest):
+    truth = optimize.brentq(lambda x: law(x) - target, places[0], places[-1])
+    rng = np.random.default_rng(0)
+    rates = np.array([law(x) for x in places])
+    intervals = []
+    for _ in range(150):
+        errors = rng.binomial(trials, rates)
+        if shared:
+            errors = (rng.random((trials, 1)) < rates).sum(axis=0)
+        (crossing,) = found(errors.tolist(), trials, places, target, key)
+        intervals.append((crossing["low"], crossing["high"]))
+    low, high = np.array(intervals).T
+    assert np.mean((low <= truth) & (truth <= high)) >= 0.93
+    assert widest / 4 < np.median(high - low) < widest
+
+
+def test_the_order_of_the_points_does_not_matter():
+    assert found([5000, 2000, 500, 50]) == found([500, 5000, 50, 2000], places=[2, 0, 3, 1])
+
+
+@pytest.mark.parametrize(
+    ("errors", "status"), [([9000, 5000, 10_000], "above"), ([0, 500, 0], "below"), ([5000, 2000, 1010], "unresolved")]
+)
+def test_a_curve_that_does_not_cross_gets_no_number(errors, status):
+    (crossing,) = found(errors)
+    assert (crossing["status"], crossing["value"], crossing["high"]) == (status, None, None)
+
+
+def test_no_errors_in_too_few_trials_show_no_crossing():
+    (crossing,) = found([90, 40, 0], trials=100, target=0.001)
+    assert (crossing["status"], crossing["value"], crossing["low"], crossing["high"]) == ("unresolved", None, 1, None)
+
+
+@pytest.mark.parametrize("errors", [[10_000, 10_000, 0, 0], [9000, 3000, 0, 0], [10_000, 3000, 200, 0]])
+def test_a_step_whose_shape_is_unknown_is_the_whole_interval(errors):
+    (crossing,) = found(errors)
+    assert 1 == crossing["low"] < crossing["value"] < crossing["high"] == 2
+    assert "too coarse" in crossing["note"]
+
+
+def test_each_of_several_crossings_is_given_but_noise_makes_none():
+    first, second = found([5000, 2000, 100, 2000, 5000])
+    assert first["value"] == pytest.approx(4 - second["value"])
+    assert 1 < first["value"] < 2
+    assert first["note"] == "one of 2 crossings"
+    (noisy,) = found([5000, 1010, 990, 1010, 990, 100])
+    assert noisy["low"] < 1 < 4 < noisy["high"]
+
+
+def test_an_interval_that_leaves_the_grid_is_open():
+    (crossing,) = found([5000, 2000, 990])
+    assert 1 < crossing["low"] < crossing["value"] < 2
+    assert crossing["high"] is None
+
+
+@pytest.mark.parametrize("errors", [[1000, 300, 50], [3000, 1000, 50], [5000, 3000, 1000]])
+def test_a_point_on_the_target_is_one_crossing(errors):
+    assert [crossing["value"] for crossing in found(errors)] == [errors.index(1000)]
+
+
+def test_headlines_follow_the_metric_or_the_axis():
+    errors = [9000, 5000, 100, 10]
+    throughputs = [200 * (1 - count / 10_000) for count in errors]
+    (crossing,) = found(errors, throughput_bps=throughputs, battery_days=[40, 30, 20, 10], duty_cycle=[0.02] * 4)
+    expected = {"throughput_bps": 180, "battery_days": 40 - 10 * crossing["value"], "duty_cycle": 0.02}
+    assert crossing["metrics"] == pytest.approx(expected)
+
+
+@pytest.fixture(scope="module")
+def pool():
+    with open_pool(2, None) as opened:
+        opened.call_seconds = 0.003
+        yield opened
+
+
+def measure(pool, out=None, **options):
+    return run_grid(load_grid(BPSK, {SNR: [0, 2, 4, 6, 8, 12]}, {}, options), pool, out, plot=False)
+
+
+@pytest.mark.slow
+def test_a_sweep_finds_the_closed_form_and_spares_the_far_points(pool):
+    result = measure(pool, target={"ber": 0.01})
+    (crossing,) = result["crossings"]
+    assert crossing["low"] < BPSK_AT_ONE_PERCENT_DB < crossing["high"] < crossing["low"] + 1
+    assert {point["metric"] for point in result["points"]} == {"ber"}
+    assert [point["stopped"] for point in result["points"]] == ["min_errors"] * 4 + ["off_target"] * 2
+    assert [point["blocks"] for point in result["points"][4:]] == [1000, 1000]
+    axes = draw([answered_chart(result, "ber")]).axes[0]
+    assert [[crossing["value"], 0.01]] in [line.get_xydata().tolist() for line in axes.lines]
+
+
+@pytest.mark.slow
+def test_a_sweep_resumes_to_the_same_result_from_any_checkpoint(pool, tmp_path):
+    whole = measure(pool, tmp_path, target={"ber": 0.01})
+    lines = (tmp_path / "progress.jsonl").read_text().splitlines(keepends=True)
+    assert len(lines) > len(whole["points"]), "a point was taken up again"
+    for count in range(len(lines) + 1):
+        (tmp_path / "progress.jsonl").write_text("".join(lines[:count]))
+        assert measure(pool, tmp_path, target={"ber": 0.01}) == whole
+
+
+@pytest.mark.slow
+def test_a_later_target_keeps_the_points(pool, tmp_path):
+    plain = measure(pool, tmp_path, max_blocks=5000)
+    log = (tmp_path / "progress.jsonl").read_bytes()
+    for target in ({"ber": 0.01}, {"ber": [0.05, 0.02], "ser": 0.03}):
+        result = measure(pool, tmp_path, max_blocks=5000, target=target)
+        assert result["points"] == plain["points"]
+    assert [crossing["target"] for crossing in result["crossings"]] == [0.05, 0.02, 0.03]
+    assert (tmp_path / "progress.jsonl").read_bytes() == log
+    assert measure(pool, tmp_path, max_blocks=5000) == plain
+    assert not (tmp_path / "crossings.csv").exists()
+
+
+@pytest.mark.slow
+def test_the_command_prints_stores_and_reports_its_answers(tmp_path):
+    (tmp_path / "link.yaml").write_text(json.dumps(BPSK))
+    grid = ["--vary", f"{SNR}=0:6:2", "--vary", "sensors=1,9", "--max-blocks", 2000, "--workers", 1]
+    asked = ["--target", "ber=0.01", "--baseline", "sensors=1", "--out", tmp_path / "out"]
+    printed = invoke("sweep", tmp_path / "link.yaml", *grid, *asked).stdout
+    invoke("report", tmp_path / "out")
+    for text in (printed, visible_text(tmp_path / "out/report.html")):
+        assert "Where each curve crosses ber = 0.01" in text
+        assert "stays below" in text
+        assert "ber minus that of the baseline, sensors=1" in text
+    names = {file.name for file in (tmp_path / "out").iterdir()}
+    assert {"ber.png", "crossings.csv", "differences.csv", "differences.pdf"} < names
+
+
+@pytest.mark.parametrize(
+    ("vary", "target", "said"),
+    [
+        ({SNR: [0, 5]}, {"sre": 0.1}, "`target`: 'sre' is not measured"),
+        ({SNR: [0, 5]}, {"ser": 10}, "write 10% as 0.1"),
+        ({SNR: [0, 5]}, {"ser": "low"}, "a number or a list of numbers"),
+        ({SNR: [0, 5]}, {"ser": math.nan}, "a number or a list of numbers"),
+        ({SNR: [0, 5]}, 0.1, "a number or a list of numbers"),
+        ({SNR: [0]}, {"ser": 0.1}, "has one value"),
+        ({"scheme.receiver": ["genie", "em"]}, {"ser": 0.1}, "vary a numeric key"),
+    ],
+)
+def test_a_target_that_cannot_be_found_is_refused(vary, target, said):
+    with pytest.raises(cophase.BadInput, match=said):
+        cophase.sweep(BPSK, vary, target=target, workers=1)
