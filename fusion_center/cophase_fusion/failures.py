@@ -19,7 +19,7 @@ def undelivered(payload: Json, *, hopeless: bool) -> str:
     problem = f"{payload['name']} was not delivered ({payload['packets_held']} of {payload['packets']} packets)"
     if not hopeless:
         return f"{problem}: the run ended first; raise `rounds` or leave it out"
-    remedy = "raise channel.data_snr_db, add sensors or use a smaller constellation"
+    remedy = "raise channel.data_snr_db or tx_power_dbm, add sensors or use a smaller constellation"
     return f"{problem}: the link loses over {HOPELESS_LOSS:.0%} of its packets; {remedy}"
 
 

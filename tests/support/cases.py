@@ -39,6 +39,8 @@ _FEW_CHOICES = 12
 _MANY_VARIANTS, _REFUSALS = 100, 8
 """Among this many variants, a pair is taken for impossible after that many refusals, and a choice after thrice."""
 _FRUITLESS_TRIES = 4
+_COMPANIONS = {"channel.tx_power_dbm": {"channel.positions": {"disc_m": 14}}}
+"""What a key brings along when it mends a case, as it would be refused alone."""
 
 
 @cache
@@ -151,7 +153,7 @@ def _completed(case):
         return case
     others = options(case["scheme.kind"]).items()
     missing = [(key, values) for key, values in others if key not in case and key.partition(".")[2] in named]
-    remedies = (case | {key: value} for key, values in missing for value in values[:3])
+    remedies = (_COMPANIONS.get(key, {}) | case | {key: value} for key, values in missing for value in values[:3])
     return next((remedy for remedy in remedies if not _refusal(remedy)), None)
 
 

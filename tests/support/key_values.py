@@ -19,6 +19,8 @@ MOST_SENSORS = 5
 
 _STEPS_BY_UNIT = {"_db": (-6, 1, 4, 8, 13), "_ppm": (0.5, 3, 40), "_deg": (-120, 15, 40, 90), "_hz": (100, 2e3, 2e4)}
 """Added to the default. A frequency that is not 0 by default is scaled instead."""
+_POWERS_DBM = (-42, -50, -36, -46)
+"""With the channel's other defaults these give SNRs of −2 to 12 dB."""
 _SHARES = (0.03, 0.2, 0.4, 0.7)
 _PLAIN_NUMBERS = (3, -6, 9, 0.5, 14)
 _COLUMNS = [f"sensor_{index}" for index in range(MOST_SENSORS)]
@@ -96,6 +98,8 @@ def _whole_numbers(default):
 
 
 def _numbers(name, default):
+    if name.endswith("_dbm"):
+        return list(_POWERS_DBM)
     default = default if isinstance(default, int | float) else None
     unit = next((unit for unit in _STEPS_BY_UNIT if name.endswith(unit)), None)
     if unit and not (unit == "_hz" and default):

@@ -3,12 +3,16 @@
 import json
 import textwrap
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
 from cophase.cli import options
 from cophase_core.errors import BadInput, suggest
 from cophase_core.text import printable
+
+if TYPE_CHECKING:
+    from cophase_core.config.scenario import Scenario
 
 _STARTER = Path(__file__).parents[1] / "starter.yaml"
 
@@ -60,10 +64,12 @@ def scenarios(name: str | None, as_json: bool) -> None:
 @click.argument("sources", metavar="SCENARIO...", nargs=-1, required=True)
 @options.assignments
 @options.as_json
-def validate(sources: tuple[str, ...], assignments: tuple[str, ...], as_json: bool) -> None:
+@click.option("--budget", "only_budget", is_flag=True, help="Print the link budget alone.")
+def validate(sources: tuple[str, ...], assignments: tuple[str, ...], as_json: bool, only_budget: bool) -> None:
     """Check scenarios and their files without running them.
 
-    --json prints each valid scenario on one line, with every default written out.
+    A scenario with channel.tx_power_dbm also gets its link budget printed. --json prints each valid
+    scenario on one line, with every default written out, or with --budget its link budget.
     """
     from cophase.scenario.overrides import parse_assignments
 
@@ -72,18 +78,40 @@ def validate(sources: tuple[str, ...], assignments: tuple[str, ...], as_json: bo
     for source in sources:
         try:
             scenario = options.load_and_tell(source, values)
+            if only_budget:
+                _print_budget(source, scenario, as_json)
+            else:
+                _print_valid(source, scenario, as_json)
         except BadInput as error:
             problems.append(str(error))
-            continue
-        if as_json:
-            click.echo(json.dumps(scenario.data()))
-            continue
-        length = "no set number of rounds"
-        if scenario.rounds:
-            length = f"{scenario.rounds} rounds"
-        click.echo(printable(f"{source}: valid ({scenario.scheme.kind}, {scenario.sensors} sensors, {length})"))
     if problems:
         raise BadInput("\n".join(problems))
+
+
+def _print_valid(source: str, scenario: "Scenario", as_json: bool) -> None:
+    from cophase.scenario.budget_sheet import budget_sheet, sheet_lines
+
+    if as_json:
+        click.echo(json.dumps(scenario.data()))
+        return
+    length = "no set number of rounds"
+    if scenario.rounds:
+        length = f"{scenario.rounds} rounds"
+    click.echo(printable(f"{source}: valid ({scenario.scheme.kind}, {scenario.sensors} sensors, {length})"))
+    if sheet := budget_sheet(scenario):
+        click.echo("\n".join(sheet_lines(sheet)))
+
+
+def _print_budget(source: str, scenario: "Scenario", as_json: bool) -> None:
+    from cophase.scenario.budget_sheet import budget_sheet, sheet_lines
+
+    sheet = budget_sheet(scenario)
+    if sheet is None:
+        raise BadInput(f"{source} has no link budget; give its radio links a channel.tx_power_dbm")
+    if as_json:
+        click.echo(json.dumps(sheet))
+    else:
+        click.echo("\n".join(sheet_lines(sheet)))
 
 
 @click.command()

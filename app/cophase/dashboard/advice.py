@@ -20,10 +20,10 @@ def advice(started: Scenario, sections: Sections, sensors: int) -> dict[str, Any
     """The `cautions` of a run that has come to these settings, and a `remedy`: values for `set`, or none."""
 
     def cautions_of(settings: Settings) -> list[str]:
-        scenario = Scenario.model_validate({key: settings.data[key] for key in ("scheme", "channel")} | size)
+        scenario = Scenario.model_validate({key: settings.data[key] for key in ("scheme", "channel")} | run)
         return cautions(scenario, of_idle_keys=False)
 
-    size = {"sensors": sensors or started.sensors, "blocks_per_round": started.blocks_per_round}
+    run = {"seed": started.seed, "sensors": sensors or started.sensors, "blocks_per_round": started.blocks_per_round}
     settings = Settings.model_validate(dict(sections))
     idle = _idle_keys(started, settings, sensors)
     try:

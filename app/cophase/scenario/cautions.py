@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 from itertools import chain
 from typing import NamedTuple
 
+from cophase.scenario.budget_cautions import doubtful_budget
 from cophase.scenario.idle_keys import doubtful_carrier, idle_warnings, key_uses
 from cophase.scenario.plugin_cautions import doubtful_plugin
 from cophase.scenario.sync_cautions import never_synchronised, unlocked
@@ -50,6 +51,7 @@ def cautions(scenario: Scenario, *, of_idle_keys: bool = True) -> list[str]:
         typical = typical_channel(settings, range(scenario.sensors), scenario.inputs, scenario.seed)
         found += settings.scheme.cautions(typical)
         found += doubtful_carrier(settings)
+        found += doubtful_budget(settings, scenario)
         found += doubtful_plugin(settings)
         found += unlocked(settings, typical, scenario)
         found += _short_gain_control(settings, scenario.sensors)
@@ -194,6 +196,6 @@ def _repeated_pilots(settings: Settings) -> list[str]:
         return []
     return [
         "with channel.taps above 1, repeated pilots show the phase of all the taps together, not that of the first, "
-        "so more pilots can make co-phasing worse; use one pilot at a higher channel.pilot_snr_db, or `ofdm` "
-        "with `cophased`"
+        "so more pilots can make co-phasing worse; use one pilot at a higher "
+        f"{settings.channel.key_for('pilot_snr_db')}, or `ofdm` with `cophased`"
     ]

@@ -61,6 +61,7 @@ PRESET_CARRIER_HZ = 2.4e9
 
 _Delay = Annotated[Number, Field(ge=-4, le=4)]
 _POSITIONS = Needs.given("positions")
+_LONGEST_SYMBOL_S = 10
 _HIGHEST_KEY_DB = 150
 """That of `Decibels`."""
 _POWER = Needs.given("tx_power_dbm")
@@ -90,6 +91,12 @@ def _of_preset(key: str) -> DefaultFrom:
 def _of_powers(key: str) -> DefaultFrom:
     """Marks an SNR key, which does not count as set where it is derived."""
     return DefaultFrom(lambda channel, _: channel.derived_snrs_db().get(key))
+
+
+def _refuse_symbol_rate(period_s: object) -> None:
+    if isinstance(period_s, int | float) and _LONGEST_SYMBOL_S < period_s < 1e12:
+        remedy = f"{period_s:g} symbols a second are written {1 / period_s:.6g}, and {period_s:g} µs {period_s:g}e-6"
+        raise BadKey("symbol_period_s", f"is the seconds of one symbol, at most {_LONGEST_SYMBOL_S}; {remedy}")
 
 
 def _refuse_given_snrs(channel: dict[str, Any]) -> None:
@@ -140,7 +147,7 @@ class Radio(Model):
         2.4e9, gt=0, le=1e13, description="Carrier frequency, in Hz."
     )
     symbol_period_s: Annotated[float, needs.LINK, needs.SYMBOL_PERIOD] = Field(
-        1e-6, gt=0, le=10, description="Duration of one sample on the air, in seconds."
+        1e-6, gt=0, le=_LONGEST_SYMBOL_S, description="Duration of one sample on the air, in seconds."
     )
     phase_noise_hz: Annotated[float, needs.LINK, needs.TIME_TO_TURN, _of_preset("phase_noise_hz")] = Field(
         0, ge=0, le=1e9, description="Phase noise: the 3 dB linewidth of each sensor's oscillator, in Hz."
@@ -426,6 +433,7 @@ class Channel(Radio):
         """With `tx_power_dbm` the SNRs are derived here each time. They are never stored, so none can go stale."""
         if not isinstance(data, dict) or data.get("tx_power_dbm") is None:
             return validate(data)
+        _refuse_symbol_rate(data.get("symbol_period_s"))
         channel = validate({key: value for key, value in data.items() if key not in SNR_KEYS})
         _refuse_given_snrs(data)
         if channel.positions is None:

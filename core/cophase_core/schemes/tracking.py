@@ -106,11 +106,11 @@ class FrequencyTracking(Scheme):
         if blocks <= _PATIENCE_BLOCKS:
             return []
         enough = [2**n for n in range(2, 17) if self._blocks_to_settle(2**n, channel) <= _PATIENCE_BLOCKS]
-        remedy = "raise channel.pilot_snr_db"
+        remedy = f"raise {channel.key_for('pilot_snr_db')}"
         if enough:
             remedy = f"set scheme.{self.tone_key} to {enough[0]} or more, {remedy}"
         return [
-            f"{self._pilots} pilots at {channel.pilot_snr_db:g} dB are too few for scheme.cfo_tracking: it "
+            f"{self._pilots} pilots at {round(channel.pilot_snr_db, 1):g} dB are too few for scheme.cfo_tracking: it "
             f"needs about {float(f'{blocks:.2g}'):,.12g} blocks to settle; {remedy}"
             + "".join(f" or lower scheme.{key}" for key in self._lengths)
         ]

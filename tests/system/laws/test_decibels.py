@@ -1,11 +1,12 @@
-"""Only the sum of an SNR and a link's gain can matter, however a scenario splits it."""
+"""Only the sum of an SNR and a link's gain can matter, however a scenario splits it, or states it in dBm."""
 
 import math
 
 import numpy as np
 import pytest
 
-from cophase_channel.air.positions import locate
+from cophase_channel.air.positions import sensor_points
+from cophase_channel.air.shadowing import shadowing_db
 from cophase_channel.sources import Sources
 
 from support.cases import EVERY_CASE, KINDS, load, sized
@@ -14,6 +15,44 @@ from support.measurements import metrics, paired_difference, play
 pytestmark = pytest.mark.slow
 
 SIGNS = {"channel.data_snr_db": 1, "channel.pilot_snr_db": 1, "channel.gain_db": -1}
+SNRS = ("channel.data_snr_db", "channel.pilot_snr_db")
+POWER_KEYS = ("tx_power_dbm", "center_power_dbm", "noise_figure_db", "sensor_noise_figure_db")
+BUDGET = {
+    "channel.tx_power_dbm": 10,
+    "channel.positions": {"disc_m": 30},
+    "channel.center_distance_m": 250,
+    "channel.reference_distance_m": 1,
+    "channel.path_loss_exponent": 3,
+}
+"""About 72 dB at the reference distance, and 0 dB at the center."""
+_BUDGET_CASES = 6
+
+
+def with_budget(case):
+    """The case with `BUDGET` in place of its SNRs and its distances."""
+    return {key: value for key, value in case.items() if key.removeprefix("events.") not in SNRS} | BUDGET
+
+
+def by_hand(case):
+    """The case with the two SNRs in place of its powers, from watts, joules and kelvins."""
+    channel = load(case).channel
+    if channel.tx_power_dbm is None:
+        return case
+
+    def snr_db(power_dbm, noise_figure_db):
+        joules = 10 ** (power_dbm / 10) / 1000 * channel.symbol_period_s
+        gain = (299_792_458 / channel.carrier_hz / (4 * math.pi * channel.reference_distance_m)) ** 2
+        return 10 * math.log10(joules * gain / (1.380649e-23 * 290 * 10 ** (noise_figure_db / 10)))
+
+    figure_db = case.get("channel.noise_figure_db", 6)
+    center_dbm = case.get("channel.center_power_dbm", channel.tx_power_dbm)
+    plain = {key: value for key, value in case.items() if key.removeprefix("channel.") not in POWER_KEYS}
+    plain["channel.data_snr_db"] = snr_db(channel.tx_power_dbm, figure_db)
+    plain["channel.pilot_snr_db"] = snr_db(center_dbm, case.get("channel.sensor_noise_figure_db", figure_db))
+    if event := case.get("events.channel.tx_power_dbm"):
+        values = {"channel.data_snr_db": snr_db(event["values"]["channel.tx_power_dbm"], figure_db)}
+        plain["events.channel.tx_power_dbm"] = event | {"values": values}
+    return plain
 
 
 def moved(case, decibels):
@@ -29,15 +68,16 @@ def moved(case, decibels):
 
 
 def moved_for_each(case, outcomes, inputs):
-    """The case with each sensor's own gain and path loss moved into its own SNRs, so that all gains are −7 dB."""
+    """The case with each sensor's whole mean gain moved into its own SNRs, so that all gains are −7 dB."""
     events = {}
     for round, outcome in enumerate(outcomes[:2]):
         for sensor in outcome.reception.plan.senders:
             own = outcome.reception.plan.settings.of(sensor).channel
-            path_db = 0
+            path_db = float(shadowing_db(own, [sensor], inputs, case["seed"])[0])
             if own.positions is not None:
-                distance = math.dist(locate(own.positions, inputs)[sensor], (*own.center_position, 0)[:3])
-                path_db = -10 * own.path_loss_exponent * math.log10(max(distance, 1) / own.reference_distance_m)
+                (point,) = sensor_points(own.positions, [sensor], inputs, case["seed"])
+                distance = math.dist(point, (*own.center, 0)[:3])
+                path_db -= 10 * own.path_loss_exponent * math.log10(max(distance, 1) / own.reference_distance_m)
             decibels = float(np.resize(own.gain_db, sensor + 1)[sensor]) + path_db + 7
             values = {"data_snr_db": own.data_snr_db + decibels, "pilot_snr_db": own.pilot_snr_db + decibels}
             values = {"channel": values | {"gain_db": -path_db - 7}}
@@ -74,7 +114,7 @@ def assert_same(first, second, nudged):
 
 
 def law(case):
-    case = sized(case, 30_000, most_blocks=1000)
+    case = sized(by_hand(case), 30_000, most_blocks=1000)
     scenario = load(case)
     sources = Sources(scenario.inputs)
 
@@ -82,7 +122,8 @@ def law(case):
         return play(load(case | {"channel.data_snr_db": scenario.channel.data_snr_db + decibels}), sources)
 
     given, common = (play(load(each), sources) for each in (case, moved(case, 17 if case["seed"] % 2 else -17)))
-    assert_same(common, play(load(moved_for_each(case, given, scenario.inputs)), sources), nudged)
+    if case.get("scheme.cooperation") != "best_sensor":  # which is chosen by its gain alone
+        assert_same(common, play(load(moved_for_each(case, given, scenario.inputs)), sources), nudged)
     plans = [outcome.reception.plan for outcome in given]
     if scenario.scheme.needs_truth and not all(plan.settings.effects(plan.senders) for plan in plans):
         # A benchmark may be told exact statistics of plain links and measured ones of others, which differ a little.
@@ -97,3 +138,26 @@ def law(case):
 @pytest.mark.parametrize("kind", KINDS)
 def test_moving_decibels_between_the_snrs_and_the_gains_changes_no_rate(kind):
     EVERY_CASE.check(kind, law)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_budget_in_dbm_gives_the_results_of_the_two_snrs_worked_out_by_hand(kind):
+    def budget_law(case):
+        case = sized(case, 4000, most_blocks=100)
+        plain = by_hand(case)
+        sources = Sources(load(case).inputs)
+
+        def nudged(decibels):
+            return play(load(plain | {"channel.data_snr_db": plain["channel.data_snr_db"] + decibels}), sources)
+
+        in_dbm, in_snrs = (play(load(each), sources) for each in (case, plain))
+        for one, other in zip(in_dbm, in_snrs, strict=True):
+            assert np.allclose(one.reception.link_budget, other.reception.link_budget, rtol=0, atol=1e-9)
+        assert_same(in_dbm, in_snrs, nudged)
+        if not load(case).scheme.needs_truth:
+            assert_same(in_dbm, play(load(moved(plain, -70)), sources), nudged)
+
+    cases = EVERY_CASE.covering(kind)
+    with_own_budgets = [case for case in cases if "channel.tx_power_dbm" in case]
+    for case in with_own_budgets[:_BUDGET_CASES] + [with_budget(case) for case in cases[:_BUDGET_CASES]]:
+        budget_law(case)

@@ -7,6 +7,8 @@ const LARGEST_RADIUS = 13;
 const GOLDEN_ANGLE = Math.PI * (3 - Math.sqrt(5));
 /** The share of a crowd's radius that is left free for the center. */
 const HOLE = 0.26;
+/** In diagonals of the field: from how far a center is off the scale, and how far it is then drawn. */
+const [FAR_FIELDS, NEAR_FIELDS] = [2, 0.8];
 
 /** A few sensors stand on a ring, clockwise from the top. One or two stand beside the center. */
 function ring(count, width, height, margin) {
@@ -31,15 +33,26 @@ function crowd(count, width, height) {
   return { points, center: [width / 2, height / 2], spacing: 0.8 * Math.sqrt((Math.PI * radii[0] * radii[1]) / count) };
 }
 
+/** A center far outside the field is drawn just outside it, in its true direction, or the sensors would merge into one dot. */
+function drawnCenter(positions) {
+  const parts = [0, 1].map((part) => positions.map((position) => position[part]));
+  const middle = parts.map((values) => (Math.min(...values) + Math.max(...values)) / 2);
+  const across = Math.hypot(...parts.map((values) => Math.max(...values) - Math.min(...values)));
+  const metres = Math.hypot(...middle);
+  if (!across || metres <= FAR_FIELDS * across) return { at: [0, 0] };
+  return { at: middle.map((value) => value * (1 - (NEAR_FIELDS * across) / metres)), farMetres: metres };
+}
+
 /** Positions in metres from the center, at one scale for both axes, with y upwards. */
 function toScale(positions, width, height, margin) {
-  const [xs, ys] = [0, 1].map((part) => [0, ...positions.map((position) => position[part])]);
+  const { at, farMetres } = drawnCenter(positions);
+  const [xs, ys] = [0, 1].map((part) => [at[part], ...positions.map((position) => position[part])]);
   const [left, right, bottom, top] = [Math.min(...xs), Math.max(...xs), Math.min(...ys), Math.max(...ys)];
   const room = [width - 2 * margin.x, height - 2 * margin.y - 14]; // the ruler lies beneath
   const perMetre = Math.min(room[0] / (right - left || 1e-9), room[1] / (top - bottom || 1e-9));
   const place = ([x, y]) => [width / 2 + (x - (left + right) / 2) * perMetre, height / 2 - 7 - (y - (bottom + top) / 2) * perMetre];
   const spacing = 0.5 * Math.sqrt((room[0] * room[1]) / positions.length);
-  return { points: positions.map(place), center: place([0, 0]), spacing, perMetre };
+  return { points: positions.map(place), center: place(at), spacing, perMetre, farMetres };
 }
 
 /** Dots that would cover an earlier one move to a free place nearby, so that each can be clicked. */
@@ -58,7 +71,7 @@ function apart(points, distance, width, height) {
   return placed;
 }
 
-/** `margin` is the room that labels need around the outermost sensors. Only a map to scale has `perMetre`. */
+/** `margin` is the room that labels need around the outermost sensors. Only a map to scale has `perMetre`, and `farMetres` if the center is off it. */
 export function layout(sensors, width, height, margin) {
   const positions = sensors.map(({ position }) => position);
   let placed;

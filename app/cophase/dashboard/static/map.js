@@ -27,6 +27,7 @@ const text = (words, attributes) => Object.assign(shape("text", attributes), { t
 /** Names often differ only at their ends. */
 const short = (words, most) => (words.length > most ? `${words.slice(0, most - 5)}…${words.slice(-4)}` : words);
 const lineY = (row, { radius, lines, above }) => LINE_PX * row + (above ? -radius - 8 - LINE_PX * (lines.length - 1) : radius + 9);
+const lengthText = (metres) => (metres < 1000 ? `${Number(metres.toPrecision(3))} m` : `${Number((metres / 1000).toPrecision(3))} km`);
 const verb = ({ state }) => (state === "dead" ? "start" : "kill");
 const sensorOf = (element) => network.sensors.find(({ index }) => index === Number(element.closest("[data-sensor]")?.dataset.sensor));
 
@@ -105,7 +106,7 @@ function drawRuler(perMetre, width, height) {
   const decade = 10 ** Math.floor(Math.log10(width / 4 / perMetre));
   const metres = [5, 2, 1].map((digit) => digit * decade).find((length) => length * perMetre <= width / 4) ?? decade;
   set(ruler.firstChild, { d: `M 1 ${height - 12} v 5 h ${metres * perMetre} v -5` });
-  write(set(ruler.lastChild, { x: metres * perMetre + 7, y: height - 9 }), `${Number(metres.toPrecision(1))} m`);
+  write(set(ruler.lastChild, { x: metres * perMetre + 7, y: height - 9 }), lengthText(metres));
 }
 
 /** The line under the map: the sensor under the pointer, or else what a click does. */
@@ -123,7 +124,7 @@ export function drawMap(latest) {
   const labelled = sensors.length <= MOST_LABELLED;
   const hasNames = sensors.some(({ name, container }) => name || container);
   const margin = labelled ? { x: 50, y: hasNames ? 42 : 30 } : { x: 16, y: 16 };
-  const { points, center, radius, perMetre } = layout(sensors, width, height, margin);
+  const { points, center, radius, perMetre, farMetres } = layout(sensors, width, height, margin);
   const present = new Set(sensors.map(({ index }) => index));
   for (const [index, { dot, link }] of drawn) {
     if (present.has(index)) continue;
@@ -139,9 +140,10 @@ export function drawMap(latest) {
   const isCrowded = Boolean(perMetre) && !labelled;
   set(find("#center"), { transform: `translate(${center.join(" ")})`, class: isCrowded ? "small" : "" });
   drawRuler(perMetre, width, height);
+  const centerWords = farMetres ? `center: ${lengthText(farMetres)} away, off the scale` : "center";
   const tones = Object.entries(TONES).filter(([tone]) => sensors.some((sensor) => sensor.tone === tone));
   legend(find("#map-legend"), [
-    ...(isCrowded ? [["◆", colours.text, "center"]] : []),
+    ...(isCrowded || farMetres ? [[isCrowded ? "◆" : "▬", colours.text, centerWords]] : []),
     ...tones.map(([tone, colour]) => [tone === "dead" ? "○" : "●", colours[colour], tone]),
     ...(labelled && sensors.some(({ values }) => values[0]?.wrong) ? [["×", colours.red, "wrong"]] : []),
     ...(sensors.some(({ foreign }) => foreign) ? [["■", colours.quiet, "foreign: not cophase’s own sensor"]] : []),

@@ -6,6 +6,7 @@ import { find, make, refill, title, write } from "./words.js";
 const SLIDERS = new Map([
   ["channel.data_snr_db", { label: "Data SNR", unit: "dB", min: -30, max: 30, step: 1 }],
   ["channel.pilot_snr_db", { label: "Pilot SNR", unit: "dB", min: -30, max: 30, step: 1 }],
+  ["channel.tx_power_dbm", { label: "Sensor power", unit: "dBm", min: -20, max: 30, step: 1 }],
   ["channel.cfo_ppm", { label: "Offset", unit: "ppm", min: 0, max: 2, step: 0.02 }],
 ]);
 const MENUS = [
@@ -120,7 +121,7 @@ export function drawSettings(frame) {
   }
   const menus = MENUS.filter((key) => choices[key]?.options);
   const name = (key) => key.slice(key.indexOf(".") + 1);
-  const main = [...menus, ...SLIDERS.keys()].filter((key) => values.has(key) && !unused.has(key));
+  const main = [...menus, ...SLIDERS.keys()].filter((key) => values.has(key) && values.get(key) !== null && !unused.has(key));
   fill(find("#main-settings"), main, values, choices, (key, options) =>
     options ? menu(key === "scheme.kind" ? "Scheme" : title(name(key)), options) : slider(SLIDERS.get(key)),
   );
