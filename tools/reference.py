@@ -8,6 +8,7 @@ from cophase.scenario.schema import scenario_schema
 from cophase_core import limits, registry
 from cophase_core.config.channel import Channel
 from cophase_core.config.needs import RADIO, Needs
+from cophase_core.config.power import Power
 from cophase_core.config.readings import Readings, ReadingsKeys, ValueReadings
 from cophase_core.config.scenario import Expectation, Scenario
 from cophase_core.config.sweep import Sweep
@@ -41,6 +42,7 @@ LIMITS = {
     "Changes of `channel.drift_ppm` in a run": f"{limits.DRIFT_CHANGES:,}",
     "Changes in a run to free oscillators, lasting fading or their block period": f"{limits.DRIFT_CHANGES:,}",
     "Taps with `fading_redraw: never`, over all sensors and antennas": f"{limits.LASTING_TAPS:,}",
+    "Symbols in a turnaround": f"{limits.TURNAROUND_SAMPLES:,}",
     "Points in a sweep": f"{limits.SWEEP_POINTS:,}",
 }
 SECTIONS_BEFORE_SCHEMES = [
@@ -70,6 +72,7 @@ SECTIONS_AFTER_SCHEMES = [
         ValueReadings,
     ),
     ("`scheme.step_change`", "For `sensing`: a sudden change in a probability, for `cophase theory`.", StepChange),
+    ("`power`", "These keys say what a sensor draws, for [joules and battery life](time-and-energy.md).", Power),
     ("An entry of `expect`", "Each entry bounds one metric over a range of rounds.", Expectation),
     ("`sweep`", "These keys define a [sweep](sweeps.md), which measures a grid of scenarios.", Sweep),
 ]

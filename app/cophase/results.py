@@ -59,7 +59,7 @@ class Declaration(TypedDict):
 
 
 class Energy(TypedDict):
-    """Transmit energy, in units of the noise density N0."""
+    """Transmit energy in units of the noise density N0, and with `channel.tx_power_dbm` the whole bill."""
 
     total: float
     """The energy of all sensors together."""
@@ -71,6 +71,10 @@ class Energy(TypedDict):
     """The energy per bit of mutual information. `None` if the link carried none."""
     per_estimate: NotRequired[float]
     """The energy per estimate, for a scheme that estimates a value."""
+    joules: NotRequired[dict[str, float]]
+    """What all sensors drew: for `sharing`, `pilots`, `turnarounds`, `soundings`, `data`, `feedback` and `sleep`."""
+    battery_days: NotRequired[float]
+    """With `power.battery_mwh`: the life of the battery that runs out first."""
 
 
 class Event(TypedDict):
@@ -115,6 +119,8 @@ class Segment(TypedDict):
     """What the closed forms predict, by the name of the metric. Empty if none applies."""
     energy: Energy
     """The transmit energy of these rounds."""
+    standby: NotRequired[list[int]]
+    """With `cooperation: best_sensor`: the indices of the sensors that slept."""
     foreign: NotRequired[list[int]]
     """The indices of the sensors that were not cophase's own, if there were any."""
     learnt: NotRequired[dict[str, Any]]
@@ -163,6 +169,8 @@ class Payload(TypedDict):
     """The time on the air, with pilots and soundings."""
     goodput_bps: float
     """The file's bits over the air time. 0 if it was not delivered."""
+    throughput_bps: NotRequired[float]
+    """The file's bits over all the time that has passed. 0 if it was not delivered."""
 
 
 class Recording(TypedDict):
@@ -206,6 +214,8 @@ class Summary(TypedDict):
     """The number of rounds."""
     blocks: int
     """The number of blocks in all rounds."""
+    elapsed_s: NotRequired[float]
+    """The emulated time of those blocks, with the sleep between them. Runs of releases up to 0.2.0 lack it."""
     digest: str
     """A SHA-256 hash of all decisions. Two runs with the same digest made the same decisions."""
     metrics: dict[str, Metric]

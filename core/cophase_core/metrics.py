@@ -67,8 +67,15 @@ EFFICIENCY = "beamforming_efficiency"
 """The metric of the channel. It is scored beside those of any scheme whose frame `is_beamformed`."""
 MSE = "mse"
 """The metric whose trials are the estimates that a scheme's energy is spent on."""
-HEADLINES = ("throughput_bps", "duty_cycle", "battery_days")
-"""The metrics that a design is judged by, which a sweep gives at each crossing of a target."""
+PER = "per"
+THROUGHPUT = "throughput_bps"
+DUTY_CYCLE = "duty_cycle"
+BATTERY_DAYS = "battery_days"
+OF_THE_BILL = (THROUGHPUT, DUTY_CYCLE, BATTERY_DAYS)
+"""These are worked out for a segment, a run or a point, and no single round has them.
+
+A sweep gives them at each crossing of a target.
+"""
 
 BUILT_IN = {
     declaration.name: declaration
@@ -89,6 +96,10 @@ BUILT_IN = {
         Declaration(MSE, "Mean squared error", kind="squared", better="lower"),
         Declaration("rmse", "Root mean squared error", kind="squared", better="lower"),
         Declaration(EFFICIENCY, "Beamforming efficiency", kind="share", better="higher"),
+        Declaration(PER, "Packet error rate", kind="rate", better="lower"),
+        Declaration(THROUGHPUT, "Throughput (bit/s)", kind="mean", better="higher"),
+        Declaration(DUTY_CYCLE, "Duty cycle", kind="mean", better="lower"),
+        Declaration(BATTERY_DAYS, "Battery life (days)", kind="mean", better="higher"),
     )
 }
 
@@ -147,7 +158,7 @@ class Declarations:
         kind = self.kind(name)
         if kind == "squared":
             return f"{metric['trials']:,} blocks"
-        if not isinstance(metric["trials"], int):  # as in a share
+        if name in OF_THE_BILL or not isinstance(metric["trials"], int):  # as in a share
             return ""
         if kind == "mean" and not isinstance(metric["errors"], int):
             return f"{metric['trials']:,} trials"

@@ -108,3 +108,11 @@ def event_in_words(event: Mapping[str, Any]) -> str:
         if replaced := event.get("replaces_foreign"):
             text += f": cophase's own, in place of foreign {format_sensors(replaced)}"
     return printable(text)
+
+
+def figure(value: float) -> str:
+    """A measured value to three digits, with no exponent from 1,000 to a billion."""
+    text = f"{value:.3g}"
+    if 1e3 <= abs(float(text)) < 1e9:
+        return f"{float(text):,.0f}"
+    return text

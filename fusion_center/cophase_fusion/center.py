@@ -7,6 +7,7 @@ from typing import Any
 
 from cophase_core.config.scenario import Scenario
 from cophase_core.errors import RunFailed
+from cophase_core.metrics import THROUGHPUT
 from cophase_core.protocol.checkpoint import Checkpoint
 from cophase_core.protocol.header import Header
 from cophase_core.protocol.service import log
@@ -157,8 +158,16 @@ class Center:
         if record.learnt:
             result["learnt"] = record.learnt
         if self.reassembler:
-            result["payload"] = self.reassembler.report()
+            result["payload"] = self._payload(self.reassembler)
         return result
+
+    def _payload(self, reassembler: PayloadReassembler) -> dict[str, Any]:
+        """The report on the file, with its rate over all the time that has passed."""
+        report = reassembler.report()
+        report[THROUGHPUT] = 0.0
+        if report["delivered"] and self.summarizer.rounds:
+            report[THROUGHPUT] = 8 * report["size"] / self.summarizer.elapsed_s
+        return report
 
     @property
     def done(self) -> bool:
@@ -180,7 +189,7 @@ class Center:
             summary["corrections"] = self._corrections
             summary["notes"] += [describe_correction(**correction) for correction in self._corrections]
         if self.reassembler:
-            summary["payload"] = self.reassembler.report()
+            summary["payload"] = self._payload(self.reassembler)
         if self._recorder:
             summary["recording"] = self._recorder.report()
         failures = self._failures(summary, failure)

@@ -225,13 +225,14 @@ def _outline(segment: Segment) -> dict[str, Any]:
     """A segment is `too_short` until its batch means can be trusted to allow for correlated blocks."""
     settling = settling_rounds(segment.first.plan)
     rounds = segment.last.plan.clock.round - segment.first.plan.clock.round + 1
+    scored = segment.tallies
     return {
         "from_round": segment.first.plan.clock.round,
         "to_round": segment.last.plan.clock.round,
         "sensors": list(segment.first.active),
         "settings": segment.first.plan.settings.data,
         "predictable": segment.predictable,
-        "metrics": pooled_metrics([segment]),
+        "metrics": {name: metric for name, metric in pooled_metrics([segment]).items() if name in scored},
         "too_short": settling is not None and rounds < max(2 * settling, _FEWEST_CORRELATED_ROUNDS),
         "blocks_per_round": segment.first.plan.clock.blocks,
     }

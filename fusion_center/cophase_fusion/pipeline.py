@@ -10,11 +10,12 @@ import numpy as np
 from cophase_core import registry
 from cophase_core.arrays import Reals
 from cophase_core.errors import RunFailed
-from cophase_core.metrics import EFFICIENCY
+from cophase_core.metrics import EFFICIENCY, PER
 from cophase_core.rounds import Reception
 from cophase_fusion.feedback import feedback_on
 from cophase_fusion.metrics.extra import ExtraMetrics
 from cophase_fusion.receiver import Decisions, Receiver, Signal
+from cophase_fusion.scoring.errors import packet_errors
 from cophase_fusion.scoring.tally import Tallies, Tally
 
 
@@ -55,6 +56,11 @@ class ReceiverPipeline:
             tallies = {name: tally._replace(at_stake=0) for name, tally in tallies.items()}
         if reception.truth.powers is not None and EFFICIENCY not in tallies:
             tallies = {**tallies, EFFICIENCY: Tally.share(*reception.truth.powers)}
+        if PER in plan.settings.link_metrics and PER not in tallies:
+            packets = packet_errors(decisions.message, reception.truth.message)
+            tallies = {**tallies, **packets}
+            if scheme.sends_packets:
+                tallies = packets | tallies
         return Outcome(reception, signal, decisions, tallies, feedback)
 
     def restore(self, kind: str, state: Any) -> None:

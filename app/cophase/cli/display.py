@@ -13,8 +13,8 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from cophase_core.metrics import EFFICIENCY, Declarations
-from cophase_core.text import describe, note_of, printable
+from cophase_core.metrics import EFFICIENCY, OF_THE_BILL, THROUGHPUT, Declarations
+from cophase_core.text import describe, figure, note_of, printable
 
 if TYPE_CHECKING:
     from cophase_fusion.center import Center
@@ -160,7 +160,7 @@ def _print_summary(summary: dict[str, Any]) -> None:
 def _plain_line(row: tuple[str, ...]) -> str:
     name, value, *rest = row
     cells = [f"{column} {cell}" for column, cell in zip(_COLUMNS[2:], rest, strict=True) if cell]
-    return f"  {name} {value}, {', '.join(cells)}"
+    return ", ".join([f"  {name} {value}", *cells])
 
 
 def _table(rows: list[tuple[str, ...]]) -> Table:
@@ -182,24 +182,45 @@ def _rows(declarations: Declarations, segment: dict[str, Any], marked: str) -> I
     theory = {key: f"{value:.3g}" for key, value in segment["theory"].items()}
     theory |= {key: marked.format(text) for key, text in theory.items() if key in rough}
     for name, metric in segment["metrics"].items():
+        if name in OF_THE_BILL and not _states_time_or_power(segment["settings"]["channel"]):
+            continue
         yield (
             name,
-            f"{metric['value']:.3g}",
-            f"{metric['low']:.3g} to {metric['high']:.3g}",
+            figure(metric["value"]),
+            _interval(name, metric),
             declarations.count(name, metric, "{:.0f}/{}"),
             theory.get(name, ""),
             theory.get(f"{name}_exact", ""),
         )
 
 
+def _states_time_or_power(channel: Mapping[str, Any]) -> bool:
+    """Whether bits a second mean anything to the reader. Otherwise they rest on the default symbol period alone."""
+    from cophase_core.config.channel import Channel
+
+    keys = ("symbol_period_s", "block_period_s", "turnaround_s", "feedback_rate_bps", "tx_power_dbm")
+    return any(channel.get(key) not in (None, Channel.model_fields[key].default) for key in keys)
+
+
+def _interval(name: str, metric: Mapping[str, float]) -> str:
+    if name in OF_THE_BILL and metric["low"] == metric["high"]:
+        return ""
+    return f"{figure(metric['low'])} to {figure(metric['high'])}"
+
+
 def _closing_lines(summary: dict[str, Any]) -> Iterator[str]:
     yield from _energy_lines(summary["energy"])
+    if joules := summary["energy"].get("joules"):
+        parts = ", ".join(f"{activity} {spent:.3g}" for activity, spent in joules.items() if spent)
+        yield f"the sensors drew {sum(joules.values()):.3g} J in {figure(summary['elapsed_s'])} s: {parts}"
     payload = summary.get("payload")
     if payload and payload["delivered"]:
         yield (
             f"delivered {payload['name']}: {payload['size']:,} bytes in {payload['passes']} passes, packet error "
             f"rate {payload['packet_error_rate']:.3g}, goodput {payload['goodput_bps'] / 1e3:,.1f} kbit/s of air time"
         )
+        if THROUGHPUT in payload:
+            yield f"the file took {figure(summary['elapsed_s'])} s, which is {figure(payload[THROUGHPUT])} bit/s"
     if recording := summary.get("recording"):
         yield _recording_line(recording)
     if verdicts := summary["expectations"]:

@@ -64,6 +64,8 @@ def _changes(settings: Settings) -> Iterator[dict[str, Any]]:
     scheme = settings.scheme
     if not isinstance(scheme, Synchronised) or not (scheme.synchronises or settings.channel.runs_free):
         return
+    if not scheme.adds_up_in_the_air:
+        return
     for sync in sorted(("calibrated", "one_bit"), key=lambda sync: sync != scheme.sync):
         switch: dict[str, Any] = {}
         if sync != scheme.sync:

@@ -82,11 +82,13 @@ def _decisions(record: Record) -> float:
 
 
 def _disagreements(then: Segment, now: Segment) -> Iterator[str]:
-    for sensor, before, after in zip(then.first.active, then.energy, now.energy, strict=True):
+    for sensor, before, after in zip(then.first.active, then.stretch.energy, now.stretch.energy, strict=True):
         if not math.isclose(before, after, rel_tol=_POWER_TOLERANCE):
             yield f"sensor {sensor} begins to spend another energy: {before:g} in the log, {after:g} in the replay"
     replayed_metrics = pooled_metrics([now])
     for name, logged in pooled_metrics([then]).items():
+        if name not in then.tallies:  # the bill follows from the counts and the energies
+            continue
         replayed = replayed_metrics.get(name)
         if replayed is None:
             yield f"{name} is only in the log"

@@ -16,7 +16,7 @@ from cophase.sweeps.power_axes import POWER_AXES
 from cophase.sweeps.results import trend_of
 from cophase.sweeps.stored_points import approximations
 from cophase_core.config.scenario import Scenario
-from cophase_core.metrics import HEADLINES, Declarations
+from cophase_core.metrics import OF_THE_BILL, Declarations
 
 _MOST_POINTS = 1000
 _MOST_METRICS = 8
@@ -90,7 +90,7 @@ def shown_metrics(result: Mapping[str, Any]) -> dict[str, bool]:
     """The metrics to show, each with whether the sweep stopped on it or has a target for it. Those come first."""
     measured = {name: None for point in result["points"] for name in point["metrics"]}
     leading = dict.fromkeys(leading_metrics(result))
-    headlines = dict.fromkeys(HEADLINES)
+    headlines = dict.fromkeys(OF_THE_BILL)
     names = [name for name in leading | headlines | measured if name in measured]
     most = _MOST_METRICS + len(Declarations.stored_in(result).extra) + len(headlines.keys() & measured.keys())
     return {name: name in leading for name in names[:most]}

@@ -45,7 +45,8 @@ def pools_of(bins: Sequence[TimelineBin], name: str) -> list[Pool]:
 
 def draw_timeline(bins: Sequence[TimelineBin], summary: Mapping[str, Any]) -> Figure:
     declarations = Declarations.stored_in(summary)
-    names = list(summary["metrics"])[: _MOST_METRICS + len(declarations.extra)]
+    names = [name for name in summary["metrics"] if any(name in bin_.tallies for bin_ in bins)]
+    names = names[: _MOST_METRICS + len(declarations.extra)]
     heights = [_METRIC_HEIGHT] * len(names) + [_SENSORS_HEIGHT]
     if names:
         heights[0] = _FIRST_HEIGHT

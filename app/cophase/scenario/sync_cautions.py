@@ -21,6 +21,7 @@ _MOST_DOPPLER_CYCLES = 2
 def never_synchronised(stages: Sequence[Settings]) -> list[str]:
     """A scenario that closes a loop at some time shows the collapse on purpose."""
     free = [s for s in stages if s.channel.runs_free and s.frame.samples_down and _phases_scatter(s.channel)]
+    free = [settings for settings in free if settings.scheme.adds_up_in_the_air]
     if not free or any(settings.frame.feedback for settings in stages):
         return []
     remedy = "this scheme has no `sync` to mend that"
@@ -32,7 +33,8 @@ def never_synchronised(stages: Sequence[Settings]) -> list[str]:
 
 
 def _phases_scatter(channel: Channel) -> bool:
-    return channel.start_phase_deg > 45 or any(getattr(channel, key) for key in OSCILLATOR_KEYS)
+    starts_apart = channel.start_phase_deg > 45 or channel.oscillator_sleeps
+    return starts_apart or any(getattr(channel, key) for key in OSCILLATOR_KEYS)
 
 
 def unlocked(settings: Settings, channel: Channel, scenario: Scenario) -> Iterator[str]:
@@ -50,6 +52,11 @@ def unlocked(settings: Settings, channel: Channel, scenario: Scenario) -> Iterat
         yield f"{problem}; {remedy}"
     if channel.feedback_loss == 1:
         yield "with a channel.feedback_loss of 1 the sensors hear no feedback, so scheme.sync cannot lock"
+    elif scheme.sync == "calibrated" and channel.oscillator_sleeps and channel.runs_free:
+        yield (
+            "`calibrated` predicts each oscillator's phase, and one that sleeps wakes at a random phase; "
+            "turn channel.oscillator_sleeps off, or use `one_bit` on links that last"
+        )
     elif scheme.sync == "calibrated":
         yield from _unlocked_calibrated(typical, scenario.most_sensors, blocks)
     elif not channel.fading_lasts and not _is_nearly_fixed(channel):

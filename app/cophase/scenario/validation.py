@@ -11,7 +11,7 @@ from cophase_core.config.scenario import Scenario
 from cophase_core.errors import BadInput, BadKey, short_repr
 from cophase_core.model import Location, problems
 from cophase_core.protocol.packets import Payload
-from cophase_fusion.metrics.extra import measured_metrics
+from cophase_fusion.metrics.extra import scenario_metrics
 from cophase_fusion.metrics.loading import unmeasured_remedy
 
 
@@ -41,7 +41,7 @@ def rehearse(scenario: Scenario, payload: Payload | None = None) -> None:
     """Apply every event in order, so that one that would be refused is found before the run. Raises `BadKey`."""
     scheduler = RoundScheduler(scenario, Sources(scenario.inputs, payload), in_process=True)
     scheduler.checked(scenario.settings)
-    metrics = dict.fromkeys(measured_metrics(scenario.settings, scenario.extra_metrics))
+    metrics = dict.fromkeys(scenario_metrics(scenario, scenario.settings))
     for index, event in sorted(enumerate(scenario.events), key=lambda pair: pair[1].at_round or 0):
         if not event.kind.is_scriptable:
             raise BadKey(f"events.{index}.command", f"`{event.command}` is only a live command; remove this event")
@@ -49,7 +49,7 @@ def rehearse(scenario: Scenario, payload: Payload | None = None) -> None:
             raise BadKey(f"events.{index}.at_round", "is required in a scenario; add the round")
         if is_reached(event.at_round, scenario.rounds):
             _apply(scheduler, event, f"events.{index}")
-            metrics |= dict.fromkeys(measured_metrics(scheduler.settings, scenario.extra_metrics))
+            metrics |= dict.fromkeys(scenario_metrics(scenario, scheduler.settings))
     for index, expectation in enumerate(scenario.expect):
         if expectation.metric not in metrics:
             remedy = unmeasured_remedy(expectation.metric, metrics, scenario.extra_metrics)

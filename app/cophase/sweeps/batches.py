@@ -6,6 +6,7 @@ import threading
 import time
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -20,6 +21,7 @@ from cophase.theories import predict
 from cophase_channel.rounds.scheduler import RoundScheduler
 from cophase_channel.sources import Sources
 from cophase_core import registry
+from cophase_core.config.power import Power
 from cophase_core.config.scenario import Scenario
 from cophase_core.config.sweep import Sweep
 from cophase_core.errors import RunFailed
@@ -27,8 +29,8 @@ from cophase_core.files.inputs import Inputs
 from cophase_core.protocol.packets import Manifest
 from cophase_core.randomness import keyed_rng
 from cophase_fusion.pipeline import Outcome, ReceiverPipeline
+from cophase_fusion.scoring.bill import Meter
 from cophase_fusion.scoring.tally import Tallies
-from cophase_fusion.scoring.totals import Totals
 
 _last = threading.local()
 
@@ -129,11 +131,11 @@ class Batch:
         round = self.sampling.batch_of or self.sampling.first_blocks
         course = self._new_course(scheduler)
         if scheduler.settings.learns and not self.steps.start:
-            _play(engine.outcomes(scheduler, pipeline, settle), course)
+            self._play(engine.outcomes(scheduler, pipeline, settle), course)
         elif first := (settle + self.sampling.blocks_before(self.steps.start)) // round:
             scheduler.seek(first, first * round)
         for number in self.steps:
-            step = _play(engine.outcomes(scheduler, pipeline, self._room(number)), course)
+            step = self._play(engine.outcomes(scheduler, pipeline, self._room(number)), course)
             if self.sampling.batch_of:
                 step = _as_one(step)
             if step.blocks:
@@ -142,19 +144,19 @@ class Batch:
 
     def _run(self, scenario: Scenario, sources: Sources, number: int) -> Step:
         if not self.sampling.first_blocks:
-            return _as_one(_play(_whole_run(scenario, sources, self.rules.from_round), None))
+            return _as_one(self._play(_whole_run(scenario, sources, self.rules.from_round), None))
         scheduler = RoundScheduler.at_start(scenario, sources)
         engine = Engine(sources)
         pipeline = ReceiverPipeline(scenario.extra_metrics)
         course = self._new_course(scheduler)
         if scheduler.settings.learns:
-            _play(engine.outcomes(scheduler, pipeline, self.sampling.settle_blocks), course)
+            self._play(engine.outcomes(scheduler, pipeline, self.sampling.settle_blocks), course)
         else:
             scheduler.seek(1, self.sampling.settle_blocks)
-        counted = _play(engine.outcomes(scheduler, pipeline, self._room(number)), course)
+        counted = self._play(engine.outcomes(scheduler, pipeline, self._room(number)), course)
         if course:
             for blocks in course.further_rounds():
-                _play(engine.outcomes(scheduler, pipeline, blocks), course)
+                self._play(engine.outcomes(scheduler, pipeline, blocks), course)
         return _as_one(counted)
 
     def _new_course(self, scheduler: RoundScheduler) -> Course | None:
@@ -162,18 +164,22 @@ class Batch:
             return None
         return Course(self.sampling.settle_blocks)
 
+    def _play(self, outcomes: Iterable[Outcome], course: Course | None) -> Step:
+        """The rounds as one step. They are also added to the course."""
+        blocks = 0
+        meter = Meter(self._power)
+        for outcome in outcomes:
+            reception = outcome.reception
+            clock = reception.plan.clock
+            blocks += clock.blocks
+            meter.add(reception.plan, reception.active, reception.truth.energy.tolist(), outcome.tallies)
+            if course:
+                course.add_round(clock.first_block, clock.blocks, outcome.tallies)
+        return Step(blocks, meter.tallies(), course)
 
-def _play(outcomes: Iterable[Outcome], course: Course | None) -> Step:
-    """The rounds as one step. They are also added to the course."""
-    blocks = 0
-    totals = Totals()
-    for outcome in outcomes:
-        clock = outcome.signal.clock
-        blocks += clock.blocks
-        totals.add(outcome.tallies)
-        if course:
-            course.add_round(clock.first_block, clock.blocks, outcome.tallies)
-    return Step(blocks, totals.tallies(), course)
+    @cached_property
+    def _power(self) -> Power:
+        return Power.model_validate(self.scenario.get("power", {}))
 
 
 def repetition(scenario: Scenario, number: int) -> Scenario:

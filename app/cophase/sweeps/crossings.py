@@ -8,7 +8,7 @@ import numpy as np
 from cophase.results import Crossing
 from cophase.sweeps.curves import Json, Layout, layout_of
 from cophase.sweeps.interpolation import Curve, Passage, Sample, Scale, x_scale, y_scale
-from cophase_core.metrics import HEADLINES, Declarations
+from cophase_core.metrics import OF_THE_BILL, Declarations
 
 Target = tuple[str, float]
 """A metric, and the value that it should have."""
@@ -133,7 +133,7 @@ def _headlines_at(
         (np.array([across.to(samples[index].x) for index in near]), across.to(passage.value)),
     ]
     found = {}
-    for name in HEADLINES:
+    for name in OF_THE_BILL:
         if name == crossing["metric"] or not all(name in points[index]["metrics"] for index in near):
             continue
         values = np.array([points[index]["metrics"][name]["value"] for index in near])

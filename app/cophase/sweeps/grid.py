@@ -18,7 +18,7 @@ from cophase_core.config.scenario import Scenario
 from cophase_core.config.settings import Settings
 from cophase_core.config.sweep import Sweep
 from cophase_core.files.inputs import Inputs
-from cophase_core.metrics import EFFICIENCY, Declarations
+from cophase_core.metrics import Declarations
 from cophase_core.model import without_added_defaults
 from cophase_core.protocol.header import extra_declarations
 from cophase_core.protocol.packets import Manifest
@@ -118,7 +118,8 @@ class Grid:
     def watching(self, metric: str | None) -> "Grid":
         """The same points, stopped on a metric: by default the first that all schemes have, else each one's first."""
         offered = [point.settings.metrics for point in self.points]
-        preferred = [name for name in in_all(offered) if name != EFFICIENCY]
+        leading = {own[0] for own in offered}.union(*(point.settings.scheme.metrics for point in self.points))
+        preferred = [name for name in in_all(offered) if name in leading]
         if metric is not None:
             preferred = [metric]
         points = [replace(point, metric=(preferred or point.settings.metrics)[0]) for point in self.points]

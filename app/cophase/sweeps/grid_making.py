@@ -27,7 +27,7 @@ from cophase_core.config.sweep import Sweep
 from cophase_core.errors import BadInput, BadKey, short_repr, suggest
 from cophase_core.files.inputs import Inputs
 from cophase_core.model import UNKNOWN_KEY, Location, dotted, problems
-from cophase_fusion.metrics.extra import measured_metrics
+from cophase_fusion.metrics.extra import scenario_metrics
 from cophase_fusion.metrics.loading import unmeasured_remedy
 
 _WITHOUT_EFFECT = ("version", "description", "rounds_per_s", "extra_metrics", "expect", "sweep")
@@ -189,7 +189,7 @@ def _point(
 
 
 def _check_metric(base: _Amended, key: str, metric: str, schedulers: list[RoundScheduler]) -> None:
-    measured = in_all([measured_metrics(each.settings, each.scenario.extra_metrics) for each in schedulers])
+    measured = in_all([scenario_metrics(each.scenario, each.settings) for each in schedulers])
     if metric not in measured:
         extra = in_all([each.scenario.extra_metrics for each in schedulers])
         remedy = unmeasured_remedy(metric, measured, extra)

@@ -7,6 +7,7 @@ import numpy as np
 
 from cophase_core.config.effects.built_in import BUILT_IN
 from cophase_core.config.needs import RADIO, Needs, runs_plugin
+from cophase_core.metrics import DUTY_CYCLE, THROUGHPUT
 
 if TYPE_CHECKING:
     from cophase_core.config.channel import Channel
@@ -34,7 +35,8 @@ def has_offsets(settings: "Settings") -> bool:
 def _has_filter(settings: "Settings") -> bool:
     """Whether a loop tunes a Kalman filter by the oscillators' noise, as it does even on `aligned` ones."""
     channel = settings.channel
-    return getattr(settings.scheme, "sync", None) == "calibrated" and bool(channel.phase_noise_hz or channel.wander_ppb)
+    is_calibrated = getattr(settings.scheme, "sync", None) == "calibrated" and settings.scheme.adds_up_in_the_air
+    return is_calibrated and bool(channel.phase_noise_hz or channel.wander_ppb)
 
 
 def _uses_carrier(channel: "Channel", settings: "Settings") -> bool:
@@ -46,13 +48,19 @@ def _uses_carrier(channel: "Channel", settings: "Settings") -> bool:
 def _uses_block_period(channel: "Channel", settings: "Settings") -> bool:
     phases_move = channel.runs_free and (has_offsets(settings) or channel.phase_noise_hz > 0)
     links_move = channel.fading_lasts and channel.doppler_hz > 0
-    return phases_move or links_move or _has_filter(settings)
+    return DUTY_CYCLE in settings.link_metrics or phases_move or links_move or _has_filter(settings)
 
 
 def _uses_symbol_period(channel: "Channel", settings: "Settings") -> bool:
     tone_turns = channel.interferer == "tone" and channel.interferer_offset_hz != 0 and _hears_several(settings)
     links_change = has_offsets(settings) or channel.phase_noise_hz > 0 or channel.doppler_hz > 0
-    return channel.has_budget or tone_turns or links_change or _has_filter(settings)
+    return _bills_symbols(channel, settings) or tone_turns or links_change or _has_filter(settings)
+
+
+def _bills_symbols(channel: "Channel", settings: "Settings") -> bool:
+    """Whether the length of a symbol enters the SNRs, the throughput or the duty cycle."""
+    has_other_times = bool(channel.block_period_s or settings.times.overhead_s)
+    return channel.has_budget or THROUGHPUT in settings.link_metrics or has_other_times
 
 
 def _hears_several(settings: "Settings") -> bool:

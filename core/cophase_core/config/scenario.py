@@ -10,6 +10,7 @@ from cophase_core import limits
 from cophase_core.config.channel import Channel
 from cophase_core.config.commands import AnyCommand, Start, Targeted
 from cophase_core.config.file_keys import is_reached
+from cophase_core.config.power import Power
 from cophase_core.config.settings import AnyScheme, Settings, default_scheme
 from cophase_core.config.sweep import Sweep
 from cophase_core.errors import BadKey
@@ -100,6 +101,9 @@ class Scenario(Model):
     channel: Channel = Field(
         default_factory=Channel, description="The radio links, the oscillators and other hardware effects."
     )
+    power: Annotated[Power, ADDED] = Field(
+        default_factory=Power, description="What each sensor draws, for the joules and the battery's life."
+    )
     events: tuple[AnyCommand, ...] = Field(
         (), description="A list of commands to carry out during the run, each at its `at_round`."
     )
@@ -124,6 +128,8 @@ class Scenario(Model):
         except BadKey as error:
             raise BadKey(f"scheme.{error.key}", error.problem) from None
         self.round_blocks(self.settings)
+        if self.power != Power() and self.channel.tx_power_dbm is None:
+            raise BadKey("power", "needs the radiated power; give channel.tx_power_dbm, or remove this section")
         return self
 
     @cached_property

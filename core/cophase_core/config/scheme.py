@@ -80,9 +80,18 @@ class Scheme(Model):
         return False
 
     @property
+    def sends_packets(self) -> bool:
+        """Whether a block is built to arrive whole, so that `per` is the headline metric."""
+        return False
+
+    @property
     def broadcasts_message(self) -> bool:
         """Whether a block begins with one sensor sending the message to the others."""
         return False
+
+    def sounding_cycle(self, senders: int) -> int:
+        """If the frame has sounding slots: each sensor sounds once in so many blocks."""
+        return 1
 
     def with_default_slots(self, sensors: int) -> Self:
         """These settings with the number of sounding slots fixed, for a run that starts with so many sensors."""

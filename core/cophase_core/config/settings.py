@@ -20,7 +20,7 @@ from cophase_core.config.readings import ReadingsKeys
 from cophase_core.config.scheme import Scheme, checked_frame
 from cophase_core.config.scheme_kinds import carried_over, scheme_model
 from cophase_core.errors import BadInput, BadKey, suggest
-from cophase_core.metrics import EFFICIENCY
+from cophase_core.metrics import DUTY_CYCLE, EFFICIENCY, PER, THROUGHPUT
 from cophase_core.model import ADDED, Model, SensorIndex, canonical, default_of, explain, without_added_defaults
 
 DEFAULT_KIND = "cophasing"
@@ -112,9 +112,24 @@ class Settings(Model):
     @property
     def metrics(self) -> tuple[str, ...]:
         """All that can be scored, the headline metric first."""
-        if self.frame.is_beamformed:
-            return (*self.scheme.metrics, EFFICIENCY)
-        return self.scheme.metrics
+        names = (*self.scheme.metrics, *self.link_metrics)
+        if self.scheme.sends_packets and PER in names:
+            return tuple(dict.fromkeys((PER, *names)))
+        return names
+
+    @cached_property
+    def link_metrics(self) -> tuple[str, ...]:
+        """The metrics that cophase scores for any scheme whose frame allows it, unless the scheme has the name."""
+        frame = self.frame
+        names = []
+        if frame.is_beamformed:
+            names.append(EFFICIENCY)
+        counts_errors = {"ser", "ber"}.intersection(self.scheme.metrics)
+        if counts_errors and frame.message_symbols and not frame.sends_own_data and PER not in self.scheme.metrics:
+            names += [PER, THROUGHPUT]
+        if frame.access != "ideal":
+            names.append(DUTY_CYCLE)
+        return tuple(name for name in names if name not in self.scheme.metrics)
 
     @cached_property
     def learns(self) -> bool:

@@ -59,6 +59,15 @@ class Cooperative(Synchronised):
         frame = self.frame()
         return frame.samples_down + frame.samples_up
 
+    def cautions(self, channel: Channel) -> list[str]:
+        found = super().cautions(channel)
+        if channel.runs_free and not (self.adds_up_in_the_air or self.finds_the_phase):
+            found.append(
+                f"with free oscillators the signal of `{self.cooperation}` arrives at any phase, which a blind "
+                "receiver cannot find; give scheme.preamble_symbols, and set scheme.receiver to `preamble`"
+            )
+        return found
+
     @property
     def finds_the_phase(self) -> bool:
         """Whether the receiver can do with a signal that arrives at any phase."""

@@ -123,6 +123,10 @@ class Cophasing(Cophased, Cooperative):
         return frame
 
     @property
+    def sends_packets(self) -> bool:
+        return packet_key(self, "code", "none") != "none"
+
+    @property
     def finds_the_phase(self) -> bool:
         return self.needs_truth or uses_preamble(self)
 

@@ -27,34 +27,36 @@ _SETTLING_TIME_CONSTANTS = 12
 _UNROUNDED_BITS = 8
 """What a phase that is fed back without `feedback_bits` counts as, for its time on the air."""
 _CALIBRATED = Needs.choice("sync", "calibrated")
+_ONE_EACH = DefaultFrom(lambda _, sensors: sensors)
+_COPHASED = Needs("where the sensors do not send at once", lambda scheme, _: scheme.adds_up_in_the_air)
 
 
 class Synchronised(FrequencyTracking):
     """A scheme whose sensors can lock their phases, with soundings and the center's feedback."""
 
-    sync: Annotated[Literal["none", "calibrated", "one_bit"], ADDED] = Field(
+    sync: Annotated[Literal["none", "calibrated", "one_bit"], ADDED, _COPHASED] = Field(
         "none",
         description="The feedback loop that locks free-running oscillators. `calibrated` tracks each oscillator, and "
         "works in any fading. `one_bit` learns each link, and needs links that change slowly.",
     )
-    sounding_symbols: Annotated[int, ADDED, Needs.choice("sync", "calibrated", "one_bit")] = Field(
+    sounding_symbols: Annotated[int, ADDED, _COPHASED, Needs.choice("sync", "calibrated", "one_bit")] = Field(
         4, ge=1, le=4096, description="With `sync`: the length of a sounding slot, in symbols."
     )
-    sounding_slots: Annotated[int | None, ADDED, _CALIBRATED, DefaultFrom(lambda _, sensors: sensors)] = Field(
+    sounding_slots: Annotated[int | None, ADDED, _COPHASED, _CALIBRATED, _ONE_EACH] = Field(
         None,
         ge=1,
         le=limits.SENSORS,
         description="For `sync: calibrated`: sounding slots per block, which the sensors share in turn. Default: the "
         "value of `sensors`.",
     )
-    feedback_bits: Annotated[int | None, ADDED, _CALIBRATED] = Field(
+    feedback_bits: Annotated[int | None, ADDED, _COPHASED, _CALIBRATED] = Field(
         None,
         ge=1,
         le=24,
         description="For `sync: calibrated`: the resolution of each phase that is fed back, in bits. Default: no "
         "quantisation.",
     )
-    step_deg: Annotated[float, ADDED, Needs.choice("sync", "one_bit")] = Field(
+    step_deg: Annotated[float, ADDED, _COPHASED, Needs.choice("sync", "one_bit")] = Field(
         4,
         gt=0,
         le=90,
@@ -113,7 +115,6 @@ class Synchronised(FrequencyTracking):
         return self
 
     def sounding_cycle(self, senders: int) -> int:
-        """Each sensor sounds once in so many blocks."""
         if self.sync != "calibrated":
             return 1
         return max(math.ceil(senders / self._slots), 1)

@@ -7,8 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from cophase_core.config.scenario import Scenario
 from cophase_core.config.settings import Settings
 from cophase_core.errors import BadInput, BadKey, RunFailed, short_repr
+from cophase_core.metrics import BATTERY_DAYS
 from cophase_core.rounds import Reception, Truth
 from cophase_fusion.metrics.counting import BadMeasurement, tally_of
 from cophase_fusion.metrics.loading import check_no_clash, load_metric
@@ -35,6 +37,14 @@ def measured_metrics(settings: Settings, extra: Sequence[str]) -> tuple[str, ...
         except BadInput as error:
             raise BadKey(f"extra_metrics.{index}", str(error)) from error.__cause__
     return tuple(names)
+
+
+def scenario_metrics(scenario: Scenario, settings: Settings) -> tuple[str, ...]:
+    """The `measured_metrics` of a scenario under some of its settings, with the battery's life if it has one."""
+    names = measured_metrics(settings, scenario.extra_metrics)
+    if scenario.power.battery_mwh:
+        return (*names, BATTERY_DAYS)
+    return names
 
 
 def never_measured(extra: Sequence[str], stages: Iterable[Settings]) -> list[str]:

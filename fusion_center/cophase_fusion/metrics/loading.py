@@ -5,7 +5,7 @@ from numbers import Real
 
 from cophase_core import registry
 from cophase_core.errors import BadInput, short_repr, suggest
-from cophase_core.metrics import BUILT_IN, Declaration
+from cophase_core.metrics import BATTERY_DAYS, BUILT_IN, Declaration
 from cophase_fusion.metrics.counting import LARGEST_VALUE
 from cophase_fusion.metrics.metric import Metric
 
@@ -71,6 +71,8 @@ def unmeasured_remedy(name: str, measured: Collection[str], extra: Collection[st
     """What to do about a name that is not among those `measured`. `extra` lists the scenario's extra metrics."""
     if name in extra:
         return "its `applies` method turns these settings down"
+    if name == BATTERY_DAYS:
+        return "give power.battery_mwh"
     if name in registry.names("metrics"):
         return "add it to `extra_metrics`"
     if not measured:

@@ -1,11 +1,11 @@
 """Adding up the records of a run: totals, segments and expectations."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
-from operator import add
+from dataclasses import dataclass
 from typing import Any
 
 from cophase_core.config.draws import drawn_by_faults, drawn_once, own_draw_only
+from cophase_core.config.power import Power
 from cophase_core.config.scenario import Expectation
 from cophase_core.config.scheme import Scheme
 from cophase_core.config.settings import Settings
@@ -16,12 +16,13 @@ from cophase_core.text import ranges
 from cophase_fusion.runlog.foreign import ForeignLedger
 from cophase_fusion.runlog.records import NO_DECISIONS, Record, faults_data, same_settings
 from cophase_fusion.scoring.batch_means import BatchMeans, cautious_report
+from cophase_fusion.scoring.bill import Bill, Meter, Stretch, billed_tallies
 from cophase_fusion.scoring.energy import energy_report
 from cophase_fusion.scoring.pooling import settling_rounds
-from cophase_fusion.scoring.tally import Tallies, pool, single_block_notes
-from cophase_fusion.scoring.totals import Totals
+from cophase_fusion.scoring.tally import Tallies, single_block_notes
 
 FORMAT = 1
+_DEFAULT_POWER = Power()
 _NO_READING = "no live reading arrived, so every sensor abstained throughout"
 Theory = Callable[[Settings, tuple[int, ...], int], dict[str, float]]
 """Closed forms for some settings, active sensors and blocks a round; empty where none applies."""
@@ -33,15 +34,14 @@ class Segment:
 
     first: Record
     last: Record
-    energy: list[float]
-    """Of each active sensor."""
-    totals: Totals = field(default_factory=Totals)
+    stretch: Stretch
+    power: Power
     batches: BatchMeans | None = None
     """If its blocks are correlated."""
 
     @classmethod
-    def starting_with(cls, record: Record) -> "Segment":
-        segment = cls(first=record, last=record, energy=[0.0] * len(record.active))
+    def starting_with(cls, record: Record, power: Power = _DEFAULT_POWER) -> "Segment":
+        segment = cls(first=record, last=record, stretch=Stretch(record.plan, record.active), power=power)
         memory = settling_rounds(record.plan)
         if memory is not None:
             segment.batches = BatchMeans(memory)
@@ -49,8 +49,7 @@ class Segment:
 
     def add(self, record: Record) -> None:
         self.last = record
-        self.energy = list(map(add, self.energy, record.energy))
-        self.totals.add(record.tallies)
+        self.stretch.add(record.plan.clock.blocks, record.energy, record.tallies)
         if self.batches:
             self.batches.add(record.tallies)
 
@@ -58,11 +57,12 @@ class Segment:
         own = self.first.plan
         other = record.plan
         same_sensors = self.first.active == record.active and self.first.foreign == record.foreign
-        return same_settings(own, other) and same_sensors and own.faults == other.faults
+        same_roles = own.faults == other.faults and own.standby == other.standby
+        return same_settings(own, other) and same_sensors and same_roles
 
     @property
     def tallies(self) -> Tallies:
-        return self.totals.tallies()
+        return self.stretch.totals.tallies()
 
     @property
     def predictable(self) -> bool:
@@ -81,17 +81,17 @@ class Segment:
     def energy_on_estimates(self) -> float:
         if MSE not in self.first.plan.settings.metrics:
             return 0.0
-        return sum(self.energy)
+        return sum(self.stretch.energy)
 
     @property
     def independent_tallies(self) -> Tallies:
         """The counts over units that are nearly independent: batches if it has them, and otherwise blocks."""
         if self.batches:
-            return self.batches.tallies()
-        return self.tallies
+            return self.stretch.with_throughput(self.batches.tallies())
+        return self.stretch.with_throughput(self.tallies)
 
     def per_sensor(self) -> dict[int, float]:
-        return dict(zip(self.first.active, self.energy, strict=True))
+        return dict(zip(self.first.active, self.stretch.energy, strict=True))
 
     def report(self, theory: Theory) -> dict[str, Any]:
         """The segment as a summary gives it."""
@@ -106,10 +106,12 @@ class Segment:
             "faults": faults_data(plan),
             "metrics": pooled_metrics([self]),
             "theory": {},
-            "energy": energy_report([self.scored], self.per_sensor(), self.energy_on_estimates),
+            "energy": _energy([self], self.power),
         }
         if self.predictable:
             report["theory"] = theory(plan.settings, active, plan.clock.blocks)
+        if plan.standby:
+            report["standby"] = list(plan.standby)
         if self.first.foreign:
             report["foreign"] = list(self.first.foreign)
         if self.last.learnt:
@@ -123,7 +125,8 @@ class Summarizer:
     def __init__(self, header: Header, theory: Theory) -> None:
         self._theory = theory
         self.declarations = Declarations(header.declarations)
-        self._expected = [(expectation, Totals()) for expectation in header.parsed.expect]
+        self._power = header.parsed.power
+        self._expected = [(expectation, Meter(self._power)) for expectation in header.parsed.expect]
         self.segments: list[Segment] = []
         self.foreign = ForeignLedger(header.parsed.foreign_limit_mb)
         self.events: list[Event] = []
@@ -145,6 +148,11 @@ class Summarizer:
         return clock.first_block + clock.blocks
 
     @property
+    def elapsed_s(self) -> float:
+        """The emulated time that the blocks have taken, with the sleep between them."""
+        return sum(segment.stretch.seconds for segment in self.segments)
+
+    @property
     def digest(self) -> str:
         if self.last is None:
             return NO_DECISIONS
@@ -152,13 +160,13 @@ class Summarizer:
 
     def add(self, record: Record) -> None:
         if not self.segments or not self.segments[-1].continues(record):
-            self.segments.append(Segment.starting_with(record))
+            self.segments.append(Segment.starting_with(record, self._power))
         self.segments[-1].add(record)
         self.last = record
         self.foreign.add(record)
-        for expectation, totals in self._expected:
+        for expectation, meter in self._expected:
             if expectation.covers(record.plan.clock.round):
-                totals.add(record.tallies)
+                meter.add(record.plan, record.active, record.energy, record.tallies)
         self.events += record.events
         if record.plan.readings:
             self.devices = record.plan.readings.devices
@@ -168,26 +176,19 @@ class Summarizer:
             "format": FORMAT,
             "rounds": self.rounds,
             "blocks": self.blocks,
+            "elapsed_s": self.elapsed_s,
             "digest": self.digest,
             "metrics": pooled_metrics(self.segments),
             **self.declarations.stored_form(),
-            "energy": self._energy(),
+            "energy": _energy(self.segments, self._power),
             "notes": self._notes(),
         }
         if self.devices is not None:
             summary["devices"] = list(self.devices)
         summary["segments"] = [segment.report(self._theory) for segment in self.segments]
         summary["events"] = self.events
-        summary["expectations"] = [_verdict(expectation, totals.tallies()) for expectation, totals in self._expected]
+        summary["expectations"] = [_verdict(expectation, meter.tallies()) for expectation, meter in self._expected]
         return summary
-
-    def _energy(self) -> dict[str, Any]:
-        per_sensor: dict[int, float] = {}
-        for segment in self.segments:
-            for sensor, spent in segment.per_sensor().items():
-                per_sensor[sensor] = per_sensor.get(sensor, 0) + spent
-        on_estimates = sum(segment.energy_on_estimates for segment in self.segments)
-        return energy_report([segment.scored for segment in self.segments], per_sensor, on_estimates)
 
     def _notes(self) -> list[str]:
         """What a reader of the intervals must know."""
@@ -200,12 +201,23 @@ class Summarizer:
 
 def pooled_metrics(segments: Sequence[Segment]) -> dict[str, dict[str, float]]:
     """The `metrics` object for some segments, with intervals that allow for correlated blocks."""
-    totals: Tallies = {}
-    for segment in segments:
-        pool(totals, segment.tallies)
+    if not segments:
+        return {}
+    totals = billed_tallies([segment.stretch for segment in segments], segments[0].power)
     if not any(segment.batches for segment in segments):
         return cautious_report(totals, [])
     return cautious_report(totals, [segment.independent_tallies for segment in segments])
+
+
+def _energy(segments: Sequence[Segment], power: Power) -> dict[str, Any]:
+    """The `energy` object for some segments."""
+    per_sensor: dict[int, float] = {}
+    for segment in segments:
+        for sensor, spent in segment.per_sensor().items():
+            per_sensor[sensor] = per_sensor.get(sensor, 0) + spent
+    on_estimates = sum(segment.energy_on_estimates for segment in segments)
+    report = energy_report([segment.scored for segment in segments], per_sensor, on_estimates)
+    return report | Bill([segment.stretch for segment in segments], power).energy_report()
 
 
 def _draw_notes(firsts: Sequence[Record]) -> list[str]:

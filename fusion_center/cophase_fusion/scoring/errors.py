@@ -3,10 +3,11 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cophase_core.arrays import Labels
+from cophase_core.arrays import Array, Labels
 from cophase_core.errors import RunFailed
+from cophase_core.metrics import PER
 from cophase_fusion.scoring.sums import error_sums
-from cophase_fusion.scoring.tally import Tallies, Tally, of_equal_blocks
+from cophase_fusion.scoring.tally import Tallies, Tally, counted_blocks, of_equal_blocks
 
 
 def symbol_errors(decided: Labels, sent: Labels, alphabet: int) -> Tallies:
@@ -22,6 +23,14 @@ def symbol_errors(decided: Labels, sent: Labels, alphabet: int) -> Tallies:
         bits_per_symbol = alphabet.bit_length() - 1
         tallies["ber"] = of_equal_blocks(wrong.bits, symbols * bits_per_symbol)
     return tallies
+
+
+def packet_errors(decided: Array, sent: Labels) -> Tallies:
+    """`per`: the blocks with any wrong label. A plug-in's decisions of another form have none."""
+    if decided.shape != sent.shape or decided.dtype.kind not in "iu":
+        return {}
+    wrong = np.count_nonzero(np.logical_or.reduce(decided != sent, axis=1))
+    return {PER: counted_blocks(int(wrong), len(sent))}
 
 
 def squared_errors(errors: ArrayLike, *, heavy_tailed: bool = False) -> Tallies:

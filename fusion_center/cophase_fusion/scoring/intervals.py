@@ -19,6 +19,8 @@ _SINGLE_PRECISION = 1e-6
 _HIDDEN_SCATTER = 1e-6
 """Values that scatter by less than this share of their size may show no scatter in a long sum of their squares."""
 _LARGEST_EXACT_SUM = 2**53
+_FLOW_TRIALS = 2
+"""The trials that such a block is counted as. Any number above 1 gives the same interval."""
 _SHAPE_OF_ONE_ERROR = 0.5
 """The shape of the gamma law that the square of one normal error follows."""
 
@@ -45,6 +47,25 @@ class Moments(NamedTuple):
         ratio = self.ratio
         scatter = self.errors_squared - 2 * ratio * self.errors_by_trials + ratio**2 * self.trials_squared
         return math.sqrt(max(scatter, 0) * self.blocks / (self.blocks - 1)) / self.trials
+
+    def over(self, ceiling: float) -> "Moments":
+        """The sums of the errors as shares of the most that a trial can have."""
+        return self._replace(
+            errors=min(self.errors / ceiling, self.trials),
+            errors_squared=self.errors_squared / ceiling**2,
+            errors_by_trials=self.errors_by_trials / ceiling,
+        )
+
+    def scaled(self, factor: float) -> "Moments":
+        """The same sums with errors and trials in a unit that is so many times smaller."""
+        return Moments(
+            errors=self.errors * factor,
+            trials=self.trials * factor,
+            blocks=self.blocks,
+            errors_squared=self.errors_squared * factor**2,
+            errors_by_trials=self.errors_by_trials * factor**2,
+            trials_squared=self.trials_squared * factor**2,
+        )
 
     def with_block(self, errors: int, trials: int) -> "Moments":
         """These sums with one more block."""
@@ -75,11 +96,7 @@ def rate_interval(moments: Moments, at_stake: int, most_trials: float) -> Interv
 
 def cost_interval(moments: Moments, at_stake: int, ceiling: float) -> Interval:
     """The interval of a mean cost as a share of its ceiling, allowing for one more trial of that cost."""
-    shares = moments._replace(
-        errors=min(moments.errors / ceiling, moments.trials),
-        errors_squared=moments.errors_squared / ceiling**2,
-        errors_by_trials=moments.errors_by_trials / ceiling,
-    )
+    shares = moments.over(ceiling)
     all_cost_the_same = shares.stderr < _ROUNDING * shares.ratio / math.sqrt(shares.blocks)
     if all_cost_the_same:
         low, high = _clopper_pearson(shares.ratio, shares.blocks)
@@ -89,6 +106,19 @@ def cost_interval(moments: Moments, at_stake: int, ceiling: float) -> Interval:
         low, high = rate_interval(shares, at_stake, most_trials=math.inf)
         high = max(high, _beta_quantile(shares.with_block(1, 1), _HIGH))
     return ceiling * low, ceiling * high
+
+
+def flow_interval(moments: Moments, ceiling: float) -> Interval:
+    """The interval of an amount a second, as that of the share of the time in which it flowed at its ceiling.
+
+    It allows for one more block, batch or run of the mean length in which all is lost, or nothing.
+    """
+    shares = moments.over(ceiling)
+    if shares.stderr < _ROUNDING * shares.ratio / math.sqrt(shares.blocks):
+        low, high = _within_markov(shares.ratio, *_clopper_pearson(shares.ratio, shares.blocks))
+    else:
+        low, high = rate_interval(shares.scaled(_FLOW_TRIALS * shares.blocks / shares.trials), _FLOW_TRIALS, math.inf)
+    return min(ceiling * low, moments.ratio), max(ceiling * high, moments.ratio)
 
 
 def mean_stderr(moments: Moments, *, is_count: bool) -> float:

@@ -41,7 +41,7 @@ class Tally(NamedTuple):
     at_stake: int = 0
     """The trials that can fail together in a block unlike any that was met."""
     ceiling: float = 0
-    """For a mean of costs, which is no rate: the most that one trial can cost. Otherwise 0."""
+    """For a mean of costs: the most that one trial can cost. For a share: its highest value, if not 1."""
     is_count: bool = False
     """For a mean: whether it is of counts, so that it cannot be negative."""
     is_share: bool = False
@@ -141,7 +141,7 @@ class Tally(NamedTuple):
         if self.is_share:
             trials = float(self.trials)
             moments = Moments(errors, trials, int(trials != 0), errors * errors, errors * trials, trials * trials)
-            return Tally(hit_blocks=hit_blocks, is_rate=False, is_share=True, **moments._asdict())
+            return Tally(hit_blocks=hit_blocks, is_rate=False, is_share=True, ceiling=self.ceiling, **moments._asdict())
         one = of_equal_blocks(Sums(blocks=1, total=errors, nonzero=hit_blocks, squares=errors * errors), self.trials)
         return self._replace(hit_blocks=hit_blocks, **one._moments()._asdict())
 
@@ -190,6 +190,8 @@ class Tally(NamedTuple):
         moments = self._moments()
         if self.is_rate:
             return intervals.rate_interval(moments, self.at_stake, most_trials=self.trials)
+        if self.ceiling and self.is_share:
+            return intervals.flow_interval(moments, self.ceiling)
         if self.ceiling:
             return intervals.cost_interval(moments, self.at_stake, self.ceiling)
         if self.is_squared:
@@ -234,6 +236,11 @@ def of_equal_blocks(events: Sums, trials: float, *, is_rate: bool = True, is_cou
         at_stake=int(trials),
         is_count=is_count,
     )
+
+
+def counted_blocks(events: int, blocks: int) -> Tally:
+    """The tally of a rate with one trial in each block."""
+    return of_equal_blocks(Sums(blocks=blocks, total=events, nonzero=events, squares=events), 1)
 
 
 def pooled(tallies: Sequence[Tally]) -> Tally:
