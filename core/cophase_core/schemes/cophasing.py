@@ -124,7 +124,7 @@ class Cophasing(Cophased, Cooperative):
 
     @property
     def sends_packets(self) -> bool:
-        return packet_key(self, "code", "none") != "none"
+        return bool(packet_key(self, "code", "none") != "none")
 
     @property
     def finds_the_phase(self) -> bool:
