@@ -8,12 +8,13 @@ import tempfile
 import time
 from collections import Counter
 from functools import partial
+from pathlib import Path
 from typing import NamedTuple
 
 import links
 import psutil
 import relay
-from checkouts import CheckoutError
+from checkouts import Checkout, CheckoutError
 from links import CLOSED_LOOP, IDEAL, SENSORS, SYMBOLS
 
 import cophase
@@ -25,6 +26,8 @@ PATIENCE_S = 300
 RELAY_SHARE = 0.7
 """The target for a network's speed, as a share of the bare relay's."""
 FORKED_SENSOR_MB = 15
+CODED_SHARE = 0.25
+"""The target for the symbols a second of a coded link, as a share of the uncoded one's."""
 
 
 class BesideRelay(NamedTuple):
@@ -61,6 +64,25 @@ def show(job, figures, target, met):
 
 def simulate(other=None):
     links.measure(links.LINKS, other)
+
+
+def packets():
+    """Coded QPSK beside the same link with no code."""
+    checkout = Checkout(Path(__file__).parents[1])
+    with checkout.simulator() as simulate:
+
+        def rate(values):
+            return simulate(IDEAL, values).msymbols_per_s
+
+        for receiver in ("genie", "kmeans", "preamble"):
+            uncoded = {"scheme.constellation": "qpsk", "scheme.receiver": receiver, "channel.data_snr_db": -15}
+            uncoded |= {"scheme.preamble_symbols": 16 * (receiver == "preamble"), "rounds": 60}
+            coded = uncoded | {"scheme.code": "convolutional"}
+            rate(coded | {"rounds": 3})  # compiles
+            without, with_code = medians(partial(rate, uncoded), partial(rate, coded))
+            share = with_code / without
+            figures = f"{with_code:.1f} M symbols a CPU second; uncoded {without:.1f} ({share:.0%})"
+            show(f"coded QPSK, {receiver} receiver", figures, f"{CODED_SHARE:.0%}", share >= CODED_SHARE)
 
 
 def sweep():
@@ -203,7 +225,7 @@ def usage():
     show("cophase --help", f"{taken:.2f} s; numerical libraries: {', '.join(heavy) or 'none'}", "none", not heavy)
 
 
-JOBS = {job.__name__: job for job in (simulate, sweep, run, loop, processes, scale, server, usage)}
+JOBS = {job.__name__: job for job in (simulate, packets, sweep, run, loop, processes, scale, server, usage)}
 
 
 def main():

@@ -3,7 +3,8 @@
     python examples/own_sensor.py [HOST [PORT [NETWORK]]]
 
 It joins a running network, and supports the `cophasing` scheme with BPSK or square QAM. It has no frequency tracking
-and no feedback loop; examples/c_sensor has both. It exits when a `kill` command removes it, or when the run ends.
+and no feedback loop; examples/c_sensor has both. It refuses a code and a preamble. It exits when a `kill` command
+removes it, or when the run ends.
 
     cophase grade live --sensor 'python examples/own_sensor.py {host} {port} {network}'
 """
@@ -16,6 +17,8 @@ import threading
 import msgpack
 import numpy as np
 import paho.mqtt.client as mqtt
+
+UNSUPPORTED_KEYS = {"code", "preamble_symbols"}  # these are sent only while they are on
 
 
 def pack(kind, **fields):
@@ -63,6 +66,7 @@ def answer(downlink):
 def main(host="127.0.0.1", port=1883, network="default"):
     prefix, name = f"cophase/{network}/", secrets.token_hex(6)
     held, dismissed = [], threading.Event()
+    refused = []
 
     def on_connect(client, *_):
         client.socket().setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
@@ -78,6 +82,9 @@ def main(host="127.0.0.1", port=1883, network="default"):
             print(f"running as sensor {held[0]}" if held else "dismissed", flush=True)
             if not held:
                 dismissed.set()
+        elif message["type"] == "downlink" and message["scheme"].keys() & UNSUPPORTED_KEYS:
+            refused[:] = sorted(message["scheme"].keys() & UNSUPPORTED_KEYS)
+            dismissed.set()
         elif message["type"] == "downlink" and message["scheme"]["kind"] == "cophasing":
             client.publish(f"{prefix}up/{name}", answer(message))
 
@@ -89,6 +96,9 @@ def main(host="127.0.0.1", port=1883, network="default"):
     client.loop_start()
     while not dismissed.wait(1):
         client.publish(prefix + "join", pack("hello", node=name, held=held))
+    if refused:
+        client.publish(prefix + "join", pack("leave", node=name)).wait_for_publish(1)
+        sys.exit(f"error: scheme.{refused[0]} is set, and this sensor lacks it; leave it out, or extend the sensor")
     client.disconnect()
 
 

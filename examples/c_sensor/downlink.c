@@ -23,6 +23,17 @@ static void check_support(struct reader *reader, const msgpack_object *scheme, s
         reader_fail(reader, "scheme.kind is %s, and this sensor does only cophasing", name);
         downlink->is_unsupported = true;
     }
+    /* These two keys are sent only while they are on. */
+    if (reader_ok(reader) && wire_find(scheme, "code")) {
+        wire_name(reader, scheme, "code", name);
+        reader_fail(reader, "scheme.code is %s, and this sensor does only none", name);
+        downlink->is_unsupported = true;
+    }
+    if (reader_ok(reader) && wire_find(scheme, "preamble_symbols")) {
+        size_t symbols = wire_count(reader, scheme, "preamble_symbols", 1, MOST_SAMPLES);
+        reader_fail(reader, "scheme.preamble_symbols is %zu, and this sensor does only 0", symbols);
+        downlink->is_unsupported = true;
+    }
     if (!wire_find(scheme, "sync")) {
         return;
     }

@@ -1,6 +1,5 @@
 """A plug-in may give the center more antennas than streams, and replace its combiner or its decoder."""
 
-import math
 from dataclasses import replace
 
 import numpy as np
@@ -11,7 +10,7 @@ from cophase.plugin import Cophasing, CophasingReceiver, CophasingTransmitter, r
 
 from support.loops import LOCKING, settled
 from support.reference import measure
-from support.textbook import assert_near, rayleigh_bpsk_ber
+from support.textbook import assert_near, maximal_ratio_ber, rayleigh_bpsk_ber
 
 pytestmark = pytest.mark.usefixtures("own_registry")
 
@@ -38,12 +37,6 @@ def register(**stages):
         pass
 
     register_scheme("array", Array, CophasingTransmitter, Receiver)
-
-
-def maximal_ratio_ber(snr_db, antennas):
-    """BPSK over independent Rayleigh branches (Proakis and Salehi, eq. 13.4-15)."""
-    p = rayleigh_bpsk_ber(snr_db)
-    return p**antennas * sum(math.comb(antennas - 1 + k, k) * (1 - p) ** k for k in range(antennas))
 
 
 @pytest.mark.parametrize(

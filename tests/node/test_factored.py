@@ -59,6 +59,9 @@ def test_the_factors_multiply_out_to_the_samples_of_the_chain(scheme, fault, mon
 @pytest.mark.parametrize(
     ("scheme", "fault", "is_factored"),
     [
+        ({"code": "convolutional", "preamble_symbols": 4, "antennas": 2}, "none", True),
+        ({"code": "convolutional"}, "invert", False),
+        ({"preamble_symbols": 4}, "invert", False),
         ({"receiver": "genie"}, "none", True),
         ({"receiver": "genie"}, "invert", False),
         ({"constellation": "16qam", "data_symbols": 16}, "none", True),

@@ -19,7 +19,7 @@ def watched(monkeypatch):
         blocks = air.plan.clock.blocks
         copies = [deepcopy(burst) for burst in bursts]  # a sensor may use its arrays again
         own = []
-        for burst in sampled(copies, air.draw.message, blocks):
+        for burst in sampled(copies, air.labels, blocks):
             own += each_sensor(burst, len(burst.samples) // blocks)
         return air.with_lock(receive(air, active, copies), own, nominal_samples)
 

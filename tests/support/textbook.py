@@ -34,6 +34,12 @@ def rayleigh_bpsk_ber(snr_db):
     return (1 - math.sqrt(snr / (1 + snr))) / 2
 
 
+def maximal_ratio_ber(snr_db, antennas):
+    """BPSK over independent Rayleigh branches (Proakis and Salehi, eq. 13.4-15)."""
+    p = rayleigh_bpsk_ber(snr_db)
+    return p**antennas * sum(math.comb(antennas - 1 + k, k) * (1 - p) ** k for k in range(antennas))
+
+
 def assert_near(metric, expected, most=0.25):
     """Within four standard errors, which must be a small enough share of the value to tell."""
     assert abs(metric["value"] - expected) <= 4 * metric["stderr"] < most * expected

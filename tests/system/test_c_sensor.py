@@ -251,7 +251,9 @@ def test_it_logs_in_over_tls_and_comes_back_when_the_broker_restarts(program, tm
         assert msgpack.unpackb(hellos.get(timeout=PATIENCE_S))["pid"] == sensor.process.pid
 
 
-@pytest.mark.parametrize(("key", "value"), [("kind", "ofdm"), ("sync", "one_bit")])
+@pytest.mark.parametrize(
+    ("key", "value"), [("kind", "ofdm"), ("sync", "one_bit"), ("code", "convolutional"), ("preamble_symbols", 8)]
+)
 def test_it_refuses_what_it_cannot_do(program, tmp_path, key, value):
     with Rig(tmp_path) as rig:
         sensor, send, _ = joined(rig, program)

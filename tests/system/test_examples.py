@@ -97,3 +97,13 @@ def test_a_sensor_written_from_the_protocol_joins_and_adds_to_the_gain(tmp_path)
     ours = cophase.simulate(scenario, {"sensors": 3, "rounds": 20})["metrics"]["ser"]
     assert three["high"] < 0.7 * two["low"]
     assert abs(three["value"] - ours["value"]) < 4 * (three["stderr"] + ours["stderr"])
+
+
+@pytest.mark.slow
+def test_that_sensor_refuses_a_code_even_if_its_answer_would_have_the_right_length(tmp_path):
+    scheme = {"code": "convolutional", "constellation": "16qam", "data_symbols": 20, "preamble_symbols": 14}
+    with cophase.Network(LIGHT | {"sensors": 1, "scheme": scheme}, out=tmp_path) as network:
+        script = [sys.executable, EXAMPLES / "own_sensor.py", "127.0.0.1", network.broker.rpartition(":")[2]]
+        done = subprocess.run(script, capture_output=True, text=True, timeout=60)
+    assert done.returncode == 1
+    assert "error: scheme.code is set" in done.stderr

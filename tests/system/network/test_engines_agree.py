@@ -25,6 +25,12 @@ SCHEMES = [
     ({"receiver": "genie"}, {"feedback_delay_rounds": 2, "timing_offset": [0.1, -0.2], "pa_backoff_db": 3}),
     ({"kind": "multistream", "constellation": "qpsk", "sync": "calibrated"}, {}),
     ({"kind": "ofdm", "cophased": True, "sync": "calibrated", "cfo_tracking": True}, {"taps": 3}),
+    (
+        {"kind": "cophasing", "code": "convolutional", "preamble_symbols": 8, "receiver": "preamble", "antennas": 2},
+        {"taps": 1, "timing_offset": None, "pa_backoff_db": None},
+    ),
+    ({"code_rate": "3/4", "constellation": "16qam", "receiver": "genie", "preamble_symbols": 0}, {}),
+    ({"code": "none", "receiver": "kmeans", "preamble_symbols": 3, "antennas": 3}, {}),
 ]
 
 
