@@ -35,7 +35,7 @@ def test_puncturing_leaves_out_the_standards_bits(rate, period, kept):
     assert (ConvolutionalCode(expected.shape[1], rate).encode(message) == expected).all()
 
 
-@pytest.mark.parametrize(("rate", "distance"), zip(RATES, (10, 6, 5), strict=True))
+@pytest.mark.parametrize(("rate", "distance"), list(zip(RATES, (10, 6, 5), strict=True)))
 def test_the_free_distances_are_the_published_ones(rate, distance):
     _, words = all_words(ConvolutionalCode(int(18 / rate), rate))
     assert words[1:].sum(axis=1).min() == distance

@@ -9,12 +9,12 @@ import pytest
 
 import cophase
 from cophase.plugin import Code, constellation, register_code
+from cophase_channel.air.noise import complex_normal
 from cophase_fusion.schemes.cophasing.likelihoods import bit_llrs
 from cophase_fusion.schemes.cophasing.row_gains import principal_vectors
 
 from support.loops import EFFICIENCY, LOCKING, settled
 from support.reference import assert_agrees, measure
-from support.signals import complex_normal
 from support.textbook import assert_near, maximal_ratio_ber
 
 REFERENCE = [json.loads(line) for line in (Path(__file__).parents[2] / "data/reference_packets.jsonl").open()]
