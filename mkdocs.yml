@@ -27,6 +27,7 @@ nav:
       - signal-model.md
       - channels.md
       - cophasing.md
+      - packets.md
       - synchronisation.md
       - zero-feedback.md
       - sensing.md

@@ -30,6 +30,8 @@ def propagate(
 ) -> None:
     """Add y[n] = scale · phasor[n] · Σ_d h_d · x[n − d] of each sender to `total`, and |y| to (blocks, n) `sizes`.
 
+    The sizes are those at the first antenna.
+
     The last axis of `taps` is the delay d. If a `delay` is given, `taps` is that one tap, with a value for each n.
     `scales` is (senders,), and `phasors` are of unit size. The senders are added in order, so cutting a sum into calls
     does not change it.
@@ -94,7 +96,8 @@ def _propagate(
                 scale = scales[sender]
                 summed = total[_within(total, at)]
                 phasor = phasors[_within(phasors, at)]
-                if are_held and not reach and len(phasor) and len(sizes):  # one pass takes a fifth less time
+                is_measured = antenna == 0 and len(sizes) > 0
+                if are_held and not reach and len(phasor) and is_measured:  # one pass takes a fifth less time
                     gain = h[0] * scale
                     for n in range(count):
                         y = gain * x[n]
@@ -118,7 +121,7 @@ def _propagate(
                         _put(faded, n, h[n] * scale * x[n])
 
                 _add_rotated(summed, faded, phasor)
-                if len(sizes):
+                if is_measured:
                     for n in range(count):
                         sizes[block, n] += _size(_get(faded, n))
 

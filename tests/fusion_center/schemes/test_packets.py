@@ -13,7 +13,8 @@ from cophase_channel.air.noise import complex_normal
 from cophase_fusion.schemes.cophasing.likelihoods import bit_llrs
 from cophase_fusion.schemes.cophasing.row_gains import principal_vectors
 
-from support.loops import EFFICIENCY, LOCKING, settled
+from support.locks import watched  # noqa: F401
+from support.loops import EFFICIENCY, LOCKING, outcomes, settled
 from support.reference import assert_agrees, measure
 from support.textbook import assert_near, maximal_ratio_ber
 
@@ -32,6 +33,7 @@ def value(metric, scenario, blocks, values=None):
     return measure(scenario, blocks, values)[metric]["value"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", REFERENCE, ids=["awgn", "cophased", "slots", "antennas"])
 def test_it_agrees_with_the_reference(case):
     assert_agrees(case, 8192)
@@ -61,7 +63,7 @@ def test_the_likelihoods_are_max_log(name, gains_a_block):
         np.testing.assert_allclose(llrs, expected, atol=1e-4)
 
 
-@pytest.mark.parametrize("receiver", ["genie", "preamble", "kmeans", "em", "power", "conventional_kmeans"])
+@pytest.mark.parametrize("receiver", ["genie", "preamble", "kmeans", "em", "power"])
 @pytest.mark.parametrize("keys", [{"antennas": 2}, {"code_rate": "3/4", "constellation": "8psk", "data_symbols": 99}])
 def test_every_receiver_decodes_what_has_raw_errors(receiver, keys):
     scheme = CODED | PREAMBLE | keys | {"receiver": receiver}
@@ -105,8 +107,9 @@ def test_a_genie_combines_at_maximal_ratio_also_where_the_gains_move(sensors, ke
 @pytest.mark.parametrize("receiver", ["preamble", "kmeans"])
 def test_estimated_weights_come_close_to_maximal_ratio(receiver):
     scheme = PREAMBLE | {"constellation": "bpsk", "antennas": 4, "receiver": receiver}
-    ber = value("ber", link(scheme, data_snr_db=-3, pilot_snr_db=60), 4096)
-    assert 0.9 * maximal_ratio_ber(-3, 4) < ber < maximal_ratio_ber(-3.5, 4) + 0.01 * (receiver == "kmeans")
+    scenario = link(scheme, data_snr_db=-6, **CLEAN)  # four equal rows add 6 dB
+    best, worst = (math.erfc(math.sqrt(10 ** (snr_db / 10))) / 2 for snr_db in (0.02, -0.4))
+    assert best < value("ber", scenario, 2048) < worst
 
 
 def test_the_blind_weights_are_the_principal_eigenvector_with_a_real_sum_over_the_first_antennas():
@@ -149,6 +152,19 @@ def test_the_efficiency_is_that_of_the_first_antenna(channel):
     assert abs(one["value"] - four["value"]) < spread < 0.15
 
 
+@pytest.mark.usefixtures("watched")
+@pytest.mark.parametrize("channel", [{}, {"doppler_hz": 10}], ids=str)
+def test_the_lock_is_measured_at_the_first_antenna_and_shows_an_inverting_sensor(channel):
+    scenario = link(CODED | PREAMBLE | {"antennas": 3}, 3, pilot_snr_db=60, **channel)
+    scenario |= {
+        "blocks_per_round": 4,
+        "events": [{"command": "fault", "at_round": 0, "fault": "invert", "sensors": [1]}],
+    }
+    (outcome,) = outcomes(scenario, 4)
+    inverted = (16 - 200) / 216  # but for the codeword's ends
+    np.testing.assert_allclose(outcome.reception.truth.coherence, [1, inverted, 1], atol=0.07)
+
+
 @pytest.mark.parametrize("loop", [{}, {"scheme.sync": "one_bit", "channel.fading_redraw": "never"}], ids=str)
 def test_both_loops_lock_under_a_packet(loop):
     values = {"scheme": CODED | PREAMBLE | {"antennas": 2}, "channel.data_snr_db": 3} | loop
@@ -186,11 +202,11 @@ def test_closed_forms_are_shown_only_where_they_hold(keys, has_error_rates, has_
 def test_a_file_arrives_coded_through_a_link_that_is_hopeless_without(tmp_path):
     content = np.random.default_rng(1).bytes(3000)
     (tmp_path / "file").write_bytes(content)
-    scenario = link({"constellation": "qpsk"} | PREAMBLE, data_snr_db=4, **CLEAN) | {"payload": str(tmp_path / "file")}
-    assert not cophase.simulate(scenario, {"rounds": 5})["payload"]["packets_held"]
-    assert cophase.simulate(scenario, {"scheme": CODED}, out=tmp_path / "run")["payload"]["delivered"]
-    (received,) = (tmp_path / "run").rglob("file")
-    assert received.read_bytes() == content
+    scenario = link({"constellation": "qpsk"} | PREAMBLE, data_snr_db=4, **CLEAN)
+    assert not cophase.simulate(scenario, {"rounds": 5}, payload=tmp_path / "file")["payload"]["packets_held"]
+    coded = cophase.simulate(scenario, {"scheme": CODED}, out=tmp_path / "run", payload=tmp_path / "file")
+    assert coded["payload"]["delivered"]
+    assert (tmp_path / "run/received/file").read_bytes() == content
 
 
 class Twice(Code):
