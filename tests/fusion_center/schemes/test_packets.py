@@ -8,10 +8,11 @@ import numpy as np
 import pytest
 
 import cophase
-from cophase.plugin import Code, constellation, register_code
+from cophase.plugin import Code, CophasingTransmitter, constellation, register_code
 from cophase_channel.air.noise import complex_normal
+from cophase_core.schemes.packet_format import packet_format
 from cophase_fusion.schemes.cophasing.likelihoods import bit_llrs
-from cophase_fusion.schemes.cophasing.row_gains import principal_vectors
+from cophase_fusion.schemes.cophasing.row_gains import gains_by_preamble, principal_vectors
 
 from support.locks import watched  # noqa: F401
 from support.loops import EFFICIENCY, LOCKING, outcomes, settled
@@ -118,6 +119,21 @@ def test_the_blind_weights_are_the_principal_eigenvector_with_a_real_sum_over_th
     expected = np.linalg.eigh(samples @ samples.conj().swapaxes(1, 2)).eigenvectors[..., -1]
     expected *= np.exp(-1j * np.angle(expected[:, ::2].sum(axis=1, keepdims=True)))
     np.testing.assert_allclose(principal_vectors(samples, np.array([1.0, 0] * 3)), expected, atol=2e-3)
+
+
+@pytest.mark.parametrize("name", ["bpsk", "qpsk", "8psk", "4pam", "16qam"])
+def test_the_refined_gain_is_the_least_squares_fit_to_its_own_soft_decisions(name):
+    rng = np.random.default_rng(1)
+    scheme = cophase.load_scenario(link(PREAMBLE | {"constellation": name})).scheme
+    points = constellation(name).points
+    sent = CophasingTransmitter.modulate(scheme, rng.integers(len(points), size=(8, 200)))
+    samples = (len(points) - 1) ** 0.5 * 1.5j * sent + complex_normal(rng, sent.shape)
+    gains, _ = gains_by_preamble(samples[:, None], packet_format(scheme))
+    weights = np.exp(-(np.abs(samples[:, 16:, None] - gains[..., None] * points) ** 2))
+    weights /= weights.sum(axis=-1, keepdims=True)
+    means = np.hstack([sent[:, :16], weights @ points])
+    energies = (np.abs(sent[:, :16]) ** 2).sum(axis=1) + (weights @ np.abs(points) ** 2).sum(axis=1)
+    np.testing.assert_allclose(gains[:, 0], (means.conj() * samples).sum(axis=1) / energies, rtol=0.03)
 
 
 def test_decisions_refine_a_short_preamble():

@@ -16,6 +16,8 @@ _SLOPE = Chebyshev.interpolate(lambda x: np.expm1(x / 2**_SQUARINGS) / x, 8, (-_
 _SLOPE_COEFFICIENTS = tuple(_SLOPE.convert(kind=Polynomial).coef.astype(np.float64))
 """A polynomial for (exp(x / 32) − 1) / x where the weight counts, from its lowest power up."""
 _NEVER = 1e300
+_TANH_REACH = np.float32(4.97)
+"""Where the approximant of tanh comes to 1."""
 SOFT_ROWS = 5
 
 _SoftPoint = tuple[float, float, float, float, float]
@@ -48,6 +50,12 @@ def soft_points(re: Reals, im: Reals, gain: float, table: SlicerTable, work: Rea
     """Put the parts of each sample's E s in `x` and `y`, under the same weights. Returns Σ E|s|²."""
     x[:] = 0
     y[:] = 0
+    if table.columns == 2:  # BPSK and QPSK have a closed form, which is many times faster
+        level = table.step / 2
+        _soft_signs(re, gain, level, x)
+        if table.rows == 2:
+            _soft_signs(im, gain, level, y)
+        return float(len(re))
     energy = 0.0
     for axis in range(_axes(table)):
         _weigh(re, im, complex(gain), table, axis, work)
@@ -57,6 +65,18 @@ def soft_points(re: Reals, im: Reals, gain: float, table: SlicerTable, work: Rea
             y[n] += work[3, n] * share
             energy += work[4, n] * share
     return energy
+
+
+@block_kernel
+def _soft_signs(values: Reals, gain: float, level: np.float32, means: Reals) -> None:
+    """E s = level·tanh(2·gain·level·value) for s = ±level, by a Padé approximant that is good to 1e-4."""
+    slope = np.float32(2 * gain * level)
+    for n in range(len(values)):
+        t = min(max(slope * values[n], -_TANH_REACH), _TANH_REACH)
+        u = t * t
+        above = np.float32(135135) + u * (np.float32(17325) + u * (np.float32(378) + u))
+        below = np.float32(135135) + u * (np.float32(62370) + u * (np.float32(3150) + u * np.float32(28)))
+        means[n] = level * t * above / below
 
 
 @fused_kernel
