@@ -150,3 +150,17 @@ def test_sensors_in_one_place_stay_apart_and_keep_their_names_values_and_rows_th
         wanted = ["0 north window lamp dead", "2 east", "1 south window lamp live 22", "3 west window lamp live 44"]
         assert [row[: len(start)] for row, start in zip(rows(page), wanted, strict=True)] == wanted
     assert [event["command"]["sensors"] for event in rig.client.events() if "command" in event] == [[0], [2]]
+
+
+def test_a_drawn_field_fills_the_map_though_its_center_is_far_and_the_slider_is_the_power(rig, browser):
+    channel = {"tx_power_dbm": 10, "positions": {"disc_m": 30}, "center_distance_m": 4000, "symbol_period_s": 2e-5}
+    rig.network(LIGHT | {"sensors": 20, "rounds_per_s": 5, "deadline_s": 60, "channel": channel})
+    with opened(browser, start_dashboard(rig, rig.broker.url)[1]) as page:
+        shows(page, "#census", "20 live")
+        shows(page, "#map-legend", "km away, off the scale")
+        dots = np.array([middle(page, f"[data-sensor='{n}'] .dot") for n in range(20)])
+        assert np.ptp(dots.imag) > 0.7 * page.locator("#map").bounding_box()["height"]
+        assert middle(page, "#center path").real > dots.real.max()
+        assert page.get_by_label("Data SNR in dB").count() == 0
+        page.get_by_label("Power in dBm").fill("-3")
+        rig.client.wait_until(lambda status: status["settings"]["channel"]["tx_power_dbm"] == -3)

@@ -6,7 +6,7 @@ import { find, make, refill, title, write } from "./words.js";
 const SLIDERS = new Map([
   ["channel.data_snr_db", { label: "Data SNR", unit: "dB", min: -30, max: 30, step: 1 }],
   ["channel.pilot_snr_db", { label: "Pilot SNR", unit: "dB", min: -30, max: 30, step: 1 }],
-  ["channel.tx_power_dbm", { label: "Sensor power", unit: "dBm", min: -20, max: 30, step: 1 }],
+  ["channel.tx_power_dbm", { label: "Power", unit: "dBm", min: -20, max: 30, step: 1 }],
   ["channel.cfo_ppm", { label: "Offset", unit: "ppm", min: 0, max: 2, step: 0.02 }],
 ]);
 const MENUS = [
