@@ -26,6 +26,7 @@ nav:
   - Concepts:
       - signal-model.md
       - channels.md
+      - link-budget.md
       - cophasing.md
       - packets.md
       - synchronisation.md

@@ -13,6 +13,8 @@ from cophase.reports.segment_words import remarks_on
 from cophase.reports.timeline import draw_timeline
 from cophase.runs.timeline_bins import TimelineBin, bins_of
 from cophase.theories import approximate, predict
+from cophase_core.config.channel import Channel
+from cophase_core.config.points import Disc
 from cophase_core.errors import BadInput
 from cophase_core.metrics import Declarations
 from cophase_core.protocol.header import Header
@@ -90,6 +92,7 @@ def run_facts(header: Header, summary: Json) -> dict[str, Content]:
     facts: dict[str, Content] = {
         "Scheme": ", ".join(dict.fromkeys(kinds)),
         "Sensors at the start": f"{scenario.sensors:,}",
+        **_deployment_facts(scenario.channel),
         "Rounds": f"{summary['rounds']:,}",
         "Blocks": f"{summary['blocks']:,}",
         "Seed": str(scenario.seed),
@@ -107,6 +110,17 @@ def run_facts(header: Header, summary: Json) -> dict[str, Content]:
         facts["Recording"] = f"{recording['bytes'] / 1e6:,.2f} MB of SigMF"
     if foreign := {sensor for segment in summary["segments"] for sensor in segment.get("foreign", ())}:
         facts["Foreign, not cophase's own"] = format_sensors(foreign)
+    return facts
+
+
+def _deployment_facts(channel: Channel) -> dict[str, Content]:
+    facts: dict[str, Content] = {}
+    if isinstance(channel.positions, Disc):
+        facts["Field"] = f"drawn in a disc {2 * channel.positions.disc_m:,.10g} m across"
+    if channel.positions is not None and channel.center_distance_m is not None:
+        facts["Distance to the center"] = f"{channel.center_distance_m:,.10g} m"
+    if channel.has_budget:
+        facts["A sensor's power"] = f"{channel.tx_power_dbm:g} dBm at {channel.carrier_hz / 1e6:,.6g} MHz"
     return facts
 
 

@@ -19,6 +19,7 @@ _ALWAYS_STATED = (
     "scheme.data_symbols",
     "channel.data_snr_db",
     "channel.pilot_snr_db",
+    "channel.noise_figure_db",
     "channel.fading",
     "channel.oscillators",
 )

@@ -8,7 +8,7 @@ from cophase.sweeps.power_axes import POWER_AXES
 
 Json = Mapping[str, Any]
 
-_DATA_SNR = "channel.data_snr_db"
+_POWER_KEYS = ("channel.data_snr_db", "channel.tx_power_dbm")
 
 
 class Layout(NamedTuple):
@@ -70,9 +70,7 @@ def layout_of(result: Json, x: str | None = None) -> Layout:
         x = longest
     along = x
     if x in POWER_AXES:
-        along = longest
-        if _DATA_SNR in numeric and counts[_DATA_SNR] > 1:
-            along = _DATA_SNR
+        along = next((key for key in _POWER_KEYS if key in numeric and counts[key] > 1), longest)
     between = [key for key, count in counts.items() if count > 1]
     if x == along or along in numeric:  # on an axis of power, no curve joins named values
         between = [key for key in between if key != along]

@@ -141,8 +141,11 @@ def _rules(base: _Amended, inputs: Inputs, values: Mapping[str, Any], vary: Mapp
         for key in flatten(case).keys() & (axes.keys() | values.keys()):
             raise base.error(("sweep", "cases", name, key), "is also varied or set; give it in one place")
     if not axes and not rules.cases:
+        power_key = "channel.data_snr_db"
+        if flatten(base.data).get("channel.tx_power_dbm") is not None:
+            power_key = "channel.tx_power_dbm"
         raise BadInput(
-            f"{base.name} has nothing to sweep, as no key is varied; add --vary channel.data_snr_db=0:10:2, or "
+            f"{base.name} has nothing to sweep, as no key is varied; add --vary {power_key}=0:10:2, or "
             "`vary` under `sweep`. For a single point, give one value, as in --vary seed=1"
         )
     size = math.prod(map(len, axes.values())) * max(len(rules.cases), 1)

@@ -13,8 +13,9 @@ POWER_AXES = ("ebn0_db", "total_snr_db")
 def power_axes(settings: Settings, sensors: Sequence[int]) -> dict[str, float]:
     """What all the sensors together transmit, over N0: for each message bit or decision, and in one symbol time.
 
-    These are nominal, and taken before the amplifier and any gain of the links. A bit's energy includes the
-    soundings of `sync`. There are none if it depends on the data who transmits.
+    These are nominal, and taken before the amplifier and any gain of the links, so with powers in dBm they hold at the
+    reference distance. A bit's energy includes the soundings of `sync`.
+    There are none if it depends on the data who transmits.
     """
     frame = settings.frame
     share = settings.scheme.share_on_air(max(len(sensors), 1))
