@@ -16,7 +16,8 @@ ASKS_FOR_NO_CHANGE = {
     r"A real link needs|results with .* are optimistic|aliases into": "the truth is worse than the result",
     r"scheme\.scale near their spread": "the sensors send more power than stated, and would lose it",
     r"keep scheme\.offset near|fill the gaps": "it is about the user's data",
-    r"is in Hz, and": "it is about a unit",
+    r"is in (Hz|dBm|metres|seconds), (and|so)": "it is about a unit",
+    r"reference_distance_m, |below the noise|than a sensor sends|than free space|have 3 to 10": "it doubts a budget",
     r"has no `sync`|cannot follow offsets|cannot lock": "it states a limit",
     r"^\S+\.csv\b": "it is about a file",
 }
@@ -39,8 +40,8 @@ def changes(text, scenario):
             found += [{key: word} for key, values in choices(scenario.scheme.kind).items() if word in values]
     if "use one pilot at a higher" in remedy:
         pilots = _value(scenario, "scheme.pilot_symbols")
-        same_energy = scenario.channel.pilot_snr_db + 10 * math.log10(pilots)
-        found.append({"scheme.pilot_symbols": 1, "channel.pilot_snr_db": same_energy})
+        key = scenario.channel.key_for("pilot_snr_db")
+        found.append({"scheme.pilot_symbols": 1, key: _value(scenario, key) + 10 * math.log10(pilots)})
     return found
 
 
@@ -50,13 +51,15 @@ def _value(scenario, key):
         return scenario.round_blocks(settings)
     if key == "channel.block_period_s":
         return settings.period_s
+    if key == "channel.center_power_dbm":
+        return settings.channel.link_ends()["pilot_snr_db"].power_dbm
     section, name = key.split(".")
     return getattr(getattr(settings, section), name)
 
 
 def _moved(scenario, key, up):
     value = _value(scenario, key)
-    if key.endswith("_db"):
+    if key.endswith(("_db", "_dbm")):
         return value + (_DECIBELS if up else -_DECIBELS)
     if up:
         return value * _FACTOR
