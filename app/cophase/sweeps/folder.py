@@ -62,7 +62,20 @@ def grid_in(path: Path | None, grid: Grid) -> Grid:
     header = read_header(path)
     if grid.metric_follows_target:  # a target that is added later leaves the points as they were measured
         grid = grid.watching(rules_in(header).get("metric"))
+    if grid.rules.target and _has_finished(path, header, grid.rules):
+        earlier = header.get("measured_for", {})
+        if earlier != grid.rules.target:
+            grid = replace(grid, earlier_target=earlier)
     return as_begun(grid, header["revision"])
+
+
+def _has_finished(path: Path, header: dict[str, Any], rules: Sweep) -> bool:
+    """Whether the stored sweep was finished under these rules, whatever its target was."""
+    try:
+        before = Sweep.model_validate(rules_in(header))
+        return bool(read_sweep(path)["finished"]) and before.model_copy(update={"target": rules.target}) == rules
+    except (BadInput, ValueError):
+        return False
 
 
 def _read(file: Path, fields: dict[str, type]) -> dict[str, Any]:
@@ -102,6 +115,8 @@ class SweepWriter:
                 write_copies(path, grid)
             header = {"format": FORMAT, "version": own_version(), "fingerprint": grid.fingerprint}
             header |= {"revision": self._revision, **header_keys(grid), "scenario": grid.data}
+            if grid.stopping_rules.target:
+                header["measured_for"] = grid.stopping_rules.target
             self.write(HEADER, _json(header))
         except BaseException:
             self.close()

@@ -68,6 +68,15 @@ class Grid:
     """The `notes` that do not follow from how the points are sampled."""
     metric_follows_target: bool = False
     """Whether no metric was asked for, so that the points stop on that of the first target."""
+    earlier_target: dict[str, Any] | None = None
+    """The `target` with which a stored sweep was finished, if it is now asked for another."""
+
+    @cached_property
+    def stopping_rules(self) -> Sweep:
+        """The rules that stop the points. A new target does not send those of a finished sweep back to work."""
+        if self.earlier_target is None:
+            return self.rules
+        return self.rules.model_copy(update={"target": self.earlier_target})
 
     @cached_property
     def declarations(self) -> Declarations:

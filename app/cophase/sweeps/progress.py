@@ -32,11 +32,11 @@ class PointProgress:
 
     def __init__(self, grid: Grid, index: int, saved: list[PointCounts], save: Save) -> None:
         self.point = grid.points[index]
-        self._rules = grid.rules
+        self._rules = grid.stopping_rules
         self._save = partial(save, index)
         self._sampling = self.point.sampling
         self._in_order = self.point.is_in_order
-        self._is_scouting = bool(grid.rules.target) and not self._in_order  # what was learnt is lost in a pause
+        self._is_scouting = bool(self._rules.target) and not self._in_order  # what was learnt is lost in a pause
         usable = list(filter(self._can_resume, saved))
         self.counts = next(reversed(usable), PointCounts())
         self._scouted = None
@@ -45,7 +45,7 @@ class PointProgress:
         self.stopped = self._reason(self.counts)
         if self._scouted and not self.stopped:
             self.stopped = stopping.OFF_TARGET
-        self.cannot_be_paired = bool(grid.rules.baseline and saved) and saved[-1].groups is None
+        self.cannot_be_paired = bool(self._rules.baseline and saved) and saved[-1].groups is None
         """Whether its stored counts were dropped for that."""
         self._planned = self.counts.steps
         self._saved_at_s = self.counts.seconds
@@ -53,7 +53,7 @@ class PointProgress:
         self._learnt: bytes | None = None
         self._step_seconds = 0.0
         self._steps_left = 0.0
-        self.workload = Workload(self.point, grid.rules)
+        self.workload = Workload(self.point, self._rules)
         self._follow()
 
     @property

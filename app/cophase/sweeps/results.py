@@ -10,13 +10,17 @@ from cophase.sweeps.differences import difference_notes, differences_of
 from cophase.sweeps.grid import Grid, Point
 from cophase.sweeps.labels import describe
 from cophase.sweeps.progress import PointProgress
-from cophase.sweeps.stopping import PointCounts, with_room_for_a_bad_run
+from cophase.sweeps.stopping import OFF_TARGET, PointCounts, with_room_for_a_bad_run
 from cophase.theories import approximate
 from cophase_core.schemes.memory import BATCHES_A_MEMORY, channel_memory_blocks
 from cophase_fusion.scoring.tally import Tally, report, single_block_notes
 
 FORMAT = 1
 _MOST_TRENDS = 5
+_SPARED_FOR_ANOTHER_TARGET = (
+    "the points were measured for an earlier target, and those marked off_target only roughly; "
+    "for narrower intervals at this one, raise --min-errors or choose another --out"
+)
 Result = dict[str, Any]
 
 
@@ -38,6 +42,8 @@ def result_of(grid: Grid, progresses: Sequence[PointProgress]) -> Result:
     result |= grid.declarations.stored_form() | {"points": points}
     if grid.rules.target:
         result["crossings"] = crossings_of(result, grid.rules.targets)
+    if grid.earlier_target and any(point["stopped"] == OFF_TARGET for point in points):
+        result["notes"].append(_SPARED_FOR_ANOTHER_TARGET)
     if grid.rules.baseline:
         result["differences"] = differences_of(progresses, grid.rules.baseline)
         result["notes"] += difference_notes(result["differences"])
@@ -46,12 +52,13 @@ def result_of(grid: Grid, progresses: Sequence[PointProgress]) -> Result:
 
 def beside_crossings(grid: Grid, progresses: Sequence[PointProgress]) -> list[PointProgress]:
     """The points on which a crossing may rest, by the counts at which each first stopped."""
-    if not grid.rules.target:
+    targets = grid.stopping_rules.targets
+    if not targets:
         return []
     outline = grid.outline()
     for point, progress in zip(outline["points"], progresses, strict=True):
         point["metrics"] = _metrics(progress.point, progress.scouted)
-    return [progresses[index] for index in sorted(points_beside(outline, grid.rules.targets))]
+    return [progresses[index] for index in sorted(points_beside(outline, targets))]
 
 
 def _untested(progresses: Sequence[PointProgress], points: Sequence[Mapping[str, Any]]) -> list[str]:

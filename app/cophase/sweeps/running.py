@@ -214,8 +214,8 @@ def run_grid(
                 finished = sum(bool(progress.stopped) for progress in progresses)
                 watch(eta([progress.workload for progress in progresses], finished, pool.size))
                 watch_at = time.monotonic() + _WATCH_EVERY_S
-            if folder and time.monotonic() >= publish_at:
-                folder.publish(result_of(grid, progresses) | {"finished": False})  # a stopped point may yet go on
+            if folder and time.monotonic() >= publish_at and not all(progress.stopped for progress in progresses):
+                folder.publish(result_of(grid, progresses))
                 publish_at = time.monotonic() + _PUBLISH_EVERY_S * (1 + len(progresses) / 1000)
 
         with interruption() as halt:

@@ -13,6 +13,8 @@ _ENOUGH_BAD_RUNS = 10
 _FEWEST_FOR_PRECISION = 30
 """Blocks needed before their scatter is trusted to give an interval."""
 _FEWEST_SCOUTED_BLOCKS = 1000
+_FEWEST_BESIDE_A_CROSSING = 10
+"""Independent errors."""
 _NORMAL_QUANTILE = 1.96
 OFF_TARGET = "off_target"
 
@@ -92,10 +94,16 @@ def _errors_to_match(rules: Sweep) -> float:
 
 
 def _progress_to_evidence_at(level: float, tally: Tally, errors: float) -> float:
-    """The share of the blocks or runs in which a rate right at this level has so many independent errors at least."""
-    if not tally.is_rate:
+    """The share of the evidence that a rate beside a crossing needs, if one right at the level needs so many errors.
+
+    The rarer its events, the steeper the curve and the fewer of them place the crossing. Nor does it need more blocks
+    or runs than those in which a rate at the level is sure to have its errors.
+    """
+    if not tally.is_rate or not tally.trials:
         return 0.0
-    return tally.blocks * min(level, 1 - level) / errors
+    rarity = min(level, 1 - level)
+    fewer = errors * math.sqrt(2 * max(min(tally.value, 1 - tally.value), 0) / rarity)
+    return max(independent_errors(tally) / max(fewer, _FEWEST_BESIDE_A_CROSSING), tally.blocks * rarity / errors)
 
 
 def _progress_to_clearing(level: float, tally: Tally, blocks: int) -> float:

@@ -147,7 +147,8 @@ def test_a_sweep_finds_the_closed_form_and_spares_the_far_points(pool):
     (crossing,) = result["crossings"]
     assert crossing["low"] < BPSK_AT_ONE_PERCENT_DB < crossing["high"] < crossing["low"] + 1
     assert {point["metric"] for point in result["points"]} == {"ber"}
-    assert [point["stopped"] for point in result["points"]] == ["min_errors"] * 4 + ["off_target"] * 2
+    assert [point["stopped"] for point in result["points"]] == ["min_errors"] * 3 + ["off_target"] * 3
+    assert result["points"][3]["blocks"] > 1000
     assert [point["blocks"] for point in result["points"][4:]] == [1000, 1000]
     axes = draw([answered_chart(result, "ber")]).axes[0]
     assert [[crossing["value"], 0.01]] in [line.get_xydata().tolist() for line in axes.lines]
@@ -174,6 +175,17 @@ def test_a_later_target_keeps_the_points(pool, tmp_path):
     assert (tmp_path / "progress.jsonl").read_bytes() == log
     assert measure(pool, tmp_path, max_blocks=5000) == plain
     assert not (tmp_path / "crossings.csv").exists()
+
+
+@pytest.mark.slow
+def test_another_target_measures_nothing_until_a_rule_is_tightened(pool, tmp_path):
+    first = measure(pool, tmp_path, target={"ber": 0.05})
+    for _ in range(2):
+        second = measure(pool, tmp_path, target={"ber": 0.005})
+        assert second["points"] == first["points"]
+        assert "measured for an earlier target" in second["notes"][-1]
+    tighter = measure(pool, tmp_path, target={"ber": 0.005}, min_errors=101)
+    assert tighter["points"][3]["blocks"] > first["points"][3]["blocks"]
 
 
 @pytest.mark.slow
