@@ -173,7 +173,7 @@ def _channels_of(record: Record) -> tuple[int, str]:
     if frame.access == "shared":
         return frame.antennas, "antennas"
     if frame.antennas > 1:
-        return frame.rows(len(record.active)), "antennas of each slot"
+        return frame.rows(len(record.active)), "slot_antennas"
     return len(record.active), "sensors"
 
 
