@@ -67,6 +67,8 @@ EFFICIENCY = "beamforming_efficiency"
 """The metric of the channel. It is scored beside those of any scheme whose frame `is_beamformed`."""
 MSE = "mse"
 """The metric whose trials are the estimates that a scheme's energy is spent on."""
+MESSAGE_ERRORS = frozenset({"ser", "ber"})
+"""A receiver that scores one of these decides on the message, so its blocks are scored as packets too."""
 PER = "per"
 THROUGHPUT = "throughput_bps"
 DUTY_CYCLE = "duty_cycle"

@@ -58,6 +58,13 @@ static struct radio_settings read_settings(struct reader *reader, const msgpack_
     settings.data_snr_db = wire_number(reader, radio, "data_snr_db");
     settings.carrier_hz = wire_number(reader, radio, "carrier_hz");
     settings.phase_noise_hz = wire_number(reader, radio, "phase_noise_hz");
+    if (wire_find(radio, "turnaround_s")) {
+        double turnaround_s = wire_number(reader, radio, "turnaround_s");
+        settings.turnaround_samples = nearbyint(turnaround_s / wire_number(reader, radio, "symbol_period_s"));
+    }
+    if (wire_equals(wire_find(scheme, "cooperation"), "slots")) {
+        settings.slot_delay_samples = wire_number(reader, sensor, "index") * settings.data_symbols;
+    }
     if (!settings.calibrated) {
         return settings;
     }

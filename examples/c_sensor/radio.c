@@ -354,7 +354,8 @@ static struct sounded_block sound(struct radio *radio, const struct radio_settin
     /* On a steady link the report's rounding would always err the same way. A known random angle makes it noise. */
     double rounding = settings->feedback_bits ? ldexp(TAU, -(int)settings->feedback_bits) : 0;
     double dither = rounding * random_fraction(radio);
-    double start = settings->pilot_symbols + (double)slot * settings->sounding_symbols - found->origin;
+    double uplink_start = settings->pilot_symbols + settings->turnaround_samples;
+    double start = uplink_start + (double)slot * settings->sounding_symbols - found->origin;
     for (size_t n = 0; n < settings->sounding_symbols; n++) {
         sounding[n] = phasor(dither + found->rotation * (start + n));
     }
@@ -399,6 +400,7 @@ bool radio_transmit(struct radio *radio, const struct radio_round *round, struct
         return false;
     }
     double data_start = settings->pilot_symbols + (double)settings->sounding_slots * settings->sounding_symbols;
+    data_start += settings->turnaround_samples + settings->slot_delay_samples;
     for (size_t block = 0; block < round->blocks; block++) {
         struct estimate found = estimate(radio, settings, round->pilots + block * settings->pilot_symbols);
         if (settings->calibrated) {

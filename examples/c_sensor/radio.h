@@ -24,6 +24,8 @@ struct radio_settings {
     double data_snr_db;
     double carrier_hz;
     double phase_noise_hz;
+    double turnaround_samples; /* From the end of the pilots to the uplink. */
+    double slot_delay_samples; /* How much later than the first sensor's the data is sent. */
     /* The rest are 0 without the loop. */
     size_t senders;
     size_t sounding_slots;

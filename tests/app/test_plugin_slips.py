@@ -79,7 +79,7 @@ def test_an_estimator(gain):
         ({"reveals": "offset"}, "has reveals='offset'; give one of None, 'gain_by_sample', 'offsets'"),
         ({"pilots": np.ones((2, 2))}, "pilots that are not one row of finite samples"),
         ({"pilots": np.array([np.nan])}, "pilots that are not one row of finite samples"),
-        ({"antennas": 4, "access": "slots"}, "has antennas=4 with access='slots', which reaches one antenna"),
+        ({"antennas": 4, "access": "ideal"}, "has antennas=4 with access='ideal', which reaches one antenna"),
         ({"antennas": 2, "access": "ideal"}, "has antennas=2 with access='ideal', which reaches one antenna"),
         ({"sounding_slots": 2}, "has sounding_slots=2 with no sounding_symbols"),
         (None, "must return a Frame"),

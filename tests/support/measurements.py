@@ -6,7 +6,7 @@ from scipy import stats
 
 from cophase.runs.engine import scripted_outcomes
 from cophase_channel.sources import Sources
-from cophase_core.metrics import EFFICIENCY
+from cophase_core.metrics import EFFICIENCY, OF_THE_BILL
 from cophase_fusion.scoring.tally import pool, report
 
 _FALSE_ALARM = 1e-4
@@ -44,6 +44,19 @@ def paired_difference(first, second, metric):
     return differences.mean(), stats.sem(differences) * stats.t.isf(_FALSE_ALARM, len(differences) - 1)
 
 
+def of_the_rounds(found):
+    """The metrics that are counted in each round."""
+    return {name: metric for name, metric in found.items() if name not in OF_THE_BILL}
+
+
+def assert_same_metrics(first, second):
+    """The counts are equal. A sweep bills each step and a run each segment, so those values agree but for rounding."""
+    assert list(first) == list(second)
+    assert of_the_rounds(first) == of_the_rounds(second)
+    for name in first.keys() & OF_THE_BILL:
+        assert first[name]["value"] == pytest.approx(second[name]["value"], rel=1e-9)
+
+
 def assert_sane(found, settings):
     """Every metric is finite, lies within its range, and has an interval that says something."""
     assert found, "nothing was measured"
@@ -56,6 +69,11 @@ def assert_sane(found, settings):
         assert value ** (2 if name == "rmse" else 1) == pytest.approx(metric["errors"] / metric["trials"]), about
         if name in ("mse", "rmse"):
             assert value / 6 <= low < high <= 1100 * value or high == 0, about
+        elif name == "duty_cycle":
+            assert 0 < value <= 1 + 1e-12, about
+        elif name == "throughput_bps":
+            bits = settings.frame.message_symbols * np.log2(settings.frame.alphabet)
+            assert value / 1000 <= low < high <= bits / settings.period_s * (1 + 1e-9), about
         elif name == EFFICIENCY:
             assert value / 1000 <= low <= high <= 1, about
         elif name not in _COUNTS:

@@ -20,7 +20,7 @@ from cophase_core.config.readings import ReadingsKeys
 from cophase_core.config.scheme import Scheme, checked_frame
 from cophase_core.config.scheme_kinds import carried_over, scheme_model
 from cophase_core.errors import BadInput, BadKey, suggest
-from cophase_core.metrics import DUTY_CYCLE, EFFICIENCY, PER, THROUGHPUT
+from cophase_core.metrics import DUTY_CYCLE, EFFICIENCY, MESSAGE_ERRORS, PER, THROUGHPUT
 from cophase_core.model import ADDED, Model, SensorIndex, canonical, default_of, explain, without_added_defaults
 
 DEFAULT_KIND = "cophasing"
@@ -124,7 +124,7 @@ class Settings(Model):
         names = []
         if frame.is_beamformed:
             names.append(EFFICIENCY)
-        counts_errors = {"ser", "ber"}.intersection(self.scheme.metrics)
+        counts_errors = MESSAGE_ERRORS.intersection(self.scheme.metrics)
         if counts_errors and frame.message_symbols and not frame.sends_own_data and PER not in self.scheme.metrics:
             names += [PER, THROUGHPUT]
         if frame.access != "ideal":

@@ -158,12 +158,13 @@ class Meter:
 
 
 def billed_tallies(stretches: Sequence[Stretch], power: Power) -> Tallies:
-    """All that was scored in some stretches, and then the metrics of their bill. It is empty if nobody sent."""
-    if not any(stretch.active for stretch in stretches):
+    """All that was scored in some stretches, and then the metrics of their bill. It is empty if nothing was scored."""
+    scored = [stretch.totals.tallies() for stretch in stretches]
+    if not any(scored):
         return {}
     tallies: Tallies = {}
-    for stretch in stretches:
-        pool(tallies, stretch.with_throughput(stretch.totals.tallies()))
+    for stretch, own in zip(stretches, scored, strict=True):
+        pool(tallies, stretch.with_throughput(own))
     for name, tally in Bill(stretches, power).tallies().items():
         tallies.setdefault(name, tally)  # a plug-in's receiver may score that name
     return tallies

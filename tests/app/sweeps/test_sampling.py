@@ -12,6 +12,7 @@ import cophase
 from cophase.sweeps.choose_pool import open_pool
 from cophase.sweeps.running import load_grid, run_grid
 
+from support.measurements import assert_same_metrics
 from support.processes import command
 from support.textbook import assert_near
 
@@ -90,7 +91,8 @@ def test_one_draw_is_the_end_of_the_seeds_own_run(pool, keys):
     (point,) = points(pool, link, {SNR: [-3]}, keys, one_draw=True, settle_blocks=40, min_errors=0, max_blocks=160)
     mark = {"at_round": 3, "command": "set", "values": {"channel.rician_k": 1}}  # only begins a segment
     summary = cophase.simulate(link | {"rounds": 13, "events": [mark]}, keys | {SNR: -3})
-    assert (point["settle_blocks"], point["metrics"]) == (48, summary["segments"][1]["metrics"])
+    assert point["settle_blocks"] == 48
+    assert_same_metrics(point["metrics"], summary["segments"][1]["metrics"])
 
 
 @pytest.mark.slow
@@ -107,7 +109,7 @@ def test_what_optimal_measures_does_not_outlive_its_seed():
     scheme = {"kind": "sensing", "p_miss": 0.2, "fusion": "optimal", "reporting": "slots"}
     link = {"sensors": 5, "scheme": scheme, "channel": {"calibration_error_deg": 90, "data_snr_db": 10}}
     second = cophase.sweep(link, {"seed": [1, 2]}, one_draw=True, workers=1)["points"][1]
-    assert second["metrics"] == cophase.simulate(link, {"seed": 2, "rounds": 1})["metrics"]
+    assert_same_metrics(second["metrics"], cophase.simulate(link, {"seed": 2, "rounds": 1})["metrics"])
     assert_near(second["metrics"]["risk"], 0.125)
 
 

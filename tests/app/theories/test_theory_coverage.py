@@ -10,6 +10,7 @@ from cophase_core.config.channel import Channel
 from cophase_core.config.settings import Settings
 from cophase_fusion.schemes.cophasing.estimators import power
 
+from support.measurements import of_the_rounds
 from support.reference import measure
 
 COVERED = {
@@ -107,7 +108,7 @@ def test_the_level_over_the_air_follows_each_sensors_own_snr(fusion):
     scenario = covered("sensing", data_snr_db=15)
     scenario["scheme"] |= {"reporting": "over_the_air", "fusion": fusion}
     segment = last_segment(scenario, change({"channel.data_snr_db": -3}, sensors=[0, 1, 2, 3]), blocks=10_000)
-    for name, measured in segment["metrics"].items():
+    for name, measured in of_the_rounds(segment["metrics"]).items():
         assert measured["value"] == pytest.approx(segment["theory"][name], abs=4 * measured["stderr"])
 
 

@@ -12,6 +12,8 @@ from cophase.scenario.cautions import cautions, scripted_settings
 from cophase.scenario.idle_keys import key_uses
 from cophase_core.config.settings import DEFAULT_KIND
 from cophase_core.dsp.constellations import constellation
+from cophase_core.metrics import OF_THE_BILL
+from cophase_fusion.scoring.bill import Meter
 
 from support.cases import EXAMPLES, KINDS, Cases, is_light, load, options, plain_case, sized
 from support.measurements import measure_roughly, play
@@ -94,14 +96,18 @@ class Run:
 
     @cached_property
     def result(self):
-        """All that the center receives, decides, learns and scores, and the energy that it takes."""
+        """All that the center receives, decides, learns and scores, and the time and energy that it takes."""
         parts = []
+        meter = Meter(self.scenario.power)
         for outcome in play(self.scenario):
             reception, decisions = outcome.reception, outcome.decisions
+            meter.add(reception.plan, reception.active, reception.truth.energy.tolist(), outcome.tallies)
             parts += [reception.samples, reception.soundings, reception.truth.energy, decisions.message]
             parts += [detail for detail in decisions.details.values() if isinstance(detail, np.ndarray)]
             parts += decisions.learnt.values()
             parts += [(t.errors, t.trials, t.ceiling) for t in outcome.tallies.values() if t.trials]
+        bill = meter.tallies()
+        parts += [value for name in OF_THE_BILL if name in bill for value in (bill[name].value, bill[name].ceiling)]
         return [np.asarray(part) for part in parts if part is not None]
 
     def differs_from(self, other):
