@@ -46,8 +46,8 @@ class OneSensorAdapter:
 
 
 def tracks_by_itself(transmitter: type[Transmitter[Any]], frame: Frame) -> bool:
-    """Whether `cfo_tracking` is left to a one-sensor transmitter. It never is where soundings or slots need it too."""
-    if frame.sounding_slots or frame.access == "slots":
+    """Whether `cfo_tracking` is left to a one-sensor transmitter. It is only if the data follows the pilots at once."""
+    if frame.sounding_slots or frame.turnaround_samples or frame.access == "slots":
         return False
     return transmitter.tracks_frequency is None or bool(transmitter.tracks_frequency)
 

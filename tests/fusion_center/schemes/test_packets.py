@@ -8,14 +8,22 @@ import numpy as np
 import pytest
 
 import cophase
-from cophase.plugin import Code, CophasingTransmitter, constellation, register_code
+from cophase.plugin import (
+    Code,
+    Cophasing,
+    CophasingReceiver,
+    CophasingTransmitter,
+    constellation,
+    register_code,
+    register_scheme,
+)
 from cophase_channel.air.noise import complex_normal
 from cophase_core.schemes.packet_format import packet_format
 from cophase_fusion.schemes.cophasing.likelihoods import bit_llrs
 from cophase_fusion.schemes.cophasing.row_gains import gains_by_preamble, principal_vectors
 
 from support.locks import watched  # noqa: F401
-from support.loops import EFFICIENCY, LOCKING, outcomes, settled
+from support.loops import EFFICIENCY, LOCKING, TRACKED, outcomes, settled
 from support.reference import assert_agrees, measure
 from support.textbook import assert_near, maximal_ratio_ber
 
@@ -223,6 +231,22 @@ def test_a_file_arrives_coded_through_a_link_that_is_hopeless_without(tmp_path):
     coded = cophase.simulate(scenario, {"scheme": CODED}, out=tmp_path / "run", payload=tmp_path / "file")
     assert coded["payload"]["delivered"]
     assert (tmp_path / "run/received/file").read_bytes() == content
+
+
+@pytest.mark.usefixtures("own_registry")
+@pytest.mark.parametrize("turnaround_s", [0, 2e-4])
+def test_a_transmit_of_ones_own_sends_the_packet_and_tracks_through_a_turnaround(turnaround_s):
+    class Own(CophasingTransmitter):
+        tracks_frequency = True
+
+        def transmit(self, heard):
+            return super().transmit(heard)
+
+    register_scheme("own", Cophasing, Own, CophasingReceiver)
+    scheme = CODED | PREAMBLE | TRACKED | {"kind": "own", "antennas": 2}
+    metrics = measure(link(scheme, 4, cfo_ppm=2, pilot_snr_db=50, data_snr_db=5, turnaround_s=turnaround_s), 128)
+    assert metrics[EFFICIENCY]["value"] > 0.98
+    assert metrics["per"]["value"] < 0.05
 
 
 class Twice(Code):
