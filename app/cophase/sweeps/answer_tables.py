@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from cophase.sweeps.charts import named
 from cophase.sweeps.curves import Json, rules_in
 from cophase.sweeps.labels import cell, describe
 
@@ -48,8 +49,9 @@ def crossings_table(result: Json) -> Table:
         row = [cell(crossing["curve"][key]) for key in keys]
         if len(targets) > 1:
             row.append(target_label(crossing))
-        if crossing["note"]:
-            notes.append(": ".join(filter(None, [", ".join(row), crossing["note"]])))
+        if crossing["note"] and crossing["status"] not in ("above", "below"):  # those cells say it all
+            curve = ", ".join(map(named, headings, row))
+            notes.append(": ".join(filter(None, [curve, crossing["note"]])))
         row += _place_and_interval(crossing)
         row += [figure(crossing["metrics"].get(name)) for name in names]
         rows.append(row)

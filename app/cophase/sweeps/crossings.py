@@ -1,14 +1,14 @@
 """Where each curve of a sweep crosses its targets."""
 
-from collections.abc import Iterator, Sequence
-from typing import Any
-
-import numpy as np
+from collections.abc import Iterator, Mapping, Sequence
 
 from cophase.results import Crossing
 from cophase.sweeps.curves import Json, Layout, layout_of
-from cophase.sweeps.interpolation import Curve, Passage, Sample, Scale, x_scale, y_scale
+from cophase.sweeps.interpolation import Curve, Passage, Reading, Sample, Scale, reading_at, x_scale, y_scale
 from cophase_core.metrics import OF_THE_BILL, Declarations
+
+_MOST_DOUBT = 0.05
+"""The share by which an interpolated headline may be off before a note says so."""
 
 Target = tuple[str, float]
 """A metric, and the value that it should have."""
@@ -75,18 +75,14 @@ def _crossings(blank: Crossing, layout: Layout, points: Sequence[Json], up: Scal
     passages = Curve(samples, blank["target"], across, up).passages()
     if not passages:
         return [_without_crossing(blank, samples)]
-    return [
-        blank
-        | {
-            "status": "crosses",
-            "value": passage.value,
-            "low": passage.low,
-            "high": passage.high,
-            "metrics": _headlines_at(passage, points, samples, blank, across),
-            "note": "; ".join(_cautions(passage, len(passages))),
-        }
-        for passage in passages
-    ]
+    found = []
+    for passage in passages:
+        headlines = _headlines_at(passage, points, samples, blank, across)
+        crossing = blank | {"status": "crosses", "value": passage.value, "low": passage.low, "high": passage.high}
+        crossing["metrics"] = {name: reading.value for name, reading in headlines.items()}
+        crossing["note"] = "; ".join(_cautions(passage, len(passages), headlines))
+        found.append(crossing)
+    return found
 
 
 def _without_crossing(blank: Crossing, samples: Sequence[Sample]) -> Crossing:
@@ -109,44 +105,36 @@ def _without_crossing(blank: Crossing, samples: Sequence[Sample]) -> Crossing:
     return found
 
 
-def _cautions(passage: Passage, count: int) -> Iterator[str]:
+def _cautions(passage: Passage, count: int, headlines: Mapping[str, Reading]) -> Iterator[str]:
     if count > 1:
         yield f"one of {count} crossings"
     if passage.low is None or passage.high is None:
         yield "the interval reaches beyond the grid"
     if passage.is_coarse:
         yield "the grid is too coarse to show the curve's shape here, so add points"
+    for name, reading in headlines.items():
+        if reading.doubt > _MOST_DOUBT * abs(reading.value):
+            yield f"{name} may be off by {reading.doubt:.2g}, as it bends between the points"
 
 
 def _headlines_at(
     passage: Passage, points: Sequence[Json], samples: Sequence[Sample], crossing: Crossing, across: Scale
-) -> dict[str, float]:
+) -> dict[str, Reading]:
     """The other headline metrics at a crossing.
 
-    A throughput follows the error rate, and a battery's life may follow x. So each is interpolated along the one of
-    those two with which the nearest points put it on the straighter line.
+    A throughput follows the packet error rate, and a battery's life may follow x. So each is interpolated along the
+    one of those two that leaves less doubt.
     """
     near = range(max(passage.before - 1, 0), min(passage.before + 3, len(points)))
-    step = slice(passage.before - near.start, passage.before - near.start + 2)
-    guides = [
-        (np.array([samples[index].value for index in near]), crossing["target"]),
-        (np.array([across.to(samples[index].x) for index in near]), across.to(passage.value)),
-    ]
+    before = passage.before - near.start
+    levels = [samples[index].value for index in near]
+    places = [across.to(samples[index].x) for index in near]
     found = {}
     for name in OF_THE_BILL:
         if name == crossing["metric"] or not all(name in points[index]["metrics"] for index in near):
             continue
-        values = np.array([points[index]["metrics"][name]["value"] for index in near])
-        guide, at = guides[0]
-        if len(near) > 2 and _misfit(guides[1][0], values) < _misfit(guide, values):
-            guide, at = guides[1]
-        first, second = guide[step]
-        share = (at - first) / (second - first)
-        found[name] = float(values[step][0] + share * (values[step][1] - values[step][0]))
+        values = [points[index]["metrics"][name]["value"] for index in near]
+        by_level = reading_at(crossing["target"], levels, values, before)
+        by_place = reading_at(across.to(passage.value), places, values, before)
+        found[name] = min(by_level, by_place, key=lambda reading: reading.doubt)
     return found
-
-
-def _misfit(guide: Any, values: Any) -> float:
-    """The sum of the squares that a straight line through the (points,) values leaves."""
-    line = np.polynomial.Polynomial.fit(guide, values, 1)
-    return float(np.sum((line(guide) - values) ** 2))

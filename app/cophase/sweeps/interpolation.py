@@ -210,6 +210,27 @@ class Curve:
         return _zero_of_line([self._places[sure], self._places[neighbour]], [self._height(bound) for bound in bounds])
 
 
+class Reading(NamedTuple):
+    """A value between two points."""
+
+    value: float
+    doubt: float
+    """How far it may be off, to judge by the neighbouring points."""
+
+
+def reading_at(place: float, places: Sequence[float], values: Sequence[float], before: int) -> Reading:
+    """The straight line from one point to the next, in doubt as far as a parabola through any other point departs."""
+    first, second = places[before : before + 2]
+    slope = (values[before + 1] - values[before]) / (second - first)
+    doubt = 0.0
+    for other, value in zip(places, values, strict=True):
+        miss = abs(value - values[before] - slope * (other - first))
+        if other not in (first, second):
+            miss *= min(abs((place - first) * (place - second) / ((other - first) * (other - second))), 1)
+        doubt = max(doubt, miss)
+    return Reading(values[before] + slope * (place - first), doubt)
+
+
 def _zero_of_line(places: Sequence[float], heights: Sequence[float]) -> float:
     if heights[1] == 0:
         return places[1]

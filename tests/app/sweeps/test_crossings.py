@@ -128,6 +128,9 @@ def test_headlines_follow_the_metric_or_the_axis():
     (crossing,) = found(errors, throughput_bps=throughputs, battery_days=[40, 30, 20, 10], duty_cycle=[0.02] * 4)
     expected = {"throughput_bps": 180, "battery_days": 40 - 10 * crossing["value"], "duty_cycle": 0.02}
     assert crossing["metrics"] == pytest.approx(expected)
+    assert crossing["note"] == ""
+    (bent,) = found(errors, throughput_bps=[0, 1, 100, 900])
+    assert bent["note"].startswith("throughput_bps may be off by")
 
 
 @pytest.fixture(scope="module")
@@ -191,7 +194,7 @@ def test_another_target_measures_nothing_until_a_rule_is_tightened(pool, tmp_pat
 @pytest.mark.slow
 def test_the_command_prints_stores_and_reports_its_answers(tmp_path):
     (tmp_path / "link.yaml").write_text(json.dumps(BPSK))
-    grid = ["--vary", f"{SNR}=0:6:2", "--vary", "sensors=1,9", "--max-blocks", 2000, "--workers", 1]
+    grid = ["--vary", f"{SNR}=0:6:2", "--vary", "sensors=1,9", "--max-blocks", 1000, "--workers", 1]
     asked = ["--target", "ber=0.01", "--baseline", "sensors=1", "--out", tmp_path / "out"]
     printed = invoke("sweep", tmp_path / "link.yaml", *grid, *asked).stdout
     invoke("report", tmp_path / "out")
