@@ -109,7 +109,9 @@ def test_a_key_set_for_one_sensor_changes_that_link_alone(plan_of, key):
         air, carrier = Air(plan, SourceOutput(np.zeros(0))), Burst(np.ones((8, 4), np.complex64))
         return [np.append(air.pilots()[s], air.receive((s,), [carrier]).samples) for s in (0, 1)]
 
-    plan = plan_of({"oscillators": "free"} if key == "wander_ppb" else {}, senders=(0, 1), blocks=8, data=4)
+    budget = {"tx_power_dbm": 0, "pilot_snr_db": None, "positions": {"disc_m": 900}}
+    needed = {"wander_ppb": {"oscillators": "free"}, "tx_power_dbm": budget}
+    plan = plan_of(needed.get(key, {}), senders=(0, 1), blocks=8, data=4)
     changed = replace(plan, settings=plan.settings.changed({f"channel.{key}": 3}, [1]))
     assert [np.array_equal(*pair) for pair in zip(links(plan), links(changed), strict=True)] == [True, False]
 

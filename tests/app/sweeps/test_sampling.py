@@ -224,3 +224,23 @@ def test_power_axes_leave_out_sensors_that_never_answer():
     events = [{"at_round": 0, "command": "fault", "fault": "drop", "sensors": [0, 1, 2]}]
     (point,) = load_grid({"sensors": 5, "events": events}, {SNR: [0]}, {}, {}).points
     assert point.axes["total_snr_db"] == pytest.approx(3.0103)
+
+
+def test_the_points_of_a_sweep_average_over_the_same_fields_and_say_so():
+    """Twice the distances, with four times the power, is the same link in free space."""
+    channel = {"tx_power_dbm": -25, "positions": {"disc_m": 30}, "center_distance_m": 100, "shadowing_db": 8}
+    doubled = {
+        "channel.tx_power_dbm": -25 + 6.0206,
+        "channel.positions.disc_m": 60,
+        "channel.center_distance_m": 200,
+    }
+    link = {"sensors": 2, "scheme": {"receiver": "genie", "data_symbols": 20}, "channel": channel}
+    link["sweep"] = {"cases": {"near": {"channel.tx_power_dbm": -25}, "far": doubled}}
+    result = cophase.sweep(link, max_blocks=320, min_errors=0, workers=1)
+    near, far = result["points"]
+    assert near["runs"] == far["runs"] == 20
+    assert 0.01 < near["metrics"]["ser"]["value"] < 0.5
+    assert far["metrics"]["ser"]["errors"] == pytest.approx(near["metrics"]["ser"]["errors"], abs=1)
+    assert any("differ in the sensors' positions and the shadowing" in note for note in result["notes"])
+    notes = cophase.simulate(link, {"rounds": 1, "blocks_per_round": 2})["notes"]
+    assert any("this seed's draw of the sensors' positions and the shadowing" in note for note in notes)
