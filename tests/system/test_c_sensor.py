@@ -117,8 +117,9 @@ def settled_lock(words, scenario):
     [
         ("radios", {"channel.feedback_delay_rounds": 2, "channel.block_period_s": None, "channel.wander_ppb": 30}),
         ("tracking", {"scheme.cfo_tracking": True, "channel.cfo_ppm": 10, "events": [], "expect": []}),
+        ("radios", {"channel.turnaround_s": 50e-6}),
     ],
-    ids=["late feedback on wandering blocks back to back", "tracking without a loop"],
+    ids=["late feedback on wandering blocks back to back", "tracking without a loop", "a turnaround"],
 )
 def test_it_locks_as_well_as_the_built_in_sensor(program, name, values):
     scenario = cophase.load_scenario(name, {"sensors": 2, "rounds": 24, "deadline_s": 60} | values)
