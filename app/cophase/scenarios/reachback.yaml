@@ -5,9 +5,9 @@ blocks_per_round: 16
 rounds_per_s: 4
 scheme:
   kind: cophasing
-  constellation: bpsk
+  constellation: qpsk
   code: convolutional
-  data_symbols: 396 # 24 bytes at the rate 1/2
+  data_symbols: 198 # 24 bytes at the rate 1/2
   preamble_symbols: 32
   receiver: preamble
   pilot_symbols: 64
@@ -17,8 +17,7 @@ channel:
   symbol_period_s: 20.0e-6
   block_period_s: 1
   turnaround_s: 192.0e-6
-  tx_power_dbm: 10
-  center_power_dbm: 27
+  tx_power_dbm: 10 # the gateway sends its pilots at the same power
   noise_figure_db: 6
   positions: {disc_m: 30}
   center_distance_m: 7000
@@ -33,7 +32,7 @@ events: # of the first ten, as Compose starts ten sensors unless SENSORS is set
   - {at_round: 120, command: kill, sensors: [6, 7, 8]}
 sweep:
   vary:
-    channel.center_distance_m: [2500, 3200, 4000, 5000, 6300, 8000, 10000, 12500, 16000]
+    channel.center_distance_m: [2000, 2500, 3200, 4000, 5000, 6300, 8000, 10000, 11200, 12500, 14000, 16000, 18000]
     scheme.cooperation: [best_sensor, slots, cophased]
     scheme.antennas: [1, 4]
   target: {per: 0.1}
