@@ -32,4 +32,4 @@ def _headlines():
         yield name, Headline(link, conditions, result)
 
 
-OF_THE_BILL = dict(_headlines())
+HEADLINES = dict(_headlines())

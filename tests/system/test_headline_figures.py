@@ -12,7 +12,7 @@ import cophase
 
 from support.loops import EFFICIENCY, outcomes
 from support.measurements import metrics
-from support.readme import OF_THE_BILL, ROOT
+from support.readme import HEADLINES, ROOT
 
 _NUMBER = r"(Ten|one|−?[\d.,]+)"
 PHRASES = {
@@ -79,17 +79,17 @@ def number(text):
 
 
 def stated(name):
-    return {key: value for words in OF_THE_BILL[name].conditions.split(", ") for key, value in keys_of(words).items()}
+    return {key: value for words in HEADLINES[name].conditions.split(", ") for key, value in keys_of(words).items()}
 
 
 FIGURES = [
-    (name, *found) for name in MEASURED for found in re.findall(r"\*\*(.+?)\*\* ([^,]+)", OF_THE_BILL[name].result)
+    (name, *found) for name in MEASURED for found in re.findall(r"\*\*(.+?)\*\* ([^,]+)", HEADLINES[name].result)
 ]
 
 
 def test_every_other_row_is_about_speed_or_size():
-    others = [name for name in OF_THE_BILL if name not in MEASURED]
-    assert all(OF_THE_BILL[name].link.startswith("docs/performance.md") for name in others)
+    others = [name for name in HEADLINES if name not in MEASURED]
+    assert all(HEADLINES[name].link.startswith("docs/performance.md") for name in others)
     assert {name for name, _, _ in FIGURES} == set(MEASURED)
 
 
@@ -99,7 +99,7 @@ def test_the_stated_conditions_give_the_figure(name, figure, words):
     metric, first, blocks = MEASURED[name]
     keys = stated(name) | keys_of(words)
     rounding = 10.0 ** Decimal(figure).as_tuple().exponent / 2
-    if "in theory" in OF_THE_BILL[name].conditions:
+    if "in theory" in HEADLINES[name].conditions:
         assert cophase.theory({}, keys)[metric] == pytest.approx(float(figure), abs=rounding)
         return
     played = [o for o in outcomes({}, blocks, keys) if o.signal.clock.first_block >= first]
@@ -116,4 +116,4 @@ def test_the_speed_is_timed_under_the_stated_conditions(monkeypatch):
     assert timed["ideal"].data() == cophase.load_scenario({}, stated("Speed of `simulate`")).data()
     loop = timed["closed_loop"]
     assert (loop.channel.oscillators, loop.scheme.sync) == ("tcxo", "calibrated")
-    assert f"every {loop.blocks_per_round} blocks" in OF_THE_BILL["Speed of `simulate`"].result
+    assert f"every {loop.blocks_per_round} blocks" in HEADLINES["Speed of `simulate`"].result
