@@ -40,7 +40,7 @@ def test_held_taps_give_the_turned_convolution_and_its_sizes(normal, count, leng
     propagate(total, taps, sent, phasors=turn, sizes=sizes, continuous=continuous)
     each = turn * sum(taps[..., d, None] * delayed(sent, d, continuous) for d in range(min(length, count)))
     np.testing.assert_allclose(total, before + each.sum(axis=0), atol=2e-5)
-    np.testing.assert_allclose(sizes, np.abs(each).sum(axis=(0, 2)), rtol=1e-5)
+    np.testing.assert_allclose(sizes, np.abs(each[:, :, 0]).sum(axis=0), rtol=1e-5)
 
 
 @pytest.mark.parametrize(("count", "delay"), [(1, 0), (7, 6), (43, 0), (43, 1), (43, 19)])
