@@ -4,7 +4,7 @@ import re
 
 import pytest
 
-from support.readme import OF_THE_BILL, ROOT, cells, section
+from support.readme import HEADLINES, ROOT, cells, section
 
 NUMBER = r"(?<![\w.,])(\d+(?:[.,]\d+)*(?:e-\d+)?)(?![.,]?\d|e-)"
 
@@ -67,12 +67,12 @@ SOURCES = {
 
 
 def test_every_row_has_its_sources():
-    assert list(OF_THE_BILL) == list(SOURCES)
+    assert list(HEADLINES) == list(SOURCES)
 
 
-@pytest.mark.parametrize("name", OF_THE_BILL)
+@pytest.mark.parametrize("name", HEADLINES)
 def test_a_headline_figure_is_that_of_its_page(name):
-    link, _, result = OF_THE_BILL[name]
+    link, _, result = HEADLINES[name]
     assert re.findall(rf"\*\*{NUMBER}\*\*", result) == [find(section(link)) for find in SOURCES[name]]
 
 

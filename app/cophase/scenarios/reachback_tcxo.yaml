@@ -36,11 +36,11 @@ channel:
 power: {amplifier_efficiency: 0.3, transmit_mw: 24, receive_mw: 19, sleep_mw: 0.005, battery_mwh: 6000} # a TCXO draws 4 mW
 sweep:
   vary:
-    channel.center_distance_m: [2000, 2800, 4000, 5600, 8000, 11000, 15000, 20000]
+    channel.center_distance_m: [2500, 4000, 6000, 8500, 12000, 16000, 21000]
     scheme.antennas: [1, 4]
   cases:
-    best_sensor: {scheme.cooperation: best_sensor, channel.fading_redraw: block, blocks_per_round: 64}
-    slots: {scheme.cooperation: slots, channel.fading_redraw: block, blocks_per_round: 16}
+    best_sensor: {scheme.cooperation: best_sensor, channel.fading_redraw: block, blocks_per_round: 128}
+    slots: {scheme.cooperation: slots, channel.fading_redraw: block, blocks_per_round: 32}
     cophased, calibrated: # it must be used ten times a second, and its oscillators never sleep
       scheme.sync: calibrated
       scheme.sounding_symbols: 128
@@ -52,4 +52,4 @@ sweep:
     cophased, one_bit: {} # it needs links that do not change
   target: {per: 0.1}
   settle_blocks: 256
-  max_blocks: 4096
+  max_blocks: 1536 # 48 placements

@@ -10,7 +10,7 @@ from cophase_channel.rounds.scheduler import RoundScheduler
 from cophase_channel.sources import Sources
 from cophase_core.config.channel import DRIFT_BLOCKS
 from cophase_core.config.draws import drawn_by_faults, drawn_once, has_correlated_blocks, own_draw_only
-from cophase_core.config.effects.built_in import DRIFTING_OFFSETS, SPREADING_PHASES
+from cophase_core.config.effects.built_in import DRIFTING_OFFSETS, PLACEMENT, SHADOWING, SPREADING_PHASES
 from cophase_core.config.scenario import Scenario
 from cophase_core.config.settings import Settings
 from cophase_core.config.sweep import Sweep
@@ -31,6 +31,8 @@ _SHORT_RUNS = _Growth(first_blocks=16, doubling_steps=256)
 """Short runs meet the most draws, and long ones waste less on starting."""
 _SETTLED_RUNS = _Growth(first_blocks=256, doubling_steps=64)
 """A run that must settle first starts longer."""
+_SETTLED_FIELDS = _Growth(first_blocks=32, doubling_steps=64)
+"""Runs that differ in their link budgets differ far more than their blocks do, so more blocks would tell little."""
 _BATCHES = _Growth(first_blocks=32, doubling_steps=8)
 """For one run of correlated blocks."""
 _LONGEST_BATCH = 2**14
@@ -98,6 +100,8 @@ def sampling_of(
         settle = rules.settle_blocks
     if rules.one_draw or not draws:
         return _one_run(settings, len(sensors), draws, _whole_rounds(settle, round), round)
+    if settings.learns and (PLACEMENT in draws or SHADOWING in draws):
+        return _many_runs(settings, draws, settle, round, _SETTLED_FIELDS, most=2 * settle)
     if settings.learns:
         return _many_runs(settings, draws, settle, round, _SETTLED_RUNS, most=2 * settle)
     if changes:
