@@ -9,6 +9,7 @@ nav:
   - Home: index.md
   - Tutorial: tutorial.md
   - How-to:
+      - range.md
       - sweeps.md
       - oscillators.md
       - own-readings.md
@@ -29,6 +30,7 @@ nav:
       - link-budget.md
       - cophasing.md
       - packets.md
+      - time-and-energy.md
       - synchronisation.md
       - zero-feedback.md
       - sensing.md

@@ -7,8 +7,8 @@ from pathlib import Path
 from cophase.scenario.schema import scenario_schema
 from cophase_core import limits, registry
 from cophase_core.config.channel import Channel
+from cophase_core.config.consumption import Power
 from cophase_core.config.needs import RADIO, Needs
-from cophase_core.config.power import Power
 from cophase_core.config.readings import Readings, ReadingsKeys, ValueReadings
 from cophase_core.config.scenario import Expectation, Scenario
 from cophase_core.config.sweep import Sweep

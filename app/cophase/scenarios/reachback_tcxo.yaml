@@ -39,8 +39,8 @@ sweep:
     channel.center_distance_m: [2500, 4000, 6000, 8500, 12000, 16000, 21000]
     scheme.antennas: [1, 4]
   cases:
-    best_sensor: {scheme.cooperation: best_sensor, channel.fading_redraw: block, blocks_per_round: 128}
-    slots: {scheme.cooperation: slots, channel.fading_redraw: block, blocks_per_round: 32}
+    best_sensor: {scheme.cooperation: best_sensor, channel.fading_redraw: block, blocks_per_round: 16}
+    slots: {scheme.cooperation: slots, channel.fading_redraw: block, blocks_per_round: 16}
     cophased, calibrated: # it must be used ten times a second, and its oscillators never sleep
       scheme.sync: calibrated
       scheme.sounding_symbols: 128

@@ -21,7 +21,7 @@ from cophase.theories import predict
 from cophase_channel.rounds.scheduler import RoundScheduler
 from cophase_channel.sources import Sources
 from cophase_core import registry
-from cophase_core.config.power import Power
+from cophase_core.config.consumption import Power
 from cophase_core.config.scenario import Scenario
 from cophase_core.config.sweep import Sweep
 from cophase_core.errors import RunFailed

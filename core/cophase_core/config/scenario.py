@@ -9,8 +9,8 @@ from pydantic import BeforeValidator, Field, PrivateAttr, model_validator
 from cophase_core import limits
 from cophase_core.config.channel import Channel
 from cophase_core.config.commands import AnyCommand, Start, Targeted
+from cophase_core.config.consumption import Power
 from cophase_core.config.file_keys import is_reached
-from cophase_core.config.power import Power
 from cophase_core.config.settings import AnyScheme, Settings, default_scheme
 from cophase_core.config.sweep import Sweep
 from cophase_core.errors import BadKey

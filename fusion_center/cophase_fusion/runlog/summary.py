@@ -4,8 +4,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from cophase_core.config.consumption import Power
 from cophase_core.config.draws import drawn_by_faults, drawn_once, own_draw_only
-from cophase_core.config.power import Power
 from cophase_core.config.scenario import Expectation
 from cophase_core.config.scheme import Scheme
 from cophase_core.config.settings import Settings

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from cophase_core.arrays import Reals
-from cophase_core.config.power import Power
+from cophase_core.config.consumption import Power
 from cophase_core.metrics import BATTERY_DAYS, DUTY_CYCLE, PER, THROUGHPUT
 from cophase_core.rounds import Plan
 from cophase_fusion.scoring.sums import Sums

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cophase_core.arrays import Reals
-from cophase_core.config.power import Power
+from cophase_core.config.consumption import Power
 from cophase_core.dsp.decibels import power_ratio
 from cophase_core.rounds import Plan
 
