@@ -55,6 +55,14 @@ def test_finite_scenarios_match_simulate_and_a_second_up_spares_the_first(stack,
     assert kept == {path: path.read_bytes() for path in first.rglob("*") if path.is_file()}
 
 
+def test_the_packets_of_reachback_arrive_and_then_fail_as_sensors_are_killed(stack):
+    summary = assert_whole(finished_run(stack, SCENARIO="reachback", SET="rounds_per_s=100 deadline_s=60"))
+    assert summary["digest"] == cophase.simulate("reachback", {"sensors": 10})["digest"]
+    lost = {segment["active"]: segment["metrics"]["per"]["value"] for segment in summary["segments"]}
+    assert lost[10] < 0.1
+    assert lost[10] < lost[7] < lost[4] < lost[1] == 1
+
+
 def test_a_table_of_four_runs_with_four_of_the_ten_containers(stack, tmp_path):
     (tmp_path / "t.csv").write_text("a,b,c,d\n1,2,3,6\n2,4,6,8\n")
     scheme = {"kind": "aircomp", "reporting": "ideal", "readings": {"path": "t.csv"}}
