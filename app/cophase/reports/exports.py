@@ -5,10 +5,10 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from cophase.reports.latex import latex_table
-from cophase.sweeps.answer_tables import INTERVAL, Table, crossings_table, differences_table, figure
+from cophase.sweeps.answer_tables import INTERVAL, Table, crossings_table, differences_table
 from cophase.sweeps.conditions import conditions_of
 from cophase.sweeps.curves import Json
-from cophase.sweeps.labels import cell
+from cophase.sweeps.labels import cell, figure
 from cophase.sweeps.rows import Row, metric_columns, sweep_rows
 from cophase_core.config.settings import flatten
 from cophase_core.errors import BadInput, short_repr, suggest

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from cophase.sweeps.charts import named
 from cophase.sweeps.curves import Json, rules_in
-from cophase.sweeps.labels import cell, describe
+from cophase.sweeps.labels import cell, describe, figure
 
 INTERVAL = "95% interval"
 _MOST_DIGITS = 12
@@ -79,16 +79,6 @@ def target_label(crossing: Json) -> str:
 
 def baseline_label(result: Json) -> str:
     return describe(rules_in(result)["baseline"])
-
-
-def figure(value: float | None, digits: int = 3) -> str:
-    """A number to so many significant digits, with no exponent from 0.0001 to a million. Empty for None."""
-    if value is None:
-        return ""
-    text = f"{value:.{digits}g}"
-    if "e+" in text and abs(value) < 1e6:
-        return f"{float(text):.0f}"
-    return text
 
 
 def _place_and_interval(crossing: Json) -> list[str]:

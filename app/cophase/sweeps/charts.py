@@ -94,6 +94,8 @@ class Chart:
     line_names: tuple[str, str] = ("theory", "exact")
     unit_y: bool = False
     """Whether the y axis is linear from 0 to 1, whatever was measured."""
+    caps: bool = False
+    """Whether each interval's ends are marked, to show where several at one x cover each other."""
     levels: list[Level] = field(default_factory=list)
     conditions: list[str] = field(default_factory=list)
     """Sentences to print under the legend."""

@@ -4,8 +4,19 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from cophase.results import Crossing
 from cophase.sweeps.curves import Json, Layout, layout_of
-from cophase.sweeps.interpolation import Curve, Passage, Reading, Sample, Scale, reading_at, x_scale, y_scale
-from cophase_core.metrics import OF_THE_BILL, Declarations
+from cophase.sweeps.interpolation import (
+    Curve,
+    Passage,
+    Reading,
+    Sample,
+    Scale,
+    logarithmic_reading_at,
+    reading_at,
+    x_scale,
+    y_scale,
+)
+from cophase.sweeps.labels import figure
+from cophase_core.metrics import OF_THE_BILL, THROUGHPUT, Declarations
 
 _MOST_DOUBT = 0.05
 """The share by which an interpolated headline may be off before a note says so."""
@@ -20,7 +31,7 @@ def crossings_of(result: Json, targets: Sequence[Target]) -> list[Crossing]:
     declarations = Declarations.stored_in(result)
     found: list[Crossing] = []
     for metric, level in targets:
-        up = y_scale(declarations.kind(metric), level)
+        up = y_scale(metric, declarations.kind(metric), level)
         for indices in sorted(layout.curves(result["points"]), key=min):
             points = [result["points"][index] for index in indices]
             blank = Crossing(
@@ -80,7 +91,7 @@ def _crossings(blank: Crossing, layout: Layout, points: Sequence[Json], up: Scal
         headlines = _headlines_at(passage, points, samples, blank, across)
         crossing = blank | {"status": "crosses", "value": passage.value, "low": passage.low, "high": passage.high}
         crossing["metrics"] = {name: reading.value for name, reading in headlines.items()}
-        crossing["note"] = "; ".join(_cautions(passage, len(passages), headlines))
+        crossing["note"] = "; ".join(_cautions(passage, len(passages), samples, headlines))
         found.append(crossing)
     return found
 
@@ -105,16 +116,21 @@ def _without_crossing(blank: Crossing, samples: Sequence[Sample]) -> Crossing:
     return found
 
 
-def _cautions(passage: Passage, count: int, headlines: Mapping[str, Reading]) -> Iterator[str]:
+def _cautions(
+    passage: Passage, count: int, samples: Sequence[Sample], headlines: Mapping[str, Reading]
+) -> Iterator[str]:
     if count > 1:
         yield f"one of {count} crossings"
-    if passage.low is None or passage.high is None:
+    open_ends = [sample for end, sample in ((passage.low, samples[0]), (passage.high, samples[-1])) if end is None]
+    if any(sample.value == 0 for sample in open_ends):
+        yield "the interval is open, as even a point with no errors may be at the target, so raise --max-blocks"
+    elif open_ends:
         yield "the interval reaches beyond the grid"
     if passage.is_coarse:
         yield "the grid is too coarse to show the curve's shape here, so add points"
     for name, reading in headlines.items():
         if reading.doubt > _MOST_DOUBT * abs(reading.value):
-            yield f"{name} may be off by {reading.doubt:.2g}, as it bends between the points"
+            yield f"{name} may be off by {figure(reading.doubt, 2)}, as it bends between the points"
 
 
 def _headlines_at(
@@ -122,19 +138,24 @@ def _headlines_at(
 ) -> dict[str, Reading]:
     """The other headline metrics at a crossing.
 
-    A throughput follows the packet error rate, and a battery's life may follow x. So each is interpolated along the
-    one of those two that leaves less doubt.
+    Each may follow x in a straight line or by a power law, and a throughput may follow the packet error rate. Of
+    those ways, the one that leaves the least doubt is taken.
     """
     near = range(max(passage.before - 1, 0), min(passage.before + 3, len(points)))
     before = passage.before - near.start
     levels = [samples[index].value for index in near]
     places = [across.to(samples[index].x) for index in near]
+    place = across.to(passage.value)
     found = {}
     for name in OF_THE_BILL:
         if name == crossing["metric"] or not all(name in points[index]["metrics"] for index in near):
             continue
         values = [points[index]["metrics"][name]["value"] for index in near]
-        by_level = reading_at(crossing["target"], levels, values, before)
-        by_place = reading_at(across.to(passage.value), places, values, before)
-        found[name] = min(by_level, by_place, key=lambda reading: reading.doubt)
+        readings = []
+        if name == THROUGHPUT:
+            readings.append(reading_at(crossing["target"], levels, values, before))
+        if min(values) > 0:
+            readings.append(logarithmic_reading_at(place, places, values, before))
+        readings.append(reading_at(place, places, values, before))
+        found[name] = min(readings, key=lambda reading: reading.doubt)
     return found

@@ -64,7 +64,7 @@ def layout_of(result: Json, x: str | None = None) -> Layout:
         counts[key] = len(values)
         if all(type(value) in (int, float) for value in values.values()):
             numeric.append(key)
-    longest = _longest_key(counts, numeric, avoided=rules_in(result).get("baseline", ()))
+    longest = _longest_key(counts, numeric, avoided=_between_curves(rules_in(result)))
     x = x or result.get("axis") or longest
     if x in POWER_AXES and not all(x in point.get("axes", ()) for point in points):
         x = longest
@@ -77,8 +77,16 @@ def layout_of(result: Json, x: str | None = None) -> Layout:
     return Layout(x, along, between, numeric)
 
 
+def _between_curves(rules: Json) -> list[str]:
+    """The keys that had better tell curves apart: the baseline's, and the seed, along which nothing crosses."""
+    keys = list(rules.get("baseline", ()))
+    if rules.get("target"):
+        keys.append("seed")
+    return keys
+
+
 def _longest_key(counts: Mapping[str, int], numeric: Sequence[str], avoided: Collection[str]) -> str:
-    """The key with the most values, a numeric one if possible. A baseline's key should tell curves apart."""
+    """The key with the most values, if possible a numeric one that is not avoided."""
     varied = [key for key in numeric if counts[key] > 1]
     preferred = [key for key in varied if key not in avoided]
     return max(preferred or varied or counts, key=lambda key: counts[key])

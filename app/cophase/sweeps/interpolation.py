@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from cophase_core.metrics import Kind
+from cophase_core.metrics import BATTERY_DAYS, DUTY_CYCLE, Kind
 
 _EDGE = 1e-300
 """Keeps the end of an interval off 0, where a logarithm has no value."""
@@ -79,11 +79,11 @@ def x_scale(key: str, places: Sequence[float]) -> Scale:
     return LOGARITHMIC
 
 
-def y_scale(kind: Kind | None, level: float) -> Scale:
-    """Log odds for a rate, which straightens both of its tails, and logarithmic for a cost or a squared error."""
+def y_scale(metric: str, kind: Kind | None, level: float) -> Scale:
+    """Log odds for a rate, which straightens both of its tails, and logarithmic for what follows a power law."""
     if kind == "rate":
         return LOG_ODDS
-    if kind in ("cost", "squared") and level > 0:
+    if (kind in ("cost", "squared") or metric in (DUTY_CYCLE, BATTERY_DAYS)) and level > 0:
         return LOGARITHMIC
     return LINEAR
 
@@ -229,6 +229,13 @@ def reading_at(place: float, places: Sequence[float], values: Sequence[float], b
             miss *= min(abs((place - first) * (place - second) / ((other - first) * (other - second))), 1)
         doubt = max(doubt, miss)
     return Reading(values[before] + slope * (place - first), doubt)
+
+
+def logarithmic_reading_at(place: float, places: Sequence[float], values: Sequence[float], before: int) -> Reading:
+    """The same along the logarithms of positive values."""
+    logarithm = reading_at(place, places, [math.log(value) for value in values], before)
+    value = math.exp(logarithm.value)
+    return Reading(value, value * math.expm1(logarithm.doubt))
 
 
 def _zero_of_line(places: Sequence[float], heights: Sequence[float]) -> float:

@@ -104,10 +104,14 @@ def paired(own: Side, baseline: Side) -> tuple[Estimate, int] | None:
     value = own_value - base_value
     low = value - reach - math.hypot(own_down, base_up)
     high = value + reach + math.hypot(own_up, base_down)
-    if own.tally.is_rate or own.tally.is_share:
-        low = max(low, -1.0)
-        high = min(high, 1.0)
-    return Estimate(value, low, high), steps
+    return Estimate(value, max(low, -_most(baseline.tally)), min(high, _most(own.tally))), steps
+
+
+def _most(tally: Tally) -> float:
+    """The highest value of a rate or a share, neither of which can be negative. Infinity for any other metric."""
+    if tally.is_rate or tally.is_share:
+        return tally.ceiling or 1.0
+    return math.inf
 
 
 def _value_and_parts(sums: Reals, *, is_root: bool) -> tuple[float, Reals]:

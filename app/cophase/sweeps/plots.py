@@ -11,7 +11,9 @@ from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.markers import TICKDOWN
 from matplotlib.ticker import MaxNLocator, MultipleLocator
+from matplotlib.transforms import ScaledTranslation
 
 from cophase.sweeps.charts import (
     MOST_CURVES,
@@ -39,6 +41,8 @@ _CAPTION_WIDTH = 114
 """In characters, under one chart."""
 _CAPTION_LINE_INCHES = 0.12
 _MOST_CAPTION_LINES = 10
+_LANE_POINTS = 4
+"""From the bar of one crossing to that of another below it."""
 
 
 class _LineKind(NamedTuple):
@@ -89,6 +93,7 @@ def rendered(figure: Figure, kind: str, dpi: int = 150) -> bytes:
 def _draw_chart(axes: Axes, chart: Chart) -> None:
     curves = chart.curves[:MOST_CURVES]
     handles = [_draw_curve(axes, chart, curve, index) for index, curve in enumerate(curves)]
+    _draw_marks(axes, curves)
     _scale_y(axes, chart, curves)
     _scale_x(axes, chart, [measurement.x for curve in curves for measurement in curve.measured])
     handles_of_levels = [_draw_level(axes, level) for level in chart.levels]
@@ -144,15 +149,17 @@ def _add_legend(axes: Axes, handles: Sequence[Line2D]) -> None:
     )
 
 
-def _draw_curve(axes: Axes, chart: Chart, curve: Curve, index: int) -> Line2D:
-    """Draw a chart's curve of that index, and return its entry for the legend."""
+def _look(curve: Curve, index: int) -> tuple[str, str]:
+    """The colour and the marker of a chart's curve of that index."""
     style = index
     if curve.style is not None:
         style = curve.style
-    colour = _COLOURS[style % len(_COLOURS)]
-    marker = _MARKERS[style % len(_MARKERS)]
-    for mark in curve.marks:
-        _draw_mark(axes, curve, mark, colour)
+    return _COLOURS[style % len(_COLOURS)], _MARKERS[style % len(_MARKERS)]
+
+
+def _draw_curve(axes: Axes, chart: Chart, curve: Curve, index: int) -> Line2D:
+    """Draw a chart's curve of that index, and return its entry for the legend."""
+    colour, marker = _look(curve, index)
     _draw_theory(axes, chart, index, colour)
     _draw_measured(axes, chart, curve, colour, marker)
     if bounds := [(m.x, m.high) for m in curve.measured if m.value == 0 and chart.log_y]:
@@ -169,16 +176,41 @@ def _draw_level(axes: Axes, level: Level) -> Line2D:
     return axes.axhline(level.y, color="#555555", linewidth=0.7, zorder=1, label=plain_text(level.label, 90))
 
 
-def _draw_mark(axes: Axes, curve: Curve, mark: Mark, colour: str) -> None:
-    """A crossing, on the bar of its interval. An open end runs to the curve's last point, and has an arrowhead."""
+def _draw_marks(axes: Axes, curves: Sequence[Curve]) -> None:
+    """The crossings. The bar of an interval that would cover an earlier one goes in a lane below it."""
+    lanes: dict[tuple[float, int], list[tuple[float, float]]] = {}
+    for index, curve in enumerate(curves):
+        for mark in curve.marks:
+            low, high = _ends(curve, mark)
+            lane = 0
+            while any(start <= high and low <= end for start, end in lanes.get((mark.y, lane), ())):
+                lane += 1
+            lanes.setdefault((mark.y, lane), []).append((low, high))
+            _draw_mark(axes, curve, mark, _look(curve, index)[0], drop_points=lane * _LANE_POINTS)
+
+
+def _ends(curve: Curve, mark: Mark) -> tuple[float, float]:
+    """The ends of a crossing's bar. An open one runs to the curve's last point."""
     places = [measurement.x for measurement in curve.measured]
-    ends = []
-    for end, limit, arrow in ((mark.low, min(places), "<"), (mark.high, max(places), ">")):
+    low = mark.low
+    high = mark.high
+    if low is None:
+        low = min(places)
+    if high is None:
+        high = max(places)
+    return low, high
+
+
+def _draw_mark(axes: Axes, curve: Curve, mark: Mark, colour: str, *, drop_points: float) -> None:
+    """A crossing, with a stem down to the bar of its interval. An open end has an arrowhead."""
+    ends = _ends(curve, mark)
+    lowered = axes.transData + ScaledTranslation(0, -drop_points / 72, axes.figure.dpi_scale_trans)
+    style: dict[str, Any] = {"color": colour, "transform": lowered}
+    axes.plot(ends, [mark.y] * 2, linewidth=3, alpha=0.5, solid_capstyle="butt", gid="crossing", **style)
+    for end, place, arrow in zip((mark.low, mark.high), ends, "<>", strict=True):
         if end is None:
-            axes.plot([limit], [mark.y], color=colour, marker=arrow, markersize=6)
-            end = limit
-        ends.append(end)
-    axes.plot(ends, [mark.y] * 2, color=colour, linewidth=4, alpha=0.5, solid_capstyle="butt")
+            axes.plot([place], [mark.y], marker=arrow, markersize=4, **style)
+    axes.plot([mark.x], [mark.y], color=colour, marker=TICKDOWN, markersize=drop_points, mew=0.7)
     axes.plot([mark.x], [mark.y], color=colour, marker="d", markersize=6, markeredgecolor="white", mew=0.5, zorder=4)
 
 
@@ -207,6 +239,8 @@ def _draw_measured(axes: Axes, chart: Chart, curve: Curve, colour: str, marker: 
         dashes = _joining_dashes(curve.measured)
         axes.plot(x, y, color=colour, marker=marker, markersize=4.5, fillstyle="none", ls=dashes, linewidth=0.8)
         axes.vlines(x, low, high, color=colour, linewidth=0.9)
+    if chart.caps:
+        axes.plot(x + x, low + high, color=colour, marker="_", markersize=7, ls="")
 
 
 def _joining_dashes(measured: Sequence[Measurement]) -> str:

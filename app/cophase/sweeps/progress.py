@@ -58,8 +58,14 @@ class PointProgress:
 
     @property
     def watched_tally(self) -> tally.Tally:
-        """The counts of the metric that the rules watch."""
-        return self.counts.tallies.get(self.point.metric, tally.Tally())
+        """The counts of the metric that the rules watch, as they are reported."""
+        return self.reported(self.counts).get(self.point.metric, tally.Tally())
+
+    def reported(self, counts: PointCounts) -> tally.Tallies:
+        """The tallies that give the point's intervals. A mean over draws leaves room for a worse one."""
+        if self._sampling.draws and self._sampling.many_runs and self._sampling.first_blocks:
+            return {name: stopping.with_room_for_a_bad_run(own) for name, own in counts.tallies.items()}
+        return counts.tallies
 
     @property
     def scouted(self) -> PointCounts:

@@ -9,6 +9,7 @@ from cophase.sweeps.grid import Grid
 from cophase.sweeps.labels import CASE, cell
 from cophase_core.config.settings import flatten
 from cophase_core.errors import BadInput, BadKey, short_repr, suggest
+from cophase_core.metrics import DUTY_CYCLE, OF_THE_BILL
 from cophase_core.model import canonical
 
 
@@ -44,9 +45,9 @@ def check_targets(grid: Grid) -> None:
     """Raises `BadKey` if a target is out of its metric's range, or the grid has no x axis to find it on."""
     for metric, level in grid.rules.targets:
         kind = grid.declarations.kind(metric)
-        if kind in ("rate", "share") and not 0 < level < 1:
+        if (kind in ("rate", "share") or metric == DUTY_CYCLE) and not 0 < level < 1:
             raise BadKey("target", f"{metric} lies between 0 and 1, so it cannot cross {level:g}; write 10% as 0.1")
-        if kind == "squared" and level <= 0:
+        if (kind == "squared" or metric in OF_THE_BILL) and level <= 0:
             raise BadKey("target", f"{metric} is positive, so it cannot cross {level:g}; give a value above 0")
     if not grid.rules.targets:
         return
@@ -54,6 +55,8 @@ def check_targets(grid: Grid) -> None:
     layout = layout_of(outline)
     if not layout.is_ordered or layout.along not in layout.numeric:
         raise BadKey("target", f"needs numbers along the x axis, and {layout.along} has others; vary a numeric key")
+    if layout.x == "seed":
+        raise BadKey("target", "needs a curve, and seeds have no order; vary another numeric key")
     if len({layout.place_of(point) for point in outline["points"]}) < 2:
         raise BadKey("target", f"needs a curve, and {layout.x} has one value; vary it over two or more")
 

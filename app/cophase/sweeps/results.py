@@ -7,10 +7,10 @@ from typing import Any
 from cophase.results import Trend
 from cophase.sweeps.crossings import crossings_of, points_beside
 from cophase.sweeps.differences import difference_notes, differences_of
-from cophase.sweeps.grid import Grid, Point
+from cophase.sweeps.grid import Grid
 from cophase.sweeps.labels import describe
 from cophase.sweeps.progress import PointProgress
-from cophase.sweeps.stopping import OFF_TARGET, PointCounts, with_room_for_a_bad_run
+from cophase.sweeps.stopping import OFF_TARGET
 from cophase.theories import approximate
 from cophase_core.schemes.memory import BATCHES_A_MEMORY, channel_memory_blocks
 from cophase_fusion.scoring.tally import Tally, report, single_block_notes
@@ -57,7 +57,7 @@ def beside_crossings(grid: Grid, progresses: Sequence[PointProgress]) -> list[Po
         return []
     outline = grid.outline()
     for point, progress in zip(outline["points"], progresses, strict=True):
-        point["metrics"] = _metrics(progress.point, progress.scouted)
+        point["metrics"] = report(progress.reported(progress.scouted))
     return [progresses[index] for index in sorted(points_beside(outline, targets))]
 
 
@@ -122,13 +122,6 @@ def _trends(progress: PointProgress) -> dict[str, Trend] | None:
     return found
 
 
-def _metrics(point: Point, counts: PointCounts) -> dict[str, dict[str, float]]:
-    tallies = counts.tallies
-    if point.sampling.draws and point.sampling.many_runs and point.sampling.first_blocks:
-        tallies = {name: with_room_for_a_bad_run(own) for name, own in tallies.items()}
-    return report(tallies)
-
-
 def _point(progress: PointProgress) -> dict[str, Any]:
     point = progress.point
     counts = progress.counts
@@ -144,7 +137,7 @@ def _point(progress: PointProgress) -> dict[str, Any]:
         "stopped": progress.stopped or "unfinished",
         "metric": point.metric,
         "upper_bound": bool(tally.trials and tally.is_bounded and not tally.errors),
-        "metrics": _metrics(point, counts),
+        "metrics": report(progress.reported(counts)),
         "theory": counts.theory,
         "approximate": sorted(approximate(point.settings.scheme.kind) & counts.theory.keys()),
     }

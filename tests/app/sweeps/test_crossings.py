@@ -9,8 +9,10 @@ from scipy import optimize, stats
 
 import cophase
 from cophase.sweeps.answer_charts import answered_chart
+from cophase.sweeps.charts import Chart, Curve, Mark, Measurement
 from cophase.sweeps.choose_pool import open_pool
 from cophase.sweeps.crossings import crossings_of
+from cophase.sweeps.curves import layout_of
 from cophase.sweeps.plots import draw
 from cophase.sweeps.running import load_grid, run_grid
 
@@ -115,6 +117,13 @@ def test_an_interval_that_leaves_the_grid_is_open():
     (crossing,) = found([5000, 2000, 990])
     assert 1 < crossing["low"] < crossing["value"] < 2
     assert crossing["high"] is None
+    assert crossing["note"] == "the interval reaches beyond the grid"
+
+
+def test_an_interval_that_is_open_for_lack_of_trials_says_so():
+    (crossing,) = found([20, 15, 1, 0], trials=20)
+    assert crossing["high"] is None
+    assert "raise --max-blocks" in crossing["note"]
 
 
 @pytest.mark.parametrize("errors", [[1000, 300, 50], [3000, 1000, 50], [5000, 3000, 1000]])
@@ -131,6 +140,41 @@ def test_headlines_follow_the_metric_or_the_axis():
     assert crossing["note"] == ""
     (bent,) = found(errors, throughput_bps=[0, 1, 100, 900])
     assert bent["note"].startswith("throughput_bps may be off by")
+
+
+def test_a_battery_is_not_read_along_an_error_rate():
+    (crossing,) = found([10_000, 7148, 469], target=0.2, battery_days=[10_000, 7148, 469])
+    assert "battery_days may be off by" in crossing["note"]
+
+
+def test_a_power_law_of_the_bill_is_met_exactly():
+    key = "channel.block_period_s"
+    points = []
+    for period_s in (0.1, 1, 10):
+        exact = {"duty_cycle": 0.0004 / period_s, "throughput_bps": 5 / period_s, "battery_days": 900 * period_s}
+        metrics = {name: {"value": y, "low": y, "high": y, "trials": 100} for name, y in exact.items()}
+        points.append({"values": {key: period_s}, "metrics": metrics})
+    duty, battery = crossings_of({"keys": [key], "points": points}, [("duty_cycle", 0.001), ("battery_days", 1800)])
+    assert (duty["value"], battery["value"]) == pytest.approx((0.4, 2))
+    assert duty["metrics"] == pytest.approx({"throughput_bps": 12.5, "battery_days": 360})
+    assert duty["note"] == ""
+
+
+def test_a_target_is_not_sought_along_the_seeds():
+    grid = load_grid(BPSK, {"seed": [1, 2, 3], SNR: [0, 5]}, {}, {"target": {"ser": 0.1}})
+    assert layout_of(grid.outline()).x == SNR
+
+
+def test_intervals_of_crossings_that_overlap_are_drawn_apart():
+    marks = [Mark(2, 0.1, 1, 5), Mark(4, 0.1, None, 6), Mark(8, 0.1, 7, 9)]
+    measured = [Measurement(0, 0.01, 0.005, 0.02), Measurement(10, 0.5, 0.4, 0.6)]
+    figure = draw([Chart("x", "y", [Curve(str(mark.x), measured, marks=[mark]) for mark in marks])])
+    figure.draw_without_rendering()
+    bars = [line for line in figure.axes[0].lines if line.get_gid() == "crossing"]
+    assert [list(bar.get_xdata()) for bar in bars] == [[1, 5], [0, 6], [7, 9]]
+    first, second, third = (bar.get_window_extent().y0 for bar in bars)
+    assert first == third
+    assert 3 < (first - second) * 72 / figure.dpi < 6
 
 
 @pytest.fixture(scope="module")
@@ -214,6 +258,9 @@ def test_the_command_prints_stores_and_reports_its_answers(tmp_path):
         ({SNR: [0, 5]}, {"ser": "low"}, "a number or a list of numbers"),
         ({SNR: [0, 5]}, {"ser": math.nan}, "a number or a list of numbers"),
         ({SNR: [0, 5]}, 0.1, "a number or a list of numbers"),
+        ({SNR: [0, 5]}, {"duty_cycle": 1}, "write 10% as 0.1"),
+        ({SNR: [0, 5]}, {"throughput_bps": 0}, "give a value above 0"),
+        ({"seed": [1, 2]}, {"ser": 0.1}, "seeds have no order"),
         ({SNR: [0]}, {"ser": 0.1}, "has one value"),
         ({"scheme.receiver": ["genie", "em"]}, {"ser": 0.1}, "vary a numeric key"),
     ],

@@ -93,6 +93,23 @@ def test_a_difference_holds_the_closed_form_and_gains_by_its_pairing(pool, value
 
 
 @pytest.mark.slow
+def test_a_difference_of_throughputs_holds_the_closed_form(pool):
+    result = measure(pool, {SNR: [0, 3]}, {SNR: 0}, {"channel.block_period_s": 0.01}, metric="throughput_bps")
+    (difference,) = result["differences"]
+    better, worse = (800 * stats.norm.cdf(math.sqrt(2 * 10 ** (snr_db / 10))) ** 8 for snr_db in (3, 0))
+    assert 0.7 * (better - worse) < difference["low"] < better - worse < difference["high"] < 1.3 * (better - worse)
+
+
+@pytest.mark.slow
+def test_a_difference_leaves_room_for_a_bad_run_as_its_points_do(pool):
+    result = measure(pool, {SNR: [8, 8.5]}, {SNR: 8}, {"channel.shadowing_db": 4}, max_blocks=512)
+    (difference,) = result["differences"]
+    own = result["points"][1]["metrics"]["ser"]
+    assert own["errors"] > 0
+    assert 0.7 < (difference["high"] - difference["value"]) / (own["high"] - own["value"]) < 1.3
+
+
+@pytest.mark.slow
 def test_a_curve_that_is_the_same_differs_by_exactly_0(pool):
     result = measure(pool, {"channel.rician_k": [3, 4], SNR: [0, 2]}, {"channel.rician_k": 3}, max_blocks=500)
     assert [(each["value"], each["low"], each["high"]) for each in result["differences"]] == [(0, 0, 0)] * 2
