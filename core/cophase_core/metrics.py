@@ -165,3 +165,8 @@ class Declarations:
         if kind == "mean" and not isinstance(metric["errors"], int):
             return f"{metric['trials']:,} trials"
         return pattern.format(metric["errors"], metric["trials"])
+
+
+def has_interval(name: str, metric: Mapping[str, Any]) -> bool:
+    """False for a figure of one run's bill, which is added up and not estimated."""
+    return name not in OF_THE_BILL or metric["low"] != metric["high"]

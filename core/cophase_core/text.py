@@ -110,6 +110,21 @@ def event_in_words(event: Mapping[str, Any]) -> str:
     return printable(text)
 
 
+def scheme_in_words(scheme: Mapping[str, Any]) -> str:
+    """The kind of a scheme's keys, with its `cooperation` if that is a baseline."""
+    cooperation = scheme.get("cooperation", "cophased")
+    if cooperation == "cophased":
+        return str(scheme["kind"])
+    return f"{scheme['kind']} ({cooperation})"
+
+
+def joules_in_words(summary: Mapping[str, Any]) -> str:
+    """What the sensors of a summary with `energy.joules` drew, in all and by activity."""
+    joules = summary["energy"]["joules"]
+    parts = ", ".join(f"{activity} {spent:.3g}" for activity, spent in joules.items() if spent)
+    return f"{sum(joules.values()):.3g} J in {figure(summary['elapsed_s'])} s: {parts}"
+
+
 def figure(value: float) -> str:
     """A measured value to three digits, with no exponent from 1,000 to a billion."""
     text = f"{value:.3g}"

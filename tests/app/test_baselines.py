@@ -1,12 +1,15 @@
 """`cooperation: best_sensor` and `slots`: who sends, and what arrives."""
 
 import math
+import re
 
 import numpy as np
 import pytest
+from click.testing import CliRunner
 from scipy.special import erfc
 
 import cophase
+from cophase.cli import main
 from cophase.scenario.cautions import cautions
 
 from support.measurements import play
@@ -121,3 +124,33 @@ def test_slots_that_do_not_fit_the_period_are_refused():
     cophase.load_scenario(LINK, SLOTS | {"channel.block_period_s": 401e-6})
     with pytest.raises(cophase.BadInput, match=r"block_period_s.*401 symbols.*at least 0.000401"):
         cophase.load_scenario(LINK, SLOTS | {"channel.block_period_s": 400e-6})
+
+
+def printed_and_reported(folder, values):
+    """What `simulate` prints for a few blocks of `reachback`, and the words of its report."""
+    command = ["simulate", "reachback", "--out", str(folder)]
+    for key, value in ({"sensors": 4, "rounds": 1, "events": []} | values).items():
+        command += ["--set", f"{key}={value}"]
+    printed = CliRunner().invoke(main, command).output
+    CliRunner().invoke(main, ["report", str(folder)])
+    return printed, re.sub(r"\s*(<[^>]*>\s*)+", " ", (folder / "report.html").read_text("utf-8"))
+
+
+@pytest.mark.slow
+def test_the_terminal_and_the_report_name_the_baseline_and_its_bill(tmp_path):
+    printed, reported = printed_and_reported(tmp_path / "run", BEST)
+    assert "cophasing (best_sensor)" in printed
+    assert "Scheme cophasing (best_sensor)" in reported
+    assert "3 on standby" in reported
+    assert re.search(r"The sensors drew [\d.]+ J in 16 s: pilots", reported)
+    assert "0.0046 to 0.0046" not in reported
+
+
+@pytest.mark.slow
+def test_the_sensor_that_a_report_sets_against_slots_does_not_wait_for_its_slot(tmp_path):
+    """The last slot begins when the pilots are long out of date, which a blind receiver cannot mend."""
+    values = {"sensors": 20, "channel.gain_db": [0] * 19 + [30], "channel.shadowing_db": 0, "channel.doppler_hz": 3}
+    values |= {"channel.center_distance_m": 1000, "scheme.receiver": "kmeans", "blocks_per_round": 64}
+    _, reported = printed_and_reported(tmp_path / "run", SLOTS | values)
+    assert float(re.search(r"\(sensor 19\) reaches ([\d.]*\d)", reported)[1]) < 0.1
+    assert "needs only one slot" in reported

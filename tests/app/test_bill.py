@@ -191,3 +191,17 @@ def test_a_file_moves_at_its_size_over_all_the_time(tmp_path):
     output = CliRunner().invoke(main, list(map(str, command))).output
     assert "the file took 16 s, which is 150 bit/s" in output
     assert "throughput_bps 400," in output
+
+
+def test_a_sensor_of_tdma_sends_only_in_its_own_slots():
+    summary = cophase.simulate(LINK | {"scheme": {"kind": "tdma", "repetitions": 100}}, {"channel.turnaround_s": 0})
+    assert value(summary, "duty_cycle") == pytest.approx(25e-4)
+    assert summary["energy"]["joules"]["sleep"] == pytest.approx(4 * BLOCKS * (1 - 25e-4) * 0.01 / 1000)
+
+
+def test_a_packet_that_nobody_sent_is_lost():
+    late = {"at_round": 0, "command": "fault", "sensors": [3], "fault": "late", "delay_s": 100}
+    values = {"scheme.cooperation": "best_sensor", "events": [late]}
+    metrics = cophase.simulate(LINK, values)["metrics"]
+    assert next(iter(metrics)) == "ser"
+    assert (metrics["per"]["errors"], metrics["per"]["trials"]) == (5, BLOCKS)

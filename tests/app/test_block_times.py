@@ -45,6 +45,12 @@ def test_a_block_takes_the_sum_of_its_parts(values, microseconds):
     assert cophase.simulate(LINK, values)["elapsed_s"] == pytest.approx(8e-6 * microseconds, rel=1e-9)
 
 
+def test_each_stream_must_be_shared():
+    streams = {"scheme.kind": "multistream", "scheme.antennas": 2}
+    free = cophase.simulate(LINK, streams)["elapsed_s"]
+    assert cophase.simulate(LINK, streams | SHARING)["elapsed_s"] - free == pytest.approx(8 * 200e-6)
+
+
 def test_a_sensor_that_never_listens_does_not_turn_round():
     plain = cophase.simulate("zero_feedback", {"rounds": 1, "blocks_per_round": 8, "expect": []})
     turning = cophase.simulate("zero_feedback", {"rounds": 1, "blocks_per_round": 8, "expect": []} | TURNAROUND)

@@ -13,8 +13,8 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from cophase_core.metrics import EFFICIENCY, OF_THE_BILL, THROUGHPUT, Declarations
-from cophase_core.text import describe, figure, note_of, printable
+from cophase_core.metrics import EFFICIENCY, OF_THE_BILL, THROUGHPUT, Declarations, has_interval
+from cophase_core.text import describe, figure, joules_in_words, note_of, printable, scheme_in_words
 
 if TYPE_CHECKING:
     from cophase_fusion.center import Center
@@ -143,7 +143,7 @@ def _print_summary(summary: dict[str, Any]) -> None:
     for event in filter(note_of, summary["events"]):
         notes.setdefault(event["round"], []).append(note_of(event))
     for segment in summary["segments"]:
-        scheme = segment["settings"]["scheme"]["kind"]
+        scheme = scheme_in_words(segment["settings"]["scheme"])
         title = f"rounds {segment['from_round']}-{segment['to_round']}: {segment['active']} sensors, {scheme}"
         title = "\n".join([title, *notes.get(segment["from_round"], ())])
         if console.is_terminal:
@@ -197,22 +197,22 @@ def _rows(declarations: Declarations, segment: dict[str, Any], marked: str) -> I
 def _states_time_or_power(channel: Mapping[str, Any]) -> bool:
     """Whether bits a second mean anything to the reader. Otherwise they rest on the default symbol period alone."""
     from cophase_core.config.channel import Channel
+    from cophase_core.model import default_of
 
     keys = ("symbol_period_s", "block_period_s", "turnaround_s", "feedback_rate_bps", "tx_power_dbm")
-    return any(channel.get(key) not in (None, Channel.model_fields[key].default) for key in keys)
+    return any(channel.get(key) not in (None, default_of(Channel, key)) for key in keys)
 
 
 def _interval(name: str, metric: Mapping[str, float]) -> str:
-    if name in OF_THE_BILL and metric["low"] == metric["high"]:
+    if not has_interval(name, metric):
         return ""
     return f"{figure(metric['low'])} to {figure(metric['high'])}"
 
 
 def _closing_lines(summary: dict[str, Any]) -> Iterator[str]:
     yield from _energy_lines(summary["energy"])
-    if joules := summary["energy"].get("joules"):
-        parts = ", ".join(f"{activity} {spent:.3g}" for activity, spent in joules.items() if spent)
-        yield f"the sensors drew {sum(joules.values()):.3g} J in {figure(summary['elapsed_s'])} s: {parts}"
+    if "joules" in summary["energy"]:
+        yield f"the sensors drew {joules_in_words(summary)}"
     payload = summary.get("payload")
     if payload and payload["delivered"]:
         yield (

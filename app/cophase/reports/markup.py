@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from cophase.sweeps.plots import rendered
 from cophase_core.files.export import yaml_text
-from cophase_core.metrics import Declarations
+from cophase_core.metrics import Declarations, has_interval
 
 Content = Element | str | None
 MEASUREMENT = ("Measured", "95% interval", "Count", "Theory", "Exact")
@@ -115,9 +115,12 @@ def measurement(
     predictions = [_prediction(key, metric, theory, approximate) for key in (name, f"{name}_exact")]
     if metric is None:
         return ["", "", "", *predictions]
+    interval = ""
+    if has_interval(name, metric):
+        interval = f"{metric['low']:.3g} to {metric['high']:.3g}"
     return [
         tag("b", f"{metric['value']:.3g}"),
-        f"{metric['low']:.3g} to {metric['high']:.3g}",
+        interval,
         declarations.count(name, metric, "{:,.0f} / {:,}"),
         *predictions,
     ]

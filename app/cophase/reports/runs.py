@@ -18,7 +18,7 @@ from cophase_core.config.points import Disc
 from cophase_core.errors import BadInput
 from cophase_core.metrics import Declarations
 from cophase_core.protocol.header import Header
-from cophase_core.text import event_in_words, format_sensors
+from cophase_core.text import event_in_words, format_sensors, joules_in_words, scheme_in_words
 from cophase_fusion import failures
 from cophase_fusion.runlog.folder import SUMMARY, RunFolder
 from cophase_fusion.runlog.outdated import correction_report, describe_correction, missed_corrections
@@ -88,9 +88,9 @@ def summary_notes(summary: Json, corrections: Sequence[str]) -> list[Content]:
 
 def run_facts(header: Header, summary: Json) -> dict[str, Content]:
     scenario = header.parsed
-    kinds = [scenario.scheme.kind, *(segment["settings"]["scheme"]["kind"] for segment in summary["segments"])]
+    schemes = [scenario.settings.data["scheme"], *(segment["settings"]["scheme"] for segment in summary["segments"])]
     facts: dict[str, Content] = {
-        "Scheme": ", ".join(dict.fromkeys(kinds)),
+        "Scheme": ", ".join(dict.fromkeys(map(scheme_in_words, schemes))),
         "Sensors at the start": f"{scenario.sensors:,}",
         **_deployment_facts(scenario.channel),
         "Rounds": f"{summary['rounds']:,}",
@@ -102,6 +102,8 @@ def run_facts(header: Header, summary: Json) -> dict[str, Content]:
     for key, title in _ENERGIES.items():
         if energy := summary["energy"].get(key):
             facts[title] = f"{energy:.4g} N0"
+    if "joules" in summary["energy"]:
+        facts["The sensors drew"] = joules_in_words(summary)
     if header.payload:
         facts["Payload"] = f"{header.payload.name}, {header.payload.size:,} bytes, {_arrival(summary)}"
     if header.inputs:

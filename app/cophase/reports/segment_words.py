@@ -11,8 +11,10 @@ Json = Mapping[str, Any]
 
 
 def remarks_on(before: Json | None, segment: Json) -> list[str]:
-    """How a segment differs from the one before, and which of its sensors are faulty or foreign."""
+    """How a segment differs from the one before, and which of its sensors are faulty, idle or foreign."""
     remarks = [*_changes(before, segment), *_faults(segment)]
+    if standby := segment.get("standby"):
+        remarks.append(f"{len(standby):,} on standby")
     if foreign := segment.get("foreign"):
         remarks.append(f"foreign {format_sensors(foreign)}")
     return remarks

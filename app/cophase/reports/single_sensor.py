@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import replace
 from itertools import chain, groupby
 from typing import Any, NamedTuple
 
@@ -19,6 +20,7 @@ from cophase_core.errors import BadInput, short_repr
 from cophase_core.metrics import Declarations
 from cophase_core.protocol.header import Header
 from cophase_core.rounds import Plan
+from cophase_core.schemes.cooperation import in_slots
 from cophase_fusion.runlog.folder import RunFolder
 
 Json = Mapping[str, Any]
@@ -99,6 +101,9 @@ def _by_simulation(trials: SoloTrials, plan: Plan, segment: Json) -> SingleSenso
     rounds = min(segment["to_round"] - segment["from_round"] + 1, math.ceil(_BLOCKS / plan.clock.blocks))
     snrs_db = link_budget(settings, sound, trials.sources.inputs, plan.clock.seed).data_snr_db
     strongest = [sound[place] for place in np.argsort(-snrs_db, kind="stable")[:_MOST_TRIED]]
+    has_slots = in_slots(settings.scheme)
+    if has_slots:  # alone, a sensor need not wait for its slot
+        plan = replace(plan, settings=settings.changed({"scheme.cooperation": "best_sensor"}))
     if _differ_only_in_gain(settings, sound):
         best = strongest[0]
         name = f"sensor {best}"
@@ -111,6 +116,8 @@ def _by_simulation(trials: SoloTrials, plan: Plan, segment: Json) -> SingleSenso
         if len(sound) > len(strongest):
             name += f", of {len(strongest)} tried"
         basis = "The sensors differ in more than their gain, so each was tried in a short simulation, at its own power."
+    if has_slots:
+        basis += " It needs only one slot, where the network takes one for each sensor."
     measured = trials.alone(best, plan, rounds).get(metric)
     if measured is None:
         return None

@@ -26,7 +26,7 @@ class BlockTimes(NamedTuple):
         slot_s = frame.samples_up * channel.symbol_period_s
         sharing_s = 0.0
         if scheme.broadcasts_message:
-            sharing_s = slot_s
+            sharing_s = slot_s * frame.streams  # a sensor has one antenna, so it hears one stream at a time
         turnarounds_s = 0.0
         if frame.samples_down or frame.feedback or sharing_s:
             turnarounds_s = 2 * channel.turnaround_s

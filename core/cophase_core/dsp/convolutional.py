@@ -2,6 +2,7 @@
 
 import math
 from fractions import Fraction
+from functools import cache
 
 import numpy as np
 
@@ -55,6 +56,7 @@ class ConvolutionalCode(Code):
         return likeliest_inputs(llrs, self._sent, self._steps, _branch_signs())
 
 
+@cache
 def _branch_signs() -> Reals:
     """(2, 32): each generator's output as ±1, with +1 for 0, when a 0 enters each of the first 32 states."""
     registers = 2 * np.arange(2 ** (TAIL_BITS - 1))

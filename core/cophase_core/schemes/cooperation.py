@@ -7,6 +7,7 @@ from pydantic import Field
 
 from cophase_core.config.channel import Channel
 from cophase_core.config.frame import Frame
+from cophase_core.config.scheme import Scheme
 from cophase_core.model import ADDED
 from cophase_core.schemes.sync import LOOP_KEYS, Synchronised
 
@@ -72,3 +73,8 @@ class Cooperative(Synchronised):
     def finds_the_phase(self) -> bool:
         """Whether the receiver can do with a signal that arrives at any phase."""
         return self.needs_truth
+
+
+def in_slots(scheme: Scheme) -> bool:
+    """Whether the scheme has `cooperation: slots`."""
+    return isinstance(scheme, Cooperative) and scheme.cooperation == "slots"

@@ -124,7 +124,7 @@ class Cophasing(Cophased, Cooperative):
 
     @property
     def sends_packets(self) -> bool:
-        return bool(packet_key(self, "code", "none") != "none")
+        return has_code(self)
 
     @property
     def finds_the_phase(self) -> bool:
@@ -138,10 +138,7 @@ class Cophasing(Cophased, Cooperative):
             is_taken_over = is_packet_key(Cophasing, key) and not is_packet_key(type(self), key)
             if is_taken_over and getattr(self, key) != default_of(Cophasing, key):
                 problem = f"the {self.kind} scheme declares its own `{key}`, so cophase's packet link ignores it"
-                found = [
-                    *found,
-                    f"{problem}; if it is meant for that link, set it in the scenario instead",
-                ]
+                found.append(f"{problem}; if it is meant for that link, set it in the scenario instead")
         return found
 
 

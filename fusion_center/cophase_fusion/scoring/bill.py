@@ -46,17 +46,19 @@ class Stretch:
         return self.blocks * self.plan.period_s
 
     def with_throughput(self, tallies: Tallies) -> Tallies:
-        """Its tallies, over blocks or over batches, with the throughput that follows from their `per`."""
+        """Its tallies, over blocks or over batches, with the throughput that follows from their `per`.
+
+        No receiver scores the packets that nobody sent. They are lost all the same.
+        """
         settings = self.plan.settings
         if THROUGHPUT not in settings.link_metrics or THROUGHPUT in tallies:
             return tallies
-        lost = tallies.get(PER)
         if not self.active:
-            lost = counted_blocks(self.blocks, self.blocks)
-        if lost is None or not lost.is_rate:
+            tallies = {PER: counted_blocks(self.blocks, self.blocks)}
+        if PER not in tallies or not tallies[PER].is_rate:
             return tallies
         bits = settings.frame.message_symbols * math.log2(settings.frame.alphabet)
-        return tallies | {THROUGHPUT: _throughput(lost, bits, self.plan.period_s)}
+        return tallies | {THROUGHPUT: _throughput(tallies[PER], bits, self.plan.period_s)}
 
 
 def _throughput(lost: Tally, bits: float, period_s: float) -> Tally:
@@ -159,12 +161,15 @@ class Meter:
 
 def billed_tallies(stretches: Sequence[Stretch], power: Power) -> Tallies:
     """All that was scored in some stretches, and then the metrics of their bill. It is empty if nothing was scored."""
-    scored = [stretch.totals.tallies() for stretch in stretches]
-    if not any(scored):
-        return {}
     tallies: Tallies = {}
-    for stretch, own in zip(stretches, scored, strict=True):
-        pool(tallies, stretch.with_throughput(own))
+    for stretch in stretches:
+        if stretch.active:
+            pool(tallies, stretch.with_throughput(stretch.totals.tallies()))
+    if not tallies:
+        return {}
+    for stretch in stretches:
+        if THROUGHPUT in tallies and not stretch.active:  # these come last, since the first metric is the headline
+            pool(tallies, stretch.with_throughput({}))
     for name, tally in Bill(stretches, power).tallies().items():
         tallies.setdefault(name, tally)  # a plug-in's receiver may score that name
     return tallies

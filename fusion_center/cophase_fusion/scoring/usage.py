@@ -65,6 +65,8 @@ def _seconds_a_block(plan: Plan, active: int) -> tuple[Reals, Reals]:
         sending_s[_SOUNDINGS] /= settings.scheme.sounding_cycle(len(plan.senders))
     if frame.access != "ideal":
         sending_s[_DATA] = times.slot_s
+    if frame.access == "shared":  # a scheme may divide the samples among the sensors, as `tdma` does
+        sending_s[_DATA] *= settings.scheme.share_on_air(max(len(plan.senders), 1)) or 1
     listening_s[_FEEDBACK] = times.feedback_s
     return sending_s, listening_s
 

@@ -7,7 +7,7 @@ from cophase_core.config.scheme import Scheme
 from cophase_core.dsp.decibels import power_ratio
 from cophase_core.errors import RunFailed
 from cophase_core.presets import only_if
-from cophase_core.schemes.cooperation import Cooperative
+from cophase_core.schemes.cooperation import in_slots
 from cophase_core.schemes.cophasing import Cophasing, uses_preamble
 from cophase_core.schemes.packet_format import has_code, packet_format, packet_key
 from cophase_fusion.chain import Detection, WeightsBySample
@@ -24,13 +24,9 @@ def data_part(scheme: Scheme, values: Samples) -> Samples:
     return values[..., packet_key(scheme, "preamble_symbols", 0) :]
 
 
-def _has_slots(scheme: Scheme) -> bool:
-    return isinstance(scheme, Cooperative) and scheme.cooperation == "slots"
-
-
 def _has_rows(scheme: Scheme) -> bool:
     """Whether cophase's own keys ask for several rows. Those of a plug-in's frame are left to its own combiner."""
-    return packet_key(scheme, "antennas", 1) > 1 or _has_slots(scheme)
+    return packet_key(scheme, "antennas", 1) > 1 or in_slots(scheme)
 
 
 @only_if(_has_rows)
@@ -50,7 +46,7 @@ def maximal_ratio(signal: Signal[Cophasing]) -> Samples | WeightsBySample:
 
 def _mean_snrs(signal: Signal[Cophasing]) -> Reals | None:
     """(rows,), if each row holds one sensor alone."""
-    if not _has_slots(signal.scheme):
+    if not in_slots(signal.scheme):
         return None
     antennas = signal.samples.shape[1] // len(signal.active)
     return np.repeat(power_ratio(signal.link_budget.data_snr_db), antennas)

@@ -79,14 +79,15 @@ class CophasingReceiver(ChainReceiver[Cophasing]):
         """A block is corrupted when the sum arrives nearer to a rotation of the constellation than to itself."""
         points = constellation(signal.scheme.constellation)
         estimate = decisions.details["estimate"]
-        alphabet = points.size
-        if self._has_own_labels(signal.scheme):
-            alphabet = signal.scheme.frame().alphabet
-        tallies = symbol_errors(decisions.message, truth.message, alphabet)
         packet = packet_format(signal.scheme)
         if packet and RAW_SYMBOLS in decisions.details:
+            tallies = symbol_errors(decisions.message, truth.message, packet.alphabet)
             raw = symbol_errors(decisions.details[RAW_SYMBOLS], packet.data_labels(truth.message), points.size)
             tallies["ser"] = raw["ser"]
+        elif self._has_own_labels(signal.scheme):
+            tallies = symbol_errors(decisions.message, truth.message, signal.scheme.frame().alphabet)
+        else:
+            tallies = symbol_errors(decisions.message, truth.message, points.size)
         gain = combined_gain(truth, decisions.details)[:, 0, 0]
         tallies["corruption_rate"] = of_equal_blocks(rotation_sums(gain, math.pi / points.symmetry + 1e-6), trials=1)
         if estimate.iterations is not None:
