@@ -182,8 +182,8 @@ def test_a_plugin_is_warned_only_of_keys_that_it_cannot_read(monkeypatch):
 
     monkeypatch.setattr(registry, "registered", {})
     plugin.register_scheme("own", Own, plugin.Transmitter, CophasingReceiver)
-    readable = {"scheme.step_deg": 10, "channel.carrier_hz": 868e6, "channel.center_position": [1, 1]}
-    assert len(warnings(readable)) == 3
+    readable = {"scheme.step_deg": 10, "channel.carrier_hz": 868e6}
+    assert len(warnings(readable)) == 2
     assert warnings(readable | {"scheme.kind": "own", "channel.rician_k": 10}) == [RICIAN_K]
 
 

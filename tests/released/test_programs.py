@@ -45,7 +45,9 @@ def test_commands_flags_defaults_entry_points_topics_routes_and_signatures_stay(
 
 
 def branch_name(index, schema):
-    """The branch of a scheme or a command goes by its condition, as a new one may come before it."""
+    """The branch of a scheme or a command goes by its condition, and null by its type, as a new one may come first."""
+    if schema == {"type": "null"}:
+        return "null"
     return json.dumps(schema["if"]["properties"]) if isinstance(schema, dict) and "if" in schema else str(index)
 
 
