@@ -113,6 +113,9 @@ SLEEPING = {
 
 def test_sleep_defeats_calibrated():
     values = SLEEPING | CALIBRATED | {"rounds": 8, "blocks_per_round": 256}
+    new_links = {"channel.fading_redraw": "block", "channel.phase_noise_hz": 0.1, "blocks_per_round": 1}
+    assert "beamforming_efficiency" in cophase.theory(LINK, values | new_links | {"channel.oscillator_sleeps": False})
+    assert "beamforming_efficiency" not in cophase.theory(LINK, values | new_links)
     efficiency = cophase.simulate(LINK, values)["metrics"]["beamforming_efficiency"]["value"]
     assert efficiency == pytest.approx(1 / 4, abs=4 * 0.22 / 45)
     assert any("oscillator_sleeps" in warning for warning in cautions(cophase.load_scenario(LINK, values)))

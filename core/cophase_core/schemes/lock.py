@@ -50,6 +50,8 @@ def residual_variance(settings: Settings, senders: int, round_blocks: int, gain_
         k = math.pi * math.radians(scheme.step_deg) ** 2 / 8
         noise = senders / (2 * pilot_snr) + 1 / (2 * sounding_snr)
         return k * senders / 2 + math.sqrt((k * senders / 2) ** 2 + k * noise)
+    if channel.runs_free and channel.oscillator_sleeps:
+        return math.inf
     gap = round(scheme.report_gap(senders, channel.feedback_loss))
     first_age = (channel.feedback_delay_rounds - 1) * round_blocks + 1
     return _kalman_variance(

@@ -8,6 +8,7 @@ from scipy import stats
 
 import cophase
 from cophase.scenario.cautions import cautions
+from cophase_core.metrics import Declarations
 
 from support.advice import ASKS_FOR_NO_CHANGE, changes
 from support.cases import KINDS, Cases, is_light, load, sized
@@ -29,6 +30,8 @@ def batches(case, blocks):
     outcomes = play(load(case, rounds=max(blocks // scenario.round_blocks(scenario.settings), 2 * _BATCHES)))
     tallies = [outcome.tallies.get(scenario.scheme.metrics[0]) for outcome in outcomes[len(outcomes) // 2 :]]
     counts = np.array([(tally.errors, tally.trials) for tally in tallies if tally], float)
+    if Declarations().better(scenario.scheme.metrics[0]) == "higher":  # then its misses are the harm
+        counts[:, 0] = counts[:, 1] - counts[:, 0]
     return np.array(
         [part[:, 0].sum() / part[:, 1].sum() for part in np.array_split(counts, min(_BATCHES, len(counts)))]
     )

@@ -58,9 +58,10 @@ def assert_as_simulated(point, scenario):
     """A sweep and a run pool correlated blocks into different batches, so their intervals may differ."""
     simulated = cophase.simulate(scenario)["metrics"]
     if not has_correlated_blocks(scenario.settings):
-        assert point["metrics"] == simulated
+        assert_same_metrics(point["metrics"], simulated)
+    counted = [of_the_rounds(point["metrics"]), of_the_rounds(simulated)]
     for key in ("errors", "trials"):
-        counts = [{name: metric[key] for name, metric in found.items()} for found in (point["metrics"], simulated)]
+        counts = [{name: metric[key] for name, metric in found.items()} for found in counted]
         assert counts[0] == pytest.approx(counts[1], rel=1e-12)
 
 

@@ -33,7 +33,7 @@ def _offset_draw(settings: "Settings") -> Draw:
 
 
 def _free_phase_draw(settings: "Settings") -> Draw:
-    start_together = settings.channel.start_phase_deg < 180
+    start_together = settings.channel.start_phase_deg < 180 and not settings.channel.oscillator_sleeps
     if start_together and not settings.frame.feedback:
         return Draw("run", SPREADING_PHASES)
     return Draw("run", "the oscillators' phases")
@@ -153,17 +153,12 @@ BUILT_IN = (
         name="free_oscillators",
         acts="link",
         switches={"oscillators": ("aligned",)},
-        details=("start_phase_deg", "wander_ppb", "block_period_s"),
+        details=("start_phase_deg", "wander_ppb", "block_period_s", "oscillator_sleeps"),
         draws=_free_phase_draw,
         memory_blocks=_spreading_blocks,
         is_steady=False,
         rotates_carrier=True,
         is_calibrated_out=True,
-    ),
-    Declaration(
-        name="sleeping_oscillators",
-        acts="link",
-        switches={"oscillator_sleeps": (False,)},
     ),
     Declaration(
         name="lasting_fading",
