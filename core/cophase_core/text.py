@@ -125,9 +125,9 @@ def joules_in_words(summary: Mapping[str, Any]) -> str:
     return f"{sum(joules.values()):.3g} J in {figure(summary['elapsed_s'])} s: {parts}"
 
 
-def figure(value: float) -> str:
-    """A measured value to three digits, with no exponent from 1,000 to a billion."""
-    text = f"{value:.3g}"
-    if 1e3 <= abs(float(text)) < 1e9:
+def figure(value: float, digits: int = 3) -> str:
+    """A measured value to so many digits, with no exponent from 1,000 to a billion."""
+    text = f"{value:.{digits}g}"
+    if "e+" in text and abs(float(text)) < 1e9:
         return f"{float(text):,.0f}"
     return text

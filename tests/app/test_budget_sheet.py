@@ -13,6 +13,9 @@ from cophase.scenario.budget_sheet import budget_sheet
 from cophase.scenario.cautions import cautions
 from cophase_channel.air.mean_gains import link_budget
 
+from support.interface import visible_text
+from support.released import invoke
+
 FIELD = {
     "tx_power_dbm": 10,
     "carrier_hz": 868e6,
@@ -108,3 +111,12 @@ def test_a_value_that_cannot_be_meant_is_warned_of(channel, words):
 def test_a_symbol_rate_in_place_of_the_period_is_refused_with_the_period():
     with pytest.raises(cophase.BadInput, match="50000 symbols a second are written 2e-05"):
         field(symbol_period_s=50_000)
+
+
+@pytest.mark.slow
+def test_a_report_gives_the_energy_of_a_budget_in_joules(tmp_path):
+    summary = cophase.simulate({"sensors": 3, "rounds": 1, "blocks_per_round": 4, "channel": ROW}, out=tmp_path)
+    invoke("report", tmp_path)
+    text = visible_text(tmp_path / "report.html")
+    assert f"The sensors drew {sum(summary['energy']['joules'].values()):.3g} J" in text
+    assert "N0" not in text

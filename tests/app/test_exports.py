@@ -98,6 +98,12 @@ def test_the_conditions_are_what_the_points_share_and_what_has_an_effect(swept):
     assert sampling.startswith("Each point has 160 blocks in 10 runs that differ in calibration errors")
 
 
+def test_a_constant_duty_cycle_is_drawn_on_an_axis_from_0(swept):
+    duty_cycle = swept["points"][0]["metrics"]["duty_cycle"]["value"]
+    (axes,) = draw([answered_chart(swept, "duty_cycle")]).axes
+    assert axes.get_ylim() == pytest.approx((0, duty_cycle), rel=0.1)
+
+
 def test_the_conditions_lie_under_the_legend(swept):
     figure = draw([answered_chart(swept, "ser")])
     figure.draw_without_rendering()

@@ -77,6 +77,8 @@ class _VisibleText(HTMLParser):
 
     def handle_starttag(self, tag, attrs):
         self._hidden += tag in ("style", "svg")
+        if tag == "wbr":
+            return
         self.text += "\n" if tag in ("h1", "h2", "h3", "p", "dt", "tr", "pre") else " "
 
     def handle_endtag(self, tag):

@@ -5,10 +5,10 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from cophase.reports.latex import latex_table
-from cophase.sweeps.answer_tables import INTERVAL, Table, crossings_table, differences_table
+from cophase.sweeps.answer_tables import INTERVAL, Table, crossings_table, differences_table, number_cell
 from cophase.sweeps.conditions import conditions_of
 from cophase.sweeps.curves import Json
-from cophase.sweeps.labels import cell, figure
+from cophase.sweeps.labels import cell
 from cophase.sweeps.rows import Row, metric_columns, sweep_rows
 from cophase_core.config.settings import flatten
 from cophase_core.errors import BadInput, short_repr, suggest
@@ -170,7 +170,7 @@ def _measured(part: Json, name: str) -> list[str]:
     metric = part["metrics"].get(name)
     if not metric:
         return ["", ""]
-    value = figure(metric["value"])
+    value = number_cell(metric["value"])
     if part.get("upper_bound") and part["metric"] == name:
-        value = f"< {figure(metric['high'])}"
-    return [value, f"{figure(metric['low'])} to {figure(metric['high'])}"]
+        value = f"< {number_cell(metric['high'])}"
+    return [value, f"{number_cell(metric['low'])} to {number_cell(metric['high'])}"]

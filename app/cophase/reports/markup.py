@@ -67,7 +67,7 @@ def facts(values: Mapping[str, Content]) -> Element:
     return tag("dl", *(tag("div", tag("dt", k), tag("dd", v)) for k, v in values.items() if v is not None))
 
 
-def table(headings: Sequence[str], rows: Iterable[Sequence[Content]], first_number: int = 1) -> Element:
+def table(headings: Sequence[Content], rows: Iterable[Sequence[Content]], first_number: int = 1) -> Element:
     """A table whose columns from `first_number` on hold numbers. Empty columns are left out."""
     cells = list(rows)
     used = [n for n in range(len(headings)) if any(row[n] not in (None, "") for row in cells)]
@@ -79,6 +79,15 @@ def table(headings: Sequence[str], rows: Iterable[Sequence[Content]], first_numb
 
     whole = tag("table", tag("thead", line("th", headings)), tag("tbody", *(line("td", row) for row in cells)))
     return tag("div", whole, look="wide", tabindex="0")
+
+
+def dotted_key(key: str) -> Element:
+    """A key that may wrap after its dots, so that it does not push a table's last columns out of sight."""
+    *sections, name = key.split(".")
+    parts: list[Content] = []
+    for part in sections:
+        parts += [f"{part}.", tag("wbr")]
+    return tag("span", *parts, name)
 
 
 def metric_label(declarations: Declarations, name: str) -> Content:

@@ -99,11 +99,7 @@ def run_facts(header: Header, summary: Json) -> dict[str, Content]:
         "Version": f"cophase {header.version}",
         "Began": f"{datetime.strptime(header.id[:15], '%Y%m%d-%H%M%S')} UTC",
     }
-    for key, title in _ENERGIES.items():
-        if energy := summary["energy"].get(key):
-            facts[title] = f"{energy:.4g} N0"
-    if "joules" in summary["energy"]:
-        facts["The sensors drew"] = joules_in_words(summary)
+    facts |= _energy_facts(summary)
     if header.payload:
         facts["Payload"] = f"{header.payload.name}, {header.payload.size:,} bytes, {_arrival(summary)}"
     if header.inputs:
@@ -113,6 +109,14 @@ def run_facts(header: Header, summary: Json) -> dict[str, Content]:
     if foreign := {sensor for segment in summary["segments"] for sensor in segment.get("foreign", ())}:
         facts["Foreign, not cophase's own"] = format_sensors(foreign)
     return facts
+
+
+def _energy_facts(summary: Json) -> dict[str, Content]:
+    """Joules if there are any, as a budget's energies in N0 hold only at its reference distance."""
+    energy = summary["energy"]
+    if "joules" in energy:
+        return {"The sensors drew": joules_in_words(summary)}
+    return {title: f"{energy[key]:.4g} N0" for key, title in _ENERGIES.items() if energy.get(key)}
 
 
 def _deployment_facts(channel: Channel) -> dict[str, Content]:

@@ -47,6 +47,7 @@ def difference_chart(result: Json) -> Chart:
         y_label=f"{chart.y_label} minus the baseline's",
         log_y=False,
         unit_y=False,
+        from_zero=False,
         caps=True,
         levels=[Level(0.0, f"baseline: {baseline_label(result)}")],
         conditions=conditions,

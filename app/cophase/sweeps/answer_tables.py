@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 from cophase.sweeps.charts import named
 from cophase.sweeps.curves import Json, rules_in
-from cophase.sweeps.labels import cell, describe, figure
+from cophase.sweeps.labels import cell, describe
+from cophase_core.text import figure
 
 INTERVAL = "95% interval"
 _MOST_DIGITS = 12
@@ -53,7 +54,7 @@ def crossings_table(result: Json) -> Table:
             curve = ", ".join(map(named, headings, row))
             notes.append(": ".join(filter(None, [curve, crossing["note"]])))
         row += _place_and_interval(crossing)
-        row += [figure(crossing["metrics"].get(name)) for name in names]
+        row += [number_cell(crossing["metrics"].get(name)) for name in names]
         rows.append(row)
     title = f"Where each curve crosses {' and '.join(targets)}"
     return Table(title, [*headings, axis, INTERVAL, *names], rows, len(headings), list(dict.fromkeys(notes)))
@@ -64,8 +65,8 @@ def differences_table(result: Json) -> Table:
     rows = []
     for difference in differences:
         row = [cell(value) for value in difference["values"].values()]
-        row.append(figure(difference["value"]))
-        row.append(f"{figure(difference['low'])} to {figure(difference['high'])}")
+        row.append(number_cell(difference["value"]))
+        row.append(f"{number_cell(difference['low'])} to {number_cell(difference['high'])}")
         row.append(str(difference["blocks"]))
         row.append({True: "yes", False: "no"}[difference["paired"]])
         rows.append(row)
@@ -81,18 +82,25 @@ def baseline_label(result: Json) -> str:
     return describe(rules_in(result)["baseline"])
 
 
+def number_cell(value: float | None, digits: int = 3) -> str:
+    """A figure with no commas, which LaTeX would set as punctuation. Empty for None."""
+    if value is None:
+        return ""
+    return figure(value, digits).replace(",", "")
+
+
 def _place_and_interval(crossing: Json) -> list[str]:
     low = crossing["low"]
     high = crossing["high"]
     digits = _digits_to_tell_apart(low, high)
-    place = _WITHOUT_VALUE.get(crossing["status"]) or figure(crossing["value"], digits)
+    place = _WITHOUT_VALUE.get(crossing["status"]) or number_cell(crossing["value"], digits)
     if low is None and high is None:
         return [place, ""]
     if low is None:
-        return [place, f"up to {figure(high, digits)}"]
+        return [place, f"up to {number_cell(high, digits)}"]
     if high is None:
-        return [place, f"from {figure(low, digits)}"]
-    return [place, f"{figure(low, digits)} to {figure(high, digits)}"]
+        return [place, f"from {number_cell(low, digits)}"]
+    return [place, f"{number_cell(low, digits)} to {number_cell(high, digits)}"]
 
 
 def _digits_to_tell_apart(low: float | None, high: float | None) -> int:

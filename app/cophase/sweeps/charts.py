@@ -9,7 +9,7 @@ from cophase.sweeps.curves import Json, layout_of
 from cophase.sweeps.labels import CASE, cell
 from cophase.sweeps.stored_points import approximations
 from cophase.sweeps.theory_lines import Knot, Smoother
-from cophase_core.metrics import Axis, Declarations
+from cophase_core.metrics import OF_THE_BILL, Axis, Declarations
 from cophase_core.text import printable
 
 Pair = tuple[Any, float]
@@ -94,6 +94,8 @@ class Chart:
     line_names: tuple[str, str] = ("theory", "exact")
     unit_y: bool = False
     """Whether the y axis is linear from 0 to 1, whatever was measured."""
+    from_zero: bool = False
+    """Whether a linear y axis starts at 0, so that a constant's rounding errors are not blown up to fill it."""
     caps: bool = False
     """Whether each interval's ends are marked, to show where several at one x cover each other."""
     levels: list[Level] = field(default_factory=list)
@@ -144,6 +146,7 @@ def sweep_chart(
         log_y=_is_logarithmic(axis, curves),
         log_x=log_x,
         unit_y=axis == "unit",
+        from_zero=metric in OF_THE_BILL,
     )
 
 

@@ -15,8 +15,8 @@ from cophase.sweeps.interpolation import (
     x_scale,
     y_scale,
 )
-from cophase.sweeps.labels import figure
 from cophase_core.metrics import OF_THE_BILL, THROUGHPUT, Declarations
+from cophase_core.text import figure
 
 _MOST_DOUBT = 0.05
 """The share by which an interpolated headline may be off before a note says so."""
@@ -80,7 +80,7 @@ def _sample(layout: Layout, point: Json, metric: str) -> Sample:
 
 def _crossings(blank: Crossing, layout: Layout, points: Sequence[Json], up: Scale) -> list[Crossing]:
     if not points:
-        return [blank | {"note": "no point has been measured"}]
+        return [blank | {"note": f"no point has {blank['metric']}; for a finished sweep, choose another --out"}]
     samples = [_sample(layout, point, blank["metric"]) for point in points]
     across = x_scale(layout.x, [sample.x for sample in samples])
     passages = Curve(samples, blank["target"], across, up).passages()

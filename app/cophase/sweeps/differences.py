@@ -60,7 +60,7 @@ def difference_notes(differences: Sequence[Difference]) -> list[str]:
     if count := sum(not difference["paired"] for difference in differences):
         notes.append(
             f"{count:,} {of_all} are not paired, as their two points were measured on other rounds or runs, or on "
-            "fewer than four; they have the intervals of independent points"
+            "fewer than four; they have the intervals of independent points; try a small blocks_per_round"
         )
     if count := sum(difference["low"] == difference["high"] for difference in differences):
         notes.append(f"{count:,} {of_all} have an interval of no width, as the two points' counts never differed")

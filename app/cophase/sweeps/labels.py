@@ -17,13 +17,3 @@ def cell(value: Any) -> str:
     if isinstance(value, str):
         return value
     return json.dumps(value, ensure_ascii=False)
-
-
-def figure(value: float | None, digits: int = 3) -> str:
-    """A number to so many significant digits, with no exponent from 0.0001 to a million. Empty for None."""
-    if value is None:
-        return ""
-    text = f"{value:.{digits}g}"
-    if "e+" in text and abs(value) < 1e6:
-        return f"{float(text):.0f}"
-    return text

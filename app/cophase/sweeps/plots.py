@@ -120,6 +120,8 @@ def _scale_y(axes: Axes, chart: Chart, curves: Sequence[Curve]) -> None:
         lowest = min([min(heights) / 30, *(y / 2 for y in tops if y > min(heights) / 1e4)])
         highest = max(1.2, 2 * max(heights))
         axes.set_ylim(max(bottom, lowest), min(top, highest))
+    if chart.from_zero and heights:
+        axes.set_ylim(0, 1.05 * max(*heights, axes.dataLim.ymax))
     if chart.unit_y:
         axes.set_ylim(0, 1.02)  # a mark at 1 stays whole
         axes.yaxis.set_major_locator(MultipleLocator(0.1))
