@@ -60,6 +60,12 @@ def test_without_pandas_the_error_says_what_to_install(summary, monkeypatch):
         cophase.to_dataframe(summary)
 
 
+def test_latex_gives_a_point_without_errors_as_its_bound():
+    metrics = {"ser": {"value": 0, "low": 0, "high": 0.036}}
+    point = {"values": {"sensors": 9}, "metric": "ser", "metrics": metrics, "upper_bound": True}
+    assert r"9 & \textless{} $0.036$ & $0$ to $0.036$" in cophase.to_latex({"keys": ["sensors"], "points": [point]})
+
+
 def test_latex_escapes_text_and_sets_numbers():
     metrics = {"ser": {"value": 1.5e-5, "low": -0.25, "high": 4321.0}}
     result = {"keys": ["case"], "points": [{"values": {"case": AWKWARD}, "metric": "ser", "metrics": metrics}]}

@@ -97,8 +97,12 @@ def _progress_to_evidence_at(level: float, tally: Tally, errors: float) -> float
     """The share of the evidence that a rate beside a crossing needs, if one right at the level needs so many errors.
 
     The rarer its events, the steeper the curve and the fewer of them place the crossing. Nor does it need more blocks
-    or runs than those in which a rate at the level is sure to have its errors.
+    or runs than those in which a rate at the level is sure to have its errors. That also holds for a throughput, as
+    a share of its ceiling.
     """
+    if tally.is_share and level < tally.ceiling:
+        share = level / tally.ceiling
+        return tally.blocks * min(share, 1 - share) / errors
     if not tally.is_rate or not tally.trials:
         return 0.0
     rarity = min(level, 1 - level)

@@ -92,6 +92,17 @@ def test_a_curve_that_does_not_cross_gets_no_number(errors, status):
     assert (crossing["status"], crossing["value"], crossing["high"]) == (status, None, None)
 
 
+def test_a_curve_that_may_touch_the_target_is_enclosed_by_the_points_that_do_not():
+    (crossing,) = found([5000, 2000, 1010, 2000, 5000])
+    assert (crossing["status"], crossing["low"], crossing["high"]) == ("unresolved", 1, 3)
+
+
+@pytest.mark.parametrize(("key", "middle"), [(SNR, 5), ("channel.tx_power_dbm", 5), ("sensors", 3)])
+def test_the_x_axis_is_logarithmic_unless_it_is_in_decibels(key, middle):
+    (crossing,) = found([9000, 1000], places=[1, 9], target=0.5, key=key)
+    assert crossing["value"] == pytest.approx(middle)
+
+
 def test_no_errors_in_too_few_trials_show_no_crossing():
     (crossing,) = found([90, 40, 0], trials=100, target=0.001)
     assert (crossing["status"], crossing["value"], crossing["low"], crossing["high"]) == ("unresolved", None, 1, None)
@@ -199,6 +210,15 @@ def test_a_sweep_finds_the_closed_form_and_spares_the_far_points(pool):
     assert [point["blocks"] for point in result["points"][4:]] == [1000, 1000]
     axes = draw([answered_chart(result, "ber")]).axes[0]
     assert [[crossing["value"], 0.01]] in [line.get_xydata().tolist() for line in axes.lines]
+
+
+@pytest.mark.slow
+def test_a_point_that_delivers_nothing_does_not_hold_up_a_target_of_throughput(pool):
+    values = {"scheme.data_symbols": 32, "channel.block_period_s": 1}
+    grid = load_grid(BPSK, {SNR: [-20, 20]}, values, {"target": {"throughput_bps": 8}, "max_blocks": 5000})
+    silent = run_grid(grid, pool, None)["points"][0]
+    assert (silent["stopped"], silent["metrics"]["throughput_bps"]["value"]) == ("off_target", 0)
+    assert 400 <= silent["blocks"] < 2000
 
 
 @pytest.mark.slow

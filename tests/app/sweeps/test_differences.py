@@ -62,6 +62,28 @@ def test_two_points_without_errors_are_not_called_the_same():
     assert estimate == pytest.approx((0, -0.0362, 0.0362), abs=1e-4)  # 1 - 0.025^(1/100)
 
 
+@pytest.mark.parametrize("is_paired", [True, False])
+def test_the_room_for_unseen_errors_lies_on_the_side_that_each_point_could_move_to(is_paired):
+    own = side(np.ones(100, int), 1)
+    baseline = side(np.zeros(100, int), 1)
+    estimate = pairing.unpaired(own.tally, baseline.tally)
+    if is_paired:
+        estimate, _ = pairing.paired(own, baseline)
+    assert estimate == pytest.approx((1, 1 - math.hypot(0.0362, 0.0362), 1), abs=1e-4)
+
+
+def test_the_difference_of_two_roots_has_the_interval_of_the_roots():
+    def root_of(squares):
+        counted = side(squares, 1)
+        return counted._replace(tally=counted.tally._replace(is_rate=False, is_squared=True, is_root=True))
+
+    squares = np.tile([9600, 10_400], 32)
+    estimate, _ = pairing.paired(root_of(squares), root_of(squares // 4))
+    expected = stats.ttest_1samp(np.sqrt(squares) / 2, 0).confidence_interval()
+    assert estimate.value == pytest.approx(50)
+    assert estimate.high - estimate.low == pytest.approx(expected.high - expected.low, rel=0.05)
+
+
 @pytest.fixture(scope="module")
 def pool():
     with open_pool(2, None) as opened:
