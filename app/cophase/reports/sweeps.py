@@ -112,7 +112,8 @@ def points_table(result: Mapping[str, Any], name: str, *, leading: bool) -> list
     keys = result["keys"]
     points = [point for point in result["points"] if name in point["metrics"]]
     axes = [axis for axis in POWER_AXES if axis == result.get("axis")]
-    headings = [*map(markup.dotted_key, keys), *axes, *markup.MEASUREMENT, "Blocks", "Runs", "Stopped by", "Trend"]
+    headings: list[markup.Content] = [*map(markup.dotted_key, keys)]
+    headings += [*axes, *markup.MEASUREMENT, "Blocks", "Runs", "Stopped by", "Trend"]
 
     def row(point: Mapping[str, Any]) -> list[markup.Content]:
         runs = stopped = ""
