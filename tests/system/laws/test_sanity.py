@@ -42,6 +42,9 @@ def assert_energy_is_nominal(segment, blocks):
         chance = 6 / math.sqrt(blocks * max(frame.message_symbols, 1))
         # OFDM's pilots replace the comb of least energy, so they add up to their own share.
         pilots = settings.scheme.pilots / settings.scheme.subcarriers if isinstance(settings.scheme, Ofdm) else 0
+        # A codeword begins and ends in the zero state, so the labels of its first and last six bits are not uniform.
+        if settings.scheme.sends_packets:
+            chance += 12 / (frame.message_symbols + 6)
         measures = {"ebn0_db": spent / bits} | ({} if frame.sounding_slots else {"total_snr_db": spent / times})
         for name, measured in measures.items():
             assert 1 - chance <= measured / 10 ** (axes[name] / 10) <= 1 + chance + pilots, name

@@ -9,7 +9,7 @@ from cophase.sweeps.running import load_grid, run_grid
 from cophase_core.config.draws import has_correlated_blocks
 
 from support.cases import KINDS, WITH_A_GENIE, Cases, is_light, load, sized
-from support.measurements import assert_sane, measure_roughly
+from support.measurements import assert_same_metrics, assert_sane, measure_roughly, of_the_rounds
 
 pytestmark = pytest.mark.slow
 
