@@ -77,6 +77,18 @@ def test_slots_add_up_their_powers(antennas):
     assert_ber(summary, antennas * sum(10 ** ((gain - 5) / 10) for gain in GAINS_DB))
 
 
+def test_every_antenna_of_every_slot_has_its_converter():
+    (outcome,) = play(cophase.load_scenario(LINK, SLOTS | {"scheme.antennas": 2, "channel.adc_bits": 1, "rounds": 1}))
+    assert [len(np.unique(row)) for row in outcome.reception.samples[0]] == [4] * 8
+
+
+def test_a_genie_knows_each_antenna_of_each_slot_in_moving_fading():
+    values = {"scheme.antennas": 2, "channel.fading": "rayleigh", "channel.doppler_hz": 2000, "channel.data_snr_db": 60}
+    (outcome,) = play(cophase.load_scenario(LINK, SLOTS | values | {"rounds": 1, "blocks_per_round": 4}))
+    reception = outcome.reception
+    assert abs(reception.truth.gain_by_sample[:, :, 0]) == pytest.approx(abs(reception.samples), abs=4)
+
+
 def test_a_slot_keeps_its_samples_when_another_sensor_is_killed():
     values = SLOTS | {"scheme.antennas": 2, "channel.interferer": "noise", "channel.fading": "rayleigh", "rounds": 1}
     (whole,) = play(cophase.load_scenario(LINK, values))

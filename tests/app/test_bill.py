@@ -175,6 +175,17 @@ def test_a_run_weighs_its_segments_by_their_time_and_counts_a_round_that_nobody_
     assert [verdict["value"] for verdict in summary["expectations"]] == pytest.approx([100, 0.005])
 
 
+def test_an_expectation_does_not_bill_a_sensor_that_was_muted_on_standby():
+    events = [
+        {"at_round": 1, "command": "mute", "sensors": [0]},
+        {"at_round": 2, "command": "unmute", "sensors": [0]},
+        {"at_round": 2, "command": "set", "sensors": [0], "values": {"channel.gain_db": 9}},
+    ]
+    expect = [{"metric": "duty_cycle", "below": 1}]
+    summary = cophase.simulate(LINK, {"scheme.cooperation": "best_sensor", "events": events, "expect": expect})
+    assert summary["expectations"][0]["value"] == pytest.approx(0.01 * 2 / 3)
+
+
 def test_the_points_of_a_sweep_have_the_bill():
     vary = {"power.sleep_mw": [0.01, 1]}
     result = cophase.sweep(LINK, vary, max_blocks=20, workers=1, metric="battery_days")

@@ -1,6 +1,7 @@
 """Turnarounds, feedback, sharing and sleep: the time that they take, and what oscillators and fading do meanwhile."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -8,6 +9,7 @@ from scipy.special import j0
 
 import cophase
 from cophase.scenario.cautions import cautions
+from cophase_core.config.block_times import BlockTimes
 
 from support.measurements import play
 
@@ -57,6 +59,19 @@ def test_a_sensor_that_never_listens_does_not_turn_round():
     assert turning["elapsed_s"] == plain["elapsed_s"]
 
 
+def test_a_sensor_without_pilots_turns_round_to_hear_the_message():
+    values = {"rounds": 1, "blocks_per_round": 8, "expect": []} | SHARING
+    plain = cophase.simulate("zero_feedback", values)["elapsed_s"]
+    assert cophase.simulate("zero_feedback", values | TURNAROUND)["elapsed_s"] - plain == pytest.approx(8 * 384e-6)
+
+
+def test_a_schemes_own_feedback_takes_32_bits_a_number_and_needs_turnarounds():
+    settings = cophase.load_scenario(LINK, FEEDBACK | TURNAROUND).settings
+    frame = replace(settings.frame, feedback=3, pilots=settings.frame.pilots[:0])
+    times = BlockTimes.of(settings.scheme, frame, settings.channel)
+    assert (times.feedback_s, times.turnarounds_s) == pytest.approx((960e-6, 384e-6))
+
+
 def test_a_block_must_fit_its_period():
     values = CALIBRATED | FEEDBACK | TURNAROUND | SHARING
     cophase.load_scenario(LINK, values | {"channel.block_period_s": 936e-6})
@@ -79,6 +94,15 @@ def test_fading_ages_during_the_turnaround():
     """The mean of h(τ)·exp(−j·arg h(0)) is J0(2πfτ) times the mean of |h|, which is √π/2."""
     mean = gains({"channel.doppler_hz": 1000, "blocks_per_round": 8192, "scheme.data_symbols": 2} | TURNAROUND).mean()
     assert mean.real == pytest.approx(j0(2 * math.pi * 1000 * 193e-6) * math.sqrt(math.pi) / 2, abs=4 * 0.7 / 90)
+
+
+def test_a_sounding_meets_the_fading_after_the_turnaround():
+    """So it has nearly the size of the data sample that follows it."""
+    values = {"sensors": 1, "channel.doppler_hz": 1000, "channel.data_snr_db": 60, "blocks_per_round": 64}
+    values |= {"scheme.sync": "one_bit", "scheme.sounding_symbols": 1}
+    (outcome,) = play(cophase.load_scenario(LINK, values | TURNAROUND))
+    reception = outcome.reception
+    assert abs(reception.soundings[:, 0, 0]) == pytest.approx(abs(reception.samples[:, 0, 0]), abs=20)
 
 
 @pytest.mark.parametrize("oscillators", ["aligned", "free"])

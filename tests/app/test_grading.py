@@ -357,6 +357,13 @@ def test_events_that_would_disturb_the_sensor_are_left_out_and_the_user_is_told(
     assert (scenario.rounds, scenario.pace, said) == (180, None, ["note: the scenario's kill events are left out"])
 
 
+@pytest.mark.parametrize("at_round", [0, 2])
+def test_a_sensor_that_might_only_stand_by_is_not_graded(at_round):
+    best = {"at_round": at_round, "command": "set", "values": {"scheme.cooperation": "best_sensor"}}
+    with pytest.raises(cophase.BadInput, match=r"scheme.cooperation.*`cophased`"):
+        for_grading(cophase.load_scenario("default", {"events": [best]}), print)
+
+
 def test_live_readings_are_refused():
     with pytest.raises(cophase.BadInput, match="grade on a table"):
         for_grading(cophase.load_scenario("thermometers"), print)

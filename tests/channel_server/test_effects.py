@@ -105,22 +105,23 @@ def test_draws_for_each_sample_are_new_in_every_row_and_part(plan_of, scheme):
     assert np.array_equal(noisy.truth.gain, plain.truth.gain)
 
 
-def test_an_effect_on_samples_is_told_their_times(plan_of):
+@pytest.mark.parametrize("turnaround", [0, 10])
+def test_an_effect_on_samples_is_told_their_times(plan_of, turnaround):
     told = set()
 
     class Listener(Effect):
         listens: bool = False
 
         def transmit(self, samples, context):
-            told.add(("transmit", context.part, *context.times[-1]))
+            told.add(("transmit", context.part, *(context.times[-1] - turnaround)))
             return samples
 
         def receive(self, samples, context):
-            told.add(("receive", context.part, *context.times[-1]))
+            told.add(("receive", context.part, *(context.times[-1] - turnaround)))
             return samples
 
     register_effect("listener", Listener)
-    received(plan_of({"listens": True}, blocks=2, scheme=SOUNDED))
+    received(plan_of({"listens": True, "turnaround_s": turnaround * 1e-6}, blocks=2, scheme=SOUNDED))
     data = {(method, "data", *range(8, 13)) for method in ("transmit", "receive")}
     assert told == data | {("transmit", "soundings", 5, 6, 7), ("receive", "soundings", *range(2, 8))}
 
@@ -135,6 +136,19 @@ def test_each_reporting_slot_is_received_at_its_own_time(plan_of):
     register_effect("stamp", Stamp)
     samples = received(plan_of({"stamps": True}, senders=(0, 2), blocks=1, scheme=SLOTS)).samples
     assert samples[0].tolist() == [[2, 3], [6, 7]]
+
+
+def test_a_receive_effect_gets_all_the_antennas_of_a_slot(plan_of):
+    class Stamp(Effect):
+        stamps: bool = False
+
+        def receive(self, samples, context):
+            return np.full_like(samples, 1 + context.sensor)
+
+    register_effect("stamp", Stamp)
+    scheme = {"cooperation": "slots", "antennas": 2}
+    samples = received(plan_of({"stamps": True}, senders=(0, 2), blocks=1, scheme=scheme)).samples
+    assert samples[0, :, 0].tolist() == [1, 1, 3, 3]
 
 
 def test_the_mean_gain_of_a_transmit_effect_is_its_part_along_the_samples(plan_of):

@@ -11,6 +11,7 @@ from cophase.grading import phases, presence, sessions, signals, signs
 from cophase.grading.bench import Run
 from cophase.grading.checks import Check, passed, skipped
 from cophase.grading.trial import Entry, Outcome, Trial
+from cophase.scenario.cautions import scripted_settings
 from cophase_channel.rounds.scheduler import RoundScheduler
 from cophase_channel.sources import Sources
 from cophase_core.config.scenario import Scenario
@@ -71,6 +72,9 @@ def for_grading(scenario: Scenario, say: Say) -> Scenario:
     """The scenario at full speed, with an end, and with every sensor in every round."""
     if scenario.settings.live_readings:
         raise BadInput("scheme.readings: live readings cannot be played twice alike; grade on a table of readings")
+    if any(settings.scheme.best_sends_alone for settings in scripted_settings(scenario)):
+        problem = "under `best_sensor` the graded sensor may never be asked to send"
+        raise BadInput(f"scheme.cooperation: {problem}; grade with `cophased`, under which it sends the same")
     events = tuple(event for event in scenario.events if event.command in _KEPT_COMMANDS)
     if left_out := sorted({event.command for event in scenario.events}.difference(_KEPT_COMMANDS)):
         say(f"note: the scenario's {in_words(left_out)} events are left out")
