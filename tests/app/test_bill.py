@@ -216,3 +216,22 @@ def test_a_packet_that_nobody_sent_is_lost():
     metrics = cophase.simulate(LINK, values)["metrics"]
     assert next(iter(metrics)) == "ser"
     assert (metrics["per"]["errors"], metrics["per"]["trials"]) == (5, BLOCKS)
+
+
+def test_a_sweep_gives_no_battery_life_that_its_short_steps_would_understate():
+    """Under power control, the hungriest sensor of a short step is only the unluckiest."""
+    link = LINK | {"scheme": {"kind": "aircomp"}, "rounds": 40, "blocks_per_round": 4}
+    values = {"channel.fading": "rayleigh", "channel.tx_power_dbm": 30}
+    link = cophase.load_scenario(link, values).data()
+    stepped = cophase.sweep(link, {"seed": [1]}, min_errors=0, max_blocks=160, workers=1)
+    assert "battery_days" not in stepped["points"][0]["metrics"]
+    assert any("battery_days" in note and "--repeat" in note for note in stepped["notes"])
+    whole = cophase.sweep(link, {"seed": [1]}, min_errors=0, max_blocks=160, repeat=True, workers=1)
+    assert value(whole["points"][0], "battery_days") == pytest.approx(value(cophase.simulate(link), "battery_days"))
+    assert not any("battery_days" in note for note in whole["notes"])
+
+
+def test_with_a_budget_the_terminal_gives_joules_and_no_multiples_of_n0():
+    output = CliRunner().invoke(main, ["simulate", "reachback", "--set", "rounds=1"]).output
+    assert " J in 16 s: sharing " in output
+    assert "N0" not in output

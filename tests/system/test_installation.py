@@ -30,10 +30,8 @@ def imported():
 
 
 def test_every_imported_package_is_declared():
-    declared, providers = (
-        {*map(canonicalize_name, NEEDED), "distributed", "pandas", "pyarrow"},
-        packages_distributions(),
-    )
+    declared = {*map(canonicalize_name, NEEDED), "distributed", "pandas", "pyarrow"}
+    providers = packages_distributions()
     foreign = {name for name in set(imported()) - sys.stdlib_module_names if not name.startswith("cophase")}
     assert "numpy" in foreign
     assert [name for name in foreign if declared.isdisjoint(map(canonicalize_name, providers.get(name, [name])))] == []

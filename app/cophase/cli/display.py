@@ -210,9 +210,10 @@ def _interval(name: str, metric: Mapping[str, float]) -> str:
 
 
 def _closing_lines(summary: dict[str, Any]) -> Iterator[str]:
-    yield from _energy_lines(summary["energy"])
     if "joules" in summary["energy"]:
         yield f"the sensors drew {joules_in_words(summary)}"
+    else:
+        yield from _energy_lines(summary["energy"])
     payload = summary.get("payload")
     if payload and payload["delivered"]:
         yield (

@@ -38,14 +38,14 @@ sweep:
   cases: # the baselines need no phase, so they send once a second and sleep in between
     best_sensor:
       scheme.cooperation: best_sensor
-      scheme.pilot_symbols: 64
+      scheme.pilot_symbols: 128
       channel.block_period_s: 1
       channel.oscillator_sleeps: true
       power.sleep_mw: 0.005
       blocks_per_round: 16
     slots:
       scheme.cooperation: slots
-      scheme.pilot_symbols: 64
+      scheme.pilot_symbols: 128
       channel.block_period_s: 1
       channel.oscillator_sleeps: true
       power.sleep_mw: 0.005

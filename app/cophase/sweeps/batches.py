@@ -175,6 +175,8 @@ class Batch:
             meter.add(reception.plan, reception.active, reception.truth.energy.tolist(), outcome.tallies)
             if course:
                 course.add_round(clock.first_block, clock.blocks, outcome.tallies)
+        if self.sampling.first_blocks:
+            return Step(blocks, meter.tallies_of_a_part(), course)
         return Step(blocks, meter.tallies(), course)
 
     @cached_property

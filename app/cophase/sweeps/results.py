@@ -12,6 +12,7 @@ from cophase.sweeps.labels import describe
 from cophase.sweeps.progress import PointProgress
 from cophase.sweeps.stopping import OFF_TARGET
 from cophase.theories import approximate
+from cophase_core.metrics import BATTERY_DAYS
 from cophase_core.schemes.memory import BATCHES_A_MEMORY, channel_memory_blocks
 from cophase_fusion.scoring.tally import Tally, report, single_block_notes
 
@@ -34,7 +35,7 @@ def result_of(grid: Grid, progresses: Sequence[PointProgress]) -> Result:
         "finished": all(progress.stopped for progress in progresses),
         "keys": list(grid.points[0].values),
         "scenario": grid.data,
-        "notes": [*grid.notes, *_untested(progresses, points), *single_block_notes(grid.declarations.extra, tallies)],
+        "notes": [*grid.notes, *_omissions(progresses, points), *single_block_notes(grid.declarations.extra, tallies)],
         "warnings": [*grid.warnings, *trend_warnings(points)],
     }
     if grid.rules.axis:
@@ -61,15 +62,25 @@ def beside_crossings(grid: Grid, progresses: Sequence[PointProgress]) -> list[Po
     return [progresses[index] for index in sorted(points_beside(outline, targets))]
 
 
-def _untested(progresses: Sequence[PointProgress], points: Sequence[Mapping[str, Any]]) -> list[str]:
+def _omissions(progresses: Sequence[PointProgress], points: Sequence[Mapping[str, Any]]) -> list[str]:
     notes = []
     of_all = f"of {len(points):,} points"
     learning = [point for progress, point in zip(progresses, points, strict=True) if progress.counts.history]
     if short := sum("trends" not in point for point in learning):
         notes.append(f"too few rounds and runs were counted to test for settling at {short:,} {of_all}")
+    if uneven := sum(map(_lacks_battery_life, progresses)):
+        problem = f"{BATTERY_DAYS} is left out at {uneven:,} {of_all}, as the sensors' energies differ by chance"
+        notes.append(f"{problem}; --repeat measures it over whole runs")
     if old := sum(map(_lacks_its_history, progresses)):
         notes.append(f"{old:,} {of_all} were begun by an earlier release, and are not tested for settling")
     return notes
+
+
+def _lacks_battery_life(progress: PointProgress) -> bool:
+    """Whether any step of a point that has a battery was too short to show its life."""
+    counts = progress.counts
+    billed_blocks = counts.tallies.get(BATTERY_DAYS, Tally()).trials
+    return bool(progress.point.scenario.power.battery_mwh and counts.tallies) and billed_blocks < counts.blocks
 
 
 def _lacks_its_history(progress: PointProgress) -> bool:
@@ -130,6 +141,9 @@ def _point(progress: PointProgress) -> dict[str, Any]:
     if point.sampling.many_runs:
         data["runs"] = counts.steps
     data["settle_blocks"] = point.sampling.settle_blocks
+    metrics = report(progress.reported(counts))
+    if _lacks_battery_life(progress):
+        metrics.pop(BATTERY_DAYS, None)
     trends = _trends(progress)
     if trends is not None:
         data["trends"] = trends
@@ -137,7 +151,7 @@ def _point(progress: PointProgress) -> dict[str, Any]:
         "stopped": progress.stopped or "unfinished",
         "metric": point.metric,
         "upper_bound": bool(tally.trials and tally.is_bounded and not tally.errors),
-        "metrics": report(progress.reported(counts)),
+        "metrics": metrics,
         "theory": counts.theory,
         "approximate": sorted(approximate(point.settings.scheme.kind) & counts.theory.keys()),
     }

@@ -10,6 +10,7 @@ import numpy as np
 
 from cophase_core.arrays import Reals
 from cophase_core.config.consumption import Power
+from cophase_core.dsp.decibels import power_ratio
 from cophase_core.metrics import BATTERY_DAYS, DUTY_CYCLE, PER, THROUGHPUT
 from cophase_core.rounds import Plan
 from cophase_fusion.scoring.sums import Sums
@@ -19,6 +20,7 @@ from cophase_fusion.scoring.usage import ACTIVITIES, usage
 
 _JOULES_A_MWH = 3.6
 _SECONDS_A_DAY = 86_400
+_MOST_UNEVEN = 1.02
 
 
 @dataclass
@@ -44,6 +46,14 @@ class Stretch:
     @property
     def seconds(self) -> float:
         return self.blocks * self.plan.period_s
+
+    def evened(self) -> "Stretch":
+        """The stretch as if each sensor had radiated the same multiple of its nominal energy."""
+        evened = Stretch(self.plan, self.active, self.blocks)
+        if self.active:
+            nominal = power_ratio(self.plan.settings.each("channel.data_snr_db", self.active))
+            evened.energy = (nominal * np.mean(self.energy / nominal)).tolist()
+        return evened
 
     def with_throughput(self, tallies: Tallies) -> Tallies:
         """Its tallies, over blocks or over batches, with the throughput that follows from their `per`.
@@ -157,6 +167,19 @@ class Meter:
 
     def tallies(self) -> Tallies:
         return billed_tallies(self._stretches, self._power)
+
+    def tallies_of_a_part(self) -> Tallies:
+        """The same for a short part of a run, without a battery life that chance may have shortened.
+
+        Where energies are random, a part's hungriest sensor is merely its unluckiest. The true life lies between that
+        sensor's and the one at the sensors' mean energy, so it is given only if the two nearly agree.
+        """
+        tallies = self.tallies()
+        if BATTERY_DAYS in tallies and self._power.battery_mwh:
+            evened = Bill([stretch.evened() for stretch in self._stretches], self._power).tallies()
+            if evened[BATTERY_DAYS].value > _MOST_UNEVEN * tallies[BATTERY_DAYS].value:
+                del tallies[BATTERY_DAYS]
+        return tallies
 
 
 def billed_tallies(stretches: Sequence[Stretch], power: Power) -> Tallies:
