@@ -170,7 +170,7 @@ class Payload(TypedDict):
     goodput_bps: float
     """The file's bits over the air time. 0 if it was not delivered."""
     throughput_bps: NotRequired[float]
-    """The file's bits over all the time that has passed. 0 if it was not delivered."""
+    """The file's bits over all the time until its last block. 0 if it was not delivered."""
 
 
 class Recording(TypedDict):

@@ -162,11 +162,11 @@ class Center:
         return result
 
     def _payload(self, reassembler: PayloadReassembler) -> dict[str, Any]:
-        """The report on the file, with its rate over all the time that has passed."""
+        """The report on the file, with its rate over all the time until it arrived."""
         report = reassembler.report()
         report[THROUGHPUT] = 0.0
         if report["delivered"] and self.summarizer.rounds:
-            report[THROUGHPUT] = 8 * report["size"] / self.summarizer.elapsed_s
+            report[THROUGHPUT] = 8 * report["size"] / (self.summarizer.elapsed_s - reassembler.surplus_s)
         return report
 
     @property

@@ -1,6 +1,7 @@
 """Collecting the packets of a payload until the file is whole."""
 
 import hashlib
+import math
 from typing import Any
 
 import numpy as np
@@ -38,6 +39,8 @@ class PayloadReassembler:
         self._window_tried = 0
         self._window_good = 0
         self._airtime_s = 0.0
+        self.surplus_s = 0.0
+        """The time that has passed since the block that completed the file."""
         self.hopeless = False
         self.content: bytes | None = None
         """The file, once its checksum has been verified."""
@@ -51,10 +54,18 @@ class PayloadReassembler:
         if plan.payload_offset != self._offset:
             self._carry = np.zeros(plan.payload_offset % PACKET_BITS, np.uint8)
         self._offset = plan.payload_offset + len(bits)
+        block_bits = len(bits) / plan.clock.blocks
         bits = np.concatenate([self._carry, bits])
         whole = len(bits) // PACKET_BITS
         self._carry = bits[whole * PACKET_BITS :]
-        good, new = self.store(np.packbits(bits[: whole * PACKET_BITS]).tobytes())
+        packets = np.packbits(bits[: whole * PACKET_BITS]).tobytes()
+        was_complete = self.content is not None
+        good, new = self.store(packets)
+        if was_complete:
+            self.surplus_s += plan.clock.blocks * plan.period_s
+        elif self.content is not None and new:
+            needed_bits = 8 * packets.index(new[-PACKET_BYTES:]) + PACKET_BITS
+            self.surplus_s = math.floor((len(bits) - needed_bits) / block_bits) * plan.period_s
         self._airtime_s += plan.clock.blocks * plan.settings.air_time_s(plan.air_samples)
         self._tried += whole
         self._good += good
@@ -116,11 +127,13 @@ class PayloadReassembler:
         return {
             "counts": counts,
             "airtime_s": self._airtime_s,
+            "surplus_s": self.surplus_s,
             "carry": "".join(map(str, self._carry.tolist())),
         }
 
     def restore(self, state: dict[str, Any], packets: bytes) -> None:
         self._offset, self._tried, self._good, self._window_tried, self._window_good = state["counts"]
         self._airtime_s = state["airtime_s"]
+        self.surplus_s = state.get("surplus_s", 0.0)  # earlier releases stored none
         self._carry = np.array([int(bit) for bit in state["carry"]], np.uint8)
         self.store(packets)

@@ -194,13 +194,15 @@ def test_the_points_of_a_sweep_have_the_bill():
     assert [value(point, "throughput_bps") for point in result["points"]] == pytest.approx([200, 200])
 
 
-def test_a_file_moves_at_its_size_over_all_the_time(tmp_path):
+@pytest.mark.parametrize("blocks", [1, 3, 4, 50])
+def test_a_file_takes_until_the_block_that_completes_it(tmp_path, blocks):
+    """Its 7 packets of 448 bits need 4 blocks of 800, however many a round has."""
     (tmp_path / "note").write_bytes(bytes(300))
     command = ["simulate", "default", "--payload", tmp_path / "note", "--out", tmp_path / "run"]
-    for setting in ("channel.block_period_s=2", "channel.data_snr_db=20", "blocks_per_round=8", "rounds=1"):
+    for setting in ("channel.block_period_s=2", "channel.data_snr_db=20", f"blocks_per_round={blocks}"):
         command += ["--set", setting]
     output = CliRunner().invoke(main, list(map(str, command))).output
-    assert "the file took 16 s, which is 150 bit/s" in output
+    assert "the file took 8 s, which is 300 bit/s" in output
     assert "throughput_bps 400," in output
 
 

@@ -220,8 +220,8 @@ def _closing_lines(summary: dict[str, Any]) -> Iterator[str]:
             f"delivered {payload['name']}: {payload['size']:,} bytes in {payload['passes']} passes, packet error "
             f"rate {payload['packet_error_rate']:.3g}, goodput {payload['goodput_bps'] / 1e3:,.1f} kbit/s of air time"
         )
-        if THROUGHPUT in payload:
-            yield f"the file took {figure(summary['elapsed_s'])} s, which is {figure(payload[THROUGHPUT])} bit/s"
+        if rate_bps := payload.get(THROUGHPUT):
+            yield f"the file took {figure(8 * payload['size'] / rate_bps)} s, which is {figure(rate_bps)} bit/s"
     if recording := summary.get("recording"):
         yield _recording_line(recording)
     if verdicts := summary["expectations"]:
