@@ -56,6 +56,16 @@ def test_a_tenth_of_the_packets_is_lost_at_the_stated_range(way, one, four, thro
         assert life["value"] == pytest.approx(days, abs=0.5)
 
 
+@pytest.mark.parametrize(("case", "row"), zip(["best_sensor", "slots", "cophased"], REAL, strict=False))
+def test_on_real_oscillators_the_bill_is_the_stated_one_and_packets_arrive_at_half_the_range(case, row):
+    _, kilometres, _, throughput, days = row
+    keys = cophase.load_scenario("reachback_tcxo").sweep.cases[case]
+    keys |= {"channel.center_distance_m": 500 * kilometres, "rounds": 64 // keys.get("blocks_per_round", 1)}
+    metrics = cophase.simulate("reachback_tcxo", keys)["metrics"]
+    assert metrics["battery_days"]["value"] == pytest.approx(days, abs=0.5)
+    assert throughput < metrics["throughput_bps"]["value"] < throughput / 0.895
+
+
 def outage_range_km(snr_gain):
     """Where a tenth of the draws of `snr_gain(shadowed amplitudes)` leave the link under the code's threshold.
 
