@@ -21,6 +21,7 @@ def rows(anchor):
 
 
 IDEAL = list(rows("compare-the-three-ways"))
+INTERVALS = re.findall(r"\(([\d.]+) to ([\d.]+)\)", section("docs/range.md#compare-the-three-ways"))
 REAL = list(rows("add-real-oscillators"))
 
 
@@ -56,7 +57,7 @@ def test_a_tenth_of_the_packets_is_lost_at_the_stated_range(way, one, four, thro
         assert life["value"] == pytest.approx(days, abs=0.5)
 
 
-@pytest.mark.parametrize(("case", "row"), zip(["best_sensor", "slots", "cophased"], REAL, strict=False))
+@pytest.mark.parametrize(("case", "row"), list(zip(["best_sensor", "slots", "cophased"], REAL, strict=False)))
 def test_on_real_oscillators_the_bill_is_the_stated_one_and_packets_arrive_at_half_the_range(case, row):
     _, kilometres, _, throughput, days = row
     keys = cophase.load_scenario("reachback_tcxo").sweep.cases[case]
@@ -69,24 +70,25 @@ def test_on_real_oscillators_the_bill_is_the_stated_one_and_packets_arrive_at_ha
 def outage_range_km(snr_gain):
     """Where a tenth of the draws of `snr_gain(shadowed amplitudes)` leave the link under the code's threshold.
 
-    Half of the 24-byte packets arrive at an Es/N0 of about 1.1 dB. One sensor has −6.1 dB at 4 km.
+    Half of the 24-byte packets arrive at an Es/N0 of 1.0 dB. One sensor has −6.1 dB at 4 km.
     """
     rng = np.random.default_rng(1)
     shadowing = 10 ** (8 * rng.standard_normal((20_000, 20)) / 20)
     fading = rng.rayleigh(math.sqrt(0.5), (20_000, 20, 4))
-    margin_db = 10 * np.log10(np.quantile(snr_gain(shadowing, fading), 0.1)) - 6.1 - 1.1
+    margin_db = 10 * np.log10(np.quantile(snr_gain(shadowing, fading), 0.1)) - 6.1 - 1.0
     return 4 * 10 ** (margin_db / 30)
 
 
 @pytest.mark.parametrize(
     ("stated", "snr_gain"),
     [
-        (IDEAL[0][1], lambda shadowing, fading: (shadowing.max(axis=1) * fading[:, 0, 0]) ** 2),
-        (IDEAL[0][2], lambda shadowing, fading: shadowing.max(axis=1) ** 2 * (fading[:, 0] ** 2).sum(axis=1)),
-        (IDEAL[1][1], lambda shadowing, fading: ((shadowing * fading[..., 0]) ** 2).sum(axis=1)),
-        (IDEAL[1][2], lambda shadowing, fading: ((shadowing[..., None] * fading) ** 2).sum(axis=(1, 2))),
+        (INTERVALS[0], lambda shadowing, fading: (shadowing.max(axis=1) * fading[:, 0, 0]) ** 2),
+        (INTERVALS[1], lambda shadowing, fading: shadowing.max(axis=1) ** 2 * (fading[:, 0] ** 2).sum(axis=1)),
+        (INTERVALS[2], lambda shadowing, fading: ((shadowing * fading[..., 0]) ** 2).sum(axis=1)),
+        (INTERVALS[3], lambda shadowing, fading: ((shadowing[..., None] * fading) ** 2).sum(axis=(1, 2))),
     ],
 )
 def test_a_baseline_comes_close_to_the_range_of_a_receiver_that_knows_the_channel(stated, snr_gain):
     """Estimating the gains costs up to about 1.5 dB, which is 11% of the range."""
-    assert 0.88 < stated / outage_range_km(snr_gain) < 1.03
+    low, high = map(float, stated)
+    assert low < outage_range_km(snr_gain) < high / 0.89
