@@ -220,6 +220,7 @@ def test_a_packet_that_nobody_sent_is_lost():
     assert (metrics["per"]["errors"], metrics["per"]["trials"]) == (5, BLOCKS)
 
 
+@pytest.mark.slow
 def test_a_sweep_gives_no_battery_life_that_its_short_steps_would_understate():
     """Under power control, the hungriest sensor of a short step is only the unluckiest."""
     link = LINK | {"scheme": {"kind": "aircomp"}, "rounds": 40, "blocks_per_round": 4}

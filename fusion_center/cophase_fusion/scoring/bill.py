@@ -188,7 +188,7 @@ def billed_tallies(stretches: Sequence[Stretch], power: Power) -> Tallies:
     for stretch in stretches:
         if stretch.active:
             pool(tallies, stretch.with_throughput(stretch.totals.tallies()))
-    if not tallies:
+    if not any(tally.trials for tally in tallies.values()):
         return {}
     for stretch in stretches:
         if THROUGHPUT in tallies and not stretch.active:  # these come last, since the first metric is the headline
