@@ -18,7 +18,7 @@ import msgpack
 import numpy as np
 import paho.mqtt.client as mqtt
 
-UNSUPPORTED_KEYS = {"code", "preamble_symbols"}  # these are sent only while they are on
+UNSUPPORTED_KEYS = {"code", "preamble_symbols"}  # these are sent only if they are on
 
 
 def pack(kind, **fields):

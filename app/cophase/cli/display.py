@@ -177,12 +177,13 @@ def _table(rows: list[tuple[str, ...]]) -> Table:
 def _rows(declarations: Declarations, segment: dict[str, Any], marked: str) -> Iterator[tuple[str, ...]]:
     """The cells of each metric of a segment. `marked` is the format of an approximation."""
     from cophase.theories import approximate  # `--help` starts faster without the settings' models
+    from cophase_core.config.block_times import states_time_or_power
 
     rough = approximate(segment["settings"]["scheme"]["kind"])
     theory = {key: f"{value:.3g}" for key, value in segment["theory"].items()}
     theory |= {key: marked.format(text) for key, text in theory.items() if key in rough}
     for name, metric in segment["metrics"].items():
-        if name in OF_THE_BILL and not _states_time_or_power(segment["settings"]["channel"]):
+        if name in OF_THE_BILL and not states_time_or_power(segment["settings"]["channel"]):
             continue
         yield (
             name,
@@ -192,15 +193,6 @@ def _rows(declarations: Declarations, segment: dict[str, Any], marked: str) -> I
             theory.get(name, ""),
             theory.get(f"{name}_exact", ""),
         )
-
-
-def _states_time_or_power(channel: Mapping[str, Any]) -> bool:
-    """Whether bits a second mean anything to the reader. Otherwise they rest on the default symbol period alone."""
-    from cophase_core.config.channel import Channel
-    from cophase_core.model import default_of
-
-    keys = ("symbol_period_s", "block_period_s", "turnaround_s", "feedback_rate_bps", "tx_power_dbm")
-    return any(channel.get(key) not in (None, default_of(Channel, key)) for key in keys)
 
 
 def _interval(name: str, metric: Mapping[str, float]) -> str:

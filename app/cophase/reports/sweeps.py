@@ -15,7 +15,9 @@ from cophase.sweeps.plots import draw
 from cophase.sweeps.power_axes import POWER_AXES
 from cophase.sweeps.results import trend_of
 from cophase.sweeps.stored_points import approximations
+from cophase_core.config.block_times import states_time_or_power
 from cophase_core.config.scenario import Scenario
+from cophase_core.config.settings import flatten
 from cophase_core.metrics import OF_THE_BILL, Declarations
 
 _MOST_POINTS = 1000
@@ -91,9 +93,20 @@ def shown_metrics(result: Mapping[str, Any]) -> dict[str, bool]:
     measured = {name: None for point in result["points"] for name in point["metrics"]}
     leading = dict.fromkeys(leading_metrics(result))
     headlines = dict.fromkeys(OF_THE_BILL)
+    if not _is_timed(result):
+        measured = {name: None for name in measured if name in leading or name not in headlines}
     names = [name for name in leading | headlines | measured if name in measured]
     most = _MOST_METRICS + len(Declarations.stored_in(result).extra) + len(headlines.keys() & measured.keys())
     return {name: name in leading for name in names[:most]}
+
+
+def _is_timed(result: Mapping[str, Any]) -> bool:
+    """Whether the scenario states a time or a power, or any of its points does."""
+    base = result["scenario"]
+    cases = ((base.get("sweep") or {}).get("cases") or {}).values()
+    changes = [*cases, *(point["values"] for point in result["points"])]
+    channels = [{key.removeprefix("channel."): value for key, value in flatten(each).items()} for each in changes]
+    return any(map(states_time_or_power, [base.get("channel") or {}, *channels]))
 
 
 def metric_section(result: Mapping[str, Any], name: str, *, leading: bool) -> Element:

@@ -1,10 +1,12 @@
 """How long each part of a block takes."""
 
+from collections.abc import Mapping
 from typing import NamedTuple, Self
 
 from cophase_core.config.channel import Channel
 from cophase_core.config.frame import Frame
 from cophase_core.config.scheme import Scheme
+from cophase_core.model import default_of
 
 _BITS_A_NUMBER = 32
 """A scheme's own feedback travels in single precision."""
@@ -47,3 +49,9 @@ class BlockTimes(NamedTuple):
     def overhead_s(self) -> float:
         """The parts whose samples are not emulated."""
         return self.sharing_s + self.turnarounds_s + self.feedback_s
+
+
+def states_time_or_power(channel: Mapping[str, object]) -> bool:
+    """Whether bits a second mean anything to the reader of a `channel` section. Otherwise they rest on defaults."""
+    keys = ("symbol_period_s", "block_period_s", "turnaround_s", "feedback_rate_bps", "tx_power_dbm")
+    return any(channel.get(key) not in (None, default_of(Channel, key)) for key in keys)

@@ -6,6 +6,7 @@ from xml.etree.ElementTree import fromstring
 import pytest
 
 import cophase
+from cophase.reports.sweeps import shown_metrics
 from cophase.reports.timeline import draw_timeline, pools_of
 from cophase.reports.writing import write_report
 from cophase.runs.timeline_bins import bins_of
@@ -62,8 +63,8 @@ def test_a_sweep_has_its_curves_and_points(browser, tmp_path):
     points = json.loads(command("sweep", "default", *options, "--out", tmp_path).stdout)["points"]
     with opened(browser, write_report(tmp_path).as_uri()) as page:
         page.wait_for_load_state()
-        assert page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True]
-        rows = [row.split("\t") for row in page.locator("tbody tr").all_inner_texts()]
+        assert page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True, True]
+        rows = [row.split("\t") for row in page.locator("details[open] tbody tr").all_inner_texts()]
     assert [row[:2] for row in rows] == [
         [snr, f"{point['metrics']['ber']['value']:.3g}"] for snr, point in zip(("-6", "0"), points, strict=True)
     ]
@@ -73,7 +74,7 @@ def test_a_sweep_has_its_curves_and_points(browser, tmp_path):
 def test_a_sweep_shows_its_approximations_and_its_runs(tmp_path):
     vary = {"scheme.kind": ["cophasing", "tdma"], "channel.calibration_error_deg": [0, 20]}
     points = cophase.sweep({"sensors": 2}, vary, out=tmp_path, max_blocks=256, workers=1)["points"]
-    table = re.search("<table>.*?</table>", write_report(tmp_path).read_text("utf-8"))[0]
+    table = re.search("<table>.*?</table>", write_report(tmp_path).read_text("utf-8"))[0].replace("<wbr>", "")
     heading, *rows = (["".join(cell.itertext()) for cell in row] for row in fromstring(table).iter("tr"))
     theory, runs = ([row[heading.index(name)].rstrip(" ✓≠") for row in rows] for name in ("Theory", "Runs"))
     assert theory == [f"≈{points[0]['theory']['ber']:.3g}", "", f"{points[2]['theory']['ber']:.3g}", ""]
@@ -123,3 +124,17 @@ def test_what_cannot_be_reported_is_named(copied_run, tmp_path):
     (copied_run / "summary.json").write_text('{"format": 1}')
     with pytest.raises(cophase.BadInput, match=r"summary\.json is damaged"):
         write_report(copied_run)
+
+
+@pytest.mark.parametrize(
+    ("scenario", "values", "is_shown"),
+    [
+        ({}, {"sensors": 2}, False),
+        ({"channel": {"block_period_s": 1}}, {"sensors": 2}, True),
+        ({}, {"channel.turnaround_s": 1e-4}, True),
+        ({"sweep": {"cases": {"slow": {"channel.symbol_period_s": 1e-3}}}}, {"case": "slow"}, True),
+    ],
+)
+def test_a_sweeps_report_has_the_throughput_only_if_a_time_is_stated(scenario, values, is_shown):
+    point = {"values": values, "metric": "ser", "metrics": {"ser": {}, "throughput_bps": {}}}
+    assert ("throughput_bps" in shown_metrics({"scenario": scenario, "points": [point]})) == is_shown

@@ -16,6 +16,7 @@ from cophase.sweeps.folder import read_sweep
 from cophase.sweeps.local_pool import LocalPool
 from cophase.sweeps.running import load_grid, run_grid
 
+from support.measurements import assert_same_metrics
 from support.processes import LIGHT
 
 SNR = "channel.data_snr_db"
@@ -59,7 +60,7 @@ def test_points_equal_one_unbroken_run(pool, scenario, values):
     options = {"min_errors": 150, "max_blocks": 800, "one_draw": True, "settle_blocks": 0}
     for point in measure(pool, scenario, {"sensors": [3, 5]}, values, **options)["points"]:
         summary = simulated(scenario, point, values)
-        assert point["metrics"] == summary["metrics"]
+        assert_same_metrics(point["metrics"], summary["metrics"])
         assert point["theory"] == summary["segments"][0]["theory"]
         assert summary["rounds"] > 10
 
