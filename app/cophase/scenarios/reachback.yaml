@@ -1,4 +1,4 @@
-description: Twenty sensors in a field send coded packets to a gateway 7 km away, and nine of them die. Its sweep gives the range.
+description: Sensors in a field send coded packets to a gateway 7 km away, and nine of them die. Its sweep gives the range.
 sensors: 20
 rounds: 160
 blocks_per_round: 16
