@@ -113,8 +113,8 @@ def _local_rates(settings: Settings, sensors: tuple[int, ...]) -> tuple[Reals, R
         pf = settings.each("scheme.false_alarm", sensors)
         return pf, pf
     source = BernoulliSource if scheme.detector == "bernoulli" else SpectrumSource
-    _, pd, pf, _ = source(Inputs(), None).local(settings, sensors, ANY_SEED)
-    return pd, pf
+    rates = source(Inputs(), None).local(settings, sensors, ANY_SEED)
+    return rates.pd, rates.pf
 
 
 def _counted(rule: str, pd: Reals, pf: Reals) -> Reals:

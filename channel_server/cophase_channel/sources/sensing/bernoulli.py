@@ -17,8 +17,9 @@ class BernoulliSource(SensingSource):
         present = draw_presence(plan)
 
         def observe(sensor: int) -> Array:
-            _, pd, pf, _ = self.local(plan.settings, [sensor], plan.clock.seed)
-            alarms = plan.clock.rng("observation", sensor).random(len(present)) < np.where(present, pd, pf)
+            rates = self.local(plan.settings, [sensor], plan.clock.seed)
+            chances = np.where(present, rates.pd, rates.pf)
+            alarms = plan.clock.rng("observation", sensor).random(len(present)) < chances
             return alarms.view(np.uint8)[:, None]
 
         return observe, {"present": present.view(np.int8)}

@@ -71,10 +71,10 @@ class SensingSource(Source):
 
     def alone(self, first: Plan, plans: Iterable[Plan], sensors: Sequence[int]) -> Alone | None:
         scheme = sensing_of(first.settings)
-        prior, pd, pf, _ = self.local(first.settings, sensors, first.clock.seed)
+        rates = self.local(first.settings, sensors, first.clock.seed)
         lying = lying_among(first, sensors)
-        misses = prior * np.where(lying, pd, 1 - pd)
-        false_alarms = (1 - prior) * np.where(lying, 1 - pf, pf)
+        misses = rates.prior * np.where(lying, rates.pd, 1 - rates.pd)
+        false_alarms = (1 - rates.prior) * np.where(lying, 1 - rates.pf, rates.pf)
         basis = "A sensor's risk is the expected one of its own vote, with a perfect link."
         return Alone("risk", scheme.cost_miss * misses + scheme.cost_false * false_alarms, basis)
 
@@ -87,13 +87,13 @@ class SensingSource(Source):
 
     def _truth(self, plan: Plan) -> dict[str, Array]:
         """The facts for `optimal`, which hold until the conditions change."""
-        prior, pd, pf, voting = self.local(plan.settings, plan.senders, plan.clock.seed)
+        rates = self.local(plan.settings, plan.senders, plan.clock.seed)
         lying = having_fault(plan, "invert")
         sounded = cache(lambda: sound(plan, self.inputs))
-        pd = np.where(lying, 1 - pd, pd)
-        pf = np.where(lying, 1 - pf, pf)
-        known = Reliability(pd, pf, voting * np.ones_like(pd), *reporting_links(plan, sounded))
-        facts = {"prior": np.array([prior]), **known._asdict()}
+        pd = np.where(lying, 1 - rates.pd, rates.pd)
+        pf = np.where(lying, 1 - rates.pf, rates.pf)
+        known = Reliability(pd, pf, rates.voting * np.ones_like(pd), *reporting_links(plan, sounded))
+        facts = {"prior": np.array([rates.prior]), **known._asdict()}
         if sensing_of(plan.settings).combines_softly and not follows_link_budget(plan.settings, plan.senders):
             facts |= slot_table(sounded(), known.voting)._asdict()
         return facts
