@@ -80,8 +80,7 @@ class Plan:
     @property
     def period_s(self) -> float:
         """The time that passes in each block: its period, or more if its reporting slots do not fit that."""
-        settings = self.settings
-        return max(settings.period_s, settings.air_time_s(self.air_samples) + settings.times.overhead_s)
+        return max(self.settings.period_s, self.settings.busy_s(self.air_samples))
 
     def same_conditions(self, other: "Plan") -> bool:
         """Whether two rounds differ in their time alone. It is the key of whatever is kept from round to round."""

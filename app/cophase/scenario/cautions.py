@@ -114,11 +114,11 @@ def _short_gain_control(settings: Settings, sensors: int) -> list[str]:
 
 
 def _overlapping_slots(settings: Settings) -> list[str]:
-    air_time_s = settings.busy_s
-    if settings.period_s >= air_time_s * (1 - 1e-9):
+    busy_s = settings.busy_s(settings.air_samples)
+    if settings.period_s >= busy_s * (1 - 1e-9):
         return []
     return [
-        f"a block with its {settings.reporting_slots:,} reporting slots takes {air_time_s:.9g} s, which is more than "
+        f"a block with its {settings.reporting_slots:,} reporting slots takes {busy_s:.9g} s, which is more than "
         f"channel.block_period_s, {settings.period_s:.9g}; here the blocks overlap without harm. A real link needs "
         "a period that holds them all"
     ]

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from cophase.scenario.idle_keys import key_uses
+from cophase.sweeps.charts import MOST_CURVES
 from cophase.sweeps.curves import Json, layout_of, rules_in
 from cophase.sweeps.labels import cell
 from cophase.sweeps.stored_points import scenario_at, settings_at
@@ -28,7 +29,6 @@ _SECTIONS_APART = ("sweep", "scheme", "channel")
 """Any other section is stated as it was written."""
 _MEANS_OVER_RUNS = "means over runs that differ in"
 """As the result's note on such means has it."""
-_MOST_CURVES = 24
 _LONGEST_VALUE = 32
 
 
@@ -42,7 +42,7 @@ def conditions_of(result: Json) -> list[str]:
 
 def _shared_settings(result: Json) -> dict[str, Any]:
     points = result["points"]
-    curves = layout_of(result).curves(points)[:_MOST_CURVES]
+    curves = layout_of(result).curves(points)[:MOST_CURVES]
     ends = dict.fromkeys(index for curve in curves for index in (curve[0], curve[-1]))
     try:
         each = [_settings_of(result, points[index]["values"]) for index in ends]

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from cophase.sweeps.pairing import STEPS_TO_PAIR, Groups
 from cophase.sweeps.trends import History
 from cophase_core.config.sweep import Sweep
+from cophase_fusion.scoring.intervals import NORMAL_QUANTILE
 from cophase_fusion.scoring.tally import Tallies, Tally
 
 DEFAULT_ERRORS = 100
@@ -15,7 +16,6 @@ _FEWEST_FOR_PRECISION = 30
 _FEWEST_SCOUTED_BLOCKS = 1000
 _FEWEST_BESIDE_A_CROSSING = 10
 """Independent errors."""
-_NORMAL_QUANTILE = 1.96
 OFF_TARGET = "off_target"
 
 
@@ -90,7 +90,7 @@ def _errors_to_match(rules: Sweep) -> float:
     """The independent errors at which either rule of evidence is met; infinity if both are off."""
     if not rules.precision:
         return errors_wanted(rules)
-    return min(errors_wanted(rules), max((_NORMAL_QUANTILE / rules.precision) ** 2, _FEWEST_FOR_PRECISION))
+    return min(errors_wanted(rules), max((NORMAL_QUANTILE / rules.precision) ** 2, _FEWEST_FOR_PRECISION))
 
 
 def _progress_to_evidence_at(level: float, tally: Tally, errors: float) -> float:

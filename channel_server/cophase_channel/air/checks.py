@@ -42,14 +42,14 @@ def _check_block_fits(settings: Settings) -> None:
     samples = settings.air_samples
     if settings.scheme.blocks_may_overlap:
         samples = settings.frame.air_samples
-    overhead_s = settings.times.overhead_s
-    if settings.period_s >= (settings.air_time_s(samples) + overhead_s) * (1 - 1e-9):
+    if settings.period_s >= settings.busy_s(samples) * (1 - 1e-9):
         return
     symbols = samples - settings.frame.turnaround_samples
     problem = f"is shorter than a block's {symbols:,} symbols of pilots, soundings and data"
-    if overhead_s:
+    if overhead_s := settings.times.overhead_s:
         problem += f" with its {overhead_s:.6g} s of sharing, turnarounds and feedback"
-    raise BadKey("channel.block_period_s", f"{problem}; use at least {settings.busy_s:.9g}, or shorter blocks")
+    needed_s = settings.busy_s(settings.air_samples)
+    raise BadKey("channel.block_period_s", f"{problem}; use at least {needed_s:.9g}, or shorter blocks")
 
 
 def _check_plugins(settings: Settings) -> None:

@@ -169,7 +169,7 @@ class Frame:
             return self.antennas
         return active * self.antennas
 
-    def with_lane(self, name: str, width: int, bits_each: int = 32) -> Self:
+    def with_lane(self, name: str, width: int, bits_each: int) -> Self:
         """This frame with so many more numbers of feedback, before the scheme's own."""
         lane = Lane(name=name, width=width, bits=width * bits_each)
         return replace(self, feedback=self.feedback + width, lanes=(*self.lanes, lane))

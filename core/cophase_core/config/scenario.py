@@ -128,7 +128,7 @@ class Scenario(Model):
         except BadKey as error:
             raise BadKey(f"scheme.{error.key}", error.problem) from None
         self.round_blocks(self.settings)
-        if self.power != Power() and self.channel.tx_power_dbm is None:
+        if self.power != Power() and not self.channel.has_budget:
             raise BadKey("power", "needs the radiated power; give channel.tx_power_dbm, or remove this section")
         return self
 

@@ -104,10 +104,9 @@ class Settings(Model):
         """The seconds of pilots, soundings and data in a block of so many samples."""
         return (air_samples - self.frame.turnaround_samples) * self.channel.symbol_period_s
 
-    @property
-    def busy_s(self) -> float:
-        """The seconds that a block takes, with all its parts but the sleep."""
-        return self.air_time_s(self.air_samples) + self.times.overhead_s
+    def busy_s(self, air_samples: int) -> float:
+        """The seconds that such a block takes, with all its parts but the sleep."""
+        return self.air_time_s(air_samples) + self.times.overhead_s
 
     @property
     def metrics(self) -> tuple[str, ...]:
@@ -154,7 +153,7 @@ class Settings(Model):
     @property
     def period_s(self) -> float:
         """The time from the start of one block to that of the next."""
-        return self.channel.block_period_s or self.busy_s
+        return self.channel.block_period_s or self.busy_s(self.air_samples)
 
     @cached_property
     def rates(self) -> Rates | None:

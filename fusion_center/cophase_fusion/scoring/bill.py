@@ -94,8 +94,6 @@ class Bill:
     def __init__(self, stretches: Sequence[Stretch], power: Power) -> None:
         self._power = power
         self._blocks = sum(stretch.blocks for stretch in stretches)
-        self.seconds = sum(stretch.seconds for stretch in stretches)
-        """The time that has passed."""
         self._has_duty_cycle = any(DUTY_CYCLE in stretch.plan.settings.link_metrics for stretch in stretches)
         self._has_joules = bool(stretches)
         usages = [usage(each.plan, each.active, each.blocks, each.energy, power) for each in stretches]

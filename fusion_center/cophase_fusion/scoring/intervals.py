@@ -10,7 +10,7 @@ Interval = tuple[float, float]
 
 _LOW = 0.025
 _HIGH = 0.975
-_NORMAL_QUANTILE = 1.96
+NORMAL_QUANTILE = 1.96
 _FEW_BLOCKS = 30
 _ROUNDING = 1e-5
 """A scatter under this share of the mean is what rounding leaves of sums of squares."""
@@ -20,7 +20,7 @@ _HIDDEN_SCATTER = 1e-6
 """Values that scatter by less than this share of their size may show no scatter in a long sum of their squares."""
 _LARGEST_EXACT_SUM = 2**53
 _FLOW_TRIALS = 2
-"""The trials that such a block is counted as. Any number above 1 gives the same interval."""
+"""The trials that `flow_interval` counts a block of the mean length as. Any number above 1 would do."""
 _SHAPE_OF_ONE_ERROR = 0.5
 """The shape of the gamma law that the square of one normal error follows."""
 
@@ -97,10 +97,8 @@ def rate_interval(moments: Moments, at_stake: int, most_trials: float) -> Interv
 def cost_interval(moments: Moments, at_stake: int, ceiling: float) -> Interval:
     """The interval of a mean cost as a share of its ceiling, allowing for one more trial of that cost."""
     shares = moments.over(ceiling)
-    all_cost_the_same = shares.stderr < _ROUNDING * shares.ratio / math.sqrt(shares.blocks)
-    if all_cost_the_same:
-        low, high = _clopper_pearson(shares.ratio, shares.blocks)
-        low, high = _within_markov(shares.ratio, low, high)
+    if _all_alike(shares):
+        low, high = _interval_without_scatter(shares)
     else:
         # Cheap errors scatter less than a rate of this size would, so the trials set no limit to the evidence.
         low, high = rate_interval(shares, at_stake, most_trials=math.inf)
@@ -114,11 +112,22 @@ def flow_interval(moments: Moments, ceiling: float) -> Interval:
     It allows for one more block, batch or run of the mean length in which all is lost, or nothing.
     """
     shares = moments.over(ceiling)
-    if shares.stderr < _ROUNDING * shares.ratio / math.sqrt(shares.blocks):
-        low, high = _within_markov(shares.ratio, *_clopper_pearson(shares.ratio, shares.blocks))
+    if _all_alike(shares):
+        low, high = _interval_without_scatter(shares)
     else:
         low, high = rate_interval(shares.scaled(_FLOW_TRIALS * shares.blocks / shares.trials), _FLOW_TRIALS, math.inf)
     return min(ceiling * low, moments.ratio), max(ceiling * high, moments.ratio)
+
+
+def _all_alike(shares: Moments) -> bool:
+    """Whether the blocks scatter by no more than rounding."""
+    return shares.stderr < _ROUNDING * shares.ratio / math.sqrt(shares.blocks)
+
+
+def _interval_without_scatter(shares: Moments) -> Interval:
+    """Each block counts as one trial."""
+    low, high = _clopper_pearson(shares.ratio, shares.blocks)
+    return _within_markov(shares.ratio, low, high)
 
 
 def mean_stderr(moments: Moments, *, is_count: bool) -> float:
@@ -160,7 +169,7 @@ def squares_interval(moments: Moments, heavy_squares: float) -> Interval:
         return 0.0, 0.0
     shape = _SHAPE_OF_ONE_ERROR
     if moments.blocks > 1:
-        shape = max((_NORMAL_QUANTILE / student_quantile(moments.blocks) * mean / stderr) ** 2, shape)
+        shape = max((NORMAL_QUANTILE / student_quantile(moments.blocks) * mean / stderr) ** 2, shape)
     high = bound(shape, _LOW) + mean * _room_for_a_heavy_tail(moments, heavy_squares)
     widest = bound(_SHAPE_OF_ONE_ERROR, _LOW)  # a single error says next to nothing
     return bound(shape, _HIGH), min(high, widest)
@@ -188,7 +197,7 @@ def _independent_trials(moments: Moments, most_trials: float) -> float:
     if not stderr > 0:
         return float(moments.blocks)
     rate = moments.ratio
-    size = rate * (1 - rate) / stderr**2 * (_NORMAL_QUANTILE / student_quantile(moments.blocks)) ** 2
+    size = rate * (1 - rate) / stderr**2 * (NORMAL_QUANTILE / student_quantile(moments.blocks)) ** 2
     # Student's factor would leave a handful of blocks worth far less than the one trial that each is at least.
     least = min(moments.blocks, _FEW_BLOCKS)
     return max(min(size, most_trials), least)

@@ -36,7 +36,7 @@ def usage(plan: Plan, active: Sequence[int], blocks: int, energy: Sequence[float
     sensors = [*active, *plan.standby]
     total_sending_s = np.zeros(len(sensors))
     total_sending_s[: len(active)] = blocks * sending_s.sum()
-    if plan.settings.channel.tx_power_dbm is None:
+    if not plan.settings.channel.has_budget:
         return Usage(sensors, total_sending_s, None)
 
     millijoules = np.zeros((len(sensors), len(ACTIVITIES)))
