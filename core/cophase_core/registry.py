@@ -21,6 +21,7 @@ Group = Literal[
     "metrics",
     "effects",
     "codes",
+    "applications",
 ]
 
 registered: dict[tuple[Group, str], Any] = {}
