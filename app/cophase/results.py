@@ -250,6 +250,8 @@ class Summary(TypedDict):
     """The outcome of each entry of the scenario's `expect` list."""
     observers: NotRequired[list[Observer]]
     """The field at each of `channel.observers`, as a mean over the rounds that had them."""
+    per_round: NotRequired[list[dict[str, Any]]]
+    """With `keep_rounds`: a row for each round, as `read_run` gives them. It is not stored in `summary.json`."""
     payload: NotRequired[Payload]
     """The transfer of the file, if one was sent."""
     recording: NotRequired[Recording]

@@ -12,6 +12,7 @@ from cophase.process.interrupts import Aborted, interruption
 from cophase.results import Summary
 from cophase.runs.engine import Engine
 from cophase.runs.recent_runs import RunKeeper
+from cophase.runs.run_table import RunTable
 from cophase.scenario.cautions import log_findings
 from cophase.scenario.loading import load_payload, load_scenario, load_with_findings
 from cophase.scenario.reading import ScenarioLike
@@ -39,6 +40,7 @@ def simulate(
     out: PathLike | None = None,
     payload: PathLike | None = None,
     record_mb: float | None = None,
+    keep_rounds: bool = False,
 ) -> Summary:
     """Run a scenario in this process, and return its summary.
 
@@ -54,6 +56,8 @@ def simulate(
         payload: A file for the sensors to send in place of random symbols. The run ends when it has arrived.
         record_mb: Record up to this many megabytes of the received samples in the folder, in the SigMF format.
             This needs `out`.
+        keep_rounds: Add the key `per_round` to the summary, with the rows that `read_run` would give. This needs no
+            folder, and takes a few kilobytes of memory a round.
 
     Returns:
         The summary. If the run failed or missed an expectation, `ok` is false and `failures` says why.
@@ -72,7 +76,16 @@ def simulate(
     loaded, found = load_with_findings(scenario, values)
     log_findings(found.file_summaries, found.warnings)
     keeper = RunKeeper(found.warnings)
-    summary = simulate_watched(loaded, out=out, payload=payload, record_mb=record_mb, watch=keeper.watch)
+    table = RunTable()
+
+    def watch(center: Center, record: Record) -> None:
+        keeper.watch(center, record)
+        if keep_rounds:
+            table.add(record)
+
+    summary = simulate_watched(loaded, out=out, payload=payload, record_mb=record_mb, watch=watch)
+    if keep_rounds:
+        summary["per_round"] = table.rows()
     keeper.keep(summary)
     return cast(Summary, summary)
 
