@@ -10,7 +10,14 @@ NAMES_FILE = "the key may name a file"
 InputName = Annotated[str, NAMES_FILE]
 """The type of a key that names a file. `Inputs.path` turns the name back into a path."""
 
-FILE_KEYS = ("channel.links.path", "channel.observers", "channel.positions", "scheme.primary", "scheme.readings.path")
+FILE_KEYS = (
+    "channel.links.path",
+    "channel.observers",
+    "channel.positions",
+    "scheme.examples.path",
+    "scheme.primary",
+    "scheme.readings.path",
+)
 """Every key with that mark, for data whose scheme is not known."""
 
 
