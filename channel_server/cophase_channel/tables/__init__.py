@@ -6,7 +6,8 @@ the points of a table of positions. Each comes with a report on how it was read.
 """
 
 from cophase_channel.tables.positions import PositionTable, read_observers, read_positions
-from cophase_channel.tables.readings.labelled import LabelledRows, read_labelled
+from cophase_channel.tables.readings.labelled import read_labelled
+from cophase_channel.tables.readings.labelled_rows import LabelledRows
 from cophase_channel.tables.readings.series import Series, read_series
 
 __all__ = [

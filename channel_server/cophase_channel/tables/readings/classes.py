@@ -48,6 +48,9 @@ def classes_of_column(table: Table, column: int) -> Classes:
         return classes_of_numbers(table.numbers(column, {}))
     words = sorted({folded(cell) for cell in cells if _names_a_class(table, cell, has_plus="+" in cells)})
     indices = {word: index for index, word in enumerate(words)}
+    if twin := next((word for word in words if f"{word}." in indices), None):
+        twins = f"{short_repr(twin)} both with and without a full stop"
+        table.warn(f"the column {short_repr(table.names[column])} has {twins}; if they mean the same, spell them alike")
     spellings = {folded(cell): cell for cell in reversed(cells)}
     labels = np.array([indices.get(folded(cell), NO_CLASS) for cell in cells])[codes]
     return Classes([spellings[word] for word in words], labels)

@@ -1,6 +1,5 @@
 """A table to learn from: one example in each row, with its features and its class."""
 
-from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -8,43 +7,38 @@ import numpy as np
 from cophase_channel.tables.formats.detection import read_table
 from cophase_channel.tables.readings.classes import NO_CLASS, Classes, classes_of_column
 from cophase_channel.tables.readings.features import feature_columns, features_of_column, is_bookkeeping
+from cophase_channel.tables.readings.labelled_arrays import holds_arrays, read_labelled_arrays
+from cophase_channel.tables.readings.labelled_rows import (
+    LABEL_NAMES,
+    LabelledRows,
+    check_features,
+    contents,
+    doubts_of_classes,
+)
 from cophase_channel.tables.readings.warnings import warn_of_codes
 from cophase_channel.tables.table import Table, TableOptions
-from cophase_core import limits
-from cophase_core.arrays import Labels, Reals
-from cophase_core.config.examples import MOST_CLASSES, MOST_FEATURES, ExamplesKeys
+from cophase_core.arrays import Reals
+from cophase_core.config.examples import ExamplesKeys
 from cophase_core.errors import BadInput, short_repr
 from cophase_core.files.report import FileReport, counted, format_lines, format_names
 from cophase_core.text import folded
 
-_LABEL_NAMES = ("label", "labels", "class", "target")
-_MOST_FRACTIONAL_CLASSES = 20
-_FEW_ROWS = 5
-"""Of a class. With fewer, the usual fifth that is held out may have none."""
 _FEWEST_COUNTED_ROWS = 10
 """Fewer may rise from row to row by chance."""
 
 
-@dataclass(frozen=True, eq=False)
-class LabelledRows:
-    """The examples of a file in its own units and order, and how it was read."""
-
-    features: Reals
-    """(rows, features), with NaN for a gap."""
-    labels: Labels
-    """(rows,): each row's index among the classes."""
-    class_names: list[str]
-    report: FileReport
-
-
 def read_labelled(path: Path, keys: ExamplesKeys) -> LabelledRows:
-    """The features and classes of a table. Raises `BadInput`."""
+    """The features and classes of a table, or of a file of arrays. Raises `BadInput`."""
+    if holds_arrays(path):
+        return read_labelled_arrays(path, keys)
     table = read_table(path, _options(keys))
     label = _label_column(table, keys)
     classes = classes_of_column(table, label)
     has_class = classes.labels != NO_CLASS
     _check_for_lost_header(table, label, classes)
-    table.warnings += _doubts_of_classes(path, f"the column {short_repr(table.names[label])}", classes)
+    table.warnings += doubts_of_classes(path, f"the column {short_repr(table.names[label])}", classes)
+    if keys.header_line is None and keys.first_line is None:
+        _warn_of_lost_rows(table, label, classes)
     if not has_class.all():
         table.warn(f"skipped {format_lines(table.lines[~has_class].tolist())}, with no label")
         table = table.where(has_class)
@@ -58,7 +52,7 @@ def read_labelled(path: Path, keys: ExamplesKeys) -> LabelledRows:
 
 
 def _options(keys: ExamplesKeys) -> TableOptions:
-    label_names: tuple[str, ...] = _LABEL_NAMES
+    label_names: tuple[str, ...] = LABEL_NAMES
     if keys.label is not None:
         label_names = (keys.label,)
     return TableOptions(
@@ -80,7 +74,7 @@ def _label_column(table: Table, keys: ExamplesKeys) -> int:
         return table.column(keys.label)
     taken = {table.column(name) for name in (*keys.columns, *keys.exclude)}
     from_last = [column for column in reversed(range(len(table.names))) if not is_bookkeeping(table, column)]
-    for column in (*table.called(*_LABEL_NAMES), *from_last):
+    for column in (*table.called(*LABEL_NAMES), *from_last):
         if column not in taken:
             return column
     raise BadInput(f"{table.path} has no column left for the classes; name it in `label`")
@@ -89,34 +83,20 @@ def _label_column(table: Table, keys: ExamplesKeys) -> int:
 def _check_for_lost_header(table: Table, label: int, classes: Classes) -> None:
     """Refuse a header such as `0,1,2,label` that was read as data, since its other names are numbers."""
     is_alone = np.count_nonzero(classes.labels == classes.labels[0]) == 1
-    if not table.has_header and is_alone and folded(table.columns[label][0]) in _LABEL_NAMES:
+    if not table.has_header and is_alone and folded(table.columns[label][0]) in LABEL_NAMES:
         raise table.error(0, label, f"looks like a column's name; set `header_line: {table.lines[0]}`")
 
 
-def _doubts_of_classes(path: Path, origin: str, classes: Classes) -> list[str]:
-    """The warnings about the labels in some column or array. Raises `BadInput` if they cannot be classes."""
-    count = len(classes.names)
-    counts = np.bincount(classes.labels[classes.labels != NO_CLASS], minlength=count)
-    remedy = "name the column of classes in `label`"
-    if count < 2:
-        found = "no value"
-        if classes.names:
-            found = f"only the value {short_repr(classes.names[0])}"
-        raise BadInput(f"{path}: {origin} is the label, but has {found}; {remedy}")
-    is_measured = classes.are_fractional and count > _MOST_FRACTIONAL_CLASSES
-    if is_measured or np.median(counts) < 2:
-        problem = f"is the label, but its {count:,} different values in {counts.sum():,} rows do not look like classes"
-        raise BadInput(f"{path}: {origin} {problem}; {remedy}, or sort its values into a few ranges")
-    if count > MOST_CLASSES:
-        raise BadInput(
-            f"{path}: {origin} has {count:,} classes, and the limit is {MOST_CLASSES}; {remedy}, or use fewer"
+def _warn_of_lost_rows(table: Table, label: int, classes: Classes) -> None:
+    """Warn where a first example with a stray word in it may have been taken for the header or a title."""
+    name = table.names[label]
+    if table.has_header and name in classes.names:
+        table.warn(
+            f"the label's column is called {short_repr(name)}, like a class; check the header, and set `header_line`"
         )
-    doubts = []
-    if classes.are_fractional:
-        doubts.append(f"{origin} is the label, and each of its {count} numbers is a class; if it is none, {remedy}")
-    if rare := [name for name, rows in zip(classes.names, counts, strict=True) if rows < _FEW_ROWS]:
-        doubts.append(f"{origin} has fewer than {_FEW_ROWS} rows of {format_names(rare)}; check that these are classes")
-    return [f"{path.name}: {doubt}" for doubt in doubts]
+    if not table.has_header and "title" in table.skipped:
+        titles = format_lines(table.skipped["title"].tolist())
+        table.warn(f"skipped {titles} above the data; check that this is a title, and set `first_line`")
 
 
 def _features(table: Table, columns: list[int], classes: Classes) -> dict[int, Reals]:
@@ -128,17 +108,10 @@ def _features(table: Table, columns: list[int], classes: Classes) -> dict[int, R
         if not np.isnan(part).all():
             parts[column] = part
             count += part.shape[1]
-            _check_size(table.path, len(table), count)
+            check_features(table.path, len(table), count)
     if not parts:
         raise BadInput(f"{table.path} has no column of features beside the label; add some, or name them in `columns`")
     return parts
-
-
-def _check_size(path: Path, rows: int, features: int) -> None:
-    if features > MOST_FEATURES:
-        raise BadInput(f"{path} has more than {MOST_FEATURES:,} features, which is the limit; use fewer")
-    if rows * features > limits.TABLE_CELLS:
-        raise BadInput(f"{path} has more than {limits.TABLE_CELLS:,} values, which is the limit; use a part of it")
 
 
 def _warn_of_features(table: Table, parts: dict[int, Reals]) -> None:
@@ -161,15 +134,9 @@ def _warn_of_features(table: Table, parts: dict[int, Reals]) -> None:
 
 def _summary(table: Table, label: int, parts: dict[int, Reals], classes: Classes) -> str:
     features = sum(part.shape[1] for part in parts.values())
-    facts = [_contents(table.path, features, f"column {short_repr(table.names[label])}", classes)]
+    facts = [contents(table.path, features, f"column {short_repr(table.names[label])}", classes)]
     if worded := [table.names[column] for column, part in parts.items() if part.shape[1] > 1]:
         facts.append(f"one feature for each word in {format_names(worded)}")
     if unused := [name for column, name in enumerate(table.names) if name and column != label and column not in parts]:
         facts.append(f"left out {format_names(unused)}")
     return "; ".join([*facts, table.describe_layout()])
-
-
-def _contents(path: Path, features: int, origin: str, classes: Classes) -> str:
-    """The start of a report: how many examples a file has, and of what."""
-    rows = f"{counted(len(classes.labels), 'row')} of {counted(features, 'feature')}"
-    return f"{path.name}: {rows}, {len(classes.names)} classes ({format_names(classes.names, 10)}) from {origin}"
