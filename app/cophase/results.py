@@ -7,6 +7,7 @@ A later version may add keys.
 from typing import Any, Literal, NotRequired, TypedDict
 
 __all__ = [
+    "Band",
     "Correction",
     "Crossing",
     "Declaration",
@@ -14,6 +15,7 @@ __all__ = [
     "Energy",
     "Event",
     "Expectation",
+    "LearningCurve",
     "Metric",
     "Observer",
     "Payload",
@@ -301,6 +303,7 @@ class SweepPoint(TypedDict):
     stopped: Literal[
         "min_errors",
         "precision",
+        "runs",
         "off_target",
         "max_blocks",
         "max_seconds",
@@ -357,6 +360,38 @@ class Difference(TypedDict):
     """The number of the point's blocks that it rests on."""
 
 
+class Band(TypedDict):
+    """One metric along a learning curve. Each list has an entry for each of the curve's bins."""
+
+    value: list[float | None]
+    """The mean over the runs. `None` where no run measured the metric."""
+    low: list[float | None]
+    """The lower end of the 95% confidence interval of that mean, with the runs as the units of evidence."""
+    high: list[float | None]
+    """The upper end of that interval."""
+    runs: list[int]
+    """The number of runs that measured the metric there."""
+
+
+class LearningCurve(TypedDict):
+    """A sweep's point, round by round. Each list has an entry for each bin: one round, or several of a long run."""
+
+    values: dict[str, Any]
+    """The point's value of each varied key."""
+    round: list[float]
+    """The bin's round, or the middle of its rounds."""
+    from_round: list[int]
+    """Its first round."""
+    to_round: list[int]
+    """Its last round."""
+    elapsed_s: list[float]
+    """The emulated time up to the end of a round, as the mean over the bin's rounds and the runs."""
+    energy: list[float]
+    """The same for the transmit energy of all sensors, in units of N0."""
+    metrics: dict[str, Band]
+    """Every metric that single rounds have, by name."""
+
+
 class SweepResult(TypedDict):
     """The result of `sweep`, as in its `points.json`."""
 
@@ -378,6 +413,10 @@ class SweepResult(TypedDict):
     """Settings that are valid, but probably do not do what was intended, and points that had not settled."""
     axis: NotRequired[str]
     """The x axis of the plot, if one was chosen."""
+    curves: NotRequired[list[LearningCurve]]
+    """Against `round`, `elapsed_s` or `energy`, or if a model is trained: the curve of each point that has a run."""
+    metric: NotRequired[str]
+    """The metric of the plot, if stored curves were drawn for another one than their points stopped on."""
     crossings: NotRequired[list[Crossing]]
     """With a `target`: for each target and curve, each crossing, or one entry that says why there is none."""
     differences: NotRequired[list[Difference]]

@@ -145,12 +145,14 @@ def with_a_foreign_sensor(folder):
     return network.finish(), results.Summary
 
 
-def sweeps():
+def sweeps(folder):
     for values, options in (({}, {"axis": "ebn0_db"}), ({"channel.calibration_error_deg": 5}, {})):
         yield cophase.sweep(LIGHT, {"sensors": [1, 2]}, values, max_blocks=32, workers=1, **options)
     yield cophase.sweep(
         LIGHT, {"sensors": [1, 9], "seed": [1, 2]}, target={"ser": 0.1}, baseline={"seed": 1}, max_blocks=32, workers=1
     )
+    cophase.sweep(SHORT, runs=2, workers=1, out=folder / "curves")
+    yield cophase.sweep(folder / "curves", axis="energy", metric="ber", target={"ber": 0.1}, workers=1)
     locking = LOCKING | {"channel": {"oscillators": "free", "fading_redraw": "never"}, "blocks_per_round": 16}
     slowly = {"scheme.sync": "one_bit", "scheme.step_deg": 0.25, "channel.fading": "none"}
     yield cophase.sweep(locking, {"sensors": [12]}, slowly, settle_blocks=1024, max_blocks=256, workers=1)
@@ -178,7 +180,7 @@ def real_results(tmp_path_factory):
     folder = tmp_path_factory.mktemp("results")
     return [
         *((summary, results.Summary) for summary in summaries(folder)),
-        *((result, results.SweepResult) for result in sweeps()),
+        *((result, results.SweepResult) for result in sweeps(folder)),
         *live_results(folder),
         in_a_container(folder / "container"),
         with_a_foreign_sensor(folder / "foreign"),

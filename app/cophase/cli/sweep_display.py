@@ -9,8 +9,11 @@ import click
 from rich import progress
 from rich.console import Console
 
+from cophase.sweeps.answer_charts import leading_metrics
 from cophase.sweeps.answer_tables import answer_tables
+from cophase.sweeps.curves import is_against_rounds
 from cophase.sweeps.labels import cell
+from cophase.sweeps.learning_views import curves_table
 from cophase.sweeps.power_axes import POWER_AXES
 from cophase.sweeps.results import trend_of
 from cophase.sweeps.time_left import Eta
@@ -80,8 +83,11 @@ def print_points(result: Mapping[str, Any]) -> None:
 
 
 def print_answers(result: Mapping[str, Any]) -> None:
-    """The differences and the crossings. They come last, so that they stay on the screen."""
-    for table in answer_tables(result):
+    """The learning curves, the differences and the crossings. They come last, so that they stay on the screen."""
+    tables = answer_tables(result)
+    if is_against_rounds(result) and result["curves"]:
+        tables.insert(0, curves_table(result, leading_metrics(result)[0]))
+    for table in tables:
         click.echo(f"\n{printable(table.title)}:")
         _print_columns(table.headings, [[printable(text)[:40] for text in row] for row in table.rows[:_MOST_ROWS]])
         if len(table.rows) > _MOST_ROWS:

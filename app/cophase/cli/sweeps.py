@@ -26,9 +26,13 @@ scheduler = click.option("--scheduler", metavar="ADDRESS", help="Run on the Dask
 @click.option("--max-blocks", type=float, metavar="N", help="Stop a point after N blocks (1e6).")
 @click.option("--max-seconds", type=float, metavar="S", help="Stop a point after S seconds of work.")
 @click.option("--repeat", is_flag=True, default=None, help="Measure independent whole runs, events included.")
+@click.option("--runs", type=int, metavar="N", help="Measure exactly N whole runs per point, each with its own seed.")
+@click.option("--from-round", type=int, metavar="N", help="Count whole runs from round N on in a point's value.")
 @click.option("--one-draw", is_flag=True, default=None, help="Measure one run per point, not the mean over many.")
 @click.option("--settle-blocks", type=float, metavar="N", help="Skip the first N blocks if a run learns or drifts.")
-@click.option("--axis", metavar="NAME", help="Plot against a varied key, ebn0_db or total_snr_db.")
+@click.option(
+    "--axis", metavar="NAME", help="Plot against a varied key, ebn0_db or total_snr_db; or round, elapsed_s or energy."
+)
 @click.option("--target", multiple=True, metavar="METRIC=VALUE", help="Find where each curve crosses it. Repeatable.")
 @click.option("--baseline", multiple=True, metavar="KEY=VALUE", help="Give the other curves' paired differences.")
 @workers

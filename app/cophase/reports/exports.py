@@ -5,15 +5,17 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from cophase.reports.latex import latex_table
+from cophase.sweeps.answer_charts import leading_metrics
 from cophase.sweeps.answer_tables import INTERVAL, Table, crossings_table, differences_table, number_cell
 from cophase.sweeps.conditions import conditions_of
 from cophase.sweeps.curves import Json
 from cophase.sweeps.labels import cell
+from cophase.sweeps.learning_views import curves_table
 from cophase.sweeps.rows import Row, metric_columns, sweep_rows
 from cophase_core.config.settings import flatten
 from cophase_core.errors import BadInput, short_repr, suggest
 
-_ASKED_BY = {"crossings": "target", "differences": "baseline"}
+_ASKED_BY = {"crossings": "a `target`", "differences": "a `baseline`", "curves": '`repeat` and `axis="round"`'}
 _LABEL = re.compile(r"[\w:.+/-]+", re.ASCII)
 
 
@@ -22,8 +24,9 @@ def to_dataframe(result: Mapping[str, Any], table: str | None = None) -> Any:
 
     Args:
         result: What `sweep`, `simulate`, `run` or `replay` returned, or the JSON that they stored.
-        table: For a sweep: `points`, which is the default, `crossings` or `differences`, each with the columns of its
-            CSV file. For a run: `metrics`, which is the default and has a row for each metric, or `segments`.
+        table: For a sweep: `points`, which is the default, `curves`, `crossings` or `differences`, each with the
+            columns of its CSV file. For a run: `metrics`, which is the default and has a row for each metric, or
+            `segments`.
 
     Returns:
         The data frame. A number that is missing is NaN.
@@ -61,10 +64,10 @@ def to_latex(
 
     Args:
         result: What `sweep`, `simulate`, `run` or `replay` returned, or the JSON that they stored.
-        table: For a sweep: `points`, which is the default, `crossings` or `differences`. For a run: `metrics`, which
-            is the default, or `segments`.
+        table: For a sweep: `points`, which is the default, `curves`, `crossings` or `differences`. For a run:
+            `metrics`, which is the default, or `segments`.
         metrics: The metrics to show in `points`, `metrics` or `segments`. The default is the one that a sweep stopped
-            on, all of a run's, or the first of a segment's.
+            on, all of a run's, or the first of a segment's. `curves` takes a single one.
         caption: Plain text. With a caption or a label, the `tabular` is put in a floating `table`, and a sweep's
             conditions and notes are printed under it. Otherwise they are comments.
         label: The key for references to the table.
@@ -84,7 +87,7 @@ def to_latex(
     name = _table_name(result, table)
     if label is not None and not _LABEL.fullmatch(label):
         raise BadInput(f"`label` is {short_repr(label)}; use only letters, digits and : . + / - _")
-    if metrics is not None and name in _ASKED_BY:
+    if metrics is not None and name in ("crossings", "differences"):
         raise BadInput(f"`metrics` does not apply to the table {name}; leave it out")
     if isinstance(metrics, str):
         metrics = [metrics]
@@ -109,7 +112,7 @@ def _table_name(result: object, table: str | None) -> str:
     if table not in names:
         raise BadInput(f"this result has no table {short_repr(table)}; {suggest(table, names)}")
     if table in _ASKED_BY and not result.get(table):
-        raise BadInput(f"this result has no {table}; run the sweep with a `{_ASKED_BY[table]}`")
+        raise BadInput(f"this result has no {table}; run the sweep with {_ASKED_BY[table]}")
     return table
 
 
@@ -133,6 +136,10 @@ def _text_table(result: Json, table: str, metrics: Sequence[str] | None) -> Tabl
         return crossings_table(result)
     if table == "differences":
         return differences_table(result)
+    if table == "curves":
+        if metrics and len(metrics) > 1:
+            raise BadInput("`metrics`: a table of curves shows one metric; make a table for each")
+        return curves_table(result, _checked(metrics or leading_metrics(result)[:1], result[table])[0])
     if table == "metrics":
         names = _checked(metrics or list(result["metrics"]), [result])
         rows = [[name, *_measured(result, name)] for name in names]

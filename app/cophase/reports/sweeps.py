@@ -9,8 +9,10 @@ from cophase.reports import markup
 from cophase.reports.markup import note, section, table, tag
 from cophase.sweeps.answer_charts import answered_chart, difference_chart, leading_metrics
 from cophase.sweeps.answer_tables import Table, crossings_table, differences_table
+from cophase.sweeps.curves import is_against_rounds
 from cophase.sweeps.folder import TABLE, read_header, read_sweep
 from cophase.sweeps.labels import cell
+from cophase.sweeps.learning_views import curves_table
 from cophase.sweeps.plots import draw
 from cophase.sweeps.power_axes import POWER_AXES
 from cophase.sweeps.results import trend_of
@@ -36,7 +38,7 @@ def sweep_page(path: Path) -> bytes:
     scenario = result["scenario"]
     seed = scenario.get("seed", Scenario.model_fields["seed"].default)
     facts: dict[str, markup.Content] = {
-        "Varied": ", ".join(result["keys"]),
+        "Varied": ", ".join(result["keys"]) or None,
         "Points": f"{len(points):,}",
         "Blocks": f"{sum(point['blocks'] for point in points):,}",
         "Seed": ", ".join(dict.fromkeys(str(point["values"].get("seed", seed)) for point in points)),
@@ -54,6 +56,8 @@ def sweep_page(path: Path) -> bytes:
 
 
 def sweep_title(result: Mapping[str, Any]) -> str:
+    if not result["keys"]:
+        return "Learning curve"
     return f"Sweep over {', '.join(result['keys'])}"
 
 
@@ -115,8 +119,15 @@ def metric_section(result: Mapping[str, Any], name: str, *, leading: bool) -> El
     numbers = tag("details", tag("summary", "Points"), *points_table(result, name, leading=leading))
     if leading:
         numbers.set("open", "")
+    stops = None
+    if is_against_rounds(result):
+        if not any(name in curve["metrics"] for curve in result["curves"]):  # as a figure of the bill
+            return section(title, numbers)
+        shown = curves_table(result, name)
+        stops = table(shown.headings, shown.rows[:_MOST_POINTS], shown.first_number)
+        numbers[0].text = "Points: the means over the counted rounds"
     curves = markup.picture(draw([answered_chart(result, name)]), f"{title} over the sweep; the table has the numbers")
-    return section(title, tag("div", curves, look="curves"), numbers)
+    return section(title, tag("div", curves, look="curves"), stops, numbers)
 
 
 def points_table(result: Mapping[str, Any], name: str, *, leading: bool) -> list[markup.Content]:

@@ -6,18 +6,24 @@ from dataclasses import replace
 from cophase.sweeps.answer_tables import baseline_label, target_label
 from cophase.sweeps.charts import Chart, Level, Mark, curve_label, sweep_chart
 from cophase.sweeps.conditions import conditions_of
-from cophase.sweeps.curves import Json
+from cophase.sweeps.curves import Json, is_against_rounds
+from cophase.sweeps.learning_views import learning_chart
 
 
 def leading_metrics(result: Json) -> list[str]:
-    """The metrics that the sweep stopped on or has a target for."""
+    """The metrics that the sweep stopped on or has a target for. One that its curves were drawn for comes first."""
     asked = [*result["points"], *result.get("crossings", ())]
+    if "metric" in result:
+        asked.insert(0, result)
     return list(dict.fromkeys(each["metric"] for each in asked))
 
 
 def answered_chart(result: Json, metric: str) -> Chart:
     """A metric's curves, with each target as a line and each crossing as a mark on it."""
-    chart = sweep_chart(result, metric)
+    if is_against_rounds(result):
+        chart = learning_chart(result, metric)
+    else:
+        chart = sweep_chart(result, metric)
     crossings = [crossing for crossing in result.get("crossings", ()) if crossing["metric"] == metric]
     for curve in chart.curves:
         curve.marks = [

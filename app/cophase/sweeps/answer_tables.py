@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from cophase.sweeps.charts import named
-from cophase.sweeps.curves import Json, rules_in
+from cophase.sweeps.curves import Json, is_against_rounds, rules_in
 from cophase.sweeps.labels import cell, describe
 from cophase_core.text import figure
 
@@ -57,6 +57,8 @@ def crossings_table(result: Json) -> Table:
         row += [number_cell(crossing["metrics"].get(name)) for name in names]
         rows.append(row)
     title = f"Where each curve crosses {' and '.join(targets)}"
+    if is_against_rounds(result):
+        title = f"Where each curve first reaches {' and '.join(targets)}"
     return Table(title, [*headings, axis, INTERVAL, *names], rows, len(headings), list(dict.fromkeys(notes)))
 
 
@@ -93,6 +95,8 @@ def _place_and_interval(crossing: Json) -> list[str]:
     low = crossing["low"]
     high = crossing["high"]
     digits = _digits_to_tell_apart(low, high)
+    if crossing["axis"] == "round":
+        digits = _MOST_DIGITS
     place = _WITHOUT_VALUE.get(crossing["status"]) or number_cell(crossing["value"], digits)
     if low is None and high is None:
         return [place, ""]

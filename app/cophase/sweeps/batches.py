@@ -15,6 +15,7 @@ import cloudpickle
 from numba.core import event
 
 from cophase.runs.engine import Engine, scripted_outcomes
+from cophase.sweeps.round_bins import RoundBin, RoundBinner
 from cophase.sweeps.sampling import Sampling
 from cophase.sweeps.trends import Course
 from cophase.theories import predict
@@ -44,6 +45,8 @@ class Step(NamedTuple):
     """If the point is meant to have settled by learning. A run's first step has that of its settling too."""
     by_block: Tallies | None = None
     """The same counts over single blocks, if the `tallies` take the step as one."""
+    bins: list[RoundBin] | None = None
+    """The rounds of a whole run, if the point has a learning curve."""
 
 
 @dataclass(frozen=True)
@@ -96,6 +99,8 @@ class Batch:
     sampling: Sampling
     steps: range
     learnt: bytes | None = None
+    most_bins: int = 0
+    """If not 0, each whole run also gives its rounds, in up to so many bins."""
 
     def __call__(self) -> BatchResult:
         loading_s: list[float] = []
@@ -146,7 +151,7 @@ class Batch:
 
     def _run(self, scenario: Scenario, sources: Sources, number: int) -> Step:
         if not self.sampling.first_blocks:
-            return _as_one(self._play(_whole_run(scenario, sources, self.rules.from_round), None))
+            return self._whole_run(scenario, sources)
         scheduler = RoundScheduler.at_start(scenario, sources)
         scheduler.skip_snapshots(self.sampling.blocks_before(number))
         engine = Engine(sources)
@@ -161,6 +166,15 @@ class Batch:
             for blocks in course.further_rounds():
                 self._play(engine.outcomes(scheduler, pipeline, blocks), course)
         return _as_one(counted)
+
+    def _whole_run(self, scenario: Scenario, sources: Sources) -> Step:
+        """A run with all its events. Its bins also have the rounds that do not count."""
+        outcomes = scripted_outcomes(scenario, sources)
+        binner = RoundBinner(self.most_bins)
+        if self.most_bins:
+            outcomes = _shown_to(binner, outcomes)
+        step = _as_one(self._play(_from_round(outcomes, self.rules.from_round), None))
+        return step._replace(bins=binner.bins() or None)
 
     def _new_course(self, scheduler: RoundScheduler) -> Course | None:
         if not self.sampling.tests_trends(scheduler.settings):
@@ -195,10 +209,16 @@ def repetition(scenario: Scenario, number: int) -> Scenario:
     return scenario.model_copy(update={"seed": seed})
 
 
-def _whole_run(scenario: Scenario, sources: Sources, from_round: int) -> Iterator[Outcome]:
-    """The rounds of a run with all its events, from one round on."""
+def _shown_to(binner: RoundBinner, outcomes: Iterable[Outcome]) -> Iterator[Outcome]:
+    for outcome in outcomes:
+        binner.add(outcome)
+        yield outcome
+
+
+def _from_round(outcomes: Iterable[Outcome], from_round: int) -> Iterator[Outcome]:
+    """The rounds of a run from one round on."""
     counted = False
-    for outcome in scripted_outcomes(scenario, sources):
+    for outcome in outcomes:
         if outcome.signal.clock.round >= from_round:
             counted = True
             yield outcome

@@ -91,6 +91,8 @@ class Chart:
     title: str = ""
     band: bool = False
     """Whether measurements are dense, and so drawn as a line in a band."""
+    over_runs: bool = False
+    """Whether such a line is a mean over runs, round by round. It breaks wherever a value is NaN or cannot be shown."""
     line_names: tuple[str, str] = ("theory", "exact")
     unit_y: bool = False
     """Whether the y axis is linear from 0 to 1, whatever was measured."""
@@ -143,15 +145,16 @@ def sweep_chart(
         x_label=KEY_TITLES.get(x, x),
         y_label=declarations.title(metric),
         curves=curves,
-        log_y=_is_logarithmic(axis, curves),
+        log_y=is_logarithmic(axis, curves),
         log_x=log_x,
         unit_y=axis == "unit",
         from_zero=metric in OF_THE_BILL,
     )
 
 
-def _is_logarithmic(axis: Axis, curves: Sequence[Curve]) -> bool:
-    values = [measurement.value for curve in curves for measurement in curve.measured]
+def is_logarithmic(axis: Axis, curves: Sequence[Curve]) -> bool:
+    """Whether the y axis of these curves is logarithmic."""
+    values = [each.value for curve in curves for each in curve.measured if not math.isnan(each.value)]
     if axis == "squares":
         return all(value > 0 for value in values)
     return axis in ("errors", "costs") and all(0 <= value <= 1 for value in values)

@@ -5,8 +5,9 @@ from typing import Any
 
 from cophase.scenario.idle_keys import key_uses
 from cophase.sweeps.charts import MOST_CURVES
-from cophase.sweeps.curves import Json, layout_of, rules_in
+from cophase.sweeps.curves import Json, is_against_rounds, layout_of, rules_in
 from cophase.sweeps.labels import cell
+from cophase.sweeps.learning_curves import bin_width
 from cophase.sweeps.stored_points import scenario_at, settings_at
 from cophase_core.config.scenario import Scenario
 from cophase_core.config.settings import flatten
@@ -123,6 +124,12 @@ def _sampling(result: Json) -> str:
         words += ", and holds only for that run's draws"
     if runs:
         words = f"Each point has {blocks} blocks in {_span([point.get('runs', 1) for point in points])} runs"
+    if is_against_rounds(result):
+        words = f"Each curve is the mean of {_span(runs)} runs with seeds of their own"
+        if (width := max(map(bin_width, result["curves"]), default=1)) > 1:
+            words += f", in bins of up to {width:,} rounds"
+    elif "curves" in result:
+        words += f", and is the mean from round {rules.get('from_round', 0):,} to the end"
     for note in result.get("notes", ()):
         if _MEANS_OVER_RUNS in note:
             words += f" that differ in {note.partition(_MEANS_OVER_RUNS)[2].partition(';')[0].strip()}"

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 from cophase.sweeps.labels import cell
 from cophase.sweeps.power_axes import POWER_AXES
+from cophase_core.config.sweep import ROUND_AXES
 
 Json = Mapping[str, Any]
 
@@ -15,7 +16,7 @@ class Layout(NamedTuple):
     """What each varied key does among the curves."""
 
     x: str
-    """A varied key, or an axis of power."""
+    """A varied key, an axis of power, or an axis of rounds, along which each point is a curve of its own."""
     along: str
     """The varied key along which each curve runs. It differs from `x` only for an axis of power."""
     between: list[str]
@@ -54,6 +55,11 @@ def rules_in(result: Json) -> Json:
     return result.get("scenario", {}).get("sweep") or {}
 
 
+def is_against_rounds(result: Json) -> bool:
+    """Whether a sweep is drawn as learning curves."""
+    return result.get("axis") in ROUND_AXES
+
+
 def layout_of(result: Json, x: str | None = None) -> Layout:
     """The layout along `x`, by default the sweep's `axis`, or else the numeric key with the most values."""
     points = result["points"]
@@ -89,4 +95,4 @@ def _longest_key(counts: Mapping[str, int], numeric: Sequence[str], avoided: Col
     """The key with the most values, if possible a numeric one that is not avoided."""
     varied = [key for key in numeric if counts[key] > 1]
     preferred = [key for key in varied if key not in avoided]
-    return max(preferred or varied or counts, key=lambda key: counts[key])
+    return max(preferred or varied or counts, key=lambda key: counts[key], default="")

@@ -15,6 +15,7 @@ from cophase.sweeps.batches import theory_of
 from cophase.sweeps.curves import rules_in
 from cophase.sweeps.grid import Grid
 from cophase.sweeps.results import FORMAT, Result
+from cophase.sweeps.round_bins import RoundBin
 from cophase.sweeps.rows import ANSWERS, sweep_csv
 from cophase.sweeps.stopping import PointCounts, looser
 from cophase.sweeps.stored_inputs import INPUTS, check_copies, header_keys, write_copies
@@ -62,6 +63,9 @@ def grid_in(path: Path | None, grid: Grid) -> Grid:
     header = read_header(path)
     if grid.metric_follows_target:  # a target that is added later leaves the points as they were measured
         grid = grid.watching(rules_in(header).get("metric"))
+    elif grid.is_against_rounds and grid.rules.metric:  # the curves of all metrics are stored
+        drawn = grid.rules.metric
+        grid = replace(grid.watching(rules_in(header).get("metric")), drawn_metric=drawn)
     if grid.rules.target and _has_finished(path, header, grid.rules):
         earlier = header.get("measured_for", {})
         if earlier != grid.rules.target:
@@ -157,6 +161,8 @@ class SweepWriter:
             plots |= {f"{name}.{kind}" for name in grid.rules.target for kind in ("png", "pdf")}
             if grid.rules.target:
                 plots.add("crossings.csv")
+            if grid.has_curves:
+                plots.add("curves.csv")
             if grid.rules.baseline:
                 plots |= {f"differences.{kind}" for kind in ("csv", "png", "pdf")}
             taken = [name for name in (HEADER, RESULT, TABLE, *sorted(plots)) if os.path.lexists(self.path / name)]
@@ -205,6 +211,8 @@ class SweepWriter:
                     counts.tallies = {name: Tally(*sums) for name, sums in data["tallies"].items()}
                     if counts.by_block:
                         counts.by_block = {name: Tally(*sums) for name, sums in data["by_block"].items()}
+                    if counts.bins:
+                        counts.bins = list(map(RoundBin.stored_as, data["bins"]))
                     stored[range(len(grid.points)).index(data["point"]), int(data.get("revision", 0))].append(counts)
                 except (ValueError, KeyError, TypeError):
                     raise BadInput(f"{self.path / LOG}:{number}: this line is damaged; delete it") from None

@@ -16,12 +16,13 @@ from cophase.sweeps.sampling import Sampling, sampling_notes, sampling_of
 from cophase_channel.sources import Sources
 from cophase_core.config.scenario import Scenario
 from cophase_core.config.settings import Settings
-from cophase_core.config.sweep import Sweep
+from cophase_core.config.sweep import ROUND_AXES, Sweep
 from cophase_core.files.inputs import Inputs
 from cophase_core.metrics import Declarations
-from cophase_core.model import without_added_defaults
+from cophase_core.model import default_of, without_added_defaults
 from cophase_core.protocol.header import extra_declarations
 from cophase_core.protocol.packets import Manifest
+from cophase_core.text import in_words
 
 _MOST_WARNINGS = 10
 
@@ -70,10 +71,27 @@ class Grid:
     """Whether no metric was asked for, so that the points stop on that of the first target."""
     earlier_target: dict[str, Any] | None = None
     """The `target` with which a stored sweep was finished, if it is now asked for another."""
+    drawn_metric: str | None = None
+    """The metric to draw stored learning curves for, if their points stop on another."""
+
+    @property
+    def is_against_rounds(self) -> bool:
+        return self.rules.axis in ROUND_AXES
+
+    @property
+    def trains_a_model(self) -> bool:
+        return any(getattr(point.settings.frame, "model_values", 0) for point in self.points)
+
+    @property
+    def has_curves(self) -> bool:
+        """Whether each point keeps its rounds apart, as a learning curve."""
+        return self.is_against_rounds or self.trains_a_model
 
     @cached_property
     def stopping_rules(self) -> Sweep:
         """The rules that stop the points. A new target does not send those of a finished sweep back to work."""
+        if self.is_against_rounds or self.rules.runs:  # no point is spared for lying far from a target
+            return self.rules.model_copy(update={"target": {}})
         if self.earlier_target is None:
             return self.rules
         return self.rules.model_copy(update={"target": self.earlier_target})
@@ -87,7 +105,28 @@ class Grid:
         seeds = {point.scenario.seed for point in self.points}
         samplings = [point.sampling for point in self.points]
         stops_early = self.rules.min_errors != 0 or bool(self.rules.precision)
-        return [*self.remarks, *sampling_notes(samplings, len(seeds) > 1, stops_early), *self._notes_on_motion()]
+        notes = [*self.remarks, *sampling_notes(samplings, len(seeds) > 1, stops_early)]
+        return [*notes, *self._notes_on_motion(), *self._notes_on_runs()]
+
+    @property
+    def given_limits(self) -> list[str]:
+        """The stopping rules that are not at their defaults, among those that `runs` takes the place of."""
+        names = ("min_errors", "precision", "max_blocks")
+        return [name for name in names if getattr(self.rules, name) != default_of(Sweep, name)]
+
+    def _notes_on_runs(self) -> list[str]:
+        notes = []
+        runs = self.rules.runs
+        first = self.rules.from_round
+        if runs and self.given_limits:
+            notes.append(f"sweep.runs gives each point {runs:,} runs, in place of {in_words(self.given_limits)}")
+        if self.has_curves and first:
+            notes.append(f"a point's value is the mean from round {first:,} on, and its curve has all rounds")
+        elif self.has_curves:
+            notes.append("a point's value is the mean over all its rounds; --from-round leaves the early ones out")
+        if self.has_curves and not self.is_against_rounds:
+            notes.append("--axis round draws the learning curves")
+        return notes
 
     @property
     def center_moves(self) -> bool:

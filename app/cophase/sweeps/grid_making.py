@@ -13,9 +13,9 @@ from cophase.scenario.overrides import from_working_folder
 from cophase.scenario.yaml_files import Document
 from cophase.sweeps.axes import expand, plain
 from cophase.sweeps.grid import Grid, Point, in_all
-from cophase.sweeps.labels import CASE, describe
+from cophase.sweeps.labels import CASE, at_point, describe
 from cophase.sweeps.power_axes import POWER_AXES
-from cophase.sweeps.questions import baseline_in, check_targets
+from cophase.sweeps.questions import baseline_in, check_learning_curves, check_targets
 from cophase.sweeps.sampling import Sampling
 from cophase_channel.rounds.scheduler import RoundScheduler
 from cophase_channel.sources import Sources
@@ -23,7 +23,7 @@ from cophase_core import limits
 from cophase_core.config.file_keys import FILE_KEYS
 from cophase_core.config.scenario import Scenario
 from cophase_core.config.settings import assign, flatten
-from cophase_core.config.sweep import Sweep
+from cophase_core.config.sweep import ROUND_AXES, Sweep
 from cophase_core.errors import BadInput, BadKey, short_repr, suggest
 from cophase_core.files.inputs import Inputs
 from cophase_core.model import UNKNOWN_KEY, Location, dotted, problems
@@ -31,6 +31,7 @@ from cophase_fusion.metrics.extra import scenario_metrics
 from cophase_fusion.metrics.loading import unmeasured_remedy
 
 _WITHOUT_EFFECT = ("version", "description", "rounds_per_s", "extra_metrics", "expect", "sweep")
+_TRAINING_RUNS = 10
 
 
 @dataclass
@@ -61,29 +62,44 @@ def make_grid(
     """A scenario's grid. `values` is `--set`, `vary` is `--vary`, and `options` holds other keys of `Sweep`."""
     values = from_working_folder(flatten(plain(values)), inputs)
     vary = {key: _from_working_folder(key, given, inputs) for key, given in vary.items()}
-    grid = _grid(document, inputs, values, vary, options)
-    if _needs_whole_runs(grid):
-        return _grid(document, inputs, values, vary, {**options, "repeat": True})
-    return grid
+    if options.get("runs") or options.get("from_round"):
+        options = {"repeat": True, **options}
+    return _grid(document, inputs, values, vary, options)
 
 
-def _needs_whole_runs(grid: Grid) -> bool:
+def _needs_whole_runs(base: _Amended, grid: Grid) -> bool:
     """Whether a result depends on when it is measured, and the rules do not say when."""
     rules = grid.rules
-    if rules.repeat or rules.one_draw or rules.settle_blocks is not None:
+    if rules.repeat:
+        return False
+    if grid.trains_a_model:
+        _check_training(base, rules)
+        return True
+    if rules.one_draw or rules.settle_blocks is not None:
         return False
     return grid.center_moves and grid.data.get("rounds") is not None
+
+
+def _check_training(base: _Amended, rules: Sweep) -> None:
+    """Refuse what keeps a sweep from measuring whole runs."""
+    cause = "a run that trains a model never settles, so a sweep measures whole runs"
+    if rules.one_draw:
+        raise base.error(("sweep", "one_draw"), f"{cause}; for a single one, use --runs 1")
+    if rules.settle_blocks is not None:
+        raise base.error(("sweep", "settle_blocks"), f"{cause}; use --from-round")
+    if base.data.get("rounds") is None and not all("rounds" in case for case in rules.cases.values() or [{}]):
+        raise base.error(("rounds",), f"{cause}; give their length, as with --set rounds=200")
 
 
 def _grid(
     document: Document, inputs: Inputs, values: dict[str, Any], vary: Mapping[str, Any], options: Mapping[str, Any]
 ) -> Grid:
-    options = {f"sweep.{key}": plain(value) for key, value in options.items()}
+    keys = {f"sweep.{key}": plain(value) for key, value in options.items()}
     origins = dict.fromkeys(values, "--set") | {
-        key: "--" + key.removeprefix("sweep.").replace("_", "-") for key in options
+        key: "--" + key.removeprefix("sweep.").replace("_", "-") for key in keys
     }
     origins |= {f"sweep.vary.{key}": "--vary" for key in vary}
-    base = _Amended(document.name, assign(plain(document.data), values | options), document.lines, origins)
+    base = _Amended(document.name, assign(plain(document.data), values | keys), document.lines, origins)
     rules = _rules(base, inputs, values, vary)
     found = [_point(base, inputs, rules, case, row) for case in rules.cases or [None] for row in _rows(rules)]
     sources = Sources(inputs)
@@ -96,20 +112,50 @@ def _grid(
         Point(*pair, "", scheduler.settings, scheduler.answering, Sampling())
         for pair, scheduler in zip(found, schedulers, strict=True)
     ]
-    _check_axis(base, rules, points)
     follows_target = rules.metric is None and bool(rules.target)
     grid = Grid(base.data, rules, points, inputs, _notes(base.data, rules), follows_target)
+    if _needs_whole_runs(base, grid):
+        return _grid(document, inputs, values, vary, {**options, "repeat": True})
+    if not points[0].values:
+        rules = _without_keys(base, rules)
+    _check_axis(base, rules, points)
+    grid = grid.with_rules(rules)
     grid = grid.watching(rules.metric or next(iter(rules.target), None)).sampled(rules)
-    has_default_rule = rules.min_errors is None and rules.precision is None
-    if has_default_rule and all(_needs_whole_table(grid, point) for point in grid.points):
-        grid = grid.with_rules(grid.rules.model_copy(update={"min_errors": 0}))
-    return _with_checked_questions(base, grid)
+    return _with_checked_questions(base, grid.with_rules(grid.rules.model_copy(update=_default_rules(grid))))
+
+
+def _default_rules(grid: Grid) -> dict[str, int]:
+    """The stopping rules that take the place of the default count of errors, where that would mean nothing."""
+    rules = grid.rules
+    if rules.runs or rules.min_errors is not None or rules.precision is not None:
+        return {}
+    if grid.trains_a_model and not grid.given_limits:
+        return {"runs": _TRAINING_RUNS}
+    if grid.trains_a_model or all(_needs_whole_table(grid, point) for point in grid.points):
+        return {"min_errors": 0}
+    return {}
+
+
+def _without_keys(base: _Amended, rules: Sweep) -> Sweep:
+    """The rules of a sweep that varies nothing, and so can only be drawn against the rounds."""
+    if rules.axis in ROUND_AXES:
+        return rules
+    if rules.repeat and rules.axis is None:
+        return rules.model_copy(update={"axis": "round"})
+    power_key = "channel.data_snr_db"
+    if flatten(base.data).get("channel.tx_power_dbm") is not None:
+        power_key = "channel.tx_power_dbm"
+    raise BadInput(
+        f"{base.name} has nothing to sweep, as no key is varied; add --vary {power_key}=0:10:2, or "
+        "`vary` under `sweep`. For a single point, give one value, as in --vary seed=1"
+    )
 
 
 def _with_checked_questions(base: _Amended, grid: Grid) -> Grid:
     try:
         grid = grid.with_rules(grid.rules.model_copy(update={"baseline": baseline_in(grid)}))
         check_targets(grid)
+        check_learning_curves(grid)
     except BadKey as error:
         raise base.error(("sweep", error.key), error.problem) from None
     return grid
@@ -157,14 +203,6 @@ def _rules(base: _Amended, inputs: Inputs, values: Mapping[str, Any], vary: Mapp
     for name, case in rules.cases.items():
         for key in flatten(case).keys() & (axes.keys() | values.keys()):
             raise base.error(("sweep", "cases", name, key), "is also varied or set; give it in one place")
-    if not axes and not rules.cases:
-        power_key = "channel.data_snr_db"
-        if flatten(base.data).get("channel.tx_power_dbm") is not None:
-            power_key = "channel.tx_power_dbm"
-        raise BadInput(
-            f"{base.name} has nothing to sweep, as no key is varied; add --vary {power_key}=0:10:2, or "
-            "`vary` under `sweep`. For a single point, give one value, as in --vary seed=1"
-        )
     size = math.prod(map(len, axes.values())) * max(len(rules.cases), 1)
     if size > limits.SWEEP_POINTS:
         raise BadInput(f"the grid has {size:,} points, and the limit is {limits.SWEEP_POINTS:,}; use fewer values")
@@ -204,7 +242,7 @@ def _point(
     except BadKey as error:
         raise BadInput(f"{origins.get(error.key, base.name)}: {error}") from None
     except BadInput as error:
-        raise BadInput(f"{error} (at the point {describe(values)})") from None
+        raise BadInput(at_point(str(error), values)) from None
     return values, scenario
 
 
@@ -217,7 +255,10 @@ def _check_metric(base: _Amended, key: str, metric: str, schedulers: list[RoundS
 
 
 def _check_axis(base: _Amended, rules: Sweep, points: list[Point]) -> None:
-    choices = [*points[0].values, *POWER_AXES]
+    choices = [*points[0].values, *POWER_AXES, *ROUND_AXES]
+    if rules.axis in ROUND_AXES and not rules.repeat:
+        remedy = "add --repeat or --runs 20, and give the scenario `rounds`"
+        raise base.error(("sweep", "axis"), f"a curve against {rules.axis} is a mean over whole runs; {remedy}")
     if rules.axis is not None and rules.axis not in choices:
         raise base.error(
             ("sweep", "axis"), f"{short_repr(rules.axis)} is not an axis here; {suggest(rules.axis, choices)}"

@@ -5,13 +5,16 @@ import math
 import textwrap
 import warnings
 from collections.abc import Iterator, Sequence
+from itertools import groupby
 from typing import Any, NamedTuple
 
 from matplotlib import rc_context
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.markers import TICKDOWN
+from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator, MultipleLocator
 from matplotlib.transforms import ScaledTranslation
 
@@ -35,6 +38,8 @@ _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#
 _MARKERS = "osD^PXh*"
 _MOST_TICKS = 10
 """So many whole numbers on a logarithmic axis are each marked as they are."""
+_MOST_BOUNDS = 20
+"""The marks of rounds without errors along one learning curve."""
 _LONGEST_PAIRED_LABEL = 46
 """A legend with a longer label has one column, and not two."""
 _CAPTION_WIDTH = 114
@@ -104,7 +109,7 @@ def _draw_chart(axes: Axes, chart: Chart) -> None:
     axes.set_title(plain_text(title, 80), fontsize=10)
     axes.grid(alpha=0.3)
     labelled = [handle for handle, curve in zip(handles, curves, strict=True) if curve.label]
-    _add_legend(axes, labelled + _key(chart) + handles_of_levels)
+    _add_legend(axes, [*labelled, *_key(chart), *handles_of_levels])
 
 
 def _scale_y(axes: Axes, chart: Chart, curves: Sequence[Curve]) -> None:
@@ -140,7 +145,7 @@ def _scale_x(axes: Axes, chart: Chart, places: Sequence[Any]) -> None:
         axes.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True))
 
 
-def _add_legend(axes: Axes, handles: Sequence[Line2D]) -> None:
+def _add_legend(axes: Axes, handles: Sequence[Artist]) -> None:
     if not handles:
         return
     columns = 2
@@ -163,8 +168,13 @@ def _draw_curve(axes: Axes, chart: Chart, curve: Curve, index: int) -> Line2D:
     """Draw a chart's curve of that index, and return its entry for the legend."""
     colour, marker = _look(curve, index)
     _draw_theory(axes, chart, index, colour)
-    _draw_measured(axes, chart, curve, colour, marker)
-    if bounds := [(m.x, m.high) for m in curve.measured if m.value == 0 and chart.log_y]:
+    bounds = [(m.x, m.high) for m in curve.measured if m.value == 0 and chart.log_y]
+    if chart.over_runs:
+        _draw_mean_over_runs(axes, chart, curve, colour)
+        bounds = bounds[:: 1 + len(bounds) // _MOST_BOUNDS]
+    else:
+        _draw_measured(axes, chart, curve, colour, marker)
+    if bounds:
         size = 5 + 2 * (index % 5)  # the bounds of different curves often coincide
         axes.plot(*zip(*bounds, strict=True), color=colour, marker="v", markersize=size, fillstyle="none", ls="")
     label = plain_text(curve.label, 90)
@@ -245,6 +255,20 @@ def _draw_measured(axes: Axes, chart: Chart, curve: Curve, colour: str, marker: 
         axes.plot(x + x, low + high, color=colour, marker="_", markersize=7, ls="")
 
 
+def _draw_mean_over_runs(axes: Axes, chart: Chart, curve: Curve, colour: str) -> None:
+    """A line in its band, in unbroken pieces. A piece of one bin is a dot on a bar."""
+    for is_drawn, piece in groupby(curve.measured, lambda measurement: _can_draw(chart, measurement.value)):
+        if not is_drawn:
+            continue
+        x, y, low, high = zip(*piece, strict=True)
+        if len(x) == 1:
+            axes.plot(x, y, color=colour, marker=".", markersize=3)
+            axes.vlines(x, low, high, color=colour, alpha=0.3)
+        else:
+            axes.plot(x, y, color=colour, linewidth=1.2)
+            axes.fill_between(x, low, high, color=colour, alpha=0.2, linewidth=0)
+
+
 def _joining_dashes(measured: Sequence[Measurement]) -> str:
     """The line between measurements. Named values have no order, and so no line."""
     if any(isinstance(measurement.x, str) for measurement in measured):
@@ -289,10 +313,12 @@ def _can_draw(chart: Chart, y: float) -> bool:
     return not math.isnan(y)
 
 
-def _key(chart: Chart) -> list[Line2D]:
+def _key(chart: Chart) -> list[Artist]:
     """The legend's entries that say what the kinds of line and mark mean."""
     measured = [measurement for curve in chart.curves for measurement in curve.measured]
-    entries = []
+    entries: list[Artist] = []
+    if measured and chart.over_runs:
+        entries.append(Patch(color="grey", alpha=0.3, linewidth=0, label="95% interval of the mean over runs"))
     if measured and not chart.band:
         entries.append(_key_entry("simulated, with 95% interval", dashes=_joining_dashes(measured), marker="o"))
     longest_piece: dict[_LineKind, int] = {}

@@ -17,6 +17,7 @@ from cophase_core.config.channel import Channel
 from cophase_core.config.effects.effect import Effect
 from cophase_core.config.settings import flatten
 from cophase_core.dsp.code import Code
+from cophase_core.learning.application import Application
 from cophase_core.presets import given_stages
 from cophase_fusion.metrics.metric import Metric
 
@@ -64,7 +65,7 @@ def _texts(data: Any) -> Iterator[str]:
 
 def _digest(group: registry.Group, plugin: Any) -> str:
     parts_of = _parts
-    if group in ("effects", "metrics", "codes"):
+    if group in ("effects", "metrics", "codes", "applications"):
         parts_of = _all_parts
     code = "\n".join(_code(plugin, parts_of, set()))
     return hashlib.sha256(code.encode(errors="replace")).hexdigest()
@@ -122,7 +123,7 @@ def _overlooked_parts(thing: Any) -> Iterable[Any]:
 
 def _parts_of_class(model: type) -> Iterator[Any]:
     """A user's class has bases, which may be in other files, and members, which a script or a factory may have set."""
-    is_plugin = issubclass(model, Code | Effect | Metric) and not _is_own(model.__module__)
+    is_plugin = issubclass(model, Application | Code | Effect | Metric) and not _is_own(model.__module__)
     if not is_plugin and model.__module__ != "__main__":
         return
     yield from model.__bases__

@@ -8,11 +8,11 @@ from dataclasses import replace
 from functools import partial
 
 from cophase.process.interrupts import Interruption
-from cophase.sweeps import pairing, stopping
+from cophase.sweeps import pairing, round_bins, stopping
 from cophase.sweeps.batches import Batch, BatchResult, WorkerContext
 from cophase.sweeps.file_passes import FilePasses
 from cophase.sweeps.grid import Grid
-from cophase.sweeps.labels import describe
+from cophase.sweeps.labels import at_point
 from cophase.sweeps.pool import Call, Pool
 from cophase.sweeps.stopping import PointCounts
 from cophase.sweeps.time_left import Workload
@@ -24,6 +24,9 @@ from cophase_fusion.scoring import tally
 _SHORTEST_S = 0.02
 _GROWTH = 8
 """Work is planned up to this many times what is known, since early estimates are poor."""
+_CHECKPOINT_SHARE = 0.01
+_CHECKPOINT_SHARE_WITH_BINS = 0.25
+"""Of the time that a point has taken: what may pass until its next checkpoint. One with bins is far larger."""
 
 Save = Callable[[int, PointCounts], None]
 
@@ -39,6 +42,7 @@ class PointProgress:
         self.passes = FilePasses(self.point)
         self._in_order = self.point.is_in_order
         self._is_scouting = bool(self._rules.target) and not self._in_order  # what was learnt is lost in a pause
+        self._needs_bins = grid.has_curves
         usable = list(filter(self._can_resume, saved))
         self.counts = next(reversed(usable), PointCounts())
         self._scouted = None
@@ -49,6 +53,11 @@ class PointProgress:
             self.stopped = stopping.OFF_TARGET
         self.cannot_be_paired = bool(self._rules.baseline and saved) and saved[-1].groups is None
         """Whether its stored counts were dropped for that."""
+        self.lacked_curve = self._needs_bins and bool(saved) and not usable
+        """Whether its stored counts were dropped, as they had no rounds."""
+        self._most_bins = 0
+        if self._needs_bins or self.counts.bins:  # a stored curve stays whole while the sweep has another axis
+            self._most_bins = round_bins.most_bins(len(grid.points))
         self._planned = self.counts.steps
         self._saved_at_s = self.counts.seconds
         self._early: dict[int, BatchResult] = {}
@@ -111,12 +120,14 @@ class PointProgress:
             count = math.ceil(seconds / self._step_seconds)
         coming = range(self._planned, self._planned + count)
         count = bisect_left(coming, self._rules.max_blocks, key=self._sampling.blocks_before)
+        if self._rules.runs:
+            count = min(count, self._rules.runs - self._planned)
         if count <= 0:
             return None
         steps = range(self._planned, self._planned + count)
         self._planned = steps.stop
         rules = self._rules.model_copy(update={"vary": {}, "cases": {}})
-        return Batch(context, self.point.scenario.data(), rules, self._sampling, steps, self._learnt)
+        return Batch(context, self.point.scenario.data(), rules, self._sampling, steps, self._learnt, self._most_bins)
 
     def take(self, batch: Batch, result: BatchResult) -> None:
         if result.is_typical:
@@ -129,7 +140,10 @@ class PointProgress:
             self._learnt = None
         self._plan_ahead()
         # Ever rarer checkpoints keep the log short, and a kill still costs little of a point's work.
-        if self.stopped or self.counts.seconds - self._saved_at_s > max(0.5, 0.01 * self._saved_at_s):
+        share = _CHECKPOINT_SHARE
+        if self._most_bins:
+            share = _CHECKPOINT_SHARE_WITH_BINS
+        if self.stopped or self.counts.seconds - self._saved_at_s > max(0.5, share * self._saved_at_s):
             self.checkpoint()
 
     def checkpoint(self) -> None:
@@ -143,7 +157,7 @@ class PointProgress:
         theory = result.theory
         if theory is None:
             theory = self.counts.theory
-        for blocks, tallies, course, by_block in result.steps:
+        for blocks, tallies, course, by_block, bins in result.steps:
             if blocks < self._sampling.blocks_in(self.counts.steps):
                 self.checkpoint()  # a higher `max_blocks` goes on from the last whole step
             before = self.counts
@@ -158,6 +172,7 @@ class PointProgress:
                 history=self._history_with(course),
                 groups=self._groups_with(tallies),
                 by_block=self._by_block_with(by_block),
+                bins=bins and round_bins.with_run(before.bins or [], bins),
             )
             self.stopped = self._reason(self.counts)
             if self.stopped:
@@ -199,6 +214,8 @@ class PointProgress:
         """What was learnt is not stored, so such a point is kept only if it is finished."""
         if self._rules.baseline and saved.groups is None:
             return False
+        if self._needs_bins and not saved.bins:
+            return False
         whole = saved.blocks >= self._sampling.blocks_before(saved.steps)
         if self._reason(saved):
             return whole or saved.ended or saved.blocks == self._rules.max_blocks
@@ -226,7 +243,7 @@ def measure(
         call, result = pool.collect(0.2) or (None, None)
         if isinstance(call, Batch) and call in running and not (progress := running.pop(call)).stopped:
             if isinstance(result, Failure):
-                raise RunFailed(f"{result.message} (at the point {describe(progress.point.values)})")
+                raise RunFailed(at_point(result.message, progress.point.values))
             assert isinstance(result, BatchResult)
             progress.take(call, result)
             if progress.stopped:

@@ -49,7 +49,7 @@ def check_targets(grid: Grid) -> None:
             raise BadKey("target", f"{metric} lies between 0 and 1, so it cannot cross {level:g}; write 10% as 0.1")
         if (kind == "squared" or metric in OF_THE_BILL) and level <= 0:
             raise BadKey("target", f"{metric} is positive, so it cannot cross {level:g}; give a value above 0")
-    if not grid.rules.targets:
+    if not grid.rules.targets or grid.is_against_rounds:
         return
     outline = grid.outline()
     layout = layout_of(outline)
@@ -59,6 +59,20 @@ def check_targets(grid: Grid) -> None:
         raise BadKey("target", "needs a curve, and seeds have no order; vary another numeric key")
     if len({layout.place_of(point) for point in outline["points"]}) < 2:
         raise BadKey("target", f"needs a curve, and {layout.x} has one value; vary it over two or more")
+
+
+def check_learning_curves(grid: Grid) -> None:
+    """Raises `BadKey` if a sweep against the rounds is asked for what only whole points have."""
+    if not grid.is_against_rounds:
+        return
+    rules = grid.rules
+    remedy = "give --axis a varied key"
+    if rules.baseline:
+        problem = f"compares the points' means over rounds, and not curves against {rules.axis}"
+        raise BadKey("baseline", f"{problem}; remove it, or {remedy} and choose the rounds with --from-round")
+    for key, name in [*(("target", name) for name in rules.target), ("metric", rules.metric)]:
+        if name in OF_THE_BILL:
+            raise BadKey(key, f"{name} is a figure of a whole run, and no round has it; choose another, or {remedy}")
 
 
 def baseline_in(grid: Grid) -> dict[str, Any]:

@@ -10,6 +10,7 @@ from cophase.sweeps.differences import difference_notes, differences_of
 from cophase.sweeps.file_passes import file_notes
 from cophase.sweeps.grid import Grid
 from cophase.sweeps.labels import describe
+from cophase.sweeps.learning_curves import curve_notes, curve_of, first_crossings
 from cophase.sweeps.progress import PointProgress
 from cophase.sweeps.stopping import OFF_TARGET
 from cophase.theories import approximate
@@ -23,6 +24,7 @@ _SPARED_FOR_ANOTHER_TARGET = (
     "the points were measured for an earlier target, and those marked off_target only roughly; "
     "for narrower intervals at this one, raise --min-errors or choose another --out"
 )
+_SAME_LINKS = "every run begins at the start of the file of links, so a curve's band holds for those very links"
 Result = dict[str, Any]
 
 
@@ -43,7 +45,17 @@ def result_of(grid: Grid, progresses: Sequence[PointProgress]) -> Result:
     if grid.rules.axis:
         result["axis"] = grid.rules.axis
     result |= grid.declarations.stored_form() | {"points": points}
-    if grid.rules.target:
+    if grid.has_curves:
+        result["curves"] = [curve_of(each.point.values, each.counts.bins) for each in progresses if each.counts.bins]
+    if grid.drawn_metric and any(point["metric"] != grid.drawn_metric for point in points):
+        result["metric"] = grid.drawn_metric
+    if grid.is_against_rounds:
+        result["notes"] += curve_notes(result)
+        if any(progress.passes.has_snapshots for progress in progresses):
+            result["notes"].append(_SAME_LINKS)
+    if grid.rules.target and grid.is_against_rounds:
+        result["crossings"] = first_crossings(result, grid.rules.targets)
+    elif grid.rules.target:
         result["crossings"] = crossings_of(result, grid.rules.targets)
     if grid.earlier_target and any(point["stopped"] == OFF_TARGET for point in points):
         result["notes"].append(_SPARED_FOR_ANOTHER_TARGET)

@@ -56,6 +56,8 @@ def sweep(
     axis: str | None = None,
     target: Mapping[str, float | Sequence[float]] | None = None,
     baseline: Mapping[str, Any] | None = None,
+    runs: int | None = None,
+    from_round: int | None = None,
 ) -> SweepResult:
     """Measure a scenario at every combination of some values, such as a range of SNRs.
 
@@ -89,11 +91,15 @@ def sweep(
         one_draw: Measure only the seed's own run, in place of the mean over many runs.
         settle_blocks: The blocks to leave out at the start of a run that learns or drifts. The default is enough
             for it to settle.
-        axis: The plot's x axis: a varied key, `ebn0_db` or `total_snr_db`.
+        axis: The plot's x axis: a varied key, `ebn0_db` or `total_snr_db`. With `repeat`, also `round`, `elapsed_s` or
+            `energy`: the result's `curves` then have every metric of each point, round by round.
         target: A value, or several, for each of some metrics, such as `{"ser": 0.01}`. The result's `crossings` say
             where each curve crosses them. Points that lie far from every crossing stop early.
         baseline: The value of a varied key that marks one curve, such as `{"scheme.receiver": "genie"}`. The result's
             `differences` give each other point's paired difference from that curve.
+        runs: Measure so many whole runs at each point, each with a seed of its own, in place of `min_errors`,
+            `precision` and `max_blocks`. It implies `repeat`. A scenario that trains a model has 10 by default.
+        from_round: The first round of each run that counts in a point's `metrics`. It implies `repeat`.
 
     Returns:
         The points with their notes and warnings, as `cophase sweep --json` prints them.
@@ -123,6 +129,8 @@ def sweep(
         "axis": axis,
         "target": target,
         "baseline": baseline,
+        "runs": runs,
+        "from_round": from_round,
     }
     with open_pool(workers, scheduler) as pool:
         grid = load_grid(scenario, vary or {}, values or {}, options)
@@ -209,6 +217,8 @@ def run_grid(
             note(f"the counts of {kept} of {len(progresses)} points are taken up from {out}")
         if dropped := sum(progress.cannot_be_paired for progress in progresses):
             note(f"{dropped} points are measured again, as an earlier release stored too little to pair them")
+        if dropped := sum(progress.lacked_curve for progress in progresses):
+            note(f"{dropped} points are measured again on the same draws, as they were stored without their rounds")
         watch_at = publish_at = time.monotonic()
 
         def tick() -> None:

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, field
 
 from cophase.sweeps.pairing import STEPS_TO_PAIR, Groups
+from cophase.sweeps.round_bins import RoundBin
 from cophase.sweeps.trends import History
 from cophase_core.config.sweep import Sweep
 from cophase_fusion.scoring.intervals import NORMAL_QUANTILE
@@ -35,6 +36,8 @@ class PointCounts:
     """Of the metric that the rules watch. Releases up to 0.2.0 stored none."""
     by_block: Tallies | None = None
     """The same counts over single blocks, if the links come from a file and a step is a batch or a run."""
+    bins: list[RoundBin] | None = None
+    """The counts of each round or bin of rounds, if all the runs have come with theirs."""
 
 
 def independent_errors(tally: Tally) -> float:
@@ -159,8 +162,10 @@ def progress_to_each_rule(
         evidence = {name: min(share, counts.steps / STEPS_TO_PAIR) for name, share in evidence.items()}
     if least_blocks:
         evidence = {name: min(share, counts.blocks / least_blocks) for name, share in evidence.items()}
-    return evidence | {
-        "max_blocks": counts.blocks / rules.max_blocks,
+    shares = evidence | {"max_blocks": counts.blocks / rules.max_blocks, "runs": 0.0}
+    if rules.runs:
+        shares = dict.fromkeys(shares, 0.0) | {"runs": counts.steps / rules.runs}
+    return shares | {
         "source_ended": float(counts.ended),
         "not_measured": float(bool(counts.tallies) and metric not in counts.tallies),
         "max_seconds": counts.seconds / (rules.max_seconds or math.inf),
@@ -178,6 +183,10 @@ def reason(
 
 def looser(new: Sweep, old: Sweep) -> list[str]:
     """The rules under which `new` could have stopped a point sooner than `old` did, time aside."""
+    if new.runs and old.runs and new.runs >= old.runs:
+        return []
+    if new.runs or old.runs:
+        return ["runs"]
     wants_fewer_errors = errors_wanted(new) < errors_wanted(old)
     keeps_min_errors = new.min_errors == old.min_errors  # its default depends on `precision`
     sooner = {

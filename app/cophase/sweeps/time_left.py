@@ -97,7 +97,7 @@ class Workload:
         )
         evidence = max(shares["min_errors"], shares["precision"], shares[stopping.OFF_TARGET])
         if not sampling.first_blocks:  # whole runs, of about one length
-            return self.done / max(evidence, shares["max_blocks"])
+            return self.done / max(evidence, shares["max_blocks"], shares["runs"])
         most_blocks = min(self._rules.max_blocks, sampling.table_rows or self._rules.max_blocks)
         steps = bisect_left(range(most_blocks), most_blocks, key=sampling.blocks_before)
         if evidence * steps > counts.steps:

@@ -8,6 +8,9 @@ from pydantic import Field, field_validator, model_validator
 from cophase_core.errors import BadKey
 from cophase_core.model import ADDED, Model, Number
 
+ROUND_AXES = ("round", "elapsed_s", "energy")
+"""The x axes along which a run advances. A sweep against one of them gives a learning curve for each point."""
+
 
 def _is_levels(given: object) -> bool:
     if isinstance(given, list):
@@ -55,8 +58,15 @@ class Sweep(Model):
     repeat: bool = Field(
         False, description="Whether to measure independent runs of the whole scenario, events included."
     )
+    runs: Annotated[int | None, ADDED] = Field(
+        None,
+        ge=1,
+        le=10**9,
+        description="The number of runs at each point, in place of `min_errors`, `precision` and `max_blocks`. It "
+        "implies `repeat`. Default: 10 if the scenario trains a model and gives none of those.",
+    )
     from_round: int = Field(
-        0, ge=0, le=2**53, description="With `repeat`: the first round of each run that is counted."
+        0, ge=0, le=2**53, description="With `repeat`: the first round of each run that counts in a point's value."
     )
     one_draw: bool = Field(
         False,
@@ -71,7 +81,9 @@ class Sweep(Model):
         "enough to settle.",
     )
     axis: str | None = Field(
-        None, description="The plot's x axis: a varied key, `ebn0_db` or `total_snr_db`. Default: a varied key."
+        None,
+        description="The plot's x axis: a varied key, `ebn0_db` or `total_snr_db`. With `repeat` also `round`, "
+        "`elapsed_s` or `energy`, for learning curves. Default: a varied key.",
     )
     target: Annotated[dict[str, Number | list[Number]], ADDED] = Field(
         default_factory=dict,
@@ -94,6 +106,13 @@ class Sweep(Model):
             found += [(metric, level) for level in levels]
         return list(dict.fromkeys(found))
 
+    @model_validator(mode="before")
+    @classmethod
+    def _runs_are_repeated(cls, data: Any) -> Any:
+        if isinstance(data, dict) and data.get("runs") is not None:
+            return {"repeat": True} | data
+        return data
+
     @field_validator("target", mode="before")
     @classmethod
     def _has_numbers(cls, target: Any) -> Any:
@@ -105,6 +124,8 @@ class Sweep(Model):
     def _counts_from_a_run(self) -> "Sweep":
         if self.from_round and not self.repeat:
             raise BadKey("from_round", "applies to repeated runs only; add `repeat: true`")
+        if self.runs and not self.repeat:
+            raise BadKey("runs", "applies to repeated runs only; remove `repeat: false`")
         if self.repeat and self.one_draw:
             raise BadKey("one_draw", "cannot go with `repeat`, which measures many draws; keep one of them")
         if self.repeat and self.settle_blocks is not None:

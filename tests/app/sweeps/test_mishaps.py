@@ -40,10 +40,10 @@ def checkpoints(out):
     return log.read_bytes().count(b"\n") if log.exists() else 0
 
 
-def under_way(rig, *options):
+def under_way(rig, *options, job=JOB):
     """A sweep that has saved some progress, and has more to do."""
     before = checkpoints(rig.out)
-    sweep = rig.spawn("sweep", rig.scenario(JOB), "--out", rig.out, "--json", *options)
+    sweep = rig.spawn("sweep", rig.scenario(job), "--out", rig.out, "--json", *options)
     until(lambda: checkpoints(rig.out) > before or sweep.process.poll() is not None)
     assert sweep.process.poll() is None, sweep.log
     return sweep, psutil.Process(sweep.process.pid).children()
@@ -70,6 +70,22 @@ def test_a_sweep_survives_every_kind_of_ending(rig, undisturbed):
     assert (json.loads(sweep.output), (rig.out / "points.csv").read_bytes()) == undisturbed
     assert (rig.out / "ser.png").read_bytes().startswith(b"\x89PNG")
     assert (rig.out / "ser.pdf").read_bytes().startswith(b"%PDF")
+
+
+@pytest.mark.slow
+def test_learning_curves_are_the_same_after_a_kill_and_ctrl_c_and_on_dask(rig):
+    distributed = pytest.importorskip("distributed", reason="the dask extra is not installed")
+    job = LIGHT | {"rounds": 600, "sweep": {"runs": 40, "axis": "round"}}
+    sweep, _ = under_way(rig, "--workers", 2, job=job)
+    sweep.kill()
+    sweep, _ = under_way(rig, "--workers", 1, job=job)
+    sweep.process.send_signal(signal.SIGINT)
+    sweep.ends(1)
+    assert 0 < json.loads(sweep.output)["curves"][0]["metrics"]["ser"]["runs"][0] < 40
+    cluster = {"n_workers": 1, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with distributed.Client(set_as_default=False, local_directory=str(rig.folder), **cluster) as client:
+        resumed = cophase.sweep(rig.out, scheduler=client)
+    assert resumed == cophase.sweep(job, workers=2)
 
 
 def test_a_call_that_kills_every_worker_fails_the_sweep():
