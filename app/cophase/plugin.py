@@ -20,6 +20,8 @@ from cophase_core.dsp.code import Code
 from cophase_core.dsp.constellations import Constellation, ConstellationSpec, constellation
 from cophase_core.dsp.decibels import amplitude
 from cophase_core.errors import BadInput, BadKey
+from cophase_core.learning.application import Application, Examples
+from cophase_core.learning.calls import checked_application
 from cophase_core.rounds import Burst, Feedback, Truth
 from cophase_core.schemes.cophasing import Cophasing
 from cophase_core.schemes.packet_format import BUILT_IN_CODES
@@ -40,6 +42,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "AirSum",
+    "Application",
     "BadKey",
     "Ballot",
     "Burst",
@@ -54,6 +57,7 @@ __all__ = [
     "Effect",
     "EffectContext",
     "Estimate",
+    "Examples",
     "Feedback",
     "Frame",
     "FusionRule",
@@ -71,6 +75,7 @@ __all__ = [
     "Truth",
     "amplitude",
     "constellation",
+    "register_application",
     "register_code",
     "register_effect",
     "register_estimator",
@@ -287,6 +292,41 @@ def register_effect(name: str, effect: type[Effect]) -> None:
     checked_effect(name, effect, Channel.taken_names())
     check_keys_are_free(name, effect, Channel.catalog().usable)
     _register("effects", name, effect)
+
+
+def register_application(name: str, application: type[Application]) -> None:
+    """Add an application of your own to the `aircomp` scheme, to be selected by `scheme.application`.
+
+    Args:
+        name: The value of `scheme.application`. It may have lower-case letters, digits and `_`. A second call with
+            the same name replaces the first.
+        application: A subclass of `Application`.
+
+    Raises:
+        BadInput: The name is not valid, or belongs to another application that is built in or installed. Or the
+            class has the wrong base, or lacks `start`, `observe` or `update`.
+
+    Examples:
+        Five sensors agree on the mean of their indices:
+
+        >>> import cophase
+        >>> from cophase.plugin import Application, register_application
+        >>> class Consensus(Application):
+        ...     def start(self):
+        ...         return [0]
+        ...     def observe(self, sensor, model, clock):
+        ...         return sensor - model
+        ...     def update(self, model, estimate, clock):
+        ...         return model + estimate / 50
+        ...     def score(self, model):
+        ...         return {"agreed": model[0]}
+        >>> register_application("consensus", Consensus)
+        >>> scheme = {"kind": "aircomp", "application": "consensus", "scale": 4}
+        >>> summary = cophase.simulate({"sensors": 5, "rounds": 300, "scheme": scheme})
+        >>> round(summary["scores"]["agreed"])
+        2
+    """
+    _register("applications", name, checked_application(name, application))
 
 
 def _register(group: registry.Group, name: str, algorithm: object) -> None:

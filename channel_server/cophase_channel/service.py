@@ -24,7 +24,7 @@ from cophase_core.config.scenario import Scenario
 from cophase_core.config.settings import Settings
 from cophase_core.errors import BadInput
 from cophase_core.protocol.checkpoint import Checkpoint, CommandJournal, Resumption, RetainedJournal, SchedulerState
-from cophase_core.protocol.codec import Duplicate, Malformed, Repeated, decode, to_json
+from cophase_core.protocol.codec import Duplicate, Malformed, Repeated, decode, expect_array, to_json
 from cophase_core.protocol.fragments import Reassembler, split
 from cophase_core.protocol.header import Header, input_paths
 from cophase_core.protocol.messages import Ack, Claim, Hello, Leave, Uplink
@@ -293,6 +293,9 @@ class ChannelService(Service):
         for part in ack.feedback:
             self._open_rounds.feedback.hear(part.round, part.values)
         self._fusion.acknowledge(ack, now)
+        if ack.model is not None:
+            expect_array("model", ack.model, "<f8", (self._scheduler.settings.frame.model_values,))
+            self._open_rounds.models.hear(ack.next_round - 1, ack.model)
         self._commands.forget(self._fusion.acknowledged)
         if ack.finished:
             self._finish(ack.error, now)

@@ -1,5 +1,6 @@
 """The two ways in which a job ends badly, each with a message meant for the user."""
 
+import traceback
 from collections.abc import Iterable
 from difflib import get_close_matches
 
@@ -47,6 +48,14 @@ def short_repr(value: object) -> str:
     if len(text) > 60:
         return text[:57] + "..."
     return text
+
+
+def described(error: BaseException) -> str:
+    """An exception with its line in the plug-in's method, since a launched process shows no traceback."""
+    _, *called = traceback.extract_tb(error.__traceback__)
+    if not called:
+        return f"{error!r:.300}"
+    return f"{error!r:.300} in {called[0].name} ({called[0].filename}:{called[0].lineno})"
 
 
 def nearest(name: object, valid: Iterable[str]) -> str | None:

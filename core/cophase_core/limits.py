@@ -45,5 +45,9 @@ LISTED_OBSERVERS = 10_000
 OBSERVED_SENSORS = 1000
 """The work and the memory for their field grow with the square of their number."""
 SWEEP_POINTS = 10_000
+VECTOR_VALUES = 2**25
+MODEL_VALUES = 2**20
+"""An application's model, which travels to every sensor in every round."""
+SCORES = 100
 EXTRA_METRICS = 16
 """Of one scenario. Each has a chart in its reports."""

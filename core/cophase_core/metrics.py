@@ -52,6 +52,11 @@ class Declaration:
         fields: dict[str, Any] = {field: getattr(metric, field, None) for field in ("title", "kind", "better")}
         return cls(name, **fields)
 
+    @classmethod
+    def of_score(cls, name: str) -> "Declaration":
+        """The declaration of an application's score."""
+        return cls(name, name.replace("_", " ").strip().capitalize() or name, kind="mean", better="neither")
+
     @property
     def axis(self) -> Axis:
         if self.kind == "rate" and self.better == "lower":
@@ -69,6 +74,10 @@ ARRAY_GAIN = "array_gain"
 """The ratio of powers at the first of a list of observers."""
 MSE = "mse"
 """The metric whose trials are the estimates that a scheme's energy is spent on."""
+VOTE_ERRORS = "vote_error_rate"
+CLIPPING = "clipping_rate"
+"""The share of a user's vectors that were scaled down to the sensor's power."""
+VECTOR_RMS = "vector_rms"
 MESSAGE_ERRORS = frozenset({"ser", "ber"})
 """A receiver that scores one of these decides on the message, so its blocks are scored as packets too."""
 PER = "per"
@@ -99,6 +108,9 @@ BUILT_IN = {
         Declaration("alarm_rate", "Share of blocks with an alarm", kind="rate", better="neither"),
         Declaration(MSE, "Mean squared error", kind="squared", better="lower"),
         Declaration("rmse", "Root mean squared error", kind="squared", better="lower"),
+        Declaration(VOTE_ERRORS, "Share of votes against the majority", kind="rate", better="lower"),
+        Declaration(CLIPPING, "Share of clipped vectors", kind="rate", better="lower"),
+        Declaration(VECTOR_RMS, "RMS of the sensors' vectors", kind="squared", better="neither"),
         Declaration(EFFICIENCY, "Beamforming efficiency", kind="share", better="higher"),
         Declaration(ARRAY_GAIN, "Array gain at the first observer", kind="mean", better="neither"),
         Declaration(PER, "Packet error rate", kind="rate", better="lower"),
@@ -162,7 +174,7 @@ class Declarations:
         """A reported metric's events and trials in a pattern. One that sums real values has only trials to show."""
         kind = self.kind(name)
         if kind == "squared":
-            return f"{metric['trials']:,} blocks"
+            return f"{metric['trials']:,} trials"
         if name in OF_THE_BILL or not isinstance(metric["trials"], int):  # as in a share
             return ""
         if kind == "mean" and not isinstance(metric["errors"], int):
@@ -171,5 +183,6 @@ class Declarations:
 
 
 def has_interval(name: str, metric: Mapping[str, Any]) -> bool:
-    """False for a figure of one run's bill, which is added up and not estimated."""
-    return name not in OF_THE_BILL or metric["low"] != metric["high"]
+    """False for a figure of one run's bill and for a score, which are added up and not estimated."""
+    is_estimated = name in BUILT_IN and name not in OF_THE_BILL
+    return is_estimated or metric["low"] != metric["high"]

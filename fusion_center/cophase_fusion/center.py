@@ -1,10 +1,15 @@
 """The fusion center's synchronous core: it detects, scores, logs and sums up one run."""
 
+import base64
 import contextlib
+import io
 import json
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
+from cophase_core.arrays import Reals
 from cophase_core.config.scenario import Scenario
 from cophase_core.errors import RunFailed
 from cophase_core.metrics import THROUGHPUT
@@ -17,7 +22,7 @@ from cophase_fusion.pipeline import Outcome, ReceiverPipeline
 from cophase_fusion.reassembly import PayloadReassembler
 from cophase_fusion.recent_feedback import RecentFeedback
 from cophase_fusion.runlog.field import FieldLedger
-from cophase_fusion.runlog.folder import FOREIGN, PACKETS, SUMMARY, RunWriter
+from cophase_fusion.runlog.folder import FOREIGN, MODEL, PACKETS, SUMMARY, RunWriter
 from cophase_fusion.runlog.foreign import not_stored
 from cophase_fusion.runlog.observers import Tables, add_observers, no_tables
 from cophase_fusion.runlog.outdated import correction_report, describe_correction, missed_corrections
@@ -46,6 +51,8 @@ class Center:
             self._recorder = Recorder(folder, header, record_bytes)
         self.pipeline = ReceiverPipeline(header.parsed.extra_metrics)
         self.feedback = RecentFeedback()
+        self.model: Reals | None = None
+        """An application's, after the last logged round."""
         self.summarizer = Summarizer(header, theory)
         self.field = FieldLedger()
         self.tables = tables
@@ -82,6 +89,9 @@ class Center:
             center.checkpoint = _stored_checkpoint(folder, state["server"])
             center.pipeline.restore(last.plan.settings.scheme.kind, state["receiver"])
             center.feedback.restore(state.get("feedback", []))
+            if "model" in state:
+                center.model = np.frombuffer(base64.b64decode(state["model"]), "<f8")
+                center.pipeline.application.model = center.model
             if center.reassembler:
                 center.reassembler.restore(state["payload"], folder.packets())
         return center
@@ -100,6 +110,7 @@ class Center:
         if self.folder:
             self._write(self.folder, record, outcome, packets, checkpoint)
         self.checkpoint = checkpoint
+        self.model = outcome.model
         self.summarizer.add(record)
         for observer in self.observers:
             observer(outcome)
@@ -162,6 +173,8 @@ class Center:
         }
         if open_field := self.field.state():
             state["field"] = open_field
+        if outcome.model is not None:
+            state["model"] = base64.b64encode(outcome.model.astype("<f8").tobytes()).decode()
         folder.append(record.line(self.summarizer.last), state)
 
     def result(self, record: Record) -> dict[str, Any]:
@@ -198,6 +211,17 @@ class Center:
         A run has `finished` if it came to its own end, or has none and was stopped cleanly. It is `continuable`
         if the services may take it up again.
         """
+        summary = self.summary(finished=finished, continuable=continuable, failure=failure)
+        if self.folder:
+            try:
+                self._write_last_files(self.folder, summary)
+            except RunFailed:
+                if not failure:  # after a failure of the disk, the first message is the one to keep
+                    raise
+        return summary
+
+    def summary(self, *, finished: bool, continuable: bool = False, failure: str | None = None) -> dict[str, Any]:
+        """The summary that `close` would write now."""
         summary = self.summarizer.summary()
         add_observers(summary, self.summarizer.segments, self.field.emissions, self.tables)
         if summary["rounds"] and not finished and not failure:
@@ -214,12 +238,6 @@ class Center:
         summary["continuable"] = continuable
         summary["ok"] = not failures
         summary["failures"] = failures
-        if self.folder:
-            try:
-                self._write_last_files(self.folder, summary)
-            except RunFailed:
-                if not failure:  # after a failure of the disk, the first message is the one to keep
-                    raise
         return summary
 
     def _failures(self, summary: dict[str, Any], failure: str | None) -> list[str]:
@@ -236,6 +254,10 @@ class Center:
         with contextlib.closing(folder):
             if self.reassembler and self.reassembler.content is not None:
                 folder.write(f"received/{self.reassembler.manifest.name}", self.reassembler.content)
+            if self.model is not None:
+                stored = io.BytesIO()
+                np.save(stored, self.model)
+                folder.write(MODEL, stored.getvalue())
             self.field.close(folder)
             if self._recorder:
                 self._recorder.describe()

@@ -12,6 +12,8 @@ from cophase_core.arrays import Reals
 from cophase_core.errors import RunFailed
 from cophase_core.metrics import ARRAY_GAIN, EFFICIENCY, MESSAGE_ERRORS, PER
 from cophase_core.rounds import Reception
+from cophase_core.schemes.vectors import with_application
+from cophase_fusion.application import ModelKeeper
 from cophase_fusion.feedback import feedback_on
 from cophase_fusion.metrics.extra import ExtraMetrics
 from cophase_fusion.receiver import Decisions, Receiver, Signal
@@ -29,6 +31,8 @@ class Outcome:
     tallies: Tallies
     feedback: Reals | None = None
     """(blocks, feedback) for the sensors, if the frame has that and anyone sent."""
+    model: Reals | None = None
+    """An application's, after this round."""
 
 
 class ReceiverPipeline:
@@ -37,9 +41,18 @@ class ReceiverPipeline:
     def __init__(self, extra_metrics: Sequence[str] = ()) -> None:
         self._extra_metrics = ExtraMetrics(extra_metrics)
         self._kind = ""
+        self.application = ModelKeeper()
         self.receiver: Receiver[Any] = Receiver()
 
     def detect(self, reception: Reception) -> Outcome:
+        outcome = self._decided(reception)
+        if scheme := with_application(reception.plan.settings.scheme):
+            step = self.application.advance(scheme, reception, outcome.decisions)
+            outcome.model = step.model
+            outcome.tallies = step.scores | outcome.tallies
+        return outcome
+
+    def _decided(self, reception: Reception) -> Outcome:
         plan = reception.plan
         scheme = plan.settings.scheme
         self._choose(scheme.kind)

@@ -49,7 +49,7 @@ class RunLocator:
         stored = folder.header()
         if stored.id != header.id and (under_way or is_closed(folder) or not stored.same_job(header)):
             raise BadInput(f"{folder.path} holds another run; choose another --out, or remove it")
-        check_same_kinds(stored.declarations)
+        check_same_kinds(each for each in stored.declarations if each.name in stored.parsed.extra_metrics)
         center = Center.resume(folder, self.theory, self.record_bytes, self._tables(folder))
         if center.summarizer.rounds and center.checkpoint is None:
             raise BadInput(f"{folder.path} holds a run of `simulate`, which cannot be continued; choose another --out")

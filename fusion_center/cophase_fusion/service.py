@@ -244,10 +244,12 @@ class FusionService(Service):
         copy, offset = self._wanted()
         next_round = 0
         feedback = []
+        model = None
         state = None
         if self.center:
             next_round = self.center.summarizer.rounds
             feedback = self.center.feedback.parts()
+            model = self.center.model
             if resume:
                 state = _resumption(self.center).encode()
         ack = Ack(
@@ -258,6 +260,7 @@ class FusionService(Service):
             offset=offset,
             resume_json=state,
             feedback=feedback,
+            model=model,
             finished=self.summary is not None,
             error=self.error,
         )

@@ -4,21 +4,25 @@ from collections import OrderedDict, deque
 from collections.abc import Iterator, Sequence
 from copy import deepcopy
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from pydantic import ValidationError
 
 from cophase_core import limits
-from cophase_core.arrays import Samples
+from cophase_core.arrays import Reals, Samples
 from cophase_core.config.commands import Misbehaviour
 from cophase_core.config.frame import Frame
 from cophase_core.config.settings import Settings
 from cophase_core.factored import FactoredBurst
+from cophase_core.learning.application import Briefing, Examples
+from cophase_core.learning.sent import observation_of
 from cophase_core.model import explain
 from cophase_core.protocol.codec import Malformed, expect_array
 from cophase_core.protocol.messages import Downlink, Grant
 from cophase_core.rounds import ROUNDS_IN_FLIGHT, Burst, Feedback, each_sensor
+from cophase_core.schemes.aircomp import Aircomp
+from cophase_node.application import VectorMaker
 from cophase_node.groups import Conditions, Sensor, in_groups
 from cophase_node.sensor import Broadcast, Members
 
@@ -31,6 +35,8 @@ class Answer(NamedTuple):
     burst: Burst
     points: Samples | None
     """(alphabet,), if the samples are those of a `FactoredBurst`."""
+    vector: Reals | None = None
+    """(length,), if an application made what the samples carry."""
 
 
 @dataclass
@@ -52,6 +58,7 @@ class SensorHost:
         self._lives: OrderedDict[int, _Session] = OrderedDict()
         self._ended: deque[tuple[int, str]] = deque(maxlen=16 * count)
         self._known: deque[tuple[dict[str, Any], dict[str, Any], Settings]] = deque(maxlen=8)
+        self._application = VectorMaker()
 
     def answer(self, downlink: Downlink) -> list[tuple[int, Answer, Misbehaviour]]:
         """Each invited sensor's answer, except where an earlier round has yet to arrive."""
@@ -66,7 +73,11 @@ class SensorHost:
                 due[row] = life
                 life.next_round += 1
         conditions = [Conditions(own[row], faults[row].fault) for row in due]
-        for life, answer in zip(due.values(), _answers(downlink, common.frame, due, conditions), strict=True):
+        if common.frame.model_values:
+            answers = self._with_vectors(downlink, common, due, conditions)
+        else:
+            answers = _answers(downlink, common.frame, due, conditions)
+        for life, answer in zip(due.values(), answers, strict=True):
             life.sent[downlink.round] = answer
             life.sent.pop(downlink.round - ROUNDS_IN_FLIGHT, None)
         return [
@@ -74,6 +85,21 @@ class SensorHost:
             for life, fault in zip(lives, faults, strict=True)
             if life and downlink.round in life.sent
         ]
+
+    def _with_vectors(
+        self, downlink: Downlink, settings: Settings, due: dict[int, _Session], conditions: Sequence[Conditions]
+    ) -> Iterator[Answer]:
+        """The `_answers` of sensors that first make their vectors with the application."""
+        scheme = cast(Aircomp, settings.scheme)
+        briefings = [_briefing(downlink.sensors[row], scheme) for row in due]
+        made = self._application.vectors(scheme, downlink.clock, briefings)
+        assert downlink.observations is not None
+        sensors, blocks, design_columns = downlink.observations.shape
+        observations = np.zeros((sensors, blocks, scheme.block_values + design_columns))
+        for row, values, rms in zip(due, made.values, made.rms, strict=True):
+            observations[row] = observation_of(scheme, downlink.observations[row], values, rms)
+        answers = _answers(downlink.model_copy(update={"observations": observations}), settings.frame, due, conditions)
+        return (answer._replace(vector=vector) for answer, vector in zip(answers, made.values, strict=True))
 
     def _life(self, grant: Grant, round: int) -> _Session | None:
         index = grant.index
@@ -114,6 +140,20 @@ def _fault(grant: Grant) -> Misbehaviour:
         return Misbehaviour(**grant.fault)
     except ValidationError:
         raise Malformed("an unknown fault") from None
+
+
+def _briefing(grant: Grant, scheme: Aircomp) -> Briefing:
+    """Raises `Malformed` unless the grant fits the application."""
+    if scheme.model is None:
+        raise Malformed("an application without the shape of its model")
+    if grant.model is not None:
+        expect_array("model", grant.model, "<f8", (scheme.model.length,))
+    if not scheme.uses_examples:
+        return Briefing(grant.index, grant.model, None)
+    if grant.features is None or grant.labels is None or grant.features.ndim != 2:
+        raise Malformed("an application's round without its examples")
+    expect_array("labels", grant.labels, "|u1 <u2 <i4 <i8", grant.features.shape[:1])
+    return Briefing(grant.index, grant.model, Examples(grant.features, grant.labels, scheme.model.classes))
 
 
 def _answers(

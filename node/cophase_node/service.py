@@ -163,6 +163,7 @@ def _uplink(downlink: Downlink, by_sensor: dict[int, Answer]) -> bytes:
         "sounding": _stacked_or_filled([burst.sounding for burst in bursts], 0),
         "slots": _stacked_or_filled([burst.slots for burst in bursts], _NO_SLOT),
         "points": _stacked_or_filled([answer.points for answer in by_sensor.values()], 0),
+        "vectors": _stacked_or_filled([answer.vector for answer in by_sensor.values()], 0),
     }
     return Uplink.encoded(
         ticket=downlink.ticket,

@@ -207,6 +207,9 @@ def _closing_lines(summary: dict[str, Any]) -> Iterator[str]:
         yield f"the sensors drew {joules_in_words(summary)}"
     else:
         yield from _energy_lines(summary["energy"])
+    if scores := summary.get("scores"):
+        last = ", ".join(f"{name} {figure(value)}" for name, value in scores.items())
+        yield f"after the last round: {last}. The scores above are means over their rounds"
     yield from _observer_lines(summary.get("observers", []))
     payload = summary.get("payload")
     if payload and payload["delivered"]:

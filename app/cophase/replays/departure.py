@@ -56,7 +56,7 @@ class Departure:
         settings = replayed.plan.settings
         if gap.size in (Size.DECISIONS, Size.COUNT):  # nothing else has moved, so the loop has not
             return False
-        awaits_feedback = settings.frame.feedback and self._matched_rounds <= settings.channel.feedback_delay_rounds
+        awaits_feedback = settings.frame.has_feedback and self._matched_rounds <= settings.channel.feedback_delay_rounds
         if not self._matched_rounds or awaits_feedback:
             return False
         return not _decisions(replayed) or self._matched_decisions >= _DECISIONS_TO_TRUST

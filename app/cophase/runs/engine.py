@@ -1,20 +1,26 @@
 """The in-process engine: the three roles' cores called in turn, with no broker between them."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import groupby
+from typing import cast
 
 from cophase_channel.air.arithmetic import rows_of
 from cophase_channel.air.medium import Air
 from cophase_channel.rounds.feedback import Delivery, FeedbackLink
+from cophase_channel.rounds.model_lane import ModelLane, briefed
 from cophase_channel.rounds.scheduler import RoundScheduler
 from cophase_channel.sources import Sources
+from cophase_channel.sources.vectors import carrying, carrying_made
 from cophase_core.arrays import Samples, stacked
 from cophase_core.config.scenario import Scenario
 from cophase_core.errors import RunFailed
 from cophase_core.factored import FactoredBurst
-from cophase_core.rounds import Burst, Plan, Reception
+from cophase_core.learning.sent import SentVectors
+from cophase_core.rounds import Burst, Plan, Reception, SourceOutput
+from cophase_core.schemes.aircomp import Aircomp
 from cophase_fusion.pipeline import Outcome, ReceiverPipeline
+from cophase_node.application import VectorMaker
 from cophase_node.groups import Conditions, Sensor, in_groups
 from cophase_node.sensor import Broadcast, Members
 
@@ -29,6 +35,8 @@ class Engine:
         self._sources = sources
         self._sensors: dict[int, Sensor] = {}
         self._feedback = FeedbackLink()
+        self._models = ModelLane()
+        self._application = VectorMaker()
         self._air: Air | None = None
         self._heard = 0
         """The round after the last one whose outcome is known."""
@@ -41,6 +49,8 @@ class Engine:
         self._heard = outcome.reception.plan.clock.round + 1
         if outcome.feedback is not None:
             self._feedback.hear(self._heard - 1, outcome.feedback)
+        if outcome.model is not None:
+            self._models.hear(self._heard - 1, outcome.model)
 
     def outcomes(
         self, scheduler: RoundScheduler, pipeline: ReceiverPipeline, blocks: int | None = None
@@ -51,15 +61,20 @@ class Engine:
             self.hear(outcome)
             yield outcome
 
-    def rounds(self, scheduler: RoundScheduler, blocks: int | None = None) -> Iterator[Reception]:
-        """Play the scheduler's rounds to the end of the run, or those that hold the next `blocks`."""
+    def rounds(
+        self, scheduler: RoundScheduler, blocks: int | None = None, supply: Callable[[Plan], SentVectors] | None = None
+    ) -> Iterator[Reception]:
+        """Play the scheduler's rounds to the end of the run, or those that hold the next `blocks`.
+
+        Where the vectors are supplied, `supply` gives those of each round.
+        """
         for plan in scheduler.plans(blocks=blocks):
             late = scheduler.will_time_out(plan)
             active = plan.senders
             if late:
                 active = tuple(sensor for sensor in active if sensor not in late)
                 scheduler.note("timeout", plan.clock.round, sensors=sorted(late))
-            reception = self.play(plan, active)
+            reception = self.play(plan, active, supplied=supply and supply(plan))
             if scheduler.events:
                 reception = replace(reception, events=tuple(scheduler.events))
                 scheduler.events = []
@@ -67,10 +82,17 @@ class Engine:
         if scheduler.no_senders and not scheduler.ended:
             raise RunFailed(f"no sensor can transmit from round {scheduler.round} on; add a `start` or `unmute` event")
 
-    def play(self, plan: Plan, active: tuple[int, ...], foreign: Mapping[int, Burst] | None = None) -> Reception:
+    def play(
+        self,
+        plan: Plan,
+        active: tuple[int, ...],
+        foreign: Mapping[int, Burst] | None = None,
+        supplied: SentVectors | None = None,
+    ) -> Reception:
         """Play one round. `foreign` has the bursts of those active sensors that are not computed here."""
         foreign = foreign or {}
-        air = Air(plan, self._sources.of(plan.settings).draw(plan), self._sources.inputs, earlier=self._air)
+        own = [sensor for sensor in active if sensor not in foreign]
+        air = Air(plan, self._draw(plan, own, supplied), self._sources.inputs, earlier=self._air)
         self._air = air
         assert self._feedback.can_plan(plan.clock.round, plan.settings, self._heard), "an outcome was not heard"
         feedback = self._feedback.deliver(plan)
@@ -79,6 +101,19 @@ class Engine:
             kept = {index: sensor for index, sensor in self._sensors.items() if index not in fresh}
             self._sensors = {index: kept.get(index) or Sensor(index) for index in active}
         return air.receive(active, self._bursts(air, feedback, foreign))
+
+    def _draw(self, plan: Plan, sensors: Sequence[int], supplied: SentVectors | None) -> SourceOutput:
+        """What the sensors have to say, with the vectors that are supplied, or that these sensors make."""
+        source = self._sources.of(plan.settings)
+        draw = source.draw(plan)
+        if supplied:
+            return carrying(draw, plan, supplied)
+        briefings = briefed(source, plan, self._models)
+        if not briefings:
+            return draw
+        scheme = cast(Aircomp, plan.settings.scheme)
+        made = self._application.vectors(scheme, plan.clock, [briefings[sensor] for sensor in sensors])
+        return carrying_made(draw, plan, made, sensors)
 
     def _bursts(
         self, air: Air, feedback: Sequence[Delivery], foreign: Mapping[int, Burst]

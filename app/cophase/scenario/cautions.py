@@ -51,6 +51,7 @@ def cautions(scenario: Scenario, *, of_idle_keys: bool = True) -> list[str]:
     found = _file_warnings(scenario) + _unreached_events(scenario, stages) + held_for_ever(scenario)
     if of_idle_keys:
         found += idle_warnings(key_uses(scenario, stages))
+    found += _unused_blocks(scenario, stages)
     found += never_measured(scenario.extra_metrics, stages)
     found += filter(None, map(unfelt_move, stages, [None, *stages]))
     for settings in stages:
@@ -108,6 +109,14 @@ def scripted_settings(scenario: Scenario) -> Iterator[Settings]:
             settings = settings.changed(event.values, event.sensors).with_default_slots(scenario.sensors)
             since = round
     yield settings
+
+
+def _unused_blocks(scenario: Scenario, stages: list[Settings]) -> list[str]:
+    chosen = scenario.blocks_per_round
+    if chosen is None or any(scenario.round_blocks(settings) == chosen for settings in stages):
+        return []
+    blocks = counted(scenario.round_blocks(stages[0]), "block")
+    return [f"blocks_per_round has no effect, as a round holds one vector of your own, in {blocks}"]
 
 
 def _short_gain_control(settings: Settings, sensors: int) -> list[str]:

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from pydantic import ValidationError
 
+from cophase.scenario.applications import filled_keys
 from cophase.scenario.reading import Draft
 from cophase_channel.air.link_files.loading import links_in_use, own_taps
 from cophase_channel.rounds.scheduler import RoundScheduler
@@ -15,14 +16,23 @@ from cophase_core.config.settings import assign
 from cophase_core.errors import BadInput, BadKey, short_repr
 from cophase_core.model import Location, problems
 from cophase_core.protocol.packets import Payload
+from cophase_core.schemes.vectors import with_users_vectors
 from cophase_fusion.metrics.extra import scenario_metrics
 from cophase_fusion.metrics.loading import unmeasured_remedy
 
 
-def validate(draft: Draft) -> Scenario:
-    """The scenario of a draft whose files are resolved. Raises `BadInput`, with a line for each problem."""
+def validate(draft: Draft, *, is_supplied: bool = False) -> Scenario:
+    """The scenario of a draft whose files are resolved. Raises `BadInput`, with a line for each problem.
+
+    Only for an `Aggregator`, and for no other run, `is_supplied` with vectors.
+    """
     scenario = validate_keys(draft)
     try:
+        if not is_supplied and (scheme := with_users_vectors(scenario.scheme)) and scheme.supplied:
+            raise BadKey("scheme.supplied", "only `cophase.Aggregator` can run this; use it, or replay its run")
+        if filled := filled_keys(scenario):
+            draft = replace(draft, data=assign(draft.data, filled))
+            scenario = validate_keys(draft)
         scenario = _with_taps_of_its_file(scenario, draft)
         rehearse(scenario)
     except BadKey as error:

@@ -7,13 +7,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cophase_channel.air.medium import Air
-from cophase_core.arrays import Array, Samples
+from cophase_core.arrays import Array, Reals, Samples
 from cophase_core.config.settings import Settings
 from cophase_core.dsp.rotation import rotated
 from cophase_core.factored import FactoredBurst, factor_points
 from cophase_core.protocol.codec import Malformed, expect_array
 from cophase_core.protocol.messages import Uplink
 from cophase_core.rounds import Burst
+from cophase_core.schemes.vectors import with_application
 
 _MOST_POWER = 1e6
 """A burst this far above nominal power is garbage, and could overflow the sum."""
@@ -27,6 +28,8 @@ class Answer(NamedTuple):
     row: int
     points: bytes
     """The `points` by which it says that its samples are factored. They are empty if it does not."""
+    vector: Reals | None = None
+    """(length,): what its application made, if it says."""
 
     @classmethod
     def of(cls, burst: Burst) -> "Answer":
@@ -68,11 +71,23 @@ def checked_answers(uplink: Uplink, settings: Settings, blocks: int) -> list[Ans
         if not frame.has_slots(slots):
             raise Malformed("a sounding slot that the block does not have")
     points = _points(uplink, settings)
-    for values in (uplink.samples, uplink.weights, uplink.sounding, uplink.points):
+    sent = [uplink.weights, uplink.sounding, uplink.points]
+    if not (frame.vector_blocks and frame.access == "ideal"):  # a user's vectors then keep any size, and are not added
+        sent.append(uplink.samples)
+    for values in sent:
         if values is not None and not all(np.vdot(own, own).real <= _MOST_POWER * own.size for own in values):
             raise Malformed("more than 60 dB above nominal power")
     arrays = Burst(uplink.samples, uplink.weights, uplink.frequency, uplink.sounding, slots)
-    return [Answer(arrays, row, own) for row, own in enumerate(points)]
+    vectors = _vectors(uplink, settings)
+    return [Answer(arrays, row, own, vectors[row]) for row, own in enumerate(points)]
+
+
+def _vectors(uplink: Uplink, settings: Settings) -> list[Reals | None]:
+    scheme = with_application(settings.scheme)
+    if uplink.vectors is None or scheme is None:
+        return [None] * len(uplink.sensors)
+    expect_array("vectors", uplink.vectors, "<f8", (len(uplink.sensors), scheme.length))
+    return list(uplink.vectors)
 
 
 def _points(uplink: Uplink, settings: Settings) -> list[bytes]:
@@ -93,8 +108,8 @@ def bursts_of(answers: Sequence[Answer], air: Air) -> Iterator[Burst | FactoredB
     """
 
     def neighbourhood(place: int) -> tuple[Burst, int, bytes]:
-        arrays, row, points = answers[place]
-        return arrays, row - place, points
+        answer = answers[place]
+        return answer.arrays, answer.row - place, answer.points
 
     blocks = air.plan.clock.blocks
     waveforms = _Waveforms(air)

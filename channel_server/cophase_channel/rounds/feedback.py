@@ -41,6 +41,8 @@ class FeedbackLink:
 
     def can_plan(self, round: int, settings: Settings, logged: int) -> bool:
         """Whether the center, having logged so many rounds, has given all the feedback that is due in a round."""
+        if settings.frame.model_values:  # a sensor that starts afresh needs the newest
+            return logged >= round
         return not settings.frame.feedback or logged > round - settings.channel.feedback_delay_rounds
 
     def hear(self, round: int, values: Reals) -> None:

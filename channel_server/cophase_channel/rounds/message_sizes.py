@@ -2,12 +2,12 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 
-from cophase_core.config.frame import Frame
 from cophase_core.config.settings import Settings
 from cophase_core.errors import BadInput, RunFailed
 from cophase_core.factored import factor_points
 from cophase_core.protocol.header import Header
 from cophase_core.protocol.packet_limit import PacketLimit
+from cophase_core.schemes.vectors import with_application
 
 _SAMPLES_PER_MESSAGE = 2**17
 _UPLINK_HEAD_BYTES = 400
@@ -35,10 +35,9 @@ class MessageSizes:
     def is_known_for(self, settings: Settings) -> bool:
         """Whether the broker has been tried with the messages of these settings. If not, it will be."""
         if settings is not self._tried:
-            frame = settings.frame
             blocks = self._scenario.round_blocks(settings)
             self._tried = settings
-            one = max(_uplink_bytes(settings, blocks) + _UPLINK_HEAD_BYTES, _downlink_bytes(frame, blocks))
+            one = max(_uplink_bytes(settings, blocks) + _UPLINK_HEAD_BYTES, _downlink_bytes(settings, blocks))
             self._limit.want(max(one + one // 4, min(one * self._scenario.sensors, _GROUP_BYTES)))
         return self._limit.is_settled
 
@@ -93,7 +92,9 @@ class MessageSizes:
         room = self._limit.most_bytes - _SETTINGS_BYTES - fixed_bytes
         fewer = blocks * room // (size - fixed_bytes)
         remedy = "use `blocks_per_round: 1` and shorter blocks"
-        if fewer > 0:
+        if self._scenario.settings.frame.model_values:
+            remedy = "use a smaller model, or fewer examples a round"
+        elif fewer > 0:
             remedy = f"lower `blocks_per_round` from {blocks:,} to {fewer:,} or less"
         return RunFailed(f"{self._limit.refusal(what, size)}; {remedy}, or raise the broker's packet limit")
 
@@ -104,16 +105,23 @@ def _uplink_bytes(settings: Settings, blocks: int) -> int:
     block_bytes = 8 * (frame.samples_up + frame.streams + 1)
     if frame.sounding_slots:
         block_bytes += 8 * frame.sounding_symbols + 4
-    return 3 + _points_bytes(settings) + blocks * block_bytes
+    vector_bytes = 0
+    if scheme := with_application(settings.scheme):
+        vector_bytes = 8 * scheme.length
+    return 3 + _points_bytes(settings) + vector_bytes + blocks * block_bytes
 
 
 def _points_bytes(settings: Settings) -> int:
     return 8 * factor_points(settings.scheme, settings.frame)
 
 
-def _downlink_bytes(frame: Frame, blocks: int) -> int:
+def _downlink_bytes(settings: Settings, blocks: int) -> int:
     """For one sensor, generously."""
+    frame = settings.frame
     values = 2 * frame.message_symbols + 8 * frame.samples_down + 16 * frame.observed + 5 * frame.feedback
     if frame.sounding_slots:
         values += 4
-    return _SETTINGS_BYTES + blocks * values
+    briefing_bytes = 0
+    if (scheme := with_application(settings.scheme)) and scheme.model:
+        briefing_bytes = 8 * (scheme.model.length + scheme.model.batch_values)
+    return _SETTINGS_BYTES + briefing_bytes + blocks * values

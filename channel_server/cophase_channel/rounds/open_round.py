@@ -1,10 +1,10 @@
 """One round in flight: its messages to the nodes, and their answers so far."""
 
 import secrets
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -14,11 +14,15 @@ from cophase_channel.rounds.feedback import Delivery
 from cophase_channel.rounds.foreign_faults import AirFaults
 from cophase_channel.rounds.message_sizes import MessageSizes
 from cophase_channel.rounds.roster import Roster
+from cophase_channel.sources.vectors import carrying_made
 from cophase_core.faults import inverted_message
+from cophase_core.learning.application import Briefing
+from cophase_core.learning.sent import SentVectors
 from cophase_core.protocol.checkpoint import SchedulerState
 from cophase_core.protocol.codec import Duplicate
 from cophase_core.protocol.messages import Downlink, Uplink
 from cophase_core.rounds import Nominal, Reception
+from cophase_core.schemes.aircomp import Aircomp
 from cophase_core.schemes.sounding_slots import sounding_slots
 from cophase_core.schemes.sync import synchronised
 
@@ -33,6 +37,7 @@ class OpenRound:
         state: SchedulerState,
         feedback: Sequence[Delivery],
         faults: AirFaults,
+        briefings: Mapping[int, Briefing],
     ) -> None:
         self.air = air
         self.plan = air.plan
@@ -48,6 +53,7 @@ class OpenRound:
         """Whether one of its senders has left the roster."""
         self._lives = lives
         self._feedback = feedback
+        self._briefings = briefings
         self._foreign = frozenset(self.plan.foreign)
         self._faults = faults
         self._held_back: dict[int, tuple[float, Answer]] = {}
@@ -116,6 +122,11 @@ class OpenRound:
             grant |= plan.settings.of(sensor).for_nodes_among(len(plan.senders))
         if sensor in self._foreign and (scheme := synchronised(plan.settings.scheme)):
             grant["slots"] = sounding_slots(scheme, plan.clock, [rank], len(plan.senders))[0]
+        if briefing := self._briefings.get(sensor):
+            grant["model"] = briefing.model
+            if briefing.examples:
+                grant["features"] = briefing.examples.features
+                grant["labels"] = briefing.examples.labels
         return grant
 
     def accept(self, uplink: Uplink, now: float) -> bool:
@@ -158,6 +169,8 @@ class OpenRound:
         """What the center gets of the answers so far."""
         active = tuple(sorted(self.answers))
         answers = [self.answers[sensor] for sensor in active]
+        if self._briefings:
+            self._take_vectors(active)
         reception = self.air.receive(active, bursts_of(answers, self.air))
         reception = self.air.with_lock(reception, map(Answer.burst, answers), nominal)
         foreign = [
@@ -166,3 +179,10 @@ class OpenRound:
             if sensor in self.answers
         ]
         return replace(reception, foreign_answers=b"".join(foreign))
+
+    def _take_vectors(self, active: Sequence[int]) -> None:
+        """Add what the sensors' applications made to the truth. A foreign sensor's vector stays unknown."""
+        scheme = cast(Aircomp, self.plan.settings.scheme)
+        made = {sensor: vector for sensor in active if (vector := self.answers[sensor].vector) is not None}
+        vectors = SentVectors.whole(scheme, np.reshape(list(made.values()), (len(made), scheme.length)))
+        self.air.draw = carrying_made(self.air.draw, self.plan, vectors, made)

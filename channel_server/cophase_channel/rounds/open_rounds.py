@@ -10,6 +10,7 @@ from cophase_channel.air.medium import Air
 from cophase_channel.rounds.feedback import FeedbackLink
 from cophase_channel.rounds.foreign_faults import AirFaults
 from cophase_channel.rounds.message_sizes import MessageSizes
+from cophase_channel.rounds.model_lane import ModelLane, briefed
 from cophase_channel.rounds.open_round import OpenRound
 from cophase_channel.rounds.roster import Roster
 from cophase_channel.sources import Sources
@@ -52,6 +53,7 @@ class OpenRounds:
         self._send = send
         self.rounds: deque[OpenRound] = deque()
         self.feedback = FeedbackLink()
+        self.models = ModelLane()
         self._air: Air | None = None
         """That of the round that was opened last."""
         self._lives: dict[int, tuple[str, int]] = {}
@@ -63,13 +65,15 @@ class OpenRounds:
             self._lives = self._lives | dict.fromkeys(plan.fresh, (secrets.token_hex(6), plan.clock.round))
         if not self.rounds:
             self.restart_clock(now)
-        draw = self._sources.of(plan.settings).draw(plan)
+        source = self._sources.of(plan.settings)
+        draw = source.draw(plan)
         if draw.observe:
             draw = replace(draw, observe=cache(draw.observe))  # for copies of the round, and for the lock
         air = Air(plan, draw, self._sources.inputs, earlier=self._air)
         self._air = air
         faults = AirFaults(plan, self._own_faults)
-        self.rounds.append(OpenRound(air, self._lives, state, self.feedback.deliver(plan), faults))
+        briefings = briefed(source, plan, self.models)
+        self.rounds.append(OpenRound(air, self._lives, state, self.feedback.deliver(plan), faults, briefings))
         for node, downlink in self.rounds[-1].downlinks(self._roster, self._sizes):
             self._send(node, downlink)
 

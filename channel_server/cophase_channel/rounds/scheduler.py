@@ -24,6 +24,7 @@ from cophase_core.errors import BadInput, BadKey
 from cophase_core.protocol.checkpoint import SchedulerState
 from cophase_core.protocol.packets import bits_per_symbol
 from cophase_core.rounds import Clock, Event, LiveSample, Plan
+from cophase_core.schemes.vectors import FIXED_KEYS, with_users_vectors
 from cophase_core.text import listed, ranges
 
 
@@ -81,7 +82,7 @@ class RoundScheduler:
                 "use `cophase run`, replay a logged run, or give a table in `path`"
             )
         scheduler = cls(scenario, sources, in_process=True)
-        scheduler._apply_due()
+        scheduler.apply_due()
         return scheduler
 
     def plans(self, has_room: Callable[[], bool] = lambda: True, blocks: int | None = None) -> Iterator[Plan]:
@@ -91,7 +92,7 @@ class RoundScheduler:
         that many in all, the last cut short.
         """
         while blocks != 0:
-            self._apply_due()
+            self.apply_due()
             if self.ended or self.paused or self.sensors.expected or not has_room() or self.no_senders:
                 return
             plan = self._plan(blocks)
@@ -183,7 +184,7 @@ class RoundScheduler:
         keeps_order = command.command in ("step", "resume") or (self.round > 0 and command.command != "stop")
         return self.waiting.is_due(self.round) and keeps_order and not (self.sensors.expected or self.ended)
 
-    def _apply_due(self) -> None:
+    def apply_due(self) -> None:
         """Apply the commands whose round has come. One that is refused becomes an event."""
         while self.waiting.is_due(self.round) and not (self.sensors.expected or self.ended):
             command, _, is_restored = self.waiting.pop()
@@ -232,6 +233,7 @@ class RoundScheduler:
         if self._sources.payload and settings.frame.source != "symbols":
             raise BadKey("scheme.kind", f"'{settings.scheme.kind}' sends no message, so it cannot carry a payload")
         self._check_topic(settings)
+        self._check_vectors(settings)
         check_links(settings, self._sources.inputs, self.scenario.sensors)
         self._sources.of(settings).check(settings, self.scenario.sensors)
         return with_snapshots(settings, self._sources.inputs, self.scenario.sensors)
@@ -249,6 +251,15 @@ class RoundScheduler:
         for key, differs in (("field", asked.field != own.field), (asked.names_key, asked.named != own.named)):
             if differs:
                 raise BadKey(f"scheme.readings.{key}", "cannot change what is read from the topic; start a new run")
+
+    def _check_vectors(self, settings: Settings) -> None:
+        """A run has a user's vectors from its start to its end, or never."""
+        own = self.scenario.settings.scheme
+        if not (with_users_vectors(own) or with_users_vectors(settings.scheme)):
+            return
+        for key in FIXED_KEYS:
+            if getattr(own, key, None) != getattr(settings.scheme, key, None):
+                raise BadKey(f"scheme.{key}", "cannot change in a run on vectors of your own; start a new run")
 
     def _check_ahead(self, command: Command) -> None:
         """Refuse now what will be refused when its round comes, as far as that can be known."""

@@ -16,6 +16,7 @@ from cophase_core.config.points import Disc
 from cophase_core.config.settings import Settings
 from cophase_core.files.inputs import Inputs
 from cophase_core.files.report import FileReport
+from cophase_core.learning.application import Examples
 from cophase_core.protocol.packets import Payload
 from cophase_core.rounds import Plan, SourceOutput
 
@@ -64,6 +65,10 @@ class Source:
 
     def alone(self, first: Plan, plans: Iterable[Plan], sensors: Sequence[int]) -> Alone | None:
         """The scores of these senders over the `plans` of one segment, if what they observe decides that."""
+        return None
+
+    def examples(self, plan: Plan, sensor: int) -> Examples | None:
+        """The rows from which a sensor's application learns in a round, if it uses any."""
         return None
 
     def draw(self, plan: Plan) -> SourceOutput:

@@ -27,36 +27,34 @@ def _aircomp_of(settings: Settings) -> Aircomp:
     return cast(Aircomp, settings.scheme)
 
 
-class ValuesSource(Source):
-    """Gives each sensor its value with its scaling and its power control, and the center the same design figures."""
+class DesignedSource(Source):
+    """Gives each sensor its scaling and its power control, and the center the same design figures."""
 
     def __init__(self, inputs: Inputs, payload: Payload | None) -> None:
         super().__init__(inputs, payload)
         self._designed: tuple[Plan, PowerDesign] | None = None
 
-    def values(self, plan: Plan) -> tuple[Reals, dict[str, Array]]:
-        """(senders, blocks) with NaN for none, and further facts."""
-        raise NotImplementedError
-
     def scaling(self, settings: Settings) -> tuple[float, float]:
         """The offset and the scale."""
         return _aircomp_of(settings).given_scaling
 
-    def draw(self, plan: Plan) -> SourceOutput:
-        message = np.zeros((plan.clock.blocks, 0), np.uint8)
+    def designed(self, plan: Plan, given: Reals, facts: dict[str, Array]) -> SourceOutput:
+        """A round with these (senders, values), block after block and with NaN for none, and further facts."""
+        blocks = plan.clock.blocks
+        message = np.zeros((blocks, 0), np.uint8)
         if not plan.senders:
             return SourceOutput(message)
         offset, scale = self.scaling(plan.settings)
         design = self._design(plan)
-        given, facts = self.values(plan)
         has_value = in_domain(_aircomp_of(plan.settings).function, given)
         values = np.where(has_value, given, 0)
+        by_block = values.reshape(len(values), blocks, -1)
+        sent = has_value.reshape(by_block.shape).sum(axis=2)
         ranks = {sensor: rank for rank, sensor in enumerate(plan.senders)}
 
         def observe(sensor: int) -> Array:
             rank = ranks[sensor]
-            columns = np.broadcast_arrays(values[rank], has_value[rank], offset, scale, design.thresholds[rank])
-            return np.stack(Observation(*columns), axis=1)
+            return Observation(by_block[rank], sent[rank], offset, scale, design.thresholds[rank]).columns()
 
         figures = {"offset": offset, "scale": scale, "level": design.level}
         facts |= {name: np.array([figure], float) for name, figure in figures.items()}
@@ -68,8 +66,29 @@ class ValuesSource(Source):
         }
         return SourceOutput(message, observe, facts)
 
+    def _design(self, plan: Plan) -> PowerDesign:
+        if self._designed is None or not plan.same_link_budget(self._designed[0]):
+            budget = round_budget(plan, self.inputs)
+            self._designed = plan, _aircomp_of(plan.settings).power_design(budget)
+        return self._designed[1]
+
+
+class ValuesSource(DesignedSource):
+    """Values that the channel server has for itself."""
+
+    def values(self, plan: Plan) -> tuple[Reals, dict[str, Array]]:
+        """(senders, values), block after block and with NaN for none, and further facts."""
+        raise NotImplementedError
+
+    def draw(self, plan: Plan) -> SourceOutput:
+        if not plan.senders:
+            return self.designed(plan, np.zeros((0, 0)), {})
+        return self.designed(plan, *self.values(plan))
+
     def alone(self, first: Plan, plans: Iterable[Plan], sensors: Sequence[int]) -> Alone | None:
         """A sensor alone takes its value for that of all. A liar is not scored, nor one that lacks most values."""
+        if _aircomp_of(first.settings).votes:
+            return None
         function = _aircomp_of(first.settings).function
         squares = np.zeros(len(sensors))
         counts = np.zeros(len(sensors), int)
@@ -91,12 +110,6 @@ class ValuesSource(Source):
         """By index, the columns or devices that are known by this round."""
         return ()
 
-    def _design(self, plan: Plan) -> PowerDesign:
-        if self._designed is None or not plan.same_link_budget(self._designed[0]):
-            budget = round_budget(plan, self.inputs)
-            self._designed = plan, _aircomp_of(plan.settings).power_design(budget)
-        return self._designed[1]
-
 
 class DrawnValuesSource(ValuesSource):
     """xₖ = √ρ·c + √(1 − ρ)·eₖ from standard normals. A geometric mean needs positive values, and gets exp xₖ."""
@@ -104,8 +117,9 @@ class DrawnValuesSource(ValuesSource):
     def values(self, plan: Plan) -> tuple[Reals, dict[str, Array]]:
         scheme = _aircomp_of(plan.settings)
         clock = plan.clock
-        common = clock.rng("common value").standard_normal(clock.blocks)
-        own = np.array([clock.rng("value", sensor).standard_normal(clock.blocks) for sensor in plan.senders])
+        count = clock.blocks * scheme.block_values
+        common = clock.rng("common value").standard_normal(count)
+        own = np.array([clock.rng("value", sensor).standard_normal(count) for sensor in plan.senders])
         values = math.sqrt(scheme.correlation) * common + math.sqrt(1 - scheme.correlation) * own
         if scheme.function == "geometric_mean":
             values = np.exp(values)

@@ -9,7 +9,7 @@ from cophase_core.config.scheme import Scheme
 from cophase_core.model import default_of
 
 _BITS_A_NUMBER = 32
-"""A scheme's own feedback travels in single precision."""
+"""A scheme's own feedback and a model take the time of single precision."""
 
 
 class BlockTimes(NamedTuple):
@@ -30,11 +30,13 @@ class BlockTimes(NamedTuple):
         if scheme.broadcasts_message:
             sharing_s = slot_s * frame.streams  # a sensor has one antenna, so it hears one stream at a time
         turnarounds_s = 0.0
-        if frame.samples_down or frame.feedback or sharing_s:
+        if frame.samples_down or frame.has_feedback or sharing_s:
             turnarounds_s = 2 * channel.turnaround_s
         feedback_s = 0.0
         if channel.feedback_rate_bps:
-            bits = sum(lane.bits for lane in frame.lanes) + _BITS_A_NUMBER * frame.own_feedback
+            bits: float = sum(lane.bits for lane in frame.lanes) + _BITS_A_NUMBER * frame.own_feedback
+            if frame.model_values:
+                bits += _BITS_A_NUMBER * frame.model_values / frame.vector_blocks
             feedback_s = bits / channel.feedback_rate_bps
         return cls(
             sharing_s=sharing_s,

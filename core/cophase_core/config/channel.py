@@ -144,7 +144,7 @@ class Radio(Model):
         description="Seconds from the start of one block to the start of the next. Default: no pause between them.",
     )
     feedback_loss: Annotated[float, ADDED, needs.FEEDBACK] = Field(
-        0, ge=0, le=1, description="The probability that a sensor misses the feedback on a block."
+        0, ge=0, le=1, description="The probability that a sensor misses the feedback on a block, or a model."
     )
     turnaround_s: Annotated[float, ADDED, needs.LISTENING, needs.TURNAROUND] = Field(
         0,

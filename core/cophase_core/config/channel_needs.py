@@ -121,7 +121,7 @@ LISTENING = _unless_read("where the sensors never listen", lambda _, settings: s
 TURNAROUND = _unless_read(
     "within a fixed `block_period_s`, unless it costs joules or the links change during it", _feels_turnaround
 )
-FEEDBACK = Needs("without feedback, such as that of scheme.sync", lambda _, settings: settings.frame.feedback)
+FEEDBACK = Needs("without feedback, such as that of scheme.sync", lambda _, settings: settings.frame.has_feedback)
 
 CARRIER = _unless_read("on the metrics without `cfo_ppm`, `drift_ppm` or free oscillators that wander", _uses_carrier)
 SYMBOL_PERIOD = _unless_read(

@@ -69,6 +69,8 @@ class Frame:
             them 1.
         lanes: Leave this out. cophase uses it to add the feedback of `sync` before the scheme's own.
         turnaround_samples: Leave this out. cophase uses it for the silence after the pilots.
+        vector_blocks: Leave this out. cophase uses it for the blocks of a user's vector, and no round has more.
+        model_values: Leave this out. cophase uses it for the model that the center broadcasts once a round.
     """
 
     samples_up: int
@@ -91,6 +93,8 @@ class Frame:
     tone_samples: int | None = None
     lanes: tuple[Lane, ...] = ()
     turnaround_samples: int = 0
+    vector_blocks: int = 0
+    model_values: int = 0
 
     def why_invalid(self) -> str | None:
         """What is wrong with a field, if anything. A plug-in's frame has passed no other check."""
@@ -182,6 +186,11 @@ class Frame:
                 return slice(start, start + lane.width)
             start += lane.width
         raise KeyError(name)
+
+    @property
+    def has_feedback(self) -> bool:
+        """Whether the center sends anything back, on each block or as a model."""
+        return self.feedback > 0 or self.model_values > 0
 
     @cached_property
     def own_feedback(self) -> int:

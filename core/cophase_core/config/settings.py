@@ -143,7 +143,7 @@ class Settings(Model):
     @cached_property
     def learns(self) -> bool:
         """Whether a round depends on those before it, so that they must run in order."""
-        return self.scheme.learns or self.frame.feedback > 0
+        return self.scheme.learns or self.frame.has_feedback
 
     @property
     def readings(self) -> ReadingsKeys | None:
@@ -442,12 +442,15 @@ class Settings(Model):
 
         Feedback comes once a round, and so do live readings. With either, a round has one block by default.
         """
-        if not chosen and (self.frame.feedback or self.live_readings):
-            chosen = 1
         size = self.frame.size + self.frame.antennas * self.channel.taps
-        blocks = chosen or _default_blocks(size, sensors)
+        if self.frame.vector_blocks:
+            blocks = _blocks_of_a_vector(self.frame, size, sensors, chosen)
+        elif self.frame.feedback or self.live_readings:
+            blocks = chosen or 1
+        else:
+            blocks = chosen or _default_blocks(size, sensors)
         culprit = "scheme"
-        if chosen and blocks > 1:
+        if blocks == chosen and blocks > 1:
             culprit = "blocks_per_round"
         for samples, limit, whose in (
             (blocks * size, limits.SAMPLES_PER_SENSOR, "each sensor"),
@@ -478,6 +481,14 @@ def _default_blocks(block_samples: int, sensors: int) -> int:
     fitting = min(_DEFAULT_SENSOR_SAMPLES // block_samples, _DEFAULT_ROUND_SAMPLES // (block_samples * sensors))
     blocks = max(1, min(fitting, _MOST_DEFAULT_BLOCKS))
     return 1 << (blocks.bit_length() - 1)
+
+
+def _blocks_of_a_vector(frame: Frame, block_samples: int, sensors: int, chosen: int | None) -> int:
+    """A round holds one vector of a user. Without a model to update, it may hold only a part."""
+    if frame.model_values:
+        return frame.vector_blocks
+    fitting = min(limits.SAMPLES_PER_SENSOR, limits.SAMPLES_PER_ROUND // sensors) // block_samples
+    return min(chosen or max(fitting, 1), frame.vector_blocks)
 
 
 def _entry_of_sensor(value: Any, sensor: int) -> Any:

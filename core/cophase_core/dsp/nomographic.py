@@ -6,6 +6,8 @@ Each sensor applies f to its value x. The mean m of the n results gives the func
     sum             f = x       n·m
     rms             f = x²      √m
     geometric_mean  f = ln x    exp m
+
+`sign` is no sum of amplitudes. Each sensor votes, and the function's value is the majority.
 """
 
 import math
@@ -15,7 +17,7 @@ import numpy as np
 
 from cophase_core.arrays import Array, Flags, Reals
 
-Function = Literal["mean", "sum", "rms", "geometric_mean"]
+Function = Literal["mean", "sum", "rms", "geometric_mean", "sign"]
 
 LARGEST_VALUE = 1e30
 """Up to this size, the scatter of a squared error stays far within double precision."""
@@ -50,8 +52,20 @@ def postprocess(function: Function, means: Reals, counts: Array | int) -> Reals:
     return results
 
 
-def evaluate(function: Function, values: Reals, has_value: Flags) -> Reals:
-    """The exact function of each column of (sensors, blocks) values; NaN where no sensor has one."""
+def majority(ayes: Array, noes: Array) -> Reals:
+    """+1 where there is more for than against, and otherwise −1."""
+    return np.where(ayes > noes, 1.0, -1.0)
+
+
+def evaluate(function: Function, values: Reals, has_value: Flags, offset: float = 0) -> Reals:
+    """The exact function of each column of (sensors, n) values; NaN where no sensor has one.
+
+    For `sign`, a sensor votes for +1 if its value is above `offset`.
+    """
     counts = has_value.sum(axis=0)
+    values = values.astype(float, copy=False)
+    if function == "sign":
+        ayes = np.sum(values > offset, axis=0, where=has_value)
+        return np.where(counts > 0, majority(ayes, counts - ayes), np.nan)
     sums = np.sum(preprocess(function, np.where(has_value, values, 1)), axis=0, where=has_value)
     return postprocess(function, np.where(counts > 0, sums / np.maximum(counts, 1), np.nan), counts)

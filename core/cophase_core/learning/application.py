@@ -23,6 +23,15 @@ class Examples(NamedTuple):
     classes: int
 
 
+class Briefing(NamedTuple):
+    """What one sensor's application gets for a round."""
+
+    sensor: int
+    model: Reals | None
+    """The last that it heard, or None while that is still the first."""
+    examples: Examples | None
+
+
 class Application:
     """An iteration that runs over the network, such as federated learning. Subclass it, and write its methods.
 
@@ -36,7 +45,7 @@ class Application:
     uses_examples: ClassVar[bool] = False
     """Whether it learns from the scenario's `scheme.examples`."""
     examples: Examples
-    """If it does: the sensor's rows for this round in `observe`, and the held-out rows in the other methods."""
+    """If it does: in a sensor, its rows for this round, and in the center, the held-out rows."""
 
     def start(self) -> ArrayLike:
         """The first model, of the shape (values,). It must be the same in every call."""

@@ -17,6 +17,7 @@ from cophase_core.model import Model
 from cophase_core.protocol.numerics import Numerics, local_numerics
 from cophase_core.protocol.packets import FileName, Manifest, Payload
 from cophase_core.protocol.version import own_version
+from cophase_core.schemes.vectors import scores_of
 
 
 class Header(Model):
@@ -39,7 +40,7 @@ class Header(Model):
     payload_folder: FileName | None = None
     """The folder within `inputs` for the payload's copy, if one of the scenario's files has its name."""
     declarations: tuple[Declaration, ...] = ()
-    """Of the scenario's `extra_metrics`, so that the run can be shown without their plug-ins."""
+    """Of the scenario's scores and `extra_metrics`, so that the run can be shown without their plug-ins."""
 
     @classmethod
     def new(cls, scenario: Scenario, payload: Payload | None) -> "Header":
@@ -91,8 +92,9 @@ class Header(Model):
 
 
 def extra_declarations(scenario: Scenario) -> tuple[Declaration, ...]:
-    """What the plug-ins of a scenario's `extra_metrics` declare."""
-    return tuple(Declaration.of(name, registry.load("metrics", name)) for name in scenario.extra_metrics)
+    """Those of the application's scores, and what the plug-ins of a scenario's `extra_metrics` declare."""
+    scores = map(Declaration.of_score, scores_of(scenario.scheme))
+    return (*scores, *(Declaration.of(name, registry.load("metrics", name)) for name in scenario.extra_metrics))
 
 
 def too_new(data: object) -> str | None:

@@ -88,6 +88,11 @@ class Grant(Part):
     """These two replace the message's own if `set` changed them for this sensor alone."""
     slots: WireArray | None = None
     """(blocks,): the sounding slots of a foreign sensor under `scheme.sync`."""
+    model: WireArray | None = None
+    """Under an application: the model that the sensor last heard, once it has heard any."""
+    features: WireArray | None = None
+    labels: WireArray | None = None
+    """These two are its examples for this round, if the application uses any."""
 
 
 class FeedbackPart(Part):
@@ -133,6 +138,8 @@ class Uplink(Message):
     slots: WireArray | None = None
     points: WireArray | None = None
     """(sensors, alphabet): the `points` of each sensor's `FactoredBurst`, or zeros for a sensor that has none."""
+    vectors: WireArray | None = None
+    """(sensors, length): what an application made in each sensor. It does not cross the air, and serves for scoring."""
 
 
 # Between the channel server and the fusion center. Fields of type `bytes` named *_json hold JSON text.
@@ -224,6 +231,8 @@ class Ack(Message):
     """In answer to a `RunOffer`: a `checkpoint.Resumption`."""
     feedback: list[FeedbackPart] = Field(default_factory=list)
     """On the last logged rounds: all that a server may have missed with earlier acknowledgements."""
+    model: WireArray | None = None
+    """An application's, after the last logged round."""
     finished: bool = False
     error: Annotated[str, Field(max_length=10_000)] | None = None
 

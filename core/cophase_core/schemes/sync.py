@@ -17,7 +17,7 @@ from cophase_core.config.needs import DefaultFrom, Needs
 from cophase_core.config.scheme import Scheme, checked_frame
 from cophase_core.errors import BadKey
 from cophase_core.model import ADDED
-from cophase_core.schemes.tracking import FrequencyTracking
+from cophase_core.schemes.tracking import PILOTS, FrequencyTracking
 
 SYNC_LANE = "sync"
 """The name of the loop's share of the feedback."""
@@ -34,29 +34,29 @@ _COPHASED = Needs("where the sensors do not send at once", lambda scheme, _: sch
 class Synchronised(FrequencyTracking):
     """A scheme whose sensors can lock their phases, with soundings and the center's feedback."""
 
-    sync: Annotated[Literal["none", "calibrated", "one_bit"], ADDED, _COPHASED] = Field(
+    sync: Annotated[Literal["none", "calibrated", "one_bit"], ADDED, _COPHASED, PILOTS] = Field(
         "none",
         description="The feedback loop that locks free-running oscillators. `calibrated` tracks each oscillator, and "
         "works in any fading. `one_bit` learns each link, and needs links that change slowly.",
     )
-    sounding_symbols: Annotated[int, ADDED, _COPHASED, Needs.choice("sync", "calibrated", "one_bit")] = Field(
+    sounding_symbols: Annotated[int, ADDED, _COPHASED, PILOTS, Needs.choice("sync", "calibrated", "one_bit")] = Field(
         4, ge=1, le=4096, description="With `sync`: the length of a sounding slot, in symbols."
     )
-    sounding_slots: Annotated[int | None, ADDED, _COPHASED, _CALIBRATED, _ONE_EACH] = Field(
+    sounding_slots: Annotated[int | None, ADDED, _COPHASED, PILOTS, _CALIBRATED, _ONE_EACH] = Field(
         None,
         ge=1,
         le=limits.SENSORS,
         description="For `sync: calibrated`: sounding slots per block, which the sensors share in turn. Default: the "
         "value of `sensors`.",
     )
-    feedback_bits: Annotated[int | None, ADDED, _COPHASED, _CALIBRATED] = Field(
+    feedback_bits: Annotated[int | None, ADDED, _COPHASED, PILOTS, _CALIBRATED] = Field(
         None,
         ge=1,
         le=24,
         description="For `sync: calibrated`: the resolution of each phase that is fed back, in bits. Default: no "
         "quantisation.",
     )
-    step_deg: Annotated[float, ADDED, _COPHASED, Needs.choice("sync", "one_bit")] = Field(
+    step_deg: Annotated[float, ADDED, _COPHASED, PILOTS, Needs.choice("sync", "one_bit")] = Field(
         4,
         gt=0,
         le=90,
@@ -82,7 +82,7 @@ class Synchronised(FrequencyTracking):
     @property
     def synchronises(self) -> bool:
         """A plug-in may have a key `sync` that means something else."""
-        return self.sync in ("calibrated", "one_bit")
+        return self.sync in ("calibrated", "one_bit") and not self._ignores_sync
 
     def frame_with_sync(self) -> Frame:
         frame = self.frame()
@@ -110,9 +110,16 @@ class Synchronised(FrequencyTracking):
         return ["cfo_tracking", *sorted(LOOP_KEYS)]
 
     def with_default_slots(self, sensors: int) -> Self:
+        scheme = super().with_default_slots(sensors)
         if self.sync == "calibrated" and self.sounding_slots is None:
-            return self.model_copy(update={"sounding_slots": sensors})
-        return self
+            return scheme.model_copy(update={"sounding_slots": sensors})
+        return scheme
+
+    def keys_for_the_server(self) -> set[str]:
+        keys = super().keys_for_the_server()
+        if self._ignores_sync:
+            keys |= LOOP_KEYS | {"cfo_tracking"}
+        return keys
 
     def sounding_cycle(self, senders: int) -> int:
         if self.sync != "calibrated":

@@ -7,12 +7,14 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from cophase_core.config.channel import Channel
+from cophase_core.config.needs import Needs
 from cophase_core.config.scheme import Scheme, checked_frame
 from cophase_core.dsp.decibels import power_ratio
 from cophase_core.errors import BadKey
 from cophase_core.model import ADDED
 
 _TRACKING = Field(description="Whether each sensor estimates its frequency offset from the pilots and corrects it.")
+PILOTS = Needs("where the sensors need no pilots", lambda scheme, _: not scheme._ignores_sync)
 AddedTracking = Annotated[bool, _TRACKING, ADDED]
 """The key, for a scheme that lacked it in release 0.1.0."""
 
@@ -30,22 +32,31 @@ _LONG_RUN_BLOCKS = 100_000
 class FrequencyTracking(Scheme):
     """A scheme whose sensors can undo their frequency offsets."""
 
-    cfo_tracking: Annotated[bool, _TRACKING] = False
+    cfo_tracking: Annotated[bool, _TRACKING, PILOTS] = False
 
     tone_key: ClassVar[str] = "pilot_symbols"
     """The key that sets the length of the frame's tone."""
 
     @model_validator(mode="after")
     def _can_track(self) -> Self:
-        if self.cfo_tracking and self._pilots == 0:
+        if self._tracks and self._pilots == 0:
             raise BadKey("cfo_tracking", f"{self._why_no_pilots()}, or turn it off")
-        if self.cfo_tracking and self._pilots == 1:
+        if self._tracks and self._pilots == 1:
             raise BadKey(
                 "cfo_tracking",
                 "one pilot a block shows a phase but no frequency; "
                 f"set scheme.{self.tone_key} to at least 2 ({TRACKING_PILOTS} suits blocks of 200 symbols)",
             )
         return self
+
+    @property
+    def _ignores_sync(self) -> bool:
+        """Whether these settings need no pilots, and leave the keys of synchronisation idle rather than refuse them."""
+        return False
+
+    @property
+    def _tracks(self) -> bool:
+        return self.cfo_tracking and not self._ignores_sync
 
     @property
     def _pilots(self) -> int:
@@ -65,10 +76,10 @@ class FrequencyTracking(Scheme):
 
     @property
     def learns(self) -> bool:
-        return self.cfo_tracking
+        return self._tracks
 
     def settling_blocks(self, channel: Channel) -> int:
-        if not self.cfo_tracking:
+        if not self._tracks:
             return super().settling_blocks(channel)
         allowed = _UNNOTICED_RAD * min(1, 4 / self.frame().alphabet ** 0.5)
         usable = self._blocks_to_settle(self._pilots, channel)
@@ -76,7 +87,7 @@ class FrequencyTracking(Scheme):
 
     def follows_offsets(self, channel: Channel) -> bool:
         """Whether the sensors track their offsets, and will soon know them well on that channel."""
-        return self.cfo_tracking and not FrequencyTracking.cautions(self, channel)
+        return self._tracks and not FrequencyTracking.cautions(self, channel)
 
     def wander_error(self, channel: Channel) -> float:
         """The mean variance in rad² that the wander of free oscillators gives the phases of a block's data.
@@ -92,13 +103,13 @@ class FrequencyTracking(Scheme):
         _, wander = channel.phase_diffusion(period_s)
         step = wander * (channel.symbol_period_s / period_s) ** 2
         variance = step * _LONG_RUN_BLOCKS
-        if self.cfo_tracking:
+        if self._tracks:
             variance = math.sqrt(step * _offset_variance(self._pilots, channel)) + 4 * step
         times = np.array([frame.data_start, end]) - frame.samples_down / 2
         return variance * float(times @ times + times.prod()) / 3
 
     def cautions(self, channel: Channel) -> list[str]:
-        if not self.cfo_tracking:
+        if not self._tracks:
             return []
         if channel.cfo_redraw == "block" and channel.cfo_ppm:
             return ["scheme.cfo_tracking cannot follow offsets that are new in every block (channel.cfo_redraw)"]
@@ -129,7 +140,7 @@ class FrequencyTracking(Scheme):
 
 def tracks_frequency(scheme: Scheme) -> bool:
     """Whether the scheme has `cfo_tracking` turned on."""
-    return isinstance(scheme, FrequencyTracking) and scheme.cfo_tracking
+    return isinstance(scheme, FrequencyTracking) and scheme._tracks
 
 
 def _offset_variance(pilots: int, channel: Channel) -> float:

@@ -1,6 +1,5 @@
 """The metrics that a scenario lists in `extra_metrics`: where they apply, and their score in a round."""
 
-import traceback
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
@@ -9,7 +8,7 @@ import numpy as np
 
 from cophase_core.config.scenario import Scenario
 from cophase_core.config.settings import Settings
-from cophase_core.errors import BadInput, BadKey, RunFailed, short_repr
+from cophase_core.errors import BadInput, BadKey, RunFailed, described, short_repr
 from cophase_core.metrics import BATTERY_DAYS
 from cophase_core.rounds import Reception, Truth
 from cophase_fusion.metrics.counting import BadMeasurement, tally_of
@@ -93,7 +92,7 @@ def _applies(name: str, metric: type[Metric], settings: Settings) -> bool:
     try:
         applies = metric().applies(settings)
     except Exception as error:
-        raise BadInput(f"the metric '{name}' raised {_described(error)}") from error
+        raise BadInput(f"the metric '{name}' raised {described(error)}") from error
     if not isinstance(applies, bool | np.bool_):
         raise BadInput(f"`applies` of the metric '{name}' gave {short_repr(applies)}; return True or False")
     return bool(applies)
@@ -106,7 +105,7 @@ def _score(name: str, metric: type[Metric], reception: Reception, signal: Signal
     try:
         measured = metric().measure(*arguments)
     except (Exception, SystemExit) as error:
-        problem = f"{culprit} raised {_described(error)}"
+        problem = f"{culprit} raised {described(error)}"
         if "read-only" in str(error):
             problem += "; the arrays of a round must stay as they are, so change a copy"
         if truth.gain is None and "NoneType" in str(error):
@@ -126,11 +125,3 @@ def _without_void_gain(truth: Truth) -> Truth:
     if truth.gain.any() or not truth.phasors.sum():
         return truth
     return replace(truth, gain=None)  # type: ignore[arg-type]
-
-
-def _described(error: BaseException) -> str:
-    """An exception with its line in the plug-in's method, since a launched process shows no traceback."""
-    _, *called = traceback.extract_tb(error.__traceback__)
-    if not called:
-        return f"{error!r:.300}"
-    return f"{error!r:.300} in {called[0].name} ({called[0].filename}:{called[0].lineno})"

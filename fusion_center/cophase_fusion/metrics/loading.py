@@ -37,7 +37,7 @@ def load_metric(name: str) -> type[Metric]:
 
 def checked_metric(name: str, metric: object) -> type[Metric]:
     """A plug-in's class, once it is known to be whole. Raises `BadInput` otherwise."""
-    _check_name(name)
+    check_name(name)
     if not (isinstance(metric, type) and issubclass(metric, Metric)):
         raise BadInput(f"the metric '{name}' is {short_repr(metric)}; give a subclass of cophase.plugin.Metric")
     declaration = Declaration.of(name, metric)
@@ -80,7 +80,8 @@ def unmeasured_remedy(name: str, measured: Collection[str], extra: Collection[st
     return suggest(name, measured)
 
 
-def _check_name(name: str) -> None:
+def check_name(name: str) -> None:
+    """Raise `BadInput` unless a user's metric may have this name."""
     is_plain = isinstance(name, str) and name.isidentifier() and name == name.lower()
     if not is_plain or len(name) > _LONGEST_NAME:
         remedy = f"use at most {_LONGEST_NAME} lower-case letters, digits and _"

@@ -23,6 +23,8 @@ SUMMARY = "summary.json"
 PACKETS = "state/packets"
 FOREIGN = "foreign.msgpack"
 FIELD = "field.msgpack"
+MODEL = "model.npy"
+VECTORS = "vectors.npys"
 _GROWING = (*TABLES, PACKETS, FOREIGN, FIELD)
 """The files beside the log that a round appends to."""
 RECORDINGS = ("samples.sigmf-*", "samples-[0-9]*.sigmf-*")
@@ -209,7 +211,18 @@ def claim_folder(path: Path) -> None:
         if RunFolder(path).holds_run:
             raise BadInput(f"{path} holds a run already; choose another --out, or remove it")
         recordings = [file.name for pattern in RECORDINGS for file in path.glob(pattern)]
-        for name in ("scenario.yaml", *TABLES, FOREIGN, FIELD, "inputs", "received", "state", *recordings):
+        for name in (
+            "scenario.yaml",
+            *TABLES,
+            FOREIGN,
+            FIELD,
+            MODEL,
+            VECTORS,
+            "inputs",
+            "received",
+            "state",
+            *recordings,
+        ):
             if (path / name).exists():
                 raise BadInput(f"{path} has a {name} that this run would overwrite; choose another --out")
     except OSError as error:

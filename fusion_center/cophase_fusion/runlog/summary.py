@@ -12,9 +12,11 @@ from cophase_core.config.settings import Settings
 from cophase_core.metrics import MSE, Declarations
 from cophase_core.protocol.header import Header
 from cophase_core.rounds import Event
+from cophase_core.schemes.vectors import scores_of, with_users_vectors
 from cophase_core.text import ranges
 from cophase_fusion.runlog.foreign import ForeignLedger
 from cophase_fusion.runlog.records import NO_DECISIONS, Record, faults_data, same_settings
+from cophase_fusion.runlog.scaling import scale_warnings
 from cophase_fusion.scoring.batch_means import BatchMeans, cautious_report
 from cophase_fusion.scoring.bill import Bill, Meter, Stretch, billed_tallies
 from cophase_fusion.scoring.energy import energy_report
@@ -132,6 +134,7 @@ class Summarizer:
     def __init__(self, header: Header, theory: Theory) -> None:
         self._theory = theory
         self.declarations = Declarations(header.declarations)
+        self._extra_metrics = header.parsed.extra_metrics
         self._power = header.parsed.power
         self._expected = [(expectation, Meter(self._power)) for expectation in header.parsed.expect]
         self.segments: list[Segment] = []
@@ -196,6 +199,8 @@ class Summarizer:
             "energy": _energy(self.segments, self._power),
             "notes": self._notes(),
         }
+        if self.last and (scores := scores_of(self.last.plan.settings.scheme)):
+            summary["scores"] = {name: self.last.tallies[name].value for name in scores}
         if self.devices is not None:
             summary["devices"] = list(self.devices)
         summary["segments"] = [segment.report(self._theory) for segment in self.segments]
@@ -203,12 +208,16 @@ class Summarizer:
         summary["expectations"] = [_verdict(expectation, meter.tallies()) for expectation, meter in self._expected]
         return summary
 
+    def scale_warnings(self) -> list[str]:
+        return list(scale_warnings((segment.last, segment.tallies) for segment in self.segments))
+
     def _notes(self) -> list[str]:
         """What a reader of the intervals must know."""
         notes = [*_draw_notes([segment.first for segment in self.segments]), *_shortness_notes(self.segments)]
         notes += passage_notes(_passages(self.segments))
         notes += borrowed_link_notes(segment.first.plan for segment in self.segments)
-        notes += single_block_notes(self.declarations.extra, [segment.tallies for segment in self.segments])
+        notes += single_block_notes(self._extra_metrics, [segment.tallies for segment in self.segments])
+        notes += self.scale_warnings()
         if self.devices == ():
             notes.append(_NO_READING)
         return [*notes, *self.foreign.notes()]
@@ -221,9 +230,14 @@ def pooled_metrics(segments: Sequence[Segment]) -> dict[str, dict[str, float]]:
     totals = billed_tallies([segment.stretch for segment in segments], segments[0].power)
     if passages := _passages(segments):
         totals = as_observations(totals, passages)
-    if not any(segment.batches for segment in segments):
-        return cautious_report(totals, [])
-    return cautious_report(totals, [segment.independent_tallies for segment in segments])
+    by_batch = []
+    if any(segment.batches for segment in segments):
+        by_batch = [segment.independent_tallies for segment in segments]
+    metrics = cautious_report(totals, by_batch)
+    for name in scores_of(segments[0].first.plan.settings.scheme):  # a course of learning has no scatter to go by
+        mean = metrics[name]["value"]
+        metrics[name] |= {"stderr": 0.0, "low": mean, "high": mean}
+    return metrics
 
 
 def _passages(segments: Sequence[Segment]) -> list[Passage]:
@@ -256,8 +270,11 @@ def _draw_notes(firsts: Sequence[Record]) -> list[str]:
     if not draws:
         return []
     note = own_draw_only(list(dict.fromkeys(draws)))
-    if readings and readings.topic:  # a sweep cannot take live readings
+    scheme = with_users_vectors(firsts[0].plan.settings.scheme)
+    if (readings and readings.topic) or (scheme and scheme.supplied):  # a sweep cannot take these
         return [note]
+    if scheme:
+        remedy = "`cophase sweep --repeat --axis round` gives learning curves over many runs"
     return [f"{note}; {remedy}"]
 
 

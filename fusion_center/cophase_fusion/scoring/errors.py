@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cophase_core.arrays import Array, Labels
+from cophase_core.arrays import Array, Labels, Reals
 from cophase_core.errors import RunFailed
 from cophase_core.metrics import PER
 from cophase_fusion.scoring.sums import error_sums
@@ -51,7 +51,13 @@ def squared_errors(errors: ArrayLike, *, heavy_tailed: bool = False) -> Tallies:
     """
     squares = np.abs(errors).astype(float) ** 2
     squares = squares.mean(axis=tuple(range(1, squares.ndim)))
-    tally = Tally.of(squares, is_rate=False)._replace(errors=float(squares.sum()), is_squared=True)
+    return squared_sums(squares[:, None], 1, heavy_tailed=heavy_tailed)
+
+
+def squared_sums(squares: Reals, trials: Labels | int, *, heavy_tailed: bool = False) -> Tallies:
+    """`mse` and `rmse` from (blocks, values) squared errors, of which each block has so many `trials` and else 0."""
+    sums = squares.sum(axis=1)
+    tally = Tally.of(sums, trials, is_rate=False)._replace(errors=float(sums.sum()), is_squared=True)
     if heavy_tailed:
-        tally = tally._replace(heavy_squares=tally.errors_squared)
+        tally = tally._replace(heavy_squares=float(np.sum(squares**2)))
     return {"mse": tally, "rmse": tally._replace(is_root=True)}

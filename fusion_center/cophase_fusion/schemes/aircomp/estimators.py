@@ -1,8 +1,9 @@
-"""The mean of the sensors' symbols z, from what arrived. Each function returns (blocks,)."""
+"""The mean of the sensors' symbols z, from what arrived. Each function gives one for each value."""
 
 import numpy as np
 
-from cophase_core.arrays import Labels, Reals, Samples
+from cophase_core.arrays import Labels, Reals, Samples, energy
+from cophase_core.dsp.nomographic import majority
 
 _LEAST_REFERENCE_SIGMAS = 2
 
@@ -35,7 +36,24 @@ def _divisors(reference: Reals, noises: int) -> Reals:
 
 
 def ideal_mean(samples: Samples) -> tuple[Reals, Labels]:
-    """From (blocks, sensors, 2) samples without noise, with the number that had a reading. NaN if none had."""
-    counts = np.count_nonzero(samples[:, :, 1], axis=1)
-    sums = samples[:, :, 0].real.sum(axis=1, dtype=float)
+    """From (blocks, sensors, values + 1) samples without noise. NaN where no sensor had a reading.
+
+    It also gives the (blocks, 1) number that had one.
+    """
+    counts = np.count_nonzero(samples[:, :, -1:], axis=1)
+    sums = samples[:, :, :-1].real.sum(axis=1, dtype=float)
     return np.where(counts > 0, sums / np.maximum(counts, 1), np.nan), counts
+
+
+def energy_vote(samples: Samples) -> Reals:
+    """From (blocks, rows, 2·values) samples: +1 where the first symbol of a pair has more energy, and otherwise −1."""
+    energies = energy(samples).sum(axis=1, dtype=float)
+    return majority(energies[:, ::2], energies[:, 1::2])
+
+
+def ideal_vote(samples: Samples) -> Reals:
+    """The same without noise, by counting, as rounding must not break a tie. NaN where no sensor voted."""
+    counts = np.count_nonzero(samples, axis=1)
+    ayes = counts[:, ::2]
+    noes = counts[:, 1::2]
+    return np.where(ayes + noes > 0, majority(ayes, noes), np.nan)
