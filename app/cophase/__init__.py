@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from cophase.launch.network import Network, run
     from cophase.replays.running import replay
     from cophase.reports.exports import to_dataframe, to_latex
+    from cophase.runs.aggregator import Aggregator
     from cophase.runs.client import Client
     from cophase.runs.run_table import read_run
     from cophase.runs.simulation import simulate
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
     from cophase_core.errors import BadInput, RunFailed
 
 _HOMES = {
+    "Aggregator": "cophase.runs.aggregator",
     "BadInput": "cophase_core.errors",
     "Client": "cophase.runs.client",
     "Network": "cophase.launch.network",
@@ -44,6 +46,7 @@ _HOMES = {
     "to_latex": "cophase.reports.exports",
 }
 __all__ = [
+    "Aggregator",
     "BadInput",
     "Client",
     "Network",

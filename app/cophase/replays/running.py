@@ -15,6 +15,7 @@ from cophase.results import Summary
 from cophase.runs.engine import Engine
 from cophase.runs.recent_runs import RunKeeper
 from cophase.runs.simulation import PathLike, Watcher
+from cophase.runs.stored_vectors import StoredVectors
 from cophase.theories import predict
 from cophase_channel.air.observer_tables import tables_of
 from cophase_channel.sources import Sources
@@ -83,6 +84,7 @@ def replay_watched(
     settings: Settings | None = None
     reports: dict[FileReport, int] = {}
     answers = StoredAnswers(folder)
+    vectors = StoredVectors(folder.path)
     cut_short = None
     with threadpool_limits(1):
         for logged in folder.records():
@@ -96,7 +98,9 @@ def replay_watched(
                 cut_short = not_stored(logged.plan.clock.round, header.parsed.foreign_limit_mb)
                 break
             stored = answers.read(logged)
-            reception = engine.play(logged.plan, logged.active, answers.bursts(logged, stored))
+            reception = engine.play(
+                logged.plan, logged.active, answers.bursts(logged, stored), vectors.read(logged.plan)
+            )
             outcome = center.pipeline.detect(replace(reception, events=logged.events, foreign_answers=stored))
             record = center.log(outcome)
             matcher.add(_without_metrics(logged, missing), record, outcome.decisions)

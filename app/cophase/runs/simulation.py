@@ -20,12 +20,15 @@ from cophase.theories import predict
 from cophase_channel.air.observer_tables import tables_of
 from cophase_channel.rounds.scheduler import RoundScheduler
 from cophase_channel.sources import Sources
+from cophase_core.config.scenario import Scenario
 from cophase_core.errors import BadInput, RunFailed
 from cophase_core.protocol.header import Header, input_paths
+from cophase_core.protocol.packets import Payload
 from cophase_fusion.center import Center
 from cophase_fusion.failures import cut_short
 from cophase_fusion.runlog.folder import RunWriter
 from cophase_fusion.runlog.records import Record
+from cophase_fusion.runlog.scaling import scale_notes
 from cophase_fusion.runlog.sigmf_writer import limit_bytes
 
 PathLike = str | os.PathLike[str]
@@ -86,8 +89,29 @@ def simulate(
     summary = simulate_watched(loaded, out=out, payload=payload, record_mb=record_mb, watch=watch)
     if keep_rounds:
         summary["per_round"] = table.rows()
+    log_findings((), scale_notes(summary["notes"]))
     keeper.keep(summary)
     return cast(Summary, summary)
+
+
+def recorded_bytes(record_mb: float | None, out: PathLike | None) -> int | None:
+    """The limit of a recording, if one is wanted."""
+    record_bytes = limit_bytes(record_mb)
+    if record_bytes and out is None:
+        raise BadInput("a recording needs a folder; give `out`")
+    return record_bytes
+
+
+def new_center(scenario: Scenario, payload: Payload | None, out: PathLike | None, record_bytes: int | None) -> Center:
+    """The center of a run in this process, with its folder if it is to have one."""
+    header = Header.new(scenario, payload)
+    folder = None
+    if out is not None:
+        folder = RunWriter(Path(out))
+        folder.create(header)
+        for name, path in input_paths(scenario, payload).items():
+            folder.write(f"inputs/{name}", path.read_bytes())
+    return Center(header, predict, folder, record_bytes, tables_of(scenario.inputs))
 
 
 def simulate_watched(
@@ -98,21 +122,12 @@ def simulate_watched(
     record_mb: float | None = None,
     watch: Watcher | None = None,
 ) -> dict[str, Any]:
-    record_bytes = limit_bytes(record_mb)
-    if record_bytes and out is None:
-        raise BadInput("a recording needs a folder; give `out`")
+    record_bytes = recorded_bytes(record_mb, out)
     scenario = load_scenario(source)
     carried = load_payload(scenario, payload)
-    header = Header.new(scenario, carried)
     sources = Sources(scenario.inputs, carried)
     scheduler = RoundScheduler.at_start(scenario, sources)
-    folder = None
-    if out is not None:
-        folder = RunWriter(Path(out))
-        folder.create(header)
-        for name, path in input_paths(scenario, carried).items():
-            folder.write(f"inputs/{name}", path.read_bytes())
-    center = Center(header, predict, folder, record_bytes, tables_of(scenario.inputs))
+    center = new_center(scenario, carried, out, record_bytes)
     engine = Engine(sources)
     center.observers.append(engine.hear)
     rounds = engine.rounds(scheduler)

@@ -48,6 +48,8 @@ class RoundScheduler:
         forget_edited_files(sources.inputs)
         self.settings = with_snapshots(scenario.settings, sources.inputs, scenario.sensors)
         self._lengths: _Lengths | None = None
+        self.round_blocks: int | None = None
+        """If set, the blocks of each round, in place of those that the scenario and the settings give."""
         self.round = 0
         """The next round to be planned. Commands take effect here at the earliest."""
         self.first_block = 0
@@ -440,6 +442,8 @@ class RoundScheduler:
 
     def _blocks(self) -> int:
         """The blocks of the next round."""
+        if self.round_blocks:
+            return self.round_blocks
         settings = self.settings
         lengths = self._lengths
         if lengths is None or lengths.settings is not settings:

@@ -213,7 +213,7 @@ class Aircomp(Vectors, Synchronised):
     @property
     def largest_symbol(self) -> float:
         """The size at which z is clipped. A user's vector is held by its RMS, or over perfect links not at all."""
-        if self.has_users_vectors and self.reporting == "ideal":
+        if self.has_users_vectors:
             return _LARGEST_SINGLE
         return LARGEST_SYMBOL
 

@@ -93,6 +93,11 @@ class Synchronised(FrequencyTracking):
         return frame.with_lane(SYNC_LANE, self._slots, self._report_bits)
 
     @property
+    def acts_on_each_report(self) -> bool:
+        """Whether a report asks for a step, so that the loop overshoots if many come at once."""
+        return self.sync == "one_bit"
+
+    @property
     def _report_bits(self) -> int:
         if self.sync == "one_bit":
             return 1

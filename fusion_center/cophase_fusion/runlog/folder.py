@@ -102,6 +102,8 @@ class RunWriter(RunFolder):
 
     def create(self, header: Header) -> None:
         claim_folder(self.path)
+        if header.parsed.settings.frame.model_values and (self.path / MODEL).exists():
+            raise BadInput(f"{self.path} has a {MODEL} that this run would overwrite; choose another --out")
         with self._writing():
             self._lock()
             write_whole(self.path / "scenario.yaml", yaml_text(_pointing_at_inputs(header)).encode())
@@ -211,18 +213,7 @@ def claim_folder(path: Path) -> None:
         if RunFolder(path).holds_run:
             raise BadInput(f"{path} holds a run already; choose another --out, or remove it")
         recordings = [file.name for pattern in RECORDINGS for file in path.glob(pattern)]
-        for name in (
-            "scenario.yaml",
-            *TABLES,
-            FOREIGN,
-            FIELD,
-            MODEL,
-            VECTORS,
-            "inputs",
-            "received",
-            "state",
-            *recordings,
-        ):
+        for name in ("scenario.yaml", *TABLES, FOREIGN, FIELD, VECTORS, "inputs", "received", "state", *recordings):
             if (path / name).exists():
                 raise BadInput(f"{path} has a {name} that this run would overwrite; choose another --out")
     except OSError as error:

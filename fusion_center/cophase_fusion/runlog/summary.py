@@ -204,12 +204,12 @@ class Summarizer:
         if self.devices is not None:
             summary["devices"] = list(self.devices)
         summary["segments"] = [segment.report(self._theory) for segment in self.segments]
-        summary["events"] = self.events
+        summary["events"] = list(self.events)
         summary["expectations"] = [_verdict(expectation, meter.tallies()) for expectation, meter in self._expected]
         return summary
 
-    def scale_warnings(self) -> list[str]:
-        return list(scale_warnings((segment.last, segment.tallies) for segment in self.segments))
+    def scale_warnings(self) -> dict[float, str]:
+        return scale_warnings((segment.last, segment.tallies) for segment in self.segments)
 
     def _notes(self) -> list[str]:
         """What a reader of the intervals must know."""
@@ -217,7 +217,7 @@ class Summarizer:
         notes += passage_notes(_passages(self.segments))
         notes += borrowed_link_notes(segment.first.plan for segment in self.segments)
         notes += single_block_notes(self._extra_metrics, [segment.tallies for segment in self.segments])
-        notes += self.scale_warnings()
+        notes += self.scale_warnings().values()
         if self.devices == ():
             notes.append(_NO_READING)
         return [*notes, *self.foreign.notes()]

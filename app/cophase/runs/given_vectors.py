@@ -1,0 +1,39 @@
+"""What a caller hands to an `Aggregator`, as one array."""
+
+import numpy as np
+
+from cophase_core.arrays import Reals
+from cophase_core.learning.checks import BadVector, real_array
+
+
+def as_rows(vectors: object, length: int | None) -> Reals:
+    """The vectors as (sensors, length). Raises `BadVector` with a whole clause, which names a sensor if it can."""
+    if isinstance(vectors, list | tuple) and vectors:
+        rows = [_as_row(vector, sensor) for sensor, vector in enumerate(vectors)]
+        for sensor, row in enumerate(rows):
+            _check_length(len(row), length or len(rows[0]), f"the vector of sensor {sensor} has")
+        return np.array(rows)
+    try:
+        array = real_array(vectors)
+    except BadVector as error:
+        raise BadVector(f"the sensors' vectors are {error}") from None
+    if array.ndim != 2 or not array.size:
+        remedy = "give an array of the shape (sensors, length), with a flat row for each sensor"
+        raise BadVector(f"the sensors' vectors have the shape {array.shape}; {remedy}")
+    _check_length(array.shape[1], length or array.shape[1], "each sensor's vector has")
+    return array
+
+
+def _as_row(vector: object, sensor: int) -> Reals:
+    try:
+        row = real_array(vector)
+    except BadVector as error:
+        raise BadVector(f"the vector of sensor {sensor} is {error}") from None
+    if row.ndim != 1 or not row.size:
+        raise BadVector(f"the vector of sensor {sensor} has the shape {row.shape}; give one flat row of values")
+    return row
+
+
+def _check_length(given: int, length: int, subject: str) -> None:
+    if given != length:
+        raise BadVector(f"{subject} {given:,} values, and this run's have {length:,}; give all the same length")
