@@ -142,6 +142,8 @@ def test_the_result_depends_neither_on_the_workers_nor_on_a_break(pool, tmp_path
     notes = []
     assert json.dumps(measure(pool, tmp_path, out=tmp_path, notes=notes, runs=9)) == json.dumps(whole)
     assert f"the counts of 2 of 2 points are taken up from {tmp_path}" in notes
+    assert not any("measured again" in note for note in notes)
+    assert all(json.loads(line)["bins"] for line in (tmp_path / "progress.jsonl").read_text().splitlines())
     for rules in ({"runs": 8}, {"runs": None, "repeat": True}):
         with pytest.raises(cophase.BadInput, match="set runs back to 9"):
             measure(pool, KILLED, vary, tmp_path, **rules)
@@ -168,6 +170,12 @@ def test_the_table_compares_curves_at_equal_energy(pool):
     assert list(map(float, table.rows[0][1:5])) == pytest.approx(few[1::2], rel=0.01)
     assert list(map(float, table.rows[1][1:5])) == pytest.approx(many[:4], rel=0.01)
     assert "energy 640" in cophase.to_latex(result, "curves", metrics=["ber"])
+
+
+@pytest.mark.parametrize(("snr_db", "is_logarithmic"), [(10, False), (20, True)])
+def test_very_unequal_energies_get_a_logarithmic_axis(pool, snr_db, is_logarithmic):
+    result = measure(pool, TIMED, {SNR: [0, snr_db]}, axis="energy")
+    assert answered_chart(result, "ser").log_x == is_logarithmic
 
 
 @pytest.mark.parametrize(
