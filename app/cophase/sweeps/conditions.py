@@ -10,9 +10,10 @@ from cophase.sweeps.labels import cell
 from cophase.sweeps.learning_curves import bin_width
 from cophase.sweeps.stored_points import scenario_at, settings_at
 from cophase_core.config.scenario import Scenario
-from cophase_core.config.settings import flatten
+from cophase_core.config.settings import Settings, flatten
 from cophase_core.files.inputs import Inputs
 from cophase_core.model import default_of
+from cophase_core.schemes.vectors import with_application
 
 _ALWAYS_STATED = (
     "scheme.kind",
@@ -28,6 +29,7 @@ _ALWAYS_STATED = (
 """A curve cannot be read without these, even at their defaults."""
 _SECTIONS_APART = ("sweep", "scheme", "channel")
 """Any other section is stated as it was written."""
+_OF_AN_APPLICATION = ("scheme.parameters", "scheme.examples", "scheme.model")
 _MEANS_OVER_RUNS = "means over runs that differ in"
 """As the result's note on such means has it."""
 _LONGEST_VALUE = 32
@@ -73,12 +75,24 @@ def _settings_of(result: Json, values: Json) -> dict[str, tuple[Any, bool]]:
     found = {"sensors": (len(senders), True)}
     uses = key_uses(scenario_at(result, values, Inputs()), [settings])
     for use in sorted(uses, key=lambda use: not use.key.startswith("scheme.")):
-        if use.key in data and not use.why_idle:
+        if use.key in data and not use.why_idle and use.key not in _OF_AN_APPLICATION:
             value = data[use.key]
             if isinstance(written.get(use.key), str) and not isinstance(value, str):
                 value = written[use.key]  # a file, by its name
             is_stated = use.is_set or use.key in _ALWAYS_STATED
             found.setdefault(use.key, (value, is_stated and value is not None))
+    return found | _keys_of_the_application(settings)
+
+
+def _keys_of_the_application(settings: Settings) -> dict[str, tuple[Any, bool]]:
+    """Its parameters and the keys of its examples, one by one, so that some can vary while others are stated."""
+    scheme = with_application(settings.scheme)
+    if scheme is None:
+        return {}
+    found = {f"scheme.parameters.{name}": (value, True) for name, value in scheme.parameters.items()}
+    if scheme.examples:
+        for name, value in scheme.examples.model_dump(mode="json", exclude={"shares"}).items():
+            found[f"scheme.examples.{name}"] = (value, bool(scheme.examples.given((name,))))
     return found
 
 

@@ -80,7 +80,7 @@ class Grid:
 
     @property
     def trains_a_model(self) -> bool:
-        return any(getattr(point.settings.frame, "model_values", 0) for point in self.points)
+        return any(point.settings.frame.model_values for point in self.points)
 
     @property
     def has_curves(self) -> bool:

@@ -130,4 +130,4 @@ def curve_notes(result: Json) -> Iterator[str]:
     if any(point["runs"] == 1 and point["stopped"] != "unfinished" for point in result["points"]):
         yield "a single run shows no scatter between runs, so its band says little or nothing; raise --runs"
     if result["axis"] == "energy" and (idle := sum(not curve["energy"][-1] for curve in curves)):
-        yield f"{idle:,} of {len(curves):,} curves spend no energy, as with `reporting: ideal`, and so stand at 0"
+        yield f"{idle:,} of {len(curves):,} curves spend no energy, as with `reporting: ideal`"

@@ -9,6 +9,7 @@ from cophase.sweeps.charts import Chart, Curve, Measurement, curve_label, is_log
 from cophase.sweeps.curves import Json, is_against_rounds, layout_of
 from cophase.sweeps.labels import cell
 from cophase.sweeps.learning_curves import Place, places_of
+from cophase_core.files.report import counted
 from cophase_core.metrics import Declarations
 
 _AXIS_TITLES = {
@@ -26,14 +27,19 @@ _ROUNDING = 1e-6
 def learning_chart(result: Json, metric: str) -> Chart:
     """One metric against the sweep's axis of rounds, with a curve in a band for each point."""
     layout = layout_of(result)
-    measured = [curve for curve in result["curves"] if metric in curve["metrics"]]
+    measured = {index: curve for index, curve in enumerate(result["curves"]) if metric in curve["metrics"]}
+    shown = {index: curve for index, curve in measured.items() if any(curve["energy"]) or layout.x != "energy"}
+    title = ""
+    if not shown:
+        shown = measured
+    if len(shown) < len(measured):
+        title = f"without {counted(len(measured) - len(shown), 'curve')} on which no energy is spent"
     curves = [
         Curve(curve_label(layout.curve_of(curve)), _measurements(curve, metric, layout.x), style=index)
-        for index, curve in enumerate(result["curves"])
-        if metric in curve["metrics"]
+        for index, curve in shown.items()
     ]
-    starts = [curve[layout.x][0] for curve in measured]
-    ends = [curve[layout.x][-1] for curve in measured]
+    starts = [curve[layout.x][0] for curve in shown.values()]
+    ends = [curve[layout.x][-1] for curve in shown.values()]
     declarations = Declarations.stored_in(result)
     axis = declarations.axis(metric)
     return Chart(
@@ -42,6 +48,7 @@ def learning_chart(result: Json, metric: str) -> Chart:
         curves=curves,
         log_y=is_logarithmic(axis, curves),
         log_x=min(starts, default=0) > 0 and max(ends) > _MOST_UNEQUAL * min(ends),
+        title=title,
         band=True,
         over_runs=True,
         unit_y=axis == "unit",

@@ -127,6 +127,8 @@ def _scale_y(axes: Axes, chart: Chart, curves: Sequence[Curve]) -> None:
         axes.set_ylim(max(bottom, lowest), min(top, highest))
     if chart.from_zero and heights:
         axes.set_ylim(0, 1.05 * max(*heights, axes.dataLim.ymax))
+    if chart.over_runs and axes.get_ylim()[0] < 0 and not any(m.value < 0 for c in curves for m in c.measured):
+        axes.set_ylim(bottom=0)  # Student's band of a few runs may reach far below any possible value
     if chart.unit_y:
         axes.set_ylim(0, 1.02)  # a mark at 1 stays whole
         axes.yaxis.set_major_locator(MultipleLocator(0.1))

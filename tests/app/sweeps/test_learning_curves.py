@@ -10,6 +10,7 @@ from scipy import stats
 
 import cophase
 from cophase import plugin
+from cophase.cli.sweep_display import print_answers
 from cophase.reports.cells import sweep_cell
 from cophase.sweeps import round_bins
 from cophase.sweeps.answer_charts import answered_chart
@@ -17,7 +18,9 @@ from cophase.sweeps.batches import repetition
 from cophase.sweeps.choose_pool import open_pool
 from cophase.sweeps.learning_curves import first_crossings
 from cophase.sweeps.learning_views import curves_table
-from cophase.sweeps.plots import draw
+from cophase.sweeps.plots import draw, rendered
+from cophase.sweeps.progress import PointProgress
+from cophase.sweeps.results import result_of
 from cophase.sweeps.running import load_grid, run_grid
 from cophase_core import registry
 
@@ -147,6 +150,16 @@ def test_the_result_depends_neither_on_the_workers_nor_on_a_break(pool, tmp_path
     for rules in ({"runs": 8}, {"runs": None, "repeat": True}):
         with pytest.raises(cophase.BadInput, match="set runs back to 9"):
             measure(pool, KILLED, vary, tmp_path, **rules)
+
+
+def test_a_sweep_that_was_stopped_before_its_first_run_can_be_shown(capsys):
+    grid = load_grid(KILLED, {}, {}, {"runs": 2, "axis": "energy", "target": {"ser": 0.1}})
+    result = result_of(grid, [PointProgress(grid, 0, saved=[], save=print)])
+    assert (result["curves"], result["crossings"]) == ([], [])
+    assert rendered(draw([answered_chart(result, "ser")]), "png")
+    assert "has not finished" in sweep_cell(result)
+    print_answers(result)
+    assert not capsys.readouterr().out
 
 
 def test_a_released_sweep_is_measured_again_for_its_curves(pool, tmp_path, monkeypatch):
