@@ -12,7 +12,8 @@ import numpy as np
 from cophase_core.arrays import Samples
 from cophase_core.metrics import EFFICIENCY
 from cophase_core.protocol.codec import to_json
-from cophase_core.rounds import Event, Reception, Truth
+from cophase_core.rounds import Event, Plan, Reception, Truth
+from cophase_core.schemes.vectors import scores_of
 from cophase_core.sensing.votes import unpack_texts
 from cophase_fusion import panels
 from cophase_fusion.center import Center
@@ -20,7 +21,8 @@ from cophase_fusion.pipeline import Outcome
 from cophase_fusion.runlog.recent_field import RecentField
 from cophase_fusion.runlog.summary import Segment, pooled_metrics
 from cophase_fusion.scoring.pooling import Pool, Pooler, Stretch, settling_rounds
-from cophase_fusion.scoring.tally import Tally
+from cophase_fusion.scoring.score_curves import ScoreCurves
+from cophase_fusion.scoring.tally import Tallies, Tally
 from cophase_fusion.scoring.totals import Totals
 
 FORMAT = 1
@@ -60,6 +62,8 @@ class Feed:
         self._from_round = center.summarizer.rounds
         self._events: list[Event] = []
         self._events_read = 0
+        self._curves = ScoreCurves()
+        self._restore_curves()
         center.observers.append(self._observe)
 
     def message(self) -> dict[str, Any]:
@@ -87,6 +91,7 @@ class Feed:
             **summarizer.declarations.stored_form(),
             "stretches": list(self._stretches),
             "pools": self._recent_pools(),
+            "curves": self._curves_data(),
             "segments": [_outline(segment) for segment in summarizer.segments[-_SEGMENTS:]],
             **self._latest_events(),
         }
@@ -99,6 +104,7 @@ class Feed:
             self._segment = segment
             self._settling = settling_rounds(segment.first.plan)
         self._open.add(outcome.tallies)
+        self._note_scores(outcome.reception.plan, outcome.tallies)
         self._note_alignment(outcome)
         self._field.add(outcome.reception)
         if outcome.reception.active:
@@ -142,6 +148,26 @@ class Feed:
             older = sum(each.to_round < oldest for each in pools)
             recent[name] = [_pool_data(each) for each in pools[max(older - 1, 0) :]]
         return recent
+
+    def _restore_curves(self) -> None:
+        """Read the scores of a continued run from its log."""
+        center = self._center
+        if center.folder and center.summarizer.last and scores_of(center.summarizer.last.plan.settings.scheme):
+            for record in center.folder.records():
+                self._note_scores(record.plan, record.tallies)
+
+    def _note_scores(self, plan: Plan, tallies: Tallies) -> None:
+        if names := scores_of(plan.settings.scheme):
+            self._curves.add(plan.clock.round, {name: tallies[name].value for name in names})
+
+    def _curves_data(self) -> dict[str, dict[str, Sequence[float]]]:
+        """For each score of an application, some `rounds` from the first to the latest, and its `values` in them."""
+        points = self._curves.by_round
+        names = next(iter(points.values()), {})
+        return {
+            name: {"rounds": list(points), "values": panels.rounded([scores[name] for scores in points.values()])}
+            for name in names
+        }
 
     def _note_alignment(self, outcome: Outcome) -> None:
         """Keeps the fewest latest rounds that hold `_LOCK_BLOCKS`."""

@@ -9,7 +9,7 @@ import cophase
 from cophase.dashboard import messages as shapes
 from cophase.dashboard.history import History
 from cophase.dashboard.script import scenario_text
-from cophase.runs.engine import Engine, scripted_rounds
+from cophase.runs.engine import Engine, scripted_outcomes, scripted_rounds
 from cophase.theories import predict
 from cophase_channel.sources import Sources
 from cophase_core.protocol.codec import from_json, to_json
@@ -17,8 +17,10 @@ from cophase_core.protocol.header import Header
 from cophase_core.rounds import Clock, LiveSample, Plan
 from cophase_fusion.center import Center
 from cophase_fusion.feed import Feed
+from cophase_fusion.runlog.folder import RunWriter
 from cophase_fusion.schemes.cophasing.receiver import CophasingReceiver
 from cophase_fusion.scoring.pooling import Pooler, Stretch
+from cophase_fusion.scoring.score_curves import ScoreCurves
 from cophase_fusion.scoring.tally import Tally
 
 from support.locks import watched  # noqa: F401
@@ -218,3 +220,46 @@ def test_devices_that_the_scenario_does_not_name_go_by_their_own_names():
     center.take(Engine(Sources(scenario.inputs)).play(plan, plan.senders))
     message = feed.message()
     assert (message["names"], message["columns"][0]["cells"]) == (["kitchen", "hall"], [21.5, 18, None])
+
+
+LEARNING = {"sensors": 2, "rounds": 12, "scheme": {"kind": "aircomp", "application": "softmax", "scale": 0.03}}
+
+
+def learning_outcomes():
+    scenario = cophase.load_scenario(LEARNING)
+    return scripted_outcomes(scenario, Sources(scenario.inputs, None))
+
+
+def test_each_message_has_the_scores_of_every_round_so_far(tmp_path):
+    cophase.simulate(LEARNING, out=tmp_path / "run")
+    rows = cophase.read_run(tmp_path / "run")
+    center = Center(Header.new(cophase.load_scenario(LEARNING), None), predict)
+    feed = Feed(center)
+    for count, outcome in enumerate(learning_outcomes(), 1):
+        center.take(outcome.reception)
+        curves = shapes.Feed.model_validate(from_json(to_json(feed.message()))).curves
+        assert list(curves) == ["accuracy", "loss"]
+        for name, curve in curves.items():
+            assert curve.rounds == list(range(count))
+            assert curve.values == pytest.approx([row[name] for row in rows[:count]], rel=1e-3)
+
+
+def test_a_restarted_center_still_has_the_scores_of_the_first_rounds(tmp_path):
+    cophase.simulate(LEARNING, out=tmp_path / "whole")
+    cophase.simulate(LEARNING | {"rounds": 11}, out=tmp_path / "part")
+    center = Center.resume(RunWriter(tmp_path / "part"), predict)
+    feed = Feed(center)
+    center.take(list(learning_outcomes())[-1].reception)
+    curve = feed.message()["curves"]["loss"]
+    center.close(finished=False)
+    assert curve["rounds"] == list(range(12))
+    assert curve["values"] == pytest.approx([row["loss"] for row in cophase.read_run(tmp_path / "whole")], rel=1e-3)
+
+
+@pytest.mark.parametrize(("rounds", "stride"), [(400, 1), (401, 2), (402, 2), (10_000, 32)])
+def test_a_long_curve_keeps_evenly_spaced_rounds_and_the_latest(rounds, stride):
+    curves = ScoreCurves()
+    for round in range(rounds):
+        curves.add(round, {"loss": -round})
+    kept = sorted({*range(0, rounds, stride), rounds - 1})
+    assert list(curves.by_round.items()) == [(round, {"loss": -round}) for round in kept]

@@ -13,6 +13,7 @@ from cophase_core.config.settings import Settings
 from cophase_core.errors import BadInput
 from cophase_core.schemes.sync import Synchronised
 from cophase_core.schemes.tracking import TRACKING_PILOTS
+from cophase_core.schemes.vectors import FIXED_KEYS, with_users_vectors
 
 _STEPS_DEG = (2, 1)
 
@@ -52,6 +53,13 @@ def unused_keys(started: Scenario, sections: Sections) -> list[str]:
     if not settings.frame.samples_down:
         unused |= {"scheme.sync", "scheme.cfo_tracking"}
     return sorted(unused)
+
+
+def fixed_keys(started: Scenario) -> list[str]:
+    """The keys that no `set` can change in this run."""
+    if with_users_vectors(started.scheme):
+        return [f"scheme.{key}" for key in (*FIXED_KEYS, "readings")]
+    return ["scheme.application"]
 
 
 def _idle_keys(started: Scenario, settings: Settings, sensors: int) -> list[str]:

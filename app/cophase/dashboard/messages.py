@@ -143,6 +143,13 @@ class PooledRounds(BaseModel):
     """Each value, and the two ends of its interval unless the blocks are correlated."""
 
 
+class Curve(BaseModel):
+    """A score of an application in some rounds, from the first to the latest."""
+
+    rounds: list[Count] = Field(min_length=1)
+    values: list[float] = Field(min_length=1)
+
+
 class Lock(BaseModel):
     """How the sensors lined up over all samples of the latest blocks."""
 
@@ -200,9 +207,10 @@ class Feed(BaseModel):
     view_error: str | None = None
     names: list[str] = []
     columns: list[Column] = Field([], max_length=8)
-    declarations: list[Declaration] = Field([], max_length=limits.EXTRA_METRICS)
+    declarations: list[Declaration] = Field([], max_length=limits.EXTRA_METRICS + limits.SCORES)
     stretches: list[PooledRounds]
     pools: dict[str, list[Pool]] = {}
+    curves: dict[str, Curve] = Field({}, max_length=limits.SCORES)
     segments: list[Segment] = Field(min_length=1, max_length=16)
     first_event: Count
     events: list[Event]

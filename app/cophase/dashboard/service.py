@@ -6,7 +6,7 @@ import secrets
 import time
 from typing import Any
 
-from cophase.dashboard.advice import advice, unused_keys
+from cophase.dashboard.advice import advice, fixed_keys, unused_keys
 from cophase.dashboard.choices import choices
 from cophase.dashboard.field import field_view
 from cophase.dashboard.history import History
@@ -186,10 +186,11 @@ class DashboardService(Service):
 def _advice(header: Header, settings: Sections, sensors: int) -> dict[str, Any]:
     """The advice on some settings. It is empty if it cannot be had here, as with `_theory`."""
     try:
-        return advice(header.parsed, settings, sensors) | {"unused": unused_keys(header.parsed, settings)}
+        keys = {"unused": unused_keys(header.parsed, settings), "fixed": fixed_keys(header.parsed)}
+        return advice(header.parsed, settings, sensors) | keys
     except Exception as error:
         log.info("no advice on the settings: %r", str(error)[:200])
-        return {"cautions": [], "remedy": {}, "unused": []}
+        return {"cautions": [], "remedy": {}, "unused": [], "fixed": []}
 
 
 def _field(feed: Feed) -> dict[str, Any] | None:

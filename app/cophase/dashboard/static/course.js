@@ -7,11 +7,31 @@ import { figure, find, make, refill, whole, write } from "./words.js";
 const BETTER = { lower: ". Lower is better", higher: ". Higher is better", neither: "" };
 const MARGIN = { l: 46, r: 14, t: 20, b: 38 };
 const LETTER_PX = 6.5;
+const LEAST_FRACTION = 0.05;
 let chosen = null;
 
 const own = (object, key) => (object && Object.hasOwn(object, key) ? object[key] : null);
 
-function drawTiles(metrics, segment, shown, redraw) {
+/** A score is that of the latest model. An average over the rounds would lag behind it. */
+function fillScoreTile(tile, { rounds, values }) {
+  tile.title = "The score of the latest model";
+  write(tile.children[1], figure(values.at(-1)));
+  write(tile.children[2], `after round ${whole(rounds.at(-1))}`);
+  write(tile.children[3], "");
+}
+
+function fillMetricTile(tile, segment, better) {
+  const { value, low, high } = segment.metrics[tile.value];
+  const [theory, exact] = [tile.value, `${tile.value}_exact`].map((key) => own(segment.theory, key));
+  const mark = segment.approximate.includes(tile.value) ? "≈" : "";
+  const predictions = [theory !== null && theory !== exact && `theory ${mark}${figure(theory)}`, exact !== null && `exact ${figure(exact)}`];
+  tile.title = `Rounds ${whole(segment.from_round)} to ${whole(segment.to_round)}, with the 95% interval${BETTER[better]}`;
+  write(tile.children[1], figure(value));
+  write(tile.children[2], segment.too_short ? "no interval yet" : `${figure(low)} to ${figure(high)}`);
+  write(tile.children[3], predictions.filter(Boolean).join("\n"));
+}
+
+function drawTiles({ metrics, view }, segment, shown, redraw) {
   const names = Object.keys(segment?.metrics ?? {});
   const holder = find("#metrics");
   refill(holder, names, () =>
@@ -25,17 +45,12 @@ function drawTiles(metrics, segment, shown, redraw) {
     }),
   );
   for (const tile of holder.children) {
-    const { value, low, high } = segment.metrics[tile.value];
     const { title, better } = metrics[tile.value];
-    const [theory, exact] = [tile.value, `${tile.value}_exact`].map((key) => own(segment.theory, key));
-    const mark = segment.approximate.includes(tile.value) ? "≈" : "";
-    const predictions = [theory !== null && theory !== exact && `theory ${mark}${figure(theory)}`, exact !== null && `exact ${figure(exact)}`];
+    const curve = own(view?.curves, tile.value);
     tile.ariaPressed = String(tile.value === shown);
-    tile.title = `Rounds ${whole(segment.from_round)} to ${whole(segment.to_round)}, with the 95% interval${BETTER[better]}`;
     write(tile.children[0], title);
-    write(tile.children[1], figure(value));
-    write(tile.children[2], segment.too_short ? "no interval yet" : `${figure(low)} to ${figure(high)}`);
-    write(tile.children[3], predictions.filter(Boolean).join("\n"));
+    if (curve) fillScoreTile(tile, curve);
+    else fillMetricTile(tile, segment, better);
   }
 }
 
@@ -93,6 +108,17 @@ function marks(events, [first, last], width) {
   };
 }
 
+/** The layout of a chart over a range of rounds, with its events. */
+function overRounds(range, yaxis, events, width) {
+  return {
+    xaxis: axis("Round", { range, zeroline: false, tickformat: ",d" }),
+    yaxis,
+    margin: MARGIN,
+    hovermode: "x",
+    ...marks(events, range, width - MARGIN.l - MARGIN.r),
+  };
+}
+
 function hoverText({ from_round, to_round }, value, pools) {
   const pool = pools.find((each) => each.from_round <= from_round && to_round <= each.to_round);
   const text = `Rounds ${from_round} to ${to_round}: ${figure(value)}`;
@@ -147,13 +173,7 @@ function course({ metrics, stretches: all, pools: byName, segments, events }, na
         line: { color, dash, width: 2 },
       })),
     ],
-    layout: {
-      xaxis: axis("Round", { range, zeroline: false, tickformat: ",d" }),
-      yaxis,
-      margin: MARGIN,
-      hovermode: "x",
-      ...marks(events, range, width - MARGIN.l - MARGIN.r),
-    },
+    layout: overRounds(range, yaxis, events, width),
     keys: [
       ["●", faint(colours.blue, 0.5), "measured"],
       ...(pools.length ? [["━", colours.blue, "pooled"]] : []),
@@ -163,10 +183,27 @@ function course({ metrics, stretches: all, pools: byName, segments, events }, na
   };
 }
 
+/** A score of an application over the whole run. One that looks like a fraction gets an axis that holds still. */
+function learningCurve({ rounds, values }, events, width) {
+  const range = [0, Math.max(rounds.at(-1), 10)];
+  const isFraction = Math.min(...values) >= 0 && Math.max(...values) <= 1 && Math.max(...values) >= LEAST_FRACTION;
+  const { yaxis } = scale(isFraction ? "unit" : "costs", values, [], []);
+  const text = values.map((value, n) => `Round ${rounds[n]}: ${figure(value)}`);
+  const mode = values.length > 1 ? "lines" : "markers";
+  return {
+    traces: [{ x: rounds, y: values, text, mode, hoverinfo: "text", line: { color: colours.blue, width: 2 } }],
+    layout: overRounds(range, yaxis, events, width),
+    keys: [["━", colours.blue, "the model after each round"]],
+  };
+}
+
 export function drawCourse(frame, redraw) {
   const segment = frame.segments.findLast((segment) => Object.keys(segment.metrics).length);
   const name = own(segment?.metrics, chosen) ? chosen : Object.keys(segment?.metrics ?? {})[0];
-  drawTiles(frame.metrics, segment, name, redraw);
+  drawTiles(frame, segment, name, redraw);
   write(find("#course h2"), name ? `${frame.metrics[name].title} over the rounds` : "No rounds yet");
-  return plot(find("#course"), course(frame, name ?? "", find("#course .chart").clientWidth));
+  const width = find("#course .chart").clientWidth;
+  const curve = own(frame.view?.curves, name);
+  if (curve) return plot(find("#course"), learningCurve(curve, frame.events, width));
+  return plot(find("#course"), course(frame, name ?? "", width));
 }

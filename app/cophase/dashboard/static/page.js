@@ -65,6 +65,7 @@ async function draw() {
   drawStanding(shown);
   find("main").hidden = !shown.status?.settings;
   if (find("main").hidden) return;
+  find("main").classList.toggle("learns", Boolean(shown.status.settings.scheme.application));
   drawSettings(shown);
   drawAdvice(shown);
   const network = describe(shown, steerable);
@@ -92,6 +93,7 @@ function applyTheme() {
 find("#pause").onclick = () => send({ command: frame.state === "paused" ? "resume" : "pause" });
 find("#step").onclick = () => send({ command: "step" });
 find("#save").onclick = saveScenario;
+find("#settings details").ontoggle = () => redraw(); // it changes the room that the chart has
 find("#theme").onclick = () => {
   const now = document.documentElement.dataset.theme ?? (prefersDark.matches ? "dark" : "light");
   localStorage.setItem("cophase-theme", now === "dark" ? "light" : "dark");

@@ -14,10 +14,13 @@ const MENUS = [
   "channel.oscillators",
   "scheme.sync",
 ];
+/** Keys that cophase fills in for itself. */
+const INTERNAL = ["channel.plugin_effects", "scheme.model", "scheme.supplied"];
 const SETTLE_MS = 1000;
 const fields = new Map();
 const withUnused = find("#with-unused input");
 let unused = new Set();
+let fixed = new Set();
 
 const asText = (value) => (typeof value === "string" ? value : value === null ? "" : JSON.stringify(value));
 
@@ -63,7 +66,7 @@ function box(label) {
 }
 
 function field(key, control, help) {
-  const state = { value: undefined, heldUntil: 0, show: control.show };
+  const state = { value: undefined, heldUntil: 0, show: control.show, input: control.input };
   const { input } = control;
   const release = () => {
     state.heldUntil = 0;
@@ -93,6 +96,7 @@ function fill(holder, keys, values, choices, control) {
       state.heldUntil = 0;
     }
     state.value = values.get(key);
+    state.input.disabled = fixed.has(key);
     if (!state.element.isConnected) state.show(state.value);
     return state.element;
   });
@@ -104,6 +108,7 @@ export function drawSettings(frame) {
   const { status, choices, advice } = frame;
   // The advice on new settings comes a moment after them. Until then the controls stay as they are.
   if (advice) unused = new Set(advice.unused);
+  if (advice) fixed = new Set(advice.fixed);
   withUnused.onchange = () => drawSettings(frame);
   find("#settings").hidden = !status?.settings;
   const values = new Map(
@@ -111,8 +116,8 @@ export function drawSettings(frame) {
       Object.entries(keys).map(([key, value]) => [`${section}.${key}`, value]),
     ),
   );
+  for (const key of INTERNAL) values.delete(key);
   // The keys of plug-in effects come last, in one order whether they are set or not.
-  values.delete("channel.plugin_effects");
   for (const [key, choice] of Object.entries(choices)) {
     if (!("default" in choice)) continue;
     const value = values.has(key) ? values.get(key) : choice.default;

@@ -1,0 +1,40 @@
+"""The bundled scenario `learning`, as it stands and with the changes that its comments name."""
+
+import numpy as np
+import pytest
+
+import cophase
+
+pytestmark = pytest.mark.slow
+
+SIGN = {"scheme.function": "sign", "scheme.parameters.step": 0.02, "channel.oscillators": "crystal"}
+
+
+@pytest.mark.parametrize("changes", [{}, SIGN], ids=["mean", "sign"])
+def test_the_accuracy_still_rises_when_the_sensors_die(changes):
+    summary = cophase.simulate("learning", changes)
+    assert summary["failures"] == []
+    assert [segment["active"] for segment in summary["segments"]] == [10, 8, 6]
+    first, second, last = (segment["metrics"]["accuracy"]["value"] for segment in summary["segments"])
+    assert 0.1 < first < second - 0.1 < last - 0.2 < 0.8
+
+
+def test_without_sync_it_learns_next_to_nothing():
+    assert 0 < cophase.simulate("learning", {"scheme.sync": "none"})["scores"]["accuracy"] < 0.3
+
+
+def test_classes_that_only_the_dead_sensors_had_are_forgotten():
+    accuracy = cophase.simulate("learning", {"scheme.examples.spread": "by_class"})["scores"]["accuracy"]
+    assert accuracy == pytest.approx(0.6, abs=0.05)
+
+
+def test_a_table_in_any_units_nears_the_best_accuracy_that_is_possible(tmp_path):
+    """Two Gaussian classes whose means are two deviations apart can be told in Φ(1) = 0.841 of the cases."""
+    rng = np.random.default_rng(0)
+    is_worn = rng.random(5000) < 0.5
+    pascals = 101_325 + 40 * (rng.normal(size=5000) + 2 * is_worn)
+    amperes = 1e-6 * rng.normal(size=5000)
+    lines = [f"{a},{b},{('sound', 'worn')[int(c)]}" for a, b, c in zip(pascals, amperes, is_worn, strict=True)]
+    (tmp_path / "t.csv").write_text("\n".join(["pressure,current,state", *lines]))
+    summary = cophase.simulate("learning", {"scheme.examples.path": str(tmp_path / "t.csv")})
+    assert summary["scores"]["accuracy"] == pytest.approx(0.841, abs=0.035)  # three deviations of 1,000 rows
