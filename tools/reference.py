@@ -8,10 +8,12 @@ from cophase.scenario.schema import scenario_schema
 from cophase_core import limits, registry
 from cophase_core.config.channel import Channel
 from cophase_core.config.consumption import Power
+from cophase_core.config.examples import ExamplesKeys
 from cophase_core.config.link_file import LinkFile
 from cophase_core.config.needs import RADIO, Needs
 from cophase_core.config.readings import Readings, ReadingsKeys, ValueReadings
 from cophase_core.config.scenario import Expectation, Scenario
+from cophase_core.config.scheme import Scheme
 from cophase_core.config.sweep import Sweep
 from cophase_core.schemes.sensing import StepChange
 from cophase_core.schemes.sync import Synchronised
@@ -49,6 +51,9 @@ LIMITS = {
     "Observers in a list": f"{limits.LISTED_OBSERVERS:,}",
     "Observers in a table, a ring or a grid": f"{limits.OBSERVERS:,}",
     "Sensors in a run with observers": f"{limits.OBSERVED_SENSORS:,}",
+    "Values in a vector": f"{limits.VECTOR_VALUES:,}",
+    "Values in an application's model": f"{limits.MODEL_VALUES:,}",
+    "Scores of an application": f"{limits.SCORES:,}",
     "Points in a sweep": f"{limits.SWEEP_POINTS:,}",
 }
 SECTIONS_BEFORE_SCHEMES = [
@@ -56,7 +61,8 @@ SECTIONS_BEFORE_SCHEMES = [
     ("`channel`", "These keys apply to every scheme. [Channels](channels.md) describes the models.", Channel),
 ]
 SCHEMES = {
-    "aircomp": "The center estimates the mean of the sensors' own values: [over-the-air computation](aircomp.md).",
+    "aircomp": "The center estimates the mean of the sensors' own values: [over-the-air computation](aircomp.md). "
+    "Votes and vectors of your own [add metrics](aircomp.md#results).",
     "cophasing": "All sensors send the same symbols, in phase, to one antenna: [co-phasing](cophasing.md).",
     "multistream": "The sensors [co-phase](cophasing.md) one stream to each of the center's antennas.",
     "ofdm": "The sensors send [OFDM](ofdm.md), and the center finds the pilots without knowing their position.",
@@ -77,6 +83,7 @@ SECTIONS_AFTER_SCHEMES = [
         "`aircomp` takes the keys above, with `columns` in place of `thresholds`, `below` and `truth`.",
         ValueReadings,
     ),
+    ("`scheme.examples`", "For `aircomp`: the rows that an [application](learning.md) learns from.", ExamplesKeys),
     ("`scheme.step_change`", "For `sensing`: a sudden change in a probability, for `cophase theory`.", StepChange),
     ("`channel.links`", "These keys say how to read [your own links](own-links.md).", LinkFile),
     ("`power`", "These keys say what a sensor draws, for [joules and battery life](time-and-energy.md).", Power),
@@ -120,7 +127,9 @@ def table(title, introduction, model, schema):
             default = f"`{number(field.default) if is_number else json.dumps(field.default).strip(chr(34))}`"
         mark = " †" if key in per_sensor_keys(model) else ""
         rows.append(f"| `{key}`{mark} | {default} | {allowed(schema['properties'][key])} | {field.description} |")
-    metrics = ", ".join(f"`{name}`" for name in getattr(model, "metrics", ()))
+    metrics = ""
+    if issubclass(model, Scheme):
+        metrics = ", ".join(f"`{name}`" for name in model.model_construct().metrics)
     parts = [f"### {title}", introduction, "\n".join(rows) if rows[2:] else "It has no keys of its own."]
     return "\n\n".join(parts) + (f"\n\nMetrics: {metrics}." if metrics else "")
 

@@ -127,14 +127,18 @@ class Declarations:
     A plug-in's receiver may score a name that has none. That name is then its own title.
     """
 
-    def __init__(self, extra: Iterable[Declaration] = ()) -> None:
+    def __init__(self, extra: Iterable[Declaration] = (), *, of_vectors: bool = False) -> None:
+        """`of_vectors` says that a block may hold several values, each of which is a trial of a squared error."""
+        self._of_vectors = of_vectors
         self.extra = {declaration.name: declaration for declaration in extra}
         self._all = BUILT_IN | self.extra
 
     @classmethod
     def stored_in(cls, result: Mapping[str, Any]) -> "Declarations":
         """The declarations of a run's summary or a sweep's result. They need no plug-in."""
-        return cls(Declaration(**fields) for fields in result.get("declarations", ()))
+        extra = (Declaration(**fields) for fields in result.get("declarations", ()))
+        schemes = (segment["settings"]["scheme"] for segment in result.get("segments", ()))
+        return cls(extra, of_vectors=any("supplied" in keys and keys["length"] > 1 for keys in schemes))
 
     def stored_form(self) -> dict[str, Any]:
         """The key that `stored_in` reads. It is left out if there is no extra metric."""
@@ -173,8 +177,12 @@ class Declarations:
     def count(self, name: str, metric: Mapping[str, Any], pattern: str) -> str:
         """A reported metric's events and trials in a pattern. One that sums real values has only trials to show."""
         kind = self.kind(name)
+        if name == VECTOR_RMS:
+            return f"{metric['trials']:,} vectors"
+        if kind == "squared" and self._of_vectors and name not in self.extra:
+            return f"{metric['trials']:,} values"
         if kind == "squared":
-            return f"{metric['trials']:,} trials"
+            return f"{metric['trials']:,} blocks"
         if name in OF_THE_BILL or not isinstance(metric["trials"], int):  # as in a share
             return ""
         if kind == "mean" and not isinstance(metric["errors"], int):

@@ -10,7 +10,9 @@ def test_the_declared_metrics_are_those_of_the_built_in_schemes():
     kinds = [
         kind for kind in registry.names("schemes") if (registry.origin("schemes", kind) or "").startswith("cophase_")
     ]
-    scored = {name for kind in kinds for name in registry.load("schemes", kind).metrics}
+    scored = {name for kind in kinds for name in registry.load("schemes", kind).model_construct().metrics}
+    for keys in ({"function": "sign"}, {"supplied": True}):
+        scored.update(registry.load("schemes", "aircomp")(**keys).metrics)
     assert scored | {EFFICIENCY, "array_gain", "per", "throughput_bps", "duty_cycle", "battery_days"} == BUILT_IN.keys()
 
 

@@ -29,6 +29,14 @@ _VALUES_BY_KEY = {
     "mask_carrier_hz": (1e9, 4e9, 6e8),
 }
 """These must suit the default symbol period."""
+_OF_APPLICATIONS = {
+    "application": ["softmax"],
+    "parameters": [{"step": 0.3}],
+    "examples": [{"rows": 60, "features": 3, "classes": 2}],
+    "model": [],
+    "supplied": [],
+}
+"""The last two are for cophase to fill in."""
 _MASKS = ([[1e3, -65], [1e5, -90]], [[10, -20], [1e3, -70], [1e4, -72], [1e6, -110]])
 _SHARES = (0.03, 0.2, 0.4, 0.7)
 _PLAIN_NUMBERS = (3, -6, 9, 0.5, 14)
@@ -42,7 +50,9 @@ def values_of(model):
     """For each key of a settings model, values of its type. Only loading a scenario tells which go together."""
     found = {}
     for name, field in model.known_keys().items():
-        if name != "kind":
+        if name in _OF_APPLICATIONS:
+            found[name] = _OF_APPLICATIONS[name]
+        elif name != "kind":
             default = None if field.is_required() else field.get_default(call_default_factory=True)
             annotation = Annotated[field.annotation, field]
             adapter = TypeAdapter(annotation)

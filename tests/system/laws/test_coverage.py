@@ -11,8 +11,11 @@ from support.cases import EVERY_CASE, load
 
 pytestmark = pytest.mark.slow
 
-NOT_DRAWN = ("kind", "primary_recording")
-"""The second only picks a file within an archive, as tests/channel_server/test_sigmf_files.py checks."""
+NOT_DRAWN = ("kind", "primary_recording", "supplied")
+"""The second only picks a file within an archive, as tests/channel_server/test_sigmf_files.py checks.
+
+The third needs a caller, as in tests/app/test_aggregator.py.
+"""
 REFUSED = {"ofdm": {"one_bit"}}
 """Choices that a scheme refuses whatever its other keys are."""
 
