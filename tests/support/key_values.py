@@ -66,6 +66,8 @@ def choices_of(model):
     found = {}
     for name, values in values_of(model).items():
         literal = get_origin(model.known_keys()[name].annotation) is Literal
+        if name in _OF_APPLICATIONS:  # as a variant, it would leave none without an application
+            continue
         if choices := [value for value in values if literal or isinstance(value, str | bool)]:
             found[name] = choices
     return found

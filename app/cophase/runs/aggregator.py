@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from cophase.process.argument_names import naming_arguments
 from cophase.results import Summary
-from cophase.runs.given_vectors import as_rows
+from cophase.runs.given_vectors import as_rows, checked_rms
 from cophase.runs.recent_runs import RunKeeper
 from cophase.runs.run_table import RunTable
 from cophase.runs.settling import Settling, put_off
@@ -127,6 +127,8 @@ class Aggregator:
         """
         self._check_open()
         rows = self._rows(vectors)
+        if self._run is None:  # a slip must not fix the length
+            checked_rms(rows, self._trial)
         run = self._run or self._begin(rows.shape[1])
         estimate = run.step(rows)
         self._steps += 1

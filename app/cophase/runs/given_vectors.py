@@ -1,9 +1,15 @@
-"""What a caller hands to an `Aggregator`, as one array."""
+"""What a caller hands to an `Aggregator`, as one array that the senders can send."""
+
+from typing import cast
 
 import numpy as np
 
+from cophase_channel.rounds.scheduler import RoundScheduler
 from cophase_core.arrays import Reals
-from cophase_core.learning.checks import BadVector, real_array
+from cophase_core.errors import BadInput
+from cophase_core.learning.checks import BadVector, check_values, real_array
+from cophase_core.learning.sent import rms_of
+from cophase_core.schemes.aircomp import Aircomp
 
 
 def as_rows(vectors: object, length: int | None) -> Reals:
@@ -22,6 +28,27 @@ def as_rows(vectors: object, length: int | None) -> Reals:
         raise BadVector(f"the sensors' vectors have the shape {array.shape}; {remedy}")
     _check_length(array.shape[1], length or array.shape[1], "each sensor's vector has")
     return array
+
+
+def checked_rms(vectors: Reals, scheduler: RoundScheduler) -> Reals:
+    """(senders,): the RMS of each vector that the next round would send. Raises `BadInput` if one cannot be sent."""
+    scheme = cast(Aircomp, scheduler.settings.scheme)
+    where = f"in round {scheduler.round}"
+    sensors = max(scheduler.scenario.most_sensors, scheduler.started_sensors)
+    if len(vectors) > sensors:
+        problem = f"{where}, the vectors have {len(vectors):,} rows for {sensors:,} sensors"
+        raise BadInput(f"{problem}; give an array of the shape (sensors, length), or raise `sensors`")
+    rms = []
+    for sensor in scheduler.senders:
+        if sensor >= len(vectors):
+            problem = f"{where}, sensor {sensor} has no vector, as there are only {len(vectors):,} rows"
+            raise BadInput(f"{problem}; row k is that of sensor k, so keep the rows of dead sensors too")
+        try:
+            check_values(vectors[sensor], is_positive=scheme.function == "geometric_mean")
+        except BadVector as error:
+            raise BadInput(f"{where}, the vector of sensor {sensor} has {error}") from None
+        rms.append(rms_of(scheme, vectors[sensor]))
+    return np.array(rms)
 
 
 def _as_row(vector: object, sensor: int) -> Reals:

@@ -9,6 +9,7 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from cophase.runs.engine import Engine
+from cophase.runs.given_vectors import checked_rms
 from cophase.runs.settling import Settling
 from cophase.runs.simulation import PathLike, Watcher, new_center
 from cophase.runs.stored_vectors import store_vectors
@@ -16,9 +17,8 @@ from cophase_channel.rounds.scheduler import RoundScheduler
 from cophase_channel.sources import Sources
 from cophase_core.arrays import Reals
 from cophase_core.config.scenario import Scenario
-from cophase_core.errors import BadInput, RunFailed
-from cophase_core.learning.checks import BadVector, check_values
-from cophase_core.learning.sent import SentVectors, rms_of
+from cophase_core.errors import RunFailed
+from cophase_core.learning.sent import SentVectors
 from cophase_core.rounds import Plan
 from cophase_core.schemes.aircomp import Aircomp
 from cophase_fusion.pipeline import Outcome
@@ -35,7 +35,6 @@ class SuppliedRun:
         self.center.observers.append(self._engine.hear)
         self._watch = watch
         self._threads = ThreadpoolController()
-        self._most_sensors = scenario.most_sensors
         self.failure: str | None = None
         """Why a round broke off. No other can follow it."""
 
@@ -53,7 +52,7 @@ class SuppliedRun:
         while done < length:
             self._prepare_round()
             if measured_under != (self.scheme, self.scheduler.senders):
-                rms = np.array([self._checked_rms(vectors, sensor) for sensor in self._senders(vectors)])
+                rms = checked_rms(vectors, self.scheduler)
                 measured_under = (self.scheme, self.scheduler.senders)
             outcome = self._play(self.scheme.blocks_for(length - done), partial(self._part, vectors, rms, done))
             if not outcome.reception.active:
@@ -91,26 +90,6 @@ class SuppliedRun:
             raise RunFailed(f"the run has ended after {scheduler.round} rounds; leave out `rounds` and any `stop`")
         if not scheduler.senders:
             raise RunFailed(f"no sensor can transmit in round {scheduler.round}; send `start` or `unmute`")
-
-    def _senders(self, vectors: Reals) -> tuple[int, ...]:
-        """The next round's senders. Raises `BadInput` unless the vectors have a row for each, and none to spare."""
-        senders = self.scheduler.senders
-        self._most_sensors = max(self._most_sensors, max(self.scheduler.sensors.present) + 1)
-        where = f"in round {self.scheduler.round}"
-        if len(vectors) > self._most_sensors:
-            problem = f"{where}, the vectors have {len(vectors):,} rows for {self._most_sensors:,} sensors"
-            raise BadInput(f"{problem}; give an array of the shape (sensors, length), or raise `sensors`")
-        if lacking := [sensor for sensor in senders if sensor >= len(vectors)]:
-            problem = f"{where}, sensor {lacking[0]} has no vector, as there are only {len(vectors):,} rows"
-            raise BadInput(f"{problem}; row k is that of sensor k, so keep the rows of dead sensors too")
-        return senders
-
-    def _checked_rms(self, vectors: Reals, sensor: int) -> float:
-        try:
-            check_values(vectors[sensor], is_positive=self.scheme.function == "geometric_mean")
-        except BadVector as error:
-            raise BadInput(f"in round {self.scheduler.round}, the vector of sensor {sensor} has {error}") from None
-        return rms_of(self.scheme, vectors[sensor])
 
     def _play(self, most_blocks: int, supply: Callable[[Plan], SentVectors]) -> Outcome:
         """Play and log one round."""

@@ -293,6 +293,11 @@ class RoundScheduler:
             self._starts |= dict.fromkeys(missing, command)
         return command.model_copy(update={"sensors": sensors, "count": None})
 
+    @property
+    def started_sensors(self) -> int:
+        """One more than the highest index that a command has started, or 0."""
+        return max(self._starts, default=-1) + 1
+
     def start_of(self, sensors: Collection[int]) -> dict[str, Any]:
         """The `start` of some expected sensors, with the id of the command that asked for the first."""
         return Start(command="start", sensors=tuple(sensors), id=self._starts[min(sensors)].id).data()

@@ -186,6 +186,8 @@ def billed_tallies(stretches: Sequence[Stretch], power: Power) -> Tallies:
     for stretch in stretches:
         if stretch.active:
             pool(tallies, stretch.with_throughput(stretch.totals.tallies()))
+        else:  # an application still scores its model
+            pool(tallies, stretch.totals.tallies())
     if not any(tally.trials for tally in tallies.values()):
         return {}
     for stretch in stretches:

@@ -1,0 +1,305 @@
+"""`cophase.Aggregator`: the air inside a caller's own loop."""
+
+import json
+import tracemalloc
+
+import numpy as np
+import pytest
+
+import cophase
+
+from support.learning import LOCKED, SENSORS, gradient, plain_model
+
+IDEAL = {"sensors": SENSORS, "scheme": {"reporting": "ideal"}}
+CLEAR = {
+    "sensors": SENSORS,
+    "scheme": {"power_control": "phase", "receiver": "reference"},
+    "channel": {"fading": "none", "data_snr_db": 100, "pilot_snr_db": 100},
+}
+"""A radio link that adds next to no error."""
+RADIO = {"sensors": 10, "scheme": {"level": 0.7}, "channel": {"data_snr_db": 0, "pilot_snr_db": 10}}
+
+
+def vectors(length=7, sensors=SENSORS, rms=0.5, seed=0):
+    return np.random.default_rng(seed).normal(0, rms, (sensors, length))
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        {},
+        {"scheme.scale": 1e-6},
+        {"scheme.data_symbols": 3},
+        {"scheme.data_symbols": 2, "blocks_per_round": 3},
+        LOCKED,
+    ],
+)
+@pytest.mark.parametrize("function", ["mean", "sign"])
+def test_ideal_reporting_gives_the_model_of_plain_numpy(function, values):
+    model = np.zeros(7)
+    with cophase.Aggregator(IDEAL, {"scheme.function": function} | values) as air:
+        for step in range(30):
+            if step == 10:
+                air.send("kill", sensors=np.array([1]))
+            model -= 0.1 * air.mean([gradient(sensor, model) for sensor in range(SENSORS)])
+    expected = plain_model(30, lambda step: [0, 1, 2, 3] if step < 10 else [0, 2, 3], votes=function == "sign")
+    assert model == pytest.approx(expected, abs=1e-6)
+    assert air.summary()["metrics"]["mse"]["trials"] == 30 * 7
+
+
+def test_a_vector_beyond_the_power_is_scaled_down_as_a_whole_and_counted():
+    given = np.array([[1, 1, 1, 1], [1, 1, 1, 9], [3, -1, 3, -1], [2, 2, 0, 0]], float)
+    with cophase.Aggregator(CLEAR, {"scheme.offset": 1, "scheme.scale": 2, "scheme.data_symbols": 2}) as air:
+        estimate = air.mean(given)
+    with cophase.Aggregator(
+        CLEAR, {"scheme.offset": 1, "scheme.scale": 2, "scheme.data_symbols": 2, "blocks_per_round": 1}
+    ) as split:
+        assert split.mean(given) == pytest.approx(estimate, abs=1e-3)
+    sent = given.copy()
+    sent[1, 3] = 5
+    assert estimate == pytest.approx(sent.mean(axis=0), abs=1e-3)
+    for summary in (air.summary(), split.summary()):
+        metrics = summary["metrics"]
+        assert (metrics["clipping_rate"]["errors"], metrics["clipping_rate"]["trials"]) == (1, 4)
+        assert metrics["mse"]["value"] == pytest.approx(1 / 4, rel=1e-2)
+        assert metrics["vector_rms"]["value"] == pytest.approx(np.sqrt((0 + 16 + 4 + 1) / 4))
+        assert summary["energy"]["total"] == pytest.approx(1e10 * (0 + 4 + 4 + 1 + 4 * 2), rel=1e-4)
+
+
+def test_the_error_is_the_one_that_the_caller_sees_and_meets_the_scalar_form():
+    squares = []
+    with cophase.Aggregator(RADIO, {"scheme.scale": 3, "scheme.data_symbols": 3}) as air:
+        for step in range(30):
+            given = 3 * np.sign(vectors(200, 10, seed=step))
+            squares.append((air.mean(given) - given.mean(axis=0)) ** 2)
+    mse = air.summary()["metrics"]["mse"]
+    assert mse["value"] == pytest.approx(np.mean(squares))
+    assert mse["value"] == pytest.approx(9 * cophase.theory(RADIO, {"scheme.kind": "aircomp"})["mse"], rel=0.1)
+
+
+@pytest.mark.parametrize("ayes", [0, 3, 8])
+def test_the_vote_is_plus_one_as_often_as_its_closed_form_says(ayes):
+    given = np.where(np.arange(10)[:, None] < ayes, 1e-9, 0) * np.ones(8000)
+    values = {"scheme.function": "sign", "scheme.data_symbols": 2, "channel.oscillators": "crystal"}
+    with cophase.Aggregator(RADIO, values) as air:
+        votes = air.mean(given)
+    share = (2 * ayes + 1) / 22
+    assert set(votes) == {-1, 1}
+    assert np.mean(votes > 0) == pytest.approx(share, abs=4 * np.sqrt(share * (1 - share) / 8000))
+
+
+def efficiency(values, settles):
+    with cophase.Aggregator(RADIO, LOCKED | values) as air:
+        if settles:
+            air.settle()
+        for _ in range(8):
+            air.mean(vectors(100, 10))
+    return air.summary()["metrics"]["beamforming_efficiency"]["value"]
+
+
+def test_settling_locks_the_loop_before_the_first_step():
+    assert efficiency({}, settles=False) < 0.7
+    assert 0.93 < efficiency({}, settles=True) < 1
+    assert efficiency({"scheme.sync": "none"}, settles=True) < 0.4
+
+
+@pytest.mark.slow
+def test_settling_locks_one_bit_too():
+    assert 0.85 < efficiency({"scheme.sync": "one_bit", "channel.fading_redraw": "never"}, settles=True) < 1
+
+
+def test_settling_first_puts_off_the_script_so_that_it_still_counts_steps():
+    script = {
+        "rounds": 4,
+        "events": [
+            {"at_round": 0, "command": "mute", "sensors": [9]},
+            {"at_round": 2, "command": "kill", "sensors": [0]},
+        ],
+        "expect": [{"metric": "mse", "below": 9, "from_round": 1, "to_round": 1}],
+    }
+    with cophase.Aggregator(RADIO | script, LOCKED, keep_rounds=True) as air:
+        air.settle(100)
+        air.send("kill", sensors=[1])
+        air.send("kill", sensors=[2], at_round=3)
+        for _ in range(4):
+            air.mean(vectors(7, 10))
+        with pytest.raises(cophase.RunFailed, match="the run has ended after 6 rounds"):
+            air.mean(vectors(7, 10))
+    rows = air.summary()["per_round"]
+    assert [(row["blocks"], row["active"]) for row in rows] == [(64, 9), (64, 9), (1, 8), (1, 8), (1, 7), (1, 6)]
+    assert ["mse" in row for row in rows] == [False] * 2 + [True] * 4
+    assert air.summary()["expectations"][0]["value"] == rows[3]["mse"]
+
+
+def test_without_a_loop_there_is_nothing_to_settle():
+    with cophase.Aggregator(RADIO) as air:
+        air.settle()
+        air.mean(vectors(7, 10))
+        air.settle()
+    assert air.summary()["blocks"] == 1
+
+
+@pytest.mark.parametrize("dtype", [np.float32, float, int])
+def test_a_stored_run_replays(dtype, tmp_path):
+    values = LOCKED | {"scheme.data_symbols": 4, "blocks_per_round": 2, "channel.feedback_loss": 0.2}
+    with cophase.Aggregator(RADIO, values | {"channel.gain_db": [0, -4]}, out=tmp_path) as air:
+        air.settle(70)
+        for step in range(6):
+            air.mean((vectors(10, 10 + (step > 2), 2, seed=step)).astype(dtype))
+            if step == 2:
+                air.send("start")
+                air.send("fault", sensors=[2], fault="drop")
+                air.send("set", values={"scheme.function": "sign"})
+                air.settle(3)
+    again = cophase.replay(tmp_path)
+    assert (again["match"], again["metrics"]) == ("identical", air.summary()["metrics"])
+    assert json.loads((tmp_path / "summary.json").read_text())["finished"]
+    with pytest.raises(cophase.BadInput, match=r"only `cophase\.Aggregator` can run this"):
+        cophase.simulate(tmp_path / "scenario.yaml", {"rounds": 1})
+
+
+def test_a_replay_notices_other_vectors_and_missing_ones(tmp_path):
+    with cophase.Aggregator(RADIO, out=tmp_path) as air:
+        air.mean(np.full((10, 7), 0.5))
+        air.mean(np.full((10, 7), 0.25))
+    file = tmp_path / "vectors.npys"
+    stored = file.read_bytes()
+    file.write_bytes(stored.replace(np.float64(0.25).tobytes(), np.float64(0.75).tobytes(), 1))
+    assert cophase.replay(tmp_path)["match"] == "different"
+    file.write_bytes(stored[:-9])
+    with pytest.raises(cophase.BadInput, match=r"vectors\.npys is missing or damaged in round 1"):
+        cophase.replay(tmp_path)
+
+
+def spoilt(value):
+    given = vectors()
+    given[2, 5] = value
+    return given
+
+
+@pytest.mark.parametrize(
+    ("given", "words"),
+    [
+        (spoilt(np.nan), "the vector of sensor 2 has NaN at index 5"),
+        (spoilt(-np.inf), "the vector of sensor 2 has -infinity at index 5"),
+        (vectors(8), "each sensor's vector has 8 values, and this run's have 7"),
+        ([np.ones(7), np.ones(7), np.ones(6), np.ones(7)], "the vector of sensor 2 has 6 values"),
+        ([np.ones(7), None, np.ones(7), np.ones(7)], "the vector of sensor 1 is a NoneType"),
+        ([np.ones((7, 1))] * 4, r"the vector of sensor 0 has the shape \(7, 1\)"),
+        (vectors(sensors=3), "sensor 3 has no vector"),
+        (vectors(sensors=5), "the vectors have 5 rows for 4 sensors"),
+        (np.ones(7), r"the sensors' vectors have the shape \(7,\)"),
+        (vectors() * 1j, "the sensors' vectors are complex values"),
+    ],
+)
+def test_bad_vectors_name_the_round_and_leave_the_run_as_it_was(given, words):
+    with cophase.Aggregator(CLEAR) as air, cophase.Aggregator(CLEAR) as unspoilt:
+        air.mean(vectors())
+        unspoilt.mean(vectors())
+        with pytest.raises(cophase.BadInput, match=f"in round 1, {words}"):
+            air.mean(given)
+        assert (air.mean(vectors()) == unspoilt.mean(vectors())).all()
+
+
+def test_a_slip_in_the_first_call_does_not_fix_the_length():
+    with cophase.Aggregator(IDEAL) as air:
+        with pytest.raises(cophase.BadInput, match="in round 0, the vectors have 7 rows for 4 sensors"):
+            air.mean(vectors().T)
+        assert air.mean(vectors()) == pytest.approx(vectors().mean(axis=0), abs=1e-6)
+
+
+def test_the_row_of_a_dead_sensor_is_ignored_and_with_none_left_the_call_fails():
+    with cophase.Aggregator(IDEAL) as air:
+        air.send("kill", sensors=[2])
+        assert air.mean(spoilt(np.nan)) == pytest.approx(vectors()[[0, 1, 3]].mean(axis=0), abs=1e-6)
+        air.send("fault", sensors=[0, 1, 3], fault="drop")
+        with pytest.raises(cophase.RunFailed, match="no sensor answered in round 1"):
+            air.mean(vectors())
+        with pytest.raises(cophase.RunFailed, match="no sensor can transmit in round 2"):
+            air.mean(vectors())
+        air.send("start", sensors=[2])
+        assert air.mean(vectors()) == pytest.approx(vectors()[2], abs=1e-6)
+
+
+def test_an_exception_in_the_loop_keeps_what_was_logged(tmp_path):
+    with pytest.raises(ZeroDivisionError), cophase.Aggregator(CLEAR, out=tmp_path) as air:
+        air.mean(vectors())
+        air.mean(1 / 0)
+    summary = json.loads((tmp_path / "summary.json").read_text())
+    assert (summary["rounds"], summary["ok"], summary["finished"]) == (1, False, False)
+    assert "ZeroDivisionError" in summary["failures"][0]
+    assert cophase.replay(tmp_path)["match"] == "identical"
+    with pytest.raises(cophase.RunFailed, match="closed"):
+        air.mean(vectors())
+
+
+@pytest.mark.parametrize(
+    ("values", "words"),
+    [
+        ({"scheme.kind": "cophasing"}, "an Aggregator needs `aircomp`"),
+        ({"scheme.application": "softmax"}, "takes its vectors from your own loop"),
+        ({"scheme.scal": 1}, "did you mean 'scale'"),
+    ],
+)
+def test_a_bad_scenario_is_refused_at_once(values, words):
+    with pytest.raises(cophase.BadInput, match=words):
+        cophase.Aggregator(RADIO, values)
+
+
+@pytest.mark.parametrize("steps", [0, 1])
+def test_bad_commands_are_refused_at_once(steps):
+    with cophase.Aggregator(IDEAL) as air:
+        for _ in range(steps):
+            air.mean(vectors())
+        with pytest.raises(cophase.BadInput, match="not in the network"):
+            air.send("kill", sensors=[9])
+        with pytest.raises(cophase.BadInput, match=r"scheme\.length: cannot change"):
+            air.send("set", values={"scheme.length": 3})
+        with pytest.raises(cophase.BadInput, match="only for a live network"):
+            air.send("cancel", all=True)
+        with pytest.raises(cophase.BadInput, match="`blocks` is -1"):
+            air.settle(-1)
+
+
+@pytest.mark.parametrize(
+    ("scale", "words"), [(0.004, "clips 100% of the vectors"), (0.02, None), (0.07, None), (0.1, "drowns the vectors")]
+)
+def test_an_unsuitable_scale_is_warned_of_once_while_the_loop_runs(scale, words, caplog):
+    with cophase.Aggregator(RADIO, {"scheme.scale": scale}) as air:
+        for step in range(32):
+            air.mean(vectors(100, 10, 0.01, seed=step))
+        early = list(caplog.messages)
+    assert early == caplog.messages == air.summary()["notes"]
+    assert len(early) == bool(words)
+    assert all(words in text and "to about 0.02," in text for text in early)
+
+
+def test_a_weak_link_is_not_blamed_on_the_scale():
+    with cophase.Aggregator(RADIO, {"scheme.scale": 0.02, "channel.data_snr_db": -40}) as air:
+        air.mean(vectors(100, 10, 0.01))
+    assert air.summary()["notes"] == []
+
+
+@pytest.mark.slow
+def test_a_million_values_take_the_memory_of_one_step(tmp_path):
+    given = vectors(10**6).astype(np.float32)
+    with cophase.Aggregator(CLEAR, out=tmp_path) as air:
+        assert np.abs(air.mean(given) - given.mean(axis=0)).max() < 1e-3
+        tracemalloc.start()
+        held = []
+        for _ in range(6):
+            air.mean(given)
+            held.append(tracemalloc.get_traced_memory()[0])
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+    assert held[-1] - held[1] < given.nbytes / 100
+    assert given.nbytes < peak < 15 * given.nbytes
+    assert air.summary()["rounds"] == 7
+
+
+@pytest.mark.slow
+def test_a_vector_beyond_the_limit_of_a_round_takes_several():
+    given = vectors(3 * 10**6, 2).astype(np.float32)
+    with cophase.Aggregator(CLEAR, {"sensors": 2}) as air:
+        assert np.abs(air.mean(given) - given.mean(axis=0)).max() < 1e-3
+    assert air.summary()["rounds"] == 2

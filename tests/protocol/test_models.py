@@ -1,0 +1,107 @@
+"""An application on the in-memory bus: its model is that of `simulate`, and survives every service."""
+
+import msgpack
+import numpy as np
+import pytest
+
+import cophase
+from cophase.plugin import register_application
+from cophase_core import registry
+
+from support.bus import Impairment
+from support.bus_network import TOPICS, BusNetwork
+from support.learning import AGES, LOCKED, REGRESSION, Ages, Regression, known_counts, plain_model
+
+EVENTS = [
+    {"at_round": 8, "command": "kill", "sensors": [1]},
+    {"at_round": 12, "command": "start", "count": 2},
+    {"at_round": 16, "command": "fault", "sensors": [0], "fault": "invert"},
+    {"at_round": 20, "command": "set", "values": {"scheme.function": "sign", "scheme.parameters.step": 0.02}},
+]
+
+
+@pytest.fixture(autouse=True)
+def registered(monkeypatch):
+    monkeypatch.setattr(registry, "registered", {})
+    register_application("regression", Regression)
+    register_application("ages", Ages)
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        LOCKED | {"scheme.scale": 0.5, "scheme.data_symbols": 4, "channel.feedback_delay_rounds": 3},
+        {"scheme.reporting": "ideal", "scheme.scale": 1e-6},
+        {"scheme.application": "softmax", "scheme.examples": {"rows": 90, "features": 3, "batch": 5}},
+    ],
+)
+def test_lost_and_reordered_messages_change_nothing(values, tmp_path):
+    values = values | {"events": EVENTS, "deadline_s": 30, "channel.feedback_loss": 0.3}
+    scenario = cophase.load_scenario(REGRESSION, values)
+    network = BusNetwork(scenario, tmp_path)
+    network.bus.impairment = Impairment(loss=0.1, repeats=0.1, delay_s=0.02)
+    network.bus.until(lambda: network.center.service.summary, 200)
+    summary = network.center.service.summary
+    simulated = cophase.simulate(scenario)
+    assert [summary[key] == simulated[key] for key in ("digest", "segments", "scores")] == [True] * 3
+
+
+def restart_server(network):
+    network.bus.kill(network.server)
+    network.start_server()
+
+
+def restart_center(network):
+    network.bus.blocked = lambda topic, _: topic == TOPICS.ack
+    network.bus.run(0.5)
+    network.kill_center()
+    network.bus.blocked = lambda *_: False
+    network.start_center()
+
+
+def restart_both(network):
+    network.kill_center()
+    restart_server(network)
+    network.start_center()
+
+
+@pytest.mark.parametrize("restart", [restart_server, restart_center, restart_both])
+def test_a_restart_keeps_the_model(restart, tmp_path):
+    scenario = cophase.load_scenario(REGRESSION, {"scheme.reporting": "ideal", "rounds_per_s": 5})
+    network = BusNetwork(scenario, tmp_path)
+    assert network.advance(4)["round"] < 25
+    restart(network)
+    network.finish(60)
+    assert np.load(tmp_path / "model.npy") == pytest.approx(plain_model(30), abs=1e-6)
+
+
+@pytest.mark.parametrize("restart", [restart_server, restart_center, restart_both])
+def test_with_late_and_lost_models_a_restarted_run_replays_and_no_sensor_goes_back(restart, tmp_path):
+    values = {"channel.feedback_delay_rounds": 6, "channel.feedback_loss": 0.4, "rounds_per_s": 5, "rounds": 40}
+    network = BusNetwork(cophase.load_scenario(AGES, values), tmp_path)
+    assert network.advance(10)["round"] < 30
+    restart(network)
+    assert network.finish(60)["scores"]["updates"] == 40
+    counts = known_counts(cophase.read_run(tmp_path))
+    assert (np.diff(counts, axis=0) >= 0).all()
+    assert (counts[-1] > 20).all()
+    assert (counts[-1] <= 34).all()
+
+
+def test_a_sensors_death_in_a_round_keeps_the_model(tmp_path):
+    network = BusNetwork(cophase.load_scenario(AGES, {"rounds_per_s": 5}), tmp_path)
+    network.advance(3)
+    network.bus.kill(network.node_of(2))
+    assert network.finish(60)["scores"] == {"updates": 30, "knew_0": 29, "knew_1": 29, "knew_2": -1, "knew_3": 29}
+
+
+def test_the_server_sends_no_vector_and_each_node_only_its_own(tmp_path):
+    network = BusNetwork(cophase.load_scenario(REGRESSION, {"rounds": 2}), tmp_path)
+    heard = []
+    network.bus.watchers.append(lambda topic, payload: ("/down/" in topic or "/up/" in topic) and heard.append(payload))
+    network.finish()
+    messages = [msgpack.unpackb(payload) for payload in heard]
+    downlinks = [message for message in messages if message["type"] == "downlink"]
+    assert {tuple(message["observations"]["shape"]) for message in downlinks} == {(1, 1, 4)}
+    assert {(each["round"], each["sensors"][0]["model"] is None) for each in downlinks} == {(0, True), (1, False)}
+    assert {tuple(message["vectors"]["shape"]) for message in messages if message["type"] == "uplink"} == {(1, 7)}
