@@ -29,14 +29,8 @@ _VALUES_BY_KEY = {
     "mask_carrier_hz": (1e9, 4e9, 6e8),
 }
 """These must suit the default symbol period."""
-_OF_APPLICATIONS = {
-    "application": ["softmax"],
-    "parameters": [{"step": 0.3}],
-    "examples": [{"rows": 60, "features": 3, "classes": 2}],
-    "model": [],
-    "supplied": [],
-}
-"""The last two are for cophase to fill in."""
+OF_USERS_VECTORS = ("application", "parameters", "examples", "model", "supplied")
+"""With these a round is one vector, and the laws count in blocks. They have a law of their own."""
 _MASKS = ([[1e3, -65], [1e5, -90]], [[10, -20], [1e3, -70], [1e4, -72], [1e6, -110]])
 _SHARES = (0.03, 0.2, 0.4, 0.7)
 _PLAIN_NUMBERS = (3, -6, 9, 0.5, 14)
@@ -50,9 +44,7 @@ def values_of(model):
     """For each key of a settings model, values of its type. Only loading a scenario tells which go together."""
     found = {}
     for name, field in model.known_keys().items():
-        if name in _OF_APPLICATIONS:
-            found[name] = _OF_APPLICATIONS[name]
-        elif name != "kind":
+        if name not in ("kind", *OF_USERS_VECTORS):
             default = None if field.is_required() else field.get_default(call_default_factory=True)
             annotation = Annotated[field.annotation, field]
             adapter = TypeAdapter(annotation)
@@ -66,8 +58,6 @@ def choices_of(model):
     found = {}
     for name, values in values_of(model).items():
         literal = get_origin(model.known_keys()[name].annotation) is Literal
-        if name in _OF_APPLICATIONS:  # as a variant, it would leave none without an application
-            continue
         if choices := [value for value in values if literal or isinstance(value, str | bool)]:
             found[name] = choices
     return found

@@ -46,7 +46,7 @@ class SuppliedRun:
         """The (length,) estimate for (sensors, length) vectors."""
         length = self.scheme.length
         estimate = np.empty(length)
-        rms = np.empty(0)
+        rms: Reals = np.empty(0)
         measured_under = None
         done = 0
         while done < length:

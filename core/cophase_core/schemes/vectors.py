@@ -18,6 +18,7 @@ _LONGEST_DEFAULT_BLOCK = 2**16
 """In values."""
 _APPLICATION = Needs.given("application")
 _EXAMPLES = Needs("unless the application learns from examples", lambda scheme, _: scheme.uses_examples)
+_SPLITS = Needs("where one block holds the whole vector", lambda scheme, _: scheme.splits_otherwise)
 _OF_THE_MODEL = DefaultFrom(lambda scheme, _: scheme.model and scheme.model.length)
 
 
@@ -40,7 +41,7 @@ class Vectors(Scheme):
         description="The number of values in each sensor's vector. With an `application`, the default is the length "
         "of its model.",
     )
-    data_symbols: Annotated[int | None, ADDED, Needs("unless `length` is above 1", lambda s, _: s.length > 1)] = Field(
+    data_symbols: Annotated[int | None, ADDED, _SPLITS] = Field(
         None,
         ge=1,
         le=limits.SAMPLES_PER_SENSOR // 2,
@@ -88,8 +89,17 @@ class Vectors(Scheme):
     def block_values(self) -> int:
         """How many values of a vector a block carries."""
         if self.data_symbols is None:
-            return math.ceil(self.length / math.ceil(self.length / _LONGEST_DEFAULT_BLOCK))
+            return self._default_block_values
         return min(max(self.data_symbols // self.symbols_a_value, 1), self.length)
+
+    @property
+    def _default_block_values(self) -> int:
+        return math.ceil(self.length / math.ceil(self.length / _LONGEST_DEFAULT_BLOCK))
+
+    @property
+    def splits_otherwise(self) -> bool:
+        """Whether `data_symbols` gives other blocks than its default."""
+        return self.block_values != self._default_block_values
 
     def blocks_for(self, values: int) -> int:
         """The blocks that carry so many values. The last may be partly silent."""

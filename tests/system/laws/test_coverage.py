@@ -8,14 +8,12 @@ from cophase_core import registry
 from cophase_core.config.channel import Channel
 
 from support.cases import EVERY_CASE, load
+from support.key_values import OF_USERS_VECTORS
 
 pytestmark = pytest.mark.slow
 
-NOT_DRAWN = ("kind", "primary_recording", "supplied")
-"""The second only picks a file within an archive, as tests/channel_server/test_sigmf_files.py checks.
-
-The third needs a caller, as in tests/app/test_aggregator.py.
-"""
+NOT_DRAWN = ("kind", "primary_recording", *OF_USERS_VECTORS)
+"""The second only picks a file within an archive, as tests/channel_server/test_sigmf_files.py checks."""
 REFUSED = {"ofdm": {"one_bit"}}
 """Choices that a scheme refuses whatever its other keys are."""
 
@@ -43,4 +41,4 @@ def test_every_registered_algorithm_is_drawn(group):
     used = set()
     for settings in (load(case).settings for kind in registry.names("schemes") for case in EVERY_CASE.covering(kind)):
         used |= {settings.frame.source, *(value for _, value in settings.scheme if isinstance(value, str))}
-    assert used >= set(registry.names(group))
+    assert used >= set(registry.names(group)) - {"users_vectors"}
