@@ -8,7 +8,7 @@ from cophase.scenario.schema import scenario_schema
 from cophase_core import limits, registry
 from cophase_core.config.channel import Channel
 from cophase_core.config.consumption import Power
-from cophase_core.config.examples import ExamplesKeys
+from cophase_core.config.examples import MOST_CLASSES, MOST_FEATURES, ROUND_VALUES, ExamplesKeys
 from cophase_core.config.link_file import LinkFile
 from cophase_core.config.needs import RADIO, Needs
 from cophase_core.config.readings import Readings, ReadingsKeys, ValueReadings
@@ -38,6 +38,9 @@ LIMITS = {
     "Characters in one line of a table": f"{limits.TABLE_LINE_CHARACTERS:,}",
     "Text in all cells of a table": f"{limits.TABLE_TEXT_BYTES // MIB} MiB",
     "Distinct sensor names in a long table, or distinct times read as text": f"{limits.TABLE_LABELS:,}",
+    "Features of an example": f"{MOST_FEATURES:,}",
+    "Classes of the examples": f"{MOST_CLASSES:,}",
+    "Values of all batches of examples in a round, or of the held-out rows": f"{ROUND_VALUES:,}",
     "Size of an MQTT message": f"{limits.MESSAGE_BYTES // MIB} MiB",
     "Size of a live reading": f"{limits.READING_BYTES // 1024} KiB",
     "Size of a command": f"{limits.COMMAND_BYTES // 1024} KiB",
@@ -83,7 +86,7 @@ SECTIONS_AFTER_SCHEMES = [
         "`aircomp` takes the keys above, with `columns` in place of `thresholds`, `below` and `truth`.",
         ValueReadings,
     ),
-    ("`scheme.examples`", "For `aircomp`: the rows that an [application](learning.md) learns from.", ExamplesKeys),
+    ("`scheme.dataset`", "For `aircomp`: the rows that an [application](learning.md) learns from.", ExamplesKeys),
     ("`scheme.step_change`", "For `sensing`: a sudden change in a probability, for `cophase theory`.", StepChange),
     ("`channel.links`", "These keys say how to read [your own links](own-links.md).", LinkFile),
     ("`power`", "These keys say what a sensor draws, for [joules and battery life](time-and-energy.md).", Power),

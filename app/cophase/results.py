@@ -238,8 +238,10 @@ class Summary(TypedDict):
     """A SHA-256 hash of all decisions. Two runs with the same digest made the same decisions."""
     metrics: dict[str, Metric]
     """What was measured over the whole run, by name, such as `ser`."""
+    scores: NotRequired[dict[str, float]]
+    """With an application: its scores after the last round. `metrics` has their means over the rounds."""
     declarations: NotRequired[list[Declaration]]
-    """The titles and kinds of the scenario's `extra_metrics`, if it has any."""
+    """The titles and kinds of the application's scores and of the scenario's `extra_metrics`, if it has any."""
     segments: list[Segment]
     """The run, split wherever its sensors, settings or faults changed."""
     energy: Energy

@@ -127,7 +127,7 @@ def test_a_small_file_of_too_many_values_is_refused_before_they_are_in_memory(tm
         (scenario_with(GAINS, channel={"doppler_hz": 5}), "channel.doppler_hz: .*channel.links.period_s"),
         (scenario_with(GAINS, channel={"fading_redraw": "never"}), "channel.fading_redraw: .*one snapshot"),
         (scenario_with(GAINS, links={"axes": ["time", "time"]}), "channel.links.axes: must name each axis"),
-        (scenario_with(GAINS.astype(object)), "channel.links.path: .*give complex numbers"),
+        (scenario_with(GAINS.astype(object)), "channel.links.path: .*give real or complex numbers"),
         (scenario_with(np.ma.masked_invalid(HOLED)), "channel.links.path: .*masked"),
         ({"channel": {"fading": "file", "links": "h.npy"}}, r"channel.links: .*as in \{path: links.npy\}"),
         (scenario_with("absent.npy"), "channel.links.path: cannot read"),

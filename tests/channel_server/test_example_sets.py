@@ -99,7 +99,7 @@ def test_a_table_is_split_once_and_again_when_it_was_edited(tmp_path):
     first = example_set(ExamplesKeys(path="t.csv"), inputs, 0)
     assert example_set(ExamplesKeys(path="t.csv"), inputs, 0) is first
     assert rows_in(example_set(ExamplesKeys(path="t.csv"), inputs, 1).held_out) != rows_in(first.held_out)
-    with pytest.raises(BadKey, match=r"scheme\.examples: .*t\.csv has no column 'kind'"):
+    with pytest.raises(BadKey, match=r"scheme\.dataset: .*t\.csv has no column 'kind'"):
         example_set(ExamplesKeys(path="t.csv", label="kind"), inputs, 0)
     saved_table(tmp_path, np.sin(np.arange(60)), np.arange(60) % 3)
     assert example_set(ExamplesKeys(path="t.csv"), inputs, 0).held_out.classes == 3
@@ -126,11 +126,11 @@ def test_the_sizes_of_what_travels_with_a_round(keys, held_out, batch):
 @pytest.mark.parametrize(
     ("keys", "refusal"),
     [
-        ({"rows": 20, "shares": 17}, "examples: of 20 rows, 4 are held out, which leaves too few for 17 shares"),
+        ({"rows": 20, "shares": 17}, "dataset: of 20 rows, 4 are held out, which leaves too few for 17 shares"),
         ({"held_out": 2000}, "held_out: leaves none of the 2,000 rows"),
         ({"features": 1024, "held_out": 1025}, "held_out: .* lower it to 1,024 rows"),
         ({"features": 1024, "batch": 103}, "batch: .* lower it to 102"),
-        ({"features": 1024, "shares": 1025}, "examples: .* use fewer sensors or features"),
+        ({"features": 1024, "shares": 1025}, "dataset: .* use fewer sensors or features"),
     ],
 )
 def test_sizes_that_cannot_be_served_are_refused(keys, refusal):

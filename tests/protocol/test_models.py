@@ -32,7 +32,7 @@ def registered(monkeypatch):
     [
         LOCKED | {"scheme.scale": 0.5, "scheme.data_symbols": 4, "channel.feedback_delay_rounds": 3},
         {"scheme.reporting": "ideal", "scheme.scale": 1e-6},
-        {"scheme.application": "softmax", "scheme.examples": {"rows": 90, "features": 3, "batch": 5}},
+        {"scheme.application": "softmax", "scheme.dataset": {"rows": 90, "features": 3, "batch": 5}},
     ],
 )
 def test_lost_and_reordered_messages_change_nothing(values, tmp_path):

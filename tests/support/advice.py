@@ -55,6 +55,8 @@ def _value(scenario, key):
         return scenario.round_blocks(settings)
     if key == "channel.block_period_s":
         return settings.period_s
+    if key == "scheme.data_symbols" and settings.scheme.data_symbols is None:
+        return settings.frame.samples_up
     if key == "channel.center_power_dbm":
         return settings.channel.link_ends()["pilot_snr_db"].power_dbm
     section, name = key.split(".")

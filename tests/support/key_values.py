@@ -29,7 +29,7 @@ _VALUES_BY_KEY = {
     "mask_carrier_hz": (1e9, 4e9, 6e8),
 }
 """These must suit the default symbol period."""
-OF_USERS_VECTORS = ("application", "parameters", "examples", "model", "supplied")
+OF_USERS_VECTORS = ("application", "parameters", "dataset", "model", "supplied")
 """With these a round is one vector, and the laws count in blocks. They have a law of their own."""
 _MASKS = ([[1e3, -65], [1e5, -90]], [[10, -20], [1e3, -70], [1e4, -72], [1e6, -110]])
 _SHARES = (0.03, 0.2, 0.4, 0.7)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import cophase
+from cophase.scenario.overrides import parse_assignments
 
 pytestmark = pytest.mark.slow
 
@@ -24,8 +25,24 @@ def test_without_sync_it_learns_next_to_nothing():
 
 
 def test_classes_that_only_the_dead_sensors_had_are_forgotten():
-    accuracy = cophase.simulate("learning", {"scheme.examples.spread": "by_class"})["scores"]["accuracy"]
+    accuracy = cophase.simulate("learning", {"scheme.dataset.spread": "by_class"})["scores"]["accuracy"]
     assert accuracy == pytest.approx(0.6, abs=0.05)
+
+
+def test_a_matrix_from_python_learns_as_its_file_does_and_replays(tmp_path):
+    matrix = np.column_stack([np.sin(np.arange(100)), np.arange(100) % 2])
+    np.savetxt(tmp_path / "t.csv", matrix, delimiter=",")
+    of_file = cophase.simulate("learning", {"scheme.dataset.path": str(tmp_path / "t.csv")})
+    assert (
+        cophase.simulate("learning", {"scheme.dataset.path": matrix}, out=tmp_path / "run")["scores"]
+        == of_file["scores"]
+    )
+    assert cophase.replay(tmp_path / "run")["match"] == "identical"
+
+
+def test_the_texts_of_examples_stay_texts_on_the_command_line():
+    values = parse_assignments(["scheme.dataset.separator=,", "scheme.dataset.label=1.10"])
+    assert list(values.values()) == [",", "1.10"]
 
 
 def test_a_table_in_any_units_nears_the_best_accuracy_that_is_possible(tmp_path):
@@ -36,5 +53,5 @@ def test_a_table_in_any_units_nears_the_best_accuracy_that_is_possible(tmp_path)
     amperes = 1e-6 * rng.normal(size=5000)
     lines = [f"{a},{b},{('sound', 'worn')[int(c)]}" for a, b, c in zip(pascals, amperes, is_worn, strict=True)]
     (tmp_path / "t.csv").write_text("\n".join(["pressure,current,state", *lines]))
-    summary = cophase.simulate("learning", {"scheme.examples.path": str(tmp_path / "t.csv")})
+    summary = cophase.simulate("learning", {"scheme.dataset.path": str(tmp_path / "t.csv")})
     assert summary["scores"]["accuracy"] == pytest.approx(0.841, abs=0.035)  # three deviations of 1,000 rows

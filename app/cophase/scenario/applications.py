@@ -26,14 +26,14 @@ def filled_keys(scenario: Scenario) -> dict[str, Any]:
     shape: dict[str, Any] = {}
     held_out = None
     if calls.uses_examples:
-        given = scheme.examples or ExamplesKeys()
+        given = scheme.dataset or ExamplesKeys()
         shared = given.model_copy(update={"shares": given.shares or scenario.sensors})
         examples = example_set(shared, scenario.inputs, scenario.seed)
         held_out = examples.held_out
         shape["classes"] = held_out.classes
         shape["batch_values"] = examples.batch_rows * (held_out.features.shape[1] + 1)
-        if scheme.examples is None:
-            keys["scheme.examples"] = {}
+        if scheme.dataset is None:
+            keys["scheme.dataset"] = {}
     try:
         model = calls.start(held_out)
         is_repeatable = np.array_equal(model, calls.start(held_out))

@@ -1,4 +1,4 @@
-"""Arrays that a Python caller gives as `channel.links`, which become files before the scenario is read."""
+"""Arrays that a Python caller gives as `channel.links` or `scheme.dataset.path`, which become input files."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -11,12 +11,13 @@ from cophase_core.files.inputs import Inputs
 
 _LINKS = "channel.links"
 _PATH = f"{_LINKS}.path"
-_HOLDERS = ("channel", "events", "sweep")
-"""The sections that may have that key, themselves or in their values, axes and cases."""
+_EXAMPLES = "scheme.dataset.path"
+_HOLDERS = ("channel", "scheme", "events", "sweep")
+"""The sections that may have those keys, themselves or in their values, axes and cases."""
 
 
 def with_arrays_as_files(values: Mapping[str, Any], inputs: Inputs) -> dict[str, Any]:
-    """Scenario data or dotted keys, with the name of a file that the inputs hold for each array of links."""
+    """Scenario data or dotted keys, with the name of a file that the inputs hold for each such array."""
     result = dict(values)
     for key, value in values.items():
         if str(key).split(".")[0] in _HOLDERS:
@@ -25,20 +26,27 @@ def with_arrays_as_files(values: Mapping[str, Any], inputs: Inputs) -> dict[str,
 
 
 def _replaced(value: Any, key: str, inputs: Inputs, depth: int) -> Any:
-    """A value without its arrays of links. An item of a list has the list's key, as on an axis of a sweep."""
+    """A value without its arrays. An item of a list has the list's key, as on an axis of a sweep."""
     if isinstance(value, np.ndarray) and key.endswith(f".{_LINKS}"):
-        return {"path": _held(value, inputs)}
+        return {"path": _held(value, inputs, _PATH)}
     if isinstance(value, np.ndarray) and key.endswith(f".{_PATH}") and value.dtype.kind != "U":
-        return _held(value, inputs)
+        return _held(value, inputs, _PATH)
+    if isinstance(value, np.ndarray) and key.endswith(f".{_EXAMPLES}") and value.ndim > 1:
+        return _held(value, inputs, _EXAMPLES)
     if depth and isinstance(value, dict):
         return {name: _replaced(inner, f"{key}.{name}", inputs, depth - 1) for name, inner in value.items()}
-    if depth and isinstance(value, list | tuple) and key.endswith((".events", f".{_LINKS}", f".{_PATH}")):
+    if (
+        depth
+        and isinstance(value, list | tuple)
+        and key.endswith((".events", f".{_LINKS}", f".{_PATH}", f".{_EXAMPLES}"))
+    ):
         return [_replaced(inner, key, inputs, depth - 1) for inner in value]
     return value
 
 
-def _held(array: np.ndarray, inputs: Inputs) -> str:
+def _held(array: np.ndarray, inputs: Inputs, key: str) -> str:
+    """The name of an array's file, which is called after the section of its dotted key."""
     try:
-        return inputs.hold(array, "links")
+        return inputs.hold(array, key.split(".")[1])
     except BadInput as error:
-        raise BadKey(_PATH, str(error)) from None
+        raise BadKey(key, str(error)) from None

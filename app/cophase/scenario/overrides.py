@@ -14,10 +14,12 @@ from cophase_core.files.inputs import Inputs
 BUNDLED = Path(__file__).parents[1] / "scenarios"
 
 _READINGS_TEXTS = ("topic", "field", "truth", "time", "date", "sensor", "value", "sheet", "separator", "decimal")
+_EXAMPLES_TEXTS = ("label", "sheet", "separator", "decimal")
 _POINT_KEYS = ("channel.observers", "channel.positions")
 _TEXT_KEYS = frozenset(
     {"description", "scheme.primary_recording", "channel.links.variable", *FILE_KEYS}
     | {f"scheme.readings.{key}" for key in _READINGS_TEXTS}
+    | {f"scheme.dataset.{key}" for key in _EXAMPLES_TEXTS}
 )
 
 

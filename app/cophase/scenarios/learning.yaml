@@ -4,7 +4,7 @@ rounds: 200
 rounds_per_s: 4
 scheme:
   kind: aircomp
-  application: softmax # on made-up data, unless scheme.examples.path names a table
+  application: softmax # on made-up data, unless scheme.dataset.path names a table
   parameters: {step: 1} # 0.02 suits function: sign
   scale: 0.03
   pilot_symbols: 16
@@ -24,3 +24,9 @@ events:
 expect: # a harder table needs bounds of its own, or --set 'expect=[]'
   - {metric: accuracy, above: 0.9, from_round: 180}
   - {metric: loss, below: 0.7, from_round: 180}
+sweep: # three grades of oscillator under both methods
+  axis: round
+  vary: {channel.oscillators: [usrp_ocxo, usrp_tcxo, crystal]}
+  cases:
+    mean: {}
+    sign: {scheme.function: sign, scheme.parameters.step: 0.02}

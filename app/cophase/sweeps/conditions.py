@@ -29,7 +29,7 @@ _ALWAYS_STATED = (
 """A curve cannot be read without these, even at their defaults."""
 _SECTIONS_APART = ("sweep", "scheme", "channel")
 """Any other section is stated as it was written."""
-_OF_AN_APPLICATION = ("scheme.parameters", "scheme.examples", "scheme.model")
+_OF_AN_APPLICATION = ("scheme.parameters", "scheme.dataset", "scheme.model")
 _MEANS_OVER_RUNS = "means over runs that differ in"
 """As the result's note on such means has it."""
 _LONGEST_VALUE = 32
@@ -90,9 +90,9 @@ def _keys_of_the_application(settings: Settings) -> dict[str, tuple[Any, bool]]:
     if scheme is None:
         return {}
     found = {f"scheme.parameters.{name}": (value, True) for name, value in scheme.parameters.items()}
-    if scheme.examples:
-        for name, value in scheme.examples.model_dump(mode="json", exclude={"shares"}).items():
-            found[f"scheme.examples.{name}"] = (value, bool(scheme.examples.given((name,))))
+    if scheme.dataset:
+        for name, value in scheme.dataset.model_dump(mode="json", exclude={"shares"}).items():
+            found[f"scheme.dataset.{name}"] = (value, bool(scheme.dataset.given((name,))))
     return found
 
 

@@ -17,7 +17,7 @@ from cophase_core.learning.application import Examples
 from cophase_core.randomness import keyed_rng
 from cophase_core.rounds import Clock
 
-_KEY = "scheme.examples"
+_KEY = "scheme.dataset"
 _USUAL_FRACTION = 0.2
 _USUAL_MOST_HELD_OUT = 1000
 _USUAL_MOST_BATCH = 256

@@ -51,9 +51,9 @@ class VectorsSource(DesignedSource):
 
     def _examples(self, settings: Settings, seed: int) -> ExampleSet | None:
         scheme = cast(Aircomp, settings.scheme)
-        if not (scheme.uses_examples and scheme.examples):
+        if not (scheme.uses_examples and scheme.dataset):
             return None
-        return example_set(scheme.examples, self.inputs, seed)
+        return example_set(scheme.dataset, self.inputs, seed)
 
 
 def carrying(draw: SourceOutput, plan: Plan, vectors: SentVectors, unknown: Collection[int] = ()) -> SourceOutput:

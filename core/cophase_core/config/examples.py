@@ -7,7 +7,7 @@ from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from cophase_core import limits
 from cophase_core.config.file_keys import InputName
-from cophase_core.config.readings import Name, ReadingsKeys, _as_names
+from cophase_core.config.readings import Name, ReadingsKeys, as_names
 from cophase_core.errors import BadKey
 from cophase_core.model import Model, Number, default_of
 
@@ -23,7 +23,7 @@ TABLE_KEYS = (
 """The keys that say how the file at `path` is read."""
 _MADE_UP_KEYS = ("rows", "features", "classes")
 
-_Names = Annotated[tuple[Name, ...], Field(max_length=limits.TABLE_COLUMNS), BeforeValidator(_as_names)]
+_Names = Annotated[tuple[Name, ...], Field(max_length=limits.TABLE_COLUMNS), BeforeValidator(as_names)]
 
 
 def _as_for_readings(key: str) -> Any:
@@ -88,7 +88,7 @@ class ExamplesKeys(Model):
     @field_validator("separator")
     @classmethod
     def _one_character(cls, given: str | None) -> str | None:
-        return ReadingsKeys._one_character(given)
+        return ReadingsKeys.checked_separator(given)
 
     @field_validator("held_out")
     @classmethod

@@ -14,7 +14,7 @@ FILE_KEYS = (
     "channel.links.path",
     "channel.observers",
     "channel.positions",
-    "scheme.examples.path",
+    "scheme.dataset.path",
     "scheme.primary",
     "scheme.readings.path",
 )

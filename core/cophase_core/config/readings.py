@@ -31,7 +31,7 @@ def _as_codes(given: object) -> object:
     return given
 
 
-def _as_names(given: object) -> object:
+def as_names(given: object) -> object:
     """One name, or several with commas as on a command line."""
     if isinstance(given, str):
         return [name.strip() for name in given.split(",")]
@@ -42,7 +42,7 @@ def _as_names(given: object) -> object:
 
 Name = Annotated[str, BeforeValidator(_as_text)]
 _EACH = Field(min_length=1, max_length=limits.SENSORS)
-_Names = Annotated[tuple[Name, ...], _EACH, BeforeValidator(_as_names)]
+_Names = Annotated[tuple[Name, ...], _EACH, BeforeValidator(as_names)]
 _Codes = Annotated[
     tuple[Number | str, ...],
     Field(max_length=100),
@@ -148,7 +148,7 @@ class ReadingsKeys(Model):
 
     @field_validator("separator")
     @classmethod
-    def _one_character(cls, given: str | None) -> str | None:
+    def checked_separator(cls, given: str | None) -> str | None:
         if given is None:
             return None
         separator = _NAMED_SEPARATORS.get(given.lower(), given)

@@ -21,7 +21,7 @@ class HeldArray:
     def __init__(self, array: Array, stem: str) -> None:
         """The file's name is the stem with a digest of the content. Raises `BadInput`."""
         if array.dtype.kind not in "iufc":
-            raise BadInput(f"the array holds values of the type {array.dtype!s:.60}; give complex numbers")
+            raise BadInput(f"the array holds values of the type {array.dtype!s:.60}; give real or complex numbers")
         if array.nbytes > limits.INPUT_BYTES:
             problem = f"the array has {array.nbytes:,} bytes, and the limit is {limits.INPUT_BYTES:,}"
             raise BadInput(f"{problem}; use a smaller one")

@@ -43,7 +43,7 @@ class Application:
     """
 
     uses_examples: ClassVar[bool] = False
-    """Whether it learns from the scenario's `scheme.examples`."""
+    """Whether it learns from the scenario's `scheme.dataset`."""
     examples: Examples
     """If it does: in a sensor, its rows for this round, and in the center, the held-out rows."""
 

@@ -12,7 +12,7 @@ from cophase_core.rounds import Clock
 
 
 class Softmax(Application):
-    """Softmax regression by gradient descent, on the scenario's `scheme.examples`.
+    """Softmax regression by gradient descent, on the scenario's `scheme.dataset`.
 
     The model is a flattened (features + 1, classes) matrix of weights, whose last row is the bias.
 

@@ -65,7 +65,9 @@ class FrequencyTracking(Scheme):
     @property
     def _lengths(self) -> list[str]:
         """The keys that set how long after its pilots a block ends."""
-        keys = ["data_symbols"]
+        keys = []
+        if self.frame().samples_up > 2:  # one value and its reference cannot be shortened
+            keys.append("data_symbols")
         if self.frame_with_sync().sounding_slots > 1:
             keys.append("sounding_slots")
         return [key for key in keys if hasattr(self, key)]

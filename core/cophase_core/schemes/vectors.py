@@ -12,7 +12,7 @@ from cophase_core.config.scheme import Scheme
 from cophase_core.errors import BadKey
 from cophase_core.model import ADDED, Model
 
-FIXED_KEYS = ("kind", "length", "application", "examples", "model", "supplied")
+FIXED_KEYS = ("kind", "length", "application", "dataset", "model", "supplied")
 """Of a run on a user's vectors. `set` cannot change them, as the vectors and the model would lose their meaning."""
 _LONGEST_DEFAULT_BLOCK = 2**16
 """In values."""
@@ -56,7 +56,7 @@ class Vectors(Scheme):
     parameters: Annotated[dict[str, JsonValue], ADDED, _APPLICATION] = Field(
         default_factory=dict, description="Keyword arguments for the application, such as `{step: 0.5}` for `softmax`."
     )
-    examples: Annotated[ExamplesKeys | None, ADDED, _APPLICATION, _EXAMPLES] = Field(
+    dataset: Annotated[ExamplesKeys | None, ADDED, _APPLICATION, _EXAMPLES] = Field(
         None, description="The labelled rows that the application learns from. Default: made-up ones."
     )
     model: Annotated[ModelShape | None, ADDED, _APPLICATION] = Field(
@@ -124,9 +124,9 @@ class Vectors(Scheme):
     def with_default_slots(self, sensors: int) -> Self:
         """These settings with the shares of the examples fixed too."""
         scheme = super().with_default_slots(sensors)
-        if self.examples is None or self.examples.shares:
+        if self.dataset is None or self.dataset.shares:
             return scheme
-        return scheme.model_copy(update={"examples": self.examples.model_copy(update={"shares": sensors})})
+        return scheme.model_copy(update={"dataset": self.dataset.model_copy(update={"shares": sensors})})
 
 
 def with_users_vectors(scheme: Scheme) -> Vectors | None:

@@ -48,7 +48,7 @@ def test_a_page_that_is_opened_late_shows_the_whole_course_of_each_score(rig, br
         shows(page, "#roster th", "Vector RMS")
         page.locator("#settings summary").click()
         page.locator("#main-settings select[aria-label=Scheme]:disabled").wait_for()
-        assert page.get_by_label("examples", exact=True).is_disabled()
+        assert page.get_by_label("dataset", exact=True).is_disabled()
         assert page.get_by_label("model", exact=True).count() == 0
         page.get_by_label("parameters", exact=True).fill('{"step": 0.02}')
         page.keyboard.press("Enter")

@@ -14,7 +14,7 @@ from cophase.sweeps.conditions import conditions_of
 from cophase.sweeps.running import load_grid, run_grid
 
 EXAMPLES = {"rows": 120, "features": 4, "classes": 3}
-SCHEME = {"kind": "aircomp", "application": "softmax", "scale": 0.3, "examples": EXAMPLES}
+SCHEME = {"kind": "aircomp", "application": "softmax", "scale": 0.3, "dataset": EXAMPLES}
 TRAINING = {"sensors": 3, "rounds": 5, "scheme": SCHEME}
 SCRIPT = """
 import sys
@@ -79,8 +79,8 @@ def test_a_limit_of_blocks_takes_the_place_of_the_ten_runs(pool):
         {"sensors": [2, 5]},
         {"scheme.function": ["mean", "sign"]},
         {"scheme.parameters.step": [0.1, 2]},
-        {"scheme.examples.features": [2, 7]},
-        {"scheme.examples.spread": ["even", "by_class"]},
+        {"scheme.dataset.features": [2, 7]},
+        {"scheme.dataset.spread": ["even", "by_class"]},
     ],
     ids=lambda vary: next(iter(vary)),
 )
@@ -99,7 +99,7 @@ def test_each_point_trains_as_its_own_scenario_does(pool, vary, is_loaded):
 def test_cases_may_each_bring_their_application_and_their_rounds(pool):
     cases = {
         "short": {"scheme": SCHEME, "rounds": 2},
-        "long": {"scheme": SCHEME | {"examples": EXAMPLES | {"classes": 4}}, "rounds": 4},
+        "long": {"scheme": SCHEME | {"dataset": EXAMPLES | {"classes": 4}}, "rounds": 4},
     }
     result = measure(pool, {"sensors": 2, "sweep": {"cases": cases}}, axis="round")
     assert [len(curve["metrics"]["accuracy"]["value"]) for curve in result["curves"]] == [2, 4]
@@ -107,7 +107,7 @@ def test_cases_may_each_bring_their_application_and_their_rounds(pool):
 
 def test_the_conditions_state_what_was_written_and_not_what_was_filled_in(pool):
     settings, _ = conditions_of(
-        measure(pool, cophase.load_scenario(TRAINING), {"scheme.examples.rows": [60, 90]}, runs=2)
+        measure(pool, cophase.load_scenario(TRAINING), {"scheme.dataset.rows": [60, 90]}, runs=2)
     )
     assert "application=softmax" in settings
     assert "examples.features=4" in settings
