@@ -12,6 +12,7 @@ nav:
       - range.md
       - sweeps.md
       - oscillators.md
+      - learning.md
       - field.md
       - own-links.md
       - own-readings.md

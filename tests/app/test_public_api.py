@@ -102,6 +102,7 @@ def summaries(folder):
         {"metric": "ber", "below": 1, "from_round": 9},
     ]
     yield cophase.simulate(SHORT | {"expect": expect}, out=folder / "sent", payload=__file__, record_mb=1)
+    yield cophase.simulate("learning", {"rounds": 1, "scheme.function": "sign"})
     yield cophase.simulate("live", {"rounds": 1}, keep_rounds=True)
     yield cophase.simulate("reachback", {"rounds": 1, "scheme.cooperation": "best_sensor"})
     yield cophase.simulate("reachback", {"rounds": 1, "channel.observers": [[0, 900]]})

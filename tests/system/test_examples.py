@@ -28,20 +28,33 @@ def install(package, folder):
     return {"env": os.environ | {"PYTHONPATH": str(folder / "site")}, "cwd": folder}
 
 
-def test_the_notebook_runs_in_a_kernel_and_shows_tables_and_plots(tmp_path, monkeypatch):
+def outputs_of(file, tmp_path, monkeypatch):
+    """Run a notebook in a kernel. It must write no file."""
     for name in ("IPYTHONDIR", "JUPYTER_DATA_DIR", "JUPYTER_RUNTIME_DIR"):  # not the developer's own kernels
         monkeypatch.setenv(name, str(tmp_path / "jupyter"))
     (tmp_path / "work").mkdir()
-    notebook = nbformat.read(EXAMPLES / "first_steps.ipynb", 4)
+    notebook = nbformat.read(EXAMPLES / file, 4)
     assert not any(cell.get("outputs") for cell in notebook.cells)
     notebook.cells.append(nbformat.v4.new_code_cell("import sys\nassert 'matplotlib.pyplot' not in sys.modules"))
     nbclient.execute(notebook, cwd=tmp_path / "work")
-    outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]
+    assert list((tmp_path / "work").iterdir()) == []
+    return [output for cell in notebook.cells for output in cell.get("outputs", ())]
+
+
+def test_the_notebook_runs_in_a_kernel_and_shows_tables_and_plots(tmp_path, monkeypatch):
+    outputs = outputs_of("first_steps.ipynb", tmp_path, monkeypatch)
     assert {output.output_type for output in outputs} == {"execute_result"}
     run, sweep = (output.data["text/html"] for output in outputs if "text/html" in output.data)
     assert all("95% interval" in html and "<img" in html for html in (run, sweep))
     assert "Rounds 20 to 39: 7 sensors" in run and "fourth_power" in sweep
-    assert list((tmp_path / "work").iterdir()) == []
+
+
+def test_the_notebook_on_learning_draws_its_curves_and_trains(tmp_path, monkeypatch):
+    outputs = outputs_of("learning.ipynb", tmp_path, monkeypatch)
+    grades, energy, distance = (output.data for output in outputs if output.output_type == "execute_result")
+    assert all("<img" in shown["text/html"] for shown in (grades, energy))
+    assert all(word in grades["text/html"] for word in ("usrp_ocxo", "usrp_tcxo", "crystal", "mean", "sign"))
+    assert 0.005 < float(distance["text/plain"]) < 0.1
 
 
 def test_the_manuals_own_receiver_gives_the_same_curve_from_a_script_and_from_the_command(tmp_path):

@@ -24,9 +24,3 @@ events:
 expect: # a harder table needs bounds of its own, or --set 'expect=[]'
   - {metric: accuracy, above: 0.9, from_round: 180}
   - {metric: loss, below: 0.7, from_round: 180}
-sweep: # three grades of oscillator under both methods
-  axis: round
-  vary: {channel.oscillators: [usrp_ocxo, usrp_tcxo, crystal]}
-  cases:
-    mean: {}
-    sign: {scheme.function: sign, scheme.parameters.step: 0.02}
