@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import links
+import numpy as np
 import psutil
 import relay
 from checkouts import Checkout, CheckoutError
@@ -108,6 +109,26 @@ def field():
         without_s, with_s = medians(partial(cpu_s, values), partial(cpu_s, observed), times=3)
         figures = f"{with_s:.2f} s of processor time; without them {without_s:.2f} s"
         show(f"10,000 observers of 100 sensors: {name}", figures, "under 2 s more", with_s - without_s < 2)
+
+
+def learning():
+    """An Aggregator on locked TCXOs, with the time to settle included."""
+    scheme = {"pilot_symbols": 16, "cfo_tracking": True, "sync": "calibrated"}
+    locked = {"sensors": 10, "scheme": scheme, "channel": {"oscillators": "tcxo"}}
+
+    def train(length, steps, values):
+        vectors = np.random.default_rng(1).normal(0, 0.5, (10, length))
+        with cophase.Aggregator(locked, values) as air:
+            air.settle()
+            for _ in range(steps):
+                air.mean(vectors)
+
+    short = partial(train, 650, 200, {"channel.block_period_s": 1e-3})
+    long = partial(train, 10**6, 5, {"scheme.data_symbols": 650, "blocks_per_round": 16})
+    short()
+    short_s, long_s = medians(partial(seconds, short), partial(seconds, long), times=3)
+    figures = f"200 steps of 650 values take {short_s:.2f} s; a step of a million values takes {long_s / 5:.2f} s"
+    show("Aggregator, ten sensors", figures, "200 steps in under 2 s", short_s < 2)
 
 
 def sweep():
@@ -250,7 +271,9 @@ def usage():
     show("cophase --help", f"{taken:.2f} s; numerical libraries: {', '.join(heavy) or 'none'}", "none", not heavy)
 
 
-JOBS = {job.__name__: job for job in (simulate, packets, field, sweep, run, loop, processes, scale, server, usage)}
+JOBS = {
+    job.__name__: job for job in (simulate, packets, field, learning, sweep, run, loop, processes, scale, server, usage)
+}
 
 
 def main():

@@ -110,7 +110,7 @@ def test_the_conditions_state_what_was_written_and_not_what_was_filled_in(pool):
         measure(pool, cophase.load_scenario(TRAINING), {"scheme.dataset.rows": [60, 90]}, runs=2)
     )
     assert "application=softmax" in settings
-    assert "examples.features=4" in settings
+    assert "dataset.features=4" in settings
     assert "model" not in settings
     assert "rows" not in settings
 
