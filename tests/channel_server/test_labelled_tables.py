@@ -155,6 +155,7 @@ def test_a_row_with_no_label_is_skipped(read, labels, gap):
         (text_of({"a": changed(A, 0, "about 3"), "b": B, "c": LABELS}, header=False), "is called '1', like a class"),
         ("my pets\n" + text_of(TABLE, header=False), "skipped line 1 above the data"),
         (TABLE | {"target": LABELS}, "'kind' is the label in other words"),
+        ({"code": [7 - label for label in LABELS]} | TABLE, "'code' is the label in other words"),
         (TABLE | {"kind": changed(WORDS, 3, "dgo")}, "fewer than 5 rows of dgo;"),
         (TABLE | {"kind": [label / 2 for label in LABELS]}, "each of its 2 numbers is a class"),
     ],
@@ -164,6 +165,22 @@ def test_a_doubtful_table_is_warned_of(read, content, warning):
 
 
 MANY = np.arange(600)
+
+
+@pytest.mark.parametrize(
+    ("values", "labels", "warning"),
+    [
+        (MANY % 540, MANY % 2, ""),
+        (MANY % 538, MANY % 2, "62 of 600 rows repeat an earlier one, so held-out rows may be learnt from"),
+        (MANY % 301, MANY % 2, ""),
+        (MANY % 599, MANY < 540, ""),
+        (MANY % 599, MANY < 546, "the class '1' has 91% of the rows, so a model that always names it has that"),
+    ],
+)
+def test_rows_that_flatter_the_accuracy_are_warned_of(read, read_arrays, values, labels, warning):
+    for rows in (read({"a": values, "b": labels * 1}), read_arrays("m.npy", np.column_stack([values, labels]))):
+        assert warning in warned(rows)
+        assert bool(warning) == bool(warned(rows))
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ from cophase_channel.tables.cells.numerals import is_number
 from cophase_channel.tables.cells.timestamps import is_time
 from cophase_channel.tables.readings.classes import NO_CLASS, Classes, classes_of_column
 from cophase_channel.tables.table import Table
-from cophase_core.arrays import Reals
+from cophase_core.arrays import Array, Reals
 from cophase_core.config.examples import ExamplesKeys
 from cophase_core.errors import BadInput, short_repr
 
@@ -42,21 +42,25 @@ def features_of_column(table: Table, column: int, classes: Classes) -> Reals:
     values = table.numbers_or_inf(column)
     if not np.isinf(values).any() or any(map(is_number, table.columns[column])):
         problem = "is not a number; correct it, list it in `missing`, or list the column in `exclude`"
-        return table.numbers(column, problem=problem)[:, None]
+        numbers = table.numbers(column, problem=problem)
+        _warn_if_alike(table, column, numbers, classes)
+        return numbers[:, None]
     categories = classes_of_column(table, column)
     count = len(categories.names)
     name = short_repr(table.names[column])
     if count > min(_MOST_WORDS, len(table) / 2):
         problem = f"the column {name} has {count:,} different texts, too many for categories"
         raise BadInput(f"{table.path}: {problem}; list it in `exclude`")
-    if _are_alike(categories, classes):
-        table.warn(f"the column {name} is the label in other words, which gives it away; list it in `exclude`")
+    _warn_if_alike(table, column, categories.labels, classes)
     indicators: Reals = np.equal.outer(categories.labels, np.arange(count)).astype(np.float32)
     indicators[categories.labels == NO_CLASS] = np.nan
     return indicators
 
 
-def _are_alike(categories: Classes, classes: Classes) -> bool:
-    """Whether two columns sort the rows into the same groups."""
-    pairs = np.unique(np.stack([categories.labels, classes.labels]), axis=1)
-    return len(categories.names) == len(classes.names) == pairs.shape[1]
+def _warn_if_alike(table: Table, column: int, values: Array, classes: Classes) -> None:
+    """Warn of a column whose (rows,) values sort the rows into the same groups as the label."""
+    of_class = np.empty(len(classes.names))
+    of_class[classes.labels] = values
+    if (of_class[classes.labels] == values).all() and len(set(of_class)) == len(of_class):
+        name = short_repr(table.names[column])
+        table.warn(f"the column {name} is the label in other words, which gives it away; list it in `exclude`")

@@ -14,6 +14,7 @@ from cophase_channel.tables.readings.labelled_rows import (
     check_features,
     contents,
     doubts_of_classes,
+    doubts_of_repeats,
 )
 from cophase_channel.tables.readings.warnings import warn_of_codes
 from cophase_channel.tables.table import Table, TableOptions
@@ -47,6 +48,7 @@ def read_labelled(path: Path, keys: ExamplesKeys) -> LabelledRows:
     parts = _features(table, feature_columns(table, keys, label), classes)
     features = np.hstack(list(parts.values()))
     _warn_of_features(table, parts)
+    table.warnings += doubts_of_repeats(path, features, classes.labels)
     summary = _summary(table, label, parts, classes)
     return LabelledRows(features, classes.labels, classes.names, FileReport(summary, tuple(table.warnings)))
 

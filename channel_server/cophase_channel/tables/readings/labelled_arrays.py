@@ -13,6 +13,7 @@ from cophase_channel.tables.readings.labelled_rows import (
     check_features,
     contents,
     doubts_of_classes,
+    doubts_of_repeats,
 )
 from cophase_core.arrays import Array
 from cophase_core.config.examples import TABLE_KEYS, ExamplesKeys
@@ -54,6 +55,7 @@ def read_labelled_arrays(path: Path, keys: ExamplesKeys) -> LabelledRows:
         raise BadInput(f"{path}: {problem}; remove such rows")
     classes = classes_of_numbers(parts.labels.astype(np.float64))
     warnings = doubts_of_classes(path, f"the {parts.origin}", classes)
+    warnings += doubts_of_repeats(path, parts.features, classes.labels)
     if gaps := int(np.isnan(parts.features).sum()):
         warnings.append(f"{path.name}: {counted(gaps, 'missing value')}; each counts as the mean of its feature")
     summary = contents(path, parts.features.shape[1], parts.origin, classes)

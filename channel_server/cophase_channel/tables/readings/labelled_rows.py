@@ -16,6 +16,9 @@ LABEL_NAMES = ("label", "labels", "class", "target")
 _MOST_FRACTIONAL_CLASSES = 20
 _FEW_ROWS = 5
 """Of a class. With fewer, the usual fifth that is held out may have none."""
+_MOST_OF_ONE_CLASS = 0.9
+_MOST_REPEATED = 0.1
+"""These two are shares of the rows."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +56,24 @@ def doubts_of_classes(path: Path, origin: str, classes: Classes) -> list[str]:
         doubts.append(f"{origin} is the label, and each of its {count} numbers is a class; if it is none, {remedy}")
     if rare := [name for name, rows in zip(classes.names, counts, strict=True) if rows < _FEW_ROWS]:
         doubts.append(f"{origin} has fewer than {_FEW_ROWS} rows of {format_names(rare)}; check that these are classes")
+    if (share := counts.max() / counts.sum()) > _MOST_OF_ONE_CLASS:
+        doubts.append(
+            f"the class {short_repr(classes.names[counts.argmax()])} has {100 * share:.3g}% of the rows, so a model "
+            "that always names it has that accuracy; compare yours with it"
+        )
     return [f"{path.name}: {doubt}" for doubt in doubts]
+
+
+def doubts_of_repeats(path: Path, features: Reals, labels: Labels) -> list[str]:
+    """A warning if many of the (rows, features) and their (rows,) labels occur more than once."""
+    rows = len(labels)
+    repeats = rows - len(set(zip(map(np.ndarray.tobytes, features), labels.tolist(), strict=True)))
+    if repeats <= _MOST_REPEATED * rows:
+        return []
+    return [
+        f"{path.name}: {repeats:,} of {rows:,} rows repeat an earlier one, so held-out rows may be learnt from too; "
+        "if they are copies, remove them, or the scores are too good"
+    ]
 
 
 def check_features(path: Path, rows: int, features: int) -> None:
