@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import cophase
+from cophase.scenario.cautions import cautions
 from cophase.scenario.overrides import parse_assignments
 
 pytestmark = pytest.mark.slow
@@ -18,6 +19,21 @@ def test_the_accuracy_still_rises_when_the_sensors_die(changes):
     assert [segment["active"] for segment in summary["segments"]] == [10, 8, 6]
     first, second, last = (segment["metrics"]["accuracy"]["value"] for segment in summary["segments"])
     assert 0.1 < first < second - 0.1 < last - 0.2 < 0.8
+
+
+@pytest.mark.parametrize(
+    ("changes", "is_warned"),
+    [
+        ({}, False),
+        (SIGN, False),
+        (SIGN | {"scheme.parameters.step": 0.3}, False),
+        ({"scheme.function": "sign"}, True),
+        ({"events": [{"at_round": 5, "command": "set", "values": {"scheme.function": "sign"}}]}, True),
+    ],
+)
+def test_the_step_of_the_mean_is_warned_of_under_the_vote(changes, is_warned):
+    found = cautions(cophase.load_scenario("learning", changes))
+    assert ("try scheme.parameters.step=0.02" in str(found)) == is_warned
 
 
 def test_without_sync_it_learns_next_to_nothing():

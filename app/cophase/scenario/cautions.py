@@ -22,6 +22,8 @@ from cophase_core.config.receive_filter import aliasing
 from cophase_core.config.scenario import Scenario
 from cophase_core.config.settings import Settings
 from cophase_core.files.report import FileReport, counted
+from cophase_core.learning.softmax import LONGEST_VOTE_STEP, USUAL_STEP
+from cophase_core.schemes.aircomp import Aircomp
 from cophase_core.schemes.sensing import Sensing
 from cophase_core.text import printable
 from cophase_fusion.metrics.extra import never_measured
@@ -67,6 +69,7 @@ def cautions(scenario: Scenario, *, of_idle_keys: bool = True) -> list[str]:
         found += unlocked(settings, typical, scenario)
         found += _short_gain_control(settings, scenario.sensors)
         found += _overlapping_slots(settings)
+        found += _long_votes(settings)
         found += aliasing(settings, everyone, (scenario.rounds or 0) * scenario.round_blocks(settings))
         found += _repeated_pilots(settings) + _unheard_faults(settings, scenario)
     return list(dict.fromkeys(found + never_synchronised(stages)))
@@ -109,6 +112,20 @@ def scripted_settings(scenario: Scenario) -> Iterator[Settings]:
             settings = settings.changed(event.values, event.sensors).with_default_slots(scenario.sensors)
             since = round
     yield settings
+
+
+def _long_votes(settings: Settings) -> list[str]:
+    """A vote is ±1 however small the gradient is, so the step that suits the mean is far too long for it."""
+    scheme = settings.scheme
+    if not (isinstance(scheme, Aircomp) and scheme.application == "softmax" and scheme.function == "sign"):
+        return []
+    step = scheme.parameters.get("step", USUAL_STEP)
+    if not isinstance(step, int | float) or step <= LONGEST_VOTE_STEP:
+        return []
+    return [
+        f"under scheme.function: sign, `softmax` moves every weight by {step:g} in every round, so the model cannot "
+        "settle; try scheme.parameters.step=0.02"
+    ]
 
 
 def _unused_blocks(scenario: Scenario, stages: list[Settings]) -> list[str]:

@@ -10,6 +10,10 @@ from cophase_core.errors import short_repr
 from cophase_core.learning.application import Application
 from cophase_core.rounds import Clock
 
+USUAL_STEP = 1.0
+LONGEST_VOTE_STEP = 0.3
+"""Under `function: sign`, a longer step costs accuracy on features of the variance 1."""
+
 
 class Softmax(Application):
     """Softmax regression by gradient descent, on the scenario's `scheme.dataset`.
@@ -22,7 +26,7 @@ class Softmax(Application):
 
     uses_examples = True
 
-    def __init__(self, step: float = 1.0) -> None:
+    def __init__(self, step: float = USUAL_STEP) -> None:
         is_number = isinstance(step, Real) and not isinstance(step, bool)
         if not is_number or not 0 < step < math.inf:
             raise ValueError(
