@@ -94,7 +94,7 @@ def to_latex(
     shown = _text_table(result, name, metrics)
     notes = [*shown.notes, *result.get("warnings", ()), *result.get("failures", ())]
     if "points" in result:
-        notes += conditions_of(result)
+        notes += conditions_of(result, of_points=name == "points")
     else:
         notes += result.get("notes", ())
     return latex_table(shown._replace(notes=notes), caption, label)

@@ -35,12 +35,15 @@ _MEANS_OVER_RUNS = "means over runs that differ in"
 _LONGEST_VALUE = 32
 
 
-def conditions_of(result: Json) -> list[str]:
-    """Two sentences: the settings that all the points share, and what the points are means over."""
+def conditions_of(result: Json, *, of_points: bool = False) -> list[str]:
+    """Two sentences: the settings that all the points share, and what the points are means over.
+
+    If the sweep is drawn as learning curves, the second is about those, unless `of_points` is set.
+    """
     if "scenario" not in result:
         return []
     settings = [f"{_short_name(key)}={_short_value(value)}" for key, value in _shared_settings(result).items()]
-    return [", ".join(settings) + ".", _sampling(result)]
+    return [", ".join(settings) + ".", _sampling(result, of_points)]
 
 
 def _shared_settings(result: Json) -> dict[str, Any]:
@@ -128,7 +131,7 @@ def _short_value(value: Any) -> str:
     return f"…{text[1 - _LONGEST_VALUE :]}"
 
 
-def _sampling(result: Json) -> str:
+def _sampling(result: Json, of_points: bool) -> str:
     points = result["points"]
     blocks = _span([point["blocks"] for point in points])
     runs = [point["runs"] for point in points if "runs" in point]
@@ -138,7 +141,7 @@ def _sampling(result: Json) -> str:
         words += ", and holds only for that run's draws"
     if runs:
         words = f"Each point has {blocks} blocks in {_span([point.get('runs', 1) for point in points])} runs"
-    if is_against_rounds(result):
+    if is_against_rounds(result) and not of_points:
         words = f"Each curve is the mean of {_span(runs)} runs with seeds of their own"
         if (width := max(map(bin_width, result["curves"]), default=1)) > 1:
             words += f", in bins of up to {width:,} rounds"

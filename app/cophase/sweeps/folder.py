@@ -148,6 +148,9 @@ class SweepWriter:
                 for kind in ("csv", "png", "pdf"):
                     (self.path / f"{name}.{kind}").unlink(missing_ok=True)
 
+    def has_plot(self, metric: str) -> bool:
+        return all((self.path / f"{metric}.{kind}").exists() for kind in ("png", "pdf"))
+
     def write(self, name: str, content: bytes) -> None:
         with self._writing():
             write_whole(self.path / name, content)
@@ -186,6 +189,11 @@ class SweepWriter:
             before = Sweep.model_validate(header["scenario"].get("sweep"))
         except ValueError:
             raise BadInput(f"{self.path / HEADER} is damaged; choose another --out") from None
+        if before.runs and not grid.rules.runs:
+            raise BadInput(
+                f"{self.path} holds this sweep with {before.runs:,} runs at each point, and no other rule can extend "
+                "it; raise --runs, or choose another --out"
+            )
         if names := looser(grid.rules, before):
             rule = names[0]
             stored = getattr(before, rule)

@@ -9,13 +9,14 @@ from cophase.sweeps.crossings import crossings_of, points_beside
 from cophase.sweeps.differences import difference_notes, differences_of
 from cophase.sweeps.file_passes import file_notes
 from cophase.sweeps.grid import Grid
-from cophase.sweeps.labels import describe
+from cophase.sweeps.labels import at_point, describe
 from cophase.sweeps.learning_curves import curve_notes, curve_of, first_crossings
 from cophase.sweeps.progress import PointProgress
 from cophase.sweeps.stopping import OFF_TARGET
 from cophase.theories import approximate
-from cophase_core.metrics import BATTERY_DAYS
+from cophase_core.metrics import BATTERY_DAYS, CLIPPING
 from cophase_core.schemes.memory import BATCHES_A_MEMORY, channel_memory_blocks
+from cophase_fusion.runlog.scaling import MOST_CLIPPED
 from cophase_fusion.scoring.tally import Tally, report, single_block_notes
 
 FORMAT = 1
@@ -42,6 +43,7 @@ def result_of(grid: Grid, progresses: Sequence[PointProgress]) -> Result:
         "warnings": [*grid.warnings, *trend_warnings(points)],
     }
     result["notes"] += file_notes([(progress.passes, progress.counts) for progress in progresses])
+    result["notes"] += _clipping_notes(points)
     if grid.rules.axis:
         result["axis"] = grid.rules.axis
     result |= grid.declarations.stored_form() | {"points": points}
@@ -63,6 +65,19 @@ def result_of(grid: Grid, progresses: Sequence[PointProgress]) -> Result:
         result["differences"] = differences_of(progresses, grid.rules.baseline)
         result["notes"] += difference_notes(result["differences"])
     return result
+
+
+def _clipping_notes(points: Sequence[Result]) -> list[str]:
+    """A note on the points whose `scale` is too small for an application's vectors."""
+    measured = [point for point in points if CLIPPING in point["metrics"]]
+    clipped = [point for point in measured if point["metrics"][CLIPPING]["value"] > MOST_CLIPPED]
+    if not clipped:
+        return []
+    note = (
+        f"scheme.scale clips most vectors to the sensors' power at {len(clipped):,} of {len(points):,} points, so the "
+        "estimates are too small; raise it to about twice `vector_rms`"
+    )
+    return [at_point(note, clipped[0]["values"])]
 
 
 def beside_crossings(grid: Grid, progresses: Sequence[PointProgress]) -> list[PointProgress]:

@@ -262,7 +262,9 @@ def _write_plots(folder: SweepWriter, result: Result) -> None:
     from cophase.sweeps.answer_charts import answered_chart, difference_chart, leading_metrics
     from cophase.sweeps.plots import draw, rendered  # here, as Matplotlib is slow to load
 
-    charts = {name: answered_chart(result, name) for name in leading_metrics(result)}
+    of_curves = {name for curve in result.get("curves", ()) for name in curve["metrics"]}
+    drawn_earlier = sorted(filter(folder.has_plot, of_curves))
+    charts = {name: answered_chart(result, name) for name in (*leading_metrics(result), *drawn_earlier)}
     if result.get("differences"):
         charts["differences"] = difference_chart(result)
     for name, chart in charts.items():

@@ -7,7 +7,7 @@ from cophase_fusion.runlog.records import Record
 from cophase_fusion.scoring.tally import Tallies, pooled
 
 _SUBJECT = "scheme.scale of"
-_MOST_CLIPPED = 0.5
+MOST_CLIPPED = 0.5
 _HEADROOM = 2
 """The scale that is advised, over the vectors' RMS."""
 _FAR_TOO_LARGE = 4
@@ -26,7 +26,7 @@ def scale_warnings(parts: Iterable[tuple[Record, Tallies]]) -> dict[float, str]:
         rms = pooled([tallies[VECTOR_RMS] for _, tallies in segments]).value
         noise_rms = sum(noise * tallies[CLIPPING].trials for noise, tallies in segments) / clipped.trials
         advice = f"{_HEADROOM * rms:.2g}, twice their RMS"
-        if clipped.value > _MOST_CLIPPED:
+        if clipped.value > MOST_CLIPPED:
             warnings[scale] = (
                 f"{_SUBJECT} {scale:g} clips {clipped.value:.0%} of the vectors to the sensors' power, so the "
                 f"estimates are too small; raise it to about {advice}"

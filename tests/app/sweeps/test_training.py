@@ -115,6 +115,41 @@ def test_the_conditions_state_what_was_written_and_not_what_was_filled_in(pool):
     assert "rows" not in settings
 
 
+def test_a_table_of_points_says_that_they_are_means_over_rounds(pool):
+    result = measure(pool, TRAINING, runs=2, from_round=3)
+    assert "in 2 runs, and is the mean from round 3 to the end" in cophase.to_latex(result, "points")
+    assert "Each curve is the mean of 2 runs" in cophase.to_latex(result, "curves")
+
+
+def test_points_at_which_most_vectors_are_clipped_are_noted(pool):
+    notes = measure(pool, TRAINING, {"scheme.scale": [0.002, 0.001, 10]}, runs=2)["notes"]
+    (note,) = [note for note in notes if "clips" in note]
+    assert note.startswith("scheme.scale clips most vectors to the sensors' power at 2 of 3 points")
+    assert note.endswith("(at the point scheme.scale=0.002)")
+    assert "clips" not in str(measure(pool, TRAINING, {"scheme.scale": [10]}, runs=2)["notes"])
+
+
+def test_another_rule_cannot_extend_a_sweep_of_so_many_runs(pool, tmp_path):
+    run_grid(load_grid(TRAINING, {"sensors": [2]}, {}, {}), pool, tmp_path)
+    with pytest.raises(cophase.BadInput, match=r"with 10 runs at each point.*raise --runs"):
+        run_grid(load_grid(TRAINING, {"sensors": [2]}, {}, {"precision": 0.01}), pool, tmp_path)
+
+
+@pytest.mark.slow
+def test_more_runs_renew_every_plot_in_the_folder(tmp_path):
+    def plots(name, **options):
+        cophase.sweep(TRAINING, out=tmp_path / name, workers=1, **options)
+        return {file.name: file.read_bytes() for file in (tmp_path / name).glob("*.png")}
+
+    plots("extended", runs=2)
+    plots("extended", runs=2, metric="loss")
+    (tmp_path / "extended/mse.png").write_bytes(b"the user's own")
+    extended = plots("extended", runs=3)
+    assert extended.pop("mse.png") == b"the user's own"
+    plots("fresh", runs=3)
+    assert extended == plots("fresh", runs=3, metric="loss")
+
+
 def test_the_exact_mean_is_left_out_of_a_chart_against_energy(pool):
     result = measure(pool, TRAINING, {"scheme.reporting": ["ideal", "over_the_air"]}, runs=2, axis="energy")
     chart = answered_chart(result, "accuracy")
