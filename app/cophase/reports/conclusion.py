@@ -10,7 +10,7 @@ from cophase.reports.markup import Content, note, section, table, tag
 from cophase.reports.single_sensor import SingleSensor, main_metric, single_sensors
 from cophase.runs.event_marks import mark_of
 from cophase_core.errors import BadInput
-from cophase_core.metrics import Declarations
+from cophase_core.metrics import Declarations, has_interval
 from cophase_core.text import event_in_words, format_sensors, note_of, plural
 from cophase_fusion.runlog.folder import RunFolder
 
@@ -30,7 +30,7 @@ def conclusion_section(summary: Json, folder: RunFolder | None = None) -> Elemen
     singles: dict[int, SingleSensor] = {}
     remarks = []
     pictures: list[Content] = []
-    if folder:
+    if folder and "scores" not in summary:
         pictures = against_truth.pictures(folder.path)
         try:
             singles = single_sensors(folder, summary["segments"], shown)
@@ -51,6 +51,8 @@ def conclusion_section(summary: Json, folder: RunFolder | None = None) -> Elemen
 
 
 def _headline(declarations: Declarations, summary: Json, segments: Sequence[Json]) -> Element:
+    if "scores" in summary:
+        return _last_scores(declarations, summary)
     name = main_metric(summary)
     metric = summary["metrics"][name]
     among = [segment for segment in segments if name in segment["metrics"]]
@@ -61,7 +63,19 @@ def _headline(declarations: Declarations, summary: Json, segments: Sequence[Json
     if len(among) > 1:
         values = [segment["metrics"][name]["value"] for segment in among]
         details += f". Its {len(among):,} segments range from {min(values):.3g} to {max(values):.3g}"
-    figure = tag("p", f"{declarations.heading(name)} ", tag("b", f"{metric['value']:.3g}"), look="headline")
+    return _leading(declarations.heading(name), metric["value"], details)
+
+
+def _last_scores(declarations: Declarations, summary: Json) -> Element:
+    """Where an application's model ended. The mean over its course would say little."""
+    (first, value), *others = summary["scores"].items()
+    details = [f"After the last of {summary['rounds']:,} {plural('round', summary['rounds'])}"]
+    details += [f"{declarations.heading(name)}: {score:.3g}" for name, score in others]
+    return _leading(declarations.heading(first), value, ". ".join(details))
+
+
+def _leading(heading: str, value: float, details: str) -> Element:
+    figure = tag("p", f"{heading} ", tag("b", f"{value:.3g}"), look="headline")
     return tag("div", figure, note(f"{details}."))
 
 
@@ -94,11 +108,15 @@ def _segments_table(
     heading = "Measured"
     if len(titles) == 1:
         heading = titles[0]
+    if "scores" in summary:
+        heading += ", mean over these rounds"
     rows = []
     for segment in segments:
         name = main_metric(segment)
         metric = segment["metrics"][name]
-        measured = tag("span", tag("b", f"{metric['value']:.3g} "), tag("small", _interval(metric), look="quiet"))
+        measured = tag("span", tag("b", f"{metric['value']:.3g} "))
+        if has_interval(name, metric):
+            measured.append(tag("small", _interval(metric), look="quiet"))
         if len(titles) > 1:
             measured.text = f"{declarations.heading(name)} "
         compared: list[Content] = ["", ""]

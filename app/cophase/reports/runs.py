@@ -207,6 +207,8 @@ def segments_section(summary: Json) -> Element | None:
     parts.append(_left_out(len(segments), _MOST_SEGMENTS))
     if any(segment["theory"] for segment in segments):
         parts.append(markup.key_to_marks())
+    if "scores" in summary:
+        parts.insert(1, note("An application's scores are their means over the segment's rounds."))
     return section("Segments against theory", *parts)
 
 

@@ -54,7 +54,10 @@ def draw_timeline(bins: Sequence[TimelineBin], summary: Mapping[str, Any]) -> Fi
     rows = figure.subplots(len(heights), sharex=True, squeeze=False, height_ratios=heights)[:, 0]
     edges = [bin_.first for bin_ in bins] + [bins[-1].first + bins[-1].rounds]
     for axes, name in zip(rows, names, strict=False):
-        _draw_metric(axes, name, declarations.axis(name), bins, edges, summary["segments"])
+        if name in summary.get("scores", ()):
+            _draw_score(axes, name, bins, edges)
+        else:
+            _draw_metric(axes, name, declarations.axis(name), bins, edges, summary["segments"])
     _draw_sensors(rows[-1], bins, edges)
     for axes, title in zip(rows, [*map(declarations.heading, names), "Sensors transmitting"], strict=True):
         axes.set_title(title, loc="left", fontsize=10, parse_math=False)
@@ -76,6 +79,16 @@ def _draw_sensors(axes: Axes, bins: Sequence[TimelineBin], edges: list[int]) -> 
     axes.yaxis.set_major_locator(MaxNLocator(3, integer=True, steps=[1, 2, 5, 10]))
 
 
+def _middles(edges: list[int]) -> Reals:
+    middles: Reals = (np.array(edges[:-1]) + edges[1:]) / 2
+    return middles
+
+
+def _draw_score(axes: Axes, name: str, bins: Sequence[TimelineBin], edges: list[int]) -> None:
+    """An application's score follows its model, so it has no level to pool and no interval."""
+    axes.plot(_middles(edges), [_value_in(bin_, name) for bin_ in bins], ".-", color=BLUE, markersize=2, linewidth=1.2)
+
+
 def _draw_metric(
     axes: Axes,
     name: str,
@@ -86,12 +99,11 @@ def _draw_metric(
 ) -> None:
     values = np.array([_value_in(bin_, name) for bin_ in bins])
     pools = pools_of(bins, name)
-    middles = (np.array(edges[:-1]) + edges[1:]) / 2
     theories = list(_theories(name, segments))
     measured = [*values[np.isfinite(values)].tolist(), *(pool.value for pool in pools)]
     predicted = [level for theory in theories for level in theory.levels]
     scale = fit(axes, axis, measured, predicted, [end for pool in pools for end in (pool.low, pool.high)])
-    axes.plot(middles, scale.placed(values), "o", color=BLUE, markersize=2.5, alpha=0.5, label="measured")
+    axes.plot(_middles(edges), scale.placed(values), "o", color=BLUE, markersize=2.5, alpha=0.5, label="measured")
     _draw_pools(axes, pools, scale)
     for theory in theories:
         levels = np.where(np.array(theory.levels) < scale.least, np.nan, theory.levels)
