@@ -1,13 +1,29 @@
 """An `Application` in `simulate`: its model, its scores, what each sensor hears, and the user's slips."""
 
+import json
+
 import numpy as np
 import pytest
 
 import cophase
 from cophase.plugin import Application, register_application
+from cophase.theories.prediction import why_silent
 from cophase_core import registry
 
-from support.learning import AGES, LOCKED, REGRESSION, SENSORS, Ages, Regression, gradient, known_counts, plain_model
+from support import learning
+from support.learning import (
+    AGES,
+    LOCKED,
+    REGRESSION,
+    SENSORS,
+    Ages,
+    Regression,
+    gradient,
+    known_counts,
+    plain_model,
+    raising,
+    slipping,
+)
 
 
 @pytest.fixture(autouse=True)
@@ -162,35 +178,6 @@ def test_changing_the_arguments_harms_nobody():
     assert (summary["scores"], summary["digest"]) == (expected["scores"], expected["digest"])
 
 
-def raising():
-    raise KeyError("oops")
-
-
-def slipping(method, slip):
-    """`Regression`, of which a method gives what `slip` does in round 5, and for sensor 2."""
-
-    class Slipping(Regression):
-        round = None
-
-        def observe(self, sensor, model, clock):
-            if (method, sensor, clock.round) == ("observe", 2, 5):
-                return slip()
-            return super().observe(sensor, model, clock)
-
-        def update(self, model, estimate, clock):
-            self.round = clock.round
-            if (method, clock.round) == ("update", 5):
-                return slip()
-            return super().update(model, estimate, clock)
-
-        def score(self, model):
-            if (method, self.round) == ("score", 5):
-                return slip()
-            return super().score(model)
-
-    return Slipping
-
-
 @pytest.mark.parametrize(
     ("method", "slip", "words"),
     [
@@ -198,7 +185,7 @@ def slipping(method, slip):
         ("observe", lambda: np.ones((7, 1)), "for sensor 2 gave an array of shape (7, 1)"),
         ("observe", lambda: np.full(7, np.nan), "for sensor 2 gave NaN at index 0"),
         ("observe", lambda: None, "for sensor 2 gave a NoneType that holds no numbers"),
-        ("observe", raising, f"for sensor 2 raised KeyError('oops') in observe ({__file__}:"),
+        ("observe", raising, f"for sensor 2 raised KeyError('oops') in observe ({learning.__file__}:"),
         ("observe", exit, "for sensor 2 raised SystemExit"),
         ("update", lambda: np.ones(8), "gave an array of shape (8,)"),
         ("update", lambda: np.full(7, 1e31), "gave 1e+31 at index 0"),
@@ -252,3 +239,64 @@ def test_a_users_own_model_file_is_not_overwritten(tmp_path):
         cophase.simulate(REGRESSION, out=tmp_path)
     assert cophase.simulate({"rounds": 1, "blocks_per_round": 1}, out=tmp_path)["ok"]
     assert (tmp_path / "model.npy").read_text() == "mine"
+
+
+def test_a_refused_parameter_is_blamed_on_where_it_was_given(tmp_path):
+    with pytest.raises(cophase.BadInput) as raised:
+        cophase.simulate("learning", {"scheme.parameters.step": -1})
+    assert str(raised.value).startswith("`values`: scheme.parameters: ")
+    assert str(raised.value).endswith("`step` must be a number above 0, not -1; try 1 for the mean, or 0.02 for signs")
+    path = tmp_path / "own.yaml"
+    path.write_text("scheme:\n  kind: aircomp\n  application: regression\n  parameters: {stop: 1}\n")
+    with pytest.raises(cophase.BadInput, match=r"own\.yaml:4: scheme\.parameters: "):
+        cophase.simulate(path, {"scheme.scale": 1})
+    with pytest.raises(cophase.BadInput, match=r"own\.yaml:4 and `values`: scheme\.parameters: "):
+        cophase.simulate(path, {"scheme.parameters.step": 1})
+
+
+def test_theory_says_that_it_does_not_know_an_applications_vectors():
+    reason = why_silent(cophase.load_scenario("learning"))
+    assert reason == "no closed form covers the vectors that the application 'softmax' makes"
+
+
+def test_a_replay_needs_the_same_application(tmp_path):
+    class Faster(Regression):
+        def update(self, model, estimate, clock):
+            return model - 0.2 * estimate
+
+    cophase.simulate(REGRESSION, out=tmp_path)
+    assert not any("application" in note for note in cophase.replay(tmp_path)["notes"])
+    register_application("regression", Faster)
+    replayed = cophase.replay(tmp_path)
+    assert replayed["match"] == "different"
+    assert "only if the application 'regression' is unchanged" in replayed["notes"][-1]
+    registry.registered.clear()
+    with pytest.raises(cophase.BadInput, match=r"cannot be replayed without the application 'regression'; install"):
+        cophase.replay(tmp_path)
+
+
+def test_a_vote_that_another_processor_turns_leaves_a_replay_equivalent(tmp_path):
+    class Turning(Regression):
+        def start(self):
+            return np.zeros(700)
+
+        def observe(self, sensor, model, clock):
+            return model - clock.rng("target", sensor).normal(size=700)
+
+        def update(self, model, estimate, clock):
+            if clock.round == self.turned_in:
+                estimate[0] *= -1
+            return super().update(model, estimate, clock)
+
+        def score(self, model):
+            return {"first": model[0]}
+
+    register_application("regression", Turning)
+    Turning.turned_in = None
+    cophase.simulate(REGRESSION, {"scheme.function": "sign"}, out=tmp_path)
+    header = json.loads((tmp_path / "run.json").read_text())
+    (tmp_path / "run.json").write_text(json.dumps(header | {"numerics": None}))
+    Turning.turned_in = 10
+    assert cophase.replay(tmp_path)["match"] == "equivalent"
+    Turning.turned_in = 0
+    assert cophase.replay(tmp_path)["match"] == "different"

@@ -105,3 +105,12 @@ def test_the_server_sends_no_vector_and_each_node_only_its_own(tmp_path):
     assert {tuple(message["observations"]["shape"]) for message in downlinks} == {(1, 1, 4)}
     assert {(each["round"], each["sensors"][0]["model"] is None) for each in downlinks} == {(0, True), (1, False)}
     assert {tuple(message["vectors"]["shape"]) for message in messages if message["type"] == "uplink"} == {(1, 7)}
+
+
+def test_a_sensor_that_is_too_slow_is_told_of_once_with_the_remedy(tmp_path, caplog):
+    network = BusNetwork(cophase.load_scenario(REGRESSION, {"deadline_s": 0.5}), tmp_path)
+    network.bus.blocked = lambda topic, _: "/up/" in topic
+    network.bus.run(6)
+    advice = [message for message in caplog.messages if "raise `deadline_s`" in message]
+    assert len(advice) == 1
+    assert "more than 0.5 s" in advice[0]

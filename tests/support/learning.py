@@ -76,3 +76,32 @@ AGES = {
 def known_counts(rows):
     """(rounds, sensors) from the rows of a run of `Ages`."""
     return np.array([[row[f"knew_{sensor}"] for sensor in range(SENSORS)] for row in rows])
+
+
+def raising():
+    raise KeyError("oops")
+
+
+def slipping(method, slip):
+    """`Regression`, of which a method gives what `slip` does in round 5, and for sensor 2."""
+
+    class Slipping(Regression):
+        round = None
+
+        def observe(self, sensor, model, clock):
+            if (method, sensor, clock.round) == ("observe", 2, 5):
+                return slip()
+            return super().observe(sensor, model, clock)
+
+        def update(self, model, estimate, clock):
+            self.round = clock.round
+            if (method, clock.round) == ("update", 5):
+                return slip()
+            return super().update(model, estimate, clock)
+
+        def score(self, model):
+            if (method, self.round) == ("score", 5):
+                return slip()
+            return super().score(model)
+
+    return Slipping

@@ -14,24 +14,52 @@ from cophase.launch.entry import terminate, when_orphaned
 from cophase_core import registry
 from cophase_core.config.settings import Settings
 from cophase_core.errors import BadInput, RunFailed
+from cophase_core.learning.calls import load_application
 from cophase_core.mqtt.address import BrokerAddress
 from cophase_core.mqtt.connection import run_service
 from cophase_core.protocol.topics import Topics
+from cophase_core.schemes.vectors import with_application
 from cophase_node.kernels import load_kernels
 from cophase_node.service import NodeService
 
 FORKS = sys.platform == "linux"
+_MESSAGE_BYTES = 4000
+"""A pipe takes so many in one piece, so the messages of two nodes do not mix."""
+
+
+class _Failures:
+    """A pipe through which forked nodes tell their parent why they end. Neither end ever waits."""
+
+    def __init__(self) -> None:
+        self._reading, self._writing = os.pipe()
+        os.set_blocking(self._reading, False)
+        os.set_blocking(self._writing, False)
+
+    def tell(self, error: Exception) -> None:
+        with contextlib.suppress(BlockingIOError):
+            os.write(self._writing, str(error).encode(errors="replace")[:_MESSAGE_BYTES] + b"\0")
+
+    def first(self) -> str:
+        try:
+            told = os.read(self._reading, _MESSAGE_BYTES)
+        except BlockingIOError:
+            return "a sensor's process failed; its error is above"
+        return told.partition(b"\0")[0].decode(errors="replace")
 
 
 def main(broker: BrokerAddress, network: str, settings: dict[str, object], count: int | None = None) -> None:
     """With `count`, be one node of that many sensors. Without, fork one for each count that arrives."""
+    scheme = Settings.model_validate({"scheme": settings["scheme"]}).scheme
+    if learning := with_application(scheme):
+        load_application(str(learning.application))  # its imports may take longer than a round's deadline
     if count is not None:
         _be_a_node(broker, network, count)
         return
-    registry.load("transmitters", Settings.model_validate({"scheme": settings["scheme"]}).scheme.kind)
+    registry.load("transmitters", scheme.kind)
     load_kernels()
     gc.freeze()
     nodes: set[int] = set()
+    failures = _Failures()
 
     def reap(*_: object) -> None:
         for pid in list(nodes):
@@ -40,7 +68,7 @@ def main(broker: BrokerAddress, network: str, settings: dict[str, object], count
                 if ended:
                     nodes.discard(pid)
                     if os.waitstatus_to_exitcode(status) > 0:
-                        raise RunFailed("a sensor's process failed; its error is above")
+                        raise RunFailed(failures.first())
 
     signal.signal(signal.SIGCHLD, reap)
     try:
@@ -49,7 +77,7 @@ def main(broker: BrokerAddress, network: str, settings: dict[str, object], count
             if pid := os.fork():
                 nodes.add(pid)
             else:
-                _be_forked(broker, network, count)
+                _be_forked(broker, network, count, failures)
     except EOFError:
         pass
     finally:
@@ -62,14 +90,14 @@ def main(broker: BrokerAddress, network: str, settings: dict[str, object], count
                 os.waitpid(pid, 0)
 
 
-def _be_forked(broker: BrokerAddress, network: str, count: int) -> None:
+def _be_forked(broker: BrokerAddress, network: str, count: int, failures: _Failures) -> None:
     status = 1
     try:
         signal.signal(signal.SIGCHLD, signal.SIG_DFL)
         _be_a_node(broker, network, count)
         status = 0
     except (BadInput, RunFailed) as error:
-        print(f"node: {error}", file=sys.stderr)
+        failures.tell(error)
     except BaseException:
         traceback.print_exc()
     finally:

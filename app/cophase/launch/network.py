@@ -34,6 +34,7 @@ from cophase_core.protocol.service import log
 from cophase_core.protocol.topics import Topics
 from cophase_fusion.run_locator import is_closed
 from cophase_fusion.runlog.folder import RunFolder, claim_folder
+from cophase_fusion.runlog.scaling import scale_notes
 from cophase_fusion.runlog.sigmf_writer import limit_bytes
 
 PathLike = str | os.PathLike[str]
@@ -127,6 +128,7 @@ class Network:
         self._fork_servers: list[Child] = []
         self._starts: queue.Queue[int] = queue.Queue(limits.PENDING_COMMANDS)
         self._failure: Exception | None = None
+        self._has_warned = False
         self._supervision = Supervision(self._supervise)
 
     @naming_arguments
@@ -156,6 +158,14 @@ class Network:
             TimeoutError: The run has not ended in that time. It goes on.
             RunFailed: The run could not go on, or was stopped before it began.
         """
+        summary = self._summary(timeout_s)
+        if not self._has_warned:
+            self._has_warned = True
+            log_findings((), scale_notes(summary["notes"]))
+        return summary
+
+    def _summary(self, timeout_s: float | None = None) -> Summary:
+        """The same as `wait` with no warning, for the command line, which prints the notes itself."""
         self._supervision.wait(timeout_s)
         if self._failure:
             raise self._failure
@@ -385,10 +395,11 @@ def run(
     """
     options: dict[str, Any] = {"broker": broker, "network": network, "sensors_per_process": sensors_per_process}
     with Network(scenario, values, out=out, payload=payload, record_mb=record_mb, **options) as running:
-        return cast(Summary, wait_or_stop(running))
+        running._supervision.see_through()
+        return running.wait()
 
 
 def wait_or_stop(network: Network, interrupted: Callable[[], None] = lambda: None) -> dict[str, Any]:
     """Wait for the run's end. Ctrl-C stops it in order, and a second one without waiting for the open rounds."""
     network._supervision.see_through(interrupted)
-    return cast(dict[str, Any], network.wait())
+    return cast(dict[str, Any], network._summary())

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 
 from cophase.replays.gaps import Gap, Size
 from cophase_core.config.settings import Settings
+from cophase_core.schemes.vectors import scores_of
 from cophase_fusion.runlog.records import Record
 from cophase_fusion.runlog.summary import Segment, pooled_metrics
 
@@ -88,6 +89,8 @@ def _disagreements(then: Segment, now: Segment) -> Iterator[str]:
     replayed_metrics = pooled_metrics([now])
     for name, logged in pooled_metrics([then]).items():
         if name not in then.tallies:  # the bill follows from the counts and the energies
+            continue
+        if name in scores_of(then.first.plan.settings.scheme):  # a score has no interval to compare
             continue
         replayed = replayed_metrics.get(name)
         if replayed is None:

@@ -22,12 +22,13 @@ from cophase_channel.sources import Sources
 from cophase_core import registry
 from cophase_core.config.settings import Settings
 from cophase_core.corrections import FILE_CORRECTIONS, file_corrections_since
-from cophase_core.errors import BadInput
+from cophase_core.errors import BadInput, short_repr
 from cophase_core.files.inputs import Inputs
 from cophase_core.files.report import FileReport
 from cophase_core.protocol.header import Header
 from cophase_core.protocol.packets import Manifest, Payload
 from cophase_core.rounds import Plan
+from cophase_core.schemes.vectors import with_application
 from cophase_fusion.center import Center
 from cophase_fusion.pipeline import ReceiverPipeline
 from cophase_fusion.runlog.folder import RunFolder
@@ -54,7 +55,7 @@ def replay(run: PathLike) -> Summary:
             not it matches.
 
     Raises:
-        BadInput: The folder holds no run, or its files are damaged.
+        BadInput: The folder holds no run, its files are damaged, or its application is not installed.
 
     Examples:
         >>> import cophase
@@ -74,6 +75,7 @@ def replay_watched(
 ) -> dict[str, Any]:
     folder = RunFolder(Path(run))
     header = folder.header()
+    application = _installed_application(folder, header)
     sources = stored_sources(folder, header)
     engine = Engine(sources)
     center = Center(header, predict, tables=tables_of(sources.inputs))
@@ -125,6 +127,11 @@ def replay_watched(
         summary["notes"].append(f"the metric '{name}' is not installed here, so the replay leaves it out")
     if verdict.note:
         summary["notes"].append(verdict.note)
+    if application and verdict.match == "different":
+        summary["notes"].append(
+            f"a run replays only if the application '{application}' is unchanged, keeps nothing but its model, "
+            "and draws only from `clock.rng`"
+        )
     failures = []
     if verdict.failure:
         failures.append(verdict.failure)
@@ -134,6 +141,19 @@ def replay_watched(
         "match": verdict.match,
         "corrections": correction_report(missed),
     }
+
+
+def _installed_application(folder: RunFolder, header: Header) -> str | None:
+    """The name of the run's application, if it has one. Raises `BadInput` if that is missing here."""
+    scheme = with_application(header.parsed.scheme)
+    if scheme is None:
+        return None
+    if scheme.application not in registry.names("applications"):
+        raise BadInput(
+            f"{folder.path} cannot be replayed without the application {short_repr(scheme.application)}; "
+            "install its plug-in, or call `register_application` first"
+        )
+    return scheme.application
 
 
 def _without_metrics(record: Record, names: list[str]) -> Record:

@@ -10,6 +10,8 @@ from cophase.scenario.yaml_files import Document
 from cophase_core.errors import BadInput
 from cophase_core.model import MOST_PROBLEMS, UNKNOWN_KEY, Location, dotted, unknown_key
 
+_PARAMETERS = ("scheme", "parameters")
+
 
 class _Problem(NamedTuple):
     """What is wrong at one place of a scenario."""
@@ -46,10 +48,17 @@ class Refusal:
 
     def line(self, place: Location, text: str) -> str:
         """One problem, after its file and line or its flag, and its key."""
-        origin = self.document.where(place)
+        return ": ".join(filter(None, [self._origin(place), dotted(place), text]))
+
+    def _origin(self, place: Location) -> str:
+        """An application judges its parameters together, so the fault may lie with any that was given."""
         if self._is_set(place):
-            origin = "--set"
-        return ": ".join(filter(None, [origin, dotted(place), text]))
+            return "--set"
+        if place != _PARAMETERS or not any(key.startswith(f"{dotted(place)}.") for key in self.values):
+            return self.document.where(place)
+        if all(self._is_set((*place, name)) for name in self.data["scheme"]["parameters"]):
+            return "--set"
+        return " and ".join(filter(None, [self.document.where(place), "--set"]))
 
     def _as_typed(self, place: Location, text: str) -> Iterator[_Problem]:
         """A problem at the keys as they were typed: an unknown section stands for each dotted key within it."""

@@ -13,6 +13,7 @@ from cophase_core.config.receive_filter import aliasing
 from cophase_core.config.scenario import Scenario
 from cophase_core.config.settings import flatten
 from cophase_core.errors import BadInput, short_repr
+from cophase_core.schemes.vectors import with_application
 
 
 @naming_arguments
@@ -68,6 +69,8 @@ def why_silent(scenario: Scenario) -> str:
     kind = scenario.scheme.kind
     if any(aliasing(settings, sensors)):
         return "no closed form holds for a signal that lies outside the receive filter"
+    if scheme := with_application(scenario.scheme):
+        return f"no closed form covers the vectors that the application '{scheme.application}' makes"
     found = declared_theory(kind)
     known = for_theory(settings)
     keys: list[str] = []

@@ -48,6 +48,7 @@ class Membership:
     ) -> None:
         self._scheduler = scheduler
         self._roster = roster
+        self._has_advised = False
         self._open_rounds = open_rounds
         self._notices = notices
         self._topics = topics
@@ -204,6 +205,8 @@ class Membership:
                 self.lose(node or "", "timeout")
                 problem = f"no usable answer came within the deadline of {deadline_s:g} s"
                 self._notices.tell(node, f"{problem}; the next hello joins again", plan.clock.round, now)
+                if plan.settings.frame.model_values:
+                    self._advise_on_deadline(deadline_s)
         # A node that is asked nothing, as in a pause, is judged by its heartbeat.
         silent_since = now - deadline_s - _HEARTBEATS_MISSED_S
         if self._timeouts_from < silent_since:
@@ -212,6 +215,15 @@ class Membership:
         if self._timeouts_from < now - _HEARTBEATS_MISSED_S:
             self.spares.forget_silent(now - _HEARTBEATS_MISSED_S)
             self.launchers.forget_silent(now - _HEARTBEATS_MISSED_S)
+
+    def _advise_on_deadline(self, deadline_s: float) -> None:
+        if not self._has_advised:
+            self._has_advised = True
+            log.warning(
+                "a sensor missed the deadline; if the application takes more than %g s for all the sensors of one "
+                "process, raise `deadline_s`",
+                deadline_s,
+            )
 
     def dismiss_and_launch(self, logged: int, now: float) -> None:
         """End killed sensors once their last round is logged, then find processes for started ones."""

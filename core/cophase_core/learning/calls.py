@@ -54,6 +54,8 @@ class Calls:
             raise BadKey("scheme.application", str(error)) from error.__cause__
         try:
             self._instance = application(**copy.deepcopy(scheme.parameters))
+        except BadInput as error:
+            raise BadKey("scheme.parameters", str(error)) from None
         except (Exception, SystemExit) as error:
             problem = f"the application '{self._name}' cannot be made with {short_repr(scheme.parameters)}"
             raise BadKey("scheme.parameters", f"{problem}: {described(error)}") from error

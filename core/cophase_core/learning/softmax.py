@@ -6,7 +6,7 @@ from numbers import Real
 import numpy as np
 
 from cophase_core.arrays import Reals
-from cophase_core.errors import short_repr
+from cophase_core.errors import BadInput, short_repr
 from cophase_core.learning.application import Application
 from cophase_core.rounds import Clock
 
@@ -29,7 +29,7 @@ class Softmax(Application):
     def __init__(self, step: float = USUAL_STEP) -> None:
         is_number = isinstance(step, Real) and not isinstance(step, bool)
         if not is_number or not 0 < step < math.inf:
-            raise ValueError(
+            raise BadInput(
                 f"`step` must be a number above 0, not {short_repr(step)}; try 1 for the mean, or 0.02 for signs"
             )
         self.step = float(step)
