@@ -10,6 +10,7 @@ from cophase_core import registry
 
 from support.bus import Impairment
 from support.bus_network import TOPICS, BusNetwork
+from support.firmware import Firmware, from_wire, with_firmware
 from support.learning import AGES, LOCKED, REGRESSION, Ages, Regression, known_counts, plain_model
 
 EVENTS = [
@@ -114,3 +115,37 @@ def test_a_sensor_that_is_too_slow_is_told_of_once_with_the_remedy(tmp_path, cap
     advice = [message for message in caplog.messages if "raise `deadline_s`" in message]
     assert len(advice) == 1
     assert "more than 0.5 s" in advice[0]
+
+
+def test_a_foreign_sensor_hears_the_model_and_its_unknown_vector_is_not_scored(tmp_path):
+    firmware = Firmware()
+    scenario = cophase.load_scenario(AGES, {"rounds": 6, "sensors": 2})
+    firmware.alter = lambda answer, downlink: answer.update(samples=np.zeros((1, 1, downlink["samples_up"])))
+    summary = with_firmware(scenario, tmp_path, firmware).finish()
+    models = {downlink["round"]: downlink["sensors"][0]["model"] for downlink in firmware.downlinks}
+    assert [from_wire(models[round])[0] for round in range(1, 6)] == [1, 2, 3, 4, 5]
+    assert summary["scores"]["knew_0"] == 5
+    assert not {"mse", "clipping_rate", "vector_rms"} & summary["metrics"].keys()
+    assert cophase.replay(tmp_path)["match"] == "identical"
+
+
+def under_a_packet_limit(values, folder):
+    """One node hosts all the sensors."""
+    scenario = cophase.load_scenario(REGRESSION, {"rounds": 4, "scheme.application": "softmax"} | values)
+    network = BusNetwork(scenario, folder, parts=("server", "center"), own_broker=False)
+    network.bus.packet_limit = 100_000
+    network.start_node(scenario.sensors)
+    return network
+
+
+@pytest.mark.parametrize("dataset", [{"features": 400, "batch": 1}, {"features": 40, "batch": 300}])
+def test_models_vectors_and_examples_are_split_to_fit_the_broker(dataset, tmp_path):
+    network = under_a_packet_limit({"scheme.dataset": dataset}, tmp_path)
+    assert network.finish(60)["digest"] == cophase.simulate(network.scenario)["digest"]
+    assert network.bus.oversized == []
+
+
+@pytest.mark.parametrize("dataset", [{"features": 800, "batch": 1}, {"features": 100, "batch": 300}])
+def test_a_sensors_part_that_does_not_fit_the_broker_ends_the_run_with_a_remedy(dataset, tmp_path):
+    network = under_a_packet_limit({"scheme.dataset": dataset}, tmp_path)
+    assert "use a smaller model, or fewer examples a round" in str(network.bus.until(lambda: network.server.error))
