@@ -164,6 +164,11 @@ def test_a_doubtful_table_is_warned_of(read, content, warning):
     assert warning in warned(read(content))
 
 
+@pytest.mark.parametrize("values", [[1] * 12, [0] * 5 + [1] * 7], ids=["constant", "one step"])
+def test_a_feature_with_few_values_is_neither_the_label_nor_a_counter(read, values):
+    assert warned(read({"c": values} | TABLE)) == ""
+
+
 MANY = np.arange(600)
 
 

@@ -147,8 +147,8 @@ def test_the_result_depends_neither_on_the_workers_nor_on_a_break(pool, tmp_path
     assert f"the counts of 2 of 2 points are taken up from {tmp_path}" in notes
     assert not any("measured again" in note for note in notes)
     assert all(json.loads(line)["bins"] for line in (tmp_path / "progress.jsonl").read_text().splitlines())
-    for rules in ({"runs": 8}, {"runs": None, "repeat": True}):
-        with pytest.raises(cophase.BadInput, match="set runs back to 9"):
+    for rules, words in [({"runs": 8}, "set runs back to 9"), ({"runs": None, "repeat": True}, "with 9 runs at each")]:
+        with pytest.raises(cophase.BadInput, match=words):
             measure(pool, KILLED, vary, tmp_path, **rules)
 
 
