@@ -1,14 +1,20 @@
 """`cophase.Aggregator`: the air inside a caller's own loop."""
 
 import json
+import signal
 import tracemalloc
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 import cophase
+from cophase_channel.air.medium import Air
+from cophase_fusion.runlog.summary import Summarizer
 
 from support.learning import LOCKED, SENSORS, gradient, plain_model
+from support.logs import from_elsewhere
+from support.rounding import move_last_place
 
 IDEAL = {"sensors": SENSORS, "scheme": {"reporting": "ideal"}}
 CLEAR = {
@@ -169,6 +175,112 @@ def test_a_replay_notices_other_vectors_and_missing_ones(tmp_path):
     file.write_bytes(stored[:-9])
     with pytest.raises(cophase.BadInput, match=r"vectors\.npys is missing or damaged in round 1"):
         cophase.replay(tmp_path)
+
+
+@pytest.mark.parametrize("function", ["mean", "rms", "sign"])
+def test_a_replay_allows_for_another_processor(function, tmp_path, monkeypatch):
+    with cophase.Aggregator(RADIO, LOCKED | {"scheme.function": function}, out=tmp_path) as air:
+        air.settle(70)
+        for step in range(6):
+            air.mean(vectors(100, 10, seed=step))
+    move_last_place(monkeypatch.setattr)
+    assert cophase.replay(from_elsewhere(tmp_path))["match"] in ("equivalent", "identical")
+
+
+@pytest.mark.parametrize(
+    ("rounds", "is_elsewhere", "match"),
+    [([1], True, "equivalent"), ([1], False, "different"), ([1, 2], True, "different")],
+)
+def test_a_vote_that_rounding_turns_is_judged_as_a_decision(rounds, is_elsewhere, match, tmp_path, monkeypatch):
+    with cophase.Aggregator(RADIO, {"scheme.function": "sign"}, out=tmp_path) as air:
+        for step in range(4):
+            air.mean(vectors(100, 10, seed=step))
+    receive = Air.receive
+
+    def with_a_turned_vote(air, *arguments):
+        reception = receive(air, *arguments)
+        samples = reception.samples.copy()
+        if air.plan.clock.round in rounds:
+            samples[0, 0, :2] = samples[0, 0, [1, 0]]
+        return replace(reception, samples=samples)
+
+    monkeypatch.setattr(Air, "receive", with_a_turned_vote)
+    if is_elsewhere:
+        from_elsewhere(tmp_path)
+    assert cophase.replay(tmp_path)["match"] == match
+
+
+def test_the_observers_leave_out_the_rounds_that_only_settle():
+    field = {"sensors": 1, "channel.positions": [[10, 0]], "channel.observers": [[0, 0]], "channel.data_snr_db": 30}
+    with cophase.Aggregator(CLEAR, field | {"scheme.receiver": "statistical"}) as air:
+        air.settle(100)
+        air.mean(np.ones((1, 7)))
+    assert air.summary()["observers"][0]["snr_db"] == pytest.approx(30, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("values", "rounds", "expected"),
+    [
+        ({"scheme.function": "sign"}, 7, np.ones(6)),
+        ({"scheme.function": "sum"}, 4, np.full(6, 8)),
+        ({"scheme.scale": 0.5}, 3, [2, 2, 0.5, 0.5, 0.5, 0.5]),
+        ({"scheme.offset": -2}, 3, [2, 2, 1, 1, 1, 1]),
+    ],
+)
+def test_a_step_begins_again_if_its_function_changes_midway(values, rounds, expected):
+    script = {"blocks_per_round": 1, "events": [{"at_round": 1, "command": "set", "values": values}]}
+    with cophase.Aggregator(CLEAR | script, {"scheme.data_symbols": 2, "scheme.scale": 3}) as air:
+        assert air.mean(np.full((4, 6), 2)) == pytest.approx(expected, abs=1e-3)
+    assert air.summary()["rounds"] == rounds
+
+
+def press_ctrl_c_in(monkeypatch, owner, name, times=1):
+    """In the next call of a method."""
+    method = getattr(owner, name)
+
+    def interrupted(*arguments):
+        monkeypatch.setattr(owner, name, method)
+        for _ in range(times):
+            signal.raise_signal(signal.SIGINT)
+        return method(*arguments)
+
+    monkeypatch.setattr(owner, name, interrupted)
+
+
+@pytest.mark.parametrize("place", [(Air, "receive"), (Summarizer, "add")])
+def test_ctrl_c_waits_for_the_round_so_the_run_can_go_on(place, tmp_path, monkeypatch):
+    with cophase.Aggregator(RADIO, LOCKED, out=tmp_path) as air:
+        air.mean(vectors(7, 10))
+        press_ctrl_c_in(monkeypatch, *place)
+        with pytest.raises(KeyboardInterrupt):
+            air.mean(vectors(7, 10))
+        air.mean(vectors(7, 10))
+    assert (air.summary()["rounds"], air.summary()["ok"]) == (3, True)
+    assert cophase.replay(tmp_path)["match"] == "identical"
+    assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+
+
+def test_a_second_ctrl_c_breaks_the_round_off_and_ends_the_run(tmp_path, monkeypatch):
+    with cophase.Aggregator(RADIO, out=tmp_path) as air:
+        air.mean(vectors(7, 10))
+        press_ctrl_c_in(monkeypatch, Air, "receive", times=2)
+        with pytest.raises(KeyboardInterrupt):
+            air.mean(vectors(7, 10))
+        with pytest.raises(cophase.RunFailed, match="round 1 was broken off by KeyboardInterrupt"):
+            air.mean(vectors(7, 10))
+    assert (air.summary()["rounds"], air.summary()["ok"]) == (1, False)
+    assert cophase.replay(tmp_path)["match"] == "identical"
+
+
+def test_ctrl_c_in_the_first_settling_ends_the_run_as_later_commands_would_be_lost(monkeypatch):
+    with cophase.Aggregator(RADIO, LOCKED) as air:
+        air.settle()
+        air.send("kill", sensors=[0])
+        press_ctrl_c_in(monkeypatch, Air, "receive")
+        with pytest.raises(KeyboardInterrupt):
+            air.mean(vectors(7, 10))
+        with pytest.raises(cophase.RunFailed, match="broken off by KeyboardInterrupt"):
+            air.mean(vectors(7, 10))
 
 
 def spoilt(value):

@@ -56,6 +56,23 @@ def on_ctrl_c(action: Callable[[], None]) -> contextlib.AbstractContextManager[N
 
 
 @contextlib.contextmanager
+def ctrl_c_put_off() -> Iterator[None]:
+    """Raise the `KeyboardInterrupt` of a Ctrl-C only at the end of this block. That of a second one comes at once."""
+    heard = False
+
+    def hear() -> None:
+        nonlocal heard
+        if heard:
+            raise KeyboardInterrupt
+        heard = True
+
+    with on_ctrl_c(hear):
+        yield
+    if heard:
+        raise KeyboardInterrupt
+
+
+@contextlib.contextmanager
 def _handled_by(handler: Callable[[int, Any], object], numbers: Iterable[int]) -> Iterator[None]:
     """Use one handler for these signals in the block. Only the main thread hears signals, so any other changes none."""
     with contextlib.ExitStack() as restoring:

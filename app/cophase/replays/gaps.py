@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from enum import IntEnum
 from typing import Any, NamedTuple
 
-from cophase_core.metrics import EFFICIENCY
+from cophase_core.metrics import EFFICIENCY, MSE, VOTE_ERRORS
 from cophase_fusion.runlog.records import Record
 from cophase_fusion.runlog.sketch import Sketch
 from cophase_fusion.scoring.tally import Tally
@@ -52,7 +52,7 @@ def widest_gap(logged: Record, replayed: Record, *, same_decisions: bool, full_s
     for name, value in logged.learnt.items():
         if not _same_learning(value, replayed.learnt.get(name)):
             found.append((Size.VALUE, f"the receiver has learnt another `{name}`"))
-    if logged.sketch and not _same_estimates(logged.sketch, replayed.sketch, full_scale):
+    if logged.sketch and not has_votes(replayed) and not _same_estimates(logged.sketch, replayed.sketch, full_scale):
         found.append((Size.VALUE, "the estimates differ"))
     if not same_decisions:
         size = Size.DECISIONS
@@ -65,6 +65,11 @@ def widest_gap(logged: Record, replayed: Record, *, same_decisions: bool, full_s
     if size == Size.BLOCK and not same_decisions:
         return Gap(logged.plan.clock.round, size, text, _moves(logged, replayed))
     return Gap(logged.plan.clock.round, size, text)
+
+
+def has_votes(record: Record) -> bool:
+    """Whether a round's estimates are votes. Rounding turns a vote whole, so they are judged as decisions are."""
+    return VOTE_ERRORS in record.tallies
 
 
 def _same_estimates(then: Sketch, now: Sketch | None, full_scale: float) -> bool:
@@ -110,6 +115,8 @@ def _metric_gaps(logged: Record, replayed: Record, full_scale: float) -> Iterato
                 if size == Size.BLOCK and counts_errors and not now.is_bounded:
                     size = Size.DECISIONS
                 yield size, f"{name} counts {_ratio(then)} in the log, and {_ratio(now)} in the replay"
+        elif has_votes(replayed) and name in (MSE, "rmse"):  # they only repeat the count of wrong votes
+            continue
         elif not _same_value(then, now, full_scale):
             yield Size.VALUE, f"{name} is {_ratio(then)} in the log, and {_ratio(now)} in the replay"
 

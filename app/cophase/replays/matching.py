@@ -6,7 +6,7 @@ from numbers import Real
 from typing import Literal, NamedTuple
 
 from cophase.replays.departure import Departure
-from cophase.replays.gaps import TOLERANCE, Gap, Size, widest_gap
+from cophase.replays.gaps import TOLERANCE, Gap, Size, has_votes, widest_gap
 from cophase_core.corrections import REVISION, Correction
 from cophase_core.protocol.header import Header
 from cophase_core.protocol.numerics import local_numerics
@@ -50,7 +50,8 @@ class Matcher:
     def add(self, logged: Record, replayed: Record, decisions: Decisions) -> None:
         """Take the next round. `decisions` are those of the replay."""
         # Any rounding changes the digest of estimates, so their sketches are compared instead.
-        same_decisions = decisions.are_estimates or self._same_decisions(logged, replayed, decisions)
+        is_sketched = decisions.are_estimates and not has_votes(replayed)
+        same_decisions = is_sketched or self._same_decisions(logged, replayed, decisions)
         gap = widest_gap(logged, replayed, same_decisions=same_decisions, full_scale=_full_scale(replayed, decisions))
         is_off_path = self._departure.covers(logged, replayed, gap)
         if gap:

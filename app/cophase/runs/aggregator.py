@@ -141,7 +141,7 @@ class Aggregator:
         """Play rounds with pilots and soundings but no data, so that the sensors lock. They cost time and energy.
 
         Before the first `mean` this waits for that call, as the blocks' length is not known yet. The scenario's
-        `rounds`, events and expectations are then put off by these rounds, so that they still count steps.
+        `rounds`, events and expectations are then put off by these rounds, and so count from the first step.
 
         Args:
             blocks: The least number of blocks. Default: enough for `sync` and `cfo_tracking`, and none without them.
@@ -231,13 +231,14 @@ class Aggregator:
         self._keeper = RunKeeper(found.warnings)
         run = SuppliedRun(scenario, self._out, self._record_bytes, self._watch)
         self._run = run
-        for planned in actions:
-            if isinstance(planned, Settling):
-                run.settle(planned)
-            elif planned.at_round:
-                _submit(run.scheduler, planned.model_copy(update={"at_round": planned.at_round + rounds}))
-            else:
-                _submit(run.scheduler, planned.model_copy(update={"at_round": None}))
+        with run.ending_on_failure():  # the remaining actions would be lost
+            for planned in actions:
+                if isinstance(planned, Settling):
+                    run.settle(planned)
+                elif planned.at_round:
+                    _submit(run.scheduler, planned.model_copy(update={"at_round": planned.at_round + rounds}))
+                else:
+                    _submit(run.scheduler, planned.model_copy(update={"at_round": None}))
         return run
 
     def _watch(self, center: Center, record: Record) -> None:

@@ -100,7 +100,10 @@ class Engine:
             fresh = set(plan.fresh)
             kept = {index: sensor for index, sensor in self._sensors.items() if index not in fresh}
             self._sensors = {index: kept.get(index) or Sensor(index) for index in active}
-        return air.receive(active, self._bursts(air, feedback, foreign))
+        reception = air.receive(active, self._bursts(air, feedback, foreign))
+        if supplied and not supplied.values.size:  # a round that only settles would thin out the observers' means
+            return replace(reception, radiation=None)
+        return reception
 
     def _draw(self, plan: Plan, sensors: Sequence[int], supplied: SentVectors | None) -> SourceOutput:
         """What the sensors have to say, with the vectors that are supplied, or that these sensors make."""

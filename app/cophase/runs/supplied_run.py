@@ -8,6 +8,7 @@ from typing import Any, cast
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
+from cophase.process.interrupts import ctrl_c_put_off
 from cophase.runs.engine import Engine
 from cophase.runs.given_vectors import checked_rms
 from cophase.runs.settling import Settling
@@ -48,9 +49,13 @@ class SuppliedRun:
         estimate = np.empty(length)
         rms: Reals = np.empty(0)
         measured_under = None
+        function = self.scheme.function
         done = 0
         while done < length:
             self._prepare_round()
+            if self.scheme.function != function:  # one estimate must not mix two functions
+                function = self.scheme.function
+                done = 0
             if measured_under != (self.scheme, self.scheduler.senders):
                 rms = checked_rms(vectors, self.scheduler)
                 measured_under = (self.scheme, self.scheduler.senders)
@@ -80,6 +85,7 @@ class SuppliedRun:
         finally:
             self.scheduler.round_blocks = None
 
+    @ctrl_c_put_off()
     def _prepare_round(self) -> None:
         """Apply the events that are due. Raises `RunFailed` unless a round can follow."""
         scheduler = self.scheduler
@@ -91,6 +97,7 @@ class SuppliedRun:
         if not scheduler.senders:
             raise RunFailed(f"no sensor can transmit in round {scheduler.round}; send `start` or `unmute`")
 
+    @ctrl_c_put_off()
     def _play(self, most_blocks: int, supply: Callable[[Plan], SentVectors]) -> Outcome:
         """Play and log one round."""
 
@@ -100,14 +107,14 @@ class SuppliedRun:
                 store_vectors(self.center.folder, vectors)
             return vectors
 
-        with self._ending_on_failure(), self._threads.limit(limits=1):
+        with self.ending_on_failure(), self._threads.limit(limits=1):
             outcome = self.center.pipeline.detect(next(self._engine.rounds(self.scheduler, most_blocks, stored)))
             self._watch(self.center, self.center.log(outcome))
         return outcome
 
     @contextmanager
-    def _ending_on_failure(self) -> Iterator[None]:
-        """After a round that broke off, the sensors are ahead of the log."""
+    def ending_on_failure(self) -> Iterator[None]:
+        """End the run if this block breaks off. After a part of a round, the sensors are ahead of the log."""
         round = self.scheduler.round
         try:
             yield
@@ -115,7 +122,7 @@ class SuppliedRun:
             self.failure = str(error)
             raise
         except BaseException as error:
-            self.failure = f"round {round} was broken off by {error!r:.300}"
+            self.failure = self.failure or f"round {round} was broken off by {error!r:.300}"
             raise
 
     def summary(self, failure: str | None, *, closes: bool) -> dict[str, Any]:
