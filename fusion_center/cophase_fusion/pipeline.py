@@ -10,9 +10,10 @@ import numpy as np
 from cophase_core import registry
 from cophase_core.arrays import Reals
 from cophase_core.errors import RunFailed
+from cophase_core.learning.sent import only_settles
 from cophase_core.metrics import ARRAY_GAIN, EFFICIENCY, MESSAGE_ERRORS, PER
 from cophase_core.rounds import Reception
-from cophase_core.schemes.vectors import with_application
+from cophase_core.schemes.vectors import with_application, with_users_vectors
 from cophase_fusion.application import ModelKeeper
 from cophase_fusion.feedback import feedback_on
 from cophase_fusion.metrics.extra import ExtraMetrics
@@ -64,7 +65,8 @@ class ReceiverPipeline:
         feedback = feedback_on(plan.settings.frame, self.receiver, signal, decisions)
         tallies = self.receiver.score(signal, decisions, reception.truth)
         _check_score(tallies, scheme.kind)
-        tallies = self._extra_metrics.added_to(tallies, reception, signal, decisions)
+        if not (with_users_vectors(scheme) and only_settles(signal.facts)):
+            tallies = self._extra_metrics.added_to(tallies, reception, signal, decisions)
         if scheme.needs_truth:  # a genie has no estimate that could go astray
             tallies = {name: tally._replace(at_stake=0) for name, tally in tallies.items()}
         if reception.truth.powers is not None and EFFICIENCY not in tallies:

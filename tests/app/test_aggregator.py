@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 import cophase
+from cophase.plugin import Metric, register_metric
 from cophase_channel.air.medium import Air
 from cophase_fusion.runlog.summary import Summarizer
 
@@ -232,6 +233,23 @@ def test_a_step_begins_again_if_its_function_changes_midway(values, rounds, expe
     with cophase.Aggregator(CLEAR | script, {"scheme.data_symbols": 2, "scheme.scale": 3}) as air:
         assert air.mean(np.full((4, 6), 2)) == pytest.approx(expected, abs=1e-3)
     assert air.summary()["rounds"] == rounds
+
+
+@pytest.mark.usefixtures("own_registry")
+def test_extra_metrics_leave_out_the_rounds_that_only_settle():
+    class Peak(Metric):
+        title = "Largest estimate"
+        kind = "mean"
+        better = "neither"
+
+        def measure(self, signal, decisions, truth):
+            return decisions.message.max(axis=1)
+
+    register_metric("peak", Peak)
+    with cophase.Aggregator(CLEAR, {"extra_metrics": ["peak"]}) as air:
+        air.settle(100)
+        air.mean(np.full((4, 7), 0.5))
+    assert air.summary()["metrics"]["peak"]["value"] == pytest.approx(0.5, abs=1e-3)
 
 
 def press_ctrl_c_in(monkeypatch, owner, name, times=1):

@@ -16,7 +16,7 @@ from cophase_core.arrays import Samples, stacked
 from cophase_core.config.scenario import Scenario
 from cophase_core.errors import RunFailed
 from cophase_core.factored import FactoredBurst
-from cophase_core.learning.sent import SentVectors
+from cophase_core.learning.sent import SentVectors, only_settles
 from cophase_core.rounds import Burst, Plan, Reception, SourceOutput
 from cophase_core.schemes.aircomp import Aircomp
 from cophase_fusion.pipeline import Outcome, ReceiverPipeline
@@ -101,7 +101,7 @@ class Engine:
             kept = {index: sensor for index, sensor in self._sensors.items() if index not in fresh}
             self._sensors = {index: kept.get(index) or Sensor(index) for index in active}
         reception = air.receive(active, self._bursts(air, feedback, foreign))
-        if supplied and not supplied.values.size:  # a round that only settles would thin out the observers' means
+        if supplied and only_settles(air.draw.facts):
             return replace(reception, radiation=None)
         return reception
 

@@ -1,10 +1,11 @@
 """A user's vectors on their way to the air: their size, and what a sensor observes of its own."""
 
+from collections.abc import Mapping
 from typing import NamedTuple, Self
 
 import numpy as np
 
-from cophase_core.arrays import Reals
+from cophase_core.arrays import Array, Reals
 from cophase_core.dsp.nomographic import preprocess
 from cophase_core.schemes.aircomp import Aircomp, Observation
 
@@ -23,6 +24,11 @@ class SentVectors(NamedTuple):
     def whole(cls, scheme: Aircomp, values: Reals) -> Self:
         """For (sensors, length) values. No row's result depends on the others."""
         return cls(values, np.array([rms_of(scheme, own) for own in values]))
+
+
+def only_settles(facts: Mapping[str, Array]) -> bool:
+    """Whether a round with these facts carries no data. Its silent blocks would thin out any mean over blocks."""
+    return "carried" in facts and not facts["carried"][0]
 
 
 def rms_of(scheme: Aircomp, vector: Reals) -> float:
