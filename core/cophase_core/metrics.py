@@ -127,8 +127,14 @@ class Declarations:
     A plug-in's receiver may score a name that has none. That name is then its own title.
     """
 
-    def __init__(self, extra: Iterable[Declaration] = (), *, of_vectors: bool = False) -> None:
-        """`of_vectors` says that a block may hold several values, each of which is a trial of a squared error."""
+    def __init__(
+        self, extra: Iterable[Declaration] = (), *, scores: Iterable[str] = (), of_vectors: bool = False
+    ) -> None:
+        """The last two arguments say what a trial is.
+
+        It is a round for the `scores` of an application. With `of_vectors`, it is one value for a squared error.
+        """
+        self._scores = frozenset(scores)
         self._of_vectors = of_vectors
         self.extra = {declaration.name: declaration for declaration in extra}
         self._all = BUILT_IN | self.extra
@@ -138,7 +144,8 @@ class Declarations:
         """The declarations of a run's summary or a sweep's result. They need no plug-in."""
         extra = (Declaration(**fields) for fields in result.get("declarations", ()))
         schemes = (segment["settings"]["scheme"] for segment in result.get("segments", ()))
-        return cls(extra, of_vectors=any("supplied" in keys and keys["length"] > 1 for keys in schemes))
+        of_vectors = any("supplied" in keys and keys["length"] > 1 for keys in schemes)
+        return cls(extra, scores=result.get("scores", ()), of_vectors=of_vectors)
 
     def stored_form(self) -> dict[str, Any]:
         """The key that `stored_in` reads. It is left out if there is no extra metric."""
@@ -177,6 +184,8 @@ class Declarations:
     def count(self, name: str, metric: Mapping[str, Any], pattern: str) -> str:
         """A reported metric's events and trials in a pattern. One that sums real values has only trials to show."""
         kind = self.kind(name)
+        if name in self._scores:
+            return f"{metric['trials']:,} rounds"
         if name == VECTOR_RMS:
             return f"{metric['trials']:,} vectors"
         if kind == "squared" and self._of_vectors and name not in self.extra:

@@ -9,6 +9,7 @@ from cophase.reports.conclusion import conclusion_section
 from cophase.reports.timeline import draw_timeline
 from cophase.runs.timeline_bins import bins_of
 from cophase_core import registry
+from cophase_core.metrics import Declarations
 from cophase_fusion.runlog.folder import RunFolder
 
 from support.learning import AGES, Ages
@@ -39,3 +40,11 @@ def test_a_score_is_drawn_as_one_line_with_no_band(folder):
     (line,) = axes.lines
     assert line.get_ydata() == pytest.approx(np.arange(1, 31))
     assert "95% interval" not in axes.get_legend_handles_labels()[1]
+
+
+def test_each_count_says_what_it_counts(folder):
+    summary = folder.summary()
+    declarations = Declarations.stored_in(summary)
+    metrics = summary["segments"][0]["metrics"]
+    counts = {name: declarations.count(name, metrics[name], "{}/{}") for name in ("updates", "mse", "vector_rms")}
+    assert counts == {"updates": "10 rounds", "mse": "50 values", "vector_rms": "40 vectors"}
