@@ -351,6 +351,34 @@ def test_the_row_of_a_dead_sensor_is_ignored_and_with_none_left_the_call_fails()
         assert air.mean(vectors()) == pytest.approx(vectors()[2], abs=1e-6)
 
 
+@pytest.mark.parametrize("fields", [{"count": 2}, {"sensors": [4, 5]}])
+def test_sensors_that_start_in_a_later_round_may_have_their_rows_already(fields):
+    given = vectors(sensors=6)
+    with cophase.Aggregator(IDEAL) as air:
+        air.send("start", at_round=1, **fields)
+        with pytest.raises(cophase.BadInput, match="7 rows for 6 sensors"):
+            air.mean(vectors(sensors=7))
+        assert air.mean(given) == pytest.approx(given[:4].mean(axis=0), abs=1e-6)
+        assert air.mean(given) == pytest.approx(given.mean(axis=0), abs=1e-6)
+
+
+@pytest.mark.parametrize("steps", [0, 1])
+def test_a_move_that_the_loop_cannot_feel_is_warned_of(steps, caplog):
+    with cophase.Aggregator(RADIO, LOCKED | {"sensors": 1, "channel.positions": [[10, 0]]}) as air:
+        for _ in range(steps):
+            air.mean(vectors(sensors=1))
+        caplog.clear()
+        air.send("set", values={"channel.center_velocity_mps": [1, 0]})
+        assert sum("geometric" in message for message in caplog.messages) == 1
+
+
+def test_clipping_is_not_said_to_lower_estimates_that_it_raises():
+    with cophase.Aggregator(CLEAR, {"scheme.offset": 10}) as air:
+        assert air.mean(np.ones((4, 7))) == pytest.approx(9, abs=1e-3)
+    (note,) = air.summary()["notes"]
+    assert "which biases the estimates" in note
+
+
 def test_an_exception_in_the_loop_keeps_what_was_logged(tmp_path):
     with pytest.raises(ZeroDivisionError), cophase.Aggregator(CLEAR, out=tmp_path) as air:
         air.mean(vectors())

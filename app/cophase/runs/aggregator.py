@@ -171,13 +171,11 @@ class Aggregator:
         parsed = parse_command({"command": command, **_plain(fields)})
         if not parsed.kind.is_scriptable:
             raise BadInput(f"`{parsed.command}` is only for a live network; leave it out")
-        if self._run is None:
-            _submit(self._trial, parsed)
-            self._deferred.append(parsed)
-            return
-        if warning := self._run.scheduler.warning_about(parsed):
+        if warning := self._scheduler.warning_about(parsed):
             log_findings((), [warning])
-        _submit(self._run.scheduler, parsed)
+        _submit(self._scheduler, parsed)
+        if self._run is None:
+            self._deferred.append(parsed)
 
     def summary(self) -> Summary:
         """Return the summary of the rounds so far, as `simulate` would. The run goes on."""
@@ -192,6 +190,12 @@ class Aggregator:
         self._closed = self._closed or self._summary(failure, closes=True)
         return self._closed
 
+    @property
+    def _scheduler(self) -> RoundScheduler:
+        if self._run is None:
+            return self._trial
+        return self._run.scheduler
+
     def _check_open(self) -> None:
         if self._closed:
             raise RunFailed("this Aggregator is closed; make a new one")
@@ -201,10 +205,8 @@ class Aggregator:
 
     def _rows(self, vectors: ArrayLike | Sequence[ArrayLike]) -> Reals:
         """The vectors as (sensors, length)."""
-        scheduler = self._trial
+        scheduler = self._scheduler
         length = None
-        if self._run:
-            scheduler = self._run.scheduler
         if self._run or cast(Aircomp, scheduler.settings.scheme).length > 1:
             length = cast(Aircomp, scheduler.settings.scheme).length
         try:

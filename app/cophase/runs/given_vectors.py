@@ -6,6 +6,7 @@ import numpy as np
 
 from cophase_channel.rounds.scheduler import RoundScheduler
 from cophase_core.arrays import Reals
+from cophase_core.config.commands import Start
 from cophase_core.errors import BadInput
 from cophase_core.learning.checks import BadVector, check_values, real_array
 from cophase_core.learning.sent import rms_of
@@ -34,7 +35,7 @@ def checked_rms(vectors: Reals, scheduler: RoundScheduler) -> Reals:
     """(senders,): the RMS of each vector that the next round would send. Raises `BadInput` if one cannot be sent."""
     scheme = cast(Aircomp, scheduler.settings.scheme)
     where = f"in round {scheduler.round}"
-    sensors = max(scheduler.scenario.most_sensors, scheduler.started_sensors)
+    sensors = _most_rows(scheduler)
     if len(vectors) > sensors:
         problem = f"{where}, the vectors have {len(vectors):,} rows for {sensors:,} sensors"
         raise BadInput(f"{problem}; give an array of the shape (sensors, length), or raise `sensors`")
@@ -49,6 +50,17 @@ def checked_rms(vectors: Reals, scheduler: RoundScheduler) -> Reals:
             raise BadInput(f"{where}, the vector of sensor {sensor} has {error}") from None
         rms.append(rms_of(scheme, vectors[sensor]))
     return np.array(rms)
+
+
+def _most_rows(scheduler: RoundScheduler) -> int:
+    """One for each sensor that the run has had, or that a waiting `start` may add."""
+    rows = max(scheduler.scenario.sensors, scheduler.started_sensors)
+    for command in scheduler.waiting:
+        if isinstance(command, Start) and command.sensors:
+            rows = max(rows, max(command.sensors) + 1)
+        elif isinstance(command, Start):
+            rows += command.count or 1
+    return rows
 
 
 def _as_row(vector: object, sensor: int) -> Reals:

@@ -11,6 +11,7 @@ from cophase.theories.coverage import (
     ClosedForm,
     Theory,
     any_value,
+    either,
     has_plain_positions,
     one_of,
 )
@@ -25,7 +26,18 @@ from cophase_core.schemes.aircomp import LARGEST_SYMBOL, Aircomp
 _UNCLIPPED_SIGMAS = 8
 
 
+def _votes(settings: Settings) -> bool:
+    return isinstance(settings.scheme, Aircomp) and settings.scheme.votes
+
+
 def _error(settings: Settings, sensors: tuple[int, ...]) -> dict[str, float]:
+    """One form serves all functions, so that where it is silent, the key to blame is not taken to be `function`."""
+    if _votes(settings):
+        return _vote_error(settings, sensors)
+    return _amplitude_error(settings, sensors)
+
+
+def _amplitude_error(settings: Settings, sensors: tuple[int, ...]) -> dict[str, float]:
     """`PowerDesign.mse` in the values' own units. It leaves clipping out, so it is silent where that could occur."""
     scheme = settings.scheme
     assert isinstance(scheme, Aircomp)
@@ -42,17 +54,16 @@ def _error(settings: Settings, sensors: tuple[int, ...]) -> dict[str, float]:
 
 
 def _vote_error(settings: Settings, sensors: tuple[int, ...]) -> dict[str, float]:
-    """How often the vote differs from the majority, on equal links (after Şahin 2022).
+    """How often the vote differs from the majority (after Şahin 2022).
 
     With K₊ sensors for and K₋ against, the two symbols have exponential energies of the means μ± = 2·γd·K± + 1. So
-    the vote is +1 with the probability μ₊/(μ₊ + μ₋).
+    the vote is +1 with the probability μ₊/(μ₊ + μ₋). That is linear in each sensor's γd, and all are equally likely
+    to be outvoted. So on unequal links, γd is their mean.
     """
     scheme = settings.scheme
     assert isinstance(scheme, Aircomp)
     snrs_db = link_budget(settings, sensors, Inputs(), ANY_SEED).data_snr_db
-    if np.ptp(snrs_db):
-        return {}
-    snr = power_ratio(float(snrs_db[0]))
+    snr = float(np.mean(power_ratio(snrs_db)))
     count = len(sensors)
     ayes = np.arange(count + 1)
     losing = np.minimum(ayes, count - ayes)
@@ -85,34 +96,37 @@ def _ayes(sensors: int, offset: float, correlation: float) -> Reals:
     return law
 
 
-_SCHEME = {
-    **any_value("scheme", "correlation", "offset", "scale", "length", "data_symbols"),
-    **any_value("scheme", "power_control", "level", "pilot_symbols"),
+_OSCILLATORS = ("oscillators", "cfo_ppm", "drift_ppm", "phase_noise_hz", "calibration_error_deg")
+_IDLE_IN_A_VOTE = {
+    **{key: PLAIN_CHANNEL[key] for key in any_value("channel", *_OSCILLATORS)},
+    **one_of("scheme.receiver", "statistical"),
+    **one_of("scheme.sync", "none"),
+    **one_of("scheme.cfo_tracking", False),
 }
-_LINKS = {**PLAIN_CHANNEL, **any_value("channel", "gain_db"), "channel.positions": has_plain_positions}
+"""With what the amplitudes need of them. A vote has a random phase already, and hears no pilots."""
+
+
+def _has_covered_reporting(settings: Settings) -> bool:
+    scheme = settings.scheme
+    assert isinstance(scheme, Aircomp)
+    return scheme.reporting == "over_the_air" or (scheme.reporting == "slots" and not scheme.votes)
+
 
 predict = Theory(
     ClosedForm(
         _error,
         {
-            **_LINKS,
-            **_SCHEME,
-            **one_of("scheme.function", "mean", "sum"),
-            **one_of("scheme.reporting", "over_the_air", "slots"),
+            **PLAIN_CHANNEL,
+            **either(_IDLE_IN_A_VOTE, _votes),
+            **any_value("channel", "gain_db"),
+            "channel.positions": has_plain_positions,
+            **any_value("scheme", "correlation", "offset", "scale", "length", "data_symbols"),
+            **any_value("scheme", "power_control", "level", "pilot_symbols"),
+            **one_of("scheme.function", "mean", "sum", "sign"),
+            "scheme.reporting": _has_covered_reporting,
         },
         per_sensor=frozenset(
             any_value("channel", "data_snr_db", "pilot_snr_db", "gain_db", "tx_power_dbm", "center_power_dbm")
         ),
-    ),
-    ClosedForm(
-        _vote_error,
-        {
-            **_LINKS,
-            **_SCHEME,
-            # A vote has a random phase already, and hears no pilots.
-            **any_value("channel", "oscillators", "cfo_ppm", "drift_ppm", "phase_noise_hz", "calibration_error_deg"),
-            **any_value("scheme", "receiver", "sync", "cfo_tracking"),
-            **one_of("scheme.function", "sign"),
-        },
-    ),
+    )
 )

@@ -188,6 +188,11 @@ class Aircomp(Vectors, Synchronised):
         return "drawn_values"
 
     @property
+    def is_scalar(self) -> bool:
+        """Whether a block stands for one reading or drawn value, and so has a row in estimates.csv."""
+        return self.length == 1 and not self.has_users_vectors
+
+    @property
     def votes(self) -> bool:
         return self.function == "sign"
 
@@ -307,16 +312,19 @@ class Aircomp(Vectors, Synchronised):
                     f"channel.data_snr_db says, and the errors are too small; {self._scaling_remedy}"
                 )
         if (self.function, self.receiver) == ("geometric_mean", "reference") and self.reporting != "ideal":
+            remedy = "judge it on a long run"
+            if self.is_scalar:
+                remedy += ", or by the quantiles in estimates.csv"
             found.append(
                 "with `reference`, rare fades make most of the error of a `geometric_mean`, so `mse` is often too "
-                "low, and its interval wide; judge it on a long run, or by the quantiles in estimates.csv"
+                f"low, and its interval wide; {remedy}"
             )
-        return found + self._receiver_cautions(channel)
+        return found + self._receiver_cautions(channel) + self._leak_cautions(channel)
 
     def _receiver_cautions(self, channel: Channel) -> list[str]:
         effects = channel.declarations()
         biasing = ", ".join(effect.key for effect in effects if effect.changes_mean_gain)
-        mixing = ", ".join(effect.key for effect in effects if effect.mixes_symbols)
+        mixing = any(effect.mixes_symbols for effect in effects)
         if not (self.is_coherent and biasing):
             return []
         if self.receiver == "statistical":
@@ -327,7 +335,18 @@ class Aircomp(Vectors, Synchronised):
                 f"`statistical` divides by the mean gain of plain Rayleigh links, so with {biasing} its estimates are "
                 f"too near scheme.offset, or too far from it; {remedy}"
             ]
-        if mixing:
+        return []
+
+    def _leak_cautions(self, channel: Channel) -> list[str]:
+        mixing = ", ".join(effect.key for effect in channel.declarations() if effect.mixes_symbols)
+        if not (self.is_coherent and mixing):
+            return []
+        if self.block_values > 1:
+            return [
+                f"with {mixing}, each value of a vector leaks into its neighbours, which no `receiver` undoes; "
+                "compare it with scheme.data_symbols=1, which sends one value a block"
+            ]
+        if self.receiver == "reference":
             return [
                 f"with {mixing}, a value and the `reference` symbol after it leak into each other, which can make "
                 "`mse` many times larger; compare it with `statistical`, which sends one symbol"

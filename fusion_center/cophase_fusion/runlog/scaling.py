@@ -28,8 +28,8 @@ def scale_warnings(parts: Iterable[tuple[Record, Tallies]]) -> dict[float, str]:
         advice = f"{_HEADROOM * rms:.2g}, twice their RMS"
         if clipped.value > MOST_CLIPPED:
             warnings[scale] = (
-                f"{_SUBJECT} {scale:g} clips {clipped.value:.0%} of the vectors to the sensors' power, so the "
-                f"estimates are too small; raise it to about {advice}"
+                f"{_SUBJECT} {scale:g} clips {clipped.value:.0%} of the vectors to the sensors' power, which "
+                f"biases the estimates; raise it to about {advice}"
             )
         elif 0 < rms < min(noise_rms, scale / _FAR_TOO_LARGE):
             warnings[scale] = (

@@ -8,6 +8,8 @@ from scipy import special, stats
 
 import cophase
 from cophase.runs.engine import scripted_outcomes
+from cophase.scenario.cautions import cautions
+from cophase.theories.prediction import why_silent
 from cophase_channel.sources import Sources
 
 VECTORS = {
@@ -101,9 +103,52 @@ def test_the_closed_form_for_correlated_votes(correlation):
     assert_agrees(summary["metrics"]["vote_error_rate"], expected)
 
 
-@pytest.mark.parametrize("values", [{"channel.gain_db": [0, 6]}, {"scheme.reporting": "slots"}, {"channel.taps": 2}])
-def test_the_vote_has_no_closed_form_elsewhere(values):
-    assert cophase.simulate(VOTES, values | {"blocks_per_round": 2})["segments"][0]["theory"] == {}
+def test_the_vote_meets_its_closed_form_on_unequal_links():
+    gains_db = [9, 0, -3, -12]
+    snrs = 10 ** ((np.array(gains_db) - 3) / 10)
+    expected = 0
+    for votes in product((0, 1), repeat=4):
+        plus = (2 * snrs @ votes + 1) / (2 * snrs.sum() + 2)
+        expected += abs((sum(votes) > 2) - plus) / 16
+    summary = cophase.simulate(VOTES, {"sensors": 4, "channel.gain_db": gains_db})
+    assert_agrees(summary["metrics"]["vote_error_rate"], expected)
+    assert summary["segments"][0]["theory"]["vote_error_rate"] == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    ("scenario", "values", "words"),
+    [
+        (VOTES, {"scheme.reporting": "slots"}, "scheme.reporting='slots'"),
+        (VOTES, {"channel.taps": 2, "channel.oscillators": "crystal"}, "channel.taps=2"),
+        (VECTORS, {"scheme.function": "rms"}, "scheme.function='rms'"),
+        (VECTORS, {"scheme.receiver": "reference"}, "scheme.receiver='reference'"),
+        (
+            VECTORS,
+            {"scheme.sync": "calibrated", "scheme.cfo_tracking": True, "scheme.pilot_symbols": 2, "channel.cfo_ppm": 1},
+            "scheme.cfo_tracking=True, scheme.sync='calibrated', channel.cfo_ppm=1.0",
+        ),
+    ],
+)
+def test_where_there_is_no_closed_form_the_keys_to_blame_are_named(scenario, values, words):
+    assert cophase.theory(scenario, values) == {}
+    assert why_silent(cophase.load_scenario(scenario, values)) == f"no closed form of aircomp covers {words}"
+
+
+@pytest.mark.parametrize("receiver", ["statistical", "reference"])
+@pytest.mark.parametrize(("data_symbols", "count"), [(None, 1), (1, 0)])
+def test_echoes_between_the_values_of_a_block_are_warned_of(receiver, data_symbols, count):
+    values = {"channel.taps": 2, "scheme.receiver": receiver, "scheme.data_symbols": data_symbols}
+    found = " ".join(cautions(cophase.load_scenario(VECTORS, values)))
+    assert found.count("leaks into its neighbours") == count
+    assert ("sends one symbol" in found) == (receiver == "reference" and not count)
+
+
+@pytest.mark.parametrize("length", [1, 12])
+def test_a_warning_names_the_file_of_estimates_only_where_there_is_one(length, tmp_path):
+    values = {"scheme.function": "geometric_mean", "scheme.receiver": "reference", "scheme.length": length}
+    cophase.simulate(VECTORS, values | {"blocks_per_round": 1}, out=tmp_path)
+    (warning,) = cautions(cophase.load_scenario(VECTORS, values))
+    assert ("estimates.csv" in warning) == (tmp_path / "estimates.csv").exists() == (length == 1)
 
 
 def test_a_vote_takes_two_symbols_and_twice_the_energy_of_one_and_no_pilots():

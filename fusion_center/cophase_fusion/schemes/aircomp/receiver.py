@@ -118,7 +118,7 @@ class AircompReceiver(ChainReceiver[Aircomp]):
 
     def rows(self, signal: Signal[Aircomp], decisions: Decisions, truth: Truth) -> Mapping[str, Sequence[Any]]:
         """Vectors have none, as each round would add a row for every value."""
-        if signal.scheme.length > 1 or signal.scheme.has_users_vectors:
+        if not signal.scheme.is_scalar:
             return {}
         first = signal.clock.first_block
         blocks = signal.clock.blocks
