@@ -73,6 +73,68 @@ def test_a_vector_beyond_the_power_is_scaled_down_as_a_whole_and_counted():
         assert summary["energy"]["total"] == pytest.approx(1e10 * (0 + 4 + 4 + 1 + 4 * 2), rel=1e-4)
 
 
+@pytest.mark.parametrize(
+    ("function", "forth", "back"), [("rms", np.square, np.sqrt), ("geometric_mean", np.log, np.exp)]
+)
+def test_the_power_is_that_of_the_terms_of_the_function(function, forth, back):
+    given = np.exp(vectors(rms=0.8))
+    terms = forth(given) - 0.5
+    sizes = np.sqrt(np.mean(terms**2, axis=1, keepdims=True))
+    with cophase.Aggregator(CLEAR, {"scheme.function": function, "scheme.offset": 0.5}) as air:
+        assert air.mean(given) == pytest.approx(back(0.5 + np.mean(terms / np.maximum(sizes, 1), axis=0)), abs=1e-3)
+
+
+def test_values_whose_squares_are_beyond_single_precision_are_scaled_down_too():
+    with cophase.Aggregator(CLEAR) as air:
+        assert air.mean(np.full((4, 7), 1e25, np.float32)) == pytest.approx(1, abs=1e-3)
+
+
+def test_double_precision_is_kept_until_the_offset_is_subtracted():
+    with cophase.Aggregator(IDEAL, {"scheme.offset": 1e9}) as air:
+        assert air.mean(1e9 + vectors()) - 1e9 == pytest.approx(vectors().mean(axis=0), abs=1e-6)
+
+
+def test_one_value_may_take_all_the_energy_of_a_long_vector():
+    given = np.zeros((1, 1500**2), np.float32)
+    given[0, 0] = 1400
+    with cophase.Aggregator(CLEAR, {"sensors": 1}) as air:
+        assert air.mean(given)[0] == pytest.approx(1400, rel=1e-3)
+
+
+@pytest.mark.parametrize(("function", "energy_a_value", "symbols"), [("mean", 0.25, 3 * 5), ("sign", 2, 4 * 4)])
+def test_the_rest_of_the_last_block_takes_time_but_no_energy(function, energy_a_value, symbols):
+    values = {"scheme.function": function, "scheme.offset": 1, "scheme.data_symbols": 4}
+    link = {"sensors": SENSORS, "scheme": {"power_control": "phase"}, "channel": {"data_snr_db": 10}}
+    length = {"mean": 9, "sign": 7}[function]
+    with cophase.Aggregator(link, values) as air:
+        air.mean(np.full((SENSORS, length), 1.5))
+    assert air.summary()["energy"]["total"] == pytest.approx(10 * SENSORS * length * energy_a_value, rel=1e-5)
+    assert air.summary()["elapsed_s"] == pytest.approx(symbols * 1e-6)
+
+
+@pytest.mark.parametrize(
+    "event",
+    [
+        {"at_round": 0, "command": "fault", "fault": "drop"},
+        {"at_round": 0, "command": "mute"},
+        {"at_round": 1, "command": "kill"},
+    ],
+)
+def test_a_sensor_that_drops_out_leaves_the_others_their_own_power(event):
+    script = {"blocks_per_round": 1, "events": [event | {"sensors": [0]}]}
+    with cophase.Aggregator(CLEAR | script, {"scheme.data_symbols": 2}) as air:
+        estimate = air.mean(np.outer([9, 0.1, 0.2, 0.6], np.ones(4)))
+    assert estimate[2:] == pytest.approx(0.3, abs=1e-3)
+    assert air.summary()["metrics"]["clipping_rate"]["errors"] == event["at_round"]
+
+
+def test_the_vectors_of_a_step_are_one_unit_of_evidence():
+    with cophase.Aggregator(CLEAR) as air:
+        for size in (0.5, 2, 0.5, 2):
+            air.mean(np.full((4, 7), size))
+    assert air.summary()["metrics"]["clipping_rate"]["stderr"] == pytest.approx(np.std([0, 1, 0, 1], ddof=1) / 2)
+
+
 def test_the_error_is_the_one_that_the_caller_sees_and_meets_the_scalar_form():
     squares = []
     with cophase.Aggregator(RADIO, {"scheme.scale": 3, "scheme.data_symbols": 3}) as air:
@@ -95,6 +157,12 @@ def test_the_vote_is_plus_one_as_often_as_its_closed_form_says(ayes):
     assert np.mean(votes > 0) == pytest.approx(share, abs=4 * np.sqrt(share * (1 - share) / 8000))
 
 
+def test_each_vote_has_a_phase_of_its_own_so_two_outweigh_one_in_two_thirds_of_a_block():
+    with cophase.Aggregator(CLEAR, {"sensors": 3, "scheme.function": "sign"}) as air:
+        votes = air.mean(np.outer([1, 1, -1], np.ones(8000)))
+    assert np.mean(votes > 0) == pytest.approx(2 / 3, abs=4 * np.sqrt(2 / 9 / 8000))
+
+
 def efficiency(values, settles):
     with cophase.Aggregator(RADIO, LOCKED | values) as air:
         if settles:
@@ -113,6 +181,41 @@ def test_settling_locks_the_loop_before_the_first_step():
 @pytest.mark.slow
 def test_settling_locks_one_bit_too():
     assert 0.85 < efficiency({"scheme.sync": "one_bit", "channel.fading_redraw": "never"}, settles=True) < 1
+
+
+def settling_rounds(values):
+    with cophase.Aggregator(RADIO, values) as air:
+        air.settle()
+        air.mean(vectors(7, 10))
+    return air.summary()["rounds"] - 1
+
+
+def test_settling_waits_for_late_feedback():
+    loop = {"scheme.sync": "calibrated", "channel.feedback_delay_rounds": 1}
+    assert settling_rounds(loop | {"channel.feedback_delay_rounds": 4}) == settling_rounds(loop) + 3
+
+
+def test_settling_waits_for_the_trackers_even_without_a_loop():
+    assert settling_rounds({"scheme.cfo_tracking": True, "scheme.pilot_symbols": 16, "channel.cfo_ppm": 1}) > 0
+
+
+def test_settling_goes_by_a_command_before_it_and_by_an_event_of_its_round():
+    loop = {"scheme.sync": "calibrated"}
+    with cophase.Aggregator(RADIO) as commanded:
+        commanded.send("set", values=loop)
+        commanded.settle()
+        commanded.mean(vectors(7, 10))
+    with cophase.Aggregator(RADIO, {"events": [{"at_round": 1, "command": "set", "values": loop}]}) as scripted:
+        scripted.mean(vectors(7, 10))
+        scripted.settle()
+    assert commanded.summary()["rounds"] == scripted.summary()["rounds"] == settling_rounds(loop) + 1 > 1
+
+
+def test_a_command_comes_after_the_events_of_its_round():
+    with cophase.Aggregator(IDEAL, {"events": [{"at_round": 1, "command": "kill", "sensors": [3]}]}) as air:
+        air.mean(vectors())
+        with pytest.raises(cophase.BadInput, match="not in the network"):
+            air.send("kill", sensors=[3])
 
 
 def test_settling_first_puts_off_the_script_so_that_it_still_counts_steps():
@@ -173,6 +276,9 @@ def test_a_replay_notices_other_vectors_and_missing_ones(tmp_path):
     stored = file.read_bytes()
     file.write_bytes(stored.replace(np.float64(0.25).tobytes(), np.float64(0.75).tobytes(), 1))
     assert cophase.replay(tmp_path)["match"] == "different"
+    file.write_bytes(stored.replace(np.float64(0.25).tobytes(), np.float64(np.nan).tobytes(), 1))
+    with pytest.raises(cophase.BadInput, match=r"vectors\.npys is missing or damaged in round 1"):
+        cophase.replay(tmp_path)
     file.write_bytes(stored[:-9])
     with pytest.raises(cophase.BadInput, match=r"vectors\.npys is missing or damaged in round 1"):
         cophase.replay(tmp_path)
@@ -236,7 +342,7 @@ def test_a_step_begins_again_if_its_function_changes_midway(values, rounds, expe
 
 
 @pytest.mark.usefixtures("own_registry")
-def test_extra_metrics_leave_out_the_rounds_that_only_settle():
+def test_extra_metrics_see_neither_the_rounds_that_only_settle_nor_the_silence_after_a_vector():
     class Peak(Metric):
         title = "Largest estimate"
         kind = "mean"
@@ -246,7 +352,7 @@ def test_extra_metrics_leave_out_the_rounds_that_only_settle():
             return decisions.message.max(axis=1)
 
     register_metric("peak", Peak)
-    with cophase.Aggregator(CLEAR, {"extra_metrics": ["peak"]}) as air:
+    with cophase.Aggregator(CLEAR, {"extra_metrics": ["peak"], "scheme.offset": 1, "scheme.data_symbols": 4}) as air:
         air.settle(100)
         air.mean(np.full((4, 7), 0.5))
     assert air.summary()["metrics"]["peak"]["value"] == pytest.approx(0.5, abs=1e-3)
@@ -319,6 +425,7 @@ def spoilt(value):
         (vectors(sensors=3), "sensor 3 has no vector"),
         (vectors(sensors=5), "the vectors have 5 rows for 4 sensors"),
         (np.ones(7), r"the sensors' vectors have the shape \(7,\)"),
+        (np.ma.masked_invalid(spoilt(np.nan)), "the sensors' vectors are masked values"),
         (vectors() * 1j, "the sensors' vectors are complex values"),
     ],
 )
@@ -329,6 +436,18 @@ def test_bad_vectors_name_the_round_and_leave_the_run_as_it_was(given, words):
         with pytest.raises(cophase.BadInput, match=f"in round 1, {words}"):
             air.mean(given)
         assert (air.mean(vectors()) == unspoilt.mean(vectors())).all()
+
+
+@pytest.mark.parametrize(
+    ("values", "words"),
+    [
+        ({"scheme.function": "geometric_mean"}, "sensor 0 has 0 at index 0; `geometric_mean` needs positive values"),
+        ({"scheme.length": 8}, "has 7 values, and this run's have 8"),
+    ],
+)
+def test_the_first_vectors_must_suit_the_scenario(values, words):
+    with cophase.Aggregator(IDEAL, values) as air, pytest.raises(cophase.BadInput, match=words):
+        air.mean(np.zeros((4, 7)))
 
 
 def test_a_slip_in_the_first_call_does_not_fix_the_length():
@@ -430,6 +549,29 @@ def test_an_unsuitable_scale_is_warned_of_once_while_the_loop_runs(scale, words,
     assert early == caplog.messages == air.summary()["notes"]
     assert len(early) == bool(words)
     assert all(words in text and "to about 0.02," in text for text in early)
+
+
+@pytest.mark.parametrize(("sizes", "notes"), [([2, 2, 2, 0], 1), ([2, 2, 0, 0], 0), ([0, 0, 0, 0], 0)])
+def test_clipping_is_warned_of_above_a_half_and_zeros_suit_any_scale(sizes, notes):
+    with cophase.Aggregator(CLEAR) as air:
+        air.mean(np.outer(sizes, np.ones(7)))
+    assert len(air.summary()["notes"]) == notes
+
+
+def test_each_scale_of_a_run_is_judged_by_its_own_steps():
+    with cophase.Aggregator(CLEAR) as air:
+        air.mean(vectors())
+        air.send("set", values={"scheme.scale": 0.01})
+        air.mean(vectors())
+    (note,) = air.summary()["notes"]
+    assert note.startswith("scheme.scale of 0.01 clips 100%")
+
+
+@pytest.mark.parametrize("reporting", ["over_the_air", "slots"])
+def test_the_stated_noise_is_that_in_the_estimate(reporting):
+    with cophase.Aggregator(RADIO, {"scheme.scale": 3, "scheme.reporting": reporting}) as air:
+        noise = air.mean(np.zeros((10, 8000)))
+    assert air.summary()["segments"][0]["learnt"]["noise_rms"] == pytest.approx(noise.std(), rel=0.04)
 
 
 def test_a_weak_link_is_not_blamed_on_the_scale():

@@ -157,9 +157,22 @@ def test_a_vote_takes_two_symbols_and_twice_the_energy_of_one_and_no_pilots():
     assert summary["energy"]["per_estimate"] == pytest.approx(10 * 2 * 10**-0.3, rel=1e-4)
 
 
-def test_data_symbols_counts_both_symbols_of_a_vote():
-    summary = cophase.simulate(VOTES, {"blocks_per_round": 5, "scheme.data_symbols": 8})
-    assert summary["metrics"]["vote_error_rate"]["trials"] == 10 * 4
+@pytest.mark.parametrize(("data_symbols", "votes"), [(8, 4), (7, 3), (1, 1)])
+def test_data_symbols_counts_both_symbols_of_a_vote(data_symbols, votes):
+    summary = cophase.simulate(VOTES, {"blocks_per_round": 5, "scheme.data_symbols": data_symbols})
+    assert summary["metrics"]["vote_error_rate"]["trials"] == 10 * votes
+
+
+def test_a_long_vector_takes_blocks_of_equal_length_by_default():
+    assert (
+        cophase.load_scenario(VECTORS, {"scheme.length": 70_000, "blocks_per_round": 1}).scheme.block_values == 35_000
+    )
+
+
+def test_no_reading_is_too_large_for_a_vote():
+    scheme = cophase.load_scenario(VOTES).scheme
+    assert scheme.why_unusable(1e6) is None
+    assert scheme.scaling_cautions(power=1e12, peak=1e6) == []
 
 
 def test_ideal_votes_are_the_majority_and_liars_vote_against_it():
@@ -176,12 +189,13 @@ def test_votes_in_slots_add_their_energies():
 
 
 def test_a_table_is_voted_on_against_the_offset(tmp_path):
-    (tmp_path / "t.csv").write_text("a,b,c\n21,22,3\n1,22,3\n,25,\n,,\n")
+    (tmp_path / "t.csv").write_text("a,b,c\n21,22,3\n1,22,3\n,25,\nnan,,\n1,1,1\n")
     scheme = {"kind": "aircomp", "function": "sign", "offset": 20, "reporting": "ideal"}
     scenario = {"sensors": 3, "scheme": scheme | {"readings": {"path": str(tmp_path / "t.csv")}}}
     loaded = cophase.load_scenario(scenario)
     (outcome,) = scripted_outcomes(loaded, Sources(loaded.inputs))
     assert outcome.decisions.message[:3, 0].tolist() == [1, -1, 1]
-    assert outcome.tallies["vote_error_rate"][:2] == (0, 3)
+    assert np.isnan(outcome.decisions.message[3, 0])
+    assert outcome.tallies["vote_error_rate"][:2] == (0, 4)
     with pytest.raises(cophase.BadInput, match=r"scheme\.length: `readings` give each sensor one value"):
         cophase.load_scenario(scenario, {"scheme.length": 2})
