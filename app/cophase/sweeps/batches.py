@@ -117,7 +117,7 @@ class Batch:
             theory = theory_of(scheduler)
         began = time.perf_counter()
         if self.sampling.many_runs:
-            steps = [self._run(repetition(scenario, number), sources, number) for number in self.steps]
+            steps = [self._repetition(scenario, sources, number) for number in self.steps]
             return BatchResult(steps, time.perf_counter() - began, ended=False, theory=theory, learnt=None)
         if self.learnt:
             cores = _Unpickler(self.learnt, sources).load()
@@ -148,6 +148,16 @@ class Batch:
             if step.blocks:
                 yield step
             course = self._new_course(scheduler)
+
+    def _repetition(self, scenario: Scenario, sources: Sources, number: int) -> Step:
+        """One of the independent runs. Its failure names its seed, unless that is the scenario's own."""
+        reseeded = repetition(scenario, number)
+        try:
+            return self._run(reseeded, sources, number)
+        except RunFailed as error:
+            if not number:
+                raise
+            raise RunFailed(f"{error} (in the run with seed={reseeded.seed})") from error
 
     def _run(self, scenario: Scenario, sources: Sources, number: int) -> Step:
         if not self.sampling.first_blocks:

@@ -180,6 +180,7 @@ class SweepWriter:
         header = read_header(self.path)
         self._revision = header["revision"]
         if header["fingerprint"] != grid.fingerprint:
+            self._check_first_round(header, grid)
             raise BadInput(
                 f"{self.path} holds a different sweep: its settings, files or plug-ins are not these; "
                 "choose another --out, or remove it"
@@ -203,6 +204,16 @@ class SweepWriter:
             raise BadInput(
                 f"{self.path} holds this sweep, and the new {rule} could end a point short of what is stored; "
                 f"{remedy}, or choose another --out"
+            )
+
+    def _check_first_round(self, header: dict[str, Any], grid: Grid) -> None:
+        """Raise `BadInput` if the stored sweep differs from the grid in `from_round` alone."""
+        stored = rules_in(header).get("from_round", 0)
+        as_stored = replace(grid, rules=grid.rules.model_copy(update={"from_round": stored}))
+        if as_stored.fingerprint == header["fingerprint"]:
+            raise BadInput(
+                f"{self.path} holds this sweep counted from round {stored:,}; to count from round "
+                f"{grid.rules.from_round:,}, choose another --out"
             )
 
     def _load(self, grid: Grid) -> None:

@@ -108,12 +108,17 @@ def _locate(crossing: Crossing, places: Sequence[Place], *, is_binned: bool) -> 
         crossing["status"] = "above"
         if is_rising:
             crossing["status"] = "below"
+        if is_binned and places[-1].value > places[0].value:
+            crossing["note"] = "it moves away from the target, which it may have passed within its first bin of rounds"
         return
-    if is_binned:  # the rounds since the middle of the bin before may have reached it
-        touched = max(touched - 1, 0)
-    crossing["low"] = places[touched].x
+    earliest = [place.x for place in places]
+    latest = earliest
+    if is_binned:  # a jump may lie anywhere in the first bin that is past the target, or in the bin before it
+        earliest = [0, 0, *earliest]
+        latest = latest[1:]
+    crossing["low"] = earliest[touched]
     crossing["value"] = next((place.x for place in places if place.value <= level), None)
-    crossing["high"] = next((place.x for place in places if place.high <= level), None)
+    crossing["high"] = next((x for x, place in zip(latest, places, strict=False) if place.high <= level), None)
     if crossing["value"] is None:
         crossing["note"] = f"the mean stays {side} the target, but its band reaches it; raise --runs or `rounds`"
         return

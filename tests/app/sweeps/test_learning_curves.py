@@ -152,6 +152,14 @@ def test_the_result_depends_neither_on_the_workers_nor_on_a_break(pool, tmp_path
             measure(pool, KILLED, vary, tmp_path, **rules)
 
 
+def test_a_folder_that_counts_from_another_round_says_so(pool, tmp_path):
+    measure(pool, TIMED, out=tmp_path, from_round=2)
+    with pytest.raises(cophase.BadInput, match="counted from round 2; to count from round 5, choose another --out"):
+        measure(pool, tmp_path, out=tmp_path, from_round=5)
+    with pytest.raises(cophase.BadInput, match="holds a different sweep"):
+        measure(pool, TIMED | {"sensors": 3}, out=tmp_path, from_round=5)
+
+
 def test_a_sweep_that_was_stopped_before_its_first_run_can_be_shown(capsys):
     grid = load_grid(KILLED, {}, {}, {"runs": 2, "axis": "energy", "target": {"ser": 0.1}})
     result = result_of(grid, [PointProgress(grid, 0, saved=[], save=print)])
@@ -196,7 +204,12 @@ def test_very_unequal_energies_get_a_logarithmic_axis(pool, snr_db, is_logarithm
     [
         ([0.1, 0.45, 0.55, 0.7], 1, ("crosses", 30, 20, 40), ""),
         ([0.9, 0.55, 0.45, 0.3], 1, ("crosses", 30, 20, 40), ""),
-        ([0.1, 0.45, 0.55, 0.7], 2, ("crosses", 30, 10, 40), ""),
+        ([0.1, 0.4, 0.6, 0.7], 1, ("crosses", 30, 20, 30), ""),
+        ([0.1, 0.45, 0.55, 0.7], 2, ("crosses", 30, 0, None), ""),
+        ([0.45, 0.7, 0.7, 0.7], 2, ("crosses", 20, 0, 30), ""),
+        ([0.1, 0.2, 0.3, 0.7], 2, ("crosses", 40, 20, None), ""),
+        ([0.7, 0.8, 0.9, 0.9], 2, ("above", None, None, None), "within its first bin"),
+        ([0.1, 0.2, 0.3, 0.3], 2, ("below", None, None, None), ""),
         ([0.1, None, 0.5, 0.2], 1, ("crosses", 30, 30, None), "ends below"),
         ([0.1, 0.2, 0.45, 0.45], 1, ("unresolved", None, 30, None), "stays below"),
         ([0.1, 0.2, 0.3, 0.3], 1, ("below", None, None, None), ""),
@@ -217,6 +230,15 @@ def test_where_a_curve_first_reaches_a_target(values, width, expected, note):
     assert tuple(crossing[key] for key in ("status", "value", "low", "high")) == expected
     assert note in crossing["note"]
     assert bool(note) == bool(crossing["note"])
+
+
+@pytest.mark.parametrize(("at_round", "target"), [(9, 0.02), (14, 0.4), (1, 0.02)])
+def test_the_interval_of_a_crossing_holds_an_event_anywhere_in_a_bin(pool, monkeypatch, at_round, target):
+    monkeypatch.setattr(round_bins, "_MOST_BINS", 4)
+    louder = [{"at_round": at_round, "command": "set", "values": {SNR: 40}}]
+    scenario = TIMED | {"events": louder, "rounds": 32, "blocks_per_round": 256}
+    (crossing,) = measure(pool, scenario, {SNR: [-40]}, runs=4, target={"ser": target})["crossings"]
+    assert crossing["low"] <= at_round <= (crossing["high"] or math.inf)
 
 
 def test_a_target_finds_the_round_of_an_event_and_spares_no_point(pool):

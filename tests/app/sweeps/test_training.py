@@ -1,5 +1,6 @@
 """Sweeps of scenarios that train a model."""
 
+import re
 import statistics
 import subprocess
 import sys
@@ -7,11 +8,13 @@ import sys
 import pytest
 
 import cophase
+from cophase.plugin import Application, register_application
 from cophase.sweeps.answer_charts import answered_chart
 from cophase.sweeps.batches import repetition
 from cophase.sweeps.choose_pool import open_pool
 from cophase.sweeps.conditions import conditions_of
 from cophase.sweeps.running import load_grid, run_grid
+from cophase_core import registry
 
 EXAMPLES = {"rows": 120, "features": 4, "classes": 3}
 SCHEME = {"kind": "aircomp", "application": "softmax", "scale": 0.3, "dataset": EXAMPLES}
@@ -127,6 +130,27 @@ def test_points_at_which_most_vectors_are_clipped_are_noted(pool):
     assert note.startswith("scheme.scale clips most vectors to the sensors' power at 2 of 3 points")
     assert note.endswith("(at the point scheme.scale=0.002)")
     assert "clips" not in str(measure(pool, TRAINING, {"scheme.scale": [10]}, runs=2)["notes"])
+
+
+def test_a_slip_in_one_run_names_the_seed_that_repeats_it(pool, monkeypatch):
+    class Unlucky(Application):
+        def start(self):
+            return [0]
+
+        def observe(self, sensor, model, clock):
+            return [1 / (clock.seed == 1)]
+
+        def update(self, model, estimate, clock):
+            return model
+
+    monkeypatch.setattr(registry, "registered", {})
+    register_application("unlucky", Unlucky)
+    scenario = {"sensors": 1, "rounds": 2, "scheme": {"kind": "aircomp", "application": "unlucky"}}
+    with pytest.raises(cophase.RunFailed, match=r"\(in the run with seed=\d+\)$") as raised:
+        measure(pool, scenario, runs=2)
+    seed = re.findall(r"seed=(\d+)", str(raised.value))[0]
+    (failure,) = cophase.simulate(scenario, {"seed": int(seed)})["failures"]
+    assert str(raised.value).startswith(failure.partition(" in observe")[0])
 
 
 def test_another_rule_cannot_extend_a_sweep_of_so_many_runs(pool, tmp_path):
