@@ -9,6 +9,7 @@ import cophase
 from cophase.plugin import Application, register_application
 from cophase.theories.prediction import why_silent
 from cophase_core import registry
+from cophase_core.learning.softmax import Softmax
 
 from support import learning
 from support.learning import (
@@ -95,6 +96,20 @@ def test_a_sensor_that_starts_afresh_is_handed_the_newest_model_and_never_goes_b
     assert late[6:, 2].tolist() == [6, 6, 6, 7, 8]
 
 
+def test_a_shorter_delay_takes_effect_at_once():
+    events = [{"at_round": 6, "command": "set", "values": {"channel.feedback_delay_rounds": 1}}]
+    counts = heard({"channel.feedback_delay_rounds": 4, "events": events, "rounds": 8})
+    assert counts[:, 0].tolist() == [0, 0, 0, 0, 1, 2, 6, 7]
+
+
+def test_a_sensors_losses_follow_the_seed_and_not_the_other_sensors():
+    lossy = {"channel.feedback_loss": 0.5}
+    counts = heard(lossy)
+    assert (heard(lossy | {"seed": 2}) != counts).any()
+    kill = {"events": [{"at_round": 2, "command": "kill", "sensors": [0]}]}
+    assert (heard(lossy | kill)[:, 1:] == counts[:, 1:]).all()
+
+
 def test_a_round_with_no_answer_keeps_the_model():
     everyone = {"command": "fault", "sensors": [0, 1, 2, 3]}
     events = [everyone | {"at_round": 2, "fault": "drop"}, everyone | {"at_round": 3, "fault": "none"}]
@@ -176,6 +191,44 @@ def test_changing_the_arguments_harms_nobody():
     register_application("regression", InPlace)
     summary = cophase.simulate(REGRESSION)
     assert (summary["scores"], summary["digest"]) == (expected["scores"], expected["digest"])
+
+
+def test_an_application_may_return_one_buffer_every_time():
+    class Thrifty(Regression):
+        buffer = np.empty(7)
+
+        def observe(self, sensor, model, clock):
+            self.buffer[:] = super().observe(sensor, model, clock)
+            return self.buffer
+
+        def update(self, model, estimate, clock):
+            self.buffer[:] = super().update(model, estimate, clock)
+            return self.buffer
+
+    late = {"channel.feedback_delay_rounds": 3}
+    expected = cophase.simulate(REGRESSION, late)
+    register_application("regression", Thrifty)
+    assert cophase.simulate(REGRESSION, late)["scores"] == expected["scores"]
+
+
+def test_an_application_may_change_its_parameters_and_its_examples():
+    class Careless(Softmax):
+        def __init__(self, steps):
+            super().__init__(steps.pop())
+
+        def observe(self, sensor, model, clock):
+            gradient = super().observe(sensor, model, clock)
+            self.examples.features[:] = 0
+            self.examples.labels[:] = 0
+            return gradient
+
+    register_application("careless", Careless)
+    values = {"rounds": 3, "scheme.dataset": {"rows": 90, "features": 3}}
+    expected = cophase.simulate(REGRESSION, values | {"scheme.application": "softmax", "scheme.parameters.step": 0.5})
+    summary = cophase.simulate(
+        REGRESSION, values | {"scheme.application": "careless", "scheme.parameters.steps": [0.5]}
+    )
+    assert summary["scores"] == expected["scores"]
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,13 @@ import pytest
 
 import cophase
 from cophase.plugin import register_application
+from cophase.theories import predict
+from cophase_channel.rounds.model_lane import ModelLane
+from cophase_channel.rounds.scheduler import RoundScheduler
+from cophase_channel.sources import Sources
 from cophase_core import registry
+from cophase_fusion.run_locator import RunLocator
+from cophase_fusion.service import FusionService
 
 from support.bus import Impairment
 from support.bus_network import TOPICS, BusNetwork
@@ -87,6 +93,31 @@ def test_with_late_and_lost_models_a_restarted_run_replays_and_no_sensor_goes_ba
     assert (np.diff(counts, axis=0) >= 0).all()
     assert (counts[-1] > 20).all()
     assert (counts[-1] <= 34).all()
+
+
+def test_a_model_that_arrives_out_of_order_is_ignored_and_a_dead_sensors_is_forgotten():
+    scenario = cophase.load_scenario(AGES, {"events": [{"at_round": 1, "command": "kill", "sensors": [1]}]})
+    plans = RoundScheduler.at_start(scenario, Sources(scenario.inputs)).plans()
+    lane = ModelLane()
+    lane.hear(5, "newer")
+    lane.hear(4, "older")
+    assert lane.deliver(next(plans)) == dict.fromkeys([0, 1, 2, 3], "newer")
+    assert list(lane.deliver(next(plans))) == [0, 2, 3]
+
+
+def test_the_next_run_of_the_same_center_and_nodes_begins_with_the_first_model(tmp_path):
+    endless = cophase.load_scenario(AGES, {"rounds": None, "rounds_per_s": 5})
+    network = BusNetwork(endless, tmp_path, parts=("server", "nodes"), own_broker=False)
+    center = FusionService(TOPICS, RunLocator(tmp_path, predict, many=True))
+    network.bus.start(center)
+    network.advance(5)
+    network.bus.kill(network.server)
+    network.scenario = cophase.load_scenario(AGES, {"rounds": 3, "channel.feedback_delay_rounds": 2})
+    network.start_server()
+    network.bus.until(lambda: center.summary, 60)
+    rows = cophase.read_run(center.center.folder.path)
+    assert [row["updates"] for row in rows] == [1, 2, 3]
+    assert known_counts(rows).tolist() == [[0] * 4, [0] * 4, [1] * 4]
 
 
 def test_a_sensors_death_in_a_round_keeps_the_model(tmp_path):

@@ -25,7 +25,7 @@ from cophase.sweeps.running import load_grid, run_grid
 from cophase_core import registry
 
 from support.interface import visible_text
-from support.own_metrics import Level
+from support.own_metrics import Level, WrongSymbols
 from support.processes import LIGHT
 from support.released import copy_of, invoke
 
@@ -109,6 +109,7 @@ def test_a_long_run_is_kept_in_bins(pool, monkeypatch):
     assert (curve["from_round"], curve["to_round"]) == ([0, 4, 8, 12, 16], [3, 7, 11, 15, 18])
     assert curve["round"] == [1.5, 5.5, 9.5, 13.5, 17]
     assert curve["elapsed_s"] == [2.5, 6.5, 10.5, 14.5, 18]
+    assert curve["energy"] == pytest.approx([80 * seconds for seconds in curve["elapsed_s"]])
     runs = rows_of_runs(scenario, 3)
     means = [
         statistics.fmean(row["ser"] for rows in runs for row in rows[first : first + 4]) for first in range(0, 19, 4)
@@ -116,6 +117,22 @@ def test_a_long_run_is_kept_in_bins(pool, monkeypatch):
     assert curve["metrics"]["ser"]["value"] == pytest.approx(means)
     assert curve["metrics"]["ser"]["runs"] == [3] * 5
     assert "the runs are long, so each value of a curve is a mean over up to 4 rounds" in result["notes"]
+
+
+def test_the_note_on_bins_states_the_widest(pool, monkeypatch):
+    monkeypatch.setattr(round_bins, "_MOST_BINS", 4)
+    assert "a mean over up to 4 rounds" in str(measure(pool, TIMED, {"rounds": [8, 16]})["notes"])
+
+
+@pytest.mark.parametrize("runs", [1, 2])
+def test_a_single_run_is_noted(pool, runs):
+    assert ("a single run shows no scatter" in str(measure(pool, TIMED, runs=runs)["notes"])) == (runs == 1)
+
+
+def test_the_time_follows_a_change_of_the_period(pool):
+    faster = [{"at_round": 2, "command": "set", "values": {"channel.block_period_s": 0.125}}]
+    (curve,) = measure(pool, TIMED | {"rounds": 4, "events": faster})["curves"]
+    assert curve["elapsed_s"] == [1, 2, 2.5, 3]
 
 
 def test_a_large_grid_has_fewer_bins():
@@ -136,6 +153,18 @@ def test_a_metric_has_a_gap_where_no_run_measured_it(pool):
     assert [list(line.get_xdata()) for line in lines] == [[0, 1], [3, 4, 5]]
 
 
+def test_a_round_in_which_a_metric_has_no_trials_is_a_gap(pool, monkeypatch):
+    class Sometimes(WrongSymbols):
+        def measure(self, signal, decisions, truth):
+            trials = [signal.clock.round % 2] * signal.clock.blocks
+            return trials, trials
+
+    monkeypatch.setattr(registry, "registered", {})
+    plugin.register_metric("sometimes", Sometimes)
+    (curve,) = measure(pool, TIMED | {"rounds": 4, "extra_metrics": ["sometimes"]})["curves"]
+    assert curve["metrics"]["sometimes"]["value"] == [None, 1, None, 1]
+
+
 def test_the_result_depends_neither_on_the_workers_nor_on_a_break(pool, tmp_path):
     vary = {SNR: [-8, -4]}
     with open_pool(1, None) as lone:
@@ -150,6 +179,16 @@ def test_the_result_depends_neither_on_the_workers_nor_on_a_break(pool, tmp_path
     for rules, words in [({"runs": 8}, "set runs back to 9"), ({"runs": None, "repeat": True}, "with 9 runs at each")]:
         with pytest.raises(cophase.BadInput, match=words):
             measure(pool, KILLED, vary, tmp_path, **rules)
+
+
+def test_stored_bins_keep_whole_counts_whole(pool, tmp_path):
+    def last_bins(name, runs):
+        measure(pool, TIMED, out=tmp_path / name, runs=runs)
+        line = (tmp_path / name / "progress.jsonl").read_text().splitlines()[-1]
+        return json.dumps(json.loads(line)["bins"])
+
+    last_bins("extended", 2)
+    assert last_bins("extended", 3) == last_bins("fresh", 3)
 
 
 def test_a_folder_that_counts_from_another_round_says_so(pool, tmp_path):
@@ -191,6 +230,28 @@ def test_the_table_compares_curves_at_equal_energy(pool):
     assert list(map(float, table.rows[0][1:5])) == pytest.approx(few[1::2], rel=0.01)
     assert list(map(float, table.rows[1][1:5])) == pytest.approx(many[:4], rel=0.01)
     assert "energy 640" in cophase.to_latex(result, "curves", metrics=["ber"])
+
+
+def test_the_table_leaves_a_cell_empty_until_a_curve_begins_and_gives_the_interval_of_the_last(pool):
+    result = measure(pool, TIMED, {"sensors": [2, 8]}, axis="energy")
+    few, many = curves_table(result, "ser").rows
+    assert [bool(text) for text in many[1:5]] == [False, True, True, True]
+    band = result["curves"][0]["metrics"]["ser"]
+    assert list(map(float, few[5].split(" to "))) == pytest.approx([band["low"][-1], band["high"][-1]], rel=0.01)
+
+
+def test_an_axis_from_round_0_is_linear_and_each_metric_has_its_own_scale(pool):
+    result = measure(pool, TIMED, {"rounds": [2, 20]})
+    errors = answered_chart(result, "ser")
+    assert (errors.log_x, errors.log_y, errors.unit_y) == (False, True, False)
+    aircomp = TIMED | {"scheme": {"kind": "aircomp"}, "channel": {"oscillators": "tcxo"}}
+    assert answered_chart(measure(pool, aircomp), "beamforming_efficiency").unit_y
+
+
+def test_a_users_own_curves_file_is_not_overwritten(pool, tmp_path):
+    (tmp_path / "curves.csv").write_text("mine")
+    with pytest.raises(cophase.BadInput, match=r"holds curves\.csv already"):
+        measure(pool, TIMED, out=tmp_path)
 
 
 @pytest.mark.parametrize(("snr_db", "is_logarithmic"), [(10, False), (20, True)])

@@ -13,6 +13,7 @@ from cophase.sweeps.answer_charts import answered_chart
 from cophase.sweeps.batches import repetition
 from cophase.sweeps.choose_pool import open_pool
 from cophase.sweeps.conditions import conditions_of
+from cophase.sweeps.learning_views import curves_table
 from cophase.sweeps.running import load_grid, run_grid
 from cophase_core import registry
 
@@ -179,6 +180,14 @@ def test_the_exact_mean_is_left_out_of_a_chart_against_energy(pool):
     chart = answered_chart(result, "accuracy")
     assert [(curve.label, curve.style) for curve in chart.curves] == [("reporting = over_the_air", 1)]
     assert chart.title == "without 1 curve on which no energy is spent"
+    assert "1 of 2 curves spend no energy, as with `reporting: ideal`" in result["notes"]
+    assert "energy 0" not in curves_table(result, "accuracy").headings
+    assert len(answered_chart(result | {"axis": "round"}, "accuracy").curves) == 2
+
+
+def test_a_chart_against_energy_keeps_its_curves_if_none_spends_any(pool):
+    result = measure(pool, TRAINING, {"scheme.reporting": ["ideal"]}, runs=2, axis="energy")
+    assert len(answered_chart(result, "accuracy").curves) == 1
 
 
 @pytest.mark.parametrize(
