@@ -122,6 +122,19 @@ def test_the_amplifier_is_billed_for_what_it_radiates():
     assert_bill(summary, PLAIN_MJ | {"data": 0.01 * (5 / 0.25 + 20)})
 
 
+@pytest.mark.parametrize(
+    ("amplitude", "amplifier", "data_mw"),
+    [(0, {}, 0), (0.5, {}, 2.5), (0.5, {"channel.pa_backoff_db": 0, "channel.pa_smoothness": 1}, 2)],
+)
+def test_soundings_go_at_full_power_whatever_the_data_takes(amplitude, amplifier, data_mw):
+    scheme = {"kind": "aircomp", "power_control": "phase", "pilot_symbols": 10}
+    with cophase.Aggregator(LINK | {"scheme": scheme}, LOOP | amplifier) as air:
+        air.mean(np.full((4, 100), amplitude))
+    joules = air.summary()["energy"]["joules"]
+    assert joules["soundings"] == pytest.approx(4 * 0.0005 * SENDING_MW / 1000, 1e-4)
+    assert joules["data"] == pytest.approx(4 * 0.01 * (data_mw / 0.25 + 20) / 1000, 1e-4)
+
+
 def test_a_scheme_without_a_message_has_a_bill_and_no_throughput():
     summary = cophase.simulate(LINK | {"scheme": {"kind": "sensing", "reporting": "slots"}})
     assert "throughput_bps" not in summary["metrics"]

@@ -74,8 +74,8 @@ def _clipping_notes(points: Sequence[Result]) -> list[str]:
     if not clipped:
         return []
     note = (
-        f"scheme.scale clips most vectors to the sensors' power at {len(clipped):,} of {len(points):,} points, so the "
-        "estimates are too small; raise it to about twice `vector_rms`"
+        f"scheme.scale clips most vectors to the sensors' power at {len(clipped):,} of {len(points):,} points, which "
+        "biases the estimates; raise it to about twice `vector_rms`"
     )
     return [at_point(note, clipped[0]["values"])]
 

@@ -72,14 +72,14 @@ def _seconds_a_block(plan: Plan, active: int) -> tuple[Reals, Reals]:
 
 
 def _radiated_mj(plan: Plan, active: Sequence[int], blocks: int, energy: Sequence[float], sending_s: Reals) -> Reals:
-    """(active, activities). The air measures soundings and data together, and they are told apart by their times."""
+    """(active, activities). The air measures soundings and data together, and soundings go at full power."""
     settings = plan.settings
     nominal_mw = power_ratio(settings.each("channel.tx_power_dbm", active))
     nominal_symbols = np.array(energy) / power_ratio(settings.each("channel.data_snr_db", active))
     measured_mj = nominal_symbols * settings.channel.symbol_period_s * nominal_mw
     radiated_mj = np.zeros((len(active), len(ACTIVITIES)))
     radiated_mj[:, _SHARING] = blocks * sending_s[_SHARING] * nominal_mw
-    uplink = [_SOUNDINGS, _DATA]
-    if sending_s[uplink].any():
-        radiated_mj[:, uplink] = np.outer(measured_mj, sending_s[uplink] / sending_s[uplink].sum())
+    radiated_mj[:, _SOUNDINGS] = np.minimum(blocks * sending_s[_SOUNDINGS] * nominal_mw, measured_mj)
+    if sending_s[_DATA]:
+        radiated_mj[:, _DATA] = measured_mj - radiated_mj[:, _SOUNDINGS]
     return radiated_mj
