@@ -12,6 +12,7 @@ from cophase_core.protocol.messages import Ack, Chunk, End, RoundSamples, RunOff
 from cophase_core.protocol.round_samples import unpack
 from cophase_core.protocol.service import Service, log
 from cophase_core.protocol.topics import Topics
+from cophase_core.schemes.vectors import scores_of
 from cophase_fusion.center import Center
 from cophase_fusion.feed import Feed
 from cophase_fusion.fused import fused_messages
@@ -200,7 +201,10 @@ class FusionService(Service):
             self._report(now)
         self._recent.add(record.tallies)
         if now - self._logged_at >= _LOG_LINE_S:
-            rates = [f"{name} {tally.value:.3g}" for name, tally in self._recent.tallies().items() if tally.trials]
+            tallies = self._recent.tallies()
+            if scores_of(record.plan.settings.scheme):  # their mean since the last line would lag behind the model
+                tallies = record.tallies
+            rates = [f"{name} {tally.value:.3g}" for name, tally in tallies.items() if tally.trials]
             log.info("%s", ", ".join([f"round {samples.round}: {len(record.active)} sensors", *rates[:1]]))
             self._recent = Totals()
             self._logged_at = now

@@ -234,7 +234,11 @@ def test_an_application_may_change_its_parameters_and_its_examples():
 @pytest.mark.parametrize(
     ("method", "slip", "words"),
     [
-        ("observe", lambda: np.ones(6), "for sensor 2 gave an array of shape (6,); return one of shape (7,)"),
+        (
+            "observe",
+            lambda: np.ones(6),
+            "2 gave an array of shape (6,); return one of shape (7,), or set scheme.length",
+        ),
         ("observe", lambda: np.ones((7, 1)), "for sensor 2 gave an array of shape (7, 1)"),
         ("observe", lambda: np.full(7, np.nan), "for sensor 2 gave NaN at index 0"),
         ("observe", lambda: None, "for sensor 2 gave a NoneType that holds no numbers"),
@@ -275,6 +279,31 @@ def test_what_shows_before_the_run_is_refused_before_it(methods, words):
     register_application("regression", type("Faulty", (Regression,), methods))
     with pytest.raises(cophase.BadInput, match=rf"scheme\.application: .*{words}"):
         cophase.load_scenario(REGRESSION)
+
+
+def test_the_first_model_cannot_depend_on_rows_that_differ_between_processes(tmp_path):
+    class Sized(Softmax):
+        def start(self):
+            return super().start() + len(self.examples.labels)
+
+        def observe(self, sensor, model, clock):
+            return model
+
+        def update(self, model, estimate, clock):
+            return estimate - model
+
+    class Seeded(Softmax):
+        def start(self):
+            return self.examples.features[0]
+
+    register_application("sized", Sized)
+    register_application("seeded", Seeded)
+    cophase.simulate(
+        REGRESSION, {"scheme.application": "sized", "scheme.reporting": "ideal", "rounds": 1}, out=tmp_path
+    )
+    assert np.load(tmp_path / "model.npy").tolist() == [0] * 330
+    with pytest.raises(cophase.BadInput, match=r"IndexError.*`start` gets no rows, as each process has others"):
+        cophase.load_scenario(REGRESSION, {"scheme.application": "seeded"})
 
 
 def test_an_unknown_or_unfinished_application_is_refused():

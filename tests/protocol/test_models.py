@@ -1,5 +1,7 @@
 """An application on the in-memory bus: its model is that of `simulate`, and survives every service."""
 
+import re
+
 import msgpack
 import numpy as np
 import pytest
@@ -180,3 +182,12 @@ def test_models_vectors_and_examples_are_split_to_fit_the_broker(dataset, tmp_pa
 def test_a_sensors_part_that_does_not_fit_the_broker_ends_the_run_with_a_remedy(dataset, tmp_path):
     network = under_a_packet_limit({"scheme.dataset": dataset}, tmp_path)
     assert "use a smaller model, or fewer examples a round" in str(network.bus.until(lambda: network.server.error))
+
+
+def test_the_centers_log_gives_the_score_of_the_round_that_it_names(tmp_path, caplog):
+    caplog.set_level("INFO")
+    network = BusNetwork(cophase.load_scenario(AGES, {"rounds_per_s": 2}), tmp_path)
+    network.bus.until(lambda: network.center.service.summary, 200)
+    lines = re.findall(r"round (\d+): 4 sensors, updates (\S+)", caplog.text)
+    assert len(lines) > 1
+    assert [float(updates) for _, updates in lines] == [int(round) + 1 for round, _ in lines]

@@ -45,7 +45,7 @@ class Application:
     uses_examples: ClassVar[bool] = False
     """Whether it learns from the scenario's `scheme.dataset`."""
     examples: Examples
-    """If it does: in a sensor, its rows for this round, and in the center, the held-out rows."""
+    """If it does: in a sensor, its rows for this round, and in the center, the held-out rows. `start` gets no rows."""
 
     def start(self) -> ArrayLike:
         """The first model, of the shape (values,). It must be the same in every call."""

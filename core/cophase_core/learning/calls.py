@@ -75,14 +75,22 @@ class Calls:
         return bool(self._instance.uses_examples)
 
     def start(self, examples: Examples | None, length: int | None = None) -> Reals:
-        """The first model, which must have that length if one is given."""
+        """The first model, which must have that length if one is given. Every process must get the same."""
         culprit = f"`start` of the application '{self._name}'"
-        return _vector(culprit, self._call(culprit, self._instance.start, examples), length)
+        remark = ""
+        if examples:
+            examples = examples._replace(features=examples.features[:0], labels=examples.labels[:0])
+            remark = "; `start` gets no rows, as each process has others, so go by their shape and `classes` alone"
+        try:
+            return _vector(culprit, self._call(culprit, self._instance.start, examples), length)
+        except RunFailed as error:
+            raise RunFailed(f"{error}{remark}") from error.__cause__
 
     def observe(self, scheme: Aircomp, sensor: int, model: Reals, examples: Examples | None, clock: Clock) -> Reals:
         culprit = f"in round {clock.round}, `observe` of the application '{self._name}' for sensor {sensor}"
         given = self._call(culprit, self._instance.observe, examples, sensor, model.copy(), clock)
-        return _vector(culprit, given, scheme.length, is_positive=scheme.function == "geometric_mean")
+        is_positive = scheme.function == "geometric_mean"
+        return _vector(culprit, given, scheme.length, is_positive=is_positive, otherwise=", or set scheme.length")
 
     def update(self, model: Reals, estimate: Reals, examples: Examples | None, clock: Clock) -> Reals:
         culprit = f"in round {clock.round}, `update` of the application '{self._name}'"
@@ -120,14 +128,16 @@ class Calls:
             raise RunFailed(f"{culprit} raised {described(error)}") from error
 
 
-def _vector(culprit: str, given: object, length: int | None, *, is_positive: bool = False) -> Reals:
-    """A copy in double precision."""
+def _vector(
+    culprit: str, given: object, length: int | None, *, is_positive: bool = False, otherwise: str = ""
+) -> Reals:
+    """A copy in double precision. `otherwise` is a further remedy for a wrong length."""
     try:
         values = real_array(given)
         if values.ndim != 1 or not len(values):
             raise BadVector(f"an array of shape {values.shape}; return one row of values, as `ravel` gives")
         if length not in (None, len(values)):
-            raise BadVector(f"an array of shape {values.shape}; return one of shape ({length},)")
+            raise BadVector(f"an array of shape {values.shape}; return one of shape ({length},){otherwise}")
         check_values(values, is_positive=is_positive)
     except BadVector as error:
         raise RunFailed(f"{culprit} gave {error}") from None
