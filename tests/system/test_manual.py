@@ -1,12 +1,8 @@
 """The manual's examples run as written, its links lead somewhere, and its reference follows the models."""
 
-import os
 import re
 import runpy
 import shutil
-import subprocess
-import sys
-import textwrap
 from pathlib import Path
 
 import pytest
@@ -15,40 +11,20 @@ import cophase
 import cophase.plugin
 from cophase_channel.rounds.sensor_states import TRANSITIONS, State, Trigger
 
+from support.manual import play
 from support.processes import advance
 
 pytestmark = pytest.mark.slow
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-BLOCK = re.compile(r"(?:`([\w.-]+)`:\n\n)?```(\w*)\n(.*?)```", re.DOTALL)
-AS_A_CELL = "import asyncio\nasync def cell():\n{}\nasyncio.run(cell())"
-
-
-def play(page, folder, **variables):
-    """Save the blocks that follow a file's name, and run the others. Python runs in an event loop, as in Jupyter."""
-    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    for name, language, text in BLOCK.findall(page.read_text("utf-8")):
-        programs = {"sh": ["sh", "-e", "-c", text], "python": [sys.executable, "-c", in_a_loop(text)]}
-        if name and language == "yaml":
-            (folder / name).write_text(text)
-        elif language in programs:
-            environment = os.environ | variables | {"PATH": path}
-            done = subprocess.run(programs[language], cwd=folder, env=environment, capture_output=True, text=True)
-            assert done.returncode == 0, text + done.stderr
-
-
-def in_a_loop(code):
-    return AS_A_CELL.format(textwrap.indent(code, "    "))
+OWN_TESTS = ("scripting", "tutorial", "learning")
+"""The pages whose examples another test runs."""
 
 
 @pytest.mark.parametrize(
     "page",
-    [
-        page
-        for page in PAGES
-        if re.search("```(sh|python)\n", page.read_text("utf-8")) and page.stem not in ("scripting", "tutorial")
-    ],
+    [page for page in PAGES if re.search("```(sh|python)\n", page.read_text("utf-8")) and page.stem not in OWN_TESTS],
     ids=lambda page: page.stem,
 )
 def test_examples(page, tmp_path):
