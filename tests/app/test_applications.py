@@ -28,8 +28,7 @@ from support.learning import (
 
 
 @pytest.fixture(autouse=True)
-def registered(monkeypatch):
-    monkeypatch.setattr(registry, "registered", {})
+def registered(own_registry):
     register_application("regression", Regression)
     register_application("ages", Ages)
 
@@ -237,7 +236,7 @@ def test_an_application_may_change_its_parameters_and_its_examples():
         (
             "observe",
             lambda: np.ones(6),
-            "2 gave an array of shape (6,); return one of shape (7,), or set scheme.length",
+            "for sensor 2 gave an array of shape (6,); return one of shape (7,), or set scheme.length",
         ),
         ("observe", lambda: np.ones((7, 1)), "for sensor 2 gave an array of shape (7, 1)"),
         ("observe", lambda: np.full(7, np.nan), "for sensor 2 gave NaN at index 0"),

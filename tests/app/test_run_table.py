@@ -7,7 +7,6 @@ import pytest
 
 import cophase
 from cophase import plugin
-from cophase_core import registry
 
 from support.processes import LIGHT
 
@@ -50,7 +49,7 @@ def test_the_totals_run_to_the_end_of_each_round():
     assert [row["energy"] for row in rows] == pytest.approx([2400, 4800, 6400], rel=1e-5)
 
 
-def test_a_metric_with_the_name_of_a_total_keeps_its_column(monkeypatch):
+def test_a_metric_with_the_name_of_a_total_keeps_its_column(own_registry):
     class Seven(plugin.Metric):
         title = "Seven"
         kind = "mean"
@@ -59,7 +58,6 @@ def test_a_metric_with_the_name_of_a_total_keeps_its_column(monkeypatch):
         def measure(self, signal, decisions, truth):
             return 7 + 0 * abs(truth.gain[:, 0, 0])
 
-    monkeypatch.setattr(registry, "registered", {})
     plugin.register_metric("energy", Seven)
     scenario = LIGHT | {"sensors": 1, "rounds": 3, "events": SILENT_ROUND, "extra_metrics": ["energy"]}
     summary = cophase.simulate(scenario, keep_rounds=True)

@@ -12,7 +12,6 @@ from cophase.theories import predict
 from cophase_channel.rounds.model_lane import ModelLane
 from cophase_channel.rounds.scheduler import RoundScheduler
 from cophase_channel.sources import Sources
-from cophase_core import registry
 from cophase_fusion.run_locator import RunLocator
 from cophase_fusion.service import FusionService
 
@@ -30,8 +29,7 @@ EVENTS = [
 
 
 @pytest.fixture(autouse=True)
-def registered(monkeypatch):
-    monkeypatch.setattr(registry, "registered", {})
+def registered(own_registry):
     register_application("regression", Regression)
     register_application("ages", Ages)
 

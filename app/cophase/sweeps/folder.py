@@ -209,7 +209,7 @@ class SweepWriter:
     def _check_first_round(self, header: dict[str, Any], grid: Grid) -> None:
         """Raise `BadInput` if the stored sweep differs from the grid in `from_round` alone."""
         stored = rules_in(header).get("from_round", 0)
-        as_stored = replace(grid, rules=grid.rules.model_copy(update={"from_round": stored}))
+        as_stored = grid.with_rules(grid.rules.model_copy(update={"from_round": stored}))
         if as_stored.fingerprint == header["fingerprint"]:
             raise BadInput(
                 f"{self.path} holds this sweep counted from round {stored:,}; to count from round "

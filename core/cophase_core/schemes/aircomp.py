@@ -324,18 +324,15 @@ class Aircomp(Vectors, Synchronised):
     def _receiver_cautions(self, channel: Channel) -> list[str]:
         effects = channel.declarations()
         biasing = ", ".join(effect.key for effect in effects if effect.changes_mean_gain)
-        mixing = any(effect.mixes_symbols for effect in effects)
-        if not (self.is_coherent and biasing):
+        if not (self.is_coherent and biasing and self.receiver == "statistical"):
             return []
-        if self.receiver == "statistical":
-            remedy = f"keep scheme.offset near the mean of {self._terms}"
-            if not mixing:
-                remedy += ", or compare it with `reference`, which measures the gain but adds noise"
-            return [
-                f"`statistical` divides by the mean gain of plain Rayleigh links, so with {biasing} its estimates are "
-                f"too near scheme.offset, or too far from it; {remedy}"
-            ]
-        return []
+        remedy = f"keep scheme.offset near the mean of {self._terms}"
+        if not any(effect.mixes_symbols for effect in effects):
+            remedy += ", or compare it with `reference`, which measures the gain but adds noise"
+        return [
+            f"`statistical` divides by the mean gain of plain Rayleigh links, so with {biasing} its estimates are "
+            f"too near scheme.offset, or too far from it; {remedy}"
+        ]
 
     def _leak_cautions(self, channel: Channel) -> list[str]:
         mixing = ", ".join(effect.key for effect in channel.declarations() if effect.mixes_symbols)

@@ -8,7 +8,6 @@ from cophase.plugin import register_application
 from cophase.reports.conclusion import conclusion_section
 from cophase.reports.timeline import draw_timeline
 from cophase.runs.timeline_bins import bins_of
-from cophase_core import registry
 from cophase_core.metrics import Declarations
 from cophase_fusion.runlog.folder import RunFolder
 
@@ -16,8 +15,7 @@ from support.learning import AGES, Ages
 
 
 @pytest.fixture
-def folder(monkeypatch, tmp_path):
-    monkeypatch.setattr(registry, "registered", {})
+def folder(own_registry, tmp_path):
     register_application("ages", Ages)
     cophase.simulate(AGES, {"events": [{"at_round": 10, "command": "kill", "sensors": [3]}]}, out=tmp_path)
     return RunFolder(tmp_path)

@@ -22,7 +22,6 @@ from cophase.sweeps.plots import draw, rendered
 from cophase.sweeps.progress import PointProgress
 from cophase.sweeps.results import result_of
 from cophase.sweeps.running import load_grid, run_grid
-from cophase_core import registry
 
 from support.interface import visible_text
 from support.own_metrics import Level, WrongSymbols
@@ -61,8 +60,7 @@ def rows_of_runs(scenario, runs):
 
 
 @pytest.mark.slow
-def test_a_curve_is_the_mean_of_single_runs_in_students_band(pool, monkeypatch):
-    monkeypatch.setattr(registry, "registered", {})
+def test_a_curve_is_the_mean_of_single_runs_in_students_band(pool, own_registry):
     plugin.register_metric("level", Level)
     scenario = KILLED | {"extra_metrics": ["level"]}
     (curve,) = measure(pool, scenario, runs=5)["curves"]
@@ -153,13 +151,12 @@ def test_a_metric_has_a_gap_where_no_run_measured_it(pool):
     assert [list(line.get_xdata()) for line in lines] == [[0, 1], [3, 4, 5]]
 
 
-def test_a_round_in_which_a_metric_has_no_trials_is_a_gap(pool, monkeypatch):
+def test_a_round_in_which_a_metric_has_no_trials_is_a_gap(pool, own_registry):
     class Sometimes(WrongSymbols):
         def measure(self, signal, decisions, truth):
             trials = [signal.clock.round % 2] * signal.clock.blocks
             return trials, trials
 
-    monkeypatch.setattr(registry, "registered", {})
     plugin.register_metric("sometimes", Sometimes)
     (curve,) = measure(pool, TIMED | {"rounds": 4, "extra_metrics": ["sometimes"]})["curves"]
     assert curve["metrics"]["sometimes"]["value"] == [None, 1, None, 1]

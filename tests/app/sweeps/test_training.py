@@ -15,7 +15,6 @@ from cophase.sweeps.choose_pool import open_pool
 from cophase.sweeps.conditions import conditions_of
 from cophase.sweeps.learning_views import curves_table
 from cophase.sweeps.running import load_grid, run_grid
-from cophase_core import registry
 
 EXAMPLES = {"rows": 120, "features": 4, "classes": 3}
 SCHEME = {"kind": "aircomp", "application": "softmax", "scale": 0.3, "dataset": EXAMPLES}
@@ -133,7 +132,7 @@ def test_points_at_which_most_vectors_are_clipped_are_noted(pool):
     assert "clips" not in str(measure(pool, TRAINING, {"scheme.scale": [10]}, runs=2)["notes"])
 
 
-def test_a_slip_in_one_run_names_the_seed_that_repeats_it(pool, monkeypatch):
+def test_a_slip_in_one_run_names_the_seed_that_repeats_it(pool, own_registry):
     class Unlucky(Application):
         def start(self):
             return [0]
@@ -144,7 +143,6 @@ def test_a_slip_in_one_run_names_the_seed_that_repeats_it(pool, monkeypatch):
         def update(self, model, estimate, clock):
             return model
 
-    monkeypatch.setattr(registry, "registered", {})
     register_application("unlucky", Unlucky)
     scenario = {"sensors": 1, "rounds": 2, "scheme": {"kind": "aircomp", "application": "unlucky"}}
     with pytest.raises(cophase.RunFailed, match=r"\(in the run with seed=\d+\)$") as raised:

@@ -5,7 +5,6 @@ import pytest
 
 import cophase
 from cophase.plugin import register_application
-from cophase_core import registry
 
 from support.cases import Cases, load
 from support.learning import Regression, gradient
@@ -20,8 +19,7 @@ def is_for_gradients(scenario):
     return not scheme.readings and scheme.function != "geometric_mean" and not scenario.channel.block_period_s
 
 
-def test_both_interfaces_give_one_model_and_replay(monkeypatch, tmp_path_factory):
-    monkeypatch.setattr(registry, "registered", {})
+def test_both_interfaces_give_one_model_and_replay(own_registry, tmp_path_factory):
     register_application("regression", Regression)
 
     def law(case):

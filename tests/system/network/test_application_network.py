@@ -8,7 +8,6 @@ import pytest
 
 import cophase
 from cophase.plugin import register_application
-from cophase_core import registry
 
 from support.learning import AGES, REGRESSION, Ages, Regression, known_counts, plain_model, raising, slipping
 from support.processes import advance, assert_whole, command, happenings, service_process
@@ -37,8 +36,7 @@ class Counting(Application):
 
 
 @pytest.fixture(autouse=True)
-def registered(monkeypatch):
-    monkeypatch.setattr(registry, "registered", {})
+def registered(own_registry):
     register_application("regression", Regression)
     register_application("ages", Ages)
 
